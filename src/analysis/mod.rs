@@ -1,0 +1,4 @@
+//! What is computed from whole runs.
+
+pub mod compare;
+pub mod converge;

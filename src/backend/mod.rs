@@ -1,0 +1,120 @@
+//! What holds the fields and steps them: the CPU or a GPU.
+
+mod choice;
+pub mod cpu;
+pub mod gpu;
+
+use std::sync::Arc;
+
+pub use choice::{BackendChoice, Hardware, Precision};
+
+use crate::Result;
+use crate::model::{Energies, Field, Measurement, Problem, Substep};
+use crate::team::Team;
+
+/// Callers move fields in pieces of at most this many sites, so no second copy is ever held.
+pub const TRANSFER_SITES: usize = 1 << 19;
+
+/// What a run records about where it ran.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Description {
+    /// `cpu` or `gpu`.
+    pub backend: &'static str,
+    pub device: String,
+    pub precision: Precision,
+}
+
+/// The memory that one rank needs. Floats, because a refused size may exceed any integer.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Footprint {
+    /// This includes the buffers of a GPU that has no memory of its own.
+    pub host_bytes: f64,
+    pub device_bytes: f64,
+    /// What the device has, where it can tell.
+    pub device_capacity: Option<f64>,
+}
+
+/// An opened and checked processor, on which any number of runs can be made.
+pub trait Device: Send + Sync {
+    fn description(&self) -> Description;
+
+    /// Allocates nothing, and takes a lattice of any size.
+    fn footprint(&self, problem: &Problem, team: &Team) -> Footprint;
+
+    /// How many runs like `problem` are best made at once, each from a thread of its own.
+    fn side_by_side(&self, problem: &Problem) -> usize;
+
+    /// Allocates this rank's slab, which is at least `Stencil::halo` layers thick unless the
+    /// process is alone. Not collective.
+    fn backend(&self, problem: &Problem, team: &Team) -> Result<Box<dyn Backend>>;
+
+    /// The measured bytes a second, read plus written, of copying `bytes` within its memory.
+    fn copy_bandwidth(&self, bytes: usize) -> Result<f64>;
+}
+
+/// Opens the device that `hardware` asks for. Not collective.
+pub fn open(hardware: &Hardware, team: &Team) -> Result<Arc<dyn Device>> {
+    match gpu::open(hardware, team)? {
+        Some(device) => Ok(device),
+        None => cpu::open(hardware, team),
+    }
+}
+
+/// The state (φ, ψ) on this rank's slab. Sites are numbered from the start of the slab.
+///
+/// The fields after a step depend on the fields before it and on nothing else: not on how steps
+/// are batched, nor on threads, buffers or ranks. That is what makes resuming exact.
+pub trait Backend {
+    /// Sets a piece of a field. Call [`Self::start`] once both fields are whole.
+    fn write(&mut self, field: Field, first_site: usize, values: &[f64]) -> Result<()>;
+
+    /// Collective: takes what was written as the state after `step` steps, and measures it.
+    /// Data that the precision cannot hold are refused as bad input.
+    fn start(&mut self, step: u64) -> Result<Measurement>;
+
+    /// Reads a piece of a field, exactly: writing it back restores the state to the bit.
+    fn read(&mut self, field: Field, first_site: usize, values: &mut [f64]) -> Result<()>;
+
+    /// Collective: steps until `leg.until`, or stops earlier when the observer asks.
+    ///
+    /// The observer hears of every step taken and of no other. Every rank gets the same calls
+    /// and the same result. After an error the fields are undefined.
+    fn advance(&mut self, leg: Leg, observer: &mut dyn Observer) -> Result<Progress>;
+}
+
+/// A stretch of steps during which the caller does not need the fields.
+#[derive(Debug, Clone, Copy)]
+pub struct Leg {
+    pub until: u64,
+    /// The state is measured at each multiple of this that the leg reaches, and at `last_step`.
+    pub measure_every: u64,
+    /// The end of the whole run.
+    pub last_step: u64,
+}
+
+impl Leg {
+    pub fn measures(&self, step: u64) -> bool {
+        step.is_multiple_of(self.measure_every) || step == self.last_step
+    }
+}
+
+/// How far a call of [`Backend::advance`] has come.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Progress {
+    pub step: u64,
+    /// The sweeps taken since that call began.
+    pub sweeps: u64,
+}
+
+/// Hears, in the order of time, what happens during a leg. All sums cover the whole lattice.
+pub trait Observer {
+    /// The energies of the state that `substep` started from. Called only when H ≠ 0.
+    fn substep(&mut self, substep: &Substep, energies: &Energies);
+
+    /// The state at `progress.step`. An error ends the leg.
+    fn measured(&mut self, progress: Progress, measurement: &Measurement) -> Result<()>;
+
+    /// Asked several times a second where steps are that quick. After `false`, the back end
+    /// finishes and reports the work that it has queued, and returns at a whole step.
+    fn keep_going(&mut self, progress: Progress) -> bool;
+}

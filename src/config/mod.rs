@@ -1,0 +1,5 @@
+//! Flags and TOML in, a checked [`Config`] out.
+
+mod checked;
+
+pub use checked::{Config, Schedule};

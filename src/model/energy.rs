@@ -1,0 +1,69 @@
+//! What a back end measures of one state.
+
+use serde::{Deserialize, Serialize};
+
+/// The weighted parts e^{rHt}·P of the energy, over the whole lattice.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+pub struct Energies {
+    /// e^{−3Ht} Σψ²/2 dV
+    pub kinetic: f64,
+    /// e^{Ht} G dV, with the G of the problem's [`Stencil`](super::Stencil).
+    pub gradient: f64,
+    /// The same with second-order central differences, the G of `Stencil::Wide`.
+    pub central_gradient: f64,
+    /// e^{3Ht} Σm²φ²/2 dV
+    pub mass: f64,
+    /// e^{3Ht} ΣV(φ) dV
+    pub potential: f64,
+}
+
+impl Energies {
+    /// The rate r of each of [`Self::parts`].
+    pub const RATES: [f64; 4] = [-3.0, 1.0, 3.0, 3.0];
+
+    /// The parts of the energy that the scheme balances.
+    pub fn parts(&self) -> [f64; 4] {
+        [self.kinetic, self.gradient, self.mass, self.potential]
+    }
+
+    /// The parts of the paper's H_C.
+    pub fn hamiltonian_parts(&self) -> [f64; 4] {
+        [
+            self.kinetic,
+            self.central_gradient,
+            self.mass,
+            self.potential,
+        ]
+    }
+
+    pub fn total(&self) -> f64 {
+        self.parts().iter().sum()
+    }
+
+    /// The size against which errors in the total are measured.
+    pub fn magnitude(&self) -> f64 {
+        self.parts().iter().map(|part| part.abs()).sum()
+    }
+}
+
+/// Everything that a row of the series needs from the fields.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub struct Measurement {
+    pub energies: Energies,
+    /// The mean over sites of Σ_axes ((φ₊₂ − 4φ₊₁ + 6φ − 4φ₋₁ + φ₋₂)/16)².
+    pub mean_ripple_square: f64,
+    pub mean: f64,
+    pub mean_square: f64,
+    pub min: f64,
+    pub max: f64,
+}
+
+impl Measurement {
+    pub fn roughness(&self) -> f64 {
+        if self.mean_square == 0.0 {
+            0.0
+        } else {
+            (self.mean_ripple_square / self.mean_square).sqrt()
+        }
+    }
+}

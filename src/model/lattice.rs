@@ -1,0 +1,105 @@
+//! The periodic box, and the slabs that buffers and ranks cut it into.
+
+use std::ops::Range;
+
+/// Sites are stored with x fastest. The product of `sites` must fit in `usize`.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Lattice {
+    /// Sites along x, y and z.
+    pub sites: [usize; 3],
+    pub lengths: [f64; 3],
+}
+
+impl Lattice {
+    pub fn site_count(&self) -> usize {
+        self.sites.iter().product()
+    }
+
+    pub fn spacing(&self, axis: usize) -> f64 {
+        self.lengths[axis] / self.sites[axis] as f64
+    }
+
+    pub fn cell_volume(&self) -> f64 {
+        (0..3).map(|axis| self.spacing(axis)).product()
+    }
+
+    /// The (i, j, k) of a flat site index.
+    pub fn indices(&self, site: usize) -> [usize; 3] {
+        let [nx, ny, _] = self.sites;
+        [site % nx, site / nx % ny, site / (nx * ny)]
+    }
+
+    pub fn position(&self, site: usize) -> [f64; 3] {
+        let indices = self.indices(site);
+        [0, 1, 2].map(|axis| indices[axis] as f64 * self.spacing(axis))
+    }
+
+    /// The axes that have a derivative, fastest first.
+    pub fn active_axes(&self) -> impl Iterator<Item = usize> + '_ {
+        (0..3).filter(|&axis| self.sites[axis] > 1)
+    }
+
+    /// The slowest active axis. A *layer* is all the sites with one index along it.
+    pub fn cut_axis(&self) -> usize {
+        self.active_axes().last().unwrap_or(0)
+    }
+
+    pub fn layers(&self) -> usize {
+        self.sites[self.cut_axis()]
+    }
+
+    pub fn layer_sites(&self) -> usize {
+        self.site_count() / self.layers()
+    }
+
+    /// Slab `index` of `count` whose thicknesses differ by one layer at most.
+    pub fn slab(&self, index: usize, count: usize) -> Slab {
+        Slab {
+            layers: share(self.layers(), index, count),
+            layer_sites: self.layer_sites(),
+        }
+    }
+}
+
+/// Consecutive layers, which are consecutive sites too.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Slab {
+    pub layers: Range<usize>,
+    pub layer_sites: usize,
+}
+
+impl Slab {
+    /// The flat indices of the slab's sites in the whole lattice.
+    pub fn sites(&self) -> Range<usize> {
+        self.layers.start * self.layer_sites..self.layers.end * self.layer_sites
+    }
+}
+
+/// Part `index` of `0..total` cut into `count` nearly equal parts, the longer ones first.
+pub fn share(total: usize, index: usize, count: usize) -> Range<usize> {
+    let start = |index: usize| index * (total / count) + index.min(total % count);
+    start(index)..start(index + 1)
+}
+
+/// `range` in consecutive pieces of at most `most`.
+pub fn pieces(range: Range<usize>, most: usize) -> impl Iterator<Item = Range<usize>> + Clone {
+    let end = range.end;
+    range
+        .step_by(most)
+        .map(move |start| start..end.min(start + most))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn slabs_tile_the_slowest_active_axis() {
+        let lattice = Lattice {
+            sites: [4, 7, 1],
+            lengths: [1.0; 3],
+        };
+        let slabs: Vec<_> = (0..3).map(|index| lattice.slab(index, 3).sites()).collect();
+        assert_eq!(slabs, [0..12, 12..20, 20..28]);
+    }
+}

@@ -1,0 +1,1 @@
+//! The paper's cases, figures and claims.

@@ -1,0 +1,1 @@
+//! The schedule of a run: when to record, checkpoint and stop.

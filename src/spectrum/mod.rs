@@ -1,0 +1,1 @@
+//! Fourier transforms of a lattice, and power spectra.

@@ -1,0 +1,258 @@
+//! The processes that share one lattice: MPI ranks, or a single process alone.
+//!
+//! A *collective* call must be made by every rank, in the same order.
+
+#[cfg(feature = "mpi")]
+mod mpi;
+#[cfg(test)]
+pub mod threads;
+
+use std::sync::Arc;
+
+use bytemuck::Pod;
+
+use crate::model::sum::Sum;
+use crate::model::{Lattice, Slab};
+use crate::{Error, Result};
+
+/// The few primitives that everything else is built from.
+trait Transport: Send + Sync {
+    /// May block until `to` receives.
+    fn send(&self, to: usize, data: &[u8]);
+    fn receive(&self, from: usize, data: &mut [u8]);
+    fn send_receive(&self, to: usize, sent: &[u8], from: usize, received: &mut [u8]);
+    fn all_gather(&self, own: &[u8], all: &mut [u8]);
+    fn abort(&self, status: u8) -> !;
+}
+
+#[derive(Clone)]
+pub struct Team {
+    rank: usize,
+    size: usize,
+    rank_on_node: usize,
+    size_on_node: usize,
+    /// `None` for a process on its own.
+    transport: Option<Arc<dyn Transport>>,
+}
+
+impl Team {
+    pub fn alone() -> Self {
+        Self {
+            rank: 0,
+            size: 1,
+            rank_on_node: 0,
+            size_on_node: 1,
+            transport: None,
+        }
+    }
+
+    /// The ranks that a launcher started together with this process. Call it once, and use the
+    /// team from the calling thread only. MPI is shut down when the last clone is dropped.
+    pub fn launched() -> Result<Self> {
+        match launcher_variable(["OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS"]) {
+            None | Some(0 | 1) => Ok(Self::alone()),
+            #[cfg(feature = "mpi")]
+            Some(_) => mpi::join(),
+            #[cfg(not(feature = "mpi"))]
+            Some(ranks) => Err(Error::input(format!(
+                "started as one of {ranks} MPI ranks, but this build has no MPI. Rebuild with `--features mpi`, or start a single process"
+            ))),
+        }
+    }
+
+    /// Whether this process should speak for its job. It works before, and without, MPI.
+    pub fn launched_as_root() -> bool {
+        launcher_variable(["OMPI_COMM_WORLD_RANK", "PMI_RANK", "SLURM_PROCID"])
+            .is_none_or(|rank| rank == 0)
+    }
+
+    pub fn rank(&self) -> usize {
+        self.rank
+    }
+
+    pub fn size(&self) -> usize {
+        self.size
+    }
+
+    pub fn rank_on_node(&self) -> usize {
+        self.rank_on_node
+    }
+
+    /// The ranks that share this machine's memory and cores.
+    pub fn size_on_node(&self) -> usize {
+        self.size_on_node
+    }
+
+    /// The root is the only rank that prints or writes files.
+    pub fn is_root(&self) -> bool {
+        self.rank == 0
+    }
+
+    pub fn is_alone(&self) -> bool {
+        self.size == 1
+    }
+
+    /// The slab that this rank holds.
+    pub fn slab(&self, lattice: &Lattice) -> Slab {
+        lattice.slab(self.rank, self.size)
+    }
+
+    fn transport(&self) -> &dyn Transport {
+        self.transport
+            .as_deref()
+            .expect("a process on its own has nobody to talk to")
+    }
+
+    pub fn send<T: Pod>(&self, to: usize, data: &[T]) {
+        self.transport().send(to, bytemuck::cast_slice(data));
+    }
+
+    pub fn receive<T: Pod>(&self, from: usize, data: &mut [T]) {
+        self.transport()
+            .receive(from, bytemuck::cast_slice_mut(data));
+    }
+
+    /// Collective: sends to the rank `distance` further round the ring, and receives from the
+    /// rank as far behind. A distance of ±1 exchanges halos.
+    pub fn shift<T: Pod>(&self, distance: isize, sent: &[T], received: &mut [T]) {
+        let neighbour = |distance: isize| {
+            (self.rank as isize + distance).rem_euclid(self.size as isize) as usize
+        };
+        if neighbour(distance) == self.rank {
+            received.copy_from_slice(sent);
+        } else {
+            let (sent, received) = (
+                bytemuck::cast_slice(sent),
+                bytemuck::cast_slice_mut(received),
+            );
+            self.transport().send_receive(
+                neighbour(distance),
+                sent,
+                neighbour(-distance),
+                received,
+            );
+        }
+    }
+
+    /// Collective: every rank's `own` values, which must be equally many, in rank order.
+    pub fn all_gather<T: Pod>(&self, own: &[T]) -> Vec<T> {
+        let mut all = own.repeat(self.size);
+        if let Some(transport) = &self.transport {
+            transport.all_gather(
+                bytemuck::cast_slice(own),
+                bytemuck::cast_slice_mut(&mut all),
+            );
+        }
+        all
+    }
+
+    /// Collective: replaces each value by `combine` of that value on every rank, in rank order.
+    fn reduce(&self, values: &mut [f64], combine: impl Fn(&mut dyn Iterator<Item = f64>) -> f64) {
+        if self.is_alone() {
+            return;
+        }
+        let (all, count) = (self.all_gather(values), values.len());
+        for (index, value) in values.iter_mut().enumerate() {
+            *value = combine(&mut all[index..].iter().step_by(count).copied());
+        }
+    }
+
+    /// Collective. A NaN on any rank wins.
+    pub fn max(&self, values: &mut [f64]) {
+        self.reduce(values, |all| {
+            all.fold(
+                f64::NEG_INFINITY,
+                |a, b| if a.is_nan() || a >= b { a } else { b },
+            )
+        });
+    }
+
+    /// Collective. Every rank gets the same bits.
+    pub fn sum(&self, values: &mut [f64]) {
+        self.reduce(values, |all| Sum::of(all));
+    }
+
+    /// Collective: whether `condition` holds on any rank.
+    pub fn any(&self, condition: bool) -> bool {
+        if self.is_alone() {
+            condition
+        } else {
+            self.all_gather(&[u8::from(condition)]).contains(&1)
+        }
+    }
+
+    /// Collective: gives every rank the bytes that rank `from` passes.
+    pub fn broadcast(&self, from: usize, mut bytes: Vec<u8>) -> Vec<u8> {
+        let length = self.all_gather(&[bytes.len()])[from];
+        if self.rank == from {
+            (0..self.size)
+                .filter(|&rank| rank != from)
+                .for_each(|rank| self.send(rank, &bytes));
+        } else {
+            bytes.resize(length, 0);
+            self.receive(from, &mut bytes);
+        }
+        bytes
+    }
+
+    /// Collective: if any rank has an error, every rank returns the first such rank's.
+    pub fn agree<T>(&self, own: Result<T>) -> Result<T> {
+        let statuses = self.all_gather(&[own.as_ref().err().map_or(0, Error::exit_status)]);
+        let Some(culprit) = statuses.iter().position(|&status| status != 0) else {
+            return own;
+        };
+        let message = own.err().map(|error| error.to_string()).unwrap_or_default();
+        let message =
+            String::from_utf8_lossy(&self.broadcast(culprit, message.into_bytes())).into_owned();
+        Err(if statuses[culprit] == 2 {
+            Error::Input(message)
+        } else {
+            Error::Failed(message)
+        })
+    }
+
+    /// For an error that only this rank knows of while the others wait for it in a collective
+    /// call: prints it and ends the whole job. A process on its own gets the error back.
+    pub fn abandon(&self, error: Error) -> Error {
+        let Some(transport) = &self.transport else {
+            return error;
+        };
+        eprintln!("error: rank {}: {error}", self.rank);
+        transport.abort(error.exit_status())
+    }
+}
+
+fn launcher_variable(names: [&str; 3]) -> Option<usize> {
+    names
+        .iter()
+        .find_map(|name| std::env::var(name).ok()?.parse().ok())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn collectives_reach_every_rank() {
+        threads::on_ranks(3, |team| {
+            let rank = team.rank() as f64;
+            let (mut sums, mut maxima, mut behind) =
+                ([rank, 1.0], [rank, 0.0 / (rank - 1.0)], [0.0]);
+            team.sum(&mut sums);
+            team.max(&mut maxima);
+            team.shift(1, &[rank], &mut behind);
+            assert_eq!(
+                (sums, maxima[0], behind[0]),
+                ([3.0, 3.0], 2.0, (rank + 2.0) % 3.0)
+            );
+            assert!(maxima[1].is_nan());
+
+            let own = if team.is_root() {
+                Ok(())
+            } else {
+                Err(Error::input(format!("rank {rank}")))
+            };
+            assert!(matches!(team.agree(own), Err(Error::Input(message)) if message == "rank 1"));
+        });
+    }
+}

@@ -1,0 +1,21 @@
+//! Every integration test, in one binary so that it links once.
+
+#![allow(dead_code)]
+
+mod analysis;
+mod command_line;
+mod config_files;
+mod cross_check;
+mod documents;
+mod durability;
+mod exact;
+mod examples;
+mod gpu;
+mod initial_data;
+mod mpi;
+mod plain_solver;
+mod plots;
+mod reproduce;
+mod spectra;
+mod support;
+mod sweep;
