@@ -1,11 +1,159 @@
-//! The CPU back end.
+//! The CPU back end: vectorised for the processor that it finds, and threaded.
 
-use std::sync::Arc;
+mod array;
+mod grid;
+mod lanes;
+mod layout;
+mod passes;
+mod patch;
+mod potential;
+mod scheme;
+mod solver;
+mod step;
+mod sums;
+#[cfg(test)]
+mod tests;
+mod wavefront;
+mod workers;
 
-use super::{Device, Hardware};
+use std::sync::{Arc, Mutex};
+use std::time::Instant;
+
+use pulp::Arch;
+use sysinfo::{CpuRefreshKind, RefreshKind, System};
+
+use self::grid::Grid;
+use self::layout::Layout;
+use self::solver::Solver;
+use self::wavefront::Wavefront;
+use self::workers::Workers;
+use super::{Backend, Description, Device, Footprint, Hardware, Precision};
+use crate::model::Problem;
 use crate::team::Team;
 use crate::{Error, Result};
 
-pub fn open(_hardware: &Hardware, _team: &Team) -> Result<Arc<dyn Device>> {
-    Err(Error::input("the CPU back end is not built yet"))
+/// On a smaller slab, waking threads costs more than they save.
+const THREADED_SITES: usize = 1 << 15;
+
+struct Cpu {
+    name: String,
+    arch: Arch,
+    workers: Workers,
+}
+
+pub fn open(hardware: &Hardware, team: &Team) -> Result<Arc<dyn Device>> {
+    if let Some(precision @ (Precision::F32x2 | Precision::F32)) = hardware.precision {
+        return Err(Error::input(format!(
+            "the CPU back end has no --precision {precision}. Use --precision f64, or --backend gpu"
+        )));
+    }
+    let system =
+        System::new_with_specifics(RefreshKind::nothing().with_cpu(CpuRefreshKind::nothing()));
+    let allowed_cores = std::thread::available_parallelism().map_or(1, usize::from);
+    let fair_share = (system.cpus().len() / team.size_on_node()).max(1);
+    let threads = hardware.threads.unwrap_or(if team.is_alone() {
+        allowed_cores
+    } else {
+        allowed_cores.min(fair_share)
+    });
+
+    let arch = Arch::new();
+    let model = system
+        .cpus()
+        .first()
+        .map(|cpu| cpu.brand().trim())
+        .filter(|brand| !brand.is_empty());
+    let plural = if threads == 1 { "" } else { "s" };
+    let name = format!(
+        "{} ({}, {threads} thread{plural})",
+        model.unwrap_or("CPU"),
+        instruction_set(arch)
+    );
+    Ok(Arc::new(Cpu {
+        name,
+        arch,
+        workers: Workers::new(threads)?,
+    }))
+}
+
+fn instruction_set(arch: Arch) -> &'static str {
+    match arch {
+        #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+        Arch::V4(_) => "AVX-512",
+        #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
+        Arch::V3(_) => "AVX2",
+        Arch::Scalar => "scalar",
+        _ => "SIMD",
+    }
+}
+
+impl Cpu {
+    fn workers_for(&self, layout: &Layout) -> Workers {
+        if layout.sites() >= THREADED_SITES {
+            self.workers.clone()
+        } else {
+            Workers::ONE
+        }
+    }
+
+    /// The scratch memory of a wavefront, if one is worth it.
+    fn wavefront_bytes(&self, layout: &Layout) -> Option<f64> {
+        let bytes = Wavefront::scratch_bytes(layout, self.workers_for(layout).threads());
+        let allowance = layout.array_bytes() + f64::from(64 << 20);
+        (layout.dimensions > 1 && layout.sites() >= THREADED_SITES && bytes <= allowance)
+            .then_some(bytes)
+    }
+}
+
+impl Device for Cpu {
+    fn description(&self) -> Description {
+        Description {
+            backend: "cpu",
+            device: self.name.clone(),
+            precision: Precision::F64,
+        }
+    }
+
+    fn footprint(&self, problem: &Problem, team: &Team) -> Footprint {
+        let layout = Layout::new(problem, team);
+        let host_bytes = Grid::ARRAYS as f64 * layout.array_bytes()
+            + self.wavefront_bytes(&layout).unwrap_or(0.0);
+        Footprint {
+            host_bytes,
+            ..Footprint::default()
+        }
+    }
+
+    fn side_by_side(&self, problem: &Problem) -> usize {
+        if problem.lattice.site_count() < THREADED_SITES {
+            self.workers.threads()
+        } else {
+            1
+        }
+    }
+
+    fn backend(&self, problem: &Problem, team: &Team) -> Result<Box<dyn Backend>> {
+        let layout = Layout::new(problem, team);
+        let grid = Grid::new(problem, team, self.workers_for(&layout), self.arch)?;
+        Ok(Box::new(Solver::new(
+            grid,
+            self.wavefront_bytes(&layout).is_some(),
+        )?))
+    }
+
+    fn copy_bandwidth(&self, bytes: usize) -> Result<f64> {
+        let threads = self.workers.threads();
+        let part = || Mutex::new((vec![1u8; bytes / threads], vec![2u8; bytes / threads]));
+        let parts: Vec<_> = (0..threads).map(|_| part()).collect();
+        let copy = |index: usize| {
+            let (from, to) = &mut *parts[index].lock().unwrap();
+            std::hint::black_box(to).copy_from_slice(from);
+        };
+        let timed = |_| {
+            let start = Instant::now();
+            self.workers.run(threads, copy, drop);
+            start.elapsed().as_secs_f64()
+        };
+        Ok(2.0 * bytes as f64 / (0..5).map(timed).fold(f64::INFINITY, f64::min))
+    }
 }

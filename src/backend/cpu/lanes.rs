@@ -1,0 +1,294 @@
+//! A SIMD vector of f64 with operators, so that kernels read as formulas.
+//!
+//! Everything here must be inlined into the function that enables the instruction set. The same
+//! goes for closures that use it, and rules out iterator adaptors over vectors.
+
+use std::f64::consts::{FRAC_1_PI, PI};
+use std::ops::{Add, Div, Mul, Sub};
+
+use bytemuck::cast;
+use pulp::Simd;
+
+/// The most lanes of any instruction set. Rows are padded to a multiple of this.
+pub const WIDEST: usize = 8;
+
+#[derive(Clone, Copy)]
+pub struct Lanes<S: Simd> {
+    simd: S,
+    values: S::f64s,
+}
+
+macro_rules! operator {
+    ($operator:ident, $method:ident, $instruction:ident) => {
+        impl<S: Simd> $operator for Lanes<S> {
+            type Output = Self;
+
+            #[inline(always)]
+            fn $method(self, other: Self) -> Self {
+                self.with(self.simd.$instruction(self.values, other.values))
+            }
+        }
+    };
+}
+operator!(Add, add, add_f64s);
+operator!(Sub, sub, sub_f64s);
+operator!(Mul, mul, mul_f64s);
+operator!(Div, div, div_f64s);
+
+impl<S: Simd> Lanes<S> {
+    #[inline(always)]
+    pub fn splat(simd: S, value: f64) -> Self {
+        Self {
+            simd,
+            values: simd.splat_f64s(value),
+        }
+    }
+
+    /// `value` in every lane of a vector like this one.
+    #[inline(always)]
+    pub fn constant(self, value: f64) -> Self {
+        Self::splat(self.simd, value)
+    }
+
+    #[inline(always)]
+    fn with(self, values: S::f64s) -> Self {
+        Self {
+            simd: self.simd,
+            values,
+        }
+    }
+
+    /// # Safety
+    /// A whole vector must be readable at `from`.
+    #[inline(always)]
+    pub unsafe fn load(simd: S, from: *const f64) -> Self {
+        // SAFETY: the caller's promise; any bits are a valid vector.
+        let values = unsafe { from.cast::<S::f64s>().read_unaligned() };
+        Self { simd, values }
+    }
+
+    /// # Safety
+    /// A whole vector must be writable at `to`.
+    #[inline(always)]
+    pub unsafe fn store(self, to: *mut f64) {
+        // SAFETY: the caller's promise.
+        unsafe { to.cast::<S::f64s>().write_unaligned(self.values) }
+    }
+
+    /// `self·factor + term`, fused where the processor can.
+    #[inline(always)]
+    pub fn mul_add(self, factor: Self, term: Self) -> Self {
+        self.with(
+            self.simd
+                .mul_add_e_f64s(self.values, factor.values, term.values),
+        )
+    }
+
+    #[inline(always)]
+    pub fn abs(self) -> Self {
+        self.with(self.simd.abs_f64s(self.values))
+    }
+
+    #[inline(always)]
+    pub fn max(self, other: Self) -> Self {
+        self.with(self.simd.max_f64s(self.values, other.values))
+    }
+
+    #[inline(always)]
+    pub fn min(self, other: Self) -> Self {
+        self.with(self.simd.min_f64s(self.values, other.values))
+    }
+
+    #[inline(always)]
+    pub fn powi(self, exponent: u32) -> Self {
+        let square = self * self;
+        let mut power = if exponent % 2 == 1 {
+            self
+        } else {
+            self.constant(1.0)
+        };
+        for _ in 0..exponent / 2 {
+            power = power * square;
+        }
+        power
+    }
+
+    #[inline(always)]
+    pub fn sum(self) -> f64 {
+        self.simd.reduce_sum_f64s(self.values)
+    }
+
+    #[inline(always)]
+    pub fn largest(self) -> f64 {
+        self.simd.reduce_max_f64s(self.values)
+    }
+
+    #[inline(always)]
+    pub fn smallest(self) -> f64 {
+        self.simd.reduce_min_f64s(self.values)
+    }
+
+    #[inline(always)]
+    fn round(self) -> Self {
+        let no_fraction_bits = self.constant(1.5 * (1u64 << 52) as f64);
+        (self + no_fraction_bits) - no_fraction_bits
+    }
+
+    #[inline(always)]
+    pub fn sin(self) -> Self {
+        const PI_REMAINDER: f64 = 1.224_646_799_147_353_2e-16;
+        let half_turns = (self * self.constant(FRAC_1_PI)).round();
+        let angle = half_turns.mul_add(self.constant(-PI), self);
+        let angle = half_turns.mul_add(self.constant(-PI_REMAINDER), angle);
+        let odd = (half_turns * self.constant(0.5))
+            .round()
+            .mul_add(self.constant(-2.0), half_turns)
+            .abs();
+        let angle = angle * odd.mul_add(self.constant(-2.0), self.constant(1.0));
+
+        let square = angle * angle;
+        let mut series = self.constant(0.0);
+        for index in 0..SINE_SERIES.len() {
+            series = series.mul_add(
+                square,
+                self.constant(SINE_SERIES[SINE_SERIES.len() - 1 - index]),
+            );
+        }
+        (series * square).mul_add(angle, angle)
+    }
+
+    /// sin(x)/x
+    #[inline(always)]
+    pub fn sinc(self) -> Self {
+        let angle = self.abs().max(self.constant(1e-100));
+        angle.sin() / angle
+    }
+}
+
+/// −1/3!, 1/5!, … 1/21!. The next term is below 2e-18 on [−π/2, π/2].
+const SINE_SERIES: [f64; 10] = {
+    let (mut series, mut factorial, mut index) = ([0.0; 10], 1.0, 0);
+    while index < series.len() {
+        factorial *= -(((2 * index + 2) * (2 * index + 3)) as f64);
+        series[index] = 1.0 / factorial;
+        index += 1;
+    }
+    series
+};
+
+/// Which lanes hold sites. Only the last vector of a row can have others.
+#[derive(Clone, Copy)]
+pub struct Live<S: Simd>(Option<S::u64s>);
+
+impl<S: Simd> Live<S> {
+    pub const ALL: Self = Self(None);
+
+    #[inline(always)]
+    pub fn first(count: usize) -> Self {
+        static BITS: [[u64; WIDEST]; 2] = [[u64::MAX; WIDEST], [0; WIDEST]];
+        let lanes = &BITS.as_flattened()[WIDEST - count..][..S::F64_LANES];
+        Self(Some(bytemuck::pod_read_unaligned(bytemuck::cast_slice(
+            lanes,
+        ))))
+    }
+
+    /// `lanes` with zeros where there is no site.
+    #[inline(always)]
+    pub fn keep(self, lanes: Lanes<S>) -> Lanes<S> {
+        match self.0 {
+            None => lanes,
+            Some(bits) => lanes.with(cast(lanes.simd.and_u64s(cast(lanes.values), bits))),
+        }
+    }
+
+    /// `lanes` with `filler` where there is no site.
+    #[inline(always)]
+    pub fn keep_or(self, lanes: Lanes<S>, filler: Lanes<S>) -> Lanes<S> {
+        match self.0 {
+            None => lanes,
+            Some(bits) => {
+                let filler = lanes
+                    .simd
+                    .and_u64s(cast(filler.values), lanes.simd.not_u64s(bits));
+                lanes.with(cast(
+                    lanes.simd.or_u64s(cast(self.keep(lanes).values), filler),
+                ))
+            }
+        }
+    }
+}
+
+/// A running bound on magnitudes, good to one part in 10⁶. It compares the high words as
+/// integers, because a floating-point maximum can drop a NaN.
+#[derive(Clone, Copy)]
+pub struct Peak<S: Simd>(Lanes<S>);
+
+impl<S: Simd> Peak<S> {
+    #[inline(always)]
+    pub fn new(simd: S) -> Self {
+        Self(Lanes::splat(simd, 0.0))
+    }
+
+    #[inline(always)]
+    pub fn include(&mut self, lanes: Lanes<S>) {
+        let (peak, magnitude) = (self.0.values, lanes.abs().values);
+        self.0.values = if size_of::<S::u32s>() == size_of::<S::f64s>() {
+            cast(lanes.simd.max_u32s(cast(peak), cast(magnitude)))
+        } else {
+            cast(lanes.simd.max_u64s(cast(peak), cast(magnitude)))
+        };
+    }
+
+    #[inline(always)]
+    pub fn bound(self) -> f64 {
+        let words: &[u64] = bytemuck::cast_slice(std::slice::from_ref(&self.0.values));
+        let high_word = words.iter().fold(0, |peak, word| peak.max(word >> 32));
+        f64::from_bits(high_word << 32) * (1.0 + 1.0 / f64::from(1 << 20))
+    }
+}
+
+/// The larger of two magnitudes, where NaN is the largest of all.
+pub fn larger(a: f64, b: f64) -> f64 {
+    f64::from_bits(a.abs().to_bits().max(b.abs().to_bits()))
+}
+
+#[cfg(test)]
+mod tests {
+    use pulp::{Arch, WithSimd};
+
+    use super::*;
+
+    struct Checks;
+
+    impl WithSimd for Checks {
+        type Output = ();
+
+        fn with_simd<S: Simd>(self, simd: S) {
+            let mut random = fastrand::Rng::with_seed(1);
+            for size in [1e-200, 1e-8, 1.0, 30.0, 1e5] {
+                for _ in 0..500 {
+                    let x = size * (2.0 * random.f64() - 1.0);
+                    let allowed = 2.0 * f64::EPSILON * x.abs();
+                    assert!(
+                        (Lanes::splat(simd, x).sin().largest() - x.sin()).abs() <= allowed,
+                        "sin {x}"
+                    );
+                }
+            }
+            assert_eq!(Lanes::splat(simd, 0.0).sinc().largest(), 1.0);
+
+            let mut peak = Peak::new(simd);
+            peak.include(Lanes::splat(simd, -0.3));
+            assert!((0.3..0.300_001).contains(&peak.bound()));
+            peak.include(Lanes::splat(simd, f64::NAN));
+            peak.include(Lanes::splat(simd, 5.0));
+            assert!(peak.bound().is_nan());
+        }
+    }
+
+    #[test]
+    fn sine_matches_the_host_and_peaks_keep_nan() {
+        Arch::new().dispatch(Checks);
+        Arch::Scalar.dispatch(Checks);
+    }
+}

@@ -1,0 +1,132 @@
+//! How a slab lies in memory.
+//!
+//! Axes of one site are dropped. What is left is *planes* of *rows* of *columns*: a 2D lattice
+//! has one row a plane, and a 1D lattice is a single row. Each row is followed by padding that
+//! holds its own and the next row's periodic ghost columns.
+
+use std::ops::Range;
+
+use super::lanes::WIDEST;
+use crate::model::Problem;
+use crate::model::lattice::share;
+use crate::model::stencil::MAX_RADIUS;
+use crate::team::Team;
+
+/// The farthest that all the sweeps of one wavefront may reach, in sites.
+pub const MAX_DEPTH: usize = 32;
+
+/// The sites of one plane that a block aims for, so that a wavefront over it stays in cache.
+const BLOCK_SITES: usize = 16_384;
+
+/// A thinner block would spend most of a wavefront on its neighbours' rows.
+const MIN_BLOCK_ROWS: usize = 48;
+
+/// The length of the pieces of a 1D lattice.
+const SEGMENT_SITES: usize = 2048;
+
+pub struct Layout {
+    pub dimensions: usize,
+    pub columns: usize,
+    pub rows: usize,
+    pub planes: usize,
+    /// Planes kept on each side for other ranks' data. A lone process wraps indices instead.
+    pub halo_planes: usize,
+    pub row_stride: usize,
+    /// 1/Δx² along columns, rows and planes.
+    pub inverse_squares: [f64; 3],
+    /// The parts of a plane, by rows or in 1D by columns. They depend on the lattice alone, so
+    /// sums are formed in one order whatever the threads.
+    pub blocks: usize,
+}
+
+impl Layout {
+    pub fn new(problem: &Problem, team: &Team) -> Self {
+        let lattice = &problem.lattice;
+        let axes: Vec<usize> = lattice.active_axes().collect();
+        let layers = team.slab(lattice).layers.len();
+        let sites = |index: usize| lattice.sites[axes[index]];
+        let inverse_square = |index: usize| {
+            axes.get(index)
+                .map_or(0.0, |&axis| lattice.spacing(axis).powi(-2))
+        };
+        let ([columns, rows, planes], inverse_squares) = match axes.len() {
+            0 | 1 => ([layers, 1, 1], [inverse_square(0), 0.0, 0.0]),
+            2 => (
+                [sites(0), 1, layers],
+                [inverse_square(0), 0.0, inverse_square(1)],
+            ),
+            _ => ([sites(0), sites(1), layers], [0, 1, 2].map(inverse_square)),
+        };
+        let thinnest_slab = lattice.layers() / team.size();
+        Self {
+            dimensions: axes.len().max(1),
+            columns,
+            rows,
+            planes,
+            halo_planes: if team.is_alone() || axes.len() < 2 {
+                0
+            } else {
+                thinnest_slab.min(MAX_DEPTH)
+            },
+            row_stride: (columns.div_ceil(WIDEST) + 1).saturating_mul(WIDEST),
+            inverse_squares,
+            blocks: match axes.len() {
+                0 | 1 => columns.div_ceil(SEGMENT_SITES),
+                _ => (rows / (BLOCK_SITES / columns).max(MIN_BLOCK_ROWS)).max(1),
+            },
+        }
+    }
+
+    pub fn sites(&self) -> usize {
+        self.columns * self.rows * self.planes
+    }
+
+    /// The values that a plane of `rows` rows takes. A few spare cache lines keep neighbouring
+    /// planes of a power-of-two lattice out of each other's cache sets.
+    pub fn plane_stride(&self, rows: usize) -> usize {
+        rows * self.row_stride + if rows >= 16 { 9 * WIDEST } else { 0 }
+    }
+
+    pub fn array_bytes(&self) -> f64 {
+        8.0 * self.row_stride as f64
+            * self.rows as f64
+            * (self.planes as f64 + 2.0 * self.halo_planes as f64)
+    }
+
+    /// The rows and columns of a block.
+    pub fn block(&self, index: usize) -> (Range<usize>, Range<usize>) {
+        match self.dimensions {
+            1 => (
+                0..1,
+                index * SEGMENT_SITES..self.columns.min((index + 1) * SEGMENT_SITES),
+            ),
+            _ => (share(self.rows, index, self.blocks), 0..self.columns),
+        }
+    }
+}
+
+/// Where each row starts within its plane, for rows beyond either end too.
+pub struct RowOffsets(Vec<usize>);
+
+impl RowOffsets {
+    const MARGIN: isize = (MAX_DEPTH + MAX_RADIUS) as isize;
+
+    /// For planes that hold `rows` rows and wrap round.
+    pub fn new(rows: usize, row_stride: usize) -> Self {
+        let all = -Self::MARGIN..rows as isize + Self::MARGIN;
+        Self(
+            all.map(|row| row.rem_euclid(rows as isize) as usize * row_stride)
+                .collect(),
+        )
+    }
+
+    /// The offsets of `rows`, with those of `MAX_RADIUS` more on each side.
+    pub fn around(&self, rows: Range<isize>) -> &[usize] {
+        &self.0[(rows.start + Self::MARGIN) as usize - MAX_RADIUS
+            ..(rows.end + Self::MARGIN) as usize + MAX_RADIUS]
+    }
+}
+
+pub fn signed(range: Range<usize>) -> Range<isize> {
+    range.start as isize..range.end as isize
+}

@@ -1,0 +1,127 @@
+//! The CPU's time loop.
+
+use super::grid::{Grid, Solved};
+use super::passes;
+use super::wavefront::{Forecast, Wavefront};
+use crate::Result;
+use crate::backend::{Backend, Leg, Observer, Progress};
+use crate::model::solve::{self, Extent, Solve};
+use crate::model::{Field, Measurement, Substep};
+
+/// The work between two questions to the observer: a few milliseconds.
+const SITE_SWEEPS_BETWEEN_POLLS: u64 = 1 << 22;
+
+/// What a sweep costs however few its sites, in sites.
+const SWEEP_OVERHEAD: u64 = 64;
+
+pub struct Solver {
+    grid: Grid,
+    wavefront: Option<Wavefront>,
+    /// For each substep of a step. They change the speed, never the result.
+    forecasts: Vec<Option<Forecast>>,
+    extent: Extent,
+    step: u64,
+}
+
+impl Solver {
+    pub fn new(grid: Grid, use_wavefront: bool) -> Result<Self> {
+        Ok(Self {
+            wavefront: use_wavefront.then(|| Wavefront::new(&grid)).transpose()?,
+            forecasts: vec![None; grid.problem.substeps_per_step()],
+            extent: Extent::default(),
+            step: 0,
+            grid,
+        })
+    }
+
+    /// Takes substep `index` of a step, and returns the sweeps that it needed.
+    fn substep(&mut self, index: usize, substep: &Substep) -> Result<(Solved, u32)> {
+        let mut solve = Solve::new(&self.grid.problem, substep, self.extent);
+        let solved = (self.wavefront.as_ref().zip(self.forecasts[index]))
+            .and_then(|(wavefront, forecast)| {
+                wavefront.solve(&mut self.grid, substep, &mut solve, forecast)
+            })
+            .or_else(|| passes::solve(&mut self.grid, substep, &mut solve))
+            .ok_or_else(|| solve::failure(&self.grid.problem, substep, self.extent))?;
+        self.forecasts[index] = solve.is_mild().then(|| Forecast::repeat(&solve));
+        self.extent = solved.extent;
+        if !self.extent.is_finite() {
+            return Err(solve::failure(&self.grid.problem, substep, self.extent));
+        }
+        Ok((solved, solve.sweeps()))
+    }
+
+    fn visit(
+        &mut self,
+        field: Field,
+        first_site: usize,
+        count: usize,
+        visit: impl FnMut(std::ops::Range<usize>, &mut [f64]),
+    ) {
+        let array = match field {
+            Field::Phi => &mut self.grid.phi,
+            Field::Psi => &mut self.grid.psi,
+        };
+        array.visit(&self.grid.layout, first_site..first_site + count, visit);
+    }
+}
+
+impl Backend for Solver {
+    fn write(&mut self, field: Field, first_site: usize, values: &[f64]) -> Result<()> {
+        self.visit(field, first_site, values.len(), |place, stored| {
+            stored.copy_from_slice(&values[place])
+        });
+        Ok(())
+    }
+
+    fn start(&mut self, step: u64) -> Result<Measurement> {
+        // Ranks differ in slab and threads, but must all solve the same way.
+        if self.grid.team.any(self.wavefront.is_none()) {
+            self.wavefront = None;
+        }
+        self.grid.phi.wrap_rows(&self.grid.layout);
+        let (measurement, extent) = self.grid.measure(step);
+        (self.step, self.extent) = (step, extent);
+        Ok(measurement)
+    }
+
+    fn read(&mut self, field: Field, first_site: usize, values: &mut [f64]) -> Result<()> {
+        self.visit(field, first_site, values.len(), |place, stored| {
+            values[place].copy_from_slice(stored)
+        });
+        Ok(())
+    }
+
+    fn advance(&mut self, leg: Leg, observer: &mut dyn Observer) -> Result<Progress> {
+        let problem = self.grid.problem.clone();
+        // Counted in work rather than time, so that every rank asks at the same steps.
+        let sweeps_between_polls =
+            SITE_SWEEPS_BETWEEN_POLLS / (problem.lattice.site_count() as u64 + SWEEP_OVERHEAD);
+        let mut next_poll = sweeps_between_polls;
+        let mut progress = Progress {
+            step: self.step,
+            sweeps: 0,
+        };
+        while self.step < leg.until {
+            for (index, substep) in problem.substeps(self.step).enumerate() {
+                let (solved, sweeps) = self.substep(index, &substep)?;
+                progress.sweeps += u64::from(sweeps);
+                if let Some(energies) = &solved.energies {
+                    observer.substep(&substep, energies);
+                }
+            }
+            self.step += 1;
+            progress.step = self.step;
+            if leg.measures(self.step) {
+                observer.measured(progress, &self.grid.measure(self.step).0)?;
+            }
+            if progress.sweeps >= next_poll {
+                next_poll = progress.sweeps + sweeps_between_polls;
+                if !observer.keep_going(progress) {
+                    break;
+                }
+            }
+        }
+        Ok(progress)
+    }
+}

@@ -1,0 +1,251 @@
+//! The three kernels of an implicit solve: guess, sweep and finish. See [`Substep`].
+
+use pulp::Simd;
+
+use super::lanes::{Lanes, Live, Peak};
+use super::patch::{Cross, Patch, Plane, Row, Stack, wrap_row};
+use super::potential::Potential;
+use super::scheme::{Constants, Kernel, Scheme};
+use crate::model::Substep;
+use crate::model::solve::{Extent, Relaxation};
+use crate::model::stencil::MAX_RADIUS;
+
+/// The equation v = φ + drift·ψ + f(v).
+struct Midpoint<'a, M: Scheme, S: Simd> {
+    simd: S,
+    drift: Lanes<S>,
+    /// The weight in f of each second difference, by axis and distance.
+    weights: [[f64; MAX_RADIUS]; 3],
+    potential: <M::Potential as Potential>::Prepared<'a>,
+}
+
+/// A row of the state and of the iterate.
+struct Inputs {
+    phi: *const f64,
+    psi: *const f64,
+    iterate: Cross,
+}
+
+/// The equation's terms at a vector of sites.
+struct Evaluated<S: Simd> {
+    phi: Lanes<S>,
+    psi: Lanes<S>,
+    v: Lanes<S>,
+    force: Lanes<S>,
+    residual: Lanes<S>,
+}
+
+impl Inputs {
+    #[inline(always)]
+    fn new(patch: &Patch, iterate: &Stack, row: Row) -> Self {
+        Self {
+            phi: row.in_state(patch.phi),
+            psi: row.in_state(patch.psi),
+            iterate: Cross::new(iterate, row.iterate),
+        }
+    }
+}
+
+impl<'a, M: Scheme, S: Simd> Midpoint<'a, M, S> {
+    #[inline(always)]
+    fn new(simd: S, constants: &'a Constants, substep: &Substep) -> Self {
+        let along = |inverse_square: f64| {
+            M::STENCIL
+                .weights()
+                .map(|weight| substep.gradient * inverse_square * weight)
+        };
+        Self {
+            simd,
+            drift: Lanes::splat(simd, substep.drift),
+            weights: constants.inverse_squares.map(along),
+            potential: M::Potential::prepare(&constants.terms, -substep.potential),
+        }
+    }
+
+    /// # Safety
+    /// The contract of [`Patch`].
+    #[inline(always)]
+    unsafe fn evaluate(&self, inputs: &Inputs, column: usize, live: Live<S>) -> Evaluated<S> {
+        // SAFETY: the caller's promise covers the row and the stencil around it.
+        unsafe {
+            let phi = Lanes::load(self.simd, inputs.phi.add(column));
+            let psi = Lanes::load(self.simd, inputs.psi.add(column));
+            let v = inputs.iterate.load(self.simd, column, 0, 0);
+
+            let mut force = v.constant(0.0);
+            for &axis in M::AXES {
+                for index in 0..M::STENCIL.radius() {
+                    if M::STENCIL.weights()[index] != 0.0 {
+                        let ahead =
+                            inputs
+                                .iterate
+                                .load(self.simd, column, axis, index as isize + 1);
+                        let behind =
+                            inputs
+                                .iterate
+                                .load(self.simd, column, axis, -(index as isize + 1));
+                        force = ((ahead - v) + (behind - v))
+                            .mul_add(v.constant(self.weights[axis][index]), force);
+                    }
+                }
+            }
+            let force = M::Potential::add_force(self.potential, v, phi, force);
+            let residual = live.keep((self.drift.mul_add(psi, phi) - v) + force);
+            Evaluated {
+                phi,
+                psi,
+                v,
+                force,
+                residual,
+            }
+        }
+    }
+}
+
+/// Writes the first iterate, φ + drift·ψ.
+pub struct Guess<'a> {
+    pub substep: &'a Substep,
+    pub output: Plane,
+}
+
+impl Kernel for Guess<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    unsafe fn run<M: Scheme, S: Simd>(self, simd: S, _: &Constants, patch: &Patch) {
+        let drift = Lanes::splat(simd, self.substep.drift);
+        for row in patch.rows() {
+            let (phi, psi, output) = (
+                row.in_state(patch.phi),
+                row.in_state(patch.psi),
+                row.in_iterate(self.output),
+            );
+            // SAFETY: the contract of `Patch`.
+            unsafe {
+                patch.each_vector(
+                    #[inline(always)]
+                    |column, live: Live<S>| {
+                        let guess = drift.mul_add(
+                            Lanes::load(simd, psi.add(column)),
+                            Lanes::load(simd, phi.add(column)),
+                        );
+                        live.keep(guess).store(output.add(column));
+                    },
+                );
+                if M::WRAPS_ROWS {
+                    wrap_row(output, patch.columns.end, M::STENCIL.radius());
+                }
+            }
+        }
+    }
+}
+
+/// Writes the next iterate, and returns a bound on the residual of the given one.
+pub struct Sweep<'a> {
+    pub substep: &'a Substep,
+    pub relaxation: Relaxation,
+    pub iterate: Stack,
+    /// With momentum, this must hold the iterate before. It may be an outer plane of `iterate`,
+    /// where each site is read only for itself.
+    pub output: Plane,
+}
+
+impl Kernel for Sweep<'_> {
+    type Output = f64;
+
+    #[inline(always)]
+    unsafe fn run<M: Scheme, S: Simd>(self, simd: S, constants: &Constants, patch: &Patch) -> f64 {
+        let equation = Midpoint::<M, S>::new(simd, constants, self.substep);
+        let Relaxation { gain, momentum } = self.relaxation;
+        let mut largest_residual = Peak::new(simd);
+        for row in patch.rows() {
+            let (inputs, output) = (
+                Inputs::new(patch, &self.iterate, row),
+                row.in_iterate(self.output),
+            );
+            // SAFETY: the contract of `Patch`.
+            unsafe {
+                patch.each_vector(
+                    #[inline(always)]
+                    |column, live| {
+                        let Evaluated { v, residual, .. } =
+                            equation.evaluate(&inputs, column, live);
+                        largest_residual.include(residual);
+                        let next = if momentum == 0.0 {
+                            residual.mul_add(v.constant(gain), v)
+                        } else {
+                            let last_move = v - Lanes::load(simd, output.add(column));
+                            v + residual.mul_add(v.constant(gain), last_move * v.constant(momentum))
+                        };
+                        live.keep(next).store(output.add(column));
+                    },
+                );
+                if M::WRAPS_ROWS {
+                    wrap_row(output, patch.columns.end, M::STENCIL.radius());
+                }
+            }
+        }
+        largest_residual.bound()
+    }
+}
+
+/// Writes φ′ and ψ′, and returns a bound on the iterate's residual and the new extent.
+pub struct Finish<'a> {
+    pub substep: &'a Substep,
+    pub iterate: Stack,
+    /// These may be the patch's own planes.
+    pub new_phi: Plane,
+    pub new_psi: Plane,
+}
+
+impl Kernel for Finish<'_> {
+    type Output = (f64, Extent);
+
+    #[inline(always)]
+    unsafe fn run<M: Scheme, S: Simd>(
+        self,
+        simd: S,
+        constants: &Constants,
+        patch: &Patch,
+    ) -> (f64, Extent) {
+        let equation = Midpoint::<M, S>::new(simd, constants, self.substep);
+        let kick = Lanes::splat(simd, 2.0 / self.substep.drift);
+        let [mut largest_residual, mut largest_phi, mut largest_psi] = [Peak::new(simd); 3];
+        for row in patch.rows() {
+            let inputs = Inputs::new(patch, &self.iterate, row);
+            let (phi_output, psi_output) = (row.in_state(self.new_phi), row.in_state(self.new_psi));
+            // SAFETY: the contract of `Patch`.
+            unsafe {
+                patch.each_vector(
+                    #[inline(always)]
+                    |column, live| {
+                        let Evaluated {
+                            phi,
+                            psi,
+                            force,
+                            residual,
+                            ..
+                        } = equation.evaluate(&inputs, column, live);
+                        let new_psi = live.keep(kick.mul_add(force, psi));
+                        let new_phi = live.keep(equation.drift.mul_add(psi + new_psi, phi));
+                        largest_residual.include(residual);
+                        largest_phi.include(new_phi);
+                        largest_psi.include(new_psi);
+                        new_phi.store(phi_output.add(column));
+                        new_psi.store(psi_output.add(column));
+                    },
+                );
+                if M::WRAPS_ROWS {
+                    wrap_row(phi_output, patch.columns.end, M::STENCIL.halo());
+                }
+            }
+        }
+        (
+            largest_residual.bound(),
+            Extent {
+                phi: largest_phi.bound(),
+                psi: largest_psi.bound(),
+            },
+        )
+    }
+}
