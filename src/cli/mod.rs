@@ -9,11 +9,18 @@ mod info;
 mod plot;
 mod reproduce;
 mod resume;
+mod run;
 mod sweep;
+mod terminal;
 
 use std::process::ExitCode;
 
+use clap::parser::ValueSource;
+use clap::{ArgMatches, CommandFactory, FromArgMatches};
+
+use crate::config::{Key, Settings};
 use crate::team::Team;
+use crate::{Error, Result};
 
 /// What every subcommand is given beside its own arguments.
 pub struct Context {
@@ -22,6 +29,166 @@ pub struct Context {
     pub quiet: bool,
 }
 
+const EXAMPLES: &str = "\
+Examples:
+  kgds-gpu --form 2 --p 6
+      The case of arXiv:2203.09074, to t = 1000
+  kgds-gpu --grid 128^3 --hubble 0.5 --t-end 2 --phi 'cos(2*pi*x)*sin(2*pi*y)' -o wave.h5
+      A 3D run in an expanding box
+  kgds-gpu --config configs/paper.toml --p 5 --dry-run
+      Show what a config file and a flag come to, and run nothing
+  kgds-gpu resume wave.h5 --t-end 4
+      Take a run further
+  kgds-gpu sweep --form 1,2 --p 3,6 -o forms
+      Four runs, and a table of their results
+
+Exit status: 0 done, 1 the run failed, 2 bad input (nothing written), 3 stopped early and resumable.";
+
+/// Solves the semilinear Klein-Gordon equation in de Sitter spacetime, on a GPU or the CPU:
+///
+///     phi_tt + 3H phi_t - exp(-2Ht) Laplacian(phi) + m^2 phi + lambda |phi|^(p-1) phi = 0
+///
+/// With no command, it makes one run and writes it to an HDF5 file.
+#[derive(Debug, clap::Parser)]
+#[command(
+    name = "kgds-gpu",
+    version,
+    verbatim_doc_comment,
+    long_about = None,
+    override_usage = "kgds-gpu [OPTIONS]\n       kgds-gpu <COMMAND> [OPTIONS]",
+    after_help = EXAMPLES,
+    max_term_width = 120,
+    args = [Key::Json, Key::Quiet].map(|key| key.flag().global(true).display_order(usize::MAX)),
+)]
+struct CommandLine {
+    #[command(subcommand)]
+    command: Option<Command>,
+    #[command(flatten)]
+    run: run::Arguments,
+}
+
+#[derive(Debug, clap::Subcommand)]
+enum Command {
+    /// Continue a run that stopped, or extend one that finished
+    Resume(resume::Arguments),
+    /// Run every combination of comma-separated values
+    Sweep(sweep::Arguments),
+    /// Describe a run file, or print its series as CSV
+    Info(info::Arguments),
+    /// Measure how far two runs differ
+    Compare(compare::Arguments),
+    /// Draw runs as PNG, SVG or an animated GIF
+    Plot(plot::Arguments),
+    /// Refine the step or the grid, and print the observed order of accuracy
+    Converge(converge::Arguments),
+    /// Run the cases of arXiv:2203.09074 and check its claims
+    Reproduce(reproduce::Arguments),
+    /// List the GPUs, and check their arithmetic
+    Devices(devices::Arguments),
+    /// Measure the speed of a device
+    Bench(bench::Arguments),
+    /// Print a completion script for a shell
+    Completions(completions::Arguments),
+}
+
+impl Command {
+    fn spreads_over_ranks(&self) -> bool {
+        matches!(self, Self::Resume(_) | Self::Bench(_))
+    }
+
+    fn execute(self, context: &Context) -> Result<u8> {
+        match self {
+            Self::Resume(arguments) => resume::execute(arguments, context),
+            Self::Sweep(arguments) => sweep::execute(arguments, context),
+            Self::Info(arguments) => info::execute(arguments, context),
+            Self::Compare(arguments) => compare::execute(arguments, context),
+            Self::Plot(arguments) => plot::execute(arguments, context),
+            Self::Converge(arguments) => converge::execute(arguments, context),
+            Self::Reproduce(arguments) => reproduce::execute(arguments, context),
+            Self::Devices(arguments) => devices::execute(arguments, context),
+            Self::Bench(arguments) => bench::execute(arguments, context),
+            Self::Completions(arguments) => completions::execute(arguments, context),
+        }
+    }
+}
+
 pub fn main() -> ExitCode {
-    ExitCode::FAILURE
+    let team = match Team::launched() {
+        Ok(team) => team,
+        Err(error) => return ExitCode::from(refuse_launch(&error)),
+    };
+    if !team.is_root() {
+        terminal::mute();
+    }
+    // `team` outlives the message: a launcher may kill the root once any rank has left.
+    let status = dispatch(&team).unwrap_or_else(|error| terminal::report(&error));
+    ExitCode::from(status)
+}
+
+/// Without MPI the ranks cannot wait for one another. The first to fail would get the root killed
+/// before it has spoken, so the others leave the failing to it.
+fn refuse_launch(error: &Error) -> u8 {
+    if Team::launched_as_root() {
+        terminal::report(error)
+    } else {
+        0
+    }
+}
+
+fn dispatch(team: &Team) -> Result<u8> {
+    let parsed = CommandLine::command()
+        .try_get_matches()
+        .and_then(|matches| Ok((CommandLine::from_arg_matches(&matches)?, matches)));
+    let (command_line, matches) = match parsed {
+        Ok(parsed) => parsed,
+        Err(usage) => return Ok(terminal::usage(&usage)),
+    };
+    let context = team.agree(context(&matches, team))?;
+    terminal::start_logging(context.quiet);
+    let Some((command, name)) = command_line.command.zip(matches.subcommand_name()) else {
+        return run::execute(command_line.run, &context);
+    };
+    refuse_flags_before(name, &matches)?;
+    if !team.is_alone() && !command.spreads_over_ranks() {
+        return Err(Error::input(format!(
+            "`{name}` works in a single process, but was started on {} MPI ranks. Start it without the launcher",
+            team.size()
+        )));
+    }
+    command.execute(&context)
+}
+
+fn context(matches: &ArgMatches, team: &Team) -> Result<Context> {
+    let innermost = matches.subcommand().map_or(matches, |(_, inner)| inner);
+    let settings = Settings::from_matches(innermost);
+    Ok(Context {
+        team: team.clone(),
+        json: settings.is_on(Key::Json)?,
+        quiet: settings.is_on(Key::Quiet)?,
+    })
+}
+
+/// A run flag in front of a subcommand would be ignored.
+fn refuse_flags_before(name: &str, matches: &ArgMatches) -> Result<()> {
+    let command = CommandLine::command();
+    let mut misplaced = command.get_arguments().filter(|flag| {
+        let source = matches.value_source(flag.get_id().as_str());
+        !flag.is_global_set() && source == Some(ValueSource::CommandLine)
+    });
+    match misplaced.find_map(clap::Arg::get_long) {
+        Some(flag) => Err(Error::input(format!(
+            "--{flag} stands before `{name}`. Put a command's flags after its name"
+        ))),
+        None => Ok(()),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn no_two_flags_collide() {
+        CommandLine::command().debug_assert();
+    }
 }

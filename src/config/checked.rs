@@ -1,11 +1,14 @@
 //! A run's settings after parsing, defaulting and checking.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use super::resolve::{self, Inputs};
+use super::{Key, file, render};
 use crate::backend::Hardware;
-use crate::initial::Initial;
+use crate::initial::{Base, Initial, NoiseShape};
 use crate::model::Problem;
+use crate::{Error, Result, text};
 
 /// The settings of one run. Only valid ones can be made.
 #[derive(Debug, Clone, PartialEq)]
@@ -33,4 +36,86 @@ pub struct Schedule {
     pub spectrum_every: Option<u64>,
     pub checkpoint_every: Duration,
     pub max_wall_time: Option<Duration>,
+}
+
+impl Config {
+    /// Parses and checks a config as `--config` does. Paths are relative to the current folder.
+    pub fn from_toml(text: &str) -> Result<Self> {
+        Ok(resolve::config(&file::parse(text, None)?, Inputs::Read)?.0)
+    }
+
+    /// Every setting, with defaults filled in and input paths made absolute, so that it repeats
+    /// the run from any folder. `output` and `force` are left out: a repeat must not replace the
+    /// original.
+    pub fn to_toml(&self) -> String {
+        render::document(self)
+    }
+
+    /// Parses the config that a run file holds. Its input files need not exist any more.
+    pub(crate) fn from_stored(text: &str) -> Result<Self> {
+        Ok(resolve::config(&file::parse(text, None)?, Inputs::Trust)?.0)
+    }
+
+    /// The value of `key` in the resolved TOML.
+    pub(crate) fn value(&self, key: Key) -> Option<toml::Value> {
+        (key.declaration().render)(self)
+    }
+
+    /// The value of `key` as a flag would give it; empty where the resolved TOML has none.
+    pub(crate) fn value_text(&self, key: Key) -> String {
+        match key {
+            Key::Grid => self.grid_text(),
+            _ => (self.value(key).as_ref())
+                .map_or_else(String::new, |value| render::plain(key, value)),
+        }
+    }
+
+    /// The grid without its trailing axes of one site.
+    fn grid_text(&self) -> String {
+        let lattice = &self.problem.lattice;
+        let sizes = lattice.sites[..=lattice.cut_axis()].iter();
+        sizes.map(usize::to_string).collect::<Vec<_>>().join("x")
+    }
+
+    /// A file name without an extension, such as `kgds-form2-p6-H0.001-64x64`.
+    pub(crate) fn default_stem(&self) -> String {
+        let equation = &self.problem.equation;
+        format!(
+            "kgds-form{}-p{}-H{}-{}",
+            equation.form,
+            equation.powers[0].p,
+            text::rounded(equation.hubble),
+            self.grid_text()
+        )
+    }
+
+    /// The files that the initial data are read from.
+    pub(super) fn input_files(&self) -> impl Iterator<Item = &Path> {
+        let fields = match &self.initial.base {
+            Base::File(path) => Some(path.as_path()),
+            _ => None,
+        };
+        let table = match self.initial.noise.as_ref().map(|noise| &noise.shape) {
+            Some(NoiseShape::Table(path)) => Some(path.as_path()),
+            _ => None,
+        };
+        fields.into_iter().chain(table)
+    }
+
+    /// Even `force` must not replace a file that is needed to repeat the run.
+    pub(super) fn refuse_overwriting<'a>(
+        &self,
+        mut inputs: impl Iterator<Item = &'a Path>,
+    ) -> Result<()> {
+        let Some(Ok(output)) = self.output.as_ref().map(|path| path.canonicalize()) else {
+            return Ok(());
+        };
+        match inputs.find(|input| input.canonicalize().is_ok_and(|input| input == output)) {
+            Some(input) => Err(Error::input(format!(
+                "{} is both an input and the output of this run. Give --output another name",
+                input.display()
+            ))),
+            None => Ok(()),
+        }
+    }
 }

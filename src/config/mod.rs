@@ -1,5 +1,20 @@
 //! Flags and TOML in, a checked [`Config`] out.
+//!
+//! [`keys`] declares every setting once. Flags and config files both become a [`layer::Layer`] of
+//! text, which [`resolve`] parses, defaults and checks.
 
 mod checked;
+mod encoding;
+mod file;
+mod keys;
+mod layer;
+pub mod parse;
+mod render;
+mod resolve;
+mod settings;
 
 pub use checked::{Config, Schedule};
+pub use encoding::decode;
+pub use keys::Key;
+pub use resolve::schedule::steps_until;
+pub use settings::Settings;

@@ -1,0 +1,239 @@
+//! The table of settings. Flags, help, config keys, defaults and the resolved TOML follow from it.
+
+use super::Config;
+use super::render as show;
+
+/// How a setting's text is taken in, before it is parsed.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Kind {
+    /// One value, of which a sweep takes a list.
+    Parameter,
+    /// A parameter with a value for each axis, which TOML may give as an array.
+    Axes,
+    /// One value, in a sweep too.
+    Single,
+    /// A flag that may be repeated, and an array in TOML.
+    Repeated,
+    /// A file. In a config file it is relative to that file.
+    Path,
+    /// A flag with no value.
+    Switch,
+}
+
+pub struct Declaration {
+    /// The long flag, without its dashes.
+    pub name: &'static str,
+    pub value_name: &'static str,
+    pub kind: Kind,
+    pub heading: &'static str,
+    /// Parsed as if the user had written it.
+    pub default: Option<&'static str>,
+    pub help: &'static str,
+    /// The value in the resolved TOML, or `None` to leave the key out.
+    pub render: fn(&Config) -> Option<toml::Value>,
+}
+
+macro_rules! keys {
+    ($($heading:literal {$(
+        #[doc = $help:literal]
+        $key:ident: $kind:ident $name:literal $value_name:literal $(= $default:literal)?, $render:expr;
+    )*})*) => {
+        #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+        pub enum Key {$($(#[doc = $help] $key,)*)*}
+
+        impl Key {
+            pub const ALL: &[Self] = &[$($(Self::$key,)*)*];
+        }
+
+        static DECLARATIONS: &[Declaration] = &[$($(Declaration {
+            name: $name,
+            value_name: $value_name,
+            kind: Kind::$kind,
+            heading: $heading,
+            default: keys!(@default $($default)?),
+            help: $help.trim_ascii(),
+            render: $render,
+        },)*)*];
+    };
+    (@default) => { None };
+    (@default $default:literal) => { Some($default) };
+}
+
+keys! {
+    "Equation" {
+        /// Discrete form: 1, 2, 3 (as the paper prints it) or 3c (corrected); also I, II, III
+        Form: Parameter "form" "FORM" = "2", |c| show::word(c.problem.equation.form);
+        /// Power of the nonlinear term lambda |phi|^(p-1) phi, from 2 to 32
+        P: Parameter "p" "P" = "3", |c| show::whole(c.problem.equation.powers[0].p);
+        /// Hubble constant; a negative one contracts the box
+        Hubble: Parameter "hubble" "H" = "0", |c| show::real(c.problem.equation.hubble);
+        /// Strength of the nonlinear term, of either sign
+        Lambda: Parameter "lambda" "LAMBDA" = "1", |c| show::real(c.problem.equation.powers[0].lambda);
+        /// Mass of the field
+        Mass: Parameter "mass" "M" = "1", show::omitted;
+        /// Square of the mass, of either sign, in place of --mass
+        MassSquared: Parameter "mass-squared" "M2", |c| show::real(c.problem.equation.mass_squared);
+        /// A further potential term LAMBDA |phi|^(P+1)/(P+1); may be repeated
+        Term: Repeated "term" "LAMBDA:P", |c| show::terms(&c.problem.equation.powers[1..]);
+        /// Add the potential HEIGHT (1 - cos(phi/F))
+        Cosine: Parameter "cosine" "HEIGHT", |c| show::real(c.problem.equation.cosine?.height);
+        /// The scale F of the cosine potential
+        CosineScale: Parameter "cosine-scale" "F" = "1", |c| show::real(c.problem.equation.cosine?.scale);
+    }
+    "Lattice and time" {
+        /// Sites along x, y and z: 200, 64x48, 64x48x32 or 128^3
+        Grid: Axes "grid" "SITES" = "200", |c| show::grid(c.problem.lattice.sites);
+        /// Size of the periodic box: 2 for every axis, or 1x0.7x1.3
+        Length: Axes "length" "SIZE" = "1", |c| show::lengths(c.problem.lattice.lengths);
+        /// Time step
+        Dt: Parameter "dt" "TIME" = "0.001", |c| show::real(c.problem.dt);
+        /// Time to run to, rounded up to a whole number of steps
+        TEnd: Parameter "t-end" "TIME" = "1000", |c| show::time(c, c.schedule.steps);
+    }
+    "Initial data" {
+        /// A in the paper's wave phi = A cos kx, psi = kA sin kx
+        Amplitude: Parameter "amplitude" "A" = "4", show::amplitude;
+        /// HDF5 file with /phi and optionally /psi, or an earlier run; sets the grid
+        Initial: Path "initial" "FILE", show::initial_file;
+        /// Formula in x, y and z for phi; 0 if only --psi is given
+        Phi: Parameter "phi" "EXPR", |c| show::formula(c, 0);
+        /// Formula for psi, the time derivative of phi at t = 0; 0 if only --phi is given
+        Psi: Parameter "psi" "EXPR", |c| show::formula(c, 1);
+        /// Add a Gaussian random field: vacuum, power-law, table or none
+        Noise: Parameter "noise" "SHAPE" = "none", show::noise_shape;
+        /// Exponent of the power law P(k) = k^N
+        NoiseIndex: Parameter "noise-index" "N" = "0", show::noise_index;
+        /// Text file with columns k and P(k); implies --noise table
+        NoiseTable: Path "noise-table" "FILE", show::noise_table;
+        /// Factor on the random field
+        NoiseAmplitude: Parameter "noise-amplitude" "A" = "1", |c| show::real(c.initial.noise.as_ref()?.amplitude);
+        /// Leave modes with a larger |k| empty
+        NoiseCutoff: Parameter "noise-cutoff" "K" = "none", |c| show::real(c.initial.noise.as_ref()?.cutoff?);
+        /// Seed of the random field
+        Seed: Parameter "seed" "N" = "0", |c| show::whole(c.initial.noise.as_ref()?.seed);
+    }
+    "Accuracy" {
+        /// Order in time, 2 or 4 (4 needs form 1 or 2)
+        TimeOrder: Parameter "time-order" "ORDER" = "2", |c| show::order(c.problem.time_order);
+        /// Order in space, 2 or 4 (4 needs form 1 or 2)
+        SpaceOrder: Parameter "space-order" "ORDER" = "2", |c| show::order(c.problem.space_order);
+        /// Relative residual at which the implicit solve stops; auto is the rounding floor
+        Tolerance: Parameter "tolerance" "RESIDUAL" = "auto", |c| show::real_or_auto(c.problem.tolerance);
+        /// Most sweeps that one implicit solve may take
+        MaxIterations: Parameter "max-iterations" "N" = "2000", |c| show::whole(c.problem.max_iterations);
+        /// f64, f32x2, f32, or auto: f64 where the device has it, else f32x2
+        Precision: Parameter "precision" "NAME" = "auto", |c| show::word(c.hardware.precision);
+    }
+    "Output" {
+        /// HDF5 file to write [default: a free name made from the parameters]
+        Output: Path "output" "FILE", show::omitted;
+        /// Replace the output if it exists
+        Force: Switch "force" "", show::omitted;
+        /// Time between rows of the series; auto gives about 1000 rows
+        SeriesEvery: Single "series-every" "TIME" = "auto", |c| show::time(c, c.schedule.series_every);
+        /// Time between snapshots, or never; auto gives at most 100 snapshots or 1 GiB
+        SnapshotEvery: Single "snapshot-every" "TIME" = "auto", |c| show::cadence(c, c.schedule.snapshot_every);
+        /// Keep every N-th site along each axis in snapshots
+        SnapshotStride: Single "snapshot-stride" "N" = "1", show::snapshot_stride;
+        /// Time between power spectra, or never
+        SpectrumEvery: Single "spectrum-every" "TIME" = "never", |c| show::cadence(c, c.schedule.spectrum_every);
+        /// Wall-clock span between checkpoints, such as 30s, 5m or 12h
+        CheckpointEvery: Single "checkpoint-every" "SPAN" = "5m", |c| show::span(c.schedule.checkpoint_every);
+        /// Stop after this wall-clock span, ready to resume
+        MaxWallTime: Single "max-wall-time" "SPAN" = "none", |c| show::span(c.schedule.max_wall_time?);
+    }
+    "Hardware" {
+        /// gpu (software adapters too), cpu, or auto: a hardware GPU, else the CPU
+        Backend: Single "backend" "NAME" = "auto", |c| show::word(c.hardware.backend);
+        /// GPU by index or part of its name in `kgds-gpu devices` [default: the best]
+        Adapter: Single "adapter" "GPU", |c| c.hardware.adapter.clone().map(Into::into);
+        /// CPU threads
+        Threads: Single "threads" "N" = "all", |c| show::whole(c.hardware.threads?);
+    }
+    "Printing" {
+        /// Print the resolved config as TOML, and the memory and disk needed; run nothing
+        DryRun: Switch "dry-run" "", show::omitted;
+        /// Print the result as JSON
+        Json: Switch "json" "", show::omitted;
+        /// Print warnings and errors only
+        Quiet: Switch "quiet" "", show::omitted;
+    }
+}
+
+/// Settings that say the same thing in different ways. Of each pair, one side may be given.
+pub const RIVALS: [(Key, Key); 6] = [
+    (Key::Mass, Key::MassSquared),
+    (Key::Amplitude, Key::Initial),
+    (Key::Amplitude, Key::Phi),
+    (Key::Amplitude, Key::Psi),
+    (Key::Initial, Key::Phi),
+    (Key::Initial, Key::Psi),
+];
+
+impl Key {
+    /// The switches that belong to a command rather than to a run, so each command declares them.
+    pub const PRINTING: [Self; 3] = [Self::DryRun, Self::Json, Self::Quiet];
+
+    pub fn declaration(self) -> &'static Declaration {
+        &DECLARATIONS[self as usize]
+    }
+
+    pub fn name(self) -> &'static str {
+        self.declaration().name
+    }
+
+    pub fn kind(self) -> Kind {
+        self.declaration().kind
+    }
+
+    /// The spelling used in TOML, JSON and CSV.
+    pub fn identifier(self) -> String {
+        self.name().replace('-', "_")
+    }
+
+    /// The key that `spelling` means, in any letter case and with `-` or `_`.
+    pub fn named(spelling: &str) -> Option<Self> {
+        let name = normalised(spelling);
+        Self::ALL.iter().copied().find(|key| key.name() == name)
+    }
+
+    /// The key that a misspelling most likely means.
+    pub fn nearest(spelling: &str) -> Option<Self> {
+        let name = normalised(spelling);
+        let likeness = |key: &Self| {
+            let edits = strsim::normalized_damerau_levenshtein(&name, key.name());
+            (edits + strsim::jaro_winkler(&name, key.name())) / 2.0
+        };
+        let keys = Self::ALL.iter().copied();
+        keys.max_by(|a, b| likeness(a).total_cmp(&likeness(b)))
+            .filter(|key| likeness(key) > 0.45)
+    }
+
+    /// The flag as clap declares it.
+    pub fn flag(self) -> clap::Arg {
+        let declaration = self.declaration();
+        let help = match declaration.default {
+            Some(default) => format!("{} [default: {default}]", declaration.help),
+            None => declaration.help.to_owned(),
+        };
+        let flag = clap::Arg::new(declaration.name)
+            .long(declaration.name)
+            .short((self == Self::Output).then_some('o'))
+            .help(help)
+            .help_heading(declaration.heading);
+        let valued = flag.clone().value_name(declaration.value_name);
+        match declaration.kind {
+            Kind::Switch => flag.action(clap::ArgAction::SetTrue),
+            Kind::Path => valued.value_hint(clap::ValueHint::FilePath),
+            Kind::Repeated => valued
+                .allow_hyphen_values(true)
+                .action(clap::ArgAction::Append),
+            Kind::Parameter | Kind::Axes | Kind::Single => valued.allow_hyphen_values(true),
+        }
+    }
+}
+
+fn normalised(spelling: &str) -> String {
+    let name = spelling.trim().trim_start_matches("--");
+    name.to_lowercase().replace(['_', ' '], "-")
+}

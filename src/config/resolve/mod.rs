@@ -1,0 +1,74 @@
+//! From text to a [`Config`]: every default and every check.
+
+mod initial;
+mod problem;
+pub mod schedule;
+
+use super::layer::Layer;
+use super::{Config, Key, parse};
+use crate::Result;
+use crate::backend::{BackendChoice, Hardware};
+use crate::model::{Equation, Form};
+
+/// More than any machine has cores; starting this many would exhaust the system instead.
+const MAX_THREADS: u64 = 4096;
+
+/// What to do about the files and formulas that the initial data come from.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Inputs {
+    Read,
+    /// They were checked when the run began, and may be gone by now.
+    Trust,
+}
+
+/// Also returns the notices that the user should see.
+pub fn config(layer: &Layer, inputs: Inputs) -> Result<(Config, Vec<String>)> {
+    layer.refuse_rivals()?;
+    let mut notices = Vec::new();
+    let initial = initial::initial(layer, inputs)?;
+    let lattice = problem::lattice(layer, initial::shape(&initial, inputs)?, &mut notices)?;
+    let problem = problem::problem(layer, lattice)?;
+    let config = Config {
+        schedule: schedule::schedule(layer, &problem, &mut notices)?,
+        hardware: hardware(layer)?,
+        output: layer.path(Key::Output)?,
+        force: layer.switch(Key::Force)?,
+        problem,
+        initial,
+    };
+    config.refuse_overwriting(config.input_files())?;
+    notices.extend(printed_form_warning(&config.problem.equation));
+    Ok((config, notices))
+}
+
+pub fn hardware(layer: &Layer) -> Result<Hardware> {
+    let backend = layer.value(Key::Backend, parse::word)?;
+    let adapter = if backend == BackendChoice::Cpu {
+        layer.refuse_idle(&[Key::Adapter], Key::Backend, "with --backend cpu")?;
+        None
+    } else {
+        layer.given(Key::Adapter, |text| match text.trim() {
+            "" => Err("expected an index or part of a name from `kgds-gpu devices`".into()),
+            name => Ok(name.to_owned()),
+        })?
+    };
+    let threads = layer.unless(Key::Threads, &["all", "auto"], |text| {
+        parse::whole(text, 1..=MAX_THREADS)
+    })?;
+    Ok(Hardware {
+        backend,
+        adapter,
+        threads: threads.map(|threads| threads as usize),
+        precision: layer.value(Key::Precision, parse::word)?,
+    })
+}
+
+fn printed_form_warning(equation: &Equation) -> Option<String> {
+    let p = equation.active_powers().map(|term| term.p).max()?;
+    (equation.form == Form::Three && p != 2).then(|| {
+        format!(
+            "Form III as the paper prints it makes the nonlinear term 2^(p-2) = {} times too strong at p = {p}, so it solves a different equation. --form 3c has the corrected coefficient",
+            equation.form.power_excess(p)
+        )
+    })
+}

@@ -1,0 +1,142 @@
+//! The settings of the lattice, the equation and the scheme.
+
+use super::initial::Shape;
+use crate::config::Key;
+use crate::config::layer::Layer;
+use crate::config::parse::{self, Parsed};
+use crate::model::{Cosine, Equation, Form, Lattice, Order, Power, Problem};
+use crate::{Result, text};
+
+/// Up to here, the bytes of a field can be counted in a `usize`.
+const MAX_SITES: f64 = (usize::MAX >> 6) as f64;
+
+/// One for each power from 2 to 32.
+const MAX_TERMS: usize = 31;
+
+pub fn lattice(layer: &Layer, file: Option<Shape>, notices: &mut Vec<String>) -> Result<Lattice> {
+    let mut sites = layer.value(Key::Grid, |text| countable(parse::grid(text)?))?;
+    if let Some(file) = &file {
+        if layer.has(Key::Grid) && sites != file.sites {
+            let [x, y, z] = file.sites;
+            let why =
+                format!("the initial file has {x}x{y}x{z} sites. Leave the grid out to use those");
+            return Err(layer.error(Key::Grid, why));
+        }
+        sites = file.sites;
+    }
+    let mut lengths = layer.value(Key::Length, |text| parse::lengths(text, sites))?;
+    if let Some(earlier) = file.and_then(|file| file.lengths)
+        && !layer.has(Key::Length)
+        && earlier != lengths
+    {
+        lengths = earlier;
+        notices.push(format!(
+            "the box keeps the size of the earlier run, {}. --length changes it",
+            lengths.map(text::rounded).join("x")
+        ));
+    }
+    let lattice = Lattice { sites, lengths };
+    let in_range = |axis| (1e-100..=1e100).contains(&lattice.spacing(axis));
+    if !(0..3).all(in_range) {
+        let why = "the cells must measure between 1e-100 and 1e100. Change the units";
+        return Err(layer.error(Key::Length, why));
+    }
+    Ok(lattice)
+}
+
+fn countable(sites: [f64; 3]) -> Parsed<[usize; 3]> {
+    if sites.iter().product::<f64>() > MAX_SITES {
+        return Err("this grid is beyond the memory of any machine".into());
+    }
+    Ok(sites.map(|sites| sites as usize))
+}
+
+pub fn problem(layer: &Layer, lattice: Lattice) -> Result<Problem> {
+    let equation = equation(layer)?;
+    let max_iterations = |text: &str| parse::whole(text, 1..=1_000_000_000);
+    Ok(Problem {
+        lattice,
+        dt: layer.value(Key::Dt, scale)?,
+        time_order: layer.value(Key::TimeOrder, |text| order(text, equation.form))?,
+        space_order: layer.value(Key::SpaceOrder, |text| order(text, equation.form))?,
+        tolerance: layer.unless(Key::Tolerance, &["auto"], tolerance)?,
+        max_iterations: layer.value(Key::MaxIterations, max_iterations)? as u32,
+        equation,
+    })
+}
+
+fn equation(layer: &Layer) -> Result<Equation> {
+    let mass_squared = match layer.given(Key::MassSquared, parse::number)? {
+        Some(mass_squared) => mass_squared,
+        None => layer.value(Key::Mass, squared_mass)?,
+    };
+    Ok(Equation {
+        form: layer.value(Key::Form, parse::word)?,
+        hubble: layer.value(Key::Hubble, parse::number)?,
+        mass_squared,
+        powers: powers(layer)?,
+        cosine: cosine(layer)?,
+    })
+}
+
+fn squared_mass(text: &str) -> Parsed<f64> {
+    match parse::number(text)? {
+        mass if mass < 0.0 => {
+            Err("a mass is not negative. For a negative m^2, use --mass-squared".into())
+        }
+        mass if (mass * mass).is_infinite() => Err("its square is beyond the range of f64".into()),
+        mass => Ok(mass * mass),
+    }
+}
+
+fn powers(layer: &Layer) -> Result<Vec<Power>> {
+    let mut powers = vec![Power {
+        lambda: layer.value(Key::Lambda, parse::number)?,
+        p: layer.value(Key::P, parse::power)?,
+    }];
+    let terms = layer.entry(Key::Term).map_or(&[][..], |entry| &entry.items);
+    if matches!(terms, [only] if parse::is_one_of(only, &["none"])) {
+        return Ok(powers);
+    }
+    if terms.len() >= MAX_TERMS {
+        let why = format!("at most {MAX_TERMS} power terms fit. Add up those of equal P");
+        return Err(layer.error(Key::Term, why));
+    }
+    for term in terms {
+        powers.push(parse::term(term).map_err(|why| layer.error(Key::Term, why))?);
+    }
+    Ok(powers)
+}
+
+fn cosine(layer: &Layer) -> Result<Option<Cosine>> {
+    let Some(height) = layer.given(Key::Cosine, parse::number)? else {
+        layer.refuse_idle(&[Key::CosineScale], Key::Cosine, "without --cosine")?;
+        return Ok(None);
+    };
+    let scale = layer.value(Key::CosineScale, scale)?;
+    Ok((height != 0.0).then_some(Cosine { height, scale }))
+}
+
+/// A positive number whose square and inverse square are well within f64.
+fn scale(text: &str) -> Parsed<f64> {
+    match parse::positive(text)? {
+        value if (1e-100..=1e100).contains(&value) => Ok(value),
+        _ => Err("must be between 1e-100 and 1e100. Change the units".into()),
+    }
+}
+
+fn order(text: &str, form: Form) -> Parsed<Order> {
+    match parse::word(text)? {
+        Order::Fourth if !form.conserves_energy() => Err(format!(
+            "form {form} has no fourth order. Use --form 1 or --form 2"
+        )),
+        order => Ok(order),
+    }
+}
+
+fn tolerance(text: &str) -> Parsed<f64> {
+    match parse::positive(text)? {
+        tolerance if tolerance < 1.0 => Ok(tolerance),
+        _ => Err("it is relative to the field, so it must be below 1".into()),
+    }
+}

@@ -1,0 +1,134 @@
+//! Times turned into whole steps, and the default cadences.
+
+use crate::Result;
+use crate::config::layer::Layer;
+use crate::config::parse::{self, Parsed};
+use crate::config::{Key, Schedule};
+use crate::model::scheme::MAX_EXPANSION_EXPONENT;
+use crate::model::{Order, Problem};
+use crate::text::rounded;
+
+/// Up to here, step × Δt in f64 still tells one step from the next.
+const MAX_STEPS: f64 = 1e15;
+
+/// Rounding the cadence up leaves between 560 and 1400 rows.
+const DEFAULT_ROWS: u64 = 1400;
+const DEFAULT_SNAPSHOTS: f64 = 100.0;
+const DEFAULT_SNAPSHOT_BYTES: f64 = (1 << 30) as f64;
+
+const NEVER: &[&str] = &["never", "none", "off"];
+
+pub fn schedule(layer: &Layer, problem: &Problem, notices: &mut Vec<String>) -> Result<Schedule> {
+    let dt = problem.dt;
+    let (steps, notice) =
+        layer.value(Key::TEnd, |text| steps_until(parse::number(text)?, problem))?;
+    notices.extend(notice);
+
+    let series_every = layer.unless(Key::SeriesEvery, &["auto"], |text| cadence(text, dt))?;
+    let snapshot_stride = layer.value(Key::SnapshotStride, |text| {
+        parse::whole(text, 1..=u64::from(u32::MAX))
+    })? as usize;
+    let snapshot_every = layer.unless(Key::SnapshotEvery, NEVER, |text| {
+        if parse::is_one_of(text, &["auto"]) {
+            let intervals = default_snapshots(problem, snapshot_stride) - 1;
+            Ok(round_cadence(steps.div_ceil(intervals), dt))
+        } else {
+            cadence(text, dt).map_err(|why| format!("{why}; or `never` for no snapshots"))
+        }
+    })?;
+    if snapshot_every.is_none() {
+        layer.refuse_idle(
+            &[Key::SnapshotStride],
+            Key::SnapshotEvery,
+            "without snapshots",
+        )?;
+    }
+    Ok(Schedule {
+        steps,
+        series_every: series_every.unwrap_or(round_cadence(steps.div_ceil(DEFAULT_ROWS), dt)),
+        snapshot_every,
+        snapshot_stride: snapshot_every.map_or(1, |_| snapshot_stride),
+        spectrum_every: layer.unless(Key::SpectrumEvery, NEVER, |text| cadence(text, dt))?,
+        checkpoint_every: layer.value(Key::CheckpointEvery, parse::span)?,
+        max_wall_time: layer.unless(Key::MaxWallTime, NEVER, parse::span)?,
+    })
+}
+
+/// The steps in `time`, if that is a whole number up to rounding error.
+pub fn whole_steps(time: f64, dt: f64) -> Option<u64> {
+    let steps = (time / dt).round();
+    let is_whole = (time - steps * dt).abs() <= 4.0 * f64::EPSILON * time;
+    (is_whole && steps <= MAX_STEPS).then_some(steps as u64)
+}
+
+/// The steps that reach `t_end`, with a notice if they pass it.
+pub fn steps_until(t_end: f64, problem: &Problem) -> Parsed<(u64, Option<String>)> {
+    let dt = problem.dt;
+    if t_end < 0.0 {
+        return Err("a run starts at t = 0, so the end cannot be negative".into());
+    }
+    if t_end / dt > MAX_STEPS {
+        return Err(format!(
+            "that is more than {MAX_STEPS:e} steps of {}. Use a larger --dt or an earlier --t-end",
+            rounded(dt)
+        ));
+    }
+    let whole = whole_steps(t_end, dt);
+    let steps = whole.unwrap_or((t_end / dt).ceil().max(1.0) as u64);
+    check_expansion(problem, steps)?;
+    let notice = whole.is_none().then(|| {
+        format!(
+            "t_end = {t_end} is not a whole number of steps of {dt}; it is rounded up to {} ({steps} steps)",
+            rounded(problem.time(steps))
+        )
+    });
+    Ok((steps, notice))
+}
+
+fn check_expansion(problem: &Problem, steps: u64) -> Parsed<()> {
+    let hubble = problem.equation.hubble;
+    // A fourth-order step reaches beyond its end before it turns back.
+    let overshoot = u64::from(problem.time_order == Order::Fourth);
+    let last = (MAX_EXPANSION_EXPONENT / 3.0 / hubble.abs() / problem.dt) as u64;
+    match last.saturating_sub(overshoot) {
+        last if steps <= last => Ok(()),
+        last => Err(format!(
+            "with --hubble {} the weight e^(3Ht) would leave the range of f64. The latest --t-end that works is {}",
+            rounded(hubble),
+            rounded(problem.time(last))
+        )),
+    }
+}
+
+/// A time between records as the nearest number of steps, and one at least.
+fn cadence(text: &str, dt: f64) -> Parsed<u64> {
+    Ok((parse::positive(text)? / dt).round().clamp(1.0, MAX_STEPS) as u64)
+}
+
+/// The first and the last step are always written, so there are two at least.
+fn default_snapshots(problem: &Problem, stride: usize) -> u64 {
+    let sizes = problem
+        .lattice
+        .sites
+        .map(|sites| sites.div_ceil(stride) as f64);
+    let bytes = 2.0 * size_of::<f64>() as f64 * sizes.iter().product::<f64>();
+    (DEFAULT_SNAPSHOT_BYTES / bytes).clamp(2.0, DEFAULT_SNAPSHOTS) as u64
+}
+
+/// At least `steps` steps: a round time if that is a whole number of them, else a round count.
+fn round_cadence(steps: u64, dt: f64) -> u64 {
+    let steps = steps.max(1) as f64;
+    whole_steps(round_up(steps * dt), dt).unwrap_or(round_up(steps) as u64)
+}
+
+/// The first of …, 0.5, 1, 2, 5, 10, … that reaches `value`. Parsing makes each one exact.
+fn round_up(value: f64) -> f64 {
+    let decade = value.log10().floor();
+    let candidates = [1, 2, 5, 10, 20].map(|digit| format!("{digit}e{decade}").parse());
+    let reaches = |candidate: &f64| *candidate >= value * (1.0 - 4.0 * f64::EPSILON);
+    candidates
+        .into_iter()
+        .flatten()
+        .find(reaches)
+        .unwrap_or(value)
+}

@@ -1,0 +1,169 @@
+//! The run flags as the command line gave them.
+
+use std::path::PathBuf;
+
+use clap::builder::{PathBufValueParser, TypedValueParser};
+use clap::{ArgMatches, Command};
+
+use super::keys::{Key, Kind};
+use super::layer::{Entry, Layer, Origin};
+use super::resolve::{self, Inputs};
+use super::{Config, file, parse};
+use crate::backend::Hardware;
+use crate::{Error, Result};
+
+const CONFIG_FLAG: &str = "config";
+
+/// The most runs that one sweep may hold.
+const MAX_COMBINATIONS: usize = 10_000;
+
+/// Read as the flag is parsed, and only then, so that it can be a pipe.
+#[derive(Debug, Clone)]
+struct ConfigFile {
+    path: PathBuf,
+    layer: Result<Layer>,
+}
+
+/// The flags of a run and its `--config` file, not yet checked.
+#[derive(Debug, Clone, Default)]
+pub struct Settings {
+    flags: Layer,
+    file: Option<ConfigFile>,
+}
+
+impl Settings {
+    /// Takes whichever run flags the command declares, so a command may declare just a few of
+    /// them with [`Key::flag`].
+    pub fn from_matches(matches: &ArgMatches) -> Self {
+        let mut flags = Layer::default();
+        for &key in Key::ALL {
+            let items: Option<Vec<String>> = if key.kind() == Kind::Switch {
+                let on = matches!(matches.try_get_one(key.name()), Ok(Some(true)));
+                on.then(|| vec!["true".to_owned()])
+            } else {
+                let items = matches.try_get_many(key.name()).ok().flatten();
+                items.map(|items| items.cloned().collect())
+            };
+            if let Some(items) = items {
+                let origin = Origin::Flag;
+                flags.insert(Entry { key, items, origin });
+            }
+        }
+        let file = matches.try_get_one(CONFIG_FLAG).ok().flatten().cloned();
+        Self { flags, file }
+    }
+
+    fn merged(&self) -> Result<Layer> {
+        let file = self.file.as_ref().map(|file| file.layer.clone());
+        Ok(file.transpose()?.unwrap_or_default().under(&self.flags))
+    }
+
+    /// Checks everything, and logs what the user should know about the result.
+    pub fn resolve(&self) -> Result<Config> {
+        let (config, notices) = self.resolve_silently()?;
+        for notice in notices {
+            log::warn!("{notice}");
+        }
+        Ok(config)
+    }
+
+    /// As [`Self::resolve`], but returns the notices.
+    pub fn resolve_silently(&self) -> Result<(Config, Vec<String>)> {
+        let (config, notices) = resolve::config(&self.merged()?, Inputs::Read)?;
+        let own_file = self.file.as_ref().map(|file| file.path.as_path());
+        config.refuse_overwriting(config.input_files().chain(own_file))?;
+        Ok((config, notices))
+    }
+
+    /// `stored` with these settings on top. No input file is touched.
+    pub fn resolve_over(&self, stored: &Config) -> Result<Config> {
+        let layer = file::parse(&stored.to_toml(), None)?.under(&self.merged()?);
+        let (config, notices) = resolve::config(&layer, Inputs::Trust)?;
+        for notice in notices {
+            log::warn!("{notice}");
+        }
+        Ok(config)
+    }
+
+    /// The choice of device alone, for a command that makes no run of the user's.
+    pub fn hardware(&self) -> Result<Hardware> {
+        resolve::hardware(&self.merged()?)
+    }
+
+    /// Whether a flag or the file gives `key`.
+    pub fn has(&self, key: Key) -> bool {
+        self.merged().is_ok_and(|layer| layer.has(key))
+    }
+
+    /// Whether a flag or the file turns on the switch `key`.
+    pub fn is_on(&self, key: Key) -> Result<bool> {
+        self.merged()?.switch(key)
+    }
+
+    /// The path that a flag or the file gives for `key`.
+    pub fn path(&self, key: Key) -> Result<Option<PathBuf>> {
+        self.merged()?.path(key)
+    }
+
+    /// The settings of each run of a sweep, with the last key changing fastest. A list is an
+    /// array in the file, and is parted by commas in a flag.
+    pub fn combinations(&self) -> Result<Vec<Self>> {
+        let mut common = self.merged()?;
+        common.remove(Key::Output);
+        let mut layers = vec![common.clone()];
+        for entry in common.entries() {
+            let values = match (entry.key.kind(), &entry.origin) {
+                (Kind::Parameter | Kind::Axes, Origin::Flag) => {
+                    parse::list(&entry.items[0]).map_err(|why| entry.error(why))?
+                }
+                (Kind::Parameter, _) => entry.items.iter().map(String::as_str).collect(),
+                _ => continue,
+            };
+            if layers.len() * values.len() > MAX_COMBINATIONS {
+                return Err(Error::input(format!(
+                    "the lists make more than {MAX_COMBINATIONS} runs. Split them into several sweeps"
+                )));
+            }
+            layers = (layers.iter())
+                .flat_map(|layer| values.iter().map(|value| layer.with(entry, value)))
+                .collect();
+        }
+        let settings = |flags| Self { flags, file: None };
+        Ok(layers.into_iter().map(settings).collect())
+    }
+}
+
+impl clap::Args for Settings {
+    fn augment_args(command: Command) -> Command {
+        let read = |path: PathBuf| ConfigFile {
+            layer: file::read(&path),
+            path,
+        };
+        let config = clap::Arg::new(CONFIG_FLAG)
+            .long(CONFIG_FLAG)
+            .value_name("FILE")
+            .value_hint(clap::ValueHint::FilePath)
+            .value_parser(PathBufValueParser::new().map(read))
+            .help("TOML file whose keys are the long flags; flags win over it");
+        let of_a_run = Key::ALL.iter().filter(|key| !Key::PRINTING.contains(key));
+        command.arg(config).args(of_a_run.map(|key| key.flag()))
+    }
+
+    fn augment_args_for_update(command: Command) -> Command {
+        Self::augment_args(command)
+    }
+}
+
+impl clap::FromArgMatches for Settings {
+    fn from_arg_matches(matches: &ArgMatches) -> std::result::Result<Self, clap::Error> {
+        Ok(Self::from_matches(matches))
+    }
+
+    fn update_from_arg_matches(
+        &mut self,
+        matches: &ArgMatches,
+    ) -> std::result::Result<(), clap::Error> {
+        *self = Self::from_matches(matches);
+        Ok(())
+    }
+}
