@@ -1,11 +1,21 @@
 //! The fields at t = 0.
 
-use std::f64::consts::TAU;
+mod edges;
+mod formula;
+mod noise;
+mod philox;
+mod source;
+mod table;
+
 use std::path::PathBuf;
 
-use crate::backend::{Backend, TRANSFER_SITES};
+use self::edges::Edges;
+use self::formula::Formula;
+use self::noise::RandomField;
+use self::source::Source;
+use self::table::Table;
+use crate::backend::Backend;
 use crate::model::Field;
-use crate::model::lattice::pieces;
 use crate::team::Team;
 use crate::{Config, Error, Result};
 
@@ -51,28 +61,52 @@ pub enum NoiseShape {
 }
 
 /// Checks formulas and tables without evaluating them on a lattice.
-pub fn check(_initial: &Initial) -> Result<()> {
+pub fn check(initial: &Initial) -> Result<()> {
+    if let Base::Formulas { phi, psi } = &initial.base {
+        Formula::parse_both(phi, psi)?;
+    }
+    if let Some(NoiseShape::Table(path)) = initial.noise.as_ref().map(|noise| &noise.shape) {
+        Table::read(path)?;
+    }
     Ok(())
 }
 
 /// Collective: writes this rank's slab of both fields. Bad data are refused as input.
 pub fn load(config: &Config, team: &Team, backend: &mut dyn Backend) -> Result<()> {
-    let (Base::Wave { amplitude }, None) = (&config.initial.base, &config.initial.noise) else {
-        return Err(Error::input("not built yet"));
-    };
     let lattice = &config.problem.lattice;
-    let sites = team.slab(lattice).sites();
-    let k = TAU / lattice.lengths[0];
-    let written = Field::BOTH.into_iter().try_for_each(|field| {
-        pieces(sites.clone(), TRANSFER_SITES).try_for_each(|piece| {
-            let first = piece.start - sites.start;
-            let phases = piece.map(|site| k * lattice.position(site)[0]);
-            let values: Vec<f64> = match field {
-                Field::Phi => phases.map(|phase| amplitude * phase.cos()).collect(),
-                Field::Psi => phases.map(|phase| k * amplitude * phase.sin()).collect(),
-            };
-            backend.write(field, first, &values)
-        })
-    });
-    team.agree(written)
+    let source = team.agree(Source::open(&config.initial.base, lattice))?;
+    let random = config.initial.noise.as_ref();
+    let random = random
+        .map(|noise| RandomField::new(noise, &config.problem, &source, team))
+        .transpose()?;
+
+    let own_start = team.slab(lattice).sites().start;
+    for field in Field::BOTH {
+        let noise = random.as_ref().and_then(|random| random.slab(field, team));
+        let mut edges = Edges::new(lattice);
+        source.stream(field, team, |first_site, values| {
+            edges.sample(first_site, values);
+            let offset = first_site - own_start;
+            if let Some(noise) = &noise {
+                add_noise(values, &noise[offset..])?;
+            }
+            backend.write(field, offset, values)
+        })?;
+        for jump in edges.jumps(team) {
+            log::warn!("{} {jump}", field.name());
+        }
+    }
+    Ok(())
+}
+
+fn add_noise(values: &mut [f64], noise: &[f64]) -> Result<()> {
+    for (value, noise) in values.iter_mut().zip(noise) {
+        *value += noise;
+    }
+    if values.iter().all(|value| value.is_finite()) {
+        return Ok(());
+    }
+    Err(Error::input(
+        "the random field is too large for floating point. Lower --noise-amplitude or the spectrum, or set --noise-cutoff",
+    ))
 }

@@ -1,0 +1,73 @@
+//! Messages that point at a place in a formula.
+
+use peg::error::ParseError;
+use peg::str::LineCol;
+
+use super::grammar::{LESS_NESTING, MAX_DEPTH, OPERATOR, VALUE};
+
+/// The characters shown on each side of the place.
+const CONTEXT: usize = 36;
+
+#[derive(Debug)]
+pub struct Fault {
+    /// A byte offset in the formula.
+    pub at: usize,
+    pub cause: String,
+}
+
+impl Fault {
+    pub fn of_syntax(text: &str, error: &ParseError<LineCol>) -> Self {
+        let at = error.location.offset;
+        let expects = |token: &str| error.expected.tokens().any(|other| other == token);
+        let closer = [")", ":", ";"]
+            .into_iter()
+            .find(|closer| expects(&format!("\"{closer}\"")));
+        let cause = match (text[at..].chars().next(), closer) {
+            _ if expects(LESS_NESTING) => format!(
+                "this is nested more than {MAX_DEPTH} deep; name its parts, as in `u = x - 1; u^2`"
+            ),
+            (None, _) if expects(VALUE) => format!("the formula ends where {VALUE} should follow"),
+            (None, Some(closer)) => format!("the formula ends before a closing `{closer}`"),
+            (Some(found), _) => unexpected(found, expects(OPERATOR), closer),
+            (None, None) => "the formula ends too early".into(),
+        };
+        Self { at, cause }
+    }
+
+    /// The cause, then the formula around the place with a caret under it.
+    pub fn display(&self, text: &str) -> String {
+        let column = text[..self.at].chars().count();
+        let skipped = column.saturating_sub(CONTEXT);
+        let printable = |c: char| if c.is_control() { ' ' } else { c };
+        let mut rest = text.chars().skip(skipped).map(printable);
+        let shown: String = rest.by_ref().take(2 * CONTEXT).collect();
+        let before = if skipped > 0 { "..." } else { "" };
+        let after = if rest.next().is_some() { "..." } else { "" };
+        let indent = " ".repeat(before.len() + column - skipped);
+        format!(
+            "at character {}: {}\n    {before}{shown}{after}\n    {indent}^",
+            column + 1,
+            self.cause
+        )
+    }
+}
+
+fn unexpected(found: char, after_value: bool, closer: Option<&str>) -> String {
+    let remedy = match found {
+        '[' | ']' | '{' | '}' => "use round brackets".into(),
+        '²' | '³' => "write a power as in `x^2`".into(),
+        '|' => "write an absolute value as in `abs(x)`".into(),
+        _ if !after_value => format!("expected {VALUE}"),
+        '=' => "compare with `==`, or define a name at the start as in `u = x - 1; u^2`".into(),
+        ',' => "write decimals with a point".into(),
+        '.' => "write a function without its module, as in `sin(x)`".into(),
+        ')' if closer.is_none() => "no `(` matches it".into(),
+        _ if found == '(' || found.is_alphanumeric() => {
+            "an operator is missing; write a product as in `2*x`".into()
+        }
+        _ => closer.map_or(format!("expected {OPERATOR}"), |closer| {
+            format!("expected {OPERATOR} or `{closer}`")
+        }),
+    };
+    format!("unexpected `{}`: {remedy}", found.escape_debug())
+}

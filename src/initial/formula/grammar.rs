@@ -1,0 +1,155 @@
+//! The syntax of formulas.
+//!
+//! The usual expression crates read `-x^2` as `(-x)^2` or `1/2` as 0, so the precedence is
+//! spelt out here. It is Python's.
+
+use super::operations::Comparison;
+
+/// Brackets, signs, powers and conditionals may nest this deeply. It bounds the parser's stack.
+pub const MAX_DEPTH: usize = 48;
+
+/// What the parser reports having expected when it stopped.
+pub const LESS_NESTING: &str = "less nesting";
+pub const VALUE: &str = "a number, a name or `(`";
+pub const OPERATOR: &str = "an operator";
+
+#[derive(Debug, Clone, Copy)]
+pub struct Name<'a> {
+    pub text: &'a str,
+    /// Its byte offset in the formula.
+    pub at: usize,
+}
+
+/// One item of a formula in postfix order, which needs no recursion however long a sum is.
+#[derive(Debug, Clone)]
+pub enum Item<'a> {
+    Number(f64),
+    Variable(Name<'a>),
+    /// A function of that many values.
+    Call(Name<'a>, usize),
+    /// `a < b <= c`, of one more value than there are comparisons.
+    Chain(Vec<Comparison>),
+    /// Gives the value before it a name.
+    Define(Name<'a>),
+}
+
+type Items<'a> = Vec<Item<'a>>;
+
+/// Appends an operator, which is a function under a name that no formula can spell.
+fn then<'a>(mut items: Items<'a>, text: &'a str, arity: usize) -> Items<'a> {
+    items.push(Item::Call(Name { text, at: 0 }, arity));
+    items
+}
+
+fn followed<'a>(mut first: Items<'a>, rest: impl IntoIterator<Item = Items<'a>>) -> Items<'a> {
+    first.extend(rest.into_iter().flatten());
+    first
+}
+
+peg::parser! {
+    // No rule tries the same text twice, so the time is linear in the length.
+    pub grammar parser() for str {
+        pub rule formula() -> Items<'input>
+            = _ definitions:definition()* value:conditional(0) quiet!{";" _}? {
+                followed(definitions.concat(), [value])
+            }
+
+        rule definition() -> Items<'input>
+            = name:quiet!{ name:name() "=" !"=" _ { name } } value:conditional(0) ";" _ {
+                followed(value, [vec![Item::Define(name)]])
+            }
+
+        rule conditional(depth: usize) -> Items<'input>
+            = test:either(depth) branches:branches(depth + 1)? { followed(test, branches) }
+
+        rule branches(depth: usize) -> Items<'input>
+            = operator(<"?">) yes:conditional(depth) ":" _ no:conditional(depth) {
+                then(followed(yes, [no]), "if", 3)
+            }
+
+        rule either(depth: usize) -> Items<'input>
+            = first:both(depth)
+              rest:(operator(<"||" / "|" / keyword("or")>) next:both(depth) { then(next, "|", 2) })*
+            { followed(first, rest) }
+
+        rule both(depth: usize) -> Items<'input>
+            = first:negation(depth)
+              rest:(operator(<"&&" / "&" / keyword("and")>) next:negation(depth) { then(next, "&", 2) })*
+            { followed(first, rest) }
+
+        rule negation(depth: usize) -> Items<'input>
+            = within(depth) items:(
+                quiet!{keyword("not")} _ test:negation(depth + 1) { then(test, "!", 1) }
+                / chain(depth)
+            ) { items }
+
+        rule chain(depth: usize) -> Items<'input>
+            = first:sum(depth) rest:(how:operator(<comparison()>) next:sum(depth) { (how, next) })* {
+                let (comparisons, values): (Vec<_>, Vec<_>) = rest.into_iter().unzip();
+                let chain = (!values.is_empty()).then(|| vec![Item::Chain(comparisons)]);
+                followed(first, values.into_iter().chain(chain))
+            }
+
+        rule comparison() -> Comparison
+            = ("<=" / "≤") { f64::le } / (">=" / "≥") { f64::ge } / "==" { f64::eq }
+            / "!=" { f64::ne } / "<" { f64::lt } / ">" { f64::gt }
+
+        rule sum(depth: usize) -> Items<'input>
+            = first:product(depth)
+              rest:(how:operator(<sign()>) next:product(depth) { then(next, how, 2) })*
+            { followed(first, rest) }
+
+        rule product(depth: usize) -> Items<'input>
+            = first:signed(depth)
+              rest:(how:operator(<scaling()>) next:signed(depth) { then(next, how, 2) })*
+            { followed(first, rest) }
+
+        rule sign() -> &'static str = "+" { "+" } / ['-' | '−'] { "-" }
+
+        rule scaling() -> &'static str = ['*' | '·' | '×'] !"*" { "*" } / "/" { "/" } / "%" { "mod" }
+
+        rule signed(depth: usize) -> Items<'input>
+            = within(depth) items:(
+                how:quiet!{sign()} _ value:signed(depth + 1) {
+                    if how == "-" { then(value, "0-", 1) } else { value }
+                }
+                / power(depth)
+            ) { items }
+
+        rule power(depth: usize) -> Items<'input>
+            = base:atom(depth)
+              exponent:(operator(<"^" / "**">) value:signed(depth + 1) { then(value, "pow", 2) })?
+            { followed(base, exponent) }
+
+        rule atom(depth: usize) -> Items<'input>
+            = value:number() { vec![Item::Number(value)] }
+            / quiet!{"("} _ inner:conditional(depth + 1) ")" _ { inner }
+            / name:name() arguments:arguments(depth + 1)? {
+                match arguments {
+                    Some(values) => followed(values.concat(), [vec![Item::Call(name, values.len())]]),
+                    None => vec![Item::Variable(name)],
+                }
+            }
+            / expected!(VALUE)
+
+        rule arguments(depth: usize) -> Vec<Items<'input>>
+            = quiet!{"("} _ values:conditional(depth) ++ ("," _) ")" _ { values }
+
+        rule number() -> f64
+            = text:$(quiet!{
+                (digit()+ ("." digit()*)? / "." digit()+) (['e' | 'E'] sign()? digit()+)?
+            }) _ {? text.replace('−', "-").parse().or(Err(VALUE)) }
+
+        rule name() -> Name<'input>
+            = at:position!() text:$(quiet!{
+                !(keyword("not") / keyword("and") / keyword("or") / digit()) letter()+
+            }) _ { Name { text, at } }
+
+        rule keyword(word: &str) -> () = text:$(letter()+) {? if text == word { Ok(()) } else { Err("") } }
+        rule operator<T>(symbol: rule<T>) -> T = found:(quiet!{symbol()} / expected!(OPERATOR)) _ { found }
+        rule within(depth: usize) = {? if depth <= MAX_DEPTH { Ok(()) } else { Err(LESS_NESTING) } }
+        rule letter() = [c if c.is_alphabetic() || c.is_ascii_digit() || c == '_']
+        rule digit() = ['0'..='9']
+        rule _ = quiet!{[c if c.is_whitespace()]*}
+    }
+}

@@ -1,0 +1,145 @@
+//! Formulas in x, y and z, evaluated on many sites at a time.
+
+mod compile;
+mod fault;
+mod grammar;
+mod operations;
+#[cfg(test)]
+mod tests;
+
+use std::ops::Range;
+
+use rayon::prelude::*;
+
+use self::compile::Instruction;
+use self::fault::Fault;
+use self::operations::{Comparison, Operation, and, compare, select};
+use crate::model::{Field, Lattice};
+use crate::{Error, Result};
+
+const MAX_CHARACTERS: usize = 20_000;
+
+/// Enough sites to hide the cost of interpreting, and few enough to stay in the cache.
+const BATCH_SITES: usize = 512;
+
+/// A value at each site of a batch, or a single one that holds for them all.
+type Column = Vec<f64>;
+
+#[derive(Debug, Clone)]
+pub struct Formula {
+    program: Vec<Instruction>,
+}
+
+impl Formula {
+    /// The formulas for φ and ψ. One that is left out is 0.
+    pub fn parse_both(phi: &Option<String>, psi: &Option<String>) -> Result<[Self; 2]> {
+        let parse =
+            |field, text: &Option<String>| Self::parse(field, text.as_deref().unwrap_or("0"));
+        Ok([parse(Field::Phi, phi)?, parse(Field::Psi, psi)?])
+    }
+
+    fn parse(field: Field, text: &str) -> Result<Self> {
+        let refuse = |cause| Error::input(format!("the formula for {} {cause}", field.name()));
+        let length = text.chars().count();
+        if length > MAX_CHARACTERS {
+            return Err(refuse(format!(
+                "has {length} characters, and the limit is {MAX_CHARACTERS}. Give such data as a file, with --initial"
+            )));
+        }
+        if text.trim().is_empty() {
+            return Err(refuse("is empty. Write 0 for no field".into()));
+        }
+        grammar::parser::formula(text)
+            .map_err(|error| Fault::of_syntax(text, &error))
+            .and_then(compile::compile)
+            .map(|program| Self { program })
+            .map_err(|fault| refuse(format!("is wrong {}", fault.display(text))))
+    }
+
+    /// Evaluates it on consecutive sites.
+    pub fn fill(&self, lattice: &Lattice, first_site: usize, values: &mut [f64]) {
+        let batches = values.par_chunks_mut(BATCH_SITES).enumerate();
+        batches.for_each(|(batch, values)| {
+            let start = first_site + batch * BATCH_SITES;
+            match self.evaluate(lattice, start..start + values.len())[..] {
+                [value] => values.fill(value),
+                ref column => values.copy_from_slice(column),
+            }
+        });
+    }
+
+    fn evaluate(&self, lattice: &Lattice, sites: Range<usize>) -> Column {
+        let mut stack: Vec<Column> = Vec::new();
+        for instruction in &self.program {
+            let column = match *instruction {
+                Instruction::Number(value) => vec![value],
+                Instruction::Coordinate(axis) => coordinates(lattice, axis, sites.clone()),
+                Instruction::Length(axis) => vec![lattice.lengths[axis]],
+                Instruction::Recall(height) => stack[height].clone(),
+                Instruction::Apply(operation, arity) => {
+                    apply(operation, stack.split_off(stack.len() - arity))
+                }
+                Instruction::Chain(ref comparisons) => chain(
+                    comparisons,
+                    &stack.split_off(stack.len() - comparisons.len() - 1),
+                ),
+            };
+            stack.push(column);
+        }
+        stack
+            .pop()
+            .expect("the grammar ends a formula with a value")
+    }
+}
+
+fn coordinates(lattice: &Lattice, axis: usize, sites: Range<usize>) -> Column {
+    let stride: usize = lattice.sites[..axis].iter().product();
+    let count = lattice.sites[axis];
+    // Dividing last puts the middle site at exactly L/2, so symmetric data stay symmetric.
+    let at = |site: usize| (site / stride % count) as f64 / count as f64 * lattice.lengths[axis];
+    if count == 1 || sites.start / stride == (sites.end - 1) / stride {
+        vec![at(sites.start)]
+    } else {
+        sites.map(at).collect()
+    }
+}
+
+fn apply(operation: Operation, mut arguments: Vec<Column>) -> Column {
+    let first = arguments.remove(0);
+    match operation {
+        Operation::Unary(function) => first.into_iter().map(function).collect(),
+        Operation::Binary(function) | Operation::Fold(function) => arguments
+            .iter()
+            .fold(first, |so_far, next| combine(&so_far, next, function)),
+        Operation::Select => {
+            let columns = [&first, &arguments[0], &arguments[1]];
+            let length = columns
+                .iter()
+                .fold(1, |most, column| column.len().max(most));
+            (0..length)
+                .map(|site| columns.map(|column| column[site.min(column.len() - 1)]))
+                .map(|[test, yes, no]| select(test, yes, no))
+                .collect()
+        }
+    }
+}
+
+fn chain(comparisons: &[Comparison], values: &[Column]) -> Column {
+    let links = comparisons.iter().zip(values.windows(2));
+    links.fold(vec![1.0], |so_far, (&comparison, pair)| {
+        let link = combine(&pair[0], &pair[1], |a, b| compare(comparison, a, b));
+        combine(&so_far, &link, and)
+    })
+}
+
+fn combine(left: &[f64], right: &[f64], function: impl Fn(f64, f64) -> f64) -> Column {
+    match (left, right) {
+        (&[a], _) => right.iter().map(|&b| function(a, b)).collect(),
+        (_, &[b]) => left.iter().map(|&a| function(a, b)).collect(),
+        _ => left
+            .iter()
+            .zip(right)
+            .map(|(&a, &b)| function(a, b))
+            .collect(),
+    }
+}

@@ -1,0 +1,150 @@
+//! Gaussian random fields with ⟨φ²⟩ = Σ_k P(k)/V, for a box of volume V.
+//!
+//! A mode's random numbers follow from the seed and its wave numbers alone, so a finer grid or a
+//! higher cut-off adds short waves and leaves the long ones as they were.
+
+use rayon::prelude::*;
+
+use super::philox::normal_pair;
+use super::{Noise, NoiseShape, Source, Table};
+use crate::model::{Equation, Field, Lattice, Problem};
+use crate::spectrum::{Mode, Modes, transform};
+use crate::team::Team;
+use crate::text::rounded;
+use crate::{Error, Result};
+
+const BATCH_MODES: usize = 4096;
+
+/// Keeps a mode that lies on the cut-off but for rounding.
+const CUTOFF_SLACK: f64 = 1.0 + 1e-12;
+
+pub struct RandomField<'a> {
+    lattice: &'a Lattice,
+    spectrum: Spectrum,
+    /// The amplitude over √V.
+    scale: f64,
+    cutoff: f64,
+    seed: u64,
+}
+
+enum Spectrum {
+    Vacuum { mass_squared: f64, hubble: f64 },
+    PowerLaw { index: f64 },
+    Table(Table),
+}
+
+impl<'a> RandomField<'a> {
+    /// Collective. `background` is what the field will be added to.
+    pub fn new(
+        noise: &Noise,
+        problem: &'a Problem,
+        background: &Source,
+        team: &Team,
+    ) -> Result<Self> {
+        let spectrum = match &noise.shape {
+            NoiseShape::Vacuum => Spectrum::Vacuum {
+                // An unstable mode has no vacuum, so it starts as a massless one.
+                mass_squared: curvature(&problem.equation, background.mean_phi(team)?).max(0.0),
+                hubble: problem.equation.hubble,
+            },
+            &NoiseShape::PowerLaw { index } => Spectrum::PowerLaw { index },
+            NoiseShape::Table(path) => Spectrum::Table(team.agree(Table::read(path))?),
+        };
+        let volume: f64 = problem.lattice.lengths.iter().product();
+        let field = Self {
+            lattice: &problem.lattice,
+            spectrum,
+            scale: noise.amplitude / volume.sqrt(),
+            cutoff: noise.cutoff.unwrap_or(f64::INFINITY),
+            seed: noise.seed,
+        };
+        field.check_range(team)?;
+        Ok(field)
+    }
+
+    /// Collective: refuses a spectrum that gives no mode any power.
+    fn check_range(&self, team: &Team) -> Result<()> {
+        let lowest = Modes::lowest(self.lattice).ok_or_else(|| {
+            Error::input("a single site has no modes for --noise. Use a larger --grid")
+        })?;
+        if lowest > self.cutoff * CUTOFF_SLACK {
+            return Err(Error::input(format!(
+                "--noise-cutoff {} leaves no modes: the lowest wave number of the box is 2*pi/L = {}",
+                self.cutoff,
+                rounded(lowest)
+            )));
+        }
+        let Spectrum::Table(table) = &self.spectrum else {
+            return Ok(());
+        };
+        let highest = Modes::highest(self.lattice).min(self.cutoff);
+        let [first, last] = table.range().map(rounded);
+        let ranges = format!(
+            "--noise-table covers k = {first} to {last} and the lattice's modes k = {lowest:.4e} to {highest:.4e}"
+        );
+        let sites = team.slab(self.lattice).sites();
+        let mut modes = Modes::new(self.lattice, sites.start).take(sites.len());
+        if !team.any(modes.any(|mode| self.fills(mode) && table.power(mode.k) > 0.0)) {
+            return Err(Error::input(format!(
+                "{ranges}, and no mode gets any power. Check the units: k is 2*pi over the wavelength"
+            )));
+        }
+        if team.is_root() && !(table.covers(lowest) && table.covers(highest)) {
+            log::warn!("{ranges}; the modes outside the table are left empty");
+        }
+        Ok(())
+    }
+
+    /// Collective: this rank's slab, unless this kind of noise leaves `field` alone.
+    pub fn slab(&self, field: Field, team: &Team) -> Option<Vec<f64>> {
+        if field == Field::Psi && !matches!(self.spectrum, Spectrum::Vacuum { .. }) {
+            return None;
+        }
+        let sites = team.slab(self.lattice).sites();
+        let mut slab = vec![0.0; sites.len()];
+        let batches = slab.par_chunks_mut(BATCH_MODES).enumerate();
+        batches.for_each(|(batch, coefficients)| {
+            let modes = Modes::new(self.lattice, sites.start + batch * BATCH_MODES);
+            for (coefficient, mode) in coefficients.iter_mut().zip(modes) {
+                if self.fills(mode) {
+                    *coefficient = self.scale * self.draw(mode)[field as usize];
+                }
+            }
+        });
+        transform(self.lattice, team, &mut slab);
+        Some(slab)
+    }
+
+    fn fills(&self, mode: Mode) -> bool {
+        mode.k > 0.0 && mode.k <= self.cutoff * CUTOFF_SLACK
+    }
+
+    /// A mode's φ and ψ in a box of unit volume.
+    fn draw(&self, Mode { numbers, k }: Mode) -> [f64; 2] {
+        let [first, second] = normal_pair(self.seed, numbers);
+        match &self.spectrum {
+            Spectrum::Vacuum {
+                mass_squared,
+                hubble,
+            } => {
+                // The flat vacuum of e^{Ht}φ in conformal time, whose velocity is ψ + Hφ.
+                let frequency = (k * k + mass_squared).sqrt();
+                let phi = first / (2.0 * frequency).sqrt();
+                [phi, second * (frequency / 2.0).sqrt() - hubble * phi]
+            }
+            Spectrum::PowerLaw { index } => [first * k.powf(index / 2.0), 0.0],
+            Spectrum::Table(table) => [first * table.power(k).sqrt(), 0.0],
+        }
+    }
+}
+
+/// m² + V″(φ)
+fn curvature(equation: &Equation, phi: f64) -> f64 {
+    let powers = equation
+        .active_powers()
+        .map(|term| term.lambda * f64::from(term.p) * phi.abs().powi(term.p as i32 - 1));
+    let cosine = equation
+        .cosine
+        .map(|term| term.height / (term.scale * term.scale) * (phi / term.scale).cos());
+    equation.mass_squared + powers.chain(cosine).sum::<f64>()
+}

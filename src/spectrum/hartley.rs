@@ -1,0 +1,186 @@
+//! The Hartley transform along each axis of a lattice that is spread over ranks.
+//!
+//! ```text
+//! H(k) = Σ_x φ(x) cas(k_x x) cas(k_y y) cas(k_z z),      cas = cos + sin
+//! ```
+//!
+//! It stands in for the Fourier transform. The two differ by a rotation among the modes
+//! (±k_x, ±k_y, ±k_z), so the power in a shell of |k| is the same. Being real, it works in place
+//! and needs no pairing of k with −k across ranks. Applied twice, it multiplies by the site count.
+//!
+//! Every line is transformed alone, so the bits depend on neither threads nor ranks.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use rayon::prelude::*;
+use realfft::num_complex::Complex64;
+use realfft::{RealFftPlanner, RealToComplex};
+
+use crate::model::Lattice;
+use crate::model::lattice::{pieces, share};
+use crate::team::Team;
+
+/// The lines across the slabs are transformed about this many sites at a time on each rank.
+const ROUND_SITES: usize = if cfg!(test) { 40 } else { 1 << 18 };
+
+/// Neighbouring lines that are copied out together, to use whole cache lines.
+const TILE_LINES: usize = 8;
+
+/// The FFT's tables and buffers, for each site of a line of the worst (prime) length.
+const BYTES_PER_LINE_SITE: f64 = 192.0;
+
+/// Collective: replaces this rank's slab by the coefficients with the same indices.
+pub fn transform(lattice: &Lattice, team: &Team, slab: &mut [f64]) {
+    let mut planner = RealFftPlanner::new();
+    let mut stride = 1;
+    for axis in lattice.active_axes() {
+        let plan = Plan(planner.plan_fft_forward(lattice.sites[axis]));
+        if axis == lattice.cut_axis() {
+            across_slabs(&plan, lattice, team, slab);
+        } else {
+            plan.along_axis(slab, stride);
+        }
+        stride *= lattice.sites[axis];
+    }
+}
+
+/// The memory of a slab and of transforming it, for a lattice of any size.
+pub fn bytes(lattice: &Lattice, team: &Team) -> f64 {
+    let layers = lattice.layers();
+    let layer_sites = lattice.sites[..lattice.cut_axis()]
+        .iter()
+        .map(|&count| count as f64);
+    let layer_sites: f64 = layer_sites.product();
+    let own_layers = layers.div_ceil(team.size());
+    let tiled_layers = match lattice.active_axes().count() {
+        3 => own_layers.min(rayon::current_num_threads()),
+        _ => 0,
+    };
+    let longest = lattice.sites.into_iter().fold(0, usize::max);
+    8.0 * (own_layers as f64 + tiled_layers as f64) * layer_sites
+        + 24.0 * ROUND_SITES as f64
+        + BYTES_PER_LINE_SITE * longest as f64
+}
+
+/// Round by round, each rank collects some whole lines, transforms them and hands them back.
+fn across_slabs(plan: &Plan, lattice: &Lattice, team: &Team, slab: &mut [f64]) {
+    let (layers, lines) = (lattice.layers(), lattice.layer_sites());
+    let (rank, size) = (team.rank(), team.size());
+    let (mut block, mut message) = (Vec::new(), Vec::new());
+    for round in pieces(0..lines, size * (ROUND_SITES / layers).max(1)) {
+        let lines_of = |rank: usize| {
+            let part = share(round.len(), rank, size);
+            round.start + part.start..round.start + part.end
+        };
+        let width = lines_of(rank).len();
+        block.resize(layers * width, 0.0);
+        // For each distance round the ring: the lines of the rank ahead, and the part of the
+        // block that the rank behind holds.
+        let exchanges = (0..size).map(|distance| {
+            let behind = share(layers, (rank + size - distance) % size, size);
+            let rows = behind.start * width..behind.end * width;
+            (distance as isize, lines_of((rank + distance) % size), rows)
+        });
+
+        for (distance, theirs, rows) in exchanges.clone() {
+            copy_columns(slab, lines, theirs, &mut message);
+            team.shift(distance, &message, &mut block[rows]);
+        }
+        if width > 0 {
+            plan.along_axis(&mut block, width);
+        }
+        for (distance, theirs, rows) in exchanges {
+            message.resize(slab.len() / lines * theirs.len(), 0.0);
+            team.shift(-distance, &block[rows], &mut message);
+            paste_columns(slab, lines, theirs, &message);
+        }
+    }
+}
+
+fn copy_columns(table: &[f64], width: usize, columns: Range<usize>, copy: &mut Vec<f64>) {
+    copy.clear();
+    copy.reserve(table.len() / width * columns.len());
+    for row in table.chunks(width) {
+        copy.extend_from_slice(&row[columns.clone()]);
+    }
+}
+
+fn paste_columns(table: &mut [f64], width: usize, columns: Range<usize>, copy: &[f64]) {
+    for (row, part) in table
+        .chunks_mut(width)
+        .zip(copy.chunks(columns.len().max(1)))
+    {
+        row[columns.clone()].copy_from_slice(part);
+    }
+}
+
+struct Plan(Arc<dyn RealToComplex<f64>>);
+
+struct Buffers {
+    line: Vec<f64>,
+    fourier: Vec<Complex64>,
+    scratch: Vec<Complex64>,
+}
+
+impl Plan {
+    fn buffers(&self) -> Buffers {
+        Buffers {
+            line: self.0.make_input_vec(),
+            fourier: self.0.make_output_vec(),
+            scratch: self.0.make_scratch_vec(),
+        }
+    }
+
+    /// Transforms every line whose sites are `stride` apart.
+    fn along_axis(&self, values: &mut [f64], stride: usize) {
+        let tables = values.par_chunks_mut(self.0.len() * stride);
+        if stride == 1 {
+            tables.for_each_init(
+                || self.buffers(),
+                |buffers, line| self.line(buffers, line, 1),
+            );
+        } else {
+            tables.for_each(|table| self.columns(table, stride));
+        }
+    }
+
+    fn columns(&self, table: &mut [f64], width: usize) {
+        let groups: Vec<_> = pieces(0..width, TILE_LINES).collect();
+        let transformed = |buffers: &mut Buffers, columns: &Range<usize>| {
+            let mut tile = Vec::new();
+            copy_columns(table, width, columns.clone(), &mut tile);
+            for first in 0..columns.len() {
+                self.line(buffers, &mut tile[first..], columns.len());
+            }
+            tile
+        };
+        let tiles: Vec<_> = groups
+            .par_iter()
+            .map_init(|| self.buffers(), transformed)
+            .collect();
+        for (columns, tile) in groups.into_iter().zip(tiles) {
+            paste_columns(table, width, columns, &tile);
+        }
+    }
+
+    fn line(&self, buffers: &mut Buffers, values: &mut [f64], stride: usize) {
+        let Buffers {
+            line,
+            fourier,
+            scratch,
+        } = buffers;
+        for (copy, value) in line.iter_mut().zip(values.iter().step_by(stride)) {
+            *copy = *value;
+        }
+        self.0
+            .process_with_scratch(line, fourier, scratch)
+            .expect("the plan made these buffers");
+        for (index, coefficient) in fourier.iter().enumerate() {
+            if index > 0 {
+                values[(line.len() - index) * stride] = coefficient.re + coefficient.im;
+            }
+            values[index * stride] = coefficient.re - coefficient.im;
+        }
+    }
+}
