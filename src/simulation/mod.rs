@@ -1,1 +1,208 @@
-//! The schedule of a run: when to record, checkpoint and stop.
+//! Makes a run: decides when to record, to checkpoint and to stop.
+//!
+//! Every function here that takes a [`Team`] is collective, and gives every rank the same result.
+
+mod driver;
+mod limits;
+mod memory;
+mod monitor;
+mod summary;
+mod tally;
+mod transfer;
+mod watch;
+
+use std::path::Path;
+use std::time::Instant;
+
+pub use limits::{Needs, check_limits, needs};
+pub use monitor::{Heartbeat, Monitor, SetUp};
+pub use summary::Summary;
+
+use crate::backend::Device;
+use crate::config::Config;
+use crate::model::Problem;
+use crate::spectrum::Bins;
+use crate::store::{Claim, Plan, RunFile, Writer};
+use crate::team::Team;
+use crate::text::rounded;
+use crate::{Error, Result, initial};
+use driver::{Driver, Output};
+use tally::Tally;
+
+/// Runs `config` from t = 0.
+///
+/// An error means that the run never began and left no file. Once it has begun there is always
+/// a summary, whose status says how it ended.
+pub fn run(
+    config: &Config,
+    device: &dyn Device,
+    team: &Team,
+    monitor: &mut dyn Monitor,
+) -> Result<Summary> {
+    let started = Instant::now();
+    check_limits(config, device, team)?;
+    let claim = on_root(team, || Claim::output(config))?;
+    let path = from_root(
+        team,
+        claim
+            .as_ref()
+            .map(|claim| claim.path().display().to_string()),
+    );
+    let replaces = team.any(claim.as_ref().is_some_and(|claim| claim.target().exists()));
+
+    let mut backend = team.agree(device.backend(&config.problem, team))?;
+    initial::load(config, team, backend.as_mut())?;
+    let measurement = team.agree(backend.start(0))?;
+    let (tally, row) = Tally::begin(&config.problem, &measurement)?;
+
+    let (bins, description) = (bins_of(config), device.description());
+    let plan = Plan::new(config, description.clone(), bins.as_ref());
+    let writer = team.agree(
+        claim
+            .map(|claim| Writer::create(claim, plan, bins.as_ref()))
+            .transpose(),
+    )?;
+    let output = Output {
+        path: path.into(),
+        description,
+        bins,
+        writer,
+    };
+    let mut driver = Driver::new(config, team, monitor, backend, output, tally, started);
+    driver.record_start(&row)?;
+    if replaces {
+        driver.try_first_step()?;
+    }
+    driver.run()
+}
+
+/// The config that the run at `path` was made with, and how far it has come.
+pub fn inspect(path: &Path, team: &Team) -> Result<(Config, Summary)> {
+    let found = on_root(team, || {
+        let run = RunFile::open(path)?;
+        Ok((run.config().to_toml(), Summary::of_file(&run)?))
+    })?;
+    let (config, summary) = from_root(team, found);
+    Ok((Config::from_stored(&config)?, summary))
+}
+
+/// Goes on with the run at `path` from its newest intact checkpoint.
+///
+/// `config` is the stored one. It may differ in its hardware, its wall-clock spans, its limit on
+/// sweeps and its end. An error means that the run is as it was.
+pub fn resume(
+    path: &Path,
+    config: &Config,
+    device: &dyn Device,
+    team: &Team,
+    monitor: &mut dyn Monitor,
+) -> Result<Summary> {
+    let started = Instant::now();
+    limits::check_machine(config, device, team)?;
+    let opened = on_root(team, || {
+        let (claim, run) = (Claim::existing(path)?, RunFile::open(path)?);
+
+        limits::check_disk_to_resume(config, path)?;
+        let saved = run.intact_checkpoint()?;
+        check_same_run(run.config(), config, saved.checkpoint.step)?;
+        let tally = Tally::restore(&saved.checkpoint, &config.schedule)
+            .map_err(|cause| run.damaged(cause))?;
+        Ok((claim, run, saved, tally))
+    })?;
+    let tally = from_root(team, opened.as_ref().map(|(.., tally)| *tally));
+
+    let mut backend = team.agree(device.backend(&config.problem, team))?;
+    let source = opened
+        .as_ref()
+        .map(|(_, run, saved, _)| (run, saved.checkpoint.fields));
+    transfer::scatter(&config.problem.lattice, team, backend.as_mut(), source)?;
+    team.agree(backend.start(tally.step))?;
+
+    let (bins, description) = (bins_of(config), device.description());
+    let plan = Plan::new(config, description.clone(), bins.as_ref());
+    let reopen = |(claim, run, saved, _)| {
+        notice_of_precision(&run, &description.precision.to_string());
+        Writer::reopen(claim, plan, bins.as_ref(), run, &saved)
+    };
+    let (writer, needs_checkpoint) = team.agree(opened.map(reopen).transpose())?.unzip();
+    let output = Output {
+        path: path.to_owned(),
+        description,
+        bins,
+        writer,
+    };
+    let mut driver = Driver::new(config, team, monitor, backend, output, tally, started);
+    if team.any(needs_checkpoint == Some(true)) {
+        driver.checkpoint()?;
+    }
+    driver.run()
+}
+
+fn bins_of(config: &Config) -> Option<Bins> {
+    config
+        .schedule
+        .spectrum_every
+        .map(|_| Bins::new(&config.problem.lattice))
+}
+
+fn check_same_run(stored: &Config, wanted: &Config, reached: u64) -> Result<()> {
+    let physics = |config: &Config| Problem {
+        max_iterations: 0,
+        ..config.problem.clone()
+    };
+    let records = |Config { schedule, .. }: &Config| {
+        (
+            schedule.series_every,
+            schedule.snapshot_every,
+            schedule.snapshot_stride,
+            schedule.spectrum_every,
+        )
+    };
+    if physics(stored) != physics(wanted) || records(stored) != records(wanted) {
+        return Err(Error::input(
+            "a resumed run keeps its physics and its cadences. Start a new run with --initial to change them",
+        ));
+    }
+    if wanted.schedule.steps == stored.schedule.steps {
+        Ok(())
+    } else {
+        check_later_end(wanted, reached)
+    }
+}
+
+/// Refuses an end at or before the step that a run has `reached`.
+pub fn check_later_end(config: &Config, reached: u64) -> Result<()> {
+    if config.schedule.steps > reached {
+        return Ok(());
+    }
+    let [end, reached] =
+        [config.schedule.steps, reached].map(|step| rounded(config.problem.time(step)));
+    Err(Error::input(format!(
+        "--t-end {end} is not after t = {reached}, which the run has already reached. Give a later time, counted from t = 0"
+    )))
+}
+
+fn notice_of_precision(run: &RunFile, precision: &str) {
+    if let Some(before) = run
+        .attribute("precision")
+        .filter(|before| before != precision)
+    {
+        log::warn!(
+            "this run was made in {before} and goes on in {precision}; it is only as accurate as the coarser of the two"
+        );
+    }
+}
+
+/// Collective: does `work` on the root alone, and shares its failure.
+fn on_root<T>(team: &Team, work: impl FnOnce() -> Result<T>) -> Result<Option<T>> {
+    team.agree(team.is_root().then(work).transpose())
+}
+
+/// Collective: the value that the root has.
+fn from_root<T: serde::Serialize + serde::de::DeserializeOwned>(
+    team: &Team,
+    value: Option<T>,
+) -> T {
+    let sent = serde_json::json!(value).to_string().into_bytes();
+    serde_json::from_slice(&team.broadcast(0, sent)).expect("the root has the value")
+}

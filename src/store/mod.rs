@@ -1,1 +1,92 @@
-//! The only code that knows HDF5.
+//! Run files and initial data: the only code that knows HDF5.
+//!
+//! Reading goes through the HDF5 library. Writing does not, because the library rewrites its
+//! metadata in place, and a kill or a full disk at that moment ruins the file. Here space is
+//! allocated first ([`layout`]) and values are written straight into it. When the status or a
+//! length changes, a whole new header ([`schema`], [`encode`]) goes to spare space, and one small
+//! write switches to it ([`disk`]). `docs/file-format.md` describes the result.
+
+mod checkpoint;
+mod claim;
+mod disk;
+mod encode;
+mod initial;
+mod layout;
+mod library;
+mod plan;
+mod reader;
+mod reopen;
+mod schema;
+mod table;
+mod writer;
+mod xdmf;
+
+use std::fmt;
+use std::path::Path;
+
+use serde::{Deserialize, Serialize};
+
+pub use checkpoint::{Checkpoint, Source};
+pub use claim::{Claim, folder_of};
+pub use initial::InitialFile;
+pub use plan::{Plan, Stream, bytes_needed, thinned};
+pub use reader::{RunFile, SavedCheckpoint, Spectra};
+pub use writer::Writer;
+
+const FORMAT: &str = "kgds";
+const FORMAT_VERSION: i64 = 1;
+
+/// The names of the series, in the order of a table.
+pub fn series_names() -> impl Iterator<Item = &'static str> {
+    Stream::Series.scalars().iter().map(|column| column.name)
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Status {
+    /// Still going, or killed: [`RunFile::is_live`] tells which.
+    Running,
+    Complete,
+    Interrupted,
+    Failed,
+}
+
+impl Status {
+    const ALL: [Self; 4] = [
+        Self::Running,
+        Self::Complete,
+        Self::Interrupted,
+        Self::Failed,
+    ];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Running => "running",
+            Self::Complete => "complete",
+            Self::Interrupted => "interrupted",
+            Self::Failed => "failed",
+        }
+    }
+}
+
+impl fmt::Display for Status {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.pad(self.name())
+    }
+}
+
+/// The command that resumes the run at `path`, as a shell needs it.
+pub fn resume_command(path: &Path) -> String {
+    let path = path.to_string_lossy();
+    let path = if path.starts_with('-') {
+        format!("./{path}").into()
+    } else {
+        path
+    };
+    let quoted = if cfg!(windows) {
+        format!("\"{path}\"").into()
+    } else {
+        shlex::try_quote(&path).unwrap_or_default()
+    };
+    format!("kgds-gpu resume {quoted}")
+}

@@ -1,0 +1,255 @@
+//! The loop of a run: step, record, checkpoint, and end the file whatever happens.
+
+use std::path::PathBuf;
+use std::time::Instant;
+
+use super::tally::{Tally, blow_up};
+use super::watch::{Pause, Watch};
+use super::{Monitor, SetUp, Summary, transfer};
+use crate::backend::{Backend, Description};
+use crate::config::Config;
+use crate::model::{Field, Row};
+use crate::spectrum::{self, Bins};
+use crate::store::{Checkpoint, Source, Status, Stream, Writer};
+use crate::team::Team;
+use crate::{Error, Result};
+
+pub struct Output {
+    pub path: PathBuf,
+    pub description: Description,
+    pub bins: Option<Bins>,
+    /// On the root only.
+    pub writer: Option<Writer>,
+}
+
+/// Its methods are collective.
+pub struct Driver<'a> {
+    backend: Box<dyn Backend>,
+    watch: Watch<'a>,
+    path: PathBuf,
+    description: Description,
+    bins: Option<Bins>,
+    /// The step and the checksum of the last snapshot that kept every site.
+    whole_snapshot: Option<(u64, u32)>,
+}
+
+type PieceWriter = fn(&mut Writer, Field, usize, &[f64]) -> Result<()>;
+
+impl<'a> Driver<'a> {
+    pub fn new(
+        config: &'a Config,
+        team: &'a Team,
+        monitor: &'a mut dyn Monitor,
+        backend: Box<dyn Backend>,
+        output: Output,
+        tally: Tally,
+        started: Instant,
+    ) -> Self {
+        let Output {
+            path,
+            description,
+            bins,
+            writer,
+        } = output;
+        let watch = Watch::new(config, team, monitor, tally, writer, started);
+        Self {
+            backend,
+            watch,
+            path,
+            description,
+            bins,
+            whole_snapshot: None,
+        }
+    }
+
+    /// Records t = 0, so that a file can be resumed from the moment that it has its name.
+    pub fn record_start(&mut self, row: &Row) -> Result<()> {
+        self.watch.write(|writer| writer.push_row(row));
+        self.record()?;
+        self.checkpoint()
+    }
+
+    /// Shows that the run can step before it replaces an older file.
+    pub fn try_first_step(&mut self) -> Result<()> {
+        let outcome = self.advance(1).and_then(|()| match self.watch.poll() {
+            Pause::Asked => Err(Error::failed("stopped before the run had begun")),
+            _ => Ok(()),
+        });
+        outcome.map_err(|error| {
+            Error::failed(format!(
+                "{error}. The older {} is untouched",
+                self.path.display()
+            ))
+        })
+    }
+
+    /// Puts the file in place and runs to an end.
+    pub fn run(mut self) -> Result<Summary> {
+        self.watch.write(Writer::begin);
+        self.watch.check_writes()?;
+        let Watch { config, team, .. } = self.watch;
+        if team.is_root() {
+            let (first_step, ranks) = (self.watch.first_step(), team.size());
+            self.watch.monitor.set_up(&SetUp {
+                config,
+                output: &self.path,
+                description: &self.description,
+                ranks,
+                first_step,
+            });
+        }
+
+        let (mut status, mut message) = match self.step_to_the_end() {
+            Ok(Pause::Asked) => (Status::Interrupted, Some("stopped on request".to_owned())),
+            Ok(Pause::WallTime) => (
+                Status::Interrupted,
+                Some("stopped at the wall-time limit".to_owned()),
+            ),
+            Ok(_) => (Status::Complete, None),
+            Err(error) => (Status::Failed, Some(error.to_string())),
+        };
+        let ended = self
+            .watch
+            .writer
+            .take()
+            .map_or(Ok(()), |writer| writer.end(status, message.as_deref()));
+        if let Err(error) = team.agree(ended)
+            && status != Status::Failed
+        {
+            (status, message) = (Status::Failed, Some(error.to_string()));
+        }
+        self.watch.beat();
+        Ok(self.summary(status, message))
+    }
+
+    /// Returns the pause that stopped the run early, if one did.
+    fn step_to_the_end(&mut self) -> Result<Pause> {
+        let schedule = &self.watch.config.schedule;
+        let mut pause = Pause::None;
+        self.watch.last_checkpoint = Instant::now();
+        // Each turn steps before it looks for a pause, so that even the shortest limit makes progress.
+        while self.watch.tally.step < schedule.steps && pause <= Pause::Checkpoint {
+            if pause == Pause::Checkpoint {
+                self.checkpoint()?;
+                self.watch.writer.iter().for_each(Writer::refresh_side_file);
+            }
+            let next_due = |stream: Stream| stream.next_due(schedule, self.watch.tally.step);
+            self.advance(next_due(Stream::Fields).min(next_due(Stream::Spectra)))?;
+            pause = self.watch.poll();
+        }
+        self.watch.check_writes()?;
+        self.checkpoint()?;
+        Ok(if self.watch.tally.step < schedule.steps {
+            pause
+        } else {
+            Pause::None
+        })
+    }
+
+    fn advance(&mut self, until: u64) -> Result<()> {
+        let before = self.watch.tally.step;
+        self.watch.advance(self.backend.as_mut(), until)?;
+        if self.watch.tally.step > before {
+            self.record()
+        } else {
+            Ok(())
+        }
+    }
+
+    /// Writes the spectrum and the snapshot that are due at this step.
+    fn record(&mut self) -> Result<()> {
+        let (Watch { config, team, .. }, step) = (&self.watch, self.watch.tally.step);
+        let (config, team) = (*config, *team);
+        if let Some(bins) = &self.bins
+            && Stream::Spectra.is_due(&config.schedule, step)
+        {
+            let power =
+                spectrum::measure(&config.problem.lattice, bins, team, self.backend.as_mut())?;
+            self.watch
+                .write(|writer| writer.push_spectrum(step, &power));
+        }
+        if Stream::Fields.is_due(&config.schedule, step) {
+            let stride = config.schedule.snapshot_stride;
+            let checksum = self.write_fields(stride, Writer::write_snapshot)?;
+            self.whole_snapshot = (stride == 1).then_some((step, checksum));
+            self.watch.write(|writer| writer.push_snapshot(step));
+        }
+        self.watch.check_writes()
+    }
+
+    pub fn checkpoint(&mut self) -> Result<()> {
+        let step = self.watch.tally.step;
+        let tally = self.watch.tally.save(&self.watch.config.problem)?;
+        let in_snapshot = self
+            .whole_snapshot
+            .filter(|&(taken_at, _)| taken_at == step);
+        let fields_crc32 = match in_snapshot {
+            Some((_, checksum)) => checksum,
+            None => self.write_fields(1, Writer::write_checkpoint)?,
+        };
+        self.watch.write(|writer| {
+            let fields = match in_snapshot {
+                Some(_) => Source::Snapshot(writer.rows(Stream::Fields) - 1),
+                None => Source::Slot(writer.spare_slot()),
+            };
+            writer.commit_checkpoint(&Checkpoint {
+                step,
+                fields,
+                fields_crc32,
+                tally,
+            })
+        });
+        self.watch.last_checkpoint = Instant::now();
+        self.watch.check_writes()
+    }
+
+    /// Streams both fields to the root's file, and returns their checksum there.
+    fn write_fields(&mut self, stride: usize, write: PieceWriter) -> Result<u32> {
+        let Watch {
+            config,
+            team,
+            tally,
+            writer,
+            ..
+        } = &mut self.watch;
+        let mut hasher = crc32fast::Hasher::new();
+        transfer::gather(
+            &config.problem.lattice,
+            stride,
+            team,
+            self.backend.as_mut(),
+            |field, first_site, values| {
+                if !values
+                    .iter()
+                    .fold(true, |finite, value| finite & value.is_finite())
+                {
+                    return Err(blow_up(&config.problem, tally.step));
+                }
+                hasher.update(bytemuck::cast_slice(values));
+                writer
+                    .as_mut()
+                    .map_or(Ok(()), |writer| write(writer, field, first_site, values))
+            },
+        )?;
+        Ok(hasher.finalize())
+    }
+
+    fn summary(self, status: Status, message: Option<String>) -> Summary {
+        let (heartbeat, extremes) = (self.watch.heartbeat(), self.watch.tally.extremes);
+        Summary {
+            status,
+            message,
+            output: self.path,
+            steps: heartbeat.step,
+            t: heartbeat.t,
+            max_energy_error: extremes.energy_error,
+            max_hamiltonian_error: extremes.hamiltonian_error(),
+            onset: extremes.onset,
+            backend: self.description.backend.to_owned(),
+            device: self.description.device,
+            precision: self.description.precision.to_string(),
+            site_steps_per_second: heartbeat.site_steps_per_second,
+            wall_seconds: self.watch.started.elapsed().as_secs_f64(),
+        }
+    }
+}

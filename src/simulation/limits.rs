@@ -1,0 +1,201 @@
+//! Refuses a run that cannot fit, before anything is allocated.
+
+use std::path::Path;
+
+use super::{memory, on_root};
+use crate::backend::Device;
+use crate::config::Config;
+use crate::store::{self, Stream};
+use crate::team::Team;
+use crate::text::{bytes, rounded};
+use crate::{Error, Result, spectrum};
+
+/// The program itself, and the pieces of fields on their way to the file.
+const BASE_BYTES: f64 = 48.0 * 1024.0 * 1024.0;
+
+/// What a run takes, in bytes. The memory is that of this rank.
+#[derive(Debug, Clone, Copy)]
+pub struct Needs {
+    pub host_bytes: f64,
+    pub device_bytes: f64,
+    pub disk_bytes: f64,
+}
+
+/// Allocates nothing, and is not collective.
+pub fn needs(config: &Config, device: &dyn Device, team: &Team) -> Needs {
+    let footprint = device.footprint(&config.problem, team);
+    Needs {
+        host_bytes: BASE_BYTES + footprint.host_bytes + spectrum::host_bytes(config, team),
+        device_bytes: footprint.device_bytes,
+        disk_bytes: store::bytes_needed(config),
+    }
+}
+
+/// Collective: refuses a new run that exceeds the memory or the disk, or has too many ranks.
+pub fn check_limits(config: &Config, device: &dyn Device, team: &Team) -> Result<()> {
+    check_machine(config, device, team)?;
+    let output = config.output.as_deref().unwrap_or(Path::new(""));
+    on_root(team, || {
+        free_disk(output).map_or(Ok(()), |free| check_disk(config, free))
+    })
+    .map(drop)
+}
+
+/// Collective: every limit but the disk's.
+pub(super) fn check_machine(config: &Config, device: &dyn Device, team: &Team) -> Result<()> {
+    check_ranks(config, team.size())?;
+    let share = memory::available_on_machine() / team.size_on_node() as f64;
+    team.agree(check_memory(
+        config,
+        device,
+        team,
+        share.min(memory::allowed_to_process()),
+    ))
+}
+
+fn check_ranks(config: &Config, ranks: usize) -> Result<()> {
+    let (lattice, halo) = (&config.problem.lattice, config.problem.stencil().halo());
+    let most = (lattice.layers() / halo).max(1);
+    if ranks <= most {
+        return Ok(());
+    }
+    Err(Error::input(format!(
+        "{ranks} ranks are too many for the {} sites along {}: each rank needs {halo}. The largest usable count is {most}",
+        lattice.layers(),
+        ["x", "y", "z"][lattice.cut_axis()]
+    )))
+}
+
+fn check_memory(config: &Config, device: &dyn Device, team: &Team, host: f64) -> Result<()> {
+    let on_device = device
+        .footprint(&config.problem, team)
+        .device_capacity
+        .unwrap_or(f64::INFINITY);
+    let fits = |config: &Config| {
+        let needs = needs(config, device, team);
+        needs.host_bytes <= host && needs.device_bytes <= on_device
+    };
+    if fits(config) {
+        return Ok(());
+    }
+    let needs = needs(config, device, team);
+    let (kind, needed, available) = if needs.device_bytes > on_device {
+        ("device memory", needs.device_bytes, on_device)
+    } else {
+        ("memory", needs.host_bytes, host)
+    };
+    Err(Error::input(format!(
+        "the grid {} needs {} of {kind}{}, and {} is available. {}",
+        grid_text(config.problem.lattice.sites),
+        bytes(needed),
+        if team.is_alone() { "" } else { " on each rank" },
+        bytes(available),
+        largest_grid(config, fits)
+    )))
+}
+
+/// `None` where the system does not tell; a folder that is missing is reported later.
+fn free_disk(output: &Path) -> Option<f64> {
+    let output = output.canonicalize().unwrap_or_else(|_| output.to_owned());
+    let space = fs4::statvfs(store::folder_of(&output)).ok()?;
+    (space.total_space() > 0).then(|| space.available_space() as f64)
+}
+
+fn check_disk(config: &Config, free: f64) -> Result<()> {
+    let fits = |config: &Config| store::bytes_needed(config) <= free;
+    if fits(config) {
+        return Ok(());
+    }
+    let (schedule, mut sparser) = (&config.schedule, config.clone());
+    let mut remedy = largest_grid(config, fits);
+    for (flag, stream) in [
+        ("--snapshot-every", Stream::Fields),
+        ("--series-every", Stream::Series),
+        ("--spectrum-every", Stream::Spectra),
+    ] {
+        let mut fits_at = |every: u64| {
+            sparser.schedule = schedule.clone();
+            match stream {
+                Stream::Fields => sparser.schedule.snapshot_every = Some(every),
+                Stream::Series => sparser.schedule.series_every = every,
+                Stream::Spectra => sparser.schedule.spectrum_every = Some(every),
+            }
+            fits(&sparser)
+        };
+        if fits_at(schedule.steps.max(1)) {
+            let every = 1 + last_where(schedule.steps, |every| !fits_at(every));
+            remedy += &format!(
+                "; this grid fits with {flag} {} or more",
+                rounded(config.problem.time(every))
+            );
+            break;
+        }
+    }
+    Err(Error::input(format!(
+        "the output, with {} snapshots and {} rows, needs {} of disk space, and {} is free. {remedy}",
+        Stream::Fields.rows(schedule),
+        Stream::Series.rows(schedule),
+        bytes(store::bytes_needed(config)),
+        bytes(free)
+    )))
+}
+
+pub(super) fn check_disk_to_resume(config: &Config, path: &Path) -> Result<()> {
+    let held = std::fs::metadata(path).map_or(0.0, |file| file.len() as f64);
+    let missing = store::bytes_needed(config) - held;
+    match free_disk(path) {
+        Some(free) if missing > free => Err(Error::input(format!(
+            "going on to t = {} needs another {} of disk space, and {} is free. Make room, or move {} to a larger disk",
+            rounded(config.problem.time(config.schedule.steps)),
+            bytes(missing),
+            bytes(free),
+            path.display()
+        ))),
+        _ => Ok(()),
+    }
+}
+
+/// A sentence naming the largest grid of the same proportions that `fits`.
+fn largest_grid(config: &Config, fits: impl Fn(&Config) -> bool) -> String {
+    let sites = config.problem.lattice.sites;
+    let longest = sites.into_iter().fold(1, usize::max);
+    let scaled = |size: u64| {
+        sites.map(|sites| (sites as u128 * u128::from(size) / longest as u128).max(1) as usize)
+    };
+    let mut trial = config.clone();
+    let size = last_where(longest as u64, |size| {
+        trial.problem.lattice.sites = scaled(size);
+        fits(&trial)
+    });
+    match size {
+        0 => "No grid fits".to_owned(),
+        _ => format!(
+            "The largest grid of this shape that fits is {}",
+            grid_text(scaled(size))
+        ),
+    }
+}
+
+/// The last of `1..=most` for which `holds`, which holds up to some point and not beyond; or 0.
+fn last_where(most: u64, mut holds: impl FnMut(u64) -> bool) -> u64 {
+    let (mut low, mut high) = (0, most);
+    while low < high {
+        let middle = low + (high - low).div_ceil(2);
+        if holds(middle) {
+            low = middle
+        } else {
+            high = middle - 1
+        }
+    }
+    low
+}
+
+/// As `--grid` takes it.
+fn grid_text(sites: [usize; 3]) -> String {
+    match sites {
+        [x, 1, 1] => format!("{x}"),
+        [x, y, 1] => format!("{x}x{y}"),
+        [x, y, z] if x == y && y == z => format!("{x}^3"),
+        [x, y, z] => format!("{x}x{y}x{z}"),
+    }
+}

@@ -1,0 +1,41 @@
+//! How a run reports to whoever started it.
+
+use std::path::Path;
+
+use crate::backend::Description;
+use crate::config::Config;
+
+/// Only the root rank's monitor is told anything; every rank's is asked whether to stop.
+pub trait Monitor {
+    /// The run has its file and is about to step.
+    fn set_up(&mut self, _set_up: &SetUp) {}
+
+    /// Called a few times a second, where steps are that quick, and once at the end.
+    fn progress(&mut self, _heartbeat: &Heartbeat) {}
+
+    /// After `true`, the run checkpoints and ends as interrupted. Asked often.
+    fn stop_wanted(&self) -> bool {
+        false
+    }
+}
+
+/// Hears nothing and never stops a run.
+impl Monitor for () {}
+
+pub struct SetUp<'a> {
+    pub config: &'a Config,
+    pub output: &'a Path,
+    pub description: &'a Description,
+    pub ranks: usize,
+    /// Above 0 for a run that is resumed.
+    pub first_step: u64,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub struct Heartbeat {
+    pub step: u64,
+    pub t: f64,
+    /// The largest magnitude so far.
+    pub max_energy_error: f64,
+    pub site_steps_per_second: f64,
+}

@@ -1,0 +1,88 @@
+//! How a run ended.
+
+use std::path::PathBuf;
+
+use serde::{Deserialize, Serialize};
+
+use super::tally::Extremes;
+use crate::Result;
+use crate::backend::TRANSFER_SITES;
+use crate::model::lattice::pieces;
+use crate::store::{RunFile, Status, Stream};
+
+/// Its serialised form is the output of `--json`.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Summary {
+    pub status: Status,
+    /// Why the run failed or stopped early.
+    pub message: Option<String>,
+    pub output: PathBuf,
+    /// The steps taken since t = 0.
+    pub steps: u64,
+    pub t: f64,
+    pub max_energy_error: f64,
+    /// The largest change of `hamiltonian_modified` relative to its start, unless that is 0.
+    pub max_hamiltonian_error: Option<f64>,
+    /// The time of the first row whose roughness is above 0.1.
+    pub onset: Option<f64>,
+    pub backend: String,
+    pub device: String,
+    pub precision: String,
+    /// Of stepping and its diagnostics in this process; 0 if it took no step.
+    pub site_steps_per_second: f64,
+    pub wall_seconds: f64,
+}
+
+impl Summary {
+    /// The summary of the rows that a file holds. Its timings are 0.
+    pub fn of_file(run: &RunFile) -> Result<Self> {
+        let (mut extremes, mut steps) = (Extremes::default(), 0);
+        for rows in pieces(0..run.rows(Stream::Series), TRANSFER_SITES) {
+            let names = [
+                "t",
+                "step",
+                "energy_error",
+                "hamiltonian_modified",
+                "roughness",
+            ];
+            let [t, step, error, hamiltonian, roughness] =
+                names.map(|name| run.series_rows(name, rows.clone()));
+            let (t, error, hamiltonian, roughness) = (t?, error?, hamiltonian?, roughness?);
+            (0..rows.len()).for_each(|row| {
+                extremes.note(t[row], error[row], hamiltonian[row], roughness[row])
+            });
+            steps = step?[rows.len() - 1] as u64;
+        }
+        // A run can stop between two rows.
+        let steps = run
+            .checkpoints()
+            .iter()
+            .map(|saved| saved.checkpoint.step)
+            .fold(steps, u64::max);
+        let text = |name| run.attribute(name).unwrap_or_default();
+        Ok(Self {
+            status: run.status(),
+            message: run.attribute("message"),
+            output: run.path().to_owned(),
+            steps,
+            t: run.config().problem.time(steps),
+            max_energy_error: extremes.energy_error,
+            max_hamiltonian_error: extremes.hamiltonian_error(),
+            onset: extremes.onset,
+            backend: text("backend"),
+            device: text("device"),
+            precision: text("precision"),
+            site_steps_per_second: 0.0,
+            wall_seconds: 0.0,
+        })
+    }
+
+    pub(crate) fn exit_status(&self) -> u8 {
+        match self.status {
+            Status::Complete => 0,
+            Status::Failed => 1,
+            Status::Interrupted | Status::Running => 3,
+        }
+    }
+}

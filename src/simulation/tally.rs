@@ -1,0 +1,138 @@
+//! What a run carries from step to step beside its fields.
+
+use serde::{Deserialize, Serialize};
+
+use crate::config::{Config, Schedule};
+use crate::model::ledger::ONSET_ROUGHNESS;
+use crate::model::{Ledger, Measurement, Problem, Row};
+use crate::store::Checkpoint;
+use crate::text::rounded;
+use crate::{Error, Result};
+
+/// Checkpoints store it under these names, so they are part of the file format.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub struct Tally {
+    pub step: u64,
+    /// The sweeps since t = 0.
+    pub sweeps: u64,
+    pub ledger: Ledger,
+    /// Over every row so far.
+    pub extremes: Extremes,
+    /// As of the last row on the cadence. An extended run drops a last row that is off it.
+    regular: Milestone,
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+struct Milestone {
+    step: u64,
+    sweeps: u64,
+    extremes: Extremes,
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+pub struct Extremes {
+    pub energy_error: f64,
+    first_hamiltonian: Option<f64>,
+    hamiltonian_change: f64,
+    pub onset: Option<f64>,
+}
+
+impl Extremes {
+    pub fn note(&mut self, t: f64, energy_error: f64, hamiltonian_modified: f64, roughness: f64) {
+        let first = *self.first_hamiltonian.get_or_insert(hamiltonian_modified);
+        self.hamiltonian_change = self
+            .hamiltonian_change
+            .max((hamiltonian_modified - first).abs());
+        self.energy_error = self.energy_error.max(energy_error.abs());
+        self.onset = self.onset.or((roughness > ONSET_ROUGHNESS).then_some(t));
+    }
+
+    pub fn hamiltonian_error(&self) -> Option<f64> {
+        let error = self.hamiltonian_change / self.first_hamiltonian?.abs();
+        error.is_finite().then_some(error)
+    }
+}
+
+pub fn blow_up(problem: &Problem, step: u64) -> Error {
+    Error::failed(format!(
+        "the field blew up by t = {}: it or its energy is no longer finite. If the equation has no such solution, lower --dt; if it has, end sooner with --t-end or start from smaller data",
+        rounded(problem.time(step))
+    ))
+}
+
+impl Tally {
+    /// The tally of a run at t = 0, and its first row.
+    pub fn begin(problem: &Problem, measurement: &Measurement) -> Result<(Self, Row)> {
+        let ledger = Ledger::new(measurement.energies);
+        let mut tally = Self {
+            step: 0,
+            sweeps: 0,
+            ledger,
+            extremes: Extremes::default(),
+            regular: Milestone::default(),
+        };
+        let row = tally.finite_row(problem, measurement).ok_or_else(|| {
+            Error::input(format!(
+                "the energy of the initial data is not finite (φ runs from {} to {}). Start from smaller data",
+                rounded(measurement.min),
+                rounded(measurement.max)
+            ))
+        })?;
+        tally.regular.extremes = tally.extremes;
+        Ok((tally, row))
+    }
+
+    /// The row for the state at `self.step`.
+    pub fn row(&mut self, config: &Config, measurement: &Measurement) -> Result<Row> {
+        let row = self
+            .finite_row(&config.problem, measurement)
+            .ok_or_else(|| blow_up(&config.problem, self.step))?;
+        if self.step.is_multiple_of(config.schedule.series_every) {
+            self.regular = Milestone {
+                step: self.step,
+                sweeps: self.sweeps,
+                extremes: self.extremes,
+            };
+        }
+        Ok(row)
+    }
+
+    fn finite_row(&mut self, problem: &Problem, measurement: &Measurement) -> Option<Row> {
+        let iterations = (self.sweeps - self.regular.sweeps) as f64
+            / (self.step - self.regular.step).max(1) as f64;
+        let row = self.ledger.row(problem, self.step, measurement, iterations);
+        // Every other column is a term of one of these.
+        let sums = [
+            row.hamiltonian_modified,
+            row.energy,
+            row.energy_error,
+            row.roughness,
+            row.phi_rms,
+        ];
+        sums.iter().all(|sum| sum.is_finite()).then(|| {
+            self.extremes.note(
+                row.t,
+                row.energy_error,
+                row.hamiltonian_modified,
+                row.roughness,
+            );
+            row
+        })
+    }
+
+    /// The form that a checkpoint stores, exact to the bit.
+    pub fn save(&self, problem: &Problem) -> Result<serde_json::Value> {
+        let saved = serde_json::json!(self);
+        // JSON has no form for a number that is not finite, so such a tally does not come back.
+        Self::deserialize(&saved).map_err(|_| blow_up(problem, self.step))?;
+        Ok(saved)
+    }
+
+    pub fn restore(checkpoint: &Checkpoint, schedule: &Schedule) -> serde_json::Result<Self> {
+        let mut tally = Self::deserialize(&checkpoint.tally)?;
+        if tally.step < schedule.steps {
+            tally.extremes = tally.regular.extremes;
+        }
+        Ok(tally)
+    }
+}

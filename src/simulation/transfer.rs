@@ -1,0 +1,130 @@
+//! Moves fields between the ranks' slabs and the root's file, one piece at a time.
+//!
+//! A rank that meets an error keeps exchanging pieces, so that no other waits for it, and all
+//! agree on the error at the end.
+
+use std::ops::Range;
+
+use crate::Result;
+use crate::backend::{Backend, TRANSFER_SITES};
+use crate::model::lattice::pieces;
+use crate::model::{Field, Lattice};
+use crate::store::{RunFile, Source};
+use crate::team::Team;
+
+const ROOT: usize = 0;
+
+/// A piece of a field, and the rank that holds it.
+struct Piece {
+    field: Field,
+    owner: usize,
+    /// In the whole lattice.
+    sites: Range<usize>,
+    first_in_slab: usize,
+}
+
+/// The pieces that this rank takes part in moving: φ and then ψ, in the order of the sites.
+fn pieces_for(lattice: &Lattice, team: &Team) -> impl Iterator<Item = Piece> {
+    let owners = if team.is_root() {
+        0..team.size()
+    } else {
+        team.rank()..team.rank() + 1
+    };
+    Field::BOTH.into_iter().flat_map(move |field| {
+        owners.clone().flat_map(move |owner| {
+            let slab = lattice.slab(owner, team.size()).sites();
+            pieces(slab.clone(), TRANSFER_SITES).map(move |sites| Piece {
+                field,
+                owner,
+                first_in_slab: sites.start - slab.start,
+                sites,
+            })
+        })
+    })
+}
+
+/// Whether a site is among every `stride`-th along each axis.
+fn is_kept(lattice: &Lattice, stride: usize, site: usize) -> bool {
+    lattice
+        .indices(site)
+        .iter()
+        .all(|index| index.is_multiple_of(stride))
+}
+
+/// Collective: hands `take` on the root every `stride`-th site along each axis, with the index of
+/// each piece's first among the sites kept.
+pub fn gather(
+    lattice: &Lattice,
+    stride: usize,
+    team: &Team,
+    backend: &mut dyn Backend,
+    mut take: impl FnMut(Field, usize, &[f64]) -> Result<()>,
+) -> Result<()> {
+    let (mut outcome, mut values, mut taken) = (Ok(()), Vec::new(), [0; Field::BOTH.len()]);
+    for Piece {
+        field,
+        owner,
+        mut sites,
+        first_in_slab,
+    } in pieces_for(lattice, team)
+    {
+        if owner == team.rank() {
+            values.resize(sites.len(), 0.0);
+            outcome = outcome.and_then(|()| backend.read(field, first_in_slab, &mut values));
+            if stride > 1 {
+                values.retain(|_| {
+                    sites
+                        .next()
+                        .is_some_and(|site| is_kept(lattice, stride, site))
+                });
+            }
+        } else {
+            let mut count = [0_usize];
+            team.receive(owner, &mut count);
+            values.resize(count[0], 0.0);
+            team.receive(owner, &mut values);
+        }
+        if team.is_root() {
+            outcome = outcome.and_then(|()| take(field, taken[field as usize], &values));
+            taken[field as usize] += values.len();
+        } else {
+            team.send(ROOT, &[values.len()]);
+            team.send(ROOT, &values);
+        }
+    }
+    team.agree(outcome)
+}
+
+/// Collective: fills every slab from the state that the root has in `source`.
+pub fn scatter(
+    lattice: &Lattice,
+    team: &Team,
+    backend: &mut dyn Backend,
+    source: Option<(&RunFile, Source)>,
+) -> Result<()> {
+    let mut outcome = Ok(());
+    for Piece {
+        field,
+        owner,
+        sites,
+        first_in_slab,
+    } in pieces_for(lattice, team)
+    {
+        let mut values = vec![0.0; sites.len()];
+        match source {
+            Some((run, source)) => {
+                outcome = outcome.and_then(|()| {
+                    run.read_state(source, field, sites)
+                        .map(|read| values = read)
+                })
+            }
+            None => team.receive(ROOT, &mut values),
+        }
+        if owner == team.rank() {
+            outcome = outcome.and_then(|()| backend.write(field, first_in_slab, &values));
+        } else {
+            team.send(owner, &values);
+        }
+    }
+    team.agree(outcome)
+}

@@ -1,0 +1,197 @@
+//! Follows a back end through its steps: keeps the tally, writes the rows and watches the clock.
+
+use std::time::{Duration, Instant};
+
+use super::tally::Tally;
+use super::{Heartbeat, Monitor};
+use crate::backend::{Backend, Leg, Observer, Progress};
+use crate::config::Config;
+use crate::model::{Energies, Measurement, Substep};
+use crate::store::Writer;
+use crate::team::Team;
+use crate::{Error, Result};
+
+/// How often the monitor hears of progress, and readers of the file see new rows.
+const HEARTBEAT: Duration = Duration::from_millis(100);
+
+/// What keeps the next step from following at once, the most pressing last.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Pause {
+    None,
+    Checkpoint,
+    WallTime,
+    Asked,
+    WriteFailed,
+}
+
+impl Pause {
+    const ALL: [Self; 5] = [
+        Self::None,
+        Self::Checkpoint,
+        Self::WallTime,
+        Self::Asked,
+        Self::WriteFailed,
+    ];
+}
+
+pub struct Watch<'a> {
+    pub config: &'a Config,
+    pub team: &'a Team,
+    pub monitor: &'a mut dyn Monitor,
+    pub tally: Tally,
+    /// On the root only.
+    pub writer: Option<Writer>,
+    pub started: Instant,
+    pub last_checkpoint: Instant,
+    first_step: u64,
+    last_heartbeat: Instant,
+    /// The time spent in earlier legs.
+    stepping: Duration,
+    leg_start: Option<Instant>,
+    sweeps_before_leg: u64,
+    /// Only the root knows of it, so it waits until the ranks next confer.
+    write_error: Option<Error>,
+}
+
+impl<'a> Watch<'a> {
+    pub fn new(
+        config: &'a Config,
+        team: &'a Team,
+        monitor: &'a mut dyn Monitor,
+        tally: Tally,
+        writer: Option<Writer>,
+        started: Instant,
+    ) -> Self {
+        Self {
+            config,
+            team,
+            monitor,
+            tally,
+            writer,
+            started,
+            last_checkpoint: started,
+            first_step: tally.step,
+            last_heartbeat: started,
+            stepping: Duration::ZERO,
+            leg_start: None,
+            sweeps_before_leg: 0,
+            write_error: None,
+        }
+    }
+
+    pub fn first_step(&self) -> u64 {
+        self.first_step
+    }
+
+    /// Collective: steps as far as `until`, or to a pause before it.
+    pub fn advance(&mut self, backend: &mut dyn Backend, until: u64) -> Result<()> {
+        let schedule = &self.config.schedule;
+        let leg = Leg {
+            until,
+            measure_every: schedule.series_every,
+            last_step: schedule.steps,
+        };
+        (self.leg_start, self.sweeps_before_leg) = (Some(Instant::now()), self.tally.sweeps);
+        let outcome = backend
+            .advance(leg, self)
+            .map(|progress| self.reach(progress));
+        self.stepping += self
+            .leg_start
+            .take()
+            .map_or(Duration::ZERO, |start| start.elapsed());
+        outcome?;
+        self.check_writes()
+    }
+
+    fn reach(&mut self, progress: Progress) {
+        (self.tally.step, self.tally.sweeps) =
+            (progress.step, self.sweeps_before_leg + progress.sweeps);
+    }
+
+    /// Writes on the root. A failure shows at the next [`Self::check_writes`].
+    pub fn write(&mut self, work: impl FnOnce(&mut Writer) -> Result<()>) {
+        if let (Some(writer), None) = (&mut self.writer, &self.write_error) {
+            self.write_error = work(writer).err();
+        }
+    }
+
+    /// Collective.
+    pub fn check_writes(&mut self) -> Result<()> {
+        self.team.agree(self.write_error.take().map_or(Ok(()), Err))
+    }
+
+    /// Collective: the most pressing pause that any rank sees.
+    pub fn poll(&mut self) -> Pause {
+        if self.last_heartbeat.elapsed() >= HEARTBEAT {
+            self.beat();
+            self.write(Writer::flush);
+        }
+        let schedule = &self.config.schedule;
+        let own = if self.write_error.is_some() {
+            Pause::WriteFailed
+        } else if self.monitor.stop_wanted() {
+            Pause::Asked
+        } else if schedule
+            .max_wall_time
+            .is_some_and(|limit| self.started.elapsed() >= limit)
+        {
+            Pause::WallTime
+        } else if self.last_checkpoint.elapsed() >= schedule.checkpoint_every {
+            Pause::Checkpoint
+        } else {
+            Pause::None
+        };
+        let all = self.team.all_gather(&[own as u8]);
+        all.into_iter()
+            .map(|pause| Pause::ALL[usize::from(pause)])
+            .fold(own, Pause::max)
+    }
+
+    pub fn heartbeat(&self) -> Heartbeat {
+        let seconds = (self.stepping
+            + self
+                .leg_start
+                .map_or(Duration::ZERO, |start| start.elapsed()))
+        .as_secs_f64();
+        let site_steps = self.config.problem.lattice.site_count() as f64
+            * (self.tally.step - self.first_step) as f64;
+        Heartbeat {
+            step: self.tally.step,
+            t: self.config.problem.time(self.tally.step),
+            max_energy_error: self.tally.extremes.energy_error,
+            site_steps_per_second: if seconds > 0.0 {
+                site_steps / seconds
+            } else {
+                0.0
+            },
+        }
+    }
+
+    pub fn beat(&mut self) {
+        self.last_heartbeat = Instant::now();
+        if self.team.is_root() {
+            let heartbeat = self.heartbeat();
+            self.monitor.progress(&heartbeat);
+        }
+    }
+}
+
+impl Observer for Watch<'_> {
+    fn substep(&mut self, substep: &Substep, energies: &Energies) {
+        self.tally
+            .ledger
+            .enter(self.config.problem.equation.hubble, substep, energies);
+    }
+
+    fn measured(&mut self, progress: Progress, measurement: &Measurement) -> Result<()> {
+        self.reach(progress);
+        let row = self.tally.row(self.config, measurement)?;
+        self.write(|writer| writer.push_row(&row));
+        Ok(())
+    }
+
+    fn keep_going(&mut self, progress: Progress) -> bool {
+        self.reach(progress);
+        self.poll() == Pause::None
+    }
+}

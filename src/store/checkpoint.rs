@@ -1,0 +1,85 @@
+//! The record that makes a copy of the fields a checkpoint.
+
+use serde::{Deserialize, Serialize};
+
+use crate::model::Field;
+
+pub const GROUP: &str = "checkpoint";
+pub const SLOTS: [&str; 2] = ["a", "b"];
+pub const CONFIG_CHECKSUM: &str = "config_crc32";
+/// A line of JSON, a line with its CRC-32, and spaces.
+pub const RECORD_BYTES: usize = 2048;
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Checkpoint {
+    pub step: u64,
+    pub fields: Source,
+    /// Of φ and then ψ, in the order of the sites, so that it does not depend on the ranks.
+    pub fields_crc32: u32,
+    /// What the simulation carries from step to step beside the fields.
+    pub tally: serde_json::Value,
+}
+
+/// Where a checkpoint's fields are.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Source {
+    Slot(usize),
+    /// A whole snapshot of the same step saves writing them twice.
+    Snapshot(u64),
+}
+
+impl Source {
+    /// The dataset of a field, and the index along its first axis if it has several states.
+    pub(super) fn dataset(self, field: Field) -> (String, Option<usize>) {
+        match self {
+            Self::Slot(slot) => (
+                format!("{GROUP}/{}/{}", SLOTS[slot % SLOTS.len()], field.name()),
+                None,
+            ),
+            Self::Snapshot(index) => (format!("fields/{}", field.name()), Some(index as usize)),
+        }
+    }
+}
+
+impl Checkpoint {
+    pub(super) fn to_record(&self) -> Vec<u8> {
+        let json = serde_json::json!(self).to_string();
+        let text = format!("{json}\n{:08x}\n", crc32fast::hash(json.as_bytes()));
+        assert!(
+            text.len() <= RECORD_BYTES,
+            "a checkpoint record outgrew its place"
+        );
+        format!("{text:RECORD_BYTES$}").into_bytes()
+    }
+
+    /// `None` for a record that is blank, torn or damaged.
+    pub(super) fn from_record(record: &[u8]) -> Option<Self> {
+        let (json, checksum) = std::str::from_utf8(record).ok()?.split_once('\n')?;
+        let intact =
+            u32::from_str_radix(checksum.trim(), 16).ok()? == crc32fast::hash(json.as_bytes());
+        intact.then(|| serde_json::from_str(json).ok())?
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn no_changed_byte_yields_another_checkpoint() {
+        let checkpoint = Checkpoint {
+            step: 12,
+            fields: Source::Slot(1),
+            fields_crc32: 7,
+            tally: serde_json::json!({ "work": [0.1, -0.0, 5e-324] }),
+        };
+        let record = checkpoint.to_record();
+        assert_eq!(Checkpoint::from_record(&record), Some(checkpoint));
+        for index in 0..record.len() {
+            let mut damaged = record.clone();
+            damaged[index] ^= 1;
+            assert_eq!(Checkpoint::from_record(&damaged), None, "byte {index}");
+        }
+    }
+}

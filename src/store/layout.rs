@@ -1,0 +1,173 @@
+//! Where everything lies in a run file.
+
+use std::ops::Range;
+
+use serde::{Deserialize, Serialize};
+
+use super::checkpoint::RECORD_BYTES;
+use super::plan::{Plan, Stream};
+use super::table::{Table, VALUE_BYTES};
+use crate::model::Field;
+
+/// The superblock's sector, which holds nothing else that changes.
+const FIRST_FREE_ADDRESS: u64 = 512;
+
+/// It is kept beside the header, for `resume`. Every address is a multiple of eight.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+pub struct Layout {
+    /// The header in force, and the spare place for the next one.
+    pub headers: [Range<u64>; 2],
+    pub slots: [Slot; 2],
+    /// The snapshots' x, y and z.
+    pub coordinates: [Range<u64>; 3],
+    /// The spectra's k and mode counts.
+    pub bins: [Range<u64>; 2],
+    /// Each stream's columns of one number a row.
+    scalars: [Table; 3],
+    arrays: [Table; 3],
+}
+
+/// The place for one checkpoint.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+pub struct Slot {
+    pub record: Range<u64>,
+    /// One field after the other. An ended run gives this up if it is unused.
+    pub fields: Option<Range<u64>>,
+}
+
+impl Slot {
+    pub fn address(&self, field: Field) -> Option<u64> {
+        let place = self.fields.as_ref()?;
+        Some(place.start + (place.end - place.start) / Field::BOTH.len() as u64 * field as u64)
+    }
+}
+
+impl Layout {
+    /// A layout with no space in it yet.
+    pub fn new(plan: &Plan) -> Self {
+        let table = |columns, shape: &[u64], stream| Table::new(columns, shape, plan.rows(stream));
+        Self {
+            headers: Default::default(),
+            slots: Default::default(),
+            coordinates: Default::default(),
+            bins: Default::default(),
+            scalars: Stream::ALL.map(|stream| table(stream.scalars().len(), &[], stream)),
+            arrays: Stream::ALL
+                .map(|stream| table(stream.arrays().len(), &plan.row_shape(stream), stream)),
+        }
+    }
+
+    pub fn scalars(&self, stream: Stream) -> &Table {
+        &self.scalars[stream as usize]
+    }
+
+    pub fn arrays(&self, stream: Stream) -> &Table {
+        &self.arrays[stream as usize]
+    }
+
+    /// Whether it has the columns that this release writes.
+    pub fn is_current(&self) -> bool {
+        Stream::ALL.into_iter().all(|stream| {
+            self.scalars(stream).columns() == stream.scalars().len()
+                && self.arrays(stream).columns() == stream.arrays().len()
+        })
+    }
+
+    /// Adds what `plan` needs, in space that is not in use. Returns the new stretches that must
+    /// be marked as unwritten. What an ended run may give up comes last, so that it can be cut off.
+    pub fn grow(&mut self, plan: &Plan, header_bytes: u64) -> Vec<Range<u64>> {
+        let mut space = Space { used: self.used() };
+        let mut provide = |place: &mut Range<u64>, bytes: u64| {
+            if place.end - place.start < bytes {
+                *place = space.allocate(bytes);
+            }
+        };
+        self.headers
+            .iter_mut()
+            .for_each(|header| provide(header, header_bytes));
+        self.slots
+            .iter_mut()
+            .for_each(|slot| provide(&mut slot.record, RECORD_BYTES as u64));
+        for (place, sites) in self
+            .coordinates
+            .iter_mut()
+            .zip(plan.snapshot_lattice().sites)
+        {
+            provide(place, sites as u64 * VALUE_BYTES);
+        }
+        self.bins
+            .iter_mut()
+            .for_each(|place| provide(place, plan.bins as u64 * VALUE_BYTES));
+
+        let mut added: Vec<_> = (self.scalars.iter_mut().chain(&mut self.arrays))
+            .zip(Stream::ALL.into_iter().cycle())
+            .map(|(table, stream)| table.grow(plan.rows(stream), |bytes| space.allocate(bytes)))
+            .collect();
+        added.truncate(self.scalars.len());
+
+        let state_bytes = (Field::BOTH.len() * plan.lattice().site_count()) as u64 * VALUE_BYTES;
+        for slot in &mut self.slots {
+            slot.fields
+                .get_or_insert_with(|| space.allocate(state_bytes));
+        }
+        added
+    }
+
+    /// Gives up the arrays beyond each stream's `rows`. The times stay, so that a reader who
+    /// opened the file earlier still finds NaN in the rows that were never written.
+    pub fn shrink(&mut self, rows: [u64; 3]) {
+        self.arrays
+            .iter_mut()
+            .zip(rows)
+            .for_each(|(table, rows)| table.shrink(rows));
+    }
+
+    /// The stretches in use, in order.
+    pub fn used(&self) -> Vec<Range<u64>> {
+        let tables = self
+            .scalars
+            .iter()
+            .chain(&self.arrays)
+            .flat_map(Table::extents);
+        let slots = self
+            .slots
+            .iter()
+            .flat_map(|slot| slot.fields.iter().chain([&slot.record]));
+        let mut used: Vec<_> = (self
+            .headers
+            .iter()
+            .chain(&self.coordinates)
+            .chain(&self.bins))
+        .chain(tables)
+        .chain(slots)
+        .chain([&(0..FIRST_FREE_ADDRESS)])
+        .filter(|place| !place.is_empty())
+        .cloned()
+        .collect();
+        used.sort_by_key(|place| place.start);
+        used
+    }
+
+    pub fn end(&self) -> u64 {
+        self.used().last().map_or(0, |place| place.end)
+    }
+}
+
+struct Space {
+    used: Vec<Range<u64>>,
+}
+
+impl Space {
+    /// Takes the first gap that is large enough, or else the end of the file.
+    fn allocate(&mut self, bytes: u64) -> Range<u64> {
+        let fits = |pair: &[Range<u64>]| pair[1].start - pair[0].end >= bytes;
+        let after = self
+            .used
+            .windows(2)
+            .position(fits)
+            .unwrap_or(self.used.len() - 1);
+        let start = self.used[after].end;
+        self.used.insert(after + 1, start..start + bytes);
+        start..start + bytes
+    }
+}

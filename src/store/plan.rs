@@ -1,0 +1,224 @@
+//! What a run is going to record.
+
+use crate::backend::Description;
+use crate::config::{Config, Schedule};
+use crate::model::{Field, Lattice, Row};
+use crate::spectrum::Bins;
+
+pub struct Column {
+    pub name: &'static str,
+    pub long_name: &'static str,
+}
+
+const fn column(name: &'static str, long_name: &'static str) -> Column {
+    Column { name, long_name }
+}
+
+/// Every stream begins with these two. `step` is the only column of integers.
+pub const TIME_COLUMN: usize = 0;
+pub const STEP_COLUMN: usize = 1;
+
+const SERIES: [Column; 16] = [
+    column("t", "time"),
+    column("step", "steps taken"),
+    column("hamiltonian", "Hamiltonian"),
+    column("hamiltonian_modified", "modified Hamiltonian"),
+    column("energy", "energy"),
+    column("energy_error", "relative error of the energy balance"),
+    column("kinetic", "kinetic energy"),
+    column("gradient", "gradient energy"),
+    column("mass", "mass energy"),
+    column("potential", "potential energy"),
+    column("roughness", "roughness of φ"),
+    column("iterations", "mean sweeps a step"),
+    column("phi_mean", "mean of φ"),
+    column("phi_rms", "root mean square of φ"),
+    column("phi_min", "minimum of φ"),
+    column("phi_max", "maximum of φ"),
+];
+
+/// In the order of [`Field::BOTH`].
+const FIELDS: [Column; 2] = [column("phi", "field φ"), column("psi", "momentum ψ")];
+const POWER: [Column; 1] = [column("power", "power spectrum of φ")];
+
+/// The stored bits of `row`, in the order of the series' columns.
+pub fn row_bits(row: &Row) -> [u64; SERIES.len()] {
+    [
+        row.t,
+        f64::from_bits(row.step),
+        row.hamiltonian,
+        row.hamiltonian_modified,
+        row.energy,
+        row.energy_error,
+        row.kinetic,
+        row.gradient,
+        row.mass,
+        row.potential,
+        row.roughness,
+        row.iterations,
+        row.phi_mean,
+        row.phi_rms,
+        row.phi_min,
+        row.phi_max,
+    ]
+    .map(f64::to_bits)
+}
+
+/// A group of the file that gains a row at a cadence of its own.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Stream {
+    Series,
+    Spectra,
+    Fields,
+}
+
+impl Stream {
+    pub const ALL: [Self; 3] = [Self::Series, Self::Spectra, Self::Fields];
+
+    pub(super) fn group(self) -> &'static str {
+        match self {
+            Self::Series => "series",
+            Self::Spectra => "spectra",
+            Self::Fields => "fields",
+        }
+    }
+
+    /// The columns that hold one number a row.
+    pub(super) fn scalars(self) -> &'static [Column] {
+        match self {
+            Self::Series => &SERIES,
+            _ => &SERIES[..=STEP_COLUMN],
+        }
+    }
+
+    /// The columns that hold an array a row.
+    pub(super) fn arrays(self) -> &'static [Column] {
+        match self {
+            Self::Series => &[],
+            Self::Spectra => &POWER,
+            Self::Fields => &FIELDS,
+        }
+    }
+
+    fn cadence(self, schedule: &Schedule) -> Option<u64> {
+        match self {
+            Self::Series => Some(schedule.series_every),
+            Self::Spectra => schedule.spectrum_every,
+            Self::Fields => schedule.snapshot_every,
+        }
+    }
+
+    pub fn is_due(self, schedule: &Schedule, step: u64) -> bool {
+        self.cadence(schedule)
+            .is_some_and(|every| step.is_multiple_of(every) || step == schedule.steps)
+    }
+
+    /// The first step after `step` at which a row is due, or else the end of the run.
+    pub fn next_due(self, schedule: &Schedule, step: u64) -> u64 {
+        let next = |every: u64| (step / every + 1).saturating_mul(every);
+        self.cadence(schedule)
+            .map_or(u64::MAX, next)
+            .min(schedule.steps)
+    }
+
+    /// The rows that a run has once it has recorded `step`.
+    pub fn rows_until(self, schedule: &Schedule, step: u64) -> u64 {
+        self.cadence(schedule).map_or(0, |every| {
+            1 + if step == schedule.steps {
+                step.div_ceil(every)
+            } else {
+                step / every
+            }
+        })
+    }
+
+    pub fn rows(self, schedule: &Schedule) -> u64 {
+        self.rows_until(schedule, schedule.steps)
+    }
+}
+
+/// The lattice of every `stride`-th site along each axis. Its spacing is exact; its lengths
+/// exceed the box's where the stride does not divide the sites.
+pub fn thinned(lattice: &Lattice, stride: usize) -> Lattice {
+    let mut thin = *lattice;
+    for axis in lattice.active_axes() {
+        thin.sites[axis] = lattice.sites[axis].div_ceil(stride);
+        if !lattice.sites[axis].is_multiple_of(stride) {
+            thin.lengths[axis] = thin.sites[axis] as f64 * stride as f64 * lattice.spacing(axis);
+        }
+    }
+    thin
+}
+
+/// The disk space that a run takes while it goes on, to within a fraction of a mebibyte.
+pub fn bytes_needed(config: &Config) -> f64 {
+    let (lattice, schedule) = (&config.problem.lattice, &config.schedule);
+    let sites = |lattice: &Lattice| lattice.sites.map(|sites| sites as f64);
+    let snapshot = sites(&thinned(lattice, schedule.snapshot_stride));
+    let fields = Field::BOTH.len() as f64;
+    let array_values = |stream| match stream {
+        Stream::Series => 0.0,
+        // No spectrum has more bins than this.
+        Stream::Spectra => sites(lattice).iter().sum(),
+        Stream::Fields => fields * snapshot.iter().product::<f64>(),
+    };
+    let rows = Stream::ALL.map(|stream| {
+        stream.rows(schedule) as f64 * (stream.scalars().len() as f64 + array_values(stream))
+    });
+    let checkpoints = 2.0 * fields * sites(lattice).iter().product::<f64>();
+    let coordinates: f64 = snapshot.iter().sum();
+    let headers = 256.0 * 1024.0;
+    8.0 * (rows.iter().sum::<f64>() + checkpoints + coordinates) + headers
+}
+
+/// Everything that decides a file's structure and attributes.
+pub struct Plan {
+    pub(super) config: Config,
+    pub(super) description: Description,
+    pub(super) bins: usize,
+}
+
+impl Plan {
+    /// `bins` are those of the spectra, if there are any.
+    pub fn new(config: &Config, description: Description, bins: Option<&Bins>) -> Self {
+        // Repeating a run from its stored config must not stop it short.
+        let mut config = config.clone();
+        config.schedule.max_wall_time = None;
+        Self {
+            config,
+            description,
+            bins: bins.map_or(0, |bins| bins.k.len()),
+        }
+    }
+
+    pub(super) fn lattice(&self) -> &Lattice {
+        &self.config.problem.lattice
+    }
+
+    pub(super) fn snapshot_lattice(&self) -> Lattice {
+        thinned(self.lattice(), self.config.schedule.snapshot_stride)
+    }
+
+    pub(super) fn rows(&self, stream: Stream) -> u64 {
+        stream.rows(&self.config.schedule)
+    }
+
+    /// The shape of one row of a stream's arrays.
+    pub(super) fn row_shape(&self, stream: Stream) -> Vec<u64> {
+        match stream {
+            Stream::Series => Vec::new(),
+            Stream::Spectra => vec![self.bins.max(1) as u64],
+            Stream::Fields => shape_of(&self.snapshot_lattice()),
+        }
+    }
+}
+
+/// The sites along z, y and x.
+pub fn shape_of(lattice: &Lattice) -> Vec<u64> {
+    lattice
+        .sites
+        .iter()
+        .rev()
+        .map(|&sites| sites as u64)
+        .collect()
+}

@@ -1,0 +1,183 @@
+//! The groups, datasets and attributes of a run file.
+
+use super::checkpoint::{self, RECORD_BYTES};
+use super::encode::{Dataset, Element, Group, Storage, Value};
+use super::layout::Layout;
+use super::plan::{Plan, STEP_COLUMN, Stream, shape_of};
+use super::{FORMAT, FORMAT_VERSION, Status};
+use crate::model::Field;
+
+/// The part of a header that changes when a run ends.
+pub struct Showing<'a> {
+    pub status: Status,
+    pub message: Option<&'a str>,
+    /// The length of each stream.
+    pub rows: [u64; 3],
+}
+
+impl Showing<'_> {
+    pub fn running(plan: &Plan) -> Self {
+        Self {
+            status: Status::Running,
+            message: None,
+            rows: Stream::ALL.map(|stream| plan.rows(stream)),
+        }
+    }
+}
+
+pub fn root(plan: &Plan, layout: &Layout, showing: &Showing) -> Group {
+    let text = |text: &str| Value::Text(text.to_owned());
+    let config = plan.config.to_toml();
+    let mut attributes = vec![
+        ("format", text(FORMAT)),
+        ("format_version", Value::Integer(FORMAT_VERSION)),
+        ("version", text(env!("CARGO_PKG_VERSION"))),
+        ("config", text(&config)),
+        ("backend", text(plan.description.backend)),
+        ("device", text(&plan.description.device)),
+        ("precision", text(&plan.description.precision.to_string())),
+        ("status", text(showing.status.name())),
+    ];
+    attributes.extend(showing.message.map(|message| ("message", text(message))));
+    let groups = (Stream::ALL.into_iter().zip(showing.rows))
+        .filter(|&(stream, _)| stream != Stream::Spectra || plan.bins > 0)
+        .map(|(stream, rows)| stream_group(plan, layout, stream, rows))
+        .chain([checkpoints(plan, layout, &config)])
+        .collect();
+    Group {
+        attributes,
+        groups,
+        ..Group::default()
+    }
+}
+
+fn stream_group(plan: &Plan, layout: &Layout, stream: Stream, rows: u64) -> Group {
+    let (axes, mut datasets) = match stream {
+        Stream::Series => (vec!["t"], Vec::new()),
+        Stream::Spectra => (vec!["t", "k"], bins(plan, layout)),
+        Stream::Fields => (vec!["t", "z", "y", "x"], coordinates(plan, layout)),
+    };
+    datasets.extend(
+        stream
+            .scalars()
+            .iter()
+            .enumerate()
+            .map(|(index, column)| Dataset {
+                name: column.name,
+                long_name: column.long_name,
+                element: if index == STEP_COLUMN {
+                    Element::Integer
+                } else {
+                    Element::Real
+                },
+                shape: vec![rows],
+                axes: vec!["t"],
+                storage: layout.scalars(stream).storage(index, rows, &[]),
+            }),
+    );
+    let row_shape = plan.row_shape(stream);
+    datasets.extend(
+        stream
+            .arrays()
+            .iter()
+            .enumerate()
+            .map(|(index, column)| Dataset {
+                name: column.name,
+                long_name: column.long_name,
+                element: Element::Real,
+                shape: [&[rows], row_shape.as_slice()].concat(),
+                axes: axes.clone(),
+                storage: layout.arrays(stream).storage(index, rows, &row_shape),
+            }),
+    );
+    Group {
+        name: stream.group().to_owned(),
+        datasets,
+        ..Group::default()
+    }
+}
+
+fn fixed(name: &'static str, long_name: &'static str, shape: Vec<u64>, address: u64) -> Dataset {
+    let storage = Storage::Contiguous { address };
+    Dataset {
+        name,
+        long_name,
+        element: Element::Real,
+        shape,
+        axes: Vec::new(),
+        storage,
+    }
+}
+
+fn coordinates(plan: &Plan, layout: &Layout) -> Vec<Dataset> {
+    let names = [
+        ("x", "comoving x"),
+        ("y", "comoving y"),
+        ("z", "comoving z"),
+    ];
+    (names
+        .into_iter()
+        .zip(plan.snapshot_lattice().sites)
+        .zip(&layout.coordinates))
+    .map(|(((name, long_name), sites), place)| Dataset {
+        axes: vec![name],
+        ..fixed(name, long_name, vec![sites as u64], place.start)
+    })
+    .collect()
+}
+
+fn bins(plan: &Plan, layout: &Layout) -> Vec<Dataset> {
+    let along_k = |name, long_name, element, place: usize| Dataset {
+        element,
+        axes: vec!["k"],
+        ..fixed(
+            name,
+            long_name,
+            vec![plan.bins as u64],
+            layout.bins[place].start,
+        )
+    };
+    vec![
+        along_k("k", "comoving wavenumber", Element::Real, 0),
+        along_k("counts", "modes in the bin", Element::Integer, 1),
+    ]
+}
+
+fn checkpoints(plan: &Plan, layout: &Layout, config: &str) -> Group {
+    let groups = layout.slots.iter().enumerate().map(|(index, slot)| {
+        let record = Dataset {
+            element: Element::Byte,
+            ..fixed(
+                "record",
+                "checkpoint record",
+                vec![RECORD_BYTES as u64],
+                slot.record.start,
+            )
+        };
+        let fields = Field::BOTH
+            .into_iter()
+            .zip(Stream::Fields.arrays())
+            .filter_map(|(field, column)| {
+                Some(fixed(
+                    column.name,
+                    column.long_name,
+                    shape_of(plan.lattice()),
+                    slot.address(field)?,
+                ))
+            });
+        Group {
+            name: checkpoint::SLOTS[index].to_owned(),
+            datasets: fields.chain([record]).collect(),
+            ..Group::default()
+        }
+    });
+    Group {
+        name: checkpoint::GROUP.to_owned(),
+        attributes: vec![(
+            checkpoint::CONFIG_CHECKSUM,
+            Value::Integer(crc32fast::hash(config.as_bytes()).into()),
+        )],
+        groups: groups.collect(),
+        datasets: Vec::new(),
+    }
+}

@@ -1,0 +1,317 @@
+//! Writes a run file, on the root rank.
+//!
+//! A row counts as written once its `t` is, so `t` goes last. Only checkpoints and headers wait
+//! for the disk.
+
+use std::io;
+use std::ops::Range;
+use std::path::Path;
+
+use super::checkpoint::{Checkpoint, Source};
+use super::claim::{self, Claim};
+use super::disk::{self, Disk};
+use super::layout::Layout;
+use super::plan::{self, Plan, Stream, TIME_COLUMN};
+use super::schema::{self, Showing};
+use super::table::VALUE_BYTES;
+use super::{Status, resume_command, xdmf};
+use crate::backend::TRANSFER_SITES;
+use crate::model::lattice::pieces;
+use crate::model::{Field, Row};
+use crate::spectrum::Bins;
+use crate::{Error, Result};
+
+const MOST_PENDING_ROWS: usize = 1024;
+const LONGEST_MESSAGE_CHARACTERS: usize = 1000;
+/// Room in a header for that message, and for another device's name.
+const HEADER_SLACK_BYTES: u64 = 6 << 10;
+
+pub struct Writer {
+    pub(super) disk: Disk,
+    pub(super) plan: Plan,
+    pub(super) layout: Layout,
+    /// The rows of each stream that are in the file.
+    pub(super) written: [u64; 3],
+    /// The rows of each stream's scalars that wait to be written, one after the other.
+    pending: [Vec<u64>; 3],
+    /// The slot of the newest checkpoint.
+    pub(super) newest: usize,
+    /// Whether each slot's record relies on the slot's own fields.
+    pub(super) holds_fields: [bool; 2],
+    /// Whether the file is still under its hidden name.
+    pub(super) is_draft: bool,
+    /// Last, so that the file is closed before the claim is given up.
+    pub(super) claim: Claim,
+}
+
+pub(super) fn write_failed(path: &Path, cause: io::Error) -> Error {
+    let remedy = match cause.kind() {
+        io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded => "Make room on the disk",
+        io::ErrorKind::FileTooLarge => {
+            "Lift the limit on a file's size (ulimit -f), or use another disk"
+        }
+        _ => "Check the disk",
+    };
+    Error::failed(format!(
+        "cannot write {}: {cause}. {remedy}",
+        path.display()
+    ))
+}
+
+impl Writer {
+    /// Makes the file under a hidden name, which it keeps until [`Self::begin`].
+    pub fn create(claim: Claim, plan: Plan, bins: Option<&Bins>) -> Result<Self> {
+        let file = claim
+            .create_draft()
+            .map_err(|cause| write_failed(claim.path(), cause))?;
+        claim::guard(&file);
+        let layout = Layout::new(&plan);
+        let writer = Self::over(claim, Disk::new(file), plan, layout)?;
+        writer.checked(writer.write_axes(bins))?;
+        Ok(writer)
+    }
+
+    /// Grows `layout` to suit `plan`, without touching anything that is in use.
+    pub(super) fn over(claim: Claim, disk: Disk, plan: Plan, mut layout: Layout) -> Result<Self> {
+        let mut trial = layout.clone();
+        trial.grow(&plan, 0);
+        let (header, _) = disk::header(
+            &trial,
+            &schema::root(&plan, &trial, &Showing::running(&plan)),
+        );
+        let added = layout.grow(
+            &plan,
+            (header.len() as u64 + HEADER_SLACK_BYTES).next_multiple_of(4096),
+        );
+        disk.reserve(&layout)
+            .and_then(|()| {
+                added
+                    .into_iter()
+                    .try_for_each(|place| disk.mark_unwritten(place))
+            })
+            .map_err(|cause| write_failed(claim.path(), cause))?;
+        Ok(Self {
+            disk,
+            plan,
+            layout,
+            written: [0; 3],
+            pending: Default::default(),
+            newest: 1,
+            holds_fields: [false; 2],
+            is_draft: true,
+            claim,
+        })
+    }
+
+    pub(super) fn checked<T>(&self, result: io::Result<T>) -> Result<T> {
+        let path = self.claim.path();
+        result.map_err(|cause| match write_failed(path, cause) {
+            error if self.is_draft => error,
+            error => Error::failed(format!(
+                "{error}, then go on with `{}`",
+                resume_command(path)
+            )),
+        })
+    }
+
+    fn write_axes(&self, bins: Option<&Bins>) -> io::Result<()> {
+        let stride = self.plan.config.schedule.snapshot_stride;
+        for (axis, sites) in self.plan.snapshot_lattice().sites.into_iter().enumerate() {
+            let spacing = self.plan.lattice().spacing(axis);
+            for piece in pieces(0..sites, TRANSFER_SITES) {
+                let address =
+                    self.layout.coordinates[axis].start + piece.start as u64 * VALUE_BYTES;
+                let positions: Vec<f64> = piece
+                    .map(|index| (index * stride) as f64 * spacing)
+                    .collect();
+                self.disk.write(address, &positions)?;
+            }
+        }
+        bins.map_or(Ok(()), |bins| {
+            self.disk.write(self.layout.bins[0].start, &bins.k)?;
+            self.disk.write(self.layout.bins[1].start, &bins.counts)
+        })
+    }
+
+    /// Shows the file as running, under its own name. It must hold a checkpoint by now.
+    pub fn begin(&mut self) -> Result<()> {
+        self.flush()?;
+        self.publish(&Showing::running(&self.plan))?;
+        if self.is_draft {
+            self.claim.install()?;
+            self.is_draft = false;
+        } else {
+            self.checked(self.clear_after_checkpoint())?;
+        }
+        self.refresh_side_file();
+        Ok(())
+    }
+
+    fn publish(&mut self, showing: &Showing) -> Result<()> {
+        self.layout.headers.swap(0, 1);
+        let root = schema::root(&self.plan, &self.layout, showing);
+        self.checked(self.disk.publish(&self.layout, &root))
+    }
+
+    /// The rows of a stream so far, which is also the index of its next one.
+    pub fn rows(&self, stream: Stream) -> u64 {
+        self.written[stream as usize]
+            + (self.pending[stream as usize].len() / stream.scalars().len()) as u64
+    }
+
+    pub fn push_row(&mut self, row: &Row) -> Result<()> {
+        self.push(Stream::Series, &plan::row_bits(row))
+    }
+
+    /// Writes a piece of one field of the next snapshot.
+    pub fn write_snapshot(
+        &mut self,
+        field: Field,
+        first_site: usize,
+        values: &[f64],
+    ) -> Result<()> {
+        self.write_array(Stream::Fields, field as usize, first_site, values)
+    }
+
+    /// Completes the snapshot whose fields have been written.
+    pub fn push_snapshot(&mut self, step: u64) -> Result<()> {
+        self.push_time(Stream::Fields, step)
+    }
+
+    pub fn push_spectrum(&mut self, step: u64, power: &[f64]) -> Result<()> {
+        self.write_array(Stream::Spectra, 0, 0, power)?;
+        self.push_time(Stream::Spectra, step)
+    }
+
+    pub(super) fn write_array(
+        &self,
+        stream: Stream,
+        column: usize,
+        first: usize,
+        values: &[f64],
+    ) -> Result<()> {
+        let row = self
+            .layout
+            .arrays(stream)
+            .address(column, self.rows(stream));
+        self.checked(self.disk.write(row + first as u64 * VALUE_BYTES, values))
+    }
+
+    fn push_time(&mut self, stream: Stream, step: u64) -> Result<()> {
+        self.push(
+            stream,
+            &[self.plan.config.problem.time(step).to_bits(), step],
+        )
+    }
+
+    pub(super) fn push(&mut self, stream: Stream, row: &[u64]) -> Result<()> {
+        let pending = &mut self.pending[stream as usize];
+        pending.extend(row);
+        if pending.len() >= MOST_PENDING_ROWS * row.len() {
+            self.flush()
+        } else {
+            Ok(())
+        }
+    }
+
+    /// Lets readers see every row pushed so far.
+    pub fn flush(&mut self) -> Result<()> {
+        for stream in Stream::ALL {
+            let rows = self.written[stream as usize]..self.rows(stream);
+            self.checked(self.write_pending(stream, rows.clone()))?;
+            self.pending[stream as usize].clear();
+            self.written[stream as usize] = rows.end;
+        }
+        Ok(())
+    }
+
+    fn write_pending(&self, stream: Stream, rows: Range<u64>) -> io::Result<()> {
+        let table = self.layout.scalars(stream);
+        let mut pending = self.pending[stream as usize].chunks(table.columns());
+        for block in table.by_block(rows) {
+            let rows: Vec<&[u64]> = pending
+                .by_ref()
+                .take((block.end - block.start) as usize)
+                .collect();
+            for column in (TIME_COLUMN..table.columns()).rev() {
+                let values: Vec<u64> = rows.iter().map(|row| row[column]).collect();
+                self.disk
+                    .write(table.address(column, block.start), &values)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// The slot that the next checkpoint takes: never the newest one's.
+    pub fn spare_slot(&self) -> usize {
+        1 - self.newest
+    }
+
+    /// Writes a piece of one field of the next checkpoint.
+    pub fn write_checkpoint(
+        &mut self,
+        field: Field,
+        first_site: usize,
+        values: &[f64],
+    ) -> Result<()> {
+        let spare = self.spare_slot();
+        self.holds_fields[spare] = false;
+        let address = self.layout.slots[spare]
+            .address(field)
+            .expect("a running file has both slots");
+        self.checked(
+            self.disk
+                .write(address + first_site as u64 * VALUE_BYTES, values),
+        )
+    }
+
+    /// Makes `checkpoint` the newest, once everything that it relies on is on the disk.
+    pub fn commit_checkpoint(&mut self, checkpoint: &Checkpoint) -> Result<()> {
+        self.flush()?;
+        let spare = self.spare_slot();
+        let record = self.layout.slots[spare].record.start;
+        self.checked(
+            (self.disk.sync())
+                .and_then(|()| self.disk.write(record, &checkpoint.to_record()))
+                .and_then(|()| self.disk.sync()),
+        )?;
+        self.newest = spare;
+        self.holds_fields[spare] = matches!(checkpoint.fields, Source::Slot(_));
+        Ok(())
+    }
+
+    /// Ends the run: the file shows the rows written and no others, and sheds its spare space.
+    /// It needs no new space, so it works on a full disk.
+    pub fn end(mut self, status: Status, message: Option<&str>) -> Result<()> {
+        // A checkpoint has flushed already, unless the run failed; then these rows are a bonus.
+        let _ = self.flush();
+        self.layout.shrink(self.written);
+        for (index, slot) in self.layout.slots.iter_mut().enumerate() {
+            let superseded = status == Status::Complete && index != self.newest;
+            if superseded || !self.holds_fields[index] {
+                slot.fields = None;
+            }
+        }
+        let message: Option<String> =
+            message.map(|text| text.chars().take(LONGEST_MESSAGE_CHARACTERS).collect());
+        self.publish(&Showing {
+            status,
+            message: message.as_deref(),
+            rows: self.written,
+        })?;
+        self.disk.release(&self.layout);
+        self.refresh_side_file();
+        Ok(())
+    }
+
+    /// Lists the snapshots written so far for ParaView. A run does not fail for want of that.
+    pub fn refresh_side_file(&self) {
+        let snapshots = self.written[Stream::Fields as usize];
+        if let Err(cause) = xdmf::refresh(&self.claim, &self.plan, snapshots) {
+            log::warn!(
+                "no XDMF file for ParaView beside {}: {cause}",
+                self.claim.path().display()
+            );
+        }
+    }
+}

@@ -1,0 +1,99 @@
+//! The XDMF file beside a run, through which ParaView opens its snapshots as a time series.
+
+use std::fs::{self, File};
+use std::io::{self, BufWriter, Read, Write};
+use std::path::Path;
+
+use super::claim::Claim;
+use super::plan::{Plan, Stream, shape_of};
+use crate::text::escape_markup;
+
+const EXTENSION: &str = "xdmf";
+/// A file that begins otherwise is somebody's own, and is left alone.
+const OPENING: &str = "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<!-- Written by kgds-gpu. -->\n";
+
+/// Replaces the side file by one that lists the first `snapshots`.
+pub fn refresh(claim: &Claim, plan: &Plan, snapshots: u64) -> io::Result<()> {
+    let run = claim.target();
+    let path = match run.extension() {
+        Some(extension) if extension == "h5" => run.with_extension(EXTENSION),
+        _ => format!("{}.{EXTENSION}", run.display()).into(),
+    };
+    let ours = path.exists() && is_ours(&path)?;
+    if snapshots == 0 {
+        return if ours { fs::remove_file(path) } else { Ok(()) };
+    }
+    if path.exists() && !ours {
+        return Err(io::Error::other(format!(
+            "{} is in the way",
+            path.display()
+        )));
+    }
+    let mut draft = BufWriter::new(claim.create_draft()?);
+    let name = run.file_name().unwrap_or_default().to_string_lossy();
+    let written =
+        write(&mut draft, &escape_markup(&name), plan, snapshots).and_then(|()| draft.flush());
+    drop(draft);
+    written
+        .and_then(|()| fs::rename(claim.draft(), path))
+        .inspect_err(|_| {
+            let _ = fs::remove_file(claim.draft());
+        })
+}
+
+/// A power cut can leave the file empty, so any part of the opening counts.
+fn is_ours(path: &Path) -> io::Result<bool> {
+    let mut start = Vec::new();
+    File::open(path)?
+        .take(OPENING.len() as u64)
+        .read_to_end(&mut start)?;
+    Ok(OPENING.as_bytes().starts_with(&start))
+}
+
+fn write(out: &mut impl Write, run: &str, plan: &Plan, snapshots: u64) -> io::Result<()> {
+    let lattice = plan.snapshot_lattice();
+    // XDMF lists every triple as z, y, x.
+    let shape = shape_of(&lattice)
+        .iter()
+        .map(u64::to_string)
+        .collect::<Vec<_>>()
+        .join(" ");
+    let spacing = [2, 1, 0]
+        .map(|axis| format!("{:e}", lattice.spacing(axis)))
+        .join(" ");
+    let real = r#"NumberType="Float" Precision="8""#;
+    writeln!(
+        out,
+        r#"{OPENING}<Xdmf Version="2.0">
+<Domain>
+<Grid Name="run" GridType="Collection" CollectionType="Temporal">"#
+    )?;
+    let mut step = 0;
+    for index in 0..snapshots {
+        let t = plan.config.problem.time(step);
+        writeln!(
+            out,
+            r#"<Grid Name="fields" GridType="Uniform">
+  <Time Value="{t:e}"/>
+  <Topology TopologyType="3DCoRectMesh" Dimensions="{shape}"/>
+  <Geometry GeometryType="ORIGIN_DXDYDZ">
+    <DataItem Dimensions="3" {real} Format="XML">0 0 0</DataItem>
+    <DataItem Dimensions="3" {real} Format="XML">{spacing}</DataItem>
+  </Geometry>"#
+        )?;
+        for field in Stream::Fields.arrays().iter().map(|column| column.name) {
+            writeln!(
+                out,
+                r#"  <Attribute Name="{field}" AttributeType="Scalar" Center="Node">
+    <DataItem ItemType="HyperSlab" Dimensions="{shape}" {real}>
+      <DataItem Dimensions="3 4" NumberType="Int" Precision="8" Format="XML">{index} 0 0 0 1 1 1 1 1 {shape}</DataItem>
+      <DataItem Dimensions="{snapshots} {shape}" {real} Format="HDF">{run}:/fields/{field}</DataItem>
+    </DataItem>
+  </Attribute>"#
+            )?;
+        }
+        writeln!(out, "</Grid>")?;
+        step = Stream::Fields.next_due(&plan.config.schedule, step);
+    }
+    writeln!(out, "</Grid>\n</Domain>\n</Xdmf>")
+}
