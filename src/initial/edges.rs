@@ -183,14 +183,17 @@ mod tests {
             "hypot(x - 0.5, y - 0.5) < 0.2",
             "mod(1e4*sin(1e3*x + 777*y), 1)",
         ] {
-            assert_eq!(axes_that_jump([50, 33, 1], text), [], "{text}");
+            assert!(axes_that_jump([50, 33, 1], text).is_empty(), "{text}");
         }
         for sites in 2..20 {
             for (waves, phase) in
                 (0..sites).flat_map(|waves| (0..6).map(move |phase| (waves, phase)))
             {
                 let text = format!("cos(2*pi*{waves}*x + {phase}/2)");
-                assert_eq!(axes_that_jump([sites, 1, 1], &text), [], "{sites}: {text}");
+                assert!(
+                    axes_that_jump([sites, 1, 1], &text).is_empty(),
+                    "{sites}: {text}"
+                );
             }
         }
     }

@@ -1,31 +1,34 @@
 //! The values of the fields before any noise is added.
 
 use std::f64::consts::TAU;
+use std::path::Path;
 
 use super::{Base, Formula};
 use crate::backend::TRANSFER_SITES;
 use crate::model::lattice::pieces;
 use crate::model::{Field, Lattice};
+use crate::store::InitialFile;
 use crate::team::Team;
 use crate::text::rounded;
 use crate::{Error, Result};
 
 pub struct Source<'a> {
     lattice: &'a Lattice,
-    kind: Kind,
+    kind: Kind<'a>,
 }
 
-enum Kind {
+enum Kind<'a> {
+    File(InitialFile, &'a Path),
     Wave { amplitude: f64 },
     Formulas([Formula; 2]),
 }
 
 impl<'a> Source<'a> {
-    pub fn open(base: &Base, lattice: &'a Lattice) -> Result<Self> {
+    pub fn open(base: &'a Base, lattice: &'a Lattice) -> Result<Self> {
         let kind = match base {
             &Base::Wave { amplitude } => Kind::Wave { amplitude },
             Base::Formulas { phi, psi } => Kind::Formulas(Formula::parse_both(phi, psi)?),
-            Base::File(_) => return Err(Error::input("not built yet")),
+            Base::File(path) => Kind::File(open_file(path, lattice)?, path),
         };
         Ok(Self { lattice, kind })
     }
@@ -78,6 +81,7 @@ impl<'a> Source<'a> {
 
     fn fill(&self, field: Field, first_site: usize, values: &mut [f64]) -> Result<()> {
         match &self.kind {
+            Kind::File(file, _) => file.read(field, first_site, values)?,
             &Kind::Wave { amplitude } => self.fill_wave(amplitude, field, first_site, values),
             Kind::Formulas(both) => both[field as usize].fill(self.lattice, first_site, values),
         }
@@ -103,12 +107,25 @@ impl<'a> Source<'a> {
         let [i, j, k] = self.lattice.indices(site);
         let [x, y, z] = self.lattice.position(site).map(rounded);
         let remedy = match self.kind {
-            Kind::Wave { .. } => "Use a smaller --amplitude",
-            Kind::Formulas(_) => "Guard the formula there, as in `if(x > 0, sin(x)/x, 1)`",
+            Kind::Wave { .. } => "Use a smaller --amplitude".into(),
+            Kind::File(_, path) => format!("Mend it in {}", path.display()),
+            Kind::Formulas(_) => "Guard the formula there, as in `if(x > 0, sin(x)/x, 1)`".into(),
         };
         Error::input(format!(
             "the initial {} is {value} at site (i, j, k) = ({i}, {j}, {k}), where x = {x}, y = {y}, z = {z}. {remedy}",
             field.name()
         ))
     }
+}
+
+fn open_file(path: &Path, lattice: &Lattice) -> Result<InitialFile> {
+    let file = InitialFile::open(path)?;
+    if file.sites() == lattice.sites {
+        return Ok(file);
+    }
+    let [held, wanted] = [file.sites(), lattice.sites].map(|[x, y, z]| format!("{x}x{y}x{z}"));
+    Err(Error::input(format!(
+        "{} holds a grid of {held}, and the run's is {wanted}. Leave --grid out",
+        path.display()
+    )))
 }

@@ -4,6 +4,7 @@ use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
+use crate::config::decode;
 use crate::{Error, Result};
 
 const MAX_BYTES: u64 = 64 << 20;
@@ -30,13 +31,12 @@ impl Table {
     }
 
     fn parse(bytes: &[u8]) -> std::result::Result<Self, Refusal> {
-        // This follows a byte-order mark, and spoils only the comments of a Latin-1 file.
-        let (text, ..) = encoding_rs::UTF_8.decode(bytes);
+        let text = decode(bytes);
         if bytes.len() as u64 > MAX_BYTES || text.contains('\0') {
             return Err("this is not a text table of at most 64 MiB. Save two columns, k and P(k), as UTF-8 text".into());
         }
         let mut rows = Vec::new();
-        for (number, line) in (1..).zip(text.replace("\r\n", "\n").split(['\n', '\r'])) {
+        for (number, line) in (1..).zip(text.lines()) {
             let cells = cells(line);
             let is_heading = rows.is_empty() && cells.iter().all(|cell| value(cell).is_none());
             if !cells.is_empty() && !is_heading {

@@ -46,15 +46,15 @@ pub fn transform(lattice: &Lattice, team: &Team, slab: &mut [f64]) {
 }
 
 /// The memory of a slab and of transforming it, for a lattice of any size.
-pub fn bytes(lattice: &Lattice, team: &Team) -> f64 {
+pub fn bytes(lattice: &Lattice, ranks: usize, threads: usize) -> f64 {
     let layers = lattice.layers();
     let layer_sites = lattice.sites[..lattice.cut_axis()]
         .iter()
         .map(|&count| count as f64);
     let layer_sites: f64 = layer_sites.product();
-    let own_layers = layers.div_ceil(team.size());
+    let own_layers = layers.div_ceil(ranks);
     let tiled_layers = match lattice.active_axes().count() {
-        3 => own_layers.min(rayon::current_num_threads()),
+        3 => own_layers.min(threads),
         _ => 0,
     };
     let longest = lattice.sites.into_iter().fold(0, usize::max);

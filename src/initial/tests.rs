@@ -1,0 +1,54 @@
+use super::*;
+use crate::spectrum::Bins;
+use crate::team::threads::on_ranks;
+
+/// φ, ψ and the spectrum of φ.
+fn loaded(settings: &str, ranks: usize) -> Result<[Vec<f64>; 3]> {
+    let config = Config::from_toml(&format!(
+        "backend = 'cpu'\nthreads = 1\nt_end = 1\n{settings}"
+    ))?;
+    let lattice = &config.problem.lattice;
+    let parts = on_ranks(ranks, |team| {
+        let device = crate::backend::open(&config.hardware, &team)?;
+        let mut backend = device.backend(&config.problem, &team)?;
+        load(&config, &team, backend.as_mut())?;
+        backend.start(0)?;
+        let [phi, psi] = Field::BOTH.map(|field| {
+            let mut values = vec![0.0; team.slab(lattice).sites().len()];
+            backend.read(field, 0, &mut values).unwrap();
+            values
+        });
+        let power = spectrum::measure(lattice, &Bins::new(lattice), &team, backend.as_mut())?;
+        Ok([phi, psi, if team.is_root() { power } else { Vec::new() }])
+    });
+    let parts = parts.into_iter().collect::<Result<Vec<_>>>()?;
+    Ok([0, 1, 2].map(|index| parts.iter().flat_map(|part| part[index].clone()).collect()))
+}
+
+#[test]
+fn a_seed_gives_the_same_bits_on_any_number_of_ranks() {
+    for grid in ["9x6x11", "20x9", "37"] {
+        for data in [
+            "noise = 'vacuum'\nhubble = 0.5\nphi = '3 + sin(2*pi*(x + y + z))/7'",
+            "noise = 'power-law'\nnoise_index = -2\nnoise_cutoff = 20\nseed = 5",
+        ] {
+            let settings = format!("grid = '{grid}'\n{data}");
+            let [phi, psi, power] = loaded(&settings, 1).unwrap();
+            let mean_square = phi.iter().map(|value| value * value).sum::<f64>() / phi.len() as f64;
+            for ranks in 2..=4 {
+                let [spread_phi, spread_psi, spread_power] = loaded(&settings, ranks).unwrap();
+                assert_eq!((&spread_phi, &spread_psi), (&phi, &psi), "{settings}");
+                assert!((spread_power.iter().sum::<f64>() / mean_square - 1.0).abs() < 1e-13);
+                for (spread, alone) in spread_power.iter().zip(&power) {
+                    assert!((spread - alone).abs() <= 1e-13 * alone, "{settings}");
+                }
+            }
+        }
+    }
+}
+
+#[test]
+fn a_bad_site_on_the_last_rank_is_named_by_the_first() {
+    let error = loaded("grid = '4x4x8'\npsi = '1/(z - 7/8)'", 3).unwrap_err();
+    assert!(matches!(error, Error::Input(message) if message.contains("(0, 0, 7)")));
+}
