@@ -1,1 +1,235 @@
 //! Observed orders of convergence.
+//!
+//! The same problem is solved again and again with Δt or Δx halved. With no exact solution at
+//! hand, a level's error is its distance from the next. The error in the step that is not refined
+//! is common to both, so it drops out.
+
+use std::f64::consts::PI;
+
+use serde::Serialize;
+
+use crate::backend::{Backend, Device, Leg, Observer, Precision, Progress, TRANSFER_SITES};
+use crate::initial::{self, Base};
+use crate::model::lattice::pieces;
+use crate::model::{Energies, Field, Lattice, Measurement, Order, Substep};
+use crate::team::Team;
+use crate::text::rounded;
+use crate::{Config, Error, Result, simulation};
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, clap::ValueEnum)]
+#[serde(rename_all = "lowercase")]
+pub enum Refine {
+    /// Halve the time step
+    Dt,
+    /// Double the sites along each axis that has more than one
+    Dx,
+}
+
+#[derive(Debug, Serialize)]
+pub struct Study {
+    pub refine: Refine,
+    pub t: f64,
+    pub expected_order: u32,
+    /// The order between the finest levels that have one.
+    pub order: Option<f64>,
+    pub levels: Vec<Level>,
+}
+
+#[derive(Debug, Serialize)]
+pub struct Level {
+    pub dt: f64,
+    pub grid: [usize; 3],
+    /// The rms difference in φ from the next level over the rms of φ, at the coarsest sites.
+    pub error: Option<f64>,
+    /// log₂ of the error before over this one, where both stand clear of rounding.
+    pub order: Option<f64>,
+}
+
+/// The configs of `count` levels, from `coarsest` on.
+pub fn levels(coarsest: &Config, refine: Refine, count: u32) -> Result<Vec<Config>> {
+    if coarsest.schedule.steps == 0 {
+        return Err(Error::input(
+            "a run of no steps has no error. Give a later --t-end",
+        ));
+    }
+    if refine == Refine::Dx {
+        check_refinable(coarsest)?;
+    }
+    let levels = (0..count).map(|level| refined(coarsest, refine, 1 << level));
+    levels.collect::<Option<_>>().ok_or_else(|| {
+        Error::input(format!(
+            "--levels {count} makes the finest run too large to count. Use fewer"
+        ))
+    })
+}
+
+/// Every grid must start from the same continuous data.
+fn check_refinable(config: &Config) -> Result<()> {
+    let lattice = &config.problem.lattice;
+    let nyquists = lattice.active_axes().map(|axis| PI / lattice.spacing(axis));
+    let Some(nyquist) = nyquists.min_by(f64::total_cmp) else {
+        return Err(Error::input(
+            "a single site has no dx to refine. Use a larger --grid",
+        ));
+    };
+    if matches!(config.initial.base, Base::File(_)) {
+        return Err(Error::input(
+            "--initial fixes the grid, so dx cannot be refined. Give the data with --phi and --psi, or use --refine dt",
+        ));
+    }
+    match &config.initial.noise {
+        Some(noise) if noise.cutoff.is_none_or(|cutoff| cutoff >= nyquist) => {
+            Err(Error::input(format!(
+                "each finer grid would add modes to the random field. Set --noise-cutoff below pi/dx = {}",
+                rounded(nyquist)
+            )))
+        }
+        _ => Ok(()),
+    }
+}
+
+fn refined(coarsest: &Config, refine: Refine, factor: usize) -> Option<Config> {
+    let mut config = coarsest.clone();
+    match refine {
+        Refine::Dt => {
+            config.problem.dt /= factor as f64;
+            config.schedule.steps = config.schedule.steps.checked_mul(factor as u64)?;
+        }
+        Refine::Dx => {
+            let sites = &mut config.problem.lattice.sites;
+            for axis in coarsest.problem.lattice.active_axes() {
+                sites[axis] = sites[axis].checked_mul(factor)?;
+            }
+            sites
+                .iter()
+                .try_fold(1, |total: usize, &count| total.checked_mul(count))?;
+        }
+    }
+    Some(config)
+}
+
+/// Runs the `levels` in turn, and calls `announce` before each.
+pub fn study(
+    levels: &[Config],
+    refine: Refine,
+    device: &dyn Device,
+    mut announce: impl FnMut(&Config),
+) -> Result<Study> {
+    check_size(&levels[levels.len() - 1], device)?;
+    let coarsest = &levels[0].problem;
+    let mut errors = Vec::new();
+    let mut coarser: Option<Vec<f64>> = None;
+    for config in levels {
+        announce(config);
+        let phi = final_phi(config, &coarsest.lattice, device)?;
+        errors.extend(coarser.map(|coarser| distance(&coarser, &phi)));
+        coarser = Some(phi);
+    }
+
+    let floor = rounding_level(device.description().precision);
+    let order = |index: usize| {
+        let (before, own) = (errors[index.checked_sub(1)?], *errors.get(index)?);
+        (before.min(own) > floor).then(|| (before / own).log2())
+    };
+    let rows = levels.iter().enumerate().map(|(index, config)| Level {
+        dt: config.problem.dt,
+        grid: config.problem.lattice.sites,
+        error: errors.get(index).copied(),
+        order: order(index),
+    });
+    let expected = match refine {
+        Refine::Dt => coarsest.time_order,
+        Refine::Dx => coarsest.space_order,
+    };
+    Ok(Study {
+        refine,
+        t: coarsest.time(levels[0].schedule.steps),
+        expected_order: if expected == Order::Fourth { 4 } else { 2 },
+        order: (0..errors.len()).rev().find_map(order),
+        levels: rows.collect(),
+    })
+}
+
+fn check_size(finest: &Config, device: &dyn Device) -> Result<()> {
+    let mut unrecorded = finest.clone();
+    unrecorded.schedule.series_every = finest.schedule.steps;
+    unrecorded.schedule.snapshot_every = None;
+    unrecorded.schedule.spectrum_every = None;
+    simulation::check_limits(&unrecorded, device, &Team::alone()).map_err(|cause| {
+        Error::input(format!(
+            "at the finest level, {cause}. Use fewer --levels or a smaller --grid"
+        ))
+    })
+}
+
+/// Differences below this are rounding as much as truncation.
+fn rounding_level(precision: Precision) -> f64 {
+    match precision {
+        Precision::F64 => 1e-13,
+        Precision::F32x2 => 1e-11,
+        Precision::F32 => 1e-5,
+    }
+}
+
+/// φ at the end of a run, on the sites of `coarsest`.
+fn final_phi(config: &Config, coarsest: &Lattice, device: &dyn Device) -> Result<Vec<f64>> {
+    let (team, steps) = (Team::alone(), config.schedule.steps);
+    let mut backend = device.backend(&config.problem, &team)?;
+    initial::load(config, &team, backend.as_mut())?;
+    backend.start(0)?;
+    let leg = Leg {
+        until: steps,
+        measure_every: steps,
+        last_step: steps,
+    };
+    backend.advance(leg, &mut Unobserved)?;
+    restricted(backend.as_mut(), &config.problem.lattice, coarsest)
+}
+
+fn restricted(backend: &mut dyn Backend, fine: &Lattice, coarse: &Lattice) -> Result<Vec<f64>> {
+    let factors = [0, 1, 2].map(|axis| fine.sites[axis] / coarse.sites[axis]);
+    let is_shared = |site: &usize| {
+        let mut indices = fine.indices(*site).into_iter().zip(factors);
+        indices.all(|(index, factor)| index.is_multiple_of(factor))
+    };
+    let (mut kept, mut values) = (Vec::with_capacity(coarse.site_count()), Vec::new());
+    for piece in pieces(0..fine.site_count(), TRANSFER_SITES) {
+        let first = piece.start;
+        values.resize(piece.len(), 0.0);
+        backend.read(Field::Phi, first, &mut values)?;
+        kept.extend(piece.filter(is_shared).map(|site| values[site - first]));
+    }
+    Ok(kept)
+}
+
+/// Relative to the larger of the two, and 0 between two zero fields.
+fn distance(a: &[f64], b: &[f64]) -> f64 {
+    // Scaled, because the squares of a decayed field would underflow.
+    let scale = a
+        .iter()
+        .chain(b)
+        .fold(f64::MIN_POSITIVE, |most, value| most.max(value.abs()));
+    let squares = |combination: fn(f64, f64) -> f64| -> f64 {
+        let scaled = a
+            .iter()
+            .zip(b)
+            .map(|(a, b)| combination(a / scale, b / scale));
+        scaled.map(|value| value * value).sum()
+    };
+    let size = squares(|a, _| a).max(squares(|_, b| b));
+    (squares(|a, b| a - b) / size.max(f64::MIN_POSITIVE)).sqrt()
+}
+
+struct Unobserved;
+
+impl Observer for Unobserved {
+    fn substep(&mut self, _: &Substep, _: &Energies) {}
+
+    fn measured(&mut self, _: Progress, _: &Measurement) -> Result<()> {
+        Ok(())
+    }
+
+    fn keep_going(&mut self, _: Progress) -> bool {
+        true
+    }
+}
