@@ -53,14 +53,10 @@ install_packages() {
         say "warning: could not install them; going on without. As root, run: apt-get install ${missing[*]}"
 }
 
-# Everything that building and running the solver needs, and any further packages named.
+# Everything that building and running the solver needs.
 prepare() {
-    local packages=(gcc libc6-dev pkg-config libvulkan1 mesa-vulkan-drivers "$@")
+    local packages=(gcc libc6-dev pkg-config libvulkan1 mesa-vulkan-drivers)
     [ -n "${HDF5_DIR:-}" ] || packages+=(libhdf5-dev)
     install_packages "${packages[@]}"
     require_rust
-}
-
-explain_failed_build() {
-    fail "the build failed. docs/install.md lists the packages that each system needs."
 }

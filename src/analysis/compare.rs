@@ -1,1 +1,211 @@
-//! Differences between two runs.
+//! How far two runs differ, at the times and sites that they share.
+
+use std::ops::Range;
+
+use serde::Serialize;
+
+use crate::backend::TRANSFER_SITES;
+use crate::config::Key;
+use crate::model::lattice::pieces;
+use crate::model::{Field, Lattice};
+use crate::store::{self, RunFile, Stream};
+use crate::{Error, Result};
+
+#[derive(Debug, Serialize)]
+pub struct Comparison {
+    /// Whether both hold the same rows and snapshots, with equal values throughout.
+    pub identical: bool,
+    pub settings: Vec<Setting>,
+    /// The number of each that both runs have.
+    pub rows: usize,
+    pub snapshots: usize,
+    pub sites: usize,
+    pub fields: Vec<Difference>,
+    pub series: Vec<Difference>,
+}
+
+/// A setting in which the runs differ.
+#[derive(Debug, Serialize)]
+pub struct Setting {
+    pub key: String,
+    pub a: String,
+    pub b: String,
+}
+
+#[derive(Debug, Serialize)]
+pub struct Difference {
+    pub name: &'static str,
+    /// The largest |a − b|.
+    pub absolute: f64,
+    /// That, over the largest |a| or |b|.
+    pub relative: f64,
+    /// The first time at which it is reached.
+    pub t: f64,
+    #[serde(skip)]
+    size: f64,
+}
+
+impl Difference {
+    fn new(name: &'static str) -> Self {
+        Self { name, absolute: 0.0, relative: 0.0, t: 0.0, size: 0.0 }
+    }
+
+    fn add(&mut self, t: f64, a: f64, b: f64) {
+        self.size = self.size.max(a.abs()).max(b.abs());
+        // A NaN on one side ranks above every number, so it is never hidden.
+        if a.to_bits() != b.to_bits() && (a - b).abs().total_cmp(&self.absolute).is_gt() {
+            (self.absolute, self.t) = ((a - b).abs(), t);
+        }
+    }
+
+    fn finish(mut self) -> Self {
+        if self.absolute != 0.0 {
+            self.relative = self.absolute / self.size;
+        }
+        self
+    }
+}
+
+pub fn compare(runs: [&RunFile; 2]) -> Result<Comparison> {
+    let [a, b] = runs;
+    let sites = SharedSites::new(runs)?;
+    let rows = shared_times(&a.series("t")?, &b.series("t")?);
+    let snapshots = shared_times(&a.snapshot_times()?, &b.snapshot_times()?);
+    let fields = Field::BOTH.into_iter().filter(|_| !snapshots.is_empty());
+    let fields = fields.map(|field| field_difference(runs, field, &snapshots, &sites));
+    let series = store::series_names().filter(|name| !["t", "step"].contains(name));
+    let series = series.map(|name| series_difference(runs, name, &rows));
+    let mut comparison = Comparison {
+        identical: false,
+        settings: differing_settings(runs),
+        rows: rows.len(),
+        snapshots: snapshots.len(),
+        sites: sites.lattice.site_count(),
+        fields: fields.collect::<Result<_>>()?,
+        series: series.collect::<Result<_>>()?,
+    };
+    let is_wholly_shared = |run: &RunFile| {
+        run.rows(Stream::Series) == rows.len()
+            && run.rows(Stream::Fields) == snapshots.len()
+            && run.snapshot_lattice().site_count() == comparison.sites
+    };
+    let mut differences = comparison.fields.iter().chain(&comparison.series);
+    comparison.identical =
+        runs.into_iter().all(is_wholly_shared) && differences.all(|each| each.absolute == 0.0);
+    Ok(comparison)
+}
+
+fn differing_settings(runs: [&RunFile; 2]) -> Vec<Setting> {
+    let settings = Key::ALL.iter().map(|&key| {
+        // The file's attribute tells what `auto` came to.
+        let used = |run: &RunFile| run.attribute(key.name());
+        let [a, b] = runs.map(|run| used(run).unwrap_or_else(|| run.config().value_text(key)));
+        Setting { key: key.identifier(), a, b }
+    });
+    settings.filter(|setting| setting.a != setting.b).collect()
+}
+
+/// A time that both runs have, and its row in each.
+type SharedTime = (f64, [usize; 2]);
+
+fn shared_times(a: &[f64], b: &[f64]) -> Vec<SharedTime> {
+    let find = |(row, &t): (usize, &f64)| {
+        // Runs with different steps round the same time differently.
+        let slack = 8.0 * f64::EPSILON * t;
+        let other = b.partition_point(|&earlier| earlier < t - slack);
+        (*b.get(other)? <= t + slack).then_some((t, [row, other]))
+    };
+    a.iter().enumerate().filter_map(find).collect()
+}
+
+fn series_difference(runs: [&RunFile; 2], name: &'static str, rows: &[SharedTime]) -> Result<Difference> {
+    let (a, b) = (runs[0].series(name)?, runs[1].series(name)?);
+    let mut difference = Difference::new(name);
+    for &(t, [row_a, row_b]) in rows {
+        difference.add(t, a[row_a], b[row_b]);
+    }
+    Ok(difference.finish())
+}
+
+fn field_difference(runs: [&RunFile; 2], field: Field, snapshots: &[SharedTime], sites: &SharedSites) -> Result<Difference> {
+    let mut difference = Difference::new(field.name());
+    for &(t, rows) in snapshots {
+        for piece in pieces(0..sites.lattice.site_count(), sites.piece_size()) {
+            let [a, b] = [0, 1].map(|side| {
+                read_strided(runs[side], field, rows[side], sites, side, piece.clone())
+            });
+            for (a, b) in a?.into_iter().zip(b?) {
+                difference.add(t, a, b);
+            }
+        }
+    }
+    Ok(difference.finish())
+}
+
+fn read_strided(run: &RunFile, field: Field, snapshot: usize, sites: &SharedSites, side: usize, piece: Range<usize>) -> Result<Vec<f64>> {
+    if sites.strides[side] == [1; 3] {
+        return run.read_field(field, snapshot, piece);
+    }
+    let [nx, ny, _] = run.snapshot_lattice().sites;
+    let stored = |site| {
+        let ([i, j, k], [x, y, z]) = (sites.lattice.indices(site), sites.strides[side]);
+        i * x + nx * (j * y + ny * k * z)
+    };
+    let first = stored(piece.start);
+    let values = run.read_field(field, snapshot, first..stored(piece.end - 1) + 1)?;
+    Ok(piece.map(|site| values[stored(site) - first]).collect())
+}
+
+/// The sites at which both runs keep the field.
+struct SharedSites {
+    lattice: Lattice,
+    /// For each run and axis, the stored sites from one shared site to the next.
+    strides: [[usize; 3]; 2],
+}
+
+impl SharedSites {
+    fn new(runs: [&RunFile; 2]) -> Result<Self> {
+        let [a, b] = runs.map(|run| run.config().problem.lattice);
+        let (mut lattice, mut strides) = (a, [[1; 3]; 2]);
+        for axis in 0..3 {
+            let sites = [a.sites[axis], b.sites[axis]];
+            let finer = sites[0].max(sites[1]);
+            let nests = a.lengths == b.lengths && sites.iter().all(|&sites| finer % sites == 0);
+            if sites[0] != sites[1] && !nests {
+                return Err(mismatch(runs));
+            }
+            let gaps = [0, 1].map(|side| {
+                (finer / sites[side] * runs[side].config().schedule.snapshot_stride).min(finer)
+            });
+            let shared_gap = least_common_multiple(gaps);
+            lattice.sites[axis] = finer.div_ceil(shared_gap);
+            for (strides, gap) in strides.iter_mut().zip(gaps) {
+                strides[axis] = shared_gap / gap;
+            }
+        }
+        Ok(Self { lattice, strides })
+    }
+
+    fn piece_size(&self) -> usize {
+        let spread = self.strides.map(|strides| strides.iter().product::<usize>());
+        TRANSFER_SITES.div_ceil(spread[0].max(spread[1]))
+    }
+}
+
+fn least_common_multiple([a, b]: [usize; 2]) -> usize {
+    let (mut divisor, mut rest) = (a, b);
+    while rest != 0 {
+        (divisor, rest) = (rest, divisor % rest);
+    }
+    a / divisor * b
+}
+
+fn mismatch(runs: [&RunFile; 2]) -> Error {
+    let [a, b] = runs.map(|run| {
+        let [grid, length] = [Key::Grid, Key::Length].map(|key| run.config().value_text(key));
+        format!("{} has the grid {grid} in a box of {length}", run.path().display())
+    });
+    Error::input(format!(
+        "{a}, and {b}. To be compared, runs need the same grid, or the same box with one grid a multiple of the other"
+    ))
+}

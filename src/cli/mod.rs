@@ -44,17 +44,18 @@ Examples:
 
 Exit status: 0 done, 1 the run failed, 2 bad input (nothing written), 3 stopped early and resumable.";
 
-/// Solves the semilinear Klein-Gordon equation in de Sitter spacetime, on a GPU or the CPU:
-///
-///     phi_tt + 3H phi_t - exp(-2Ht) Laplacian(phi) + m^2 phi + lambda |phi|^(p-1) phi = 0
-///
-/// With no command, it makes one run and writes it to an HDF5 file.
+const ABOUT: &str = "\
+Solves the semilinear Klein-Gordon equation in de Sitter spacetime, on a GPU or the CPU:
+
+  phi_tt + 3H phi_t - exp(-2Ht) Laplacian(phi) + m^2 phi + lambda |phi|^(p-1) phi = 0
+
+With no command, it makes one run and writes it to an HDF5 file.";
+
 #[derive(Debug, clap::Parser)]
 #[command(
     name = "kgds-gpu",
     version,
-    verbatim_doc_comment,
-    long_about = None,
+    about = ABOUT,
     override_usage = "kgds-gpu [OPTIONS]\n       kgds-gpu <COMMAND> [OPTIONS]",
     after_help = EXAMPLES,
     max_term_width = 120,
