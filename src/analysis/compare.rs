@@ -47,7 +47,13 @@ pub struct Difference {
 
 impl Difference {
     fn new(name: &'static str) -> Self {
-        Self { name, absolute: 0.0, relative: 0.0, t: 0.0, size: 0.0 }
+        Self {
+            name,
+            absolute: 0.0,
+            relative: 0.0,
+            t: 0.0,
+            size: 0.0,
+        }
     }
 
     fn add(&mut self, t: f64, a: f64, b: f64) {
@@ -100,7 +106,11 @@ fn differing_settings(runs: [&RunFile; 2]) -> Vec<Setting> {
         // The file's attribute tells what `auto` came to.
         let used = |run: &RunFile| run.attribute(key.name());
         let [a, b] = runs.map(|run| used(run).unwrap_or_else(|| run.config().value_text(key)));
-        Setting { key: key.identifier(), a, b }
+        Setting {
+            key: key.identifier(),
+            a,
+            b,
+        }
     });
     settings.filter(|setting| setting.a != setting.b).collect()
 }
@@ -118,7 +128,11 @@ fn shared_times(a: &[f64], b: &[f64]) -> Vec<SharedTime> {
     a.iter().enumerate().filter_map(find).collect()
 }
 
-fn series_difference(runs: [&RunFile; 2], name: &'static str, rows: &[SharedTime]) -> Result<Difference> {
+fn series_difference(
+    runs: [&RunFile; 2],
+    name: &'static str,
+    rows: &[SharedTime],
+) -> Result<Difference> {
     let (a, b) = (runs[0].series(name)?, runs[1].series(name)?);
     let mut difference = Difference::new(name);
     for &(t, [row_a, row_b]) in rows {
@@ -127,7 +141,12 @@ fn series_difference(runs: [&RunFile; 2], name: &'static str, rows: &[SharedTime
     Ok(difference.finish())
 }
 
-fn field_difference(runs: [&RunFile; 2], field: Field, snapshots: &[SharedTime], sites: &SharedSites) -> Result<Difference> {
+fn field_difference(
+    runs: [&RunFile; 2],
+    field: Field,
+    snapshots: &[SharedTime],
+    sites: &SharedSites,
+) -> Result<Difference> {
     let mut difference = Difference::new(field.name());
     for &(t, rows) in snapshots {
         for piece in pieces(0..sites.lattice.site_count(), sites.piece_size()) {
@@ -142,7 +161,14 @@ fn field_difference(runs: [&RunFile; 2], field: Field, snapshots: &[SharedTime],
     Ok(difference.finish())
 }
 
-fn read_strided(run: &RunFile, field: Field, snapshot: usize, sites: &SharedSites, side: usize, piece: Range<usize>) -> Result<Vec<f64>> {
+fn read_strided(
+    run: &RunFile,
+    field: Field,
+    snapshot: usize,
+    sites: &SharedSites,
+    side: usize,
+    piece: Range<usize>,
+) -> Result<Vec<f64>> {
     if sites.strides[side] == [1; 3] {
         return run.read_field(field, snapshot, piece);
     }
@@ -187,7 +213,9 @@ impl SharedSites {
     }
 
     fn piece_size(&self) -> usize {
-        let spread = self.strides.map(|strides| strides.iter().product::<usize>());
+        let spread = self
+            .strides
+            .map(|strides| strides.iter().product::<usize>());
         TRANSFER_SITES.div_ceil(spread[0].max(spread[1]))
     }
 }
@@ -203,7 +231,10 @@ fn least_common_multiple([a, b]: [usize; 2]) -> usize {
 fn mismatch(runs: [&RunFile; 2]) -> Error {
     let [a, b] = runs.map(|run| {
         let [grid, length] = [Key::Grid, Key::Length].map(|key| run.config().value_text(key));
-        format!("{} has the grid {grid} in a box of {length}", run.path().display())
+        format!(
+            "{} has the grid {grid} in a box of {length}",
+            run.path().display()
+        )
     });
     Error::input(format!(
         "{a}, and {b}. To be compared, runs need the same grid, or the same box with one grid a multiple of the other"

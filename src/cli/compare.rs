@@ -43,17 +43,30 @@ fn settings(arguments: &Arguments, comparison: &Comparison) -> String {
     let [a, b] = [&arguments.a, &arguments.b].map(|path| path.display().to_string());
     let mut rows = vec![vec!["setting".to_owned(), a, b]];
     for setting in &comparison.settings {
-        rows.push(vec![setting.key.clone(), setting.a.clone(), setting.b.clone()]);
+        rows.push(vec![
+            setting.key.clone(),
+            setting.a.clone(),
+            setting.b.clone(),
+        ]);
     }
     terminal::table(&rows) + "\n"
 }
 
 fn differences(comparison: &Comparison) -> String {
-    let Comparison { rows, snapshots, sites, .. } = comparison;
+    let Comparison {
+        rows,
+        snapshots,
+        sites,
+        ..
+    } = comparison;
     let header = ["quantity", "largest difference", "relative", "at t"];
     let mut table = vec![header.map(String::from).to_vec()];
     table.extend(comparison.fields.iter().chain(&comparison.series).map(row));
-    let verdict = if comparison.identical { "The runs are identical in" } else { "Compared" };
+    let verdict = if comparison.identical {
+        "The runs are identical in"
+    } else {
+        "Compared"
+    };
     format!(
         "{}\n{verdict} {rows} rows and {snapshots} snapshots of {sites} sites.\n",
         terminal::table(&table)

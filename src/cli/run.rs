@@ -1,8 +1,10 @@
 //! `kgds-gpu` with no subcommand: one run.
 
 use super::{Context, terminal};
-use crate::config::{Key, Settings};
-use crate::{Error, Result};
+use crate::backend::{self, Device};
+use crate::config::{Config, Key, Settings};
+use crate::team::Team;
+use crate::{Error, Result, simulation, text};
 
 #[derive(Debug, clap::Args)]
 #[command(arg = Key::DryRun.flag())]
@@ -12,11 +14,61 @@ pub struct Arguments {
 }
 
 /// Returns the exit status.
-pub fn execute(arguments: Arguments, context: &Context) -> Result<u8> {
-    let config = context.team.agree(arguments.settings.resolve())?;
-    if arguments.settings.is_on(Key::DryRun)? {
-        terminal::print(&config.to_toml())?;
-        return Ok(0);
+pub fn execute(Arguments { settings }: Arguments, context: &Context) -> Result<u8> {
+    let team = &context.team;
+    let config =
+        (team.agree(settings.resolve())).map_err(|error| with_limits(error, &settings, team))?;
+    let device = team.agree(backend::open(&config.hardware, team))?;
+    if settings.is_on(Key::DryRun)? {
+        return dry_run(&config, device.as_ref(), context).map(|()| 0);
     }
-    Err(Error::input("not built yet"))
+    let mut progress = terminal::Progress::new(context);
+    let summary = simulation::run(&config, device.as_ref(), team, &mut progress)?;
+    drop(progress);
+    terminal::conclude(&summary, context)
+}
+
+/// Adds what does fit to the refusal of a grid whose sites cannot even be counted.
+fn with_limits(error: Error, settings: &Settings, team: &Team) -> Error {
+    let limits = settings.with_countable_grid().and_then(|smaller| {
+        let (config, _) = team.agree(smaller.resolve_silently()).ok()?;
+        let device = team.agree(backend::open(&config.hardware, team)).ok()?;
+        simulation::check_limits(&config, device.as_ref(), team).err()
+    });
+    match limits {
+        Some(limits) => Error::input(format!("{error}. Even {limits}")),
+        None => error,
+    }
+}
+
+fn dry_run(config: &Config, device: &dyn Device, context: &Context) -> Result<()> {
+    let needs = simulation::needs(config, device, &context.team);
+    let mut memory = text::bytes(needs.host_bytes);
+    if needs.device_bytes > 0.0 {
+        memory += &format!(", and {} on the GPU", text::bytes(needs.device_bytes));
+    }
+    if !context.team.is_alone() {
+        memory += ", for each rank";
+    }
+    if !context.quiet {
+        terminal::note(&terminal::fields(&[
+            ("device", device.description().device),
+            ("memory", memory),
+            ("disk", text::bytes(needs.disk_bytes)),
+        ]));
+    }
+    // Only a warning, because large runs are planned on machines that could not make them.
+    if let Err(limit) = simulation::check_limits(config, device, &context.team) {
+        log::warn!("this machine would refuse the run: {limit}");
+    }
+    if context.json {
+        terminal::print_json(&serde_json::json!({
+            "config": config.values(),
+            "host_bytes": needs.host_bytes,
+            "device_bytes": needs.device_bytes,
+            "disk_bytes": needs.disk_bytes,
+        }))
+    } else {
+        terminal::print(&config.to_toml())
+    }
 }

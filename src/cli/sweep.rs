@@ -1,12 +1,146 @@
 //! `kgds-gpu sweep`
 
-use super::Context;
-use crate::{Error, Result};
+use std::path::Path;
+
+use super::{Context, terminal};
+use crate::config::{Config, Key, Settings};
+use crate::store::{self, Status};
+use crate::sweep::{self, Outcome};
+use crate::{Error, Result, text};
+
+const DETAILS: &str = "\
+The flags of the equation, lattice, initial data and accuracy take comma-separated lists; in a \
+config file a list is an array. Each run gets a file in the folder, beside summary.csv. Given again, \
+the same command skips the complete runs and resumes the others.
+
+Example:
+  kgds-gpu sweep --form 1,2,3 --p 2,3,4,5,6 --hubble 0,0.001 -o paper";
 
 #[derive(Debug, clap::Args)]
-pub struct Arguments {}
+#[command(
+    after_help = DETAILS,
+    arg = Key::DryRun.flag().help("List the runs and the disk space needed; run nothing"),
+    mut_args = reword,
+)]
+pub struct Arguments {
+    #[command(flatten)]
+    settings: Settings,
+}
+
+fn reword(flag: clap::Arg) -> clap::Arg {
+    match Key::named(flag.get_id().as_str()) {
+        Some(Key::Output) => flag
+            .value_name("DIR")
+            .value_hint(clap::ValueHint::DirPath)
+            .help("Folder for the runs and summary.csv (required)"),
+        Some(Key::Force) => flag.help("Make every run anew, replacing files of the same names"),
+        Some(Key::MaxWallTime) => flag.help("Stop the whole sweep after this wall-clock span"),
+        _ => flag,
+    }
+}
 
 /// Returns the exit status.
-pub fn execute(_arguments: Arguments, _context: &Context) -> Result<u8> {
-    Err(Error::input("not built yet"))
+pub fn execute(Arguments { settings }: Arguments, context: &Context) -> Result<u8> {
+    let configs = resolve(&settings)?;
+    if settings.is_on(Key::DryRun)? {
+        return dry_run(&configs, context).map(|()| 0);
+    }
+    let folder = (settings.path(Key::Output)?)
+        .ok_or_else(|| Error::input("a sweep needs a folder for its runs. Name one with -o DIR"))?;
+    let outcomes = sweep::run(&configs, &folder, &terminal::SweepProgress::new(context))?;
+    conclude(&outcomes, &folder, context)
+}
+
+/// Checks every combination before any run begins, and gives each notice once.
+fn resolve(settings: &Settings) -> Result<Vec<Config>> {
+    let (mut configs, mut given) = (Vec::new(), Vec::new());
+    for combination in settings.combinations()? {
+        let (config, notices) = combination.resolve_silently()?;
+        configs.push(config);
+        for notice in notices {
+            if !given.contains(&notice) {
+                log::warn!("{notice}");
+                given.push(notice);
+            }
+        }
+    }
+    Ok(configs)
+}
+
+/// A TOML document with a table for each run.
+fn dry_run(configs: &[Config], context: &Context) -> Result<()> {
+    let runs = sweep::file_names(configs)?.into_iter().zip(configs);
+    if !context.quiet {
+        let disk = text::bytes(configs.iter().map(store::bytes_needed).sum());
+        terminal::note(&terminal::fields(&[
+            ("runs", configs.len().to_string()),
+            ("disk", disk),
+        ]));
+    }
+    if context.json {
+        let runs = runs.map(|(name, config)| (name, config.values()));
+        terminal::print_json(&runs.collect::<serde_json::Value>())
+    } else {
+        let tables = runs.map(|(name, config)| format!("[\"{name}\"]\n{}", config.to_toml()));
+        terminal::print(&tables.collect::<Vec<_>>().join("\n"))
+    }
+}
+
+fn conclude(outcomes: &[Outcome], folder: &Path, context: &Context) -> Result<u8> {
+    let status = sweep::status(outcomes);
+    if context.json {
+        let runs: Vec<_> = outcomes.iter().map(sweep::record).collect();
+        let output = folder.to_string_lossy();
+        terminal::print_json(
+            &serde_json::json!({ "status": status, "output": output, "runs": runs }),
+        )?;
+    } else if !context.quiet {
+        terminal::print(&table(outcomes))?;
+    }
+    Ok(match status {
+        Status::Complete => 0,
+        Status::Failed => 1,
+        Status::Interrupted | Status::Running => {
+            log::warn!(
+                "the sweep stopped early. To go on, give the same command again, without --force"
+            );
+            3
+        }
+    })
+}
+
+fn table(outcomes: &[Outcome]) -> String {
+    let keys = sweep::varied_keys(outcomes.iter().map(|outcome| &outcome.config));
+    let results = [
+        "status",
+        "t",
+        "energy error",
+        "Hamiltonian error",
+        "onset",
+        "file",
+    ];
+    let header = keys
+        .iter()
+        .map(|key| key.identifier())
+        .chain(results.map(String::from));
+    let row = |outcome: &Outcome| {
+        let summary = outcome.summary();
+        let error = |error: f64| format!("{error:.1e}");
+        let results = [
+            Some(outcome.status_name().to_owned()),
+            summary.map(|summary| text::rounded(summary.t)),
+            summary.map(|summary| error(summary.max_energy_error)),
+            summary
+                .and_then(|summary| summary.max_hamiltonian_error)
+                .map(error),
+            summary.map(|summary| summary.onset.map_or("none".into(), text::rounded)),
+            Some(outcome.file_name()),
+        ];
+        let parameters = keys.iter().map(|&key| outcome.config.value_text(key));
+        parameters
+            .chain(results.map(|cell| cell.unwrap_or("-".into())))
+            .collect()
+    };
+    let rows = std::iter::once(header.collect()).chain(outcomes.iter().map(row));
+    terminal::table(&rows.collect::<Vec<_>>())
 }

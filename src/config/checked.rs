@@ -61,6 +61,12 @@ impl Config {
         (key.declaration().render)(self)
     }
 
+    /// The resolved TOML as a JSON object.
+    pub(crate) fn values(&self) -> serde_json::Value {
+        let entry = |key: &Key| Some((key.identifier(), serde_json::json!(self.value(*key)?)));
+        Key::ALL.iter().filter_map(entry).collect()
+    }
+
     /// The value of `key` as a flag would give it; empty where the resolved TOML has none.
     pub(crate) fn value_text(&self, key: Key) -> String {
         match key {
@@ -90,7 +96,7 @@ impl Config {
     }
 
     /// The files that the initial data are read from.
-    pub(super) fn input_files(&self) -> impl Iterator<Item = &Path> {
+    pub(crate) fn input_files(&self) -> impl Iterator<Item = &Path> {
         let fields = match &self.initial.base {
             Base::File(path) => Some(path.as_path()),
             _ => None,
@@ -103,7 +109,7 @@ impl Config {
     }
 
     /// Even `force` must not replace a file that is needed to repeat the run.
-    pub(super) fn refuse_overwriting<'a>(
+    pub(crate) fn refuse_overwriting<'a>(
         &self,
         mut inputs: impl Iterator<Item = &'a Path>,
     ) -> Result<()> {

@@ -186,6 +186,11 @@ impl Key {
         self.declaration().kind
     }
 
+    /// Whether a sweep takes a list of values for it.
+    pub fn is_parameter(self) -> bool {
+        matches!(self.kind(), Kind::Parameter | Kind::Axes)
+    }
+
     /// The spelling used in TOML, JSON and CSV.
     pub fn identifier(self) -> String {
         self.name().replace('-', "_")

@@ -85,6 +85,20 @@ impl Settings {
         Ok(config)
     }
 
+    /// If the grid has too many sites even to count, these settings with a smaller grid of the
+    /// same shape, which is still far beyond any machine but can be held against this one.
+    pub fn with_countable_grid(&self) -> Option<Self> {
+        let layer = self.merged().ok()?;
+        let mut sizes = layer.given(Key::Grid, parse::grid).ok()??;
+        resolve::countable(sizes).err()?;
+        while resolve::countable(sizes).is_err() {
+            sizes = sizes.map(|size| (size / 10.0).ceil());
+        }
+        let grid = sizes.map(|size| size.to_string()).join("x");
+        let flags = layer.with(layer.entry(Key::Grid)?, &grid);
+        Some(Self { flags, file: None })
+    }
+
     /// The choice of device alone, for a command that makes no run of the user's.
     pub fn hardware(&self) -> Result<Hardware> {
         resolve::hardware(&self.merged()?)

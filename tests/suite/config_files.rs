@@ -4,7 +4,8 @@ use std::fs;
 
 use crate::support::{Printed, Sandbox, bits, expect_status, random_values};
 
-const CLEAN: &str = "# A test\nform = 2\np = 6\ngrid = \"8x8x8\"\ndt = 0.001\nt_end = 0.5\nlambda = -1\n";
+const CLEAN: &str =
+    "# A test\nform = 2\np = 6\ngrid = \"8x8x8\"\ndt = 0.001\nt_end = 0.5\nlambda = -1\n";
 
 fn resolved(sandbox: &Sandbox, arguments: &str) -> toml::Table {
     let printed = sandbox.exits(0, &format!("--dry-run --backend cpu {arguments}"));
@@ -37,13 +38,17 @@ fn a_clean_file_sets_what_it_says() {
 fn encodings_and_line_ends_do_not_matter() {
     let text = CLEAN.replace('x', "×").replace("A test", "Größe");
     let marked = format!("\u{feff}{}", text.replace('\n', "\r\n"));
-    let utf16 = |text: &str, bytes: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(bytes).collect();
+    let utf16 =
+        |text: &str, bytes: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(bytes).collect();
     let files: [Vec<u8>; 8] = [
         marked.clone().into(),
         utf16(&marked, u16::to_le_bytes),
         utf16(&marked, u16::to_be_bytes),
         utf16(&text, u16::to_le_bytes),
-        marked.chars().flat_map(|c| u32::from(c).to_le_bytes()).collect(),
+        marked
+            .chars()
+            .flat_map(|c| u32::from(c).to_le_bytes())
+            .collect(),
         text.chars().map(|latin1| latin1 as u8).collect(),
         text.replace('\n', "\r").into(),
         text.trim_end().replace(" = ", "\t=\u{a0}").into(),
@@ -57,24 +62,53 @@ fn encodings_and_line_ends_do_not_matter() {
 #[test]
 fn spellings_of_keys_and_values_do_not_matter() {
     let respellings: [(&str, &[&str]); 6] = [
-        ("form = 2", &["FORM = \"ii\"", "form = II", "Form = 2.0", "form = “2”"]),
-        ("p = 6", &["p = 6.0", "p = '6'", "\"p\"=+6 # six", "  P = 6e0"]),
-        ("dt = 0.001", &["dt = 1e-3", "dt = 1/1000", "dt = \"1 / 1_000\"", "dt = .001", "dt = 1D-3"]),
+        (
+            "form = 2",
+            &["FORM = \"ii\"", "form = II", "Form = 2.0", "form = “2”"],
+        ),
+        (
+            "p = 6",
+            &["p = 6.0", "p = '6'", "\"p\"=+6 # six", "  P = 6e0"],
+        ),
+        (
+            "dt = 0.001",
+            &[
+                "dt = 1e-3",
+                "dt = 1/1000",
+                "dt = \"1 / 1_000\"",
+                "dt = .001",
+                "dt = 1D-3",
+            ],
+        ),
         ("t_end = 0.5", &["t-end = 0.5", "T_End = 1/2"]),
         ("lambda = -1", &["lambda = −1"]),
         (
             "grid = \"8x8x8\"",
-            &["grid = [8, 8, 8]", "grid = 8×8×8", "grid = 8^3", "grid = '8 X 8 X 8'", "grid = [\n 8, # x\n 8.0,\n \"8\",\n]", "grid = 8³"],
+            &[
+                "grid = [8, 8, 8]",
+                "grid = 8×8×8",
+                "grid = 8^3",
+                "grid = '8 X 8 X 8'",
+                "grid = [\n 8, # x\n 8.0,\n \"8\",\n]",
+                "grid = 8³",
+            ],
         ),
     ];
     let clean = resolved_file(CLEAN, "");
     for (line, others) in respellings {
         for other in others {
-            assert_eq!(resolved_file(CLEAN.replace(line, other), ""), clean, "{other}");
+            assert_eq!(
+                resolved_file(CLEAN.replace(line, other), ""),
+                clean,
+                "{other}"
+            );
         }
     }
     let lengths = resolved_file("length = [1/2, 2pi, 3]", "");
-    assert_eq!(lengths["length"], vec![0.5, std::f64::consts::TAU, 3.0].into());
+    assert_eq!(
+        lengths["length"],
+        vec![0.5, std::f64::consts::TAU, 3.0].into()
+    );
 }
 
 #[test]
@@ -103,7 +137,9 @@ fn a_doubtful_line_is_named_with_its_cause() {
     refused_file(b"output = \"r\xe9sultat.h5\"").mentions(&["line 1", "UTF-8"]);
     refused_file("mass = 2\nmass_squared = 4").mentions(&["line 1", "line 2", "only one"]);
     refused_file(b"\x89HDF\r\n\x1a\n\0").mentions(&["HDF5", "--toml"]);
-    Sandbox::new().exits(2, "--config absent.toml").mentions(&["absent.toml"]);
+    Sandbox::new()
+        .exits(2, "--config absent.toml")
+        .mentions(&["absent.toml"]);
 }
 
 #[test]
@@ -167,20 +203,33 @@ fn paths_follow_the_file_and_the_stored_config_repeats_the_run_from_any_folder()
     fs::write(elsewhere.path("stored.toml"), stored.stdout).unwrap();
     let repeat = elsewhere.run("--config stored.toml");
     for dataset in ["fields/phi", "fields/psi", "series/hamiltonian_modified"] {
-        assert_eq!(bits(&repeat.values(dataset)), bits(&original.values(dataset)));
+        assert_eq!(
+            bits(&repeat.values(dataset)),
+            bits(&original.values(dataset))
+        );
     }
 }
 
 #[test]
 fn an_initial_file_sets_the_lattice_and_is_never_replaced() {
     let sandbox = Sandbox::new();
-    sandbox.exits(0, "--backend cpu --grid 6x4 --length 2x3 --t-end 0 -o first.h5");
+    sandbox.exits(
+        0,
+        "--backend cpu --grid 6x4 --length 2x3 --t-end 0 -o first.h5",
+    );
     let config = resolved(&sandbox, "--initial first.h5");
     assert_eq!(config["grid"], vec![6, 4, 1].into());
     assert_eq!(config["length"], vec![2.0, 3.0, 1.0].into());
-    assert_eq!(resolved(&sandbox, "--initial first.h5 --length 5")["length"], vec![5.0; 3].into());
-    sandbox.exits(2, "--initial first.h5 --grid 4x6").mentions(&["4x6", "6x4x1"]);
-    sandbox.exits(2, "--initial first.h5 -o ./first.h5 --force").mentions(&["both an input and the output"]);
+    assert_eq!(
+        resolved(&sandbox, "--initial first.h5 --length 5")["length"],
+        vec![5.0; 3].into()
+    );
+    sandbox
+        .exits(2, "--initial first.h5 --grid 4x6")
+        .mentions(&["4x6", "6x4x1"]);
+    sandbox
+        .exits(2, "--initial first.h5 -o ./first.h5 --force")
+        .mentions(&["both an input and the output"]);
 }
 
 #[test]

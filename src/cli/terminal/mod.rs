@@ -1,9 +1,15 @@
 //! Everything that reaches the terminal. Results go to stdout, and the rest to stderr.
 
 mod layout;
+mod progress;
+mod report;
 mod signals;
 mod streams;
+mod sweep;
 
 pub use layout::{fields, table};
+pub use progress::Progress;
+pub use report::{conclude, describe_config, describe_result};
 pub use signals::stop_flag;
 pub use streams::{mute, note, print, print_json, report, start_logging, usage};
+pub use sweep::SweepProgress;

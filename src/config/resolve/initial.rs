@@ -8,6 +8,7 @@ use crate::config::Key;
 use crate::config::layer::Layer;
 use crate::config::parse::{self, NoiseKind};
 use crate::initial::{Base, Initial, Noise, NoiseShape};
+use crate::store::InitialFile;
 
 /// What an initial file says about the lattice.
 pub struct Shape {
@@ -28,10 +29,14 @@ pub fn initial(layer: &Layer, inputs: Inputs) -> Result<Initial> {
 }
 
 pub fn shape(initial: &Initial, inputs: Inputs) -> Result<Option<Shape>> {
-    let (Base::File(_path), Inputs::Read) = (&initial.base, inputs) else {
+    let (Base::File(path), Inputs::Read) = (&initial.base, inputs) else {
         return Ok(None);
     };
-    Ok(None)
+    let file = InitialFile::open(path)?;
+    Ok(Some(Shape {
+        sites: file.sites(),
+        lengths: file.run().map(|run| run.config().problem.lattice.lengths),
+    }))
 }
 
 fn base(layer: &Layer, inputs: Inputs) -> Result<Base> {

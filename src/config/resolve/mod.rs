@@ -4,6 +4,8 @@ mod initial;
 mod problem;
 pub mod schedule;
 
+pub use problem::countable;
+
 use super::layer::Layer;
 use super::{Config, Key, parse};
 use crate::Result;

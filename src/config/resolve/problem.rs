@@ -22,7 +22,8 @@ pub fn lattice(layer: &Layer, file: Option<Shape>, notices: &mut Vec<String>) ->
                 format!("the initial file has {x}x{y}x{z} sites. Leave the grid out to use those");
             return Err(layer.error(Key::Grid, why));
         }
-        sites = file.sites;
+        let sizes = file.sites.map(|sites| sites as f64);
+        sites = countable(sizes).map_err(|why| layer.error(Key::Initial, why))?;
     }
     let mut lengths = layer.value(Key::Length, |text| parse::lengths(text, sites))?;
     if let Some(earlier) = file.and_then(|file| file.lengths)
@@ -44,7 +45,7 @@ pub fn lattice(layer: &Layer, file: Option<Shape>, notices: &mut Vec<String>) ->
     Ok(lattice)
 }
 
-fn countable(sites: [f64; 3]) -> Parsed<[usize; 3]> {
+pub fn countable(sites: [f64; 3]) -> Parsed<[usize; 3]> {
     if sites.iter().product::<f64>() > MAX_SITES {
         return Err("this grid is beyond the memory of any machine".into());
     }

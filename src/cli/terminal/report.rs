@@ -1,0 +1,219 @@
+//! The blocks of text that open and close a run.
+
+use super::{fields, note, print, print_json};
+use crate::Result;
+use crate::backend::BackendChoice;
+use crate::cli::Context;
+use crate::config::{Config, Key};
+use crate::initial::Base;
+use crate::model::Order;
+use crate::simulation::{SetUp, Summary};
+use crate::store::{Status, resume_command};
+use crate::text::rounded;
+
+type Fields = Vec<(&'static str, String)>;
+
+/// `key = value` for each of `keys` that has a value.
+fn assignments(config: &Config, keys: &[Key]) -> String {
+    let assignment = |&key: &Key| {
+        let value = match config.value(key)?.as_float() {
+            Some(number) => rounded(number),
+            None => config.value_text(key),
+        };
+        Some(format!("{} = {value}", key.identifier()))
+    };
+    keys.iter()
+        .filter_map(assignment)
+        .collect::<Vec<_>>()
+        .join(", ")
+}
+
+pub fn describe_config(config: &Config) -> Fields {
+    use Key::*;
+    let (problem, schedule) = (&config.problem, &config.schedule);
+    let mut scheme = vec![Form];
+    if [problem.time_order, problem.space_order] != [Order::Second; 2] {
+        scheme.extend([TimeOrder, SpaceOrder]);
+    }
+    scheme.extend(problem.tolerance.map(|_| Tolerance));
+    let equation = [P, Hubble, Lambda, MassSquared, Term, Cosine, CosineScale];
+    let initial = [
+        Amplitude,
+        Initial,
+        Phi,
+        Psi,
+        Noise,
+        NoiseIndex,
+        NoiseTable,
+        NoiseAmplitude,
+        NoiseCutoff,
+        Seed,
+    ];
+    let wave = match config.initial.base {
+        Base::Wave { .. } => "the paper's wave, ",
+        _ => "",
+    };
+    let lengths = problem.lattice.lengths.map(rounded).join("x");
+    let end = rounded(problem.time(schedule.steps));
+    vec![
+        ("equation", assignments(config, &equation)),
+        ("scheme", assignments(config, &scheme)),
+        (
+            "lattice",
+            format!("{} sites in a box of {lengths}", config.value_text(Grid)),
+        ),
+        (
+            "time",
+            format!(
+                "{} steps of {} to t = {end}",
+                schedule.steps,
+                rounded(problem.dt)
+            ),
+        ),
+        (
+            "initial data",
+            format!("{wave}{}", assignments(config, &initial)),
+        ),
+        ("records", describe_records(config)),
+    ]
+}
+
+fn describe_records(config: &Config) -> String {
+    let schedule = &config.schedule;
+    let snapshot = match schedule.snapshot_stride {
+        1 => "a snapshot".to_owned(),
+        stride => format!("a snapshot with stride {stride}"),
+    };
+    let cadences = [
+        ("a row", Some(schedule.series_every)),
+        (&snapshot, schedule.snapshot_every),
+        ("a spectrum", schedule.spectrum_every),
+    ];
+    let phrases = cadences.into_iter().filter_map(|(record, steps)| {
+        Some(format!(
+            "{record} every {}",
+            rounded(config.problem.time(steps?))
+        ))
+    });
+    phrases.collect::<Vec<_>>().join(", ")
+}
+
+pub(super) fn describe_set_up(set_up: &SetUp) -> String {
+    let SetUp {
+        config,
+        description,
+        ..
+    } = set_up;
+    let mut device = format!(
+        "{}: {}, in {}",
+        description.backend, description.device, description.precision
+    );
+    if set_up.ranks > 1 {
+        device += &format!(", on each of {} ranks", set_up.ranks);
+    }
+    if config.hardware.backend == BackendChoice::Auto && description.backend == "cpu" {
+        device += " (there is no usable hardware GPU)";
+    }
+    let mut rows = describe_config(config);
+    rows.extend([
+        ("device", device),
+        ("output", set_up.output.display().to_string()),
+    ]);
+    if set_up.first_step > 0 {
+        rows.push((
+            "resuming at",
+            format!("t = {}", rounded(config.problem.time(set_up.first_step))),
+        ));
+    }
+    format!("kgds-gpu {}\n{}", env!("CARGO_PKG_VERSION"), fields(&rows))
+}
+
+pub fn describe_result(summary: &Summary) -> Fields {
+    let mut rows = vec![
+        (
+            "reached",
+            format!("t = {} in {} steps", rounded(summary.t), summary.steps),
+        ),
+        (
+            "energy error",
+            format!("{:.1e} at most", summary.max_energy_error),
+        ),
+    ];
+    if let Some(error) = summary.max_hamiltonian_error {
+        rows.push((
+            "Hamiltonian",
+            format!("the paper's modified one changed by {error:.1e} at most"),
+        ));
+    }
+    rows.push((
+        "onset",
+        match summary.onset {
+            Some(t) => format!("vibrations from t = {}", rounded(t)),
+            None => "none".to_owned(),
+        },
+    ));
+    rows
+}
+
+/// Prints how a run ended, and returns the exit status.
+pub fn conclude(summary: &Summary, context: &Context) -> Result<u8> {
+    let message = summary.message.as_deref().unwrap_or("stopped");
+    match summary.status {
+        Status::Complete => {}
+        Status::Failed => note(&format!(
+            "error: {message}\nWhat was recorded is in {}\n",
+            summary.output.display()
+        )),
+        Status::Interrupted | Status::Running => note(&format!(
+            "warning: {message}, at t = {}. To go on:\n  {}\n",
+            rounded(summary.t),
+            resume_command(&summary.output)
+        )),
+    }
+    if context.json {
+        print_json(summary)?;
+    } else if !context.quiet {
+        let mut rows = describe_result(summary);
+        if summary.site_steps_per_second > 0.0 {
+            let (rate, took) = (
+                rate(summary.site_steps_per_second),
+                clock(summary.wall_seconds),
+            );
+            rows.push(("speed", format!("{rate} a second; {took} in all")));
+        }
+        print(&format!(
+            "{}: {}\n{}",
+            summary.output.display(),
+            summary.status,
+            fields(&rows)
+        ))?;
+    }
+    Ok(summary.exit_status())
+}
+
+pub(super) fn rate(site_steps: f64) -> String {
+    let millions = site_steps / 1e6;
+    let decimals = if millions < 10.0 { 2 } else { 0 };
+    format!("{millions:.decimals$} M site-steps")
+}
+
+/// A wall-clock span in its two largest units.
+pub(super) fn clock(seconds: f64) -> String {
+    match seconds as u64 {
+        0..60 => format!("{}s", (seconds * 100.0).round() / 100.0),
+        whole @ 60..3600 => format!("{}m{:02}s", whole / 60, whole % 60),
+        whole @ 3600..86400 => format!("{}h{:02}m", whole / 3600, whole / 60 % 60),
+        whole => format!("{}d{:02}h", whole / 86400, whole / 3600 % 24),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn spans_show_their_two_largest_units() {
+        let spans = [1.234, 61.0, 7380.0, 180_000.0].map(clock);
+        assert_eq!(spans, ["1.23s", "1m01s", "2h03m", "2d02h"]);
+    }
+}

@@ -1,0 +1,73 @@
+//! One record for each run, as `summary.csv` and `--json` show it.
+
+use std::path::Path;
+
+use serde_json::{Map, Value, json};
+
+use super::{Outcome, folder};
+use crate::config::Key;
+use crate::{Error, Result};
+
+/// Every record of a sweep has the same keys; what does not apply is null.
+pub fn record(outcome: &Outcome) -> Map<String, Value> {
+    let mut record = Map::from_iter([("file".to_owned(), outcome.file_name().into())]);
+    // A config holds the square of the mass.
+    for &key in Key::ALL
+        .iter()
+        .filter(|&&key| key.is_parameter() && key != Key::Mass)
+    {
+        let value = match outcome.config.value(key) {
+            Some(toml::Value::Array(_)) => json!(outcome.config.value_text(key)),
+            value => json!(value),
+        };
+        record.insert(key.identifier(), value);
+    }
+    record.insert("status".into(), outcome.status_name().into());
+    let summary = json!(outcome.summary());
+    for name in [
+        "steps",
+        "t",
+        "max_energy_error",
+        "max_hamiltonian_error",
+        "onset",
+    ] {
+        record.insert(name.into(), summary[name].clone());
+    }
+    if let Some(summary) = outcome.summary() {
+        record.insert(
+            Key::Precision.identifier(),
+            summary.precision.clone().into(),
+        );
+    }
+    record.insert("message".into(), json!(outcome.message()));
+    record
+}
+
+pub fn write_csv(path: &Path, outcomes: &[Outcome]) -> Result<()> {
+    let write = || {
+        let mut table = csv::Writer::from_writer(Vec::new());
+        for (index, record) in outcomes.iter().map(record).enumerate() {
+            if index == 0 {
+                table.write_record(record.keys())?;
+            }
+            table.write_record(record.values().map(cell))?;
+        }
+        table.flush()?;
+        folder::replace(path, table.get_ref())
+    };
+    write().map_err(|cause| Error::failed(format!("cannot write {}: {cause}", path.display())))
+}
+
+fn cell(value: &Value) -> String {
+    match value {
+        Value::Null => String::new(),
+        // A spreadsheet would evaluate a formula such as -x^2; the apostrophe keeps it text.
+        Value::String(text)
+            if text.starts_with(['=', '+', '-', '@']) && text.parse::<f64>().is_err() =>
+        {
+            format!("'{text}")
+        }
+        Value::String(text) => text.clone(),
+        _ => value.to_string(),
+    }
+}
