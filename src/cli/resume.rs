@@ -103,20 +103,24 @@ impl Changes {
 pub fn execute(arguments: Arguments, context: &Context) -> Result<u8> {
     let (Arguments { file, changes }, team) = (arguments, &context.team);
     let (stored, so_far) = simulation::inspect(&file, team)?;
+    let (stored_end, complete) = (stored.schedule.steps, so_far.status == Status::Complete);
     let config = changes.applied_to(stored)?;
-    if changes.0.has(Key::TEnd) && so_far.status != Status::Running {
+    if changes.0.has(Key::TEnd) && (complete || config.schedule.steps != stored_end) {
         simulation::check_later_end(&config, so_far.steps)?;
-    } else if so_far.status == Status::Complete {
-        terminal::note(&format!(
-            "{} is already complete, at t = {}. `{} --t-end T` takes it further",
-            file.display(),
-            rounded(so_far.t),
-            resume_command(&file)
-        ));
-        return Ok(0);
+    } else if complete {
+        if !context.quiet {
+            terminal::note(&format!(
+                "{} is already complete, at t = {}. `{} --t-end T` takes it further\n",
+                file.display(),
+                rounded(so_far.t),
+                resume_command(&file)
+            ));
+        }
+        return terminal::conclude(&so_far, context);
     }
-    terminal::stop_flag();
+    let mut progress = terminal::Progress::new(context);
     let device = team.agree(backend::open(&config.hardware, team))?;
-    let summary = simulation::resume(&file, &config, device.as_ref(), team, &mut ())?;
-    Ok(summary.exit_status())
+    let summary = simulation::resume(&file, &config, device.as_ref(), team, &mut progress)?;
+    drop(progress);
+    terminal::conclude(&summary, context)
 }

@@ -99,6 +99,8 @@ impl<'a> Driver<'a> {
             });
         }
 
+        self.watch.beat();
+
         let (mut status, mut message) = match self.step_to_the_end() {
             Ok(Pause::Asked) => (Status::Interrupted, Some("stopped on request".to_owned())),
             Ok(Pause::WallTime) => (

@@ -8,6 +8,8 @@ mod memory;
 mod monitor;
 mod summary;
 mod tally;
+#[cfg(test)]
+mod tests;
 mod transfer;
 mod watch;
 
@@ -22,7 +24,7 @@ use crate::backend::Device;
 use crate::config::Config;
 use crate::model::Problem;
 use crate::spectrum::Bins;
-use crate::store::{Claim, Plan, RunFile, Writer};
+use crate::store::{Claim, Plan, RunFile, Stream, Writer};
 use crate::team::Team;
 use crate::text::rounded;
 use crate::{Error, Result, initial};
@@ -121,7 +123,7 @@ pub fn resume(
     let (bins, description) = (bins_of(config), device.description());
     let plan = Plan::new(config, description.clone(), bins.as_ref());
     let reopen = |(claim, run, saved, _)| {
-        notice_of_precision(&run, &description.precision.to_string());
+        give_notice(&run, config, &description.precision.to_string());
         Writer::reopen(claim, plan, bins.as_ref(), run, &saved)
     };
     let (writer, needs_checkpoint) = team.agree(opened.map(reopen).transpose())?.unzip();
@@ -182,7 +184,19 @@ pub fn check_later_end(config: &Config, reached: u64) -> Result<()> {
     )))
 }
 
-fn notice_of_precision(run: &RunFile, precision: &str) {
+/// Says what going on with `config` in `precision` costs.
+fn give_notice(run: &RunFile, config: &Config, precision: &str) {
+    let stored = &run.config().schedule;
+    let has_last_snapshot = run.rows(Stream::Fields) as u64 == Stream::Fields.rows(stored);
+    if has_last_snapshot
+        && Stream::Fields.is_due(stored, stored.steps)
+        && !Stream::Fields.is_due(&config.schedule, stored.steps)
+    {
+        let end = rounded(config.problem.time(stored.steps));
+        log::warn!(
+            "the snapshot at the old end, t = {end}, is off the cadence and is dropped, as in a run made straight through"
+        );
+    }
     if let Some(before) = run
         .attribute("precision")
         .filter(|before| before != precision)

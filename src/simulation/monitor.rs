@@ -10,7 +10,7 @@ pub trait Monitor {
     /// The run has its file and is about to step.
     fn set_up(&mut self, _set_up: &SetUp) {}
 
-    /// Called a few times a second, where steps are that quick, and once at the end.
+    /// Called at the start, at the end, and a few times a second where steps are that quick.
     fn progress(&mut self, _heartbeat: &Heartbeat) {}
 
     /// After `true`, the run checkpoints and ends as interrupted. Asked often.

@@ -44,7 +44,8 @@ pub struct Watch<'a> {
     pub started: Instant,
     pub last_checkpoint: Instant,
     first_step: u64,
-    last_heartbeat: Instant,
+    /// `None` until the run has begun.
+    last_heartbeat: Option<Instant>,
     /// The time spent in earlier legs.
     stepping: Duration,
     leg_start: Option<Instant>,
@@ -71,7 +72,7 @@ impl<'a> Watch<'a> {
             started,
             last_checkpoint: started,
             first_step: tally.step,
-            last_heartbeat: started,
+            last_heartbeat: None,
             stepping: Duration::ZERO,
             leg_start: None,
             sweeps_before_leg: 0,
@@ -122,7 +123,10 @@ impl<'a> Watch<'a> {
 
     /// Collective: the most pressing pause that any rank sees.
     pub fn poll(&mut self) -> Pause {
-        if self.last_heartbeat.elapsed() >= HEARTBEAT {
+        if self
+            .last_heartbeat
+            .is_some_and(|last| last.elapsed() >= HEARTBEAT)
+        {
             self.beat();
             self.write(Writer::flush);
         }
@@ -168,7 +172,7 @@ impl<'a> Watch<'a> {
     }
 
     pub fn beat(&mut self) {
-        self.last_heartbeat = Instant::now();
+        self.last_heartbeat = Some(Instant::now());
         if self.team.is_root() {
             let heartbeat = self.heartbeat();
             self.monitor.progress(&heartbeat);

@@ -62,6 +62,11 @@ impl Checkpoint {
     }
 }
 
+/// Whether a record has never been written, or has been wiped.
+pub fn is_blank(record: &[u8]) -> bool {
+    record.windows(2).all(|pair| pair[0] == pair[1])
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

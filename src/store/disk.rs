@@ -55,9 +55,11 @@ impl Disk {
     }
 
     pub fn write<T: bytemuck::Pod>(&self, address: u64, values: &[T]) -> io::Result<()> {
-        let mut file = &self.file;
+        let (mut file, bytes) = (&self.file, bytemuck::cast_slice(values));
         file.seek(SeekFrom::Start(address))?;
-        file.write_all(bytemuck::cast_slice(values))
+        #[cfg(test)]
+        super::faults::before_write(file, address, bytes)?;
+        file.write_all(bytes)
     }
 
     fn read(&self, address: u64, bytes: u64) -> io::Result<Vec<u8>> {

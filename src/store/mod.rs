@@ -10,6 +10,8 @@ mod checkpoint;
 mod claim;
 mod disk;
 mod encode;
+#[cfg(test)]
+pub mod faults;
 mod initial;
 mod layout;
 mod library;

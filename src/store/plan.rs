@@ -150,7 +150,7 @@ pub fn thinned(lattice: &Lattice, stride: usize) -> Lattice {
     thin
 }
 
-/// The disk space that a run takes while it goes on, to within a fraction of a mebibyte.
+/// The disk space that a run takes while it goes on, to within a mebibyte or so.
 pub fn bytes_needed(config: &Config) -> f64 {
     let (lattice, schedule) = (&config.problem.lattice, &config.schedule);
     let sites = |lattice: &Lattice| lattice.sites.map(|sites| sites as f64);
@@ -158,8 +158,7 @@ pub fn bytes_needed(config: &Config) -> f64 {
     let fields = Field::BOTH.len() as f64;
     let array_values = |stream| match stream {
         Stream::Series => 0.0,
-        // No spectrum has more bins than this.
-        Stream::Spectra => sites(lattice).iter().sum(),
+        Stream::Spectra => Bins::most(lattice).min(lattice.site_count()) as f64,
         Stream::Fields => fields * snapshot.iter().product::<f64>(),
     };
     let rows = Stream::ALL.map(|stream| {

@@ -13,6 +13,7 @@ use crate::backend::TRANSFER_SITES;
 use crate::config::Config;
 use crate::model::lattice::pieces;
 use crate::model::{Field, Lattice};
+use crate::text::rounded;
 use crate::{Error, Result};
 
 /// It shows the rows that had been written when it was opened.
@@ -257,21 +258,28 @@ impl RunFile {
         self.read(&dataset, row, sites)
     }
 
-    /// The checkpoints whose records are whole, the newest first.
-    pub fn checkpoints(&self) -> Vec<SavedCheckpoint> {
+    /// The slots' records that have been written, whole or not.
+    fn records(&self) -> impl Iterator<Item = (usize, Vec<u8>)> {
         let read = |(slot, name)| {
-            let record = self
+            let dataset = self
                 .file
                 .dataset(&format!("{}/{name}/record", checkpoint::GROUP))
                 .ok()?;
-            let checkpoint = Checkpoint::from_record(&record.read_raw().ok()?)?;
-            Some(SavedCheckpoint { slot, checkpoint })
+            Some((slot, dataset.read_raw().ok()?))
         };
-        let mut saved: Vec<_> = checkpoint::SLOTS
-            .into_iter()
-            .enumerate()
-            .filter_map(read)
-            .collect();
+        let records = checkpoint::SLOTS.into_iter().enumerate().filter_map(read);
+        records.filter(|(_, record)| !checkpoint::is_blank(record))
+    }
+
+    /// The checkpoints whose records are whole, the newest first.
+    pub fn checkpoints(&self) -> Vec<SavedCheckpoint> {
+        let parse = |(slot, record): (usize, Vec<u8>)| {
+            Some(SavedCheckpoint {
+                slot,
+                checkpoint: Checkpoint::from_record(&record)?,
+            })
+        };
+        let mut saved: Vec<_> = self.records().filter_map(parse).collect();
         saved.sort_by_key(|saved| Reverse(saved.checkpoint.step));
         saved
     }
@@ -294,14 +302,19 @@ impl RunFile {
             ));
         }
         let saved = self.checkpoints();
-        let newest = saved.first().map(|saved| saved.checkpoint.step);
+        let all_whole = saved.len() == self.records().count();
+        let newest = saved
+            .first()
+            .filter(|_| all_whole)
+            .map(|saved| saved.checkpoint.step);
         let intact = (saved.into_iter())
             .find(|saved| self.checksum(saved.checkpoint.fields).is_ok_and(|sum| sum == saved.checkpoint.fields_crc32))
             .ok_or_else(|| self.damaged("no checkpoint matches its checksum. `kgds-gpu info` shows the settings to repeat the run with"))?;
         if newest != Some(intact.checkpoint.step) {
             log::warn!(
-                "the newest checkpoint of {} is damaged and fails its checksum; using the one before",
-                self.path.display()
+                "a checkpoint of {} is damaged and fails its checksum; using the other one, at t = {}",
+                self.path.display(),
+                rounded(self.config.problem.time(intact.checkpoint.step))
             );
         }
         Ok(intact)

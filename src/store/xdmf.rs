@@ -9,6 +9,8 @@ use super::plan::{Plan, Stream, shape_of};
 use crate::text::escape_markup;
 
 const EXTENSION: &str = "xdmf";
+/// Beyond this only every n-th snapshot is listed: each takes a kilobyte, and ParaView reads all.
+const MOST_LISTED: u64 = 2000;
 /// A file that begins otherwise is somebody's own, and is left alone.
 const OPENING: &str = "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<!-- Written by kgds-gpu. -->\n";
 
@@ -61,6 +63,7 @@ fn write(out: &mut impl Write, run: &str, plan: &Plan, snapshots: u64) -> io::Re
     let spacing = [2, 1, 0]
         .map(|axis| format!("{:e}", lattice.spacing(axis)))
         .join(" ");
+    // "FILE:./" below keeps a colon or a leading space in the name from being misread.
     let real = r#"NumberType="Float" Precision="8""#;
     writeln!(
         out,
@@ -68,9 +71,14 @@ fn write(out: &mut impl Write, run: &str, plan: &Plan, snapshots: u64) -> io::Re
 <Domain>
 <Grid Name="run" GridType="Collection" CollectionType="Temporal">"#
     )?;
-    let mut step = 0;
-    for index in 0..snapshots {
-        let t = plan.config.problem.time(step);
+    let schedule = &plan.config.schedule;
+    let every = schedule.snapshot_every.unwrap_or_default();
+    let before_the_last = (0..snapshots - 1).step_by(snapshots.div_ceil(MOST_LISTED) as usize);
+    for index in before_the_last.chain([snapshots - 1]) {
+        let t = plan
+            .config
+            .problem
+            .time((index * every).min(schedule.steps));
         writeln!(
             out,
             r#"<Grid Name="fields" GridType="Uniform">
@@ -87,13 +95,12 @@ fn write(out: &mut impl Write, run: &str, plan: &Plan, snapshots: u64) -> io::Re
                 r#"  <Attribute Name="{field}" AttributeType="Scalar" Center="Node">
     <DataItem ItemType="HyperSlab" Dimensions="{shape}" {real}>
       <DataItem Dimensions="3 4" NumberType="Int" Precision="8" Format="XML">{index} 0 0 0 1 1 1 1 1 {shape}</DataItem>
-      <DataItem Dimensions="{snapshots} {shape}" {real} Format="HDF">{run}:/fields/{field}</DataItem>
+      <DataItem Dimensions="{snapshots} {shape}" {real} Format="HDF">FILE:./{run}:/fields/{field}</DataItem>
     </DataItem>
   </Attribute>"#
             )?;
         }
         writeln!(out, "</Grid>")?;
-        step = Stream::Fields.next_due(&plan.config.schedule, step);
     }
     writeln!(out, "</Grid>\n</Domain>\n</Xdmf>")
 }

@@ -1,0 +1,313 @@
+//! Faults that the real binary cannot be made to meet on cue: a chosen write, a lost device, one rank.
+
+use std::cell::Cell;
+use std::path::Path;
+use std::sync::Arc;
+
+use super::*;
+use crate::backend::{self, Backend, Description, Footprint, Leg, Observer, Progress};
+use crate::model::{Field, Measurement};
+use crate::store::faults::{Fault, with_fault};
+use crate::store::{Status, Stream, series_names};
+use crate::team::threads::on_ranks;
+
+const SETTINGS: &str = r#"
+    grid = "5x4x9"
+    hubble = 0.3
+    dt = 0.01
+    phi = "sin(2*pi*x) + cos(2*pi*(y + 2*z))"
+    series_every = 0.04
+    snapshot_every = 0.06
+    spectrum_every = 0.1
+    checkpoint_every = "0.000001s"
+    backend = "cpu"
+    threads = 1
+"#;
+
+fn config(path: &Path, more: &str) -> Config {
+    let config = Config::from_toml(&format!("{SETTINGS}\n{more}")).unwrap();
+    Config {
+        output: Some(path.to_owned()),
+        ..config
+    }
+}
+
+fn cpu(config: &Config, team: &Team) -> Arc<dyn Device> {
+    backend::open(&config.hardware, team).unwrap()
+}
+
+fn run_alone(config: &Config) -> Result<Summary> {
+    run(
+        config,
+        cpu(config, &Team::alone()).as_ref(),
+        &Team::alone(),
+        &mut (),
+    )
+}
+
+fn resume_on(team: &Team, config: &Config) -> Result<Summary> {
+    resume(
+        config.output.as_ref().unwrap(),
+        config,
+        cpu(config, team).as_ref(),
+        team,
+        &mut (),
+    )
+}
+
+fn bits(values: Vec<f64>) -> Vec<u64> {
+    values.into_iter().map(f64::to_bits).collect()
+}
+
+fn snapshots(path: &Path) -> Vec<Vec<u64>> {
+    let run = RunFile::open(path).unwrap();
+    let sites = 0..run.snapshot_lattice().site_count();
+    let each =
+        (0..run.rows(Stream::Fields)).flat_map(|index| Field::BOTH.map(|field| (field, index)));
+    each.map(|(field, index)| bits(run.read_field(field, index, sites.clone()).unwrap()))
+        .collect()
+}
+
+/// Every number that a run has recorded, and the state that it would go on from.
+fn contents(path: &Path) -> (Vec<Vec<u64>>, u32, serde_json::Value) {
+    let run = RunFile::open(path).unwrap();
+    let spectra = run.spectra().unwrap().unwrap();
+    let columns = (series_names().map(|name| run.series(name).unwrap()))
+        .chain([run.snapshot_times().unwrap(), spectra.t])
+        .chain(spectra.power);
+    let checkpoint = run.intact_checkpoint().unwrap().checkpoint;
+    (
+        columns.map(bits).chain(snapshots(path)).collect(),
+        checkpoint.fields_crc32,
+        checkpoint.tally,
+    )
+}
+
+/// Strikes each write of `attempt` in turn, and then finishes the run to `config`'s end.
+fn survives_every_fault(
+    config: &Config,
+    prepare: impl Fn(),
+    attempt: impl Fn() -> Result<Summary>,
+) {
+    let path = config.output.as_deref().unwrap();
+    run_alone(config).unwrap();
+    let expected = contents(path);
+    for fault in [Fault::ForGood, Fault::Once] {
+        for writes in 0.. {
+            let _ = std::fs::remove_file(path);
+            prepare();
+            let (outcome, struck) = with_fault(fault, writes, &attempt);
+            if !struck {
+                assert!(writes > 40, "only {writes} writes");
+                break;
+            }
+            let message = match outcome {
+                Ok(summary) => summary
+                    .message
+                    .filter(|_| summary.status == Status::Failed)
+                    .unwrap(),
+                Err(error) => error.to_string(),
+            };
+            assert!(message.contains("Make room"), "{message}");
+            if path.exists() {
+                assert_eq!(
+                    resume_on(&Team::alone(), config).unwrap().status,
+                    Status::Complete
+                );
+                assert!(
+                    contents(path) == expected,
+                    "{fault:?} after {writes} writes"
+                );
+            }
+        }
+    }
+}
+
+#[test]
+fn a_run_survives_a_fault_at_every_write() {
+    let folder = tempfile::tempdir().unwrap();
+    let config = config(&folder.path().join("run.h5"), "t_end = 0.13");
+    survives_every_fault(&config, || (), || run_alone(&config));
+}
+
+#[test]
+fn an_extension_survives_a_fault_at_every_write() {
+    let folder = tempfile::tempdir().unwrap();
+    let [path, kept] = ["run.h5", "short.h5"].map(|name| folder.path().join(name));
+    // The first end is off every cadence, and its checkpoint lies in a snapshot that must go.
+    run_alone(&config(&kept, "t_end = 0.07")).unwrap();
+    let long = config(&path, "t_end = 0.13");
+    let prepare = || assert!(std::fs::copy(&kept, &path).is_ok());
+    survives_every_fault(&long, prepare, || resume_on(&Team::alone(), &long));
+}
+
+#[derive(Clone, Copy)]
+enum Defect {
+    Lost,
+    NotFinite,
+}
+
+/// The CPU, except that reading its fields goes wrong after step 12.
+struct Defective<T>(T, Defect, u64);
+
+impl Device for Defective<Arc<dyn Device>> {
+    fn description(&self) -> Description {
+        self.0.description()
+    }
+
+    fn footprint(&self, problem: &Problem, team: &Team) -> Footprint {
+        self.0.footprint(problem, team)
+    }
+
+    fn side_by_side(&self, problem: &Problem) -> usize {
+        self.0.side_by_side(problem)
+    }
+
+    fn backend(&self, problem: &Problem, team: &Team) -> Result<Box<dyn Backend>> {
+        Ok(Box::new(Defective(
+            self.0.backend(problem, team)?,
+            self.1,
+            0,
+        )))
+    }
+
+    fn copy_bandwidth(&self, bytes: usize) -> Result<f64> {
+        self.0.copy_bandwidth(bytes)
+    }
+}
+
+impl Backend for Defective<Box<dyn Backend>> {
+    fn write(&mut self, field: Field, first_site: usize, values: &[f64]) -> Result<()> {
+        self.0.write(field, first_site, values)
+    }
+
+    fn start(&mut self, step: u64) -> Result<Measurement> {
+        self.0.start(step)
+    }
+
+    fn read(&mut self, field: Field, first_site: usize, values: &mut [f64]) -> Result<()> {
+        self.0.read(field, first_site, values)?;
+        match self.1 {
+            _ if self.2 <= 12 => {}
+            Defect::Lost => return Err(Error::failed("the device was lost")),
+            Defect::NotFinite => values[1] = f64::NAN,
+        }
+        Ok(())
+    }
+
+    fn advance(&mut self, leg: Leg, observer: &mut dyn Observer) -> Result<Progress> {
+        self.0
+            .advance(leg, observer)
+            .inspect(|progress| self.2 = progress.step)
+    }
+}
+
+#[test]
+fn a_defect_on_one_rank_ends_all_and_keeps_the_last_good_checkpoint() {
+    let folder = tempfile::tempdir().unwrap();
+    let [straight, path] = ["straight.h5", "run.h5"].map(|name| folder.path().join(name));
+    run_alone(&config(&straight, "t_end = 0.3")).unwrap();
+    let config = config(&path, "t_end = 0.3");
+    for (defect, words) in [(Defect::Lost, "was lost"), (Defect::NotFinite, "blew up")] {
+        let _ = std::fs::remove_file(&path);
+        let summaries = on_ranks(3, |team| {
+            let device = cpu(&config, &team);
+            let device = if team.rank() == 1 {
+                Arc::new(Defective(device, defect, 0))
+            } else {
+                device
+            };
+            run(&config, device.as_ref(), &team, &mut ()).unwrap()
+        });
+        for summary in summaries {
+            assert_eq!(summary.status, Status::Failed);
+            assert!(summary.message.unwrap().contains(words));
+        }
+        let failed = RunFile::open(&path).unwrap();
+        assert_eq!(
+            (
+                failed.status(),
+                failed.intact_checkpoint().unwrap().checkpoint.step
+            ),
+            (Status::Failed, 12)
+        );
+        drop(failed);
+        resume_on(&Team::alone(), &config).unwrap();
+        assert!(snapshots(&path) == snapshots(&straight));
+    }
+}
+
+/// Wants to stop once it has been asked this often.
+struct Impatient(Cell<u32>);
+
+impl Monitor for Impatient {
+    fn stop_wanted(&self) -> bool {
+        self.0.replace(self.0.get().saturating_sub(1)) == 0
+    }
+}
+
+#[test]
+fn a_stop_on_one_rank_resumes_on_any_number() {
+    let folder = tempfile::tempdir().unwrap();
+    for stride in [1, 2, 5] {
+        let settings = format!("t_end = 0.3\nsnapshot_stride = {stride}");
+        let straight = folder.path().join(format!("straight-{stride}.h5"));
+        run_alone(&config(&straight, &settings)).unwrap();
+        for (before, after) in [(1, 4), (3, 1), (2, 3)] {
+            let path = folder.path().join(format!("{stride}-{before}.h5"));
+            let config = config(&path, &settings);
+            let stopped = on_ranks(before, |team| {
+                let patience = if team.rank() == before - 1 {
+                    1
+                } else {
+                    u32::MAX
+                };
+                run(
+                    &config,
+                    cpu(&config, &team).as_ref(),
+                    &team,
+                    &mut Impatient(patience.into()),
+                )
+                .unwrap()
+                .status
+            });
+            assert_eq!(stopped, vec![Status::Interrupted; before]);
+            on_ranks(after, |team| resume_on(&team, &config).unwrap());
+            assert!(snapshots(&path) == snapshots(&straight));
+            assert_eq!(contents(&path).1, contents(&straight).1, "the checksums");
+        }
+    }
+}
+
+#[test]
+fn a_failed_write_on_the_root_ends_every_rank() {
+    let folder = tempfile::tempdir().unwrap();
+    let config = config(&folder.path().join("run.h5"), "t_end = 0.3");
+    let summaries = on_ranks(3, |team| {
+        with_fault(Fault::Once, 70, || {
+            run(&config, cpu(&config, &team).as_ref(), &team, &mut ())
+        })
+        .0
+    });
+    for summary in summaries {
+        assert!(
+            summary
+                .unwrap()
+                .message
+                .unwrap()
+                .contains("kgds-gpu resume")
+        );
+    }
+}
+
+#[test]
+fn too_many_ranks_are_refused_with_the_largest_count() {
+    let folder = tempfile::tempdir().unwrap();
+    let config = config(&folder.path().join("run.h5"), "t_end = 0.1");
+    for outcome in on_ranks(5, |team| {
+        run(&config, cpu(&config, &team).as_ref(), &team, &mut ())
+    }) {
+        assert!(matches!(outcome, Err(Error::Input(message)) if message.ends_with("count is 4")));
+    }
+    assert_eq!(folder.path().read_dir().unwrap().count(), 0);
+}

@@ -1,0 +1,96 @@
+"""Run files as xarray and VTK, the reader inside ParaView, see them."""
+
+import shlex
+
+import h5py
+import numpy as np
+import pytest
+import xarray
+from vtkmodules.util.numpy_support import vtk_to_numpy
+from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline
+from vtkmodules.vtkIOXdmf2 import vtkXdmfReader
+
+CASE = (
+    "--length 1x0.7x1.3 --phi 'x + 10*y + 100*z' --psi 'x*y - z' --lambda 0 --dt 0.01 "
+    "--t-end 0.1 --spectrum-every 0.05 --backend cpu"
+)
+AT_ONCE = "--max-wall-time 0.000001s"
+
+
+def formula(x, y, z):
+    return x + 10 * y + 100 * z
+
+
+@pytest.mark.filterwarnings("error", "ignore:numpy.* size changed")
+@pytest.mark.parametrize("engine", ["h5netcdf", "netcdf4"])
+@pytest.mark.parametrize(
+    ("flags", "status", "snapshots"),
+    [
+        ("--grid 5x4x3 --snapshot-every 0.04", 0, 4),
+        ("--grid 4^3 --snapshot-every 0.04", 0, 4),
+        ("--grid 9 --snapshot-every 0.04", 0, 4),
+        ("--grid 7x4x5 --snapshot-every 0.04 --snapshot-stride 2", 0, 4),
+        (f"--grid 5x4x3 --snapshot-every 0.01 {AT_ONCE}", 3, 2),
+        ("--grid 5x4x3 --snapshot-every never", 0, 0),
+    ],
+)
+def test_xarray_names_every_axis_without_a_warning(kgds, engine, flags, status, snapshots):
+    kgds(f"{CASE} {flags} -o run.h5", status)
+    fields, series, spectra = (
+        xarray.load_dataset("run.h5", group=group, engine=engine)
+        for group in ["fields", "series", "spectra"]
+    )
+    assert fields.phi.dims == fields.psi.dims == ("t", "z", "y", "x")
+    assert set(fields.coords) == {"t", "z", "y", "x"}
+    assert fields.sizes["t"] == snapshots
+    if snapshots:
+        assert abs(fields.phi.sel(t=0) - formula(fields.x, fields.y, fields.z)).max() < 1e-12
+    assert all(variable.dims == ("t",) for variable in series.variables.values())
+    assert np.array_equal(series.t, series.step * 0.01)
+    assert spectra.power.dims == ("t", "k")
+    assert spectra.power.sel(t=0).sum().item() == pytest.approx(series.phi_rms[0].item() ** 2)
+    for group in [fields, series, spectra]:
+        assert all(variable.attrs["long_name"] for variable in group.variables.values())
+
+
+def open_in_vtk(name):
+    reader = vtkXdmfReader()
+    reader.SetFileName(name)
+    reader.UpdateInformation()
+    return reader, reader.GetOutputInformation(0).Get(vtkStreamingDemandDrivenPipeline.TIME_STEPS())
+
+
+@pytest.mark.parametrize(
+    ("name", "flags"),
+    [
+        ("run", "--grid 5x4x3"),
+        ("run", "--grid 7x4x5 --snapshot-stride 2"),
+        ("run", "--grid 5x4"),
+        ("run", "--grid 5x1x3"),
+        ("run", "--grid 9"),
+        (" a&b <φ> 12:30", "--grid 5x4x3"),
+    ],
+)
+def test_vtk_reads_a_time_series_with_the_right_axes(kgds, tmp_path, name, flags):
+    (tmp_path / "folder").mkdir()
+    path = shlex.quote(f"folder/{name}.h5")
+    kgds(f"{CASE} {flags} --snapshot-every 0.04 -o {path}")
+    kgds(f"resume {path} --t-end 0.14")
+    reader, times = open_in_vtk(f"folder/{name}.xdmf")
+    assert times == pytest.approx([0, 0.04, 0.08, 0.12, 0.14])
+    with h5py.File(f"folder/{name}.h5") as run:
+        fields = run["fields"]
+        for index, t in enumerate(times):
+            reader.UpdateTimeStep(t)
+            image = reader.GetOutputDataObject(0)
+            assert image.GetDimensions() == fields["phi"].shape[:0:-1]
+            phi, psi = (vtk_to_numpy(image.GetPointData().GetArray(key)) for key in ["phi", "psi"])
+            assert np.array_equal(phi, fields["phi"][index].ravel())
+            assert np.array_equal(psi, fields["psi"][index].ravel())
+            if t == 0:
+                assert phi == pytest.approx([formula(*image.GetPoint(i)) for i in range(len(phi))])
+
+
+def test_vtk_sees_only_the_snapshots_written(kgds):
+    kgds(f"{CASE} --grid 5x4x3 --snapshot-every 0.01 {AT_ONCE} -o run.h5", 3)
+    assert open_in_vtk("run.xdmf")[1] == pytest.approx([0, 0.01])
