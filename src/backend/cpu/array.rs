@@ -41,6 +41,7 @@ impl Array {
                 "there is no memory left for a field of {size}. Use a smaller --grid"
             ))
         })?;
+        prefer_huge_pages(&memory);
         let start = lead + memory.as_ptr().align_offset(8 * WIDEST);
         Ok(Self {
             memory: Box::into_raw(memory),
@@ -65,15 +66,10 @@ impl Array {
         unsafe { &mut *self.memory }
     }
 
-    /// Indices beyond the slab lead to the halo, or wrap round where there is none.
+    /// Indices beyond the slab lead into the halo, and wrap round beyond that.
     fn plane_start(&self, index: isize) -> usize {
-        let stored = index + self.halo_planes as isize;
-        let stored = if (0..(self.planes + 2 * self.halo_planes) as isize).contains(&stored) {
-            stored
-        } else {
-            assert_eq!(self.halo_planes, 0, "plane {index} is beyond the halo");
-            index.rem_euclid(self.planes as isize)
-        };
+        let (stored, count) = (index + self.halo_planes as isize, (self.planes + 2 * self.halo_planes) as isize);
+        let stored = if (0..count).contains(&stored) { stored } else { stored.rem_euclid(count) };
         self.start + stored as usize * self.plane_stride
     }
 
@@ -157,3 +153,18 @@ impl Drop for Array {
         drop(unsafe { Box::from_raw(self.memory) });
     }
 }
+
+/// A wavefront streams through dozens of planes at once, which outruns a TLB of small pages.
+#[cfg(target_os = "linux")]
+fn prefer_huge_pages(memory: &[f64]) {
+    const HUGE_PAGE: usize = 2 << 20;
+    let skipped = memory.as_ptr().cast::<u8>().align_offset(HUGE_PAGE);
+    if let Some(length) = size_of_val(memory).checked_sub(skipped) {
+        let start = memory.as_ptr().wrapping_byte_add(skipped).cast_mut();
+        // SAFETY: the range lies within `memory`, and this advice does not change its contents.
+        unsafe { libc::madvise(start.cast(), length - length % HUGE_PAGE, libc::MADV_HUGEPAGE) };
+    }
+}
+
+#[cfg(not(target_os = "linux"))]
+fn prefer_huge_pages(_: &[f64]) {}

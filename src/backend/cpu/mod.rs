@@ -13,6 +13,7 @@ mod step;
 mod sums;
 #[cfg(test)]
 mod tests;
+mod tile;
 mod wavefront;
 mod workers;
 

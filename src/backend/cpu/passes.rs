@@ -32,6 +32,7 @@ pub fn solve(grid: &mut Grid, substep: &Substep, solve: &mut Solve) -> Option<So
             relaxation,
             iterate: grid.stack(iterate, plane, radius),
             output: next.plane(plane),
+ prefetch: grid.phi.plane(plane),
         };
         let mut residual = [0.0];
         // SAFETY: it reads one spare array and writes the other.

@@ -2,7 +2,7 @@
 
 use pulp::Simd;
 
-use super::lanes::{Lanes, Live, Peak};
+use super::lanes::{Lanes, Live, Peak, prefetch};
 use super::patch::{Cross, Patch, Plane, Row, Stack, wrap_row};
 use super::potential::Potential;
 use super::scheme::{Constants, Kernel, Scheme};
@@ -148,6 +148,8 @@ pub struct Sweep<'a> {
     /// With momentum, this must hold the iterate before. It may be an outer plane of `iterate`,
     /// where each site is read only for itself.
     pub output: Plane,
+    /// A plane of the state to bring into cache meanwhile.
+    pub prefetch: Plane,
 }
 
 impl Kernel for Sweep<'_> {
@@ -163,6 +165,7 @@ impl Kernel for Sweep<'_> {
                 Inputs::new(patch, &self.iterate, row),
                 row.in_iterate(self.output),
             );
+            let upcoming = row.in_state(self.prefetch);
             // SAFETY: the contract of `Patch`.
             unsafe {
                 patch.each_vector(
@@ -170,6 +173,7 @@ impl Kernel for Sweep<'_> {
                     |column, live| {
                         let Evaluated { v, residual, .. } =
                             equation.evaluate(&inputs, column, live);
+                        prefetch(upcoming.wrapping_add(column));
                         largest_residual.include(residual);
                         let next = if momentum == 0.0 {
                             residual.mul_add(v.constant(gain), v)

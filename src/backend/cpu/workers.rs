@@ -50,8 +50,8 @@ impl Workers {
         let Some(pool) = &self.helpers else {
             return (0..count).for_each(|index| collect(task(index)));
         };
-        // A few batches a thread, so that fast cores can take more than slow ones.
-        let batches: Vec<OnceLock<Vec<T>>> = (0..count.min(4 * self.threads()))
+        // Several batches a thread, so that fast cores can take more than slow ones.
+        let batches: Vec<OnceLock<Vec<T>>> = (0..count.min(16 * self.threads()))
             .map(|_| OnceLock::new())
             .collect();
         let next = AtomicUsize::new(0);
