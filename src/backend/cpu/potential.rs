@@ -50,10 +50,9 @@ impl Terms {
 pub trait Potential {
     type Prepared<'a>: Copy;
 
-    /// `weight` multiplies the force.
-    fn prepare(terms: &Terms, weight: f64) -> Self::Prepared<'_>;
+    fn prepare(terms: &Terms, weight: f64, linear: f64) -> Self::Prepared<'_>;
 
-    /// `sum` + weight·(m² v + λ N(2v − φ, φ)) at the midpoint v.
+    /// `sum` + linear·v + weight·(m² v + λ N(2v − φ, φ)) at the midpoint v.
     fn add_force<S: Simd>(
         terms: Self::Prepared<'_>,
         v: Lanes<S>,
@@ -77,19 +76,19 @@ impl Potential for Cubic {
     type Prepared<'a> = Self;
 
     #[inline(always)]
-    fn prepare(terms: &Terms, weight: f64) -> Self {
+    fn prepare(terms: &Terms, weight: f64, linear: f64) -> Self {
         let PowerTerm { force, energy, .. } = terms.powers[0];
         Self {
-            linear: weight * terms.mass_squared,
-            force: weight * force,
+            linear: linear + weight * terms.mass_squared,
+            force: 2.0 * weight * force,
             energy,
         }
     }
 
     #[inline(always)]
     fn add_force<S: Simd>(terms: Self, v: Lanes<S>, phi: Lanes<S>, sum: Lanes<S>) -> Lanes<S> {
-        let minus_new_phi = v.mul_add(v.constant(-2.0), phi);
-        let squares = minus_new_phi.mul_add(minus_new_phi, phi * phi);
+        // (φ′² + φ²)/2
+        let squares = (phi - v).mul_add(phi - v, v * v);
         squares
             .mul_add(v.constant(terms.force), v.constant(terms.linear))
             .mul_add(v, sum)
@@ -106,16 +105,16 @@ impl Potential for Cubic {
 pub struct General;
 
 impl Potential for General {
-    type Prepared<'a> = (&'a Terms, f64);
+    type Prepared<'a> = (&'a Terms, f64, f64);
 
     #[inline(always)]
-    fn prepare(terms: &Terms, weight: f64) -> (&Terms, f64) {
-        (terms, weight)
+    fn prepare(terms: &Terms, weight: f64, linear: f64) -> (&Terms, f64, f64) {
+        (terms, weight, linear)
     }
 
     #[inline(always)]
     fn add_force<S: Simd>(
-        (terms, weight): (&Terms, f64),
+        (terms, weight, linear): (&Terms, f64, f64),
         v: Lanes<S>,
         phi: Lanes<S>,
         sum: Lanes<S>,
@@ -135,12 +134,12 @@ impl Potential for General {
             let shape = (v * per_scale).sin() * ((v - phi) * per_scale).sinc();
             force = shape.mul_add(v.constant(height / scale), force);
         }
-        force.mul_add(v.constant(weight), sum)
+        force.mul_add(v.constant(weight), v.mul_add(v.constant(linear), sum))
     }
 
     #[inline(always)]
     fn add_energy<S: Simd>(
-        (terms, _): (&Terms, f64),
+        (terms, ..): (&Terms, f64, f64),
         phi: Lanes<S>,
         mut sum: Lanes<S>,
     ) -> Lanes<S> {

@@ -17,6 +17,8 @@ struct Midpoint<'a, M: Scheme, S: Simd> {
     /// The weight in f of each second difference, by axis and distance.
     weights: [[f64; MAX_RADIUS]; 3],
     potential: <M::Potential as Potential>::Prepared<'a>,
+    /// The same, with the stencil's weight for its centre added to the mass.
+    potential_and_centre: <M::Potential as Potential>::Prepared<'a>,
 }
 
 /// A row of the state and of the iterate.
@@ -26,13 +28,13 @@ struct Inputs {
     iterate: Cross,
 }
 
-/// The equation's terms at a vector of sites.
-struct Evaluated<S: Simd> {
+/// The values at a vector of sites.
+struct Sites<S: Simd> {
     phi: Lanes<S>,
     psi: Lanes<S>,
     v: Lanes<S>,
-    force: Lanes<S>,
-    residual: Lanes<S>,
+    /// The iterate ahead and behind, by axis and distance.
+    neighbours: [[[Lanes<S>; 2]; MAX_RADIUS]; 3],
 }
 
 impl Inputs {
@@ -46,59 +48,88 @@ impl Inputs {
     }
 }
 
+/// Calls `body` with the axis and the distance less one of each pair of the stencil's points.
+#[inline(always)]
+fn each_pair<M: Scheme>(mut body: impl FnMut(usize, usize)) {
+    for &axis in M::AXES {
+        for index in 0..M::STENCIL.radius() {
+            if M::STENCIL.weights()[index] != 0.0 {
+                body(axis, index);
+            }
+        }
+    }
+}
+
 impl<'a, M: Scheme, S: Simd> Midpoint<'a, M, S> {
     #[inline(always)]
     fn new(simd: S, constants: &'a Constants, substep: &Substep) -> Self {
-        let along = |inverse_square: f64| {
-            M::STENCIL
-                .weights()
-                .map(|weight| substep.gradient * inverse_square * weight)
-        };
+        let (mut weights, mut centre) = ([[0.0; MAX_RADIUS]; 3], 0.0);
+        each_pair::<M>(|axis, index| {
+            weights[axis][index] = substep.gradient * constants.inverse_squares[axis] * M::STENCIL.weights()[index];
+            centre -= 2.0 * weights[axis][index];
+        });
         Self {
             simd,
             drift: Lanes::splat(simd, substep.drift),
-            weights: constants.inverse_squares.map(along),
-            potential: M::Potential::prepare(&constants.terms, -substep.potential),
+            weights,
+            potential: M::Potential::prepare(&constants.terms, -substep.potential, 0.0),
+            potential_and_centre: M::Potential::prepare(&constants.terms, -substep.potential, centre),
         }
     }
 
     /// # Safety
     /// The contract of [`Patch`].
     #[inline(always)]
-    unsafe fn evaluate(&self, inputs: &Inputs, column: usize, live: Live<S>) -> Evaluated<S> {
+    unsafe fn load(&self, inputs: &Inputs, column: usize) -> Sites<S> {
         // SAFETY: the caller's promise covers the row and the stencil around it.
         unsafe {
-            let phi = Lanes::load(self.simd, inputs.phi.add(column));
-            let psi = Lanes::load(self.simd, inputs.psi.add(column));
             let v = inputs.iterate.load(self.simd, column, 0, 0);
-
-            let mut force = v.constant(0.0);
-            for &axis in M::AXES {
-                for index in 0..M::STENCIL.radius() {
-                    if M::STENCIL.weights()[index] != 0.0 {
-                        let ahead =
-                            inputs
-                                .iterate
-                                .load(self.simd, column, axis, index as isize + 1);
-                        let behind =
-                            inputs
-                                .iterate
-                                .load(self.simd, column, axis, -(index as isize + 1));
-                        force = ((ahead - v) + (behind - v))
-                            .mul_add(v.constant(self.weights[axis][index]), force);
-                    }
-                }
-            }
-            let force = M::Potential::add_force(self.potential, v, phi, force);
-            let residual = live.keep((self.drift.mul_add(psi, phi) - v) + force);
-            Evaluated {
-                phi,
-                psi,
+            let mut neighbours = [[[v; 2]; MAX_RADIUS]; 3];
+            each_pair::<M>(
+                #[inline(always)]
+                |axis, index| {
+                    let distance = index as isize + 1;
+                    neighbours[axis][index] = [
+                        inputs.iterate.load(self.simd, column, axis, distance),
+                        inputs.iterate.load(self.simd, column, axis, -distance),
+                    ];
+                },
+            );
+            Sites {
+                phi: Lanes::load(self.simd, inputs.phi.add(column)),
+                psi: Lanes::load(self.simd, inputs.psi.add(column)),
                 v,
-                force,
-                residual,
+                neighbours,
             }
         }
+    }
+
+    /// φ + drift·ψ + f(v) − v in the fewest operations. Its rounding is no worse than that of v.
+    #[inline(always)]
+    fn residual(&self, &Sites { phi, psi, v, ref neighbours }: &Sites<S>) -> Lanes<S> {
+        let mut sum = self.drift.mul_add(psi, phi - v);
+        each_pair::<M>(
+            #[inline(always)]
+            |axis, index| {
+                let [ahead, behind] = neighbours[axis][index];
+                sum = (ahead + behind).mul_add(v.constant(self.weights[axis][index]), sum);
+            },
+        );
+        M::Potential::add_force(self.potential_and_centre, v, phi, sum)
+    }
+
+    /// f(v) from differences, as the energy balance needs it.
+    #[inline(always)]
+    fn force(&self, &Sites { phi, v, ref neighbours, .. }: &Sites<S>) -> Lanes<S> {
+        let mut sum = v.constant(-0.0);
+        each_pair::<M>(
+            #[inline(always)]
+            |axis, index| {
+                let [ahead, behind] = neighbours[axis][index];
+                sum = ((ahead - v) + (behind - v)).mul_add(v.constant(self.weights[axis][index]), sum);
+            },
+        );
+        M::Potential::add_force(self.potential, v, phi, sum)
     }
 }
 
@@ -170,9 +201,9 @@ impl Kernel for Sweep<'_> {
             unsafe {
                 patch.each_vector(
                     #[inline(always)]
-                    |column, live| {
-                        let Evaluated { v, residual, .. } =
-                            equation.evaluate(&inputs, column, live);
+                    |column, live: Live<S>| {
+                        let sites = equation.load(&inputs, column);
+ let (v, residual) = (sites.v, live.keep(equation.residual(&sites)));
                         prefetch(upcoming.wrapping_add(column));
                         largest_residual.include(residual);
                         let next = if momentum == 0.0 {
@@ -222,14 +253,9 @@ impl Kernel for Finish<'_> {
             unsafe {
                 patch.each_vector(
                     #[inline(always)]
-                    |column, live| {
-                        let Evaluated {
-                            phi,
-                            psi,
-                            force,
-                            residual,
-                            ..
-                        } = equation.evaluate(&inputs, column, live);
+                    |column, live: Live<S>| {
+                        let sites @ Sites { phi, psi, .. } = equation.load(&inputs, column);
+ let (residual, force) = (live.keep(equation.residual(&sites)), equation.force(&sites));
                         let new_psi = live.keep(kick.mul_add(force, psi));
                         let new_phi = live.keep(equation.drift.mul_add(psi + new_psi, phi));
                         largest_residual.include(residual);

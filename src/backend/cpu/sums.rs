@@ -59,7 +59,7 @@ impl Kernel for SumEnergies {
         constants: &Constants,
         patch: &Patch,
     ) -> EnergySums {
-        let potential = M::Potential::prepare(&constants.terms, 1.0);
+        let potential = M::Potential::prepare(&constants.terms, 1.0, 0.0);
         // ψ² alone overflows long before the kinetic energy does.
         let dilution = Lanes::splat(simd, (self.expansion * self.expansion.sqrt()).recip());
         let zero = Lanes::splat(simd, 0.0);
