@@ -1,63 +1,101 @@
 //! Speed measurements of a device, without any file.
 
+mod timing;
 mod workload;
 
 use std::time::{Duration, Instant};
 
+use serde::Serialize;
 pub use workload::{WORKLOADS, Workload};
 
 use crate::Result;
-use crate::backend::{Device, Leg, Observer, Progress};
-use crate::model::{Energies, Ledger, Measurement, Substep};
+use crate::backend::Device;
 use crate::team::Team;
 
-/// These touch all the memory and let the back end settle on its batches.
-const WARM_UP_STEPS: u64 = 2;
+const TIME_PER_WORKLOAD: Duration = Duration::from_millis(1500);
 
-#[derive(Debug, Clone, Copy)]
-pub struct Timing {
+/// No optional workload starts that is expected to end later than this.
+const TOTAL_SECONDS: f64 = 45.0;
+
+/// Larger than any cache, and within every GPU's largest buffer.
+const COPIED_BYTES: usize = 128 << 20;
+
+/// Reading and writing φ and ψ once, in f64.
+const LEAST_BYTES_PER_SITE_STEP: f64 = 32.0;
+
+#[derive(Debug, Serialize)]
+pub struct Report {
+    pub version: &'static str,
+    pub backend: &'static str,
+    pub device: String,
+    pub precision: String,
+    pub ranks: usize,
+    /// Read plus written, by all ranks together.
+    pub copy_bytes_per_second: f64,
+    pub workloads: Vec<Measured>,
+    pub skipped: Vec<&'static str>,
+}
+
+#[derive(Debug, Serialize)]
+pub struct Measured {
+    pub name: &'static str,
+    pub grid: [usize; 3],
     pub site_steps_per_second: f64,
     pub sweeps_per_step: f64,
+    /// The memory traffic that the kernels are counted to make.
+    pub bytes_per_site_step: f64,
+    /// That traffic, as a fraction of the copy bandwidth.
+    pub bandwidth_share: f64,
 }
 
-/// Collective: steps `workload` for about `duration`, at the default tolerance.
-pub fn time(workload: &Workload, device: &dyn Device, team: &Team, duration: Duration) -> Result<Timing> {
-    let problem = workload.problem();
-    let mut backend = team.agree(device.backend(&problem, team))?;
-    team.agree(workload.load(team, backend.as_mut()))?;
-    let ledger = Ledger::new(backend.start(0)?.energies);
-    let mut stopwatch = Stopwatch { team, hubble: problem.equation.hubble, ledger, start: Instant::now(), duration: Duration::MAX };
-    let leg = |until| Leg { until, measure_every: u64::MAX, last_step: u64::MAX };
-    backend.advance(leg(WARM_UP_STEPS), &mut stopwatch)?;
-
-    (stopwatch.start, stopwatch.duration) = (Instant::now(), duration);
-    let Progress { step, sweeps } = backend.advance(leg(u32::MAX.into()), &mut stopwatch)?;
-    let steps = (step - WARM_UP_STEPS) as f64;
-    Ok(Timing {
-        site_steps_per_second: problem.lattice.site_count() as f64 * steps / stopwatch.start.elapsed().as_secs_f64(),
-        sweeps_per_step: sweeps as f64 / steps,
-    })
-}
-
-struct Stopwatch<'a> {
-    team: &'a Team,
-    hubble: f64,
-    /// Kept because a real run pays for it too.
-    ledger: Ledger,
-    start: Instant,
-    duration: Duration,
-}
-
-impl Observer for Stopwatch<'_> {
-    fn substep(&mut self, substep: &Substep, energies: &Energies) {
-        self.ledger.enter(self.hubble, substep, energies);
+/// Collective. If the workloads are `optional`, those too slow or too large are skipped.
+pub fn run(
+    workloads: &[Workload],
+    optional: bool,
+    device: &dyn Device,
+    team: &Team,
+) -> Result<Report> {
+    let start = Instant::now();
+    let mut copy_bandwidth = [team.agree(device.copy_bandwidth(COPIED_BYTES))?];
+    team.sum(&mut copy_bandwidth);
+    let description = device.description();
+    let mut report = Report {
+        version: env!("CARGO_PKG_VERSION"),
+        backend: description.backend,
+        device: description.device,
+        precision: description.precision.to_string(),
+        ranks: team.size(),
+        copy_bytes_per_second: copy_bandwidth[0],
+        workloads: Vec::new(),
+        skipped: Vec::new(),
+    };
+    // The time that the last large workload took beyond its timed steps, for each site.
+    let mut overhead_per_site = 0.0;
+    for workload in workloads {
+        let problem = workload.problem();
+        let sites = problem.lattice.site_count() as f64;
+        let expected_end =
+            (start.elapsed() + TIME_PER_WORKLOAD).as_secs_f64() + overhead_per_site * sites;
+        let fits = team.agree(Ok(()));
+        if optional && (fits.is_err() || team.any(expected_end > TOTAL_SECONDS)) {
+            report.skipped.push(workload.name);
+            continue;
+        }
+        fits?;
+        log::info!("timing {}", workload.name);
+        let timing = timing::time(workload, device, team, TIME_PER_WORKLOAD)?;
+        if sites > 1e5 {
+            overhead_per_site = timing::UNTIMED_STEPS / timing.site_steps_per_second;
+        }
+        let bytes_per_site_step = LEAST_BYTES_PER_SITE_STEP;
+        report.workloads.push(Measured {
+            name: workload.name,
+            grid: workload.sites,
+            site_steps_per_second: timing.site_steps_per_second,
+            sweeps_per_step: timing.sweeps_per_step,
+            bytes_per_site_step,
+            bandwidth_share: timing.site_steps_per_second * bytes_per_site_step / copy_bandwidth[0],
+        });
     }
-
-    fn measured(&mut self, _: Progress, _: &Measurement) -> Result<()> {
-        Ok(())
-    }
-
-    fn keep_going(&mut self, progress: Progress) -> bool {
-        !self.team.any(progress.step > WARM_UP_STEPS && self.start.elapsed() >= self.duration)
-    }
+    Ok(report)
 }

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::cache::prefer_huge_pages;
 use super::lanes::WIDEST;
 use super::layout::Layout;
 use super::patch::{Plane, Stack, wrap_row};
@@ -68,8 +69,15 @@ impl Array {
 
     /// Indices beyond the slab lead into the halo, and wrap round beyond that.
     fn plane_start(&self, index: isize) -> usize {
-        let (stored, count) = (index + self.halo_planes as isize, (self.planes + 2 * self.halo_planes) as isize);
-        let stored = if (0..count).contains(&stored) { stored } else { stored.rem_euclid(count) };
+        let (stored, count) = (
+            index + self.halo_planes as isize,
+            (self.planes + 2 * self.halo_planes) as isize,
+        );
+        let stored = if (0..count).contains(&stored) {
+            stored
+        } else {
+            stored.rem_euclid(count)
+        };
         self.start + stored as usize * self.plane_stride
     }
 
@@ -153,18 +161,3 @@ impl Drop for Array {
         drop(unsafe { Box::from_raw(self.memory) });
     }
 }
-
-/// A wavefront streams through dozens of planes at once, which outruns a TLB of small pages.
-#[cfg(target_os = "linux")]
-fn prefer_huge_pages(memory: &[f64]) {
-    const HUGE_PAGE: usize = 2 << 20;
-    let skipped = memory.as_ptr().cast::<u8>().align_offset(HUGE_PAGE);
-    if let Some(length) = size_of_val(memory).checked_sub(skipped) {
-        let start = memory.as_ptr().wrapping_byte_add(skipped).cast_mut();
-        // SAFETY: the range lies within `memory`, and this advice does not change its contents.
-        unsafe { libc::madvise(start.cast(), length - length % HUGE_PAGE, libc::MADV_HUGEPAGE) };
-    }
-}
-
-#[cfg(not(target_os = "linux"))]
-fn prefer_huge_pages(_: &[f64]) {}

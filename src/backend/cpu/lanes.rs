@@ -75,6 +75,12 @@ impl<S: Simd> Lanes<S> {
         unsafe { to.cast::<S::f64s>().write_unaligned(self.values) }
     }
 
+    #[cfg(target_arch = "x86_64")]
+    #[inline(always)]
+    pub fn register(self) -> S::f64s {
+        self.values
+    }
+
     /// `self·factor + term`, fused where the processor can.
     #[inline(always)]
     pub fn mul_add(self, factor: Self, term: Self) -> Self {
@@ -245,19 +251,6 @@ impl<S: Simd> Peak<S> {
         let high_word = words.iter().fold(0, |peak, word| peak.max(word >> 32));
         f64::from_bits(high_word << 32) * (1.0 + 1.0 / f64::from(1 << 20))
     }
-}
-
-/// Asks for the cache line at `address` ahead of time, where the processor can be asked.
-#[inline(always)]
-pub fn prefetch(address: *const f64) {
-    #[cfg(target_arch = "x86_64")]
-    // SAFETY: a prefetch is only a hint, harmless at any address.
-    unsafe {
-        use std::arch::x86_64::{_MM_HINT_T1, _mm_prefetch};
-        _mm_prefetch::<_MM_HINT_T1>(address.cast());
-    }
-    #[cfg(not(target_arch = "x86_64"))]
-    let _ = address;
 }
 
 /// The larger of two magnitudes, where NaN is the largest of all.

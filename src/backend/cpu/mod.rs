@@ -1,6 +1,7 @@
 //! The CPU back end: vectorised for the processor that it finds, and threaded.
 
 mod array;
+mod cache;
 mod grid;
 mod lanes;
 mod layout;

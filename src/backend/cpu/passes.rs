@@ -32,7 +32,7 @@ pub fn solve(grid: &mut Grid, substep: &Substep, solve: &mut Solve) -> Option<So
             relaxation,
             iterate: grid.stack(iterate, plane, radius),
             output: next.plane(plane),
- prefetch: grid.phi.plane(plane),
+            prefetch: grid.phi.plane(plane),
         };
         let mut residual = [0.0];
         // SAFETY: it reads one spare array and writes the other.
@@ -50,6 +50,7 @@ pub fn solve(grid: &mut Grid, substep: &Substep, solve: &mut Solve) -> Option<So
         iterate: grid.stack(&grid.spare[0], plane, radius),
         new_phi: grid.phi.plane(plane),
         new_psi: grid.psi.plane(plane),
+        streaming: false,
     };
     let mut extent = Extent::default();
     // SAFETY: it overwrites the state, but reads neighbours only of the iterate.

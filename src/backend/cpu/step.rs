@@ -2,7 +2,8 @@
 
 use pulp::Simd;
 
-use super::lanes::{Lanes, Live, Peak, prefetch};
+use super::cache::{end_streaming, prefetch, stream};
+use super::lanes::{Lanes, Live, Peak};
 use super::patch::{Cross, Patch, Plane, Row, Stack, wrap_row};
 use super::potential::Potential;
 use super::scheme::{Constants, Kernel, Scheme};
@@ -65,7 +66,8 @@ impl<'a, M: Scheme, S: Simd> Midpoint<'a, M, S> {
     fn new(simd: S, constants: &'a Constants, substep: &Substep) -> Self {
         let (mut weights, mut centre) = ([[0.0; MAX_RADIUS]; 3], 0.0);
         each_pair::<M>(|axis, index| {
-            weights[axis][index] = substep.gradient * constants.inverse_squares[axis] * M::STENCIL.weights()[index];
+            weights[axis][index] =
+                substep.gradient * constants.inverse_squares[axis] * M::STENCIL.weights()[index];
             centre -= 2.0 * weights[axis][index];
         });
         Self {
@@ -73,7 +75,11 @@ impl<'a, M: Scheme, S: Simd> Midpoint<'a, M, S> {
             drift: Lanes::splat(simd, substep.drift),
             weights,
             potential: M::Potential::prepare(&constants.terms, -substep.potential, 0.0),
-            potential_and_centre: M::Potential::prepare(&constants.terms, -substep.potential, centre),
+            potential_and_centre: M::Potential::prepare(
+                &constants.terms,
+                -substep.potential,
+                centre,
+            ),
         }
     }
 
@@ -106,7 +112,15 @@ impl<'a, M: Scheme, S: Simd> Midpoint<'a, M, S> {
 
     /// φ + drift·ψ + f(v) − v in the fewest operations. Its rounding is no worse than that of v.
     #[inline(always)]
-    fn residual(&self, &Sites { phi, psi, v, ref neighbours }: &Sites<S>) -> Lanes<S> {
+    fn residual(
+        &self,
+        &Sites {
+            phi,
+            psi,
+            v,
+            ref neighbours,
+        }: &Sites<S>,
+    ) -> Lanes<S> {
         let mut sum = self.drift.mul_add(psi, phi - v);
         each_pair::<M>(
             #[inline(always)]
@@ -120,13 +134,22 @@ impl<'a, M: Scheme, S: Simd> Midpoint<'a, M, S> {
 
     /// f(v) from differences, as the energy balance needs it.
     #[inline(always)]
-    fn force(&self, &Sites { phi, v, ref neighbours, .. }: &Sites<S>) -> Lanes<S> {
+    fn force(
+        &self,
+        &Sites {
+            phi,
+            v,
+            ref neighbours,
+            ..
+        }: &Sites<S>,
+    ) -> Lanes<S> {
         let mut sum = v.constant(-0.0);
         each_pair::<M>(
             #[inline(always)]
             |axis, index| {
                 let [ahead, behind] = neighbours[axis][index];
-                sum = ((ahead - v) + (behind - v)).mul_add(v.constant(self.weights[axis][index]), sum);
+                sum = ((ahead - v) + (behind - v))
+                    .mul_add(v.constant(self.weights[axis][index]), sum);
             },
         );
         M::Potential::add_force(self.potential, v, phi, sum)
@@ -203,7 +226,7 @@ impl Kernel for Sweep<'_> {
                     #[inline(always)]
                     |column, live: Live<S>| {
                         let sites = equation.load(&inputs, column);
- let (v, residual) = (sites.v, live.keep(equation.residual(&sites)));
+                        let (v, residual) = (sites.v, live.keep(equation.residual(&sites)));
                         prefetch(upcoming.wrapping_add(column));
                         largest_residual.include(residual);
                         let next = if momentum == 0.0 {
@@ -231,6 +254,8 @@ pub struct Finish<'a> {
     /// These may be the patch's own planes.
     pub new_phi: Plane,
     pub new_psi: Plane,
+    /// Whether ψ′ bypasses the cache. φ′ cannot, as its ghost columns are copied from it.
+    pub streaming: bool,
 }
 
 impl Kernel for Finish<'_> {
@@ -255,20 +280,28 @@ impl Kernel for Finish<'_> {
                     #[inline(always)]
                     |column, live: Live<S>| {
                         let sites @ Sites { phi, psi, .. } = equation.load(&inputs, column);
- let (residual, force) = (live.keep(equation.residual(&sites)), equation.force(&sites));
+                        let (residual, force) =
+                            (live.keep(equation.residual(&sites)), equation.force(&sites));
                         let new_psi = live.keep(kick.mul_add(force, psi));
                         let new_phi = live.keep(equation.drift.mul_add(psi + new_psi, phi));
                         largest_residual.include(residual);
                         largest_phi.include(new_phi);
                         largest_psi.include(new_psi);
                         new_phi.store(phi_output.add(column));
-                        new_psi.store(psi_output.add(column));
+                        if self.streaming {
+                            stream(new_psi, psi_output.add(column));
+                        } else {
+                            new_psi.store(psi_output.add(column));
+                        }
                     },
                 );
                 if M::WRAPS_ROWS {
                     wrap_row(phi_output, patch.columns.end, M::STENCIL.halo());
                 }
             }
+        }
+        if self.streaming {
+            end_streaming();
         }
         (
             largest_residual.bound(),

@@ -14,6 +14,9 @@ use super::sums::{EnergySums, SumEnergies};
 use crate::model::Substep;
 use crate::model::solve::{Extent, Relaxation};
 
+/// From this size on, the state has left the cache by the next step anyway.
+const UNCACHED_SITES: usize = 1 << 20;
+
 /// What a march found out.
 pub struct Findings {
     /// The largest of each sweep.
@@ -25,7 +28,11 @@ pub struct Findings {
 
 impl Findings {
     pub fn new(gains: &[f64]) -> Self {
-        Self { residuals: vec![0.0; gains.len() + 1], extent: Extent::default(), sums: Vec::new() }
+        Self {
+            residuals: vec![0.0; gains.len() + 1],
+            extent: Extent::default(),
+            sums: Vec::new(),
+        }
     }
 
     fn note_residual(&mut self, sweep: usize, residual: f64) {
@@ -33,7 +40,11 @@ impl Findings {
     }
 
     pub fn merge(&mut self, other: &Self) {
-        other.residuals.iter().enumerate().for_each(|(sweep, &residual)| self.note_residual(sweep, residual));
+        other
+            .residuals
+            .iter()
+            .enumerate()
+            .for_each(|(sweep, &residual)| self.note_residual(sweep, residual));
         self.extent = union(self.extent, other.extent);
         self.sums.extend(&other.sums);
     }
@@ -67,8 +78,22 @@ struct Pipeline {
 }
 
 impl<'a> Tile<'a> {
-    pub fn new(grid: &'a Grid, substep: &'a Substep, gains: &'a [f64], scratch_rows: &'a RowOffsets, rows: Range<isize>, planes: Range<isize>) -> Self {
-        Self { grid, substep, gains, scratch_rows, rows, unclaimed_planes: Mutex::new(planes) }
+    pub fn new(
+        grid: &'a Grid,
+        substep: &'a Substep,
+        gains: &'a [f64],
+        scratch_rows: &'a RowOffsets,
+        rows: Range<isize>,
+        planes: Range<isize>,
+    ) -> Self {
+        Self {
+            grid,
+            substep,
+            gains,
+            scratch_rows,
+            rows,
+            unclaimed_planes: Mutex::new(planes),
+        }
     }
 
     fn radius(&self) -> isize {
@@ -117,7 +142,11 @@ impl<'a> Tile<'a> {
     /// The tile's rows in `plane`, with `margin` more on each side.
     fn patch(&self, plane: isize, margin: isize) -> Patch<'_> {
         let grid = self.grid;
-        let (margin, first_row) = if grid.layout.blocks == 1 { (0, 0) } else { (margin, self.rows.start - MAX_DEPTH as isize) };
+        let (margin, first_row) = if grid.layout.blocks == 1 {
+            (0, 0)
+        } else {
+            (margin, self.rows.start - MAX_DEPTH as isize)
+        };
         let (start, end) = (self.rows.start - margin, self.rows.end + margin);
         Patch {
             phi: grid.phi.plane(plane),
@@ -131,14 +160,33 @@ impl<'a> Tile<'a> {
     /// Guesses the plane at the `front`, and moves on every sweep that then has its input.
     fn feed(&self, front: isize, pipeline: &mut Pipeline) {
         let (grid, substep, radius, depth) = (self.grid, self.substep, self.radius(), self.depth());
-        let Pipeline { direction, windows, free, found } = pipeline;
+        let Pipeline {
+            direction,
+            windows,
+            free,
+            found,
+        } = pipeline;
         // Sweeps leave memory idle, so each fetches a plane that will soon be wanted.
         let (next, last) = (front + *direction, front - depth * *direction);
-        let upcoming = [grid.spare[0].plane(last), grid.psi.plane(next), grid.phi.plane(next), grid.spare[1].plane(last)];
+        let upcoming = [
+            grid.spare[0].plane(last),
+            grid.psi.plane(next),
+            grid.phi.plane(next),
+        ];
 
-        let mut fresh = free.pop().expect("the last sweep frees a plane for each that enters");
+        let mut fresh = free
+            .pop()
+            .expect("the last sweep frees a plane for each that enters");
         // SAFETY: it reads the state, which nothing writes now, and writes this thread's scratch.
-        unsafe { grid.kernels.run(Guess { substep, output: fresh }, &self.patch(front, depth)) };
+        unsafe {
+            grid.kernels.run(
+                Guess {
+                    substep,
+                    output: fresh,
+                },
+                &self.patch(front, depth),
+            )
+        };
 
         for (sweep, window) in windows.iter_mut().enumerate() {
             window.push_back(fresh);
@@ -153,10 +201,27 @@ impl<'a> Tile<'a> {
             // The oldest plane is read for the last time, so the output takes its place in cache.
             fresh = window.pop_front().expect("the window is full");
             let residual = if let Some(&gain) = self.gains.get(sweep) {
-                let relaxation = Relaxation { gain, momentum: 0.0 };
-                let prefetch = upcoming.get(self.gains.len() - 1 - sweep).copied().unwrap_or(patch.phi);
+                let relaxation = Relaxation {
+                    gain,
+                    momentum: 0.0,
+                };
+                let prefetch = upcoming
+                    .get(self.gains.len() - 1 - sweep)
+                    .copied()
+                    .unwrap_or(patch.phi);
                 // SAFETY: as for the guess.
-                unsafe { grid.kernels.run(Sweep { substep, relaxation, iterate, output: fresh, prefetch }, &patch) }
+                unsafe {
+                    grid.kernels.run(
+                        Sweep {
+                            substep,
+                            relaxation,
+                            iterate,
+                            output: fresh,
+                            prefetch,
+                        },
+                        &patch,
+                    )
+                }
             } else {
                 free.push(fresh);
                 self.finish(plane, iterate, &patch, found)
@@ -182,18 +247,15 @@ impl<'a> Tile<'a> {
             });
         }
         let (new_phi, new_psi) = (grid.spare[0].plane(plane), grid.spare[1].plane(plane));
-        // SAFETY: this patch has no margin, so no other tile writes these rows of the spare arrays.
-        let (residual, extent) = unsafe {
-            grid.kernels.run(
-                Finish {
-                    substep,
-                    iterate,
-                    new_phi,
-                    new_psi,
-                },
-                patch,
-            )
+        let finish = Finish {
+            substep,
+            iterate,
+            new_phi,
+            new_psi,
+            streaming: grid.layout.sites() >= UNCACHED_SITES,
         };
+        // SAFETY: this patch has no margin, so no other march writes these rows of the spare arrays.
+        let (residual, extent) = unsafe { grid.kernels.run(finish, patch) };
         found.extent = union(found.extent, extent);
         residual
     }

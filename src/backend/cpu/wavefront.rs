@@ -114,25 +114,49 @@ impl Wavefront {
         // enough to give every thread an end of a tile.
         let cuts = grid.workers.threads().div_ceil(2 * blocks).min(planes);
         let tile = |index: usize| {
-            let (rows, planes) = (grid.layout.block(index / cuts).0, share(planes, index % cuts, cuts));
-            Tile::new(grid, substep, gains, &self.scratch_rows, signed(rows), signed(planes))
+            let (rows, planes) = (
+                grid.layout.block(index / cuts).0,
+                share(planes, index % cuts, cuts),
+            );
+            Tile::new(
+                grid,
+                substep,
+                gains,
+                &self.scratch_rows,
+                signed(rows),
+                signed(planes),
+            )
         };
         let tiles: Vec<Tile> = (0..blocks * cuts).map(tile).collect();
 
         // A thread that finds no tile left to start helps one to finish, from its far end.
         let march = |index: usize| {
-            let direction = if index < tiles.len() { Direction::Up } else { Direction::Down };
-            let scratch = self.scratch.lock().unwrap().pop().expect("there is scratch for every thread");
+            let direction = if index < tiles.len() {
+                Direction::Up
+            } else {
+                Direction::Down
+            };
+            let scratch = self
+                .scratch
+                .lock()
+                .unwrap()
+                .pop()
+                .expect("there is scratch for every thread");
             let found = tiles[index % tiles.len()].march(direction, &scratch);
             self.scratch.lock().unwrap().push(scratch);
             found
         };
         let mut marches = Vec::new();
-        grid.workers.run(2 * tiles.len(), march, |found| marches.push(found));
+        grid.workers
+            .run(2 * tiles.len(), march, |found| marches.push(found));
 
         let (upward, downward) = marches.split_at(tiles.len());
         let mut all = Findings::new(gains);
-        upward.iter().zip(downward).flat_map(<[_; 2]>::from).for_each(|found| all.merge(found));
+        upward
+            .iter()
+            .zip(downward)
+            .flat_map(<[_; 2]>::from)
+            .for_each(|found| all.merge(found));
         all
     }
 }
@@ -183,4 +207,3 @@ fn adopt(grid: &mut Grid, substep: &Substep, found: Findings) -> Solved {
         energies,
     }
 }
-

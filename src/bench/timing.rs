@@ -1,0 +1,82 @@
+//! Times the steps of one workload.
+
+use std::time::{Duration, Instant};
+
+use super::Workload;
+
+use crate::Result;
+use crate::backend::{Device, Leg, Observer, Progress};
+use crate::model::{Energies, Ledger, Measurement, Substep};
+use crate::team::Team;
+
+/// These touch all the memory and let the back end settle on its batches.
+const WARM_UP_STEPS: u64 = 2;
+
+/// What setting up, warming up and finishing the queued work cost at worst, in steps.
+pub const UNTIMED_STEPS: f64 = 10.0;
+
+#[derive(Debug, Clone, Copy)]
+pub struct Timing {
+    pub site_steps_per_second: f64,
+    pub sweeps_per_step: f64,
+}
+
+/// Collective: steps `workload` for about `duration`, at the default tolerance.
+pub fn time(
+    workload: &Workload,
+    device: &dyn Device,
+    team: &Team,
+    duration: Duration,
+) -> Result<Timing> {
+    let problem = workload.problem();
+    let mut backend = team.agree(device.backend(&problem, team))?;
+    team.agree(workload.load(team, backend.as_mut()))?;
+    let ledger = Ledger::new(backend.start(0)?.energies);
+    let mut stopwatch = Stopwatch {
+        team,
+        hubble: problem.equation.hubble,
+        ledger,
+        start: Instant::now(),
+        duration: Duration::MAX,
+    };
+    let leg = |until| Leg {
+        until,
+        measure_every: u64::MAX,
+        last_step: u64::MAX,
+    };
+    backend.advance(leg(WARM_UP_STEPS), &mut stopwatch)?;
+
+    (stopwatch.start, stopwatch.duration) = (Instant::now(), duration);
+    let Progress { step, sweeps } = backend.advance(leg(u32::MAX.into()), &mut stopwatch)?;
+    let steps = (step - WARM_UP_STEPS) as f64;
+    Ok(Timing {
+        site_steps_per_second: problem.lattice.site_count() as f64 * steps
+            / stopwatch.start.elapsed().as_secs_f64(),
+        sweeps_per_step: sweeps as f64 / steps,
+    })
+}
+
+struct Stopwatch<'a> {
+    team: &'a Team,
+    hubble: f64,
+    /// Kept because a real run pays for it too.
+    ledger: Ledger,
+    start: Instant,
+    duration: Duration,
+}
+
+impl Observer for Stopwatch<'_> {
+    fn substep(&mut self, substep: &Substep, energies: &Energies) {
+        self.ledger.enter(self.hubble, substep, energies);
+    }
+
+    fn measured(&mut self, _: Progress, _: &Measurement) -> Result<()> {
+        Ok(())
+    }
+
+    fn keep_going(&mut self, progress: Progress) -> bool {
+        !self
+            .team
+            .any(progress.step > WARM_UP_STEPS && self.start.elapsed() >= self.duration)
+    }
+}

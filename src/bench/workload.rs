@@ -1,0 +1,148 @@
+//! The problems that are timed.
+
+use std::f64::consts::TAU;
+
+use crate::Result;
+use crate::backend::{Backend, TRANSFER_SITES};
+use crate::model::lattice::pieces;
+use crate::model::{Equation, Field, Form, Lattice, Order, Power, Problem};
+use crate::team::Team;
+
+/// The paper's wave on the unit box, with Δt = 0.2 Δx.
+#[derive(Debug, Clone, Copy)]
+pub struct Workload {
+    pub name: &'static str,
+    pub sites: [usize; 3],
+    /// Whether φ has white noise of ±0.01 added.
+    rough: bool,
+    form: Form,
+    p: u32,
+    hubble: f64,
+}
+
+const SMOOTH: Workload = Workload {
+    name: "smooth",
+    sites: [128; 3],
+    rough: false,
+    form: Form::Two,
+    p: 3,
+    hubble: 0.0,
+};
+const ROUGH: Workload = Workload {
+    name: "rough",
+    rough: true,
+    ..SMOOTH
+};
+
+/// The most telling first, since a slow device does not get through them all.
+pub const WORKLOADS: [Workload; 12] = [
+    SMOOTH,
+    ROUGH,
+    Workload {
+        name: "paper",
+        sites: [200, 1, 1],
+        p: 6,
+        ..SMOOTH
+    },
+    Workload {
+        name: "smooth-expanding",
+        hubble: 0.1,
+        ..SMOOTH
+    },
+    Workload {
+        name: "rough-expanding",
+        hubble: 0.1,
+        ..ROUGH
+    },
+    Workload {
+        name: "form-1",
+        form: Form::One,
+        ..ROUGH
+    },
+    Workload {
+        name: "form-3",
+        form: Form::Three,
+        ..ROUGH
+    },
+    Workload {
+        name: "p-6",
+        p: 6,
+        ..ROUGH
+    },
+    Workload {
+        name: "plane",
+        sites: [1024, 1024, 1],
+        ..ROUGH
+    },
+    Workload {
+        name: "odd-size",
+        sites: [97, 101, 103],
+        ..ROUGH
+    },
+    Workload {
+        name: "smooth-large",
+        sites: [256; 3],
+        ..SMOOTH
+    },
+    Workload {
+        name: "rough-large",
+        sites: [256; 3],
+        ..ROUGH
+    },
+];
+
+impl Workload {
+    pub fn problem(&self) -> Problem {
+        let Self {
+            sites,
+            form,
+            p,
+            hubble,
+            ..
+        } = *self;
+        Problem {
+            lattice: Lattice {
+                sites,
+                lengths: [1.0; 3],
+            },
+            equation: Equation {
+                form,
+                hubble,
+                mass_squared: 1.0,
+                powers: vec![Power { lambda: 1.0, p }],
+                cosine: None,
+            },
+            dt: 0.2 / sites.into_iter().fold(1, usize::max) as f64,
+            time_order: Order::Second,
+            space_order: Order::Second,
+            tolerance: None,
+            max_iterations: 1000,
+        }
+    }
+
+    pub fn load(&self, team: &Team, backend: &mut dyn Backend) -> Result<()> {
+        let nx = self.sites[0];
+        let wave: Vec<(f64, f64)> = (0..nx)
+            .map(|index| (TAU * index as f64 / nx as f64).sin_cos())
+            .collect();
+        let value = |field, site: usize| match field {
+            Field::Phi if self.rough => 4.0 * wave[site % nx].1 + 0.01 * white_noise(site),
+            Field::Phi => 4.0 * wave[site % nx].1,
+            Field::Psi => 4.0 * TAU * wave[site % nx].0,
+        };
+        let slab = team.slab(&self.problem().lattice).sites();
+        for piece in pieces(slab.clone(), TRANSFER_SITES) {
+            for field in Field::BOTH {
+                let values: Vec<f64> = piece.clone().map(|site| value(field, site)).collect();
+                backend.write(field, piece.start - slab.start, &values)?;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Uniform between −1 and 1.
+fn white_noise(site: usize) -> f64 {
+    use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
+    BuildHasherDefault::<DefaultHasher>::new().hash_one(site) as i64 as f64 / i64::MAX as f64
+}
