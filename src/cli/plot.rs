@@ -1,12 +1,116 @@
 //! `kgds-gpu plot`
 
-use super::Context;
+use std::path::PathBuf;
+
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+
+use super::{Context, terminal};
+use crate::model::Field;
+use crate::plot::{self, Cut, Kind, Request, Source, Target, naming};
 use crate::{Error, Result};
 
+const EXAMPLES: &str = "\
+Examples:
+  kgds-gpu plot run.h5                                  an overview, as run.png
+  kgds-gpu plot a.h5 b.h5 --kind errors -o errors.svg   two runs overlaid
+  kgds-gpu plot box.h5 --kind slice --slice y=0.25 --time 0,1,2
+  kgds-gpu plot run.h5 -o run.gif                       the field in motion";
+
 #[derive(Debug, clap::Args)]
-pub struct Arguments {}
+#[command(after_help = EXAMPLES)]
+pub struct Arguments {
+    /// Run files, finished or not. Several are overlaid
+    #[arg(required = true, value_name = "FILE")]
+    files: Vec<PathBuf>,
+    /// The picture: .png, .svg, or .gif for an animation [default: a free name ending in .png]
+    #[arg(short, long, value_name = "PICTURE")]
+    output: Option<PathBuf>,
+    /// Replace the picture if it exists
+    #[arg(long)]
+    force: bool,
+    /// What to draw; a comma-separated list makes a sheet [default: overview]
+    #[arg(long, value_delimiter = ',', ignore_case = true)]
+    kind: Vec<Kind>,
+    /// Times of profiles, slices and spectra; each takes the nearest record
+    #[arg(
+        long,
+        value_name = "T,…",
+        value_delimiter = ',',
+        allow_negative_numbers = true
+    )]
+    time: Vec<f64>,
+    /// Coordinates to hold fixed, such as z=0.5 or y=0,z=0 [default: the middle of the box]
+    #[arg(long, value_name = "AXIS=AT,…", value_delimiter = ',')]
+    slice: Vec<Cut>,
+    /// The field of profiles, maps and slices
+    #[arg(long, default_value = "phi", value_parser = field_parser())]
+    field: Field,
+    /// The ends of the value axis or colour bar [default: those of the data]
+    #[arg(long, value_name = "LOW,HIGH", value_parser = parse_range, allow_hyphen_values = true)]
+    range: Option<[f64; 2]>,
+    /// A run's name in the picture; give it once for each file [default: the settings that differ]
+    #[arg(long, value_name = "TEXT")]
+    label: Vec<String>,
+    /// A heading for the picture
+    #[arg(long, value_name = "TEXT")]
+    title: Option<String>,
+    /// Pixels an inch [default: 192, or 96 for a GIF]
+    #[arg(long, value_parser = clap::value_parser!(u32).range(48..=1200))]
+    dpi: Option<u32>,
+}
+
+fn field_parser() -> impl TypedValueParser<Value = Field> {
+    PossibleValuesParser::new(Field::BOTH.map(Field::name)).map(|name| match name.as_str() {
+        "psi" => Field::Psi,
+        _ => Field::Phi,
+    })
+}
+
+fn parse_range(text: &str) -> std::result::Result<[f64; 2], &'static str> {
+    let parse = || {
+        let (low, high) = text.split_once(',')?;
+        let [low, high]: [f64; 2] = [low.trim().parse().ok()?, high.trim().parse().ok()?];
+        (low < high && (high - low).is_finite()).then_some([low, high])
+    };
+    parse().ok_or("write two finite numbers, the lower first, such as -4,4")
+}
 
 /// Returns the exit status.
-pub fn execute(_arguments: Arguments, _context: &Context) -> Result<u8> {
-    Err(Error::input("not built yet"))
+pub fn execute(arguments: Arguments, context: &Context) -> Result<u8> {
+    let request = Request {
+        kinds: arguments.kind,
+        field: arguments.field,
+        times: arguments.time,
+        holds_last: false,
+        cuts: distinct(arguments.slice)?,
+        range: arguments.range,
+        title: arguments.title,
+        dpi: arguments.dpi,
+    };
+    let mut sources = Source::open_all(&arguments.files)?;
+    naming::name_runs(&mut sources, &arguments.label)?;
+    let target = match arguments.output {
+        Some(path) => Target::named(path, arguments.force)?,
+        None => Target::named_after(&arguments.files[0])?,
+    };
+    target.write(&plot::draw(&sources, &request, target.format)?)?;
+    let path = target.path.to_string_lossy();
+    if context.json {
+        terminal::print_json(&serde_json::json!({ "output": path }))?;
+    } else if !context.quiet {
+        terminal::print(&format!("{path}\n"))?;
+    }
+    Ok(0)
+}
+
+fn distinct(cuts: Vec<Cut>) -> Result<Vec<Cut>> {
+    for (index, cut) in cuts.iter().enumerate() {
+        if let Some(earlier) = cuts[..index].iter().find(|other| other.axis == cut.axis) {
+            return Err(Error::input(format!(
+                "--slice fixes one axis at both {} and {}; give each axis once",
+                earlier.position, cut.position
+            )));
+        }
+    }
+    Ok(cuts)
 }

@@ -1,0 +1,66 @@
+//! A figure for each moment, on axes that hold still.
+
+use super::chart::{Extent, Figure, render};
+use super::{Kind, Request, Source, sheet};
+use crate::{Error, Result};
+
+const MOST_FRAMES: usize = 200;
+
+pub fn animate(sources: &[Source], request: &Request, dpi: u32) -> Result<Vec<u8>> {
+    let kinds = match request.kinds.as_slice() {
+        [] if sheet::have_planes(sources, request)? => vec![Kind::Slice],
+        [] => vec![Kind::Profile],
+        kinds if kinds.iter().all(|kind| kind.takes_times()) => kinds.to_vec(),
+        _ => {
+            return Err(Error::input(
+                "a GIF shows --kind profile, slice, spectrum or variance; write the other kinds to .png or .svg",
+            ));
+        }
+    };
+    let times = frame_times(sources, &kinds, request)?;
+    let compose = |frame: usize| {
+        let request = Request {
+            kinds: kinds.clone(),
+            times: vec![times[frame]],
+            holds_last: true,
+            ..request.clone()
+        };
+        sheet::compose(sources, &request)
+    };
+
+    // The frames are read twice, so that only one is ever in memory.
+    let mut extents = Vec::new();
+    for frame in 0..times.len() {
+        let panels = compose(frame)?.panels;
+        extents.resize(panels.len(), Extent::EMPTY);
+        for (extent, panel) in extents.iter_mut().zip(panels) {
+            *extent = extent.union(panel.values.extent);
+        }
+    }
+    render::gif(times.len(), dpi, |frame| -> Result<Figure> {
+        let mut figure = compose(frame)?;
+        for (panel, &extent) in figure.panels.iter_mut().zip(&extents) {
+            panel.values.extent = extent;
+        }
+        Ok(figure)
+    })
+}
+
+/// The times of the records of the run that goes furthest.
+fn frame_times(sources: &[Source], kinds: &[Kind], request: &Request) -> Result<Vec<f64>> {
+    let recorded: Vec<&[f64]> = if kinds.iter().any(|kind| kind.shows_field()) {
+        let sources = sheet::with_snapshots(sources)?.into_iter();
+        sources.map(|source| &*source.snapshot_times).collect()
+    } else {
+        let sources = sheet::with_spectra(sources)?.into_iter();
+        sources
+            .map(|source| Ok(&*source.spectra()?.t))
+            .collect::<Result<_>>()?
+    };
+    let end = |times: &[f64]| times[times.len() - 1];
+    let furthest = (recorded.into_iter())
+        .max_by(|a, b| end(a).total_cmp(&end(b)))
+        .unwrap_or_default();
+    let records = request.records(furthest, MOST_FRAMES, "records to animate")?;
+    Ok(records.into_iter().map(|record| furthest[record]).collect())
+}

@@ -1,0 +1,21 @@
+//! Panels of curves and coloured maps, drawn as one SVG scene. Nothing here knows about runs.
+
+mod canvas;
+mod colour;
+mod curve;
+mod figure;
+mod label;
+mod legend;
+mod panel;
+mod plotted;
+mod raster;
+pub mod render;
+mod scale;
+
+pub use colour::{Colour, Pen};
+pub use curve::{Curve, Thinner};
+pub use figure::Figure;
+pub use label::Label;
+pub use panel::{Panel, share_values};
+pub use raster::Raster;
+pub use scale::{Axis, Extent};

@@ -1,0 +1,97 @@
+//! What one pair of axes shows.
+
+use super::colour::Ramp;
+use super::legend::Entry;
+use super::{Axis, Colour, Curve, Extent, Label, Pen, Raster};
+
+#[derive(Debug, Clone)]
+pub struct Panel {
+    pub title: Label,
+    pub across: Axis,
+    /// The y axis of curves, or the colour bar of a map.
+    pub values: Axis,
+    pub(super) curves: Vec<Curve>,
+    pub(super) map: Option<Map>,
+    /// A labelled horizontal line.
+    pub(super) level: Option<(f64, Label)>,
+    /// Written across the middle, to say why there is nothing to see.
+    pub note: Label,
+}
+
+/// A raster that fills the extents of both axes.
+#[derive(Debug, Clone)]
+pub struct Map {
+    pub raster: Raster,
+    pub up: Axis,
+    /// Width over height, where both axes are lengths.
+    pub aspect: Option<f64>,
+}
+
+impl Panel {
+    pub fn new(title: Label, across: Axis, values: Axis) -> Self {
+        Self {
+            title,
+            across,
+            values,
+            curves: Vec::new(),
+            map: None,
+            level: None,
+            note: Label::default(),
+        }
+    }
+
+    pub fn add_curve(&mut self, label: Label, pen: Pen, points: Vec<[f64; 2]>) {
+        for &[x, y] in &points {
+            self.across.extent.add(x);
+            self.values.extent.add(y);
+        }
+        self.curves.push(Curve { label, pen, points });
+    }
+
+    pub fn with_level(mut self, value: f64, label: Label) -> Self {
+        self.values.extent.add(value);
+        self.level = Some((value, label));
+        self
+    }
+
+    pub fn with_map(mut self, raster: Raster, up: Axis, aspect: Option<f64>) -> Self {
+        self.values.extent = self.values.extent.union(raster.extent());
+        self.map = Some(Map { raster, up, aspect });
+        self
+    }
+
+    pub(super) fn legend(&self) -> Vec<Entry> {
+        self.curves
+            .iter()
+            .filter(|curve| !curve.label.is_empty())
+            .map(|curve| (Some(curve.pen), curve.label.clone()))
+            .collect()
+    }
+
+    /// A map's colours and their axis: centred on zero if both signs matter.
+    pub(super) fn colouring(&self) -> (Ramp, Axis) {
+        let Extent { low, high, .. } = self.values.extent;
+        let reach = high.max(-low);
+        match self.values.limits {
+            Some([low, high]) if low == -high => (Ramp::Diverging, self.values.clone()),
+            None if high.min(-low) >= 0.05 * reach => (
+                Ramp::Diverging,
+                self.values.clone().covering([-reach, reach]),
+            ),
+            _ => (Ramp::Sequential, self.values.clone()),
+        }
+    }
+
+    pub(super) fn pen_colours(&self) -> impl Iterator<Item = Colour> + '_ {
+        self.curves.iter().map(|curve| curve.pen.colour)
+    }
+}
+
+/// Gives the panels one scale of values, so that they can be compared by eye.
+pub fn share_values(panels: &mut [Panel]) {
+    let extents = panels.iter().map(|panel| panel.values.extent);
+    let shared = extents.fold(Extent::EMPTY, Extent::union);
+    for panel in panels {
+        panel.values.extent = shared;
+    }
+}

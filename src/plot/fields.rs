@@ -1,0 +1,102 @@
+//! Panels of a field's snapshots: profiles, space-time maps and slices.
+
+use super::chart::{Axis, Label, Panel, Raster, Thinner};
+use super::moments::Moments;
+use super::request::AXIS_NAMES;
+use super::section::Section;
+use super::{Request, Source};
+use crate::model::Field;
+use crate::{Error, Result};
+
+fn value_axis(field: Field) -> Axis {
+    Axis::linear(match field {
+        Field::Phi => "*φ*",
+        Field::Psi => "*ψ*",
+    })
+}
+
+fn chosen_snapshots(source: &Source, request: &Request, default: usize) -> Result<Vec<usize>> {
+    let what = format!("snapshots of {}", source.path.display());
+    request.records(&source.snapshot_times, default, &what)
+}
+
+/// The field along a line, for each run at each time.
+pub fn profile(sources: &[&Source], request: &Request) -> Result<Panel> {
+    let first = Section::new(sources[0], request)?;
+    let axis = first.line_axis()?;
+    let default = if sources.len() == 1 { 2 } else { 1 };
+    let mut moments = Moments::default();
+    let mut across = first.box_axis(axis);
+    for source in sources {
+        let section = Section::new(source, request)?;
+        if section.line_axis()? != axis {
+            return Err(Error::input(format!(
+                "the profiles of {} and {} do not both run along {}; plot them separately",
+                sources[0].path.display(),
+                source.path.display(),
+                AXIS_NAMES[axis]
+            )));
+        }
+        across.extent = across.extent.union(section.box_axis(axis).extent);
+        for snapshot in chosen_snapshots(source, request, default)? {
+            let mut thinner = Thinner::new();
+            section.read_line(snapshot, axis, |index, value| {
+                let index = index as f64;
+                let point = [index * section.spacing[axis], value];
+                thinner.push(index / section.sites[axis] as f64, point);
+            })?;
+            let time = source.snapshot_times[snapshot];
+            moments.add(source, time, section.place(&[axis]), thinner.finish());
+        }
+    }
+    let title = Label::plain("Profile");
+    Ok(moments.draw_on(Panel::new(title, across, value_axis(request.field))))
+}
+
+/// The field along a line, with time running upwards.
+pub fn map(source: &Source, request: &Request) -> Result<Panel> {
+    let section = Section::new(source, request)?;
+    let axis = section.line_axis()?;
+    let sites = section.sites[axis];
+    let times = &source.snapshot_times;
+    // A lone snapshot is given one step to fill.
+    let end = times[times.len() - 1].max(source.file.config().problem.dt);
+    let size = [sites.min(Raster::MOST), Raster::MOST];
+    let mut raster = Raster::new(size, [sites, times.len()]);
+    // Each snapshot fills the times that are nearer to it than to any other.
+    let border = |after: usize| match after {
+        0 => 0,
+        _ if after == times.len() => Raster::MOST,
+        _ => ((times[after - 1] + times[after]) / 2.0 / end * Raster::MOST as f64).round() as usize,
+    };
+    for snapshot in 0..times.len() {
+        let mut line = Raster::for_grid([sites, 1]);
+        section.read_line(snapshot, axis, |index, value| {
+            line.add(line.cell_of(0, index, sites), 0, value);
+        })?;
+        let first = border(snapshot).min(Raster::MOST - 1);
+        raster.add_line(&line, first..border(snapshot + 1).max(first + 1));
+    }
+    let plural = if times.len() == 1 { "" } else { "s" };
+    let count = Label::plain(format!("{} snapshot{plural}", times.len()));
+    let title = Label::list([source.name.clone(), count, section.place(&[axis])]);
+    let panel = Panel::new(title, section.cell_axis(axis), value_axis(request.field));
+    Ok(panel.with_map(raster, Axis::linear("*t*").covering([0.0, end]), None))
+}
+
+/// The field on a plane, a panel for each time.
+pub fn slices(source: &Source, request: &Request) -> Result<Vec<Panel>> {
+    let section = Section::new(source, request)?;
+    let axes = section.plane_axes()?;
+    let [width, height] = axes.map(|axis| section.sites[axis] as f64 * section.spacing[axis]);
+    let slice = |snapshot: usize| {
+        let time = Label::equation("*t*", source.snapshot_times[snapshot]);
+        let title = Label::list([source.name.clone(), section.place(&axes), time]);
+        let [across, up] = axes.map(|axis| section.cell_axis(axis));
+        let raster = section.read_plane(snapshot, axes)?;
+        let panel = Panel::new(title, across, value_axis(request.field));
+        Ok(panel.with_map(raster, up, Some(width / height)))
+    };
+    let chosen = chosen_snapshots(source, request, 1)?;
+    chosen.into_iter().map(slice).collect()
+}

@@ -1,0 +1,125 @@
+//! What runs are called in a picture.
+
+use super::Source;
+use super::chart::Label;
+use crate::config::Key;
+use crate::model::Form;
+use crate::{Error, Result};
+
+/// The settings that an overview lists, and their symbols.
+const HEADLINE: [(Key, &str); 7] = [
+    (Key::Form, "Form"),
+    (Key::P, "*p*"),
+    (Key::Hubble, "*H*"),
+    (Key::MassSquared, "*m*^{2}"),
+    (Key::Lambda, "*λ*"),
+    (Key::Grid, "sites"),
+    (Key::Dt, "Δ*t*"),
+];
+
+/// Other settings that are short enough to name a run by.
+const TELLING: [Key; 13] = [
+    Key::Length,
+    Key::Amplitude,
+    Key::Cosine,
+    Key::CosineScale,
+    Key::NoiseIndex,
+    Key::NoiseAmplitude,
+    Key::NoiseCutoff,
+    Key::Seed,
+    Key::TimeOrder,
+    Key::SpaceOrder,
+    Key::Tolerance,
+    Key::Precision,
+    Key::Term,
+];
+
+/// Runs that differ in one of these are named after their files.
+const LENGTHY: [Key; 5] = [
+    Key::Initial,
+    Key::Phi,
+    Key::Psi,
+    Key::Noise,
+    Key::NoiseTable,
+];
+const MOST_SETTINGS_IN_A_NAME: usize = 3;
+
+/// The form as the paper numbers it.
+pub fn form_name(form: Form) -> &'static str {
+    match form {
+        Form::One => "I",
+        Form::Two => "II",
+        Form::Three => "III",
+        Form::ThreeCorrected => "IIIc",
+    }
+}
+
+/// Names each run by its label, or else by the settings that set it apart, or else by its file.
+pub fn name_runs(sources: &mut [Source], labels: &[String]) -> Result<()> {
+    let names = match labels.len() {
+        0 if sources.len() == 1 => return Ok(()),
+        0 => telling_names(sources),
+        count if count == sources.len() => labels.iter().map(Label::plain).collect(),
+        count => {
+            return Err(Error::input(format!(
+                "the number of labels ({count}) is not the number of files ({}); give --label once for each file, or not at all",
+                sources.len()
+            )));
+        }
+    };
+    for (source, name) in sources.iter_mut().zip(names) {
+        source.name = name;
+    }
+    Ok(())
+}
+
+fn telling_names(sources: &[Source]) -> Vec<Label> {
+    let mut keys: Vec<_> = HEADLINE
+        .iter()
+        .map(|&(key, _)| key)
+        .chain(TELLING)
+        .collect();
+    keys.retain(|&key| varies(sources, key));
+    if keys.len() > MOST_SETTINGS_IN_A_NAME || LENGTHY.iter().any(|&key| varies(sources, key)) {
+        keys.clear();
+    }
+    let by_settings = |source: &Source| Label::list(keys.iter().map(|&key| setting(source, key)));
+    let by_file = |source: &Source| Label::plain(source.file_name());
+    let by_path = |source: &Source| Label::plain(source.path.to_string_lossy());
+    let distinct = |name: &dyn Fn(&Source) -> Label| {
+        let names: Vec<_> = sources.iter().map(name).collect();
+        let is_new = |index: usize| !names[..index].contains(&names[index]);
+        (0..names.len()).all(is_new).then_some(names)
+    };
+    distinct(&by_settings)
+        .or_else(|| distinct(&by_file))
+        .unwrap_or_else(|| sources.iter().map(by_path).collect())
+}
+
+/// The main settings that all the runs have in common.
+pub fn shared_settings(sources: &[Source]) -> Label {
+    let keys = HEADLINE.iter().filter(|(key, _)| !varies(sources, *key));
+    Label::list(keys.map(|&(key, _)| setting(&sources[0], key)))
+}
+
+fn varies(sources: &[Source], key: Key) -> bool {
+    let value = |source: &Source| source.file.config().value(key);
+    (sources.iter()).any(|source| value(source) != value(&sources[0]))
+}
+
+fn setting(source: &Source, key: Key) -> Label {
+    let config = source.file.config();
+    let text = config.value_text(key);
+    let symbol = HEADLINE.iter().find(|(listed, _)| *listed == key);
+    let symbol = symbol.map_or(key.name(), |(_, symbol)| symbol);
+    match (key, text.parse()) {
+        (Key::Form, _) => Label::plain(format!(
+            "{symbol} {}",
+            form_name(config.problem.equation.form)
+        )),
+        (Key::Grid, _) => Label::plain(format!("{} {symbol}", text.replace('x', "×"))),
+        _ if text.is_empty() => Label::plain(format!("no {symbol}")),
+        (Key::Seed, _) | (_, Err(_)) => Label::plain(format!("{symbol} = {text}")),
+        (_, Ok(number)) => Label::equation(symbol, number),
+    }
+}

@@ -1,0 +1,179 @@
+//! What the user asked to see.
+
+use std::str::FromStr;
+
+use crate::model::Field;
+use crate::text::rounded;
+use crate::{Error, Result};
+
+pub const AXIS_NAMES: [&str; 3] = ["x", "y", "z"];
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+pub enum Kind {
+    /// A sheet of the kinds that suit the run
+    Overview,
+    /// The errors of the energy balance and of the paper's Hamiltonian
+    Errors,
+    /// The energy and its four parts
+    Energy,
+    /// Grid-scale vibration, with the threshold of its onset
+    Roughness,
+    /// The mean, rms, minimum and maximum of φ
+    Statistics,
+    /// The field along a line
+    Profile,
+    /// The field along a line, against time
+    Map,
+    /// The field on a plane
+    Slice,
+    /// The power spectrum P(k) of φ
+    Spectrum,
+    /// The spectrum as variance per ln k, which is flat for a scale-free field
+    Variance,
+}
+
+impl Kind {
+    /// Whether it shows chosen moments rather than the whole run.
+    pub fn takes_times(self) -> bool {
+        matches!(
+            self,
+            Self::Profile | Self::Slice | Self::Spectrum | Self::Variance
+        )
+    }
+
+    pub fn shows_field(self) -> bool {
+        matches!(self, Self::Profile | Self::Map | Self::Slice)
+    }
+}
+
+/// A coordinate held fixed, as in `z=0.5`.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Cut {
+    pub axis: usize,
+    pub position: f64,
+}
+
+impl FromStr for Cut {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> std::result::Result<Self, Self::Err> {
+        let parse = || {
+            let (name, position) = text.split_once('=')?;
+            let is_named = |axis: &&str| axis.eq_ignore_ascii_case(name.trim());
+            Some(Self {
+                axis: AXIS_NAMES.iter().position(is_named)?,
+                position: position.trim().parse().ok()?,
+            })
+        };
+        parse().ok_or("write an axis and a coordinate, such as z=0.5")
+    }
+}
+
+#[derive(Debug, Clone)]
+pub struct Request {
+    /// Empty for the default.
+    pub kinds: Vec<Kind>,
+    pub field: Field,
+    /// Empty for each kind's default.
+    pub times: Vec<f64>,
+    /// Whether a run that ends before a time shows its last record, as it must in an animation.
+    pub holds_last: bool,
+    pub cuts: Vec<Cut>,
+    /// The ends of the value axis or colour bar.
+    pub range: Option<[f64; 2]>,
+    pub title: Option<String>,
+    pub dpi: Option<u32>,
+}
+
+impl Default for Request {
+    fn default() -> Self {
+        Self {
+            kinds: Vec::new(),
+            field: Field::Phi,
+            times: Vec::new(),
+            holds_last: false,
+            cuts: Vec::new(),
+            range: None,
+            title: None,
+            dpi: None,
+        }
+    }
+}
+
+impl Request {
+    /// The records nearest the times asked for, or else `default` of them, ending with the last.
+    pub fn records(&self, recorded: &[f64], default: usize, what: &str) -> Result<Vec<usize>> {
+        if self.times.is_empty() {
+            Ok(spread_records(recorded.len(), default))
+        } else if self.holds_last {
+            let nearest = |&time| nearest_record(recorded, time);
+            Ok(self.times.iter().map(nearest).collect())
+        } else {
+            nearest_records(recorded, &self.times, what)
+        }
+    }
+}
+
+/// The record nearest each of `wanted`, without repeats. `what` names the records in a refusal.
+fn nearest_records(recorded: &[f64], wanted: &[f64], what: &str) -> Result<Vec<usize>> {
+    let (Some(&first), Some(&last)) = (recorded.first(), recorded.last()) else {
+        return Ok(Vec::new());
+    };
+    let mut chosen = Vec::new();
+    for &time in wanted {
+        // A time copied from a label has six digits.
+        if !(first..=last * (1.0 + 1e-5)).contains(&time) {
+            return Err(Error::input(format!(
+                "--time {time} is outside the {what}, which go from t = {} to {}",
+                rounded(first),
+                rounded(last)
+            )));
+        }
+        let record = nearest_record(recorded, time);
+        if !chosen.contains(&record) {
+            chosen.push(record);
+        }
+    }
+    Ok(chosen)
+}
+
+/// `recorded` must be sorted and not empty.
+fn nearest_record(recorded: &[f64], time: f64) -> usize {
+    let after = recorded
+        .partition_point(|&t| t < time)
+        .min(recorded.len() - 1);
+    let before = after.saturating_sub(1);
+    if time - recorded[before] < recorded[after] - time {
+        before
+    } else {
+        after
+    }
+}
+
+/// At most `most` of `count` records, evenly spread and ending with the last.
+fn spread_records(count: usize, most: usize) -> Vec<usize> {
+    match count.min(most) {
+        0 => Vec::new(),
+        1 => vec![count - 1],
+        taken => (0..taken)
+            .map(|index| (index * (count - 1) + (taken - 1) / 2) / (taken - 1))
+            .collect(),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn records_are_chosen_by_time_or_evenly() {
+        let chosen = |wanted: &[f64]| nearest_records(&[0.0, 1.0, 2.0, 2.2], wanted, "").ok();
+        assert_eq!(chosen(&[2.15, 0.4, 0.6, 1.0]), Some(vec![3, 0, 1]));
+        for outside in [-0.1, 2.3, f64::NAN] {
+            assert_eq!(chosen(&[outside]), None);
+        }
+        assert_eq!(spread_records(101, 6), [0, 20, 40, 60, 80, 100]);
+        assert_eq!(spread_records(3, 6), [0, 1, 2]);
+        assert_eq!(spread_records(3, 1), [2]);
+    }
+}

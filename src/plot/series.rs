@@ -1,0 +1,167 @@
+//! Panels of the series against time.
+
+use super::Source;
+use super::chart::{Axis, Colour, Extent, Label, Panel, Pen, Thinner};
+use crate::Result;
+use crate::model::ledger::ONSET_ROUGHNESS;
+
+/// Energies that range over more than this factor are drawn on a logarithmic axis.
+const LINEAR_RANGE: f64 = 1e3;
+
+/// A run's two measures of accuracy.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Accuracy {
+    /// `energy_error`
+    Balance,
+    /// The change of `hamiltonian_modified`, relative to its start: the paper's measure.
+    Hamiltonian,
+}
+
+impl Accuracy {
+    /// Its magnitude in each row.
+    pub fn of(self, source: &Source) -> Result<Vec<f64>> {
+        let mut values = source.file.series(match self {
+            Self::Balance => "energy_error",
+            Self::Hamiltonian => "hamiltonian_modified",
+        })?;
+        let start = match self {
+            Self::Balance => 0.0,
+            Self::Hamiltonian => values.first().copied().unwrap_or(0.0),
+        };
+        // A start of zero gives nothing to be relative to.
+        let size = if start == 0.0 { 1.0 } else { start };
+        for value in &mut values {
+            *value = ((*value - start) / size).abs();
+        }
+        Ok(values)
+    }
+
+    /// The Hamiltonian is the modified one if space `expands`.
+    pub fn formula(self, expands: bool) -> &'static str {
+        match self {
+            Self::Balance => "|energy error|",
+            Self::Hamiltonian if expands => "|*H\u{303}*_{C}(*t*) / *H\u{303}*_{C}(0) − 1|",
+            Self::Hamiltonian => "|*H*_{C}(*t*) / *H*_{C}(0) − 1|",
+        }
+    }
+}
+
+fn against_time(title: &str, values: Axis) -> Panel {
+    let time = Axis::linear("*t*").covering([0.0; 2]);
+    Panel::new(Label::math(title), time, values)
+}
+
+fn add(panel: &mut Panel, source: &Source, label: Label, pen: Pen, values: &[f64]) -> Result<()> {
+    let times = source.file.series("t")?;
+    let end = times.last().copied().unwrap_or(0.0);
+    let points = times.iter().zip(values).map(|(&t, &value)| [t, value]);
+    // On a logarithmic axis such a curve lies hidden along the bottom edge.
+    let is_hidden = panel.values.logarithmic && values.iter().all(|&value| value == 0.0);
+    let label = if is_hidden && !label.is_empty() && !values.is_empty() {
+        label.then(Label::plain(" (zero)"))
+    } else {
+        label
+    };
+    panel.add_curve(label, pen, Thinner::over(end, points));
+    Ok(())
+}
+
+/// A curve for each run.
+fn overlay(
+    mut panel: Panel,
+    sources: &[Source],
+    values: impl Fn(&Source) -> Result<Vec<f64>>,
+) -> Result<Panel> {
+    for source in sources {
+        let (label, pen) = (source.name.clone(), Pen::distinct(source.index));
+        add(&mut panel, source, label, pen, &values(source)?)?;
+    }
+    Ok(panel)
+}
+
+/// One panel for one run; for several, a panel for each measure.
+pub fn errors(sources: &[Source]) -> Result<Vec<Panel>> {
+    let expands = (sources.iter()).any(|source| source.file.config().problem.expands());
+    let measures = [
+        (Accuracy::Balance, "Energy balance"),
+        (Accuracy::Hamiltonian, "The paper’s Hamiltonian"),
+    ];
+    let [source] = sources else {
+        let panel = |(measure, title): (Accuracy, &str)| {
+            let panel = against_time(title, Axis::logarithmic(measure.formula(expands)));
+            overlay(panel, sources, |source| measure.of(source))
+        };
+        return measures.into_iter().map(panel).collect();
+    };
+    let mut panel = against_time("Errors", Axis::logarithmic("relative error"));
+    // The balance goes last, to lie on top where the two coincide.
+    for (index, (measure, _)) in measures.into_iter().enumerate().rev() {
+        let (label, pen) = (Label::math(measure.formula(expands)), Pen::distinct(index));
+        add(&mut panel, source, label, pen, &measure.of(source)?)?;
+    }
+    Ok(vec![panel])
+}
+
+/// One run's parts and total, or the totals of several.
+pub fn energy(sources: &[Source]) -> Result<Panel> {
+    let mut is_wide = false;
+    for source in sources {
+        is_wide |= energy_ranges_widely(source)?;
+    }
+    let axis = match is_wide {
+        true => Axis::logarithmic("|energy|"),
+        false => Axis::linear("energy").covering([0.0; 2]),
+    };
+    let read = |source: &Source, name: &str| -> Result<Vec<f64>> {
+        let values = source.file.series(name)?.into_iter();
+        Ok(values
+            .map(|value| if is_wide { value.abs() } else { value })
+            .collect())
+    };
+    let mut panel = against_time("Energy", axis);
+    let [source] = sources else {
+        return overlay(panel, sources, |source| read(source, "energy"));
+    };
+    for (index, name) in PARTS.into_iter().enumerate() {
+        let (label, pen) = (Label::plain(name), Pen::distinct(index));
+        add(&mut panel, source, label, pen, &read(source, name)?)?;
+    }
+    let (label, pen) = (Label::plain("total"), Pen::solid(Colour::INK));
+    add(&mut panel, source, label, pen, &read(source, "energy")?)?;
+    Ok(panel)
+}
+
+const PARTS: [&str; 4] = ["kinetic", "gradient", "mass", "potential"];
+
+/// Judged by the sum of the parts' magnitudes, since the total may pass through zero.
+fn energy_ranges_widely(source: &Source) -> Result<bool> {
+    let mut sizes = vec![0.0; source.file.series("t")?.len()];
+    for name in PARTS {
+        for (size, part) in sizes.iter_mut().zip(source.file.series(name)?) {
+            *size += part.abs();
+        }
+    }
+    let extent: Extent = sizes.into_iter().collect();
+    Ok(extent.high > LINEAR_RANGE * extent.low)
+}
+
+pub fn roughness(sources: &[Source]) -> Result<Panel> {
+    let panel = against_time("Grid-scale vibration", Axis::logarithmic("roughness"));
+    let panel = overlay(panel, sources, |source| source.file.series("roughness"))?;
+    Ok(panel.with_level(ONSET_ROUGHNESS, Label::plain("onset")))
+}
+
+/// Four statistics of one run, or the rms of several.
+pub fn statistics(sources: &[Source]) -> Result<Panel> {
+    let [source] = sources else {
+        let panel = against_time("Size of the field", Axis::linear("rms of *φ*"));
+        return overlay(panel, sources, |source| source.file.series("phi_rms"));
+    };
+    let mut panel = against_time("Range of the field", Axis::linear("*φ*"));
+    for (name, colour) in [("max", 1), ("min", 0), ("rms", 2), ("mean", 6)] {
+        let values = source.file.series(&format!("phi_{name}"))?;
+        let (label, pen) = (Label::plain(name), Pen::distinct(colour));
+        add(&mut panel, source, label, pen, &values)?;
+    }
+    Ok(panel)
+}

@@ -1,0 +1,198 @@
+//! From a request to the figure that answers it.
+
+use super::chart::{Figure, Label, Panel, share_values};
+use super::section::Section;
+use super::{Kind, Request, Source, fields, naming, series, spectra};
+use crate::model::Field;
+use crate::{Error, Result};
+
+/// More would be too small to read, and slow to draw.
+const MOST_PANELS: usize = 48;
+/// An overview of more runs than this leaves out the panel that each would get to itself.
+const MOST_MAPS_IN_OVERVIEW: usize = 3;
+
+pub fn compose(sources: &[Source], request: &Request) -> Result<Figure> {
+    let is_overview = request.kinds.is_empty() || request.kinds.contains(&Kind::Overview);
+    let kinds = kinds(sources, request)?;
+    check_options(&kinds, request)?;
+    let mut panels = Vec::new();
+    for kind in kinds {
+        panels.extend(panels_of(kind, sources, request)?);
+    }
+    for panel in &mut panels {
+        finish(panel, request.range)?;
+    }
+    let mut figure = Figure::new(panels);
+    // A picture of chosen kinds is likely bound for a paper, whose caption does this job.
+    if is_overview {
+        if let [source] = sources {
+            figure.heading = Label::plain(source.file_name());
+        }
+        figure.remarks.push(naming::shared_settings(sources));
+    }
+    if let Some(title) = &request.title {
+        figure.heading = Label::plain(title);
+    }
+    figure
+        .remarks
+        .extend(sources.iter().filter_map(Source::shortfall));
+    Ok(figure)
+}
+
+/// The kinds asked for, with the overview spelt out and none twice.
+fn kinds(sources: &[Source], request: &Request) -> Result<Vec<Kind>> {
+    let asked = match request.kinds.as_slice() {
+        [] => &[Kind::Overview],
+        asked => asked,
+    };
+    let mut kinds = Vec::new();
+    for &kind in asked {
+        let members = match kind {
+            Kind::Overview => overview(sources, request)?,
+            _ => vec![kind],
+        };
+        for member in members {
+            if !kinds.contains(&member) {
+                kinds.push(member);
+            }
+        }
+    }
+    Ok(kinds)
+}
+
+fn overview(sources: &[Source], request: &Request) -> Result<Vec<Kind>> {
+    let mut kinds = vec![Kind::Errors, Kind::Energy, Kind::Roughness];
+    kinds.push(match sources.iter().any(Source::has_spectra) {
+        true => Kind::Spectrum,
+        false => Kind::Statistics,
+    });
+    let mut line_axes = Vec::new();
+    for source in sources.iter().filter(|source| source.has_snapshots()) {
+        line_axes.push(Section::new(source, request)?.line_axis()?);
+    }
+    if let Some(axis) = line_axes.first() {
+        if line_axes.iter().all(|other| other == axis) {
+            kinds.push(Kind::Profile);
+        }
+        if sources.len() <= MOST_MAPS_IN_OVERVIEW {
+            kinds.push(match have_planes(sources, request)? {
+                true => Kind::Slice,
+                false => Kind::Map,
+            });
+        }
+    }
+    Ok(kinds)
+}
+
+pub fn have_planes(sources: &[Source], request: &Request) -> Result<bool> {
+    for source in sources {
+        if Section::new(source, request)?.active_axes().len() < 2 {
+            return Ok(false);
+        }
+    }
+    Ok(true)
+}
+
+/// An option that would change nothing is refused, lest the picture be taken for what was asked.
+fn check_options(kinds: &[Kind], request: &Request) -> Result<()> {
+    let shows_field = kinds.iter().any(|kind| kind.shows_field());
+    let refusal = if !request.times.is_empty() && !kinds.iter().any(|kind| kind.takes_times()) {
+        "--time applies to a profile, slice, spectrum or variance, and this picture has none"
+    } else if !request.cuts.is_empty() && !shows_field {
+        "--slice applies to a profile, map or slice, and this picture has none"
+    } else if request.field != Field::Phi && !shows_field {
+        "--field applies to a profile, map or slice, and this picture has none"
+    } else if request.range.is_some() && kinds.len() > 1 && !kinds.iter().all(|k| k.shows_field()) {
+        "--range needs panels of one quantity, and this picture has several"
+    } else {
+        return Ok(());
+    };
+    Err(Error::input(format!("{refusal}; choose with --kind")))
+}
+
+fn panels_of(kind: Kind, sources: &[Source], request: &Request) -> Result<Vec<Panel>> {
+    Ok(match kind {
+        Kind::Overview => unreachable!("an overview is spelt out first"),
+        Kind::Errors => series::errors(sources)?,
+        Kind::Energy => vec![series::energy(sources)?],
+        Kind::Roughness => vec![series::roughness(sources)?],
+        Kind::Statistics => vec![series::statistics(sources)?],
+        Kind::Spectrum | Kind::Variance => {
+            vec![spectra::spectrum(kind, &with_spectra(sources)?, request)?]
+        }
+        Kind::Profile => vec![fields::profile(&with_snapshots(sources)?, request)?],
+        Kind::Map => side_by_side(sources, 1, |source| Ok(vec![fields::map(source, request)?]))?,
+        Kind::Slice => side_by_side(sources, request.times.len().max(1), |source| {
+            fields::slices(source, request)
+        })?,
+    })
+}
+
+/// Up to `each` maps of each run, all on one colour scale.
+fn side_by_side(
+    sources: &[Source],
+    each: usize,
+    draw: impl Fn(&Source) -> Result<Vec<Panel>>,
+) -> Result<Vec<Panel>> {
+    let sources = with_snapshots(sources)?;
+    let count = sources.len() * each;
+    if count > MOST_PANELS {
+        return Err(Error::input(format!(
+            "{count} panels are more than the {MOST_PANELS} that a sheet holds; give fewer files or times"
+        )));
+    }
+    let mut panels = Vec::new();
+    for source in sources {
+        panels.extend(draw(source)?);
+    }
+    share_values(&mut panels);
+    Ok(panels)
+}
+
+pub fn with_snapshots(sources: &[Source]) -> Result<Vec<&Source>> {
+    holding(sources, Source::has_snapshots, "snapshots", "snapshot")
+}
+
+pub fn with_spectra(sources: &[Source]) -> Result<Vec<&Source>> {
+    holding(sources, Source::has_spectra, "spectra", "spectrum")
+}
+
+/// The runs that have the records needed; there must be one.
+fn holding<'a>(
+    sources: &'a [Source],
+    has: fn(&Source) -> bool,
+    records: &str,
+    flag: &str,
+) -> Result<Vec<&'a Source>> {
+    let (held, lacking): (Vec<_>, Vec<_>) = sources.iter().partition(|source| has(source));
+    if held.is_empty() {
+        return Err(Error::input(format!(
+            "{} holds no {records}; a run writes them with --{flag}-every TIME",
+            sources[0].path.display()
+        )));
+    }
+    for source in lacking {
+        source.warn_once(&format!("holds no {records}, so some panels leave it out"));
+    }
+    Ok(held)
+}
+
+/// Applies the range, and explains a panel that looks empty.
+fn finish(panel: &mut Panel, range: Option<[f64; 2]>) -> Result<()> {
+    let values = &mut panel.values;
+    if let Some([low, _]) = range
+        && low <= 0.0
+        && values.logarithmic
+    {
+        return Err(Error::input(format!(
+            "--range starts at {low}, but the axis is logarithmic; start it above 0"
+        )));
+    }
+    values.limits = range;
+    if values.extent.low > values.extent.high {
+        panel.note = Label::plain("nothing recorded yet");
+    } else if values.logarithmic && values.extent.high == 0.0 {
+        panel.note = Label::plain("exactly zero throughout");
+    }
+    Ok(())
+}
