@@ -18,6 +18,7 @@ pub fn execute(Arguments { settings }: Arguments, context: &Context) -> Result<u
     let team = &context.team;
     let config =
         (team.agree(settings.resolve())).map_err(|error| with_limits(error, &settings, team))?;
+    refuse_disagreement(&config, team)?;
     let device = team.agree(backend::open(&config.hardware, team))?;
     if settings.is_on(Key::DryRun)? {
         return dry_run(&config, device.as_ref(), context).map(|()| 0);
@@ -26,6 +27,21 @@ pub fn execute(Arguments { settings }: Arguments, context: &Context) -> Result<u
     let summary = simulation::run(&config, device.as_ref(), team, &mut progress)?;
     drop(progress);
     terminal::conclude(&summary, context)
+}
+
+/// Collective. Each rank reads `--config` for itself, and only the root has a standard input.
+fn refuse_disagreement(config: &Config, team: &Team) -> Result<()> {
+    let shared = format!("{:?}", (&config.problem, &config.initial, &config.schedule));
+    let checksums = team.all_gather(&[crc32fast::hash(shared.as_bytes())]);
+    match checksums
+        .iter()
+        .position(|&checksum| checksum != checksums[0])
+    {
+        Some(rank) => Err(Error::input(format!(
+            "ranks 0 and {rank} have different settings. Give every rank the same flags, and keep --config and the input files where all of them can read them"
+        ))),
+        None => Ok(()),
+    }
 }
 
 /// Adds what does fit to the refusal of a grid whose sites cannot even be counted.

@@ -100,6 +100,11 @@ pub fn excerpt(text: &str) -> String {
     shown
 }
 
+/// A pipe or standard input has no folder of its own.
+fn is_stream(file: &Path) -> bool {
+    !file.is_file() || file == Path::new("/dev/stdin") || file.starts_with("/dev/fd")
+}
+
 #[derive(Debug, Clone, Default)]
 pub struct Layer {
     entries: BTreeMap<Key, Entry>,
@@ -223,7 +228,7 @@ impl Layer {
     /// A path, taken from the folder of the config file that names it.
     pub fn path(&self, key: Key) -> Result<Option<PathBuf>> {
         let folder = match self.entry(key).map(|entry| &entry.origin) {
-            Some(Origin::Line(Some(file), _)) => file.parent(),
+            Some(Origin::Line(Some(file), _)) if !is_stream(file) => file.parent(),
             _ => None,
         };
         self.given(key, |text| {

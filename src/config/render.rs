@@ -32,6 +32,10 @@ fn literal(value: &Value) -> String {
     match value {
         // The TOML library would spell out every zero of 1e-300.
         Value::Float(number) => format!("{number:?}"),
+        // It would also spread a string over lines. JSON's escapes are TOML's, but for DEL.
+        Value::String(text) => serde_json::json!(text)
+            .to_string()
+            .replace('\x7f', "\\u007f"),
         Value::Array(items) => {
             let items: Vec<_> = items.iter().map(literal).collect();
             format!("[{}]", items.join(", "))

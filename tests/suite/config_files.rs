@@ -116,7 +116,7 @@ fn a_doubtful_line_is_named_with_its_cause() {
     for (line, cause) in [
         ("hubble = 0,001", "decimal"),
         ("hubble = \"0,001\"", "decimal"),
-        ("length = [0,001]", "greater than 0"),
+        ("length = [0,001]", "decimal"),
         ("hubel = 1", "Did you mean `hubble`?"),
         ("tend = 1", "Did you mean `t_end`?"),
         ("t-end = 2", "already set by t_end = 0.5 (c.toml, line 6)"),
@@ -183,6 +183,40 @@ fn the_resolved_config_resolves_to_itself() {
         assert_eq!(config["checkpoint_every"], "60.25s".into());
         assert_eq!(config["max_wall_time"], "1410m".into());
     }
+}
+
+#[test]
+fn a_formula_of_many_lines_is_stored_on_one() {
+    let sandbox = Sandbox::new();
+    let formula = format!("1{}+ 2", "\n".repeat(300));
+    sandbox.exits(
+        0,
+        &format!("--backend cpu --t-end 0 --phi '{formula}' -o run.h5"),
+    );
+    assert_eq!(
+        sandbox.exits(0, "info run.h5 --json").json()["config"]["phi"],
+        formula
+    );
+}
+
+#[cfg(unix)]
+#[test]
+fn a_piped_config_names_paths_from_the_current_folder() {
+    use std::io::Write;
+
+    let sandbox = Sandbox::new();
+    let (reader, mut writer) = std::io::pipe().unwrap();
+    writer
+        .write_all(b"t_end = 0.002\noutput = 'piped.h5'")
+        .unwrap();
+    drop(writer);
+    expect_status(
+        0,
+        sandbox
+            .command("--backend cpu --config /dev/stdin")
+            .stdin(reader),
+    );
+    assert_eq!(sandbox.open("piped.h5").last("step"), 2.0);
 }
 
 #[test]

@@ -59,10 +59,13 @@ fn input_file(layer: &Layer, key: Key, inputs: Inputs) -> Result<Option<PathBuf>
     };
     let refuse = |why: String| layer.error(key, format!("cannot read {}: {why}", path.display()));
     let absolute = (path.canonicalize()).map_err(|error| refuse(error.to_string()))?;
+    let is_unprintable = |c: char| c.is_control() || c == char::REPLACEMENT_CHARACTER;
     if !absolute.is_file() {
         Err(refuse("it is not a regular file".into()))
-    } else if absolute.to_str().is_none() {
-        Err(refuse("its full path is not valid Unicode".into()))
+    } else if absolute.to_string_lossy().contains(is_unprintable) {
+        Err(refuse(
+            "a config cannot hold its full path, which is not printable Unicode".into(),
+        ))
     } else {
         Ok(Some(absolute))
     }
