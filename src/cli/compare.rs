@@ -25,8 +25,12 @@ pub struct Arguments {
 pub fn execute(arguments: Arguments, context: &Context) -> Result<u8> {
     let runs = [&RunFile::open(&arguments.a)?, &RunFile::open(&arguments.b)?];
     let comparison = compare(runs)?;
-    if comparison.rows < 2 && !comparison.identical {
-        log::warn!("the runs share no row after t = 0. Give them the same --series-every");
+    for (shared, record) in [(comparison.rows, "row"), (comparison.snapshots, "snapshot")] {
+        if shared < 2 && !comparison.identical {
+            log::warn!(
+                "the runs share no {record} after t = 0. Give them the same end and cadences"
+            );
+        }
     }
     if context.json {
         terminal::print_json(&comparison)?;

@@ -136,7 +136,7 @@ fn table(outcomes: &[Outcome]) -> String {
             summary.map(|summary| summary.onset.map_or("none".into(), text::rounded)),
             Some(outcome.file_name()),
         ];
-        let parameters = keys.iter().map(|&key| outcome.config.value_text(key));
+        let parameters = keys.iter().map(|&key| outcome.config.rounded_text(key));
         parameters
             .chain(results.map(|cell| cell.unwrap_or("-".into())))
             .collect()

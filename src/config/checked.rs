@@ -76,6 +76,14 @@ impl Config {
         }
     }
 
+    /// As [`Self::value_text`], with a number rounded for reading: 0.1² is 0.01.
+    pub(crate) fn rounded_text(&self, key: Key) -> String {
+        match self.value(key) {
+            Some(toml::Value::Float(number)) => text::rounded(number),
+            _ => self.value_text(key),
+        }
+    }
+
     /// The grid without its trailing axes of one site.
     fn grid_text(&self) -> String {
         let lattice = &self.problem.lattice;

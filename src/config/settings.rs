@@ -60,29 +60,31 @@ impl Settings {
 
     /// Checks everything, and logs what the user should know about the result.
     pub fn resolve(&self) -> Result<Config> {
-        let (config, notices) = self.resolve_silently()?;
-        for notice in notices {
-            log::warn!("{notice}");
-        }
-        Ok(config)
+        self.resolve_silently().map(announce)
     }
 
     /// As [`Self::resolve`], but returns the notices.
     pub fn resolve_silently(&self) -> Result<(Config, Vec<String>)> {
-        let (config, notices) = resolve::config(&self.merged()?, Inputs::Read)?;
-        let own_file = self.file.as_ref().map(|file| file.path.as_path());
-        config.refuse_overwriting(config.input_files().chain(own_file))?;
+        let (config, mut notices) = resolve::config(&self.merged()?, Inputs::Read)?;
+        if let Some(ConfigFile { path, layer }) = &self.file {
+            config.refuse_overwriting([path.as_path()].into_iter())?;
+            if layer
+                .as_ref()
+                .is_ok_and(|layer| layer.entries().next().is_none())
+            {
+                notices.push(format!(
+                    "{} sets nothing, so the defaults apply",
+                    path.display()
+                ));
+            }
+        }
         Ok((config, notices))
     }
 
     /// `stored` with these settings on top. No input file is touched.
     pub fn resolve_over(&self, stored: &Config) -> Result<Config> {
         let layer = file::parse(&stored.to_toml(), None)?.under(&self.merged()?);
-        let (config, notices) = resolve::config(&layer, Inputs::Trust)?;
-        for notice in notices {
-            log::warn!("{notice}");
-        }
-        Ok(config)
+        resolve::config(&layer, Inputs::Trust).map(announce)
     }
 
     /// If the grid has too many sites even to count, these settings with a smaller grid of the
@@ -145,6 +147,13 @@ impl Settings {
         let settings = |flags| Self { flags, file: None };
         Ok(layers.into_iter().map(settings).collect())
     }
+}
+
+fn announce((config, notices): (Config, Vec<String>)) -> Config {
+    for notice in notices {
+        log::warn!("{notice}");
+    }
+    config
 }
 
 impl clap::Args for Settings {

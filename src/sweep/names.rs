@@ -1,6 +1,6 @@
 //! File names made from what varies, such as `form2_p6_hubble0.001.h5`.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
 use crate::config::{Config, Key};
 use crate::{Error, Result};
@@ -39,31 +39,30 @@ pub fn file_names(configs: &[Config]) -> Result<Vec<String>> {
     }
 }
 
-/// Values that a file name cannot hold, such as formulas, are numbered instead.
+/// Values that a name cannot hold or tell apart, such as formulas, are numbered instead.
 fn labels(configs: &[Config], key: Key) -> Vec<Option<String>> {
-    let values: Vec<_> = configs
+    let mut numbers = HashMap::new();
+    for config in configs {
+        let next = numbers.len() + 1;
+        numbers.entry(config.value_text(key)).or_insert(next);
+    }
+    let shown: HashSet<_> = configs
         .iter()
-        .map(|config| config.value_text(key))
+        .map(|config| config.rounded_text(key))
         .collect();
-    let is_plain = |value: &String| {
-        value.len() <= LONGEST_VALUE
-            && value
-                .chars()
-                .all(|c| matches!(c, 'a'..='z' | '0'..='9' | '.' | '-'))
-    };
-    let all_plain = values.iter().all(is_plain);
-    let mut distinct = Vec::new();
-    let label = |value: String| {
-        if !distinct.contains(&value) {
-            distinct.push(value.clone());
-        }
-        let number = 1 + distinct.iter().position(|known| *known == value)?;
-        let shown = if all_plain {
-            value.clone()
+    let by_value = shown.len() == numbers.len() && shown.iter().all(|value| suits_a_name(value));
+    let label = |config: &Config| {
+        config.value(key)?;
+        Some(if by_value {
+            format!("{}{}", key.name(), config.rounded_text(key))
         } else {
-            number.to_string()
-        };
-        (!value.is_empty()).then(|| format!("{}{shown}", key.name()))
+            format!("{}{}", key.name(), numbers[&config.value_text(key)])
+        })
     };
-    values.into_iter().map(label).collect()
+    configs.iter().map(label).collect()
+}
+
+fn suits_a_name(value: &str) -> bool {
+    let is_plain = |c| matches!(c, 'a'..='z' | '0'..='9' | '.' | '-');
+    value.len() <= LONGEST_VALUE && value.chars().all(is_plain)
 }

@@ -143,6 +143,15 @@ fn a_doubtful_line_is_named_with_its_cause() {
 }
 
 #[test]
+fn an_empty_file_gets_a_warning() {
+    let sandbox = Sandbox::new();
+    fs::write(sandbox.path("c.toml"), "").unwrap();
+    sandbox
+        .exits(0, "--backend cpu --config c.toml --dry-run")
+        .mentions(&["sets nothing"]);
+}
+
+#[test]
 fn flags_win_over_the_file_and_over_what_they_contradict() {
     let file = "p = 6\nmass_squared = -4\namplitude = 2\nterm = ['1:5']\nadapter = 'none such'\n\
                 noise = 'power-law'\nnoise_index = -3\nseed = 5\nsnapshot_stride = 2";

@@ -175,3 +175,43 @@ fn lists_come_from_arrays_and_formulas_stay_text() {
         ["'-max(1, 2)", "phi2_seed1.h5"]
     );
 }
+
+#[test]
+fn names_are_short_and_never_shared() {
+    let sweep = "sweep --dry-run --mass 0.1,2 --lambda 1,1.0000000000001";
+    let runs: toml::Table = Sandbox::new().exits(0, sweep).stdout.parse().unwrap();
+    assert_eq!(runs.len(), 4);
+    assert_eq!(
+        runs["lambda2_mass-squared0.01.h5"]["lambda"],
+        1.0000000000001.into()
+    );
+}
+
+#[cfg(unix)]
+#[test]
+fn a_signal_stops_a_sweep_that_has_its_folder_to_itself() {
+    use rustix::process::{Pid, Signal, kill_process};
+    use std::io::{BufRead, BufReader};
+    use std::process::Stdio;
+
+    let sandbox = Sandbox::new();
+    let sweep = "sweep --backend cpu --threads 1 --p 2,3 --t-end 1e6 --max-wall-time 2m -o out";
+    let mut command = sandbox.command(sweep);
+    let mut child = command
+        .stdout(Stdio::null())
+        .stderr(Stdio::piped())
+        .spawn()
+        .unwrap();
+    let mut lines = BufReader::new(child.stderr.take().unwrap()).lines();
+    assert!(lines.any(|line| line.unwrap().contains("2 new")));
+    sandbox.exits(2, sweep).mentions(&["another process"]);
+
+    let signalled = std::time::Instant::now();
+    kill_process(Pid::from_child(&child), Signal::TERM).unwrap();
+    assert_eq!(child.wait().unwrap().code(), Some(3));
+    assert!(
+        signalled.elapsed().as_secs() < 60,
+        "it was the time limit that stopped it"
+    );
+    assert_eq!(summary(&sandbox, "out")[1]["status"], "pending");
+}

@@ -15,17 +15,10 @@ type Fields = Vec<(&'static str, String)>;
 
 /// `key = value` for each of `keys` that has a value.
 fn assignments(config: &Config, keys: &[Key]) -> String {
-    let assignment = |&key: &Key| {
-        let value = match config.value(key)?.as_float() {
-            Some(number) => rounded(number),
-            None => config.value_text(key),
-        };
-        Some(format!("{} = {value}", key.identifier()))
-    };
-    keys.iter()
-        .filter_map(assignment)
-        .collect::<Vec<_>>()
-        .join(", ")
+    let given = keys.iter().filter(|&&key| config.value(key).is_some());
+    let assignments =
+        given.map(|&key| format!("{} = {}", key.identifier(), config.rounded_text(key)));
+    assignments.collect::<Vec<_>>().join(", ")
 }
 
 pub fn describe_config(config: &Config) -> Fields {
@@ -172,7 +165,7 @@ pub fn conclude(summary: &Summary, context: &Context) -> Result<u8> {
     }
     if context.json {
         print_json(summary)?;
-    } else if !context.quiet {
+    } else if !context.quiet && summary.status != Status::Failed {
         let mut rows = describe_result(summary);
         if summary.site_steps_per_second > 0.0 {
             let (rate, took) = (
