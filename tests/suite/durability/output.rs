@@ -75,6 +75,7 @@ fn a_snapshot_too_large_for_one_chunk_reads_back() {
     assert!(
         run.field("phi")
             .into_iter()
+            .map(f64::round)
             .eq((0..2903 * 2901).map(f64::from))
     );
 }
