@@ -1,1 +1,311 @@
+//! Runs under a real `mpirun`.
 
+use std::process::Command;
+
+use crate::support::{Sandbox, expect_status};
+
+fn mpirun(sandbox: &Sandbox, ranks: usize, arguments: &str) -> Command {
+    let alone = sandbox.command(arguments);
+    let mut command = Command::new("mpirun");
+    // The limit turns a deadlock into a failure.
+    command.args([
+        "--oversubscribe",
+        "--timeout",
+        "300",
+        "-n",
+        &ranks.to_string(),
+    ]);
+    command
+        .arg(alone.get_program())
+        .args(alone.get_args())
+        .current_dir(sandbox.path(""));
+    command.envs([
+        ("OMPI_ALLOW_RUN_AS_ROOT", "1"),
+        ("OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "1"),
+        ("OMPI_MCA_mpi_yield_when_idle", "1"),
+        ("OMPI_MCA_pml", "ob1"),
+        ("OMPI_MCA_btl", "self,vader"),
+    ]);
+    // Jobs that start together would race to make a shared session folder.
+    command.env("OMPI_MCA_orte_tmpdir_base", sandbox.path(""));
+    command
+        .env_remove("RUST_LOG")
+        .stdin(std::process::Stdio::null());
+    command
+}
+
+#[cfg(not(feature = "mpi"))]
+#[test]
+fn a_build_without_mpi_refuses_several_ranks() {
+    let sandbox = Sandbox::new();
+    let printed = expect_status(2, &mut mpirun(&sandbox, 3, "--t-end 0.01 -o run.h5"));
+    assert_eq!(
+        printed.stderr.matches("--features mpi").count(),
+        1,
+        "{}",
+        printed.stderr
+    );
+    assert!(!sandbox.path("run.h5").exists());
+}
+
+#[cfg(feature = "mpi")]
+mod several_ranks {
+    use super::*;
+    use crate::support::{
+        Printed, Run, backends, bits, largest, random_values, relative_difference,
+    };
+
+    fn run_on(sandbox: &Sandbox, ranks: usize, flags: &str) -> Run {
+        let name = format!("ranks-{}.h5", fastrand::u64(..));
+        let printed = expect_status(
+            0,
+            &mut mpirun(sandbox, ranks, &format!("{flags} --json -o {name}")),
+        );
+        assert_eq!(printed.json()["status"], "complete");
+        sandbox.open(&name)
+    }
+
+    #[track_caller]
+    fn assert_same(actual: &Run, expected: &Run, what: &str) {
+        for dataset in [
+            "fields/phi",
+            "fields/psi",
+            "series/t",
+            "series/iterations",
+            "series/phi_min",
+            "series/phi_max",
+        ] {
+            assert!(
+                bits(&actual.values(dataset)) == bits(&expected.values(dataset)),
+                "{dataset} differs: {what}"
+            );
+        }
+        for series in [
+            "hamiltonian",
+            "hamiltonian_modified",
+            "energy",
+            "kinetic",
+            "gradient",
+            "mass",
+            "potential",
+            "roughness",
+            "phi_rms",
+        ] {
+            let difference = relative_difference(&actual.series(series), &expected.series(series));
+            assert!(
+                difference < 1e-13,
+                "{series} is off by {difference:e}: {what}"
+            );
+        }
+    }
+
+    fn with_random_fields(sites: [usize; 3]) -> Sandbox {
+        let (sandbox, count) = (Sandbox::new(), sites.iter().product());
+        sandbox.write_initial(
+            "random.h5",
+            sites,
+            &random_values(1, count, 1.0),
+            &random_values(2, count, 3.0),
+        );
+        sandbox
+    }
+
+    const SHORT: &str =
+        "--initial random.h5 --hubble 0.5 --dt 0.004 --t-end 0.02 --snapshot-every 0.012";
+
+    fn assert_ranks_change_nothing(sandbox: &Sandbox, flags: &str, rank_counts: &[usize]) {
+        let expected = sandbox.run(flags);
+        for &ranks in rank_counts {
+            assert_same(
+                &run_on(sandbox, ranks, flags),
+                &expected,
+                &format!("{ranks} ranks, {flags}"),
+            );
+        }
+    }
+
+    #[test]
+    fn every_form_and_order_gives_the_same_bits_on_any_number_of_ranks() {
+        let sandbox = with_random_fields([6, 5, 17]);
+        let fourth = "--time-order 4 --space-order 4";
+        let schemes = [
+            "1 --p 4",
+            "2",
+            "3",
+            "3c --p 6",
+            &format!("1 {fourth}"),
+            &format!("2 {fourth} --cosine 2"),
+        ]
+        .map(String::from);
+        for backend in backends() {
+            for scheme in &schemes {
+                assert_ranks_change_nothing(
+                    &sandbox,
+                    &format!("{SHORT} --backend {backend} --form {scheme}"),
+                    &[1, 2, 3, 4],
+                );
+            }
+        }
+    }
+
+    #[test]
+    fn lines_planes_and_deep_halos_give_the_same_bits() {
+        for sites in [[101, 1, 1], [9, 1, 23], [41, 40, 67]] {
+            let sandbox = with_random_fields(sites);
+            for backend in backends() {
+                assert_ranks_change_nothing(
+                    &sandbox,
+                    &format!("{SHORT} --backend {backend}"),
+                    &[3],
+                );
+            }
+        }
+    }
+
+    #[test]
+    fn formulas_random_fields_and_spectra_do_not_depend_on_the_ranks() {
+        let sandbox = Sandbox::new();
+        let flags = "--grid 10x9x11 --phi 'cos(2*pi*z)' --noise vacuum --seed 7 --t-end 0.004 --spectrum-every 0.002 --snapshot-stride 2 --backend cpu";
+        let (actual, expected) = (run_on(&sandbox, 3, flags), sandbox.run(flags));
+        assert_same(&actual, &expected, flags);
+        assert!(
+            relative_difference(
+                &actual.values("spectra/power"),
+                &expected.values("spectra/power")
+            ) < 1e-13
+        );
+    }
+
+    #[test]
+    fn a_checkpoint_resumes_on_any_number_of_ranks() {
+        let sandbox = with_random_fields([6, 5, 17]);
+        for backend in backends() {
+            let flags = format!(
+                "--initial random.h5 --hubble 0.5 --dt 0.004 --series-every 0.004 --snapshot-every 0.02 --backend {backend}"
+            );
+            expect_status(
+                0,
+                &mut mpirun(
+                    &sandbox,
+                    3,
+                    &format!("{flags} --t-end 0.02 -o {backend}.h5"),
+                ),
+            );
+            expect_status(
+                0,
+                &mut mpirun(&sandbox, 2, &format!("resume {backend}.h5 --t-end 0.04")),
+            );
+            sandbox.exits(0, &format!("resume {backend}.h5 --t-end 0.06"));
+            expect_status(
+                0,
+                &mut mpirun(&sandbox, 4, &format!("resume {backend}.h5 --t-end 0.08")),
+            );
+            let resumed = sandbox.open(&format!("{backend}.h5"));
+            assert_same(
+                &resumed,
+                &sandbox.run(&format!("{flags} --t-end 0.08")),
+                backend,
+            );
+            assert!(resumed.max_energy_error() < 1e-14);
+        }
+    }
+
+    #[track_caller]
+    fn assert_one_error(printed: &Printed, words: &[&str]) {
+        printed.mentions(words);
+        assert_eq!(
+            printed.stderr.matches("error:").count(),
+            1,
+            "{}",
+            printed.stderr
+        );
+    }
+
+    #[test]
+    fn bad_input_on_any_rank_is_reported_once_and_writes_nothing() {
+        let sandbox = Sandbox::new();
+        let refused = |ranks, flags: &str| {
+            expect_status(
+                2,
+                &mut mpirun(&sandbox, ranks, &format!("{flags} --backend cpu -o run.h5")),
+            )
+        };
+        assert_one_error(&refused(2, "--dt -1"), &["--dt"]);
+        assert_one_error(&refused(4, "--grid 8x8x7"), &["3"]);
+        // Only the last rank holds the pole.
+        assert_one_error(&refused(3, "--grid 4x4x16 --phi '1/(z - 0.875)'"), &["14"]);
+        assert!(!sandbox.path("run.h5").exists());
+    }
+
+    #[test]
+    fn a_blow_up_on_one_rank_ends_them_all() {
+        for backend in backends() {
+            let sandbox = Sandbox::new();
+            let flags = format!(
+                "--grid 4x30 --length 30 --lambda -1 --phi '5*exp(-(y - 25)^2)' --t-end 2 --backend {backend} -o run.h5"
+            );
+            assert_one_error(
+                &expect_status(1, &mut mpirun(&sandbox, 3, &flags)),
+                &["blew up"],
+            );
+            assert!(largest(&sandbox.open("run.h5").series("t")) > 0.3);
+        }
+    }
+
+    const LONG: &str = "--grid 16x12 --hubble 0.01 --t-end 100 --backend cpu";
+
+    #[test]
+    fn the_wall_time_stops_every_rank_at_the_same_step() {
+        let sandbox = Sandbox::new();
+        expect_status(
+            3,
+            &mut mpirun(
+                &sandbox,
+                2,
+                &format!("{LONG} --max-wall-time 0.01s -o run.h5"),
+            ),
+        )
+        .mentions(&["resume"]);
+        sandbox.exits(0, "resume run.h5");
+        assert_same(
+            &sandbox.open("run.h5"),
+            &sandbox.run(LONG),
+            "after the wall time",
+        );
+    }
+
+    #[cfg(target_os = "linux")]
+    #[test]
+    fn a_killed_rank_ends_the_job_and_leaves_a_resumable_file() {
+        use rustix::process::{Pid, Signal, kill_process};
+        for victim in [0, 1] {
+            let sandbox = Sandbox::new();
+            let mut command = mpirun(
+                &sandbox,
+                2,
+                &format!("{LONG} --checkpoint-every 0.02s --quiet -o run.h5"),
+            );
+            let mut job = command.stderr(std::process::Stdio::null()).spawn().unwrap();
+            while !sandbox.path("run.h5").exists() {
+                assert!(
+                    job.try_wait().unwrap().is_none(),
+                    "the job ended before it wrote its file"
+                );
+                std::thread::sleep(std::time::Duration::from_millis(2));
+            }
+            let ranks =
+                std::fs::read_to_string(format!("/proc/{0}/task/{0}/children", job.id())).unwrap();
+            let rank = ranks
+                .split_whitespace()
+                .nth(victim)
+                .unwrap()
+                .parse()
+                .unwrap();
+            kill_process(Pid::from_raw(rank).unwrap(), Signal::KILL).unwrap();
+            assert!(!job.wait().unwrap().success());
+
+            sandbox.exits(0, "resume run.h5");
+            assert_same(&sandbox.open("run.h5"), &sandbox.run(LONG), "after a kill");
+        }
+    }
+}
