@@ -34,6 +34,15 @@ pub struct Footprint {
     pub device_capacity: Option<f64>,
 }
 
+/// The work of one site-step, counted from the kernels.
+#[derive(Debug, Clone, Copy)]
+pub struct Cost {
+    /// Read from or written to the device's memory.
+    pub bytes: f64,
+    /// In the device's precision. A fused multiply-add is one.
+    pub operations: f64,
+}
+
 /// An opened and checked processor, on which any number of runs can be made.
 pub trait Device: Send + Sync {
     fn description(&self) -> Description;
@@ -50,6 +59,16 @@ pub trait Device: Send + Sync {
 
     /// The measured bytes a second, read plus written, of copying `bytes` within its memory.
     fn copy_bandwidth(&self, bytes: usize) -> Result<f64>;
+
+    /// The measured seconds of one pass of the stencil alone over the lattice, on a GPU.
+    fn bare_sweep_seconds(&self, _problem: &Problem) -> Option<Result<f64>> {
+        None
+    }
+
+    /// What a GPU's whole-grid kernels do for a site in a step that takes `sweeps` sweeps.
+    fn counted_cost(&self, _problem: &Problem, _sweeps: f64) -> Option<Cost> {
+        None
+    }
 }
 
 /// Opens the device that `hardware` asks for. Not collective.

@@ -1,15 +1,140 @@
-//! The wgpu back end.
+//! The wgpu back end. `docs/gpu.md` explains the design.
+//!
+//! A [`solver::Solver`] cuts a run into batches for an [`engine::Engine`]: the `resident` one for
+//! lattices that fit a workgroup, the `grid` one for the rest. Both run the same shader source.
+
+mod adapters;
+mod case;
+mod check;
+mod coefficients;
+mod commands;
+mod context;
+mod cost;
+mod device;
+mod engine;
+mod field;
+mod grid;
+mod layout;
+mod number;
+mod records;
+mod resident;
+mod shader;
+mod solver;
+mod switches;
+#[cfg(test)]
+mod tests;
+mod variant;
 
 use std::sync::Arc;
 
-use super::{BackendChoice, Device, Hardware};
+pub use self::adapters::{Adapter, Listing, adapters, named};
+pub use self::check::{Finding, cross_check};
+use self::device::Gpu;
+use super::{BackendChoice, Device, Hardware, Precision};
 use crate::team::Team;
 use crate::{Error, Result};
 
+/// What to do when the machine shows no adapter.
+pub const NO_ADAPTER_ADVICE: &str =
+    "Install the card's Vulkan driver (mesa-vulkan-drivers also has a software one)";
+
 /// `None` when the run belongs on the CPU.
-pub fn open(hardware: &Hardware, _team: &Team) -> Result<Option<Arc<dyn Device>>> {
-    match hardware.backend {
-        BackendChoice::Gpu => Err(Error::input("the GPU back end is not built yet")),
-        _ => Ok(None),
+pub fn open(hardware: &Hardware, team: &Team) -> Result<Option<Arc<dyn Device>>> {
+    if hardware.backend == BackendChoice::Cpu {
+        return Ok(None);
     }
+    let mut adapters = adapters()?;
+    if let Some(wanted) = &hardware.adapter {
+        adapters = named(adapters, wanted)?;
+    }
+    // Naming an adapter, or a precision that the CPU lacks, asks for a GPU as well.
+    let insists = hardware.backend == BackendChoice::Gpu
+        || hardware.adapter.is_some()
+        || matches!(hardware.precision, Some(Precision::F32x2 | Precision::F32));
+    let gpu = if insists {
+        Some(required(adapters, hardware.precision, team)?)
+    } else {
+        preferred(adapters, hardware.precision, team)?
+    };
+    if gpu.is_some() && hardware.precision == Some(Precision::F32) {
+        log::warn!(
+            "f32 keeps 7 digits: energy drifts by about 1e-5 over a long run, and instabilities set in early. Use it for a quick look, and leave --precision out for results"
+        );
+    }
+    Ok(gpu.map(|gpu| Arc::new(gpu) as Arc<dyn Device>))
+}
+
+/// The index among equally good adapters for this rank, and how many ranks get the same one.
+fn share_out(equals: usize, rank_on_node: usize, size_on_node: usize) -> (usize, usize) {
+    let index = rank_on_node % equals;
+    (index, (size_on_node - index).div_ceil(equals))
+}
+
+/// Opens this rank's choice among the best of `adapters`, which it removes from the list.
+fn open_best(adapters: &mut Vec<Adapter>, wanted: Option<Precision>, team: &Team) -> Result<Gpu> {
+    let best = adapters[0].tier();
+    let equals = adapters.iter().filter(|one| one.tier() == best).count();
+    let (index, sharers) = share_out(equals, team.rank_on_node(), team.size_on_node());
+    let adapter = adapters.remove(index);
+    let precision = wanted.unwrap_or(adapter.precisions()[0]);
+    let checked = Gpu::open(&adapter, precision, sharers)
+        .and_then(|gpu| check::self_check(&gpu).map(|()| gpu));
+    checked.map_err(|reason| {
+        let name = adapter.name();
+        Error::input(format!(
+            "{name} failed its self-check in {precision}: {reason}"
+        ))
+    })
+}
+
+fn required(mut adapters: Vec<Adapter>, wanted: Option<Precision>, team: &Team) -> Result<Gpu> {
+    let Some(best) = adapters.first().map(Adapter::name) else {
+        return Err(Error::input(format!(
+            "no GPU adapter was found. {NO_ADAPTER_ADVICE}, or use --backend cpu, which works in f64"
+        )));
+    };
+    // A card without f64 is no reason to fall back on a software adapter unasked.
+    if !adapters[0].is_software() {
+        adapters.retain(|adapter| !adapter.is_software());
+    }
+    adapters.retain(|adapter| wanted.is_none_or(|precision| adapter.has(precision)));
+    if adapters.is_empty() {
+        return Err(Error::input(format!(
+            "{best} has no f64. Use --precision f32x2, which keeps about 14 digits, or --backend cpu"
+        )));
+    }
+    open_best(&mut adapters, wanted, team).map_err(|error| {
+        Error::input(format!(
+            "{error}. Update its driver, choose another with --adapter, or use --backend cpu"
+        ))
+    })
+}
+
+fn preferred(
+    mut adapters: Vec<Adapter>,
+    wanted: Option<Precision>,
+    team: &Team,
+) -> Result<Option<Gpu>> {
+    adapters.retain(|adapter| !adapter.is_software());
+    if adapters.is_empty() {
+        log::info!("no hardware GPU was found, so this runs on the CPU");
+        return Ok(None);
+    }
+    adapters.retain(|adapter| wanted.is_none_or(|precision| adapter.has(precision)));
+    if adapters.is_empty() {
+        log::info!("the GPU has no f64, so this runs on the CPU; --precision f32x2 would use it");
+        return Ok(None);
+    }
+    // The other ranks would not follow this one to another device.
+    if !team.is_alone() {
+        return required(adapters, wanted, team).map(Some);
+    }
+    while !adapters.is_empty() {
+        match open_best(&mut adapters, wanted, team) {
+            Ok(gpu) => return Ok(Some(gpu)),
+            Err(error) => log::warn!("{error}. It is passed over"),
+        }
+    }
+    log::warn!("no GPU passed its self-check, so this runs on the CPU");
+    Ok(None)
 }

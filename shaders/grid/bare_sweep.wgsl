@@ -1,0 +1,16 @@
+// The stencil and nothing else: the yardstick that `bench` holds a whole step against.
+
+@group(0) @binding(4) var<storage, read> phi: array<Real>;
+@group(0) @binding(5) var<storage, read> psi: array<Real>;
+@group(0) @binding(6) var<storage, read> input: array<Real>;
+@group(0) @binding(7) var<storage, read_write> output: array<Real>;
+
+fn iterate_at(site: u32) -> Real { return input[site]; }
+
+@compute @workgroup_size(THREADS)
+fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index) thread: u32) {
+    let sites = walk(group, thread);
+    for (var site = sites.x; site < sites.y; site += STRIDE) {
+        output[site] = image(site, input[site], Site(phi[site], psi[site]));
+    }
+}

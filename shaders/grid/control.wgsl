@@ -1,0 +1,52 @@
+// Runs after every pass: judges it, plans the next, and sets the sizes of the indirect
+// dispatches. Only the kernel that is due gets any workgroups, so the host can queue a whole
+// batch without knowing how many sweeps each step will take.
+
+@group(0) @binding(0) var<uniform> run: Run;
+@group(0) @binding(1) var<storage, read> table: array<Substep>;
+// The size of each dispatch when it is due, in the order of `Slot` on the host.
+@group(0) @binding(2) var<storage, read> full_sizes: array<vec4<u32>, 6>;
+@group(0) @binding(3) var<storage, read_write> sizes: array<vec4<u32>, 6>;
+@group(0) @binding(4) var<storage, read_write> state: State;
+@group(0) @binding(5) var<storage, read_write> plan: Plan;
+@group(0) @binding(6) var<storage, read_write> signals: Signals;
+@group(0) @binding(7) var<storage, read_write> records: array<Record>;
+
+fn takes_sums() -> bool {
+    return (state.phase == MEASURE) | ((state.phase == FIRST_SWEEP) & expands());
+}
+
+fn judge_pass(maxima: vec2<u32>) {
+    if takes_sums() {
+        records[state.records].heading = heading();
+        state.records++;
+    }
+    if state.phase == MEASURE {
+        end_measurement();
+    } else if state.phase == FINISH {
+        end_substep(maxima, table[state.substep].measure_after);
+    } else {
+        judge_sweep(maxima.x);
+    }
+}
+
+fn allow(slot: u32, wanted: bool) {
+    sizes[slot] = full_sizes[slot] * u32(wanted & work_is_due());
+}
+
+@compute @workgroup_size(1)
+fn main() {
+    if atomicExchange(&signals.ran, 0u) != 0u {
+        judge_pass(vec2(atomicExchange(&signals.maxima[0], 0u), atomicExchange(&signals.maxima[1], 0u)));
+    }
+    make_plan(table[state.substep]);
+    weigh_sweep();
+
+    allow(0u, state.phase == FIRST_SWEEP);
+    allow(1u, state.phase == SWEEP);
+    allow(2u, (state.phase == FINISH) & (state.solution == 0u));
+    allow(3u, (state.phase == FINISH) & (state.solution == 1u));
+    allow(4u, state.phase == MEASURE);
+    allow(5u, takes_sums());
+    state.seals++;
+}

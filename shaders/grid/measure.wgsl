@@ -1,0 +1,26 @@
+// Each workgroup's share of the sums that a row of the series needs.
+
+@group(0) @binding(4) var<storage, read> phi: array<Real>;
+@group(0) @binding(5) var<storage, read> psi: array<Real>;
+@group(0) @binding(6) var<storage, read_write> partials: array<Real>;
+
+var<workgroup> scratch: array<Real, SCRATCH>;
+var<private> partial: u32;
+
+fn phi_at(site: u32) -> Real { return rescale(phi[site], plan.phi_factor); }
+fn iterate_at(site: u32) -> Real { return phi_at(site); }
+fn deliver(index: u32, total: Real) { partials[index * part.partials + partial] = total; }
+
+@compute @workgroup_size(THREADS)
+fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index) thread: u32) {
+    let sites = walk(group, thread);
+    clear_sums();
+    for (var site = sites.x; site < sites.y; site += STRIDE) {
+        let fields = in_plan_units(phi[site], psi[site]);
+        add_energy(site, fields);
+        add_diagnostics(site, fields.phi);
+    }
+    signal_ran(group, thread);
+    partial = part.first_partial + group_index(group);
+    reduce(thread, SUMS);
+}

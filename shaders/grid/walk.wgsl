@@ -1,0 +1,42 @@
+// How the threads of a whole-grid kernel share the sites. Neighbouring threads take neighbouring
+// sites, and each takes DEPTH of them, STRIDE apart.
+
+// Consecutive sites of one buffer.
+struct Part {
+    first: u32,
+    end: u32,
+    // Where its workgroups' partial sums go, and how many each sum has in all.
+    first_partial: u32,
+    partials: u32,
+}
+
+@group(0) @binding(0) var<uniform> run: Run;
+@group(0) @binding(1) var<uniform> plan: Plan;
+@group(0) @binding(2) var<uniform> part: Part;
+@group(0) @binding(3) var<storage, read_write> signals: Signals;
+
+// One dimension of a dispatch holds too few workgroups.
+fn group_index(group: vec3<u32>) -> u32 {
+    return group.y * GROUPS_ACROSS + group.x;
+}
+
+// The first of a thread's sites and their end.
+fn walk(group: vec3<u32>, thread: u32) -> vec2<u32> {
+    let groups_a_stride = (STRIDE + THREADS - 1u) / THREADS;
+    let column = group_index(group) % groups_a_stride * THREADS + thread;
+    let first = part.first + group_index(group) / groups_a_stride * (STRIDE * DEPTH) + column;
+    return vec2(first, select(0u, min(part.end, first + STRIDE * DEPTH), column < STRIDE));
+}
+
+// Looking first spares nearly every thread the atomic write.
+fn offer_maximum(index: u32, bits: u32) {
+    if bits > atomicLoad(&signals.maxima[index]) {
+        atomicMax(&signals.maxima[index], bits);
+    }
+}
+
+fn signal_ran(group: vec3<u32>, thread: u32) {
+    if group_index(group) + thread == 0u {
+        atomicStore(&signals.ran, 1u);
+    }
+}

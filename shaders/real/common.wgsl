@@ -1,0 +1,30 @@
+// What every precision shares.
+
+// The exponent of zero: far below any other, and far from overflowing an i32.
+const NO_EXPONENT = -100000;
+
+// Magnitudes are compared as bit patterns, among which infinity and NaN are the largest.
+const INFINITE_BITS = 0x7f800000u;
+
+// Pins x to its rounded value. The compiler cannot know that `run.zero` is 0, so it can neither
+// reassociate nor fuse across this.
+fn rounded(x: f32) -> f32 { return bitcast<f32>(bitcast<u32>(x) | run.zero); }
+fn plus(a: f32, b: f32) -> f32 { return rounded(a + b); }
+fn times(a: f32, b: f32) -> f32 { return rounded(a * b); }
+
+// 0 below the normal range, and finite above it.
+fn two_to_f32(exponent: i32) -> f32 {
+    return bitcast<f32>(u32(clamp(exponent + 127, 0, 254)) << 23u);
+}
+
+// The e with 2^(e−1) ≤ |x| < 2^e.
+fn exponent_of(x: f32) -> i32 {
+    let biased = i32((bitcast<u32>(x) >> 23u) & 0xffu);
+    return select(biased - 126, NO_EXPONENT, biased == 0);
+}
+
+fn magnitude_bits(x: Real) -> u32 { return bitcast<u32>(rough(x)) & 0x7fffffffu; }
+
+fn sub(a: Real, b: Real) -> Real { return add(a, -b); }
+fn twice(x: Real) -> Real { return x * 2.0; }
+fn larger(a: Real, b: Real) -> Real { return select(a, b, less(a, b)); }

@@ -1,0 +1,20 @@
+// sin(πx)/(πx) to the full precision of `Real`; WGSL's own sine is f32 at best.
+//
+// In half turns the argument reduces exactly, with no digits of π.
+fn sinc_pi(x: Real) -> Real {
+    // sin(πx) has period 2 and is mirrored about ±1/2.
+    var reduced = twice(fraction(x * 0.5));
+    if abs(rough(reduced)) > 0.5 {
+        reduced = sub(real(sign(rough(reduced))), reduced);
+    }
+
+    let square = mul(reduced, reduced);
+    var series = real(0.0);
+    for (var term = 0u; term < SINC_TERMS; term++) { // unrolled
+        series = mad(series, square, SINC_SERIES[term]);
+    }
+    if abs(rough(x)) > 0.5 {
+        series = div(mul(series, reduced), x);
+    }
+    return series;
+}

@@ -1,0 +1,157 @@
+//! Short runs from noise, for comparing one way of solving with another.
+
+use crate::Result;
+use crate::backend::{Backend, Hardware, Leg, Observer, Progress, cpu};
+use crate::model::{
+    Energies, Equation, Field, Form, Lattice, Measurement, Order, Power, Problem, Substep,
+};
+use crate::team::Team;
+
+pub const STEPS: u64 = 6;
+
+/// Cells of about 0.1 with unequal sides, and a step that takes a handful of sweeps.
+pub fn problem(sites: [usize; 3], form: Form, p: u32, hubble: f64) -> Problem {
+    Problem {
+        lattice: Lattice {
+            sites,
+            lengths: [0, 1, 2].map(|axis| sites[axis] as f64 * [0.1, 0.09, 0.13][axis]),
+        },
+        equation: Equation {
+            form,
+            hubble,
+            mass_squared: 1.3,
+            powers: vec![Power { lambda: 0.7, p }],
+            cosine: None,
+        },
+        dt: 0.011,
+        time_order: Order::Second,
+        space_order: Order::Second,
+        tolerance: None,
+        max_iterations: 1000,
+    }
+}
+
+/// Between −1 and 1, with no pattern that a stencil could hide behind.
+pub fn noise(index: usize) -> f64 {
+    let index = index as f64;
+    (1.0 + 0.7 * index * index).sin()
+}
+
+/// Writes this rank's slab of noise times `amplitude`.
+pub fn load(
+    backend: &mut dyn Backend,
+    problem: &Problem,
+    team: &Team,
+    amplitude: f64,
+) -> Result<()> {
+    let sites = team.slab(&problem.lattice).sites();
+    Field::BOTH.into_iter().try_for_each(|field| {
+        let value = |site| amplitude * noise(2 * site + field as usize);
+        backend.write(field, 0, &sites.clone().map(value).collect::<Vec<_>>())
+    })
+}
+
+/// All that a back end gave out.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct Trace {
+    pub fields: [Vec<f64>; 2],
+    pub substeps: Vec<Energies>,
+    pub measurements: Vec<Measurement>,
+}
+
+impl Observer for Trace {
+    fn substep(&mut self, _: &Substep, energies: &Energies) {
+        self.substeps.push(*energies);
+    }
+
+    fn measured(&mut self, _: Progress, measurement: &Measurement) -> Result<()> {
+        self.measurements.push(*measurement);
+        Ok(())
+    }
+
+    fn keep_going(&mut self, _: Progress) -> bool {
+        true
+    }
+}
+
+/// The largest difference relative to the largest expected value; infinite if any is not a number.
+fn relative_difference(actual: &[f64], expected: &[f64]) -> f64 {
+    let size = (expected.iter()).fold(f64::MIN_POSITIVE, |size, value| size.max(value.abs()));
+    let differences = actual
+        .iter()
+        .zip(expected)
+        .map(|(a, b)| (a - b).abs() / size);
+    let largest = differences.max_by(f64::total_cmp).unwrap_or(0.0);
+    if largest.is_nan() || actual.len() != expected.len() {
+        f64::INFINITY
+    } else {
+        largest
+    }
+}
+
+impl Trace {
+    /// Takes [`STEPS`] steps from noise.
+    pub fn of(backend: &mut dyn Backend, problem: &Problem, team: &Team) -> Result<Self> {
+        load(backend, problem, team, 1.0)?;
+        let mut trace = Self::default();
+        trace.measurements.push(backend.start(0)?);
+        let leg = Leg {
+            until: STEPS,
+            measure_every: 4,
+            last_step: STEPS,
+        };
+        backend.advance(leg, &mut trace)?;
+        trace.read_fields(backend, team.slab(&problem.lattice).sites().len())?;
+        Ok(trace)
+    }
+
+    pub fn on_cpu(problem: &Problem) -> Result<Self> {
+        let team = Team::alone();
+        Self::of(&mut *cpu_backend(problem)?, problem, &team)
+    }
+
+    pub fn read_fields(&mut self, backend: &mut dyn Backend, sites: usize) -> Result<()> {
+        for (field, values) in Field::BOTH.into_iter().zip(&mut self.fields) {
+            values.resize(sites, 0.0);
+            backend.read(field, 0, values)?;
+        }
+        Ok(())
+    }
+
+    /// The fields, and each sum as a series in time.
+    fn series(&self) -> Vec<Vec<f64>> {
+        let measured = self.measurements.iter().map(|row| &row.energies);
+        let energies: Vec<_> = self.substeps.iter().chain(measured).collect();
+        let of_energy = |part: fn(&Energies) -> f64| energies.iter().map(|row| part(row)).collect();
+        let of_rows =
+            |value: fn(&Measurement) -> f64| self.measurements.iter().map(value).collect();
+        let extent = |row: &Measurement| [row.min, row.mean, row.max];
+        let mut series = self.fields.to_vec();
+        series.extend([
+            of_energy(|energies| energies.kinetic),
+            of_energy(|energies| energies.gradient),
+            of_energy(|energies| energies.central_gradient),
+            of_energy(|energies| energies.mass),
+            of_energy(|energies| energies.potential),
+            of_rows(|row| row.mean_square),
+            of_rows(|row| row.mean_ripple_square),
+            self.measurements.iter().flat_map(extent).collect(),
+        ]);
+        series
+    }
+
+    /// The largest relative difference in any field or sum.
+    pub fn difference(&self, expected: &Self) -> f64 {
+        let pairs = self.series().into_iter().zip(expected.series());
+        let differences = pairs.map(|(actual, expected)| relative_difference(&actual, &expected));
+        differences.fold(0.0, f64::max)
+    }
+}
+
+pub fn cpu_backend(problem: &Problem) -> Result<Box<dyn Backend>> {
+    let hardware = Hardware {
+        threads: Some(1),
+        ..Hardware::default()
+    };
+    cpu::open(&hardware, &Team::alone())?.backend(problem, &Team::alone())
+}

@@ -1,0 +1,122 @@
+//! A problem's numbers as the shaders take them.
+
+use std::f64::consts::PI;
+
+use bytemuck::Zeroable;
+
+use super::layout::{self, Padded, Run, Term, Wide};
+use super::number::{split, times_two_to};
+use super::variant::{Choices, terms};
+use crate::backend::Precision;
+use crate::model::{Form, Power, Problem, Stencil, Substep};
+
+/// A stiff step widens the tolerance, but must not make it meaningless in f32.
+const WIDEST_TOLERANCE: f64 = 1e-3;
+
+/// Bounds are worked out in f32, and must still be bounds.
+const BOUND_MARGIN: f64 = 1.0 + 1e-5;
+
+fn laplacian_bound(problem: &Problem) -> f64 {
+    problem.laplacian_bound() * BOUND_MARGIN
+}
+
+/// The stencil's weights are in units of 2^this.
+pub fn weight_exponent(problem: &Problem) -> i32 {
+    split(laplacian_bound(problem)).1
+}
+
+/// How far the stencil's row sums can exceed what its eigenvalue bound suggests.
+fn stencil_slack(stencil: Stencil) -> f64 {
+    let weights = stencil.weights();
+    let diagonal = 2.0 * weights.iter().sum::<f64>();
+    let others = 2.0 * weights.iter().map(|c| c.abs()).sum::<f64>();
+    let bound = stencil.largest_eigenvalue();
+    (others - diagonal).max(others + diagonal - bound) / bound
+}
+
+fn term(precision: Precision, form: Form, Power { lambda, p }: Power) -> Term {
+    let strength = lambda * form.power_excess(p);
+    let force = match (form.conserves_energy(), p % 2) {
+        (false, _) => strength,
+        (true, 0) => strength / f64::from(p + 1),
+        (true, _) => 2.0 * strength / f64::from(p + 1),
+    };
+    Term {
+        force: Wide::new(precision, force),
+        curvature: Wide::new(precision, strength * f64::from(p) * BOUND_MARGIN),
+        p,
+        padding: [0; 3],
+    }
+}
+
+/// The bytes of the shaders' `Run`.
+pub fn run(problem: &Problem, precision: Precision) -> Vec<u8> {
+    let (equation, choices) = (&problem.equation, Choices::new(problem));
+    let wide = |value| Wide::new(precision, value);
+    let of_cosine = |value: fn(f64, f64) -> f64| {
+        wide((equation.cosine).map_or(0.0, |term| value(term.height, term.scale)))
+    };
+    let tolerance = problem.tolerance.unwrap_or(precision.rounding_floor());
+    let mut run = Run {
+        max_sweeps: problem.max_iterations,
+        tolerance: tolerance as f32,
+        widest_tolerance: tolerance.max(WIDEST_TOLERANCE) as f32,
+        reach: choices.reach,
+        midpoint: choices.midpoint.into(),
+        expands: choices.expands.into(),
+        stencil_slack: stencil_slack(problem.stencil()) as f32,
+        one: Padded::new(precision, 1.0),
+        laplacian_bound: wide(laplacian_bound(problem)),
+        mass_squared: wide(equation.mass_squared),
+        cosine_curvature: of_cosine(|height, scale| height / (scale * scale)),
+        half_turns: of_cosine(|_, scale| 1.0 / (PI * scale)),
+        ..Run::zeroed()
+    };
+    for (index, axis) in problem.lattice.active_axes().enumerate() {
+        let inverse_square = problem.lattice.spacing(axis).powi(-2);
+        let unit = times_two_to(inverse_square, -weight_exponent(problem));
+        let weights = (problem.stencil().weights()).map(|c| Padded::new(precision, c * unit));
+        run.weights[index * weights.len()..][..weights.len()].copy_from_slice(&weights);
+        run.central_weights[index] = Padded::new(precision, unit / 4.0);
+    }
+
+    let mut terms: Vec<_> = terms(equation)
+        .into_iter()
+        .map(|power| term(precision, equation.form, power))
+        .collect();
+    terms.resize(terms.len().max(1), Term::zeroed());
+    [bytemuck::bytes_of(&run), bytemuck::cast_slice(&terms)].concat()
+}
+
+/// The solve with this index, counted from the start of the run.
+pub fn substep(problem: &Problem, index: u64) -> Substep {
+    let per_step = problem.substeps_per_step() as u64;
+    let mut substeps = problem.substeps(index / per_step);
+    substeps
+        .nth((index % per_step) as usize)
+        .expect("the remainder is below the count")
+}
+
+/// The rows for `count` solves from `first` on, with no measurements marked.
+pub fn table(
+    problem: &Problem,
+    precision: Precision,
+    first: u64,
+    count: usize,
+) -> Vec<layout::Substep> {
+    let row = |substep: Substep| layout::Substep {
+        drift: Wide::new(precision, substep.drift),
+        gradient: Wide::new(precision, substep.gradient / substep.drift),
+        potential: Wide::new(precision, substep.potential / substep.drift),
+        ..Zeroable::zeroed()
+    };
+    let per_step = problem.substeps_per_step() as u64;
+    let (step, skipped) = (first / per_step, (first % per_step) as usize);
+    if problem.expands() {
+        let substeps = (step..).flat_map(|step| problem.substeps(step));
+        substeps.skip(skipped).take(count).map(row).collect()
+    } else {
+        let rows: Vec<_> = problem.substeps(step).map(row).collect();
+        rows.into_iter().cycle().skip(skipped).take(count).collect()
+    }
+}

@@ -1,0 +1,65 @@
+//! What the whole-grid kernels move and compute, counted from their source.
+
+use super::shader::sinc_series;
+use super::variant::Choices;
+use crate::backend::{Cost, Precision};
+use crate::model::Problem;
+use crate::model::solve::MILD_STIFFNESS;
+
+/// The instructions that a division expands to, about.
+const DIVISION: usize = 10;
+
+fn sinc(precision: Precision) -> usize {
+    6 + sinc_series(precision).len() + DIVISION
+}
+
+/// The operations of `kick` in `shaders/scheme.wgsl`. Only the sites where the field crosses zero
+/// divide for even p, so that is left out.
+fn kick(problem: &Problem, choices: &Choices, precision: Precision) -> usize {
+    let power = |&p: &u32| match (choices.midpoint, p as usize) {
+        (true, p) => 2 + p / 2,
+        (false, 3) => 5,
+        (false, p) => 4 + 2 * ((p - 1) / 2) + if p % 2 == 0 { 4 } else { 0 },
+    };
+    let cosine = (problem.equation.cosine).map_or(0, |_| 7 + 2 * sinc(precision));
+    2 + 4 * pairs(problem, choices) + choices.powers.iter().map(power).sum::<usize>() + cosine
+}
+
+/// The pairs of opposite neighbours that the stencil reads.
+fn pairs(problem: &Problem, choices: &Choices) -> usize {
+    problem.lattice.active_axes().count() * choices.reach.count_ones() as usize
+}
+
+/// The operations of `add_energy` in `shaders/energy.wgsl`.
+fn energy(problem: &Problem, choices: &Choices, precision: Precision) -> usize {
+    let gradients = 3 * (pairs(problem, choices) + problem.lattice.active_axes().count());
+    let powers: usize = choices.powers.iter().map(|&p| 2 + p as usize / 2).sum();
+    let cosine = (problem.equation.cosine).map_or(0, |_| 4 + sinc(precision));
+    2 + gradients + powers + cosine
+}
+
+/// For a step of `sweeps` passes in all. Each array is taken to cross the memory bus once a pass,
+/// the caches serving the neighbours.
+pub fn counted(problem: &Problem, precision: Precision, sweeps: f64) -> Cost {
+    let choices = Choices::new(problem);
+    let solves = problem.substeps_per_step() as f64;
+    let middle = (sweeps / solves - 2.0).max(0.0);
+    let stiff = (problem.substeps(0))
+        .any(|substep| substep.gradient * problem.laplacian_bound() > MILD_STIFFNESS);
+    let momentum = f64::from(u8::from(stiff));
+
+    // The first sweep reads φ and ψ and writes v; the others read v too; the last pass reads all
+    // three and writes φ and ψ. Momentum moves one more iterate.
+    let values = (3.0 + momentum) + middle * (4.0 + momentum) + 5.0;
+
+    // Beside the kick: two changes of unit, the image, the residual and the relaxation.
+    let sweep = (kick(problem, &choices, precision) + 6) as f64;
+    let guesses = 1 + 6 * pairs(problem, &choices);
+    let sums = usize::from(choices.expands) * energy(problem, &choices, precision);
+    let first = sweep + (guesses + sums) as f64;
+    let operations = first + middle * (sweep + 2.0 * momentum) + sweep + 1.0;
+    Cost {
+        bytes: solves * values * precision.bytes() as f64,
+        operations: solves * operations,
+    }
+}

@@ -1,0 +1,162 @@
+//! An opened adapter as a [`Device`]: which path a lattice takes, and what it needs.
+
+use std::sync::Arc;
+
+use wgpu::BufferUsages;
+
+use super::adapters::Adapter;
+use super::commands::{Span, best_time};
+use super::context::Context;
+use super::engine::Engine;
+use super::grid::{self, Grid};
+use super::resident::{Crew, Gangs, MOST_MEMBERS, Resident};
+use super::solver::Solver;
+use super::switches::Path;
+use super::variant::Variant;
+use crate::backend::{Backend, Cost, Description, Device, Footprint, Precision};
+use crate::model::Problem;
+use crate::team::Team;
+use crate::{Error, Result, text};
+
+/// Tables, records and staging.
+const OTHER_BYTES: f64 = (32 << 20) as f64;
+
+/// The partial sums, as a share of the arrays.
+const PARTIALS_SHARE: f64 = 0.005;
+
+pub struct Gpu {
+    pub(super) context: Arc<Context>,
+    gangs: Gangs,
+    name: String,
+    has_own_memory: bool,
+    /// This rank's share of the device's memory.
+    capacity: Option<f64>,
+}
+
+impl Gpu {
+    /// Opens `adapter` unchecked. `sharers` ranks use it at once.
+    pub fn open(adapter: &Adapter, precision: Precision, sharers: usize) -> Result<Self> {
+        let context = Arc::new(Context::open(adapter, precision, adapter.switches)?);
+        Ok(Self {
+            gangs: Gangs::new(context.clone()),
+            context,
+            name: adapter.name(),
+            has_own_memory: adapter.has_own_memory(),
+            capacity: adapter.memory().map(|bytes| bytes as f64 / sharers as f64),
+        })
+    }
+
+    /// `Some` if `problem` can take the resident path.
+    fn crew(&self, problem: &Problem, team: &Team) -> Option<Crew> {
+        let variant = Variant::new(problem, self.context.precision);
+        Crew::new(&variant, &self.context.limits, self.context.software).filter(|_| team.is_alone())
+    }
+
+    /// A back end on `path`, or on the quicker one.
+    pub fn solver(&self, problem: &Problem, team: &Team, path: Option<Path>) -> Result<Solver> {
+        self.refuse_impossible(problem, team)?;
+        let engine: Box<dyn Engine> = match (path, self.crew(problem, team)) {
+            (Some(Path::Resident), None) => {
+                return Err(Error::input(
+                    "the resident kernel needs a small lattice in a single process. Unset KGDS_GPU_PATH",
+                ));
+            }
+            (Some(Path::Grid), _) | (None, None) => {
+                log::debug!("taking the whole-grid path");
+                Box::new(Grid::new(self.context.clone(), problem, team)?)
+            }
+            (_, Some(crew)) => {
+                log::debug!("taking the resident path with {crew:?}");
+                Box::new(Resident::new(&self.gangs, &self.context, problem, crew)?)
+            }
+        };
+        Ok(Solver::new(self.context.clone(), engine, problem, team))
+    }
+
+    fn refuse_impossible(&self, problem: &Problem, team: &Team) -> Result<()> {
+        let precision = self.context.precision;
+        let floor = precision.rounding_floor();
+        // In f64 the solve itself explains a tolerance that it cannot meet.
+        if let Some(tolerance) = problem.tolerance
+            && precision != Precision::F64
+            && tolerance < floor
+        {
+            return Err(Error::input(format!(
+                "--tolerance {tolerance:e} is below the rounding error of {precision}, {floor:.1e}. Leave it out, raise it, or use --precision f64"
+            )));
+        }
+        let need = self.footprint(problem, team).device_bytes;
+        match self.capacity {
+            Some(capacity) if need > capacity => Err(Error::input(format!(
+                "this grid needs {} of GPU memory and there is {}. Use a smaller --grid, or --backend cpu",
+                text::bytes(need),
+                text::bytes(capacity)
+            ))),
+            _ => Ok(()),
+        }
+    }
+}
+
+impl Device for Gpu {
+    fn description(&self) -> Description {
+        Description {
+            backend: "gpu",
+            device: self.name.clone(),
+            precision: self.context.precision,
+        }
+    }
+
+    fn footprint(&self, problem: &Problem, team: &Team) -> Footprint {
+        let arrays = grid::array_bytes(&self.context, problem, team);
+        let device_bytes = arrays * (1.0 + PARTIALS_SHARE) + OTHER_BYTES.min(arrays);
+        Footprint {
+            host_bytes: if self.has_own_memory {
+                OTHER_BYTES
+            } else {
+                device_bytes
+            },
+            device_bytes,
+            device_capacity: self.capacity,
+        }
+    }
+
+    fn side_by_side(&self, problem: &Problem) -> usize {
+        let allowed = self.context.switches.path != Some(Path::Grid);
+        match self.crew(problem, &Team::alone()) {
+            Some(_) if allowed => MOST_MEMBERS,
+            _ => 1,
+        }
+    }
+
+    fn backend(&self, problem: &Problem, team: &Team) -> Result<Box<dyn Backend>> {
+        let solver = self.solver(problem, team, self.context.switches.path)?;
+        Ok(Box::new(solver))
+    }
+
+    fn copy_bandwidth(&self, bytes: usize) -> Result<f64> {
+        let most = self.context.limits.max_storage_buffer_binding_size;
+        let bytes = (bytes as u64).min(most).max(4) as usize / 4 * 4;
+        let buffer = || self.context.buffer(bytes, BufferUsages::STORAGE);
+        let (one, other) = (buffer()?, buffer()?);
+        let (one, other) = (Span::whole(&one), Span::whole(&other));
+        let seconds = best_time(&self.context, 3, |commands| {
+            for _ in 0..2 {
+                commands.copy(&one, &other);
+                commands.copy(&other, &one);
+            }
+        })?;
+        Ok(8.0 * bytes as f64 / seconds)
+    }
+
+    fn bare_sweep_seconds(&self, problem: &Problem) -> Option<Result<f64>> {
+        Some(grid::bare_sweep_seconds(&self.context, problem))
+    }
+
+    fn counted_cost(&self, problem: &Problem, sweeps: f64) -> Option<Cost> {
+        Some(super::cost::counted(
+            problem,
+            self.context.precision,
+            sweeps,
+        ))
+    }
+}

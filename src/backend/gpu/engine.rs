@@ -1,0 +1,132 @@
+//! What the resident and the whole-grid path have in common.
+
+use std::ops::Range;
+use std::time::Duration;
+
+use super::layout::{State, Substep};
+use crate::model::Field;
+use crate::{Error, Result};
+
+/// Work that the device gets through without the host.
+pub struct Batch {
+    pub state: State,
+    /// A row for each substep, and one more that gives the last state its units.
+    pub table: Vec<Substep>,
+    /// The most records that it can make.
+    pub records: usize,
+    /// The passes that a solve is expected to take. A wrong guess only costs time.
+    pub solve_passes: u32,
+}
+
+impl Batch {
+    /// The most that its table, or its records, may fill.
+    pub const MOST_BYTES: usize = 3 << 19;
+
+    /// A substep can make two records, and a record is at least half a row of the table.
+    pub fn most_substeps(record_bytes: usize) -> u64 {
+        (Self::MOST_BYTES / (2 * record_bytes) - 1) as u64
+    }
+}
+
+/// How far a batch got, which may be short of its end.
+pub struct Report {
+    pub state: State,
+    pub records: Vec<u8>,
+}
+
+impl Report {
+    /// A batch that a watchdog has killed can look finished, so the dispatches count themselves.
+    pub fn new(state: &[u8], records: &[u8], record_bytes: usize, seals: u32) -> Result<Self> {
+        let state: State = bytemuck::pod_read_unaligned(state);
+        match records.get(..state.records as usize * record_bytes) {
+            Some(records) if state.seals == seals => Ok(Self {
+                state,
+                records: records.to_vec(),
+            }),
+            _ => Err(Error::failed(format!(
+                "the GPU finished only {} of {seals} dispatches: its driver cut the work short",
+                state.seals
+            ))),
+        }
+    }
+}
+
+/// Holds a slab's fields as `Real`s, and runs batches on them one at a time.
+pub trait Engine {
+    fn read(&mut self, field: Field, sites: Range<usize>) -> Result<Vec<u8>>;
+
+    fn write(&mut self, field: Field, first_site: usize, reals: &[u8]) -> Result<()>;
+
+    /// Collective: readies what was written for the first batch.
+    fn prepare(&mut self) -> Result<()>;
+
+    /// How many passes over the sites the next batch should hold.
+    fn passes(&self) -> u32;
+
+    /// Whether it pays to submit the next batch before dealing with the last one's records.
+    fn overlaps(&self) -> bool;
+
+    /// Collective.
+    fn submit(&mut self, batch: Batch) -> Result<()>;
+
+    /// Waits for the batch that was submitted.
+    fn collect(&mut self) -> Result<Report>;
+}
+
+/// Sizes work by time: long enough to hide the host, and far below any watchdog's patience.
+#[derive(Debug, Clone, Copy)]
+pub struct Pace {
+    least: u32,
+    passes: u32,
+}
+
+impl Pace {
+    pub const TARGET: Duration = Duration::from_millis(100);
+
+    pub fn new(least: u32) -> Self {
+        Self {
+            least,
+            passes: least,
+        }
+    }
+
+    /// The passes that take about [`Self::TARGET`].
+    pub fn passes(self) -> u32 {
+        self.passes
+    }
+
+    pub fn learn(&mut self, passes: u32, taken: Duration) {
+        let fitting = f64::from(passes) * Self::TARGET.div_duration_f64(taken);
+        // A short batch that was quick says little, as latency is most of its time.
+        if taken > Self::TARGET || fitting > f64::from(self.passes) {
+            let most = self.passes.saturating_mul(8).min(1 << 24);
+            self.passes = (fitting as u32).clamp(self.least, most);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_pace_settles_on_its_target_and_follows_a_slower_device() {
+        let mut pace = Pace::new(1);
+        for (pass, expected) in [(10, 10_000), (1000, 100), (500_000, 1)] {
+            for _ in 0..8 {
+                pace.learn(pace.passes(), Duration::from_micros(pass) * pace.passes());
+            }
+            assert!(pace.passes().abs_diff(expected) <= expected / 100);
+        }
+    }
+
+    #[test]
+    fn a_batch_that_was_cut_short_is_an_error() {
+        let state = State {
+            seals: 2,
+            ..State::default()
+        };
+        assert!(Report::new(bytemuck::bytes_of(&state), &[], 8, 2).is_ok());
+        assert!(Report::new(bytemuck::bytes_of(&state), &[], 8, 3).is_err());
+    }
+}

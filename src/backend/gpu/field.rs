@@ -1,0 +1,129 @@
+//! Moves a field between the host's f64 and the device, which stores it in units of a power of
+//! two. The right unit is known only once the whole field is, so until then each chunk has its own.
+
+use std::ops::Range;
+
+use super::engine::Engine;
+use super::number::{NO_EXPONENT, split, times_two_to};
+use crate::Result;
+use crate::backend::{Precision, TRANSFER_SITES};
+use crate::model::Field;
+use crate::model::lattice::pieces;
+
+pub struct StoredField {
+    field: Field,
+    precision: Precision,
+    sites: usize,
+    /// The exponent of each chunk's unit; `None` while it holds only zeros.
+    units: Vec<Option<i32>>,
+}
+
+/// A unit in which `largest` is between 2^24 and 2^40. The headroom keeps every bit of a field
+/// that the device wrote, and the coarse steps let most chunks agree from the start.
+pub fn unit_for(largest: f64) -> Option<i32> {
+    let (_, exponent) = split(largest);
+    (exponent != NO_EXPONENT).then(|| (exponent - 25).div_euclid(16) * 16)
+}
+
+/// Infinite if any value is not finite.
+fn largest_of(values: &[f64]) -> f64 {
+    let bits = values.iter().map(|value| value.abs().to_bits()).max();
+    f64::from_bits(bits.unwrap_or(0).min(f64::INFINITY.to_bits()))
+}
+
+/// `sites` cut at the ends of chunks, each piece with its chunk's index.
+fn in_chunks(sites: Range<usize>) -> impl Iterator<Item = (usize, Range<usize>)> {
+    let chunks = sites.start / TRANSFER_SITES..sites.end.div_ceil(TRANSFER_SITES);
+    chunks
+        .map(move |chunk| {
+            let start = sites.start.max(chunk * TRANSFER_SITES);
+            (chunk, start..sites.end.min((chunk + 1) * TRANSFER_SITES))
+        })
+        .filter(|(_, piece)| !piece.is_empty())
+}
+
+impl StoredField {
+    pub fn new(field: Field, precision: Precision, sites: usize) -> Self {
+        Self {
+            field,
+            precision,
+            sites,
+            units: vec![None; sites.div_ceil(TRANSFER_SITES)],
+        }
+    }
+
+    pub fn read(&self, engine: &mut dyn Engine, first: usize, values: &mut [f64]) -> Result<()> {
+        for (chunk, piece) in in_chunks(first..first + values.len()) {
+            let unit = self.units[chunk].unwrap_or(0);
+            let reals = engine.read(self.field, piece.clone())?;
+            let values = &mut values[piece.start - first..piece.end - first];
+            for (value, stored) in values.iter_mut().zip(self.precision.decode_all(&reals)) {
+                *value = times_two_to(stored, unit);
+            }
+        }
+        Ok(())
+    }
+
+    pub fn write(&mut self, engine: &mut dyn Engine, first: usize, values: &[f64]) -> Result<()> {
+        for (chunk, piece) in in_chunks(first..first + values.len()) {
+            let values = &values[piece.start - first..piece.end - first];
+            let wanted = unit_for(largest_of(values));
+            if piece == self.chunk_sites(chunk) {
+                self.units[chunk] = wanted;
+            } else if let Some(unit) = wanted.max(self.units[chunk]) {
+                self.convert(engine, chunk, unit)?;
+            }
+            self.store(engine, chunk, piece.start, values)?;
+        }
+        Ok(())
+    }
+
+    fn chunk_sites(&self, chunk: usize) -> Range<usize> {
+        chunk * TRANSFER_SITES..self.sites.min((chunk + 1) * TRANSFER_SITES)
+    }
+
+    fn store(
+        &self,
+        engine: &mut dyn Engine,
+        chunk: usize,
+        first: usize,
+        values: &[f64],
+    ) -> Result<()> {
+        let unit = self.units[chunk].unwrap_or(0);
+        let stored = values.iter().map(|&value| times_two_to(value, -unit));
+        engine.write(self.field, first, &self.precision.encode_all(stored))
+    }
+
+    fn convert(&mut self, engine: &mut dyn Engine, chunk: usize, unit: i32) -> Result<()> {
+        if self.units[chunk].is_none_or(|own| own == unit) {
+            self.units[chunk] = Some(unit);
+            return Ok(());
+        }
+        let sites = self.chunk_sites(chunk);
+        let mut values = vec![0.0; sites.len()];
+        self.read(engine, sites.start, &mut values)?;
+        self.units[chunk] = Some(unit);
+        self.store(engine, chunk, sites.start, &values)
+    }
+
+    /// The largest magnitude that the device holds.
+    pub fn largest(&self, engine: &mut dyn Engine) -> Result<f64> {
+        let mut largest = 0f64;
+        for piece in pieces(0..self.sites, TRANSFER_SITES) {
+            let mut values = vec![0.0; piece.len()];
+            self.read(engine, piece.start, &mut values)?;
+            largest = largest.max(largest_of(&values));
+        }
+        Ok(largest)
+    }
+
+    /// Brings every chunk to one unit.
+    pub fn unify(&mut self, engine: &mut dyn Engine, unit: i32) -> Result<()> {
+        (0..self.units.len()).try_for_each(|chunk| self.convert(engine, chunk, unit))
+    }
+
+    /// Notes that the device has rewritten the whole field in this unit.
+    pub fn rewritten(&mut self, unit: i32) {
+        self.units.fill(Some(unit));
+    }
+}

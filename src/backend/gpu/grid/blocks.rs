@@ -1,0 +1,184 @@
+//! A rank's slab as blocks of layers, each small enough for one binding, with halos between them.
+
+use std::ops::Range;
+
+use wgpu::{Buffer, BufferUsages};
+
+use super::super::commands::{Commands, Span};
+use super::super::context::Context;
+use crate::model::lattice::share;
+use crate::model::{Field, Problem};
+use crate::team::Team;
+use crate::{Error, Result, text};
+
+/// The shaders' u32 indices need room above the last site.
+const MOST_SITES: usize = 1 << 29;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Array {
+    Field(Field),
+    Iterate(usize),
+}
+
+impl Array {
+    pub const COUNT: usize = 4;
+    pub const PHI: Self = Self::Field(Field::Phi);
+    pub const PSI: Self = Self::Field(Field::Psi);
+}
+
+/// How a slab is cut.
+#[derive(Debug, Clone, Copy)]
+pub struct Cut {
+    layers: usize,
+    pub layer_sites: usize,
+    /// The layers on each side of a block; none if one block holds the whole lattice.
+    pub halo: usize,
+    count: usize,
+    most_layers: usize,
+}
+
+impl Cut {
+    pub fn new(context: &Context, problem: &Problem, team: &Team) -> Self {
+        let slab = team.slab(&problem.lattice);
+        let (layers, layer_sites) = (slab.layers.len(), slab.layer_sites);
+        let binding = context.limits.max_storage_buffer_binding_size;
+        let most_sites = (binding / context.precision.bytes() as u64).min(MOST_SITES as u64);
+        let most_layers = most_sites as usize / layer_sites;
+        let whole = team.is_alone() && layers <= most_layers;
+        let halo = if whole { 0 } else { problem.stencil().halo() };
+        // Where even the thinnest block is too large, `Blocks::new` says so.
+        let thickness = most_layers.saturating_sub(2 * halo).max(halo);
+        Self {
+            layers,
+            layer_sites,
+            halo,
+            count: layers.div_ceil(thickness).min(layers / halo.max(1)).max(1),
+            most_layers,
+        }
+    }
+
+    /// The sites of one array, halos included.
+    pub fn stored_sites(&self) -> f64 {
+        (self.layers as f64 + 2.0 * self.halo as f64 * self.count as f64) * self.layer_sites as f64
+    }
+
+    fn fits(&self) -> bool {
+        self.layers.div_ceil(self.count) + 2 * self.halo <= self.most_layers
+    }
+}
+
+pub struct Block {
+    /// Its own layers, counted from the start of the slab.
+    pub layers: Range<usize>,
+    arrays: Vec<Buffer>,
+}
+
+impl Block {
+    pub fn buffer(&self, array: Array) -> &Buffer {
+        match array {
+            Array::Field(field) => &self.arrays[field as usize],
+            Array::Iterate(index) => &self.arrays[2 + index],
+        }
+    }
+}
+
+#[derive(Debug, Clone, Copy)]
+pub enum Side {
+    Lower,
+    Upper,
+}
+
+pub struct Blocks {
+    pub cut: Cut,
+    pub blocks: Vec<Block>,
+    real_bytes: usize,
+    /// Whether the last block's neighbour is the first, rather than another rank's.
+    periodic: bool,
+    /// The layers that a sweep reads of a halo.
+    radius: usize,
+}
+
+impl Blocks {
+    pub fn new(context: &Context, problem: &Problem, team: &Team) -> Result<Self> {
+        let (cut, real_bytes) = (Cut::new(context, problem, team), context.precision.bytes());
+        if !cut.fits() {
+            return Err(Error::input(format!(
+                "a layer of this grid has {} sites, too many for this GPU's buffers of {}. Put the longest axis last in --grid, or use --backend cpu",
+                cut.layer_sites,
+                text::bytes(context.limits.max_storage_buffer_binding_size as f64)
+            )));
+        }
+        let block = |index| {
+            let layers = share(cut.layers, index, cut.count);
+            let bytes = (layers.len() + 2 * cut.halo) * cut.layer_sites * real_bytes;
+            let arrays = (0..Array::COUNT).map(|_| context.buffer(bytes, BufferUsages::STORAGE));
+            let arrays = arrays.collect::<Result<_>>()?;
+            Ok(Block { layers, arrays })
+        };
+        Ok(Self {
+            blocks: (0..cut.count).map(block).collect::<Result<_>>()?,
+            cut,
+            real_bytes,
+            periodic: team.is_alone(),
+            radius: problem.stencil().radius(),
+        })
+    }
+
+    /// Where `sites` of the slab are kept, in order.
+    pub fn spans(&self, field: Field, sites: Range<usize>) -> Vec<Span<'_>> {
+        let layer = self.cut.layer_sites;
+        let spans = self.blocks.iter().filter_map(|block| {
+            let own = block.layers.start * layer..block.layers.end * layer;
+            let shared = sites.start.max(own.start)..sites.end.min(own.end);
+            let byte = |site| (site - own.start + self.cut.halo * layer) * self.real_bytes;
+            (!shared.is_empty()).then(|| Span {
+                buffer: block.buffer(Array::Field(field)),
+                bytes: byte(shared.start)..byte(shared.end),
+            })
+        });
+        spans.collect()
+    }
+
+    /// The layers just inside and just outside one end of a block.
+    fn border(&self, block: usize, array: Array, side: Side) -> [Span<'_>; 2] {
+        let (block, halo) = (&self.blocks[block], self.cut.halo);
+        // Measuring reads further in φ than a sweep does.
+        let width = if array == Array::PHI {
+            halo
+        } else {
+            self.radius
+        };
+        let end = halo + block.layers.len();
+        let layer_bytes = self.cut.layer_sites * self.real_bytes;
+        let firsts = match side {
+            Side::Lower => [halo, halo - width],
+            Side::Upper => [end - width, end],
+        };
+        firsts.map(|first| Span {
+            buffer: block.buffer(array),
+            bytes: first * layer_bytes..(first + width) * layer_bytes,
+        })
+    }
+
+    /// The layers just inside and just outside one end of the slab.
+    pub fn slab_border(&self, array: Array, side: Side) -> [Span<'_>; 2] {
+        match side {
+            Side::Lower => self.border(0, array, side),
+            Side::Upper => self.border(self.blocks.len() - 1, array, side),
+        }
+    }
+
+    /// Fills the halos that lie between this rank's own blocks.
+    pub fn copy_halos(&self, commands: &mut Commands, arrays: &[Array]) {
+        let count = self.blocks.len();
+        let joints = count - usize::from(!self.periodic || self.cut.halo == 0);
+        for below in 0..joints {
+            for &array in arrays {
+                let [top, halo_above] = self.border(below, array, Side::Upper);
+                let [bottom, halo_below] = self.border((below + 1) % count, array, Side::Lower);
+                commands.copy(&top, &halo_below);
+                commands.copy(&bottom, &halo_above);
+            }
+        }
+    }
+}

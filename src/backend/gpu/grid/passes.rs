@@ -1,0 +1,211 @@
+//! The whole-grid kernels, bound to the parts of a slab.
+
+use std::ops::Range;
+
+use wgpu::{Buffer, BufferUsages};
+
+use super::super::coefficients;
+use super::super::commands::{Commands, best_time};
+use super::super::context::{Bound, Context};
+use super::super::layout::{self, SIGNALS_BYTES};
+use super::super::shader::Entry;
+use super::super::variant::Variant;
+use super::blocks::{Array, Blocks};
+use super::shape::{Area, Shape};
+use crate::Result;
+use crate::model::Problem;
+use crate::team::Team;
+
+/// On a smaller lattice a trial would take longer than it saves.
+const TRIAL_SITES: usize = 1 << 21;
+
+/// The sites of one block that one dispatch covers.
+struct Part {
+    block: usize,
+    sites: Range<usize>,
+    /// Whether another rank is waiting for these sites.
+    edge: bool,
+    /// The sites that its dispatches are sized for.
+    covered: usize,
+}
+
+/// A rank's outermost layers are parts of their own, so that they can be done and sent first.
+fn parts(blocks: &Blocks, team: &Team) -> Vec<Part> {
+    let (halo, layer) = (blocks.cut.halo, blocks.cut.layer_sites);
+    let edge_layers = |outermost: bool| {
+        if outermost && !team.is_alone() {
+            halo
+        } else {
+            0
+        }
+    };
+    let mut parts = Vec::new();
+    for (index, block) in blocks.blocks.iter().enumerate() {
+        let layers = block.layers.len();
+        let lower = edge_layers(index == 0);
+        let upper = (layers - edge_layers(index + 1 == blocks.blocks.len())).max(lower);
+        for (range, edge) in [
+            (0..lower, true),
+            (lower..upper, false),
+            (upper..layers, true),
+        ] {
+            // Indirect dispatches share one size, that of the first and thickest block.
+            let sized_for = if team.is_alone() {
+                &blocks.blocks[0].layers
+            } else {
+                &range
+            };
+            parts.push(Part {
+                block: index,
+                sites: (halo + range.start) * layer..(halo + range.end) * layer,
+                edge,
+                covered: sized_for.len() * layer,
+            });
+        }
+    }
+    parts.retain(|part| !part.sites.is_empty());
+    parts
+}
+
+pub struct Dispatch {
+    pub bound: Bound,
+    pub size: [u32; 2],
+    pub edge: bool,
+}
+
+/// One kernel over the whole slab.
+pub struct Pass {
+    pub dispatches: Vec<Dispatch>,
+    /// The arrays whose halos it leaves stale.
+    pub writes: Vec<Array>,
+}
+
+impl Pass {
+    /// The seconds that it takes at best.
+    pub fn time(&self, context: &Context, repeats: usize) -> Result<f64> {
+        let record = |commands: &mut Commands| {
+            for dispatch in (0..repeats).flat_map(|_| &self.dispatches) {
+                commands.dispatch(&dispatch.bound, dispatch.size);
+            }
+        };
+        Ok(best_time(context, 2, record)? / repeats as f64)
+    }
+}
+
+/// A slab on the device, with the small buffers that every pass needs.
+pub struct Workspace {
+    pub blocks: Blocks,
+    pub variant: Variant,
+    pub run: Buffer,
+    pub plan: Buffer,
+    pub signals: Buffer,
+    pub partials: Buffer,
+    area: Area,
+    /// Each part, and the buffer that describes it.
+    parts: Vec<(Part, Buffer)>,
+}
+
+impl Workspace {
+    pub fn new(context: &Context, problem: &Problem, team: &Team) -> Result<Self> {
+        let blocks = Blocks::new(context, problem, team)?;
+        let variant = Variant {
+            halos: blocks.cut.halo > 0,
+            ..Variant::new(problem, context.precision)
+        };
+        let parts = parts(&blocks, team);
+        let area = Area {
+            sites: blocks.blocks[0].layers.len() * blocks.cut.layer_sites,
+            layer_sites: blocks.cut.layer_sites,
+            software: context.software,
+            most_groups_across: context.limits.max_compute_workgroups_per_dimension as usize,
+        };
+
+        let summing = area.summing_shape(&variant);
+        let groups = |part: &Part| area.dispatch(summing, part.covered).iter().product::<u32>();
+        let (partials, mut first_partial) = (parts.iter().map(groups).sum(), 0);
+        let describe = |part: Part| {
+            let described = layout::Part {
+                first: part.sites.start as u32,
+                end: part.sites.end as u32,
+                first_partial,
+                partials,
+            };
+            first_partial += groups(&part);
+            let buffer = context.filled(bytemuck::bytes_of(&described), BufferUsages::UNIFORM)?;
+            Ok((part, buffer))
+        };
+        let partial_bytes = partials as usize * variant.sums() * context.precision.bytes();
+        let run = coefficients::run(problem, context.precision);
+        let plan_usage = BufferUsages::UNIFORM | BufferUsages::STORAGE;
+        Ok(Self {
+            parts: parts.into_iter().map(describe).collect::<Result<_>>()?,
+            run: context.filled(&run, BufferUsages::UNIFORM)?,
+            plan: context.buffer(variant.plan_bytes(), plan_usage)?,
+            signals: context.buffer(SIGNALS_BYTES, BufferUsages::STORAGE)?,
+            partials: context.buffer(partial_bytes, BufferUsages::STORAGE)?,
+            blocks,
+            variant,
+            area,
+        })
+    }
+
+    /// `iterates` are bound after φ and ψ, in this order.
+    pub fn pass(
+        &self,
+        context: &Context,
+        entry: Entry,
+        shape: Shape,
+        iterates: &[usize],
+    ) -> Result<Pass> {
+        let kernel = context.kernel(&self.area.source(entry, &self.variant, shape))?;
+        let takes_sums = matches!(entry, Entry::FirstSweep | Entry::Measure);
+        let dispatch = |(part, described): &(Part, Buffer)| {
+            let block = &self.blocks.blocks[part.block];
+            let mut buffers = vec![&self.run, &self.plan, described, &self.signals];
+            buffers.extend([Array::PHI, Array::PSI].map(|field| block.buffer(field)));
+            buffers.extend(iterates.iter().map(|&at| block.buffer(Array::Iterate(at))));
+            buffers.extend(takes_sums.then_some(&self.partials));
+            Dispatch {
+                bound: context.bind(&kernel, &buffers),
+                size: self.area.dispatch(shape, part.covered),
+                edge: part.edge,
+            }
+        };
+        Ok(Pass {
+            dispatches: self.parts.iter().map(dispatch).collect(),
+            writes: match entry {
+                Entry::FirstSweep => vec![Array::Iterate(iterates[0])],
+                Entry::Sweep => vec![Array::Iterate(iterates[1])],
+                Entry::Finish => vec![Array::PHI, Array::PSI],
+                _ => Vec::new(),
+            },
+        })
+    }
+
+    pub fn summing_shape(&self) -> Shape {
+        self.area.summing_shape(&self.variant)
+    }
+
+    /// The quickest shape for sweeps on this device. No site's value depends on it.
+    pub fn best_shape(&self, context: &Context) -> Result<Shape> {
+        let candidates = self.area.candidates();
+        if let Some(index) = context.switches.shape {
+            return Ok(candidates[index % candidates.len()]);
+        }
+        let mut best = (f64::INFINITY, candidates[0]);
+        for shape in candidates
+            .into_iter()
+            .filter(|_| self.area.sites >= TRIAL_SITES)
+        {
+            let mut pass = self.pass(context, Entry::Sweep, shape, &[0, 1])?;
+            pass.dispatches.sort_by_key(|dispatch| dispatch.edge);
+            pass.dispatches.truncate(1);
+            let seconds = pass.time(context, 1)?;
+            log::debug!("{shape:?}: {seconds:.2e} s a sweep");
+            if seconds < best.0 {
+                best = (seconds, shape);
+            }
+        }
+        Ok(best.1)
+    }
+}

@@ -1,0 +1,236 @@
+//! The GPU's time loop: it cuts a leg into batches, and tells the observer what came of each.
+
+use std::sync::Arc;
+
+use super::coefficients;
+use super::context::Context;
+use super::engine::{Batch, Engine};
+use super::field::{StoredField, unit_for};
+use super::layout::{State, phase};
+use super::number::times_two_to;
+use super::records::{self, Record, Weights};
+use super::variant::Variant;
+use crate::backend::{Backend, Leg, Observer, Progress};
+use crate::model::solve::{self, Extent};
+use crate::model::{Field, Measurement, Problem};
+use crate::team::Team;
+use crate::{Error, Result};
+
+/// The passes expected of a solve before any has been seen.
+const FIRST_GUESS_PASSES: u32 = 8;
+
+pub struct Solver {
+    context: Arc<Context>,
+    engine: Box<dyn Engine>,
+    problem: Problem,
+    variant: Variant,
+    weights: Weights,
+    team: Team,
+    fields: [StoredField; 2],
+    state: State,
+    /// The solves finished since the start of the run.
+    position: u64,
+    solve_passes: u32,
+}
+
+/// What came of a batch.
+struct Outcome {
+    /// The position that its records count from.
+    first: u64,
+    state: State,
+    records: Vec<Record>,
+}
+
+impl Solver {
+    pub fn new(
+        context: Arc<Context>,
+        engine: Box<dyn Engine>,
+        problem: &Problem,
+        team: &Team,
+    ) -> Self {
+        let sites = team.slab(&problem.lattice).sites().len();
+        Self {
+            fields: Field::BOTH.map(|field| StoredField::new(field, context.precision, sites)),
+            variant: Variant::new(problem, context.precision),
+            weights: Weights::new(problem),
+            problem: problem.clone(),
+            team: team.clone(),
+            state: State::default(),
+            position: 0,
+            solve_passes: FIRST_GUESS_PASSES,
+            context,
+            engine,
+        }
+    }
+
+    fn per_step(&self) -> u64 {
+        self.problem.substeps_per_step() as u64
+    }
+
+    /// Collective: gives `field` one unit on all ranks, and returns its extent and that unit.
+    fn survey(&mut self, field: Field) -> Result<(f32, i32)> {
+        let (stored, engine) = (&mut self.fields[field as usize], &mut *self.engine);
+        let mut largest = [self.team.agree(stored.largest(engine))?];
+        self.team.max(&mut largest);
+        if !largest[0].is_finite() {
+            return Err(Error::input(format!(
+                "{} has values that are not finite. Check the initial data",
+                field.name()
+            )));
+        }
+        let unit = unit_for(largest[0]).unwrap_or(0);
+        self.team.agree(stored.unify(engine, unit))?;
+        Ok((times_two_to(largest[0], -unit) as f32, unit))
+    }
+
+    /// Submits the solves up to `end`, measuring the steps that `measures` picks.
+    fn submit(&mut self, end: u64, measures: impl Fn(u64) -> bool) -> Result<()> {
+        let (count, per_step) = ((end - self.position) as usize, self.per_step());
+        let precision = self.context.precision;
+        let mut table = coefficients::table(&self.problem, precision, self.position, count + 1);
+        let mut records = 1 + if self.problem.expands() { count } else { 0 };
+        for (row, reached) in table.iter_mut().zip(self.position + 1..=end) {
+            if reached.is_multiple_of(per_step) && measures(reached / per_step) {
+                row.measure_after = 1;
+                records += 1;
+            }
+        }
+        let submitted = self.engine.submit(Batch {
+            state: self.state.opening(count as u32),
+            table,
+            records,
+            solve_passes: self.solve_passes,
+        });
+        submitted.map_err(|error| self.team.abandon(error))
+    }
+
+    /// Submits the next batch of `leg`, and returns whether there was one.
+    fn queue(&mut self, leg: Leg, stopping: bool) -> Result<bool> {
+        let per_step = self.per_step();
+        let mut end = if stopping {
+            (self.position + u64::from(self.state.sweeps > 0)).next_multiple_of(per_step)
+        } else {
+            let timely = u64::from(self.engine.passes() / self.solve_passes);
+            let roomy = Batch::most_substeps(self.variant.record_bytes());
+            let wanted = self.position + timely.clamp(1, roomy);
+            wanted.min((leg.until * per_step).max(self.position))
+        };
+        if end == self.position && self.state.phase != phase::MEASURE {
+            return Ok(false);
+        }
+        if let Some(step) = self.context.switches.lose_device_at {
+            let fatal = step.saturating_mul(per_step);
+            if self.position < fatal {
+                end = end.min(fatal);
+            } else if self.team.rank() + 1 == self.team.size() {
+                (self.context.lose()).map_err(|error| self.team.abandon(error))?;
+            }
+        }
+        self.submit(end, |step| leg.measures(step)).map(|()| true)
+    }
+
+    fn collect(&mut self) -> Result<Outcome> {
+        let report = (self.engine.collect()).map_err(|error| self.team.abandon(error))?;
+        let (first, state) = (self.position, report.state);
+        self.state = state;
+        self.position += u64::from(state.substep);
+        self.fields[Field::Phi as usize].rewritten(state.phi_unit);
+        self.fields[Field::Psi as usize].rewritten(state.psi_unit);
+        self.solve_passes = match state.longest_solve {
+            0 => self.solve_passes.max(state.sweeps.saturating_mul(2)),
+            longest => longest,
+        };
+        Ok(Outcome {
+            first,
+            state,
+            records: records::decode(&report.records, &self.variant, &self.team),
+        })
+    }
+
+    /// `sweeps` were taken in this leg before the batch.
+    fn report(&self, outcome: &Outcome, sweeps: u64, observer: &mut dyn Observer) -> Result<()> {
+        for record in &outcome.records {
+            let position = outcome.first + u64::from(record.heading.substep);
+            if record.heading.measured != 0 {
+                let progress = Progress {
+                    step: position / self.per_step(),
+                    sweeps: sweeps + u64::from(record.heading.solved_passes),
+                };
+                let expansion = self.problem.expansion(progress.step);
+                observer.measured(progress, &self.weights.measurement(record, expansion))?;
+            } else {
+                let substep = coefficients::substep(&self.problem, position);
+                observer.substep(&substep, &self.weights.energies(record, substep.expansion));
+            }
+        }
+        Ok(())
+    }
+
+    fn failure(&self) -> Error {
+        let state = &self.state;
+        // A solve that fails has made sweeps. Otherwise it was the result that left the range.
+        let extent = |stored: f32, unit| match state.sweeps {
+            0 => f64::INFINITY,
+            _ => times_two_to(stored.into(), unit),
+        };
+        let extent = Extent {
+            phi: extent(state.phi_extent, state.phi_unit),
+            psi: extent(state.psi_extent, state.psi_unit),
+        };
+        let substep = coefficients::substep(&self.problem, self.position);
+        solve::failure(&self.problem, &substep, extent)
+    }
+}
+
+impl Backend for Solver {
+    fn write(&mut self, field: Field, first_site: usize, values: &[f64]) -> Result<()> {
+        self.fields[field as usize].write(&mut *self.engine, first_site, values)
+    }
+
+    fn start(&mut self, step: u64) -> Result<Measurement> {
+        let (phi_extent, phi_unit) = self.survey(Field::Phi)?;
+        let (psi_extent, psi_unit) = self.survey(Field::Psi)?;
+        self.state = State {
+            phase: phase::MEASURE,
+            phi_extent,
+            psi_extent,
+            phi_unit,
+            psi_unit,
+            ..State::default()
+        };
+        self.position = step * self.per_step();
+        (self.engine.prepare()).map_err(|error| self.team.abandon(error))?;
+        self.submit(self.position, |_| false)?;
+        let outcome = self.collect()?;
+        let record = outcome.records.first();
+        let record = record.ok_or_else(|| Error::failed("the GPU made no measurement"))?;
+        Ok((self.weights).measurement(record, self.problem.expansion(step)))
+    }
+
+    fn read(&mut self, field: Field, first_site: usize, values: &mut [f64]) -> Result<()> {
+        self.fields[field as usize].read(&mut *self.engine, first_site, values)
+    }
+
+    fn advance(&mut self, leg: Leg, observer: &mut dyn Observer) -> Result<Progress> {
+        let mut progress = Progress {
+            step: self.position / self.per_step(),
+            sweeps: 0,
+        };
+        let mut stopping = false;
+        let mut queued = self.queue(leg, stopping)?;
+        while queued {
+            let outcome = self.collect()?;
+            let failed = outcome.state.phase == phase::FAILED;
+            let early = (self.engine.overlaps() && !failed).then(|| self.queue(leg, stopping));
+            self.report(&outcome, progress.sweeps, observer)?;
+            if failed {
+                return Err(self.failure());
+            }
+            progress.step = self.position / self.per_step();
+            progress.sweeps += u64::from(outcome.state.solved_passes);
+            stopping = stopping || !observer.keep_going(progress);
+            queued = early.unwrap_or_else(|| self.queue(leg, stopping))?;
+        }
+        Ok(progress)
+    }
+}

@@ -1,0 +1,94 @@
+//! Environment variables that steer tests into code which small lattices on one adapter would
+//! never reach. `docs/gpu.md` lists them.
+
+use std::str::FromStr;
+
+use crate::{Error, Result};
+
+/// Which kernels step a lattice.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Path {
+    Resident,
+    Grid,
+}
+
+/// A deliberate fault, which the self-check must notice.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Sabotage {
+    Stencil,
+    /// Lets the compiler reassociate.
+    Rounding,
+}
+
+impl Sabotage {
+    pub fn apply(self, source: &str) -> String {
+        match self {
+            Self::Stencil => source.replace("add(ahead, behind)", "add(ahead, ahead)"),
+            Self::Rounding => source.replace("(x) | run.zero)", "(x))"),
+        }
+    }
+}
+
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Switches {
+    pub path: Option<Path>,
+    pub default_limits: bool,
+    pub max_binding: Option<u64>,
+    pub max_workgroups: Option<u32>,
+    pub memory: Option<u64>,
+    /// The index of a whole-grid workgroup shape, in place of the trial.
+    pub shape: Option<usize>,
+    pub no_f64: bool,
+    pub as_hardware: bool,
+    pub sabotage: Option<Sabotage>,
+    pub lose_device_at: Option<u64>,
+}
+
+impl Switches {
+    pub fn from_environment() -> Result<Self> {
+        let flag = |name| word(name, [("0", false), ("1", true)]).map(Option::unwrap_or_default);
+        let sabotages = [
+            ("stencil", Sabotage::Stencil),
+            ("rounding", Sabotage::Rounding),
+        ];
+        Ok(Self {
+            path: word(
+                "KGDS_GPU_PATH",
+                [("resident", Path::Resident), ("grid", Path::Grid)],
+            )?,
+            default_limits: flag("KGDS_GPU_DEFAULT_LIMITS")?,
+            max_binding: number("KGDS_GPU_MAX_BINDING")?,
+            max_workgroups: number("KGDS_GPU_MAX_WORKGROUPS")?,
+            memory: number("KGDS_GPU_MEMORY")?,
+            shape: number("KGDS_GPU_SHAPE")?,
+            no_f64: flag("KGDS_GPU_NO_F64")?,
+            as_hardware: flag("KGDS_GPU_AS_HARDWARE")?,
+            sabotage: word("KGDS_GPU_BREAK", sabotages)?,
+            lose_device_at: number("KGDS_GPU_LOSE_DEVICE_AT")?,
+        })
+    }
+}
+
+fn variable<T>(name: &str, wanted: &str, parse: impl Fn(&str) -> Option<T>) -> Result<Option<T>> {
+    let Some(text) = std::env::var_os(name).filter(|text| !text.is_empty()) else {
+        return Ok(None);
+    };
+    let text = text.to_string_lossy();
+    let refusal = || {
+        Error::input(format!(
+            "{name} is {text:?}. Set it to {wanted}, or unset it"
+        ))
+    };
+    parse(&text).map(Some).ok_or_else(refusal)
+}
+
+fn number<T: FromStr>(name: &str) -> Result<Option<T>> {
+    variable(name, "a whole number", |text| text.parse().ok())
+}
+
+fn word<T: Copy>(name: &str, words: [(&str, T); 2]) -> Result<Option<T>> {
+    variable(name, &format!("{} or {}", words[0].0, words[1].0), |text| {
+        let (_, value) = words.iter().find(|(word, _)| *word == text)?;
+        Some(*value)
+    })
+}
