@@ -75,7 +75,7 @@ fn power_force(p: u32, v: Real, phi: Real) -> Real {
 
 // The discrete gradient of scale² (1 − cos(φ/scale)).
 fn cosine_force(v: Real, phi: Real) -> Real {
-    let swing = sub(opaque(v), phi);
+    let swing = sub(v, phi);
     return mul(mul(v, sinc_pi(mul(plan.half_turns, v))), sinc_pi(mul(plan.half_turns, swing)));
 }
 
@@ -96,7 +96,7 @@ fn image(site: u32, v: Real, old: Site) -> Real {
 }
 
 fn residual_at(site: u32, v: Real, old: Site) -> Real {
-    return sub(image(site, v, old), opaque(v));
+    return sub(image(site, v, old), v);
 }
 
 fn relaxed(v: Real, residual: Real) -> Real {

@@ -12,7 +12,6 @@ fn div(a: Real, b: Real) -> Real { return rounded(a / b); }
 fn less(a: Real, b: Real) -> bool { return a < b; }
 fn magnitude(x: Real) -> Real { return abs(x); }
 fn fraction(x: Real) -> Real { return plus(x, -round(x)); }
-fn opaque(x: Real) -> Real { return x; }
 fn two_to(exponent: i32) -> Real { return two_to_f32(exponent); }
 fn rescale(x: Real, factor: Real) -> Real { return times(x, factor); }
 fn settle(x: Real, least: Real) -> Real { return select(x, 0.0, abs(x) < least); }

@@ -64,7 +64,6 @@ fn fraction(x: Real) -> Real {
     return exact_sum(plus(near.x, -round(near.x)), near.y);
 }
 
-fn opaque(x: Real) -> Real { return x; }
 fn two_to(exponent: i32) -> Real { return real(two_to_f32(exponent)); }
 fn rescale(x: Real, factor: Real) -> Real { return Real(times(x.x, factor.x), times(x.y, factor.x)); }
 

@@ -1,7 +1,4 @@
 // `Real` as the device's own f64.
-//
-// Every product that feeds a sum is written as `mad`. That leaves a compiler nothing to fuse in
-// one kernel and not in another, so all kernels round alike.
 
 enable wgpu_f64;
 
@@ -10,18 +7,20 @@ alias Real = f64;
 fn real(x: f32) -> Real { return f64(x); }
 fn rough(x: Real) -> f32 { return f32(x); }
 
-fn add(a: Real, b: Real) -> Real { return a + b; }
-fn mul(a: Real, b: Real) -> Real { return a * b; }
-fn mad(a: Real, b: Real, c: Real) -> Real { return fma(a, b, c); }
-fn div(a: Real, b: Real) -> Real { return a / b; }
+// Compilers rearrange sums differently from kernel to kernel, which would change the last bits
+// and undo the stencil's exact differences. They cannot see through this choice, which is never
+// taken and costs no f64 operation.
+fn pinned(x: Real) -> Real { return select(x, run.decoy.value, run.zero != 0u); }
+
+fn add(a: Real, b: Real) -> Real { return pinned(a + b); }
+fn mul(a: Real, b: Real) -> Real { return pinned(a * b); }
+fn mad(a: Real, b: Real, c: Real) -> Real { return pinned(fma(a, b, c)); }
+fn div(a: Real, b: Real) -> Real { return pinned(a / b); }
 fn less(a: Real, b: Real) -> bool { return a < b; }
 fn magnitude(x: Real) -> Real { return abs(x); }
 
 // x less the nearest integer.
-fn fraction(x: Real) -> Real { return x - round(x); }
-
-// Hides from a compiler what x is, so that it cannot rearrange the sums that x enters.
-fn opaque(x: Real) -> Real { return x * run.one.value; }
+fn fraction(x: Real) -> Real { return pinned(x - round(x)); }
 
 fn two_to(exponent: i32) -> Real {
     let bounded = clamp(exponent, -1000, 1000);

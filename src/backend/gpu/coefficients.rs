@@ -65,7 +65,6 @@ pub fn run(problem: &Problem, precision: Precision) -> Vec<u8> {
         midpoint: choices.midpoint.into(),
         expands: choices.expands.into(),
         stencil_slack: stencil_slack(problem.stencil()) as f32,
-        one: Padded::new(precision, 1.0),
         laplacian_bound: wide(laplacian_bound(problem)),
         mass_squared: wide(equation.mass_squared),
         cosine_curvature: of_cosine(|height, scale| height / (scale * scale)),

@@ -62,7 +62,7 @@ pub struct Run {
     pub midpoint: u32,
     pub expands: u32,
     pub stencil_slack: f32,
-    pub one: Padded,
+    pub decoy: Padded,
     pub laplacian_bound: Wide,
     pub mass_squared: Wide,
     pub cosine_curvature: Wide,
