@@ -1,12 +1,148 @@
 //! `kgds-gpu reproduce`
 
-use super::Context;
+use std::path::PathBuf;
+
+use clap::{ArgMatches, Command};
+use serde_json::json;
+
+use super::{Context, terminal};
+use crate::config::{Key, Settings};
+use crate::reproduce::{self, Claim, Report};
+use crate::simulation::Summary;
+use crate::store::Status;
+use crate::sweep::{self, Outcome};
 use crate::{Error, Result};
 
-#[derive(Debug, clap::Args)]
-pub struct Arguments {}
+const DEFAULT_FOLDER: &str = "reproduction";
+
+const DETAILS: &str = "\
+The folder gets the 40 runs, summary.csv, the figures and report.html. Given again, the same command \
+skips the complete runs, resumes the others and writes the report anew. The exit status is 0 whatever \
+the verdicts are.";
+
+/// The few run flags that leave the paper's cases as they are.
+#[derive(Debug)]
+pub struct Arguments(Settings);
+
+impl clap::Args for Arguments {
+    fn augment_args(command: Command) -> Command {
+        let folder = (Key::Output.flag().value_name("DIR"))
+            .value_hint(clap::ValueHint::DirPath)
+            .help(format!(
+                "Folder for the runs and the report [default: {DEFAULT_FOLDER}]"
+            ));
+        let reworded = [
+            (
+                Key::Force,
+                "Make every run anew, replacing files of the same names",
+            ),
+            (
+                Key::TEnd,
+                "Stop the runs sooner; claims that need longer stay undecided [default: 1000]",
+            ),
+            (
+                Key::MaxWallTime,
+                "Stop after this wall-clock span, ready to go on",
+            ),
+            (
+                Key::Precision,
+                "f64, f32x2, or auto: f64 where the device has it",
+            ),
+        ];
+        let hardware = [Key::Backend, Key::Adapter, Key::Threads].map(Key::flag);
+        let flags = reworded.map(|(key, help)| key.flag().help(help));
+        let all = [folder].into_iter().chain(flags).chain(hardware);
+        (command.args(all.map(|flag| flag.help_heading(None)))).after_help(DETAILS)
+    }
+
+    fn augment_args_for_update(command: Command) -> Command {
+        Self::augment_args(command)
+    }
+}
+
+impl clap::FromArgMatches for Arguments {
+    fn from_arg_matches(matches: &ArgMatches) -> std::result::Result<Self, clap::Error> {
+        Ok(Self(Settings::from_matches(matches)))
+    }
+
+    fn update_from_arg_matches(
+        &mut self,
+        matches: &ArgMatches,
+    ) -> std::result::Result<(), clap::Error> {
+        self.0.update_from_arg_matches(matches)
+    }
+}
 
 /// Returns the exit status.
-pub fn execute(_arguments: Arguments, _context: &Context) -> Result<u8> {
-    Err(Error::input("not built yet"))
+pub fn execute(Arguments(settings): Arguments, context: &Context) -> Result<u8> {
+    let configs = reproduce::configs(&settings)?;
+    let folder = (settings.path(Key::Output)?).unwrap_or_else(|| DEFAULT_FOLDER.into());
+    reproduce::check_folder(&folder, &configs)?;
+    let outcomes = sweep::run(&configs, &folder, &terminal::SweepProgress::new(context))?;
+    let status = sweep::status(&outcomes);
+    let report = if status == Status::Interrupted {
+        log::warn!(
+            "stopped before the report. To go on, give the same command again, without --force"
+        );
+        None
+    } else {
+        let paths: Vec<PathBuf> = outcomes.iter().map(|run| run.path().into()).collect();
+        let summaries = outcomes.iter().map(summary).collect::<Result<Vec<_>>>()?;
+        Some(Report::write(&folder, &paths, &summaries)?)
+    };
+
+    if context.json {
+        let claims = report.iter().flat_map(|report| &report.claims);
+        terminal::print_json(&json!({
+            "status": status,
+            "output": folder.to_string_lossy(),
+            "report": report.as_ref().map(|report| report.page.to_string_lossy()),
+            "claims": claims.map(record).collect::<Vec<_>>(),
+            "runs": outcomes.iter().map(sweep::record).collect::<Vec<_>>(),
+        }))?;
+    } else if let Some(report) = report.filter(|_| !context.quiet) {
+        terminal::print(&verdicts(&report))?;
+    }
+    Ok(match status {
+        Status::Complete => 0,
+        Status::Failed => 1,
+        Status::Interrupted | Status::Running => 3,
+    })
+}
+
+fn summary(outcome: &Outcome) -> Result<&Summary> {
+    outcome.summary().ok_or_else(|| {
+        Error::failed(format!(
+            "there is no report, because {} has no results: {}",
+            outcome.path().display(),
+            outcome.message().unwrap_or_default()
+        ))
+    })
+}
+
+fn record(claim: &Claim) -> serde_json::Value {
+    json!({
+        "source": claim.source,
+        "claim": claim.statement,
+        "measured": claim.finding.measured,
+        "verdict": claim.finding.verdict.to_string(),
+    })
+}
+
+fn verdicts(report: &Report) -> String {
+    let mut text = String::new();
+    for Claim {
+        source,
+        statement,
+        finding,
+    } in &report.claims
+    {
+        text += &format!("{:<11}{statement} ({source})\n", finding.verdict);
+        text += &format!("{:<13}{}\n", "", finding.measured);
+    }
+    text + &format!(
+        "\n{}\nThe report is {}\n",
+        report.tally(),
+        report.page.display()
+    )
 }

@@ -15,6 +15,14 @@ fn value_axis(field: Field) -> Axis {
     })
 }
 
+/// The start of the title of a panel that shows one run.
+fn name_or(source: &Source, kind: &str) -> Label {
+    match source.name.is_empty() {
+        true => Label::plain(kind),
+        false => source.name.clone(),
+    }
+}
+
 fn chosen_snapshots(source: &Source, request: &Request, default: usize) -> Result<Vec<usize>> {
     let what = format!("snapshots of {}", source.path.display());
     request.records(&source.snapshot_times, default, &what)
@@ -79,7 +87,11 @@ pub fn map(source: &Source, request: &Request) -> Result<Panel> {
     }
     let plural = if times.len() == 1 { "" } else { "s" };
     let count = Label::plain(format!("{} snapshot{plural}", times.len()));
-    let title = Label::list([source.name.clone(), count, section.place(&[axis])]);
+    let title = Label::list([
+        name_or(source, "Space–time map"),
+        count,
+        section.place(&[axis]),
+    ]);
     let panel = Panel::new(title, section.cell_axis(axis), value_axis(request.field));
     Ok(panel.with_map(raster, Axis::linear("*t*").covering([0.0, end]), None))
 }
@@ -91,7 +103,7 @@ pub fn slices(source: &Source, request: &Request) -> Result<Vec<Panel>> {
     let [width, height] = axes.map(|axis| section.sites[axis] as f64 * section.spacing[axis]);
     let slice = |snapshot: usize| {
         let time = Label::equation("*t*", source.snapshot_times[snapshot]);
-        let title = Label::list([source.name.clone(), section.place(&axes), time]);
+        let title = Label::list([name_or(source, "Slice"), section.place(&axes), time]);
         let [across, up] = axes.map(|axis| section.cell_axis(axis));
         let raster = section.read_plane(snapshot, axes)?;
         let panel = Panel::new(title, across, value_axis(request.field));

@@ -13,7 +13,7 @@ mod source;
 mod spectra;
 mod target;
 
-pub use fields::{map, profile};
+pub use fields::profile;
 pub use request::{Cut, Kind, Request};
 pub use source::Source;
 pub use target::{Format, Target, write_whole};

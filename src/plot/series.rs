@@ -89,17 +89,29 @@ pub fn errors(sources: &[Source]) -> Result<Vec<Panel>> {
     let [source] = sources else {
         let panel = |(measure, title): (Accuracy, &str)| {
             let panel = against_time(title, Axis::logarithmic(measure.formula(expands)));
-            overlay(panel, sources, |source| measure.of(source))
+            overlay(panel, sources, |source| measure.of(source)).map(with_rounding_in_view)
         };
         return measures.into_iter().map(panel).collect();
     };
     let mut panel = against_time("Errors", Axis::logarithmic("relative error"));
-    // The balance goes last, to lie on top where the two coincide.
-    for (index, (measure, _)) in measures.into_iter().enumerate().rev() {
-        let (label, pen) = (Label::math(measure.formula(expands)), Pen::distinct(index));
+    // Where the two coincide, the wider line shows round the other.
+    for (measure, pen) in [
+        (Accuracy::Hamiltonian, Pen::distinct(3).with_width(2.4)),
+        (Accuracy::Balance, Pen::distinct(0)),
+    ] {
+        let label = Label::math(measure.formula(expands));
         add(&mut panel, source, label, pen, &measure.of(source)?)?;
     }
-    Ok(vec![panel])
+    Ok(vec![with_rounding_in_view(panel)])
+}
+
+/// An axis fitted to errors at the rounding level would make them look dramatic.
+fn with_rounding_in_view(mut panel: Panel) -> Panel {
+    let extent = &mut panel.values.extent;
+    if extent.high > 0.0 {
+        extent.add(extent.high.max(1e-12));
+    }
+    panel
 }
 
 /// One run's parts and total, or the totals of several.

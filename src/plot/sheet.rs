@@ -16,13 +16,18 @@ pub fn compose(sources: &[Source], request: &Request) -> Result<Figure> {
     let kinds = kinds(sources, request)?;
     check_options(&kinds, request)?;
     let mut panels = Vec::new();
-    for kind in kinds {
+    for &kind in &kinds {
         panels.extend(panels_of(kind, sources, request)?);
     }
     for panel in &mut panels {
         finish(panel, request.range)?;
     }
     let mut figure = Figure::new(panels);
+    // A row for each run and a column for each time.
+    let times = request.times.len();
+    if kinds == [Kind::Slice] && sources.len() > 1 && times > 1 {
+        figure.columns = times.min(figure.panels.len());
+    }
     // A picture of chosen kinds is likely bound for a paper, whose caption does this job.
     if is_overview {
         if let [source] = sources {

@@ -10,6 +10,7 @@ const COLUMN_GAP: f64 = 10.0;
 const TITLE_HEIGHT: f64 = 22.0;
 /// From a title or legend to the frame below it.
 const HEADROOM: f64 = 6.0;
+const BAR_ROOM: f64 = 60.0;
 const HEADING_SIZE: f64 = 15.0;
 
 #[derive(Debug, Clone)]
@@ -57,7 +58,7 @@ impl Figure {
     /// Maps get at most `density` cells in a unit of length.
     pub(super) fn draw(&self, density: f64) -> Scene {
         let plots: Vec<_> = (self.panels.iter())
-            .map(|panel| Plotted::new(panel, self.frame))
+            .map(|panel| Plotted::new(panel, self.frame_of(panel)))
             .collect();
         let (columns, width) = self.lay_columns(&plots);
         let mut canvas = Canvas::new(density);
@@ -80,6 +81,16 @@ impl Figure {
         Scene {
             svg: canvas.finish(size),
             size,
+        }
+    }
+
+    /// Among curves, a map gives up some width to its colour bar, so that the columns stay close.
+    fn frame_of(&self, panel: &Panel) -> [f64; 2] {
+        let [width, height] = self.frame;
+        if panel.map.is_some() && self.panels.iter().any(|other| other.map.is_none()) {
+            [width - BAR_ROOM, height]
+        } else {
+            self.frame
         }
     }
 

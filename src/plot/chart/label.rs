@@ -83,7 +83,12 @@ impl Label {
     }
 
     pub fn is_empty(&self) -> bool {
-        self.0.iter().all(|span| span.text.is_empty())
+        self.length() == 0
+    }
+
+    /// In characters.
+    pub(super) fn length(&self) -> usize {
+        self.0.iter().map(|span| span.text.chars().count()).sum()
     }
 
     pub fn width(&self, size: f64) -> f64 {
@@ -92,7 +97,7 @@ impl Label {
 
     /// The label, cut short with an ellipsis if it is wider than `room`.
     pub fn fitted(&self, size: f64, room: f64) -> Self {
-        let mut kept: usize = self.0.iter().map(|span| span.text.chars().count()).sum();
+        let mut kept = self.length();
         let mut label = self.clone();
         loop {
             let width = label.width(size);

@@ -11,8 +11,8 @@ pub struct Legend {
     placed: Vec<(Entry, f64, usize)>,
 }
 
-const SAMPLE: f64 = 18.0;
-const GAP: f64 = 13.0;
+const SAMPLE: f64 = 15.0;
+const GAP: f64 = 10.0;
 const ROW: f64 = 17.0;
 
 impl Legend {
@@ -51,5 +51,5 @@ impl Legend {
 }
 
 fn indent(pen: Option<Pen>) -> f64 {
-    pen.map_or(0.0, |_| SAMPLE + 5.0)
+    pen.map_or(0.0, |_| SAMPLE + 4.0)
 }

@@ -48,6 +48,11 @@ impl Panel {
         self.curves.push(Curve { label, pen, points });
     }
 
+    /// Draws every curve with `pen`.
+    pub fn set_pen(&mut self, pen: Pen) {
+        self.curves.iter_mut().for_each(|curve| curve.pen = pen);
+    }
+
     pub fn with_level(mut self, value: f64, label: Label) -> Self {
         self.values.extent.add(value);
         self.level = Some((value, label));

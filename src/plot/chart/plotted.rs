@@ -71,7 +71,12 @@ impl Ruler {
         }
         let [x, y] = area.at(edge, 0.5);
         let x = x + side * (CLEARANCE + self.widest + baseline);
-        canvas.text(&self.label, [x, y], LARGE, Anchor::Upright);
+        // A lone letter is hard to read on its side.
+        if self.label.length() == 1 {
+            canvas.text(&self.label, [x - 5.0, y + 4.0], LARGE, Anchor::Middle);
+        } else {
+            canvas.text(&self.label, [x, y], LARGE, Anchor::Upright);
+        }
     }
 
     fn draw_below(&self, canvas: &mut Canvas, area: Rectangle) {
@@ -244,7 +249,7 @@ fn thinned_if_busy(pen: Pen, points: &[[f64; 2]], frame: Rectangle) -> Pen {
         .windows(2)
         .map(|pair| (pair[1][1] - pair[0][1]).abs());
     if rises.sum::<f64>() > 15.0 * frame.width {
-        pen.with_width(0.7)
+        pen.with_width(0.55 * pen.width)
     } else {
         pen
     }
