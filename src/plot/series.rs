@@ -8,6 +8,8 @@ use crate::model::ledger::ONSET_ROUGHNESS;
 /// Energies that range over more than this factor are drawn on a logarithmic axis.
 const LINEAR_RANGE: f64 = 1e3;
 
+const MOST_ERROR_SHOWN: f64 = 1e3;
+
 /// A run's two measures of accuracy.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Accuracy {
@@ -102,6 +104,10 @@ pub fn errors(sources: &[Source]) -> Result<Vec<Panel>> {
         let label = Label::math(measure.formula(expands));
         add(&mut panel, source, label, pen, &measure.of(source)?)?;
     }
+    // In a long expansion the paper's measure grows without bound, and would flatten the balance.
+    if panel.values.extent.high > MOST_ERROR_SHOWN {
+        panel.values.limits = Some([1e-17, MOST_ERROR_SHOWN]);
+    }
     Ok(vec![with_rounding_in_view(panel)])
 }
 
@@ -160,6 +166,9 @@ fn energy_ranges_widely(source: &Source) -> Result<bool> {
 pub fn roughness(sources: &[Source]) -> Result<Panel> {
     let panel = against_time("Grid-scale vibration", Axis::logarithmic("roughness"));
     let panel = overlay(panel, sources, |source| source.file.series("roughness"))?;
+    if panel.values.extent.high <= 0.0 {
+        return Ok(panel);
+    }
     Ok(panel.with_level(ONSET_ROUGHNESS, Label::plain("onset")))
 }
 

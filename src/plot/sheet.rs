@@ -193,7 +193,7 @@ fn finish(panel: &mut Panel, range: Option<[f64; 2]>) -> Result<()> {
             "--range starts at {low}, but the axis is logarithmic; start it above 0"
         )));
     }
-    values.limits = range;
+    values.limits = range.or(values.limits);
     if values.extent.low > values.extent.high {
         panel.note = Label::plain("nothing recorded yet");
     } else if values.logarithmic && values.extent.high == 0.0 {

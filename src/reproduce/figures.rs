@@ -164,7 +164,7 @@ pub fn headline(runs: &PerCase<Source>) -> Result<Figure> {
     }
     share_values(&mut panels);
     let quantity = Accuracy::Balance.formula(false);
-    let mut errors = error_panel(Label::plain("Energy balance"), quantity);
+    let mut errors = error_panel(Label::plain("Energy balance, by form"), quantity);
     for (index, form) in [Form::One, Form::Two, Form::ThreeCorrected]
         .into_iter()
         .enumerate()

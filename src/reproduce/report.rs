@@ -113,8 +113,9 @@ impl Report {
                     .count()
             });
         let count = claims().count();
-        let tally =
-            format!("Of the paper's {count} claims, we agree with {agree} and differ on {differ}");
+        let tally = format!(
+            "Of {count} claims drawn from the paper, we agree with {agree} and differ on {differ}"
+        );
         match open {
             0 => format!("{tally}."),
             _ => format!("{tally}; the runs are too short to decide the other {open}."),

@@ -149,7 +149,7 @@ fn vibrations_finer_than_a_pixel_stay_visible() {
     let profile = Picture::of(&sandbox, "line.h5 --kind profile --time 0 --range -2,2");
     assert_near(
         &profile.values(0, [-2.0, 2.0]),
-        [1.0, -1.0].repeat(1200),
+        [-1.0, 1.0].repeat(1200),
         1e-3,
     );
     for flags in ["line.h5 --kind map", "plane.h5 --kind slice"] {
@@ -233,7 +233,7 @@ fn a_png_has_its_lettering_and_a_free_name() {
 #[test]
 fn a_gif_has_a_frame_for_each_snapshot_on_fixed_axes() {
     let sandbox = Sandbox::new();
-    let growing = "--grid 4x4 --psi 1 --mass 0 --lambda 0 --dt 0.25";
+    let growing = "--grid 4x4 --psi 1 --mass 0 --lambda 0 --dt 0.25 --snapshot-every 0.25";
     run(&sandbox, "long.h5", &format!("{growing} --t-end 1"));
     run(&sandbox, "short.h5", &format!("{growing} --t-end 0.5"));
     let centres = |flags: &str| {

@@ -91,7 +91,7 @@ impl Canvas {
             dashes,
         } = pen;
         self.push(&format!(
-            r#"<polyline points="{}" fill="none" stroke="{colour}" stroke-width="{width}" stroke-dasharray="{dashes}"/>"#,
+            r#"<polyline points="{}" fill="none" stroke="{colour}" stroke-width="{width:.2}" stroke-dasharray="{dashes}"/>"#,
             coordinates(points)
         ));
     }

@@ -89,7 +89,7 @@ impl Pen {
             return Self::distinct(index);
         }
         // The ramp's yellow end is faint on white.
-        Self::solid(Ramp::Sequential.at(0.85 * index as f64 / (count - 1) as f64))
+        Self::solid(Ramp::Sequential.at(0.78 * index as f64 / (count - 1) as f64))
     }
 
     /// Pattern 0 is a solid line.

@@ -16,7 +16,7 @@ const HEADING_SIZE: f64 = 15.0;
 #[derive(Debug, Clone)]
 pub struct Figure {
     pub heading: Label,
-    /// Short notes under the heading.
+    /// Lines under the heading.
     pub remarks: Vec<Label>,
     pub panels: Vec<Panel>,
     pub columns: usize,
@@ -132,8 +132,11 @@ impl Figure {
             canvas.text(&heading, start, HEADING_SIZE, Anchor::Start);
             top += TITLE_HEIGHT + 2.0;
         }
-        let remarks = self.remarks.iter().map(|remark| (None, remark.clone()));
-        for entries in [remarks.collect(), legend] {
+        let remarks = self
+            .remarks
+            .iter()
+            .map(|remark| vec![(None, remark.clone())]);
+        for entries in remarks.chain([legend]) {
             let legend = Legend::new(entries, room);
             legend.draw(canvas, [2.0 * BORDER, top]);
             top += legend.height();

@@ -185,16 +185,20 @@ impl<'a> Plotted<'a> {
     fn draw_lines(&self, canvas: &mut Canvas, frame: Rectangle) {
         // Renderers work in f32, so a point far outside the frame is brought nearer.
         let place = |ruler: &Ruler, value| ruler.scale.place(value).clamp(-50.0, 50.0);
-        for curve in &self.panel.curves {
-            let points: Vec<_> = (curve.points.iter())
-                .map(|&[x, y]| frame.at(place(&self.across, x), place(&self.up, y)))
-                .collect();
+        let locate = |&[x, y]: &[f64; 2]| frame.at(place(&self.across, x), place(&self.up, y));
+        let mut lines: Vec<(Pen, Vec<_>)> = (self.panel.curves.iter())
+            .map(|curve| (curve.pen, curve.points.iter().map(locate).collect()))
+            .collect();
+        // A busy line would blot out the others, so it goes beneath them and is finer.
+        lines.sort_by_key(|(_, points)| !is_busy(points, frame));
+        for (pen, points) in lines {
+            let share = if is_busy(&points, frame) { 0.55 } else { 1.0 };
             if points.len() > 1 {
-                canvas.line(&points, thinned_if_busy(curve.pen, &points, frame));
+                canvas.line(&points, pen.with_width(share * pen.width));
             }
             if points.len() <= MOST_DOTS {
-                for &point in &points {
-                    canvas.dot(point, curve.pen.colour);
+                for point in points {
+                    canvas.dot(point, pen.colour);
                 }
             }
         }
@@ -243,14 +247,8 @@ fn draw_map(canvas: &mut Canvas, frame: Rectangle, map: &Map, ramp: Ramp, scale:
     });
 }
 
-/// A finer pen for a line that crosses the frame so often that it would blot out the others.
-fn thinned_if_busy(pen: Pen, points: &[[f64; 2]], frame: Rectangle) -> Pen {
-    let rises = points
-        .windows(2)
-        .map(|pair| (pair[1][1] - pair[0][1]).abs());
-    if rises.sum::<f64>() > 15.0 * frame.width {
-        pen.with_width(0.55 * pen.width)
-    } else {
-        pen
-    }
+/// Whether a line swings up and down so often that it fills an area.
+fn is_busy(points: &[[f64; 2]], frame: Rectangle) -> bool {
+    let rise = |pair: &[[f64; 2]]| (pair[1][1] - pair[0][1]).abs();
+    points.windows(2).map(rise).sum::<f64>() > 15.0 * frame.width
 }

@@ -145,8 +145,16 @@ impl Scale {
         (position - self.low) / (self.high - self.low)
     }
 
-    /// Ticks with at most `most` intervals between labels.
+    /// Ticks with at most `most` intervals between labels, or more if that leaves a lone label.
     pub fn ticks(&self, most: f64) -> Vec<Tick> {
+        let ticks = self.spaced_ticks(most);
+        match ticks.iter().filter(|tick| tick.label.is_some()).count() {
+            0 | 1 => self.spaced_ticks(most.max(5.0)),
+            _ => ticks,
+        }
+    }
+
+    fn spaced_ticks(&self, most: f64) -> Vec<Tick> {
         let mut ticks = match self.logarithmic {
             true if self.high - self.low > 0.99 => self.decade_ticks(most),
             true => self.even_ticks([self.low, self.high].map(|end| 10f64.powf(end)), most),
@@ -222,8 +230,8 @@ fn round_step(least: f64) -> (i32, i32) {
 mod tests {
     use super::*;
 
-    fn labelled(axis: &Axis) -> Vec<(f64, Label)> {
-        let ticks = axis.scale(0.0).ticks(6.0).into_iter();
+    fn labelled(axis: &Axis, most: f64) -> Vec<(f64, Label)> {
+        let ticks = axis.scale(0.0).ticks(most).into_iter();
         ticks
             .filter_map(|tick| Some(((tick.place * 1e6).round() / 1e6, tick.label?)))
             .collect()
@@ -237,7 +245,7 @@ mod tests {
                 .collect()
         };
         assert_eq!(
-            labelled(&Axis::linear("").covering([-0.75, 0.5 + 0.75])),
+            labelled(&Axis::linear("").covering([-0.75, 1.25]), 6.0),
             ticks(&[
                 (0.125, "-0.5"),
                 (0.375, "0.0"),
@@ -246,7 +254,7 @@ mod tests {
             ])
         );
         assert_eq!(
-            labelled(&Axis::logarithmic("").covering([1e-3, 0.1])),
+            labelled(&Axis::logarithmic("").covering([1e-3, 0.1]), 6.0),
             ticks(&[(0.0, "1e-3"), (0.5, "1e-2"), (1.0, "1e-1")])
         );
     }
@@ -264,7 +272,7 @@ mod tests {
         }));
         for ends in cases {
             for axis in [Axis::linear(""), Axis::logarithmic("")] {
-                let labels = labelled(&axis.covering(ends));
+                let labels = labelled(&axis.covering(ends), random.u8(2..7).into());
                 assert!((2..=8).contains(&labels.len()), "{ends:?}: {labels:?}");
                 assert!(labels.windows(2).all(|pair| pair[0].1 != pair[1].1));
             }
