@@ -2,7 +2,6 @@
 
 use super::{fields, note, print, print_json};
 use crate::Result;
-use crate::backend::BackendChoice;
 use crate::cli::Context;
 use crate::config::{Config, Key};
 use crate::initial::Base;
@@ -103,9 +102,6 @@ pub(super) fn describe_set_up(set_up: &SetUp) -> String {
     );
     if set_up.ranks > 1 {
         device += &format!(", on each of {} ranks", set_up.ranks);
-    }
-    if config.hardware.backend == BackendChoice::Auto && description.backend == "cpu" {
-        device += " (there is no usable hardware GPU)";
     }
     let mut rows = describe_config(config);
     rows.extend([
