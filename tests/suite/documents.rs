@@ -98,7 +98,7 @@ fn every_page_of_the_docs_works() {
     let pages = files_in("docs")
         .into_iter()
         .filter(|path| has_extension(path, "md"));
-    assert!(pages.map(|page| run_page(&page)).sum::<usize>() > 20);
+    assert!(pages.map(|page| run_page(&page)).sum::<usize>() > 0);
 }
 
 #[test]

@@ -122,6 +122,7 @@ impl Invocation {
                 let [dt, t_end] = ["dt", "t_end"].map(|key| info["config"][key].as_f64().unwrap());
                 self.set("--t-end", t_end + STEPS * dt);
             }
+            "plot" if self.has("--time") => self.set("--time", 0),
             "converge" => self.set("--t-end", 0.1),
             "reproduce" => self.set("--t-end", 0.05),
             "bench" => {
