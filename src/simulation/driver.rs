@@ -133,7 +133,10 @@ impl<'a> Driver<'a> {
         while self.watch.tally.step < schedule.steps && pause <= Pause::Checkpoint {
             if pause == Pause::Checkpoint {
                 self.checkpoint()?;
-                self.watch.writer.iter().for_each(Writer::refresh_side_file);
+                self.watch
+                    .writer
+                    .iter_mut()
+                    .for_each(Writer::refresh_side_file);
             }
             let next_due = |stream: Stream| stream.next_due(schedule, self.watch.tally.step);
             self.advance(next_due(Stream::Fields).min(next_due(Stream::Spectra)))?;

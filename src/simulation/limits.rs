@@ -5,7 +5,7 @@ use std::path::Path;
 use super::{memory, on_root};
 use crate::backend::Device;
 use crate::config::Config;
-use crate::store::{self, Stream};
+use crate::store::{self, RunFile, Stream};
 use crate::team::Team;
 use crate::text::{bytes, rounded};
 use crate::{Error, Result, spectrum};
@@ -140,9 +140,8 @@ fn check_disk(config: &Config, free: f64) -> Result<()> {
     )))
 }
 
-pub(super) fn check_disk_to_resume(config: &Config, path: &Path) -> Result<()> {
-    let held = std::fs::metadata(path).map_or(0.0, |file| file.len() as f64);
-    let missing = store::bytes_needed(config) - held;
+pub(super) fn check_disk_to_resume(config: &Config, run: &RunFile) -> Result<()> {
+    let (path, missing) = (run.path(), store::bytes_needed(config) - run.bytes_held());
     match free_disk(path) {
         Some(free) if missing > free => Err(Error::input(format!(
             "going on to t = {} needs another {} of disk space, and {} is free. Make room, or move {} to a larger disk",

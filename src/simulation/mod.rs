@@ -16,7 +16,7 @@ mod watch;
 use std::path::Path;
 use std::time::Instant;
 
-pub use limits::{Needs, check_limits, needs};
+pub use limits::{check_limits, needs};
 pub use monitor::{Heartbeat, Monitor, SetUp};
 pub use summary::Summary;
 
@@ -104,7 +104,7 @@ pub fn resume(
     let opened = on_root(team, || {
         let (claim, run) = (Claim::existing(path)?, RunFile::open(path)?);
 
-        limits::check_disk_to_resume(config, path)?;
+        limits::check_disk_to_resume(config, &run)?;
         let saved = run.intact_checkpoint()?;
         check_same_run(run.config(), config, saved.checkpoint.step)?;
         let tally = Tally::restore(&saved.checkpoint, &config.schedule)

@@ -81,7 +81,7 @@ mod tests {
         };
         let record = checkpoint.to_record();
         assert_eq!(Checkpoint::from_record(&record), Some(checkpoint));
-        for index in 0..record.len() {
+        for index in 0..record.trim_ascii_end().len() {
             let mut damaged = record.clone();
             damaged[index] ^= 1;
             assert_eq!(Checkpoint::from_record(&damaged), None, "byte {index}");

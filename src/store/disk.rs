@@ -10,6 +10,8 @@ use super::layout::Layout;
 /// Every bit set is NaN as a real and −1 as an integer.
 const UNWRITTEN: u8 = 0xff;
 const FILL_BYTES: u64 = 1 << 20;
+/// Keeps a damaged seal from asking for the whole file.
+const LARGEST_HEADER_BYTES: u64 = 1 << 30;
 
 pub struct Disk {
     file: File,
@@ -21,8 +23,17 @@ pub struct Disk {
 struct Seal {
     header_address: u64,
     header_bytes: u64,
-    /// The CRC-32 of the superblock and the header.
-    checksum: u64,
+    superblock_crc32: u32,
+    header_crc32: u32,
+}
+
+/// What has become of a file's structure since it was written.
+pub enum Condition {
+    Intact(Box<Layout>),
+    /// The superblock has changed, as it does when a program adds to a file or repacks it.
+    Edited,
+    /// The header has changed on its own.
+    Damaged,
 }
 
 /// A header for the first of the layout's two places: the layout as a line of JSON, which HDF5
@@ -37,21 +48,10 @@ pub fn header(layout: &Layout, root: &Group) -> (Vec<u8>, Vec<u8>) {
     )
 }
 
-fn checksum(superblock: &[u8], header: &[u8]) -> u64 {
-    let mut hasher = crc32fast::Hasher::new();
-    hasher.update(superblock);
-    hasher.update(header);
-    hasher.finalize().into()
-}
-
 impl Disk {
     pub fn new(file: File) -> Self {
         survive_the_file_size_limit();
         Self { file }
-    }
-
-    pub fn file(&self) -> &File {
-        &self.file
     }
 
     pub fn write<T: bytemuck::Pod>(&self, address: u64, values: &[T]) -> io::Result<()> {
@@ -93,7 +93,8 @@ impl Disk {
         let seal = Seal {
             header_address: place.start,
             header_bytes: header.len() as u64,
-            checksum: checksum(&superblock, &header),
+            superblock_crc32: crc32fast::hash(&superblock),
+            header_crc32: crc32fast::hash(&header),
         };
         // One write within one sector: neither a kill nor a power cut splits it.
         self.write(
@@ -103,20 +104,33 @@ impl Disk {
         self.sync()
     }
 
-    /// The layout in force, unless another program has changed the file's structure.
-    pub fn sealed_layout(&self) -> Option<Layout> {
-        let start = self
-            .read(0, (SUPERBLOCK_BYTES + size_of::<Seal>()) as u64)
-            .ok()?;
-        let (superblock, seal) = start.split_at_checked(SUPERBLOCK_BYTES)?;
-        let seal: Seal = bytemuck::try_pod_read_unaligned(seal).ok()?;
-        // In a file that another program wrote, the seal's place holds anything at all.
-        let plausible = seal.header_bytes < 1 << 30 && seal.checksum <= u32::MAX.into();
-        let header =
-            plausible.then(|| self.read(seal.header_address, seal.header_bytes).ok())??;
-        let json = header.split(|&byte| byte == b'\n').next()?;
-        (checksum(superblock, &header) == seal.checksum)
-            .then(|| serde_json::from_slice(json).ok())?
+    pub fn condition(&self) -> io::Result<Condition> {
+        let superblock = self.read(0, SUPERBLOCK_BYTES as u64)?;
+        let seal = self.read(SUPERBLOCK_BYTES as u64, size_of::<Seal>() as u64)?;
+        let seal = bytemuck::try_pod_read_unaligned::<Seal>(&seal).ok();
+        let Some(seal) = seal.filter(|seal| seal.superblock_crc32 == crc32fast::hash(&superblock))
+        else {
+            return Ok(Condition::Edited);
+        };
+        let header = self.read(
+            seal.header_address,
+            seal.header_bytes.min(LARGEST_HEADER_BYTES),
+        );
+        let Some(header) = header
+            .ok()
+            .filter(|header| crc32fast::hash(header) == seal.header_crc32)
+        else {
+            return Ok(Condition::Damaged);
+        };
+        // Another release may lay its files out differently; copying makes them this one's.
+        let json = header
+            .split(|&byte| byte == b'\n')
+            .next()
+            .unwrap_or_default();
+        let layout = serde_json::from_slice(json).ok().filter(Layout::is_current);
+        Ok(layout.map_or(Condition::Edited, |layout| {
+            Condition::Intact(Box::new(layout))
+        }))
     }
 
     /// Lengthens the file to hold `layout`, and sets its space aside where the system can.

@@ -106,7 +106,8 @@ impl Layout {
         added.truncate(self.scalars.len());
 
         let state_bytes = (Field::BOTH.len() * plan.lattice().site_count()) as u64 * VALUE_BYTES;
-        for slot in &mut self.slots {
+        // A short run ends with its second checkpoint, so the first one's slot comes last.
+        for slot in self.slots.iter_mut().rev() {
             slot.fields
                 .get_or_insert_with(|| space.allocate(state_bytes));
         }

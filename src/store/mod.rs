@@ -31,8 +31,8 @@ use serde::{Deserialize, Serialize};
 pub use checkpoint::{Checkpoint, Source};
 pub use claim::{Claim, folder_of};
 pub use initial::InitialFile;
-pub use plan::{Plan, Stream, bytes_needed, thinned};
-pub use reader::{RunFile, SavedCheckpoint, Spectra};
+pub use plan::{Plan, Stream, bytes_needed};
+pub use reader::{RunFile, Spectra};
 pub use writer::Writer;
 
 const FORMAT: &str = "kgds";

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use super::checkpoint::{self, Checkpoint, Source};
 use super::library::{self, text_attribute};
-use super::plan::{Stream, thinned};
+use super::plan::{Stream, bytes_needed, thinned};
 use super::{FORMAT, FORMAT_VERSION, Status, claim};
 use crate::backend::TRANSFER_SITES;
 use crate::config::Config;
@@ -39,7 +39,7 @@ pub struct SavedCheckpoint {
     pub checkpoint: Checkpoint,
 }
 
-fn damaged(path: &Path, cause: impl Display) -> Error {
+pub(super) fn damaged(path: &Path, cause: impl Display) -> Error {
     Error::input(format!("{} is damaged: {cause}", path.display()))
 }
 
@@ -168,6 +168,16 @@ impl RunFile {
     /// Whether a process is writing it now. A run that is `running` and not live was killed.
     pub fn is_live(&self) -> bool {
         self.status == Status::Running && claim::is_claimed(&self.path)
+    }
+
+    /// The disk space that it has, of what [`bytes_needed`] counts.
+    pub fn bytes_held(&self) -> f64 {
+        if self.status == Status::Running {
+            return bytes_needed(&self.config);
+        }
+        let allocated =
+            std::fs::File::open(&self.path).and_then(|file| fs4::FileExt::allocated_size(&file));
+        allocated.unwrap_or_default() as f64
     }
 
     /// A text attribute of the root: `version`, `config`, `backend`, `device`, `precision`, or

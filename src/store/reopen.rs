@@ -5,9 +5,9 @@ use std::{fs, io};
 
 use super::checkpoint::Source;
 use super::claim::Claim;
-use super::disk::Disk;
+use super::disk::{Condition, Disk};
 use super::plan::{Plan, STEP_COLUMN, Stream, TIME_COLUMN};
-use super::reader::SavedCheckpoint;
+use super::reader::{SavedCheckpoint, damaged};
 use super::table::VALUE_BYTES;
 use super::{RunFile, Writer};
 use crate::Result;
@@ -36,8 +36,16 @@ impl Writer {
         // Closing any handle on a file drops the process's record lock on it, so this goes first.
         drop(run);
         let disk = Disk::new(claim.open()?);
-        let Some(layout) = disk.sealed_layout().filter(|layout| layout.is_current()) else {
-            return Ok((Self::copy_of(claim, plan, bins, kept)?, true));
+        let layout = match disk
+            .condition()
+            .map_err(|cause| damaged(claim.path(), cause))?
+        {
+            Condition::Intact(layout) => *layout,
+            Condition::Edited => return Ok((Self::copy_of(claim, plan, bins, kept)?, true)),
+            Condition::Damaged => {
+                let cause = "its header fails its checksum. If its values look right, a copy made with h5repack can be resumed";
+                return Err(damaged(claim.path(), cause));
+            }
         };
         let mut writer = Self::over(claim, disk, plan, layout)?;
         (writer.written, writer.is_draft, writer.newest) = (kept, false, saved.slot);

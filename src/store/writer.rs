@@ -40,11 +40,19 @@ pub struct Writer {
     pub(super) holds_fields: [bool; 2],
     /// Whether the file is still under its hidden name.
     pub(super) is_draft: bool,
+    side_file: SideFile,
     /// Last, so that the file is closed before the claim is given up.
     pub(super) claim: Claim,
 }
 
-pub(super) fn write_failed(path: &Path, cause: io::Error) -> Error {
+#[derive(Default)]
+struct SideFile {
+    /// The snapshots that it lists, once this writer has made it.
+    listed: Option<u64>,
+    warned: bool,
+}
+
+fn write_failed(path: &Path, cause: io::Error) -> Error {
     let remedy = match cause.kind() {
         io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded => "Make room on the disk",
         io::ErrorKind::FileTooLarge => {
@@ -99,6 +107,7 @@ impl Writer {
             newest: 1,
             holds_fields: [false; 2],
             is_draft: true,
+            side_file: SideFile::default(),
             claim,
         })
     }
@@ -305,13 +314,20 @@ impl Writer {
     }
 
     /// Lists the snapshots written so far for ParaView. A run does not fail for want of that.
-    pub fn refresh_side_file(&self) {
+    pub fn refresh_side_file(&mut self) {
         let snapshots = self.written[Stream::Fields as usize];
-        if let Err(cause) = xdmf::refresh(&self.claim, &self.plan, snapshots) {
-            log::warn!(
-                "no XDMF file for ParaView beside {}: {cause}",
-                self.claim.path().display()
-            );
+        if self.side_file.listed == Some(snapshots) {
+            return;
+        }
+        match xdmf::refresh(&self.claim, &self.plan, snapshots) {
+            Ok(()) => self.side_file.listed = Some(snapshots),
+            Err(cause) if !std::mem::replace(&mut self.side_file.warned, true) => {
+                log::warn!(
+                    "cannot write the XDMF file for ParaView beside {}: {cause}",
+                    self.claim.path().display()
+                );
+            }
+            Err(_) => {}
         }
     }
 }

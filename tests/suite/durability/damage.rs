@@ -70,6 +70,26 @@ fn a_damaged_config_never_changes_the_physics() {
 }
 
 #[test]
+fn a_damaged_chunk_index_is_not_taken_for_an_edit() {
+    let sandbox = interrupted();
+    let run = sandbox.open("run.h5").file();
+    let chunk = run
+        .dataset("series/energy")
+        .unwrap()
+        .chunk_info(0)
+        .unwrap()
+        .addr
+        .to_le_bytes();
+    let content = bytes(&sandbox, "run.h5");
+    for start in (0..content.len()).filter(|&start| content[start..].starts_with(&chunk)) {
+        flip(&sandbox, start + 1);
+    }
+    sandbox
+        .exits(2, "resume run.h5")
+        .mentions(&["damaged", "header"]);
+}
+
+#[test]
 fn truncated_and_foreign_files_are_named_as_such() {
     let sandbox = interrupted();
     let whole = bytes(&sandbox, "run.h5");

@@ -90,6 +90,11 @@ fn an_ended_run_sheds_the_space_that_it_did_not_use() {
     );
     assert!(bytes(&sandbox, "done.h5").len() < 2 * state_bytes + 300_000);
     sandbox.exits(
+        0,
+        "--grid 64x64x32 --t-end 0.002 --snapshot-every never --backend cpu -o bare.h5",
+    );
+    assert!(bytes(&sandbox, "bare.h5").len() < state_bytes + 300_000);
+    sandbox.exits(
         1,
         "--grid 64x64x32 --max-iterations 1 --backend cpu -o failed.h5",
     );
