@@ -10,7 +10,7 @@ use crate::backend::{Backend, Description};
 use crate::config::Config;
 use crate::model::{Field, Row};
 use crate::spectrum::{self, Bins};
-use crate::store::{Checkpoint, Source, Status, Stream, Writer};
+use crate::store::{Checkpoint, Source, Status, Stream, Writer, resume_command};
 use crate::team::Team;
 use crate::{Error, Result};
 
@@ -108,7 +108,7 @@ impl<'a> Driver<'a> {
                 Some("stopped at the wall-time limit".to_owned()),
             ),
             Ok(_) => (Status::Complete, None),
-            Err(error) => (Status::Failed, Some(error.to_string())),
+            Err(error) => self.failure(&error),
         };
         let ended = self
             .watch
@@ -118,10 +118,18 @@ impl<'a> Driver<'a> {
         if let Err(error) = team.agree(ended)
             && status != Status::Failed
         {
-            (status, message) = (Status::Failed, Some(error.to_string()));
+            (status, message) = self.failure(&error);
         }
         self.watch.beat();
         Ok(self.summary(status, message))
+    }
+
+    fn failure(&self, error: &Error) -> (Status, Option<String>) {
+        let command = resume_command(&self.path);
+        let message = format!(
+            "{error}. If the cause can be mended, `{command}` then goes on from the last checkpoint"
+        );
+        (Status::Failed, Some(message))
     }
 
     /// Returns the pause that stopped the run early, if one did.

@@ -14,7 +14,7 @@ use super::layout::Layout;
 use super::plan::{self, Plan, Stream, TIME_COLUMN};
 use super::schema::{self, Showing};
 use super::table::VALUE_BYTES;
-use super::{Status, resume_command, xdmf};
+use super::{Status, xdmf};
 use crate::backend::TRANSFER_SITES;
 use crate::model::lattice::pieces;
 use crate::model::{Field, Row};
@@ -113,14 +113,7 @@ impl Writer {
     }
 
     pub(super) fn checked<T>(&self, result: io::Result<T>) -> Result<T> {
-        let path = self.claim.path();
-        result.map_err(|cause| match write_failed(path, cause) {
-            error if self.is_draft => error,
-            error => Error::failed(format!(
-                "{error}, then go on with `{}`",
-                resume_command(path)
-            )),
-        })
+        result.map_err(|cause| write_failed(self.claim.path(), cause))
     }
 
     fn write_axes(&self, bins: Option<&Bins>) -> io::Result<()> {
