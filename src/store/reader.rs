@@ -54,17 +54,16 @@ impl RunFile {
             path.display(),
         );
         if !is_run(&file) {
-            return Err(
-                if file.link_exists(checkpoint::GROUP)
-                    && file
-                        .attr_names()
-                        .is_ok_and(|names| names.iter().any(|name| name == "format_version"))
-                {
-                    damaged(path, "its attributes cannot be read")
-                } else {
-                    Error::input(format!("{name} is an HDF5 file, but not a kgds-gpu run"))
-                },
-            );
+            let has_version =
+                |names: Vec<String>| names.iter().any(|name| name == "format_version");
+            let is_foreign = file
+                .attr_names()
+                .is_ok_and(|names| !has_version(names) || !file.link_exists(checkpoint::GROUP));
+            return Err(if is_foreign {
+                Error::input(format!("{name} is an HDF5 file, but not a kgds-gpu run"))
+            } else {
+                damaged(path, "its attributes cannot be read")
+            });
         }
         let damaged = |cause: hdf5::Error| damaged(path, cause);
         let version: i64 = file
