@@ -19,9 +19,7 @@ use crate::{Config, Error, Result, simulation};
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, clap::ValueEnum)]
 #[serde(rename_all = "lowercase")]
 pub enum Refine {
-    /// Halve the time step
     Dt,
-    /// Double the sites along each axis that has more than one
     Dx,
 }
 
