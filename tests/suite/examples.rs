@@ -1,1 +1,114 @@
+//! The physics of the worked examples in `configs/`, against answers that need no lattice.
 
+use std::f64::consts::{PI, TAU};
+
+use crate::spectra::Spectrum;
+use crate::support::{Run, Sandbox, largest, relative_difference, repository};
+
+fn example(sandbox: &Sandbox, name: &str, flags: &str) -> Run {
+    std::fs::copy(repository().join("configs").join(name), sandbox.path(name)).unwrap();
+    let run = sandbox.run(&format!("--config {name} --backend cpu {flags}"));
+    assert!(run.max_energy_error() < 1e-12);
+    run
+}
+
+/// The last φ on the line along x through the middle of a cubic lattice.
+fn through_the_middle(run: &Run) -> Vec<f64> {
+    let side = run.values("fields/x").len();
+    run.field("phi")[side / 2 * (side + 1) * side..][..side].to_vec()
+}
+
+#[test]
+fn the_bubble_settles_on_both_plateaus() {
+    let sandbox = Sandbox::new();
+    let run = example(&sandbox, "bubble.toml", "--grid 48^3");
+    let (phi, line) = (run.field("phi"), through_the_middle(&run));
+    let plateau = (8.0_f64 / 2.0).sqrt();
+    assert!(
+        (line[20] - plateau).abs() < 0.005 && (line[0] + plateau).abs() < 0.005,
+        "{line:?}"
+    );
+    let share_near = |value: f64| {
+        phi.iter().filter(|phi| (*phi - value).abs() < 0.02).count() as f64 / phi.len() as f64
+    };
+    let (inside, outside) = (share_near(plateau), share_near(-plateau));
+    assert!(
+        inside > 0.02 && inside + outside > 0.97,
+        "{inside}, {outside}"
+    );
+}
+
+/// The continuum φ(r) at t = 2 for H = 1, as a sum of spherical waves in a ball too large to matter.
+fn spherical_wave(mass_squared: f64, radii: &[f64]) -> Vec<f64> {
+    const BALL: f64 = 2.0;
+    let kick = |r: f64| 100.0 * (1.0 - (r / 0.3).powi(2)).powi(6);
+    let mut phi = vec![0.0; radii.len()];
+    for k in (1..100).map(|index| f64::from(index) * PI / BALL) {
+        let shells = (0..300).map(|index| (f64::from(index) + 0.5) * 1e-3);
+        let weight: f64 = shells
+            .map(|r| 2e-3 / BALL * r * kick(r) * (k * r).sin())
+            .sum();
+        // Leapfrog for e^{3t/2} times the mode, whose equation has no friction.
+        let dt = 1e-4;
+        let (mut value, mut velocity) = (0.0, weight);
+        for step in 1..=20_000 {
+            value += dt * velocity;
+            velocity -=
+                dt * (k * k * (-2.0 * dt * f64::from(step)).exp() + mass_squared - 2.25) * value;
+        }
+        for (phi, &r) in phi.iter_mut().zip(radii) {
+            *phi += (-3.0_f64).exp() * value * if r == 0.0 { k } else { (k * r).sin() / r };
+        }
+    }
+    phi
+}
+
+#[test]
+fn a_pulse_leaves_a_tail_except_at_the_conformal_mass() {
+    let sandbox = Sandbox::new();
+    for (flags, mass_squared, tail) in [("", 2.0, 0.0..0.005), ("--mass 1", 1.0, 0.1..1.0)] {
+        let run = example(&sandbox, "huygens.toml", &format!("--grid 72^3 {flags}"));
+        let radii: Vec<f64> = run
+            .values("fields/x")
+            .iter()
+            .map(|x| (x - 1.3).abs())
+            .collect();
+        let line = through_the_middle(&run);
+        let error = relative_difference(&line, &spherical_wave(mass_squared, &radii));
+        assert!(error < 0.03, "m² = {mass_squared}: {error}");
+        // The shell has left r < 0.56 behind; these sites reach r = 0.36.
+        let inside = largest(&line[26..=46]) / largest(&line);
+        assert!(tail.contains(&inside), "m² = {mass_squared}: {inside}");
+    }
+}
+
+#[test]
+fn the_breather_follows_the_exact_solution() {
+    let sandbox = Sandbox::new();
+    let run = example(&sandbox, "breather.toml", "");
+    let (times, positions) = (run.values("fields/t"), run.values("fields/x"));
+    let breather =
+        |t: f64, x: f64| 4.0 * (0.8 / 0.6 * (0.6 * t).sin() / (0.8 * (x - 32.0)).cosh()).atan();
+    let exact: Vec<f64> = times
+        .iter()
+        .flat_map(|&t| positions.iter().map(move |&x| breather(t, x)))
+        .collect();
+    let error = relative_difference(&run.values("fields/phi"), &exact);
+    assert!(error < 1e-5, "{error:e}");
+    assert!((run.last("energy") - 16.0 * 0.8).abs() < 1e-9);
+}
+
+#[test]
+fn vacuum_fluctuations_freeze_at_the_scale_invariant_spectrum() {
+    let sandbox = Sandbox::new();
+    let run = example(&sandbox, "freezing.toml", "");
+    let [first, late, last] = [0, 14, 16].map(|row| Spectrum::of(&run, row));
+    first.assert_density(1.0, [10.0, 78.0], 0.0, |k| 0.5 / k);
+    // The stencil makes the shortest waves 1% slow, which raises their power by 3%.
+    last.assert_density(1.0, [10.0, 78.0], 0.02, |k| {
+        2.0 * PI * PI / (TAU * TAU * k.powi(3))
+    });
+    for shell in 1..=12 {
+        assert!((last.power[shell] / late.power[shell] - 1.0).abs() < 0.01);
+    }
+}
