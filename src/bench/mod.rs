@@ -20,7 +20,10 @@ const TOTAL_SECONDS: f64 = 45.0;
 /// Larger than any cache, and within every GPU's largest buffer.
 const COPIED_BYTES: usize = 128 << 20;
 
-/// Reading and writing φ and ψ once, in f64.
+/// From here on, a step's time is in proportion to its sites.
+const LARGE_SITES: f64 = 1e5;
+
+/// Reading and writing φ and ψ once, which is all that the CPU's wavefront needs.
 const LEAST_BYTES_PER_SITE_STEP: f64 = 32.0;
 
 #[derive(Debug, Serialize)]
@@ -44,7 +47,11 @@ pub struct Measured {
     pub sweeps_per_step: f64,
     /// The memory traffic that the kernels are counted to make.
     pub bytes_per_site_step: f64,
-    /// That traffic, as a fraction of the copy bandwidth.
+    /// The arithmetic that a GPU's kernels are counted to do.
+    pub operations_per_site_step: Option<f64>,
+    /// On a GPU, the time of a step over that of as many passes of the stencil alone.
+    pub cost_in_bare_sweeps: Option<f64>,
+    /// The counted traffic, as a fraction of the copy bandwidth.
     pub bandwidth_share: f64,
 }
 
@@ -84,16 +91,25 @@ pub fn run(
         fits?;
         log::info!("timing {}", workload.name);
         let timing = timing::time(workload, device, team, TIME_PER_WORKLOAD)?;
-        if sites > 1e5 {
+        if sites >= LARGE_SITES {
             overhead_per_site = timing::UNTIMED_STEPS / timing.site_steps_per_second;
         }
-        let bytes_per_site_step = LEAST_BYTES_PER_SITE_STEP;
+        let cost = device.counted_cost(&problem, timing.sweeps_per_step);
+        let bytes_per_site_step = cost.map_or(LEAST_BYTES_PER_SITE_STEP, |cost| cost.bytes);
+        let wants_bare_sweep = team.is_alone() && sites >= LARGE_SITES;
+        let bare_sweep = wants_bare_sweep
+            .then(|| device.bare_sweep_seconds(&problem))
+            .flatten()
+            .transpose()?;
+        let seconds_per_sweep = sites / timing.site_steps_per_second / timing.sweeps_per_step;
         report.workloads.push(Measured {
             name: workload.name,
             grid: workload.sites,
             site_steps_per_second: timing.site_steps_per_second,
             sweeps_per_step: timing.sweeps_per_step,
             bytes_per_site_step,
+            operations_per_site_step: cost.map(|cost| cost.operations),
+            cost_in_bare_sweeps: bare_sweep.map(|bare| seconds_per_sweep / bare),
             bandwidth_share: timing.site_steps_per_second * bytes_per_site_step / copy_bandwidth[0],
         });
     }

@@ -1,0 +1,92 @@
+//! Making and reading runs from Rust. Everything here is kept for good.
+
+use std::path::Path;
+
+use crate::model::Field;
+use crate::store::{RunFile, Stream, series_names};
+use crate::team::Team;
+use crate::{Config, Error, Result, Status, Summary, backend, simulation};
+
+/// Makes a run in this process and writes its file.
+///
+/// An error means that the run never began and left no file. Otherwise look at
+/// [`Summary::status`]: a run that blows up, or reaches its wall-time limit, has a summary too.
+pub fn run(config: &Config) -> Result<Summary> {
+    let team = Team::alone();
+    let device = backend::open(&config.hardware, &team)?;
+    simulation::run(config, device.as_ref(), &team, &mut ())
+}
+
+/// Continues the run at `path` with the settings that it holds. A complete one is left as it is.
+pub fn resume(path: impl AsRef<Path>) -> Result<Summary> {
+    let (path, team) = (path.as_ref(), Team::alone());
+    let (config, so_far) = simulation::inspect(path, &team)?;
+    if so_far.status == Status::Complete {
+        return Ok(so_far);
+    }
+    let device = backend::open(&config.hardware, &team)?;
+    simulation::resume(path, &config, device.as_ref(), &team, &mut ())
+}
+
+/// The file of a run, finished or not. It shows what had been written when it was opened.
+pub struct Run(RunFile);
+
+impl Run {
+    /// Opens the file for reading.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        RunFile::open(path.as_ref()).map(Self)
+    }
+
+    /// The settings that the run was made with.
+    pub fn config(&self) -> &Config {
+        self.0.config()
+    }
+
+    /// Whether the run has ended, and how.
+    pub fn status(&self) -> Status {
+        self.0.status()
+    }
+
+    /// One of the series, such as `t` or `energy_error`.
+    pub fn series(&self, name: &str) -> Result<Vec<f64>> {
+        if series_names().all(|known| known != name) {
+            let known: Vec<_> = series_names().collect();
+            return Err(Error::input(format!(
+                "there is no series `{name}`. Choose from {}",
+                known.join(", ")
+            )));
+        }
+        self.0.series(name)
+    }
+
+    /// The time of each snapshot.
+    pub fn snapshot_times(&self) -> Result<Vec<f64>> {
+        self.0.snapshot_times()
+    }
+
+    /// The sites that a snapshot has along x, y and z.
+    pub fn snapshot_sites(&self) -> [usize; 3] {
+        self.0.snapshot_lattice().sites
+    }
+
+    /// φ in one snapshot, with x fastest.
+    pub fn phi(&self, snapshot: usize) -> Result<Vec<f64>> {
+        self.field(Field::Phi, snapshot)
+    }
+
+    /// ψ in one snapshot, with x fastest.
+    pub fn psi(&self, snapshot: usize) -> Result<Vec<f64>> {
+        self.field(Field::Psi, snapshot)
+    }
+
+    fn field(&self, field: Field, snapshot: usize) -> Result<Vec<f64>> {
+        let count = self.0.rows(Stream::Fields);
+        if snapshot >= count {
+            return Err(Error::input(format!(
+                "there is no snapshot {snapshot}: the run has {count}, counted from 0"
+            )));
+        }
+        self.0
+            .read_field(field, snapshot, 0..self.0.snapshot_lattice().site_count())
+    }
+}
