@@ -92,7 +92,9 @@ impl<S: Simd> Lanes<S> {
 
     #[inline(always)]
     pub fn abs(self) -> Self {
-        self.with(self.simd.abs_f64s(self.values))
+        // pulp's own `abs` is not always inlined, which costs a factor of ten.
+        let all_but_sign = self.simd.splat_u64s(u64::MAX >> 1);
+        self.with(cast(self.simd.and_u64s(cast(self.values), all_but_sign)))
     }
 
     #[inline(always)]
@@ -213,9 +215,10 @@ impl<S: Simd> Live<S> {
         match self.0 {
             None => lanes,
             Some(bits) => {
-                let filler = lanes
-                    .simd
-                    .and_u64s(cast(filler.values), lanes.simd.not_u64s(bits));
+                let filler = lanes.simd.and_u64s(
+                    cast(filler.values),
+                    lanes.simd.xor_u64s(bits, lanes.simd.splat_u64s(u64::MAX)),
+                );
                 lanes.with(cast(
                     lanes.simd.or_u64s(cast(self.keep(lanes).values), filler),
                 ))

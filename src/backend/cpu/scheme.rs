@@ -7,11 +7,15 @@ use pulp::{Arch, Simd, WithSimd};
 use super::layout::Layout;
 use super::patch::Patch;
 use super::potential::{Cubic, General, Potential, Terms};
+use crate::model::stencil::MAX_RADIUS;
 use crate::model::{Problem, Stencil};
 
 /// What kernels know at compile time, so that their loops over neighbours unroll.
 pub trait Scheme {
     const STENCIL: Stencil;
+    const WEIGHTS: [f64; MAX_RADIUS] = Self::STENCIL.weights();
+    const RADIUS: usize = Self::STENCIL.radius();
+    const HALO: usize = Self::STENCIL.halo();
     /// Indices into columns, rows and planes.
     const AXES: &'static [usize];
     /// A 1D lattice's ghost columns are its halos, which kernels leave alone.

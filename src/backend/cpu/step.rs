@@ -53,8 +53,8 @@ impl Inputs {
 #[inline(always)]
 fn each_pair<M: Scheme>(mut body: impl FnMut(usize, usize)) {
     for &axis in M::AXES {
-        for index in 0..M::STENCIL.radius() {
-            if M::STENCIL.weights()[index] != 0.0 {
+        for index in 0..M::RADIUS {
+            if M::WEIGHTS[index] != 0.0 {
                 body(axis, index);
             }
         }
@@ -67,7 +67,7 @@ impl<'a, M: Scheme, S: Simd> Midpoint<'a, M, S> {
         let (mut weights, mut centre) = ([[0.0; MAX_RADIUS]; 3], 0.0);
         each_pair::<M>(|axis, index| {
             weights[axis][index] =
-                substep.gradient * constants.inverse_squares[axis] * M::STENCIL.weights()[index];
+                substep.gradient * constants.inverse_squares[axis] * M::WEIGHTS[index];
             centre -= 2.0 * weights[axis][index];
         });
         Self {
@@ -187,7 +187,7 @@ impl Kernel for Guess<'_> {
                     },
                 );
                 if M::WRAPS_ROWS {
-                    wrap_row(output, patch.columns.end, M::STENCIL.radius());
+                    wrap_row(output, patch.columns.end, M::RADIUS);
                 }
             }
         }
@@ -239,7 +239,7 @@ impl Kernel for Sweep<'_> {
                     },
                 );
                 if M::WRAPS_ROWS {
-                    wrap_row(output, patch.columns.end, M::STENCIL.radius());
+                    wrap_row(output, patch.columns.end, M::RADIUS);
                 }
             }
         }
@@ -296,7 +296,7 @@ impl Kernel for Finish<'_> {
                     },
                 );
                 if M::WRAPS_ROWS {
-                    wrap_row(phi_output, patch.columns.end, M::STENCIL.halo());
+                    wrap_row(phi_output, patch.columns.end, M::HALO);
                 }
             }
         }

@@ -86,7 +86,7 @@ impl Kernel for SumEnergies {
                     row_energy = M::Potential::add_energy(potential, phi, row_energy);
                     for &axis in M::AXES {
                         for (index, total) in rises[axis].iter_mut().enumerate() {
-                            if index == 1 || M::STENCIL.weights()[index] != 0.0 {
+                            if index == 1 || M::WEIGHTS[index] != 0.0 {
                                 let rise = live
                                     .keep(cross.load(simd, column, axis, index as isize + 1) - phi);
                                 *total = rise.mul_add(rise, *total);
@@ -104,11 +104,9 @@ impl Kernel for SumEnergies {
                 let inverse_square = constants.inverse_squares[axis];
                 central = rises[axis][1].mul_add(zero.constant(inverse_square / 4.0), central);
                 for (index, total) in rises[axis].iter().enumerate() {
-                    if M::STENCIL.weights()[index] != 0.0 {
-                        gradient = total.mul_add(
-                            zero.constant(inverse_square * M::STENCIL.weights()[index]),
-                            gradient,
-                        );
+                    if M::WEIGHTS[index] != 0.0 {
+                        gradient = total
+                            .mul_add(zero.constant(inverse_square * M::WEIGHTS[index]), gradient);
                     }
                 }
             }
