@@ -98,8 +98,7 @@ struct Heading {
     substep: u32,
     // Whether all the sums are there, or only those of the energy.
     measured: u32,
-    solved_passes: u32,
-    spare: u32,
+    @size(8) solved_passes: u32,
     phi_unit: i32,
     psi_unit: i32,
 }

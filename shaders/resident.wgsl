@@ -48,7 +48,7 @@ fn take_sums(thread: u32, count: u32) {
     }
     workgroupBarrier();
     clear_sums();
-    for (var slot = 0u; slot < SLOTS; slot++) {
+    for (var slot = 0u; slot < SLOTS; slot++) { // unrolled
         let site = slot * THREADS + thread;
         if site < SITES {
             let fields = own_fields(slot);

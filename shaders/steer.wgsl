@@ -79,7 +79,7 @@ fn end_substep(extent_bits: vec2<u32>, measure_after: u32) {
 // The heading of the record of the sums just taken.
 fn heading() -> Heading {
     let measured = u32(state.phase == MEASURE);
-    return Heading(state.substep, measured, state.solved_passes, 0u, plan.phi_unit, plan.psi_unit);
+    return Heading(state.substep, measured, state.solved_passes, plan.phi_unit, plan.psi_unit);
 }
 
 fn end_measurement() {

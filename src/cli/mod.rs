@@ -114,6 +114,8 @@ impl Command {
 }
 
 pub fn main() -> ExitCode {
+    // SAFETY: this is the first thing that the program does, so it has only one thread.
+    unsafe { crate::backend::gpu::quieten_drivers() };
     let team = match Team::launched() {
         Ok(team) => team,
         Err(error) => return ExitCode::from(refuse_launch(&error)),

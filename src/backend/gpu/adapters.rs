@@ -32,6 +32,21 @@ pub struct Listing {
     pub workgroup_memory_bytes: u32,
 }
 
+/// Where there is no desktop session, Mesa's device-ordering layer prints "error: XDG_RUNTIME_DIR
+/// is invalid" as it looks for one. We order the adapters ourselves, so the layer can stay off.
+///
+/// # Safety
+///
+/// It sets an environment variable, so no other thread may be running.
+pub unsafe fn quieten_drivers() {
+    let unset = |name| std::env::var_os(name).is_none();
+    let layer_is_idle = ["XDG_RUNTIME_DIR", "MESA_VK_DEVICE_SELECT", "DRI_PRIME"];
+    if cfg!(target_os = "linux") && layer_is_idle.into_iter().all(unset) {
+        // SAFETY: the caller has no other threads.
+        unsafe { std::env::set_var("NODEVICE_SELECT", "1") };
+    }
+}
+
 pub fn adapters() -> Result<Vec<Adapter>> {
     Ok(adapters_with(Switches::from_environment()?))
 }

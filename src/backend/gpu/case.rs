@@ -1,5 +1,7 @@
 //! Short runs from noise, for comparing one way of solving with another.
 
+use super::device::Gpu;
+use super::switches::Path;
 use crate::Result;
 use crate::backend::{Backend, Hardware, Leg, Observer, Progress, cpu};
 use crate::model::{
@@ -103,6 +105,11 @@ impl Trace {
         backend.advance(leg, &mut trace)?;
         trace.read_fields(backend, team.slab(&problem.lattice).sites().len())?;
         Ok(trace)
+    }
+
+    pub fn on_gpu(gpu: &Gpu, problem: &Problem, path: Path) -> Result<Self> {
+        let team = Team::alone();
+        Self::of(&mut gpu.solver(problem, &team, Some(path))?, problem, &team)
     }
 
     pub fn on_cpu(problem: &Problem) -> Result<Self> {

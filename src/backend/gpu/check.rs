@@ -16,7 +16,6 @@ use super::switches::Path;
 use super::variant::Variant;
 use crate::backend::Precision;
 use crate::model::{Cosine, Form, Order, Power, Problem};
-use crate::team::Team;
 use crate::{Error, Result};
 
 const PROBE_THREADS: usize = 64;
@@ -103,10 +102,18 @@ fn allowed_arithmetic_error(precision: Precision) -> f64 {
     2.0 * precision.rounding_floor()
 }
 
-fn difference_from_cpu(gpu: &Gpu, problem: &Problem, path: Path) -> Result<f64> {
-    let team = Team::alone();
-    let trace = Trace::of(&mut gpu.solver(problem, &team, Some(path))?, problem, &team)?;
-    Ok(trace.difference(&Trace::on_cpu(problem)?))
+/// The larger difference of the two paths, which must give the same fields as each other.
+fn difference_on_both_paths(gpu: &Gpu, problem: &Problem) -> Result<f64> {
+    let resident = Trace::on_gpu(gpu, problem, Path::Resident)?;
+    let grid = Trace::on_gpu(gpu, problem, Path::Grid)?;
+    if resident.fields != grid.fields {
+        return Err(Error::failed(format!(
+            "the resident and whole-grid kernels differ by {:.1e}",
+            resident.difference(&grid)
+        )));
+    }
+    let cpu = Trace::on_cpu(problem)?;
+    Ok(resident.difference(&cpu).max(grid.difference(&cpu)))
 }
 
 /// The arithmetic and a few steps. The error says what was wrong.
@@ -123,14 +130,15 @@ pub fn self_check(gpu: &Gpu) -> Result<()> {
     let allowed = allowed_arithmetic_error(precision);
     judge("its arithmetic", arithmetic_error(gpu)?, allowed)?;
     let problem = case::problem([7, 1, 1], Form::Two, 3, 0.0);
-    let difference = difference_from_cpu(gpu, &problem, Path::Resident)?;
+    let trace = Trace::on_gpu(gpu, &problem, Path::Resident)?;
+    let difference = trace.difference(&Trace::on_cpu(&problem)?);
     judge("a short run", difference, allowed_difference(precision))
 }
 
 /// Between them these use every form, stencil, potential and kind of solve.
 pub fn cases() -> Vec<(&'static str, Problem)> {
     let mut stiff = case::problem([24, 1, 3], Form::Two, 3, 0.0);
-    stiff.dt = 0.3;
+    stiff.dt = 0.15;
     let mut rich = case::problem([1, 9, 5], Form::One, 5, 0.4);
     rich.equation.powers.push(Power { lambda: -0.2, p: 2 });
     rich.equation.cosine = Some(Cosine {
@@ -160,27 +168,25 @@ pub fn cases() -> Vec<(&'static str, Problem)> {
     ]
 }
 
-/// Runs every case on both paths, and hands each finding to `found` as it is made.
-pub fn cross_check(adapter: &Adapter, precision: Precision, mut found: impl FnMut(Finding)) {
-    let mut report = |case, allowed, outcome: Result<f64>| {
-        found(Finding {
+/// The arithmetic, and every case on both paths.
+pub fn cross_check(adapter: &Adapter, precision: Precision) -> Vec<Finding> {
+    let gpu = Gpu::open(adapter, precision, 1);
+    let finding = |case, allowed: f64, measure: &dyn Fn(&Gpu) -> Result<f64>| {
+        let outcome = gpu.as_ref().map_err(Error::clone).and_then(measure);
+        Finding {
             precision: precision.to_string(),
             case,
             allowed,
             passed: outcome.as_ref().is_ok_and(|&found| found <= allowed),
             error: outcome.as_ref().err().map(Error::to_string),
             difference: outcome.ok(),
-        });
+        }
     };
     let allowed = allowed_arithmetic_error(precision);
-    let gpu = match Gpu::open(adapter, precision, 1) {
-        Ok(gpu) => gpu,
-        Err(error) => return report("arithmetic", allowed, Err(error)),
-    };
-    report("arithmetic", allowed, arithmetic_error(&gpu));
+    let mut findings = vec![finding("arithmetic", allowed, &arithmetic_error)];
     for (name, problem) in cases() {
-        let on = |path| difference_from_cpu(&gpu, &problem, path);
-        let both = on(Path::Resident).and_then(|resident| Ok(resident.max(on(Path::Grid)?)));
-        report(name, allowed_difference(precision), both);
+        let measure = |gpu: &Gpu| difference_on_both_paths(gpu, &problem);
+        findings.push(finding(name, allowed_difference(precision), &measure));
     }
+    findings
 }

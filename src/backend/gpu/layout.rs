@@ -143,7 +143,7 @@ pub struct Heading {
     pub substep: u32,
     pub measured: u32,
     pub solved_passes: u32,
-    pub spare: u32,
+    padding: u32,
     pub phi_unit: i32,
     pub psi_unit: i32,
 }

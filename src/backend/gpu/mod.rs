@@ -27,7 +27,7 @@ mod variant;
 
 use std::sync::Arc;
 
-pub use self::adapters::{Adapter, Listing, adapters, named};
+pub use self::adapters::{Adapter, Listing, adapters, named, quieten_drivers};
 pub use self::check::{Finding, cross_check};
 use self::device::Gpu;
 use super::{BackendChoice, Device, Hardware, Precision};

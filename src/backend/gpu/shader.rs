@@ -54,7 +54,7 @@ pub struct Source {
     entry: Entry,
     precision: Precision,
     constants: String,
-    /// The loops marked `// unrolled` with one of these bounds are written out.
+    /// The bounds of the loops marked `// unrolled`.
     loop_bounds: HashMap<&'static str, usize>,
 }
 
@@ -181,15 +181,14 @@ fn marked_loop(line: &str) -> Option<(&str, &str)> {
 fn unroll(mut lines: &[&str], bounds: &HashMap<&str, usize>, text: &mut String) {
     while let [line, rest @ ..] = lines {
         lines = rest;
-        let known = marked_loop(line).and_then(|(name, bound)| Some((name, bounds.get(bound)?)));
-        let Some((counter, &turns)) = known else {
+        let Some((counter, bound)) = marked_loop(line) else {
             text.extend([line, "\n"]);
             continue;
         };
         let closing = format!("{}}}", &line[..line.len() - line.trim_start().len()]);
         let length = rest.iter().position(|line| *line == closing);
         let length = length.expect("a loop closes at its own indentation");
-        for turn in 0..turns {
+        for turn in 0..bounds[bound] {
             *text += &format!("{{ const {counter} = {turn}u;\n");
             unroll(&rest[..length], bounds, text);
             *text += "}\n";

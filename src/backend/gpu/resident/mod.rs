@@ -17,12 +17,13 @@ use super::context::Context;
 use super::engine::{Batch, Engine, Report};
 use super::shader::{Entry, Source};
 use super::variant::{Choices, Variant};
-use crate::backend::Precision;
 use crate::model::{Field, Problem};
 use crate::{Error, Result};
 
-/// More sites than this for each thread would no longer fit its registers.
-const MOST_SLOTS: usize = 8;
+/// The most sites for each thread, on a line and in more dimensions. Beyond these, one workgroup
+/// is slower than a dispatch for each pass.
+const MOST_LINE_SLOTS: usize = 8;
+const MOST_SLOTS: usize = 4;
 
 const MOST_THREADS: usize = 256;
 
@@ -57,29 +58,27 @@ impl Crew {
         let most = (limits.max_compute_invocations_per_workgroup as usize)
             .min(MOST_THREADS)
             .min(room / variant.sums() / 32 * 32);
-        let wanted = if software {
-            sites.div_ceil(MOST_SLOTS).next_multiple_of(8)
+        let is_line = variant.counts.len() <= 1;
+        // A software adapter steers once for every few threads, so it wants few of them. But
+        // each slot is a copy of the sweep, and copies of a long one take seconds to compile.
+        let wanted = if software && is_line && !variant.cosine && variant.terms <= 1 {
+            sites.div_ceil(MOST_LINE_SLOTS).next_multiple_of(8)
         } else {
-            sites.next_multiple_of(32)
+            sites.next_multiple_of(if software { 8 } else { 32 })
         };
         let threads = wanted.min(most).max(8);
         let slots = sites.div_ceil(threads);
-        (slots <= MOST_SLOTS).then_some(Self { threads, slots })
+        let most_slots = if is_line { MOST_LINE_SLOTS } else { MOST_SLOTS };
+        (slots <= most_slots).then_some(Self { threads, slots })
     }
 
     pub fn source(self, variant: &Variant) -> Source {
         let sites = variant.sites();
-        let source = Source::new(Entry::Resident, variant)
+        Source::new(Entry::Resident, variant)
             .count("SITES", sites)
             .count("THREADS", self.threads)
-            .count("SCRATCH", (2 * sites).max(variant.sums() * self.threads));
-        // Copies of a long body take seconds to compile.
-        let short = variant.counts.len() <= 1 && variant.precision != Precision::F32x2;
-        if self.slots == 1 || (short && !variant.cosine && variant.terms <= 1) {
-            source.loop_bound("SLOTS", self.slots)
-        } else {
-            source.count("SLOTS", self.slots)
-        }
+            .count("SCRATCH", (2 * sites).max(variant.sums() * self.threads))
+            .loop_bound("SLOTS", self.slots)
     }
 
     /// The most passes that are sure to stay within [`LOOP_TURNS`].

@@ -1,1 +1,99 @@
+//! What is particular to the GPU. `tests/suite` checks the physics, and the command line.
 
+mod batches;
+mod precisions;
+mod shaders;
+mod sharing;
+
+use super::adapters::adapters_with;
+use super::case::{self, Trace};
+use super::device::Gpu;
+use super::switches::{Path, Switches};
+use crate::backend::{Backend, Device, Leg, Precision};
+use crate::model::{Field, Form, Problem};
+use crate::team::Team;
+
+const PATHS: [Path; 2] = [Path::Resident, Path::Grid];
+
+/// The best adapter at each of its precisions, best first; nothing if GPU tests are switched off.
+fn gpus_with(change: impl Fn(&mut Switches)) -> impl Iterator<Item = Gpu> {
+    let mut switches = Switches::from_environment().unwrap();
+    change(&mut switches);
+    let wanted = std::env::var_os("KGDS_SKIP_GPU_TESTS").is_none();
+    let adapter = wanted.then(|| {
+        let best = adapters_with(switches).into_iter().next();
+        best.expect("no GPU adapter: install one, or set KGDS_SKIP_GPU_TESTS")
+    });
+    adapter.into_iter().flat_map(|adapter| {
+        let precisions = adapter.precisions().into_iter();
+        precisions.map(move |precision| Gpu::open(&adapter, precision, 1).unwrap())
+    })
+}
+
+fn gpus() -> impl Iterator<Item = Gpu> {
+    gpus_with(|_| ())
+}
+
+/// One of the cross-check's problems, whose kernels a driver's cache is likely to hold.
+fn known_case(name: &str) -> Problem {
+    let mut cases = super::check::cases().into_iter();
+    cases.find(|(known, _)| *known == name).unwrap().1
+}
+
+fn solver(gpu: &Gpu, problem: &Problem, path: Path) -> impl Backend + use<> {
+    gpu.solver(problem, &Team::alone(), Some(path)).unwrap()
+}
+
+fn leg(until: u64, measure_every: u64) -> Leg {
+    Leg {
+        until,
+        measure_every,
+        last_step: u64::MAX,
+    }
+}
+
+/// `steps` steps from noise of this amplitude, measured at both ends.
+fn run(backend: &mut dyn Backend, problem: &Problem, amplitude: f64, steps: u64) -> Trace {
+    case::load(backend, problem, &Team::alone(), amplitude).unwrap();
+    let mut trace = Trace::default();
+    trace.measurements.push(backend.start(0).unwrap());
+    backend.advance(leg(steps, steps), &mut trace).unwrap();
+    let sites = problem.lattice.site_count();
+    trace.read_fields(backend, sites).unwrap();
+    trace
+}
+
+#[test]
+fn ranks_on_a_node_are_dealt_round_its_cards() {
+    let dealt = [0, 1, 2, 3, 4].map(|rank| super::share_out(2, rank, 5));
+    assert_eq!(dealt, [(0, 3), (1, 2), (0, 3), (1, 2), (0, 3)]);
+    assert_eq!(super::share_out(4, 0, 1), (0, 1));
+}
+
+#[test]
+fn the_rough_workload_stays_within_its_traffic_and_memory() {
+    let Some(gpu) = gpus().next() else { return };
+    let mut problem = case::problem([128, 4, 4], Form::Two, 3, 0.0);
+    problem.lattice.lengths = [1.0, 4.0 / 128.0, 4.0 / 128.0];
+    problem.dt = 0.2 / 128.0;
+    let mut backend = solver(&gpu, &problem, Path::Grid);
+    let k = std::f64::consts::TAU;
+    let phase = |site| k * problem.lattice.position(site)[0];
+    let phi = |site| 4.0 * phase(site).cos() + 0.01 * case::noise(site);
+    let psi = |site| 4.0 * k * phase(site).sin();
+    let sites = 0..problem.lattice.site_count();
+    let fields: [Vec<_>; 2] = [sites.clone().map(phi).collect(), sites.map(psi).collect()];
+    for (field, values) in Field::BOTH.into_iter().zip(fields) {
+        backend.write(field, 0, &values).unwrap();
+    }
+    backend.start(0).unwrap();
+    let progress = backend.advance(leg(20, 20), &mut Trace::default()).unwrap();
+    let cost = gpu.counted_cost(&problem, progress.sweeps as f64 / 20.0);
+    assert!(cost.unwrap().bytes <= 350.0, "{cost:?}");
+
+    for side in [256, 320] {
+        problem.lattice.sites = [side; 3];
+        let bytes = gpu.footprint(&problem, &Team::alone()).device_bytes;
+        assert!(bytes <= 40.0 * side.pow(3) as f64);
+    }
+}
