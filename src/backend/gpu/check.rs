@@ -116,7 +116,7 @@ fn difference_on_both_paths(gpu: &Gpu, problem: &Problem) -> Result<f64> {
     Ok(resident.difference(&cpu).max(grid.difference(&cpu)))
 }
 
-/// The arithmetic and a few steps. The error says what was wrong.
+/// The arithmetic, and a few steps on each path. The error says what was wrong.
 pub fn self_check(gpu: &Gpu) -> Result<()> {
     let precision = gpu.context.precision;
     let judge = |what: &str, found: f64, allowed: f64| {
@@ -130,8 +130,7 @@ pub fn self_check(gpu: &Gpu) -> Result<()> {
     let allowed = allowed_arithmetic_error(precision);
     judge("its arithmetic", arithmetic_error(gpu)?, allowed)?;
     let problem = case::problem([7, 1, 1], Form::Two, 3, 0.0);
-    let trace = Trace::on_gpu(gpu, &problem, Path::Resident)?;
-    let difference = trace.difference(&Trace::on_cpu(&problem)?);
+    let difference = difference_on_both_paths(gpu, &problem)?;
     judge("a short run", difference, allowed_difference(precision))
 }
 

@@ -153,10 +153,7 @@ impl Device for Gpu {
     }
 
     fn counted_cost(&self, problem: &Problem, sweeps: f64) -> Option<Cost> {
-        Some(super::cost::counted(
-            problem,
-            self.context.precision,
-            sweeps,
-        ))
+        let whole_grid = self.side_by_side(problem) == 1;
+        whole_grid.then(|| super::cost::counted(problem, self.context.precision, sweeps))
     }
 }

@@ -39,13 +39,13 @@ impl Report {
     pub fn new(state: &[u8], records: &[u8], record_bytes: usize, seals: u32) -> Result<Self> {
         let state: State = bytemuck::pod_read_unaligned(state);
         match records.get(..state.records as usize * record_bytes) {
-            Some(records) if state.seals == seals => Ok(Self {
+            Some(records) if state.seals == seals && state.passes > 0 => Ok(Self {
                 state,
                 records: records.to_vec(),
             }),
             _ => Err(Error::failed(format!(
-                "the GPU finished only {} of {seals} dispatches: its driver cut the work short",
-                state.seals
+                "the GPU's driver cut a batch short, after {} of {seals} dispatches and {} passes",
+                state.seals, state.passes
             ))),
         }
     }
@@ -124,6 +124,7 @@ mod tests {
     fn a_batch_that_was_cut_short_is_an_error() {
         let state = State {
             seals: 2,
+            passes: 1,
             ..State::default()
         };
         assert!(Report::new(bytemuck::bytes_of(&state), &[], 8, 2).is_ok());

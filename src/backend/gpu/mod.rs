@@ -41,6 +41,9 @@ pub const NO_ADAPTER_ADVICE: &str =
 /// `None` when the run belongs on the CPU.
 pub fn open(hardware: &Hardware, team: &Team) -> Result<Option<Arc<dyn Device>>> {
     if hardware.backend == BackendChoice::Cpu {
+        if let Some(adapter) = &hardware.adapter {
+            log::info!("--adapter {adapter} has no effect with --backend cpu");
+        }
         return Ok(None);
     }
     let mut adapters = adapters()?;

@@ -188,6 +188,13 @@ impl Backend for Solver {
     }
 
     fn start(&mut self, step: u64) -> Result<Measurement> {
+        let precision = self.context.precision as u8;
+        let all = self.team.all_gather(&[precision]);
+        if all.iter().any(|&other| other != precision) {
+            return Err(Error::input(
+                "only some of the ranks' GPUs have f64. Use --precision f32x2",
+            ));
+        }
         let (phi_extent, phi_unit) = self.survey(Field::Phi)?;
         let (psi_extent, psi_unit) = self.survey(Field::Psi)?;
         self.state = State {

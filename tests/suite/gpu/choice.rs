@@ -111,7 +111,7 @@ fn a_grid_beyond_the_devices_memory_is_refused() {
     let Some(sandbox) = sandbox() else { return };
     let small = &[("KGDS_GPU_MEMORY", "67108864")];
     let flags = "--backend gpu --t-end 0.001 -o large.h5 --grid";
-    exits(&sandbox, 2, small, &format!("{flags} 200^3")).mentions(&["64.0 MiB", "--grid"]);
+    exits(&sandbox, 2, small, &format!("{flags} 200^3")).mentions(&["64.0 MiB", "fits"]);
     sandbox
         .exits(2, &format!("{flags} 100000^3"))
         .mentions(&["memory"]);

@@ -57,7 +57,7 @@ impl Area {
     /// The shapes worth trying for the other kernels, the likeliest first.
     pub fn candidates(self) -> Vec<Shape> {
         let recipes: &[_] = if self.software {
-            &[(32, 64, false), (8, 256, false), (64, 32, true)]
+            &[(32, 64, false), (8, 128, false), (64, 32, true)]
         } else {
             &[
                 (128, 8, true),
