@@ -44,20 +44,17 @@ impl Area {
 
     /// The shape of the kernels that take sums. It sets their order, so no trial may change it.
     pub fn summing_shape(self, variant: &Variant) -> Shape {
+        if self.software {
+            return self.shape(8, 64, false);
+        }
         // The sums of a workgroup must fit in 16 KiB.
-        let threads = if self.software || variant.sums() > 32 {
-            32
-        } else {
-            64
-        };
-        let depth = if self.software { 64 } else { 16 };
-        self.shape(threads, depth, !self.software)
+        self.shape(if variant.sums() > 32 { 32 } else { 64 }, 16, true)
     }
 
     /// The shapes worth trying for the other kernels, the likeliest first.
     pub fn candidates(self) -> Vec<Shape> {
         let recipes: &[_] = if self.software {
-            &[(32, 64, false), (8, 128, false), (64, 32, true)]
+            &[(8, 128, false), (16, 64, false), (64, 32, true)]
         } else {
             &[
                 (128, 8, true),
