@@ -6,6 +6,10 @@
 const LARGEST_PHI_EXPONENT = 513;
 const LARGEST_PSI_EXPONENT = 1023;
 
+// An output that is taken unmeasured must be this far inside the threshold. What is left of the
+// residual always pushes the energy the same way, and adds up over a million steps.
+const OUTPUT_MARGIN = 8.0;
+
 fn work_is_due() -> bool {
     return (state.phase == MEASURE) | ((state.phase != FAILED) & (state.substep < state.end_substep));
 }
@@ -50,7 +54,7 @@ fn judge_sweep(residual_bits: u32) {
     state.last_residual = residual;
     state.chebyshev_ratio = select(0.0, plan.chebyshev_ratio, plan.stiffness > MILD_STIFFNESS);
 
-    let converged = times(residual, min(plan.contraction, 1.0)) <= plan.threshold;
+    let converged = times(residual, min(OUTPUT_MARGIN * plan.contraction, 1.0)) <= plan.threshold;
     let otherwise = select(SWEEP, FAILED, state.sweeps >= run.max_sweeps);
     state.phase = select(select(otherwise, FINISH, converged), FAILED, residual_bits >= INFINITE_BITS);
 }
