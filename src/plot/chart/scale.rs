@@ -101,7 +101,7 @@ fn widened(ends: [f64; 2]) -> [f64; 2] {
     let size = low.abs().max(high.abs());
     if low > high || size < 1e-300 {
         [-1.0, 1.0]
-    } else if high - low < 1e-11 * size {
+    } else if high - low < (1e-11 * size).max(1e-303) {
         [low - 0.1 * size, high + 0.1 * size]
     } else {
         [low, high]
@@ -201,7 +201,11 @@ impl Scale {
         for exponent in self.low.floor() as i32..=self.high.ceil() as i32 {
             for digit in digits.clone() {
                 let label = match digit {
-                    1 | 2 | 5 if is_short => Some(rounded(f64::from(digit) * 10f64.powi(exponent))),
+                    1 | 2 | 5 if is_short => {
+                        let printed = format!("{digit}e{exponent}");
+                        let plain = printed.parse().ok().filter(|_| exponent.abs() <= 4);
+                        Some(plain.map_or(printed, rounded))
+                    }
                     1 if exponent % stride == 0 => Some(format!("1e{exponent}")),
                     _ if stride > 10 => continue,
                     _ => None,
@@ -274,7 +278,8 @@ mod tests {
             for axis in [Axis::linear(""), Axis::logarithmic("")] {
                 let labels = labelled(&axis.covering(ends), random.u8(2..7).into());
                 assert!((2..=8).contains(&labels.len()), "{ends:?}: {labels:?}");
-                assert!(labels.windows(2).all(|pair| pair[0].1 != pair[1].1));
+                let is_distinct = labels.windows(2).all(|pair| pair[0].1 != pair[1].1);
+                assert!(is_distinct, "{ends:?}: {labels:?}");
             }
         }
     }
