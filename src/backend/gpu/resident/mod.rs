@@ -20,10 +20,11 @@ use super::variant::{Choices, Variant};
 use crate::model::{Field, Problem};
 use crate::{Error, Result};
 
-/// The most sites for each thread, on a line and in more dimensions. Beyond these, one workgroup
-/// is slower than a dispatch for each pass.
-const MOST_LINE_SLOTS: usize = 8;
-const MOST_SLOTS: usize = 4;
+/// More sites than this for each thread would no longer fit its registers.
+const MOST_SLOTS: usize = 8;
+
+/// In two or three dimensions, one workgroup takes too long over more sites than this.
+const MOST_SITES_OFF_A_LINE: usize = 1024;
 
 const MOST_THREADS: usize = 256;
 
@@ -62,14 +63,14 @@ impl Crew {
         // A software adapter steers once for every few threads, so it wants few of them. But
         // each slot is a copy of the sweep, and copies of a long one take seconds to compile.
         let wanted = if software && is_line && !variant.cosine && variant.terms <= 1 {
-            sites.div_ceil(MOST_LINE_SLOTS).next_multiple_of(8)
+            sites.div_ceil(MOST_SLOTS).next_multiple_of(8)
         } else {
             sites.next_multiple_of(if software { 8 } else { 32 })
         };
         let threads = wanted.min(most).max(8);
         let slots = sites.div_ceil(threads);
-        let most_slots = if is_line { MOST_LINE_SLOTS } else { MOST_SLOTS };
-        (slots <= most_slots).then_some(Self { threads, slots })
+        let fits = slots <= MOST_SLOTS && (is_line || sites <= MOST_SITES_OFF_A_LINE);
+        fits.then_some(Self { threads, slots })
     }
 
     pub fn source(self, variant: &Variant) -> Source {
