@@ -18,8 +18,6 @@
 //! # Ok::<(), kgds_gpu::Error>(())
 //! ```
 
-#![allow(dead_code, unused_imports)]
-
 mod analysis;
 mod api;
 mod backend;

@@ -150,10 +150,8 @@ pub fn study(
 
 fn check_size(finest: &Config, device: &dyn Device) -> Result<()> {
     let mut unrecorded = finest.clone();
-    unrecorded.schedule.series_every = finest.schedule.steps;
-    unrecorded.schedule.snapshot_every = None;
     unrecorded.schedule.spectrum_every = None;
-    simulation::check_limits(&unrecorded, device, &Team::alone()).map_err(|cause| {
+    simulation::check_machine(&unrecorded, device, &Team::alone()).map_err(|cause| {
         Error::input(format!(
             "at the finest level, {cause}. Use fewer --levels or a smaller --grid"
         ))

@@ -2,6 +2,10 @@
 
 use std::fmt;
 
+use sysinfo::{CpuRefreshKind, RefreshKind, System};
+
+use crate::team::Team;
+
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub enum BackendChoice {
     /// A hardware GPU, else the CPU.
@@ -39,4 +43,23 @@ pub struct Hardware {
     pub threads: Option<usize>,
     /// `None` is f64, or f32x2 on a GPU that lacks it.
     pub precision: Option<Precision>,
+}
+
+impl Hardware {
+    /// The threads that this rank may use: unless told, its share of the machine.
+    pub fn thread_count(&self, team: &Team) -> usize {
+        self.threads.unwrap_or_else(|| {
+            let allowed = std::thread::available_parallelism().map_or(1, usize::from);
+            if team.is_alone() {
+                return allowed;
+            }
+            // A launcher may or may not have bound each rank to cores of its own.
+            let machine = System::new_with_specifics(
+                RefreshKind::nothing().with_cpu(CpuRefreshKind::nothing()),
+            );
+            allowed
+                .min(machine.cpus().len() / team.size_on_node())
+                .max(1)
+        })
+    }
 }

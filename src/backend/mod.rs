@@ -73,6 +73,11 @@ pub trait Device: Send + Sync {
 
 /// Opens the device that `hardware` asks for. Not collective.
 pub fn open(hardware: &Hardware, team: &Team) -> Result<Arc<dyn Device>> {
+    // Transforms and formulas use the process's shared pool, whose size the first caller settles.
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(hardware.thread_count(team));
+    if let Err(cause) = pool.build_global() {
+        log::debug!("keeping the shared thread pool as it is: {cause}");
+    }
     match gpu::open(hardware, team)? {
         Some(device) => Ok(device),
         None => cpu::open(hardware, team),

@@ -8,9 +8,9 @@ use std::time::{Duration, Instant};
 use serde::Serialize;
 pub use workload::{WORKLOADS, Workload};
 
-use crate::Result;
 use crate::backend::Device;
 use crate::team::Team;
+use crate::{Config, Result, simulation};
 
 const TIME_PER_WORKLOAD: Duration = Duration::from_millis(1500);
 
@@ -59,6 +59,7 @@ pub struct Measured {
 pub fn run(
     workloads: &[Workload],
     optional: bool,
+    base: &Config,
     device: &dyn Device,
     team: &Team,
 ) -> Result<Report> {
@@ -83,7 +84,11 @@ pub fn run(
         let sites = problem.lattice.site_count() as f64;
         let expected_end =
             (start.elapsed() + TIME_PER_WORKLOAD).as_secs_f64() + overhead_per_site * sites;
-        let fits = team.agree(Ok(()));
+        let config = Config {
+            problem: problem.clone(),
+            ..base.clone()
+        };
+        let fits = simulation::check_machine(&config, device, team);
         if optional && (fits.is_err() || team.any(expected_end > TOTAL_SECONDS)) {
             report.skipped.push(workload.name);
             continue;

@@ -2,9 +2,10 @@
 
 use clap::builder::PossibleValuesParser;
 
+use super::flags::{Flags, Selection};
 use super::{Context, terminal};
 use crate::bench::{self, Measured, Report, WORKLOADS, Workload};
-use crate::config::{Key, Settings};
+use crate::config::Key;
 use crate::{Result, backend, text};
 
 const EXAMPLES: &str = "\
@@ -26,43 +27,25 @@ pub struct Arguments {
     )]
     workload: Vec<String>,
     #[command(flatten)]
-    machine: Machine,
+    machine: Flags<Machine>,
 }
 
-/// The run flags that a benchmark takes.
 #[derive(Debug)]
-struct Machine(Settings);
+struct Machine;
 
-impl clap::Args for Machine {
-    fn augment_args(command: clap::Command) -> clap::Command {
+impl Selection for Machine {
+    fn flags() -> impl Iterator<Item = clap::Arg> {
         let grid = Key::Grid
             .flag()
             .help("A lattice in place of each workload's own");
         let hardware = [Key::Backend, Key::Adapter, Key::Threads, Key::Precision];
-        command.arg(grid).args(hardware.map(Key::flag))
-    }
-
-    fn augment_args_for_update(command: clap::Command) -> clap::Command {
-        Self::augment_args(command)
-    }
-}
-
-impl clap::FromArgMatches for Machine {
-    fn from_arg_matches(matches: &clap::ArgMatches) -> std::result::Result<Self, clap::Error> {
-        Settings::from_arg_matches(matches).map(Self)
-    }
-
-    fn update_from_arg_matches(
-        &mut self,
-        matches: &clap::ArgMatches,
-    ) -> std::result::Result<(), clap::Error> {
-        self.0.update_from_arg_matches(matches)
+        [grid].into_iter().chain(hardware.map(Key::flag))
     }
 }
 
 /// Returns the exit status.
 pub fn execute(arguments: Arguments, context: &Context) -> Result<u8> {
-    let (Machine(settings), team) = (&arguments.machine, &context.team);
+    let (settings, team) = (&arguments.machine.settings, &context.team);
     let config = team.agree(settings.resolve())?;
     let device = team.agree(backend::open(&config.hardware, team))?;
     let chosen = |workload: &Workload| {
@@ -76,7 +59,7 @@ pub fn execute(arguments: Arguments, context: &Context) -> Result<u8> {
     };
     let workloads: Vec<Workload> = WORKLOADS.into_iter().filter(chosen).map(resized).collect();
     let optional = arguments.workload.is_empty();
-    let report = bench::run(&workloads, optional, device.as_ref(), team)?;
+    let report = bench::run(&workloads, optional, &config, device.as_ref(), team)?;
     if context.json {
         terminal::print_json(&report)?;
     } else {

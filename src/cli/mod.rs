@@ -5,6 +5,7 @@ mod compare;
 mod completions;
 mod converge;
 mod devices;
+mod flags;
 mod info;
 mod plot;
 mod reproduce;

@@ -2,10 +2,9 @@
 
 use std::path::PathBuf;
 
-use clap::{ArgMatches, Command};
-
+use super::flags::{Flags, Selection};
 use super::{Context, terminal};
-use crate::config::{Config, Key, Settings};
+use crate::config::{Config, Key};
 use crate::store::{Status, resume_command};
 use crate::text::rounded;
 use crate::{Error, Result, backend, simulation};
@@ -35,12 +34,12 @@ pub struct Arguments {
     /// The run to go on with
     file: PathBuf,
     #[command(flatten)]
-    changes: Changes,
+    changes: Flags<Changes>,
 }
 
 /// Every run flag is declared, and most are hidden, so that a refusal can say why.
 #[derive(Debug)]
-struct Changes(Settings);
+struct Changes;
 
 fn run_keys() -> impl Iterator<Item = Key> {
     Key::ALL
@@ -49,53 +48,36 @@ fn run_keys() -> impl Iterator<Item = Key> {
         .filter(|key| !Key::PRINTING.contains(key))
 }
 
-impl clap::Args for Changes {
-    fn augment_args(command: Command) -> Command {
+impl Selection for Changes {
+    fn flags() -> impl Iterator<Item = clap::Arg> {
         // The defaults that a new run's help shows do not hold here.
-        let flag = |key: Key| {
+        run_keys().map(|key| {
             key.flag()
                 .help(key.declaration().help)
-                .help_heading(None)
                 .hide(!MAY_CHANGE.contains(&key))
-        };
-        command.args(run_keys().map(flag))
-    }
-
-    fn augment_args_for_update(command: Command) -> Command {
-        Self::augment_args(command)
+        })
     }
 }
 
-impl clap::FromArgMatches for Changes {
-    fn from_arg_matches(matches: &ArgMatches) -> std::result::Result<Self, clap::Error> {
-        Ok(Self(Settings::from_matches(matches)))
-    }
-
-    fn update_from_arg_matches(
-        &mut self,
-        matches: &ArgMatches,
-    ) -> std::result::Result<(), clap::Error> {
-        self.0.update_from_arg_matches(matches)
-    }
-}
-
-impl Changes {
+impl Flags<Changes> {
     fn applied_to(&self, mut stored: Config) -> Result<Config> {
-        if let Some(key) = run_keys().find(|key| self.0.has(*key) && !MAY_CHANGE.contains(key)) {
+        if let Some(key) =
+            run_keys().find(|key| self.settings.has(*key) && !MAY_CHANGE.contains(key))
+        {
             return Err(Error::input(format!(
                 "--{} cannot be given to `resume`: a run keeps its physics, its cadences and its file. To change them, start a new run from this one with --initial",
                 key.name()
             )));
         }
         // A choice of device replaces the stored one as a whole.
-        if self.0.has(Key::Backend) || self.0.has(Key::Adapter) {
+        if self.settings.has(Key::Backend) || self.settings.has(Key::Adapter) {
             stored.hardware = backend::Hardware {
                 threads: stored.hardware.threads,
                 precision: stored.hardware.precision,
                 ..Default::default()
             };
         }
-        self.0.resolve_over(&stored)
+        self.settings.resolve_over(&stored)
     }
 }
 
@@ -105,7 +87,7 @@ pub fn execute(arguments: Arguments, context: &Context) -> Result<u8> {
     let (stored, so_far) = simulation::inspect(&file, team)?;
     let (stored_end, complete) = (stored.schedule.steps, so_far.status == Status::Complete);
     let config = changes.applied_to(stored)?;
-    if changes.0.has(Key::TEnd) && (complete || config.schedule.steps != stored_end) {
+    if changes.settings.has(Key::TEnd) && (complete || config.schedule.steps != stored_end) {
         simulation::check_later_end(&config, so_far.steps)?;
     } else if complete {
         if !context.quiet {

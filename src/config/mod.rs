@@ -16,5 +16,4 @@ mod settings;
 pub use checked::{Config, Schedule};
 pub use encoding::decode;
 pub use keys::Key;
-pub use resolve::schedule::steps_until;
 pub use settings::Settings;

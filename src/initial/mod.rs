@@ -19,7 +19,7 @@ use self::table::Table;
 use crate::backend::Backend;
 use crate::model::Field;
 use crate::team::Team;
-use crate::{Config, Error, Result, spectrum};
+use crate::{Config, Error, Result};
 
 #[derive(Debug, Clone, PartialEq)]
 pub struct Initial {
@@ -75,7 +75,6 @@ pub fn check(initial: &Initial) -> Result<()> {
 
 /// Collective: writes this rank's slab of both fields. Bad data are refused as input.
 pub fn load(config: &Config, team: &Team, backend: &mut dyn Backend) -> Result<()> {
-    spectrum::limit_threads(&config.hardware, team);
     let lattice = &config.problem.lattice;
     let source = team.agree(Source::open(&config.initial.base, lattice))?;
     let random = config.initial.noise.as_ref();

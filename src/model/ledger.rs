@@ -11,6 +11,8 @@ pub const ONSET_ROUGHNESS: f64 = 0.1;
 /// Both integrals are trapezoid sums, so each state enters once, with a share of the substep
 /// before it and of the one after. A back end therefore only sums the state that a substep
 /// *starts* from, which it is reading anyway.
+///
+/// Checkpoints store it, so the names of its fields, and of theirs, are part of the file format.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct Ledger {
     initial: Energies,

@@ -42,7 +42,7 @@ pub fn check_limits(config: &Config, device: &dyn Device, team: &Team) -> Result
 }
 
 /// Collective: every limit but the disk's.
-pub(super) fn check_machine(config: &Config, device: &dyn Device, team: &Team) -> Result<()> {
+pub fn check_machine(config: &Config, device: &dyn Device, team: &Team) -> Result<()> {
     check_ranks(config, team.size())?;
     let share = memory::available_on_machine() / team.size_on_node() as f64;
     team.agree(check_memory(

@@ -16,7 +16,7 @@ mod watch;
 use std::path::Path;
 use std::time::Instant;
 
-pub use limits::{check_limits, needs};
+pub use limits::{check_limits, check_machine, needs};
 pub use monitor::{Heartbeat, Monitor, SetUp};
 pub use summary::Summary;
 
@@ -100,7 +100,7 @@ pub fn resume(
     monitor: &mut dyn Monitor,
 ) -> Result<Summary> {
     let started = Instant::now();
-    limits::check_machine(config, device, team)?;
+    check_machine(config, device, team)?;
     let opened = on_root(team, || {
         let (claim, run) = (Claim::existing(path)?, RunFile::open(path)?);
 

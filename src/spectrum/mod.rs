@@ -10,7 +10,7 @@ pub use bins::Bins;
 pub use hartley::transform;
 pub use modes::{Mode, Modes};
 
-use crate::backend::{Backend, Hardware, TRANSFER_SITES};
+use crate::backend::{Backend, TRANSFER_SITES};
 use crate::model::lattice::pieces;
 use crate::model::sum::Sum;
 use crate::model::{Field, Lattice};
@@ -49,21 +49,6 @@ pub fn host_bytes(config: &Config, team: &Team) -> f64 {
     if config.initial.noise.is_none() && config.schedule.spectrum_every.is_none() {
         return 0.0;
     }
-    let threads = threads(&config.hardware, team);
+    let threads = config.hardware.thread_count(team);
     hartley::bytes(&config.problem.lattice, team.size(), threads)
-}
-
-/// Keeps transforms and formulas within the threads that `hardware` allows. They use the
-/// process's shared pool, whose size is settled by the first caller.
-pub fn limit_threads(hardware: &Hardware, team: &Team) {
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads(hardware, team));
-    if let Err(cause) = pool.build_global() {
-        log::debug!("keeping the shared thread pool as it is: {cause}");
-    }
-}
-
-fn threads(hardware: &Hardware, team: &Team) -> usize {
-    let cores = std::thread::available_parallelism().map_or(1, usize::from);
-    let share = (cores / team.size_on_node()).max(1);
-    hardware.threads.map_or(share, |threads| threads.min(cores))
 }

@@ -24,6 +24,7 @@ def first_snapshot(kgds):
         *[(dtype, {}) for dtype in ["f2", "f4", ">f4", ">f8", "g", "i1", ">i2", "u4", "i8", "?"]],
         ("f8", {"chunks": (2, 3, 4)}),
         ("f4", {"compression": "gzip", "shuffle": True, "fletcher32": True}),
+        ("f8", {"compression": "lzf"}),
         ("i4", {"scaleoffset": 0, "maxshape": (None, 4, 6)}),
     ],
 )

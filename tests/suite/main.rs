@@ -1,7 +1,5 @@
 //! Every integration test, in one binary so that it links once.
 
-#![allow(dead_code)]
-
 mod analysis;
 mod command_line;
 mod config_files;

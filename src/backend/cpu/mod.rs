@@ -51,14 +51,7 @@ pub fn open(hardware: &Hardware, team: &Team) -> Result<Arc<dyn Device>> {
     }
     let system =
         System::new_with_specifics(RefreshKind::nothing().with_cpu(CpuRefreshKind::nothing()));
-    let allowed_cores = std::thread::available_parallelism().map_or(1, usize::from);
-    let fair_share = (system.cpus().len() / team.size_on_node()).max(1);
-    let threads = hardware.threads.unwrap_or(if team.is_alone() {
-        allowed_cores
-    } else {
-        allowed_cores.min(fair_share)
-    });
-
+    let threads = hardware.thread_count(team);
     let arch = Arch::new();
     let model = system
         .cpus()
