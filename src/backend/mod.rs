@@ -8,9 +8,9 @@ use std::sync::Arc;
 
 pub use choice::{BackendChoice, Hardware, Precision};
 
-use crate::Result;
 use crate::model::{Energies, Field, Measurement, Problem, Substep};
 use crate::team::Team;
+use crate::{Error, Result};
 
 /// Callers move fields in pieces of at most this many sites, so no second copy is ever held.
 pub const TRANSFER_SITES: usize = 1 << 19;
@@ -71,16 +71,23 @@ pub trait Device: Send + Sync {
     }
 }
 
-/// Opens the device that `hardware` asks for. Not collective.
+/// Collective: opens the device that `hardware` asks for.
 pub fn open(hardware: &Hardware, team: &Team) -> Result<Arc<dyn Device>> {
     // Transforms and formulas use the process's shared pool, whose size the first caller settles.
     let pool = rayon::ThreadPoolBuilder::new().num_threads(hardware.thread_count(team));
     if let Err(cause) = pool.build_global() {
         log::debug!("keeping the shared thread pool as it is: {cause}");
     }
-    match gpu::open(hardware, team)? {
-        Some(device) => Ok(device),
-        None => cpu::open(hardware, team),
+    let opened =
+        gpu::open(hardware, team).and_then(|gpu| gpu.map_or_else(|| cpu::open(hardware, team), Ok));
+    let device = team.agree(opened)?;
+    // The two back ends exchange different messages.
+    let on_gpu = team.all_gather(&[u8::from(device.description().backend == "gpu")]);
+    match on_gpu.iter().position(|&other| other != on_gpu[0]) {
+        Some(rank) => Err(Error::input(format!(
+            "only one of ranks 0 and {rank} would run on a GPU. Give every rank the same --backend, cpu or gpu"
+        ))),
+        None => Ok(device),
     }
 }
 

@@ -2,11 +2,11 @@
 
 use std::path::PathBuf;
 
-use clap::{ArgMatches, Command};
 use serde_json::json;
 
+use super::flags::{Flags, Selection};
 use super::{Context, terminal};
-use crate::config::{Key, Settings};
+use crate::config::Key;
 use crate::reproduce::{self, Claim, Report};
 use crate::simulation::Summary;
 use crate::store::Status;
@@ -20,12 +20,19 @@ The folder gets the 40 runs, summary.csv, the figures and report.html. Given aga
 skips the complete runs, resumes the others and writes the report anew. The exit status is 0 whatever \
 the verdicts are.";
 
+#[derive(Debug, clap::Args)]
+#[command(after_help = DETAILS)]
+pub struct Arguments {
+    #[command(flatten)]
+    flags: Flags<Harmless>,
+}
+
 /// The few run flags that leave the paper's cases as they are.
 #[derive(Debug)]
-pub struct Arguments(Settings);
+struct Harmless;
 
-impl clap::Args for Arguments {
-    fn augment_args(command: Command) -> Command {
+impl Selection for Harmless {
+    fn flags() -> impl Iterator<Item = clap::Arg> {
         let folder = (Key::Output.flag().value_name("DIR"))
             .value_hint(clap::ValueHint::DirPath)
             .help(format!(
@@ -51,30 +58,13 @@ impl clap::Args for Arguments {
         ];
         let hardware = [Key::Backend, Key::Adapter, Key::Threads].map(Key::flag);
         let flags = reworded.map(|(key, help)| key.flag().help(help));
-        let all = [folder].into_iter().chain(flags).chain(hardware);
-        (command.args(all.map(|flag| flag.help_heading(None)))).after_help(DETAILS)
-    }
-
-    fn augment_args_for_update(command: Command) -> Command {
-        Self::augment_args(command)
-    }
-}
-
-impl clap::FromArgMatches for Arguments {
-    fn from_arg_matches(matches: &ArgMatches) -> std::result::Result<Self, clap::Error> {
-        Ok(Self(Settings::from_matches(matches)))
-    }
-
-    fn update_from_arg_matches(
-        &mut self,
-        matches: &ArgMatches,
-    ) -> std::result::Result<(), clap::Error> {
-        self.0.update_from_arg_matches(matches)
+        [folder].into_iter().chain(flags).chain(hardware)
     }
 }
 
 /// Returns the exit status.
-pub fn execute(Arguments(settings): Arguments, context: &Context) -> Result<u8> {
+pub fn execute(arguments: Arguments, context: &Context) -> Result<u8> {
+    let settings = arguments.flags.settings;
     let configs = reproduce::configs(&settings)?;
     let folder = (settings.path(Key::Output)?).unwrap_or_else(|| DEFAULT_FOLDER.into());
     reproduce::check_folder(&folder, &configs)?;

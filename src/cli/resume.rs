@@ -101,7 +101,7 @@ pub fn execute(arguments: Arguments, context: &Context) -> Result<u8> {
         return terminal::conclude(&so_far, context);
     }
     let mut progress = terminal::Progress::new(context);
-    let device = team.agree(backend::open(&config.hardware, team))?;
+    let device = backend::open(&config.hardware, team)?;
     let summary = simulation::resume(&file, &config, device.as_ref(), team, &mut progress)?;
     drop(progress);
     terminal::conclude(&summary, context)

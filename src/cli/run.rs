@@ -19,7 +19,7 @@ pub fn execute(Arguments { settings }: Arguments, context: &Context) -> Result<u
     let config =
         (team.agree(settings.resolve())).map_err(|error| with_limits(error, &settings, team))?;
     refuse_disagreement(&config, team)?;
-    let device = team.agree(backend::open(&config.hardware, team))?;
+    let device = backend::open(&config.hardware, team)?;
     if settings.is_on(Key::DryRun)? {
         return dry_run(&config, device.as_ref(), context).map(|()| 0);
     }
@@ -48,7 +48,7 @@ fn refuse_disagreement(config: &Config, team: &Team) -> Result<()> {
 fn with_limits(error: Error, settings: &Settings, team: &Team) -> Error {
     let limits = settings.with_countable_grid().and_then(|smaller| {
         let (config, _) = team.agree(smaller.resolve_silently()).ok()?;
-        let device = team.agree(backend::open(&config.hardware, team)).ok()?;
+        let device = backend::open(&config.hardware, team).ok()?;
         simulation::check_limits(&config, device.as_ref(), team).err()
     });
     match limits {

@@ -9,7 +9,6 @@ use super::keys::{Key, Kind};
 use super::layer::{Entry, Layer, Origin};
 use super::resolve::{self, Inputs};
 use super::{Config, file, parse};
-use crate::backend::Hardware;
 use crate::{Error, Result};
 
 const CONFIG_FLAG: &str = "config";
@@ -99,11 +98,6 @@ impl Settings {
         let grid = sizes.map(|size| size.to_string()).join("x");
         let flags = layer.with(layer.entry(Key::Grid)?, &grid);
         Some(Self { flags, file: None })
-    }
-
-    /// The choice of device alone, for a command that makes no run of the user's.
-    pub fn hardware(&self) -> Result<Hardware> {
-        resolve::hardware(&self.merged()?)
     }
 
     /// Whether a flag or the file gives `key`.

@@ -18,7 +18,8 @@ fn loaded(settings: &str, ranks: usize) -> Result<[Vec<f64>; 3]> {
             backend.read(field, 0, &mut values).unwrap();
             values
         });
-        let power = spectrum::measure(lattice, &Bins::new(lattice), &team, backend.as_mut())?;
+        let power =
+            crate::spectrum::measure(lattice, &Bins::new(lattice), &team, backend.as_mut())?;
         Ok([phi, psi, if team.is_root() { power } else { Vec::new() }])
     });
     let parts = parts.into_iter().collect::<Result<Vec<_>>>()?;

@@ -50,20 +50,20 @@ impl Energies {
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub struct Measurement {
     pub energies: Energies,
-    /// The mean over sites of Σ_axes ((φ₊₂ − 4φ₊₁ + 6φ − 4φ₋₁ + φ₋₂)/16)².
-    pub mean_ripple_square: f64,
+    /// The root of the mean over sites of Σ_axes ((φ₊₂ − 4φ₊₁ + 6φ − 4φ₋₁ + φ₋₂)/16)².
+    pub ripple_rms: f64,
     pub mean: f64,
-    pub mean_square: f64,
+    pub rms: f64,
     pub min: f64,
     pub max: f64,
 }
 
 impl Measurement {
     pub fn roughness(&self) -> f64 {
-        if self.mean_square == 0.0 {
+        if self.rms == 0.0 {
             0.0
         } else {
-            (self.mean_ripple_square / self.mean_square).sqrt()
+            self.ripple_rms / self.rms
         }
     }
 }

@@ -108,7 +108,7 @@ impl Ledger {
             roughness: measured.roughness(),
             iterations,
             phi_mean: measured.mean,
-            phi_rms: measured.mean_square.sqrt(),
+            phi_rms: measured.rms,
             phi_min: measured.min,
             phi_max: measured.max,
         }

@@ -191,6 +191,23 @@ fn a_long_expansion_keeps_its_energy_balance() {
 }
 
 #[test]
+fn a_linear_run_scales_even_where_its_squares_underflow() {
+    let (sandbox, factor) = (Sandbox::new(), 0.5f64.powi(100));
+    for backend in backends() {
+        let flags = format!(
+            "--grid 16 --hubble 1 --mass 2 --lambda 0 --dt 0.1 --t-end 200 --backend {backend}"
+        );
+        let [large, small] = [1.0, factor]
+            .map(|amplitude| sandbox.run(&format!("{flags} --amplitude {amplitude:e}")));
+        assert!(small.last("phi_rms") < 1e-158);
+        for (name, power) in [("energy", 2), ("mass", 2), ("phi_rms", 1), ("roughness", 0)] {
+            let ratio = small.last(name) / large.last(name) / factor.powi(power);
+            assert!((ratio - 1.0).abs() < 1e-12, "{name} on {backend}: {ratio}");
+        }
+    }
+}
+
+#[test]
 fn the_papers_case_conserves_energy_and_form_one_vibrates() {
     let sandbox = Sandbox::new();
     for hubble in [0.0, 0.001] {

@@ -238,6 +238,49 @@ mod several_ranks {
     }
 
     #[test]
+    fn ranks_that_disagree_are_refused() {
+        let sandbox = Sandbox::new();
+        let binary = env!("CARGO_BIN_EXE_kgds-gpu");
+        let refused = |first: &str, second: &str| {
+            let arguments = format!("{first} : -n 1 '{binary}' {second}");
+            expect_status(2, &mut mpirun(&sandbox, 1, &arguments))
+        };
+        assert_one_error(&refused("--p 3", "--p 4"), &["different settings"]);
+        assert_one_error(&refused("devices", "devices"), &["single process"]);
+        if backends().contains(&"gpu") {
+            assert_one_error(
+                &refused("--backend cpu", "--backend gpu"),
+                &["same --backend"],
+            );
+        }
+    }
+
+    #[test]
+    fn a_lost_device_or_an_unwritable_output_ends_every_rank() {
+        let flags = "--grid 8x12 --hubble 0.5 --t-end 0.02";
+        let sandbox = Sandbox::new();
+        if backends().contains(&"gpu") {
+            let mut command = mpirun(&sandbox, 3, &format!("{flags} --backend gpu -o lost.h5"));
+            assert_one_error(
+                &expect_status(1, command.env("KGDS_GPU_LOSE_DEVICE_AT", "9")),
+                &["lost", "resume"],
+            );
+            sandbox.exits(0, "resume lost.h5");
+            assert_same(
+                &sandbox.open("lost.h5"),
+                &sandbox.run(&format!("{flags} --backend gpu")),
+                "after a lost device",
+            );
+        }
+        let mut unwritable = mpirun(
+            &sandbox,
+            3,
+            &format!("{flags} --backend cpu -o missing/run.h5"),
+        );
+        assert_one_error(&expect_status(2, &mut unwritable), &["missing"]);
+    }
+
+    #[test]
     fn a_blow_up_on_one_rank_ends_them_all() {
         for backend in backends() {
             let sandbox = Sandbox::new();

@@ -7,7 +7,7 @@ use super::lanes::larger;
 use super::layout::{Layout, RowOffsets, signed};
 use super::patch::{Patch, Stack};
 use super::scheme::{Kernel, Kernels};
-use super::sums::{EnergyTotals, SumEnergies, Survey};
+use super::sums::{EnergyTotals, SumEnergies, Survey, magnification};
 use super::workers::Workers;
 use crate::Result;
 use crate::model::solve::Extent;
@@ -95,7 +95,7 @@ impl Grid {
             .run(self.layout.blocks * self.layout.planes, run_patch, collect);
     }
 
-    /// Collective: the energies, and Σφ².
+    /// Collective: the energies, and the magnified Σφ².
     pub fn energies(&mut self, expansion: f64) -> (Energies, f64) {
         let halo = self.problem.stencil().halo();
         self.phi.fill_halos(&self.layout, &self.team, halo);
@@ -115,7 +115,9 @@ impl Grid {
 
     /// Collective.
     pub fn measure(&mut self, step: u64) -> (Measurement, Extent) {
-        let (energies, squares) = self.energies(self.problem.expansion(step));
+        let expansion = self.problem.expansion(step);
+        let ((energies, squares), magnification) =
+            (self.energies(expansion), magnification(expansion));
         let (mut ripples, mut sum, mut extent) =
             (Sum::default(), Sum::default(), Extent::default());
         let (mut min, mut max) = (f64::INFINITY, f64::NEG_INFINITY);
@@ -124,6 +126,7 @@ impl Grid {
             self.pass(
                 |plane| Survey {
                     phi: self.stack(&self.phi, plane, 2),
+                    magnification,
                 },
                 |shape| {
                     ripples.add(shape.ripples);
@@ -142,9 +145,9 @@ impl Grid {
         let sites = self.problem.lattice.site_count() as f64;
         let measurement = Measurement {
             energies,
-            mean_ripple_square: sums[0] / sites,
+            ripple_rms: (sums[0] / sites).sqrt() / magnification,
             mean: sums[1] / sites,
-            mean_square: squares / sites,
+            rms: (squares / sites).sqrt() / magnification,
             min: -maxima[0],
             max: maxima[1],
         };

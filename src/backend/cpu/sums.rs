@@ -12,8 +12,17 @@ use crate::model::sum::Sum;
 use crate::model::{Energies, Problem};
 use crate::team::Team;
 
-/// Σ e^{−3Ht}ψ², Σ|∇φ|² for the stencil, the same for central differences, Σφ² and ΣV.
+/// Σ e^{−3Ht}ψ², Σ|∇φ|² for the stencil, the same for central differences, Σφ² and ΣV. The middle
+/// three are of φ times its [`magnification`].
 pub type EnergySums = [f64; 5];
+
+/// A power of two near e^{3Ht/4}. A field may keep its size or decay as e^{−3Ht/2}, and times
+/// this its square stays in range either way.
+pub fn magnification(expansion: f64) -> f64 {
+    const BIAS: i64 = f64::MAX_EXP as i64 - 1;
+    let doublings = (expansion.to_bits() >> 52) as i64 - BIAS;
+    f64::from_bits(((BIAS + doublings * 3 / 4) as u64) << 52)
+}
 
 /// Adds up the sums of patches, which must come in the order of `Grid::pass`.
 #[derive(Default)]
@@ -27,17 +36,18 @@ impl EnergyTotals {
             .for_each(|(total, sum)| total.add(sum));
     }
 
-    /// Collective. Also returns Σφ².
+    /// Collective. Also returns the magnified Σφ².
     pub fn weigh(self, problem: &Problem, team: &Team, expansion: f64) -> (Energies, f64) {
         let mut totals = self.0.map(Sum::value);
         team.sum(&mut totals);
         let [kinetic, gradient, central_gradient, squares, potential] = totals;
         let (cell, growth) = (problem.lattice.cell_volume(), expansion.powi(3));
+        let unit = magnification(expansion).powi(-2);
         let energies = Energies {
             kinetic: kinetic * cell / 2.0,
-            gradient: gradient * cell / 2.0 * expansion,
-            central_gradient: central_gradient * cell / 2.0 * expansion,
-            mass: problem.equation.mass_squared * squares * cell / 2.0 * growth,
+            gradient: gradient * cell / 2.0 * (expansion * unit),
+            central_gradient: central_gradient * cell / 2.0 * (expansion * unit),
+            mass: problem.equation.mass_squared * squares * cell / 2.0 * (growth * unit),
             potential: potential * cell * growth,
         };
         (energies, squares)
@@ -62,6 +72,7 @@ impl Kernel for SumEnergies {
         let potential = M::Potential::prepare(&constants.terms, 1.0, 0.0);
         // ψ² alone overflows long before the kinetic energy does.
         let dilution = Lanes::splat(simd, (self.expansion * self.expansion.sqrt()).recip());
+        let lens = Lanes::splat(simd, magnification(self.expansion));
         let zero = Lanes::splat(simd, 0.0);
         let [
             mut kinetic,
@@ -82,13 +93,17 @@ impl Kernel for SumEnergies {
                     let phi = live.keep(cross.load(simd, column, 0, 0));
                     let speed = live.keep(Lanes::load(simd, psi.add(column))) * dilution;
                     row_kinetic = speed.mul_add(speed, row_kinetic);
-                    row_squares = phi.mul_add(phi, row_squares);
+                    let minus_magnified = zero - phi * lens;
+                    row_squares = minus_magnified.mul_add(minus_magnified, row_squares);
                     row_energy = M::Potential::add_energy(potential, phi, row_energy);
                     for &axis in M::AXES {
                         for (index, total) in rises[axis].iter_mut().enumerate() {
                             if index == 1 || M::WEIGHTS[index] != 0.0 {
-                                let rise = live
-                                    .keep(cross.load(simd, column, axis, index as isize + 1) - phi);
+                                let rise = live.keep(
+                                    cross
+                                        .load(simd, column, axis, index as isize + 1)
+                                        .mul_add(lens, minus_magnified),
+                                );
                                 *total = rise.mul_add(rise, *total);
                             }
                         }
@@ -123,7 +138,7 @@ impl Kernel for SumEnergies {
 
 /// What a row of the series needs beside the energies.
 pub struct Shape {
-    /// Σ over sites and axes of (fourth difference/16)².
+    /// Σ over sites and axes of (magnified fourth difference/16)².
     pub ripples: f64,
     pub sum: f64,
     pub min: f64,
@@ -133,6 +148,7 @@ pub struct Shape {
 
 pub struct Survey {
     pub phi: Stack,
+    pub magnification: f64,
 }
 
 impl Kernel for Survey {
@@ -166,7 +182,8 @@ impl Kernel for Survey {
                             + (cross.load(simd, column, axis, -1) - phi);
                         let far = (cross.load(simd, column, axis, 2) - phi)
                             + (cross.load(simd, column, axis, -2) - phi);
-                        let ripple = near.mul_add(zero.constant(-4.0), far);
+                        let ripple = near.mul_add(zero.constant(-4.0), far)
+                            * zero.constant(self.magnification);
                         squares = ripple.mul_add(ripple, squares);
                     }
                     ripples = ripples + live.keep(squares);

@@ -140,8 +140,8 @@ impl Trace {
             of_energy(|energies| energies.central_gradient),
             of_energy(|energies| energies.mass),
             of_energy(|energies| energies.potential),
-            of_rows(|row| row.mean_square),
-            of_rows(|row| row.mean_ripple_square),
+            of_rows(|row| row.rms),
+            of_rows(|row| row.ripple_rms),
             self.measurements.iter().flat_map(extent).collect(),
         ]);
         series

@@ -86,14 +86,14 @@ impl Weights {
 
     pub fn measurement(&self, record: &Record, expansion: f64) -> Measurement {
         let unit = record.heading.phi_unit;
-        let mean = |sum: f64, degree: i32| times_two_to(sum / self.sites, degree * unit);
+        let rms = |squares: f64| times_two_to((squares / self.sites).sqrt(), unit);
         let diagnostics = &record.sums[4 + self.potential.len()..];
         let [max, negated_min] = record.extremes.map(|value| times_two_to(value, unit));
         Measurement {
             energies: self.energies(record, expansion),
-            mean_ripple_square: mean(diagnostics[0] / 256.0, 2),
-            mean: mean(diagnostics[1], 1),
-            mean_square: mean(record.sums[3], 2),
+            ripple_rms: rms(diagnostics[0] / 256.0),
+            mean: times_two_to(diagnostics[1] / self.sites, unit),
+            rms: rms(record.sums[3]),
             min: 0.0 - negated_min,
             max,
         }

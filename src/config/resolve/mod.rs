@@ -43,7 +43,7 @@ pub fn config(layer: &Layer, inputs: Inputs) -> Result<(Config, Vec<String>)> {
     Ok((config, notices))
 }
 
-pub fn hardware(layer: &Layer) -> Result<Hardware> {
+fn hardware(layer: &Layer) -> Result<Hardware> {
     let backend = layer.value(Key::Backend, parse::word)?;
     let adapter = if backend == BackendChoice::Cpu {
         layer.refuse_idle(&[Key::Adapter], Key::Backend, "with --backend cpu")?;
