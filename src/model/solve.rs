@@ -145,7 +145,7 @@ impl Solve {
         }
     }
 
-    /// Takes the largest |r| of the sweep just made. On `Converged`, that sweep's *input* is v.
+    /// Takes the largest |r| of the sweep just made. On `Converged`, that sweep's *input* will do.
     pub fn judge(&mut self, residual: f64) -> Verdict {
         if !self.is_mild() {
             self.chebyshev_ratio = self.next_chebyshev_ratio();

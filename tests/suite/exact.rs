@@ -214,7 +214,7 @@ fn the_papers_case_conserves_energy_and_form_one_vibrates() {
         let run = sandbox.run(&format!("--form 2 --p 6 --hubble {hubble} --backend cpu"));
         assert_eq!(run.last("step"), 1e6);
         assert!(
-            run.max_energy_error() <= 2e-13,
+            run.max_energy_error() <= 1e-13,
             "{:e}",
             run.max_energy_error()
         );

@@ -26,7 +26,7 @@ use sysinfo::{CpuRefreshKind, RefreshKind, System};
 
 use self::grid::Grid;
 use self::layout::Layout;
-use self::solver::Solver;
+use self::solver::{Solver, Strategy};
 use self::wavefront::Wavefront;
 use self::workers::Workers;
 use super::{Backend, Description, Device, Footprint, Hardware, Precision};
@@ -130,10 +130,14 @@ impl Device for Cpu {
     fn backend(&self, problem: &Problem, team: &Team) -> Result<Box<dyn Backend>> {
         let layout = Layout::new(problem, team);
         let grid = Grid::new(problem, team, self.workers_for(&layout), self.arch)?;
-        Ok(Box::new(Solver::new(
-            grid,
-            self.wavefront_bytes(&layout).is_some(),
-        )?))
+        let strategy = if layout.dimensions == 1 || problem.lattice.site_count() < THREADED_SITES {
+            Strategy::PolishedPasses
+        } else if self.wavefront_bytes(&layout).is_some() {
+            Strategy::Wavefront
+        } else {
+            Strategy::Passes
+        };
+        Ok(Box::new(Solver::new(grid, strategy)?))
     }
 
     fn copy_bandwidth(&self, bytes: usize) -> Result<f64> {

@@ -6,8 +6,14 @@ use super::step::{Finish, Guess, Sweep};
 use crate::model::Substep;
 use crate::model::solve::{Extent, Solve, Verdict};
 
-/// Collective. `None` if the solve failed.
-pub fn solve(grid: &mut Grid, substep: &Substep, solve: &mut Solve) -> Option<Solved> {
+/// Collective. `None` if the solve failed. With `polish`, the step is finished from the output of
+/// the sweep that converged rather than from its input.
+pub fn solve(
+    grid: &mut Grid,
+    substep: &Substep,
+    solve: &mut Solve,
+    polish: bool,
+) -> Option<Solved> {
     let radius = grid.problem.stencil().radius();
     let energies = grid
         .problem
@@ -43,6 +49,11 @@ pub fn solve(grid: &mut Grid, substep: &Substep, solve: &mut Solve) -> Option<So
             Verdict::Converged => break,
             Verdict::Failed => return None,
         }
+    }
+
+    if polish {
+        grid.spare.swap(0, 1);
+        grid.spare[0].fill_halos(&grid.layout, &grid.team, radius);
     }
 
     let finish = |plane| Finish {

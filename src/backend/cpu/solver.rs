@@ -14,7 +14,18 @@ const SITE_SWEEPS_BETWEEN_POLLS: u64 = 1 << 22;
 /// What a sweep costs however few its sites, in sites.
 const SWEEP_OVERHEAD: u64 = 64;
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Strategy {
+    Wavefront,
+    /// The same bits as a wavefront.
+    Passes,
+    /// For a lattice on which no rank could use a wavefront. Passes get one more sweep for free,
+    /// which matters over the millions of steps that such lattices are run for.
+    PolishedPasses,
+}
+
 pub struct Solver {
+    polish: bool,
     grid: Grid,
     wavefront: Option<Wavefront>,
     /// For each substep of a step. They change the speed, never the result.
@@ -24,9 +35,12 @@ pub struct Solver {
 }
 
 impl Solver {
-    pub fn new(grid: Grid, use_wavefront: bool) -> Result<Self> {
+    pub fn new(grid: Grid, strategy: Strategy) -> Result<Self> {
         Ok(Self {
-            wavefront: use_wavefront.then(|| Wavefront::new(&grid)).transpose()?,
+            polish: strategy == Strategy::PolishedPasses,
+            wavefront: (strategy == Strategy::Wavefront)
+                .then(|| Wavefront::new(&grid))
+                .transpose()?,
             forecasts: vec![None; grid.problem.substeps_per_step()],
             extent: Extent::default(),
             step: 0,
@@ -41,7 +55,7 @@ impl Solver {
             .and_then(|(wavefront, forecast)| {
                 wavefront.solve(&mut self.grid, substep, &mut solve, forecast)
             })
-            .or_else(|| passes::solve(&mut self.grid, substep, &mut solve))
+            .or_else(|| passes::solve(&mut self.grid, substep, &mut solve, self.polish))
             .ok_or_else(|| solve::failure(&self.grid.problem, substep, self.extent))?;
         self.forecasts[index] = solve.is_mild().then(|| Forecast::repeat(&solve));
         self.extent = solved.extent;

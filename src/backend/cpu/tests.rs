@@ -59,8 +59,13 @@ fn problem(sites: [usize; 3], form: Form, order: Order, p: u32) -> Problem {
 
 fn run(problem: &Problem, team: &Team, threads: usize, arch: Arch, wavefront: bool) -> Outcome {
     let grid = Grid::new(problem, team, Workers::new(threads).unwrap(), arch).unwrap();
-    let mut solver =
-        Solver::new(grid, wavefront && problem.lattice.active_axes().count() > 1).unwrap();
+    let possible = problem.lattice.active_axes().count() > 1;
+    let strategy = if wavefront && possible {
+        Strategy::Wavefront
+    } else {
+        Strategy::Passes
+    };
+    let mut solver = Solver::new(grid, strategy).unwrap();
     let sites = team.slab(&problem.lattice).sites();
     for field in Field::BOTH {
         let value =
