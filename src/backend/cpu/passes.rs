@@ -6,7 +6,7 @@ use super::step::{Finish, Guess, Sweep};
 use crate::model::Substep;
 use crate::model::solve::{Extent, Solve, Verdict};
 
-/// Collective. `None` if the solve failed. With `polish`, the step is finished from the output of
+/// Collective. `None` if the solve failed. With `polish`, a mild step is finished from the output of
 /// the sweep that converged rather than from its input.
 pub fn solve(
     grid: &mut Grid,
@@ -51,7 +51,8 @@ pub fn solve(
         }
     }
 
-    if polish {
+    // Only a mild sweep is sure to shrink the residual: a Chebyshev one may have hit a node.
+    if polish && solve.is_mild() {
         grid.spare.swap(0, 1);
         grid.spare[0].fill_halos(&grid.layout, &grid.team, radius);
     }
