@@ -217,7 +217,10 @@ impl Team {
         let Some(transport) = &self.transport else {
             return error;
         };
-        eprintln!("error: rank {}: {error}", self.rank);
+        eprintln!(
+            "error: rank {}: {error}\nIf the run has a file, `kgds-gpu resume FILE` goes on from its last checkpoint",
+            self.rank
+        );
         transport.abort(error.exit_status())
     }
 }
