@@ -25,6 +25,7 @@ mod bench;
 mod cli;
 mod config;
 mod error;
+mod formula;
 mod initial;
 mod model;
 mod plot;

@@ -133,7 +133,7 @@ impl fmt::Display for Jump {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::initial::Formula;
+    use crate::formula::Formula;
     use crate::team::threads::on_ranks;
 
     fn axes_that_jump(sites: [usize; 3], text: &str) -> Vec<usize> {
@@ -141,7 +141,7 @@ mod tests {
             sites,
             lengths: [1.0; 3],
         };
-        let [formula, _] = Formula::parse_both(&Some(text.into()), &None).unwrap();
+        let formula = Formula::parse("phi", text).unwrap();
         let found = |ranks| -> Vec<usize> {
             let jumps = on_ranks(ranks, |team| {
                 let (mut edges, slab) = (Edges::new(&lattice), team.slab(&lattice));

@@ -1,7 +1,6 @@
 //! The fields at t = 0.
 
 mod edges;
-mod formula;
 mod noise;
 mod philox;
 mod source;
@@ -12,7 +11,6 @@ mod tests;
 use std::path::PathBuf;
 
 use self::edges::Edges;
-use self::formula::Formula;
 use self::noise::RandomField;
 use self::source::Source;
 use self::table::Table;
@@ -65,7 +63,7 @@ pub enum NoiseShape {
 /// Checks formulas and tables without evaluating them on a lattice.
 pub fn check(initial: &Initial) -> Result<()> {
     if let Base::Formulas { phi, psi } = &initial.base {
-        Formula::parse_both(phi, psi)?;
+        source::formulas(phi, psi)?;
     }
     if let Some(NoiseShape::Table(path)) = initial.noise.as_ref().map(|noise| &noise.shape) {
         Table::read(path)?;

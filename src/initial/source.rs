@@ -3,8 +3,9 @@
 use std::f64::consts::TAU;
 use std::path::Path;
 
-use super::{Base, Formula};
+use super::Base;
 use crate::backend::TRANSFER_SITES;
+use crate::formula::Formula;
 use crate::model::lattice::pieces;
 use crate::model::{Field, Lattice};
 use crate::store::InitialFile;
@@ -27,7 +28,7 @@ impl<'a> Source<'a> {
     pub fn open(base: &'a Base, lattice: &'a Lattice) -> Result<Self> {
         let kind = match base {
             &Base::Wave { amplitude } => Kind::Wave { amplitude },
-            Base::Formulas { phi, psi } => Kind::Formulas(Formula::parse_both(phi, psi)?),
+            Base::Formulas { phi, psi } => Kind::Formulas(formulas(phi, psi)?),
             Base::File(path) => Kind::File(open_file(path, lattice)?, path),
         };
         Ok(Self { lattice, kind })
@@ -116,6 +117,14 @@ impl<'a> Source<'a> {
             field.name()
         ))
     }
+}
+
+/// The formulas for φ and ψ. One that is left out is 0.
+pub fn formulas(phi: &Option<String>, psi: &Option<String>) -> Result<[Formula; 2]> {
+    let parse = |field: Field, text: &Option<String>| {
+        Formula::parse(field.name(), text.as_deref().unwrap_or("0"))
+    };
+    Ok([parse(Field::Phi, phi)?, parse(Field::Psi, psi)?])
 }
 
 fn open_file(path: &Path, lattice: &Lattice) -> Result<InitialFile> {

@@ -14,7 +14,7 @@ use rayon::prelude::*;
 use self::compile::Instruction;
 use self::fault::Fault;
 use self::operations::{Comparison, Operation, and, compare, select};
-use crate::model::{Field, Lattice};
+use crate::model::Lattice;
 use crate::{Error, Result};
 
 const MAX_CHARACTERS: usize = 20_000;
@@ -31,15 +31,9 @@ pub struct Formula {
 }
 
 impl Formula {
-    /// The formulas for φ and ψ. One that is left out is 0.
-    pub fn parse_both(phi: &Option<String>, psi: &Option<String>) -> Result<[Self; 2]> {
-        let parse =
-            |field, text: &Option<String>| Self::parse(field, text.as_deref().unwrap_or("0"));
-        Ok([parse(Field::Phi, phi)?, parse(Field::Psi, psi)?])
-    }
-
-    fn parse(field: Field, text: &str) -> Result<Self> {
-        let refuse = |cause| Error::input(format!("the formula for {} {cause}", field.name()));
+    /// `subject` is what a refusal calls it the formula for.
+    pub fn parse(subject: &str, text: &str) -> Result<Self> {
+        let refuse = |cause| Error::input(format!("the formula for {subject} {cause}"));
         let length = text.chars().count();
         if length > MAX_CHARACTERS {
             return Err(refuse(format!(
