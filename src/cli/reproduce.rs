@@ -93,11 +93,7 @@ pub fn execute(arguments: Arguments, context: &Context) -> Result<u8> {
     } else if let Some(report) = report.filter(|_| !context.quiet) {
         terminal::print(&verdicts(&report))?;
     }
-    Ok(match status {
-        Status::Complete => 0,
-        Status::Failed => 1,
-        Status::Interrupted | Status::Running => 3,
-    })
+    Ok(terminal::exit_status(status))
 }
 
 fn summary(outcome: &Outcome) -> Result<&Summary> {

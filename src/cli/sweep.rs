@@ -97,16 +97,12 @@ fn conclude(outcomes: &[Outcome], folder: &Path, context: &Context) -> Result<u8
     } else if !context.quiet {
         terminal::print(&table(outcomes))?;
     }
-    Ok(match status {
-        Status::Complete => 0,
-        Status::Failed => 1,
-        Status::Interrupted | Status::Running => {
-            log::warn!(
-                "the sweep stopped early. To go on, give the same command again, without --force"
-            );
-            3
-        }
-    })
+    if status == Status::Interrupted {
+        log::warn!(
+            "the sweep stopped early. To go on, give the same command again, without --force"
+        );
+    }
+    Ok(terminal::exit_status(status))
 }
 
 fn table(outcomes: &[Outcome]) -> String {

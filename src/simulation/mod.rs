@@ -72,7 +72,7 @@ pub fn run(
     };
     let mut driver = Driver::new(config, team, monitor, backend, output, tally, started);
     driver.record_start(&row)?;
-    if replaces {
+    if replaces && config.schedule.steps > 0 {
         driver.try_first_step()?;
     }
     driver.run()

@@ -77,12 +77,4 @@ impl Summary {
             wall_seconds: 0.0,
         })
     }
-
-    pub(crate) fn exit_status(&self) -> u8 {
-        match self.status {
-            Status::Complete => 0,
-            Status::Failed => 1,
-            Status::Interrupted | Status::Running => 3,
-        }
-    }
 }

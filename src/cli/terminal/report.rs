@@ -177,7 +177,16 @@ pub fn conclude(summary: &Summary, context: &Context) -> Result<u8> {
             fields(&rows)
         ))?;
     }
-    Ok(summary.exit_status())
+    Ok(exit_status(summary.status))
+}
+
+/// What the program returns after a run, or a folder of runs, has ended in `status`.
+pub fn exit_status(status: Status) -> u8 {
+    match status {
+        Status::Complete => 0,
+        Status::Failed => 1,
+        Status::Interrupted | Status::Running => 3,
+    }
 }
 
 pub(super) fn rate(site_steps: f64) -> String {

@@ -163,6 +163,24 @@ fn an_older_file_stays_until_the_new_run_has_stepped() {
 }
 
 #[test]
+fn a_run_of_no_steps_replaces_an_older_file_with_one_row() {
+    let sandbox = Sandbox::new();
+    for backend in backends() {
+        for snapshots in ["auto", "never"] {
+            let flags = format!("--backend {backend} --snapshot-every {snapshots} --force");
+            for (command, file) in [
+                ("-o run.h5", "run.h5"),
+                ("sweep --p 2,3 -o out", "out/p2.h5"),
+            ] {
+                sandbox.exits(0, &format!("{command} {flags} --t-end 0.002"));
+                sandbox.exits(0, &format!("{command} {flags} --t-end 0"));
+                assert_eq!(sandbox.open(file).series("t"), [0.0]);
+            }
+        }
+    }
+}
+
+#[test]
 fn unnamed_runs_and_side_files_overwrite_nothing() {
     let sandbox = Sandbox::new();
     let [first, second] = [(); 2].map(|()| sandbox.exits(0, "--t-end 0.01 --json").json());
