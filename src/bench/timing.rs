@@ -34,7 +34,6 @@ pub fn time(
     let ledger = Ledger::new(backend.start(0)?.energies);
     let mut stopwatch = Stopwatch {
         team,
-        hubble: problem.equation.hubble,
         ledger,
         start: Instant::now(),
         duration: Duration::MAX,
@@ -58,7 +57,6 @@ pub fn time(
 
 struct Stopwatch<'a> {
     team: &'a Team,
-    hubble: f64,
     /// Kept because a real run pays for it too.
     ledger: Ledger,
     start: Instant,
@@ -67,7 +65,7 @@ struct Stopwatch<'a> {
 
 impl Observer for Stopwatch<'_> {
     fn substep(&mut self, substep: &Substep, energies: &Energies) {
-        self.ledger.enter(self.hubble, substep, energies);
+        self.ledger.enter(substep, energies);
     }
 
     fn measured(&mut self, _: Progress, _: &Measurement) -> Result<()> {

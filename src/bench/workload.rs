@@ -5,7 +5,7 @@ use std::f64::consts::TAU;
 use crate::Result;
 use crate::backend::{Backend, TRANSFER_SITES};
 use crate::model::lattice::pieces;
-use crate::model::{Equation, Field, Form, Lattice, Order, Power, Problem};
+use crate::model::{Background, Equation, Field, Form, Lattice, Order, Power, Problem};
 use crate::team::Team;
 
 /// The paper's wave on the unit box, with Δt = 0.2 Δx.
@@ -107,11 +107,11 @@ impl Workload {
             },
             equation: Equation {
                 form,
-                hubble,
                 mass_squared: 1.0,
                 powers: vec![Power { lambda: 1.0, p }],
                 cosine: None,
             },
+            background: Background::de_sitter(hubble),
             dt: 0.2 / sites.into_iter().fold(1, usize::max) as f64,
             time_order: Order::Second,
             space_order: Order::Second,

@@ -98,7 +98,7 @@ impl Config {
             "kgds-form{}-p{}-H{}-{}",
             equation.form,
             equation.powers[0].p,
-            text::rounded(equation.hubble),
+            text::rounded(self.problem.background.initial_hubble()),
             self.grid_text()
         )
     }

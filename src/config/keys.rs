@@ -66,7 +66,7 @@ keys! {
         /// Power of the nonlinear term lambda |phi|^(p-1) phi, from 2 to 32
         P: Parameter "p" "P" = "3", |c| show::whole(c.problem.equation.powers[0].p);
         /// Hubble constant; a negative one contracts the box
-        Hubble: Parameter "hubble" "H" = "0", |c| show::real(c.problem.equation.hubble);
+        Hubble: Parameter "hubble" "H" = "0", |c| show::real(c.problem.background.initial_hubble());
         /// Strength of the nonlinear term, of either sign
         Lambda: Parameter "lambda" "LAMBDA" = "1", |c| show::real(c.problem.equation.powers[0].lambda);
         /// Mass of the field

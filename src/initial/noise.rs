@@ -45,7 +45,7 @@ impl<'a> RandomField<'a> {
             NoiseShape::Vacuum => Spectrum::Vacuum {
                 // An unstable mode has no vacuum, so it starts as a massless one.
                 mass_squared: curvature(&problem.equation, background.mean_phi(team)?).max(0.0),
-                hubble: problem.equation.hubble,
+                hubble: problem.background.initial_hubble(),
             },
             &NoiseShape::PowerLaw { index } => Spectrum::PowerLaw { index },
             NoiseShape::Table(path) => Spectrum::Table(team.agree(Table::read(path))?),

@@ -60,7 +60,6 @@ pub struct Cosine {
 #[derive(Debug, Clone, PartialEq)]
 pub struct Equation {
     pub form: Form,
-    pub hubble: f64,
     pub mass_squared: f64,
     /// Never empty: the first is the term that `--lambda` and `--p` give.
     pub powers: Vec<Power>,

@@ -53,12 +53,8 @@ impl Ledger {
     }
 
     /// Enters the state that `substep` starts from.
-    pub fn enter(&mut self, hubble: f64, substep: &Substep, energies: &Energies) {
-        self.add(
-            hubble * substep.span_before,
-            hubble * substep.span,
-            energies,
-        );
+    pub fn enter(&mut self, substep: &Substep, energies: &Energies) {
+        self.add(substep.e_folds_before, substep.e_folds, energies);
     }
 
     /// `before` and `after` are the e-folds of the substeps on either side of the state.
@@ -85,11 +81,7 @@ impl Ledger {
     ) -> Row {
         let energies = &measured.energies;
         let mut closed = *self;
-        closed.add(
-            problem.equation.hubble * problem.span_before(step),
-            0.0,
-            energies,
-        );
+        closed.add(problem.e_folds_before(step), 0.0, energies);
 
         let hamiltonian: f64 = energies.hamiltonian_parts().iter().sum();
         let imbalance = energies.total() - closed.work.value() - self.initial.total();

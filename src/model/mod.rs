@@ -6,6 +6,7 @@
 //!
 //! `docs/method.md` derives the scheme and the quantities monitored.
 
+pub mod background;
 pub mod energy;
 pub mod equation;
 pub mod lattice;
@@ -15,11 +16,12 @@ pub mod solve;
 pub mod stencil;
 pub mod sum;
 
+pub use background::{Background, Substep};
 pub use energy::{Energies, Measurement};
 pub use equation::{Cosine, Equation, Form, Power};
 pub use lattice::{Lattice, Slab};
 pub use ledger::{Ledger, Row};
-pub use scheme::{Order, Problem, Substep};
+pub use scheme::{Order, Problem};
 pub use stencil::Stencil;
 
 /// One of the two lattice fields that make up the state.

@@ -201,7 +201,7 @@ pub fn failure(problem: &Problem, substep: &Substep, extent: Extent) -> Error {
         format!(
             "{stalled}: at |phi| = {phi:.3e} the potential is too stiff for the step. Use a smaller --dt than {dt}, or smaller initial data"
         )
-    } else if lattice > 1.0 && equation.hubble < 0.0 {
+    } else if lattice > 1.0 && problem.background.contracts() {
         format!(
             "{stalled}: the box has contracted to {:.3e} of its size, so light crosses many cells in a step. Use a smaller --dt than {dt}, raise --max-iterations, or end the run earlier with --t-end",
             substep.expansion

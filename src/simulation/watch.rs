@@ -182,9 +182,7 @@ impl<'a> Watch<'a> {
 
 impl Observer for Watch<'_> {
     fn substep(&mut self, substep: &Substep, energies: &Energies) {
-        self.tally
-            .ledger
-            .enter(self.config.problem.equation.hubble, substep, energies);
+        self.tally.ledger.enter(substep, energies);
     }
 
     fn measured(&mut self, progress: Progress, measurement: &Measurement) -> Result<()> {

@@ -145,7 +145,7 @@ impl InitialFile {
                 // ψ = e^{3Ht} φ_t, and the new run starts its clock again.
                 let scale = match field {
                     Field::Phi => 1.0,
-                    Field::Psi => (-3.0 * run.config().problem.equation.hubble * t).exp(),
+                    Field::Psi => run.config().problem.background.scale_factor_to(-3, *t),
                 };
                 let stored =
                     run.read_state(*source, field, first_site..first_site + values.len())?;

@@ -3,7 +3,8 @@
 use super::*;
 use crate::backend::{Leg, Observer, Progress};
 use crate::model::{
-    Cosine, Energies, Equation, Field, Form, Lattice, Measurement, Order, Power, Substep,
+    Background, Cosine, Energies, Equation, Field, Form, Lattice, Measurement, Order, Power,
+    Substep,
 };
 use crate::team::threads::on_ranks;
 
@@ -42,9 +43,9 @@ fn problem(sites: [usize; 3], form: Form, order: Order, p: u32) -> Problem {
             lengths: sites.map(|count| count as f64 * 0.1),
         },
         // A quick expansion changes the sweeps from step to step, so some forecasts are wrong.
+        background: Background::de_sitter(20.0),
         equation: Equation {
             form,
-            hubble: 20.0,
             mass_squared: 1.0,
             powers: vec![Power { lambda: 1.0, p }],
             cosine,

@@ -5,7 +5,8 @@ use super::switches::Path;
 use crate::Result;
 use crate::backend::{Backend, Hardware, Leg, Observer, Progress, cpu};
 use crate::model::{
-    Energies, Equation, Field, Form, Lattice, Measurement, Order, Power, Problem, Substep,
+    Background, Energies, Equation, Field, Form, Lattice, Measurement, Order, Power, Problem,
+    Substep,
 };
 use crate::team::Team;
 
@@ -20,11 +21,11 @@ pub fn problem(sites: [usize; 3], form: Form, p: u32, hubble: f64) -> Problem {
         },
         equation: Equation {
             form,
-            hubble,
             mass_squared: 1.3,
             powers: vec![Power { lambda: 0.7, p }],
             cosine: None,
         },
+        background: Background::de_sitter(hubble),
         dt: 0.011,
         time_order: Order::Second,
         space_order: Order::Second,

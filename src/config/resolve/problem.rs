@@ -4,7 +4,7 @@ use super::initial::Shape;
 use crate::config::Key;
 use crate::config::layer::Layer;
 use crate::config::parse::{self, Parsed};
-use crate::model::{Cosine, Equation, Form, Lattice, Order, Power, Problem};
+use crate::model::{Background, Cosine, Equation, Form, Lattice, Order, Power, Problem};
 use crate::{Result, text};
 
 /// Up to here, the bytes of a field can be counted in a `usize`.
@@ -57,6 +57,7 @@ pub fn problem(layer: &Layer, lattice: Lattice) -> Result<Problem> {
     let max_iterations = |text: &str| parse::whole(text, 1..=1_000_000_000);
     Ok(Problem {
         lattice,
+        background: Background::de_sitter(layer.value(Key::Hubble, parse::number)?),
         dt: layer.value(Key::Dt, scale)?,
         time_order: layer.value(Key::TimeOrder, |text| order(text, equation.form))?,
         space_order: layer.value(Key::SpaceOrder, |text| order(text, equation.form))?,
@@ -73,7 +74,6 @@ fn equation(layer: &Layer) -> Result<Equation> {
     };
     Ok(Equation {
         form: layer.value(Key::Form, parse::word)?,
-        hubble: layer.value(Key::Hubble, parse::number)?,
         mass_squared,
         powers: powers(layer)?,
         cosine: cosine(layer)?,

@@ -4,7 +4,6 @@ use crate::Result;
 use crate::config::layer::Layer;
 use crate::config::parse::{self, Parsed};
 use crate::config::{Key, Schedule};
-use crate::model::scheme::MAX_EXPANSION_EXPONENT;
 use crate::model::{Order, Problem};
 use crate::text::rounded;
 
@@ -86,15 +85,14 @@ pub fn steps_until(t_end: f64, problem: &Problem) -> Parsed<(u64, Option<String>
 }
 
 fn check_expansion(problem: &Problem, steps: u64) -> Parsed<()> {
-    let hubble = problem.equation.hubble;
     // A fourth-order step reaches beyond its end before it turns back.
     let overshoot = u64::from(problem.time_order == Order::Fourth);
-    let last = (MAX_EXPANSION_EXPONENT / 3.0 / hubble.abs() / problem.dt) as u64;
+    let last = problem.background.last_step_in_range(problem.dt);
     match last.saturating_sub(overshoot) {
         last if steps <= last => Ok(()),
         last => Err(format!(
             "with --hubble {} the weight e^(3Ht) would leave the range of f64. The latest --t-end that works is {}",
-            rounded(hubble),
+            rounded(problem.background.initial_hubble()),
             rounded(problem.time(last))
         )),
     }

@@ -4,7 +4,7 @@ use super::super::check::allowed_difference;
 use super::*;
 use crate::Result;
 use crate::backend::{Observer, Progress};
-use crate::model::{Energies, Measurement, Substep};
+use crate::model::{Background, Energies, Measurement, Substep};
 
 fn restore(backend: &mut dyn Backend, fields: &[Vec<f64>; 2], step: u64) -> Measurement {
     for (field, values) in Field::BOTH.into_iter().zip(fields) {
@@ -18,7 +18,7 @@ fn resuming_after_every_step_changes_no_bit() {
     const STEPS: u64 = 30;
     let mut problem = known_case("form 3, contracting");
     // The units change at almost every step, and the pulse's tails reach down to the least value.
-    problem.equation.hubble = 15.0;
+    problem.background = Background::de_sitter(15.0);
     let sites = problem.lattice.site_count();
     let pulse = (0..sites).map(|site| 1.7 * (-1.4 * (site as f64 - 22.3).powi(2)).exp());
     let initial = [pulse.collect(), vec![0.0; sites]];

@@ -4,6 +4,7 @@ use super::super::check::{allowed_difference, arithmetic_errors};
 use super::*;
 use crate::Error;
 use crate::backend::TRANSFER_SITES;
+use crate::model::Background;
 
 #[test]
 fn the_sine_and_the_arithmetic_match_the_hosts() {
@@ -65,7 +66,8 @@ fn a_long_expansion_stays_in_range_whether_the_field_decays_or_freezes() {
     for gpu in gpus() {
         for mass_squared in [4.0, 0.0] {
             let mut problem = known_case("form 3, contracting");
-            (problem.equation.hubble, problem.equation.mass_squared) = (1.0, mass_squared);
+            problem.background = Background::de_sitter(1.0);
+            problem.equation.mass_squared = mass_squared;
             problem.dt = 0.25;
             problem.lattice.lengths[0] = 40.0;
             assert_follows_cpu(&gpu, &problem, 1e-3, 800);
