@@ -2,7 +2,7 @@
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 
-use super::{Colour, Label, Pen, render};
+use super::{Colour, Label, Pen, bitmap};
 
 /// The font size of ticks and legends.
 pub const SMALL: f64 = 11.5;
@@ -128,7 +128,7 @@ impl Canvas {
         let pixels: Vec<u8> = cells
             .flat_map(|(column, row)| colour(column, row).0)
             .collect();
-        let png = render::png([columns as u32, rows as u32], &pixels, None);
+        let png = bitmap::png([columns as u32, rows as u32], &pixels, None);
         self.push(&format!(
             r#"<image {} preserveAspectRatio="none" image-rendering="optimizeSpeed" style="image-rendering:pixelated" xlink:href="data:image/png;base64,{}"/>"#,
             area.attributes(),

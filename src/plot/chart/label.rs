@@ -1,6 +1,6 @@
 //! A line of text with italics, subscripts and superscripts.
 
-use super::render;
+use super::fonts;
 use crate::text::{escape_markup, rounded};
 
 #[derive(Debug, Clone, Default, PartialEq)]
@@ -92,7 +92,7 @@ impl Label {
     }
 
     pub fn width(&self, size: f64) -> f64 {
-        render::text_width(&self.spans(size), size)
+        fonts::text_width(&self.spans(size), size)
     }
 
     /// The label, cut short with an ellipsis if it is wider than `room`.

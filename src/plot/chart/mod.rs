@@ -1,9 +1,11 @@
 //! Panels of curves and coloured maps, drawn as one SVG scene. Nothing here knows about runs.
 
+mod bitmap;
 mod canvas;
 mod colour;
 mod curve;
 mod figure;
+mod fonts;
 mod label;
 mod legend;
 mod panel;

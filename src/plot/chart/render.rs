@@ -2,9 +2,11 @@
 
 use std::collections::HashMap;
 
-use resvg::{tiny_skia, usvg};
+use resvg::tiny_skia;
 
+use super::bitmap::png;
 use super::figure::Scene;
+use super::fonts::{drawing_failed, parse};
 use super::{Colour, Figure};
 use crate::{Error, Result};
 
@@ -12,51 +14,6 @@ use crate::{Error, Result};
 pub const SCENE_DPI: u32 = 96;
 pub const DEFAULT_DPI: u32 = 2 * SCENE_DPI;
 const MOST_PIXELS: f64 = 1e8;
-
-/// DejaVu Sans, built into the program, so that a picture is the same on every machine.
-struct BuiltInFonts;
-
-impl usvg::FontResolver for BuiltInFonts {
-    fn select_font(&self, font: &usvg::Font) -> Option<usvg::FontKey> {
-        let is_slanted = font.style() != usvg::FontStyle::Normal;
-        Some(usvg::FontKey(is_slanted.into()))
-    }
-
-    fn select_fallback(
-        &self,
-        _: char,
-        _: &usvg::Font,
-        _: &[usvg::FontKey],
-    ) -> Option<usvg::FontKey> {
-        None
-    }
-
-    fn load(&self, key: usvg::FontKey) -> Option<usvg::FontData> {
-        let faces = [dejavu::sans::regular(), dejavu::sans::oblique()];
-        Some(usvg::FontData::new(*faces.get(key.0 as usize)?, 0))
-    }
-}
-
-fn parse(svg: &str) -> Result<usvg::Tree> {
-    let resolvers = usvg::Resolvers {
-        font: &BuiltInFonts,
-        ..usvg::Resolvers::default()
-    };
-    usvg::Tree::from_str(svg, &usvg::Options::default(), &resolvers).map_err(drawing_failed)
-}
-
-fn drawing_failed(cause: impl std::fmt::Display) -> Error {
-    Error::failed(format!("the picture could not be drawn: {cause}"))
-}
-
-/// The width of a `text` element with the content `spans`.
-pub(super) fn text_width(spans: &str, size: f64) -> f64 {
-    let svg = format!(
-        r#"<svg xmlns="http://www.w3.org/2000/svg" width="1" height="1"><text font-size="{size}" xml:space="preserve">{spans}</text></svg>"#
-    );
-    let bounds = parse(&svg).ok().and_then(|tree| tree.root().bounding_box());
-    bounds.map_or(0.0, |bounds| bounds.width().into())
-}
 
 impl Figure {
     /// A map has fewer cells than pixels, so that none is dropped on the way to the screen.
@@ -102,28 +59,6 @@ fn rasterise(scene: &Scene, dpi: u32, [width, height]: [u32; 2]) -> Result<Vec<[
     Ok(opaque
         .map(|pixel| [pixel.red(), pixel.green(), pixel.blue()])
         .collect())
-}
-
-/// Encodes rows of RGB bytes, top row first.
-pub(super) fn png([width, height]: [u32; 2], pixels: &[u8], dpi: Option<u32>) -> Vec<u8> {
-    let mut bytes = Vec::new();
-    let mut encoder = png::Encoder::new(&mut bytes, width, height);
-    encoder.set_color(png::ColorType::Rgb);
-    // Flat colours and thin lines pack better unfiltered.
-    encoder.set_filter(png::Filter::NoFilter);
-    encoder.set_pixel_dims(dpi.map(|dpi| {
-        let per_metre = (f64::from(dpi) / 0.0254).round() as u32;
-        png::PixelDimensions {
-            xppu: per_metre,
-            yppu: per_metre,
-            unit: png::Unit::Meter,
-        }
-    }));
-    encoder
-        .write_header()
-        .and_then(|mut writer| writer.write_image_data(pixels))
-        .expect("the pixels fill a picture that is not empty, and memory takes any write");
-    bytes
 }
 
 /// A looping GIF of `count` figures, made one at a time. They share a palette, so nothing flickers.
