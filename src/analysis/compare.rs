@@ -41,8 +41,9 @@ pub struct Difference {
     pub relative: f64,
     /// The first time at which it is reached.
     pub t: f64,
+    /// The largest |a| or |b|.
     #[serde(skip)]
-    size: f64,
+    pub size: f64,
 }
 
 impl Difference {

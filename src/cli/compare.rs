@@ -4,8 +4,11 @@ use std::path::PathBuf;
 
 use super::{Context, terminal};
 use crate::analysis::compare::{Comparison, Difference, compare};
-use crate::store::RunFile;
+use crate::store::{RunFile, Stream};
 use crate::{Result, text};
+
+/// Below this share of the field, a quantity is zero but for rounding.
+const NEGLIGIBLE: f64 = 1e-10;
 
 #[derive(Debug, clap::Args)]
 #[command(after_help = "\
@@ -25,8 +28,11 @@ pub struct Arguments {
 pub fn execute(arguments: Arguments, context: &Context) -> Result<u8> {
     let runs = [&RunFile::open(&arguments.a)?, &RunFile::open(&arguments.b)?];
     let comparison = compare(runs)?;
-    for (shared, record) in [(comparison.rows, "row"), (comparison.snapshots, "snapshot")] {
-        if shared < 2 && !comparison.identical {
+    for (stream, shared, record) in [
+        (Stream::Series, comparison.rows, "row"),
+        (Stream::Fields, comparison.snapshots, "snapshot"),
+    ] {
+        if shared < 2 && runs.iter().any(|run| run.rows(stream) > 1) {
             log::warn!(
                 "the runs share no {record} after t = 0. Give them the same end and cadences"
             );
@@ -65,7 +71,22 @@ fn differences(comparison: &Comparison) -> String {
     } = comparison;
     let header = ["quantity", "largest difference", "relative", "at t"];
     let mut table = vec![header.map(String::from).to_vec()];
-    table.extend(comparison.fields.iter().chain(&comparison.series).map(row));
+    let all = || comparison.fields.iter().chain(&comparison.series);
+    let size = |name| {
+        all()
+            .find(|each| each.name == name)
+            .map_or(0.0, |each| each.size)
+    };
+    table.extend(all().map(|difference| {
+        // Two sets of rounding errors differ by all of their size.
+        let is_noise = match difference.name {
+            "energy_error" => true,
+            "phi_mean" => difference.size < NEGLIGIBLE * size("phi_rms"),
+            "roughness" => difference.size < NEGLIGIBLE,
+            _ => false,
+        };
+        row(difference, is_noise)
+    }));
     let verdict = if comparison.identical {
         "The runs are identical in"
     } else {
@@ -77,7 +98,7 @@ fn differences(comparison: &Comparison) -> String {
     )
 }
 
-fn row(difference: &Difference) -> Vec<String> {
+fn row(difference: &Difference, is_noise: bool) -> Vec<String> {
     let name = difference.name.to_owned();
     if difference.absolute == 0.0 {
         return vec![name, "0".into(), "0".into()];
@@ -85,7 +106,11 @@ fn row(difference: &Difference) -> Vec<String> {
     vec![
         name,
         format!("{:.3e}", difference.absolute),
-        format!("{:.3e}", difference.relative),
+        if is_noise {
+            "-".into()
+        } else {
+            format!("{:.3e}", difference.relative)
+        },
         text::rounded(difference.t),
     ]
 }

@@ -112,7 +112,7 @@ fn table(study: &Study, configs: &[Config]) -> String {
         ]
     }));
     format!(
-        "{}\nerror: relative rms difference in phi from the next level at t = {}; expected order {}\n",
+        "{}\nA level's error is its relative rms difference in phi from the next, at t = {}. The expected order is {}.\n",
         terminal::table(&rows),
         rounded(study.t),
         study.expected_order

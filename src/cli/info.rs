@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use super::{Context, terminal};
+use crate::analysis::findings::Findings;
 use crate::model::lattice::pieces;
 use crate::simulation::Summary;
 use crate::store::{self, RunFile, Status, Stream};
@@ -109,7 +110,10 @@ fn describe(run: &RunFile) -> Result<String> {
         "holds",
         format!("{series} rows, {snapshots} snapshots, {spectra} spectra"),
     ));
-    rows.extend(terminal::describe_result(&summary));
+    rows.extend(terminal::describe_result(
+        &summary,
+        &Findings::read(run, &summary)?,
+    ));
     if !is_live && matches!(status, Status::Running | Status::Interrupted) {
         rows.push(("to go on", store::resume_command(run.path())));
     }

@@ -68,7 +68,12 @@ pub fn execute(arguments: Arguments, context: &Context) -> Result<u8> {
     let configs = reproduce::configs(&settings)?;
     let folder = (settings.path(Key::Output)?).unwrap_or_else(|| DEFAULT_FOLDER.into());
     reproduce::check_folder(&folder, &configs)?;
-    let outcomes = sweep::run(&configs, &folder, &terminal::SweepProgress::new(context))?;
+    let outcomes = sweep::run(
+        &configs,
+        &[],
+        &folder,
+        &terminal::SweepProgress::new(context),
+    )?;
     let status = sweep::status(&outcomes);
     let report = if status == Status::Interrupted {
         log::warn!(

@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use super::{Context, terminal};
+use crate::analysis::findings::{Drift, Findings, Onset};
 use crate::config::{Config, Key, Settings};
 use crate::store::{self, Status};
 use crate::sweep::{self, Outcome};
@@ -11,7 +12,8 @@ use crate::{Error, Result, text};
 const DETAILS: &str = "\
 The flags of the equation, lattice, initial data and accuracy take comma-separated lists; in a \
 config file a list is an array. Each run gets a file in the folder, beside summary.csv. Given again, \
-the same command skips the complete runs and resumes the others.
+the same command skips the complete runs and resumes the others. With more values or a later \
+--t-end, it extends the sweep and reuses what the folder holds.
 
 Example:
   kgds-gpu sweep --form 1,2,3 --p 2,3,4,5,6 --hubble 0,0.001 -o paper";
@@ -47,7 +49,14 @@ pub fn execute(Arguments { settings }: Arguments, context: &Context) -> Result<u
     }
     let folder = (settings.path(Key::Output)?)
         .ok_or_else(|| Error::input("a sweep needs a folder for its runs. Name one with -o DIR"))?;
-    let outcomes = sweep::run(&configs, &folder, &terminal::SweepProgress::new(context))?;
+    let mut unset = sweep::CADENCES.to_vec();
+    unset.retain(|&key| !settings.has(key));
+    let outcomes = sweep::run(
+        &configs,
+        &unset,
+        &folder,
+        &terminal::SweepProgress::new(context),
+    )?;
     conclude(&outcomes, &folder, context)
 }
 
@@ -115,28 +124,44 @@ fn table(outcomes: &[Outcome]) -> String {
         "onset",
         "file",
     ];
+    let findings: Vec<_> = (outcomes.iter())
+        .map(|outcome| outcome.summary().map(Findings::of))
+        .collect();
+    let long_step = |findings: &Option<Findings>| findings.as_ref()?.long_step;
+    let has_long_step = findings.iter().any(|run| long_step(run).is_some());
     let header = keys
         .iter()
         .map(|key| key.identifier())
-        .chain(results.map(String::from));
-    let row = |outcome: &Outcome| {
+        .chain(results.map(String::from))
+        .chain(has_long_step.then(|| "time step".to_owned()));
+    let row = |(outcome, findings): (&Outcome, &Option<Findings>)| {
         let summary = outcome.summary();
-        let error = |error: f64| format!("{error:.1e}");
         let results = [
             Some(outcome.status_name().to_owned()),
             summary.map(|summary| text::rounded(summary.t)),
-            summary.map(|summary| error(summary.max_energy_error)),
-            summary
-                .and_then(|summary| summary.max_hamiltonian_error)
-                .map(error),
-            summary.map(|summary| summary.onset.map_or("none".into(), text::rounded)),
+            summary.map(|summary| format!("{:.1e}", summary.max_energy_error)),
+            findings.and_then(|findings| match findings.drift? {
+                Drift::OfStart(error) => Some(format!("{error:.1e}")),
+                Drift::OfLargest(error) => Some(format!("{error:.1e} of largest")),
+                Drift::Inapplicable => None,
+            }),
+            findings.map(|findings| match findings.onset {
+                Onset::At(t) => text::rounded(t),
+                Onset::RoughData => "rough data".to_owned(),
+                Onset::None => "none".to_owned(),
+            }),
             Some(outcome.file_name()),
         ];
         let parameters = keys.iter().map(|&key| outcome.config.rounded_text(key));
         parameters
             .chain(results.map(|cell| cell.unwrap_or("-".into())))
+            .chain(long_step(findings).map(|step| format!("too long: use {}", step.good_text())))
             .collect()
     };
-    let rows = std::iter::once(header.collect()).chain(outcomes.iter().map(row));
-    terminal::table(&rows.collect::<Vec<_>>())
+    let rows = outcomes.iter().zip(&findings).map(row);
+    terminal::table(
+        &std::iter::once(header.collect())
+            .chain(rows)
+            .collect::<Vec<_>>(),
+    )
 }

@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use super::tally::{Tally, blow_up};
 use super::watch::{Pause, Watch};
-use super::{Monitor, SetUp, Summary, transfer};
+use super::{LongStep, Monitor, SetUp, Start, Summary, transfer};
 use crate::backend::{Backend, Description};
 use crate::config::Config;
 use crate::model::{Field, Row};
@@ -64,6 +64,11 @@ impl<'a> Driver<'a> {
 
     /// Records t = 0, so that a file can be resumed from the moment that it has its name.
     pub fn record_start(&mut self, row: &Row) -> Result<()> {
+        if self.watch.team.is_root()
+            && let Some(step) = LongStep::find(self.watch.config, Start::of_row(row))
+        {
+            self.watch.monitor.warn(&step.to_string());
+        }
         self.watch.write(|writer| writer.push_row(row));
         self.record()?;
         self.checkpoint()

@@ -2,6 +2,7 @@
 //!
 //! Every function here that takes a [`Team`] is collective, and gives every rank the same result.
 
+mod accuracy;
 mod driver;
 mod limits;
 mod memory;
@@ -16,6 +17,7 @@ mod watch;
 use std::path::Path;
 use std::time::Instant;
 
+pub use accuracy::{LongStep, Start};
 pub use limits::{check_limits, check_machine, needs};
 pub use monitor::{Heartbeat, Monitor, SetUp};
 pub use summary::Summary;
@@ -109,6 +111,9 @@ pub fn resume(
         check_same_run(run.config(), config, saved.checkpoint.step)?;
         let tally = Tally::restore(&saved.checkpoint, &config.schedule)
             .map_err(|cause| run.damaged(cause))?;
+        if let Some(step) = Start::of_file(&run)?.and_then(|start| LongStep::find(config, start)) {
+            monitor.warn(&step.to_string());
+        }
         Ok((claim, run, saved, tally))
     })?;
     let tally = from_root(team, opened.as_ref().map(|(.., tally)| *tally));

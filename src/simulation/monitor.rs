@@ -13,13 +13,18 @@ pub trait Monitor {
     /// Called at the start, at the end, and a few times a second where steps are that quick.
     fn progress(&mut self, _heartbeat: &Heartbeat) {}
 
+    /// The run goes ahead, but its result is in doubt.
+    fn warn(&mut self, warning: &str) {
+        log::warn!("{warning}");
+    }
+
     /// After `true`, the run checkpoints and ends as interrupted. Asked often.
     fn stop_wanted(&self) -> bool {
         false
     }
 }
 
-/// Hears nothing and never stops a run.
+/// Only logs warnings, and never stops a run.
 impl Monitor for () {}
 
 pub struct SetUp<'a> {

@@ -34,6 +34,7 @@ pub use initial::InitialFile;
 pub use plan::{Plan, Stream, bytes_needed};
 pub use reader::{RunFile, Spectra};
 pub use writer::Writer;
+pub use xdmf::rename;
 
 const FORMAT: &str = "kgds";
 const FORMAT_VERSION: i64 = 1;

@@ -2,11 +2,12 @@
 
 use std::fs::{self, File};
 use std::io::{self, BufWriter, Read, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use super::claim::Claim;
 use super::plan::{Plan, Stream, shape_of};
 use crate::text::escape_markup;
+use crate::{Error, Result};
 
 const EXTENSION: &str = "xdmf";
 /// Beyond this only every n-th snapshot is listed: each takes a kilobyte, and ParaView reads all.
@@ -14,13 +15,48 @@ const MOST_LISTED: u64 = 2000;
 /// A file that begins otherwise is somebody's own, and is left alone.
 const OPENING: &str = "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n<!-- Written by kgds-gpu. -->\n";
 
+fn beside(run: &Path) -> PathBuf {
+    match run.extension() {
+        Some(extension) if extension == "h5" => run.with_extension(EXTENSION),
+        _ => format!("{}.{EXTENSION}", run.display()).into(),
+    }
+}
+
+/// Gives a run that nobody is writing a free name in its folder, and takes the side file along.
+pub fn rename(old: &Path, new: &Path) -> Result<()> {
+    let _claims = [Claim::existing(old)?, Claim::existing(new)?];
+    let renamed = match new.symlink_metadata() {
+        Ok(_) => Err(io::ErrorKind::AlreadyExists.into()),
+        Err(_) => fs::rename(old, new),
+    };
+    let [from, to] = [old, new].map(Path::display);
+    renamed.map_err(|cause| Error::failed(format!("cannot rename {from} to {to}: {cause}")))?;
+    if let Err(cause) = follow(old, new) {
+        log::warn!("cannot write the XDMF file for ParaView beside {to}: {cause}");
+    }
+    Ok(())
+}
+
+fn follow(old: &Path, new: &Path) -> io::Result<()> {
+    let [from, to] = [old, new].map(beside);
+    if !from.exists() || !is_ours(&from)? {
+        return Ok(());
+    }
+    if to.exists() && !is_ours(&to)? {
+        return Err(io::Error::other(format!("{} is in the way", to.display())));
+    }
+    let [old, new] = [old, new].map(|run| {
+        let name = run.file_name().unwrap_or_default().to_string_lossy();
+        format!("FILE:./{}:", escape_markup(&name))
+    });
+    fs::write(to, fs::read_to_string(&from)?.replace(&old, &new))?;
+    fs::remove_file(from)
+}
+
 /// Replaces the side file by one that lists the first `snapshots`.
 pub fn refresh(claim: &Claim, plan: &Plan, snapshots: u64) -> io::Result<()> {
     let run = claim.target();
-    let path = match run.extension() {
-        Some(extension) if extension == "h5" => run.with_extension(EXTENSION),
-        _ => format!("{}.{EXTENSION}", run.display()).into(),
-    };
+    let path = beside(run);
     let ours = path.exists() && is_ours(&path)?;
     if snapshots == 0 {
         return if ours { fs::remove_file(path) } else { Ok(()) };

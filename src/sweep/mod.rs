@@ -1,18 +1,21 @@
 //! Many runs into one folder. Each is an ordinary run, so it equals the single one to the bit.
 
 mod folder;
+mod members;
 mod names;
+mod survey;
 mod table;
 mod workers;
 
 use std::path::Path;
 use std::sync::Arc;
 
+pub use members::CADENCES;
 pub use names::{file_names, varied_keys};
 pub use table::record;
 
 use crate::backend::{self, Device, Hardware};
-use crate::config::Config;
+use crate::config::{Config, Key};
 use crate::simulation::{self, Summary};
 use crate::store::Status;
 use crate::team::Team;
@@ -26,6 +29,8 @@ pub trait Monitor: Sync {
     fn set_up(&self, outcomes: &[Outcome]);
 
     fn progress(&self, index: usize, step: u64);
+
+    fn warn(&self, file: &Path, warning: &str);
 
     fn ended(&self, index: usize, outcome: &Outcome);
 
@@ -94,9 +99,15 @@ pub fn status(outcomes: &[Outcome]) -> Status {
 /// Brings each of `configs` to its end in `folder`, and writes `summary.csv` there. The outcomes
 /// are in the order of `configs`.
 ///
-/// Runs that the folder holds are skipped or resumed, unless their config has `force`. A
-/// `max_wall_time` counts for the sweep as a whole.
-pub fn run(configs: &[Config], folder: &Path, monitor: &dyn Monitor) -> Result<Vec<Outcome>> {
+/// Runs that the folder holds are skipped, resumed or taken to a later end, unless their config has
+/// `force`. They keep their own value of each of the [`CADENCES`] that is `unset`. A `max_wall_time`
+/// counts for the sweep as a whole.
+pub fn run(
+    configs: &[Config],
+    unset: &[Key],
+    folder: &Path,
+    monitor: &dyn Monitor,
+) -> Result<Vec<Outcome>> {
     let planned = configs.iter().zip(file_names(configs)?);
     let mut outcomes: Vec<_> = planned
         .map(|(config, name)| Outcome {
@@ -107,9 +118,9 @@ pub fn run(configs: &[Config], folder: &Path, monitor: &dyn Monitor) -> Result<V
             result: None,
         })
         .collect();
-    folder::survey(folder, &mut outcomes)?;
+    let survey = survey::survey(folder, &mut outcomes, unset)?;
     let devices = open_devices(&outcomes)?;
-    let folder = Folder::claim(folder, &outcomes)?;
+    let folder = Folder::claim(folder, &outcomes, &survey)?;
     write_csv(&folder.summary(), &outcomes)?;
 
     monitor.set_up(&outcomes);

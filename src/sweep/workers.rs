@@ -1,5 +1,6 @@
 //! The threads that make a sweep's runs side by side.
 
+use std::path::Path;
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
@@ -32,6 +33,7 @@ pub fn finish(
         monitor,
         deadline,
         index: 0,
+        file: Path::new(""),
     };
     for (
         order,
@@ -52,7 +54,16 @@ pub fn finish(
                 && !monitor.stop_wanted()
                 && let Some((index, outcome)) = next()
             {
-                make(outcome, device.as_ref(), Watch { index, ..watch });
+                let file = &outcome.path().to_owned();
+                make(
+                    outcome,
+                    device.as_ref(),
+                    Watch {
+                        index,
+                        file,
+                        ..watch
+                    },
+                );
             }
         };
         std::thread::scope(|scope| {
@@ -103,6 +114,7 @@ struct Watch<'a> {
     monitor: &'a dyn Monitor,
     deadline: Option<Instant>,
     index: usize,
+    file: &'a Path,
 }
 
 impl Watch<'_> {
@@ -115,6 +127,10 @@ impl Watch<'_> {
 impl simulation::Monitor for Watch<'_> {
     fn progress(&mut self, heartbeat: &Heartbeat) {
         self.monitor.progress(self.index, heartbeat.step);
+    }
+
+    fn warn(&mut self, warning: &str) {
+        self.monitor.warn(self.file, warning);
     }
 
     fn stop_wanted(&self) -> bool {

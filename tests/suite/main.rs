@@ -1,6 +1,7 @@
 //! Every integration test, in one binary so that it links once.
 
 mod analysis;
+mod combinations;
 mod command_line;
 mod config_files;
 mod cross_check;
@@ -17,3 +18,4 @@ mod reproduce;
 mod spectra;
 mod support;
 mod sweep;
+mod truth;

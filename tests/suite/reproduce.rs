@@ -51,8 +51,9 @@ fn a_short_reproduction_reports_only_what_it_saw() {
     fs::remove_file(sandbox.path("a <b> & c/report.html")).unwrap();
     sandbox.exits(0, command);
     assert!(read("report.html") == page.as_bytes());
-    let longer = sandbox.exits(2, &command.replace("0.5", "0.6"));
-    longer.mentions(&["other settings"]);
+    // The report needs the rows of a reproduction made in one go.
+    let longer = sandbox.exits(2, &command.replace("0.5", "6"));
+    longer.mentions(&["other settings", "series_every"]);
 }
 
 #[test]

@@ -1,5 +1,7 @@
 //! `kgds-gpu sweep`
 
+mod extend;
+
 use std::collections::HashMap;
 use std::fs;
 
@@ -118,9 +120,17 @@ fn a_folder_made_with_other_settings_is_refused_untouched() {
     let before = contents();
     for (flags, difference) in [
         ("--p 2,3,4 --mass 2", "mass_squared = 1, not 4"),
-        ("--p 2,3,4,5", "p5.h5"),
+        (
+            "--p 2,3,4,5 --series-every 0.005",
+            "series_every = 0.001, not 0.005",
+        ),
+        (
+            "--p 2,3,4,5 --snapshot-every never",
+            "snapshot_every = 0.001, not never",
+        ),
         ("--p 2,3", "p4.h5"),
-        ("--form 1,2", "form1.h5"),
+        ("--p 2,3,4 --hubble 1,2", "hubble = 0, not 1"),
+        ("--form 1,2", "p2.h5 has p = 2, not 3"),
     ] {
         sandbox
             .exits(2, &sweep(flags))

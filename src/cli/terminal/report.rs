@@ -2,10 +2,11 @@
 
 use super::{fields, note, print, print_json};
 use crate::Result;
+use crate::analysis::findings::{Drift, Findings, Onset};
 use crate::cli::Context;
 use crate::config::{Config, Key};
 use crate::initial::Base;
-use crate::model::Order;
+use crate::model::{Lattice, Order};
 use crate::simulation::{SetUp, Summary};
 use crate::store::{Status, resume_command};
 use crate::text::rounded;
@@ -54,6 +55,7 @@ pub fn describe_config(config: &Config) -> Fields {
             "lattice",
             format!("{} sites in a box of {lengths}", config.value_text(Grid)),
         ),
+        ("energies", describe_volume(&problem.lattice)),
         (
             "time",
             format!(
@@ -68,6 +70,19 @@ pub fn describe_config(config: &Config) -> Fields {
         ),
         ("records", describe_records(config)),
     ]
+}
+
+fn describe_volume(lattice: &Lattice) -> String {
+    let volume = rounded(lattice.lengths.iter().product());
+    let counts = |axis: &usize| lattice.sites[*axis] == 1 && lattice.lengths[*axis] != 1.0;
+    let axes: Vec<_> = (0..3)
+        .filter(counts)
+        .map(|axis| ["Lx", "Ly", "Lz"][axis])
+        .collect();
+    match axes.join(" and ") {
+        axes if axes.is_empty() => format!("totals over a volume of {volume}"),
+        axes => format!("totals over a volume of {volume}, which includes {axes}"),
+    }
 }
 
 fn describe_records(config: &Config) -> String {
@@ -117,7 +132,7 @@ pub(super) fn describe_set_up(set_up: &SetUp) -> String {
     format!("kgds-gpu {}\n{}", env!("CARGO_PKG_VERSION"), fields(&rows))
 }
 
-pub fn describe_result(summary: &Summary) -> Fields {
+pub fn describe_result(summary: &Summary, findings: &Findings) -> Fields {
     let mut rows = vec![
         (
             "reached",
@@ -128,17 +143,26 @@ pub fn describe_result(summary: &Summary) -> Fields {
             format!("{:.1e} at most", summary.max_energy_error),
         ),
     ];
-    if let Some(error) = summary.max_hamiltonian_error {
-        rows.push((
-            "Hamiltonian",
-            format!("the paper's modified one changed by {error:.1e} at most"),
-        ));
-    }
+    rows.extend(findings.long_step.map(|step| {
+        let (cause, good) = (step.cause(), step.good_text());
+        ("time step", format!("too long for {cause}, which the energy error does not show; --dt {good} is accurate"))
+    }));
+    rows.extend(findings.drift.map(|drift| {
+        let text = match drift {
+            Drift::OfStart(error) => format!("changed by {error:.1e} at most"),
+            Drift::OfLargest(error) => {
+                format!("changed by {error:.1e} of the largest energy at most")
+            }
+            Drift::Inapplicable => "does not apply: it misses the data's shortest waves".to_owned(),
+        };
+        ("Hamiltonian", format!("the paper's modified one {text}"))
+    }));
     rows.push((
         "onset",
-        match summary.onset {
-            Some(t) => format!("vibrations from t = {}", rounded(t)),
-            None => "none".to_owned(),
+        match findings.onset {
+            Onset::At(t) => format!("vibrations from t = {}", rounded(t)),
+            Onset::RoughData => "does not apply: the data are rough from the start".to_owned(),
+            Onset::None => "none".to_owned(),
         },
     ));
     rows
@@ -161,8 +185,8 @@ pub fn conclude(summary: &Summary, context: &Context) -> Result<u8> {
     }
     if context.json {
         print_json(summary)?;
-    } else if !context.quiet && summary.status != Status::Failed {
-        let mut rows = describe_result(summary);
+    } else if !context.quiet && summary.status != Status::Failed && context.team.is_root() {
+        let mut rows = describe_result(summary, &Findings::of(summary));
         if summary.site_steps_per_second > 0.0 {
             let (rate, took) = (
                 rate(summary.site_steps_per_second),

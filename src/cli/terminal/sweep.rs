@@ -1,5 +1,7 @@
 //! The progress of a sweep.
 
+use std::collections::HashSet;
+use std::path::Path;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering};
 
@@ -14,6 +16,8 @@ pub struct SweepProgress {
     quiet: bool,
     stop: &'static AtomicBool,
     board: Mutex<Option<Board>>,
+    /// A warning that many runs share is given for the first of them.
+    warned: Mutex<HashSet<String>>,
 }
 
 struct Board {
@@ -45,6 +49,7 @@ impl SweepProgress {
             quiet: context.quiet,
             stop: stop_flag(),
             board: Mutex::default(),
+            warned: Mutex::default(),
         }
     }
 
@@ -87,6 +92,12 @@ impl Monitor for SweepProgress {
 
     fn progress(&self, index: usize, step: u64) {
         self.update(index, |run| run.step = step);
+    }
+
+    fn warn(&self, file: &Path, warning: &str) {
+        if (self.warned.lock()).is_ok_and(|mut warned| warned.insert(warning.to_owned())) {
+            log::warn!("{}: {warning}", file.display());
+        }
     }
 
     fn ended(&self, index: usize, outcome: &Outcome) {

@@ -10,7 +10,8 @@ use super::layer::Layer;
 use super::{Config, Key, parse};
 use crate::Result;
 use crate::backend::{BackendChoice, Hardware};
-use crate::model::{Equation, Form};
+use crate::model::{Equation, Form, Lattice};
+use crate::text::rounded;
 
 /// More than any machine has cores; starting this many would exhaust the system instead.
 const MAX_THREADS: u64 = 4096;
@@ -40,6 +41,9 @@ pub fn config(layer: &Layer, inputs: Inputs) -> Result<(Config, Vec<String>)> {
     };
     config.refuse_overwriting(config.input_files())?;
     notices.extend(printed_form_warning(&config.problem.equation));
+    if inputs == Inputs::Read && config.initial.noise.is_some() {
+        notices.extend(idle_length_warning(&config.problem.lattice));
+    }
     Ok((config, notices))
 }
 
@@ -71,6 +75,22 @@ fn printed_form_warning(equation: &Equation) -> Option<String> {
         format!(
             "Form III as the paper prints it makes the nonlinear term 2^(p-2) = {} times too strong at p = {p}, so it solves a different equation. --form 3c has the corrected coefficient",
             equation.form.power_excess(p)
+        )
+    })
+}
+
+/// A random field is normalised by the whole volume, which few expect of a line or a plane.
+fn idle_length_warning(lattice: &Lattice) -> Option<String> {
+    let is_idle = |axis: &usize| lattice.sites[*axis] == 1;
+    let idle = (0..3).filter(is_idle).map(|axis| lattice.lengths[axis]);
+    let factor = rounded(idle.product::<f64>().powf(-0.5));
+    let dimensions = lattice.active_axes().count();
+    (factor != "1" && dimensions > 0).then(|| {
+        let plain = [0, 1, 2].map(|axis| if is_idle(&axis) { 1.0 } else { lattice.lengths[axis] });
+        format!(
+            "the noise is spread over the whole box of {}, axes of one site included, so it is {factor} times as large as in {dimensions}D. For that, use --length {}",
+            lattice.lengths.map(rounded).join("x"),
+            plain.map(rounded).join("x")
         )
     })
 }

@@ -1,0 +1,113 @@
+//! What the figures of a summary mean for the run that they come from.
+//!
+//! The paper's two measures were made for smooth data whose energy hardly changes. Elsewhere they
+//! are large in sound runs too, so they are not shown to people as they stand.
+
+use crate::Result;
+use crate::backend::TRANSFER_SITES;
+use crate::model::lattice::pieces;
+use crate::model::ledger::ONSET_ROUGHNESS;
+use crate::simulation::{LongStep, Start, Summary};
+use crate::store::{RunFile, Stream};
+
+/// Once the energy's parts are this many times the first Hamiltonian, that is no yardstick.
+const OUTGROWN: f64 = 10.0;
+/// The share of the data's gradient energy that the Hamiltonian's central differences may miss.
+const MISSED: f64 = 0.05;
+/// Vibrations grow from rounding noise by many orders. Ripples that have grown by less than this
+/// came with the data, and stand out when the rest of the field passes through 0 or decays.
+const RIPPLE_GROWTH: f64 = 10.0;
+
+/// The largest change of the paper's modified Hamiltonian.
+#[derive(Debug, Clone, Copy)]
+pub enum Drift {
+    OfStart(f64),
+    /// Relative to the largest sum of the magnitudes of the energy's parts.
+    OfLargest(f64),
+    /// It is not the energy that this scheme conserves, and the data show the difference.
+    Inapplicable,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub enum Onset {
+    None,
+    At(f64),
+    /// The roughness is above the threshold, and the data are the cause.
+    RoughData,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub struct Findings {
+    /// `None` for a run without energy.
+    pub drift: Option<Drift>,
+    pub onset: Onset,
+    pub long_step: Option<LongStep>,
+}
+
+impl Findings {
+    /// Reads the file that `summary` names. If that fails, the summary is taken at its word.
+    pub fn of(summary: &Summary) -> Self {
+        let read = RunFile::open(&summary.output).and_then(|run| Self::read(&run, summary));
+        read.unwrap_or(Self {
+            drift: summary.max_hamiltonian_error.map(Drift::OfStart),
+            onset: summary.onset.map_or(Onset::None, Onset::At),
+            long_step: None,
+        })
+    }
+
+    pub fn read(run: &RunFile, summary: &Summary) -> Result<Self> {
+        let rows = run.rows(Stream::Series);
+        // A field that starts uniform shows the roughness of its momentum only in the second row.
+        let opening = usize::from(rows > 1 && run.series_rows("roughness", 0..1)?[0] < 1e-14);
+        let problem = &run.config().problem;
+        let (mut first_hamiltonian, mut largest, mut change) = (0.0, 0.0_f64, 0.0_f64);
+        let (mut missed, mut first_ripples, mut onset) = (false, 0.0, Onset::None);
+        for piece in pieces(0..rows, TRANSFER_SITES) {
+            let read = |name| run.series_rows(name, piece.clone());
+            let parts = ["kinetic", "gradient", "mass", "potential"].map(read);
+            let parts = parts.into_iter().collect::<Result<Vec<_>>>()?;
+            let (t, roughness, rms) = (read("t")?, read("roughness")?, read("phi_rms")?);
+            let (energy, hamiltonian) = (read("energy")?, read("hamiltonian")?);
+            let modified = read("hamiltonian_modified")?;
+            for (at, row) in piece.clone().enumerate() {
+                let size: f64 = parts.iter().map(|part| part[at].abs()).sum();
+                let ripples = roughness[at] * rms[at];
+                if row == 0 {
+                    first_hamiltonian = modified[at];
+                }
+                if row == opening {
+                    let is_rough = roughness[at] > ONSET_ROUGHNESS;
+                    first_ripples = if is_rough { f64::INFINITY } else { ripples };
+                    let gap = (hamiltonian[at] - energy[at]).abs();
+                    missed = gap > MISSED * parts[1][at] + 1e-12 * size;
+                }
+                largest = largest.max(size);
+                change = change.max((modified[at] - first_hamiltonian).abs());
+                if roughness[at] > ONSET_ROUGHNESS && !matches!(onset, Onset::At(_)) {
+                    // In a contracting box every wave grows as 1/a.
+                    let shrinkage = problem.background.scale_factor(t[at]).min(1.0);
+                    let has_grown = ripples * shrinkage > RIPPLE_GROWTH * first_ripples;
+                    onset = if has_grown {
+                        Onset::At(t[at])
+                    } else {
+                        Onset::RoughData
+                    };
+                }
+            }
+        }
+        let drift = match summary.max_hamiltonian_error {
+            _ if largest == 0.0 => None,
+            _ if missed => Some(Drift::Inapplicable),
+            Some(error) if largest <= OUTGROWN * f64::abs(first_hamiltonian) => {
+                Some(Drift::OfStart(error))
+            }
+            _ => Some(Drift::OfLargest(change / largest)),
+        };
+        let long_step = Start::of_file(run)?.and_then(|start| LongStep::find(run.config(), start));
+        Ok(Self {
+            drift,
+            onset,
+            long_step,
+        })
+    }
+}

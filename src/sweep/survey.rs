@@ -1,0 +1,182 @@
+//! What the folder of a sweep holds already.
+
+use std::collections::{BTreeMap, BTreeSet, HashSet};
+use std::fs;
+use std::io::{self, BufRead};
+use std::path::Path;
+
+use serde::de::DeserializeOwned;
+
+use super::Outcome;
+use super::members::{self, Member, other_settings};
+use crate::config::{Config, Key};
+use crate::store::{self, Status};
+use crate::{Error, Result, text};
+
+pub const SUMMARY: &str = "summary.csv";
+
+/// A JSON object of every run's file name and config.
+pub const MANIFEST: &str = ".sweep.json";
+pub type Manifest = BTreeMap<String, String>;
+
+/// A JSON object of the CRC-32 of every file that the runs start from.
+pub const INPUTS: &str = ".sweep-inputs.json";
+pub type Inputs = BTreeMap<String, u32>;
+
+/// Begins the name of a file that is on its way to another.
+pub const IN_TRANSIT: &str = "renaming-";
+
+/// What must be done to a folder before its runs go on.
+#[derive(Default)]
+pub struct Survey {
+    /// The old and the new name of each file that the lists now call otherwise.
+    pub renamed: Vec<[String; 2]>,
+    /// The runs that keep a cadence which a new run would not have.
+    pub own_cadences: usize,
+    pub inputs: Inputs,
+}
+
+/// Refuses a folder that holds a run which is none of `outcomes`, and fills in those that are.
+/// `unset` are the cadences that were left to their defaults.
+pub fn survey(folder: &Path, outcomes: &mut [Outcome], unset: &[Key]) -> Result<Survey> {
+    if folder.exists() && !folder.is_dir() {
+        return Err(Error::input(format!(
+            "{} is a file, and a sweep writes a folder. Choose another --output",
+            folder.display()
+        )));
+    }
+    for Outcome { config, .. } in outcomes.iter() {
+        config.refuse_overwriting(config.input_files())?;
+    }
+    let mut survey = Survey {
+        inputs: checksums(outcomes),
+        ..Survey::default()
+    };
+    let members = match outcomes.iter().any(|outcome| outcome.config.force) {
+        true => Vec::new(),
+        false => members_of(folder, outcomes)?,
+    };
+    let places = members::places(&members, outcomes, unset)
+        .map_err(|difference| other_settings(folder, &difference))?;
+    if !members.is_empty() {
+        check_inputs(folder, &survey.inputs)?;
+    }
+    let mut held = 0.0;
+    for (member, place) in members.into_iter().zip(places) {
+        let (name, outcome) = (member.name.clone(), &mut outcomes[place]);
+        survey.own_cadences += usize::from(member.hand_over(outcome));
+        if outcome.status() != Some(Status::Complete) {
+            held += fs::metadata(folder.join(&name)).map_or(0.0, |file| file.len() as f64);
+        }
+        if name != outcome.file_name() {
+            survey.renamed.push([name, outcome.file_name()]);
+        }
+    }
+    check_disk(folder, outcomes, held)?;
+    Ok(survey)
+}
+
+fn read_json<T: DeserializeOwned>(path: &Path) -> Option<T> {
+    serde_json::from_str(&fs::read_to_string(path).ok()?).ok()
+}
+
+/// The files that an earlier start listed, and any that are in the way of this one.
+fn members_of(folder: &Path, outcomes: &[Outcome]) -> Result<Vec<Member>> {
+    let manifest: Option<Manifest> = read_json(&folder.join(MANIFEST));
+    // Copying a folder may leave the hidden file behind; the table then lists the runs.
+    let mut names: BTreeSet<_> = match &manifest {
+        Some(manifest) => manifest.keys().cloned().collect(),
+        None => tabled_names(&folder.join(SUMMARY)).unwrap_or_default(),
+    };
+    names.extend(outcomes.iter().map(Outcome::file_name));
+    let open = |name: &String, prefix| {
+        let held = format!("{prefix}{name}");
+        let is_inside = Path::new(&held).file_name() == Some(held.as_ref());
+        (is_inside && folder.join(&held).exists()).then_some(())?;
+        let listed = (manifest.as_ref())
+            .and_then(|manifest| Config::from_stored(manifest.get(name)?).ok())
+            .or_else(|| {
+                let wanted = outcomes.iter().find(|run| run.file_name() == *name);
+                Some(wanted?.config.clone())
+            });
+        Member::open(folder, &held, listed)
+    };
+    let members: Vec<_> = (names.iter())
+        .flat_map(|name| ["", IN_TRANSIT].map(|prefix| open(name, prefix)))
+        .flatten()
+        .collect();
+    if manifest.is_none() && members.is_empty() && folder.join(SUMMARY).exists() {
+        return Err(other_settings(folder, "it holds another summary.csv"));
+    }
+    Ok(members)
+}
+
+fn tabled_names(summary: &Path) -> Option<BTreeSet<String>> {
+    let mut table = csv::Reader::from_path(summary).ok()?;
+    let column = table
+        .headers()
+        .ok()?
+        .iter()
+        .position(|name| name == "file")?;
+    let name = |row: csv::StringRecord| Some(row.get(column)?.to_owned());
+    Some(table.records().flatten().filter_map(name).collect())
+}
+
+/// A file that cannot be read is left for its runs to report.
+fn checksums(outcomes: &[Outcome]) -> Inputs {
+    let checksum = |path: &Path| {
+        // Reading a pipe would leave nothing for the runs.
+        let file = path.is_file().then(|| fs::File::open(path))?.ok()?;
+        let (mut file, mut hasher) = (io::BufReader::new(file), crc32fast::Hasher::new());
+        while let piece @ [_, ..] = file.fill_buf().ok()? {
+            let length = piece.len();
+            hasher.update(piece);
+            file.consume(length);
+        }
+        Some((path.display().to_string(), hasher.finalize()))
+    };
+    let paths = outcomes.iter().flat_map(|run| run.config.input_files());
+    let paths: HashSet<_> = paths.collect();
+    paths.into_iter().filter_map(checksum).collect()
+}
+
+fn check_inputs(folder: &Path, now: &Inputs) -> Result<()> {
+    let then: Inputs = read_json(&folder.join(INPUTS)).unwrap_or_default();
+    let has_changed = |path: &&String| then.get(*path).is_some_and(|sum| *sum != now[*path]);
+    match now.keys().find(has_changed) {
+        Some(path) => Err(Error::input(format!(
+            "{path} has changed since the runs in {} were started from it. Put the old file back, choose another --output, or make every run anew with --force",
+            folder.display()
+        ))),
+        None => Ok(()),
+    }
+}
+
+/// Each run checks its own share again when it begins, but by then others may have taken hours.
+/// The runs that go on have `held` bytes already.
+fn check_disk(folder: &Path, outcomes: &[Outcome], held: f64) -> Result<()> {
+    let grows = |run: &&Outcome| match run.status() {
+        Some(status) => status != Status::Complete,
+        None => !run.path().exists(),
+    };
+    let needed = outcomes
+        .iter()
+        .filter(grows)
+        .map(|run| store::bytes_needed(&run.config))
+        .sum::<f64>()
+        - held;
+    let folder = std::path::absolute(folder).unwrap_or_default();
+    match folder
+        .ancestors()
+        .find_map(|folder| fs4::statvfs(folder).ok())
+    {
+        Some(disk) if disk.total_space() > 0 && needed > disk.available_space() as f64 => {
+            Err(Error::input(format!(
+                "the runs need {} of disk space, and {} is free. Use shorter lists, a smaller --grid or a longer --snapshot-every",
+                text::bytes(needed),
+                text::bytes(disk.available_space() as f64)
+            )))
+        }
+        _ => Ok(()),
+    }
+}
