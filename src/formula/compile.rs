@@ -1,10 +1,11 @@
 //! Resolves the names in a parsed formula.
 
-use std::f64::consts::{E, PI};
+use std::f64::consts::{E, PI, TAU};
 
 use super::fault::Fault;
 use super::grammar::{Item, Name};
 use super::operations::{Comparison, Operation};
+use super::spelling::{self, Dialect};
 
 /// One instruction of a stack machine.
 #[derive(Debug, Clone)]
@@ -29,16 +30,45 @@ const VARIABLES: [(&[&str], Instruction); 8] = [
     (&["e"], Instruction::Number(E)),
 ];
 
-pub fn compile(items: Vec<Item>) -> Result<Vec<Instruction>, Fault> {
+/// Other languages' names. Unlike those above, a definition may take them.
+const BORROWED: [(&[&str], Instruction); 9] = [
+    (&["X"], Instruction::Coordinate(0)),
+    (&["Y"], Instruction::Coordinate(1)),
+    (&["Z"], Instruction::Coordinate(2)),
+    (&["LX", "L_x"], Instruction::Length(0)),
+    (&["LY", "L_y"], Instruction::Length(1)),
+    (&["LZ", "L_z"], Instruction::Length(2)),
+    (&["M_PI"], Instruction::Number(PI)),
+    (&["M_E", "ℯ", "Math.E"], Instruction::Number(E)),
+    (&["math.tau"], Instruction::Number(TAU)),
+];
+
+pub fn compile(items: Vec<Item>, dialect: Dialect) -> Result<Vec<Instruction>, Fault> {
+    // In `randn(size(x))` it is the outer function that has to go.
+    let is_random =
+        |item: &Item<'_>| matches!(item, Item::Call(name, _) if spelling::is_random(name.text));
+    if let Some(Item::Call(name, _)) = items.iter().find(|item| is_random(item)) {
+        return Err(fault(*name, spelling::NOT_RANDOM));
+    }
     let mut defined: Vec<&str> = Vec::new();
     let mut program = Vec::new();
     for item in items {
         match item {
             Item::Number(value) => program.push(Instruction::Number(value)),
             Item::Variable(name) => program.push(variable(name, &defined)?),
-            Item::Call(name, arity) => program.push(call(name, arity, &defined)?),
+            Item::Call(name, 1)
+                if spelling::unqualified(name.text)
+                    .0
+                    .eq_ignore_ascii_case("heaviside") =>
+            {
+                // The value at 0 of MATLAB and SymPy.
+                program.extend([Instruction::Number(0.5), call(name, 2, &defined, dialect)?]);
+            }
+            Item::Call(name, arity) => program.push(call(name, arity, &defined, dialect)?),
             Item::Chain(comparisons) => program.push(Instruction::Chain(comparisons)),
-            Item::Define(name) if variable(name, &defined).is_ok() => {
+            Item::Define(name)
+                if defined.contains(&name.text) || built_in(&VARIABLES, name.text).is_some() =>
+            {
                 return Err(fault(name, "already has a value; choose another name"));
             }
             Item::Define(name) => defined.push(name.text),
@@ -54,26 +84,40 @@ fn fault(name: Name, complaint: &str) -> Fault {
     }
 }
 
+fn built_in(table: &[(&[&str], Instruction)], name: &str) -> Option<Instruction> {
+    let entry = table.iter().find(|(names, _)| names.contains(&name));
+    entry.map(|(_, instruction)| instruction.clone())
+}
+
 fn variable(name: Name, defined: &[&str]) -> Result<Instruction, Fault> {
     if let Some(height) = defined.iter().position(|&other| other == name.text) {
         return Ok(Instruction::Recall(height));
     }
-    let mut built_in = VARIABLES.into_iter();
-    if let Some((_, instruction)) = built_in.find(|(names, _)| names.contains(&name.text)) {
+    let bare = spelling::unqualified(name.text).0;
+    if let Some(instruction) = built_in(&VARIABLES, bare).or(built_in(&BORROWED, name.text)) {
         return Ok(instruction);
     }
-    let complaint = match Operation::named(name.text) {
-        Some(_) => format!("is a function; write `{}(...)`", name.text),
-        None => format!(
-            "is not known. Use x, y, z, Lx, Ly, Lz, pi or e, or define it first: `{} = ...; ...`",
-            name.text
+    let complaint = match (Operation::named(bare), bare) {
+        (Some(_), _) => format!("is a function; write `{}(...)`", name.text),
+        _ if spelling::is_random(bare) => spelling::NOT_RANDOM.into(),
+        (_, "r") => {
+            "is not known. Define it first, as in `r = hypot(x - Lx/2, y - Ly/2); ...`".into()
+        }
+        _ => format!(
+            "is not known. Use x, y, z, Lx, Ly, Lz, pi or e, or define it first: `{bare} = ...; ...`"
         ),
     };
     Err(fault(name, &complaint))
 }
 
-fn call(name: Name, arity: usize, defined: &[&str]) -> Result<Instruction, Fault> {
-    let complaint = match Operation::named(name.text) {
+fn call(
+    name: Name,
+    arity: usize,
+    defined: &[&str],
+    dialect: Dialect,
+) -> Result<Instruction, Fault> {
+    let operation = spelling::function(name.text, arity, dialect);
+    let complaint = match operation.map_err(|cause| Fault { at: name.at, cause })? {
         Some(operation) => match operation.check_arity(arity) {
             Ok(()) => return Ok(Instruction::Apply(operation, arity)),
             Err(wanted) => format!("takes {wanted}, not {arity}"),
@@ -84,15 +128,20 @@ fn call(name: Name, arity: usize, defined: &[&str]) -> Result<Instruction, Fault
                 name.text
             )
         }
-        None => unknown_function(name.text),
+        None => match spelling::remedy(name.text) {
+            Some(remedy) => remedy.into(),
+            None => unknown_function(spelling::unqualified(name.text).0),
+        },
     };
     Err(fault(name, &complaint))
 }
 
 fn unknown_function(name: &str) -> String {
     let distance = |known: &&str| strsim::damerau_levenshtein(known, &name.to_lowercase());
+    // One letter more makes another function, as in `sind` and `expi`, and is no slip.
+    let is_longer = Operation::function_names().any(|known| name.starts_with(known));
     match Operation::function_names().min_by_key(distance) {
-        Some(nearest) if distance(&nearest) <= 1 => {
+        Some(nearest) if distance(&nearest) <= 1 && !is_longer => {
             format!("is not a known function; did you mean `{nearest}`?")
         }
         _ => {

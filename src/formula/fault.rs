@@ -4,6 +4,7 @@ use peg::error::ParseError;
 use peg::str::LineCol;
 
 use super::grammar::{LESS_NESTING, MAX_DEPTH, OPERATOR, VALUE};
+use super::spelling;
 
 /// The characters shown on each side of the place.
 const CONTEXT: usize = 36;
@@ -18,6 +19,9 @@ pub struct Fault {
 impl Fault {
     pub fn of_syntax(text: &str, error: &ParseError<LineCol>) -> Self {
         let at = error.location.offset;
+        if let Some(fault) = Self::of_array_call(text, at) {
+            return fault;
+        }
         let expects = |token: &str| error.expected.tokens().any(|other| other == token);
         let closer = [")", ":", ";"]
             .into_iter()
@@ -28,10 +32,31 @@ impl Fault {
             ),
             (None, _) if expects(VALUE) => format!("the formula ends where {VALUE} should follow"),
             (None, Some(closer)) => format!("the formula ends before a closing `{closer}`"),
-            (Some(found), _) => unexpected(found, expects(OPERATOR), closer),
+            (Some(found), _) => {
+                unexpected(found, &text[..at], &text[at..], expects(OPERATOR), closer)
+            }
             (None, None) => "the formula ends too early".into(),
         };
         Self { at, cause }
+    }
+
+    /// In `np.random.rand(*x.shape)` it is the function that has to go, and not the `*`.
+    fn of_array_call(text: &str, before: usize) -> Option<Self> {
+        let mut at = 0;
+        for piece in text.split_inclusive(|c: char| !c.is_alphanumeric() && c != '_') {
+            let name = piece
+                .strip_suffix(['(', '.'])
+                .filter(|name| !spelling::is_module(name));
+            if let Some((name, remedy)) =
+                name.and_then(|name| Some((name, spelling::remedy(name)?)))
+                && at <= before
+            {
+                let cause = format!("`{name}` {remedy}");
+                return Some(Self { at, cause });
+            }
+            at += piece.len();
+        }
+        None
     }
 
     /// The cause, then the formula around the place with a caret under it.
@@ -52,15 +77,38 @@ impl Fault {
     }
 }
 
-fn unexpected(found: char, after_value: bool, closer: Option<&str>) -> String {
+fn unexpected(
+    found: char,
+    before: &str,
+    rest: &str,
+    after_value: bool,
+    closer: Option<&str>,
+) -> String {
+    let follows_digit = before.ends_with(|c: char| c.is_ascii_digit());
     let remedy = match found {
         '[' | ']' | '{' | '}' => "use round brackets".into(),
-        '²' | '³' => "write a power as in `x^2`".into(),
+        '@' => "write the formula alone, without `@(x)`".into(),
+        _ if before.trim() == "lambda" => "write the formula alone, without `lambda x:`".into(),
+        '√' => "write a root as in `sqrt(x)`".into(),
+        '\\' | '$' => "write the formula without LaTeX, as in `sin(2*pi*x)/2`".into(),
+        '#' => "a formula has no comments".into(),
+        '/' if rest.starts_with("//") => {
+            "write a whole quotient as `floor(a/b)`. A formula has no comments".into()
+        }
+        '_' if follows_digit => {
+            "write the number without it: `1.0_8` is 1 in Fortran and 1.08 in Python".into()
+        }
+        'i' | 'j' if follows_digit && !rest[1..].starts_with(char::is_alphanumeric) => {
+            "the field is real. Write the real part, as in `cos(x)`".into()
+        }
+        'i' if after_value && rest.starts_with("if ") => {
+            "write a condition as `if(test, a, b)`".into()
+        }
         '|' => "write an absolute value as in `abs(x)`".into(),
         _ if !after_value => format!("expected {VALUE}"),
         '=' => "compare with `==`, or define a name at the start as in `u = x - 1; u^2`".into(),
         ',' => "write decimals with a point".into(),
-        '.' => "write a function without its module, as in `sin(x)`".into(),
+        '.' if !follows_digit => "write a function without its module, as in `sin(x)`".into(),
         ')' if closer.is_none() => "no `(` matches it".into(),
         _ if found == '(' || found.is_alphanumeric() => {
             "an operator is missing; write a product as in `2*x`".into()

@@ -4,6 +4,7 @@
 //! spelt out here. It is Python's.
 
 use super::operations::Comparison;
+use super::spelling::is_module;
 
 /// Brackets, signs, powers and conditionals may nest this deeply. It bounds the parser's stack.
 pub const MAX_DEPTH: usize = 48;
@@ -36,9 +37,25 @@ pub enum Item<'a> {
 type Items<'a> = Vec<Item<'a>>;
 
 /// Appends an operator, which is a function under a name that no formula can spell.
-fn then<'a>(mut items: Items<'a>, text: &'a str, arity: usize) -> Items<'a> {
-    items.push(Item::Call(Name { text, at: 0 }, arity));
+fn then<'a>(items: Items<'a>, text: &'a str, arity: usize) -> Items<'a> {
+    then_at(items, text, 0, arity)
+}
+
+/// As [`then`], for an operator that a refusal may point at.
+fn then_at<'a>(mut items: Items<'a>, text: &'a str, at: usize, arity: usize) -> Items<'a> {
+    items.push(Item::Call(Name { text, at }, arity));
     items
+}
+
+/// A minus, and the dashes that typesetting puts in its place.
+pub const MINUS_SIGNS: [char; 9] = ['-', '−', '–', '—', '‐', '‑', '‒', '﹣', '－'];
+
+const SUPERSCRIPTS: &str = "⁰¹²³⁴⁵⁶⁷⁸⁹";
+
+fn superscript(digits: &str) -> f64 {
+    let value = |digit| SUPERSCRIPTS.chars().position(|other| other == digit);
+    let digits = digits.chars().filter_map(value);
+    digits.fold(0.0, |so_far, digit| 10.0 * so_far + digit as f64)
 }
 
 fn followed<'a>(mut first: Items<'a>, rest: impl IntoIterator<Item = Items<'a>>) -> Items<'a> {
@@ -69,17 +86,17 @@ peg::parser! {
 
         rule either(depth: usize) -> Items<'input>
             = first:both(depth)
-              rest:(operator(<"||" / "|" / keyword("or")>) next:both(depth) { then(next, "|", 2) })*
+              rest:(operator(<"||" / "|" / ".|" / dotted("or") / keyword("or")>) next:both(depth) { then(next, "|", 2) })*
             { followed(first, rest) }
 
         rule both(depth: usize) -> Items<'input>
             = first:negation(depth)
-              rest:(operator(<"&&" / "&" / keyword("and")>) next:negation(depth) { then(next, "&", 2) })*
+              rest:(operator(<"&&" / "&" / ".&" / dotted("and") / keyword("and")>) next:negation(depth) { then(next, "&", 2) })*
             { followed(first, rest) }
 
         rule negation(depth: usize) -> Items<'input>
             = within(depth) items:(
-                quiet!{keyword("not")} _ test:negation(depth + 1) { then(test, "!", 1) }
+                quiet!{dotted("not") / keyword("not")} _ test:negation(depth + 1) { then(test, "!", 1) }
                 / chain(depth)
             ) { items }
 
@@ -91,35 +108,55 @@ peg::parser! {
             }
 
         rule comparison() -> Comparison
-            = ("<=" / "≤") { f64::le } / (">=" / "≥") { f64::ge } / "==" { f64::eq }
-            / "!=" { f64::ne } / "<" { f64::lt } / ">" { f64::gt }
+            = "."? ("<=" / "≤") { f64::le } / "."? (">=" / "≥") { f64::ge } / "."? "==" { f64::eq }
+            / "."? ("!=" / "~=" / "/=" / "≠") { f64::ne } / "."? "<" { f64::lt } / "."? ">" { f64::gt }
+            / dotted("le") { f64::le } / dotted("ge") { f64::ge } / dotted("eq") { f64::eq }
+            / dotted("ne") { f64::ne } / dotted("lt") { f64::lt } / dotted("gt") { f64::gt }
 
         rule sum(depth: usize) -> Items<'input>
             = first:product(depth)
-              rest:(how:operator(<sign()>) next:product(depth) { then(next, how, 2) })*
+              rest:(how:operator(<"."? how:sign() { how }>) next:product(depth) { then(next, how, 2) })*
             { followed(first, rest) }
 
         rule product(depth: usize) -> Items<'input>
-            = first:signed(depth)
-              rest:(how:operator(<scaling()>) next:signed(depth) { then(next, how, 2) })*
+            = first:signed(depth, false)
+              rest:(at:position!() how:operator(<scaling()>) next:signed(depth, false) {
+                  then_at(next, how, at, 2)
+              })*
             { followed(first, rest) }
 
-        rule sign() -> &'static str = "+" { "+" } / ['-' | '−'] { "-" }
+        rule sign() -> &'static str = "+" { "+" } / [c if MINUS_SIGNS.contains(&c)] { "-" }
 
-        rule scaling() -> &'static str = ['*' | '·' | '×'] !"*" { "*" } / "/" { "/" } / "%" { "mod" }
+        rule scaling() -> &'static str
+            = "."? ['*' | '·' | '×' | '⋅' | '∗'] !"*" { "*" }
+            / "."? ['/' | '÷' | '∕' | '⁄'] !['/' | '='] { "/" }
+            / "%" { "%" }
 
-        rule signed(depth: usize) -> Items<'input>
+        // `raised` is whether this is itself an exponent.
+        rule signed(depth: usize, raised: bool) -> Items<'input>
             = within(depth) items:(
-                how:quiet!{sign()} _ value:signed(depth + 1) {
-                    if how == "-" { then(value, "0-", 1) } else { value }
+                how:quiet!{sign() / ['~' | '!'] { "!" }} _ value:signed(depth + 1, raised) {
+                    match how {
+                        "+" => value,
+                        "-" => then(value, "0-", 1),
+                        _ => then(value, how, 1),
+                    }
                 }
-                / power(depth)
+                / power(depth, raised)
             ) { items }
 
-        rule power(depth: usize) -> Items<'input>
-            = base:atom(depth)
-              exponent:(operator(<"^" / "**">) value:signed(depth + 1) { then(value, "pow", 2) })?
-            { followed(base, exponent) }
+        rule power(depth: usize, raised: bool) -> Items<'input>
+            = base:atom(depth) at:position!() exponent:(
+                operator(<"."? ("^" / "**")>) value:signed(depth + 1, true) {
+                    then_at(value, if raised { "^^" } else { "pow" }, at, 2)
+                }
+                / value:quiet!{superscript()} _ { then(vec![Item::Number(value)], "pow", 2) }
+            )? { followed(base, exponent) }
+
+        rule superscript() -> f64
+            = minus:"⁻"? digits:$([c if SUPERSCRIPTS.contains(c)]+) {
+                if minus.is_some() { -superscript(digits) } else { superscript(digits) }
+            }
 
         rule atom(depth: usize) -> Items<'input>
             = value:number() { vec![Item::Number(value)] }
@@ -133,23 +170,43 @@ peg::parser! {
             / expected!(VALUE)
 
         rule arguments(depth: usize) -> Vec<Items<'input>>
-            = quiet!{"("} _ values:conditional(depth) ++ ("," _) ")" _ { values }
+            = quiet!{"."? "("} _ values:conditional(depth) ** ("," _) ")" _ { values }
 
         rule number() -> f64
             = text:$(quiet!{
-                (digit()+ ("." digit()*)? / "." digit()+) (['e' | 'E'] sign()? digit()+)?
-            }) _ {? text.replace('−', "-").parse().or(Err(VALUE)) }
+                (digits() (!fortran_operator() "." digits()?)? / "." digits())
+                (['e' | 'E' | 'd' | 'D'] sign()? digit()+)?
+            }) quiet!{kind()}? _ {?
+                let text = text.replace(MINUS_SIGNS, "-").replace(['d', 'D'], "e");
+                text.replace('_', "").parse().or(Err(VALUE))
+            }
+
+        // Only in threes: `1.0_8` is 1.08 in Python and 1 in Fortran.
+        rule digits() = digit()+ ("_" digit()*<3> !digit())*
+
+        // Fortran's, as in `1.0_dp`.
+        rule kind() = "_" !digit() letter()+
 
         rule name() -> Name<'input>
             = at:position!() text:$(quiet!{
-                !(keyword("not") / keyword("and") / keyword("or") / digit()) letter()+
+                module()* !(keyword("not") / keyword("and") / keyword("or") / digit()) letter()+
             }) _ { Name { text, at } }
+
+        rule module()
+            = word:$(letter()+) ("." / "::") &letter() {?
+                if is_module(word) { Ok(()) } else { Err("") }
+            }
+
+        rule dotted(word: &str) -> ()
+            = "." text:$(['a'..='z' | 'A'..='Z']+) "." {? if text.eq_ignore_ascii_case(word) { Ok(()) } else { Err("") } }
+
+        rule fortran_operator() = "." ['a'..='z' | 'A'..='Z']*<2,3> "."
 
         rule keyword(word: &str) -> () = text:$(letter()+) {? if text == word { Ok(()) } else { Err("") } }
         rule operator<T>(symbol: rule<T>) -> T = found:(quiet!{symbol()} / expected!(OPERATOR)) _ { found }
         rule within(depth: usize) = {? if depth <= MAX_DEPTH { Ok(()) } else { Err(LESS_NESTING) } }
         rule letter() = [c if c.is_alphabetic() || c.is_ascii_digit() || c == '_']
         rule digit() = ['0'..='9']
-        rule _ = quiet!{[c if c.is_whitespace()]*}
+        rule _ = quiet!{[c if c.is_whitespace() || matches!(c, '\u{200b}' | '\u{2060}' | '\u{feff}')]*}
     }
 }

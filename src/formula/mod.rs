@@ -4,6 +4,7 @@ mod compile;
 mod fault;
 mod grammar;
 mod operations;
+mod spelling;
 #[cfg(test)]
 mod tests;
 
@@ -11,9 +12,12 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
+pub use self::grammar::MINUS_SIGNS;
+
 use self::compile::Instruction;
 use self::fault::Fault;
-use self::operations::{Comparison, Operation, and, compare, select};
+use self::operations::{Comparison, Operation, and, compare, least, most, select};
+use self::spelling::Dialect;
 use crate::model::Lattice;
 use crate::{Error, Result};
 
@@ -33,21 +37,47 @@ pub struct Formula {
 impl Formula {
     /// `subject` is what a refusal calls it the formula for.
     pub fn parse(subject: &str, text: &str) -> Result<Self> {
-        let refuse = |cause| Error::input(format!("the formula for {subject} {cause}"));
+        Self::compile(text)
+            .map_err(|cause| Error::input(format!("the formula for {subject} {cause}")))
+    }
+
+    /// A refusal goes on from "the formula".
+    fn compile(text: &str) -> std::result::Result<Self, String> {
         let length = text.chars().count();
         if length > MAX_CHARACTERS {
-            return Err(refuse(format!(
+            return Err(format!(
                 "has {length} characters, and the limit is {MAX_CHARACTERS}. Give such data as a file, with --initial"
-            )));
+            ));
         }
         if text.trim().is_empty() {
-            return Err(refuse("is empty. Write 0 for no field".into()));
+            return Err("is empty. Write 0 for no field".into());
         }
         grammar::parser::formula(text)
             .map_err(|error| Fault::of_syntax(text, &error))
-            .and_then(compile::compile)
+            .and_then(|items| compile::compile(items, Dialect::of(text)))
             .map(|program| Self { program })
-            .map_err(|fault| refuse(format!("is wrong {}", fault.display(text))))
+            .map_err(|fault| format!("is wrong {}", fault.display(text)))
+    }
+
+    /// The value of a formula that names no coordinate or length. A refusal goes on from "the
+    /// formula".
+    pub fn constant(text: &str) -> std::result::Result<f64, String> {
+        let formula = Self::compile(text)?;
+        let of_lattice =
+            |step| matches!(step, &Instruction::Coordinate(_) | &Instruction::Length(_));
+        if formula.program.iter().any(of_lattice) {
+            return Err("must be a constant here, without x, y, z, Lx, Ly or Lz".into());
+        }
+        let point = Lattice {
+            sites: [1; 3],
+            lengths: [1.0; 3],
+        };
+        Ok(formula.evaluate(&point, 0..1)[0])
+    }
+
+    /// Whether `name` is a function in some spelling.
+    pub fn is_function(name: &str) -> bool {
+        !matches!(spelling::function(name, 1, Dialect::of(name)), Ok(None))
     }
 
     /// Evaluates it on consecutive sites.
@@ -105,11 +135,12 @@ fn apply(operation: Operation, mut arguments: Vec<Column>) -> Column {
         Operation::Binary(function) | Operation::Fold(function) => arguments
             .iter()
             .fold(first, |so_far, next| combine(&so_far, next, function)),
+        Operation::Clip => combine(&combine(&first, &arguments[0], most), &arguments[1], least),
         Operation::Select => {
             let columns = [&first, &arguments[0], &arguments[1]];
             let length = columns
                 .iter()
-                .fold(1, |most, column| column.len().max(most));
+                .fold(1, |longest, column| column.len().max(longest));
             (0..length)
                 .map(|site| columns.map(|column| column[site.min(column.len() - 1)]))
                 .map(|[test, yes, no]| select(test, yes, no))

@@ -61,6 +61,70 @@ fn functions_have_their_textbook_values() {
 }
 
 #[test]
+fn other_languages_are_read_as_their_users_mean_them() {
+    #[rustfmt::skip]
+    let cases = [
+        // MATLAB and Julia
+        ("-x.^2", -9.0), ("x.*y./2", 7.5), ("2.^x", 8.0), ("1./x.^-1", 3.0), ("(x.^2).^2", 81.0),
+        ("x ~= 3", 0.0), ("~(x > 4) + 1", 2.0), ("X.^2 + Y + Z", 21.0), ("X = 1; X + x", 4.0),
+        ("abs.(x .- y) .+ (x .< y)", 3.0), ("rem(-x, 2)", -1.0), ("fix(-x/2)", -1.0),
+        ("heaviside(x - 3)", 0.5), ("heaviside(x)", 1.0), ("heaviside(-x)", 0.0),
+        // Fortran
+        ("2.0d0*x", 6.0), ("1.D-1*10", 1.0), ("5d+1", 50.0), ("0.5_dp*x", 1.5), ("DSQRT(4.D0)", 2.0),
+        ("x.gt.2.and.y.LE.5", 1.0), (".not. x .eq. 3", 0.0), ("x /= 3", 0.0), ("LOG(1d0)", 0.0),
+        ("modulo(-x, 2d0)", 1.0), ("dble(x)/2", 1.5), ("nint(2.5)", 3.0), ("COS(0)", 1.0),
+        // Python and C
+        ("np.cos(np.pi)", -1.0), ("math.sqrt(4)", 2.0), ("scipy.special.erf(0)", 0.0),
+        ("numpy.heaviside(x - 3, 0.25)", 0.25), ("np.where(x > 4, 1, 2)", 2.0), ("1_000.5", 1000.5),
+        ("np.maximum(x, y)", 5.0), ("np.power(x, 2)", 9.0), ("np.clip(z, x, y)", 5.0),
+        ("np.clip(0, x, y)", 3.0), ("np.round(2.5)", 2.0), ("round(2.5)", 3.0), ("np.sinc(0)", 1.0),
+        ("np.remainder(-x, 2)", 1.0), ("std::fabs(-x)", 3.0), ("M_PI", PI), ("!(x > 4)", 1.0),
+        ("np.logical_and(x > 1, y > 9)", 0.0), ("copysign(x, -y)", -3.0), ("np.square(x)", 9.0),
+        // Typeset
+        ("–x", -3.0), ("y — x", 2.0), ("1e–1", 0.1), ("-x²", -9.0), ("2⁻²", 0.25), ("2¹⁰", 1024.0),
+        ("x⋅y ÷ 2", 7.5), ("x ≠ y", 1.0), ("x\u{200b} +\u{a0}1", 4.0),
+    ];
+    for (text, expected) in cases {
+        assert_eq!(value(text), expected, "{text}");
+    }
+    #[rustfmt::skip]
+    let rounded = [
+        ("np.sinc(1/2)", 2.0 / PI), ("cot(pi/6)^2", 3.0), ("sec(pi/3)", 2.0), ("csc(pi/6)", 2.0),
+        ("coth(ln(2))", 5.0 / 3.0), ("csch(ln(2))", 4.0 / 3.0), ("deg2rad(180)", PI), ("exp2(x)", 8.0),
+    ];
+    for (text, expected) in rounded {
+        assert!((value(text) - expected).abs() < 1e-14, "{text}");
+    }
+}
+
+#[test]
+fn what_languages_disagree_on_is_refused_with_the_remedy() {
+    #[rustfmt::skip]
+    let cases = [
+        ("x.^2.^3", "(a^b)^c"), ("e.^-x.^2", "(a^b)^c"), ("x.*2^y^2", "(a^b)^c"),
+        ("x.*y % 2", "comment"), ("mod(x, 2d0)", "`modulo`"), ("1.0_8", "1.08"),
+        ("np.max(x, 0)", "whole array"), ("log(x, 2)", "log(base)"), ("LOG(x)", "`ln`"),
+        ("atan(y, x)", "atan2(y, x)"), ("sign(1, x)", "copysign"), ("x // 2", "floor(a/b)"),
+        ("sinc(x)", "sin(pi*x)/(pi*x)"), ("sympy.sinc(x)", "two conventions"), ("sind(x)", "not one of"),
+        ("0.01*rand()", "--noise"), ("rand", "--noise"), ("randn(size(x))", "--noise"),
+        ("np.random.rand(*x.shape)", "--noise"), ("rng.normal(0, 1)", "--noise"),
+        ("exp(1j*x)", "real"), ("@(x) x", "alone"), ("lambda x: x", "alone"),
+        ("1 if x > 0 else 2", "if(test"), ("theta(x)", "heaviside"), ("x - mean(x)", "--initial"),
+    ];
+    for (text, words) in cases {
+        assert!(refusal(text).contains(words), "{}", refusal(text));
+    }
+}
+
+#[test]
+fn a_constant_names_nothing_of_the_lattice() {
+    assert_eq!(Formula::constant("m = 10^-3; m*sqrt(4)"), Ok(0.002));
+    for text in ["0*x", "Lx/2"] {
+        assert!(Formula::constant(text).unwrap_err().contains("constant"));
+    }
+}
+
+#[test]
 fn an_undefined_value_is_passed_on_unless_a_test_guards_it() {
     for text in [
         "max(n, 0)",
@@ -95,9 +159,8 @@ fn errors_point_at_the_place() {
         ("x(1 - x)", 1, "x*(...)"),
         ("atan2(x)", 1, "two arguments, not 1"),
         ("0,5*x", 2, "with a point"),
-        ("np.sin(x)", 3, "without its module"),
+        ("my.sin(x)", 3, "without its module"),
         ("Sin[x]", 4, "round brackets"),
-        ("x²", 2, "x^2"),
         ("x = 1; x", 1, "already has a value"),
         ("if(x = 1, 2, 3)", 6, "`==`"),
     ];
