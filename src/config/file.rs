@@ -81,9 +81,9 @@ fn statement<'a>(line: &str, more: impl Iterator<Item = &'a str>) -> Parsed<(Key
 
 fn key(name: &str) -> Parsed<Key> {
     Key::named(name).ok_or_else(|| {
-        let hint = match Key::nearest(name) {
+        let hint = match Key::meant(name) {
             _ if name.eq_ignore_ascii_case("config") => "One config cannot include another".into(),
-            Some(key) => format!("Did you mean `{}`?", key.identifier()),
+            Some(key) => key.suggestion(&key.identifier(), name),
             None => "The keys are the long flags in `kgds-gpu --help`".into(),
         };
         format!("unknown key `{}`. {hint}", excerpt(name))

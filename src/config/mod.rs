@@ -8,10 +8,13 @@ mod encoding;
 mod file;
 mod keys;
 mod layer;
+mod list;
+mod number;
 pub mod parse;
 mod render;
 mod resolve;
 mod settings;
+mod suggest;
 
 pub use checked::{Config, Schedule};
 pub use encoding::decode;

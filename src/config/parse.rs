@@ -1,78 +1,18 @@
 //! Single values as people write them. An error says what was wanted; the caller says where.
 
-use std::f64::consts::PI;
-use std::ops::RangeInclusive;
 use std::time::Duration;
 
+pub use super::list::list;
+use super::number::decimal;
+pub use super::number::{Parsed, grid, lengths, number, positive, whole};
 use crate::backend::{BackendChoice, Precision};
 use crate::model::{Form, Order, Power};
-
-pub type Parsed<T> = Result<T, String>;
 
 /// Whether `text` is one of `words`, in any letter case.
 pub fn is_one_of(text: &str, words: &[&str]) -> bool {
     words
         .iter()
         .any(|word| text.trim().eq_ignore_ascii_case(word))
-}
-
-/// A finite number: `0.001`, `1e-3`, `1d-3`, `1/1000`, `1_000` or `2pi`.
-pub fn number(text: &str) -> Parsed<f64> {
-    if text.contains(',') {
-        return Err("a comma could be a decimal mark, a thousands separator or a list. Write one number with a decimal point and no separators, such as 0.001 or 1000".into());
-    }
-    let text = text.to_lowercase().replace(['−', '–'], "-");
-    let value = match text.split_once('/') {
-        // 1/2pi could be π/2 or 1/(2π).
-        Some((above, below)) => multiple_of_pi(above)
-            .zip(decimal(below))
-            .map(|(a, b)| a / b),
-        None => multiple_of_pi(&text),
-    };
-    match value {
-        Some(value) if value.is_finite() => Ok(value),
-        Some(_) => Err("must be a finite number".into()),
-        None => Err("expected a number, such as 0.001, 1e-3 or 1/1000".into()),
-    }
-}
-
-fn multiple_of_pi(text: &str) -> Option<f64> {
-    let text = text.trim();
-    let Some(factor) = text.strip_suffix("pi").or(text.strip_suffix('π')) else {
-        return decimal(text);
-    };
-    match factor.trim_end() {
-        "" => Some(PI),
-        "-" => Some(-PI),
-        factor => Some(decimal(factor.strip_suffix('*').unwrap_or(factor))? * PI),
-    }
-}
-
-fn decimal(text: &str) -> Option<f64> {
-    text.trim().replace('_', "").replace('d', "e").parse().ok()
-}
-
-pub fn positive(text: &str) -> Parsed<f64> {
-    match number(text)? {
-        value if value > 0.0 => Ok(value),
-        _ => Err("must be greater than 0".into()),
-    }
-}
-
-/// A whole number in `range`, which may be written as a real one: `6`, `6.0` or `1e6`.
-pub fn whole(text: &str, range: RangeInclusive<u64>) -> Parsed<u64> {
-    let value = match text.trim().replace('_', "").parse() {
-        Ok(value) => Some(value),
-        Err(_) => Some(number(text)?)
-            .filter(|value| value.fract() == 0.0 && (0.0..=2f64.powi(53)).contains(value))
-            .map(|value| value as u64),
-    };
-    value
-        .filter(|value| range.contains(value))
-        .ok_or_else(|| match range.into_inner() {
-            (least, u64::MAX) => format!("must be a whole number, {least} or more"),
-            (least, most) => format!("must be a whole number from {least} to {most}"),
-        })
 }
 
 pub fn power(text: &str) -> Parsed<u32> {
@@ -82,7 +22,7 @@ pub fn power(text: &str) -> Parsed<u32> {
 /// `LAMBDA:P`
 pub fn term(text: &str) -> Parsed<Power> {
     let (lambda, p) = text
-        .split_once(':')
+        .rsplit_once(':')
         .ok_or("expected LAMBDA:P, such as 0.1:5")?;
     Ok(Power {
         lambda: number(lambda).map_err(|why| format!("LAMBDA: {why}"))?,
@@ -99,74 +39,6 @@ pub fn switch(text: &str) -> Parsed<bool> {
     }
 }
 
-/// The items of a list, cut at the commas outside parentheses.
-pub fn list(text: &str) -> Parsed<Vec<&str>> {
-    let mut depth = 0;
-    let items = text.split(|character| {
-        depth += i32::from(character == '(') - i32::from(character == ')');
-        character == ',' && depth == 0
-    });
-    let items: Vec<_> = items.map(str::trim).collect();
-    let is_fraction = |item: &&str| matches!(item.as_bytes(), [b'0', b'0'..=b'9', ..]);
-    if items.iter().any(|item| item.is_empty()) {
-        Err("the list has an empty item".into())
-    } else if items[1..].iter().any(is_fraction) {
-        Err("a comma parts the values of a list, but this one looks like a decimal mark or a thousands separator. Write numbers such as 0.001 or 1000".into())
-    } else {
-        Ok(items)
-    }
-}
-
-/// The one to three values of `64x48x32`.
-fn axes(text: &str) -> Parsed<Vec<&str>> {
-    let values: Vec<_> = text.split(['x', 'X', '×']).collect();
-    if values.len() > 3 {
-        return Err("there are three axes at most".into());
-    }
-    Ok(values)
-}
-
-/// Sites along each axis. They are floats, because a refused grid may exceed any integer.
-pub fn grid(text: &str) -> Parsed<[f64; 3]> {
-    const EXAMPLES: &str = "such as 200, 64x48, 64x48x32 or 128^3";
-    if text.contains(',') {
-        return Err(format!(
-            "a comma could part axes or thousands. Write the sizes with neither, {EXAMPLES}"
-        ));
-    }
-    let text = text
-        .replace("**", "^")
-        .replace('*', "x")
-        .replace('²', "^2")
-        .replace('³', "^3");
-    let sizes = match text.split_once('^') {
-        Some((size, axes)) => {
-            let axes = whole(axes, 1..=3)
-                .map_err(|_| "the number after ^ counts the axes, so it is 1, 2 or 3")?;
-            vec![size; axes as usize]
-        }
-        None => axes(&text)?,
-    };
-    let mut sites = [1.0; 3];
-    for (sites, size) in sites.iter_mut().zip(sizes) {
-        *sites = decimal(size)
-            .filter(|size| size.fract() == 0.0 && *size >= 1.0)
-            .ok_or(format!("expected whole sizes of 1 or more, {EXAMPLES}"))?;
-    }
-    Ok(sites)
-}
-
-/// One length for every axis, or one for each. An axis left out must have a single site.
-pub fn lengths(text: &str, sites: [usize; 3]) -> Parsed<[f64; 3]> {
-    let lengths = axes(text)?.into_iter().map(positive);
-    match lengths.collect::<Parsed<Vec<_>>>()?[..] {
-        [every] => Ok([every; 3]),
-        [x, y] if sites[2] == 1 => Ok([x, y, 1.0]),
-        [x, y, z] => Ok([x, y, z]),
-        _ => Err("the grid has three axes, so give one length or three".into()),
-    }
-}
-
 const SPAN_UNITS: [(f64, &[&str]); 5] = [
     (86400.0, &["d", "day", "days"]),
     (3600.0, &["h", "hr", "hrs", "hour", "hours"]),
@@ -175,15 +47,12 @@ const SPAN_UNITS: [(f64, &[&str]); 5] = [
     (0.001, &["ms"]),
 ];
 
-/// A wall-clock span, to the microsecond: `30s`, `1.5h`, `1h30m` or `23:30:00`.
+/// A wall-clock span, to the microsecond: `30s`, `1.5h`, `1h30m`, or as Slurm writes one.
 pub fn span(text: &str) -> Parsed<Duration> {
     const CENTURY: f64 = 100.0 * 365.0 * 86400.0;
     let text = text.trim();
-    let seconds = match text.split(':').collect::<Vec<_>>()[..] {
-        [hours, minutes, seconds] => seconds_in(&format!("{hours}h{minutes}m{seconds}s")),
-        _ => seconds_in(text),
-    };
-    match seconds.ok_or("expected a span with its unit, such as 30s, 5m, 12h or 1h30m")? {
+    let seconds = seconds_in(&with_units(text).unwrap_or(text.to_owned()));
+    match seconds.ok_or("expected a span with its unit, such as 30s, 5m, 12h or 1h30m, or as Slurm's 23:30:00 or 1-00:00:00")? {
         seconds if seconds < 1e-6 => Err("must be longer than 0s".into()),
         seconds => Ok(Duration::from_micros(
             (seconds.min(CENTURY) * 1e6).round() as u64
@@ -191,22 +60,37 @@ pub fn span(text: &str) -> Parsed<Duration> {
     }
 }
 
-fn seconds_in(text: &str) -> Option<f64> {
-    let (amount, rest) = text.split_at(text.find(char::is_alphabetic)?);
-    let (unit, rest) = rest.split_at(
-        rest.find(|c: char| !c.is_alphabetic())
-            .unwrap_or(rest.len()),
-    );
-    let (size, _) = SPAN_UNITS
-        .iter()
-        .find(|(_, names)| is_one_of(unit, names))?;
-    let amount = decimal(amount).filter(|&amount| amount >= 0.0)?;
-    let rest = if rest.is_empty() {
-        0.0
-    } else {
-        seconds_in(rest)?
+/// Slurm's M:S, H:M:S, D-H, D-H:M and D-H:M:S. Its bare minutes are seconds to other schedulers.
+fn with_units(text: &str) -> Option<String> {
+    let (days, clock) = text.split_once('-').unzip();
+    let parts = days.into_iter().chain(clock.unwrap_or(text).split(':'));
+    let parts: Vec<_> = parts.collect();
+    let units = match (days, parts.len()) {
+        (Some(_), ..=4) => "dhms",
+        (None, 3) => "hms",
+        (None, 2) => "ms",
+        _ => return None,
     };
-    Some(amount * size + rest)
+    let amounts = parts.iter().zip(units.chars());
+    amounts
+        .map(|(amount, unit)| Some(format!("{}{unit}", decimal(amount)?)))
+        .collect()
+}
+
+fn seconds_in(mut text: &str) -> Option<f64> {
+    let mut seconds = 0.0;
+    loop {
+        let (amount, rest) = text.split_at(text.find(char::is_alphabetic)?);
+        let end = rest.find(|c: char| !c.is_alphabetic());
+        let (unit, rest) = rest.split_at(end.unwrap_or(rest.len()));
+        let mut units = SPAN_UNITS.iter();
+        let (size, _) = units.find(|(_, names)| is_one_of(unit, names))?;
+        seconds += size * decimal(amount).filter(|&amount| amount >= 0.0)?;
+        if rest.is_empty() {
+            return Some(seconds);
+        }
+        text = rest;
+    }
 }
 
 /// `span` in the largest unit that measures it exactly.
@@ -233,7 +117,7 @@ pub trait Word: Copy + PartialEq + 'static {
 }
 
 pub fn word<T: Word>(text: &str) -> Parsed<T> {
-    let spelling = match decimal(text) {
+    let spelling = match number(text).ok() {
         Some(number) => number.to_string(),
         None => text.trim().replace(['_', ' '], "-"),
     };
@@ -291,4 +175,28 @@ impl Word for NoiseKind {
         (Self::Table, &["table"]),
         (Self::None, &["none"]),
     ];
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn spans_are_read_as_slurm_reads_them() {
+        #[rustfmt::skip]
+        let cases = [
+            ("1-00:00:00", 86400), ("2-12", 216_000), ("1-2:30", 95400), ("0-0:0:5", 5),
+            ("30:15", 1815), ("48:00:00", 172_800), ("1h30m", 5400),
+        ];
+        for (text, seconds) in cases {
+            assert_eq!(span(text), Ok(Duration::from_secs(seconds)), "{text}");
+        }
+        for text in ["90", "-1:00", "1-", "1:2:3:4", "1-1:2:3:4", "1--2", "1h:30"] {
+            assert!(span(text).is_err(), "{text}");
+        }
+        assert_eq!(
+            span(&"1s".repeat(200_000)),
+            Ok(Duration::from_secs(200_000))
+        );
+    }
 }

@@ -7,14 +7,12 @@ use clap::{ArgMatches, Command};
 
 use super::keys::{Key, Kind};
 use super::layer::{Entry, Layer, Origin};
+use super::list::{MAX_COMBINATIONS, spelt_out};
 use super::resolve::{self, Inputs};
 use super::{Config, file, parse};
 use crate::{Error, Result};
 
 const CONFIG_FLAG: &str = "config";
-
-/// The most runs that one sweep may hold.
-const MAX_COMBINATIONS: usize = 10_000;
 
 /// Read as the flag is parsed, and only then, so that it can be a pipe.
 #[derive(Debug, Clone)]
@@ -129,6 +127,7 @@ impl Settings {
                 (Kind::Parameter, _) => entry.items.iter().map(String::as_str).collect(),
                 _ => continue,
             };
+            let values = spelt_out(values).map_err(|why| entry.error(why))?;
             if layers.len() * values.len() > MAX_COMBINATIONS {
                 return Err(Error::input(format!(
                     "the lists make more than {MAX_COMBINATIONS} runs. Split them into several sweeps"
