@@ -81,6 +81,7 @@ pub fn compare(runs: [&RunFile; 2]) -> Result<Comparison> {
     let fields = Field::BOTH.into_iter().filter(|_| !snapshots.is_empty());
     let fields = fields.map(|field| field_difference(runs, field, &snapshots, &sites));
     let series = store::series_names().filter(|name| !["t", "step"].contains(name));
+    let series = series.filter(|_| !rows.is_empty());
     let series = series.map(|name| series_difference(runs, name, &rows));
     let mut comparison = Comparison {
         identical: false,
@@ -121,8 +122,8 @@ type SharedTime = (f64, [usize; 2]);
 
 fn shared_times(a: &[f64], b: &[f64]) -> Vec<SharedTime> {
     let find = |(row, &t): (usize, &f64)| {
-        // Runs with different steps round the same time differently.
-        let slack = 8.0 * f64::EPSILON * t;
+        // Runs with different steps round the same time differently, and each branch rounds again.
+        let slack = 64.0 * f64::EPSILON * t;
         let other = b.partition_point(|&earlier| earlier < t - slack);
         (*b.get(other)? <= t + slack).then_some((t, [row, other]))
     };
@@ -135,11 +136,32 @@ fn series_difference(
     rows: &[SharedTime],
 ) -> Result<Difference> {
     let (a, b) = (runs[0].series(name)?, runs[1].series(name)?);
+    let shift = match rows.first() {
+        Some(&(_, first)) if name == "hamiltonian_modified" => work_between_starts(runs, first)?,
+        _ => 0.0,
+    };
     let mut difference = Difference::new(name);
     for &(t, [row_a, row_b]) in rows {
-        difference.add(t, a[row_a], b[row_b]);
+        // A run's first row follows no step.
+        if name != "iterations" || row_a.min(row_b) > 0 {
+            difference.add(t, a[row_a], b[row_b] - shift);
+        }
     }
     Ok(difference.finish())
+}
+
+/// Each run counts the expansion's work from its own start. This is how much more of it the first
+/// has counted by the shared `rows`.
+fn work_between_starts(runs: [&RunFile; 2], rows: [usize; 2]) -> Result<f64> {
+    let start = |run: &RunFile| run.series_rows("t", 0..1);
+    if start(runs[0])? == start(runs[1])? {
+        return Ok(0.0);
+    }
+    let work = |side: usize| -> Result<f64> {
+        let value = |name| runs[side].series_rows(name, rows[side]..rows[side] + 1);
+        Ok(value("hamiltonian")?[0] - value("hamiltonian_modified")?[0])
+    };
+    Ok(work(0)? - work(1)?)
 }
 
 fn field_difference(

@@ -34,7 +34,7 @@ pub fn execute(arguments: Arguments, context: &Context) -> Result<u8> {
     ] {
         if shared < 2 && runs.iter().any(|run| run.rows(stream) > 1) {
             log::warn!(
-                "the runs share no {record} after t = 0. Give them the same end and cadences"
+                "the runs share no {record} after their starts. Give them the same end and cadences"
             );
         }
     }

@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use super::layer::Layer;
 use super::resolve::{self, Inputs};
 use super::{Key, file, render};
 use crate::backend::Hardware;
@@ -15,6 +16,8 @@ use crate::{Error, Result, text};
 pub struct Config {
     pub(crate) problem: Problem,
     pub(crate) initial: Initial,
+    /// `None` for a run that starts from its initial data.
+    pub(crate) lineage: Option<Lineage>,
     pub(crate) schedule: Schedule,
     pub(crate) hardware: Hardware,
     /// `None` asks for a free name made from the parameters.
@@ -22,10 +25,21 @@ pub struct Config {
     pub(crate) force: bool,
 }
 
+/// Where a branch came from. Nothing needs the parent once the branch has its file.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Lineage {
+    /// The parent's path at the time.
+    pub parent: String,
+    pub parent_sites: [usize; 3],
+}
+
 /// When to record and to stop. A record is made at each multiple of its cadence, which is a
-/// number of steps, and at the last step.
+/// number of steps, and at the first and the last step.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Schedule {
+    /// Above 0 for a branch, whose steps are numbered as if they had begun at t = 0.
+    pub first_step: u64,
+    /// The number of the last step.
     pub steps: u64,
     pub series_every: u64,
     /// `None` writes no snapshots.
@@ -56,6 +70,11 @@ impl Config {
         Ok(resolve::config(&file::parse(text, None)?, Inputs::Trust)?.0)
     }
 
+    /// Its settings as text, for others to be laid over.
+    pub(super) fn layer(&self) -> Result<Layer> {
+        Ok(file::parse(&self.to_toml(), None)?.stored())
+    }
+
     /// The value of `key` in the resolved TOML.
     pub(crate) fn value(&self, key: Key) -> Option<toml::Value> {
         (key.declaration().render)(self)
@@ -84,11 +103,8 @@ impl Config {
         }
     }
 
-    /// The grid without its trailing axes of one site.
     fn grid_text(&self) -> String {
-        let lattice = &self.problem.lattice;
-        let sizes = lattice.sites[..=lattice.cut_axis()].iter();
-        sizes.map(usize::to_string).collect::<Vec<_>>().join("x")
+        render::sites(self.problem.lattice.sites)
     }
 
     /// A file name without an extension, such as `kgds-form2-p6-H0.001-64x64`.

@@ -130,7 +130,7 @@ keys! {
         /// Replace the output if it exists
         Force: Switch "force" "", show::omitted;
         /// Time between rows of the series; auto gives about 1000 rows
-        SeriesEvery: Single "series-every" "TIME" = "auto", |c| show::time(c, c.schedule.series_every);
+        SeriesEvery: Single "series-every" "TIME" = "auto", |c| show::cadence(c, Some(c.schedule.series_every));
         /// Time between snapshots, or never; auto gives at most 100 snapshots or 1 GiB
         SnapshotEvery: Single "snapshot-every" "TIME" = "auto", |c| show::cadence(c, c.schedule.snapshot_every);
         /// Keep every N-th site along each axis in snapshots
@@ -149,6 +149,16 @@ keys! {
         Adapter: Single "adapter" "GPU", |c| c.hardware.adapter.clone().map(Into::into);
         /// CPU threads
         Threads: Single "threads" "N" = "all", |c| show::whole(c.hardware.threads?);
+    }
+    "Branch" {
+        /// The run that a branch started from
+        Parent: Single "parent" "FILE", |c| Some(c.lineage.as_ref()?.parent.as_str().into());
+        /// The sites of that run
+        ParentGrid: Single "parent-grid" "SITES", |c| Some(show::sites(c.lineage.as_ref()?.parent_sites).into());
+        /// Start from the snapshot at this time [default: the latest state]
+        From: Single "from" "TIME", show::branch_time;
+        /// A step, with the time and the scale factor that it has
+        Origin: Repeated "origin" "NUMBER", show::origin;
     }
     "Printing" {
         /// Print the resolved config as TOML, and the memory and disk needed; run nothing
@@ -173,6 +183,19 @@ pub const RIVALS: [(Key, Key); 6] = [
 impl Key {
     /// The switches that belong to a command rather than to a run, so each command declares them.
     pub const PRINTING: [Self; 3] = [Self::DryRun, Self::Json, Self::Quiet];
+
+    /// What a branch records of its start. Only `from` is a flag, and only of `branch`.
+    pub const OF_A_BRANCH: [Self; 4] = [Self::Parent, Self::ParentGrid, Self::From, Self::Origin];
+
+    /// The keys that are flags of every command that makes runs.
+    pub fn of_a_run() -> impl Iterator<Item = Self> {
+        let keys = Self::ALL.iter().copied();
+        keys.filter(|key| !Self::PRINTING.contains(key) && !Self::OF_A_BRANCH.contains(key))
+    }
+
+    pub fn is_initial_data(self) -> bool {
+        self.declaration().heading == Self::Amplitude.declaration().heading
+    }
 
     pub fn declaration(self) -> &'static Declaration {
         &DECLARATIONS[self as usize]
@@ -209,7 +232,7 @@ impl Key {
             let edits = strsim::normalized_damerau_levenshtein(&name, key.name());
             (edits + strsim::jaro_winkler(&name, key.name())) / 2.0
         };
-        let keys = Self::ALL.iter().copied();
+        let keys = Self::of_a_run().chain(Self::PRINTING);
         keys.max_by(|a, b| likeness(a).total_cmp(&likeness(b)))
             .filter(|key| likeness(key) > 0.45)
     }

@@ -13,6 +13,8 @@ pub enum Origin {
     Flag,
     /// A line of a config file, or of a config that has no file.
     Line(Option<PathBuf>, usize),
+    /// A setting that an earlier run hands on.
+    Stored,
 }
 
 impl Origin {
@@ -20,7 +22,7 @@ impl Origin {
     pub fn error(&self, message: impl Display) -> Error {
         match self {
             Self::Flag => Error::input(message),
-            Self::Line(..) => Error::input(format!("{self}: {message}")),
+            Self::Line(..) | Self::Stored => Error::input(format!("{self}: {message}")),
         }
     }
 }
@@ -31,6 +33,7 @@ impl Display for Origin {
             Self::Flag => write!(formatter, "the command line"),
             Self::Line(Some(file), line) => write!(formatter, "{}, line {line}", file.display()),
             Self::Line(None, line) => write!(formatter, "line {line} of the config"),
+            Self::Stored => write!(formatter, "kept from the run"),
         }
     }
 }
@@ -53,7 +56,7 @@ impl Entry {
     pub fn located(&self) -> String {
         match self.origin {
             Origin::Flag => self.to_string(),
-            Origin::Line(..) => format!("{self} ({})", self.origin),
+            Origin::Line(..) | Origin::Stored => format!("{self} ({})", self.origin),
         }
     }
 
@@ -78,7 +81,9 @@ impl Display for Entry {
         };
         match self.origin {
             Origin::Flag => write!(formatter, "--{} {value}", self.key.name()),
-            Origin::Line(..) => write!(formatter, "{} = {value}", self.key.identifier()),
+            Origin::Line(..) | Origin::Stored => {
+                write!(formatter, "{} = {value}", self.key.identifier())
+            }
         }
     }
 }
@@ -111,6 +116,12 @@ pub struct Layer {
 }
 
 impl Layer {
+    /// The same settings, as those that a run hands on.
+    pub fn stored(mut self) -> Self {
+        (self.entries.values_mut()).for_each(|entry| entry.origin = Origin::Stored);
+        self
+    }
+
     /// Sets a key, and returns the entry that this replaces.
     pub fn insert(&mut self, entry: Entry) -> Option<Entry> {
         self.entries.insert(entry.key, entry)
@@ -151,6 +162,12 @@ impl Layer {
                 self.remove(displaced);
             }
         }
+        // A choice of device replaces that of an earlier run as a whole.
+        let device = [Key::Backend, Key::Adapter];
+        if device.iter().any(|&key| flags.has(key)) {
+            (self.entries)
+                .retain(|key, entry| entry.origin != Origin::Stored || !device.contains(key));
+        }
         self.entries.extend(flags.entries.clone());
         self
     }
@@ -168,12 +185,13 @@ impl Layer {
     }
 
     /// Refuses `keys`, which have no effect given the value of `decider`. They are passed over
-    /// when they come from the file and it is a flag that made them idle.
+    /// when they come from the file and it is a flag that made them idle, or come from a run.
     pub fn refuse_idle(&self, keys: &[Key], decider: Key, why: &str) -> Result<()> {
         let is_flag = |entry: &Entry| entry.origin == Origin::Flag;
         let overruled = self.entry(decider).is_some_and(is_flag);
         let mut given = keys.iter().filter_map(|&key| self.entry(key));
-        match given.find(|entry| is_flag(entry) || !overruled) {
+        let is_meant = |entry: &Entry| is_flag(entry) || !overruled;
+        match given.find(|entry| entry.origin != Origin::Stored && is_meant(entry)) {
             Some(entry) => Err(entry.error(format!("has no effect {why}"))),
             None => Ok(()),
         }

@@ -3,6 +3,7 @@
 //! [`keys`] declares every setting once. Flags and config files both become a [`layer::Layer`] of
 //! text, which [`resolve`] parses, defaults and checks.
 
+mod branch;
 mod checked;
 mod encoding;
 mod file;
@@ -16,7 +17,8 @@ mod resolve;
 mod settings;
 mod suggest;
 
-pub use checked::{Config, Schedule};
+pub use branch::Fork;
+pub use checked::{Config, Lineage, Schedule};
 pub use encoding::decode;
 pub use keys::Key;
 pub use settings::Settings;

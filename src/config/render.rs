@@ -94,20 +94,44 @@ pub fn grid(sites: [usize; 3]) -> Option<Value> {
     Some(Value::Array(sites.into_iter().filter_map(whole).collect()))
 }
 
+/// As `--grid` takes them, without the trailing axes of one site.
+pub fn sites(sites: [usize; 3]) -> String {
+    let last = sites.iter().rposition(|&count| count > 1).unwrap_or(0);
+    let sizes = sites[..=last].iter().map(usize::to_string);
+    sizes.collect::<Vec<_>>().join("x")
+}
+
 pub fn lengths(lengths: [f64; 3]) -> Option<Value> {
     Some(lengths.to_vec().into())
 }
 
-/// The time that `steps` take, without the rounding error of steps × Δt where that means the same.
-pub fn time(config: &Config, steps: u64) -> Option<Value> {
-    let exact = config.problem.time(steps);
+/// `exact` without its rounding error, where that means the `same`.
+fn tidy(exact: f64, same: impl Fn(f64) -> bool) -> Option<Value> {
     let tidy = text::rounded(exact).parse().ok();
-    let same = |&tidy: &f64| whole_steps(tidy, config.problem.dt) == Some(steps);
-    real(tidy.filter(same).unwrap_or(exact))
+    real(tidy.filter(|&tidy| same(tidy)).unwrap_or(exact))
 }
 
-pub fn cadence(config: &Config, steps: Option<u64>) -> Option<Value> {
-    steps.map_or(Some("never".into()), |steps| time(config, steps))
+pub fn time(Config { problem, .. }: &Config, step: u64) -> Option<Value> {
+    tidy(problem.time(step), |t| problem.step_at(t) == Some(step))
+}
+
+pub fn cadence(Config { problem, .. }: &Config, steps: Option<u64>) -> Option<Value> {
+    steps.map_or(Some("never".into()), |steps| {
+        let same = |time| whole_steps(time, problem.dt) == Some(steps);
+        tidy(problem.duration(steps), same)
+    })
+}
+
+pub fn branch_time(config: &Config) -> Option<Value> {
+    config.lineage.as_ref()?;
+    time(config, config.schedule.first_step)
+}
+
+pub fn origin(config: &Config) -> Option<Value> {
+    config.lineage.as_ref()?;
+    let origin = config.problem.background.origin();
+    let (t, scale_factor) = (origin.t.into(), origin.scale_factor.into());
+    Some(Value::Array(vec![whole(origin.step)?, t, scale_factor]))
 }
 
 pub fn snapshot_stride(config: &Config) -> Option<Value> {

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use clap::builder::{PathBufValueParser, TypedValueParser};
 use clap::{ArgMatches, Command};
 
+use super::branch::{self, Fork};
 use super::keys::{Key, Kind};
 use super::layer::{Entry, Layer, Origin};
 use super::list::{MAX_COMBINATIONS, spelt_out};
@@ -80,8 +81,20 @@ impl Settings {
 
     /// `stored` with these settings on top. No input file is touched.
     pub fn resolve_over(&self, stored: &Config) -> Result<Config> {
-        let layer = file::parse(&stored.to_toml(), None)?.under(&self.merged()?);
+        let layer = stored.layer()?.under(&self.merged()?);
         resolve::config(&layer, Inputs::Trust).map(announce)
+    }
+
+    /// The time that a branch is to start from, if one is given.
+    pub fn branch_time(&self) -> Result<Option<f64>> {
+        self.merged()?.given(Key::From, parse::number)
+    }
+
+    /// The config of a branch with these settings as its changes.
+    pub fn resolve_branch(&self, fork: &Fork) -> Result<Config> {
+        let (config, notices) = branch::config(fork, self.merged()?)?;
+        config.refuse_overwriting(self.file.iter().map(|file| file.path.as_path()))?;
+        Ok(announce((config, notices)))
     }
 
     /// If the grid has too many sites even to count, these settings with a smaller grid of the
@@ -161,8 +174,7 @@ impl clap::Args for Settings {
             .value_hint(clap::ValueHint::FilePath)
             .value_parser(PathBufValueParser::new().map(read))
             .help("TOML file whose keys are the long flags; flags win over it");
-        let of_a_run = Key::ALL.iter().filter(|key| !Key::PRINTING.contains(key));
-        command.arg(config).args(of_a_run.map(|key| key.flag()))
+        command.arg(config).args(Key::of_a_run().map(Key::flag))
     }
 
     fn augment_args_for_update(command: Command) -> Command {

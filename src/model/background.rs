@@ -6,9 +6,7 @@ use serde::{Deserialize, Serialize};
 /// Beyond this value of 3|ln a| the weights a^{±3} leave the normal range of f64.
 const MAX_WEIGHT_EXPONENT: f64 = 700.0;
 
-/// The step from which a background counts, with its time and scale factor.
-///
-/// Run files store it, so the names of its fields are part of the file format.
+/// A step with its time and scale factor, from which a background can count.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct Origin {
     pub step: u64,
@@ -30,6 +28,8 @@ impl Origin {
 pub struct Background {
     hubble: f64,
     origin: Origin,
+    /// The step at which the run joins it. A branch that keeps its parent's origin joins later.
+    first_step: u64,
 }
 
 /// The time from `from` to `to`, which are fractions of the step after `step`.
@@ -80,7 +80,30 @@ impl Background {
         Self {
             hubble,
             origin: Origin::START,
+            first_step: 0,
         }
+    }
+
+    /// The same law of expansion counted from `origin`, for a run that starts at `first_step`.
+    pub fn joined(self, origin: Origin, first_step: u64) -> Self {
+        Self {
+            origin,
+            first_step,
+            ..self
+        }
+    }
+
+    pub fn origin(&self) -> Origin {
+        self.origin
+    }
+
+    pub fn first_step(&self) -> u64 {
+        self.first_step
+    }
+
+    /// Whether both expand alike from equal origins.
+    pub fn has_law_of(&self, other: &Self) -> bool {
+        self.joined(other.origin, other.first_step) == *other
     }
 
     /// H at the origin, which is what `--hubble` sets.

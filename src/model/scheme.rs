@@ -1,7 +1,10 @@
 //! The discrete problem and the implicit solves that make up each step.
 
-use super::background::Interval;
+use super::background::{Interval, Origin};
 use super::{Background, Equation, Lattice, Stencil, Substep};
+
+/// Up to here, step × Δt in f64 still tells one step from the next.
+pub const MAX_STEPS: f64 = 1e15;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Order {
@@ -34,6 +37,43 @@ impl Problem {
 
     pub fn time(&self, step: u64) -> f64 {
         self.background.time(step, 0.0, self.dt)
+    }
+
+    /// The time that so many steps take.
+    pub fn duration(&self, steps: u64) -> f64 {
+        steps as f64 * self.dt
+    }
+
+    /// The step whose time is `t` up to rounding error, if there is one.
+    pub fn step_at(&self, t: f64) -> Option<u64> {
+        let origin = self.background.origin();
+        let step = origin.step as f64 + ((t - origin.t) / self.dt).round();
+        // An origin's time has been rounded once for each branch that led to it.
+        let roundings = if origin == Origin::START { 4.0 } else { 64.0 };
+        let is_whole = (t - self.time(step as u64)).abs() <= roundings * f64::EPSILON * t;
+        (is_whole && (origin.step as f64..=MAX_STEPS).contains(&step)).then_some(step as u64)
+    }
+
+    pub fn moment(&self, step: u64) -> Origin {
+        Origin {
+            step,
+            t: self.time(step),
+            scale_factor: self.expansion(step),
+        }
+    }
+
+    /// The origin with which this problem goes on from a `moment` of `parent`.
+    pub fn origin_after(&self, parent: &Self, moment: Origin) -> Origin {
+        if self.dt != parent.dt {
+            // Cadences count from step 0, so this keeps the records at the times of the parent's.
+            let step = (moment.t / self.dt).round().min(MAX_STEPS) as u64;
+            Origin { step, ..moment }
+        } else if self.background.has_law_of(&parent.background) {
+            // From any other, the weights would be rounded differently.
+            parent.background.origin()
+        } else {
+            moment
+        }
     }
 
     /// The scale factor at `step`.
@@ -69,10 +109,11 @@ impl Problem {
 
     /// The e-folds of the substep that ends at `step`; 0 at the start of the run.
     pub fn e_folds_before(&self, step: u64) -> f64 {
-        step.checked_sub(1).map_or(0.0, |step| {
-            let last = self.interval(step, self.substeps_per_step() - 1);
-            self.background.e_folds(last)
-        })
+        if step <= self.background.first_step() {
+            return 0.0;
+        }
+        let last = self.interval(step - 1, self.substeps_per_step() - 1);
+        self.background.e_folds(last)
     }
 
     /// The solves that lead from `step` to `step + 1`.

@@ -46,9 +46,9 @@ pub fn animate(sources: &[Source], request: &Request, dpi: u32) -> Result<Vec<u8
     })
 }
 
-/// The times of the records of the run that goes furthest.
+/// The times of the records of the run that goes furthest, after those of any that start earlier.
 fn frame_times(sources: &[Source], kinds: &[Kind], request: &Request) -> Result<Vec<f64>> {
-    let recorded: Vec<&[f64]> = if kinds.iter().any(|kind| kind.shows_field()) {
+    let mut recorded: Vec<&[f64]> = if kinds.iter().any(|kind| kind.shows_field()) {
         let sources = sheet::with_snapshots(sources)?.into_iter();
         sources.map(|source| &*source.snapshot_times).collect()
     } else {
@@ -58,9 +58,12 @@ fn frame_times(sources: &[Source], kinds: &[Kind], request: &Request) -> Result<
             .collect::<Result<_>>()?
     };
     let end = |times: &[f64]| times[times.len() - 1];
-    let furthest = (recorded.into_iter())
-        .max_by(|a, b| end(a).total_cmp(&end(b)))
-        .unwrap_or_default();
-    let records = request.records(furthest, MOST_FRAMES, "records to animate")?;
-    Ok(records.into_iter().map(|record| furthest[record]).collect())
+    recorded.sort_by(|a, b| end(a).total_cmp(&end(b)));
+    let mut times: Vec<f64> = Vec::new();
+    for earlier in recorded.into_iter().rev() {
+        let start = times.first().map_or(f64::INFINITY, |t| t * (1.0 - 1e-12));
+        times.splice(..0, earlier.iter().copied().take_while(|&t| t < start));
+    }
+    let records = request.records(&times, MOST_FRAMES, "records to animate")?;
+    Ok(records.into_iter().map(|record| times[record]).collect())
 }

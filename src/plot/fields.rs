@@ -68,14 +68,18 @@ pub fn map(source: &Source, request: &Request) -> Result<Panel> {
     let sites = section.sites[axis];
     let times = &source.snapshot_times;
     // A lone snapshot is given one step to fill.
-    let end = times[times.len() - 1].max(source.file.config().problem.dt);
+    let start = source.start();
+    let end = times[times.len() - 1].max(start + source.file.config().problem.dt);
     let size = [sites.min(Raster::MOST), Raster::MOST];
     let mut raster = Raster::new(size, [sites, times.len()]);
     // Each snapshot fills the times that are nearer to it than to any other.
     let border = |after: usize| match after {
         0 => 0,
         _ if after == times.len() => Raster::MOST,
-        _ => ((times[after - 1] + times[after]) / 2.0 / end * Raster::MOST as f64).round() as usize,
+        _ => {
+            let middle = (times[after - 1] + times[after]) / 2.0;
+            ((middle - start) / (end - start) * Raster::MOST as f64).round() as usize
+        }
     };
     for snapshot in 0..times.len() {
         let mut line = Raster::for_grid([sites, 1]);
@@ -93,7 +97,7 @@ pub fn map(source: &Source, request: &Request) -> Result<Panel> {
         section.place(&[axis]),
     ]);
     let panel = Panel::new(title, section.cell_axis(axis), value_axis(request.field));
-    Ok(panel.with_map(raster, Axis::linear("*t*").covering([0.0, end]), None))
+    Ok(panel.with_map(raster, Axis::linear("*t*").covering([start, end]), None))
 }
 
 /// The field on a plane, a panel for each time.

@@ -122,7 +122,7 @@ fn nearest_records(recorded: &[f64], wanted: &[f64], what: &str) -> Result<Vec<u
     let mut chosen = Vec::new();
     for &time in wanted {
         // A time copied from a label has six digits.
-        if !(first..=last * (1.0 + 1e-5)).contains(&time) {
+        if !(first * (1.0 - 1e-5)..=last * (1.0 + 1e-5)).contains(&time) {
             return Err(Error::input(format!(
                 "--time {time} is outside the {what}, which go from t = {} to {}",
                 rounded(first),

@@ -48,8 +48,9 @@ impl Accuracy {
     }
 }
 
-fn against_time(title: &str, values: Axis) -> Panel {
-    let time = Axis::linear("*t*").covering([0.0; 2]);
+fn against_time(title: &str, values: Axis, sources: &[Source]) -> Panel {
+    let starts = sources.iter().map(|source| [source.start(); 2]);
+    let time = starts.fold(Axis::linear("*t*"), Axis::covering);
     Panel::new(Label::math(title), time, values)
 }
 
@@ -64,7 +65,7 @@ fn add(panel: &mut Panel, source: &Source, label: Label, pen: Pen, values: &[f64
     } else {
         label
     };
-    panel.add_curve(label, pen, Thinner::over(end, points));
+    panel.add_curve(label, pen, Thinner::over([source.start(), end], points));
     Ok(())
 }
 
@@ -90,12 +91,12 @@ pub fn errors(sources: &[Source]) -> Result<Vec<Panel>> {
     ];
     let [source] = sources else {
         let panel = |(measure, title): (Accuracy, &str)| {
-            let panel = against_time(title, Axis::logarithmic(measure.formula(expands)));
+            let panel = against_time(title, Axis::logarithmic(measure.formula(expands)), sources);
             overlay(panel, sources, |source| measure.of(source)).map(with_rounding_in_view)
         };
         return measures.into_iter().map(panel).collect();
     };
-    let mut panel = against_time("Errors", Axis::logarithmic("relative error"));
+    let mut panel = against_time("Errors", Axis::logarithmic("relative error"), sources);
     // Where the two coincide, the wider line shows round the other.
     for (measure, pen) in [
         (Accuracy::Hamiltonian, Pen::distinct(3).with_width(2.4)),
@@ -136,7 +137,7 @@ pub fn energy(sources: &[Source]) -> Result<Panel> {
             .map(|value| if is_wide { value.abs() } else { value })
             .collect())
     };
-    let mut panel = against_time("Energy", axis);
+    let mut panel = against_time("Energy", axis, sources);
     let [source] = sources else {
         return overlay(panel, sources, |source| read(source, "energy"));
     };
@@ -164,7 +165,11 @@ fn energy_ranges_widely(source: &Source) -> Result<bool> {
 }
 
 pub fn roughness(sources: &[Source]) -> Result<Panel> {
-    let panel = against_time("Grid-scale vibration", Axis::logarithmic("roughness"));
+    let panel = against_time(
+        "Grid-scale vibration",
+        Axis::logarithmic("roughness"),
+        sources,
+    );
     let panel = overlay(panel, sources, |source| source.file.series("roughness"))?;
     if panel.values.extent.high <= 0.0 {
         return Ok(panel);
@@ -175,10 +180,10 @@ pub fn roughness(sources: &[Source]) -> Result<Panel> {
 /// Four statistics of one run, or the rms of several.
 pub fn statistics(sources: &[Source]) -> Result<Panel> {
     let [source] = sources else {
-        let panel = against_time("Size of the field", Axis::linear("rms of *φ*"));
+        let panel = against_time("Size of the field", Axis::linear("rms of *φ*"), sources);
         return overlay(panel, sources, |source| source.file.series("phi_rms"));
     };
-    let mut panel = against_time("Range of the field", Axis::linear("*φ*"));
+    let mut panel = against_time("Range of the field", Axis::linear("*φ*"), sources);
     for (name, colour) in [("max", 1), ("min", 0), ("rms", 2), ("mean", 6)] {
         let values = source.file.series(&format!("phi_{name}"))?;
         let (label, pen) = (Label::plain(name), Pen::distinct(colour));

@@ -45,6 +45,12 @@ impl Source {
         name.to_string_lossy().into_owned()
     }
 
+    /// The time of its first row, which is after 0 for a branch.
+    pub fn start(&self) -> f64 {
+        let config = self.file.config();
+        config.problem.time(config.schedule.first_step)
+    }
+
     pub fn has_snapshots(&self) -> bool {
         !self.snapshot_times.is_empty()
     }

@@ -62,7 +62,7 @@ impl<'a> Driver<'a> {
         }
     }
 
-    /// Records t = 0, so that a file can be resumed from the moment that it has its name.
+    /// Records the start, so that a file can be resumed from the moment that it has its name.
     pub fn record_start(&mut self, row: &Row) -> Result<()> {
         if self.watch.team.is_root()
             && let Some(step) = LongStep::find(self.watch.config, Start::of_row(row))
@@ -76,7 +76,8 @@ impl<'a> Driver<'a> {
 
     /// Shows that the run can step before it replaces an older file.
     pub fn try_first_step(&mut self) -> Result<()> {
-        let outcome = self.advance(1).and_then(|()| match self.watch.poll() {
+        let next = self.watch.tally.step + 1;
+        let outcome = self.advance(next).and_then(|()| match self.watch.poll() {
             Pause::Asked => Err(Error::failed("stopped before the run had begun")),
             _ => Ok(()),
         });

@@ -126,7 +126,7 @@ fn check_disk(config: &Config, free: f64) -> Result<()> {
             let every = 1 + last_where(schedule.steps, |every| !fits_at(every));
             remedy += &format!(
                 "; this grid fits with {flag} {} or more",
-                rounded(config.problem.time(every))
+                rounded(config.problem.duration(every))
             );
             break;
         }

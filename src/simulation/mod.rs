@@ -22,9 +22,9 @@ pub use limits::{check_limits, check_machine, needs};
 pub use monitor::{Heartbeat, Monitor, SetUp};
 pub use summary::Summary;
 
-use crate::backend::Device;
+use crate::backend::{Backend, Device};
 use crate::config::Config;
-use crate::model::Problem;
+use crate::model::{Field, Problem};
 use crate::spectrum::Bins;
 use crate::store::{Claim, Plan, RunFile, Stream, Writer};
 use crate::team::Team;
@@ -43,6 +43,19 @@ pub fn run(
     team: &Team,
     monitor: &mut dyn Monitor,
 ) -> Result<Summary> {
+    begin(config, device, team, monitor, |backend| {
+        initial::load(config, team, backend)
+    })
+}
+
+/// Runs `config` in a new file, from the fields that `load` writes.
+fn begin(
+    config: &Config,
+    device: &dyn Device,
+    team: &Team,
+    monitor: &mut dyn Monitor,
+    load: impl FnOnce(&mut dyn Backend) -> Result<()>,
+) -> Result<Summary> {
     let started = Instant::now();
     check_limits(config, device, team)?;
     let claim = on_root(team, || Claim::output(config))?;
@@ -55,8 +68,8 @@ pub fn run(
     let replaces = team.any(claim.as_ref().is_some_and(|claim| claim.target().exists()));
 
     let mut backend = team.agree(device.backend(&config.problem, team))?;
-    initial::load(config, team, backend.as_mut())?;
-    let measurement = team.agree(backend.start(0))?;
+    load(backend.as_mut())?;
+    let measurement = team.agree(backend.start(config.schedule.first_step))?;
     let (tally, row) = Tally::begin(&config.problem, &measurement)?;
 
     let (bins, description) = (bins_of(config), device.description());
@@ -74,7 +87,7 @@ pub fn run(
     };
     let mut driver = Driver::new(config, team, monitor, backend, output, tally, started);
     driver.record_start(&row)?;
-    if replaces && config.schedule.steps > 0 {
+    if replaces && config.schedule.steps > config.schedule.first_step {
         driver.try_first_step()?;
     }
     driver.run()
@@ -119,10 +132,13 @@ pub fn resume(
     let tally = from_root(team, opened.as_ref().map(|(.., tally)| *tally));
 
     let mut backend = team.agree(device.backend(&config.problem, team))?;
-    let source = opened
-        .as_ref()
-        .map(|(_, run, saved, _)| (run, saved.checkpoint.fields));
-    transfer::scatter(&config.problem.lattice, team, backend.as_mut(), source)?;
+    for field in Field::BOTH {
+        let read = (opened.as_ref()).map(|(_, run, saved, _)| {
+            move |sites| run.read_state(saved.checkpoint.fields, field, sites)
+        });
+        let write = |first_site, values: &[f64]| backend.write(field, first_site, values);
+        transfer::scatter(&config.problem.lattice, team, read, write)?;
+    }
     team.agree(backend.start(tally.step))?;
 
     let (bins, description) = (bins_of(config), device.description());
@@ -167,7 +183,7 @@ fn check_same_run(stored: &Config, wanted: &Config, reached: u64) -> Result<()> 
     };
     if physics(stored) != physics(wanted) || records(stored) != records(wanted) {
         return Err(Error::input(
-            "a resumed run keeps its physics and its cadences. Start a new run with --initial to change them",
+            "a resumed run keeps its physics and its cadences. `kgds-gpu branch` goes on with others, in a new file",
         ));
     }
     if wanted.schedule.steps == stored.schedule.steps {
@@ -202,6 +218,10 @@ fn give_notice(run: &RunFile, config: &Config, precision: &str) {
             "the snapshot at the old end, t = {end}, is off the cadence and is dropped, as in a run made straight through"
         );
     }
+    warn_of_precision(run, precision);
+}
+
+fn warn_of_precision(run: &RunFile, precision: &str) {
     if let Some(before) = run
         .attribute("precision")
         .filter(|before| before != precision)

@@ -9,36 +9,31 @@ use crate::Result;
 use crate::backend::{Backend, TRANSFER_SITES};
 use crate::model::lattice::pieces;
 use crate::model::{Field, Lattice};
-use crate::store::{RunFile, Source};
 use crate::team::Team;
 
 const ROOT: usize = 0;
 
 /// A piece of a field, and the rank that holds it.
 struct Piece {
-    field: Field,
     owner: usize,
     /// In the whole lattice.
     sites: Range<usize>,
     first_in_slab: usize,
 }
 
-/// The pieces that this rank takes part in moving: φ and then ψ, in the order of the sites.
+/// The pieces of a field that this rank takes part in moving, in the order of the sites.
 fn pieces_for(lattice: &Lattice, team: &Team) -> impl Iterator<Item = Piece> {
     let owners = if team.is_root() {
         0..team.size()
     } else {
         team.rank()..team.rank() + 1
     };
-    Field::BOTH.into_iter().flat_map(move |field| {
-        owners.clone().flat_map(move |owner| {
-            let slab = lattice.slab(owner, team.size()).sites();
-            pieces(slab.clone(), TRANSFER_SITES).map(move |sites| Piece {
-                field,
-                owner,
-                first_in_slab: sites.start - slab.start,
-                sites,
-            })
+    owners.flat_map(move |owner| {
+        let slab = lattice.slab(owner, team.size()).sites();
+        pieces(slab.clone(), TRANSFER_SITES).map(move |sites| Piece {
+            owner,
+            first_in_slab: sites.start - slab.start,
+            sites,
         })
     })
 }
@@ -61,13 +56,13 @@ pub fn gather(
     mut take: impl FnMut(Field, usize, &[f64]) -> Result<()>,
 ) -> Result<()> {
     let (mut outcome, mut values, mut taken) = (Ok(()), Vec::new(), [0; Field::BOTH.len()]);
-    for Piece {
-        field,
-        owner,
-        mut sites,
-        first_in_slab,
-    } in pieces_for(lattice, team)
-    {
+    let of_field = |field| pieces_for(lattice, team).map(move |piece| (field, piece));
+    for (field, piece) in Field::BOTH.into_iter().flat_map(of_field) {
+        let Piece {
+            owner,
+            mut sites,
+            first_in_slab,
+        } = piece;
         if owner == team.rank() {
             values.resize(sites.len(), 0.0);
             outcome = outcome.and_then(|()| backend.read(field, first_in_slab, &mut values));
@@ -95,35 +90,27 @@ pub fn gather(
     team.agree(outcome)
 }
 
-/// Collective: fills every slab from the state that the root has in `source`.
+/// Collective: hands `write` this rank's slab of the field that the root can `read`, with the
+/// index of each piece's first site in the slab.
 pub fn scatter(
     lattice: &Lattice,
     team: &Team,
-    backend: &mut dyn Backend,
-    source: Option<(&RunFile, Source)>,
+    read: Option<impl Fn(Range<usize>) -> Result<Vec<f64>>>,
+    mut write: impl FnMut(usize, &[f64]) -> Result<()>,
 ) -> Result<()> {
     let mut outcome = Ok(());
-    for Piece {
-        field,
-        owner,
-        sites,
-        first_in_slab,
-    } in pieces_for(lattice, team)
-    {
-        let mut values = vec![0.0; sites.len()];
-        match source {
-            Some((run, source)) => {
-                outcome = outcome.and_then(|()| {
-                    run.read_state(source, field, sites)
-                        .map(|read| values = read)
-                })
+    for piece in pieces_for(lattice, team) {
+        let mut values = vec![0.0; piece.sites.len()];
+        match &read {
+            Some(read) => {
+                outcome = outcome.and_then(|()| read(piece.sites).map(|read| values = read))
             }
             None => team.receive(ROOT, &mut values),
         }
-        if owner == team.rank() {
-            outcome = outcome.and_then(|()| backend.write(field, first_in_slab, &values));
+        if piece.owner == team.rank() {
+            outcome = outcome.and_then(|()| write(piece.first_in_slab, &values));
         } else {
-            team.send(owner, &values);
+            team.send(piece.owner, &values);
         }
     }
     team.agree(outcome)

@@ -1,14 +1,16 @@
-//! Fourier transforms of a lattice, and power spectra.
+//! Fourier transforms of a lattice, power spectra and interpolation.
 
 mod bins;
 mod hartley;
 mod modes;
+mod resample;
 #[cfg(test)]
 mod tests;
 
 pub use bins::Bins;
 pub use hartley::transform;
 pub use modes::{Mode, Modes};
+pub use resample::{Resampled, resample};
 
 use crate::backend::{Backend, TRANSFER_SITES};
 use crate::model::lattice::pieces;
@@ -44,11 +46,15 @@ fn binned_power(lattice: &Lattice, bins: &Bins, team: &Team, mut slab: Vec<f64>)
     power
 }
 
-/// The working memory of this rank's spectra and random fields, which are never made at once.
+/// The working memory of this rank's spectra, random fields and change of grid, which are never
+/// made at once.
 pub fn host_bytes(config: &Config, team: &Team) -> f64 {
-    if config.initial.noise.is_none() && config.schedule.spectrum_every.is_none() {
-        return 0.0;
+    let (lattice, threads) = (&config.problem.lattice, config.hardware.thread_count(team));
+    let bytes = |sites| hartley::bytes(&Lattice { sites, ..*lattice }, team.size(), threads);
+    let has_noise = config.initial.noise.is_some() && config.lineage.is_none();
+    match config.lineage.as_ref().map(|lineage| lineage.parent_sites) {
+        Some(sites) if sites != lattice.sites => bytes(sites) + bytes(lattice.sites),
+        _ if has_noise || config.schedule.spectrum_every.is_some() => bytes(lattice.sites),
+        _ => 0.0,
     }
-    let threads = config.hardware.thread_count(team);
-    hartley::bytes(&config.problem.lattice, team.size(), threads)
 }

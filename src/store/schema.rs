@@ -4,7 +4,8 @@ use super::checkpoint::{self, RECORD_BYTES};
 use super::encode::{Dataset, Element, Group, Storage, Value};
 use super::layout::Layout;
 use super::plan::{Plan, STEP_COLUMN, Stream, shape_of};
-use super::{FORMAT, FORMAT_VERSION, Status};
+use super::{FORMAT, Status};
+use crate::config::Config;
 use crate::model::Field;
 
 /// The part of a header that changes when a run ends.
@@ -25,12 +26,21 @@ impl Showing<'_> {
     }
 }
 
+/// The oldest version whose readers understand the run. Those of version 1 take every run to start
+/// at t = 0 with a scale factor of 1.
+fn format_version(config: &Config) -> i64 {
+    if config.lineage.is_some() { 2 } else { 1 }
+}
+
 pub fn root(plan: &Plan, layout: &Layout, showing: &Showing) -> Group {
     let text = |text: &str| Value::Text(text.to_owned());
     let config = plan.config.to_toml();
     let mut attributes = vec![
         ("format", text(FORMAT)),
-        ("format_version", Value::Integer(FORMAT_VERSION)),
+        (
+            "format_version",
+            Value::Integer(format_version(&plan.config)),
+        ),
         ("version", text(env!("CARGO_PKG_VERSION"))),
         ("config", text(&config)),
         ("backend", text(plan.description.backend)),
@@ -38,6 +48,8 @@ pub fn root(plan: &Plan, layout: &Layout, showing: &Showing) -> Group {
         ("precision", text(&plan.description.precision.to_string())),
         ("status", text(showing.status.name())),
     ];
+    let lineage = plan.config.lineage.as_ref();
+    attributes.extend(lineage.map(|lineage| ("parent", text(&lineage.parent))));
     attributes.extend(showing.message.map(|message| ("message", text(message))));
     let groups = (Stream::ALL.into_iter().zip(showing.rows))
         .filter(|&(stream, _)| stream != Stream::Spectra || plan.bins > 0)

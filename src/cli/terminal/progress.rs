@@ -69,8 +69,8 @@ impl Drop for Gauge {
 pub struct Progress {
     quiet: bool,
     stop: &'static AtomicBool,
-    /// With the steps of the whole run.
-    gauge: Option<(Gauge, f64)>,
+    /// With the first and the last step of the whole run.
+    gauge: Option<(Gauge, [u64; 2])>,
 }
 
 impl Progress {
@@ -83,13 +83,18 @@ impl Progress {
     }
 }
 
+fn share_done(step: u64, [first, last]: [u64; 2]) -> f64 {
+    (step - first) as f64 / (last - first).max(1) as f64
+}
+
 impl Monitor for Progress {
     fn set_up(&mut self, set_up: &SetUp) {
         log::debug!("resolved config:\n{}", set_up.config.to_toml().trim_end());
         if !self.quiet {
             note(&describe_set_up(set_up));
-            let steps = set_up.config.schedule.steps.max(1) as f64;
-            self.gauge = Some((Gauge::start(set_up.first_step as f64 / steps), steps));
+            let schedule = &set_up.config.schedule;
+            let steps = [schedule.first_step, schedule.steps];
+            self.gauge = Some((Gauge::start(share_done(set_up.first_step, steps)), steps));
         }
     }
 
@@ -101,7 +106,7 @@ impl Monitor for Progress {
                 rate(heartbeat.site_steps_per_second),
                 heartbeat.max_energy_error
             );
-            gauge.show(heartbeat.step as f64 / steps, &details);
+            gauge.show(share_done(heartbeat.step, *steps), &details);
         }
     }
 

@@ -4,7 +4,7 @@ use super::{fields, note, print, print_json};
 use crate::Result;
 use crate::analysis::findings::{Drift, Findings, Onset};
 use crate::cli::Context;
-use crate::config::{Config, Key};
+use crate::config::{Config, Key, Lineage};
 use crate::initial::Base;
 use crate::model::{Lattice, Order};
 use crate::simulation::{SetUp, Summary};
@@ -60,14 +60,17 @@ pub fn describe_config(config: &Config) -> Fields {
             "time",
             format!(
                 "{} steps of {} to t = {end}",
-                schedule.steps,
+                schedule.steps - schedule.first_step,
                 rounded(problem.dt)
             ),
         ),
-        (
-            "initial data",
-            format!("{wave}{}", assignments(config, &initial)),
-        ),
+        match &config.lineage {
+            Some(lineage) => ("branch of", describe_lineage(config, lineage)),
+            None => (
+                "initial data",
+                format!("{wave}{}", assignments(config, &initial)),
+            ),
+        },
         ("records", describe_records(config)),
     ]
 }
@@ -85,6 +88,19 @@ fn describe_volume(lattice: &Lattice) -> String {
     }
 }
 
+fn describe_lineage(config: &Config, lineage: &Lineage) -> String {
+    let start = config.problem.moment(config.schedule.first_step);
+    let [t, scale_factor] = [start.t, start.scale_factor].map(rounded);
+    let mut text = format!("{} at t = {t}, where a = {scale_factor}", lineage.parent);
+    if lineage.parent_sites != config.problem.lattice.sites {
+        text += &format!(
+            "; interpolated from {} sites",
+            config.value_text(Key::ParentGrid)
+        );
+    }
+    text
+}
+
 fn describe_records(config: &Config) -> String {
     let schedule = &config.schedule;
     let snapshot = match schedule.snapshot_stride {
@@ -99,7 +115,7 @@ fn describe_records(config: &Config) -> String {
     let phrases = cadences.into_iter().filter_map(|(record, steps)| {
         Some(format!(
             "{record} every {}",
-            rounded(config.problem.time(steps?))
+            rounded(config.problem.duration(steps?))
         ))
     });
     phrases.collect::<Vec<_>>().join(", ")
@@ -123,7 +139,7 @@ pub(super) fn describe_set_up(set_up: &SetUp) -> String {
         ("device", device),
         ("output", set_up.output.display().to_string()),
     ]);
-    if set_up.first_step > 0 {
+    if set_up.first_step > config.schedule.first_step {
         rows.push((
             "resuming at",
             format!("t = {}", rounded(config.problem.time(set_up.first_step))),

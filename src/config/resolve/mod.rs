@@ -1,6 +1,7 @@
 //! From text to a [`Config`]: every default and every check.
 
 mod initial;
+mod lineage;
 mod problem;
 pub mod schedule;
 
@@ -10,7 +11,7 @@ use super::layer::Layer;
 use super::{Config, Key, parse};
 use crate::Result;
 use crate::backend::{BackendChoice, Hardware};
-use crate::model::{Equation, Form, Lattice};
+use crate::model::{Equation, Form, Lattice, Problem};
 use crate::text::rounded;
 
 /// More than any machine has cores; starting this many would exhaust the system instead.
@@ -30,7 +31,8 @@ pub fn config(layer: &Layer, inputs: Inputs) -> Result<(Config, Vec<String>)> {
     let mut notices = Vec::new();
     let initial = initial::initial(layer, inputs)?;
     let lattice = problem::lattice(layer, initial::shape(&initial, inputs)?, &mut notices)?;
-    let problem = problem::problem(layer, lattice)?;
+    let mut problem = problem::problem(layer, lattice)?;
+    let lineage = lineage::lineage(layer, inputs, &mut problem)?;
     let config = Config {
         schedule: schedule::schedule(layer, &problem, &mut notices)?,
         hardware: hardware(layer)?,
@@ -38,6 +40,7 @@ pub fn config(layer: &Layer, inputs: Inputs) -> Result<(Config, Vec<String>)> {
         force: layer.switch(Key::Force)?,
         problem,
         initial,
+        lineage,
     };
     config.refuse_overwriting(config.input_files())?;
     notices.extend(printed_form_warning(&config.problem.equation));
@@ -45,6 +48,11 @@ pub fn config(layer: &Layer, inputs: Inputs) -> Result<(Config, Vec<String>)> {
         notices.extend(idle_length_warning(&config.problem.lattice));
     }
     Ok((config, notices))
+}
+
+/// The problem alone, on the lattice that `layer` gives and counted from t = 0.
+pub fn problem_of(layer: &Layer) -> Result<Problem> {
+    problem::problem(layer, problem::lattice(layer, None, &mut Vec::new())?)
 }
 
 fn hardware(layer: &Layer) -> Result<Hardware> {

@@ -4,11 +4,9 @@ use crate::Result;
 use crate::config::layer::Layer;
 use crate::config::parse::{self, Parsed};
 use crate::config::{Key, Schedule};
+use crate::model::scheme::MAX_STEPS;
 use crate::model::{Order, Problem};
 use crate::text::rounded;
-
-/// Up to here, step × Δt in f64 still tells one step from the next.
-const MAX_STEPS: f64 = 1e15;
 
 /// Rounding the cadence up leaves between 560 and 1400 rows.
 const DEFAULT_ROWS: u64 = 1400;
@@ -22,6 +20,8 @@ pub fn schedule(layer: &Layer, problem: &Problem, notices: &mut Vec<String>) -> 
     let (steps, notice) =
         layer.value(Key::TEnd, |text| steps_until(parse::number(text)?, problem))?;
     notices.extend(notice);
+    let first_step = problem.background.first_step();
+    let taken = steps - first_step;
 
     let series_every = layer.unless(Key::SeriesEvery, &["auto"], |text| cadence(text, dt))?;
     let snapshot_stride = layer.value(Key::SnapshotStride, |text| {
@@ -30,7 +30,7 @@ pub fn schedule(layer: &Layer, problem: &Problem, notices: &mut Vec<String>) -> 
     let snapshot_every = layer.unless(Key::SnapshotEvery, NEVER, |text| {
         if parse::is_one_of(text, &["auto"]) {
             let intervals = default_snapshots(problem, snapshot_stride) - 1;
-            Ok(round_cadence(steps.div_ceil(intervals), dt))
+            Ok(round_cadence(taken.div_ceil(intervals), dt))
         } else {
             cadence(text, dt).map_err(|why| format!("{why}; or `never` for no snapshots"))
         }
@@ -43,8 +43,9 @@ pub fn schedule(layer: &Layer, problem: &Problem, notices: &mut Vec<String>) -> 
         )?;
     }
     Ok(Schedule {
+        first_step,
         steps,
-        series_every: series_every.unwrap_or(round_cadence(steps.div_ceil(DEFAULT_ROWS), dt)),
+        series_every: series_every.unwrap_or(round_cadence(taken.div_ceil(DEFAULT_ROWS), dt)),
         snapshot_every,
         snapshot_stride: snapshot_every.map_or(1, |_| snapshot_stride),
         spectrum_every: layer.unless(Key::SpectrumEvery, NEVER, |text| cadence(text, dt))?,
@@ -63,8 +64,17 @@ pub fn whole_steps(time: f64, dt: f64) -> Option<u64> {
 /// The steps that reach `t_end`, with a notice if they pass it.
 pub fn steps_until(t_end: f64, problem: &Problem) -> Parsed<(u64, Option<String>)> {
     let dt = problem.dt;
+    let first_step = problem.background.first_step();
+    let start = problem.time(first_step);
     if t_end < 0.0 {
         return Err("a run starts at t = 0, so the end cannot be negative".into());
+    }
+    let whole = problem.step_at(t_end);
+    if whole.map_or(t_end < start, |step| step < first_step) {
+        return Err(format!(
+            "the branch starts later, at t = {}. The end counts from the start of the first run",
+            rounded(start)
+        ));
     }
     if t_end / dt > MAX_STEPS {
         return Err(format!(
@@ -72,13 +82,15 @@ pub fn steps_until(t_end: f64, problem: &Problem) -> Parsed<(u64, Option<String>
             rounded(dt)
         ));
     }
-    let whole = whole_steps(t_end, dt);
-    let steps = whole.unwrap_or((t_end / dt).ceil().max(1.0) as u64);
+    let steps = whole.unwrap_or(first_step + ((t_end - start) / dt).ceil().max(1.0) as u64);
     check_expansion(problem, steps)?;
     let notice = whole.is_none().then(|| {
+        let after = (start > 0.0).then(|| format!(" after t = {}", rounded(start)));
         format!(
-            "t_end = {t_end} is not a whole number of steps of {dt}; it is rounded up to {} ({steps} steps)",
-            rounded(problem.time(steps))
+            "t_end = {t_end} is not a whole number of steps of {dt}{}; it is rounded up to {} ({} steps)",
+            after.unwrap_or_default(),
+            rounded(problem.time(steps)),
+            steps - first_step
         )
     });
     Ok((steps, notice))

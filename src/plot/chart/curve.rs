@@ -30,11 +30,14 @@ impl Thinner {
         }
     }
 
-    /// Thins points whose x is on a linear axis from 0 to `end`.
-    pub fn over(end: f64, points: impl IntoIterator<Item = [f64; 2]>) -> Vec<[f64; 2]> {
+    /// Thins points whose x is on a linear axis from `start` to `end`.
+    pub fn over(
+        [start, end]: [f64; 2],
+        points: impl IntoIterator<Item = [f64; 2]>,
+    ) -> Vec<[f64; 2]> {
         let mut thinner = Self::new();
         for point in points {
-            thinner.push(point[0] / end, point);
+            thinner.push((point[0] - start) / (end - start), point);
         }
         thinner.finish()
     }
@@ -78,7 +81,7 @@ mod tests {
     #[test]
     fn short_data_are_kept_whole() {
         let points: Vec<_> = (0..1000).map(f64::from).map(|x| [x, x.sin()]).collect();
-        assert_eq!(Thinner::over(999.0, points.clone()), points);
+        assert_eq!(Thinner::over([0.0, 999.0], points.clone()), points);
     }
 
     #[test]
@@ -88,7 +91,7 @@ mod tests {
             _ => f64::from(site % 2),
         };
         let thinned = Thinner::over(
-            1.2e6,
+            [0.0, 1.2e6],
             (0..1_200_000).map(|site| [f64::from(site), value(site)]),
         );
         assert_eq!(thinned.len(), 2400);

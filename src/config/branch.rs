@@ -1,0 +1,111 @@
+//! The settings of a branch: those of an earlier run, with changes, from one of its states on.
+
+use std::path::Path;
+
+use super::layer::{self, Entry, Layer};
+use super::resolve::{self, Inputs};
+use super::{Config, Key};
+use crate::Result;
+use crate::model::Problem;
+use crate::model::background::Origin;
+use crate::text::rounded;
+
+/// The state that a branch starts from.
+pub struct Fork<'a> {
+    pub path: &'a Path,
+    pub parent: &'a Config,
+    pub moment: Origin,
+}
+
+/// The parent's config with `changes` on top, and the notices that the user should see.
+pub fn config(fork: &Fork, mut changes: Layer) -> Result<(Config, Vec<String>)> {
+    let Fork { parent, moment, .. } = fork;
+    let mut stored = parent.layer()?;
+    refuse_initial_data(fork, &stored, &mut changes)?;
+    // These follow from the file and the state that were chosen.
+    for key in Key::OF_A_BRANCH {
+        stored.remove(key);
+        changes.remove(key);
+    }
+    let has_end = changes.has(Key::TEnd);
+    let mut layer = stored.under(&changes);
+
+    let problem = resolve::problem_of(&layer)?;
+    refuse_another_box(&layer, &parent.problem, &problem)?;
+    let Origin {
+        step,
+        t,
+        scale_factor,
+    } = problem.origin_after(&parent.problem, *moment);
+    let path = std::path::absolute(fork.path).unwrap_or_else(|_| fork.path.to_owned());
+    let name = path.to_string_lossy();
+    let origin = [step.to_string(), exact(t), exact(scale_factor)];
+    for (key, items) in [
+        (Key::Parent, vec![name.replace('\u{fffd}', "?")]),
+        (Key::ParentGrid, vec![parent.value_text(Key::Grid)]),
+        (Key::From, vec![exact(moment.t)]),
+        (Key::Origin, origin.to_vec()),
+    ] {
+        let origin = layer::Origin::Stored;
+        layer.insert(Entry { key, items, origin });
+    }
+
+    let (config, mut notices) = resolve::config(&layer, Inputs::Trust)?;
+    config.refuse_overwriting([fork.path].into_iter())?;
+    if !has_end && config.schedule.steps == config.schedule.first_step {
+        notices.push(format!(
+            "{} ends at t = {}, where the branch starts, so it takes no step. Give a later --t-end",
+            fork.path.display(),
+            rounded(moment.t)
+        ));
+    }
+    Ok((config, notices))
+}
+
+fn exact(number: f64) -> String {
+    format!("{number:?}")
+}
+
+/// A config file may repeat the parent's initial data, as the parent's own and a branch's do.
+fn refuse_initial_data(fork: &Fork, stored: &Layer, changes: &mut Layer) -> Result<()> {
+    let given = changes
+        .entries()
+        .filter(|entry| entry.key.is_initial_data());
+    for entry in given.cloned().collect::<Vec<_>>() {
+        let mut alone = Layer::default();
+        alone.insert(entry.clone());
+        let repeats = entry.origin != layer::Origin::Flag
+            && resolve::config(&stored.clone().under(&alone), Inputs::Trust)
+                .is_ok_and(|(config, _)| config.value(entry.key) == fork.parent.value(entry.key));
+        if !repeats && !names_same_file(changes, entry.key, fork.parent) {
+            return Err(entry.error(format!(
+                "a branch takes its fields from {}, so it has no initial data. Leave this out, or start a new run",
+                fork.path.display()
+            )));
+        }
+        changes.remove(entry.key);
+    }
+    Ok(())
+}
+
+/// Whether a config file gives, for `key`, a relative path to one of the parent's inputs.
+fn names_same_file(changes: &Layer, key: Key, parent: &Config) -> bool {
+    let in_file = |entry: &Entry| entry.origin != layer::Origin::Flag;
+    let path = changes.path(key).ok().flatten();
+    let path = path.and_then(|path| path.canonicalize().ok());
+    changes.entry(key).is_some_and(in_file)
+        && path.is_some_and(|path| path == Path::new(&parent.value_text(key)))
+}
+
+/// The fields do not vary along an axis of one site, so its length is free.
+fn refuse_another_box(layer: &Layer, parent: &Problem, problem: &Problem) -> Result<()> {
+    let (old, new) = (&parent.lattice, &problem.lattice);
+    if (old.active_axes()).all(|axis| old.lengths[axis] == new.lengths[axis]) {
+        return Ok(());
+    }
+    let why = format!(
+        "a branch keeps its parent's box, {}, since another would stretch every wave. --grid changes the resolution",
+        old.lengths.map(|length| length.to_string()).join("x")
+    );
+    Err(layer.error(Key::Length, why))
+}
