@@ -20,7 +20,7 @@ use clap::parser::ValueSource;
 use clap::{ArgMatches, CommandFactory, FromArgMatches};
 
 use crate::config::{Key, Settings};
-use crate::team::Team;
+use crate::team::{INDEPENDENT_TASKS, Team, note_independent_tasks};
 use crate::{Error, Result};
 
 /// What every subcommand is given beside its own arguments.
@@ -117,45 +117,49 @@ impl Command {
 pub fn main() -> ExitCode {
     // SAFETY: this is the first thing that the program does, so it has only one thread.
     unsafe { crate::backend::gpu::quieten_drivers() };
+    let parsed = CommandLine::command()
+        .try_get_matches()
+        .and_then(|matches| Ok((CommandLine::from_arg_matches(&matches)?, matches)));
+    // The help and the version do not depend on how the process was started.
+    if let Err(usage) = &parsed
+        && !usage.use_stderr()
+    {
+        return ExitCode::from(terminal::usage(usage));
+    }
     let team = match Team::launched() {
         Ok(team) => team,
-        Err(error) => return ExitCode::from(refuse_launch(&error)),
+        Err(error) => return ExitCode::from(terminal::report(&error)),
     };
     if !team.is_root() {
         terminal::mute();
     }
     // `team` outlives the message: a launcher may kill the root once any rank has left.
-    let status = dispatch(&team).unwrap_or_else(|error| terminal::report(&error));
+    let status = dispatch(parsed, &team).unwrap_or_else(|error| terminal::report(&error));
     ExitCode::from(status)
 }
 
-/// Without MPI the ranks cannot wait for one another. The first to fail would get the root killed
-/// before it has spoken, so the others leave the failing to it.
-fn refuse_launch(error: &Error) -> u8 {
-    if Team::launched_as_root() {
-        terminal::report(error)
-    } else {
-        0
-    }
-}
-
-fn dispatch(team: &Team) -> Result<u8> {
-    let parsed = CommandLine::command()
-        .try_get_matches()
-        .and_then(|matches| Ok((CommandLine::from_arg_matches(&matches)?, matches)));
+fn dispatch(parsed: clap::error::Result<(CommandLine, ArgMatches)>, team: &Team) -> Result<u8> {
     let (command_line, matches) = match parsed {
         Ok(parsed) => parsed,
         Err(usage) => return Ok(terminal::usage(&usage)),
     };
     let context = team.agree(context(&matches, team))?;
     terminal::start_logging(context.quiet);
+    team.require_same(
+        "commands",
+        matches.subcommand_name(),
+        "Give every rank the same arguments",
+    )?;
+    if team.is_alone() && (command_line.command.as_ref()).is_none_or(Command::spreads_over_ranks) {
+        note_independent_tasks();
+    }
     let Some((command, name)) = command_line.command.zip(matches.subcommand_name()) else {
         return run::execute(command_line.run, &context);
     };
     refuse_flags_before(name, &matches)?;
     if !team.is_alone() && !command.spreads_over_ranks() {
         return Err(Error::input(format!(
-            "`{name}` works in a single process, but was started on {} MPI ranks. Start it without the launcher",
+            "`{name}` works in a single process, but was started on {} MPI ranks. Start it without the launcher. {INDEPENDENT_TASKS}",
             team.size()
         )));
     }

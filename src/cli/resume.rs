@@ -84,6 +84,7 @@ impl Flags<Changes> {
 /// Returns the exit status.
 pub fn execute(arguments: Arguments, context: &Context) -> Result<u8> {
     let (Arguments { file, changes }, team) = (arguments, &context.team);
+    team.require_same("files", &file, "Give every rank the same file")?;
     let (stored, so_far) = simulation::inspect(&file, team)?;
     let (stored_end, complete) = (stored.schedule.steps, so_far.status == Status::Complete);
     let config = changes.applied_to(stored)?;

@@ -31,17 +31,11 @@ pub fn execute(Arguments { settings }: Arguments, context: &Context) -> Result<u
 
 /// Collective. Each rank reads `--config` for itself, and only the root has a standard input.
 fn refuse_disagreement(config: &Config, team: &Team) -> Result<()> {
-    let shared = format!("{:?}", (&config.problem, &config.initial, &config.schedule));
-    let checksums = team.all_gather(&[crc32fast::hash(shared.as_bytes())]);
-    match checksums
-        .iter()
-        .position(|&checksum| checksum != checksums[0])
-    {
-        Some(rank) => Err(Error::input(format!(
-            "ranks 0 and {rank} have different settings. Give every rank the same flags, and keep --config and the input files where all of them can read them"
-        ))),
-        None => Ok(()),
-    }
+    team.require_same(
+        "settings",
+        (&config.problem, &config.initial, &config.schedule, &config.output),
+        "Give every rank the same flags, and keep --config and the input files where all of them can read them",
+    )
 }
 
 /// Adds what does fit to the refusal of a grid whose sites cannot even be counted.

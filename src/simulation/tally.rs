@@ -130,6 +130,14 @@ impl Tally {
 
     pub fn restore(checkpoint: &Checkpoint, schedule: &Schedule) -> serde_json::Result<Self> {
         let mut tally = Self::deserialize(&checkpoint.tally)?;
+        if tally.step != checkpoint.step
+            || tally.regular.step > tally.step
+            || tally.regular.sweeps > tally.sweeps
+            || tally.sweeps > u64::MAX / 2
+        {
+            let fault = "the counts in its checkpoint contradict each other";
+            return Err(serde::de::Error::custom(fault));
+        }
         if tally.step < schedule.steps {
             tally.extremes = tally.regular.extremes;
         }

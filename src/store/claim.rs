@@ -3,18 +3,21 @@
 //! The lock is on a hidden file beside the output. One on the output itself would keep h5py out,
 //! and could not cover a run that is still setting up.
 
+pub(super) mod lock;
+
 use std::ffi::OsString;
-use std::fs::{self, File, OpenOptions, TryLockError};
+use std::fs::{self, File, OpenOptions};
 use std::io;
 use std::path::{Path, PathBuf};
-use std::time::Duration;
+use std::sync::Arc;
 
+pub use super::disk::system::folder_of;
+use super::disk::system::guard;
+use super::disk::{Disk, LOST};
 use crate::config::Config;
 use crate::{Error, Result};
+use lock::{InDoubt, Lock};
 
-/// A reader holds the lock for an instant to see whether a run is live.
-const LOCK_ATTEMPTS: u32 = 10;
-const LOCK_PAUSE: Duration = Duration::from_millis(20);
 const MOST_LINKS: usize = 40;
 
 pub struct Claim {
@@ -23,14 +26,7 @@ pub struct Claim {
     /// With symbolic links followed.
     target: PathBuf,
     may_replace: bool,
-    _lock: File,
-}
-
-pub fn folder_of(path: &Path) -> &Path {
-    match path.parent() {
-        Some(folder) if !folder.as_os_str().is_empty() => folder,
-        _ => Path::new("."),
-    }
+    lock: Arc<Lock>,
 }
 
 /// Unlike `canonicalize`, this also follows a link to a file that is yet to be made.
@@ -47,15 +43,27 @@ fn hidden_beside(path: &Path, suffix: &str) -> PathBuf {
     path.with_file_name(name)
 }
 
+fn lock_beside(path: &Path) -> PathBuf {
+    hidden_beside(&follow_links(path), ".lock")
+}
+
 /// Whether a process is writing the run at `path`.
 pub fn is_claimed(path: &Path) -> bool {
-    File::open(hidden_beside(&follow_links(path), ".lock"))
-        .is_ok_and(|lock| matches!(lock.try_lock_shared(), Err(TryLockError::WouldBlock)))
+    lock::is_held(&lock_beside(path), path)
 }
 
 fn busy(path: &Path) -> Error {
+    let holder = lock::holder(&lock_beside(path)).filter(|holder| holder.pid != std::process::id());
     Error::input(format!(
-        "another process is writing {}. Wait for it or stop it; `kgds-gpu info` shows how far a run has come",
+        "another process is writing {}{}. Wait for it or stop it; `kgds-gpu info` shows how far a run has come",
+        path.display(),
+        holder.map_or(String::new(), |holder| format!(" ({holder})"))
+    ))
+}
+
+fn exists(path: &Path) -> Error {
+    Error::input(format!(
+        "{} already exists. Choose another --output, replace it with --force, or go on with `kgds-gpu resume`",
         path.display()
     ))
 }
@@ -70,10 +78,17 @@ impl Claim {
         let Some(path) = &config.output else {
             return Self::free_name(&config.default_stem());
         };
-        let claim = Self::take(path, config.force)?.ok_or_else(|| busy(path))?;
+        if !config.force && path.is_file() {
+            return Err(if is_claimed(path) {
+                busy(path)
+            } else {
+                exists(path)
+            });
+        }
+        let claim = Self::take(path, config.force, InDoubt::Watch)?.ok_or_else(|| busy(path))?;
         if claim.target.exists() {
             if !config.force {
-                return Err(claim.exists());
+                return Err(exists(path));
             }
             claim.open()?;
         }
@@ -82,7 +97,7 @@ impl Claim {
 
     /// A file to go on with.
     pub fn existing(path: &Path) -> Result<Self> {
-        Self::take(path, true)?.ok_or_else(|| busy(path))
+        Self::take(path, true, InDoubt::Watch)?.ok_or_else(|| busy(path))
     }
 
     fn free_name(stem: &str) -> Result<Self> {
@@ -90,7 +105,7 @@ impl Claim {
         for number in 2.. {
             let is_free = || path.symlink_metadata().is_err();
             if is_free()
-                && let Some(claim) = Self::take(&path, false)?
+                && let Some(claim) = Self::take(&path, false, InDoubt::GiveUp)?
                 && is_free()
             {
                 return Ok(claim);
@@ -101,7 +116,7 @@ impl Claim {
     }
 
     /// `None` if another process has it.
-    fn take(path: &Path, may_replace: bool) -> Result<Option<Self>> {
+    fn take(path: &Path, may_replace: bool, in_doubt: InDoubt) -> Result<Option<Self>> {
         let target = follow_links(path);
         let names_a_folder = path.to_string_lossy().ends_with(std::path::is_separator);
         if names_a_folder
@@ -127,14 +142,14 @@ impl Claim {
             );
             return Err(unwritable(path, cause));
         }
-        let lock =
-            lock(&hidden_beside(&target, ".lock")).map_err(|cause| unwritable(path, cause))?;
+        let lock = Lock::take(&lock_beside(&target), path, in_doubt)
+            .map_err(|cause| unwritable(path, cause))?;
         Ok(lock.map(|lock| {
             let claim = Self {
                 shown: path.to_owned(),
                 target,
                 may_replace,
-                _lock: lock,
+                lock: Arc::new(lock),
             };
             // Left by a run that was killed while it set up.
             let _ = fs::remove_file(claim.draft());
@@ -150,11 +165,15 @@ impl Claim {
         &self.target
     }
 
-    fn exists(&self) -> Error {
-        Error::input(format!(
-            "{} already exists. Choose another --output, replace it with --force, or go on with `kgds-gpu resume`",
+    /// Fails once another process has taken the file over.
+    pub fn confirm(&self) -> Result<()> {
+        if self.lock.is_ours() {
+            return Ok(());
+        }
+        Err(Error::failed(format!(
+            "cannot write {}: {LOST}. `kgds-gpu info` shows how far each run has come",
             self.shown.display()
-        ))
+        )))
     }
 
     /// Where a file is made before it takes its name.
@@ -163,19 +182,27 @@ impl Claim {
     }
 
     pub(super) fn create_draft(&self) -> io::Result<File> {
-        OpenOptions::new()
-            .read(true)
-            .write(true)
-            .create_new(true)
-            .open(self.draft())
+        if !self.lock.is_in_place() {
+            return Err(io::Error::other(
+                "its folder has been moved, or its lock removed",
+            ));
+        }
+        File::create_new(self.draft())
+    }
+
+    /// A new run file, under the draft's name.
+    pub(super) fn create(&self) -> io::Result<Disk> {
+        let file = self.create_draft()?;
+        guard(&file);
+        Disk::new(file, Arc::clone(&self.lock))
     }
 
     /// Opens the existing file for writing.
-    pub(super) fn open(&self) -> Result<File> {
+    pub(super) fn open(&self) -> Result<Disk> {
         let opened = OpenOptions::new().read(true).write(true).open(&self.target);
         let file = opened.map_err(|cause| unwritable(&self.shown, cause))?;
         if guard(&file) {
-            Ok(file)
+            Disk::new(file, Arc::clone(&self.lock)).map_err(|cause| unwritable(&self.shown, cause))
         } else {
             Err(busy(&self.shown))
         }
@@ -183,8 +210,9 @@ impl Claim {
 
     /// Gives the draft, which must be on the disk, the output's name.
     pub(super) fn install(&self) -> Result<()> {
+        self.confirm()?;
         if !self.may_replace && self.target.exists() {
-            return Err(self.exists());
+            return Err(exists(&self.shown));
         }
         fs::rename(self.draft(), &self.target).map_err(|cause| unwritable(&self.shown, cause))?;
         // Not every system can sync a folder.
@@ -195,69 +223,8 @@ impl Claim {
 
 impl Drop for Claim {
     fn drop(&mut self) {
-        let _ = fs::remove_file(self.draft());
-        let _ = fs::remove_file(hidden_beside(&self.target, ".lock"));
-    }
-}
-
-/// Makes and locks the file at `path`; `None` if another process holds it.
-fn lock(path: &Path) -> io::Result<Option<File>> {
-    for _ in 0..LOCK_ATTEMPTS {
-        let file = OpenOptions::new()
-            .read(true)
-            .append(true)
-            .create(true)
-            .open(path)?;
-        match file.try_lock() {
-            Ok(()) if is_still_at(&file, path) => return Ok(Some(file)),
-            // Its last holder removed it between the opening and the locking.
-            Ok(()) => {}
-            Err(TryLockError::WouldBlock) => std::thread::sleep(LOCK_PAUSE),
-            Err(TryLockError::Error(cause)) => {
-                log::warn!(
-                    "this file system has no locks ({cause}), so a second writer would go unnoticed"
-                );
-                return Ok(Some(file));
-            }
+        if self.lock.is_in_place() {
+            let _ = fs::remove_file(self.draft());
         }
     }
-    Ok(None)
-}
-
-#[cfg(unix)]
-fn is_still_at(file: &File, path: &Path) -> bool {
-    use std::os::unix::fs::MetadataExt;
-    matches!((file.metadata(), path.metadata()), (Ok(held), Ok(named)) if held.ino() == named.ino())
-}
-
-#[cfg(not(unix))]
-fn is_still_at(_: &File, path: &Path) -> bool {
-    path.exists()
-}
-
-/// Locks the run file itself against writers that the hidden file cannot stop, and lets readers
-/// in. Returns whether no such writer is at work.
-///
-/// A record lock stops a run that knows the file by another name. A shared `flock`, which is what
-/// HDF5 readers take, stops HDF5 writers.
-#[cfg(target_os = "linux")]
-pub(super) fn guard(file: &File) -> bool {
-    use rustix::fs::{FlockOperation, fcntl_lock};
-    use rustix::io::Errno;
-
-    if matches!(
-        fcntl_lock(file, FlockOperation::NonBlockingLockExclusive),
-        Err(Errno::AGAIN | Errno::ACCESS)
-    ) {
-        return false;
-    }
-    let shares = || !matches!(file.try_lock_shared(), Err(TryLockError::WouldBlock));
-    // Network file systems make the two kinds one, and there the record lock would stop readers.
-    shares() || (fcntl_lock(file, FlockOperation::Unlock).is_ok() && shares())
-}
-
-/// Elsewhere any lock on the file would stop its readers or its own writes.
-#[cfg(not(target_os = "linux"))]
-pub(super) fn guard(_: &File) -> bool {
-    true
 }

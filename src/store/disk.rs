@@ -1,20 +1,40 @@
 //! Raw access to a run file, and the switch from one header to the next.
 
+pub(super) mod system;
+
+use std::cell::{Cell, RefCell};
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::ops::Range;
+use std::sync::Arc;
+use std::time::{Duration, SystemTime};
 
+use super::claim::lock::Lock;
 use super::encode::{self, Group, SUPERBLOCK_BYTES};
 use super::layout::Layout;
+use super::plan::Plan;
 
 /// Every bit set is NaN as a real and −1 as an integer.
 const UNWRITTEN: u8 = 0xff;
 const FILL_BYTES: u64 = 1 << 20;
 /// Keeps a damaged seal from asking for the whole file.
 const LARGEST_HEADER_BYTES: u64 = 1 << 30;
+const HEAD_BYTES: u64 = (SUPERBLOCK_BYTES + size_of::<Seal>()) as u64;
+/// Writes go on for this long before the right to make them is looked at again.
+const TRUST: Duration = Duration::from_millis(250);
 
+pub const LOST: &str = "another process has taken it over, or its lock file was removed";
+
+/// It refuses every write once the file is no longer this process's alone.
 pub struct Disk {
     file: File,
+    lock: Arc<Lock>,
+    had_a_name: bool,
+    /// The superblock and the seal as this writer left them. Any other writer changes them first.
+    head: RefCell<Option<Vec<u8>>>,
+    /// By the clock that also runs while a machine sleeps.
+    confirmed: Cell<SystemTime>,
+    loss: Cell<Option<&'static str>>,
 }
 
 /// Follows the superblock, and tells whether the header is still as it was written.
@@ -27,12 +47,43 @@ struct Seal {
     header_crc32: u32,
 }
 
+impl Seal {
+    fn of(file: &File) -> io::Result<Option<Self>> {
+        let bytes = read(file, SUPERBLOCK_BYTES as u64, size_of::<Self>() as u64)?;
+        Ok(bytemuck::try_pod_read_unaligned(&bytes).ok())
+    }
+
+    fn header(&self, file: &File) -> Vec<u8> {
+        read_header(file, self.header_address, self.header_bytes)
+    }
+}
+
+fn read_header(file: &File, address: u64, bytes: u64) -> Vec<u8> {
+    read(file, address, bytes.min(LARGEST_HEADER_BYTES)).unwrap_or_default()
+}
+
+fn layout_in(header: &[u8]) -> Option<Layout> {
+    serde_json::from_slice(header.split(|&byte| byte == b'\n').next()?).ok()
+}
+
+/// What is left of the header that was last written, and of the one before it.
+pub fn headers(file: &File) -> [Vec<u8>; 2] {
+    let last = Seal::of(file).ok().flatten().map(|seal| seal.header(file));
+    let before = last.as_deref().and_then(layout_in).map(|layout| {
+        let Range { start, end } = layout.headers[1];
+        read_header(file, start, end.saturating_sub(start))
+    });
+    [last, before].map(Option::unwrap_or_default)
+}
+
 /// What has become of a file's structure since it was written.
 pub enum Condition {
     Intact(Box<Layout>),
     /// The superblock has changed, as it does when a program adds to a file or repacks it.
     Edited,
-    /// The header has changed on its own.
+    /// The header has changed in place: by the edit of an attribute, or by damage.
+    Altered(Box<Layout>),
+    /// Even the layout in the header has changed.
     Damaged,
 }
 
@@ -48,25 +99,64 @@ pub fn header(layout: &Layout, root: &Group) -> (Vec<u8>, Vec<u8>) {
     )
 }
 
+fn read(mut file: &File, address: u64, bytes: u64) -> io::Result<Vec<u8>> {
+    let mut content = Vec::new();
+    file.seek(SeekFrom::Start(address))?;
+    file.take(bytes).read_to_end(&mut content)?;
+    Ok(content)
+}
+
 impl Disk {
-    pub fn new(file: File) -> Self {
-        survive_the_file_size_limit();
-        Self { file }
+    pub fn new(file: File, lock: Arc<Lock>) -> io::Result<Self> {
+        let head = read(&file, 0, HEAD_BYTES)?;
+        Ok(Self {
+            had_a_name: system::has_a_name(&file),
+            file,
+            lock,
+            head: RefCell::new(Some(head).filter(|head| !head.is_empty())),
+            confirmed: Cell::new(SystemTime::UNIX_EPOCH),
+            loss: Cell::new(None),
+        })
+    }
+
+    fn confirm(&self) -> io::Result<()> {
+        let now = SystemTime::now();
+        if !self.lock.is_ours() {
+            self.loss.set(Some(LOST));
+        } else if self.had_a_name && !system::has_a_name(&self.file) {
+            self.loss.set(Some("it has been removed or replaced"));
+        } else if let Some(head) = &*self.head.borrow()
+            && *head != read(&self.file, 0, HEAD_BYTES)?
+        {
+            self.loss.set(Some("another process has written to it"));
+        }
+        match self.loss.get() {
+            Some(loss) => Err(io::Error::new(io::ErrorKind::ResourceBusy, loss)),
+            None => {
+                self.confirmed.set(now);
+                Ok(())
+            }
+        }
+    }
+
+    fn change(&self, mut change: impl FnMut(&File) -> io::Result<()>) -> io::Result<()> {
+        system::despite_locks(&self.file, || {
+            let is_recent = self.confirmed.get().elapsed().is_ok_and(|age| age < TRUST);
+            if !is_recent || self.loss.get().is_some() {
+                self.confirm()?;
+            }
+            change(&self.file)
+        })
     }
 
     pub fn write<T: bytemuck::Pod>(&self, address: u64, values: &[T]) -> io::Result<()> {
-        let (mut file, bytes) = (&self.file, bytemuck::cast_slice(values));
-        file.seek(SeekFrom::Start(address))?;
-        #[cfg(test)]
-        super::faults::before_write(file, address, bytes)?;
-        file.write_all(bytes)
-    }
-
-    fn read(&self, address: u64, bytes: u64) -> io::Result<Vec<u8>> {
-        let (mut file, mut content) = (&self.file, Vec::new());
-        file.seek(SeekFrom::Start(address))?;
-        file.take(bytes).read_to_end(&mut content)?;
-        Ok(content)
+        let bytes = bytemuck::cast_slice(values);
+        self.change(|mut file| {
+            file.seek(SeekFrom::Start(address))?;
+            #[cfg(test)]
+            super::faults::before_write(file, address, bytes)?;
+            file.write_all(bytes)
+        })
     }
 
     pub fn mark_unwritten(&self, place: Range<u64>) -> io::Result<()> {
@@ -77,7 +167,8 @@ impl Disk {
     }
 
     pub fn sync(&self) -> io::Result<()> {
-        self.file.sync_data()
+        system::sync(&self.file)?;
+        self.confirm()
     }
 
     /// Switches the file to `root`, with no moment at which it has half a header. The first of
@@ -88,6 +179,7 @@ impl Disk {
         if header.len() as u64 > place.end - place.start {
             return Err(io::Error::other("the header outgrew its place"));
         }
+        self.confirm()?;
         self.write(place.start, &header)?;
         self.sync()?;
         let seal = Seal {
@@ -96,52 +188,52 @@ impl Disk {
             superblock_crc32: crc32fast::hash(&superblock),
             header_crc32: crc32fast::hash(&header),
         };
+        let head = [superblock.as_slice(), bytemuck::bytes_of(&seal)].concat();
         // One write within one sector: neither a kill nor a power cut splits it.
-        self.write(
-            0,
-            &[superblock.as_slice(), bytemuck::bytes_of(&seal)].concat(),
-        )?;
+        self.write(0, &head)?;
+        self.head.replace(Some(head));
         self.sync()
     }
 
-    pub fn condition(&self) -> io::Result<Condition> {
-        let superblock = self.read(0, SUPERBLOCK_BYTES as u64)?;
-        let seal = self.read(SUPERBLOCK_BYTES as u64, size_of::<Seal>() as u64)?;
-        let seal = bytemuck::try_pod_read_unaligned::<Seal>(&seal).ok();
-        let Some(seal) = seal.filter(|seal| seal.superblock_crc32 == crc32fast::hash(&superblock))
+    /// `plan` gives the shapes that the layout must have.
+    pub fn condition(&self, plan: &Plan) -> io::Result<Condition> {
+        let superblock = read(&self.file, 0, SUPERBLOCK_BYTES as u64)?;
+        let Some(seal) = Seal::of(&self.file)?
+            .filter(|seal| seal.superblock_crc32 == crc32fast::hash(&superblock))
         else {
             return Ok(Condition::Edited);
         };
-        let header = self.read(
-            seal.header_address,
-            seal.header_bytes.min(LARGEST_HEADER_BYTES),
-        );
-        let Some(header) = header
-            .ok()
-            .filter(|header| crc32fast::hash(header) == seal.header_crc32)
-        else {
-            return Ok(Condition::Damaged);
-        };
-        // Another release may lay its files out differently; copying makes them this one's.
-        let json = header
-            .split(|&byte| byte == b'\n')
-            .next()
-            .unwrap_or_default();
-        let layout = serde_json::from_slice(json).ok().filter(Layout::is_current);
-        Ok(layout.map_or(Condition::Edited, |layout| {
-            Condition::Intact(Box::new(layout))
-        }))
+        let (header, file_bytes) = (seal.header(&self.file), self.file.metadata()?.len());
+        let layout = layout_in(&header).filter(|layout| layout.suits(plan, file_bytes));
+        Ok(
+            match (
+                layout.map(Box::new),
+                crc32fast::hash(&header) == seal.header_crc32,
+            ) {
+                (Some(layout), true) => Condition::Intact(layout),
+                (Some(layout), false) => Condition::Altered(layout),
+                // Another release may lay its files out differently; copying makes them this one's.
+                (None, true) => Condition::Edited,
+                (None, false) => Condition::Damaged,
+            },
+        )
+    }
+
+    /// Whether `values` lie at `address`.
+    pub fn holds<T: bytemuck::Pod>(&self, address: u64, values: &[T]) -> bool {
+        let bytes: &[u8] = bytemuck::cast_slice(values);
+        read(&self.file, address, bytes.len() as u64).is_ok_and(|found| found == bytes)
     }
 
     /// Lengthens the file to hold `layout`, and sets its space aside where the system can.
     pub fn reserve(&self, layout: &Layout) -> io::Result<()> {
         if self.file.metadata()?.len() < layout.end() {
-            self.file.set_len(layout.end())?;
+            self.change(|file| file.set_len(layout.end()))?;
         }
         layout
             .used()
             .into_iter()
-            .try_for_each(|place| space::reserve(&self.file, place))
+            .try_for_each(|place| system::reserve(&self.file, place))
     }
 
     /// Hands back the space that the layout in force does not use. Failure costs only space.
@@ -152,59 +244,7 @@ impl Disk {
             .windows(2)
             .filter(|pair| pair[0].end < pair[1].start)
         {
-            space::release(&self.file, pair[0].end..pair[1].start);
+            system::release(&self.file, pair[0].end..pair[1].start);
         }
     }
-}
-
-/// Makes a write beyond `ulimit -f` an error to report, where it would end the process.
-fn survive_the_file_size_limit() {
-    #[cfg(unix)]
-    {
-        static ONCE: std::sync::Once = std::sync::Once::new();
-        ONCE.call_once(|| {
-            let _ = signal_hook::flag::register(
-                signal_hook::consts::SIGXFSZ,
-                std::sync::Arc::<std::sync::atomic::AtomicBool>::default(),
-            );
-        });
-    }
-}
-
-#[cfg(target_os = "linux")]
-mod space {
-    use rustix::fs::{FallocateFlags, fallocate};
-    use rustix::io::Errno;
-
-    use super::{File, Range, io};
-
-    pub fn reserve(file: &File, place: Range<u64>) -> io::Result<()> {
-        match fallocate(
-            file,
-            FallocateFlags::empty(),
-            place.start,
-            place.end - place.start,
-        ) {
-            Err(error @ (Errno::NOSPC | Errno::DQUOT)) => Err(error.into()),
-            // Some file systems cannot reserve; a full disk then shows at a later write.
-            _ => Ok(()),
-        }
-    }
-
-    pub fn release(file: &File, place: Range<u64>) {
-        let hole = FallocateFlags::PUNCH_HOLE | FallocateFlags::KEEP_SIZE;
-        let _ = fallocate(file, hole, place.start, place.end - place.start);
-    }
-}
-
-/// Elsewhere, space is taken as it is written and only the end of a file is handed back.
-#[cfg(not(target_os = "linux"))]
-mod space {
-    use super::{File, Range, io};
-
-    pub fn reserve(_: &File, _: Range<u64>) -> io::Result<()> {
-        Ok(())
-    }
-
-    pub fn release(_: &File, _: Range<u64>) {}
 }

@@ -65,12 +65,32 @@ impl Layout {
         &self.arrays[stream as usize]
     }
 
-    /// Whether it has the columns that this release writes.
-    pub fn is_current(&self) -> bool {
-        Stream::ALL.into_iter().all(|stream| {
-            self.scalars(stream).columns() == stream.scalars().len()
-                && self.arrays(stream).columns() == stream.arrays().len()
-        })
+    /// Whether a layout from a file of `file_bytes` is one that this release could have made for
+    /// a run of `plan`'s shapes. No other may be used.
+    pub fn suits(&self, plan: &Plan, file_bytes: u64) -> bool {
+        let has_size =
+            |place: &Range<u64>, bytes| place.end.checked_sub(place.start) == Some(bytes);
+        let tables_suit = Stream::ALL.into_iter().all(|stream| {
+            self.scalars(stream).suits(stream.scalars().len(), &[])
+                && (self.arrays(stream)).suits(stream.arrays().len(), &plan.row_shape(stream))
+        });
+        let slots_suit = self.slots.iter().all(|slot| {
+            has_size(&slot.record, RECORD_BYTES as u64)
+                && (slot.fields.iter()).all(|place| has_size(place, state_bytes(plan)))
+        });
+        let mut others = self
+            .headers
+            .iter()
+            .chain(&self.coordinates)
+            .chain(&self.bins);
+        tables_suit
+            && slots_suit
+            && others.all(|place| place.start <= place.end)
+            && self
+                .used()
+                .windows(2)
+                .all(|pair| pair[0].end <= pair[1].start)
+            && self.end() <= file_bytes
     }
 
     /// Adds what `plan` needs, in space that is not in use. Returns the new stretches that must
@@ -105,11 +125,10 @@ impl Layout {
             .collect();
         added.truncate(self.scalars.len());
 
-        let state_bytes = (Field::BOTH.len() * plan.lattice().site_count()) as u64 * VALUE_BYTES;
         // A short run ends with its second checkpoint, so the first one's slot comes last.
         for slot in self.slots.iter_mut().rev() {
             slot.fields
-                .get_or_insert_with(|| space.allocate(state_bytes));
+                .get_or_insert_with(|| space.allocate(state_bytes(plan)));
         }
         added
     }
@@ -152,6 +171,10 @@ impl Layout {
     pub fn end(&self) -> u64 {
         self.used().last().map_or(0, |place| place.end)
     }
+}
+
+fn state_bytes(plan: &Plan) -> u64 {
+    (Field::BOTH.len() * plan.lattice().site_count()) as u64 * VALUE_BYTES
 }
 
 struct Space {

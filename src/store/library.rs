@@ -1,9 +1,12 @@
 //! Reading through the HDF5 library.
 
+use std::ffi::CString;
+use std::fs::TryLockError;
 use std::io::Read;
 use std::ops::Range;
 use std::path::Path;
 
+use hdf5::plist::DatasetAccess;
 use hdf5::types::{VarLenAscii, VarLenUnicode};
 use hdf5::{Dataset, Dataspace, Datatype, Hyperslab, MinorErrorCode, SliceOrIndex};
 
@@ -12,23 +15,42 @@ use crate::{Error, Result};
 
 /// The library's own default for each dataset.
 pub const CHUNK_CACHE_BYTES: usize = 1 << 20;
+/// Beyond this, chunks that span several rows are unpacked for each of them.
+const MOST_BYTES_FOR_LATER_ROWS: usize = 1 << 30;
+/// The library's weight for dropping chunks from a full cache: 0 goes by age alone.
+const OLDEST_FIRST: f64 = 0.0;
 
 /// Opens any HDF5 file to read, or says what is wrong with it.
 pub fn open(path: &Path, chunk_cache_bytes: usize) -> Result<hdf5::File> {
     let name = path.display();
     let mut start = Vec::new();
-    std::fs::File::open(path)
-        .and_then(|file| file.take(SIGNATURE.len() as u64).read_to_end(&mut start))
+    let has_locks = std::fs::File::open(path)
+        .and_then(|file| {
+            (&file)
+                .take(SIGNATURE.len() as u64)
+                .read_to_end(&mut start)?;
+            Ok(!matches!(
+                file.try_lock_shared(),
+                Err(TryLockError::Error(_))
+            ))
+        })
         .map_err(|cause| Error::input(format!("cannot read {name}: {cause}")))?;
-    // A prime number of slots, and fully read chunks leave the cache first.
+    // On Windows a reader's lock would stop the run that writes the file.
+    let locks = has_locks && !cfg!(windows);
     let opened = hdf5::File::with_options()
-        .with_fapl(|access| access.chunk_cache(10_007, chunk_cache_bytes, 1.0))
+        .with_fapl(|access| {
+            (access.chunk_cache(10_007, chunk_cache_bytes, OLDEST_FIRST)).file_locking(locks)
+        })
         .open(path);
     opened.map_err(|cause| {
         Error::input(if start.is_empty() {
             format!("{name} is empty, not an HDF5 file")
         } else if cause.contains_minor(MinorErrorCode::Truncated) {
             format!("{name} is truncated: its end is missing, as after a copy that did not finish")
+        } else if cause.contains_minor(MinorErrorCode::CantLockFile) && !has_locks {
+            format!(
+                "cannot lock {name}: its file system has no locks. Set HDF5_USE_FILE_LOCKING=FALSE"
+            )
         } else if cause.contains_minor(MinorErrorCode::CantLockFile) {
             format!("{name} is open for writing in another program. Close it there")
         } else if path.to_str().is_none() {
@@ -39,6 +61,51 @@ pub fn open(path: &Path, chunk_cache_bytes: usize) -> Result<hdf5::File> {
             format!("{name} is not an HDF5 file")
         })
     })
+}
+
+/// Opens a dataset so that reading it from start to end unpacks each compressed chunk once. The
+/// cache lasts as long as the handle, and no other handle on the dataset may be open.
+pub fn dataset(group: &hdf5::Group, name: &str) -> hdf5::Result<Dataset> {
+    let plain = group.dataset(name)?;
+    let Some(chunk) = plain.chunk().filter(|_| !plain.filters().is_empty()) else {
+        return Ok(plain);
+    };
+    let chunk_bytes =
+        (chunk.iter()).fold(plain.dtype()?.size(), |all, &size| all.saturating_mul(size));
+    let chunks = chunks_in_use(&plain.shape(), &chunk, chunk_bytes);
+    drop(plain);
+    // Chunks that share a slot push each other out.
+    let slots = chunks.saturating_mul(16).min(1 << 24) | 1;
+    let bytes = chunks.saturating_mul(chunk_bytes).max(CHUNK_CACHE_BYTES);
+    let access = DatasetAccess::build()
+        .chunk_cache(slots, bytes, OLDEST_FIRST)
+        .finish()?;
+    let name = CString::new(name).map_err(|cause| cause.to_string())?;
+    hdf5::sync::sync(|| {
+        // SAFETY: the handles are open and the library's lock is held. The new handle is a
+        // dataset's, and has no other owner.
+        unsafe {
+            let id = hdf5_sys::h5d::H5Dopen2(group.id(), name.as_ptr(), access.id());
+            hdf5::from_id(hdf5::h5check(id)?)
+        }
+    })
+}
+
+/// The chunks that a reader in the order of the values has begun and not finished.
+fn chunks_in_use(shape: &[usize], chunk: &[usize], chunk_bytes: usize) -> usize {
+    let from = |first: usize| {
+        (shape.iter().zip(chunk).skip(first))
+            .skip_while(|&(&size, &extent)| size.min(extent) <= 1)
+            .skip(1)
+            .fold(1_usize, |all, (size, &extent)| {
+                all.saturating_mul(size.div_ceil(extent.max(1)))
+            })
+    };
+    if shape.len() > 3 && from(0).saturating_mul(chunk_bytes) > MOST_BYTES_FOR_LATER_ROWS {
+        from(1)
+    } else {
+        from(0)
+    }
 }
 
 pub fn text_attribute(location: &hdf5::Location, name: &str) -> hdf5::Result<String> {

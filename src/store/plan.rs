@@ -1,5 +1,6 @@
 //! What a run is going to record.
 
+use super::table::Table;
 use crate::backend::Description;
 use crate::config::{Config, Schedule};
 use crate::model::{Field, Lattice, Row};
@@ -154,20 +155,22 @@ pub fn thinned(lattice: &Lattice, stride: usize) -> Lattice {
 pub fn bytes_needed(config: &Config) -> f64 {
     let (lattice, schedule) = (&config.problem.lattice, &config.schedule);
     let sites = |lattice: &Lattice| lattice.sites.map(|sites| sites as f64);
-    let snapshot = sites(&thinned(lattice, schedule.snapshot_stride));
+    let snapshot = thinned(lattice, schedule.snapshot_stride);
     let fields = Field::BOTH.len() as f64;
-    let array_values = |stream| match stream {
-        Stream::Series => 0.0,
-        Stream::Spectra => Bins::most(lattice).min(lattice.site_count()) as f64,
-        Stream::Fields => fields * snapshot.iter().product::<f64>(),
+    let row_shape = |stream| match stream {
+        Stream::Series => Vec::new(),
+        Stream::Spectra => vec![Bins::most(lattice).min(lattice.site_count()).max(1) as u64],
+        Stream::Fields => shape_of(&snapshot),
     };
-    let rows = Stream::ALL.map(|stream| {
-        stream.rows(schedule) as f64 * (stream.scalars().len() as f64 + array_values(stream))
+    let tables = Stream::ALL.map(|stream| {
+        let rows = stream.rows(schedule);
+        Table::bytes_needed(stream.scalars().len(), &[], rows)
+            + Table::bytes_needed(stream.arrays().len(), &row_shape(stream), rows)
     });
     let checkpoints = 2.0 * fields * sites(lattice).iter().product::<f64>();
-    let coordinates: f64 = snapshot.iter().sum();
+    let coordinates: f64 = sites(&snapshot).iter().sum();
     let headers = 256.0 * 1024.0;
-    8.0 * (rows.iter().sum::<f64>() + checkpoints + coordinates) + headers
+    tables.iter().sum::<f64>() + 8.0 * (checkpoints + coordinates) + headers
 }
 
 /// Everything that decides a file's structure and attributes.

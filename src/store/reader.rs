@@ -1,11 +1,15 @@
 //! Reads a run file, whether its run has ended, was killed or is going on.
 
-use std::cmp::Reverse;
+mod edits;
+mod saved;
+
+use std::collections::HashMap;
 use std::fmt::Display;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
+use std::sync::{Mutex, OnceLock, PoisonError};
 
-use super::checkpoint::{self, Checkpoint, Source};
+use super::checkpoint::{self, Source};
 use super::library::{self, text_attribute};
 use super::plan::{Stream, bytes_needed, thinned};
 use super::{FORMAT, FORMAT_VERSION, Status, claim};
@@ -13,16 +17,21 @@ use crate::backend::TRANSFER_SITES;
 use crate::config::Config;
 use crate::model::lattice::pieces;
 use crate::model::{Field, Lattice};
-use crate::text::rounded;
 use crate::{Error, Result};
+pub use saved::SavedCheckpoint;
 
 /// It shows the rows that had been written when it was opened.
 pub struct RunFile {
     file: hdf5::File,
     path: PathBuf,
     config: Config,
+    has_original_config: bool,
     status: Status,
-    rows: [usize; 3],
+    is_live: OnceLock<bool>,
+    rows_with_a_time: [usize; 3],
+    verified_rows: [OnceLock<usize>; 3],
+    /// Kept open, because closing one empties its cache of unpacked chunks.
+    datasets: Mutex<HashMap<String, hdf5::Dataset>>,
 }
 
 pub struct Spectra {
@@ -34,17 +43,14 @@ pub struct Spectra {
     pub power: Vec<Vec<f64>>,
 }
 
-pub struct SavedCheckpoint {
-    pub(super) slot: usize,
-    pub checkpoint: Checkpoint,
-}
-
 pub(super) fn damaged(path: &Path, cause: impl Display) -> Error {
     Error::input(format!("{} is damaged: {cause}", path.display()))
 }
 
 pub(super) fn is_run(file: &hdf5::File) -> bool {
     text_attribute(file, "format").is_ok_and(|format| format == FORMAT)
+        || (file.link_exists("series")
+            && file.link_exists(&format!("{}/a/record", checkpoint::GROUP)))
 }
 
 impl RunFile {
@@ -65,39 +71,50 @@ impl RunFile {
                 damaged(path, "its attributes cannot be read")
             });
         }
-        let damaged = |cause: hdf5::Error| damaged(path, cause);
-        let version: i64 = file
+        let version = file
             .attr("format_version")
-            .and_then(|version| version.read_scalar())
-            .map_err(damaged)?;
+            .and_then(|version| version.read_scalar());
+        let version: i64 = version.unwrap_or(FORMAT_VERSION);
         if version != FORMAT_VERSION {
             return Err(Error::input(format!(
                 "{name} has format version {version}, and this release reads version {FORMAT_VERSION}. Install a newer kgds-gpu"
             )));
         }
-        let status = text_attribute(&file, "status").map_err(damaged)?;
-        let status = (Status::ALL.into_iter().find(|known| known.name() == status))
-            .ok_or_else(|| damaged(format!("its status is {status:?}").into()))?;
-        let config = Config::from_stored(&text_attribute(&file, "config").map_err(damaged)?)
-            .map_err(|cause| {
-                Error::input(format!(
-                    "{name} is damaged, or from a newer release: its config cannot be read. {cause}"
-                ))
-            })?;
+        let (config, has_original_config) = edits::config(&file, path)?;
         let mut run = Self {
             file,
             path: path.to_owned(),
             config,
-            status,
-            rows: [0; 3],
+            has_original_config,
+            status: Status::Running,
+            is_live: OnceLock::new(),
+            rows_with_a_time: [0; 3],
+            verified_rows: Default::default(),
+            datasets: Mutex::default(),
         };
         for stream in Stream::ALL
             .into_iter()
             .filter(|stream| stream.rows(&run.config.schedule) > 0)
         {
-            run.rows[stream as usize] = run.count_written(stream)?;
+            run.rows_with_a_time[stream as usize] = run.count_written(stream)?;
         }
+        run.status = run.find_status()?;
         Ok(run)
+    }
+
+    /// The attribute, unless it has been deleted or changed to one that the rows contradict.
+    fn find_status(&self) -> Result<Status> {
+        let rows = self.rows_with_a_time[Stream::Series as usize];
+        let has_all = rows as u64 >= Stream::Series.rows(&self.config.schedule);
+        let shown = self.attribute("status").unwrap_or_default();
+        Ok(
+            match Status::ALL.into_iter().find(|known| known.name() == shown) {
+                _ if rows < self.dataset("series/t")?.size() => Status::Running,
+                Some(Status::Complete) | None if has_all => Status::Complete,
+                Some(Status::Complete) | None => Status::Interrupted,
+                Some(status) => status,
+            },
+        )
     }
 
     fn count_written(&self, stream: Stream) -> Result<usize> {
@@ -119,9 +136,13 @@ impl RunFile {
     }
 
     fn dataset(&self, name: &str) -> Result<hdf5::Dataset> {
-        self.file
-            .dataset(name)
-            .map_err(|cause| self.damaged(format!("/{name} cannot be opened ({cause})")))
+        let mut open = self.datasets.lock().unwrap_or_else(PoisonError::into_inner);
+        if !open.contains_key(name) {
+            let dataset = library::dataset(&self.file, name)
+                .map_err(|cause| self.damaged(format!("/{name} cannot be opened ({cause})")))?;
+            open.insert(name.to_owned(), dataset);
+        }
+        Ok(open[name].clone())
     }
 
     pub(super) fn read(
@@ -166,7 +187,8 @@ impl RunFile {
 
     /// Whether a process is writing it now. A run that is `running` and not live was killed.
     pub fn is_live(&self) -> bool {
-        self.status == Status::Running && claim::is_claimed(&self.path)
+        self.status == Status::Running
+            && *self.is_live.get_or_init(|| claim::is_claimed(&self.path))
     }
 
     /// The disk space that it has, of what [`bytes_needed`] counts.
@@ -187,7 +209,7 @@ impl RunFile {
 
     /// The rows, spectra or snapshots written.
     pub fn rows(&self, stream: Stream) -> usize {
-        self.rows[stream as usize]
+        *self.verified_rows[stream as usize].get_or_init(|| self.verified_rows(stream))
     }
 
     /// The written rows of one of [`series_names`](super::series_names).
@@ -265,79 +287,5 @@ impl RunFile {
     ) -> Result<Vec<f64>> {
         let (dataset, row) = source.dataset(field);
         self.read(&dataset, row, sites)
-    }
-
-    /// The slots' records that have been written, whole or not.
-    fn records(&self) -> impl Iterator<Item = (usize, Vec<u8>)> {
-        let read = |(slot, name)| {
-            let dataset = self
-                .file
-                .dataset(&format!("{}/{name}/record", checkpoint::GROUP))
-                .ok()?;
-            Some((slot, dataset.read_raw().ok()?))
-        };
-        let records = checkpoint::SLOTS.into_iter().enumerate().filter_map(read);
-        records.filter(|(_, record)| !checkpoint::is_blank(record))
-    }
-
-    /// The checkpoints whose records are whole, the newest first.
-    pub fn checkpoints(&self) -> Vec<SavedCheckpoint> {
-        let parse = |(slot, record): (usize, Vec<u8>)| {
-            Some(SavedCheckpoint {
-                slot,
-                checkpoint: Checkpoint::from_record(&record)?,
-            })
-        };
-        let mut saved: Vec<_> = self.records().filter_map(parse).collect();
-        saved.sort_by_key(|saved| Reverse(saved.checkpoint.step));
-        saved
-    }
-
-    /// The newest checkpoint whose fields and config match their checksums.
-    pub fn intact_checkpoint(&self) -> Result<SavedCheckpoint> {
-        let stored = self.file.group(checkpoint::GROUP).and_then(|group| {
-            group
-                .attr(checkpoint::CONFIG_CHECKSUM)?
-                .read_scalar::<i64>()
-        });
-        let stored = stored.map_err(|_| self.damaged("it has no checkpoint"))?;
-        if self
-            .attribute("config")
-            .map(|config| crc32fast::hash(config.as_bytes()).into())
-            != Some(stored)
-        {
-            return Err(self.damaged(
-                "its config does not match the checksum of the one that the run was made with",
-            ));
-        }
-        let saved = self.checkpoints();
-        let all_whole = saved.len() == self.records().count();
-        let newest = saved
-            .first()
-            .filter(|_| all_whole)
-            .map(|saved| saved.checkpoint.step);
-        let intact = (saved.into_iter())
-            .find(|saved| self.checksum(saved.checkpoint.fields).is_ok_and(|sum| sum == saved.checkpoint.fields_crc32))
-            .ok_or_else(|| self.damaged("no checkpoint matches its checksum. `kgds-gpu info` shows the settings to repeat the run with"))?;
-        if newest != Some(intact.checkpoint.step) {
-            log::warn!(
-                "a checkpoint of {} is damaged and fails its checksum; using the other one, at t = {}",
-                self.path.display(),
-                rounded(self.config.problem.time(intact.checkpoint.step))
-            );
-        }
-        Ok(intact)
-    }
-
-    fn checksum(&self, source: Source) -> Result<u32> {
-        let mut hasher = crc32fast::Hasher::new();
-        for field in Field::BOTH {
-            for piece in pieces(0..self.config.problem.lattice.site_count(), TRANSFER_SITES) {
-                hasher.update(bytemuck::cast_slice(
-                    &self.read_state(source, field, piece)?,
-                ));
-            }
-        }
-        Ok(hasher.finalize())
     }
 }

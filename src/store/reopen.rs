@@ -6,6 +6,7 @@ use std::{fs, io};
 use super::checkpoint::Source;
 use super::claim::Claim;
 use super::disk::{Condition, Disk};
+use super::layout::Layout;
 use super::plan::{Plan, STEP_COLUMN, Stream, TIME_COLUMN};
 use super::reader::{SavedCheckpoint, damaged};
 use super::table::VALUE_BYTES;
@@ -35,14 +36,20 @@ impl Writer {
         }
         // Closing any handle on a file drops the process's record lock on it, so this goes first.
         drop(run);
-        let disk = Disk::new(claim.open()?);
+        let disk = claim.open()?;
         let layout = match disk
-            .condition()
+            .condition(&plan)
             .map_err(|cause| damaged(claim.path(), cause))?
         {
-            Condition::Intact(layout) => *layout,
+            Condition::Intact(layout) if holds(&layout, kept, saved) => *layout,
+            Condition::Altered(layout)
+                if holds(&layout, kept, saved)
+                    && leads_to_its_values(&claim, &disk, &layout, &plan, kept)? =>
+            {
+                return Ok((Self::copy_of(claim, plan, bins, kept)?, true));
+            }
             Condition::Edited => return Ok((Self::copy_of(claim, plan, bins, kept)?, true)),
-            Condition::Damaged => {
+            _ => {
                 let cause = "its header fails its checksum. If its values look right, a copy made with h5repack can be resumed";
                 return Err(damaged(claim.path(), cause));
             }
@@ -110,15 +117,75 @@ impl Writer {
                         self.write_array(stream, index, piece.start, &values)?;
                     }
                 }
-                let mut bits: Vec<u64> = columns
-                    .iter()
-                    .map(|column| column[row - batch.start].to_bits())
+                let bits: Vec<u64> = (columns.iter().enumerate())
+                    .map(|(index, column)| stored_bits(index, column[row - batch.start]))
                     .collect();
-                bits[STEP_COLUMN] = f64::from_bits(bits[STEP_COLUMN]) as u64;
                 self.push(stream, &bits)?;
             }
         }
         Ok(())
+    }
+}
+
+fn holds(layout: &Layout, rows: [u64; 3], saved: &SavedCheckpoint) -> bool {
+    let has_fields = match saved.checkpoint.fields {
+        Source::Slot(slot) => layout.slots[slot].fields.is_some(),
+        Source::Snapshot(_) => true,
+    };
+    has_fields
+        && Stream::ALL.into_iter().zip(rows).all(|(stream, rows)| {
+            layout.scalars(stream).holds(rows) && layout.arrays(stream).holds(rows)
+        })
+}
+
+/// Whether the library finds the first `rows` where they were written. The index of the chunks
+/// has no checksum of its own, and no edit of an attribute changes it.
+fn leads_to_its_values(
+    claim: &Claim,
+    disk: &Disk,
+    layout: &Layout,
+    plan: &Plan,
+    rows: [u64; 3],
+) -> Result<bool> {
+    let (run, mut agrees) = (RunFile::open(claim.path())?, true);
+    for (stream, rows) in Stream::ALL.into_iter().zip(rows) {
+        let table = layout.scalars(stream);
+        for block in table.by_block(0..rows) {
+            for (index, column) in stream.scalars().iter().enumerate() {
+                let values = run.column(
+                    stream,
+                    column.name,
+                    block.start as usize..block.end as usize,
+                )?;
+                let bits: Vec<u64> = values
+                    .into_iter()
+                    .map(|value| stored_bits(index, value))
+                    .collect();
+                agrees &= disk.holds(table.address(index, block.start), &bits);
+            }
+        }
+        let (table, shape) = (layout.arrays(stream), plan.row_shape(stream));
+        for (index, column) in stream.arrays().iter().enumerate() {
+            let dataset = format!("{}/{}", stream.group(), column.name);
+            for row in 0..rows {
+                let all = pieces(0..shape.iter().product::<u64>() as usize, TRANSFER_SITES);
+                for (address, part) in
+                    all.flat_map(|piece| table.stretches(index, row, &shape, piece))
+                {
+                    agrees &= disk.holds(address, &run.read(&dataset, Some(row as usize), part)?);
+                }
+            }
+        }
+    }
+    Ok(agrees)
+}
+
+/// How a value that was read as a real is stored in a column of scalars.
+fn stored_bits(column: usize, value: f64) -> u64 {
+    if column == STEP_COLUMN {
+        value as u64
+    } else {
+        value.to_bits()
     }
 }
 

@@ -13,8 +13,12 @@ pub const VALUE_BYTES: u64 = 8;
 /// Short rows share a chunk, whose size grows with the run within these bounds.
 const SHARED_CHUNK_BYTES: Range<u64> = 2 << 10..1 << 20;
 const AIMED_BLOCKS: u64 = 64;
-/// A row longer than this is cut along its slowest axis: HDF5 has no chunks beyond 4 GiB.
-const LARGEST_CHUNK_BYTES: u64 = 64 << 20;
+/// A longer row is cut into pieces along its slowest axis.
+const AIMED_CHUNK_BYTES: u64 = 64 << 20;
+/// HDF5's limit. Only a layer beyond it is cut along a further axis, as release 0.1.0 never does.
+const LARGEST_CHUNK_BYTES: u64 = u32::MAX as u64;
+/// What a chunk adds to a header, at most.
+const INDEX_ENTRY_BYTES: f64 = 60.0;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Table {
@@ -27,15 +31,43 @@ pub struct Table {
     extents: Vec<Range<u64>>,
 }
 
+fn bytes_of(shape: &[u64]) -> u64 {
+    shape
+        .iter()
+        .fold(VALUE_BYTES, |bytes, &size| bytes.saturating_mul(size))
+}
+
+fn piece_of(row_shape: &[u64]) -> Vec<u64> {
+    let mut piece = row_shape.to_vec();
+    for (axis, &layers) in row_shape
+        .iter()
+        .enumerate()
+        .filter(|&(_, &layers)| layers > 1)
+    {
+        let layer_bytes = bytes_of(&row_shape[axis + 1..]);
+        let fewest = layers.div_ceil((AIMED_CHUNK_BYTES / layer_bytes).max(1));
+        // The last piece is stored whole, so a few more pieces may take less space.
+        let thicknesses = (fewest..=fewest + fewest.min(32)).map(|count| layers.div_ceil(count));
+        piece[axis] =
+            (thicknesses.min_by_key(|&thickness| layers.next_multiple_of(thickness))).unwrap_or(1);
+        if layer_bytes <= LARGEST_CHUNK_BYTES {
+            break;
+        }
+    }
+    piece
+}
+
+fn pieces_along(row_shape: &[u64], piece: &[u64]) -> impl Iterator<Item = u64> {
+    row_shape
+        .iter()
+        .zip(piece)
+        .map(|(size, &extent)| size.div_ceil(extent))
+}
+
 impl Table {
     /// A table with no blocks yet, chunked to suit `rows` rows.
     pub fn new(columns: usize, row_shape: &[u64], rows: u64) -> Self {
-        let row_bytes = VALUE_BYTES * row_shape.iter().product::<u64>();
-        let (mut piece, mut pieces_per_row) = (row_shape.to_vec(), 1);
-        if let Some(layers) = piece.iter_mut().find(|size| **size > 1) {
-            let thickness = layers.div_ceil(row_bytes.div_ceil(LARGEST_CHUNK_BYTES));
-            (pieces_per_row, *layers) = (layers.div_ceil(thickness), thickness);
-        }
+        let (row_bytes, piece) = (bytes_of(row_shape), piece_of(row_shape));
         let (fewest, most) = (
             SHARED_CHUNK_BYTES.start / row_bytes,
             SHARED_CHUNK_BYTES.end / row_bytes,
@@ -43,10 +75,47 @@ impl Table {
         Self {
             columns: columns as u64,
             rows_per_chunk: (rows / AIMED_BLOCKS).clamp(fewest, most).max(1),
+            pieces_per_row: pieces_along(row_shape, &piece).product(),
             piece,
-            pieces_per_row,
             extents: Vec::new(),
         }
+    }
+
+    /// The space for `rows` rows, with the chunks' padding and their entries in both headers.
+    pub fn bytes_needed(columns: usize, row_shape: &[u64], rows: u64) -> f64 {
+        let table = Self::new(columns, row_shape, rows);
+        let chunk_bytes = (table.rows_per_chunk * table.piece_bytes()) as f64;
+        let chunks = rows.div_ceil(table.rows_per_chunk) as f64 * table.pieces_per_row as f64;
+        columns as f64 * chunks * (chunk_bytes + 2.0 * INDEX_ENTRY_BYTES)
+    }
+
+    /// Whether a table read from a file is one of this shape.
+    pub fn suits(&self, columns: usize, row_shape: &[u64]) -> bool {
+        let sizes = || self.piece.iter().zip(row_shape);
+        self.columns == columns as u64
+            && self.piece.len() == row_shape.len()
+            && sizes().all(|(extent, &size)| (1..=size).contains(extent))
+            && (sizes().skip_while(|&(&extent, _)| extent == 1).skip(1))
+                .all(|(extent, size)| extent == size)
+            && self.pieces_per_row == pieces_along(row_shape, &self.piece).product::<u64>()
+            && (1..=(SHARED_CHUNK_BYTES.end / self.row_bytes()).max(1))
+                .contains(&self.rows_per_chunk)
+            && self.extents.iter().all(|extent| {
+                extent.start < extent.end
+                    && (extent.end - extent.start).is_multiple_of(self.block_bytes())
+            })
+    }
+
+    /// Whether it has room for `rows` rows.
+    pub fn holds(&self, rows: u64) -> bool {
+        self.bytes_held() >= self.bytes_for(rows)
+    }
+
+    fn bytes_held(&self) -> u64 {
+        self.extents
+            .iter()
+            .map(|extent| extent.end - extent.start)
+            .sum()
     }
 
     pub fn columns(&self) -> usize {
@@ -75,12 +144,7 @@ impl Table {
 
     /// Makes room for `rows` rows, and returns the stretch that `allocate` gave for it.
     pub fn grow(&mut self, rows: u64, allocate: impl FnOnce(u64) -> Range<u64>) -> Range<u64> {
-        let held = self
-            .extents
-            .iter()
-            .map(|extent| extent.end - extent.start)
-            .sum();
-        let missing = self.bytes_for(rows).saturating_sub(held);
+        let missing = self.bytes_for(rows).saturating_sub(self.bytes_held());
         if missing == 0 {
             return 0..0;
         }
@@ -102,7 +166,7 @@ impl Table {
         });
     }
 
-    /// Where a row of a column begins. Its values follow without a gap.
+    /// Where a row of a column begins.
     pub fn address(&self, column: usize, row: u64) -> u64 {
         let in_block = column as u64 * self.rows_per_chunk + row % self.rows_per_chunk;
         let mut offset =
@@ -116,6 +180,29 @@ impl Table {
         unreachable!("row {row} lies beyond the table")
     }
 
+    /// The `values` of a row, cut where padding lies between them, each part with its address.
+    pub fn stretches(
+        &self,
+        column: usize,
+        row: u64,
+        row_shape: &[u64],
+        values: Range<usize>,
+    ) -> impl Iterator<Item = (u64, Range<usize>)> + use<> {
+        let is_padded = |&axis: &usize| !row_shape[axis].is_multiple_of(self.piece[axis]);
+        let cut = (0..row_shape.len()).rfind(is_padded).unwrap_or(0);
+        let (shape, piece) = (&row_shape[cut..], &self.piece[cut..]);
+        let unbroken = shape.iter().product::<u64>() as usize;
+        let (start, stride) = (
+            self.address(column, row),
+            pieces_along(shape, piece).product::<u64>() * self.piece_bytes(),
+        );
+        (values.start / unbroken..values.end.div_ceil(unbroken)).map(move |index| {
+            let part = values.start.max(index * unbroken)..values.end.min((index + 1) * unbroken);
+            let offset = (part.start - index * unbroken) as u64 * VALUE_BYTES;
+            (start + index as u64 * stride + offset, part)
+        })
+    }
+
     /// `rows` cut where blocks end, so that each part of a column is one stretch of the file.
     pub fn by_block(&self, rows: Range<u64>) -> impl Iterator<Item = Range<u64>> + use<> {
         let size = self.rows_per_chunk;
@@ -126,14 +213,15 @@ impl Table {
 
     /// The chunks that hold the first `rows` rows of a column.
     pub fn storage(&self, column: usize, rows: u64, row_shape: &[u64]) -> Storage {
-        let cut_axis = row_shape.iter().position(|&size| size > 1);
+        let counts: Vec<u64> = pieces_along(row_shape, &self.piece).collect();
         let mut chunks = Vec::new();
         for row in self.by_block(0..rows).map(|block| block.start) {
             for piece in 0..self.pieces_per_row {
                 let mut corner = vec![0; 1 + row_shape.len()];
                 corner[0] = row;
-                if let Some(axis) = cut_axis {
-                    corner[1 + axis] = piece * self.piece[axis];
+                let mut rest = piece;
+                for (axis, count) in counts.iter().enumerate().rev() {
+                    (corner[1 + axis], rest) = (rest % count * self.piece[axis], rest / count);
                 }
                 let address = self.address(column, row) + piece * self.piece_bytes();
                 chunks.push(Chunk { corner, address });
@@ -142,6 +230,67 @@ impl Table {
         Storage::Chunked {
             shape: [&[self.rows_per_chunk], self.piece.as_slice()].concat(),
             chunks,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// A reader finds a value from the corner and the address of its chunk.
+    #[test]
+    fn huge_rows_get_chunks_that_hdf5_allows_and_values_lie_where_they_say() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for shape in [
+            [4, 24_000, 24_000],
+            [3, 24_007, 24_019],
+            [2, 3, 600_000_001],
+            [2, 300_000_007, 2],
+            [1, 1, 3_000_000_019],
+            [3, 1700, 1700],
+            [211, 211, 211],
+        ] {
+            let mut table = Table::new(2, &shape, 2);
+            let space = table.grow(2, |bytes| 512..512 + bytes);
+            assert!((space.end - space.start) as f64 <= Table::bytes_needed(2, &shape, 2));
+            assert!(table.suits(2, &shape));
+            let Storage::Chunked {
+                shape: chunk,
+                chunks,
+            } = table.storage(1, 2, &shape)
+            else {
+                panic!("a table is chunked");
+            };
+            assert!(bytes_of(&chunk) <= AIMED_CHUNK_BYTES, "{shape:?}");
+            for _ in 0..50 {
+                // The end of a layer, where there may be padding, or anywhere.
+                let site = shape.map(|size| {
+                    if random.bool() {
+                        size - 1
+                    } else {
+                        random.u64(..size)
+                    }
+                });
+                let flat = ((site[0] * shape[1] + site[1]) * shape[2] + site[2]) as usize;
+                let corner = [1]
+                    .into_iter()
+                    .chain((0..3).map(|axis| site[axis] - site[axis] % chunk[1 + axis]));
+                let found = chunks
+                    .iter()
+                    .find(|found| corner.clone().eq(found.corner.iter().copied()));
+                let within = (0..3).fold(0, |outer, axis| {
+                    outer * chunk[1 + axis] + site[axis] % chunk[1 + axis]
+                });
+                let (address, part) = table
+                    .stretches(1, 1, &shape, flat / 2..flat + 1)
+                    .last()
+                    .unwrap();
+                assert_eq!(
+                    address + 8 * (flat - part.start) as u64,
+                    found.unwrap().address + 8 * within
+                );
+            }
         }
     }
 }

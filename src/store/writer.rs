@@ -8,7 +8,7 @@ use std::ops::Range;
 use std::path::Path;
 
 use super::checkpoint::{Checkpoint, Source};
-use super::claim::{self, Claim};
+use super::claim::Claim;
 use super::disk::{self, Disk};
 use super::layout::Layout;
 use super::plan::{self, Plan, Stream, TIME_COLUMN};
@@ -58,6 +58,7 @@ fn write_failed(path: &Path, cause: io::Error) -> Error {
         io::ErrorKind::FileTooLarge => {
             "Lift the limit on a file's size (ulimit -f), or use another disk"
         }
+        io::ErrorKind::ResourceBusy => "`kgds-gpu info` shows what the file holds now",
         _ => "Check the disk",
     };
     Error::failed(format!(
@@ -69,12 +70,11 @@ fn write_failed(path: &Path, cause: io::Error) -> Error {
 impl Writer {
     /// Makes the file under a hidden name, which it keeps until [`Self::begin`].
     pub fn create(claim: Claim, plan: Plan, bins: Option<&Bins>) -> Result<Self> {
-        let file = claim
-            .create_draft()
+        let disk = claim
+            .create()
             .map_err(|cause| write_failed(claim.path(), cause))?;
-        claim::guard(&file);
         let layout = Layout::new(&plan);
-        let writer = Self::over(claim, Disk::new(file), plan, layout)?;
+        let writer = Self::over(claim, disk, plan, layout)?;
         writer.checked(writer.write_axes(bins))?;
         Ok(writer)
     }
@@ -192,11 +192,13 @@ impl Writer {
         first: usize,
         values: &[f64],
     ) -> Result<()> {
-        let row = self
-            .layout
-            .arrays(stream)
-            .address(column, self.rows(stream));
-        self.checked(self.disk.write(row + first as u64 * VALUE_BYTES, values))
+        let (shape, row) = (self.plan.row_shape(stream), self.rows(stream));
+        let table = self.layout.arrays(stream);
+        let mut stretches = table.stretches(column, row, &shape, first..first + values.len());
+        self.checked(stretches.try_for_each(|(address, part)| {
+            self.disk
+                .write(address, &values[part.start - first..part.end - first])
+        }))
     }
 
     fn push_time(&mut self, stream: Stream, step: u64) -> Result<()> {

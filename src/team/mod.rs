@@ -2,6 +2,7 @@
 //!
 //! A *collective* call must be made by every rank, in the same order.
 
+mod launch;
 #[cfg(feature = "mpi")]
 mod mpi;
 #[cfg(test)]
@@ -14,6 +15,8 @@ use bytemuck::Pod;
 use crate::model::sum::Sum;
 use crate::model::{Lattice, Slab};
 use crate::{Error, Result};
+use launch::Launch;
+pub use launch::{INDEPENDENT_TASKS, note_independent_tasks};
 
 /// The few primitives that everything else is built from.
 trait Transport: Send + Sync {
@@ -49,21 +52,13 @@ impl Team {
     /// The ranks that a launcher started together with this process. Call it once, and use the
     /// team from the calling thread only. MPI is shut down when the last clone is dropped.
     pub fn launched() -> Result<Self> {
-        match launcher_variable(["OMPI_COMM_WORLD_SIZE", "PMI_SIZE", "SLURM_STEP_NUM_TASKS"]) {
-            None | Some(0 | 1) => Ok(Self::alone()),
+        match Launch::of_this_process()? {
+            None => Ok(Self::alone()),
             #[cfg(feature = "mpi")]
-            Some(_) => mpi::join(),
+            Some(launch) => mpi::join(&launch),
             #[cfg(not(feature = "mpi"))]
-            Some(ranks) => Err(Error::input(format!(
-                "started as one of {ranks} MPI ranks, but this build has no MPI. Rebuild with `--features mpi`, or start a single process"
-            ))),
+            Some(launch) => launch.without_mpi(),
         }
-    }
-
-    /// Whether this process should speak for its job. It works before, and without, MPI.
-    pub fn launched_as_root() -> bool {
-        launcher_variable(["OMPI_COMM_WORLD_RANK", "PMI_RANK", "SLURM_PROCID"])
-            .is_none_or(|rank| rank == 0)
     }
 
     pub fn rank(&self) -> usize {
@@ -181,6 +176,17 @@ impl Team {
         }
     }
 
+    /// Collective: refuses ranks that were not all given the same `what`, which `own` describes.
+    pub fn require_same(&self, what: &str, own: impl std::fmt::Debug, remedy: &str) -> Result<()> {
+        let all = self.all_gather(&[crc32fast::hash(format!("{own:?}").as_bytes())]);
+        match all.iter().position(|&checksum| checksum != all[0]) {
+            Some(rank) => Err(Error::input(format!(
+                "ranks 0 and {rank} have different {what}. {remedy}. {INDEPENDENT_TASKS}"
+            ))),
+            None => Ok(()),
+        }
+    }
+
     /// Collective: gives every rank the bytes that rank `from` passes.
     pub fn broadcast(&self, from: usize, mut bytes: Vec<u8>) -> Vec<u8> {
         let length = self.all_gather(&[bytes.len()])[from];
@@ -223,12 +229,6 @@ impl Team {
         );
         transport.abort(error.exit_status())
     }
-}
-
-fn launcher_variable(names: [&str; 3]) -> Option<usize> {
-    names
-        .iter()
-        .find_map(|name| std::env::var(name).ok()?.parse().ok())
 }
 
 #[cfg(test)]

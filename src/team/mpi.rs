@@ -8,7 +8,7 @@ use mpi::topology::SimpleCommunicator;
 use mpi::traits::{Communicator, CommunicatorCollectives, Destination, Source};
 use mpi::{Rank, Threading};
 
-use super::{Team, Transport};
+use super::{INDEPENDENT_TASKS, Launch, Team, Transport};
 use crate::{Error, Result};
 
 /// MPI counts are 32-bit, and a deep halo of a large lattice can exceed them.
@@ -19,14 +19,14 @@ struct Mpi {
     _universe: Universe,
 }
 
-pub fn join() -> Result<Team> {
+pub fn join(launch: &Launch) -> Result<Team> {
     let (universe, _) = mpi::initialize_with_threading(Threading::Funneled)
         .ok_or_else(|| Error::failed("MPI has already been started in this process"))?;
     let world = universe.world();
-    if world.size() == 1 {
-        return Err(Error::input(
-            "the launcher started several processes, but MPI sees each alone. Use the mpirun of the MPI library that this build links, or `srun --mpi=pmix`",
-        ));
+    if world.size() == 1 && launch.has_several_ranks() {
+        return Err(Error::input(format!(
+            "the launcher started several processes, but MPI sees each alone. Use the mpirun of the MPI library that this build links, or `srun --mpi=pmix`. {INDEPENDENT_TASKS}",
+        )));
     }
     let node = world.split_shared(0);
     Ok(Team {

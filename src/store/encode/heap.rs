@@ -2,6 +2,7 @@
 
 use super::words;
 
+const SIGNATURE: &[u8] = b"GCOL\x01\0\0\0";
 const SMALLEST_COLLECTION: usize = 4096;
 /// The length of the collection's header, and of each object's.
 const HEADER_BYTES: usize = 16;
@@ -43,7 +44,7 @@ impl GlobalHeap {
         let size = SMALLEST_COLLECTION.max(used + HEADER_BYTES);
         let free_space = words(&[0, (size - used) as u64]);
         let mut bytes = [
-            b"GCOL\x01\0\0\0".as_slice(),
+            SIGNATURE,
             &words(&[size as u64]),
             &self.objects,
             &free_space,
@@ -52,4 +53,17 @@ impl GlobalHeap {
         bytes.resize(size, 0);
         bytes
     }
+}
+
+/// The objects of the first collection in `header`, as far as they can be followed.
+pub fn heap_objects(header: &[u8]) -> impl Iterator<Item = &[u8]> {
+    let start = (header.windows(SIGNATURE.len())).position(|bytes| bytes == SIGNATURE);
+    let mut rest = start.and_then(|start| header.get(start + HEADER_BYTES..));
+    std::iter::from_fn(move || {
+        let (head, after) = rest?.split_at_checked(HEADER_BYTES)?;
+        let length = usize::try_from(bytemuck::pod_read_unaligned::<u64>(&head[8..])).ok()?;
+        let object = after.get(..length)?;
+        rest = after.get(length.next_multiple_of(8)..);
+        Some(object)
+    })
 }

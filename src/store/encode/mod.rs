@@ -12,6 +12,7 @@ use std::collections::HashMap;
 
 use checksum::lookup3;
 use heap::GlobalHeap;
+pub use heap::heap_objects;
 use messages::{Datatype, Message};
 
 const _: () = assert!(

@@ -1,0 +1,184 @@
+//! What a run file is known to have saved: its checkpoints, and the rows that they vouch for.
+//!
+//! Rows after the last checkpoint have not waited for the disk, so a power cut may have kept a
+//! row's `t` and lost its values.
+
+use std::cmp::Reverse;
+
+use super::{RunFile, edits};
+use crate::Result;
+use crate::backend::TRANSFER_SITES;
+use crate::model::Field;
+use crate::model::lattice::pieces;
+use crate::store::checkpoint::{self, Checkpoint, RECORD_BYTES, Source};
+use crate::store::disk::system;
+use crate::store::{Status, Stream};
+use crate::text::rounded;
+
+/// The values in a disk's sector, which is the least that a power cut loses.
+const SECTOR_VALUES: usize = 64;
+
+pub struct SavedCheckpoint {
+    pub(in crate::store) slot: usize,
+    pub checkpoint: Checkpoint,
+}
+
+impl RunFile {
+    /// The slots' records that have been written, whole or not.
+    fn records(&self) -> impl Iterator<Item = (usize, Vec<u8>)> {
+        let read = |(slot, name)| {
+            let dataset = self
+                .dataset(&format!("{}/{name}/record", checkpoint::GROUP))
+                .ok()?;
+            Some((
+                slot,
+                (dataset.size() <= RECORD_BYTES).then(|| dataset.read_raw().ok())??,
+            ))
+        };
+        let records = checkpoint::SLOTS.into_iter().enumerate().filter_map(read);
+        records.filter(|(_, record)| !checkpoint::is_blank(record))
+    }
+
+    /// The checkpoints whose records are whole, the newest first.
+    pub fn checkpoints(&self) -> Vec<SavedCheckpoint> {
+        let parse = |(slot, record): (usize, Vec<u8>)| {
+            Some(SavedCheckpoint {
+                slot,
+                checkpoint: Checkpoint::from_record(&record)
+                    .filter(|found| self.could_have(slot, found))?,
+            })
+        };
+        let mut saved: Vec<_> = self.records().filter_map(parse).collect();
+        saved.sort_by_key(|saved| Reverse(saved.checkpoint.step));
+        saved
+    }
+
+    /// Whether this run could have written `checkpoint` to `slot`.
+    fn could_have(&self, slot: usize, checkpoint: &Checkpoint) -> bool {
+        checkpoint.step <= self.config.schedule.steps
+            && match checkpoint.fields {
+                Source::Slot(named) => named == slot,
+                Source::Snapshot(index) => {
+                    let row = index as usize;
+                    row < self.rows_with_a_time[Stream::Fields as usize]
+                        && (self.column(Stream::Fields, "step", row..row + 1))
+                            .is_ok_and(|step| step == [checkpoint.step as f64])
+                }
+            }
+    }
+
+    /// The newest checkpoint whose fields and config match their checksums.
+    pub fn intact_checkpoint(&self) -> Result<SavedCheckpoint> {
+        if !self.has_original_config {
+            return Err(edits::unknown_config(&self.path));
+        }
+        let saved = self.checkpoints();
+        let all_whole = saved.len() == self.records().count();
+        let newest = saved
+            .first()
+            .filter(|_| all_whole)
+            .map(|saved| saved.checkpoint.step);
+        let intact = (saved.into_iter())
+            .find(|saved| self.checksum(saved.checkpoint.fields).is_ok_and(|sum| sum == saved.checkpoint.fields_crc32))
+            .ok_or_else(|| self.damaged("no checkpoint matches its checksum. `kgds-gpu info` shows the settings to repeat the run with"))?;
+        if newest != Some(intact.checkpoint.step) {
+            log::warn!(
+                "a checkpoint of {} is damaged and fails its checksum; using the other one, at t = {}",
+                self.path.display(),
+                rounded(self.config.problem.time(intact.checkpoint.step))
+            );
+        }
+        Ok(intact)
+    }
+
+    fn checksum(&self, source: Source) -> Result<u32> {
+        let mut hasher = crc32fast::Hasher::new();
+        for field in Field::BOTH {
+            for piece in pieces(0..self.config.problem.lattice.site_count(), TRANSFER_SITES) {
+                hasher.update(bytemuck::cast_slice(
+                    &self.read_state(source, field, piece)?,
+                ));
+            }
+        }
+        Ok(hasher.finalize())
+    }
+
+    /// The rows that no power cut can have touched.
+    pub fn certain_rows(&self, stream: Stream) -> usize {
+        let all = self.rows_with_a_time[stream as usize];
+        if self.status != Status::Running {
+            return all;
+        }
+        let newest = self
+            .checkpoints()
+            .first()
+            .map(|saved| saved.checkpoint.step);
+        let synced = newest.map_or(0, |step| stream.rows_until(&self.config.schedule, step));
+        if synced >= all as u64 || self.is_live() {
+            all
+        } else {
+            synced as usize
+        }
+    }
+
+    /// The rows before the first that shows a trace of a power cut.
+    pub(super) fn verified_rows(&self, stream: Stream) -> usize {
+        let (certain, all) = (
+            self.certain_rows(stream),
+            self.rows_with_a_time[stream as usize],
+        );
+        let mut whole = all;
+        for column in stream.scalars() {
+            // These were marked as unwritten beforehand.
+            let is_lost = |value: &f64| value.is_nan() || (column.name == "step" && *value < 0.0);
+            let first_lost = pieces(certain..whole, TRANSFER_SITES).find_map(|rows| {
+                let values = self
+                    .column(stream, column.name, rows.clone())
+                    .unwrap_or(vec![f64::NAN]);
+                Some(rows.start + values.iter().position(is_lost)?)
+            });
+            whole = first_lost.unwrap_or(whole);
+        }
+        for column in stream.arrays() {
+            let dataset = format!("{}/{}", stream.group(), column.name);
+            whole = (certain..whole)
+                .find(|&row| self.has_a_gap(&dataset, row).unwrap_or(true))
+                .unwrap_or(whole);
+        }
+        if whole < all {
+            system::say_once(
+                log::Level::Warn,
+                format!(
+                    "{} was killed, and the last {} of the {all} rows of /{} are passed over: they follow its last checkpoint, and may not have reached the disk. `kgds-gpu resume` makes them again",
+                    self.path.display(),
+                    all - whole,
+                    stream.group()
+                ),
+            );
+        }
+        whole
+    }
+
+    /// Whether a row of an array has zeros that look like unwritten space: a sector of them, or
+    /// one at an end, which may share a sector with another row, where the row before had none.
+    fn has_a_gap(&self, dataset: &str, row: usize) -> Result<bool> {
+        let length: usize = self.dataset(dataset)?.shape().iter().skip(1).product();
+        let is_zero = |value: &f64| value.to_bits() == 0;
+        for end in [0, length.saturating_sub(1)] {
+            let at = |row| self.read(dataset, Some(row), end..end + 1);
+            if row > 0 && is_zero(&at(row)?[0]) && !is_zero(&at(row - 1)?[0]) {
+                return Ok(true);
+            }
+        }
+        let mut zeros = 0;
+        for piece in pieces(0..length, TRANSFER_SITES) {
+            for value in self.read(dataset, Some(row), piece)? {
+                zeros = if is_zero(&value) { zeros + 1 } else { 0 };
+                if zeros == SECTOR_VALUES.min(length) {
+                    return Ok(true);
+                }
+            }
+        }
+        Ok(false)
+    }
+}
