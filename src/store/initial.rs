@@ -87,10 +87,11 @@ impl InitialFile {
     }
 
     fn from_run(run: RunFile) -> Result<Self> {
-        let (problem, times) = (&run.config().problem, run.snapshot_times()?);
+        let (problem, mut times) = (&run.config().problem, run.snapshot_times()?);
+        times.truncate(run.certain_rows(Stream::Fields));
         let (source, t) = match times.last() {
             Some(&t) if run.snapshot_lattice().sites == problem.lattice.sites => {
-                (Source::Snapshot(run.rows(Stream::Fields) as u64 - 1), t)
+                (Source::Snapshot(times.len() as u64 - 1), t)
             }
             _ if run.is_live() => {
                 return Err(Error::input(format!(

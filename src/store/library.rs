@@ -20,6 +20,16 @@ const MOST_BYTES_FOR_LATER_ROWS: usize = 1 << 30;
 /// The library's weight for dropping chunks from a full cache: 0 goes by age alone.
 const OLDEST_FIRST: f64 = 0.0;
 
+/// Stands in where HDF5 is older than 1.10.7 and lacks the setting.
+#[allow(dead_code)]
+trait AlwaysLocking {
+    fn file_locking(&mut self, _: bool) -> &mut Self {
+        self
+    }
+}
+
+impl AlwaysLocking for hdf5::file::FileAccessBuilder {}
+
 /// Opens any HDF5 file to read, or says what is wrong with it.
 pub fn open(path: &Path, chunk_cache_bytes: usize) -> Result<hdf5::File> {
     let name = path.display();
