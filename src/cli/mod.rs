@@ -1,6 +1,7 @@
 //! The command line: arguments in, terminal output and an exit status out.
 
 mod bench;
+mod branch;
 mod compare;
 mod completions;
 mod converge;
@@ -73,6 +74,9 @@ struct CommandLine {
 enum Command {
     /// Continue a run that stopped, or extend one that finished
     Resume(resume::Arguments),
+    /// Start a new file from a state of a run, with another step, grid, cadence or equation
+    #[command(mut_args = branch::reworded)]
+    Branch(branch::Arguments),
     /// Run every combination of comma-separated values
     Sweep(sweep::Arguments),
     /// Describe a run file, or print its series as CSV
@@ -95,12 +99,13 @@ enum Command {
 
 impl Command {
     fn spreads_over_ranks(&self) -> bool {
-        matches!(self, Self::Resume(_) | Self::Bench(_))
+        matches!(self, Self::Resume(_) | Self::Branch(_) | Self::Bench(_))
     }
 
     fn execute(self, context: &Context) -> Result<u8> {
         match self {
             Self::Resume(arguments) => resume::execute(arguments, context),
+            Self::Branch(arguments) => branch::execute(arguments, context),
             Self::Sweep(arguments) => sweep::execute(arguments, context),
             Self::Info(arguments) => info::execute(arguments, context),
             Self::Compare(arguments) => compare::execute(arguments, context),

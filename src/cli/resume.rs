@@ -41,17 +41,10 @@ pub struct Arguments {
 #[derive(Debug)]
 struct Changes;
 
-fn run_keys() -> impl Iterator<Item = Key> {
-    Key::ALL
-        .iter()
-        .copied()
-        .filter(|key| !Key::PRINTING.contains(key))
-}
-
 impl Selection for Changes {
     fn flags() -> impl Iterator<Item = clap::Arg> {
         // The defaults that a new run's help shows do not hold here.
-        run_keys().map(|key| {
+        Key::of_a_run().map(|key| {
             key.flag()
                 .help(key.declaration().help)
                 .hide(!MAY_CHANGE.contains(&key))
@@ -60,22 +53,14 @@ impl Selection for Changes {
 }
 
 impl Flags<Changes> {
-    fn applied_to(&self, mut stored: Config) -> Result<Config> {
+    fn applied_to(&self, stored: Config) -> Result<Config> {
         if let Some(key) =
-            run_keys().find(|key| self.settings.has(*key) && !MAY_CHANGE.contains(key))
+            Key::of_a_run().find(|key| self.settings.has(*key) && !MAY_CHANGE.contains(key))
         {
             return Err(Error::input(format!(
-                "--{} cannot be given to `resume`: a run keeps its physics, its cadences and its file. To change them, start a new run from this one with --initial",
+                "--{} cannot be given to `resume`: a run keeps its physics, its cadences and its file. `kgds-gpu branch` takes this flag, and goes on in a new file",
                 key.name()
             )));
-        }
-        // A choice of device replaces the stored one as a whole.
-        if self.settings.has(Key::Backend) || self.settings.has(Key::Adapter) {
-            stored.hardware = backend::Hardware {
-                threads: stored.hardware.threads,
-                precision: stored.hardware.precision,
-                ..Default::default()
-            };
         }
         self.settings.resolve_over(&stored)
     }

@@ -3,6 +3,7 @@
 use super::{Context, terminal};
 use crate::backend::{self, Device};
 use crate::config::{Config, Key, Settings};
+use crate::simulation::{Monitor, Summary};
 use crate::team::Team;
 use crate::{Error, Result, simulation, text};
 
@@ -18,13 +19,26 @@ pub fn execute(Arguments { settings }: Arguments, context: &Context) -> Result<u
     let team = &context.team;
     let config =
         (team.agree(settings.resolve())).map_err(|error| with_limits(error, &settings, team))?;
-    refuse_disagreement(&config, team)?;
+    carry_out(&config, &settings, context, |device, monitor| {
+        simulation::run(&config, device, team, monitor)
+    })
+}
+
+/// Opens the device and calls `run`, unless `settings` ask for a dry run. Returns the exit status.
+pub fn carry_out(
+    config: &Config,
+    settings: &Settings,
+    context: &Context,
+    run: impl FnOnce(&dyn Device, &mut dyn Monitor) -> Result<Summary>,
+) -> Result<u8> {
+    let team = &context.team;
+    refuse_disagreement(config, team)?;
     let device = backend::open(&config.hardware, team)?;
     if settings.is_on(Key::DryRun)? {
-        return dry_run(&config, device.as_ref(), context).map(|()| 0);
+        return dry_run(config, device.as_ref(), context).map(|()| 0);
     }
     let mut progress = terminal::Progress::new(context);
-    let summary = simulation::run(&config, device.as_ref(), team, &mut progress)?;
+    let summary = run(device.as_ref(), &mut progress)?;
     drop(progress);
     terminal::conclude(&summary, context)
 }

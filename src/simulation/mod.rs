@@ -3,6 +3,7 @@
 //! Every function here that takes a [`Team`] is collective, and gives every rank the same result.
 
 mod accuracy;
+mod branch;
 mod driver;
 mod limits;
 mod memory;
@@ -18,6 +19,7 @@ use std::path::Path;
 use std::time::Instant;
 
 pub use accuracy::{LongStep, Start};
+pub use branch::{Trunk, branch};
 pub use limits::{check_limits, check_machine, needs};
 pub use monitor::{Heartbeat, Monitor, SetUp};
 pub use summary::Summary;

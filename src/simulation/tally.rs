@@ -13,7 +13,7 @@ use crate::{Error, Result};
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct Tally {
     pub step: u64,
-    /// The sweeps since t = 0.
+    /// The sweeps since the start.
     pub sweeps: u64,
     pub ledger: Ledger,
     /// Over every row so far.
@@ -61,15 +61,19 @@ pub fn blow_up(problem: &Problem, step: u64) -> Error {
 }
 
 impl Tally {
-    /// The tally of a run at t = 0, and its first row.
+    /// The tally of a run at its start, and its first row.
     pub fn begin(problem: &Problem, measurement: &Measurement) -> Result<(Self, Row)> {
         let ledger = Ledger::new(measurement.energies);
+        let step = problem.background.first_step();
         let mut tally = Self {
-            step: 0,
+            step,
             sweeps: 0,
             ledger,
             extremes: Extremes::default(),
-            regular: Milestone::default(),
+            regular: Milestone {
+                step,
+                ..Milestone::default()
+            },
         };
         let row = tally.finite_row(problem, measurement).ok_or_else(|| {
             Error::input(format!(

@@ -15,6 +15,7 @@ pub mod faults;
 mod initial;
 mod layout;
 mod library;
+mod parent;
 mod plan;
 mod reader;
 mod reopen;
@@ -31,13 +32,15 @@ use serde::{Deserialize, Serialize};
 pub use checkpoint::{Checkpoint, Source};
 pub use claim::{Claim, folder_of};
 pub use initial::InitialFile;
+pub use parent::Parent;
 pub use plan::{Plan, Stream, bytes_needed};
 pub use reader::{RunFile, Spectra};
 pub use writer::Writer;
 pub use xdmf::rename;
 
 const FORMAT: &str = "kgds";
-const FORMAT_VERSION: i64 = 1;
+/// The newest version. A file has the oldest that can hold its run.
+const FORMAT_VERSION: i64 = 2;
 
 /// The names of the series, in the order of a table.
 pub fn series_names() -> impl Iterator<Item = &'static str> {

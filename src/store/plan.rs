@@ -110,8 +110,8 @@ impl Stream {
     }
 
     pub fn is_due(self, schedule: &Schedule, step: u64) -> bool {
-        self.cadence(schedule)
-            .is_some_and(|every| step.is_multiple_of(every) || step == schedule.steps)
+        let is_an_end = [schedule.first_step, schedule.steps].contains(&step);
+        (self.cadence(schedule)).is_some_and(|every| is_an_end || step.is_multiple_of(every))
     }
 
     /// The first step after `step` at which a row is due, or else the end of the run.
@@ -125,12 +125,16 @@ impl Stream {
     /// The rows that a run has once it has recorded `step`.
     pub fn rows_until(self, schedule: &Schedule, step: u64) -> u64 {
         self.cadence(schedule).map_or(0, |every| {
-            1 + if step == schedule.steps {
-                step.div_ceil(every)
-            } else {
-                step / every
-            }
+            let is_extra =
+                step == schedule.steps && step > schedule.first_step && !step.is_multiple_of(every);
+            1 + (step / every).saturating_sub(schedule.first_step / every) + u64::from(is_extra)
         })
+    }
+
+    /// The step at which the row with this index is recorded.
+    pub fn step_of_row(self, schedule: &Schedule, row: u64) -> u64 {
+        let every = self.cadence(schedule).unwrap_or(1);
+        ((schedule.first_step / every + row) * every).clamp(schedule.first_step, schedule.steps)
     }
 
     pub fn rows(self, schedule: &Schedule) -> u64 {

@@ -75,9 +75,9 @@ impl RunFile {
             .attr("format_version")
             .and_then(|version| version.read_scalar());
         let version: i64 = version.unwrap_or(FORMAT_VERSION);
-        if version != FORMAT_VERSION {
+        if !(1..=FORMAT_VERSION).contains(&version) {
             return Err(Error::input(format!(
-                "{name} has format version {version}, and this release reads version {FORMAT_VERSION}. Install a newer kgds-gpu"
+                "{name} has format version {version}, and this release reads versions 1 to {FORMAT_VERSION}. Install a newer kgds-gpu"
             )));
         }
         let (config, has_original_config) = edits::config(&file, path)?;

@@ -108,13 +108,12 @@ fn write(out: &mut impl Write, run: &str, plan: &Plan, snapshots: u64) -> io::Re
 <Grid Name="run" GridType="Collection" CollectionType="Temporal">"#
     )?;
     let schedule = &plan.config.schedule;
-    let every = schedule.snapshot_every.unwrap_or_default();
     let before_the_last = (0..snapshots - 1).step_by(snapshots.div_ceil(MOST_LISTED) as usize);
     for index in before_the_last.chain([snapshots - 1]) {
         let t = plan
             .config
             .problem
-            .time((index * every).min(schedule.steps));
+            .time(Stream::Fields.step_of_row(schedule, index));
         writeln!(
             out,
             r#"<Grid Name="fields" GridType="Uniform">

@@ -1,6 +1,7 @@
 //! Every integration test, in one binary so that it links once.
 
 mod analysis;
+mod branch;
 mod combinations;
 mod command_line;
 mod config_files;

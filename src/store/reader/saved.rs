@@ -67,11 +67,15 @@ impl RunFile {
             }
     }
 
+    /// Refuses a file whose settings may not be those that its fields were made with.
+    pub(in crate::store) fn check_config(&self) -> Result<()> {
+        let known = self.has_original_config.then_some(());
+        known.ok_or_else(|| edits::unknown_config(&self.path))
+    }
+
     /// The newest checkpoint whose fields and config match their checksums.
     pub fn intact_checkpoint(&self) -> Result<SavedCheckpoint> {
-        if !self.has_original_config {
-            return Err(edits::unknown_config(&self.path));
-        }
+        self.check_config()?;
         let saved = self.checkpoints();
         let all_whole = saved.len() == self.records().count();
         let newest = saved
@@ -91,7 +95,7 @@ impl RunFile {
         Ok(intact)
     }
 
-    fn checksum(&self, source: Source) -> Result<u32> {
+    pub(in crate::store) fn checksum(&self, source: Source) -> Result<u32> {
         let mut hasher = crc32fast::Hasher::new();
         for field in Field::BOTH {
             for piece in pieces(0..self.config.problem.lattice.site_count(), TRANSFER_SITES) {

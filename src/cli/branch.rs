@@ -1,0 +1,58 @@
+//! `kgds-gpu branch`
+
+use std::path::PathBuf;
+
+use super::{Context, run};
+use crate::config::{Fork, Key, Settings};
+use crate::{Result, simulation};
+
+const EXAMPLES: &str = "\
+Every setting that is not given is that of FILE, and --t-end counts from the start of the first run.
+
+Examples:
+  kgds-gpu branch run.h5 --dt 0.0005 --t-end 2000 -o finer-step.h5
+      Go on from the latest state with another step
+  kgds-gpu branch run.h5 --from 100 --grid 400 -o finer-grid.h5
+      Repeat the run from its snapshot at t = 100, on another grid";
+
+#[derive(Debug, clap::Args)]
+#[command(
+    after_help = EXAMPLES,
+    args = [Key::From.flag(), Key::DryRun.flag()],
+)]
+pub struct Arguments {
+    /// The run to start from; it is only read, and may still be going
+    file: PathBuf,
+    #[command(flatten)]
+    changes: Settings,
+}
+
+/// A new run's defaults do not hold here. Initial data stay declared, so that a refusal can say why.
+pub fn reworded(flag: clap::Arg) -> clap::Arg {
+    match Key::named(flag.get_id().as_str()) {
+        Some(key) => flag
+            .help(key.declaration().help)
+            .hide(key.is_initial_data()),
+        None => flag,
+    }
+}
+
+/// Returns the exit status.
+pub fn execute(Arguments { file, changes }: Arguments, context: &Context) -> Result<u8> {
+    let team = &context.team;
+    let from = team.agree(changes.branch_time())?;
+    team.require_same(
+        "states",
+        (&file, from),
+        "Give every rank the same file and --from",
+    )?;
+    let trunk = simulation::Trunk::open(&file, from, team)?;
+    let config = team.agree(changes.resolve_branch(&Fork {
+        path: &file,
+        parent: &trunk.config,
+        moment: trunk.moment,
+    }))?;
+    run::carry_out(&config, &changes, context, |device, monitor| {
+        simulation::branch(trunk, &config, device, team, monitor)
+    })
+}

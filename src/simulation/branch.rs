@@ -1,0 +1,101 @@
+//! Starts a new file from a state of an earlier run.
+
+use std::path::Path;
+
+use super::{Monitor, Summary, begin, from_root, on_root, transfer, warn_of_precision};
+use crate::backend::{Backend, Device, TRANSFER_SITES};
+use crate::config::Config;
+use crate::model::background::Origin;
+use crate::model::lattice::pieces;
+use crate::model::{Field, Lattice};
+use crate::store::Parent;
+use crate::team::Team;
+use crate::text::rounded;
+use crate::{Result, spectrum};
+
+/// A smaller loss, as a share of a field's variation, is below the error of the stencils.
+const NOTABLE_LOSS: f64 = 1e-4;
+
+/// A state of an earlier run, as every rank sees it.
+pub struct Trunk {
+    pub config: Config,
+    pub moment: Origin,
+    /// On the root only.
+    file: Option<Parent>,
+}
+
+impl Trunk {
+    /// Collective: finds the state at the time `from`, or else the latest.
+    pub fn open(path: &Path, from: Option<f64>, team: &Team) -> Result<Self> {
+        let file = on_root(team, || {
+            let parent = Parent::open(path, from)?;
+            if let (None, Some(later)) = (from, parent.later_snapshot()?) {
+                log::warn!(
+                    "the branch starts at t = {}, the last checkpoint of {}. `--from {}` takes its last snapshot instead, which has no checksum",
+                    rounded(parent.moment().t),
+                    path.display(),
+                    rounded(later)
+                );
+            }
+            Ok(parent)
+        })?;
+        let found = |parent: &Parent| (parent.run.config().to_toml(), parent.moment());
+        let (config, moment): (String, _) = from_root(team, file.as_ref().map(found));
+        Ok(Self {
+            config: Config::from_stored(&config)?,
+            moment,
+            file,
+        })
+    }
+
+    /// Collective: fills this rank's slab of `lattice`, and closes the file.
+    fn load(self, lattice: &Lattice, team: &Team, backend: &mut dyn Backend) -> Result<()> {
+        let own = &self.config.problem.lattice;
+        let mut losses = Vec::new();
+        for field in Field::BOTH {
+            let read = (self.file.as_ref()).map(|file| move |sites| file.read(field, sites));
+            if own.sites == lattice.sites {
+                let write = |first_site, values: &[f64]| backend.write(field, first_site, values);
+                transfer::scatter(own, team, read, write)?;
+                continue;
+            }
+            let mut slab = Vec::with_capacity(team.slab(own).sites().len());
+            transfer::scatter(own, team, read, |_, values| {
+                slab.extend(values);
+                Ok(())
+            })?;
+            let spectrum::Resampled { slab, lost } = spectrum::resample(own, lattice, team, slab);
+            let written = pieces(0..slab.len(), TRANSFER_SITES)
+                .try_for_each(|piece| backend.write(field, piece.start, &slab[piece]));
+            team.agree(written)?;
+            if lost > NOTABLE_LOSS {
+                losses.push(format!("{lost:.1e} of {}", field.name()));
+            }
+        }
+        team.agree(self.file.as_ref().map_or(Ok(()), Parent::confirm))?;
+        if team.is_root() && !losses.is_empty() {
+            log::warn!(
+                "the coarser grid drops the waves that it cannot hold: {}, in rms about the mean. A finer --grid keeps more of them",
+                losses.join(" and ")
+            );
+        }
+        Ok(())
+    }
+}
+
+/// Runs `config`, a branch of `trunk`. Errors mean what they do in [`run`](super::run).
+pub fn branch(
+    trunk: Trunk,
+    config: &Config,
+    device: &dyn Device,
+    team: &Team,
+    monitor: &mut dyn Monitor,
+) -> Result<Summary> {
+    let precision_was_chosen = config.hardware.precision != trunk.config.hardware.precision;
+    if let (Some(parent), false) = (&trunk.file, precision_was_chosen) {
+        warn_of_precision(&parent.run, &device.description().precision.to_string());
+    }
+    begin(config, device, team, monitor, |backend| {
+        trunk.load(&config.problem.lattice, team, backend)
+    })
+}

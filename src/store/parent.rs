@@ -1,0 +1,190 @@
+//! The state that a branch takes from an earlier run, whose file is only read.
+
+use std::ops::Range;
+use std::path::Path;
+
+use super::{Checkpoint, RunFile, Source, Status, Stream};
+use crate::model::Field;
+use crate::model::background::Origin;
+use crate::text::rounded;
+use crate::{Error, Result};
+
+/// A live run soon reuses a checkpoint's slot, and a small run does so soonest. Up to this many
+/// values are therefore copied at once.
+const MOST_COPIED: usize = 1 << 22;
+const COPY_ATTEMPTS: usize = 50;
+
+/// Plots label times with six digits.
+const TIME_SLACK: f64 = 1e-5;
+
+pub struct Parent {
+    pub run: RunFile,
+    state: State,
+    /// Each whole field, where the file may change.
+    copy: Option<Vec<Vec<f64>>>,
+}
+
+#[derive(Clone, Copy)]
+struct State {
+    step: u64,
+    fields: Source,
+    /// Only checkpoints have one.
+    crc32: Option<u32>,
+}
+
+impl Parent {
+    /// Takes the state at the time `from`, or else the latest one that can be relied on.
+    pub fn open(path: &Path, from: Option<f64>) -> Result<Self> {
+        for _ in 0..COPY_ATTEMPTS {
+            let run = RunFile::open(path)?;
+            run.check_config()?;
+            let state = match from {
+                Some(t) => Some(state_at(&run, t)?),
+                None => latest_state(&run)?,
+            };
+            let Some(state) = state else { continue };
+            let mut parent = Self {
+                run,
+                state,
+                copy: None,
+            };
+            if !parent.run.is_live() || parent.try_copy() {
+                return Ok(parent);
+            }
+        }
+        Err(overtaken(path))
+    }
+
+    /// Whether the state was still intact, or is too large to copy.
+    fn try_copy(&mut self) -> bool {
+        let sites = self.run.config().problem.lattice.site_count();
+        if sites * Field::BOTH.len() > MOST_COPIED {
+            return true;
+        }
+        let fields = Field::BOTH.into_iter();
+        self.copy = (fields.map(|field| self.read(field, 0..sites).ok())).collect();
+        let mut hasher = crc32fast::Hasher::new();
+        for values in self.copy.iter().flatten() {
+            hasher.update(bytemuck::cast_slice(values));
+        }
+        self.copy.is_some() && (self.state.crc32).is_none_or(|crc32| crc32 == hasher.finalize())
+    }
+
+    /// The state's step, time and scale factor.
+    pub fn moment(&self) -> Origin {
+        self.run.config().problem.moment(self.state.step)
+    }
+
+    /// The time of the last whole snapshot, if that is after the state.
+    pub fn later_snapshot(&self) -> Result<Option<f64>> {
+        let last = whole_snapshots(&self.run)?.pop();
+        let later = last.filter(|last| last.step > self.state.step);
+        Ok(later.map(|later| self.run.config().problem.time(later.step)))
+    }
+
+    pub fn read(&self, field: Field, sites: Range<usize>) -> Result<Vec<f64>> {
+        match &self.copy {
+            Some(copy) => Ok(copy[field as usize][sites].to_vec()),
+            None => self.run.read_state(self.state.fields, field, sites),
+        }
+    }
+
+    /// Called after the last [`Self::read`]: a state that is intact now was intact all along.
+    pub fn confirm(&self) -> Result<()> {
+        let (Some(crc32), None) = (self.state.crc32, &self.copy) else {
+            return Ok(());
+        };
+        if self.run.checksum(self.state.fields)? == crc32 {
+            Ok(())
+        } else if self.run.status() == Status::Running {
+            Err(overtaken(self.run.path()))
+        } else {
+            Err(self.run.damaged(format!(
+                "its state at t = {} fails its checksum. Choose another with --from",
+                rounded(self.moment().t)
+            )))
+        }
+    }
+}
+
+fn overtaken(path: &Path) -> Error {
+    Error::input(format!(
+        "the checkpoint of {} was overwritten while it was read. Try again, or take a snapshot with --from",
+        path.display()
+    ))
+}
+
+/// The newest first.
+fn checkpoints(run: &RunFile) -> impl Iterator<Item = State> {
+    let saved = run.checkpoints().into_iter();
+    saved.map(|saved| State::from(saved.checkpoint))
+}
+
+impl From<Checkpoint> for State {
+    fn from(checkpoint: Checkpoint) -> Self {
+        Self {
+            step: checkpoint.step,
+            fields: checkpoint.fields,
+            crc32: Some(checkpoint.fields_crc32),
+        }
+    }
+}
+
+fn whole_snapshots(run: &RunFile) -> Result<Vec<State>> {
+    if run.snapshot_lattice().sites != run.config().problem.lattice.sites {
+        return Ok(Vec::new());
+    }
+    let steps = run.column(Stream::Fields, "step", 0..run.rows(Stream::Fields))?;
+    let state = |(step, index): (f64, u64)| State {
+        step: step as u64,
+        fields: Source::Snapshot(index),
+        crc32: None,
+    };
+    Ok(steps.into_iter().zip(0..).map(state).collect())
+}
+
+/// A killed run's snapshots after its checkpoint may not have reached the disk. A live run has
+/// `None` while its records are being rewritten.
+fn latest_state(run: &RunFile) -> Result<Option<State>> {
+    let (newest, snapshot) = (checkpoints(run).next(), whole_snapshots(run)?.pop());
+    let later = snapshot.filter(|last| newest.is_none_or(|newest| last.step > newest.step));
+    Ok(match later {
+        _ if run.is_live() => later.or(newest),
+        Some(later) if run.status() == Status::Failed => Some(later),
+        _ => Some(run.intact_checkpoint()?.checkpoint.into()),
+    })
+}
+
+fn state_at(run: &RunFile, t: f64) -> Result<State> {
+    let problem = &run.config().problem;
+    let snapshots = whole_snapshots(run)?;
+    // A record outlives its slot's fields, which the next checkpoint or the run's end takes away.
+    let kept = checkpoints(run).enumerate();
+    let kept = kept.filter(|(age, state)| *age == 0 || matches!(state.fields, Source::Snapshot(_)));
+    let mut states: Vec<_> = kept.map(|(_, state)| state).collect();
+    states.extend(&snapshots);
+    states.sort_by_key(|state| state.step);
+
+    let slack = (TIME_SLACK * t).min(problem.dt / 2.0);
+    let time = |state: &&State| problem.time(state.step);
+    if let Some(state) = states.iter().find(|state| (time(state) - t).abs() <= slack) {
+        return Ok(*state);
+    }
+    let (before, after) = states.split_at(states.partition_point(|state| time(&state) < t));
+    let nearest = before.last().into_iter().chain(after.first());
+    let nearest: Vec<_> = nearest.map(|state| rounded(time(&state))).collect();
+    let lack = match run.rows(Stream::Fields) {
+        0 => "has no snapshots",
+        _ if snapshots.is_empty() => "keeps only some of the sites in its snapshots",
+        _ => "has no snapshot at that time",
+    };
+    let remedy = match nearest[..] {
+        [] => "Nor has it a checkpoint".to_owned(),
+        _ => format!("Use --from {}", nearest.join(" or ")),
+    };
+    Err(Error::input(format!(
+        "--from {}: {} {lack}. {remedy}",
+        rounded(t),
+        run.path().display()
+    )))
+}
