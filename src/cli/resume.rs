@@ -58,7 +58,7 @@ impl Flags<Changes> {
             Key::of_a_run().find(|key| self.settings.has(*key) && !MAY_CHANGE.contains(key))
         {
             return Err(Error::input(format!(
-                "--{} cannot be given to `resume`: a run keeps its physics, its cadences and its file. `kgds-gpu branch` takes this flag, and goes on in a new file",
+                "--{} cannot be given to `resume`: a run keeps its physics, its cadences and its file. `kgds-gpu branch` goes on with others, in a new file",
                 key.name()
             )));
         }

@@ -18,7 +18,7 @@ pub struct Summary {
     /// Why the run failed or stopped early.
     pub message: Option<String>,
     pub output: PathBuf,
-    /// The steps taken since t = 0.
+    /// The steps since t = 0. A branch counts the time before its start in steps of its own.
     pub steps: u64,
     pub t: f64,
     pub max_energy_error: f64,

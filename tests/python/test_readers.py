@@ -94,3 +94,12 @@ def test_vtk_reads_a_time_series_with_the_right_axes(kgds, tmp_path, name, flags
 def test_vtk_sees_only_the_snapshots_written(kgds):
     kgds(f"{CASE} --grid 5x4x3 --snapshot-every 0.01 {AT_ONCE} -o run.h5", 3)
     assert open_in_vtk("run.xdmf")[1] == pytest.approx([0, 0.01])
+
+
+def test_a_branch_has_its_own_times_and_grid_in_xarray_and_vtk(kgds):
+    kgds(f"{CASE} --grid 5x4x3 --hubble 1 --snapshot-every 0.04 -o run.h5")
+    kgds("branch run.h5 --dt 0.005 --grid 10x4x3 --t-end 0.17 -o branch.h5")
+    parent, branch = (xarray.load_dataset(name, group="fields") for name in ["run.h5", "branch.h5"])
+    assert branch.t.values == pytest.approx([0.1, 0.12, 0.16, 0.17])
+    assert open_in_vtk("branch.xdmf")[1] == pytest.approx(branch.t.values)
+    xarray.testing.assert_allclose(branch.psi.sel(t=0.1, x=parent.x), parent.psi.sel(t=0.1))

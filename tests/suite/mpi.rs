@@ -177,6 +177,21 @@ mod several_ranks {
     }
 
     #[test]
+    fn a_branch_onto_any_grid_does_not_depend_on_the_ranks() {
+        let sandbox = with_random_fields([6, 9, 2]);
+        let parent = "--initial random.h5 --hubble 0.5 --dt 0.004 --t-end 0.02 --backend cpu";
+        sandbox.exits(0, &format!("{parent} -o parent.h5"));
+        // The parent has fewer layers than there are ranks, and the last grid is cut along y.
+        for grid in ["8x6x7", "4x12"] {
+            let flags = format!("branch parent.h5 --grid {grid} --dt 0.002 --t-end 0.03");
+            assert_ranks_change_nothing(&sandbox, &flags, &[3]);
+        }
+        assert_ranks_change_nothing(&sandbox, "branch parent.h5 --t-end 0.04", &[2]);
+        let refused = &mut mpirun(&sandbox, 2, "branch parent.h5 --from 5");
+        assert_one_error(&expect_status(2, refused), &["--from 0.02"]);
+    }
+
+    #[test]
     fn a_checkpoint_resumes_on_any_number_of_ranks() {
         let sandbox = with_random_fields([6, 5, 17]);
         for backend in backends() {

@@ -108,6 +108,9 @@ impl Invocation {
     }
 
     fn shorten(&mut self, sandbox: &Sandbox) {
+        if self.has("--from") {
+            self.set("--from", 0);
+        }
         match self.arguments.first().map_or("-", String::as_str) {
             _ if self.has("--help") || self.has("--version") || self.has("--dry-run") => {}
             flag if flag.starts_with('-') => self.shorten_to(&self.resolved(sandbox)["config"]),
@@ -115,7 +118,7 @@ impl Invocation {
                 let runs = self.resolved(sandbox);
                 self.shorten_to(runs.as_object().unwrap().values().next().unwrap());
             }
-            "resume" if self.has("--t-end") => {
+            "resume" | "branch" if self.has("--t-end") => {
                 let info = sandbox
                     .exits(0, &format!("info --json {}", self.arguments[1]))
                     .json();
