@@ -192,7 +192,7 @@ fn restricted(backend: &mut dyn Backend, fine: &Lattice, coarse: &Lattice) -> Re
     for piece in pieces(0..fine.site_count(), TRANSFER_SITES) {
         let first = piece.start;
         values.resize(piece.len(), 0.0);
-        backend.read(Field::Phi, first, &mut values)?;
+        backend.read(Field::Phi.of(0), first, &mut values)?;
         kept.extend(piece.filter(is_shared).map(|site| values[site - first]));
     }
     Ok(kept)

@@ -2,13 +2,14 @@
 
 mod choice;
 pub mod cpu;
+pub mod failure;
 pub mod gpu;
 
 use std::sync::Arc;
 
 pub use choice::{BackendChoice, Hardware, Precision};
 
-use crate::model::{Energies, Field, Measurement, Problem, Substep};
+use crate::model::{Component, Energies, Measurement, Problem, Substep};
 use crate::team::Team;
 use crate::{Error, Result};
 
@@ -91,20 +92,20 @@ pub fn open(hardware: &Hardware, team: &Team) -> Result<Arc<dyn Device>> {
     }
 }
 
-/// The state (φ, ψ) on this rank's slab. Sites are numbered from the start of the slab.
+/// The state, each field's φ and ψ, on this rank's slab. Sites are numbered from the start of the slab.
 ///
 /// The fields after a step depend on the fields before it and on nothing else: not on how steps
 /// are batched, nor on threads, buffers or ranks. That is what makes resuming exact.
 pub trait Backend {
-    /// Sets a piece of a field. Call [`Self::start`] once both fields are whole.
-    fn write(&mut self, field: Field, first_site: usize, values: &[f64]) -> Result<()>;
+    /// Sets a piece of a field. Call [`Self::start`] once all are whole.
+    fn write(&mut self, component: Component, first_site: usize, values: &[f64]) -> Result<()>;
 
     /// Collective: takes what was written as the state after `step` steps, and measures it.
     /// Data that the precision cannot hold are refused as bad input.
     fn start(&mut self, step: u64) -> Result<Measurement>;
 
     /// Reads a piece of a field, exactly: writing it back restores the state to the bit.
-    fn read(&mut self, field: Field, first_site: usize, values: &mut [f64]) -> Result<()>;
+    fn read(&mut self, component: Component, first_site: usize, values: &mut [f64]) -> Result<()>;
 
     /// Collective: steps until `leg.until`, or stops earlier when the observer asks.
     ///

@@ -5,7 +5,7 @@ use std::f64::consts::TAU;
 use crate::Result;
 use crate::backend::{Backend, TRANSFER_SITES};
 use crate::model::lattice::pieces;
-use crate::model::{Background, Equation, Field, Form, Lattice, Order, Power, Problem};
+use crate::model::{Background, Equation, Field, Form, Lattice, Order, Problem, Terms};
 use crate::team::Team;
 
 /// The paper's wave on the unit box, with Δt = 0.2 Δx.
@@ -105,12 +105,7 @@ impl Workload {
                 sites,
                 lengths: [1.0; 3],
             },
-            equation: Equation {
-                form,
-                mass_squared: 1.0,
-                powers: vec![Power { lambda: 1.0, p }],
-                cosine: None,
-            },
+            equation: Equation::of_terms(form, Terms::paper(p)),
             background: Background::de_sitter(hubble),
             dt: 0.2 / sites.into_iter().fold(1, usize::max) as f64,
             time_order: Order::Second,
@@ -134,7 +129,7 @@ impl Workload {
         for piece in pieces(slab.clone(), TRANSFER_SITES) {
             for field in Field::BOTH {
                 let values: Vec<f64> = piece.clone().map(|site| value(field, site)).collect();
-                backend.write(field, piece.start - slab.start, &values)?;
+                backend.write(field.of(0), piece.start - slab.start, &values)?;
             }
         }
         Ok(())

@@ -113,7 +113,7 @@ impl Config {
         format!(
             "kgds-form{}-p{}-H{}-{}",
             equation.form,
-            equation.powers[0].p,
+            self.value_text(Key::P),
             text::rounded(self.problem.background.initial_hubble()),
             self.grid_text()
         )

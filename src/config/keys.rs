@@ -64,21 +64,21 @@ keys! {
         /// Discrete form: 1, 2, 3 (as the paper prints it) or 3c (corrected); also I, II, III
         Form: Parameter "form" "FORM" = "2", |c| show::word(c.problem.equation.form);
         /// Power of the nonlinear term lambda |phi|^(p-1) phi, from 2 to 32
-        P: Parameter "p" "P" = "3", |c| show::whole(c.problem.equation.powers[0].p);
+        P: Parameter "p" "P" = "3", |c| show::whole(c.problem.equation.potential.terms()?.powers[0].p);
         /// Hubble constant; a negative one contracts the box
         Hubble: Parameter "hubble" "H" = "0", |c| show::real(c.problem.background.initial_hubble());
         /// Strength of the nonlinear term, of either sign
-        Lambda: Parameter "lambda" "LAMBDA" = "1", |c| show::real(c.problem.equation.powers[0].lambda);
+        Lambda: Parameter "lambda" "LAMBDA" = "1", |c| show::real(c.problem.equation.potential.terms()?.powers[0].lambda);
         /// Mass of the field
         Mass: Parameter "mass" "M" = "1", show::omitted;
         /// Square of the mass, of either sign, in place of --mass
-        MassSquared: Parameter "mass-squared" "M2", |c| show::real(c.problem.equation.mass_squared);
+        MassSquared: Parameter "mass-squared" "M2", |c| show::real(c.problem.equation.potential.terms()?.mass_squared);
         /// A further potential term LAMBDA |phi|^(P+1)/(P+1); may be repeated
-        Term: Repeated "term" "LAMBDA:P", |c| show::terms(&c.problem.equation.powers[1..]);
+        Term: Repeated "term" "LAMBDA:P", |c| show::terms(&c.problem.equation.potential.terms()?.powers[1..]);
         /// Add the potential HEIGHT (1 - cos(phi/F))
-        Cosine: Parameter "cosine" "HEIGHT", |c| show::real(c.problem.equation.cosine?.height);
+        Cosine: Parameter "cosine" "HEIGHT", |c| show::real(c.problem.equation.potential.terms()?.cosine?.height);
         /// The scale F of the cosine potential
-        CosineScale: Parameter "cosine-scale" "F" = "1", |c| show::real(c.problem.equation.cosine?.scale);
+        CosineScale: Parameter "cosine-scale" "F" = "1", |c| show::real(c.problem.equation.potential.terms()?.cosine?.scale);
     }
     "Lattice and time" {
         /// Sites along x, y and z: 200, 64x48, 64x48x32 or 128^3

@@ -62,22 +62,31 @@ pub fn compile(items: Vec<Item>, dialect: Dialect) -> Result<Vec<Instruction>, F
                     .eq_ignore_ascii_case("heaviside") =>
             {
                 // The value at 0 of MATLAB and SymPy.
-                program.extend([Instruction::Number(0.5), call(name, 2, &defined, dialect)?]);
+                let step = call(name, 2, &defined, dialect)?;
+                program.extend([Instruction::Number(0.5), Instruction::Apply(step, 2)]);
             }
-            Item::Call(name, arity) => program.push(call(name, arity, &defined, dialect)?),
-            Item::Chain(comparisons) => program.push(Instruction::Chain(comparisons)),
-            Item::Define(name)
-                if defined.contains(&name.text) || built_in(&VARIABLES, name.text).is_some() =>
-            {
-                return Err(fault(name, "already has a value; choose another name"));
+            Item::Call(name, arity) => program.push(Instruction::Apply(
+                call(name, arity, &defined, dialect)?,
+                arity,
+            )),
+            Item::Chain(comparisons, _) => program.push(Instruction::Chain(comparisons)),
+            Item::Define(name) => {
+                check_unused(name, &defined)?;
+                defined.push(name.text);
             }
-            Item::Define(name) => defined.push(name.text),
         }
     }
     Ok(program)
 }
 
-fn fault(name: Name, complaint: &str) -> Fault {
+pub fn check_unused(name: Name, defined: &[&str]) -> Result<(), Fault> {
+    if defined.contains(&name.text) || built_in(&VARIABLES, name.text).is_some() {
+        return Err(fault(name, "already has a value; choose another name"));
+    }
+    Ok(())
+}
+
+pub fn fault(name: Name, complaint: &str) -> Fault {
     Fault {
         at: name.at,
         cause: format!("`{}` {complaint}", name.text),
@@ -89,7 +98,7 @@ fn built_in(table: &[(&[&str], Instruction)], name: &str) -> Option<Instruction>
     entry.map(|(_, instruction)| instruction.clone())
 }
 
-fn variable(name: Name, defined: &[&str]) -> Result<Instruction, Fault> {
+pub fn variable(name: Name, defined: &[&str]) -> Result<Instruction, Fault> {
     if let Some(height) = defined.iter().position(|&other| other == name.text) {
         return Ok(Instruction::Recall(height));
     }
@@ -110,16 +119,16 @@ fn variable(name: Name, defined: &[&str]) -> Result<Instruction, Fault> {
     Err(fault(name, &complaint))
 }
 
-fn call(
+pub fn call(
     name: Name,
     arity: usize,
     defined: &[&str],
     dialect: Dialect,
-) -> Result<Instruction, Fault> {
+) -> Result<Operation, Fault> {
     let operation = spelling::function(name.text, arity, dialect);
     let complaint = match operation.map_err(|cause| Fault { at: name.at, cause })? {
         Some(operation) => match operation.check_arity(arity) {
-            Ok(()) => return Ok(Instruction::Apply(operation, arity)),
+            Ok(()) => return Ok(operation),
             Err(wanted) => format!("takes {wanted}, not {arity}"),
         },
         None if variable(name, defined).is_ok() => {

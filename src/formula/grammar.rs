@@ -28,8 +28,8 @@ pub enum Item<'a> {
     Variable(Name<'a>),
     /// A function of that many values.
     Call(Name<'a>, usize),
-    /// `a < b <= c`, of one more value than there are comparisons.
-    Chain(Vec<Comparison>),
+    /// `a < b <= c`, of one more value than there are comparisons, and the first one's offset.
+    Chain(Vec<Comparison>, usize),
     /// Gives the value before it a name.
     Define(Name<'a>),
 }
@@ -80,18 +80,18 @@ peg::parser! {
             = test:either(depth) branches:branches(depth + 1)? { followed(test, branches) }
 
         rule branches(depth: usize) -> Items<'input>
-            = operator(<"?">) yes:conditional(depth) ":" _ no:conditional(depth) {
-                then(followed(yes, [no]), "if", 3)
+            = at:position!() operator(<"?">) yes:conditional(depth) ":" _ no:conditional(depth) {
+                then_at(followed(yes, [no]), "if", at, 3)
             }
 
         rule either(depth: usize) -> Items<'input>
             = first:both(depth)
-              rest:(operator(<"||" / "|" / ".|" / dotted("or") / keyword("or")>) next:both(depth) { then(next, "|", 2) })*
+              rest:(at:position!() operator(<"||" / "|" / ".|" / dotted("or") / keyword("or")>) next:both(depth) { then_at(next, "|", at, 2) })*
             { followed(first, rest) }
 
         rule both(depth: usize) -> Items<'input>
             = first:negation(depth)
-              rest:(operator(<"&&" / "&" / ".&" / dotted("and") / keyword("and")>) next:negation(depth) { then(next, "&", 2) })*
+              rest:(at:position!() operator(<"&&" / "&" / ".&" / dotted("and") / keyword("and")>) next:negation(depth) { then_at(next, "&", at, 2) })*
             { followed(first, rest) }
 
         rule negation(depth: usize) -> Items<'input>
@@ -101,9 +101,9 @@ peg::parser! {
             ) { items }
 
         rule chain(depth: usize) -> Items<'input>
-            = first:sum(depth) rest:(how:operator(<comparison()>) next:sum(depth) { (how, next) })* {
+            = first:sum(depth) at:position!() rest:(how:operator(<comparison()>) next:sum(depth) { (how, next) })* {
                 let (comparisons, values): (Vec<_>, Vec<_>) = rest.into_iter().unzip();
-                let chain = (!values.is_empty()).then(|| vec![Item::Chain(comparisons)]);
+                let chain = (!values.is_empty()).then(|| vec![Item::Chain(comparisons, at)]);
                 followed(first, values.into_iter().chain(chain))
             }
 

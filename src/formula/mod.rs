@@ -1,9 +1,10 @@
-//! Formulas in x, y and z, evaluated on many sites at a time.
+//! Formulas: those in x, y and z, which are evaluated on many sites at a time, and potentials.
 
 mod compile;
 mod fault;
 mod grammar;
 mod operations;
+mod potential;
 mod spelling;
 #[cfg(test)]
 mod tests;
@@ -13,6 +14,7 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 pub use self::grammar::MINUS_SIGNS;
+pub use self::potential::potential;
 
 use self::compile::Instruction;
 use self::fault::Fault;
@@ -43,20 +45,8 @@ impl Formula {
 
     /// A refusal goes on from "the formula".
     fn compile(text: &str) -> std::result::Result<Self, String> {
-        let length = text.chars().count();
-        if length > MAX_CHARACTERS {
-            return Err(format!(
-                "has {length} characters, and the limit is {MAX_CHARACTERS}. Give such data as a file, with --initial"
-            ));
-        }
-        if text.trim().is_empty() {
-            return Err("is empty. Write 0 for no field".into());
-        }
-        grammar::parser::formula(text)
-            .map_err(|error| Fault::of_syntax(text, &error))
-            .and_then(|items| compile::compile(items, Dialect::of(text)))
-            .map(|program| Self { program })
-            .map_err(|fault| format!("is wrong {}", fault.display(text)))
+        let program = parse_with(text, |items| compile::compile(items, Dialect::of(text)))?;
+        Ok(Self { program })
     }
 
     /// The value of a formula that names no coordinate or length. A refusal goes on from "the
@@ -114,6 +104,26 @@ impl Formula {
             .pop()
             .expect("the grammar ends a formula with a value")
     }
+}
+
+/// What `translate` makes of the items of `text`. A refusal goes on from "the formula".
+fn parse_with<'a, T>(
+    text: &'a str,
+    translate: impl FnOnce(Vec<grammar::Item<'a>>) -> std::result::Result<T, Fault>,
+) -> std::result::Result<T, String> {
+    let length = text.chars().count();
+    if length > MAX_CHARACTERS {
+        return Err(format!(
+            "has {length} characters, and the limit is {MAX_CHARACTERS}. Shorten it; initial data can also come from a file, with --initial"
+        ));
+    }
+    if text.trim().is_empty() {
+        return Err("is empty. Write 0 for none".into());
+    }
+    grammar::parser::formula(text)
+        .map_err(|error| Fault::of_syntax(text, &error))
+        .and_then(translate)
+        .map_err(|fault| format!("is wrong {}", fault.display(text)))
 }
 
 fn coordinates(lattice: &Lattice, axis: usize, sites: Range<usize>) -> Column {

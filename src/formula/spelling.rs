@@ -82,12 +82,17 @@ const SYNONYMS: &[(&str, &[&str])] = &[
 
 /// The operation that a call means, or why it is not read. `None` is an unknown name.
 pub fn function(name: &str, arity: usize, dialect: Dialect) -> Result<Option<Operation>, String> {
+    usual_name(name, arity, dialect).map(|usual| Operation::named(&usual))
+}
+
+/// Our name for what a call means, or why it is not read.
+pub fn usual_name(name: &str, arity: usize, dialect: Dialect) -> Result<String, String> {
     let (bare, numpy) = unqualified(name);
     let lower = bare.to_lowercase();
     let refusal = match (lower.as_str(), arity) {
-        ("round" | "around", 1) if numpy => return Ok(Operation::named("rint")),
-        ("remainder", _) if numpy => return Ok(Operation::named("mod")),
-        ("sinc", _) if numpy => return Ok(Operation::named("sinc π")),
+        ("round" | "around", 1) if numpy => return Ok("rint".into()),
+        ("remainder", _) if numpy => return Ok("mod".into()),
+        ("sinc", _) if numpy => return Ok("sinc π".into()),
         ("min" | "max", _) if numpy => {
             "takes the extreme of a whole array. For that of two values write `min(a, b)` or `max(a, b)`"
         }
@@ -116,7 +121,7 @@ pub fn function(name: &str, arity: usize, dialect: Dialect) -> Result<Option<Ope
         _ => {
             let mut synonyms = SYNONYMS.iter();
             let usual = synonyms.find(|(_, others)| others.contains(&lower.as_str()));
-            return Ok(Operation::named(usual.map_or(&lower, |(usual, _)| usual)));
+            return Ok(usual.map_or(lower.clone(), |(usual, _)| usual.to_string()));
         }
     };
     Err(format!("`{name}` {refusal}"))

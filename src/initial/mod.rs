@@ -90,7 +90,7 @@ pub fn load(config: &Config, team: &Team, backend: &mut dyn Backend) -> Result<(
             if let Some(noise) = &noise {
                 add_noise(values, &noise[offset..])?;
             }
-            backend.write(field, offset, values)
+            backend.write(field.of(0), offset, values)
         })?;
         for jump in edges.jumps(team) {
             log::warn!("{} {jump}", field.name());

@@ -7,7 +7,7 @@ use rayon::prelude::*;
 
 use super::philox::normal_pair;
 use super::{Noise, NoiseShape, Source, Table};
-use crate::model::{Equation, Field, Lattice, Problem};
+use crate::model::{Field, Lattice, Problem};
 use crate::spectrum::{Mode, Modes, transform};
 use crate::team::Team;
 use crate::text::rounded;
@@ -44,7 +44,11 @@ impl<'a> RandomField<'a> {
         let spectrum = match &noise.shape {
             NoiseShape::Vacuum => Spectrum::Vacuum {
                 // An unstable mode has no vacuum, so it starts as a massless one.
-                mass_squared: curvature(&problem.equation, background.mean_phi(team)?).max(0.0),
+                mass_squared: problem
+                    .equation
+                    .potential
+                    .curvatures(&[background.mean_phi(team)?])[0]
+                    .max(0.0),
                 hubble: problem.background.initial_hubble(),
             },
             &NoiseShape::PowerLaw { index } => Spectrum::PowerLaw { index },
@@ -136,15 +140,4 @@ impl<'a> RandomField<'a> {
             Spectrum::Table(table) => [first * table.power(k).sqrt(), 0.0],
         }
     }
-}
-
-/// m² + V″(φ)
-fn curvature(equation: &Equation, phi: f64) -> f64 {
-    let powers = equation
-        .active_powers()
-        .map(|term| term.lambda * f64::from(term.p) * phi.abs().powi(term.p as i32 - 1));
-    let cosine = equation
-        .cosine
-        .map(|term| term.height / (term.scale * term.scale) * (phi / term.scale).cos());
-    equation.mass_squared + powers.chain(cosine).sum::<f64>()
 }

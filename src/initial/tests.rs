@@ -15,7 +15,7 @@ fn loaded(settings: &str, ranks: usize) -> Result<[Vec<f64>; 3]> {
         backend.start(0)?;
         let [phi, psi] = Field::BOTH.map(|field| {
             let mut values = vec![0.0; team.slab(lattice).sites().len()];
-            backend.read(field, 0, &mut values).unwrap();
+            backend.read(field.of(0), 0, &mut values).unwrap();
             values
         });
         let power =

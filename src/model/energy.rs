@@ -2,7 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
-/// The weighted parts e^{rHt}·P of the energy, over the whole lattice.
+use super::PerField;
+
+/// The weighted parts e^{rHt}·P of the energy, over the whole lattice and all fields.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
 pub struct Energies {
     /// e^{−3Ht} Σψ²/2 dV
@@ -50,6 +52,14 @@ impl Energies {
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub struct Measurement {
     pub energies: Energies,
+    pub fields: PerField<FieldMeasurement>,
+}
+
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub struct FieldMeasurement {
+    /// Its shares of the [`Energies`].
+    pub kinetic: f64,
+    pub gradient: f64,
     /// The root of the mean over sites of Σ_axes ((φ₊₂ − 4φ₊₁ + 6φ − 4φ₋₁ + φ₋₂)/16)².
     pub ripple_rms: f64,
     pub mean: f64,
@@ -59,7 +69,21 @@ pub struct Measurement {
 }
 
 impl Measurement {
+    /// That of the roughest field. NaN if any field's is.
     pub fn roughness(&self) -> f64 {
+        let all = self.fields.iter().map(FieldMeasurement::roughness);
+        all.fold(0.0, |most, own| {
+            if own > most || own.is_nan() {
+                own
+            } else {
+                most
+            }
+        })
+    }
+}
+
+impl FieldMeasurement {
+    fn roughness(&self) -> f64 {
         if self.rms == 0.0 {
             0.0
         } else {

@@ -1,6 +1,8 @@
-//! The equation's coefficients and the choice of discrete form.
+//! The fields, their potential and the choice of discrete form.
 
 use std::fmt;
+
+use super::{Component, Field, Potential, Terms};
 
 /// The discretisations of arXiv:2203.09074, and the corrected Form III.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -40,53 +42,47 @@ impl fmt::Display for Form {
     }
 }
 
-/// The potential term λ|φ|^{p+1}/(p+1), with p from 2 to 32.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Power {
-    pub lambda: f64,
-    pub p: u32,
-}
-
-/// The potential term `height`·(1 − cos(φ/`scale`)), with a positive `scale`.
-///
-/// Every form uses its discrete gradient, (height/scale)·sin(v/scale)·sinc((v − φ)/scale)
-/// at the midpoint v = (φ′ + φ)/2.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Cosine {
-    pub height: f64,
-    pub scale: f64,
-}
-
 #[derive(Debug, Clone, PartialEq)]
 pub struct Equation {
     pub form: Form,
-    pub mass_squared: f64,
-    /// Never empty: the first is the term that `--lambda` and `--p` give.
-    pub powers: Vec<Power>,
-    pub cosine: Option<Cosine>,
+    /// What `--fields` gave. Empty for the one default field.
+    pub names: Vec<String>,
+    pub potential: Potential,
 }
 
 impl Equation {
-    /// The power terms that contribute. A term with λ = 0 must not be evaluated: 0·∞ is NaN.
-    pub fn active_powers(&self) -> impl Iterator<Item = Power> + '_ {
-        self.powers
-            .iter()
-            .copied()
-            .filter(|term| term.lambda != 0.0)
+    pub fn of_terms(form: Form, terms: Terms) -> Self {
+        Self {
+            form,
+            names: Vec::new(),
+            potential: Potential::Terms(terms),
+        }
     }
 
-    /// Bounds on the stiffening and the softening part of m² + V″(φ) for |φ| ≤ `reach`.
+    pub fn field_count(&self) -> usize {
+        self.names.len().max(1)
+    }
+
+    pub fn field_name(&self, field: usize) -> &str {
+        self.names.get(field).map_or("phi", String::as_str)
+    }
+
+    pub fn components(&self) -> impl Iterator<Item = Component> + Clone + use<> {
+        Component::all(self.field_count())
+    }
+
+    /// [`Terms::curvature_bounds`], or none for a formula.
     pub fn curvature_bounds(&self, reach: f64) -> (f64, f64) {
-        let swing = self
-            .cosine
-            .map_or(0.0, |term| (term.height / (term.scale * term.scale)).abs());
-        let powers = self.active_powers().map(|Power { lambda, p }| {
-            lambda * self.form.power_excess(p) * f64::from(p) * reach.powi(p as i32 - 1)
-        });
-        powers
-            .chain([self.mass_squared])
-            .fold((swing, swing), |(stiff, soft), curvature| {
-                (stiff + curvature.max(0.0), soft - curvature.min(0.0))
-            })
+        let terms = self.potential.terms();
+        terms.map_or((0.0, 0.0), |terms| terms.curvature_bounds(self.form, reach))
+    }
+
+    /// What files and messages call it.
+    pub fn component_name(&self, Component { field, kind }: Component) -> String {
+        match (self.names.get(field), kind) {
+            (None, _) => kind.name().to_owned(),
+            (Some(name), Field::Phi) => name.clone(),
+            (Some(name), Field::Psi) => format!("{name}_momentum"),
+        }
     }
 }

@@ -99,10 +99,10 @@ impl Ledger {
             potential: energies.potential,
             roughness: measured.roughness(),
             iterations,
-            phi_mean: measured.mean,
-            phi_rms: measured.rms,
-            phi_min: measured.min,
-            phi_max: measured.max,
+            phi_mean: measured.fields[0].mean,
+            phi_rms: measured.fields[0].rms,
+            phi_min: measured.fields[0].min,
+            phi_max: measured.fields[0].max,
         }
     }
 }

@@ -1,7 +1,7 @@
 //! The mathematics, free of I/O and of any back end.
 //!
 //! ```text
-//! φ_tt + 3H φ_t − e^{−2Ht} Δφ + m² φ + V′(φ) = 0,      ψ = e^{3Ht} φ_t
+//! φᵢ,tt + 3H φᵢ,t − Δφᵢ/a² + ∂V/∂φᵢ = 0,      ψᵢ = a³ φᵢ,t
 //! ```
 //!
 //! `docs/method.md` derives the scheme and the quantities monitored.
@@ -11,33 +11,19 @@ pub mod energy;
 pub mod equation;
 pub mod lattice;
 pub mod ledger;
+pub mod potential;
 pub mod scheme;
 pub mod solve;
+pub mod state;
 pub mod stencil;
 pub mod sum;
 
 pub use background::{Background, Substep};
-pub use energy::{Energies, Measurement};
-pub use equation::{Cosine, Equation, Form, Power};
+pub use energy::{Energies, FieldMeasurement, Measurement};
+pub use equation::{Equation, Form};
 pub use lattice::{Lattice, Slab};
 pub use ledger::{Ledger, Row};
+pub use potential::{Cosine, Potential, Power, Terms};
 pub use scheme::{Order, Problem};
+pub use state::{Component, Field, MAX_FIELDS, PerField};
 pub use stencil::Stencil;
-
-/// One of the two lattice fields that make up the state.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Field {
-    Phi,
-    Psi,
-}
-
-impl Field {
-    pub const BOTH: [Self; 2] = [Self::Phi, Self::Psi];
-
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Phi => "phi",
-            Self::Psi => "psi",
-        }
-    }
-}

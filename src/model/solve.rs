@@ -2,11 +2,15 @@
 //!
 //! From v₀ = φ + drift·ψ, sweep k forms the residual r = φ + drift·ψ + f(v_k) − v_k and sets
 //! v_{k+1} = v_k + gain·r + momentum·(v_k − v_{k−1}). The weights and the moment to stop follow
-//! from the state and from the largest |r| of each sweep. A maximum does not depend on the order
-//! in which sites are visited, so neither do the fields.
+//! from the state and from each field's largest |r| in each sweep. A maximum does not depend on the
+//! order in which sites are visited, so neither do the fields.
+//!
+//! The built-in terms bound their own stiffness from the largest |φ|. A formula cannot, since it may
+//! have poles or dips anywhere in between. Its solve first hopes that the potential is mild, as it
+//! is wherever the step resolves it. If the residuals say otherwise, it takes a [`Survey`] of the
+//! sites and starts again.
 
-use super::{Problem, Substep};
-use crate::Error;
+use super::{PerField, Problem, Substep};
 
 /// The default tolerance in f64: a residual of four roundings.
 pub const ROUNDING_FLOOR: f64 = 4.0 * f64::EPSILON;
@@ -15,8 +19,8 @@ pub const ROUNDING_FLOOR: f64 = 4.0 * f64::EPSILON;
 /// momentum, which saves reading a second iterate.
 pub const MILD_STIFFNESS: f64 = 0.5;
 
-/// The potential's stiffness is bounded from the largest |φ| and can be far too pessimistic,
-/// so it may widen the tolerance only this much.
+/// A bound on the potential's stiffness can be far too pessimistic, so it may widen the tolerance
+/// only this much.
 pub const TRUSTED_POTENTIAL_STIFFNESS: f64 = 8.0;
 
 /// A sweep with gain 1/(1 + x·q) removes the error in modes of stiffness x·q. These x continue
@@ -26,7 +30,21 @@ pub const LEJA_NODES: [f64; 16] = [
     0.144, 0.733,
 ];
 
-/// Upper bounds on |φ| and |ψ| over the whole lattice.
+/// The stiffness that a formula is hoped to stay below.
+pub const HOPED_STIFFNESS: f64 = 0.125;
+
+/// A survey is believed up to here, which takes about 1200 sweeps. Beside a pole it says far more
+/// than the solve meets.
+pub const BELIEVED_STIFFNESS: f64 = 4096.0;
+
+/// A survey sees the first guess only. If the sweeps then diverge, they start again with this many
+/// times the stiffness.
+pub const ESCALATION: f64 = 4.0;
+
+/// The most times that a solve starts again after its survey.
+pub const MAX_ESCALATIONS: u32 = 6;
+
+/// Upper bounds on a field's |φ| and |ψ| over the whole lattice.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub struct Extent {
     pub phi: f64,
@@ -37,6 +55,19 @@ impl Extent {
     pub fn is_finite(&self) -> bool {
         self.phi.is_finite() && self.psi.is_finite()
     }
+
+    /// A bound on |φ| at `drifts` times the distance of the first guess.
+    pub fn reach(&self, substep: &Substep, drifts: f64) -> f64 {
+        self.phi + drifts * (substep.drift.abs() * self.psi)
+    }
+}
+
+/// A field's two outputs of [`Potential::survey`](super::Potential::survey) at the first guess: the
+/// largest over the whole lattice.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Survey {
+    pub stiffness: f64,
+    pub noise: f64,
 }
 
 /// The weights of one sweep.
@@ -46,61 +77,134 @@ pub struct Relaxation {
     pub momentum: f64,
 }
 
-/// What the rule makes of the latest residual.
+/// What the rule makes of the latest residuals.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Verdict {
     Converged,
     Continue,
+    /// Go back to the first guess, and look at [`Solve::wants_survey`].
+    Restart,
     Failed,
+}
+
+/// Where the potential's stiffness comes from.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Knowledge {
+    Bounded,
+    Hoped,
+    Wanted,
+    Surveyed { escalations: u32 },
+}
+
+/// One field's part in a solve.
+#[derive(Debug, Clone, Copy, Default)]
+struct Track {
+    /// A bound on the first guess.
+    size: f64,
+    /// A residual below this has converged.
+    threshold: f64,
+    /// The surveyed rounding error of f, in roundings.
+    noise: f64,
+    last: f64,
+    peak: f64,
+    /// The residual when it last halved, and the sweeps since.
+    mark: f64,
+    idle: u32,
 }
 
 /// One solve in progress.
 #[derive(Debug, Clone, Copy)]
 pub struct Solve {
-    /// q, an upper bound on the eigenvalues of −∂f/∂v.
+    knowledge: Knowledge,
+    /// q, an upper bound on the eigenvalues of −∂f/∂v, and the Laplacian's part of it.
     stiffness: f64,
-    threshold: f64,
+    lattice_stiffness: f64,
+    potential_weight: f64,
+    tolerance: f64,
+    tracks: PerField<Track>,
     max_sweeps: u32,
+    /// Those before the last restart, and those since.
+    abandoned_sweeps: u32,
     sweeps: u32,
     /// The first sweep that is not plain, once plain ones have turned out slow.
     weighted_from: Option<u32>,
-    last_residual: f64,
     chebyshev_ratio: f64,
 }
 
 impl Solve {
-    pub fn new(problem: &Problem, substep: &Substep, extent: Extent) -> Self {
-        let drifted = substep.drift.abs() * extent.psi;
+    pub fn new(problem: &Problem, substep: &Substep, extents: &[Extent]) -> Self {
+        let (equation, weight) = (&problem.equation, substep.potential);
         let lattice = substep.gradient * problem.laplacian_bound();
-        let potential = substep.potential
-            * problem
-                .equation
-                .curvature_bounds(extent.phi + 2.0 * drifted)
-                .0;
-        // A residual's own rounding error grows with the stiffness and the size of the field.
-        let trusted = potential.min(
-            TRUSTED_POTENTIAL_STIFFNESS
-                + substep.potential * problem.equation.mass_squared.max(0.0),
-        );
-        let noise = (1.0 + lattice + trusted) * (extent.phi + drifted);
-        Self {
+        let track = |extent: &Extent| Track {
+            size: extent.reach(substep, 1.0),
+            ..Track::default()
+        };
+        let (knowledge, potential) = match equation.potential.terms() {
+            Some(terms) => {
+                let bounds = terms.curvature_bounds(equation.form, extents[0].reach(substep, 2.0));
+                (Knowledge::Bounded, weight * bounds.0)
+            }
+            None if lattice <= MILD_STIFFNESS => (Knowledge::Hoped, 0.0),
+            None => (Knowledge::Wanted, 0.0),
+        };
+        let mut solve = Self {
+            knowledge,
             stiffness: lattice + potential,
-            threshold: (problem.tolerance.unwrap_or(ROUNDING_FLOOR) * noise).max(f64::MIN_POSITIVE),
+            lattice_stiffness: lattice,
+            potential_weight: weight,
+            tolerance: problem.tolerance.unwrap_or(ROUNDING_FLOOR),
+            tracks: extents.iter().map(track).collect(),
             max_sweeps: problem.max_iterations,
+            abandoned_sweeps: 0,
             sweeps: 0,
             weighted_from: None,
-            last_residual: f64::INFINITY,
             chebyshev_ratio: 0.0,
+        };
+        let exact = weight * equation.potential.mass_squared().max(0.0);
+        solve.set_thresholds(potential.min(TRUSTED_POTENTIAL_STIFFNESS + exact));
+        solve
+    }
+
+    /// A residual's own rounding error grows with the stiffness and the size of the field.
+    fn set_thresholds(&mut self, trusted_stiffness: f64) {
+        for track in &mut self.tracks {
+            let noise = (1.0 + self.lattice_stiffness + trusted_stiffness) * track.size;
+            track.threshold = (self.tolerance * noise).max(f64::MIN_POSITIVE);
         }
     }
 
+    /// Whether [`Self::learn`] must come before the next sweep.
+    pub fn wants_survey(&self) -> bool {
+        self.knowledge == Knowledge::Wanted
+    }
+
+    pub fn learn(&mut self, surveys: &[Survey]) {
+        let mut potential: f64 = 0.0;
+        for (track, survey) in self.tracks.iter_mut().zip(surveys) {
+            let [stiffness, noise] =
+                [survey.stiffness, survey.noise].map(|bound| self.potential_weight * bound);
+            potential = potential.max(stiffness.min(BELIEVED_STIFFNESS));
+            track.noise = if noise.is_finite() { noise } else { 0.0 };
+        }
+        self.stiffness = self.lattice_stiffness + potential;
+        self.knowledge = Knowledge::Surveyed { escalations: 0 };
+        self.set_thresholds(0.0);
+    }
+
+    /// Whether the sweeps need no momentum and no survey.
     pub fn is_mild(&self) -> bool {
-        self.stiffness <= MILD_STIFFNESS
+        matches!(self.knowledge, Knowledge::Bounded | Knowledge::Hoped)
+            && self.stiffness <= MILD_STIFFNESS
+    }
+
+    /// Whether the last sweep is sure to have shrunk the residual. A Chebyshev one may not have.
+    pub fn contracts(&self) -> bool {
+        self.is_mild() && (self.knowledge == Knowledge::Bounded || self.sweeps > 1)
     }
 
     /// The residuals judged so far.
     pub fn sweeps(&self) -> u32 {
-        self.sweeps
+        self.abandoned_sweeps + self.sweeps
     }
 
     /// Which sweep was the first to leave the plain iteration, if any has.
@@ -110,7 +214,7 @@ impl Solve {
 
     /// The weights of the next sweep.
     pub fn relaxation(&self) -> Relaxation {
-        if self.is_mild() {
+        if self.stiffness <= MILD_STIFFNESS {
             return Relaxation {
                 gain: self.mild_gain(self.sweeps, self.weighted_from),
                 momentum: 0.0,
@@ -145,75 +249,93 @@ impl Solve {
         }
     }
 
-    /// Takes the largest |r| of the sweep just made. On `Converged`, that sweep's *input* will do.
-    pub fn judge(&mut self, residual: f64) -> Verdict {
-        if !self.is_mild() {
+    /// Takes each field's largest |r| in the sweep just made. On `Converged`, that sweep's *input*
+    /// will do.
+    pub fn judge(&mut self, residuals: &[f64]) -> Verdict {
+        if self.stiffness > MILD_STIFFNESS {
             self.chebyshev_ratio = self.next_chebyshev_ratio();
         }
         self.sweeps += 1;
-        if residual.is_finite() && residual <= self.threshold {
+        if !residuals.iter().all(|residual| residual.is_finite()) {
+            return self.restart();
+        }
+        // Each field counts in units of its own threshold.
+        let (mut worst, mut worst_before) = (0.0_f64, 0.0_f64);
+        for (track, &residual) in self.tracks.iter_mut().zip(residuals) {
+            if self.knowledge == Knowledge::Hoped {
+                // A field that another one drives may move by far more than its own size.
+                track.threshold = track.threshold.max(self.tolerance * residual);
+            }
+            worst = worst.max(residual / track.threshold);
+            worst_before = worst_before.max(track.last / track.threshold);
+            track.last = residual;
+        }
+        let shrank_to = |share: f64| self.sweeps == 1 || worst <= share * worst_before;
+        // Weighted sweeps gain about q/4 each on any field; plain ones beat that on smooth fields.
+        let [quick, as_hoped] =
+            [self.stiffness / 4.0, self.stiffness + HOPED_STIFFNESS].map(shrank_to);
+        if worst <= 1.0 {
             return Verdict::Converged;
         }
-        if !residual.is_finite() || self.sweeps >= self.max_sweeps {
-            return Verdict::Failed;
-        }
-        // Weighted sweeps gain about q/4 each on any field; plain ones beat that on smooth fields.
-        if self.weighted_from.is_none() && residual > self.last_residual * self.stiffness / 4.0 {
+        if self.weighted_from.is_none() && !quick {
             self.weighted_from = Some(self.sweeps);
         }
-        self.last_residual = residual;
-        Verdict::Continue
+        let verdict = match self.knowledge {
+            Knowledge::Hoped if !as_hoped => self.restart(),
+            Knowledge::Surveyed { .. } => self.judge_stalls(),
+            _ => Verdict::Continue,
+        };
+        if verdict == Verdict::Continue && self.sweeps() >= self.max_sweeps {
+            Verdict::Failed
+        } else {
+            verdict
+        }
     }
-}
 
-/// Explains why the solve of `substep`, from a state of this `extent`, failed.
-pub fn failure(problem: &Problem, substep: &Substep, extent: Extent) -> Error {
-    let Problem {
-        dt,
-        max_iterations,
-        equation,
-        ..
-    } = problem;
-    let (t, phi) = (crate::text::rounded(substep.t), extent.phi);
-    let (stiff, soft) = equation.curvature_bounds(phi + 2.0 * substep.drift.abs() * extent.psi);
-    let (stiff, soft) = (substep.potential * stiff, substep.potential * soft);
-    let lattice = substep.gradient * problem.laplacian_bound();
-    let unbounded = equation
-        .active_powers()
-        .max_by_key(|term| term.p)
-        .is_some_and(|term| term.lambda < 0.0);
-    let stalled =
-        format!("the implicit solve did not converge at t = {t} within {max_iterations} sweeps");
+    /// A formula's rounding error may lie above the threshold. A residual that has stopped falling
+    /// is as small as it can be if the survey accounts for it. Otherwise the sweeps diverge.
+    fn judge_stalls(&mut self) -> Verdict {
+        // Several times what Chebyshev's sweeps need to halve a residual.
+        let patience = 4.0 + 2.0 * (1.0 + self.stiffness).sqrt();
+        let (mut settled, mut stuck) = (true, false);
+        for track in &mut self.tracks {
+            track.peak = track.peak.max(track.last);
+            if track.last <= track.threshold {
+                track.mark = 0.0;
+                continue;
+            }
+            if track.mark == 0.0 || track.last <= track.mark / 2.0 {
+                (track.mark, track.idle) = (track.last, 0);
+            }
+            track.idle += 1;
+            let rounding = track.noise + (1.0 + self.stiffness) * track.size.max(track.peak);
+            let is_noise = track.last <= (4.0 * self.tolerance * rounding).min(4.0 * track.mark);
+            settled &= is_noise && f64::from(track.idle) > patience;
+            stuck |= !is_noise && f64::from(track.idle) > 4.0 * patience;
+        }
+        match (settled, stuck) {
+            (true, _) => Verdict::Converged,
+            (_, true) => self.restart(),
+            _ => Verdict::Continue,
+        }
+    }
 
-    Error::failed(if !extent.is_finite() || phi > f64::MAX.sqrt() {
-        format!(
-            "the field blew up at t = {t}: it left the range of floating point. End the run earlier with --t-end, or use smaller initial data"
-        )
-    } else if unbounded && soft > 0.05 {
-        format!(
-            "the field blew up at t = {t}: |phi| reached {phi:.3e} in a potential with no lower bound. End the run earlier with --t-end; a smaller --dt than {dt} only follows the blow-up further"
-        )
-    } else if soft > 0.5 {
-        format!(
-            "{stalled}: the field grows faster than a step can follow. Use a smaller --dt than {dt}"
-        )
-    } else if stiff > lattice.max(1.0) {
-        format!(
-            "{stalled}: at |phi| = {phi:.3e} the potential is too stiff for the step. Use a smaller --dt than {dt}, or smaller initial data"
-        )
-    } else if lattice > 1.0 && problem.background.contracts() {
-        format!(
-            "{stalled}: the box has contracted to {:.3e} of its size, so light crosses many cells in a step. Use a smaller --dt than {dt}, raise --max-iterations, or end the run earlier with --t-end",
-            substep.expansion
-        )
-    } else if problem
-        .tolerance
-        .is_some_and(|tolerance| tolerance < ROUNDING_FLOOR)
-    {
-        format!(
-            "{stalled}: the tolerance is below the rounding error. Leave --tolerance out, or raise it"
-        )
-    } else {
-        format!("{stalled}. Raise --max-iterations, or use a smaller --dt than {dt}")
-    })
+    fn restart(&mut self) -> Verdict {
+        self.knowledge = match self.knowledge {
+            _ if self.sweeps() >= self.max_sweeps => return Verdict::Failed,
+            Knowledge::Hoped => Knowledge::Wanted,
+            Knowledge::Surveyed { escalations } if escalations < MAX_ESCALATIONS => {
+                self.stiffness = ESCALATION * self.stiffness.max(MILD_STIFFNESS);
+                let escalations = escalations + 1;
+                Knowledge::Surveyed { escalations }
+            }
+            _ => return Verdict::Failed,
+        };
+        (self.abandoned_sweeps, self.sweeps) = (self.sweeps(), 0);
+        (self.weighted_from, self.chebyshev_ratio) = (None, 0.0);
+        for track in &mut self.tracks {
+            (track.peak, track.mark) = (0.0, 0.0);
+        }
+        Verdict::Restart
+    }
 }

@@ -55,7 +55,8 @@ impl Trunk {
         for field in Field::BOTH {
             let read = (self.file.as_ref()).map(|file| move |sites| file.read(field, sites));
             if own.sites == lattice.sites {
-                let write = |first_site, values: &[f64]| backend.write(field, first_site, values);
+                let write =
+                    |first_site, values: &[f64]| backend.write(field.of(0), first_site, values);
                 transfer::scatter(own, team, read, write)?;
                 continue;
             }
@@ -66,7 +67,7 @@ impl Trunk {
             })?;
             let spectrum::Resampled { slab, lost } = spectrum::resample(own, lattice, team, slab);
             let written = pieces(0..slab.len(), TRANSFER_SITES)
-                .try_for_each(|piece| backend.write(field, piece.start, &slab[piece]));
+                .try_for_each(|piece| backend.write(field.of(0), piece.start, &slab[piece]));
             team.agree(written)?;
             if lost > NOTABLE_LOSS {
                 losses.push(format!("{lost:.1e} of {}", field.name()));

@@ -138,7 +138,7 @@ pub fn resume(
         let read = (opened.as_ref()).map(|(_, run, saved, _)| {
             move |sites| run.read_state(saved.checkpoint.fields, field, sites)
         });
-        let write = |first_site, values: &[f64]| backend.write(field, first_site, values);
+        let write = |first_site, values: &[f64]| backend.write(field.of(0), first_site, values);
         transfer::scatter(&config.problem.lattice, team, read, write)?;
     }
     team.agree(backend.start(tally.step))?;

@@ -78,8 +78,8 @@ impl Tally {
         let row = tally.finite_row(problem, measurement).ok_or_else(|| {
             Error::input(format!(
                 "the energy of the initial data is not finite (φ runs from {} to {}). Start from smaller data",
-                rounded(measurement.min),
-                rounded(measurement.max)
+                rounded(measurement.fields[0].min),
+                rounded(measurement.fields[0].max)
             ))
         })?;
         tally.regular.extremes = tally.extremes;

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::*;
 use crate::backend::{self, Backend, Description, Footprint, Leg, Observer, Progress};
-use crate::model::{Field, Measurement};
+use crate::model::{Component, Field, Measurement};
 use crate::store::faults::{Fault, with_fault};
 use crate::store::{Status, Stream, series_names};
 use crate::team::threads::on_ranks;
@@ -177,7 +177,7 @@ impl Device for Defective<Arc<dyn Device>> {
 }
 
 impl Backend for Defective<Box<dyn Backend>> {
-    fn write(&mut self, field: Field, first_site: usize, values: &[f64]) -> Result<()> {
+    fn write(&mut self, field: Component, first_site: usize, values: &[f64]) -> Result<()> {
         self.0.write(field, first_site, values)
     }
 
@@ -185,7 +185,7 @@ impl Backend for Defective<Box<dyn Backend>> {
         self.0.start(step)
     }
 
-    fn read(&mut self, field: Field, first_site: usize, values: &mut [f64]) -> Result<()> {
+    fn read(&mut self, field: Component, first_site: usize, values: &mut [f64]) -> Result<()> {
         self.0.read(field, first_site, values)?;
         match self.1 {
             _ if self.2 <= 12 => {}

@@ -65,7 +65,7 @@ pub fn gather(
         } = piece;
         if owner == team.rank() {
             values.resize(sites.len(), 0.0);
-            outcome = outcome.and_then(|()| backend.read(field, first_in_slab, &mut values));
+            outcome = outcome.and_then(|()| backend.read(field.of(0), first_in_slab, &mut values));
             if stride > 1 {
                 values.retain(|_| {
                     sites

@@ -28,7 +28,7 @@ pub fn measure(
 ) -> Result<Vec<f64>> {
     let mut slab = vec![0.0; team.slab(lattice).sites().len()];
     let read = pieces(0..slab.len(), TRANSFER_SITES)
-        .try_for_each(|piece| backend.read(Field::Phi, piece.start, &mut slab[piece]));
+        .try_for_each(|piece| backend.read(Field::Phi.of(0), piece.start, &mut slab[piece]));
     team.agree(read)?;
     Ok(binned_power(lattice, bins, team, slab))
 }

@@ -1,41 +1,36 @@
-//! Memory for one field, and its halos.
+//! Memory for one array of every field, and its halos.
 
 use std::ops::Range;
 
 use super::cache::prefer_huge_pages;
 use super::lanes::WIDEST;
 use super::layout::Layout;
-use super::patch::{Plane, Stack, wrap_row};
+use super::plane::{Output, Plane, Shape, Stack};
 use crate::model::stencil::MAX_RADIUS;
 use crate::team::Team;
 use crate::{Error, Result, text};
 
-/// Planes of padded rows, aligned for vectors. Kernels on several threads write to it through
-/// [`Plane`] pointers, so it is owned through a pointer too.
+/// Planes of padded rows, aligned for vectors. Kernels on several threads write to it at once, so
+/// it is owned through a pointer.
 pub struct Array {
     memory: *mut [f64],
     /// Where the first halo plane starts in `memory`.
     start: usize,
-    plane_stride: usize,
+    shape: Shape,
     planes: usize,
     halo_planes: usize,
 }
 
 // SAFETY: an array owns its memory as a `Box` would.
 unsafe impl Send for Array {}
-// SAFETY: writing through a shared array takes an unsafe kernel, whose caller rules out races.
+// SAFETY: writing to a shared array takes `output`, whose caller rules out races.
 unsafe impl Sync for Array {}
 
 impl Array {
     /// Arrays with different `stagger` start in different cache sets.
-    pub fn new(
-        planes: usize,
-        halo_planes: usize,
-        plane_stride: usize,
-        stagger: usize,
-    ) -> Result<Self> {
+    pub fn new(shape: Shape, planes: usize, halo_planes: usize, stagger: usize) -> Result<Self> {
         let lead = WIDEST * (1 + 13 * stagger);
-        let length = lead + WIDEST + (planes + 2 * halo_planes) * plane_stride;
+        let length = lead + WIDEST + (planes + 2 * halo_planes) * shape.plane_stride();
         let memory: Box<[f64]> = bytemuck::try_zeroed_slice_box(length).map_err(|()| {
             let size = text::bytes(8.0 * length as f64);
             Error::input(format!(
@@ -47,23 +42,19 @@ impl Array {
         Ok(Self {
             memory: Box::into_raw(memory),
             start,
-            plane_stride,
+            shape,
             planes,
             halo_planes,
         })
     }
 
     pub fn for_slab(layout: &Layout, stagger: usize) -> Result<Self> {
-        Self::new(
-            layout.planes,
-            layout.halo_planes,
-            layout.plane_stride(layout.rows),
-            stagger,
-        )
+        let shape = Shape::new(layout, layout.rows);
+        Self::new(shape, layout.planes, layout.halo_planes, stagger)
     }
 
     fn values(&mut self) -> &mut [f64] {
-        // SAFETY: the memory is ours, and no kernel runs while the array is borrowed mutably.
+        // SAFETY: the memory is ours, and no plane is in use while the array is borrowed mutably.
         unsafe { &mut *self.memory }
     }
 
@@ -78,38 +69,57 @@ impl Array {
         } else {
             stored.rem_euclid(count)
         };
-        self.start + stored as usize * self.plane_stride
+        self.start + stored as usize * self.shape.plane_stride()
     }
 
-    pub fn plane(&self, index: isize) -> Plane {
-        Plane(
-            self.memory
-                .cast::<f64>()
-                .wrapping_add(self.plane_start(index)),
-        )
+    fn row_start(&self, layout: &Layout, field: usize, row: usize) -> usize {
+        self.plane_start((row / layout.rows) as isize)
+            + field * self.shape.field_stride
+            + row % layout.rows * layout.row_stride
     }
 
-    pub fn stack(&self, centre: isize, radius: usize) -> Stack {
-        Stack::new(self.plane(centre), radius, |distance| {
-            self.plane(centre + distance)
-        })
+    pub fn plane(&self, index: isize) -> Plane<'_> {
+        let start = self
+            .memory
+            .cast::<f64>()
+            .wrapping_add(self.plane_start(index));
+        // SAFETY: that is one of our planes, and we outlive the view.
+        unsafe { Plane::new(start, &self.shape) }
+    }
+
+    pub fn stack(&self, centre: isize, radius: usize) -> Stack<'_> {
+        Stack::new(radius, |distance| self.plane(centre + distance))
+    }
+
+    /// # Safety
+    /// While the result is in use, no other thread may touch the rows that are written through it.
+    pub unsafe fn output(&self, index: isize) -> Output<'_> {
+        // SAFETY: the caller's promise.
+        unsafe { self.plane(index).writable() }
+    }
+
+    /// Every plane, for this thread alone, with its rows counted from `first_row`.
+    pub fn outputs(&mut self, first_row: isize) -> impl Iterator<Item = Output<'_>> {
+        let array = &*self;
+        let plane = move |index| array.plane(index as isize).starting_at_row(first_row);
+        // SAFETY: we are borrowed mutably, and outputs cannot be sent to other threads.
+        (0..self.planes).map(move |index| unsafe { plane(index).writable() })
     }
 
     /// Calls `visit` with each stretch of `sites` that lies in one row, and its place in `sites`.
     pub fn visit(
         &mut self,
         layout: &Layout,
+        field: usize,
         sites: Range<usize>,
         mut visit: impl FnMut(Range<usize>, &mut [f64]),
     ) {
-        assert!(sites.end <= layout.sites());
+        assert!(sites.end <= layout.sites() && field < layout.fields);
         let mut site = sites.start;
         while site < sites.end {
             let (row, column) = (site / layout.columns, site % layout.columns);
             let count = (layout.columns - column).min(sites.end - site);
-            let start = self.plane_start((row / layout.rows) as isize)
-                + row % layout.rows * layout.row_stride
-                + column;
+            let start = self.row_start(layout, field, row) + column;
             visit(
                 site - sites.start..site - sites.start + count,
                 &mut self.values()[start..start + count],
@@ -120,15 +130,13 @@ impl Array {
 
     /// Sets every row's ghost columns. In 2D and 3D the kernels then keep them up to date.
     pub fn wrap_rows(&mut self, layout: &Layout) {
-        for plane in 0..self.planes as isize {
-            for row in 0..layout.rows {
-                // SAFETY: the row is one of ours, and we are borrowed mutably.
-                unsafe {
-                    wrap_row(
-                        self.plane(plane).row(row * layout.row_stride),
-                        layout.columns,
-                        MAX_RADIUS,
-                    )
+        for field in 0..layout.fields {
+            for row in 0..self.planes * layout.rows {
+                let start = self.row_start(layout, field, row);
+                let (values, end) = (self.values(), start + layout.columns);
+                for ghost in 0..MAX_RADIUS {
+                    values[end + ghost] = values[start + ghost];
+                    values[start - 1 - ghost] = values[end - 1 - ghost];
                 }
             }
         }
@@ -136,18 +144,25 @@ impl Array {
 
     /// Collective: makes `depth` layers beyond each end of the slab readable.
     pub fn fill_halos(&mut self, layout: &Layout, team: &Team, depth: usize) {
-        let start = self.plane_start(0);
-        let (start, length, halo) = match (layout.dimensions, team.is_alone()) {
-            (1, true) => return self.wrap_rows(layout),
-            (_, true) => return,
-            (1, false) => (start, layout.columns, depth),
-            // A plane's first ghost columns lie just before it.
-            (_, false) => (
-                start - MAX_RADIUS,
-                self.planes * self.plane_stride,
-                depth * self.plane_stride,
-            ),
-        };
+        match (layout.dimensions, team.is_alone()) {
+            (1, true) => self.wrap_rows(layout),
+            (_, true) => {}
+            (1, false) => {
+                for field in 0..layout.fields {
+                    let start = self.row_start(layout, field, 0);
+                    self.exchange(team, start, layout.columns, depth);
+                }
+            }
+            (_, false) => {
+                // A plane's first ghost columns lie just before it.
+                let (start, stride) = (self.plane_start(0) - MAX_RADIUS, self.shape.plane_stride());
+                self.exchange(team, start, self.planes * stride, depth * stride);
+            }
+        }
+    }
+
+    /// Collective: fills `halo` values on each side of the `length` from `start`.
+    fn exchange(&mut self, team: &Team, start: usize, length: usize, halo: usize) {
         let (below, rest) = self.values()[start - halo..].split_at_mut(halo);
         let (own, above) = rest.split_at_mut(length);
         team.shift(1, &own[length - halo..], below);

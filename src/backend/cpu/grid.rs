@@ -3,23 +3,21 @@
 use pulp::Arch;
 
 use super::array::Array;
-use super::lanes::larger;
-use super::layout::{Layout, RowOffsets, signed};
-use super::patch::{Patch, Stack};
+use super::band::Patch;
+use super::layout::{Layout, signed};
+use super::plane::Stack;
 use super::scheme::{Kernel, Kernels};
-use super::sums::{EnergyTotals, SumEnergies, Survey, magnification};
+use super::step::State;
 use super::workers::Workers;
 use crate::Result;
 use crate::model::solve::Extent;
-use crate::model::sum::Sum;
-use crate::model::{Energies, Measurement, Problem};
+use crate::model::{Energies, PerField, Problem};
 use crate::team::Team;
 
 pub struct Grid {
     pub problem: Problem,
     pub team: Team,
     pub layout: Layout,
-    pub rows: RowOffsets,
     pub kernels: Kernels,
     pub workers: Workers,
     pub phi: Array,
@@ -30,7 +28,7 @@ pub struct Grid {
 
 /// The outcome of a solve that converged.
 pub struct Solved {
-    pub extent: Extent,
+    pub extents: PerField<Extent>,
     /// Those of the state that it started from, when H ≠ 0.
     pub energies: Option<Energies>,
 }
@@ -44,8 +42,7 @@ impl Grid {
             phi: Array::for_slab(&layout, 0)?,
             psi: Array::for_slab(&layout, 1)?,
             spare: [Array::for_slab(&layout, 2)?, Array::for_slab(&layout, 3)?],
-            rows: RowOffsets::new(layout.rows, layout.row_stride),
-            kernels: Kernels::new(problem, &layout, arch),
+            kernels: Kernels::new(problem, arch),
             problem: problem.clone(),
             team: team.clone(),
             layout,
@@ -53,8 +50,15 @@ impl Grid {
         })
     }
 
+    pub fn state(&self, plane: isize) -> State<'_> {
+        State {
+            phi: self.phi.plane(plane),
+            psi: self.psi.plane(plane),
+        }
+    }
+
     /// The planes of `array` that a stencil of this `radius` reads around `plane`.
-    pub fn stack(&self, array: &Array, plane: isize, radius: usize) -> Stack {
+    pub fn stack<'a>(&self, array: &'a Array, plane: isize, radius: usize) -> Stack<'a> {
         array.stack(
             plane,
             if self.layout.dimensions > 1 {
@@ -66,114 +70,24 @@ impl Grid {
     }
 
     /// Runs the kernel that `kernel_for` makes for a plane on every patch: block by block, and
-    /// within a block plane by plane.
-    ///
-    /// # Safety
-    /// The kernels must be given planes of this grid's arrays, and write only to their own plane
-    /// of arrays whose neighbours they do not read.
-    pub unsafe fn pass<K: Kernel<Output: Send + Sync>>(
+    /// within a block plane by plane. The patches do not overlap.
+    pub fn pass<K: Kernel<Output: Send + Sync>>(
         &self,
         kernel_for: impl Fn(isize) -> K + Sync,
         collect: impl FnMut(K::Output),
     ) {
+        let layout = &self.layout;
         let run_patch = |index: usize| {
-            let plane = (index % self.layout.planes) as isize;
-            let (rows, columns) = self.layout.block(index / self.layout.planes);
-            let rows = self.rows.around(signed(rows));
-            let (phi, psi) = (self.phi.plane(plane), self.psi.plane(plane));
+            let (rows, columns) = layout.block(index / layout.planes);
             let patch = Patch {
-                phi,
-                psi,
-                state_rows: rows,
-                iterate_rows: rows,
+                layout,
+                rows: signed(rows),
                 columns,
             };
-            // SAFETY: patches do not overlap, and the caller vouches for the kernel's planes.
-            unsafe { self.kernels.run(kernel_for(plane), &patch) }
+            self.kernels
+                .run(kernel_for((index % layout.planes) as isize), &patch)
         };
         self.workers
-            .run(self.layout.blocks * self.layout.planes, run_patch, collect);
-    }
-
-    /// Collective: the energies, and the magnified Σφ².
-    pub fn energies(&mut self, expansion: f64) -> (Energies, f64) {
-        let halo = self.problem.stencil().halo();
-        self.phi.fill_halos(&self.layout, &self.team, halo);
-        let mut totals = EnergyTotals::default();
-        // SAFETY: the kernel only reads.
-        unsafe {
-            self.pass(
-                |plane| SumEnergies {
-                    phi: self.stack(&self.phi, plane, halo),
-                    expansion,
-                },
-                |sums| totals.add(sums),
-            )
-        };
-        totals.weigh(&self.problem, &self.team, expansion)
-    }
-
-    /// Collective.
-    pub fn measure(&mut self, step: u64) -> (Measurement, Extent) {
-        let expansion = self.problem.expansion(step);
-        let ((energies, squares), magnification) =
-            (self.energies(expansion), magnification(expansion));
-        let (mut ripples, mut sum, mut extent) =
-            (Sum::default(), Sum::default(), Extent::default());
-        let (mut min, mut max) = (f64::INFINITY, f64::NEG_INFINITY);
-        // SAFETY: the kernel only reads.
-        unsafe {
-            self.pass(
-                |plane| Survey {
-                    phi: self.stack(&self.phi, plane, 2),
-                    magnification,
-                },
-                |shape| {
-                    ripples.add(shape.ripples);
-                    sum.add(shape.sum);
-                    (min, max) = (min.min(shape.min), max.max(shape.max));
-                    extent = union(extent, shape.extent);
-                },
-            );
-        }
-        let (mut sums, mut maxima) = (
-            [ripples.value(), sum.value()],
-            [-min, max, extent.phi, extent.psi],
-        );
-        self.team.sum(&mut sums);
-        self.team.max(&mut maxima);
-        let sites = self.problem.lattice.site_count() as f64;
-        let measurement = Measurement {
-            energies,
-            ripple_rms: (sums[0] / sites).sqrt() / magnification,
-            mean: sums[1] / sites,
-            rms: (squares / sites).sqrt() / magnification,
-            min: -maxima[0],
-            max: maxima[1],
-        };
-        (
-            measurement,
-            Extent {
-                phi: maxima[2],
-                psi: maxima[3],
-            },
-        )
-    }
-
-    /// Collective: the extent of the whole lattice, from this slab's.
-    pub fn whole_extent(&self, own: Extent) -> Extent {
-        let mut maxima = [own.phi, own.psi];
-        self.team.max(&mut maxima);
-        Extent {
-            phi: maxima[0],
-            psi: maxima[1],
-        }
-    }
-}
-
-pub fn union(a: Extent, b: Extent) -> Extent {
-    Extent {
-        phi: larger(a.phi, b.phi),
-        psi: larger(a.psi, b.psi),
+            .run(layout.blocks * layout.planes, run_patch, collect);
     }
 }

@@ -3,11 +3,12 @@
 //! Everything here must be inlined into the function that enables the instruction set. The same
 //! goes for closures that use it, and rules out iterator adaptors over vectors.
 
-use std::f64::consts::{FRAC_1_PI, PI};
 use std::ops::{Add, Div, Mul, Sub};
 
 use bytemuck::cast;
 use pulp::Simd;
+
+use crate::model::{MAX_FIELDS, PerField};
 
 /// The most lanes of any instruction set. Rows are padded to a multiple of this.
 pub const WIDEST: usize = 8;
@@ -108,20 +109,6 @@ impl<S: Simd> Lanes<S> {
     }
 
     #[inline(always)]
-    pub fn powi(self, exponent: u32) -> Self {
-        let square = self * self;
-        let mut power = if exponent % 2 == 1 {
-            self
-        } else {
-            self.constant(1.0)
-        };
-        for _ in 0..exponent / 2 {
-            power = power * square;
-        }
-        power
-    }
-
-    #[inline(always)]
     pub fn sum(self) -> f64 {
         self.simd.reduce_sum_f64s(self.values)
     }
@@ -137,52 +124,37 @@ impl<S: Simd> Lanes<S> {
     }
 
     #[inline(always)]
-    fn round(self) -> Self {
-        let no_fraction_bits = self.constant(1.5 * (1u64 << 52) as f64);
-        (self + no_fraction_bits) - no_fraction_bits
+    pub fn sqrt(self) -> Self {
+        self.with(self.simd.sqrt_f64s(self.values))
+    }
+
+    /// `yes` where this is less than `other`, else `no`, as also for a NaN.
+    #[inline(always)]
+    pub fn if_less(self, other: Self, yes: Self, no: Self) -> Self {
+        let less = self.simd.less_than_f64s(self.values, other.values);
+        self.with(cast(self.simd.select_u64s(
+            less,
+            cast(yes.values),
+            cast(no.values),
+        )))
     }
 
     #[inline(always)]
-    pub fn sin(self) -> Self {
-        const PI_REMAINDER: f64 = 1.224_646_799_147_353_2e-16;
-        let half_turns = (self * self.constant(FRAC_1_PI)).round();
-        let angle = half_turns.mul_add(self.constant(-PI), self);
-        let angle = half_turns.mul_add(self.constant(-PI_REMAINDER), angle);
-        let odd = (half_turns * self.constant(0.5))
-            .round()
-            .mul_add(self.constant(-2.0), half_turns)
-            .abs();
-        let angle = angle * odd.mul_add(self.constant(-2.0), self.constant(1.0));
+    pub fn if_zero(self, yes: Self, no: Self) -> Self {
+        self.abs()
+            .if_less(self.constant(f64::from_bits(1)), yes, no)
+    }
 
-        let square = angle * angle;
-        let mut series = self.constant(0.0);
-        for index in 0..SINE_SERIES.len() {
-            series = series.mul_add(
-                square,
-                self.constant(SINE_SERIES[SINE_SERIES.len() - 1 - index]),
-            );
+    /// pulp has no 64-bit shifts, but the compiler makes one instruction of this loop.
+    #[inline(always)]
+    pub fn map_bits(mut self, change: impl Fn(u64) -> u64) -> Self {
+        let words: &mut [u64] = bytemuck::cast_slice_mut(std::slice::from_mut(&mut self.values));
+        for word in words {
+            *word = change(*word);
         }
-        (series * square).mul_add(angle, angle)
-    }
-
-    /// sin(x)/x
-    #[inline(always)]
-    pub fn sinc(self) -> Self {
-        let angle = self.abs().max(self.constant(1e-100));
-        angle.sin() / angle
+        self
     }
 }
-
-/// −1/3!, 1/5!, … 1/21!. The next term is below 2e-18 on [−π/2, π/2].
-const SINE_SERIES: [f64; 10] = {
-    let (mut series, mut factorial, mut index) = ([0.0; 10], 1.0, 0);
-    while index < series.len() {
-        factorial *= -(((2 * index + 2) * (2 * index + 3)) as f64);
-        series[index] = 1.0 / factorial;
-        index += 1;
-    }
-    series
-};
 
 /// Which lanes hold sites. Only the last vector of a row can have others.
 #[derive(Clone, Copy)]
@@ -256,9 +228,24 @@ impl<S: Simd> Peak<S> {
     }
 }
 
-/// The larger of two magnitudes, where NaN is the largest of all.
-pub fn larger(a: f64, b: f64) -> f64 {
-    f64::from_bits(a.abs().to_bits().max(b.abs().to_bits()))
+/// A peak for each field.
+#[derive(Clone, Copy)]
+pub struct Peaks<S: Simd>(pub [Peak<S>; MAX_FIELDS]);
+
+impl<S: Simd> Peaks<S> {
+    #[inline(always)]
+    pub fn new(simd: S) -> Self {
+        Self([Peak::new(simd); MAX_FIELDS])
+    }
+
+    #[inline(always)]
+    pub fn bounds(&self, fields: usize) -> PerField<f64> {
+        let mut bounds = PerField::new();
+        for peak in &self.0[..fields] {
+            bounds.push(peak.bound());
+        }
+        bounds
+    }
 }
 
 #[cfg(test)]
@@ -273,19 +260,6 @@ mod tests {
         type Output = ();
 
         fn with_simd<S: Simd>(self, simd: S) {
-            let mut random = fastrand::Rng::with_seed(1);
-            for size in [1e-200, 1e-8, 1.0, 30.0, 1e5] {
-                for _ in 0..500 {
-                    let x = size * (2.0 * random.f64() - 1.0);
-                    let allowed = 2.0 * f64::EPSILON * x.abs();
-                    assert!(
-                        (Lanes::splat(simd, x).sin().largest() - x.sin()).abs() <= allowed,
-                        "sin {x}"
-                    );
-                }
-            }
-            assert_eq!(Lanes::splat(simd, 0.0).sinc().largest(), 1.0);
-
             let mut peak = Peak::new(simd);
             peak.include(Lanes::splat(simd, -0.3));
             assert!((0.3..0.300_001).contains(&peak.bound()));
@@ -296,7 +270,7 @@ mod tests {
     }
 
     #[test]
-    fn sine_matches_the_host_and_peaks_keep_nan() {
+    fn peaks_keep_nan() {
         Arch::new().dispatch(Checks);
         Arch::Scalar.dispatch(Checks);
     }

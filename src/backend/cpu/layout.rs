@@ -2,14 +2,13 @@
 //!
 //! Axes of one site are dropped. What is left is *planes* of *rows* of *columns*: a 2D lattice
 //! has one row a plane, and a 1D lattice is a single row. Each row is followed by padding that
-//! holds its own and the next row's periodic ghost columns.
+//! holds its own and the next row's periodic ghost columns. A plane holds one field after another.
 
 use std::ops::Range;
 
 use super::lanes::WIDEST;
 use crate::model::Problem;
 use crate::model::lattice::share;
-use crate::model::stencil::MAX_RADIUS;
 use crate::team::Team;
 
 /// The farthest that all the sweeps of one wavefront may reach, in sites.
@@ -26,6 +25,7 @@ const SEGMENT_SITES: usize = 2048;
 
 pub struct Layout {
     pub dimensions: usize,
+    pub fields: usize,
     pub columns: usize,
     pub rows: usize,
     pub planes: usize,
@@ -57,9 +57,11 @@ impl Layout {
             ),
             _ => ([sites(0), sites(1), layers], [0, 1, 2].map(inverse_square)),
         };
+        let fields = problem.equation.field_count();
         let thinnest_slab = lattice.layers() / team.size();
         Self {
             dimensions: axes.len().max(1),
+            fields,
             columns,
             rows,
             planes,
@@ -72,7 +74,7 @@ impl Layout {
             inverse_squares,
             blocks: match axes.len() {
                 0 | 1 => columns.div_ceil(SEGMENT_SITES),
-                _ => (rows / (BLOCK_SITES / columns).max(MIN_BLOCK_ROWS)).max(1),
+                _ => (rows / (BLOCK_SITES / columns / fields).max(MIN_BLOCK_ROWS)).max(1),
             },
         }
     }
@@ -81,14 +83,15 @@ impl Layout {
         self.columns * self.rows * self.planes
     }
 
-    /// The values that a plane of `rows` rows takes. A few spare cache lines keep neighbouring
+    /// The values that one field takes in a plane of `rows` rows. A few spare cache lines keep neighbouring
     /// planes of a power-of-two lattice out of each other's cache sets.
-    pub fn plane_stride(&self, rows: usize) -> usize {
+    pub fn field_stride(&self, rows: usize) -> usize {
         rows * self.row_stride + if rows >= 16 { 9 * WIDEST } else { 0 }
     }
 
     pub fn array_bytes(&self) -> f64 {
-        8.0 * self.row_stride as f64
+        8.0 * self.fields as f64
+            * self.row_stride as f64
             * self.rows as f64
             * (self.planes as f64 + 2.0 * self.halo_planes as f64)
     }
@@ -102,28 +105,6 @@ impl Layout {
             ),
             _ => (share(self.rows, index, self.blocks), 0..self.columns),
         }
-    }
-}
-
-/// Where each row starts within its plane, for rows beyond either end too.
-pub struct RowOffsets(Vec<usize>);
-
-impl RowOffsets {
-    const MARGIN: isize = (MAX_DEPTH + MAX_RADIUS) as isize;
-
-    /// For planes that hold `rows` rows and wrap round.
-    pub fn new(rows: usize, row_stride: usize) -> Self {
-        let all = -Self::MARGIN..rows as isize + Self::MARGIN;
-        Self(
-            all.map(|row| row.rem_euclid(rows as isize) as usize * row_stride)
-                .collect(),
-        )
-    }
-
-    /// The offsets of `rows`, with those of `MAX_RADIUS` more on each side.
-    pub fn around(&self, rows: Range<isize>) -> &[usize] {
-        &self.0[(rows.start + Self::MARGIN) as usize - MAX_RADIUS
-            ..(rows.end + Self::MARGIN) as usize + MAX_RADIUS]
     }
 }
 

@@ -1,13 +1,22 @@
 //! The CPU back end: vectorised for the processor that it finds, and threaded.
+//!
+//! The kernels in `step` and `sums` are safe code. They reach memory through the `Lines` of
+//! `band`, which come from the planes of an `Array`; `Array::output` is where a caller vouches that
+//! threads keep out of each other's way.
 
 mod array;
+mod band;
 mod cache;
+mod elementary;
+mod force;
 mod grid;
 mod lanes;
 mod layout;
+mod machine;
+mod maxima;
+mod measure;
 mod passes;
-mod patch;
-mod potential;
+mod plane;
 mod scheme;
 mod solver;
 mod step;

@@ -1,74 +1,104 @@
 //! A solve as one pass over the slab for each sweep. It suits any problem.
 
-use super::grid::{Grid, Solved, union};
-use super::lanes::larger;
-use super::step::{Finish, Guess, Sweep};
-use crate::model::Substep;
-use crate::model::solve::{Extent, Solve, Verdict};
+use super::grid::{Grid, Solved};
+use super::maxima;
+use super::step::{Finish, Guess, Sweep, TakeSurvey};
+use crate::model::solve::{Extent, Solve, Survey, Verdict};
+use crate::model::{PerField, Substep};
 
-/// Collective. `None` if the solve failed. With `polish`, a mild step is finished from the output of
-/// the sweep that converged rather than from its input.
+/// Collective. `None` if the solve failed, which leaves the state as it was. With `polish`, a mild
+/// step is finished from the output of the sweep that converged rather than from its input.
 pub fn solve(
     grid: &mut Grid,
     substep: &Substep,
     solve: &mut Solve,
     polish: bool,
 ) -> Option<Solved> {
-    let radius = grid.problem.stencil().radius();
-    let energies = grid
-        .problem
-        .expands()
-        .then(|| grid.energies(substep.expansion).0);
-
-    // SAFETY: it reads the state and writes a spare array.
-    unsafe {
-        grid.pass(
-            |plane| Guess {
-                substep,
-                output: grid.spare[0].plane(plane),
-            },
-            drop,
-        )
-    };
+    let energies = (grid.problem.expands()).then(|| grid.energies(substep.expansion).energies);
+    let mut verdict = Verdict::Restart;
     loop {
-        grid.spare[0].fill_halos(&grid.layout, &grid.team, radius);
-        let ([iterate, next], relaxation) = (&grid.spare, solve.relaxation());
-        let sweep = |plane| Sweep {
-            substep,
-            relaxation,
-            iterate: grid.stack(iterate, plane, radius),
-            output: next.plane(plane),
-            prefetch: grid.phi.plane(plane),
-        };
-        let mut residual = [0.0];
-        // SAFETY: it reads one spare array and writes the other.
-        unsafe { grid.pass(sweep, |own| residual[0] = larger(residual[0], own)) };
-        grid.team.max(&mut residual);
-        match solve.judge(residual[0]) {
+        match verdict {
+            Verdict::Restart => guess(grid, substep),
             Verdict::Continue => grid.spare.swap(0, 1),
             Verdict::Converged => break,
             Verdict::Failed => return None,
         }
+        if solve.wants_survey() {
+            solve.learn(&survey(grid));
+        }
+        let residuals = sweep(grid, substep, solve);
+        verdict = solve.judge(&residuals);
     }
-
-    // Only a mild sweep is sure to shrink the residual: a Chebyshev one may have hit a node.
-    if polish && solve.is_mild() {
+    if polish && solve.contracts() {
         grid.spare.swap(0, 1);
-        grid.spare[0].fill_halos(&grid.layout, &grid.team, radius);
+        fill_iterate_halos(grid);
     }
+    let extents = finish(grid, substep);
+    Some(Solved { extents, energies })
+}
 
-    let finish = |plane| Finish {
+fn fill_iterate_halos(grid: &mut Grid) {
+    let radius = grid.problem.stencil().radius();
+    grid.spare[0].fill_halos(&grid.layout, &grid.team, radius);
+}
+
+fn guess(grid: &mut Grid, substep: &Substep) {
+    let guess = |plane| Guess {
         substep,
-        iterate: grid.stack(&grid.spare[0], plane, radius),
-        new_phi: grid.phi.plane(plane),
-        new_psi: grid.psi.plane(plane),
-        streaming: false,
+        state: grid.state(plane),
+        // SAFETY: each patch writes its own sites of an array that none reads.
+        output: unsafe { grid.spare[0].output(plane) },
     };
-    let mut extent = Extent::default();
-    // SAFETY: it overwrites the state, but reads neighbours only of the iterate.
-    unsafe { grid.pass(finish, |(_, own)| extent = union(extent, own)) };
-    Some(Solved {
-        extent: grid.whole_extent(extent),
-        energies,
-    })
+    grid.pass(guess, drop);
+}
+
+fn survey(grid: &Grid) -> PerField<Survey> {
+    let survey = |plane| TakeSurvey {
+        iterate: grid.spare[0].plane(plane),
+        phi: grid.phi.plane(plane),
+    };
+    let mut surveys = maxima::zeros(grid.layout.fields);
+    grid.pass(survey, |own| maxima::include(&mut surveys, &own));
+    maxima::share(&grid.team, &mut surveys);
+    surveys
+}
+
+/// From the first spare array to the second. Returns the residuals.
+fn sweep(grid: &mut Grid, substep: &Substep, solve: &Solve) -> PerField<f64> {
+    fill_iterate_halos(grid);
+    let (relaxation, radius) = (solve.relaxation(), grid.problem.stencil().radius());
+    let sweep = |plane| Sweep {
+        substep,
+        relaxation,
+        state: grid.state(plane),
+        iterate: grid.stack(&grid.spare[0], plane, radius),
+        // SAFETY: each patch touches only its own sites of this array.
+        output: unsafe { grid.spare[1].output(plane) },
+        prefetch: grid.phi.plane(plane),
+    };
+    let mut residuals = maxima::zeros(grid.layout.fields);
+    grid.pass(sweep, |own| maxima::include(&mut residuals, &own));
+    maxima::share(&grid.team, &mut residuals);
+    residuals
+}
+
+fn finish(grid: &mut Grid, substep: &Substep) -> PerField<Extent> {
+    let radius = grid.problem.stencil().radius();
+    let finish = |plane| {
+        // SAFETY: each patch touches only its own sites of the state; it is the iterate whose
+        // neighbours it reads.
+        let (new_phi, new_psi) = unsafe { (grid.phi.output(plane), grid.psi.output(plane)) };
+        Finish {
+            substep,
+            state: grid.state(plane),
+            iterate: grid.stack(&grid.spare[0], plane, radius),
+            new_phi,
+            new_psi,
+            streaming: false,
+        }
+    };
+    let mut extents = maxima::zeros(grid.layout.fields);
+    grid.pass(finish, |(_, own)| maxima::include(&mut extents, &own));
+    maxima::share(&grid.team, &mut extents);
+    extents
 }

@@ -1,12 +1,13 @@
 //! Picks the kernels that are compiled for a problem's stencil, dimensions and potential.
 
+use std::cell::RefCell;
 use std::marker::PhantomData;
 
 use pulp::{Arch, Simd, WithSimd};
 
-use super::layout::Layout;
-use super::patch::Patch;
-use super::potential::{Cubic, General, Potential, Terms};
+use super::band::Patch;
+use super::force::Potential;
+use super::machine::Registers;
 use crate::model::stencil::MAX_RADIUS;
 use crate::model::{Problem, Stencil};
 
@@ -20,84 +21,115 @@ pub trait Scheme {
     const AXES: &'static [usize];
     /// A 1D lattice's ghost columns are its halos, which kernels leave alone.
     const WRAPS_ROWS: bool = Self::AXES.len() > 1;
-    type Potential: Potential;
+    /// Whether the potential is [`Potential::quartic`].
+    const QUARTIC: bool;
 }
 
-/// What kernels know at run time.
-pub struct Constants {
-    pub arch: Arch,
-    pub inverse_squares: [f64; 3],
-    pub terms: Terms,
+/// What a kernel is given at run time.
+pub struct Task<'a> {
+    pub patch: &'a Patch<'a>,
+    pub potential: &'a Potential,
+    pub registers: &'a mut Registers,
+}
+
+impl Task<'_> {
+    #[inline(always)]
+    pub fn fields<M: Scheme>(&self) -> usize {
+        if M::QUARTIC {
+            1
+        } else {
+            self.patch.layout.fields
+        }
+    }
+}
+
+/// How much of the [`Scheme`] a kernel looks at. Every variant adds to the build.
+#[derive(PartialEq, Eq)]
+pub enum Uses {
+    Nothing,
+    Axes,
+    Stencil,
+    Everything,
 }
 
 /// Work on one patch, written once for every scheme and instruction set.
 pub trait Kernel {
+    const USES: Uses;
     type Output;
 
-    /// # Safety
-    /// The contract of [`Patch`].
-    unsafe fn run<M: Scheme, S: Simd>(
-        self,
-        simd: S,
-        constants: &Constants,
-        patch: &Patch,
-    ) -> Self::Output;
+    fn run<M: Scheme, S: Simd>(self, simd: S, task: Task) -> Self::Output;
 }
 
 pub struct Kernels {
+    arch: Arch,
     stencil: Stencil,
-    dimensions: usize,
-    cubic: bool,
-    constants: Constants,
+    potential: Potential,
+}
+
+thread_local! {
+    static REGISTERS: RefCell<Registers> = RefCell::default();
 }
 
 impl Kernels {
-    pub fn new(problem: &Problem, layout: &Layout, arch: Arch) -> Self {
-        let terms = Terms::new(&problem.equation);
+    pub fn new(problem: &Problem, arch: Arch) -> Self {
         Self {
+            arch,
             stencil: problem.stencil(),
-            dimensions: layout.dimensions,
-            cubic: terms.is_cubic(),
-            constants: Constants {
-                arch,
-                inverse_squares: layout.inverse_squares,
-                terms,
-            },
+            potential: Potential::new(&problem.equation),
         }
     }
 
-    /// # Safety
-    /// The contract of [`Patch`].
-    pub unsafe fn run<K: Kernel>(&self, kernel: K, patch: &Patch) -> K::Output {
-        let call = Call {
-            kernel,
-            constants: &self.constants,
-            patch,
-        };
-        match self.dimensions {
-            1 => self.with_stencil::<K, 1>(call),
-            2 => self.with_stencil::<K, 2>(call),
-            _ => self.with_stencil::<K, 3>(call),
+    pub fn run<K: Kernel>(&self, kernel: K, patch: &Patch) -> K::Output {
+        if const { matches!(K::USES, Uses::Nothing) } {
+            return self.dispatch::<K, Variant<0, 1, false>>(kernel, patch);
+        }
+        match patch.layout.dimensions {
+            1 => self.with_stencil::<K, 1>(kernel, patch),
+            2 => self.with_stencil::<K, 2>(kernel, patch),
+            _ => self.with_stencil::<K, 3>(kernel, patch),
         }
     }
 
-    fn with_stencil<K: Kernel, const DIMENSIONS: usize>(&self, call: Call<K>) -> K::Output {
-        // Every variant adds to the build, so fourth order has no special case for the cubic.
-        match (self.stencil, self.cubic) {
-            (Stencil::Compact, true) => call.dispatch::<Variant<0, DIMENSIONS, Cubic>>(),
-            (Stencil::Compact, false) => call.dispatch::<Variant<0, DIMENSIONS, General>>(),
-            (Stencil::Wide, true) => call.dispatch::<Variant<1, DIMENSIONS, Cubic>>(),
-            (Stencil::Wide, false) => call.dispatch::<Variant<1, DIMENSIONS, General>>(),
-            (Stencil::CompactFourth, _) => call.dispatch::<Variant<2, DIMENSIONS, General>>(),
-            (Stencil::WideFourth, _) => call.dispatch::<Variant<3, DIMENSIONS, General>>(),
+    fn with_stencil<K: Kernel, const D: usize>(&self, kernel: K, patch: &Patch) -> K::Output {
+        if const { matches!(K::USES, Uses::Nothing | Uses::Axes) } {
+            return self.dispatch::<K, Variant<0, D, false>>(kernel, patch);
         }
+        if const { matches!(K::USES, Uses::Everything) } {
+            match (self.stencil, self.potential.quartic) {
+                (Stencil::Compact, Some(_)) => {
+                    return self.dispatch::<K, Variant<0, D, true>>(kernel, patch);
+                }
+                (Stencil::Wide, Some(_)) => {
+                    return self.dispatch::<K, Variant<1, D, true>>(kernel, patch);
+                }
+                _ => {}
+            }
+        }
+        match self.stencil {
+            Stencil::Compact => self.dispatch::<K, Variant<0, D, false>>(kernel, patch),
+            Stencil::Wide => self.dispatch::<K, Variant<1, D, false>>(kernel, patch),
+            Stencil::CompactFourth => self.dispatch::<K, Variant<2, D, false>>(kernel, patch),
+            Stencil::WideFourth => self.dispatch::<K, Variant<3, D, false>>(kernel, patch),
+        }
+    }
+
+    #[inline(never)]
+    fn dispatch<K: Kernel, M: Scheme>(&self, kernel: K, patch: &Patch) -> K::Output {
+        REGISTERS.with_borrow_mut(|registers| {
+            let task = Task {
+                patch,
+                potential: &self.potential,
+                registers,
+            };
+            self.arch.dispatch(Call(kernel, task, PhantomData::<M>))
+        })
     }
 }
 
-struct Variant<const STENCIL: usize, const DIMENSIONS: usize, P>(PhantomData<P>);
+struct Variant<const STENCIL: usize, const DIMENSIONS: usize, const QUARTIC: bool>;
 
-impl<const STENCIL: usize, const DIMENSIONS: usize, P: Potential> Scheme
-    for Variant<STENCIL, DIMENSIONS, P>
+impl<const STENCIL: usize, const DIMENSIONS: usize, const QUARTIC: bool> Scheme
+    for Variant<STENCIL, DIMENSIONS, QUARTIC>
 {
     const STENCIL: Stencil = [
         Stencil::Compact,
@@ -110,38 +142,16 @@ impl<const STENCIL: usize, const DIMENSIONS: usize, P: Potential> Scheme
         2 => &[0, 2],
         _ => &[0, 1, 2],
     };
-    type Potential = P;
+    const QUARTIC: bool = QUARTIC;
 }
 
-/// Made only by [`Kernels::run`], whose caller vouches for the patch.
-struct Call<'a, K> {
-    kernel: K,
-    constants: &'a Constants,
-    patch: &'a Patch<'a>,
-}
+struct Call<'a, K, M>(K, Task<'a>, PhantomData<M>);
 
-struct CallWith<'a, K, M>(Call<'a, K>, PhantomData<M>);
-
-impl<K: Kernel> Call<'_, K> {
-    #[inline(never)]
-    fn dispatch<M: Scheme>(self) -> K::Output {
-        self.constants
-            .arch
-            .dispatch(CallWith(self, PhantomData::<M>))
-    }
-}
-
-impl<K: Kernel, M: Scheme> WithSimd for CallWith<'_, K, M> {
+impl<K: Kernel, M: Scheme> WithSimd for Call<'_, K, M> {
     type Output = K::Output;
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> K::Output {
-        let Call {
-            kernel,
-            constants,
-            patch,
-        } = self.0;
-        // SAFETY: promised to `Kernels::run`.
-        unsafe { kernel.run::<M, S>(simd, constants, patch) }
+        self.0.run::<M, S>(simd, self.1)
     }
 }

@@ -3,10 +3,10 @@
 use super::grid::{Grid, Solved};
 use super::passes;
 use super::wavefront::{Forecast, Wavefront};
-use crate::Result;
-use crate::backend::{Backend, Leg, Observer, Progress};
-use crate::model::solve::{self, Extent, Solve};
-use crate::model::{Field, Measurement, Substep};
+use crate::backend::{Backend, Leg, Observer, Progress, failure};
+use crate::model::solve::{Extent, Solve};
+use crate::model::{Component, Field, Measurement, PerField, Substep};
+use crate::{Error, Result};
 
 /// The work between two questions to the observer: a few milliseconds.
 const SITE_SWEEPS_BETWEEN_POLLS: u64 = 1 << 22;
@@ -30,7 +30,7 @@ pub struct Solver {
     wavefront: Option<Wavefront>,
     /// For each substep of a step. They change the speed, never the result.
     forecasts: Vec<Option<Forecast>>,
-    extent: Extent,
+    extents: PerField<Extent>,
     step: u64,
 }
 
@@ -42,7 +42,7 @@ impl Solver {
                 .then(|| Wavefront::new(&grid))
                 .transpose()?,
             forecasts: vec![None; grid.problem.substeps_per_step()],
-            extent: Extent::default(),
+            extents: PerField::new(),
             step: 0,
             grid,
         })
@@ -50,39 +50,53 @@ impl Solver {
 
     /// Takes substep `index` of a step, and returns the sweeps that it needed.
     fn substep(&mut self, index: usize, substep: &Substep) -> Result<(Solved, u32)> {
-        let mut solve = Solve::new(&self.grid.problem, substep, self.extent);
+        let mut solve = Solve::new(&self.grid.problem, substep, &self.extents);
         let solved = (self.wavefront.as_ref().zip(self.forecasts[index]))
             .and_then(|(wavefront, forecast)| {
                 wavefront.solve(&mut self.grid, substep, &mut solve, forecast)
             })
             .or_else(|| passes::solve(&mut self.grid, substep, &mut solve, self.polish))
-            .ok_or_else(|| solve::failure(&self.grid.problem, substep, self.extent))?;
+            .ok_or_else(|| self.failure(substep))?;
         self.forecasts[index] = solve.is_mild().then(|| Forecast::repeat(&solve));
-        self.extent = solved.extent;
-        if !self.extent.is_finite() {
-            return Err(solve::failure(&self.grid.problem, substep, self.extent));
+        self.extents = solved.extents;
+        if !self.extents.iter().all(Extent::is_finite) {
+            return Err(self.failure(substep));
         }
         Ok((solved, solve.sweeps()))
     }
 
+    fn failure(&mut self, substep: &Substep) -> Error {
+        let (problem, team, extents) = (
+            self.grid.problem.clone(),
+            self.grid.team.clone(),
+            self.extents,
+        );
+        failure::of_solve(self, &problem, &team, substep, &extents)
+    }
+
     fn visit(
         &mut self,
-        field: Field,
+        component: Component,
         first_site: usize,
         count: usize,
         visit: impl FnMut(std::ops::Range<usize>, &mut [f64]),
     ) {
-        let array = match field {
+        let array = match component.kind {
             Field::Phi => &mut self.grid.phi,
             Field::Psi => &mut self.grid.psi,
         };
-        array.visit(&self.grid.layout, first_site..first_site + count, visit);
+        array.visit(
+            &self.grid.layout,
+            component.field,
+            first_site..first_site + count,
+            visit,
+        );
     }
 }
 
 impl Backend for Solver {
-    fn write(&mut self, field: Field, first_site: usize, values: &[f64]) -> Result<()> {
-        self.visit(field, first_site, values.len(), |place, stored| {
+    fn write(&mut self, component: Component, first_site: usize, values: &[f64]) -> Result<()> {
+        self.visit(component, first_site, values.len(), |place, stored| {
             stored.copy_from_slice(&values[place])
         });
         Ok(())
@@ -94,13 +108,13 @@ impl Backend for Solver {
             self.wavefront = None;
         }
         self.grid.phi.wrap_rows(&self.grid.layout);
-        let (measurement, extent) = self.grid.measure(step);
-        (self.step, self.extent) = (step, extent);
+        let (measurement, extents) = self.grid.measure(self.grid.problem.expansion(step));
+        (self.step, self.extents) = (step, extents);
         Ok(measurement)
     }
 
-    fn read(&mut self, field: Field, first_site: usize, values: &mut [f64]) -> Result<()> {
-        self.visit(field, first_site, values.len(), |place, stored| {
+    fn read(&mut self, component: Component, first_site: usize, values: &mut [f64]) -> Result<()> {
+        self.visit(component, first_site, values.len(), |place, stored| {
             values[place].copy_from_slice(stored)
         });
         Ok(())
@@ -109,8 +123,8 @@ impl Backend for Solver {
     fn advance(&mut self, leg: Leg, observer: &mut dyn Observer) -> Result<Progress> {
         let problem = self.grid.problem.clone();
         // Counted in work rather than time, so that every rank asks at the same steps.
-        let sweeps_between_polls =
-            SITE_SWEEPS_BETWEEN_POLLS / (problem.lattice.site_count() as u64 + SWEEP_OVERHEAD);
+        let sweeps_between_polls = SITE_SWEEPS_BETWEEN_POLLS
+            / ((problem.lattice.site_count() * self.extents.len()) as u64 + SWEEP_OVERHEAD);
         let mut next_poll = sweeps_between_polls;
         let mut progress = Progress {
             step: self.step,
@@ -127,7 +141,7 @@ impl Backend for Solver {
             self.step += 1;
             progress.step = self.step;
             if leg.measures(self.step) {
-                observer.measured(progress, &self.grid.measure(self.step).0)?;
+                observer.measured(progress, &self.grid.measure(problem.expansion(self.step)).0)?;
             }
             if progress.sweeps >= next_poll {
                 next_poll = progress.sweeps + sweeps_between_polls;

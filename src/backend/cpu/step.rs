@@ -1,52 +1,33 @@
-//! The three kernels of an implicit solve: guess, sweep and finish. See [`Substep`].
+//! The kernels of an implicit solve: guess, sweep and finish. See [`Substep`].
 
 use pulp::Simd;
 
-use super::cache::{end_streaming, prefetch, stream};
-use super::lanes::{Lanes, Live, Peak};
-use super::patch::{Cross, Patch, Plane, Row, Stack, wrap_row};
-use super::potential::Potential;
-use super::scheme::{Constants, Kernel, Scheme};
-use crate::model::Substep;
-use crate::model::solve::{Extent, Relaxation};
+use super::band::{Around, Lines, Sites, WHOLE};
+use super::cache::end_streaming;
+use super::force::Gradient;
+use super::lanes::{Lanes, Peaks};
+use super::plane::{Output, Plane, Stack};
+use super::scheme::{Kernel, Scheme, Task, Uses};
+use crate::model::solve::{Extent, Relaxation, Survey};
 use crate::model::stencil::MAX_RADIUS;
+use crate::model::{PerField, Substep};
 
-/// The equation v = φ + drift·ψ + f(v).
-struct Midpoint<'a, M: Scheme, S: Simd> {
-    simd: S,
-    drift: Lanes<S>,
-    /// The weight in f of each second difference, by axis and distance.
-    weights: [[f64; MAX_RADIUS]; 3],
-    potential: <M::Potential as Potential>::Prepared<'a>,
-    /// The same, with the stencil's weight for its centre added to the mass.
-    potential_and_centre: <M::Potential as Potential>::Prepared<'a>,
+/// One plane of the state.
+#[derive(Clone, Copy)]
+pub struct State<'a> {
+    pub phi: Plane<'a>,
+    pub psi: Plane<'a>,
 }
 
-/// A row of the state and of the iterate.
-struct Inputs {
-    phi: *const f64,
-    psi: *const f64,
-    iterate: Cross,
-}
-
-/// The values at a vector of sites.
-struct Sites<S: Simd> {
-    phi: Lanes<S>,
-    psi: Lanes<S>,
-    v: Lanes<S>,
-    /// The iterate ahead and behind, by axis and distance.
-    neighbours: [[[Lanes<S>; 2]; MAX_RADIUS]; 3],
-}
-
-impl Inputs {
-    #[inline(always)]
-    fn new(patch: &Patch, iterate: &Stack, row: Row) -> Self {
-        Self {
-            phi: row.in_state(patch.phi),
-            psi: row.in_state(patch.psi),
-            iterate: Cross::new(iterate, row.iterate),
-        }
-    }
+/// The weights of the equation v = φ + drift·ψ + f(v), with f(v) = gradient·L v − potential·D.
+#[derive(Clone, Copy)]
+struct Weights {
+    drift: f64,
+    /// Of each second difference, by axis and distance.
+    differences: [[f64; MAX_RADIUS]; 3],
+    /// What they come to for the stencil's centre.
+    centre: f64,
+    potential: f64,
 }
 
 /// Calls `body` with the axis and the distance less one of each pair of the stencil's points.
@@ -61,254 +42,314 @@ fn each_pair<M: Scheme>(mut body: impl FnMut(usize, usize)) {
     }
 }
 
-impl<'a, M: Scheme, S: Simd> Midpoint<'a, M, S> {
+impl Weights {
     #[inline(always)]
-    fn new(simd: S, constants: &'a Constants, substep: &Substep) -> Self {
-        let (mut weights, mut centre) = ([[0.0; MAX_RADIUS]; 3], 0.0);
+    fn new<M: Scheme>(substep: &Substep, task: &Task) -> Self {
+        let (mut differences, mut centre) = ([[0.0; MAX_RADIUS]; 3], 0.0);
         each_pair::<M>(|axis, index| {
-            weights[axis][index] =
-                substep.gradient * constants.inverse_squares[axis] * M::WEIGHTS[index];
-            centre -= 2.0 * weights[axis][index];
+            differences[axis][index] =
+                substep.gradient * task.patch.layout.inverse_squares[axis] * M::WEIGHTS[index];
+            centre -= 2.0 * differences[axis][index];
         });
         Self {
-            simd,
-            drift: Lanes::splat(simd, substep.drift),
-            weights,
-            potential: M::Potential::prepare(&constants.terms, -substep.potential, 0.0),
-            potential_and_centre: M::Potential::prepare(
-                &constants.terms,
-                -substep.potential,
-                centre,
-            ),
+            drift: substep.drift,
+            differences,
+            centre,
+            potential: -substep.potential,
         }
     }
+}
 
-    /// # Safety
-    /// The contract of [`Patch`].
-    #[inline(always)]
-    unsafe fn load(&self, inputs: &Inputs, column: usize) -> Sites<S> {
-        // SAFETY: the caller's promise covers the row and the stencil around it.
-        unsafe {
-            let v = inputs.iterate.load(self.simd, column, 0, 0);
-            let mut neighbours = [[[v; 2]; MAX_RADIUS]; 3];
-            each_pair::<M>(
-                #[inline(always)]
-                |axis, index| {
-                    let distance = index as isize + 1;
-                    neighbours[axis][index] = [
-                        inputs.iterate.load(self.simd, column, axis, distance),
-                        inputs.iterate.load(self.simd, column, axis, -distance),
-                    ];
-                },
-            );
-            Sites {
-                phi: Lanes::load(self.simd, inputs.phi.add(column)),
-                psi: Lanes::load(self.simd, inputs.psi.add(column)),
-                v,
-                neighbours,
-            }
-        }
-    }
+/// That equation for one field in one band.
+struct Midpoint<'a, 'b> {
+    weights: Weights,
+    phi: Lines<'a, 'b>,
+    psi: Lines<'a, 'b>,
+    gradient: Gradient<Lines<'a, 'b>>,
+}
 
+impl<'b> Midpoint<'_, 'b> {
     /// φ + drift·ψ + f(v) − v in the fewest operations. Its rounding is no worse than that of v.
     #[inline(always)]
-    fn residual(
-        &self,
-        &Sites {
-            phi,
-            psi,
-            v,
-            ref neighbours,
-        }: &Sites<S>,
-    ) -> Lanes<S> {
-        let mut sum = self.drift.mul_add(psi, phi - v);
+    fn residual<M: Scheme, S: Simd>(&self, at: Sites<'b, S>, iterate: Around<S>) -> Lanes<S> {
+        let (weights, phi, v) = (&self.weights, self.phi.load(at), iterate.centre());
+        let mut sum = v
+            .constant(weights.drift)
+            .mul_add(self.psi.load(at), phi - v);
         each_pair::<M>(
             #[inline(always)]
             |axis, index| {
-                let [ahead, behind] = neighbours[axis][index];
-                sum = (ahead + behind).mul_add(v.constant(self.weights[axis][index]), sum);
+                let distance = index as isize + 1;
+                let pair = iterate.along(axis, distance) + iterate.along(axis, -distance);
+                sum = pair.mul_add(v.constant(weights.differences[axis][index]), sum);
             },
         );
-        M::Potential::add_force(self.potential_and_centre, v, phi, sum)
+        let factors = [weights.centre, weights.potential];
+        at.live
+            .keep(self.gradient.add_to(sum, factors, at, [v, phi]))
     }
 
     /// f(v) from differences, as the energy balance needs it.
     #[inline(always)]
-    fn force(
-        &self,
-        &Sites {
-            phi,
-            v,
-            ref neighbours,
-            ..
-        }: &Sites<S>,
-    ) -> Lanes<S> {
+    fn force<M: Scheme, S: Simd>(&self, at: Sites<'b, S>, iterate: Around<S>) -> Lanes<S> {
+        let (weights, phi, v) = (&self.weights, self.phi.load(at), iterate.centre());
         let mut sum = v.constant(-0.0);
         each_pair::<M>(
             #[inline(always)]
             |axis, index| {
-                let [ahead, behind] = neighbours[axis][index];
-                sum = ((ahead - v) + (behind - v))
-                    .mul_add(v.constant(self.weights[axis][index]), sum);
+                let distance = index as isize + 1;
+                let rises =
+                    (iterate.along(axis, distance) - v) + (iterate.along(axis, -distance) - v);
+                sum = rises.mul_add(v.constant(weights.differences[axis][index]), sum);
             },
         );
-        M::Potential::add_force(self.potential, v, phi, sum)
+        self.gradient
+            .add_to(sum, [0.0, weights.potential], at, [v, phi])
     }
 }
 
 /// Writes the first iterate, φ + drift·ψ.
 pub struct Guess<'a> {
     pub substep: &'a Substep,
-    pub output: Plane,
+    pub state: State<'a>,
+    pub output: Output<'a>,
 }
 
 impl Kernel for Guess<'_> {
+    const USES: Uses = Uses::Stencil;
     type Output = ();
 
     #[inline(always)]
-    unsafe fn run<M: Scheme, S: Simd>(self, simd: S, _: &Constants, patch: &Patch) {
+    fn run<M: Scheme, S: Simd>(self, simd: S, task: Task) {
         let drift = Lanes::splat(simd, self.substep.drift);
-        for row in patch.rows() {
-            let (phi, psi, output) = (
-                row.in_state(patch.phi),
-                row.in_state(patch.psi),
-                row.in_iterate(self.output),
-            );
-            // SAFETY: the contract of `Patch`.
-            unsafe {
-                patch.each_vector(
-                    #[inline(always)]
-                    |column, live: Live<S>| {
-                        let guess = drift.mul_add(
-                            Lanes::load(simd, psi.add(column)),
-                            Lanes::load(simd, phi.add(column)),
+        for field in 0..task.fields::<M>() {
+            task.patch.each_band(
+                WHOLE,
+                #[inline(always)]
+                |band| {
+                    let (phi, psi) = (
+                        band.lines(self.state.phi, field),
+                        band.lines(self.state.psi, field),
+                    );
+                    let output = band.output(self.output, field);
+                    for row in band.rows() {
+                        row.each_vector(
+                            simd,
+                            #[inline(always)]
+                            |at| {
+                                output.store(
+                                    at,
+                                    at.live.keep(drift.mul_add(psi.load(at), phi.load(at))),
+                                )
+                            },
                         );
-                        live.keep(guess).store(output.add(column));
-                    },
-                );
-                if M::WRAPS_ROWS {
-                    wrap_row(output, patch.columns.end, M::RADIUS);
-                }
-            }
+                        if M::WRAPS_ROWS {
+                            output.wrap(row, M::RADIUS);
+                        }
+                    }
+                },
+            );
         }
     }
 }
 
-/// Writes the next iterate, and returns a bound on the residual of the given one.
+/// Writes the next iterate, and returns bounds on the residuals of the given one.
 pub struct Sweep<'a> {
     pub substep: &'a Substep,
     pub relaxation: Relaxation,
-    pub iterate: Stack,
+    pub state: State<'a>,
+    pub iterate: Stack<'a>,
     /// With momentum, this must hold the iterate before. It may be an outer plane of `iterate`,
     /// where each site is read only for itself.
-    pub output: Plane,
+    pub output: Output<'a>,
     /// A plane of the state to bring into cache meanwhile.
-    pub prefetch: Plane,
+    pub prefetch: Plane<'a>,
 }
 
 impl Kernel for Sweep<'_> {
-    type Output = f64;
+    const USES: Uses = Uses::Everything;
+    type Output = PerField<f64>;
 
     #[inline(always)]
-    unsafe fn run<M: Scheme, S: Simd>(self, simd: S, constants: &Constants, patch: &Patch) -> f64 {
-        let equation = Midpoint::<M, S>::new(simd, constants, self.substep);
-        let Relaxation { gain, momentum } = self.relaxation;
-        let mut largest_residual = Peak::new(simd);
-        for row in patch.rows() {
-            let (inputs, output) = (
-                Inputs::new(patch, &self.iterate, row),
-                row.in_iterate(self.output),
-            );
-            let upcoming = row.in_state(self.prefetch);
-            // SAFETY: the contract of `Patch`.
-            unsafe {
-                patch.each_vector(
-                    #[inline(always)]
-                    |column, live: Live<S>| {
-                        let sites = equation.load(&inputs, column);
-                        let (v, residual) = (sites.v, live.keep(equation.residual(&sites)));
-                        prefetch(upcoming.wrapping_add(column));
-                        largest_residual.include(residual);
-                        let next = if momentum == 0.0 {
-                            residual.mul_add(v.constant(gain), v)
-                        } else {
-                            let last_move = v - Lanes::load(simd, output.add(column));
-                            v + residual.mul_add(v.constant(gain), last_move * v.constant(momentum))
-                        };
-                        live.keep(next).store(output.add(column));
-                    },
-                );
-                if M::WRAPS_ROWS {
-                    wrap_row(output, patch.columns.end, M::RADIUS);
+    fn run<M: Scheme, S: Simd>(self, simd: S, task: Task) -> PerField<f64> {
+        let (weights, fields) = (Weights::new::<M>(self.substep, &task), task.fields::<M>());
+        let (Relaxation { gain, momentum }, state) = (self.relaxation, self.state);
+        let mut residuals = Peaks::new(simd);
+        task.patch.each_band(
+            task.potential.capacity::<M>(),
+            #[inline(always)]
+            |band| {
+                let inputs = [self.iterate.centre, state.phi];
+                let gradient = task
+                    .potential
+                    .gradient::<M, S>(simd, task.registers, band, inputs);
+                for field in 0..fields {
+                    let equation = Midpoint {
+                        weights,
+                        phi: band.lines(state.phi, field),
+                        psi: band.lines(state.psi, field),
+                        gradient: gradient.of(band, field),
+                    };
+                    let (iterate, output) = (
+                        band.stencil(&self.iterate, field),
+                        band.output(self.output, field),
+                    );
+                    let (upcoming, mut largest) =
+                        (band.lines(self.prefetch, field), residuals.0[field]);
+                    for row in band.rows() {
+                        iterate.each_vector(
+                            simd,
+                            row,
+                            #[inline(always)]
+                            |at, iterate| {
+                                let (v, residual) =
+                                    (iterate.centre(), equation.residual::<M, S>(at, iterate));
+                                upcoming.prefetch(at);
+                                largest.include(residual);
+                                let next = if momentum == 0.0 {
+                                    residual.mul_add(v.constant(gain), v)
+                                } else {
+                                    let last_move = v - output.lines.load(at);
+                                    v + residual
+                                        .mul_add(v.constant(gain), last_move * v.constant(momentum))
+                                };
+                                output.store(at, at.live.keep(next));
+                            },
+                        );
+                        if M::WRAPS_ROWS {
+                            output.wrap(row, M::RADIUS);
+                        }
+                    }
+                    residuals.0[field] = largest;
                 }
-            }
-        }
-        largest_residual.bound()
+            },
+        );
+        residuals.bounds(fields)
     }
 }
 
-/// Writes φ′ and ψ′, and returns a bound on the iterate's residual and the new extent.
+/// Writes φ′ and ψ′, and returns bounds on the iterate's residuals and the new extents.
 pub struct Finish<'a> {
     pub substep: &'a Substep,
-    pub iterate: Stack,
-    /// These may be the patch's own planes.
-    pub new_phi: Plane,
-    pub new_psi: Plane,
+    pub state: State<'a>,
+    pub iterate: Stack<'a>,
+    /// These may be the state's own planes.
+    pub new_phi: Output<'a>,
+    pub new_psi: Output<'a>,
     /// Whether ψ′ bypasses the cache. φ′ cannot, as its ghost columns are copied from it.
     pub streaming: bool,
 }
 
 impl Kernel for Finish<'_> {
-    type Output = (f64, Extent);
+    const USES: Uses = Uses::Everything;
+    type Output = (PerField<f64>, PerField<Extent>);
 
     #[inline(always)]
-    unsafe fn run<M: Scheme, S: Simd>(
-        self,
-        simd: S,
-        constants: &Constants,
-        patch: &Patch,
-    ) -> (f64, Extent) {
-        let equation = Midpoint::<M, S>::new(simd, constants, self.substep);
-        let kick = Lanes::splat(simd, 2.0 / self.substep.drift);
-        let [mut largest_residual, mut largest_phi, mut largest_psi] = [Peak::new(simd); 3];
-        for row in patch.rows() {
-            let inputs = Inputs::new(patch, &self.iterate, row);
-            let (phi_output, psi_output) = (row.in_state(self.new_phi), row.in_state(self.new_psi));
-            // SAFETY: the contract of `Patch`.
-            unsafe {
-                patch.each_vector(
-                    #[inline(always)]
-                    |column, live: Live<S>| {
-                        let sites @ Sites { phi, psi, .. } = equation.load(&inputs, column);
-                        let (residual, force) =
-                            (live.keep(equation.residual(&sites)), equation.force(&sites));
-                        let new_psi = live.keep(kick.mul_add(force, psi));
-                        let new_phi = live.keep(equation.drift.mul_add(psi + new_psi, phi));
-                        largest_residual.include(residual);
-                        largest_phi.include(new_phi);
-                        largest_psi.include(new_psi);
-                        new_phi.store(phi_output.add(column));
-                        if self.streaming {
-                            stream(new_psi, psi_output.add(column));
-                        } else {
-                            new_psi.store(psi_output.add(column));
+    fn run<M: Scheme, S: Simd>(self, simd: S, task: Task) -> Self::Output {
+        let (weights, fields) = (Weights::new::<M>(self.substep, &task), task.fields::<M>());
+        let drift = Lanes::splat(simd, weights.drift);
+        let (kick, state) = (drift.constant(2.0 / weights.drift), self.state);
+        let [mut residuals, mut phis, mut psis] = [Peaks::new(simd); 3];
+        task.patch.each_band(
+            task.potential.capacity::<M>(),
+            #[inline(always)]
+            |band| {
+                let inputs = [self.iterate.centre, state.phi];
+                let gradient = task
+                    .potential
+                    .gradient::<M, S>(simd, task.registers, band, inputs);
+                for field in 0..fields {
+                    let equation = Midpoint {
+                        weights,
+                        phi: band.lines(state.phi, field),
+                        psi: band.lines(state.psi, field),
+                        gradient: gradient.of(band, field),
+                    };
+                    let iterate = band.stencil(&self.iterate, field);
+                    let (phi_output, psi_output) = (
+                        band.output(self.new_phi, field),
+                        band.output(self.new_psi, field),
+                    );
+                    let mut largest = [residuals.0[field], phis.0[field], psis.0[field]];
+                    for row in band.rows() {
+                        iterate.each_vector(
+                            simd,
+                            row,
+                            #[inline(always)]
+                            |at, iterate| {
+                                let (phi, psi) = (equation.phi.load(at), equation.psi.load(at));
+                                let new_psi = at
+                                    .live
+                                    .keep(kick.mul_add(equation.force::<M, S>(at, iterate), psi));
+                                let new_phi = at.live.keep(drift.mul_add(psi + new_psi, phi));
+                                largest[0].include(equation.residual::<M, S>(at, iterate));
+                                largest[1].include(new_phi);
+                                largest[2].include(new_psi);
+                                phi_output.store(at, new_phi);
+                                if self.streaming {
+                                    // SAFETY: each site is visited once, and the fence follows.
+                                    unsafe { psi_output.stream(at, new_psi) };
+                                } else {
+                                    psi_output.store(at, new_psi);
+                                }
+                            },
+                        );
+                        if M::WRAPS_ROWS {
+                            phi_output.wrap(row, M::HALO);
                         }
-                    },
-                );
-                if M::WRAPS_ROWS {
-                    wrap_row(phi_output, patch.columns.end, M::HALO);
+                    }
+                    [residuals.0[field], phis.0[field], psis.0[field]] = largest;
                 }
-            }
-        }
+            },
+        );
         if self.streaming {
             end_streaming();
         }
-        (
-            largest_residual.bound(),
-            Extent {
-                phi: largest_phi.bound(),
-                psi: largest_psi.bound(),
+        let extents = phis.bounds(fields).into_iter().zip(psis.bounds(fields));
+        let extents = extents.map(|(phi, psi)| Extent { phi, psi }).collect();
+        (residuals.bounds(fields), extents)
+    }
+}
+
+/// Bounds a formula's stiffness and rounding error at an iterate.
+pub struct TakeSurvey<'a> {
+    pub iterate: Plane<'a>,
+    pub phi: Plane<'a>,
+}
+
+impl Kernel for TakeSurvey<'_> {
+    const USES: Uses = Uses::Nothing;
+    type Output = PerField<Survey>;
+
+    #[inline(always)]
+    fn run<M: Scheme, S: Simd>(self, simd: S, task: Task) -> PerField<Survey> {
+        let (machine, fields) = (&task.potential.survey, task.fields::<M>());
+        let mut peaks = [Peaks::new(simd); 2];
+        task.patch.each_band(
+            machine.capacity(),
+            #[inline(always)]
+            |band| {
+                let outputs = machine.run(simd, task.registers, band, [self.iterate, self.phi]);
+                for output in 0..2 * fields {
+                    let (lines, peak) = (
+                        outputs.lines(band, output),
+                        &mut peaks[output % 2].0[output / 2],
+                    );
+                    for row in band.rows() {
+                        row.each_vector(
+                            simd,
+                            #[inline(always)]
+                            |at| peak.include(at.live.keep(lines.load(at))),
+                        );
+                    }
+                }
             },
-        )
+        );
+        let both = peaks[0]
+            .bounds(fields)
+            .into_iter()
+            .zip(peaks[1].bounds(fields));
+        both.map(|(stiffness, noise)| Survey { stiffness, noise })
+            .collect()
     }
 }

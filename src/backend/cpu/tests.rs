@@ -2,9 +2,10 @@
 
 use super::*;
 use crate::backend::{Leg, Observer, Progress};
+use crate::model::potential::{Affine, Function, Graph};
 use crate::model::{
-    Background, Cosine, Energies, Equation, Field, Form, Lattice, Measurement, Order, Power,
-    Substep,
+    Background, Cosine, Energies, Equation, Form, Lattice, Measurement, Order, Potential, Substep,
+    Terms,
 };
 use crate::team::threads::on_ranks;
 
@@ -12,7 +13,8 @@ const STEPS: u64 = 6;
 
 #[derive(Default, Debug, PartialEq)]
 struct Outcome {
-    fields: [Vec<f64>; 2],
+    /// In the order of the components.
+    fields: Vec<Vec<f64>>,
     energies: Vec<Energies>,
     sweeps: u64,
 }
@@ -44,18 +46,37 @@ fn problem(sites: [usize; 3], form: Form, order: Order, p: u32) -> Problem {
         },
         // A quick expansion changes the sweeps from step to step, so some forecasts are wrong.
         background: Background::de_sitter(20.0),
-        equation: Equation {
+        equation: Equation::of_terms(
             form,
-            mass_squared: 1.0,
-            powers: vec![Power { lambda: 1.0, p }],
-            cosine,
-        },
+            Terms {
+                cosine,
+                ..Terms::paper(p)
+            },
+        ),
         dt: 0.01,
         time_order: order,
         space_order: order,
         tolerance: None,
         max_iterations: 100,
     }
+}
+
+/// φ⁴/4 + `stiffness`·φ²χ² + tanh σ·χ
+fn coupled(mut problem: Problem, stiffness: f64) -> Problem {
+    let mut graph = Graph::new(3);
+    let [phi, chi, sigma] = [0, 1, 2].map(Affine::node);
+    let quartic = graph.power(phi.clone(), Affine::constant(4.0));
+    let product = graph.multiply(phi, chi.clone());
+    let coupling = graph.multiply(product.clone(), product);
+    let tanh = graph.apply(Function::Tanh, sigma);
+    let source = graph.multiply(tanh, chi);
+    let sum = graph.add(quartic.times(0.25), coupling.times(stiffness));
+    let sum = graph.add(sum, source);
+    let (text, graph) = (String::new(), graph.ending_in(sum));
+    problem.equation.names = ["phi", "chi", "sigma"].map(String::from).to_vec();
+    problem.equation.potential = Potential::Formula { text, graph };
+    problem.max_iterations = 1000;
+    problem
 }
 
 fn run(problem: &Problem, team: &Team, threads: usize, arch: Arch, wavefront: bool) -> Outcome {
@@ -68,12 +89,11 @@ fn run(problem: &Problem, team: &Team, threads: usize, arch: Arch, wavefront: bo
     };
     let mut solver = Solver::new(grid, strategy).unwrap();
     let sites = team.slab(&problem.lattice).sites();
-    for field in Field::BOTH {
+    for component in problem.equation.components() {
         let value =
-            |site: usize| fastrand::Rng::with_seed(2 * site as u64 + field as u64).f64() - 0.5;
-        solver
-            .write(field, 0, &sites.clone().map(value).collect::<Vec<_>>())
-            .unwrap();
+            |site| fastrand::Rng::with_seed((8 * site + component.index()) as u64).f64() - 0.5;
+        let values: Vec<_> = sites.clone().map(value).collect();
+        solver.write(component, 0, &values).unwrap();
     }
     solver.start(0).unwrap();
     let mut outcome = Outcome::default();
@@ -88,11 +108,10 @@ fn run(problem: &Problem, team: &Team, threads: usize, arch: Arch, wavefront: bo
         )
         .unwrap()
         .sweeps;
-    for field in Field::BOTH {
-        outcome.fields[field as usize] = vec![0.0; sites.len()];
-        solver
-            .read(field, 0, &mut outcome.fields[field as usize])
-            .unwrap();
+    for component in problem.equation.components() {
+        let mut values = vec![0.0; sites.len()];
+        solver.read(component, 0, &mut values).unwrap();
+        outcome.fields.push(values);
     }
     outcome
 }
@@ -105,9 +124,13 @@ fn problems() -> impl Iterator<Item = Problem> {
         (Form::One, Order::Fourth, 3),
     ];
     let lattices = [[5, 3, 61], [1, 19, 70], [4100, 1, 1], [2, 2, 13]];
+    let several = lattices.map(|sites| coupled(problem(sites, Form::Two, Order::Second, 3), 1.0));
+    let stiff = coupled(problem([5, 3, 13], Form::One, Order::Fourth, 3), 2e4);
     schemes
         .into_iter()
         .flat_map(move |(form, order, p)| lattices.map(|sites| problem(sites, form, order, p)))
+        .chain(several)
+        .chain([stiff])
 }
 
 #[test]
@@ -115,7 +138,8 @@ fn the_wavefront_and_threads_change_no_bit() {
     let several_blocks =
         [Form::One, Form::Two].map(|form| problem([341, 101, 3], form, Order::Second, 3));
     assert!(Layout::new(&several_blocks[0], &Team::alone()).blocks > 1);
-    for problem in problems().chain(several_blocks) {
+    let long_rows = coupled(problem([601, 97, 2], Form::Two, Order::Second, 3), 1.0);
+    for problem in problems().chain(several_blocks).chain([long_rows]) {
         let expected = run(&problem, &Team::alone(), 1, Arch::new(), false);
         for (threads, wavefront) in [(1, true), (3, true), (3, false)] {
             assert!(
@@ -132,13 +156,13 @@ fn ranks_change_no_bit_of_the_fields() {
         let expected = run(&problem, &Team::alone(), 1, Arch::new(), false);
         for ranks in [2, 3] {
             let slabs = on_ranks(ranks, |team| run(&problem, &team, 1, Arch::new(), true));
-            let fields = [0, 1].map(|field| {
+            let fields = (0..expected.fields.len()).map(|field| {
                 slabs
                     .iter()
                     .flat_map(|slab| slab.fields[field].clone())
                     .collect::<Vec<_>>()
             });
-            assert!(fields == expected.fields, "{ranks} {problem:?}");
+            assert!(fields.eq(expected.fields.clone()), "{ranks} {problem:?}");
             for (actual, expected) in slabs[0].energies.iter().zip(&expected.energies) {
                 assert!((actual.total() / expected.total() - 1.0).abs() < 1e-14);
             }

@@ -5,47 +5,40 @@ use std::ops::Range;
 use std::sync::Mutex;
 
 use super::array::Array;
-use super::grid::{Grid, union};
-use super::lanes::larger;
-use super::layout::{MAX_DEPTH, RowOffsets};
-use super::patch::{Patch, Plane, Stack};
+use super::band::Patch;
+use super::grid::Grid;
+use super::layout::MAX_DEPTH;
+use super::maxima;
+use super::plane::{Output, Stack};
 use super::step::{Finish, Guess, Sweep};
-use super::sums::{EnergySums, SumEnergies};
-use crate::model::Substep;
+use super::sums::EnergySums;
 use crate::model::solve::{Extent, Relaxation};
+use crate::model::{PerField, Substep};
 
 /// From this size on, the state has left the cache by the next step anyway.
 const UNCACHED_SITES: usize = 1 << 20;
 
 /// What a march found out.
 pub struct Findings {
-    /// The largest of each sweep.
+    /// The largest of each field, sweep after sweep.
     pub residuals: Vec<f64>,
-    pub extent: Extent,
+    pub extents: PerField<Extent>,
     /// Of each plane, in rising order.
     pub sums: Vec<EnergySums>,
 }
 
 impl Findings {
-    pub fn new(gains: &[f64]) -> Self {
+    pub fn new(gains: &[f64], fields: usize) -> Self {
         Self {
-            residuals: vec![0.0; gains.len() + 1],
-            extent: Extent::default(),
+            residuals: vec![0.0; (gains.len() + 1) * fields],
+            extents: maxima::zeros(fields),
             sums: Vec::new(),
         }
     }
 
-    fn note_residual(&mut self, sweep: usize, residual: f64) {
-        self.residuals[sweep] = larger(self.residuals[sweep], residual);
-    }
-
     pub fn merge(&mut self, other: &Self) {
-        other
-            .residuals
-            .iter()
-            .enumerate()
-            .for_each(|(sweep, &residual)| self.note_residual(sweep, residual));
-        self.extent = union(self.extent, other.extent);
+        maxima::include(&mut self.residuals, &other.residuals);
+        maxima::include(&mut self.extents, &other.extents);
         self.sums.extend(&other.sums);
     }
 }
@@ -63,17 +56,16 @@ pub struct Tile<'a> {
     substep: &'a Substep,
     /// Of every sweep but the last, which finishes the step.
     gains: &'a [f64],
-    scratch_rows: &'a RowOffsets,
     rows: Range<isize>,
     unclaimed_planes: Mutex<Range<isize>>,
 }
 
 /// The planes of iterates that a march is working on.
-struct Pipeline {
+struct Pipeline<'a> {
     direction: isize,
     /// The latest planes of each iterate.
-    windows: Vec<VecDeque<Plane>>,
-    free: Vec<Plane>,
+    windows: Vec<VecDeque<Output<'a>>>,
+    free: Vec<Output<'a>>,
     found: Findings,
 }
 
@@ -82,7 +74,6 @@ impl<'a> Tile<'a> {
         grid: &'a Grid,
         substep: &'a Substep,
         gains: &'a [f64],
-        scratch_rows: &'a RowOffsets,
         rows: Range<isize>,
         planes: Range<isize>,
     ) -> Self {
@@ -90,7 +81,6 @@ impl<'a> Tile<'a> {
             grid,
             substep,
             gains,
-            scratch_rows,
             rows,
             unclaimed_planes: Mutex::new(planes),
         }
@@ -115,17 +105,25 @@ impl<'a> Tile<'a> {
     }
 
     /// Finishes planes from one end until none is left. Every tile needs a march upward.
-    pub fn march(&self, direction: Direction, scratch: &Array) -> Findings {
-        let depth = self.depth();
+    pub fn march(&self, direction: Direction, scratch: &mut Array) -> Findings {
+        let (depth, layout) = (self.depth(), &self.grid.layout);
+        let found = Findings::new(self.gains, layout.fields);
         // Filling the pipeline costs as much as `depth` planes.
         let Some(first) = self.claim(direction, depth + 2) else {
-            return Findings::new(self.gains);
+            return found;
+        };
+        let first_row = match layout.blocks {
+            1 => 0,
+            _ => self.rows.start - MAX_DEPTH as isize,
         };
         let mut pipeline = Pipeline {
             direction: direction as isize,
             windows: vec![VecDeque::new(); self.gains.len() + 1],
-            free: (0..=2 * depth).map(|index| scratch.plane(index)).collect(),
-            found: Findings::new(self.gains),
+            free: scratch
+                .outputs(first_row)
+                .take(2 * depth as usize + 1)
+                .collect(),
+            found,
         };
         for lead in -depth..=depth {
             self.feed(first + lead * direction as isize, &mut pipeline);
@@ -139,21 +137,14 @@ impl<'a> Tile<'a> {
         pipeline.found
     }
 
-    /// The tile's rows in `plane`, with `margin` more on each side.
-    fn patch(&self, plane: isize, margin: isize) -> Patch<'_> {
-        let grid = self.grid;
-        let (margin, first_row) = if grid.layout.blocks == 1 {
-            (0, 0)
-        } else {
-            (margin, self.rows.start - MAX_DEPTH as isize)
-        };
-        let (start, end) = (self.rows.start - margin, self.rows.end + margin);
+    /// The tile's rows, with `margin` more on each side unless they wrap round by themselves.
+    fn patch(&self, margin: isize) -> Patch<'_> {
+        let layout = &self.grid.layout;
+        let margin = if layout.blocks == 1 { 0 } else { margin };
         Patch {
-            phi: grid.phi.plane(plane),
-            psi: grid.psi.plane(plane),
-            state_rows: grid.rows.around(start..end),
-            iterate_rows: self.scratch_rows.around(start - first_row..end - first_row),
-            columns: 0..grid.layout.columns,
+            layout,
+            rows: self.rows.start - margin..self.rows.end + margin,
+            columns: 0..layout.columns,
         }
     }
 
@@ -177,16 +168,12 @@ impl<'a> Tile<'a> {
         let mut fresh = free
             .pop()
             .expect("the last sweep frees a plane for each that enters");
-        // SAFETY: it reads the state, which nothing writes now, and writes this thread's scratch.
-        unsafe {
-            grid.kernels.run(
-                Guess {
-                    substep,
-                    output: fresh,
-                },
-                &self.patch(front, depth),
-            )
+        let guess = Guess {
+            substep,
+            state: grid.state(front),
+            output: fresh,
         };
+        grid.kernels.run(guess, &self.patch(depth));
 
         for (sweep, window) in windows.iter_mut().enumerate() {
             window.push_back(fresh);
@@ -195,68 +182,54 @@ impl<'a> Tile<'a> {
             }
             let lag = (sweep as isize + 1) * radius;
             let plane = front - lag * *direction;
-            let patch = self.patch(plane, depth - lag);
-            let at_distance = |distance: isize| window[(radius + distance * *direction) as usize];
-            let iterate = Stack::new(at_distance(0), radius as usize, at_distance);
+            let iterate = Stack::new(radius as usize, |distance| {
+                window[(radius + distance * *direction) as usize].plane()
+            });
             // The oldest plane is read for the last time, so the output takes its place in cache.
             fresh = window.pop_front().expect("the window is full");
-            let residual = if let Some(&gain) = self.gains.get(sweep) {
-                let relaxation = Relaxation {
-                    gain,
-                    momentum: 0.0,
+            let residuals = if let Some(&gain) = self.gains.get(sweep) {
+                let state = grid.state(plane);
+                let prefetch = upcoming.get(self.gains.len() - 1 - sweep);
+                let sweep = Sweep {
+                    substep,
+                    relaxation: Relaxation {
+                        gain,
+                        momentum: 0.0,
+                    },
+                    state,
+                    iterate,
+                    output: fresh,
+                    prefetch: prefetch.copied().unwrap_or(state.phi),
                 };
-                let prefetch = upcoming
-                    .get(self.gains.len() - 1 - sweep)
-                    .copied()
-                    .unwrap_or(patch.phi);
-                // SAFETY: as for the guess.
-                unsafe {
-                    grid.kernels.run(
-                        Sweep {
-                            substep,
-                            relaxation,
-                            iterate,
-                            output: fresh,
-                            prefetch,
-                        },
-                        &patch,
-                    )
-                }
+                grid.kernels.run(sweep, &self.patch(depth - lag))
             } else {
                 free.push(fresh);
-                self.finish(plane, iterate, &patch, found)
+                self.finish(plane, iterate, found)
             };
-            found.note_residual(sweep, residual);
+            maxima::include(&mut found.residuals[sweep * residuals.len()..], &residuals);
         }
     }
 
-    /// Returns the residual.
-    fn finish(&self, plane: isize, iterate: Stack, patch: &Patch, found: &mut Findings) -> f64 {
-        let (grid, substep) = (self.grid, self.substep);
+    /// Returns the residuals.
+    fn finish(&self, plane: isize, iterate: Stack, found: &mut Findings) -> PerField<f64> {
+        let (grid, substep, patch) = (self.grid, self.substep, self.patch(0));
         if grid.problem.expands() {
-            let phi = grid.stack(&grid.phi, plane, grid.problem.stencil().halo());
-            // SAFETY: it reads the state, which nothing writes now.
-            found.sums.push(unsafe {
-                grid.kernels.run(
-                    SumEnergies {
-                        phi,
-                        expansion: substep.expansion,
-                    },
-                    patch,
-                )
-            });
+            let sums = grid.sum_energies(plane, substep.expansion);
+            found.sums.push(grid.kernels.run(sums, &patch));
         }
-        let (new_phi, new_psi) = (grid.spare[0].plane(plane), grid.spare[1].plane(plane));
+        // SAFETY: the plane was claimed and the patch has no margin, so no other march writes these
+        // rows of the spare arrays, which none reads.
+        let [new_phi, new_psi] = [0, 1].map(|index| unsafe { grid.spare[index].output(plane) });
         let finish = Finish {
             substep,
+            state: grid.state(plane),
             iterate,
             new_phi,
             new_psi,
-            streaming: grid.layout.sites() >= UNCACHED_SITES,
+            streaming: grid.layout.sites() * grid.layout.fields >= UNCACHED_SITES,
         };
-        // SAFETY: this patch has no margin, so no other march writes these rows of the spare arrays.
-        let (residual, extent) = unsafe { grid.kernels.run(finish, patch) };
-        found.extent = union(found.extent, extent);
-        residual
+        let (residuals, extents) = grid.kernels.run(finish, &patch);
+        maxima::include(&mut found.extents, &extents);
+        residuals
     }
 }

@@ -9,8 +9,10 @@ use std::sync::Mutex;
 
 use super::array::Array;
 use super::grid::{Grid, Solved};
-use super::layout::{Layout, MAX_DEPTH, RowOffsets, signed};
-use super::sums::EnergyTotals;
+use super::layout::{Layout, MAX_DEPTH, signed};
+use super::maxima;
+use super::measure::EnergyTotals;
+use super::plane::Shape;
 use super::tile::{Direction, Findings, Tile};
 use crate::Result;
 use crate::model::Substep;
@@ -36,7 +38,6 @@ impl Forecast {
 /// Each thread's planes of iterates.
 pub struct Wavefront {
     scratch: Mutex<Vec<Array>>,
-    scratch_rows: RowOffsets,
     /// The farthest that the sweeps may reach with this scratch and these halos.
     max_depth: usize,
 }
@@ -53,7 +54,7 @@ impl Wavefront {
 
     /// The memory that the deepest wavefront would touch.
     pub fn scratch_bytes(layout: &Layout, threads: usize) -> f64 {
-        8.0 * (threads * (2 * MAX_DEPTH + 1)) as f64
+        8.0 * (threads * layout.fields * (2 * MAX_DEPTH + 1)) as f64
             * Self::scratch_rows(layout) as f64
             * layout.row_stride as f64
     }
@@ -61,10 +62,9 @@ impl Wavefront {
     pub fn new(grid: &Grid) -> Result<Self> {
         let (layout, rows) = (&grid.layout, Self::scratch_rows(&grid.layout));
         let scratch = (0..grid.workers.threads())
-            .map(|_| Array::new(2 * MAX_DEPTH + 1, 0, layout.plane_stride(rows), 4));
+            .map(|_| Array::new(Shape::new(layout, rows), 2 * MAX_DEPTH + 1, 0, 4));
         Ok(Self {
             scratch: Mutex::new(scratch.collect::<Result<_>>()?),
-            scratch_rows: RowOffsets::new(rows, layout.row_stride),
             max_depth: if grid.team.is_alone() {
                 MAX_DEPTH
             } else {
@@ -118,14 +118,7 @@ impl Wavefront {
                 grid.layout.block(index / cuts).0,
                 share(planes, index % cuts, cuts),
             );
-            Tile::new(
-                grid,
-                substep,
-                gains,
-                &self.scratch_rows,
-                signed(rows),
-                signed(planes),
-            )
+            Tile::new(grid, substep, gains, signed(rows), signed(planes))
         };
         let tiles: Vec<Tile> = (0..blocks * cuts).map(tile).collect();
 
@@ -136,13 +129,13 @@ impl Wavefront {
             } else {
                 Direction::Down
             };
-            let scratch = self
+            let mut scratch = self
                 .scratch
                 .lock()
                 .unwrap()
                 .pop()
                 .expect("there is scratch for every thread");
-            let found = tiles[index % tiles.len()].march(direction, &scratch);
+            let found = tiles[index % tiles.len()].march(direction, &mut scratch);
             self.scratch.lock().unwrap().push(scratch);
             found
         };
@@ -151,7 +144,7 @@ impl Wavefront {
             .run(2 * tiles.len(), march, |found| marches.push(found));
 
         let (upward, downward) = marches.split_at(tiles.len());
-        let mut all = Findings::new(gains);
+        let mut all = Findings::new(gains, grid.layout.fields);
         upward
             .iter()
             .zip(downward)
@@ -168,15 +161,18 @@ enum Replay {
 }
 
 fn replay(mut solve: Solve, gains: &[f64], residuals: &[f64]) -> Replay {
-    let forecast_sweeps = residuals.len() as u32;
-    for (index, &residual) in residuals.iter().enumerate() {
+    let forecast_sweeps = gains.len() as u32 + 1;
+    for (index, residuals) in residuals
+        .chunks(residuals.len() / (gains.len() + 1))
+        .enumerate()
+    {
         let gain = solve.relaxation().gain;
-        match solve.judge(residual) {
+        match solve.judge(residuals) {
             Verdict::Converged if solve.sweeps() == forecast_sweeps => {
                 return Replay::Confirmed(solve);
             }
             Verdict::Converged => return Replay::Revised(Forecast::repeat(&solve)),
-            Verdict::Failed => return Replay::Failed,
+            Verdict::Restart | Verdict::Failed => return Replay::Failed,
             Verdict::Continue if gains.get(index).is_some_and(|&used| used != gain) => {
                 return Replay::Revised(Forecast {
                     sweeps: forecast_sweeps,
@@ -193,17 +189,18 @@ fn replay(mut solve: Solve, gains: &[f64], residuals: &[f64]) -> Replay {
 }
 
 /// Collective: makes the spare arrays the state.
-fn adopt(grid: &mut Grid, substep: &Substep, found: Findings) -> Solved {
+fn adopt(grid: &mut Grid, substep: &Substep, mut found: Findings) -> Solved {
     let [new_phi, new_psi] = &mut grid.spare;
     std::mem::swap(&mut grid.phi, new_phi);
     std::mem::swap(&mut grid.psi, new_psi);
     let energies = grid.problem.expands().then(|| {
         let mut totals = EnergyTotals::default();
-        found.sums.into_iter().for_each(|sums| totals.add(sums));
-        totals.weigh(&grid.problem, &grid.team, substep.expansion).0
+        found.sums.iter().for_each(|sums| totals.add(sums));
+        totals.weigh(grid, substep.expansion).energies
     });
+    maxima::share(&grid.team, &mut found.extents);
     Solved {
-        extent: grid.whole_extent(found.extent),
+        extents: found.extents,
         energies,
     }
 }

@@ -5,8 +5,8 @@ use super::switches::Path;
 use crate::Result;
 use crate::backend::{Backend, Hardware, Leg, Observer, Progress, cpu};
 use crate::model::{
-    Background, Energies, Equation, Field, Form, Lattice, Measurement, Order, Power, Problem,
-    Substep,
+    Background, Energies, Equation, Field, Form, Lattice, Measurement, Order, Potential, Power,
+    Problem, Substep, Terms,
 };
 use crate::team::Team;
 
@@ -19,18 +19,28 @@ pub fn problem(sites: [usize; 3], form: Form, p: u32, hubble: f64) -> Problem {
             sites,
             lengths: [0, 1, 2].map(|axis| sites[axis] as f64 * [0.1, 0.09, 0.13][axis]),
         },
-        equation: Equation {
+        equation: Equation::of_terms(
             form,
-            mass_squared: 1.3,
-            powers: vec![Power { lambda: 0.7, p }],
-            cosine: None,
-        },
+            Terms {
+                mass_squared: 1.3,
+                powers: vec![Power { lambda: 0.7, p }],
+                cosine: None,
+            },
+        ),
         background: Background::de_sitter(hubble),
         dt: 0.011,
         time_order: Order::Second,
         space_order: Order::Second,
         tolerance: None,
         max_iterations: 1000,
+    }
+}
+
+/// The terms of a [`problem`], to change.
+pub fn terms(problem: &mut Problem) -> &mut Terms {
+    match &mut problem.equation.potential {
+        Potential::Terms(terms) => terms,
+        Potential::Formula { .. } => unreachable!("a case begins with the built-in terms"),
     }
 }
 
@@ -50,7 +60,11 @@ pub fn load(
     let sites = team.slab(&problem.lattice).sites();
     Field::BOTH.into_iter().try_for_each(|field| {
         let value = |site| amplitude * noise(2 * site + field as usize);
-        backend.write(field, 0, &sites.clone().map(value).collect::<Vec<_>>())
+        backend.write(
+            field.of(0),
+            0,
+            &sites.clone().map(value).collect::<Vec<_>>(),
+        )
     })
 }
 
@@ -121,7 +135,7 @@ impl Trace {
     pub fn read_fields(&mut self, backend: &mut dyn Backend, sites: usize) -> Result<()> {
         for (field, values) in Field::BOTH.into_iter().zip(&mut self.fields) {
             values.resize(sites, 0.0);
-            backend.read(field, 0, values)?;
+            backend.read(field.of(0), 0, values)?;
         }
         Ok(())
     }
@@ -133,7 +147,7 @@ impl Trace {
         let of_energy = |part: fn(&Energies) -> f64| energies.iter().map(|row| part(row)).collect();
         let of_rows =
             |value: fn(&Measurement) -> f64| self.measurements.iter().map(value).collect();
-        let extent = |row: &Measurement| [row.min, row.mean, row.max];
+        let extent = |row: &Measurement| [row.fields[0].min, row.fields[0].mean, row.fields[0].max];
         let mut series = self.fields.to_vec();
         series.extend([
             of_energy(|energies| energies.kinetic),
@@ -141,8 +155,8 @@ impl Trace {
             of_energy(|energies| energies.central_gradient),
             of_energy(|energies| energies.mass),
             of_energy(|energies| energies.potential),
-            of_rows(|row| row.rms),
-            of_rows(|row| row.ripple_rms),
+            of_rows(|row| row.fields[0].rms),
+            of_rows(|row| row.fields[0].ripple_rms),
             self.measurements.iter().flat_map(extent).collect(),
         ]);
         series

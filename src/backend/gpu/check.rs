@@ -139,8 +139,10 @@ pub fn cases() -> Vec<(&'static str, Problem)> {
     let mut stiff = case::problem([24, 1, 3], Form::Two, 3, 0.0);
     stiff.dt = 0.15;
     let mut rich = case::problem([1, 9, 5], Form::One, 5, 0.4);
-    rich.equation.powers.push(Power { lambda: -0.2, p: 2 });
-    rich.equation.cosine = Some(Cosine {
+    case::terms(&mut rich)
+        .powers
+        .push(Power { lambda: -0.2, p: 2 });
+    case::terms(&mut rich).cosine = Some(Cosine {
         height: 2.0,
         scale: 0.3,
     });

@@ -54,7 +54,10 @@ pub fn run(problem: &Problem, precision: Precision) -> Vec<u8> {
     let (equation, choices) = (&problem.equation, Choices::new(problem));
     let wide = |value| Wide::new(precision, value);
     let of_cosine = |value: fn(f64, f64) -> f64| {
-        wide((equation.cosine).map_or(0.0, |term| value(term.height, term.scale)))
+        wide(
+            (super::variant::built_in(equation).cosine)
+                .map_or(0.0, |term| value(term.height, term.scale)),
+        )
     };
     let tolerance = problem.tolerance.unwrap_or(precision.rounding_floor());
     let mut run = Run {
@@ -66,7 +69,7 @@ pub fn run(problem: &Problem, precision: Precision) -> Vec<u8> {
         expands: choices.expands.into(),
         stencil_slack: stencil_slack(problem.stencil()) as f32,
         laplacian_bound: wide(laplacian_bound(problem)),
-        mass_squared: wide(equation.mass_squared),
+        mass_squared: wide(equation.potential.mass_squared()),
         cosine_curvature: of_cosine(|height, scale| height / (scale * scale)),
         half_turns: of_cosine(|_, scale| 1.0 / (PI * scale)),
         ..Run::zeroed()

@@ -21,7 +21,8 @@ fn kick(problem: &Problem, choices: &Choices, precision: Precision) -> usize {
         (false, 3) => 5,
         (false, p) => 4 + 2 * ((p - 1) / 2) + if p % 2 == 0 { 4 } else { 0 },
     };
-    let cosine = (problem.equation.cosine).map_or(0, |_| 7 + 2 * sinc(precision));
+    let cosine =
+        (super::variant::built_in(&problem.equation).cosine).map_or(0, |_| 7 + 2 * sinc(precision));
     2 + 4 * pairs(problem, choices) + choices.powers.iter().map(power).sum::<usize>() + cosine
 }
 
@@ -34,7 +35,8 @@ fn pairs(problem: &Problem, choices: &Choices) -> usize {
 fn energy(problem: &Problem, choices: &Choices, precision: Precision) -> usize {
     let gradients = 3 * (pairs(problem, choices) + problem.lattice.active_axes().count());
     let powers: usize = choices.powers.iter().map(|&p| 2 + p as usize / 2).sum();
-    let cosine = (problem.equation.cosine).map_or(0, |_| 4 + sinc(precision));
+    let cosine =
+        (super::variant::built_in(&problem.equation).cosine).map_or(0, |_| 4 + sinc(precision));
     2 + gradients + powers + cosine
 }
 

@@ -4,7 +4,7 @@ use super::coefficients::weight_exponent;
 use super::layout::Heading;
 use super::number::{product, times_two_to};
 use super::variant::{Variant, terms};
-use crate::model::{Energies, Measurement, Power, Problem};
+use crate::model::{Energies, FieldMeasurement, Measurement, Power, Problem};
 use crate::team::Team;
 
 pub struct Record {
@@ -49,7 +49,8 @@ pub struct Weights {
 impl Weights {
     pub fn new(problem: &Problem) -> Self {
         let equation = &problem.equation;
-        let cosine = (equation.cosine).map(|term| (term.height / term.scale.powi(2) / 2.0, 2));
+        let cosine = (super::variant::built_in(equation).cosine)
+            .map(|term| (term.height / term.scale.powi(2) / 2.0, 2));
         let powers = terms(equation)
             .into_iter()
             .map(|Power { lambda, p }| (lambda / f64::from(p + 1), p as i32 + 1));
@@ -57,7 +58,7 @@ impl Weights {
             sites: problem.lattice.site_count() as f64,
             cell_volume: problem.lattice.cell_volume(),
             gradient_exponent: weight_exponent(problem),
-            mass_squared: equation.mass_squared,
+            mass_squared: equation.potential.mass_squared(),
             potential: cosine.into_iter().chain(powers).collect(),
         }
     }
@@ -89,13 +90,17 @@ impl Weights {
         let rms = |squares: f64| times_two_to((squares / self.sites).sqrt(), unit);
         let diagnostics = &record.sums[4 + self.potential.len()..];
         let [max, negated_min] = record.extremes.map(|value| times_two_to(value, unit));
-        Measurement {
-            energies: self.energies(record, expansion),
+        let energies = self.energies(record, expansion);
+        let field = FieldMeasurement {
+            kinetic: energies.kinetic,
+            gradient: energies.gradient,
             ripple_rms: rms(diagnostics[0] / 256.0),
             mean: times_two_to(diagnostics[1] / self.sites, unit),
             rms: rms(record.sums[3]),
             min: 0.0 - negated_min,
             max,
-        }
+        };
+        let fields = [field].into_iter().collect();
+        Measurement { energies, fields }
     }
 }

@@ -10,9 +10,9 @@ use super::layout::{State, phase};
 use super::number::times_two_to;
 use super::records::{self, Record, Weights};
 use super::variant::Variant;
-use crate::backend::{Backend, Leg, Observer, Progress};
-use crate::model::solve::{self, Extent};
-use crate::model::{Field, Measurement, Problem};
+use crate::backend::{Backend, Leg, Observer, Progress, failure};
+use crate::model::solve::Extent;
+use crate::model::{Component, Field, Measurement, Problem};
 use crate::team::Team;
 use crate::{Error, Result};
 
@@ -166,7 +166,7 @@ impl Solver {
         Ok(())
     }
 
-    fn failure(&self) -> Error {
+    fn failure(&mut self) -> Error {
         let state = &self.state;
         // A solve that fails has made sweeps. Otherwise it was the result that left the range.
         let extent = |stored: f32, unit| match state.sweeps {
@@ -178,13 +178,14 @@ impl Solver {
             psi: extent(state.psi_extent, state.psi_unit),
         };
         let substep = coefficients::substep(&self.problem, self.position);
-        solve::failure(&self.problem, &substep, extent)
+        let (problem, team) = (self.problem.clone(), self.team.clone());
+        failure::of_solve(self, &problem, &team, &substep, &[extent])
     }
 }
 
 impl Backend for Solver {
-    fn write(&mut self, field: Field, first_site: usize, values: &[f64]) -> Result<()> {
-        self.fields[field as usize].write(&mut *self.engine, first_site, values)
+    fn write(&mut self, component: Component, first_site: usize, values: &[f64]) -> Result<()> {
+        self.fields[component.index()].write(&mut *self.engine, first_site, values)
     }
 
     fn start(&mut self, step: u64) -> Result<Measurement> {
@@ -214,8 +215,8 @@ impl Backend for Solver {
         Ok((self.weights).measurement(record, self.problem.expansion(step)))
     }
 
-    fn read(&mut self, field: Field, first_site: usize, values: &mut [f64]) -> Result<()> {
-        self.fields[field as usize].read(&mut *self.engine, first_site, values)
+    fn read(&mut self, component: Component, first_site: usize, values: &mut [f64]) -> Result<()> {
+        self.fields[component.index()].read(&mut *self.engine, first_site, values)
     }
 
     fn advance(&mut self, leg: Leg, observer: &mut dyn Observer) -> Result<Progress> {

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::layout::{Heading, PLAN_BYTES, Padded};
 use crate::backend::Precision;
 use crate::model::stencil::MAX_RADIUS;
-use crate::model::{Equation, Order, Power, Problem};
+use crate::model::{Equation, Order, Power, Problem, Terms};
 
 /// The sums of the kinetic, both gradient and the mass energies.
 const QUADRATIC_SUMS: usize = 4;
@@ -51,10 +51,14 @@ impl Choices {
     }
 }
 
+pub fn built_in(equation: &Equation) -> &Terms {
+    (equation.potential.terms()).expect("no flag gives a formula yet")
+}
+
 /// One term for each power that contributes, so there are never more than 31.
 pub fn terms(equation: &Equation) -> Vec<Power> {
     let mut lambdas = BTreeMap::new();
-    for Power { lambda, p } in equation.active_powers() {
+    for Power { lambda, p } in built_in(equation).active_powers() {
         *lambdas.entry(p).or_insert(0.0) += lambda;
     }
     let terms = lambdas.into_iter().map(|(p, lambda)| Power { lambda, p });
@@ -72,7 +76,7 @@ impl Variant {
                 .collect(),
             halos: false,
             terms: form.powers.len(),
-            cosine: problem.equation.cosine.is_some(),
+            cosine: built_in(&problem.equation).cosine.is_some(),
             radius: match problem.space_order {
                 Order::Second => 2,
                 Order::Fourth => MAX_RADIUS,

@@ -78,7 +78,12 @@ fn hardware(layer: &Layer) -> Result<Hardware> {
 }
 
 fn printed_form_warning(equation: &Equation) -> Option<String> {
-    let p = equation.active_powers().map(|term| term.p).max()?;
+    let p = equation
+        .potential
+        .terms()?
+        .active_powers()
+        .map(|term| term.p)
+        .max()?;
     (equation.form == Form::Three && p != 2).then(|| {
         format!(
             "Form III as the paper prints it makes the nonlinear term 2^(p-2) = {} times too strong at p = {p}, so it solves a different equation. --form 3c has the corrected coefficient",

@@ -4,7 +4,7 @@ use super::initial::Shape;
 use crate::config::Key;
 use crate::config::layer::Layer;
 use crate::config::parse::{self, Parsed};
-use crate::model::{Background, Cosine, Equation, Form, Lattice, Order, Power, Problem};
+use crate::model::{Background, Cosine, Equation, Form, Lattice, Order, Power, Problem, Terms};
 use crate::{Result, text};
 
 /// Up to here, the bytes of a field can be counted in a `usize`.
@@ -72,12 +72,13 @@ fn equation(layer: &Layer) -> Result<Equation> {
         Some(mass_squared) => mass_squared,
         None => layer.value(Key::Mass, squared_mass)?,
     };
-    Ok(Equation {
-        form: layer.value(Key::Form, parse::word)?,
+    let form = layer.value(Key::Form, parse::word)?;
+    let terms = Terms {
         mass_squared,
         powers: powers(layer)?,
         cosine: cosine(layer)?,
-    })
+    };
+    Ok(Equation::of_terms(form, terms))
 }
 
 fn squared_mass(text: &str) -> Parsed<f64> {

@@ -8,7 +8,7 @@ use crate::model::{Background, Energies, Measurement, Substep};
 
 fn restore(backend: &mut dyn Backend, fields: &[Vec<f64>; 2], step: u64) -> Measurement {
     for (field, values) in Field::BOTH.into_iter().zip(fields) {
-        backend.write(field, 0, values).unwrap();
+        backend.write(field.of(0), 0, values).unwrap();
     }
     backend.start(step).unwrap()
 }
@@ -113,7 +113,8 @@ fn a_solve_longer_than_a_dispatch_goes_on_in_the_next() {
 fn a_failure_is_explained_as_on_the_cpu_after_the_same_rows() {
     let Some(gpu) = gpus().next() else { return };
     let mut blows_up = known_case("long steps");
-    (blows_up.dt, blows_up.equation.powers[0].lambda) = (0.001, -1.0);
+    blows_up.dt = 0.001;
+    case::terms(&mut blows_up).powers[0].lambda = -1.0;
     let mut stalls = known_case("long steps");
     stalls.max_iterations = 3;
     let sites = stalls.lattice.site_count();

@@ -84,7 +84,7 @@ fn the_rough_workload_stays_within_its_traffic_and_memory() {
     let sites = 0..problem.lattice.site_count();
     let fields: [Vec<_>; 2] = [sites.clone().map(phi).collect(), sites.map(psi).collect()];
     for (field, values) in Field::BOTH.into_iter().zip(fields) {
-        backend.write(field, 0, &values).unwrap();
+        backend.write(field.of(0), 0, &values).unwrap();
     }
     backend.start(0).unwrap();
     let progress = backend.advance(leg(20, 20), &mut Trace::default()).unwrap();

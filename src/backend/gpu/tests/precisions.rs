@@ -67,7 +67,7 @@ fn a_long_expansion_stays_in_range_whether_the_field_decays_or_freezes() {
         for mass_squared in [4.0, 0.0] {
             let mut problem = known_case("form 3, contracting");
             problem.background = Background::de_sitter(1.0);
-            problem.equation.mass_squared = mass_squared;
+            case::terms(&mut problem).mass_squared = mass_squared;
             problem.dt = 0.25;
             problem.lattice.lengths[0] = 40.0;
             assert_follows_cpu(&gpu, &problem, 1e-3, 800);
@@ -88,16 +88,23 @@ fn pieces_of_very_different_size_are_read_back_exactly() {
     let value = |site| f64::from(case::noise(site) as f32) * size(site);
     let values: Vec<_> = (0..sites).map(value).collect();
     for (index, piece) in values.chunks(100_000).enumerate() {
-        backend.write(Field::Phi, index * 100_000, piece).unwrap();
+        backend
+            .write(Field::Phi.of(0), index * 100_000, piece)
+            .unwrap();
     }
     let mut read = vec![0.0; sites - 5];
-    backend.read(Field::Phi, 5, &mut read).unwrap();
+    backend.read(Field::Phi.of(0), 5, &mut read).unwrap();
     assert!(read == values[5..]);
     let measured = backend.start(0).unwrap();
-    backend.read(Field::Phi, 5, &mut read).unwrap();
+    backend.read(Field::Phi.of(0), 5, &mut read).unwrap();
     assert!(read == values[5..]);
-    assert_eq!(measured.max, values.iter().copied().fold(0.0, f64::max));
+    assert_eq!(
+        measured.fields[0].max,
+        values.iter().copied().fold(0.0, f64::max)
+    );
 
-    backend.write(Field::Psi, sites - 1, &[f64::NAN]).unwrap();
+    backend
+        .write(Field::Psi.of(0), sites - 1, &[f64::NAN])
+        .unwrap();
     assert!(matches!(backend.start(0), Err(Error::Input(_))));
 }

@@ -84,9 +84,9 @@ fn translate(source: &Source, precision: Precision) {
 #[test]
 fn every_kernel_translates_for_vulkan_metal_and_direct3d() {
     let mut free_point = case::problem([1; 3], Form::Two, 2, 0.0);
-    free_point.equation.powers[0].lambda = 0.0;
+    case::terms(&mut free_point).powers[0].lambda = 0.0;
     let mut every_power = known_case("fourth order, cosine");
-    every_power.equation.powers = (2..=32).map(|p| Power { lambda: 1.0, p }).collect();
+    case::terms(&mut every_power).powers = (2..=32).map(|p| Power { lambda: 1.0, p }).collect();
     let problems = cases().into_iter().map(|(_, problem)| problem);
     for (index, problem) in problems.chain([every_power, free_point]).enumerate() {
         for precision in PRECISIONS {

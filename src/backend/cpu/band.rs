@@ -1,0 +1,292 @@
+//! How kernels read and write: a vector of sites at a time, within a band of rows.
+//!
+//! A [`Band`] checks once that a plane covers it, and hands out [`Lines`]. It also hands out the
+//! [`Sites`] at which they are read. The lifetime `'b` belongs to that band alone, so the sites of
+//! one cannot be used on the lines of another, and no further check is needed.
+
+use std::marker::PhantomData;
+use std::ops::Range;
+
+use pulp::Simd;
+
+use super::cache::{prefetch, stream};
+use super::lanes::{Lanes, Live, WIDEST};
+use super::layout::Layout;
+use super::plane::{Output, Plane, Stack};
+use crate::model::stencil::MAX_RADIUS;
+
+/// Makes `'b` invariant.
+type Brand<'b> = PhantomData<fn(&'b ()) -> &'b ()>;
+
+/// The sites of one call of a kernel: some rows of one plane. Rows beyond either end wrap round.
+pub struct Patch<'a> {
+    pub layout: &'a Layout,
+    pub rows: Range<isize>,
+    /// They start at a whole vector.
+    pub columns: Range<usize>,
+}
+
+impl Patch<'_> {
+    /// Calls `body` with each of the patch's bands, which span at most `most` values.
+    #[inline(always)]
+    pub fn each_band(&self, most: usize, mut body: impl for<'b> FnMut(&Band<'b>)) {
+        assert!(self.columns.start.is_multiple_of(WIDEST) && most.is_multiple_of(WIDEST));
+        let (stride, all_rows) = (self.layout.row_stride, self.layout.rows as isize);
+        let most_rows = 1 + most.saturating_sub(self.columns.len()) / stride;
+        let mut row = self.rows.start;
+        while row < self.rows.end {
+            // Rows are consecutive in memory up to where they wrap.
+            let until_wrap = all_rows - row.rem_euclid(all_rows);
+            let rows = (until_wrap.min(self.rows.end - row) as usize).min(most_rows);
+            let mut column = self.columns.start;
+            while column < self.columns.end {
+                let end = self.columns.end.min(column.saturating_add(most));
+                body(&Band {
+                    first_row: row,
+                    rows,
+                    stride,
+                    columns: column..end,
+                    brand: PhantomData,
+                });
+                column = end;
+            }
+            row += rows as isize;
+        }
+    }
+}
+
+/// No limit on the size of a band.
+pub const WHOLE: usize = usize::MAX / WIDEST * WIDEST;
+
+/// Rows that follow each other in memory, or part of one long row.
+pub struct Band<'b> {
+    first_row: isize,
+    rows: usize,
+    stride: usize,
+    columns: Range<usize>,
+    brand: Brand<'b>,
+}
+
+impl<'b> Band<'b> {
+    /// The values from its first site to the end of its last vector, with the padding between.
+    #[inline(always)]
+    pub fn span(&self) -> usize {
+        (self.rows - 1) * self.stride + self.columns.len().next_multiple_of(WIDEST)
+    }
+
+    #[inline(always)]
+    pub fn lines<'a>(&self, plane: Plane<'a>, field: usize) -> Lines<'a, 'b> {
+        let offsets = &plane.row_offsets(self.first_row, self.rows)[MAX_RADIUS..];
+        assert!(
+            offsets[self.rows - 1] == offsets[0] + (self.rows - 1) * self.stride
+                && self.columns.end <= plane.shape().columns
+        );
+        let start = plane.field_start(field);
+        Lines(
+            start.wrapping_add(offsets[0] + self.columns.start),
+            PhantomData,
+        )
+    }
+
+    /// The band's sites as they lie in `values`.
+    #[inline(always)]
+    pub fn lines_in<'a>(&self, values: &'a [f64]) -> Lines<'a, 'b> {
+        Lines(values[..self.span()].as_ptr().cast_mut(), PhantomData)
+    }
+
+    #[inline(always)]
+    pub fn output<'a>(&self, output: Output<'a>, field: usize) -> OutputLines<'a, 'b> {
+        let columns = output.plane().shape().columns;
+        OutputLines {
+            lines: self.lines(output.plane(), field),
+            row_to_wrap: (self.columns.end == columns).then_some((self.columns.start, columns)),
+        }
+    }
+
+    #[inline(always)]
+    pub fn stencil<'a>(&self, stack: &Stack<'a>, field: usize) -> Stencil<'a, 'b> {
+        Stencil {
+            centre: self.lines(stack.centre, field),
+            row_offsets: stack.centre.row_offsets(self.first_row, self.rows),
+            plane_distances: stack.distances(),
+        }
+    }
+
+    #[inline(always)]
+    pub fn rows(&self) -> impl Iterator<Item = Row<'b>> + use<'b> {
+        let (stride, columns) = (self.stride, self.columns.len());
+        (0..self.rows).map(move |index| Row {
+            index,
+            offset: index * stride,
+            columns,
+            brand: PhantomData,
+        })
+    }
+}
+
+/// One row of a band.
+#[derive(Clone, Copy)]
+pub struct Row<'b> {
+    index: usize,
+    offset: usize,
+    columns: usize,
+    brand: Brand<'b>,
+}
+
+impl<'b> Row<'b> {
+    #[inline(always)]
+    pub fn each_vector<S: Simd>(self, simd: S, mut body: impl FnMut(Sites<'b, S>)) {
+        let (mut offset, end, brand) = (self.offset, self.offset + self.columns, self.brand);
+        let sites = |offset, live| Sites {
+            simd,
+            offset,
+            live,
+            brand,
+        };
+        while offset + S::F64_LANES <= end {
+            body(sites(offset, Live::ALL));
+            offset += S::F64_LANES;
+        }
+        if offset < end {
+            body(sites(offset, Live::first(end - offset)));
+        }
+    }
+}
+
+/// One vector of a row.
+#[derive(Clone, Copy)]
+pub struct Sites<'b, S: Simd> {
+    simd: S,
+    offset: usize,
+    pub live: Live<S>,
+    brand: Brand<'b>,
+}
+
+/// One field's values in a band: at least [`Band::span`] of them.
+#[derive(Clone, Copy)]
+pub struct Lines<'a, 'b>(*mut f64, PhantomData<(&'a [f64], Brand<'b>)>);
+
+impl<'b> Lines<'_, 'b> {
+    #[inline(always)]
+    pub fn load<S: Simd>(self, at: Sites<'b, S>) -> Lanes<S> {
+        // SAFETY: the sites are within the band's span, which the lines cover.
+        unsafe { Lanes::load(at.simd, self.0.wrapping_add(at.offset)) }
+    }
+
+    #[inline(always)]
+    pub fn prefetch<S: Simd>(self, at: Sites<'b, S>) {
+        prefetch(self.0.wrapping_add(at.offset));
+    }
+
+    #[inline(always)]
+    pub fn as_ptr(self) -> *const f64 {
+        self.0
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct OutputLines<'a, 'b> {
+    pub lines: Lines<'a, 'b>,
+    /// The band's first column and the length of a row, if the band ends its rows.
+    row_to_wrap: Option<(usize, usize)>,
+}
+
+impl<'b> OutputLines<'_, 'b> {
+    /// Lanes beyond the row must be 0: they land on ghost columns.
+    #[inline(always)]
+    pub fn store<S: Simd>(self, at: Sites<'b, S>, values: Lanes<S>) {
+        // SAFETY: in range as for `load`, and an `Output`'s rows are this thread's.
+        unsafe { values.store(self.lines.0.wrapping_add(at.offset)) }
+    }
+
+    /// As [`Self::store`], but past the cache.
+    ///
+    /// # Safety
+    /// Nothing may touch these sites again before this thread calls `end_streaming`.
+    #[inline(always)]
+    pub unsafe fn stream<S: Simd>(self, at: Sites<'b, S>, values: Lanes<S>) {
+        // SAFETY: as for `store`, with the caller's promise. Rows and bands start at whole vectors.
+        unsafe { stream(values, self.lines.0.wrapping_add(at.offset)) }
+    }
+
+    /// Once a row is whole, copies `count` columns from each end to the ghosts beyond the other.
+    #[inline(always)]
+    pub fn wrap(self, row: Row<'b>, count: usize) {
+        let Some((first_column, columns)) = self.row_to_wrap else {
+            return;
+        };
+        let start = self
+            .lines
+            .0
+            .wrapping_add(row.offset)
+            .wrapping_sub(first_column);
+        for ghost in 0..count.min(MAX_RADIUS) {
+            // SAFETY: the row is this thread's, and padding holds `MAX_RADIUS` ghosts a side. A row
+            // shorter than `count` reads ghosts that were set on an earlier turn.
+            unsafe {
+                *start.wrapping_add(columns + ghost) = *start.wrapping_add(ghost);
+                *start.wrapping_sub(1 + ghost) =
+                    *start.wrapping_add(columns).wrapping_sub(1 + ghost);
+            }
+        }
+    }
+}
+
+/// One field's values in a band, and their neighbours.
+#[derive(Clone, Copy)]
+pub struct Stencil<'a, 'b> {
+    centre: Lines<'a, 'b>,
+    row_offsets: &'a [usize],
+    plane_distances: [isize; 2 * MAX_RADIUS + 1],
+}
+
+impl<'a, 'b> Stencil<'a, 'b> {
+    /// Calls `body` with each vector of `row`, and the values around it.
+    #[inline(always)]
+    pub fn each_vector<S: Simd>(
+        &self,
+        simd: S,
+        row: Row<'b>,
+        mut body: impl FnMut(Sites<'b, S>, Around<'_, 'b, S>),
+    ) {
+        let rows = &self.row_offsets[row.index..][..2 * MAX_RADIUS + 1];
+        let mut lines = [[self.centre; 2 * MAX_RADIUS + 1]; 3];
+        for index in 0..=2 * MAX_RADIUS {
+            let distances = [
+                index as isize - MAX_RADIUS as isize,
+                rows[index].wrapping_sub(rows[MAX_RADIUS]) as isize,
+                self.plane_distances[index],
+            ];
+            for axis in 0..3 {
+                // Valid for this row only. Padding covers a vector that starts `MAX_RADIUS` beyond
+                // either of its ends.
+                lines[axis][index].0 = self.centre.0.wrapping_offset(distances[axis]);
+            }
+        }
+        row.each_vector(
+            simd,
+            #[inline(always)]
+            |at| body(at, Around { lines: &lines, at }),
+        );
+    }
+}
+
+/// The values around a vector of sites.
+#[derive(Clone, Copy)]
+pub struct Around<'a, 'b, S: Simd> {
+    lines: &'a [[Lines<'a, 'b>; 2 * MAX_RADIUS + 1]; 3],
+    at: Sites<'b, S>,
+}
+
+impl<S: Simd> Around<'_, '_, S> {
+    #[inline(always)]
+    pub fn centre(self) -> Lanes<S> {
+        self.along(0, 0)
+    }
+
+    /// Those `distance` sites away along the columns, rows or planes.
+    #[inline(always)]
+    pub fn along(self, axis: usize, distance: isize) -> Lanes<S> {
+        self.lines[axis][(MAX_RADIUS as isize + distance) as usize].load(self.at)
+    }
+}

@@ -1,0 +1,207 @@
+//! The operations of a potential's program on vectors, each good to a few roundings.
+
+use std::f64::consts::{FRAC_1_PI, FRAC_1_SQRT_2, LN_2, LOG2_E, PI};
+
+use pulp::Simd;
+
+use super::lanes::Lanes;
+use crate::model::potential::Op;
+
+/// Adding this rounds to a whole number, which is then in the lowest bits.
+const NO_FRACTION: f64 = 1.5 * (1u64 << 52) as f64;
+
+/// What the f64 nearest to each leaves of π and of ln 2.
+const PI_REMAINDER: f64 = 1.224_646_799_147_353_2e-16;
+const LN_2_REMAINDER: f64 = 2.319_046_813_846_299_6e-17;
+
+/// signᵏ/(first + step·k)! for k = 0, 1, …
+const fn inverse_factorials<const TERMS: usize>(first: u32, step: u32, sign: f64) -> [f64; TERMS] {
+    let (mut series, mut factorial, mut n, mut k) = ([0.0; TERMS], 1.0, 1, 0);
+    while k < TERMS {
+        while n < first + step * k as u32 {
+            n += 1;
+            factorial *= n as f64;
+        }
+        series[k] = 1.0 / factorial;
+        factorial *= sign;
+        k += 1;
+    }
+    series
+}
+
+/// (x − sin x)/x³ in x². The next term is below 2e-18 on [−π/2, π/2].
+const SINE_SERIES: [f64; 10] = inverse_factorials(3, 2, -1.0);
+
+/// (eˣ − 1)/x in x. The next term is below 2e-17 on [−ln 2/2, ln 2/2].
+const EXPREL_SERIES: [f64; 13] = inverse_factorials(1, 1, 1.0);
+
+/// atanh(x)/x in x². The next term is below 1e-18 for |x| ≤ 3 − 2√2.
+const ATANH_SERIES: [f64; 11] = {
+    let (mut series, mut k) = ([0.0; 11], 0);
+    while k < series.len() {
+        series[k] = 1.0 / (2 * k + 1) as f64;
+        k += 1;
+    }
+    series
+};
+
+/// [`Op::of`], lane by lane. With a constant `op` only its own code remains.
+#[inline(always)]
+pub fn apply<S: Simd>(op: Op, [a, b, c]: [Lanes<S>; 3]) -> Lanes<S> {
+    let [zero, one, nan] = [a.constant(0.0), a.constant(1.0), a.constant(f64::NAN)];
+    match op {
+        Op::Add => a + b,
+        Op::Sub => a - b,
+        Op::Mul => a * b,
+        Op::MulAdd => a.mul_add(b, c),
+        Op::Div => a / b,
+        Op::Ratio => b.if_zero(zero, a / b),
+        Op::Min => b.if_less(a, b, a),
+        Op::Max => a.if_less(b, b, a),
+        Op::Abs => a.abs(),
+        Op::NotNegative => a.if_less(zero, nan, a),
+        Op::Sqrt => a.sqrt(),
+        Op::Sin => sine(a, 0.0),
+        Op::Cos => sine(a, 0.5),
+        Op::Sinc => a.if_zero(one, sine(a, 0.0) / a),
+        Op::Exp => exponential(a).0,
+        Op::Exprel => {
+            let (exp, near_zero) = exponential(a);
+            (a.abs()).if_less(a.constant(LN_2 / 2.001), near_zero, (exp - one) / a)
+        }
+        Op::Log => logarithm(a),
+        Op::Logrel => {
+            // The rounding of 1 + a cancels if the divisor has it too.
+            let held = (one + a) - one;
+            held.if_zero(one, logarithm(one + a) / held)
+        }
+        Op::Magnitude(n) => magnitude(a.abs(), n),
+        Op::Quotient(n) => quotient(a.mul_add(a.constant(-2.0), b).abs(), b.abs(), n),
+    }
+}
+
+#[inline(always)]
+fn polynomial<S: Simd, const TERMS: usize>(x: Lanes<S>, series: &[f64; TERMS]) -> Lanes<S> {
+    let mut sum = x.constant(series[TERMS - 1]);
+    for index in 1..TERMS {
+        sum = sum.mul_add(x, x.constant(series[TERMS - 1 - index]));
+    }
+    sum
+}
+
+#[inline(always)]
+fn round<S: Simd>(x: Lanes<S>) -> Lanes<S> {
+    (x + x.constant(NO_FRACTION)) - x.constant(NO_FRACTION)
+}
+
+/// sin(x + `lead`·π)
+#[inline(always)]
+fn sine<S: Simd>(x: Lanes<S>, lead: f64) -> Lanes<S> {
+    let lead = x.constant(lead);
+    let half_turns = round(x.mul_add(x.constant(FRAC_1_PI), lead));
+    let angle = (half_turns - lead).mul_add(x.constant(-PI), x);
+    let angle = (half_turns - lead).mul_add(x.constant(-PI_REMAINDER), angle);
+    let sign = (half_turns + x.constant(NO_FRACTION)).map_bits(|bits| bits << 63 | 1f64.to_bits());
+    let (angle, square) = (angle * sign, angle * angle);
+    (polynomial(square, &SINE_SERIES) * square).mul_add(x.constant(0.0) - angle, angle)
+}
+
+/// eˣ, and what is (eˣ − 1)/x for |x| < ln 2/2.
+#[inline(always)]
+fn exponential<S: Simd>(x: Lanes<S>) -> (Lanes<S>, Lanes<S>) {
+    let [least, most] = [x.constant(-750.0), x.constant(750.0)];
+    let x = x.if_less(least, least, most.if_less(x, most, x));
+    let doublings = round(x * x.constant(LOG2_E));
+    let rest = doublings.mul_add(x.constant(-LN_2), x);
+    let rest = doublings.mul_add(x.constant(-LN_2_REMAINDER), rest);
+    let relative = polynomial(rest, &EXPREL_SERIES);
+    // In two halves, each of which is in range.
+    let half = round(doublings * x.constant(0.5));
+    let exp = relative.mul_add(rest, x.constant(1.0)) * two_to(half) * two_to(doublings - half);
+    (exp, relative)
+}
+
+#[inline(always)]
+fn two_to<S: Simd>(whole: Lanes<S>) -> Lanes<S> {
+    (whole + whole.constant(NO_FRACTION + 1023.0)).map_bits(|bits| bits << 52)
+}
+
+#[inline(always)]
+fn logarithm<S: Simd>(x: Lanes<S>) -> Lanes<S> {
+    const ROOT_HALF: u64 = FRAC_1_SQRT_2.to_bits();
+    const CARRY: u64 = 1f64.to_bits() - ROOT_HALF;
+    let [zero, one, least] = [0.0, 1.0, f64::MIN_POSITIVE];
+    let [zero, one, least] = [x.constant(zero), x.constant(one), x.constant(least)];
+    let normal = x.if_less(least, x * x.constant(2f64.powi(64)), x);
+    let bias = x.if_less(least, x.constant(1023.0 + 64.0), x.constant(1023.0));
+    // x = mantissa·2^exponent, with the mantissa between √½ and √2.
+    let mantissa = normal.map_bits(|bits| (bits.wrapping_add(CARRY) << 12 >> 12) + ROOT_HALF);
+    let exponent = normal.map_bits(|bits| bits.wrapping_add(CARRY) >> 52 | NO_FRACTION.to_bits());
+    let exponent = exponent - x.constant(NO_FRACTION) - bias;
+    let tanh = (mantissa - one) / (mantissa + one);
+    let log = polynomial(tanh * tanh, &ATANH_SERIES) * (tanh + tanh);
+    let log = exponent.mul_add(x.constant(LN_2), log);
+    let beyond = x.if_zero(x.constant(f64::NEG_INFINITY), x.constant(f64::NAN));
+    zero.if_less(x, x.if_less(x.constant(f64::INFINITY), log, x), beyond)
+}
+
+#[inline(always)]
+fn magnitude<S: Simd>(size: Lanes<S>, n: u32) -> Lanes<S> {
+    let square = size * size;
+    let mut power = if n % 2 == 1 { size } else { square };
+    for _ in 0..(n - 1) / 2 {
+        power = power * square;
+    }
+    power
+}
+
+/// (aⁿ − bⁿ)/(a² − b²) for a, b ≥ 0, as a sum of positive terms.
+#[inline(always)]
+fn quotient<S: Simd>(a: Lanes<S>, b: Lanes<S>, n: u32) -> Lanes<S> {
+    let (a_square, b_square) = (a * a, b * b);
+    let (mut series, mut b_power) = (a.constant(1.0), b_square);
+    for _ in 1..n / 2 {
+        series = series.mul_add(a_square, b_power);
+        b_power = b_power * b_square;
+    }
+    if n.is_multiple_of(2) {
+        series
+    } else {
+        series.mul_add(a, b_power / (a + b).max(a.constant(f64::MIN_POSITIVE)))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use pulp::{Arch, WithSimd};
+
+    use super::*;
+    use crate::model::potential::tests::{ALL_OPS, arguments, is_near};
+
+    struct Checks;
+
+    impl WithSimd for Checks {
+        type Output = ();
+
+        #[inline(never)]
+        fn with_simd<S: Simd>(self, simd: S) {
+            for op in ALL_OPS {
+                for operands in arguments(op) {
+                    let lanes = apply(op, operands.map(|value| Lanes::splat(simd, value)));
+                    let mut actual = [0.0; crate::backend::cpu::lanes::WIDEST];
+                    // SAFETY: the array is as long as the widest vector.
+                    unsafe { lanes.store(actual.as_mut_ptr()) };
+                    assert!(
+                        is_near(op, operands, actual[0]),
+                        "{op:?} of {operands:?} is {actual:?}"
+                    );
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn every_operation_matches_its_definition() {
+        Arch::new().dispatch(Checks);
+    }
+}

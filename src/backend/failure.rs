@@ -1,0 +1,141 @@
+//! Explains why a solve failed, or why a state has no energy.
+
+use super::{Backend, TRANSFER_SITES};
+use crate::model::lattice::pieces;
+use crate::model::solve::{Extent, ROUNDING_FLOOR};
+use crate::model::{Field, PerField, Potential, Problem, Substep};
+use crate::team::Team;
+use crate::text::rounded;
+use crate::{Error, Result};
+
+/// Collective: why the solve of `substep` failed. `backend` holds the state that it started from,
+/// unless one of its `extents` is not finite.
+pub fn of_solve(
+    backend: &mut dyn Backend,
+    problem: &Problem,
+    team: &Team,
+    substep: &Substep,
+    extents: &[Extent],
+) -> Error {
+    let Problem {
+        dt,
+        max_iterations,
+        equation,
+        ..
+    } = problem;
+    let t = rounded(substep.t);
+    let largest = (0..extents.len()).max_by(|&a, &b| extents[a].phi.total_cmp(&extents[b].phi));
+    let largest = largest.unwrap_or(0);
+    let (name, phi) = (equation.field_name(largest), extents[largest].phi);
+    if !extents.iter().all(Extent::is_finite) || phi > f64::MAX.sqrt() {
+        return Error::failed(format!(
+            "the field blew up at t = {t}: it left the range of floating point. End the run earlier with --t-end, or use smaller initial data"
+        ));
+    }
+    // The force may carry a field a little further than its velocity alone.
+    let left_domain = [2.0, 4.0].into_iter().try_for_each(|drifts| {
+        find_breach(backend, problem, team, drifts * substep.drift, |breach| {
+            Error::failed(format!(
+                "the potential has no value in the step from t = {t}: it comes to {breach}. If the exact solution stays clear of that, use a smaller --dt than {dt}; otherwise change --potential, or end the run earlier with --t-end"
+            ))
+        })
+    });
+    if let Err(error) = left_domain {
+        return error;
+    }
+
+    let terms = equation.potential.terms();
+    let (stiff, soft) = terms.map_or((0.0, 0.0), |terms| {
+        terms.curvature_bounds(equation.form, extents[0].reach(substep, 2.0))
+    });
+    let (stiff, soft) = (substep.potential * stiff, substep.potential * soft);
+    let lattice = substep.gradient * problem.laplacian_bound();
+    let unbounded = terms.is_some_and(|terms| terms.has_no_lower_bound());
+    let stalled =
+        format!("the implicit solve did not converge at t = {t} within {max_iterations} sweeps");
+
+    Error::failed(if unbounded && soft > 0.05 {
+        format!(
+            "the field blew up at t = {t}: |{name}| reached {phi:.3e} in a potential with no lower bound. End the run earlier with --t-end; a smaller --dt than {dt} only follows the blow-up further"
+        )
+    } else if soft > 0.5 {
+        format!(
+            "{stalled}: the field grows faster than a step can follow. Use a smaller --dt than {dt}"
+        )
+    } else if stiff > lattice.max(1.0) {
+        format!(
+            "{stalled}: at |{name}| = {phi:.3e} the potential is too stiff for the step. Use a smaller --dt than {dt}, or smaller initial data"
+        )
+    } else if lattice > 1.0 && problem.background.contracts() {
+        format!(
+            "{stalled}: the box has contracted to {:.3e} of its size, so light crosses many cells in a step. Use a smaller --dt than {dt}, raise --max-iterations, or end the run earlier with --t-end",
+            substep.expansion
+        )
+    } else if problem
+        .tolerance
+        .is_some_and(|tolerance| tolerance < ROUNDING_FLOOR)
+    {
+        format!(
+            "{stalled}: the tolerance is below the rounding error. Leave --tolerance out, or raise it"
+        )
+    } else if terms.is_none() {
+        format!(
+            "the implicit solve did not converge at t = {t}, when |{name}| had reached {phi:.3e}. If the potential has no lower bound, the field blew up: end the run earlier with --t-end. If a field rests on a cusp, as of abs({name}), round that off, as in sqrt({name}^2 + 1e-6). Otherwise use a smaller --dt than {dt}, or raise --max-iterations"
+        )
+    } else {
+        format!("{stalled}. Raise --max-iterations, or use a smaller --dt than {dt}")
+    })
+}
+
+/// Collective: refuses a state at which the potential has no value.
+pub fn check_domain(backend: &mut dyn Backend, problem: &Problem, team: &Team) -> Result<()> {
+    find_breach(backend, problem, team, 0.0, |breach| {
+        Error::input(format!(
+            "the potential has no value for the initial data: it comes to {breach}. Change --potential or the initial data"
+        ))
+    })
+}
+
+/// Collective: the `error` for the first site at which φ + `drift`·ψ is outside the domain.
+fn find_breach(
+    backend: &mut dyn Backend,
+    problem: &Problem,
+    team: &Team,
+    drift: f64,
+    error: impl Fn(String) -> Error,
+) -> Result<()> {
+    let equation = &problem.equation;
+    let Potential::Formula { graph, .. } = &equation.potential else {
+        return Ok(());
+    };
+    let (slab, fields) = (team.slab(&problem.lattice).sites(), equation.field_count());
+    let searched = pieces(0..slab.len(), TRANSFER_SITES / fields).try_for_each(|piece| {
+        let mut state = vec![[vec![0.0; piece.len()], vec![0.0; piece.len()]]; fields];
+        for (field, pair) in state.iter_mut().enumerate() {
+            for (kind, values) in Field::BOTH.into_iter().zip(pair) {
+                backend.read(kind.of(field), piece.start, values)?;
+            }
+        }
+        for site in 0..piece.len() {
+            let [old, new] = [0.0, drift].map(|drift| -> PerField<f64> {
+                let moved = |[phi, psi]: &[Vec<f64>; 2]| phi[site] + drift * psi[site];
+                state.iter().map(moved).collect()
+            });
+            if let Some(cause) = graph.breach(&old, &new) {
+                let [x, y, z] = problem.lattice.position(slab.start + piece.start + site);
+                let places = [("x", x), ("y", y), ("z", z)].into_iter();
+                let values = (0..fields).map(|field| (equation.field_name(field), old[field]));
+                let show = |(name, value)| format!("{name} = {}", rounded(value));
+                let places: Vec<_> = places.map(show).collect();
+                let values: Vec<_> = values.map(show).collect();
+                return Err(error(format!(
+                    "{cause} at {}, where {}",
+                    places.join(", "),
+                    values.join(", ")
+                )));
+            }
+        }
+        Ok(())
+    });
+    team.agree(searched)
+}

@@ -1,0 +1,82 @@
+//! A graph at one point in field space: its derivatives, and whether it has a value at all.
+
+use super::graph::{Graph, Node};
+
+/// A value with its first and second derivative along one field.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Jet {
+    pub value: f64,
+    pub slope: f64,
+    pub curvature: f64,
+}
+
+impl Jet {
+    /// f(self), from f, f′ and f″.
+    fn through(self, [value, first, second]: [f64; 3]) -> Self {
+        // An argument that does not vary hides an infinite derivative, as in (φ²)^1.5 at 0.
+        let chain = |outer: f64, inner: f64| if inner == 0.0 { 0.0 } else { outer * inner };
+        Self {
+            value,
+            slope: chain(first, self.slope),
+            curvature: chain(second, self.slope * self.slope) + chain(first, self.curvature),
+        }
+    }
+}
+
+impl Graph {
+    /// V where the fields have the values `point`, with its derivatives along `field`.
+    pub fn jet(&self, point: &[f64], field: usize) -> Jet {
+        self.jets(point, field)[self.nodes.len() - 1]
+    }
+
+    /// What is wrong, if fields that go from `old` to `new` leave the domain of V.
+    pub fn breach(&self, old: &[f64], new: &[f64]) -> Option<&'static str> {
+        let [old, new] = [old, new].map(|point| self.jets(point, 0));
+        let mut live = self.nodes.iter().zip(self.live()).filter(|node| node.1);
+        live.find_map(|(node, _)| match *node {
+            Node::Apply(function, x) => function.breach(old[x].value, new[x].value),
+            _ => None,
+        })
+    }
+
+    fn jets(&self, point: &[f64], field: usize) -> Vec<Jet> {
+        let mut jets: Vec<Jet> = Vec::with_capacity(self.nodes.len());
+        for (id, node) in self.nodes.iter().enumerate() {
+            jets.push(match *node {
+                Node::Field => Jet {
+                    value: point[id],
+                    slope: f64::from(id == field),
+                    curvature: 0.0,
+                },
+                Node::Sum(ref sum) => {
+                    let total = |part: fn(Jet) -> f64| -> f64 {
+                        sum.terms.iter().map(|&(x, by)| by * part(jets[x])).sum()
+                    };
+                    Jet {
+                        value: sum.constant + total(|jet| jet.value),
+                        slope: total(|jet| jet.slope),
+                        curvature: total(|jet| jet.curvature),
+                    }
+                }
+                Node::Product(a, b) => {
+                    let (a, b) = (jets[a], jets[b]);
+                    Jet {
+                        value: a.value * b.value,
+                        slope: a.slope * b.value + a.value * b.slope,
+                        curvature: a.curvature * b.value
+                            + 2.0 * a.slope * b.slope
+                            + a.value * b.curvature,
+                    }
+                }
+                Node::Magnitude(x, n) => {
+                    let (value, n) = (jets[x].value, f64::from(n));
+                    let power = value.abs().powi(n as i32 - 2);
+                    let derivatives = [value * value, n * value, n * (n - 1.0)];
+                    jets[x].through(derivatives.map(|factor| factor * power))
+                }
+                Node::Apply(function, x) => jets[x].through(function.derivatives(jets[x].value)),
+            });
+        }
+        jets
+    }
+}

@@ -1,0 +1,277 @@
+//! Straight-line programs of a few primitive operations, which is all that a back end has to run.
+
+use std::collections::HashMap;
+use std::ops::{Mul, Neg};
+
+/// An operation on up to three operands a, b and c. Each is good to a few roundings, and passes on
+/// a NaN in a.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Op {
+    Add,
+    Sub,
+    Mul,
+    /// a·b + c
+    MulAdd,
+    Div,
+    /// a/b, or 0 where b is 0
+    Ratio,
+    Min,
+    Max,
+    Abs,
+    /// a, or NaN where it is negative
+    NotNegative,
+    Sqrt,
+    Sin,
+    Cos,
+    /// sin(a)/a
+    Sinc,
+    Exp,
+    /// (eᵃ − 1)/a
+    Exprel,
+    Log,
+    /// log(1 + a)/a
+    Logrel,
+    /// |a|ⁿ
+    Magnitude(u32),
+    /// (|x|ⁿ − |b|ⁿ)/(x² − b²) with x = 2a − b, for n ≥ 3, as a sum of positive terms.
+    Quotient(u32),
+}
+
+impl Op {
+    pub fn arity(self) -> usize {
+        use Op::*;
+        match self {
+            MulAdd => 3,
+            Add | Sub | Mul | Div | Ratio | Min | Max | Quotient(_) => 2,
+            _ => 1,
+        }
+    }
+
+    /// The definition, which the back ends are tested against.
+    pub fn of(self, [a, b, c]: [f64; 3]) -> f64 {
+        let relative = |function: fn(f64) -> f64| if a == 0.0 { 1.0 } else { function(a) / a };
+        match self {
+            Self::Add => a + b,
+            Self::Sub => a - b,
+            Self::Mul => a * b,
+            Self::MulAdd => a.mul_add(b, c),
+            Self::Ratio if b == 0.0 => 0.0,
+            Self::Div | Self::Ratio => a / b,
+            Self::Min if b < a => b,
+            Self::Max if b > a => b,
+            Self::NotNegative if a < 0.0 => f64::NAN,
+            Self::Min | Self::Max | Self::NotNegative => a,
+            Self::Abs => a.abs(),
+            Self::Sqrt => a.sqrt(),
+            Self::Sin => a.sin(),
+            Self::Cos => a.cos(),
+            Self::Sinc => relative(f64::sin),
+            Self::Exp => a.exp(),
+            Self::Exprel => relative(f64::exp_m1),
+            Self::Log => a.ln(),
+            Self::Logrel => relative(f64::ln_1p),
+            Self::Magnitude(n) => a.abs().powi(n as i32),
+            Self::Quotient(n) => {
+                let (x, b, n) = ((2.0 * a - b).abs(), b.abs(), n as i32);
+                let series = (0..n).map(|k| x.powi(k) * b.powi(n - 1 - k)).sum();
+                Self::Ratio.of([series, x + b, 0.0])
+            }
+        }
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Operand {
+    /// The bits of an f64.
+    Constant(u64),
+    /// A field's v = (φ′ + φ)/2.
+    Midpoint(usize),
+    /// A field's φ.
+    Old(usize),
+    /// What an earlier instruction gave.
+    Result(usize),
+}
+
+impl Operand {
+    const ZERO: Self = Self::Constant(0);
+    const ONE: Self = Self::Constant(1f64.to_bits());
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Instruction {
+    pub op: Op,
+    /// Those beyond the arity are 0.
+    pub operands: [Operand; 3],
+}
+
+#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+pub struct Program {
+    pub instructions: Vec<Instruction>,
+    pub outputs: Vec<Operand>,
+}
+
+/// `factor` times an operand. Constant factors wait here until a multiply-add can take them along.
+#[derive(Debug, Clone, Copy)]
+pub struct Value {
+    factor: f64,
+    operand: Operand,
+}
+
+impl Value {
+    pub const ZERO: Self = Self::constant(0.0);
+    pub const ONE: Self = Self::constant(1.0);
+
+    pub const fn constant(factor: f64) -> Self {
+        let operand = Operand::ONE;
+        Self { factor, operand }
+    }
+
+    pub fn is_zero(self) -> bool {
+        self.factor == 0.0
+    }
+
+    fn is_constant(self) -> bool {
+        self.is_zero() || self.operand == Operand::ONE
+    }
+}
+
+impl From<Operand> for Value {
+    fn from(operand: Operand) -> Self {
+        match operand {
+            Operand::Constant(bits) => Self::constant(f64::from_bits(bits)),
+            _ => Self {
+                factor: 1.0,
+                operand,
+            },
+        }
+    }
+}
+
+impl Mul<f64> for Value {
+    type Output = Self;
+
+    fn mul(mut self, factor: f64) -> Self {
+        self.factor *= factor;
+        self
+    }
+}
+
+impl Neg for Value {
+    type Output = Self;
+
+    fn neg(self) -> Self {
+        self * -1.0
+    }
+}
+
+/// Writes a program, in which nothing is computed twice or in vain.
+#[derive(Default)]
+pub struct Builder {
+    instructions: Vec<Instruction>,
+    known: HashMap<Instruction, usize>,
+}
+
+impl Builder {
+    pub fn apply<const ARITY: usize>(&mut self, op: Op, values: [Value; ARITY]) -> Value {
+        let mut operands = [Operand::ZERO; 3];
+        operands[..ARITY].copy_from_slice(&values.map(|value| self.settle(value)));
+        let values = operands.map(Value::from);
+        if values.iter().all(|value| value.is_constant()) {
+            return Value::constant(op.of(values.map(|value| value.factor)));
+        }
+        let instruction = Instruction { op, operands };
+        let index = *self.known.entry(instruction).or_insert_with(|| {
+            self.instructions.push(instruction);
+            self.instructions.len() - 1
+        });
+        Operand::Result(index).into()
+    }
+
+    /// Multiplies the waiting factor in.
+    pub fn settle(&mut self, value: Value) -> Operand {
+        if value.is_constant() {
+            Operand::Constant(value.factor.to_bits())
+        } else if value.factor == 1.0 {
+            value.operand
+        } else {
+            let parts = [value.operand.into(), Value::constant(value.factor)];
+            self.apply(Op::Mul, parts).operand
+        }
+    }
+
+    pub fn mul(&mut self, a: Value, b: Value) -> Value {
+        match (a.is_constant(), b.is_constant()) {
+            _ if a.is_zero() || b.is_zero() => Value::ZERO,
+            (true, _) => b * a.factor,
+            (_, true) => a * b.factor,
+            _ => self.apply(Op::Mul, [a.operand.into(), b.operand.into()]) * (a.factor * b.factor),
+        }
+    }
+
+    /// x·op(x)
+    pub fn times_own(&mut self, x: Value, op: Op) -> Value {
+        let (x, ratio) = (self.settle(x).into(), self.apply(op, [x]));
+        self.mul(x, ratio)
+    }
+
+    pub fn add(&mut self, a: Value, b: Value) -> Value {
+        if a.is_zero() || b.is_zero() {
+            return if a.is_zero() { b } else { a };
+        }
+        let swap = b.is_constant() || (b.factor == 1.0 && a.factor != 1.0 && !a.is_constant());
+        let (rest, term) = if swap { (b, a) } else { (a, b) };
+        let last = match term.operand {
+            Operand::Result(index) => Some(self.instructions[index]),
+            _ => None,
+        };
+        let bare = Value::from(term.operand);
+        match (term.factor, last) {
+            (1.0, Some(Instruction { op, operands })) if op == Op::Mul => {
+                self.apply(Op::MulAdd, [operands[0].into(), operands[1].into(), rest])
+            }
+            (1.0, _) => self.apply(Op::Add, [rest, bare]),
+            (-1.0, _) => self.apply(Op::Sub, [rest, bare]),
+            (factor, _) => self.apply(Op::MulAdd, [bare, Value::constant(factor), rest]),
+        }
+    }
+
+    /// The program of what `outputs` need.
+    pub fn finish(mut self, outputs: Vec<Value>) -> Program {
+        let mut outputs: Vec<_> = outputs.into_iter().map(|v| self.settle(v)).collect();
+        let mut needed = vec![false; self.instructions.len()];
+        let need = |needed: &mut [bool], operands: &[Operand]| {
+            for operand in operands {
+                if let &Operand::Result(index) = operand {
+                    needed[index] = true;
+                }
+            }
+        };
+        need(&mut needed, &outputs);
+        for (index, instruction) in self.instructions.iter().enumerate().rev() {
+            if needed[index] {
+                need(&mut needed, &instruction.operands);
+            }
+        }
+
+        let (mut instructions, mut places) = (Vec::new(), Vec::new());
+        let renumber = |places: &[usize], operands: &mut [Operand]| {
+            for operand in operands {
+                if let Operand::Result(index) = operand {
+                    *index = places[*index];
+                }
+            }
+        };
+        for (mut instruction, needed) in self.instructions.into_iter().zip(needed) {
+            places.push(instructions.len());
+            if needed {
+                renumber(&places, &mut instruction.operands);
+                instructions.push(instruction);
+            }
+        }
+        renumber(&places, &mut outputs);
+        Program {
+            instructions,
+            outputs,
+        }
+    }
+}
