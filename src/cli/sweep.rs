@@ -50,7 +50,7 @@ pub fn execute(Arguments { settings }: Arguments, context: &Context) -> Result<u
     let folder = (settings.path(Key::Output)?)
         .ok_or_else(|| Error::input("a sweep needs a folder for its runs. Name one with -o DIR"))?;
     let mut unset = sweep::CADENCES.to_vec();
-    unset.retain(|&key| !settings.has(key));
+    unset.retain(|&key| settings.is_auto(key));
     let outcomes = sweep::run(
         &configs,
         &unset,

@@ -116,6 +116,13 @@ impl Settings {
         self.merged().is_ok_and(|layer| layer.has(key))
     }
 
+    /// Whether `key` is left out, or given as `auto`.
+    pub fn is_auto(&self, key: Key) -> bool {
+        let is_auto = |text: &str| Ok(parse::is_one_of(text, &["auto"]));
+        let given = self.merged().and_then(|layer| layer.given(key, is_auto));
+        matches!(given, Ok(None | Some(true)))
+    }
+
     /// Whether a flag or the file turns on the switch `key`.
     pub fn is_on(&self, key: Key) -> Result<bool> {
         self.merged()?.switch(key)

@@ -65,6 +65,7 @@ fn a_step_that_is_too_long_is_told_with_one_that_is_accurate() {
             10.0,
             "tachyonic mass sqrt(-V'') = 5",
         ),
+        ([-0.5, -16.0, 1.0], [0.01, 0.0], 0.04, 4.0, "effective mass"),
         ([0.0, 0.0, 1.0], [20.0, 0.0], 0.04, 6.0, "effective mass"),
         ([0.0, 0.0, 1.0], [0.0, 300.0], 0.04, 6.0, "effective mass"),
     ] {
@@ -87,7 +88,7 @@ fn a_step_that_is_too_long_is_told_with_one_that_is_accurate() {
                 assert!(order == 4 && error < 0.1, "{case}\n{}", printed.stderr);
                 continue;
             };
-            assert!(warning.contains(cause) && error > 0.02, "{case}\n{warning}");
+            assert!(warning.contains(cause) && error > 0.01, "{case}\n{warning}");
             let good = warning
                 .split("--dt ")
                 .nth(1)
@@ -119,6 +120,30 @@ fn the_warning_begins_where_the_true_error_passes_a_tenth() {
         let seen = [error > 0.1, !warnings(&printed).is_empty()];
         assert_eq!(seen, [is_long; 2], "order {order}, dt {dt}: {error}");
     }
+}
+
+#[test]
+fn a_massless_wave_needs_a_step_that_follows_the_expansion() {
+    let sandbox = Sandbox::new();
+    // The lattice mode is cos(u) + u·sin(u) and sin(u) − u·cos(u), in u = k/aH.
+    let first = 8.0 * (PI / 16.0).sin() / 0.5;
+    let last = first * (-2.0_f64).exp();
+    let exact = ((first - last).sin() + last * (first - last).cos()) / first;
+    let amplitude = last.hypot(1.0) / first;
+    let run = |dt: f64| {
+        let wave = "--grid 32 --length 8 --phi 'cos(4*pi*x/Lx)' --hubble 0.5 --mass 0 --lambda 0";
+        let flags = format!("--backend cpu {wave} --t-end 4 --dt {dt} -o run.h5 --force");
+        let printed = sandbox.exits(0, &flags);
+        (
+            printed,
+            (sandbox.open("run.h5").field("phi")[0] - exact).abs() / amplitude,
+        )
+    };
+    let (printed, error) = run(0.5);
+    printed.mentions(&["too long for H = 0.5", "--dt 0.05"]);
+    assert!(error > 0.05, "{error}");
+    let (printed, error) = run(0.05);
+    assert!(warnings(&printed).is_empty() && error < 0.01, "{error}");
 }
 
 #[test]

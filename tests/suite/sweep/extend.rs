@@ -100,7 +100,7 @@ fn a_later_end_keeps_default_cadences_and_survives_a_stop() {
         ["interrupted"; 2]
     );
     for work in ["2 to resume", "2 complete"] {
-        let printed = sandbox.exits(0, &sweep("--t-end 3 -o out"));
+        let printed = sandbox.exits(0, &sweep("--t-end 3 -o out --snapshot-every auto"));
         printed.mentions(&[work, "keep the times between rows"]);
     }
     sandbox.exits(0, &sweep("--t-end 3 -o whole --snapshot-every 0.01"));
