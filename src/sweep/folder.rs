@@ -60,12 +60,16 @@ impl Folder {
         })
     }
 
-    pub fn summary(&self) -> PathBuf {
-        self.claim.path().to_owned()
+    /// The path of the table, for as long as no other sweep has taken the folder over.
+    pub fn summary(&self) -> Result<&Path> {
+        self.claim.confirm().map(|()| self.claim.path())
     }
 
     /// Removes what a sweep that made no run has left.
     pub fn give_up(self) {
+        if self.claim.confirm().is_err() {
+            return;
+        }
         for name in [SUMMARY, MANIFEST, INPUTS] {
             let _ = fs::remove_file(self.path.join(name));
         }

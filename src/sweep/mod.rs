@@ -121,7 +121,7 @@ pub fn run(
     let survey = survey::survey(folder, &mut outcomes, unset)?;
     let devices = open_devices(&outcomes)?;
     let folder = Folder::claim(folder, &outcomes, &survey)?;
-    write_csv(&folder.summary(), &outcomes)?;
+    write_csv(folder.summary()?, &outcomes)?;
 
     monitor.set_up(&outcomes);
     workers::finish(&mut outcomes, &devices, monitor);
@@ -129,7 +129,7 @@ pub fn run(
         folder.give_up();
         return Err(refusal);
     }
-    write_csv(&folder.summary(), &outcomes)?;
+    write_csv(folder.summary()?, &outcomes)?;
     Ok(outcomes)
 }
 

@@ -1,11 +1,16 @@
 //! The output file, and runs that are stopped, killed, starved of space or damaged.
 
+#[cfg(target_os = "linux")]
+mod clusters;
 mod damage;
 mod fixtures;
+mod fuzz;
 mod limits;
 mod output;
 #[cfg(unix)]
 mod processes;
+#[cfg(target_os = "linux")]
+mod refused_calls;
 mod resume;
 
 use hdf5::types::VarLenUnicode;

@@ -1,7 +1,7 @@
 //! Runs that are signalled, killed or starved while they go on.
 
 use std::io::{BufRead, BufReader};
-use std::process::{Child, Stdio};
+use std::process::{Child, Command, Stdio};
 use std::time::Duration;
 
 use rustix::process::{Pid, Signal, kill_process};
@@ -10,15 +10,14 @@ use super::{CASE, assert_same_run, attribute, files};
 use crate::support::{Sandbox, backends};
 
 /// Far more steps than a test waits for.
-const ENDLESS: &str =
+pub const ENDLESS: &str =
     "--grid 24x20 --hubble 1e-6 --t-end 1e5 --series-every 5 --snapshot-every 1000 --threads 1";
 
 /// A run that is killed if its test ends first.
-struct Running(Child);
+pub struct Running(pub Child);
 
 impl Running {
-    fn spawn(sandbox: &Sandbox, arguments: &str) -> Self {
-        let mut command = sandbox.command(arguments);
+    pub fn spawn(mut command: Command) -> Self {
         Self(
             command
                 .stdout(Stdio::null())
@@ -29,8 +28,12 @@ impl Running {
     }
 
     /// Returns once the run has printed its set-up, which names its file, or has ended.
-    fn start(sandbox: &Sandbox, arguments: &str) -> Self {
-        let mut running = Self::spawn(sandbox, arguments);
+    pub fn start(sandbox: &Sandbox, arguments: &str) -> Self {
+        Self::start_command(sandbox.command(arguments))
+    }
+
+    pub fn start_command(command: Command) -> Self {
+        let mut running = Self::spawn(command);
         let lines = BufReader::new(running.0.stderr.as_mut().unwrap()).lines();
         lines
             .map(Result::unwrap)
@@ -39,7 +42,7 @@ impl Running {
     }
 
     /// Returns the exit status.
-    fn signal(mut self, signal: Signal) -> Option<i32> {
+    pub fn signal(mut self, signal: Signal) -> Option<i32> {
         kill_process(Pid::from_child(&self.0), signal).unwrap();
         self.0.wait().unwrap().code()
     }
@@ -53,7 +56,7 @@ impl Drop for Running {
 }
 
 /// Takes the endless `run.h5` a little beyond where it stands, and compares it with a straight run.
-fn assert_resumes_exactly(sandbox: &Sandbox, settings: &str) {
+pub fn assert_resumes_exactly(sandbox: &Sandbox, settings: &str) {
     let reached = sandbox
         .exits(3, &format!("resume run.h5 --json {}", super::AT_ONCE))
         .json();
@@ -110,7 +113,7 @@ fn an_early_kill_leaves_a_resumable_file_or_none() {
     let settings = format!("{CASE} --t-end 2 --backend cpu");
     sandbox.exits(0, &format!("{settings} -o straight.h5"));
     for _ in 0..25 {
-        let running = Running::spawn(&sandbox, &format!("{settings} -o run.h5"));
+        let running = Running::spawn(sandbox.command(&format!("{settings} -o run.h5")));
         std::thread::sleep(Duration::from_micros(random.u64(..30_000)));
         running.signal(Signal::KILL);
         if sandbox.path("run.h5").exists() {

@@ -135,3 +135,41 @@ fn a_nameless_lock_counts_only_while_the_system_holds_it() {
     drop(file);
     assert!(!place.is_held() && place.take(InDoubt::Watch).is_some());
 }
+
+/// `KGDS_FUZZ_SECONDS` tries further seeds for that long.
+#[cfg(target_os = "linux")]
+#[test]
+fn a_mutated_lock_is_taken_or_left_as_it_was() {
+    let seconds = std::env::var("KGDS_FUZZ_SECONDS").map_or(0, |text| text.parse().unwrap());
+    let (deadline, place) = (Instant::now() + Duration::from_secs(seconds), Place::new());
+    let device = identity(place.folder.path().metadata()).map(|(device, _)| device);
+    let mut taken = 0;
+    for seed in (0..).take_while(|&seed| seed < 300 || Instant::now() < deadline) {
+        let mut random = fastrand::Rng::with_seed(seed);
+        let numbers = [0, 1, i32::MAX as u32, 1 << 31, u32::MAX, random.u32(..)];
+        let holder = Holder {
+            pid: random.choice(numbers).unwrap(),
+            started: Some(u64::MAX),
+            ..Holder::this_process(device)
+        };
+        let mut content = holder.to_line().into_bytes();
+        for _ in 0..random.u8(..3) {
+            let at = random.usize(..=content.len());
+            let end = content.len().min(at + random.usize(..3));
+            let byte = random.choice(*b"09-e[{\"\\\n\0\xff\x1b").unwrap();
+            content.splice(
+                at..end,
+                vec![byte; random.choice([0, 1, 30, 9000]).unwrap()],
+            );
+        }
+        fs::write(&place.lock, &content).unwrap();
+        let named = super::holder(&place.lock).map(|holder| holder.to_string());
+        assert!(!named.unwrap_or_default().contains(char::is_control));
+        match place.take(InDoubt::GiveUp) {
+            Some(lock) => taken += usize::from(lock.is_ours()),
+            None => assert_eq!(fs::read(&place.lock).unwrap(), content, "seed {seed}"),
+        }
+    }
+    println!("{taken} locks taken");
+    assert!(taken > 0);
+}
