@@ -7,12 +7,12 @@ pub(super) mod lock;
 
 use std::ffi::OsString;
 use std::fs::{self, File, OpenOptions};
-use std::io;
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 pub use super::disk::system::folder_of;
-use super::disk::system::guard;
+use super::disk::system::{guard, sync};
 use super::disk::{Disk, LOST};
 use crate::config::Config;
 use crate::{Error, Result};
@@ -184,10 +184,18 @@ impl Claim {
     pub(super) fn create_draft(&self) -> io::Result<File> {
         if !self.lock.is_in_place() {
             return Err(io::Error::other(
-                "its folder has been moved, or its lock removed",
+                "its folder has been moved, or another process has taken it over",
             ));
         }
         File::create_new(self.draft())
+    }
+
+    /// Writes the claimed file, or one that goes with it in its folder, whole or not at all.
+    pub fn replace(&self, path: &Path, contents: &[u8]) -> io::Result<()> {
+        let mut draft = self.create_draft()?;
+        draft.write_all(contents)?;
+        sync(&draft)?;
+        fs::rename(self.draft(), path)
     }
 
     /// A new run file, under the draft's name.

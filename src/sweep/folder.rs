@@ -1,13 +1,13 @@
 //! Takes the folder of a sweep, and readies it for the runs.
 
 use std::fs;
-use std::io::{self, Write};
+use std::io;
 use std::path::{Path, PathBuf};
 
 use serde_json::json;
 
-use super::Outcome;
 use super::survey::{IN_TRANSIT, INPUTS, MANIFEST, Manifest, SUMMARY, Survey};
+use super::{Outcome, table};
 use crate::store::{self, Claim};
 use crate::{Error, Result};
 
@@ -24,7 +24,8 @@ impl Folder {
         fs::create_dir_all(path).map_err(|cause| unwritable(path, cause))?;
         let claim = Claim::existing(&path.join(SUMMARY))?;
         let write = |name, json: serde_json::Value| {
-            replace(&path.join(name), json.to_string().as_bytes())
+            claim
+                .replace(&path.join(name), json.to_string().as_bytes())
                 .map_err(|cause| unwritable(path, cause))
         };
         let entries = outcomes
@@ -60,9 +61,12 @@ impl Folder {
         })
     }
 
-    /// The path of the table, for as long as no other sweep has taken the folder over.
-    pub fn summary(&self) -> Result<&Path> {
-        self.claim.confirm().map(|()| self.claim.path())
+    /// Fails if another sweep has taken the folder over.
+    pub fn write_summary(&self, outcomes: &[Outcome]) -> Result<()> {
+        self.claim.confirm()?;
+        let path = self.claim.path();
+        (table::to_csv(outcomes).and_then(|table| self.claim.replace(self.claim.target(), &table)))
+            .map_err(|cause| Error::failed(format!("cannot write {}: {cause}", path.display())))
     }
 
     /// Removes what a sweep that made no run has left.
@@ -100,13 +104,4 @@ fn rename_all(folder: &Path, renamed: &[[String; 2]]) -> Result<()> {
         }
     }
     waiting.iter().try_for_each(|(old, new)| rename(old, new))
-}
-
-/// Writes a file whole or not at all.
-pub fn replace(path: &Path, contents: &[u8]) -> io::Result<()> {
-    let draft = path.with_file_name(".sweep.part");
-    let mut file = fs::File::create(&draft)?;
-    file.write_all(contents)?;
-    file.sync_all()?;
-    fs::rename(draft, path)
 }

@@ -21,7 +21,6 @@ use crate::store::Status;
 use crate::team::Team;
 use crate::{Error, Result};
 use folder::Folder;
-use table::write_csv;
 
 /// Hears from the threads of a sweep. `index` counts the configs.
 pub trait Monitor: Sync {
@@ -121,7 +120,7 @@ pub fn run(
     let survey = survey::survey(folder, &mut outcomes, unset)?;
     let devices = open_devices(&outcomes)?;
     let folder = Folder::claim(folder, &outcomes, &survey)?;
-    write_csv(folder.summary()?, &outcomes)?;
+    folder.write_summary(&outcomes)?;
 
     monitor.set_up(&outcomes);
     workers::finish(&mut outcomes, &devices, monitor);
@@ -129,7 +128,7 @@ pub fn run(
         folder.give_up();
         return Err(refusal);
     }
-    write_csv(folder.summary()?, &outcomes)?;
+    folder.write_summary(&outcomes)?;
     Ok(outcomes)
 }
 

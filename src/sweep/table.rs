@@ -1,12 +1,11 @@
 //! One record for each run, as `summary.csv` and `--json` show it.
 
-use std::path::Path;
+use std::io;
 
 use serde_json::{Map, Value, json};
 
-use super::{Outcome, folder};
+use super::Outcome;
 use crate::config::Key;
-use crate::{Error, Result};
 
 /// Every record of a sweep has the same keys; what does not apply is null.
 pub fn record(outcome: &Outcome) -> Map<String, Value> {
@@ -43,19 +42,15 @@ pub fn record(outcome: &Outcome) -> Map<String, Value> {
     record
 }
 
-pub fn write_csv(path: &Path, outcomes: &[Outcome]) -> Result<()> {
-    let write = || {
-        let mut table = csv::Writer::from_writer(Vec::new());
-        for (index, record) in outcomes.iter().map(record).enumerate() {
-            if index == 0 {
-                table.write_record(record.keys())?;
-            }
-            table.write_record(record.values().map(cell))?;
+pub fn to_csv(outcomes: &[Outcome]) -> io::Result<Vec<u8>> {
+    let mut table = csv::Writer::from_writer(Vec::new());
+    for (index, record) in outcomes.iter().map(record).enumerate() {
+        if index == 0 {
+            table.write_record(record.keys())?;
         }
-        table.flush()?;
-        folder::replace(path, table.get_ref())
-    };
-    write().map_err(|cause| Error::failed(format!("cannot write {}: {cause}", path.display())))
+        table.write_record(record.values().map(cell))?;
+    }
+    table.into_inner().map_err(csv::IntoInnerError::into_error)
 }
 
 fn cell(value: &Value) -> String {

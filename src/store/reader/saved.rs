@@ -55,7 +55,8 @@ impl RunFile {
 
     /// Whether this run could have written `checkpoint` to `slot`.
     fn could_have(&self, slot: usize, checkpoint: &Checkpoint) -> bool {
-        checkpoint.step <= self.config.schedule.steps
+        let schedule = &self.config.schedule;
+        (schedule.first_step..=schedule.steps).contains(&checkpoint.step)
             && match checkpoint.fields {
                 Source::Slot(named) => named == slot,
                 Source::Snapshot(index) => {
