@@ -59,6 +59,7 @@ impl Array {
     }
 
     /// Indices beyond the slab lead into the halo, and wrap round beyond that.
+    #[inline]
     fn plane_start(&self, index: isize) -> usize {
         let (stored, count) = (
             index + self.halo_planes as isize,
@@ -72,12 +73,11 @@ impl Array {
         self.start + stored as usize * self.shape.plane_stride()
     }
 
-    fn row_start(&self, layout: &Layout, field: usize, row: usize) -> usize {
-        self.plane_start((row / layout.rows) as isize)
-            + field * self.shape.field_stride
-            + row % layout.rows * layout.row_stride
+    fn row_start(&self, layout: &Layout, plane: usize, field: usize, row: usize) -> usize {
+        self.plane_start(plane as isize) + field * self.shape.field_stride + row * layout.row_stride
     }
 
+    #[inline]
     pub fn plane(&self, index: isize) -> Plane<'_> {
         let start = self
             .memory
@@ -87,6 +87,7 @@ impl Array {
         unsafe { Plane::new(start, &self.shape) }
     }
 
+    #[inline]
     pub fn stack(&self, centre: isize, radius: usize) -> Stack<'_> {
         Stack::new(radius, |distance| self.plane(centre + distance))
     }
@@ -119,7 +120,8 @@ impl Array {
         while site < sites.end {
             let (row, column) = (site / layout.columns, site % layout.columns);
             let count = (layout.columns - column).min(sites.end - site);
-            let start = self.row_start(layout, field, row) + column;
+            let start =
+                self.row_start(layout, row / layout.rows, field, row % layout.rows) + column;
             visit(
                 site - sites.start..site - sites.start + count,
                 &mut self.values()[start..start + count],
@@ -130,13 +132,23 @@ impl Array {
 
     /// Sets every row's ghost columns. In 2D and 3D the kernels then keep them up to date.
     pub fn wrap_rows(&mut self, layout: &Layout) {
-        for field in 0..layout.fields {
-            for row in 0..self.planes * layout.rows {
-                let start = self.row_start(layout, field, row);
-                let (values, end) = (self.values(), start + layout.columns);
-                for ghost in 0..MAX_RADIUS {
-                    values[end + ghost] = values[start + ghost];
-                    values[start - 1 - ghost] = values[end - 1 - ghost];
+        for plane in 0..self.planes {
+            for field in 0..layout.fields {
+                for row in 0..layout.rows {
+                    let start = self.row_start(layout, plane, field, row) - MAX_RADIUS;
+                    let padded = &mut self.values()[start..][..layout.columns + 2 * MAX_RADIUS];
+                    let columns = layout.columns;
+                    if columns >= MAX_RADIUS {
+                        padded.copy_within(MAX_RADIUS..2 * MAX_RADIUS, MAX_RADIUS + columns);
+                        padded.copy_within(columns..columns + MAX_RADIUS, 0);
+                        continue;
+                    }
+                    // A shorter row reads the ghosts that were set on an earlier turn.
+                    for ghost in 0..MAX_RADIUS {
+                        let (before, within) = (MAX_RADIUS - 1 - ghost, MAX_RADIUS + ghost);
+                        padded[within + columns] = padded[within];
+                        padded[before] = padded[before + columns];
+                    }
                 }
             }
         }
@@ -149,7 +161,7 @@ impl Array {
             (_, true) => {}
             (1, false) => {
                 for field in 0..layout.fields {
-                    let start = self.row_start(layout, field, 0);
+                    let start = self.row_start(layout, 0, field, 0);
                     self.exchange(team, start, layout.columns, depth);
                 }
             }

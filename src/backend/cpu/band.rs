@@ -32,11 +32,20 @@ impl Patch<'_> {
     pub fn each_band(&self, most: usize, mut body: impl for<'b> FnMut(&Band<'b>)) {
         assert!(self.columns.start.is_multiple_of(WIDEST) && most.is_multiple_of(WIDEST));
         let (stride, all_rows) = (self.layout.row_stride, self.layout.rows as isize);
-        let most_rows = 1 + most.saturating_sub(self.columns.len()) / stride;
+        let most_rows = match most {
+            WHOLE => usize::MAX,
+            _ => 1 + most.saturating_sub(self.columns.len()) / stride,
+        };
         let mut row = self.rows.start;
         while row < self.rows.end {
             // Rows are consecutive in memory up to where they wrap.
-            let until_wrap = all_rows - row.rem_euclid(all_rows);
+            let within = (0..all_rows).contains(&row);
+            let until_wrap = all_rows
+                - if within {
+                    row
+                } else {
+                    row.rem_euclid(all_rows)
+                };
             let rows = (until_wrap.min(self.rows.end - row) as usize).min(most_rows);
             let mut column = self.columns.start;
             while column < self.columns.end {
@@ -249,24 +258,23 @@ impl<'a, 'b> Stencil<'a, 'b> {
         row: Row<'b>,
         mut body: impl FnMut(Sites<'b, S>, Around<'_, 'b, S>),
     ) {
-        let rows = &self.row_offsets[row.index..][..2 * MAX_RADIUS + 1];
-        let mut lines = [[self.centre; 2 * MAX_RADIUS + 1]; 3];
-        for index in 0..=2 * MAX_RADIUS {
-            let distances = [
-                index as isize - MAX_RADIUS as isize,
-                rows[index].wrapping_sub(rows[MAX_RADIUS]) as isize,
-                self.plane_distances[index],
-            ];
-            for axis in 0..3 {
-                // Valid for this row only. Padding covers a vector that starts `MAX_RADIUS` beyond
-                // either of its ends.
-                lines[axis][index].0 = self.centre.0.wrapping_offset(distances[axis]);
-            }
-        }
+        let rows = self.row_offsets[row.index..].first_chunk();
+        let (centre, planes) = (self.centre, self.plane_distances);
+        let rows = *rows.expect("the offsets reach beyond the band");
         row.each_vector(
             simd,
             #[inline(always)]
-            |at| body(at, Around { lines: &lines, at }),
+            |at| {
+                body(
+                    at,
+                    Around {
+                        centre,
+                        rows: &rows,
+                        planes: &planes,
+                        at,
+                    },
+                )
+            },
         );
     }
 }
@@ -274,7 +282,10 @@ impl<'a, 'b> Stencil<'a, 'b> {
 /// The values around a vector of sites.
 #[derive(Clone, Copy)]
 pub struct Around<'a, 'b, S: Simd> {
-    lines: &'a [[Lines<'a, 'b>; 2 * MAX_RADIUS + 1]; 3],
+    centre: Lines<'a, 'b>,
+    /// The offsets of the rows around, and the distances of the planes around.
+    rows: &'a [usize; 2 * MAX_RADIUS + 1],
+    planes: &'a [isize; 2 * MAX_RADIUS + 1],
     at: Sites<'b, S>,
 }
 
@@ -287,6 +298,14 @@ impl<S: Simd> Around<'_, '_, S> {
     /// Those `distance` sites away along the columns, rows or planes.
     #[inline(always)]
     pub fn along(self, axis: usize, distance: isize) -> Lanes<S> {
-        self.lines[axis][(MAX_RADIUS as isize + distance) as usize].load(self.at)
+        let index = (MAX_RADIUS as isize + distance) as usize;
+        let across_rows = self.rows[index].wrapping_sub(self.rows[MAX_RADIUS]) as isize;
+        let shift = [distance, across_rows, self.planes[index]][axis];
+        // SAFETY: these are the same columns of another row or plane of the array, or else the
+        // padding covers a vector that starts up to `MAX_RADIUS` beyond either end of a row.
+        unsafe {
+            let line = self.centre.0.wrapping_offset(shift);
+            Lanes::load(self.at.simd, line.wrapping_add(self.at.offset))
+        }
     }
 }

@@ -75,8 +75,8 @@ pub fn apply<S: Simd>(op: Op, [a, b, c]: [Lanes<S>; 3]) -> Lanes<S> {
             let held = (one + a) - one;
             held.if_zero(one, logarithm(one + a) / held)
         }
-        Op::Magnitude(n) => magnitude(a.abs(), n),
-        Op::Quotient(n) => quotient(a.mul_add(a.constant(-2.0), b).abs(), b.abs(), n),
+        Op::Magnitude(n) => magnitude(a, n),
+        Op::Quotient(n) => quotient(a, b, n),
     }
 }
 
@@ -145,19 +145,21 @@ fn logarithm<S: Simd>(x: Lanes<S>) -> Lanes<S> {
     zero.if_less(x, x.if_less(x.constant(f64::INFINITY), log, x), beyond)
 }
 
+/// [`Op::Magnitude`]
 #[inline(always)]
-fn magnitude<S: Simd>(size: Lanes<S>, n: u32) -> Lanes<S> {
-    let square = size * size;
-    let mut power = if n % 2 == 1 { size } else { square };
+pub fn magnitude<S: Simd>(x: Lanes<S>, n: u32) -> Lanes<S> {
+    let square = x * x;
+    let mut power = if n % 2 == 1 { x.abs() } else { square };
     for _ in 0..(n - 1) / 2 {
         power = power * square;
     }
     power
 }
 
-/// (aⁿ − bⁿ)/(a² − b²) for a, b ≥ 0, as a sum of positive terms.
+/// [`Op::Quotient`]: (aⁿ − bⁿ)/(a² − b²) for the magnitudes at the two ends.
 #[inline(always)]
-fn quotient<S: Simd>(a: Lanes<S>, b: Lanes<S>, n: u32) -> Lanes<S> {
+pub fn quotient<S: Simd>(mean: Lanes<S>, old: Lanes<S>, n: u32) -> Lanes<S> {
+    let (a, b) = (mean.mul_add(mean.constant(-2.0), old).abs(), old.abs());
     let (a_square, b_square) = (a * a, b * b);
     let (mut series, mut b_power) = (a.constant(1.0), b_square);
     for _ in 1..n / 2 {

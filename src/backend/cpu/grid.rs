@@ -50,6 +50,7 @@ impl Grid {
         })
     }
 
+    #[inline(always)]
     pub fn state(&self, plane: isize) -> State<'_> {
         State {
             phi: self.phi.plane(plane),
@@ -58,6 +59,7 @@ impl Grid {
     }
 
     /// The planes of `array` that a stencil of this `radius` reads around `plane`.
+    #[inline]
     pub fn stack<'a>(&self, array: &'a Array, plane: isize, radius: usize) -> Stack<'a> {
         array.stack(
             plane,
@@ -71,23 +73,30 @@ impl Grid {
 
     /// Runs the kernel that `kernel_for` makes for a plane on every patch: block by block, and
     /// within a block plane by plane. The patches do not overlap.
+    #[inline]
     pub fn pass<K: Kernel<Output: Send + Sync>>(
         &self,
         kernel_for: impl Fn(isize) -> K + Sync,
-        collect: impl FnMut(K::Output),
+        mut collect: impl FnMut(K::Output),
     ) {
         let layout = &self.layout;
-        let run_patch = |index: usize| {
-            let (rows, columns) = layout.block(index / layout.planes);
+        let run = |block: usize, plane: usize| {
+            let (rows, columns) = layout.block(block);
+            let rows = signed(rows);
             let patch = Patch {
                 layout,
-                rows: signed(rows),
+                rows,
                 columns,
             };
-            self.kernels
-                .run(kernel_for((index % layout.planes) as isize), &patch)
+            self.kernels.run(&kernel_for(plane as isize), &patch)
         };
-        self.workers
-            .run(layout.blocks * layout.planes, run_patch, collect);
+        // A small lattice takes millions of passes, so even their bookkeeping counts.
+        match layout.blocks * layout.planes {
+            1 => collect(run(0, 0)),
+            patches => {
+                let run = |index| run(index / layout.planes, index % layout.planes);
+                self.workers.run(patches, run, collect)
+            }
+        }
     }
 }

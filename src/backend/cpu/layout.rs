@@ -97,6 +97,7 @@ impl Layout {
     }
 
     /// The rows and columns of a block.
+    #[inline]
     pub fn block(&self, index: usize) -> (Range<usize>, Range<usize>) {
         match self.dimensions {
             1 => (

@@ -7,17 +7,18 @@ use bytemuck::{Pod, Zeroable};
 use pulp::{Simd, WithSimd};
 
 use super::band::{Band, Lines};
-use super::elementary::apply;
+use super::elementary::{apply, quotient};
+use super::fuse::{Fused, Loop, fuse};
 use super::lanes::{Lanes, WIDEST};
 use super::plane::Plane;
 use crate::model::MAX_FIELDS;
-use crate::model::potential::{Instruction, Op, Operand, Program};
+use crate::model::potential::{Op, Operand, Program};
 
-/// The values that all registers aim to hold: 24 KiB.
-const CACHED_VALUES: usize = 3072;
+/// The values that all registers aim to hold: 16 KiB.
+const CACHED_VALUES: usize = 2048;
 
-/// The least and the most that one holds. Neither is near a multiple of the cache's 4 KiB period.
-const CAPACITIES: (usize, usize) = (72, 552);
+/// The least and the most that one holds. Neither is a multiple of the cache's 4 KiB period.
+const CAPACITIES: (usize, usize) = (72, 1064);
 
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C, align(64))]
@@ -41,8 +42,8 @@ struct Source {
 }
 
 struct Step {
-    op: Op,
-    sources: [Source; 3],
+    body: Loop,
+    sources: [Source; 5],
     target: usize,
 }
 
@@ -57,26 +58,29 @@ pub struct Machine {
 
 impl Machine {
     pub fn new(program: &Program, fields: usize) -> Self {
-        let (instructions, outputs) = with_outputs_as_results(program);
-        let mut last_use = vec![0; instructions.len()];
-        for (index, instruction) in instructions.iter().enumerate() {
-            for operand in instruction.operands {
+        let (loops, outputs) = fuse(program);
+        let kept = loops.iter().enumerate();
+        let kept = kept.filter_map(|(index, fused)| Some((index, (*fused)?)));
+        let mut last_use = vec![0; loops.len()];
+        for (index, fused) in kept.clone() {
+            for operand in fused.operands {
                 if let Operand::Result(result) = operand {
                     last_use[result] = index;
                 }
             }
         }
-        outputs
-            .iter()
-            .for_each(|&result| last_use[result] = usize::MAX);
+        for &result in &outputs {
+            last_use[result] = usize::MAX;
+        }
 
+        let mut register_of = vec![0; loops.len()];
         // For each register, the last step that needs what it holds.
         let mut busy_until: Vec<usize> = Vec::new();
         let (mut steps, mut constants) = (Vec::<Step>::new(), Vec::new());
-        for (index, &Instruction { op, operands }) in instructions.iter().enumerate() {
+        for (index, Fused { body, operands }) in kept {
             let sources = operands.map(|operand| {
                 let (block, place) = match operand {
-                    Operand::Result(result) => (REGISTERS, steps[result].target),
+                    Operand::Result(result) => (REGISTERS, register_of[result]),
                     Operand::Midpoint(field) => (FIRST_FIELD + 2 * field, 0),
                     Operand::Old(field) => (FIRST_FIELD + 2 * field + 1, 0),
                     Operand::Constant(bits) => {
@@ -91,9 +95,9 @@ impl Machine {
             let free = busy_until.iter().position(|&until| until <= index);
             busy_until.extend(free.is_none().then_some(0));
             let target = free.unwrap_or(busy_until.len() - 1);
-            busy_until[target] = last_use[index];
+            (busy_until[target], register_of[index]) = (last_use[index], target);
             steps.push(Step {
-                op,
+                body,
                 sources,
                 target,
             });
@@ -114,7 +118,10 @@ impl Machine {
         }
         let constant = |bits| CacheLine([f64::from_bits(bits); WIDEST]);
         Self {
-            outputs: outputs.iter().map(|&result| steps[result].target).collect(),
+            outputs: outputs
+                .iter()
+                .map(|&result| register_of[result] * capacity)
+                .collect(),
             constants: constants.into_iter().map(constant).collect(),
             steps,
             fields,
@@ -156,21 +163,6 @@ impl Machine {
     }
 }
 
-/// The instructions, with a copy for each output that is a field or a constant as it stands.
-fn with_outputs_as_results(program: &Program) -> (Vec<Instruction>, Vec<usize>) {
-    let mut instructions = program.instructions.clone();
-    let result = |&output: &Operand| match output {
-        Operand::Result(result) => result,
-        _ => {
-            let (op, operands) = (Op::Max, [output, output, Operand::Constant(0)]);
-            instructions.push(Instruction { op, operands });
-            instructions.len() - 1
-        }
-    };
-    let outputs = program.outputs.iter().map(result).collect();
-    (instructions, outputs)
-}
-
 #[derive(Clone, Copy)]
 pub struct Outputs<'a> {
     values: &'a [f64],
@@ -207,64 +199,63 @@ impl WithSimd for Execution<'_, '_> {
             }
         }
         for step in &machine.steps {
-            let tape = |index: usize| {
-                let Source { block, place } = step.sources[index];
-                let advance = if block == CONSTANTS { 0 } else { S::F64_LANES };
-                (blocks[block].wrapping_add(place), advance)
-            };
-            let (tapes, target) = (
-                [tape(0), tape(1), tape(2)],
-                registers.wrapping_add(step.target),
-            );
+            let target = registers.wrapping_add(step.target);
             // A loop of its own for each operation, and for the commonest powers.
             macro_rules! loops {
-                ($($pattern:pat => $op:expr,)* ; $($plain:ident)*) => {
-                    match step.op {
-                        $($pattern => run_step(simd, $op, tapes, target, span),)*
-                        $(Op::$plain => run_step(simd, Op::$plain, tapes, target, span),)*
+                ($($pattern:pat => |$operands:pat_param| $value:expr,)* $(; $plain:ident)*) => {
+                    match step.body {
+                        $($pattern => run_loop(simd, step, &blocks, target, span, #[inline(always)] |$operands| $value),)*
+                        $(Loop::Plain(Op::$plain) => run_loop(simd, step, &blocks, target, span, #[inline(always)] |operands| apply(Op::$plain, operands)),)*
                     }
                 };
             }
             // SAFETY: a register and a field's lines cover the span, and a constant one vector.
             unsafe {
                 loops! {
-                    Op::Magnitude(2) => Op::Magnitude(2),
-                    Op::Magnitude(n) => Op::Magnitude(n),
-                    Op::Quotient(4) => Op::Quotient(4),
-                    Op::Quotient(5) => Op::Quotient(5),
-                    Op::Quotient(6) => Op::Quotient(6),
-                    Op::Quotient(7) => Op::Quotient(7),
-                    Op::Quotient(n) => Op::Quotient(n),
-                    ; Add Sub Mul MulAdd Div Ratio Min Max Abs NotNegative Sqrt
-                    Sin Cos Sinc Exp Exprel Log Logrel
+                    Loop::Product => |[a, _, c, d, e]| a.mul_add(c, d) * e,
+                    Loop::Quotient(4) => |[a, b, c, d, e]| quotient(a, b, 4).mul_add(c, d) * e,
+                    Loop::Quotient(n) => |[a, b, c, d, e]| quotient(a, b, n).mul_add(c, d) * e,
+                    Loop::Plain(Op::Quotient(n)) => |[a, b]| quotient(a, b, n),
+                    Loop::Plain(Op::Magnitude(2)) => |[a]| a * a,
+                    Loop::Plain(Op::Magnitude(n)) => |operands| apply(Op::Magnitude(n), operands),
+                    ; Add; Sub; Mul; MulAdd; Div; Ratio; Min; Max; Abs; NotNegative; Sqrt
+                    ; Sin; Cos; Sinc; Exp; Exprel; Log; Logrel
                 }
             }
         }
     }
 }
 
-/// A tape is where an operand starts, and how far it moves on for each vector.
+/// Sets `span` values at `target` from the first operands of `step`.
 ///
 /// # Safety
-/// Each tape must be readable that far, and `target` writable for `span` values.
+/// In its block, each operand must be readable for `span` values, or for one vector if it is a
+/// constant. `target` must be writable for as many.
 #[inline(always)]
-unsafe fn run_step<S: Simd>(
+unsafe fn run_loop<S: Simd, const OPERANDS: usize>(
     simd: S,
-    op: Op,
-    mut tapes: [(*const f64, usize); 3],
+    step: &Step,
+    blocks: &[*const f64; BLOCKS],
     target: *mut f64,
     span: usize,
+    value: impl Fn([Lanes<S>; OPERANDS]) -> Lanes<S>,
 ) {
+    let (mut next, mut advance) = ([std::ptr::null(); OPERANDS], [0; OPERANDS]);
+    for index in 0..OPERANDS {
+        let Source { block, place } = step.sources[index];
+        next[index] = blocks[block].wrapping_add(place);
+        advance[index] = if block == CONSTANTS { 0 } else { S::F64_LANES };
+    }
     let mut offset = 0;
     while offset < span {
-        let mut operands = [Lanes::splat(simd, 0.0); 3];
-        for (operand, (next, advance)) in operands.iter_mut().zip(&mut tapes) {
+        let mut operands = [Lanes::splat(simd, 0.0); OPERANDS];
+        for index in 0..OPERANDS {
             // SAFETY: the caller's promise.
-            *operand = unsafe { Lanes::load(simd, *next) };
-            *next = next.wrapping_add(*advance);
+            operands[index] = unsafe { Lanes::load(simd, next[index]) };
+            next[index] = next[index].wrapping_add(advance[index]);
         }
         // SAFETY: the caller's promise.
-        unsafe { apply(op, operands).store(target.wrapping_add(offset)) };
+        unsafe { value(operands).store(target.wrapping_add(offset)) };
         offset += S::F64_LANES;
     }
 }

@@ -27,11 +27,13 @@ impl Magnitudes for Survey {
     }
 }
 
+#[inline]
 pub fn zeros<T: Magnitudes>(fields: usize) -> PerField<T> {
     PerField::from_array_len([T::default(); MAX_FIELDS], fields)
 }
 
 /// Raises `largest` to `found`. NaN is the largest of all.
+#[inline]
 pub fn include<T: Magnitudes>(largest: &mut [T], found: &[T]) {
     for (largest, mut found) in largest.iter_mut().zip(found.iter().copied()) {
         for (largest, found) in largest.parts().zip(found.parts()) {

@@ -9,6 +9,7 @@ mod band;
 mod cache;
 mod elementary;
 mod force;
+mod fuse;
 mod grid;
 mod lanes;
 mod layout;

@@ -102,15 +102,19 @@ pub struct Stack<'a> {
 
 impl<'a> Stack<'a> {
     /// Planes beyond `radius` read as the centre.
-    #[inline]
+    #[inline(always)]
     pub fn new(radius: usize, at_distance: impl Fn(isize) -> Plane<'a>) -> Self {
-        let (centre, radius) = (at_distance(0), radius as isize);
-        let mut distances = [0; 2 * MAX_RADIUS + 1];
-        for distance in -radius..=radius {
+        let centre = at_distance(0);
+        let values_to = |distance: isize| {
             let plane = at_distance(distance);
             assert!(std::ptr::eq(plane.shape, centre.shape));
-            let bytes = plane.start.addr().wrapping_sub(centre.start.addr()) as isize;
-            distances[(MAX_RADIUS as isize + distance) as usize] = bytes / 8;
+            plane.start.addr().wrapping_sub(centre.start.addr()) as isize
+                / size_of::<f64>() as isize
+        };
+        let mut distances = [0; 2 * MAX_RADIUS + 1];
+        for distance in 1..radius + 1 {
+            distances[MAX_RADIUS - distance] = values_to(-(distance as isize));
+            distances[MAX_RADIUS + distance] = values_to(distance as isize);
         }
         Self { centre, distances }
     }

@@ -6,7 +6,7 @@ use std::marker::PhantomData;
 use pulp::{Arch, Simd, WithSimd};
 
 use super::band::Patch;
-use super::force::Potential;
+use super::force::{Evaluation, Potential};
 use super::machine::Registers;
 use crate::model::stencil::MAX_RADIUS;
 use crate::model::{Problem, Stencil};
@@ -21,8 +21,8 @@ pub trait Scheme {
     const AXES: &'static [usize];
     /// A 1D lattice's ghost columns are its halos, which kernels leave alone.
     const WRAPS_ROWS: bool = Self::AXES.len() > 1;
-    /// Whether the potential is [`Potential::quartic`].
-    const QUARTIC: bool;
+    const EVALUATION: Evaluation;
+    const IS_PAPER: bool = !matches!(Self::EVALUATION, Evaluation::Machine);
 }
 
 /// What a kernel is given at run time.
@@ -35,7 +35,7 @@ pub struct Task<'a> {
 impl Task<'_> {
     #[inline(always)]
     pub fn fields<M: Scheme>(&self) -> usize {
-        if M::QUARTIC {
+        if M::IS_PAPER {
             1
         } else {
             self.patch.layout.fields
@@ -57,7 +57,7 @@ pub trait Kernel {
     const USES: Uses;
     type Output;
 
-    fn run<M: Scheme, S: Simd>(self, simd: S, task: Task) -> Self::Output;
+    fn run<M: Scheme, S: Simd>(&self, simd: S, task: Task) -> Self::Output;
 }
 
 pub struct Kernels {
@@ -79,9 +79,10 @@ impl Kernels {
         }
     }
 
-    pub fn run<K: Kernel>(&self, kernel: K, patch: &Patch) -> K::Output {
+    #[inline]
+    pub fn run<K: Kernel>(&self, kernel: &K, patch: &Patch) -> K::Output {
         if const { matches!(K::USES, Uses::Nothing) } {
-            return self.dispatch::<K, Variant<0, 1, false>>(kernel, patch);
+            return self.dispatch::<K, Variant<0, 1, MACHINE>>(kernel, patch);
         }
         match patch.layout.dimensions {
             1 => self.with_stencil::<K, 1>(kernel, patch),
@@ -90,46 +91,64 @@ impl Kernels {
         }
     }
 
-    fn with_stencil<K: Kernel, const D: usize>(&self, kernel: K, patch: &Patch) -> K::Output {
+    fn with_stencil<K: Kernel, const D: usize>(&self, kernel: &K, patch: &Patch) -> K::Output {
         if const { matches!(K::USES, Uses::Nothing | Uses::Axes) } {
-            return self.dispatch::<K, Variant<0, D, false>>(kernel, patch);
-        }
-        if const { matches!(K::USES, Uses::Everything) } {
-            match (self.stencil, self.potential.quartic) {
-                (Stencil::Compact, Some(_)) => {
-                    return self.dispatch::<K, Variant<0, D, true>>(kernel, patch);
-                }
-                (Stencil::Wide, Some(_)) => {
-                    return self.dispatch::<K, Variant<1, D, true>>(kernel, patch);
-                }
-                _ => {}
-            }
+            return self.dispatch::<K, Variant<0, D, MACHINE>>(kernel, patch);
         }
         match self.stencil {
-            Stencil::Compact => self.dispatch::<K, Variant<0, D, false>>(kernel, patch),
-            Stencil::Wide => self.dispatch::<K, Variant<1, D, false>>(kernel, patch),
-            Stencil::CompactFourth => self.dispatch::<K, Variant<2, D, false>>(kernel, patch),
-            Stencil::WideFourth => self.dispatch::<K, Variant<3, D, false>>(kernel, patch),
+            Stencil::Compact => self.with_potential::<K, 0, D>(kernel, patch),
+            Stencil::Wide => self.with_potential::<K, 1, D>(kernel, patch),
+            Stencil::CompactFourth => self.with_potential::<K, 2, D>(kernel, patch),
+            Stencil::WideFourth => self.with_potential::<K, 3, D>(kernel, patch),
         }
     }
 
+    fn with_potential<K: Kernel, const STENCIL: usize, const D: usize>(
+        &self,
+        kernel: &K,
+        patch: &Patch,
+    ) -> K::Output {
+        let evaluation = self.potential.evaluation;
+        if const { matches!(K::USES, Uses::Everything) } {
+            // Fourth order has no special case for the quartic.
+            if const { STENCIL < 2 } {
+                if evaluation == Evaluation::Quartic {
+                    return self.dispatch::<K, Variant<STENCIL, D, QUARTIC>>(kernel, patch);
+                }
+            }
+            if evaluation != Evaluation::Machine {
+                return self.dispatch::<K, Variant<STENCIL, D, POWER>>(kernel, patch);
+            }
+        }
+        self.dispatch::<K, Variant<STENCIL, D, MACHINE>>(kernel, patch)
+    }
+
     #[inline(never)]
-    fn dispatch<K: Kernel, M: Scheme>(&self, kernel: K, patch: &Patch) -> K::Output {
-        REGISTERS.with_borrow_mut(|registers| {
+    fn dispatch<K: Kernel, M: Scheme>(&self, kernel: &K, patch: &Patch) -> K::Output {
+        let run = |registers: &mut Registers| {
             let task = Task {
                 patch,
                 potential: &self.potential,
                 registers,
             };
             self.arch.dispatch(Call(kernel, task, PhantomData::<M>))
-        })
+        };
+        if const { M::IS_PAPER || matches!(K::USES, Uses::Axes | Uses::Stencil) } {
+            run(&mut Registers::default())
+        } else {
+            REGISTERS.with_borrow_mut(run)
+        }
     }
 }
 
-struct Variant<const STENCIL: usize, const DIMENSIONS: usize, const QUARTIC: bool>;
+const MACHINE: usize = 0;
+const POWER: usize = 1;
+const QUARTIC: usize = 2;
 
-impl<const STENCIL: usize, const DIMENSIONS: usize, const QUARTIC: bool> Scheme
-    for Variant<STENCIL, DIMENSIONS, QUARTIC>
+struct Variant<const STENCIL: usize, const DIMENSIONS: usize, const EVALUATION: usize>;
+
+impl<const STENCIL: usize, const DIMENSIONS: usize, const EVALUATION: usize> Scheme
+    for Variant<STENCIL, DIMENSIONS, EVALUATION>
 {
     const STENCIL: Stencil = [
         Stencil::Compact,
@@ -142,10 +161,11 @@ impl<const STENCIL: usize, const DIMENSIONS: usize, const QUARTIC: bool> Scheme
         2 => &[0, 2],
         _ => &[0, 1, 2],
     };
-    const QUARTIC: bool = QUARTIC;
+    const EVALUATION: Evaluation =
+        [Evaluation::Machine, Evaluation::Power, Evaluation::Quartic][EVALUATION];
 }
 
-struct Call<'a, K, M>(K, Task<'a>, PhantomData<M>);
+struct Call<'a, K, M>(&'a K, Task<'a>, PhantomData<M>);
 
 impl<K: Kernel, M: Scheme> WithSimd for Call<'_, K, M> {
     type Output = K::Output;

@@ -86,7 +86,7 @@ impl<'b> Midpoint<'_, 'b> {
         );
         let factors = [weights.centre, weights.potential];
         at.live
-            .keep(self.gradient.add_to(sum, factors, at, [v, phi]))
+            .keep(self.gradient.add_to::<M, S>(sum, factors, at, [v, phi]))
     }
 
     /// f(v) from differences, as the energy balance needs it.
@@ -104,7 +104,7 @@ impl<'b> Midpoint<'_, 'b> {
             },
         );
         self.gradient
-            .add_to(sum, [0.0, weights.potential], at, [v, phi])
+            .add_to::<M, S>(sum, [0.0, weights.potential], at, [v, phi])
     }
 }
 
@@ -120,7 +120,7 @@ impl Kernel for Guess<'_> {
     type Output = ();
 
     #[inline(always)]
-    fn run<M: Scheme, S: Simd>(self, simd: S, task: Task) {
+    fn run<M: Scheme, S: Simd>(&self, simd: S, task: Task) {
         let drift = Lanes::splat(simd, self.substep.drift);
         for field in 0..task.fields::<M>() {
             task.patch.each_band(
@@ -171,7 +171,22 @@ impl Kernel for Sweep<'_> {
     type Output = PerField<f64>;
 
     #[inline(always)]
-    fn run<M: Scheme, S: Simd>(self, simd: S, task: Task) -> PerField<f64> {
+    fn run<M: Scheme, S: Simd>(&self, simd: S, task: Task) -> PerField<f64> {
+        if self.relaxation.momentum == 0.0 {
+            self.relax::<M, S, false>(simd, task)
+        } else {
+            self.relax::<M, S, true>(simd, task)
+        }
+    }
+}
+
+impl Sweep<'_> {
+    #[inline(always)]
+    fn relax<M: Scheme, S: Simd, const MOMENTUM: bool>(
+        &self,
+        simd: S,
+        task: Task,
+    ) -> PerField<f64> {
         let (weights, fields) = (Weights::new::<M>(self.substep, &task), task.fields::<M>());
         let (Relaxation { gain, momentum }, state) = (self.relaxation, self.state);
         let mut residuals = Peaks::new(simd);
@@ -206,12 +221,12 @@ impl Kernel for Sweep<'_> {
                                     (iterate.centre(), equation.residual::<M, S>(at, iterate));
                                 upcoming.prefetch(at);
                                 largest.include(residual);
-                                let next = if momentum == 0.0 {
-                                    residual.mul_add(v.constant(gain), v)
-                                } else {
+                                let next = if const { MOMENTUM } {
                                     let last_move = v - output.lines.load(at);
                                     v + residual
                                         .mul_add(v.constant(gain), last_move * v.constant(momentum))
+                                } else {
+                                    residual.mul_add(v.constant(gain), v)
                                 };
                                 output.store(at, at.live.keep(next));
                             },
@@ -245,10 +260,11 @@ impl Kernel for Finish<'_> {
     type Output = (PerField<f64>, PerField<Extent>);
 
     #[inline(always)]
-    fn run<M: Scheme, S: Simd>(self, simd: S, task: Task) -> Self::Output {
+    fn run<M: Scheme, S: Simd>(&self, simd: S, task: Task) -> Self::Output {
         let (weights, fields) = (Weights::new::<M>(self.substep, &task), task.fields::<M>());
         let drift = Lanes::splat(simd, weights.drift);
         let (kick, state) = (drift.constant(2.0 / weights.drift), self.state);
+        let streaming = self.streaming;
         let [mut residuals, mut phis, mut psis] = [Peaks::new(simd); 3];
         task.patch.each_band(
             task.potential.capacity::<M>(),
@@ -286,7 +302,7 @@ impl Kernel for Finish<'_> {
                                 largest[1].include(new_phi);
                                 largest[2].include(new_psi);
                                 phi_output.store(at, new_phi);
-                                if self.streaming {
+                                if streaming {
                                     // SAFETY: each site is visited once, and the fence follows.
                                     unsafe { psi_output.stream(at, new_psi) };
                                 } else {
@@ -302,7 +318,7 @@ impl Kernel for Finish<'_> {
                 }
             },
         );
-        if self.streaming {
+        if streaming {
             end_streaming();
         }
         let extents = phis.bounds(fields).into_iter().zip(psis.bounds(fields));
@@ -322,7 +338,7 @@ impl Kernel for TakeSurvey<'_> {
     type Output = PerField<Survey>;
 
     #[inline(always)]
-    fn run<M: Scheme, S: Simd>(self, simd: S, task: Task) -> PerField<Survey> {
+    fn run<M: Scheme, S: Simd>(&self, simd: S, task: Task) -> PerField<Survey> {
         let (machine, fields) = (&task.potential.survey, task.fields::<M>());
         let mut peaks = [Peaks::new(simd); 2];
         task.patch.each_band(

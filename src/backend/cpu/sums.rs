@@ -40,13 +40,13 @@ impl Kernel for SumEnergies<'_> {
     type Output = EnergySums;
 
     #[inline(always)]
-    fn run<M: Scheme, S: Simd>(self, simd: S, task: Task) -> EnergySums {
+    fn run<M: Scheme, S: Simd>(&self, simd: S, task: Task) -> EnergySums {
         let zero = Lanes::splat(simd, 0.0);
         let (mut fields, mut energy) = (PerField::new(), zero);
         // ψ² alone overflows long before the kinetic energy does.
         let dilution = zero.constant((self.expansion * self.expansion.sqrt()).recip());
         let lens = zero.constant(magnification(self.expansion));
-        let quartic = zero.constant(task.potential.quartic.unwrap_or_default().lambda / 4.0);
+        let paper = task.potential.paper;
         let inverse_squares = task.patch.layout.inverse_squares;
         for field in 0..task.fields::<M>() {
             let [mut kinetic, mut gradient, mut central, mut squares] = [zero; 4];
@@ -69,9 +69,8 @@ impl Kernel for SumEnergies<'_> {
                                 row_kinetic = speed.mul_add(speed, row_kinetic);
                                 let minus_magnified = zero - phi * lens;
                                 row_squares = minus_magnified.mul_add(minus_magnified, row_squares);
-                                if M::QUARTIC {
-                                    row_energy =
-                                        (phi * phi * quartic).mul_add(phi * phi, row_energy);
+                                if const { M::IS_PAPER } {
+                                    row_energy = paper.add_energy::<M, S>(row_energy, phi);
                                 }
                                 for &axis in M::AXES {
                                     for (index, total) in rises[axis].iter_mut().enumerate() {
@@ -103,9 +102,10 @@ impl Kernel for SumEnergies<'_> {
             );
             fields.push([kinetic.sum(), gradient.sum(), central.sum(), squares.sum()]);
         }
-        let potential = match M::QUARTIC {
-            true => energy.sum(),
-            false => sum_potential(simd, task, self.phi.centre),
+        let potential = if const { M::IS_PAPER } {
+            energy.sum()
+        } else {
+            sum_potential(simd, task, self.phi.centre)
         };
         EnergySums { fields, potential }
     }
@@ -158,9 +158,9 @@ impl Kernel for TraceOutline<'_> {
     type Output = Outline;
 
     #[inline(always)]
-    fn run<M: Scheme, S: Simd>(self, simd: S, task: Task) -> Outline {
+    fn run<M: Scheme, S: Simd>(&self, simd: S, task: Task) -> Outline {
         let zero = Lanes::splat(simd, 0.0);
-        let (mut ripples, mut sum) = (zero, zero);
+        let (mut ripples, mut sum, lens) = (zero, zero, zero.constant(self.magnification));
         let (mut min, mut max) = (
             zero.constant(f64::INFINITY),
             zero.constant(f64::NEG_INFINITY),
@@ -193,8 +193,7 @@ impl Kernel for TraceOutline<'_> {
                                     (around.along(axis, 1) - phi) + (around.along(axis, -1) - phi);
                                 let far =
                                     (around.along(axis, 2) - phi) + (around.along(axis, -2) - phi);
-                                let ripple = near.mul_add(zero.constant(-4.0), far)
-                                    * zero.constant(self.magnification);
+                                let ripple = near.mul_add(zero.constant(-4.0), far) * lens;
                                 squares = ripple.mul_add(ripple, squares);
                             }
                             ripples = ripples + at.live.keep(squares);

@@ -173,7 +173,7 @@ impl<'a> Tile<'a> {
             state: grid.state(front),
             output: fresh,
         };
-        grid.kernels.run(guess, &self.patch(depth));
+        grid.kernels.run(&guess, &self.patch(depth));
 
         for (sweep, window) in windows.iter_mut().enumerate() {
             window.push_back(fresh);
@@ -201,7 +201,7 @@ impl<'a> Tile<'a> {
                     output: fresh,
                     prefetch: prefetch.copied().unwrap_or(state.phi),
                 };
-                grid.kernels.run(sweep, &self.patch(depth - lag))
+                grid.kernels.run(&sweep, &self.patch(depth - lag))
             } else {
                 free.push(fresh);
                 self.finish(plane, iterate, found)
@@ -215,7 +215,7 @@ impl<'a> Tile<'a> {
         let (grid, substep, patch) = (self.grid, self.substep, self.patch(0));
         if grid.problem.expands() {
             let sums = grid.sum_energies(plane, substep.expansion);
-            found.sums.push(grid.kernels.run(sums, &patch));
+            found.sums.push(grid.kernels.run(&sums, &patch));
         }
         // SAFETY: the plane was claimed and the patch has no margin, so no other march writes these
         // rows of the spare arrays, which none reads.
@@ -228,7 +228,7 @@ impl<'a> Tile<'a> {
             new_psi,
             streaming: grid.layout.sites() * grid.layout.fields >= UNCACHED_SITES,
         };
-        let (residuals, extents) = grid.kernels.run(finish, &patch);
+        let (residuals, extents) = grid.kernels.run(&finish, &patch);
         maxima::include(&mut found.extents, &extents);
         residuals
     }
