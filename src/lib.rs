@@ -28,6 +28,7 @@ mod error;
 mod formula;
 mod initial;
 mod model;
+mod notice;
 mod plot;
 mod reproduce;
 mod simulation;

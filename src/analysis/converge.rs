@@ -9,7 +9,8 @@ use std::f64::consts::PI;
 use serde::Serialize;
 
 use crate::backend::{Backend, Device, Leg, Observer, Precision, Progress, TRANSFER_SITES};
-use crate::initial::{self, Base};
+use crate::config::Base;
+use crate::initial;
 use crate::model::lattice::pieces;
 use crate::model::{Energies, Field, Lattice, Measurement, Order, Substep};
 use crate::team::Team;

@@ -7,6 +7,7 @@ mod completions;
 mod converge;
 mod devices;
 mod flags;
+mod hints;
 mod info;
 mod plot;
 mod reproduce;
@@ -146,7 +147,12 @@ pub fn main() -> ExitCode {
 fn dispatch(parsed: clap::error::Result<(CommandLine, ArgMatches)>, team: &Team) -> Result<u8> {
     let (command_line, matches) = match parsed {
         Ok(parsed) => parsed,
-        Err(usage) => return Ok(terminal::usage(&usage)),
+        Err(usage) => {
+            return Ok(terminal::usage(&hints::advised(
+                usage,
+                &CommandLine::command(),
+            )));
+        }
     };
     let context = team.agree(context(&matches, team))?;
     terminal::start_logging(context.quiet);

@@ -68,7 +68,7 @@ fn resolve(settings: &Settings) -> Result<Vec<Config>> {
         configs.push(config);
         for notice in notices {
             if !given.contains(&notice) {
-                log::warn!("{notice}");
+                notice.log();
                 given.push(notice);
             }
         }

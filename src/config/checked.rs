@@ -3,11 +3,11 @@
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use super::initial::{Base, Initial, NoiseShape};
 use super::layer::Layer;
 use super::resolve::{self, Inputs};
 use super::{Key, file, render};
 use crate::backend::Hardware;
-use crate::initial::{Base, Initial, NoiseShape};
 use crate::model::Problem;
 use crate::{Error, Result, text};
 
@@ -53,11 +53,6 @@ pub struct Schedule {
 }
 
 impl Config {
-    /// Parses and checks a config as `--config` does. Paths are relative to the current folder.
-    pub fn from_toml(text: &str) -> Result<Self> {
-        Ok(resolve::config(&file::parse(text, None)?, Inputs::Read)?.0)
-    }
-
     /// Every setting, with defaults filled in and input paths made absolute, so that it repeats
     /// the run from any folder. `output` and `force` are left out: a repeat must not replace the
     /// original.
@@ -122,14 +117,15 @@ impl Config {
     /// The files that the initial data are read from.
     pub(crate) fn input_files(&self) -> impl Iterator<Item = &Path> {
         let fields = match &self.initial.base {
-            Base::File(path) => Some(path.as_path()),
-            _ => None,
+            Base::File(files) => [Some(&files.fields), files.momenta.as_ref()],
+            _ => [None; 2],
         };
         let table = match self.initial.noise.as_ref().map(|noise| &noise.shape) {
             Some(NoiseShape::Table(path)) => Some(path.as_path()),
             _ => None,
         };
-        fields.into_iter().chain(table)
+        let fields = fields.into_iter().flatten();
+        fields.map(|location| location.split().0).chain(table)
     }
 
     /// Even `force` must not replace a file that is needed to repeat the run.

@@ -93,8 +93,10 @@ keys! {
     "Initial data" {
         /// A in the paper's wave phi = A cos kx, psi = kA sin kx
         Amplitude: Parameter "amplitude" "A" = "4", show::amplitude;
-        /// HDF5 file with /phi and optionally /psi, or an earlier run; sets the grid
+        /// HDF5, netCDF or NumPy file with phi and optionally psi, FILE:/DATASET, or an earlier run; sets the grid
         Initial: Path "initial" "FILE", show::initial_file;
+        /// Where psi is, if not beside phi: FILE, FILE:/DATASET, or /DATASET in the file of --initial
+        InitialMomentum: Path "initial-momentum" "FILE", show::initial_momenta;
         /// Formula in x, y and z for phi; 0 if only --psi is given
         Phi: Parameter "phi" "EXPR", |c| show::formula(c, 0);
         /// Formula for psi, the time derivative of phi at t = 0; 0 if only --phi is given

@@ -156,7 +156,14 @@ impl Layer {
     /// This layer with `flags` on top. A flag also removes what would contradict it.
     pub fn under(mut self, flags: &Self) -> Self {
         let rivals = RIVALS.into_iter().flat_map(|(a, b)| [(a, b), (b, a)]);
-        let implied = [(Key::Initial, Key::Grid), (Key::NoiseTable, Key::Noise)];
+        let implied = [
+            (Key::Initial, Key::Grid),
+            (Key::Initial, Key::InitialMomentum),
+            (Key::Phi, Key::InitialMomentum),
+            (Key::Psi, Key::InitialMomentum),
+            (Key::Amplitude, Key::InitialMomentum),
+            (Key::NoiseTable, Key::Noise),
+        ];
         for (flag, displaced) in rivals.chain(implied) {
             if flags.has(flag) {
                 self.remove(displaced);

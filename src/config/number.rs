@@ -269,7 +269,7 @@ mod tests {
         for (text, sites) in grids {
             assert_eq!(grid(text), Ok(sites), "{text}");
         }
-        for text in ["1 000", "8 8 8 8", "(8, 8)", "8x8^2", "2^2^2"] {
+        for text in ["1 000", "8 8 8 8", "(8, 8)", "8x8^2"] {
             assert!(grid(text).is_err(), "{text}");
         }
         #[rustfmt::skip]

@@ -5,11 +5,11 @@ use std::time::Duration;
 
 use toml::Value;
 
+use super::initial::{Base, NoiseShape};
 use super::keys::Kind;
 use super::parse::{self, Word};
 use super::resolve::schedule::whole_steps;
 use super::{Config, Key};
-use crate::initial::{Base, NoiseShape};
 use crate::model::{Order, Power};
 use crate::text;
 
@@ -156,7 +156,14 @@ pub fn amplitude(config: &Config) -> Option<Value> {
 
 pub fn initial_file(config: &Config) -> Option<Value> {
     match &config.initial.base {
-        Base::File(file) => path(file),
+        Base::File(files) => path(&files.fields.0),
+        _ => None,
+    }
+}
+
+pub fn initial_momenta(config: &Config) -> Option<Value> {
+    match &config.initial.base {
+        Base::File(files) => path(&files.momenta.as_ref()?.0),
         _ => None,
     }
 }

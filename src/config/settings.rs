@@ -6,6 +6,7 @@ use clap::builder::{PathBufValueParser, TypedValueParser};
 use clap::{ArgMatches, Command};
 
 use super::branch::{self, Fork};
+use super::initial::{Initial, Shape};
 use super::keys::{Key, Kind};
 use super::layer::{Entry, Layer, Origin};
 use super::list::{MAX_COMBINATIONS, spelt_out};
@@ -56,14 +57,21 @@ impl Settings {
         Ok(file.transpose()?.unwrap_or_default().under(&self.flags))
     }
 
-    /// Checks everything, and logs what the user should know about the result.
-    pub fn resolve(&self) -> Result<Config> {
-        self.resolve_silently().map(announce)
+    /// The text of a config that has no file. Paths are relative to the current folder.
+    pub fn from_toml(text: &str) -> Result<Self> {
+        let flags = file::parse(text, None)?;
+        Ok(Self { flags, file: None })
     }
 
-    /// As [`Self::resolve`], but returns the notices.
-    pub fn resolve_silently(&self) -> Result<(Config, Vec<String>)> {
-        let (config, mut notices) = resolve::config(&self.merged()?, Inputs::Read)?;
+    /// Where the initial data come from. `crate::initial` reads them, and resolves the rest with
+    /// [`Self::with_shape`].
+    pub fn initial(&self) -> Result<Initial> {
+        resolve::initial(&self.merged()?, Inputs::Read)
+    }
+
+    /// The config on the lattice of the initial file, if there is one, and its warnings.
+    pub fn with_shape(&self, file: Option<Shape>) -> Result<(Config, Vec<String>)> {
+        let (config, mut notices) = resolve::with_shape(&self.merged()?, Inputs::Read, file)?;
         if let Some(ConfigFile { path, layer }) = &self.file {
             config.refuse_overwriting([path.as_path()].into_iter())?;
             if layer

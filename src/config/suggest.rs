@@ -26,6 +26,7 @@ const OTHER_NAMES: &[(Key, &[&str])] = &[
     ]),
     (Key::Amplitude, &["a", "amp"]),
     (Key::Initial, &["ic", "ics", "init", "input", "initialconditions", "initialdata", "initialfile"]),
+    (Key::InitialMomentum, &["initialpsi", "psifile", "initialvelocity"]),
     (Key::Phi, &["phi0", "f0", "u0", "field", "initialamplitudes", "initialphi"]),
     (Key::Psi, &["psi0", "df0", "v0", "pi", "pi0", "phidot", "phidot0", "dphi", "dphi0", "dphidt", "momentum", "initialmomenta"]),
     (Key::Noise, &["fluctuations", "perturbations", "random"]),

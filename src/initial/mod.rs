@@ -1,75 +1,24 @@
 //! The fields at t = 0.
 
 mod edges;
+mod file;
+#[cfg(test)]
+mod fuzz;
 mod noise;
 mod philox;
+mod resolve;
 mod source;
 mod table;
 #[cfg(test)]
 mod tests;
 
-use std::path::PathBuf;
-
 use self::edges::Edges;
 use self::noise::RandomField;
 use self::source::Source;
-use self::table::Table;
 use crate::backend::Backend;
 use crate::model::Field;
 use crate::team::Team;
 use crate::{Config, Error, Result};
-
-#[derive(Debug, Clone, PartialEq)]
-pub struct Initial {
-    pub base: Base,
-    /// A Gaussian random field added on top.
-    pub noise: Option<Noise>,
-}
-
-#[derive(Debug, Clone, PartialEq)]
-pub enum Base {
-    /// The paper's φ = A cos kx, ψ = kA sin kx.
-    Wave { amplitude: f64 },
-    /// An HDF5 file of fields, or an earlier run.
-    File(PathBuf),
-    /// Formulas in x, y and z. The one left out is 0.
-    Formulas {
-        phi: Option<String>,
-        psi: Option<String>,
-    },
-}
-
-#[derive(Debug, Clone, PartialEq)]
-pub struct Noise {
-    pub shape: NoiseShape,
-    /// Multiplies the field, so the power goes with its square.
-    pub amplitude: f64,
-    /// Modes with a larger |k| are left empty.
-    pub cutoff: Option<f64>,
-    pub seed: u64,
-}
-
-#[derive(Debug, Clone, PartialEq)]
-pub enum NoiseShape {
-    Vacuum,
-    /// P(k) ∝ k^index
-    PowerLaw {
-        index: f64,
-    },
-    /// A text file of k and P(k).
-    Table(PathBuf),
-}
-
-/// Checks formulas and tables without evaluating them on a lattice.
-pub fn check(initial: &Initial) -> Result<()> {
-    if let Base::Formulas { phi, psi } = &initial.base {
-        source::formulas(phi, psi)?;
-    }
-    if let Some(NoiseShape::Table(path)) = initial.noise.as_ref().map(|noise| &noise.shape) {
-        Table::read(path)?;
-    }
-    Ok(())
-}
 
 /// Collective: writes this rank's slab of both fields. Bad data are refused as input.
 pub fn load(config: &Config, team: &Team, backend: &mut dyn Backend) -> Result<()> {

@@ -6,7 +6,9 @@
 use rayon::prelude::*;
 
 use super::philox::normal_pair;
-use super::{Noise, NoiseShape, Source, Table};
+use super::source::Source;
+use super::table::Table;
+use crate::config::{Noise, NoiseShape};
 use crate::model::{Field, Lattice, Problem};
 use crate::spectrum::{Mode, Modes, transform};
 use crate::team::Team;

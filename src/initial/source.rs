@@ -1,14 +1,13 @@
 //! The values of the fields before any noise is added.
 
 use std::f64::consts::TAU;
-use std::path::Path;
 
-use super::Base;
+use super::file::InitialFile;
 use crate::backend::TRANSFER_SITES;
+use crate::config::{Base, Files};
 use crate::formula::Formula;
 use crate::model::lattice::pieces;
 use crate::model::{Field, Lattice};
-use crate::store::InitialFile;
 use crate::team::Team;
 use crate::text::rounded;
 use crate::{Error, Result};
@@ -19,7 +18,7 @@ pub struct Source<'a> {
 }
 
 enum Kind<'a> {
-    File(InitialFile, &'a Path),
+    File(InitialFile, &'a Files),
     Wave { amplitude: f64 },
     Formulas([Formula; 2]),
 }
@@ -29,7 +28,7 @@ impl<'a> Source<'a> {
         let kind = match base {
             &Base::Wave { amplitude } => Kind::Wave { amplitude },
             Base::Formulas { phi, psi } => Kind::Formulas(formulas(phi, psi)?),
-            Base::File(path) => Kind::File(open_file(path, lattice)?, path),
+            Base::File(files) => Kind::File(open_on(files, lattice)?, files),
         };
         Ok(Self { lattice, kind })
     }
@@ -82,7 +81,7 @@ impl<'a> Source<'a> {
 
     fn fill(&self, field: Field, first_site: usize, values: &mut [f64]) -> Result<()> {
         match &self.kind {
-            Kind::File(file, _) => file.read(field, first_site, values)?,
+            Kind::File(file, _) => file.read(0, field, first_site, values)?,
             &Kind::Wave { amplitude } => self.fill_wave(amplitude, field, first_site, values),
             Kind::Formulas(both) => both[field as usize].fill(self.lattice, first_site, values),
         }
@@ -109,7 +108,17 @@ impl<'a> Source<'a> {
         let [x, y, z] = self.lattice.position(site).map(rounded);
         let remedy = match self.kind {
             Kind::Wave { .. } => "Use a smaller --amplitude".into(),
-            Kind::File(_, path) => format!("Mend it in {}", path.display()),
+            Kind::File(
+                _,
+                Files {
+                    momenta: Some(file),
+                    ..
+                },
+            ) if field == Field::Psi => format!("Mend it in {file}"),
+            Kind::File(_, files) => format!(
+                "Mend it in {}, where it may mark missing data",
+                files.fields
+            ),
             Kind::Formulas(_) => "Guard the formula there, as in `if(x > 0, sin(x)/x, 1)`".into(),
         };
         Error::input(format!(
@@ -127,14 +136,19 @@ pub fn formulas(phi: &Option<String>, psi: &Option<String>) -> Result<[Formula; 
     Ok([parse(Field::Phi, phi)?, parse(Field::Psi, psi)?])
 }
 
-fn open_file(path: &Path, lattice: &Lattice) -> Result<InitialFile> {
-    let file = InitialFile::open(path)?;
-    if file.sites() == lattice.sites {
+pub fn open(files: &Files) -> Result<InitialFile> {
+    InitialFile::open(files, &[Field::BOTH.map(Field::name)])
+}
+
+fn open_on(files: &Files, lattice: &Lattice) -> Result<InitialFile> {
+    let file = open(files)?;
+    if file.shape().sites == lattice.sites {
         return Ok(file);
     }
-    let [held, wanted] = [file.sites(), lattice.sites].map(|[x, y, z]| format!("{x}x{y}x{z}"));
+    let [held, wanted] =
+        [file.shape().sites, lattice.sites].map(|[x, y, z]| format!("{x}x{y}x{z}"));
     Err(Error::input(format!(
         "{} holds a grid of {held}, and the run's is {wanted}. Leave --grid out",
-        path.display()
+        files.fields
     )))
 }

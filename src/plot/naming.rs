@@ -35,8 +35,9 @@ const TELLING: [Key; 13] = [
 ];
 
 /// Runs that differ in one of these are named after their files.
-const LENGTHY: [Key; 5] = [
+const LENGTHY: [Key; 6] = [
     Key::Initial,
+    Key::InitialMomentum,
     Key::Phi,
     Key::Psi,
     Key::Noise,

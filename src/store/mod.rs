@@ -6,13 +6,13 @@
 //! length changes, a whole new header ([`schema`], [`encode`]) goes to spare space, and one small
 //! write switches to it ([`disk`]). `docs/file-format.md` describes the result.
 
+pub mod arrays;
 mod checkpoint;
 mod claim;
 mod disk;
 mod encode;
 #[cfg(test)]
 pub mod faults;
-mod initial;
 mod layout;
 mod library;
 mod parent;
@@ -31,7 +31,6 @@ use serde::{Deserialize, Serialize};
 
 pub use checkpoint::{Checkpoint, Source};
 pub use claim::{Claim, folder_of};
-pub use initial::InitialFile;
 pub use parent::Parent;
 pub use plan::{Plan, Stream, bytes_needed};
 pub use reader::{RunFile, Spectra};

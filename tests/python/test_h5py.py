@@ -53,7 +53,7 @@ def test_initial_data_of_any_shape_start_at_rest(kgds, shape):
         ({"data/field": DATA}, ["no dataset /phi", "/data/field (5, 4, 6)"]),
         ({"phi": DATA, "Psi": DATA}, ["no dataset /psi", "/Psi (5, 4, 6)"]),
         ({"phi": DATA, "psi": DATA.T}, ["/phi (5, 4, 6)", "/psi (6, 4, 5)"]),
-        ({"phi": DATA[None]}, ["(1, 5, 4, 6)"]),
+        ({"phi": np.ones((2, 3, 5, 4, 6))}, ["(2, 3, 5, 4, 6)"]),
         ({"phi": 1.0}, ["shape ()"]),
         ({"phi": np.zeros((0, 3))}, ["(0, 3)"]),
         ({"phi": DATA * 1j}, ["real numbers"]),

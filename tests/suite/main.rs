@@ -16,6 +16,7 @@ mod mpi;
 mod plain_solver;
 mod plots;
 mod reproduce;
+mod saved_data;
 mod spectra;
 mod support;
 mod sweep;

@@ -4,8 +4,8 @@ use super::{fields, note, print, print_json};
 use crate::Result;
 use crate::analysis::findings::{Drift, Findings, Onset};
 use crate::cli::Context;
+use crate::config::Base;
 use crate::config::{Config, Key, Lineage};
-use crate::initial::Base;
 use crate::model::{Lattice, Order};
 use crate::simulation::{SetUp, Summary};
 use crate::store::{Status, resume_command};
@@ -33,6 +33,7 @@ pub fn describe_config(config: &Config) -> Fields {
     let initial = [
         Amplitude,
         Initial,
+        InitialMomentum,
         Phi,
         Psi,
         Noise,

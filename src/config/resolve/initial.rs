@@ -1,62 +1,74 @@
 //! The settings of the initial data.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use super::Inputs;
 use crate::Result;
 use crate::config::Key;
+use crate::config::initial::{Base, Files, Initial, Location, Noise, NoiseShape};
 use crate::config::layer::Layer;
 use crate::config::parse::{self, NoiseKind};
-use crate::initial::{Base, Initial, Noise, NoiseShape};
-use crate::store::InitialFile;
-
-/// What an initial file says about the lattice.
-pub struct Shape {
-    pub sites: [usize; 3],
-    /// Known when the file is an earlier run.
-    pub lengths: Option<[f64; 3]>,
-}
 
 pub fn initial(layer: &Layer, inputs: Inputs) -> Result<Initial> {
-    let initial = Initial {
+    layer.refuse_rivals()?;
+    Ok(Initial {
         base: base(layer, inputs)?,
         noise: noise(layer, inputs)?,
-    };
-    if inputs == Inputs::Read {
-        crate::initial::check(&initial)?;
-    }
-    Ok(initial)
-}
-
-pub fn shape(initial: &Initial, inputs: Inputs) -> Result<Option<Shape>> {
-    let (Base::File(path), Inputs::Read) = (&initial.base, inputs) else {
-        return Ok(None);
-    };
-    let file = InitialFile::open(path)?;
-    Ok(Some(Shape {
-        sites: file.sites(),
-        lengths: file.run().map(|run| run.config().problem.lattice.lengths),
-    }))
-}
-
-fn base(layer: &Layer, inputs: Inputs) -> Result<Base> {
-    let formula = |key| layer.given(key, |text| Ok(text.trim().to_owned()));
-    let (phi, psi) = (formula(Key::Phi)?, formula(Key::Psi)?);
-    Ok(match input_file(layer, Key::Initial, inputs)? {
-        Some(path) => Base::File(path),
-        None if phi.is_some() || psi.is_some() => Base::Formulas { phi, psi },
-        None => Base::Wave {
-            amplitude: layer.value(Key::Amplitude, parse::number)?,
-        },
     })
 }
 
-/// The absolute path, so that the stored config works from any folder.
-fn input_file(layer: &Layer, key: Key, inputs: Inputs) -> Result<Option<PathBuf>> {
-    let path = match layer.path(key)? {
-        Some(path) if inputs == Inputs::Read => path,
-        path => return Ok(path),
+fn base(layer: &Layer, inputs: Inputs) -> Result<Base> {
+    if let Some(path) = layer.path(Key::Initial)? {
+        let fields = location(layer, Key::Initial, Location(path), inputs)?;
+        let momenta = momenta(layer, &fields, inputs)?;
+        return Ok(Base::File(Files { fields, momenta }));
+    }
+    layer.refuse_idle(&[Key::InitialMomentum], Key::Initial, "without --initial")?;
+    let formula = |key| layer.given(key, |text| Ok(text.trim().to_owned()));
+    Ok(match (formula(Key::Phi)?, formula(Key::Psi)?) {
+        (None, None) => Base::Wave {
+            amplitude: layer.value(Key::Amplitude, parse::number)?,
+        },
+        (phi, psi) => Base::Formulas { phi, psi },
+    })
+}
+
+/// What names no file, and looks like none, is a dataset in the file of the fields.
+fn momenta(layer: &Layer, fields: &Location, inputs: Inputs) -> Result<Option<Location>> {
+    const KEY: Key = Key::InitialMomentum;
+    let Some((path, text)) = layer
+        .path(KEY)?
+        .zip(layer.given(KEY, |text| Ok(text.to_owned()))?)
+    else {
+        return Ok(None);
     };
+    let mut given = Location(path);
+    if inputs == Inputs::Read && !given.split().0.is_file() && !text.contains('.') {
+        given = Location::joined(fields.split().0, Some(&text));
+    }
+    location(layer, KEY, given, inputs).map(Some)
+}
+
+fn location(layer: &Layer, key: Key, given: Location, inputs: Inputs) -> Result<Location> {
+    if inputs == Inputs::Trust {
+        return Ok(given);
+    }
+    let (file, name) = given.split();
+    Ok(Location::joined(
+        &absolute(layer, key, file)?,
+        name.as_deref(),
+    ))
+}
+
+fn input_file(layer: &Layer, key: Key, inputs: Inputs) -> Result<Option<PathBuf>> {
+    match layer.path(key)? {
+        Some(path) if inputs == Inputs::Read => absolute(layer, key, &path).map(Some),
+        path => Ok(path),
+    }
+}
+
+/// So that the stored config works from any folder.
+fn absolute(layer: &Layer, key: Key, path: &Path) -> Result<PathBuf> {
     let refuse = |why: String| layer.error(key, format!("cannot read {}: {why}", path.display()));
     let absolute = (path.canonicalize()).map_err(|error| refuse(error.to_string()))?;
     let is_unprintable = |c: char| c.is_control() || c == char::REPLACEMENT_CHARACTER;
@@ -67,7 +79,7 @@ fn input_file(layer: &Layer, key: Key, inputs: Inputs) -> Result<Option<PathBuf>
             "a config cannot hold its full path, which is not printable Unicode".into(),
         ))
     } else {
-        Ok(Some(absolute))
+        Ok(absolute)
     }
 }
 

@@ -5,10 +5,11 @@ mod lineage;
 mod problem;
 pub mod schedule;
 
+pub use initial::initial;
 pub use problem::countable;
 
 use super::layer::Layer;
-use super::{Config, Key, parse};
+use super::{Config, Key, Shape, parse};
 use crate::Result;
 use crate::backend::{BackendChoice, Hardware};
 use crate::model::{Equation, Form, Lattice, Problem};
@@ -17,9 +18,10 @@ use crate::text::rounded;
 /// More than any machine has cores; starting this many would exhaust the system instead.
 const MAX_THREADS: u64 = 4096;
 
-/// What to do about the files and formulas that the initial data come from.
+/// What to do about the files that the initial data come from.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Inputs {
+    /// They must be there. `crate::initial` checks what is in them.
     Read,
     /// They were checked when the run began, and may be gone by now.
     Trust,
@@ -27,10 +29,18 @@ pub enum Inputs {
 
 /// Also returns the notices that the user should see.
 pub fn config(layer: &Layer, inputs: Inputs) -> Result<(Config, Vec<String>)> {
-    layer.refuse_rivals()?;
+    with_shape(layer, inputs, None)
+}
+
+/// As [`config`], on the lattice of an initial file.
+pub fn with_shape(
+    layer: &Layer,
+    inputs: Inputs,
+    file: Option<Shape>,
+) -> Result<(Config, Vec<String>)> {
     let mut notices = Vec::new();
     let initial = initial::initial(layer, inputs)?;
-    let lattice = problem::lattice(layer, initial::shape(&initial, inputs)?, &mut notices)?;
+    let lattice = problem::lattice(layer, file)?;
     let mut problem = problem::problem(layer, lattice)?;
     let lineage = lineage::lineage(layer, inputs, &mut problem)?;
     let config = Config {
@@ -52,7 +62,7 @@ pub fn config(layer: &Layer, inputs: Inputs) -> Result<(Config, Vec<String>)> {
 
 /// The problem alone, on the lattice that `layer` gives and counted from t = 0.
 pub fn problem_of(layer: &Layer) -> Result<Problem> {
-    problem::problem(layer, problem::lattice(layer, None, &mut Vec::new())?)
+    problem::problem(layer, problem::lattice(layer, None)?)
 }
 
 fn hardware(layer: &Layer) -> Result<Hardware> {

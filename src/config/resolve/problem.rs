@@ -1,11 +1,10 @@
 //! The settings of the lattice, the equation and the scheme.
 
-use super::initial::Shape;
-use crate::config::Key;
+use crate::Result;
 use crate::config::layer::Layer;
 use crate::config::parse::{self, Parsed};
+use crate::config::{Key, Shape};
 use crate::model::{Background, Cosine, Equation, Form, Lattice, Order, Power, Problem, Terms};
-use crate::{Result, text};
 
 /// Up to here, the bytes of a field can be counted in a `usize`.
 const MAX_SITES: f64 = (usize::MAX >> 6) as f64;
@@ -13,28 +12,29 @@ const MAX_SITES: f64 = (usize::MAX >> 6) as f64;
 /// One for each power from 2 to 32.
 const MAX_TERMS: usize = 31;
 
-pub fn lattice(layer: &Layer, file: Option<Shape>, notices: &mut Vec<String>) -> Result<Lattice> {
+pub fn lattice(layer: &Layer, file: Option<Shape>) -> Result<Lattice> {
     let mut sites = layer.value(Key::Grid, |text| countable(parse::grid(text)?))?;
     if let Some(file) = &file {
         if layer.has(Key::Grid) && sites != file.sites {
             let [x, y, z] = file.sites;
             let why =
                 format!("the initial file has {x}x{y}x{z} sites. Leave the grid out to use those");
-            return Err(layer.error(Key::Grid, why));
+            let (mut given, mut held) = (sites, file.sites);
+            given.sort_unstable();
+            held.sort_unstable();
+            let turned = if given == held {
+                ". An array without named axes is read as (z, y, x), so save the transpose of one that is (x, y, z)"
+            } else {
+                ""
+            };
+            return Err(layer.error(Key::Grid, why + turned));
         }
         let sizes = file.sites.map(|sites| sites as f64);
         sites = countable(sizes).map_err(|why| layer.error(Key::Initial, why))?;
     }
     let mut lengths = layer.value(Key::Length, |text| parse::lengths(text, sites))?;
-    if let Some(earlier) = file.and_then(|file| file.lengths)
-        && !layer.has(Key::Length)
-        && earlier != lengths
-    {
-        lengths = earlier;
-        notices.push(format!(
-            "the box keeps the size of the earlier run, {}. --length changes it",
-            lengths.map(text::rounded).join("x")
-        ));
+    if let Some(file) = file.filter(|_| !layer.has(Key::Length)) {
+        lengths = [0, 1, 2].map(|axis| file.lengths[axis].unwrap_or(lengths[axis]));
     }
     let lattice = Lattice { sites, lengths };
     let in_range = |axis| (1e-100..=1e100).contains(&lattice.spacing(axis));

@@ -13,7 +13,7 @@ const DEFAULT_ROWS: u64 = 1400;
 const DEFAULT_SNAPSHOTS: f64 = 100.0;
 const DEFAULT_SNAPSHOT_BYTES: f64 = (1 << 30) as f64;
 
-const NEVER: &[&str] = &["never", "none", "off"];
+const NEVER: &[&str] = &["never", "none", "off", "unlimited", "infinite"];
 
 pub fn schedule(layer: &Layer, problem: &Problem, notices: &mut Vec<String>) -> Result<Schedule> {
     let dt = problem.dt;

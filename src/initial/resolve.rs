@@ -1,0 +1,59 @@
+//! Settings become a [`Config`] here, because the files that they name have a say in it.
+
+use super::file::InitialFile;
+use super::source;
+use super::table::Table;
+use crate::Result;
+use crate::config::{Base, Config, Key, NoiseShape, Settings};
+use crate::notice::Notice;
+
+impl Settings {
+    /// Checks everything, and logs what the user should know about the result.
+    pub(crate) fn resolve(&self) -> Result<Config> {
+        let (config, notices) = self.resolve_silently()?;
+        notices.iter().for_each(Notice::log);
+        Ok(config)
+    }
+
+    /// As [`Self::resolve`], but returns the notices.
+    pub(crate) fn resolve_silently(&self) -> Result<(Config, Vec<Notice>)> {
+        let (config, mut notices, warnings) = with_inputs(self)?;
+        notices.extend(warnings.into_iter().map(Notice::warning));
+        Ok((config, notices))
+    }
+}
+
+impl Config {
+    /// Parses and checks a config as `--config` does. Paths are relative to the current folder.
+    pub fn from_toml(text: &str) -> Result<Self> {
+        let (config, notices, _) = with_inputs(&Settings::from_toml(text)?)?;
+        notices.iter().for_each(Notice::log);
+        Ok(config)
+    }
+}
+
+/// The config, the notices about its input files, and the warnings about its other settings.
+/// Formulas and arrays are checked, and not yet evaluated on a lattice.
+fn with_inputs(settings: &Settings) -> Result<(Config, Vec<Notice>, Vec<String>)> {
+    let initial = settings.initial()?;
+    let file = match &initial.base {
+        Base::File(files) => Some(source::open(files)?),
+        Base::Formulas { phi, psi } => source::formulas(phi, psi).map(|_| None)?,
+        Base::Wave { .. } => None,
+    };
+    let mut notices = Vec::new();
+    if let Some(NoiseShape::Table(path)) = initial.noise.as_ref().map(|noise| &noise.shape) {
+        let note = |note| Notice::note(format!("--noise-table {}: {note}", path.display()));
+        notices.extend(Table::read(path)?.notes.into_iter().map(note));
+    }
+    let (config, warnings) = settings.with_shape(file.as_ref().map(InitialFile::shape))?;
+    if let Some(file) = file {
+        let masses = [Key::Mass, Key::MassSquared];
+        let given = |key| {
+            settings.has(key)
+                || masses.contains(&key) && masses.iter().any(|&key| settings.has(key))
+        };
+        notices.extend(file.notices(&config, &given)?);
+    }
+    Ok((config, notices, warnings))
+}
