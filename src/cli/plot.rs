@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
 use super::{Context, terminal};
+use crate::config::parse::number;
 use crate::model::Field;
 use crate::plot::{self, Cut, Kind, Request, Source, Target, naming};
 use crate::{Error, Result};
@@ -36,6 +37,7 @@ pub struct Arguments {
         long,
         value_name = "T,…",
         value_delimiter = ',',
+        value_parser = parse_time,
         allow_negative_numbers = true
     )]
     time: Vec<f64>,
@@ -66,10 +68,15 @@ fn field_parser() -> impl TypedValueParser<Value = Field> {
     })
 }
 
+/// The plot holds any real number against the run's times, and names those in its refusal.
+fn parse_time(text: &str) -> std::result::Result<f64, String> {
+    text.parse().or_else(|_| number(text))
+}
+
 fn parse_range(text: &str) -> std::result::Result<[f64; 2], &'static str> {
     let parse = || {
         let (low, high) = text.split_once(',')?;
-        let [low, high]: [f64; 2] = [low.trim().parse().ok()?, high.trim().parse().ok()?];
+        let [low, high]: [f64; 2] = [number(low).ok()?, number(high).ok()?];
         (low < high && (high - low).is_finite()).then_some([low, high])
     };
     parse().ok_or("write two finite numbers, the lower first, such as -4,4")

@@ -62,7 +62,7 @@ impl FromStr for Cut {
             let is_named = |axis: &&str| axis.eq_ignore_ascii_case(name.trim());
             Some(Self {
                 axis: AXIS_NAMES.iter().position(is_named)?,
-                position: position.trim().parse().ok()?,
+                position: crate::config::parse::number(position).ok()?,
             })
         };
         parse().ok_or("write an axis and a coordinate, such as z=0.5")

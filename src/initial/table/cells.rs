@@ -31,8 +31,8 @@ impl<'a> Line<'a> {
     pub fn is_row(&self) -> bool {
         let is_number = |cell: &&str| value(cell).is_some();
         let is_spoilt = |cell: &&str| {
-            let is_mistyped = cell.contains(|c: char| c.is_ascii_digit())
-                && cell.matches(char::is_alphabetic).count() < 2;
+            let is_mistyped =
+                cell.contains(char::is_numeric) && cell.matches(char::is_alphabetic).count() < 2;
             let is_missing =
                 ["na", "n/a", "null", "none", "-", "--", "?"].contains(&&*cell.to_lowercase());
             is_mistyped || is_missing || is_spreadsheet_error(cell)

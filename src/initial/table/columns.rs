@@ -44,9 +44,6 @@ impl Columns {
             .trim_start_matches(COMMENT_MARKS)
             .trim_start_matches('/');
         let is_comment = text.len() < line.trim_start().len();
-        let is_prose = |word: &str| {
-            ["vs", "versus", "against", "of", "at", "for", "from"].contains(&&*bare(word))
-        };
         if text.split_whitespace().any(is_prose) && !text.contains([',', ';', '\t']) {
             return Ok(None);
         }
@@ -132,6 +129,16 @@ fn bare(name: &str) -> String {
         .skip_while(char::is_ascii_digit)
         .collect::<String>()
         .to_lowercase()
+}
+
+/// Whether `cells` are a heading that names k and P(k), and no sentence about them.
+pub fn are_named_in(cells: &[&str]) -> bool {
+    let names = names(cells.iter().copied());
+    !cells.iter().any(|cell| is_prose(cell)) && !places(&names).contains(&None)
+}
+
+fn is_prose(word: &str) -> bool {
+    ["vs", "versus", "against", "of", "at", "for", "from"].contains(&bare(word).as_str())
 }
 
 fn places(names: &[String]) -> [Option<usize>; 2] {

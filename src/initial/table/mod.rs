@@ -59,19 +59,22 @@ impl Table {
                     .into(),
             );
         }
+        let mut has_heading = false;
         let first = loop {
-            match lines.next().ok_or(TOO_FEW)? {
-                (number, text, line) if line.is_row() => break (number, text, line),
-                (number, text, line) => {
-                    if notes.is_empty() && line.cells.iter().any(|cell| value(cell).is_some()) {
-                        notes.push(format!("line {number} is taken as a title"));
-                    }
-                    if above.len() == MAX_HEADING_LINES {
-                        above.remove(0);
-                    }
-                    above.push((number, text));
-                }
+            let (number, text, line) = lines.next().ok_or(TOO_FEW)?;
+            let has_number = line.cells.iter().any(|cell| value(cell).is_some());
+            // Titles stand above the heading, so below it a line with a number is a row.
+            if line.is_row() || has_number && has_heading {
+                break (number, text, line);
             }
+            if has_number && notes.is_empty() {
+                notes.push(format!("line {number} is taken as a title"));
+            }
+            has_heading |= !has_number && columns::are_named_in(&line.cells);
+            if above.len() == MAX_HEADING_LINES {
+                above.remove(0);
+            }
+            above.push((number, text));
         };
         let width = first.2.cells.len().max(2);
         if first.2.mixes_separators() {
@@ -130,7 +133,11 @@ impl Table {
         let ((k0, p0), (k1, p1)) = (self.rows[above - 1], self.rows[above]);
         let k = k.clamp(k0, k1);
         if k0 > 0.0 && p0 > 0.0 && p1 > 0.0 {
-            let share = (k / k0).ln() / (k1 / k0).ln();
+            let share = if (k1 / k0).is_finite() {
+                (k / k0).ln() / (k1 / k0).ln()
+            } else {
+                (k.ln() - k0.ln()) / (k1.ln() - k0.ln())
+            };
             p0.powf(1.0 - share) * p1.powf(share)
         } else {
             p0 + (p1 - p0) * ((k - k0) / (k1 - k0))
@@ -157,7 +164,7 @@ fn row(line: &Line, columns: &Columns, width: usize) -> std::result::Result<(f64
     if line.cells.len() != width {
         checked(line.cells[0])?;
         return Err(format!(
-            "expected {width} numbers, and found {}. Fill every cell, and write decimals with a point",
+            "expected {width} numbers, and found {}. Fill every cell of this row and of the first, and write decimals with a point",
             line.cells.len()
         ));
     }

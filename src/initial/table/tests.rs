@@ -81,6 +81,8 @@ fn doubtful_tables_are_refused_with_the_line() {
         ("k,P\n#DIV/0!,#REF!\n2,5\n100,1", "line 2: `#DIV/0!`"),
         ("1\t1\n2\t#WERT!\n3\t1", "line 2: `#WERT!`"),
         ("1 1\n#NAME?\n3 1", "line 2: `#NAME?`"),
+        ("k,P\nabout 1,5\n2,6\n3,7", "line 2"),
+        ("１,5\n2,6\n3,7", "line 1"),
         ("k P\nNA 5\n2 6\n3 7", "line 2: `NA`"),
         ("k,P,n\n1,5,7\n2,,7\n3,1,7", "line 3: expected 3"),
         ("log10(k) log10(P)\n1 5\n2 6", "neither k nor P"),
@@ -113,6 +115,8 @@ fn power_laws_are_interpolated_exactly() {
     ] {
         assert!((table.power(k) - power).abs() < 1e-14, "{k}");
     }
+    let vast = Table::parse(b"1e-300 1\n1e300 100").unwrap();
+    assert!((vast.power(1.0) - 10.0).abs() < 1e-12);
     let rounded = Table::parse(b"6.28319 1\n7 1").unwrap();
     assert_eq!(rounded.power(std::f64::consts::TAU), 1.0);
 }
