@@ -8,7 +8,7 @@
 //! The built-in terms bound their own stiffness from the largest |φ|. A formula cannot, since it may
 //! have poles or dips anywhere in between. Its solve first hopes that the potential is mild, as it
 //! is wherever the step resolves it. If the residuals say otherwise, it takes a [`Survey`] of the
-//! sites and starts again.
+//! sites and starts again, from v₀ = φ: in a stiff potential the drift overshoots far up the wall.
 
 use super::{PerField, Problem, Substep};
 
@@ -37,12 +37,12 @@ pub const HOPED_STIFFNESS: f64 = 0.125;
 /// than the solve meets.
 pub const BELIEVED_STIFFNESS: f64 = 4096.0;
 
-/// A survey sees the first guess only. If the sweeps then diverge, they start again with this many
+/// A survey sees the first iterate only. If the sweeps then diverge, they start again with this many
 /// times the stiffness.
 pub const ESCALATION: f64 = 4.0;
 
 /// The most times that a solve starts again after its survey.
-pub const MAX_ESCALATIONS: u32 = 6;
+pub const MAX_ESCALATIONS: u32 = 8;
 
 /// Upper bounds on a field's |φ| and |ψ| over the whole lattice.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
@@ -62,7 +62,7 @@ impl Extent {
     }
 }
 
-/// A field's two outputs of [`Potential::survey`](super::Potential::survey) at the first guess: the
+/// A field's two outputs of [`Potential::survey`](super::Potential::survey) at the first iterate: the
 /// largest over the whole lattice.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Survey {
@@ -82,7 +82,7 @@ pub struct Relaxation {
 pub enum Verdict {
     Converged,
     Continue,
-    /// Go back to the first guess, and look at [`Solve::wants_survey`].
+    /// Go back to the first iterate, and look at [`Solve::wants_survey`].
     Restart,
     Failed,
 }
@@ -173,6 +173,11 @@ impl Solve {
         }
     }
 
+    /// Whether the first iterate is φ + drift·ψ rather than φ.
+    pub fn starts_adrift(&self) -> bool {
+        matches!(self.knowledge, Knowledge::Bounded | Knowledge::Hoped)
+    }
+
     /// Whether [`Self::learn`] must come before the next sweep.
     pub fn wants_survey(&self) -> bool {
         self.knowledge == Knowledge::Wanted
@@ -193,8 +198,7 @@ impl Solve {
 
     /// Whether the sweeps need no momentum and no survey.
     pub fn is_mild(&self) -> bool {
-        matches!(self.knowledge, Knowledge::Bounded | Knowledge::Hoped)
-            && self.stiffness <= MILD_STIFFNESS
+        self.starts_adrift() && self.stiffness <= MILD_STIFFNESS
     }
 
     /// Whether the last sweep is sure to have shrunk the residual. A Chebyshev one may not have.

@@ -18,7 +18,8 @@ pub fn solve(
     let mut verdict = Verdict::Restart;
     loop {
         match verdict {
-            Verdict::Restart => guess(grid, substep),
+            Verdict::Restart if solve.starts_adrift() => guess(grid, substep.drift),
+            Verdict::Restart => guess(grid, 0.0),
             Verdict::Continue => grid.spare.swap(0, 1),
             Verdict::Converged => break,
             Verdict::Failed => return None,
@@ -42,9 +43,9 @@ fn fill_iterate_halos(grid: &mut Grid) {
     grid.spare[0].fill_halos(&grid.layout, &grid.team, radius);
 }
 
-fn guess(grid: &mut Grid, substep: &Substep) {
+fn guess(grid: &mut Grid, drift: f64) {
     let guess = |plane| Guess {
-        substep,
+        drift,
         state: grid.state(plane),
         // SAFETY: each patch writes its own sites of an array that none reads.
         output: unsafe { grid.spare[0].output(plane) },

@@ -110,7 +110,7 @@ impl<'b> Midpoint<'_, 'b> {
 
 /// Writes the first iterate, φ + drift·ψ.
 pub struct Guess<'a> {
-    pub substep: &'a Substep,
+    pub drift: f64,
     pub state: State<'a>,
     pub output: Output<'a>,
 }
@@ -121,7 +121,7 @@ impl Kernel for Guess<'_> {
 
     #[inline(always)]
     fn run<M: Scheme, S: Simd>(&self, simd: S, task: Task) {
-        let drift = Lanes::splat(simd, self.substep.drift);
+        let drift = Lanes::splat(simd, self.drift);
         for field in 0..task.fields::<M>() {
             task.patch.each_band(
                 WHOLE,

@@ -169,7 +169,7 @@ impl<'a> Tile<'a> {
             .pop()
             .expect("the last sweep frees a plane for each that enters");
         let guess = Guess {
-            substep,
+            drift: substep.drift,
             state: grid.state(front),
             output: fresh,
         };
