@@ -41,6 +41,10 @@ pub const BELIEVED_STIFFNESS: f64 = 4096.0;
 /// times the stiffness.
 pub const ESCALATION: f64 = 4.0;
 
+/// What a solve from φ leaves over lies on the side of φ in every step, and adds up in the energy.
+/// So it goes this far below the tolerance, or until rounding stops it.
+pub const SURVEYED_MARGIN: f64 = 8.0;
+
 /// The most times that a solve starts again after its survey.
 pub const MAX_ESCALATIONS: u32 = 8;
 
@@ -161,14 +165,14 @@ impl Solve {
             chebyshev_ratio: 0.0,
         };
         let exact = weight * equation.potential.mass_squared().max(0.0);
-        solve.set_thresholds(potential.min(TRUSTED_POTENTIAL_STIFFNESS + exact));
+        solve.set_thresholds(1.0 + lattice + potential.min(TRUSTED_POTENTIAL_STIFFNESS + exact));
         solve
     }
 
     /// A residual's own rounding error grows with the stiffness and the size of the field.
-    fn set_thresholds(&mut self, trusted_stiffness: f64) {
+    fn set_thresholds(&mut self, roundings: f64) {
         for track in &mut self.tracks {
-            let noise = (1.0 + self.lattice_stiffness + trusted_stiffness) * track.size;
+            let noise = roundings * track.size;
             track.threshold = (self.tolerance * noise).max(f64::MIN_POSITIVE);
         }
     }
@@ -193,7 +197,7 @@ impl Solve {
         }
         self.stiffness = self.lattice_stiffness + potential;
         self.knowledge = Knowledge::Surveyed { escalations: 0 };
-        self.set_thresholds(0.0);
+        self.set_thresholds((1.0 + self.lattice_stiffness) / SURVEYED_MARGIN);
     }
 
     /// Whether the sweeps need no momentum and no survey.
