@@ -186,7 +186,8 @@ mod several_ranks {
             let flags = format!("branch parent.h5 --grid {grid} --dt 0.002 --t-end 0.03");
             assert_ranks_change_nothing(&sandbox, &flags, &[3]);
         }
-        assert_ranks_change_nothing(&sandbox, "branch parent.h5 --t-end 0.04", &[2]);
+        sandbox.exits(0, "branch parent.h5 --grid 6x9x5 -o thicker.h5");
+        assert_ranks_change_nothing(&sandbox, "branch thicker.h5 --t-end 0.04", &[2]);
         let refused = &mut mpirun(&sandbox, 2, "branch parent.h5 --from 5");
         assert_one_error(&expect_status(2, refused), &["--from 0.02"]);
     }
