@@ -109,8 +109,13 @@ fn items<'a>(key: Key, start: &str, more: impl Iterator<Item = &'a str>) -> Pars
         if let Some(items) = bare_array(&value) {
             return items;
         }
-        match more.next() {
-            Some(line) => value = format!("{value}\n{line}"),
+        // Only a line with a closing mark can end it, so the others need no new parse.
+        let closed = more.find(|line| {
+            value.extend(["\n", line]);
+            line.contains(if is_array { "]" } else { &start[..3] })
+        });
+        match closed {
+            Some(_) => {}
             None if is_array => return Err("expected an array such as [64, 48, 32]".into()),
             None if value.contains('\\') => {
                 return Err(format!(

@@ -131,8 +131,9 @@ impl Layer {
     pub fn with(&self, entry: &Entry, value: &str) -> Self {
         let mut layer = self.clone();
         layer.insert(Entry {
+            key: entry.key,
             items: vec![value.to_owned()],
-            ..entry.clone()
+            origin: entry.origin.clone(),
         });
         layer
     }

@@ -146,7 +146,15 @@ impl Settings {
     pub fn combinations(&self) -> Result<Vec<Self>> {
         let mut common = self.merged()?;
         common.remove(Key::Output);
-        let mut layers = vec![common.clone()];
+        // Each run would otherwise hold a copy of every list that is still to be taken apart.
+        let mut shared = common.clone();
+        for entry in common
+            .entries()
+            .filter(|entry| entry.key.kind() == Kind::Parameter)
+        {
+            shared.remove(entry.key);
+        }
+        let mut layers = vec![shared];
         for entry in common.entries() {
             let values = match (entry.key.kind(), &entry.origin) {
                 (Kind::Parameter | Kind::Axes, Origin::Flag) => {
