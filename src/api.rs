@@ -2,8 +2,7 @@
 
 use std::path::Path;
 
-use crate::model::Field;
-use crate::store::{RunFile, Stream, series_names};
+use crate::store::{RunFile, Stream};
 use crate::team::Team;
 use crate::{Config, Error, Result, Status, Summary, backend, simulation};
 
@@ -49,8 +48,8 @@ impl Run {
 
     /// One of the series, such as `t` or `energy_error`.
     pub fn series(&self, name: &str) -> Result<Vec<f64>> {
-        if series_names().all(|known| known != name) {
-            let known: Vec<_> = series_names().collect();
+        let known = self.0.measurements().series_names();
+        if !known.contains(&name) {
             return Err(Error::input(format!(
                 "there is no series `{name}`. Choose from {}",
                 known.join(", ")
@@ -69,17 +68,30 @@ impl Run {
         self.0.snapshot_lattice().sites
     }
 
-    /// φ in one snapshot, with x fastest.
+    /// The [`Self::field`] called `phi`.
     pub fn phi(&self, snapshot: usize) -> Result<Vec<f64>> {
-        self.field(Field::Phi, snapshot)
+        self.field("phi", snapshot)
     }
 
-    /// ψ in one snapshot, with x fastest.
+    /// The [`Self::field`] called `psi`, which in a run without `fields` is the momentum of `phi`.
     pub fn psi(&self, snapshot: usize) -> Result<Vec<f64>> {
-        self.field(Field::Psi, snapshot)
+        self.field("psi", snapshot)
     }
 
-    fn field(&self, field: Field, snapshot: usize) -> Result<Vec<f64>> {
+    /// The names that [`Self::field`] takes: each field, and after it its momentum.
+    pub fn field_names(&self) -> Vec<&str> {
+        let state = self.0.measurements().state.iter();
+        state.map(|(column, _)| column.name.as_str()).collect()
+    }
+
+    /// A field or a momentum in one snapshot, with x fastest.
+    pub fn field(&self, name: &str, snapshot: usize) -> Result<Vec<f64>> {
+        let Some(field) = self.config().problem.equation.component_named(name) else {
+            return Err(Error::input(format!(
+                "there is no field `{name}`. Choose from {}",
+                self.field_names().join(", ")
+            )));
+        };
         let count = self.0.rows(Stream::Fields);
         if snapshot >= count {
             return Err(Error::input(format!(

@@ -4,11 +4,11 @@ use std::ops::Range;
 
 use serde::Serialize;
 
-use crate::backend::TRANSFER_SITES;
-use crate::config::Key;
-use crate::model::lattice::pieces;
-use crate::model::{Field, Lattice};
-use crate::store::{self, RunFile, Stream};
+use crate::config::{self, Key};
+use crate::model::lattice::{TRANSFER_SITES, pieces};
+use crate::model::measurements::CLOCK;
+use crate::model::{Component, Lattice};
+use crate::store::{RunFile, Stream};
 use crate::{Error, Result};
 
 #[derive(Debug, Serialize)]
@@ -34,7 +34,7 @@ pub struct Setting {
 
 #[derive(Debug, Serialize)]
 pub struct Difference {
-    pub name: &'static str,
+    pub name: String,
     /// The largest |a − b|.
     pub absolute: f64,
     /// That, over the largest |a| or |b|.
@@ -47,9 +47,9 @@ pub struct Difference {
 }
 
 impl Difference {
-    fn new(name: &'static str) -> Self {
+    fn new(name: &str) -> Self {
         Self {
-            name,
+            name: name.to_owned(),
             absolute: 0.0,
             relative: 0.0,
             t: 0.0,
@@ -78,9 +78,18 @@ pub fn compare(runs: [&RunFile; 2]) -> Result<Comparison> {
     let sites = SharedSites::new(runs)?;
     let rows = shared_times(&a.series("t")?, &b.series("t")?);
     let snapshots = shared_times(&a.snapshot_times()?, &b.snapshot_times()?);
-    let fields = Field::BOTH.into_iter().filter(|_| !snapshots.is_empty());
-    let fields = fields.map(|field| field_difference(runs, field, &snapshots, &sites));
-    let series = store::series_names().filter(|name| !["t", "step"].contains(name));
+    // Fields go by their names, so `psi` meets `phi_momentum`.
+    let [ours, theirs] = runs.map(|run| &run.config().problem.equation);
+    let fields = ours.components().filter_map(|own| {
+        let other = theirs.field_named(ours.field_name(own.field))?;
+        (!snapshots.is_empty()).then_some([own, own.kind.of(other)])
+    });
+    let fields = fields.map(|pair| field_difference(runs, pair, &snapshots, &sites));
+    let [series, others] = runs.map(|run| run.measurements().series_names());
+    let series = series
+        .into_iter()
+        .skip(CLOCK)
+        .filter(|name| others.contains(name));
     let series = series.filter(|_| !rows.is_empty());
     let series = series.map(|name| series_difference(runs, name, &rows));
     let mut comparison = Comparison {
@@ -93,7 +102,8 @@ pub fn compare(runs: [&RunFile; 2]) -> Result<Comparison> {
         series: series.collect::<Result<_>>()?,
     };
     let is_wholly_shared = |run: &RunFile| {
-        run.rows(Stream::Series) == rows.len()
+        unshared_fields(runs).is_empty()
+            && run.rows(Stream::Series) == rows.len()
             && run.rows(Stream::Fields) == snapshots.len()
             && run.snapshot_lattice().site_count() == comparison.sites
     };
@@ -103,13 +113,22 @@ pub fn compare(runs: [&RunFile; 2]) -> Result<Comparison> {
     Ok(comparison)
 }
 
+/// The fields that only one of the runs has.
+pub fn unshared_fields(runs: [&RunFile; 2]) -> Vec<&str> {
+    let [a, b] = runs.map(|run| run.config().problem.equation.field_names());
+    let all = a.iter().chain(&b).copied();
+    all.filter(|name| a.contains(name) != b.contains(name))
+        .collect()
+}
+
 fn differing_settings(runs: [&RunFile; 2]) -> Vec<Setting> {
-    let settings = Key::ALL.iter().map(|&key| {
+    let all = config::Setting::all(runs.map(RunFile::config));
+    let settings = all.iter().map(|setting| {
         // The file's attribute tells what `auto` came to.
-        let used = |run: &RunFile| run.attribute(key.name());
-        let [a, b] = runs.map(|run| used(run).unwrap_or_else(|| run.config().value_text(key)));
+        let used = |run: &RunFile| run.attribute(setting.key.name());
+        let [a, b] = runs.map(|run| used(run).unwrap_or_else(|| run.config().value_text(setting)));
         Setting {
-            key: key.identifier(),
+            key: setting.identifier(),
             a,
             b,
         }
@@ -130,11 +149,7 @@ fn shared_times(a: &[f64], b: &[f64]) -> Vec<SharedTime> {
     a.iter().enumerate().filter_map(find).collect()
 }
 
-fn series_difference(
-    runs: [&RunFile; 2],
-    name: &'static str,
-    rows: &[SharedTime],
-) -> Result<Difference> {
+fn series_difference(runs: [&RunFile; 2], name: &str, rows: &[SharedTime]) -> Result<Difference> {
     let (a, b) = (runs[0].series(name)?, runs[1].series(name)?);
     let shift = match rows.first() {
         Some(&(_, first)) if name == "hamiltonian_modified" => work_between_starts(runs, first)?,
@@ -166,15 +181,22 @@ fn work_between_starts(runs: [&RunFile; 2], rows: [usize; 2]) -> Result<f64> {
 
 fn field_difference(
     runs: [&RunFile; 2],
-    field: Field,
+    pair: [Component; 2],
     snapshots: &[SharedTime],
     sites: &SharedSites,
 ) -> Result<Difference> {
-    let mut difference = Difference::new(field.name());
+    let mut difference = Difference::new(runs[0].measurements().state_name(pair[0]));
     for &(t, rows) in snapshots {
         for piece in pieces(0..sites.lattice.site_count(), sites.piece_size()) {
             let [a, b] = [0, 1].map(|side| {
-                read_strided(runs[side], field, rows[side], sites, side, piece.clone())
+                read_strided(
+                    runs[side],
+                    pair[side],
+                    rows[side],
+                    sites,
+                    side,
+                    piece.clone(),
+                )
             });
             for (a, b) in a?.into_iter().zip(b?) {
                 difference.add(t, a, b);
@@ -186,7 +208,7 @@ fn field_difference(
 
 fn read_strided(
     run: &RunFile,
-    field: Field,
+    field: Component,
     snapshot: usize,
     sites: &SharedSites,
     side: usize,

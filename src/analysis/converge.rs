@@ -8,10 +8,10 @@ use std::f64::consts::PI;
 
 use serde::Serialize;
 
-use crate::backend::{Backend, Device, Leg, Observer, Precision, Progress, TRANSFER_SITES};
+use crate::backend::{Backend, Device, Leg, Observer, Precision, Progress};
 use crate::config::Base;
 use crate::initial;
-use crate::model::lattice::pieces;
+use crate::model::lattice::{TRANSFER_SITES, pieces};
 use crate::model::{Energies, Field, Lattice, Measurement, Order, Substep};
 use crate::team::Team;
 use crate::text::rounded;
@@ -38,7 +38,8 @@ pub struct Study {
 pub struct Level {
     pub dt: f64,
     pub grid: [usize; 3],
-    /// The rms difference in φ from the next level over the rms of φ, at the coarsest sites.
+    /// The rms difference in φ from the next level over the rms of φ, at the coarsest sites. Of
+    /// several fields, the largest counts.
     pub error: Option<f64>,
     /// log₂ of the error before over this one, where both stand clear of rounding.
     pub order: Option<f64>,
@@ -73,7 +74,7 @@ fn check_refinable(config: &Config) -> Result<()> {
     };
     if matches!(config.initial.base, Base::File(_)) {
         return Err(Error::input(
-            "--initial fixes the grid, so dx cannot be refined. Give the data with --phi and --psi, or use --refine dt",
+            "--initial fixes the grid, so dx cannot be refined. Give the data as formulas, with --value and --velocity, or use --refine dt",
         ));
     }
     match &config.initial.noise {
@@ -117,12 +118,15 @@ pub fn study(
     check_size(&levels[levels.len() - 1], device)?;
     let coarsest = &levels[0].problem;
     let mut errors = Vec::new();
-    let mut coarser: Option<Vec<f64>> = None;
+    let mut coarser: Option<Vec<Vec<f64>>> = None;
     for config in levels {
         announce(config);
-        let phi = final_phi(config, &coarsest.lattice, device)?;
-        errors.extend(coarser.map(|coarser| distance(&coarser, &phi)));
-        coarser = Some(phi);
+        let fields = final_fields(config, &coarsest.lattice, device)?;
+        errors.extend(coarser.map(|coarser| {
+            let distances = coarser.iter().zip(&fields).map(|(a, b)| distance(a, b));
+            distances.fold(0.0, f64::max)
+        }));
+        coarser = Some(fields);
     }
 
     let floor = rounding_level(device.description().precision);
@@ -168,22 +172,30 @@ fn rounding_level(precision: Precision) -> f64 {
     }
 }
 
-/// φ at the end of a run, on the sites of `coarsest`.
-fn final_phi(config: &Config, coarsest: &Lattice, device: &dyn Device) -> Result<Vec<f64>> {
+/// Each field at the end of a run, on the sites of `coarsest`.
+fn final_fields(config: &Config, coarsest: &Lattice, device: &dyn Device) -> Result<Vec<Vec<f64>>> {
     let (team, steps) = (Team::alone(), config.schedule.steps);
     let mut backend = device.backend(&config.problem, &team)?;
     initial::load(config, &team, backend.as_mut())?;
-    backend.start(0)?;
+    simulation::start(config, device, &team, backend.as_mut())?;
     let leg = Leg {
         until: steps,
         measure_every: steps,
         last_step: steps,
     };
     backend.advance(leg, &mut Unobserved)?;
-    restricted(backend.as_mut(), &config.problem.lattice, coarsest)
+    let fields = 0..config.problem.equation.field_count();
+    fields
+        .map(|field| restricted(backend.as_mut(), field, &config.problem.lattice, coarsest))
+        .collect()
 }
 
-fn restricted(backend: &mut dyn Backend, fine: &Lattice, coarse: &Lattice) -> Result<Vec<f64>> {
+fn restricted(
+    backend: &mut dyn Backend,
+    field: usize,
+    fine: &Lattice,
+    coarse: &Lattice,
+) -> Result<Vec<f64>> {
     let factors = [0, 1, 2].map(|axis| fine.sites[axis] / coarse.sites[axis]);
     let is_shared = |site: &usize| {
         let mut indices = fine.indices(*site).into_iter().zip(factors);
@@ -193,7 +205,7 @@ fn restricted(backend: &mut dyn Backend, fine: &Lattice, coarse: &Lattice) -> Re
     for piece in pieces(0..fine.site_count(), TRANSFER_SITES) {
         let first = piece.start;
         values.resize(piece.len(), 0.0);
-        backend.read(Field::Phi.of(0), first, &mut values)?;
+        backend.read(Field::Phi.of(field), first, &mut values)?;
         kept.extend(piece.filter(is_shared).map(|site| values[site - first]));
     }
     Ok(kept)

@@ -3,10 +3,12 @@
 //! The paper's two measures were made for smooth data whose energy hardly changes. Elsewhere they
 //! are large in sound runs too, so they are not shown to people as they stand.
 
+use std::ops::Range;
+
 use crate::Result;
-use crate::backend::TRANSFER_SITES;
-use crate::model::lattice::pieces;
+use crate::model::lattice::{TRANSFER_SITES, pieces};
 use crate::model::ledger::ONSET_ROUGHNESS;
+use crate::model::measurements::series_of;
 use crate::simulation::{LongStep, Start, Summary};
 use crate::store::{RunFile, Stream};
 
@@ -57,27 +59,48 @@ impl Findings {
 
     pub fn read(run: &RunFile, summary: &Summary) -> Result<Self> {
         let rows = run.rows(Stream::Series);
-        // A field that starts uniform shows the roughness of its momentum only in the second row.
-        let opening = usize::from(rows > 1 && run.series_rows("roughness", 0..1)?[0] < 1e-14);
         let problem = &run.config().problem;
+        let fields = 0..problem.equation.field_count();
+        let of_fields = |quantity, rows: Range<usize>| -> Result<Vec<_>> {
+            let names = fields
+                .clone()
+                .map(|field| series_of(&problem.equation, field, quantity));
+            names
+                .map(|name| run.series_rows(&name, rows.clone()))
+                .collect()
+        };
+        // A field that starts uniform shows the roughness of its momentum only in the second row.
+        let opening = usize::from(
+            rows > 1 && {
+                let mut ranges = of_fields("min", 0..1)?
+                    .into_iter()
+                    .zip(of_fields("max", 0..1)?);
+                ranges.any(|(min, max)| min == max)
+                    || run.series_rows("roughness", 0..1)?[0] < 1e-14
+            },
+        );
         let (mut first_hamiltonian, mut largest, mut change) = (0.0, 0.0_f64, 0.0_f64);
-        let (mut missed, mut first_ripples, mut onset) = (false, 0.0, Onset::None);
+        let (mut missed, mut first_ripples, mut onset) =
+            (false, vec![0.0; fields.len()], Onset::None);
         for piece in pieces(0..rows, TRANSFER_SITES) {
             let read = |name| run.series_rows(name, piece.clone());
             let parts = ["kinetic", "gradient", "mass", "potential"].map(read);
             let parts = parts.into_iter().collect::<Result<Vec<_>>>()?;
-            let (t, roughness, rms) = (read("t")?, read("roughness")?, read("phi_rms")?);
+            let (t, roughness) = (read("t")?, read("roughness")?);
+            let rms = of_fields("rms", piece.clone())?;
             let (energy, hamiltonian) = (read("energy")?, read("hamiltonian")?);
             let modified = read("hamiltonian_modified")?;
             for (at, row) in piece.clone().enumerate() {
                 let size: f64 = parts.iter().map(|part| part[at].abs()).sum();
-                let ripples = roughness[at] * rms[at];
+                // The row does not say which field is the roughest, so each is taken to be.
+                let ripples = rms.iter().map(|rms| roughness[at] * rms[at]);
                 if row == 0 {
                     first_hamiltonian = modified[at];
                 }
                 if row == opening {
                     let is_rough = roughness[at] > ONSET_ROUGHNESS;
-                    first_ripples = if is_rough { f64::INFINITY } else { ripples };
+                    let first = |ripples| if is_rough { f64::INFINITY } else { ripples };
+                    first_ripples = ripples.clone().map(first).collect();
                     let gap = (hamiltonian[at] - energy[at]).abs();
                     missed = gap > MISSED * parts[1][at] + 1e-12 * size;
                 }
@@ -86,7 +109,8 @@ impl Findings {
                 if roughness[at] > ONSET_ROUGHNESS && !matches!(onset, Onset::At(_)) {
                     // In a contracting box every wave grows as 1/a.
                     let shrinkage = problem.background.scale_factor(t[at]).min(1.0);
-                    let has_grown = ripples * shrinkage > RIPPLE_GROWTH * first_ripples;
+                    let has_grown = (ripples.zip(&first_ripples))
+                        .all(|(now, first)| now * shrinkage >= RIPPLE_GROWTH * first);
                     onset = if has_grown {
                         Onset::At(t[at])
                     } else {

@@ -9,12 +9,10 @@ use std::sync::Arc;
 
 pub use choice::{BackendChoice, Hardware, Precision};
 
+use crate::model::lattice::TRANSFER_SITES;
 use crate::model::{Component, Energies, Measurement, Problem, Substep};
 use crate::team::Team;
 use crate::{Error, Result};
-
-/// Callers move fields in pieces of at most this many sites, so no second copy is ever held.
-pub const TRANSFER_SITES: usize = 1 << 19;
 
 /// What a run records about where it ran.
 #[derive(Debug, Clone, PartialEq)]

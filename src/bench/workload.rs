@@ -2,11 +2,11 @@
 
 use std::f64::consts::TAU;
 
-use crate::Result;
-use crate::backend::{Backend, TRANSFER_SITES};
-use crate::model::lattice::pieces;
+use crate::backend::Backend;
+use crate::model::lattice::{TRANSFER_SITES, pieces};
 use crate::model::{Background, Equation, Field, Form, Lattice, Order, Problem, Terms};
 use crate::team::Team;
+use crate::{Result, formula};
 
 /// The paper's wave on the unit box, with Δt = 0.2 Δx.
 #[derive(Debug, Clone, Copy)]
@@ -18,6 +18,8 @@ pub struct Workload {
     form: Form,
     p: u32,
     hubble: f64,
+    /// The potential, in place of the built-in one.
+    formula: Option<&'static str>,
 }
 
 const SMOOTH: Workload = Workload {
@@ -27,6 +29,7 @@ const SMOOTH: Workload = Workload {
     form: Form::Two,
     p: 3,
     hubble: 0.0,
+    formula: None,
 };
 const ROUGH: Workload = Workload {
     name: "rough",
@@ -35,7 +38,7 @@ const ROUGH: Workload = Workload {
 };
 
 /// The most telling first, since a slow device does not get through them all.
-pub const WORKLOADS: [Workload; 12] = [
+pub const WORKLOADS: [Workload; 13] = [
     SMOOTH,
     ROUGH,
     Workload {
@@ -70,6 +73,11 @@ pub const WORKLOADS: [Workload; 12] = [
         ..ROUGH
     },
     Workload {
+        name: "rough-formula",
+        formula: Some("phi^2/2 + phi^4/4"),
+        ..ROUGH
+    },
+    Workload {
         name: "plane",
         sites: [1024, 1024, 1],
         ..ROUGH
@@ -100,12 +108,17 @@ impl Workload {
             hubble,
             ..
         } = *self;
+        let mut equation = Equation::of_terms(form, Terms::paper(p));
+        if let Some(text) = self.formula {
+            equation.potential =
+                formula::potential(text, &["phi"], &[]).expect("the formula is ours");
+        }
         Problem {
             lattice: Lattice {
                 sites,
                 lengths: [1.0; 3],
             },
-            equation: Equation::of_terms(form, Terms::paper(p)),
+            equation,
             background: Background::de_sitter(hubble),
             dt: 0.2 / sites.into_iter().fold(1, usize::max) as f64,
             time_order: Order::Second,

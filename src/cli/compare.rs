@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use super::{Context, terminal};
-use crate::analysis::compare::{Comparison, Difference, compare};
+use crate::analysis::compare::{Comparison, Difference, compare, unshared_fields};
 use crate::store::{RunFile, Stream};
 use crate::{Result, text};
 
@@ -37,6 +37,13 @@ pub fn execute(arguments: Arguments, context: &Context) -> Result<u8> {
                 "the runs share no {record} after their starts. Give them the same end and cadences"
             );
         }
+    }
+    let unshared = unshared_fields(runs);
+    if !unshared.is_empty() {
+        log::warn!(
+            "not compared, since only one of the runs has them: {}",
+            unshared.join(", ")
+        );
     }
     if context.json {
         terminal::print_json(&comparison)?;
@@ -72,18 +79,18 @@ fn differences(comparison: &Comparison) -> String {
     let header = ["quantity", "largest difference", "relative", "at t"];
     let mut table = vec![header.map(String::from).to_vec()];
     let all = || comparison.fields.iter().chain(&comparison.series);
-    let size = |name| {
+    let size = |name: String| {
         all()
             .find(|each| each.name == name)
             .map_or(0.0, |each| each.size)
     };
     table.extend(all().map(|difference| {
         // Two sets of rounding errors differ by all of their size.
-        let is_noise = match difference.name {
+        let is_noise = match difference.name.as_str() {
             "energy_error" => true,
-            "phi_mean" => difference.size < NEGLIGIBLE * size("phi_rms"),
             "roughness" => difference.size < NEGLIGIBLE,
-            _ => false,
+            name => (name.strip_suffix("_mean"))
+                .is_some_and(|field| difference.size < NEGLIGIBLE * size(format!("{field}_rms"))),
         };
         row(difference, is_noise)
     }));
@@ -99,7 +106,7 @@ fn differences(comparison: &Comparison) -> String {
 }
 
 fn row(difference: &Difference, is_noise: bool) -> Vec<String> {
-    let name = difference.name.to_owned();
+    let name = difference.name.clone();
     if difference.absolute == 0.0 {
         return vec![name, "0".into(), "0".into()];
     }

@@ -111,8 +111,12 @@ fn table(study: &Study, configs: &[Config]) -> String {
                 .map_or("-".into(), |order| format!("{order:.2}")),
         ]
     }));
+    let fields = match configs[0].problem.equation.field_names()[..] {
+        [name] => name,
+        _ => "the worst field",
+    };
     format!(
-        "{}\nA level's error is its relative rms difference in phi from the next, at t = {}. The expected order is {}.\n",
+        "{}\nA level's error is its relative rms difference in {fields} from the next, at t = {}. The expected order is {}.\n",
         terminal::table(&rows),
         rounded(study.t),
         study.expected_order

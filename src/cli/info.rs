@@ -48,7 +48,7 @@ pub fn execute(arguments: Arguments, context: &Context) -> Result<u8> {
 
 /// Each number has the fewest digits that read back to the same bits.
 fn print_series(run: &RunFile) -> Result<()> {
-    let names: Vec<_> = store::series_names().collect();
+    let names = run.measurements().series_names();
     terminal::print(&(names.join(",") + "\n"))?;
     for rows in pieces(0..run.rows(Stream::Series), CSV_ROWS_AT_ONCE) {
         let columns = names.iter().map(|name| run.series_rows(name, rows.clone()));

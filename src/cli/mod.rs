@@ -38,6 +38,8 @@ Examples:
       The case of arXiv:2203.09074, to t = 1000
   kgds-gpu --grid 128^3 --hubble 0.5 --t-end 2 --phi 'cos(2*pi*x)*sin(2*pi*y)' -o wave.h5
       A 3D run in an expanding box
+  kgds-gpu --fields phi,chi --potential 'phi^4/4 + g*phi^2*chi^2/2' --set g=2 --value phi=1 --value chi=1e-6 --t-end 50
+      Two fields in a potential of your own
   kgds-gpu --config configs/paper.toml --p 5 --dry-run
       Show what a config file and a flag come to, and run nothing
   kgds-gpu resume wave.h5 --t-end 4
@@ -52,6 +54,7 @@ Solves the semilinear Klein-Gordon equation in de Sitter spacetime, on a GPU or 
 
   phi_tt + 3H phi_t - exp(-2Ht) Laplacian(phi) + m^2 phi + lambda |phi|^(p-1) phi = 0
 
+or those of up to 8 coupled fields in a potential given as a formula.
 With no command, it makes one run and writes it to an HDF5 file.";
 
 #[derive(Debug, clap::Parser)]

@@ -2,11 +2,9 @@
 
 use std::path::PathBuf;
 
-use clap::builder::{PossibleValuesParser, TypedValueParser};
-
 use super::{Context, terminal};
 use crate::config::parse::number;
-use crate::model::Field;
+
 use crate::plot::{self, Cut, Kind, Request, Source, Target, naming};
 use crate::{Error, Result};
 
@@ -44,9 +42,9 @@ pub struct Arguments {
     /// Coordinates to hold fixed, such as z=0.5 or y=0,z=0 [default: the middle of the box]
     #[arg(long, value_name = "AXIS=AT,…", value_delimiter = ',')]
     slice: Vec<Cut>,
-    /// The field of profiles, maps and slices
-    #[arg(long, default_value = "phi", value_parser = field_parser())]
-    field: Field,
+    /// The fields or momenta to show, by their names in the file, such as psi or chi_momentum [default: every field]
+    #[arg(long, value_name = "NAME,…", value_delimiter = ',')]
+    field: Vec<String>,
     /// The ends of the value axis or colour bar [default: those of the data]
     #[arg(long, value_name = "LOW,HIGH", value_parser = parse_range, allow_hyphen_values = true)]
     range: Option<[f64; 2]>,
@@ -59,13 +57,6 @@ pub struct Arguments {
     /// Pixels an inch [default: 192, or 96 for a GIF]
     #[arg(long, value_parser = clap::value_parser!(u32).range(48..=1200))]
     dpi: Option<u32>,
-}
-
-fn field_parser() -> impl TypedValueParser<Value = Field> {
-    PossibleValuesParser::new(Field::BOTH.map(Field::name)).map(|name| match name.as_str() {
-        "psi" => Field::Psi,
-        _ => Field::Phi,
-    })
 }
 
 /// The plot holds any real number against the run's times, and names those in its refusal.
@@ -86,7 +77,8 @@ fn parse_range(text: &str) -> std::result::Result<[f64; 2], &'static str> {
 pub fn execute(arguments: Arguments, context: &Context) -> Result<u8> {
     let request = Request {
         kinds: arguments.kind,
-        field: arguments.field,
+        fields: arguments.field,
+        subject: Default::default(),
         times: arguments.time,
         holds_last: false,
         cuts: distinct(arguments.slice)?,

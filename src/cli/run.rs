@@ -47,7 +47,7 @@ pub fn carry_out(
 fn refuse_disagreement(config: &Config, team: &Team) -> Result<()> {
     team.require_same(
         "settings",
-        (&config.problem, &config.initial, &config.schedule, &config.output),
+        (&config.problem, &config.constants, &config.initial, &config.schedule, &config.output),
         "Give every rank the same flags, and keep --config and the input files where all of them can read them",
     )
 }

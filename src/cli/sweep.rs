@@ -10,8 +10,8 @@ use crate::sweep::{self, Outcome};
 use crate::{Error, Result, text};
 
 const DETAILS: &str = "\
-The flags of the equation, lattice, initial data and accuracy take comma-separated lists; in a \
-config file a list is an array. Each run gets a file in the folder, beside summary.csv. Given again, \
+The flags of the equation, lattice, initial data and accuracy take comma-separated lists, as does each \
+name of --set (g=1,2,3); in a config file a list is an array. Each run gets a file in the folder, beside summary.csv. Given again, \
 the same command skips the complete runs and resumes the others. With more values or a later \
 --t-end, it extends the sweep and reuses what the folder holds.
 
@@ -115,7 +115,7 @@ fn conclude(outcomes: &[Outcome], folder: &Path, context: &Context) -> Result<u8
 }
 
 fn table(outcomes: &[Outcome]) -> String {
-    let keys = sweep::varied_keys(outcomes.iter().map(|outcome| &outcome.config));
+    let keys = sweep::varied_settings(outcomes.iter().map(|outcome| &outcome.config));
     let results = [
         "status",
         "t",
@@ -152,7 +152,7 @@ fn table(outcomes: &[Outcome]) -> String {
             }),
             Some(outcome.file_name()),
         ];
-        let parameters = keys.iter().map(|&key| outcome.config.rounded_text(key));
+        let parameters = keys.iter().map(|key| outcome.config.rounded_text(key));
         parameters
             .chain(results.map(|cell| cell.unwrap_or("-".into())))
             .chain(long_step(findings).map(|step| format!("too long: use {}", step.good_text())))

@@ -2,7 +2,9 @@
 
 use std::path::Path;
 
-use super::layer::{self, Entry, Layer};
+use super::entry::{self, Entry};
+use super::keys::Kind;
+use super::layer::Layer;
 use super::resolve::{self, Inputs};
 use super::{Config, Key};
 use crate::Result;
@@ -30,6 +32,7 @@ pub fn config(fork: &Fork, mut changes: Layer) -> Result<(Config, Vec<String>)> 
     let has_end = changes.has(Key::TEnd);
     let mut layer = stored.under(&changes);
 
+    refuse_other_fields(&layer, &parent.problem)?;
     let problem = resolve::problem_of(&layer)?;
     refuse_another_box(&layer, &parent.problem, &problem)?;
     let Origin {
@@ -46,12 +49,27 @@ pub fn config(fork: &Fork, mut changes: Layer) -> Result<(Config, Vec<String>)> 
         (Key::From, vec![exact(moment.t)]),
         (Key::Origin, origin.to_vec()),
     ] {
-        let origin = layer::Origin::Stored;
-        layer.insert(Entry { key, items, origin });
+        let origin = entry::Origin::Stored;
+        layer.insert(Entry {
+            key,
+            member: None,
+            items,
+            origin,
+        });
     }
 
     let (config, mut notices) = resolve::config(&layer, Inputs::Trust)?;
     config.refuse_overwriting([fork.path].into_iter())?;
+    // A branch has no initial data for a constant to change.
+    let unused = resolve::unused_constants(&layer, |key| !key.is_initial_data());
+    let changed =
+        unused.filter(|entry| config.value(entry.setting()) != parent.value(entry.setting()));
+    notices.extend(changed.map(|entry| {
+        format!(
+            "{} has no effect: no formula of the branch uses it",
+            entry.located()
+        )
+    }));
     if !has_end && config.schedule.steps == config.schedule.first_step {
         notices.push(format!(
             "{} ends at t = {}, where the branch starts, so it takes no step. Give a later --t-end",
@@ -74,9 +92,13 @@ fn refuse_initial_data(fork: &Fork, stored: &Layer, changes: &mut Layer) -> Resu
     for entry in given.cloned().collect::<Vec<_>>() {
         let mut alone = Layer::default();
         alone.insert(entry.clone());
-        let repeats = entry.origin != layer::Origin::Flag
-            && resolve::config(&stored.clone().under(&alone), Inputs::Trust)
-                .is_ok_and(|(config, _)| config.value(entry.key) == fork.parent.value(entry.key));
+        let repeats = entry.origin != entry::Origin::Flag
+            && resolve::config(&stored.clone().under(&alone), Inputs::Trust).is_ok_and(
+                |(config, _)| match entry.key.kind() {
+                    Kind::Table => config.initial == fork.parent.initial,
+                    _ => config.value(entry.key) == fork.parent.value(entry.key),
+                },
+            );
         if !repeats && !names_same_file(changes, entry.key, fork.parent) {
             return Err(entry.error(format!(
                 "a branch takes its fields from {}, so it has no initial data. Leave this out, or start a new run",
@@ -90,11 +112,22 @@ fn refuse_initial_data(fork: &Fork, stored: &Layer, changes: &mut Layer) -> Resu
 
 /// Whether a config file gives, for `key`, a relative path to one of the parent's inputs.
 fn names_same_file(changes: &Layer, key: Key, parent: &Config) -> bool {
-    let in_file = |entry: &Entry| entry.origin != layer::Origin::Flag;
+    let in_file = |entry: &Entry| entry.origin != entry::Origin::Flag;
     let path = changes.path(key).ok().flatten();
     let path = path.and_then(|path| path.canonicalize().ok());
     changes.entry(key).is_some_and(in_file)
         && path.is_some_and(|path| path == Path::new(&parent.value_text(key)))
+}
+
+fn refuse_other_fields(layer: &Layer, parent: &Problem) -> Result<()> {
+    if resolve::field_names(layer)? == parent.equation.names {
+        return Ok(());
+    }
+    let why = format!(
+        "a branch keeps its parent's fields, {}. Leave this out, or start a new run",
+        parent.equation.field_names().join(",")
+    );
+    Err(layer.error(Key::Fields, why))
 }
 
 /// The fields do not vary along an axis of one site, so its length is free.

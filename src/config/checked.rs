@@ -4,17 +4,17 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use super::initial::{Base, Initial, NoiseShape};
-use super::layer::Layer;
-use super::resolve::{self, Inputs};
-use super::{Key, file, render};
+
 use crate::backend::Hardware;
 use crate::model::Problem;
-use crate::{Error, Result, text};
+use crate::{Error, Result};
 
 /// The settings of one run. Only valid ones can be made.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Config {
     pub(crate) problem: Problem,
+    /// In the order of their names.
+    pub(crate) constants: Vec<Constant>,
     pub(crate) initial: Initial,
     /// `None` for a run that starts from its initial data.
     pub(crate) lineage: Option<Lineage>,
@@ -23,6 +23,23 @@ pub struct Config {
     /// `None` asks for a free name made from the parameters.
     pub(crate) output: Option<PathBuf>,
     pub(crate) force: bool,
+}
+
+/// What `--set` gave.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Constant {
+    pub name: String,
+    pub value: f64,
+    /// Kept if it names other constants, so that it follows them in a branch.
+    pub formula: Option<String>,
+}
+
+impl Constant {
+    /// As formulas take them.
+    pub fn pairs(constants: &[Self]) -> Vec<(String, f64)> {
+        let pair = |constant: &Self| (constant.name.clone(), constant.value);
+        constants.iter().map(pair).collect()
+    }
 }
 
 /// Where a branch came from. Nothing needs the parent once the branch has its file.
@@ -53,67 +70,6 @@ pub struct Schedule {
 }
 
 impl Config {
-    /// Every setting, with defaults filled in and input paths made absolute, so that it repeats
-    /// the run from any folder. `output` and `force` are left out: a repeat must not replace the
-    /// original.
-    pub fn to_toml(&self) -> String {
-        render::document(self)
-    }
-
-    /// Parses the config that a run file holds. Its input files need not exist any more.
-    pub(crate) fn from_stored(text: &str) -> Result<Self> {
-        Ok(resolve::config(&file::parse(text, None)?, Inputs::Trust)?.0)
-    }
-
-    /// Its settings as text, for others to be laid over.
-    pub(super) fn layer(&self) -> Result<Layer> {
-        Ok(file::parse(&self.to_toml(), None)?.stored())
-    }
-
-    /// The value of `key` in the resolved TOML.
-    pub(crate) fn value(&self, key: Key) -> Option<toml::Value> {
-        (key.declaration().render)(self)
-    }
-
-    /// The resolved TOML as a JSON object.
-    pub(crate) fn values(&self) -> serde_json::Value {
-        let entry = |key: &Key| Some((key.identifier(), serde_json::json!(self.value(*key)?)));
-        Key::ALL.iter().filter_map(entry).collect()
-    }
-
-    /// The value of `key` as a flag would give it; empty where the resolved TOML has none.
-    pub(crate) fn value_text(&self, key: Key) -> String {
-        match key {
-            Key::Grid => self.grid_text(),
-            _ => (self.value(key).as_ref())
-                .map_or_else(String::new, |value| render::plain(key, value)),
-        }
-    }
-
-    /// As [`Self::value_text`], with a number rounded for reading: 0.1² is 0.01.
-    pub(crate) fn rounded_text(&self, key: Key) -> String {
-        match self.value(key) {
-            Some(toml::Value::Float(number)) => text::rounded(number),
-            _ => self.value_text(key),
-        }
-    }
-
-    fn grid_text(&self) -> String {
-        render::sites(self.problem.lattice.sites)
-    }
-
-    /// A file name without an extension, such as `kgds-form2-p6-H0.001-64x64`.
-    pub(crate) fn default_stem(&self) -> String {
-        let equation = &self.problem.equation;
-        format!(
-            "kgds-form{}-p{}-H{}-{}",
-            equation.form,
-            self.value_text(Key::P),
-            text::rounded(self.problem.background.initial_hubble()),
-            self.grid_text()
-        )
-    }
-
     /// The files that the initial data are read from.
     pub(crate) fn input_files(&self) -> impl Iterator<Item = &Path> {
         let fields = match &self.initial.base {

@@ -9,8 +9,10 @@ use std::path::Path;
 use toml::de::{DeTable, DeValue};
 
 use super::encoding::decode;
+use super::entry::{Entry, Origin, excerpt};
 use super::keys::{Key, Kind};
-use super::layer::{Entry, Layer, Origin, excerpt};
+use super::layer::Layer;
+use super::number::split_outside;
 use super::parse::Parsed;
 use crate::{Error, Result};
 
@@ -18,6 +20,8 @@ const MAX_BYTES: usize = 1 << 20;
 
 /// The most lines that one array or string may take.
 const MAX_VALUE_LINES: usize = 200;
+
+const SCALARS: &str = "expected a number, a string, or an array of those";
 
 pub fn read(path: &Path) -> Result<Layer> {
     let refuse = |why: &str| Error::input(format!("--config {}: {why}", path.display()));
@@ -40,19 +44,37 @@ pub fn read(path: &Path) -> Result<Layer> {
 pub fn parse(text: &str, file: Option<&Path>) -> Result<Layer> {
     let mut layer = Layer::default();
     let mut lines = text.trim_start_matches('\u{feff}').lines().zip(1..);
+    let mut section = None;
     while let Some((line, number)) = lines.next() {
-        if without_comment(line).is_empty() {
+        let (line, code) = (line.trim_start(), without_comment(line));
+        let origin = Origin::Line(file.map(Path::to_owned), number);
+        if code.is_empty() {
+            continue;
+        } else if code.starts_with('[') {
+            section = Some(heading(code).map_err(|why| origin.error(why))?);
             continue;
         }
-        let origin = Origin::Line(file.map(Path::to_owned), number);
-        let (key, items) = statement(line.trim_start(), lines.by_ref().map(|(line, _)| line))
-            .map_err(|why| origin.error(why))?;
-        let entry = Entry { key, items, origin };
-        if (entry.items.iter()).any(|item| item.contains(char::REPLACEMENT_CHARACTER)) {
-            return Err(entry.error("the value is in an unknown encoding. Save the file as UTF-8"));
-        }
-        if let Some(earlier) = layer.insert(entry.clone()) {
-            return Err(entry.error(format!("already set by {}", earlier.located())));
+        let more = lines.by_ref().map(|(line, _)| line);
+        let (key, parts) = statement(line, section, more).map_err(|why| origin.error(why))?;
+        for (member, items) in parts {
+            let origin = origin.clone();
+            let entries = match member {
+                Some(_) => vec![Entry {
+                    key,
+                    member,
+                    items,
+                    origin,
+                }],
+                None => Entry::all_of(key, items, origin)?,
+            };
+            for entry in entries {
+                if (entry.items.iter()).any(|item| item.contains(char::REPLACEMENT_CHARACTER)) {
+                    return Err(
+                        entry.error("the value is in an unknown encoding. Save the file as UTF-8")
+                    );
+                }
+                layer.add(entry)?;
+            }
         }
     }
     layer.refuse_rivals()?;
@@ -63,20 +85,49 @@ fn without_comment(line: &str) -> &str {
     line.split('#').next().unwrap_or(line).trim()
 }
 
+/// The items of a value; of a table, those of each name.
+type Parts = Vec<(Option<String>, Vec<String>)>;
+
+fn table_key(name: &str) -> Option<Key> {
+    Key::named(&unquoted(name.trim())).filter(|key| key.kind() == Kind::Table)
+}
+
+/// The table that a line such as `[set]` opens.
+fn heading(line: &str) -> Parsed<Key> {
+    let name = line
+        .strip_prefix('[')
+        .and_then(|rest| rest.strip_suffix(']'));
+    name.and_then(table_key).ok_or_else(|| format!(
+        "{}: a config has no sections but [set], [value] and [velocity]. Remove this line; every other key goes at the top level",
+        excerpt(line)
+    ))
+}
+
 /// Reads `key = value` from `line`, and from `more` if the value goes on.
-fn statement<'a>(line: &str, more: impl Iterator<Item = &'a str>) -> Parsed<(Key, Vec<String>)> {
+fn statement<'a>(
+    line: &str,
+    section: Option<Key>,
+    more: impl Iterator<Item = &'a str>,
+) -> Parsed<(Key, Parts)> {
     let shown = excerpt(without_comment(line));
-    if line.starts_with('[') {
-        return Err(format!(
-            "{shown}: a config has no sections. Remove this line; every key goes at the top level"
-        ));
-    }
     let (name, value) = (line.split_once('='))
         .filter(|(name, _)| !name.contains('#'))
         .ok_or(format!("{shown}: expected `key = value`"))?;
-    let key = key(name.trim().trim_matches(['"', '\'']))?;
-    let items = items(key, value.trim_start(), more).map_err(|why| format!("{shown}: {why}"))?;
-    Ok((key, items))
+    let dotted = name
+        .split_once('.')
+        .and_then(|(table, member)| Some((table_key(table)?, member)));
+    let (key, member) = match section.map(|key| (key, name)).or(dotted) {
+        Some((key, member)) => (key, Some(unquoted(member.trim()))),
+        None => (key(name.trim().trim_matches(['"', '\'']))?, None),
+    };
+    let mut parts =
+        parts(key, value.trim_start(), more).map_err(|why| format!("{shown}: {why}"))?;
+    match &mut parts[..] {
+        [(name @ None, _)] => *name = member,
+        _ if key.kind() == Kind::Table && member.is_none() => {}
+        _ => return Err(format!("{shown}: {SCALARS}")),
+    }
+    Ok((key, parts))
 }
 
 fn key(name: &str) -> Parsed<Key> {
@@ -90,24 +141,28 @@ fn key(name: &str) -> Parsed<Key> {
     })
 }
 
-fn items<'a>(key: Key, start: &str, more: impl Iterator<Item = &'a str>) -> Parsed<Vec<String>> {
+fn parts<'a>(key: Key, start: &str, more: impl Iterator<Item = &'a str>) -> Parsed<Parts> {
     if !start.starts_with(['"', '\'', '[', '{']) {
         return match without_comment(start) {
             "" => Err("the value is missing".into()),
-            bare => Ok(vec![unquoted(bare)]),
+            bare => Ok(vec![(None, vec![unquoted(bare)])]),
         };
     }
     let is_array = start.starts_with('[');
-    let may_go_on = is_array || start.starts_with("\"\"\"") || start.starts_with("'''");
+    let may_go_on =
+        start.starts_with(['[', '{']) || start.starts_with("\"\"\"") || start.starts_with("'''");
     let mut more = more.take(if may_go_on { MAX_VALUE_LINES } else { 0 });
     let mut value = start.to_owned();
     loop {
         let complaint = match DeTable::parse(&format!("value = {value}")) {
-            Ok(table) => return toml_items(key, table.get_ref()),
+            Ok(table) => return toml_parts(key, table.get_ref()),
             Err(error) => error.message().to_owned(),
         };
         if let Some(items) = bare_array(&value) {
-            return items;
+            return Ok(vec![(None, items?)]);
+        }
+        if let Some(parts) = bare_table(&value) {
+            return parts;
         }
         // Only a line with a closing mark can end it, so the others need no new parse.
         let closed = more.find(|line| {
@@ -143,14 +198,45 @@ fn bare_array(value: &str) -> Option<Parsed<Vec<String>>> {
     (!inner.contains('[')).then(|| Ok(items()?.into_iter().map(unquoted).collect()))
 }
 
-fn toml_items(key: Key, table: &DeTable) -> Parsed<Vec<String>> {
-    let mut values = table.values().map(|value| value.get_ref());
-    match values.next() {
-        Some(DeValue::Array(items)) if items.is_empty() && key.kind() != Kind::Repeated => {
+/// The members of a closed table that is not TOML, such as `{ g = 1/3, χ = 2pi }`.
+fn bare_table(value: &str) -> Option<Parsed<Parts>> {
+    let joined: Vec<_> = value.lines().map(without_comment).collect();
+    let joined = joined.join(" ");
+    let inner = joined
+        .strip_prefix('{')?
+        .strip_suffix('}')?
+        .trim_end()
+        .trim_end_matches(',');
+    let is_outside_arrays = |at: usize| inner[..at].rfind('[') <= inner[..at].rfind(']');
+    let members = split_outside(inner, |at, character| {
+        character == ',' && is_outside_arrays(at)
+    });
+    let member = |member: &str| {
+        let (name, value) = member
+            .split_once('=')
+            .ok_or("expected a table such as { g = 100, m = 0.5 }")?;
+        let items = bare_array(value).unwrap_or(Ok(vec![unquoted(value.trim())]))?;
+        Ok((Some(unquoted(name.trim())), items))
+    };
+    Some(members.into_iter().map(member).collect())
+}
+
+fn toml_parts(key: Key, document: &DeTable) -> Parsed<Parts> {
+    let items = |value: &DeValue| match value {
+        DeValue::Array(items) if items.is_empty() && key.kind() != Kind::Repeated => {
             Err("the array is empty".into())
         }
-        Some(DeValue::Array(items)) => items.iter().map(|item| scalar(item.get_ref())).collect(),
-        value => value.into_iter().map(scalar).collect(),
+        DeValue::Array(items) => items.iter().map(|item| scalar(item.get_ref())).collect(),
+        value => scalar(value).map(|item| vec![item]),
+    };
+    match document.values().next().map(|value| value.get_ref()) {
+        Some(DeValue::Table(table)) => (table.iter())
+            .map(|(name, value)| Ok((Some(name.get_ref().to_string()), items(value.get_ref())?)))
+            .collect(),
+        value => value
+            .into_iter()
+            .map(|value| Ok((None, items(value)?)))
+            .collect(),
     }
 }
 
@@ -160,6 +246,6 @@ fn scalar(value: &DeValue) -> Parsed<String> {
         DeValue::Integer(number) => Ok(number.to_string()),
         DeValue::Float(number) => Ok(number.to_string()),
         DeValue::Boolean(switch) => Ok(switch.to_string()),
-        _ => Err("expected a number, a string, or an array of those".into()),
+        _ => Err(SCALARS.into()),
     }
 }

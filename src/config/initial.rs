@@ -16,16 +16,15 @@ pub enum Base {
     Wave { amplitude: f64 },
     /// Saved arrays, or an earlier run.
     File(Files),
-    /// Formulas in x, y and z. The one left out is 0.
-    Formulas {
-        phi: Option<String>,
-        psi: Option<String>,
-    },
+    /// A formula in x, y and z for each component of the state. One left out is 0.
+    Formulas(Vec<Option<String>>),
 }
 
 #[derive(Debug, Clone, PartialEq)]
 pub struct Noise {
     pub shape: NoiseShape,
+    /// The fields that get it, in their order.
+    pub fields: Vec<usize>,
     /// Multiplies the field, so the power goes with its square.
     pub amplitude: f64,
     /// Modes with a larger |k| are left empty.

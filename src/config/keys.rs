@@ -1,7 +1,4 @@
-//! The table of settings. Flags, help, config keys, defaults and the resolved TOML follow from it.
-
-use super::Config;
-use super::render as show;
+//! The table of settings. Flags, help, config keys and defaults follow from it.
 
 /// How a setting's text is taken in, before it is parsed.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -14,6 +11,8 @@ pub enum Kind {
     Single,
     /// A flag that may be repeated, and an array in TOML.
     Repeated,
+    /// Parameters by name: a repeated flag of `NAME=VALUE`, and a table in TOML.
+    Table,
     /// A file. In a config file it is relative to that file.
     Path,
     /// A flag with no value.
@@ -29,14 +28,12 @@ pub struct Declaration {
     /// Parsed as if the user had written it.
     pub default: Option<&'static str>,
     pub help: &'static str,
-    /// The value in the resolved TOML, or `None` to leave the key out.
-    pub render: fn(&Config) -> Option<toml::Value>,
 }
 
 macro_rules! keys {
     ($($heading:literal {$(
         #[doc = $help:literal]
-        $key:ident: $kind:ident $name:literal $value_name:literal $(= $default:literal)?, $render:expr;
+        $key:ident: $kind:ident $name:literal $value_name:literal $(= $default:literal)?;
     )*})*) => {
         #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
         pub enum Key {$($(#[doc = $help] $key,)*)*}
@@ -52,7 +49,7 @@ macro_rules! keys {
             heading: $heading,
             default: keys!(@default $($default)?),
             help: $help.trim_ascii(),
-            render: $render,
+
         },)*)*];
     };
     (@default) => { None };
@@ -62,125 +59,172 @@ macro_rules! keys {
 keys! {
     "Equation" {
         /// Discrete form: 1, 2, 3 (as the paper prints it) or 3c (corrected); also I, II, III
-        Form: Parameter "form" "FORM" = "2", |c| show::word(c.problem.equation.form);
+        Form: Parameter "form" "FORM" = "2";
+        /// Names of up to 8 real fields, such as phi,chi; needs --potential [default: one field, phi]
+        Fields: Repeated "fields" "NAMES";
+        /// The whole potential as a formula in the fields, in place of --p, --lambda, --mass, --term and --cosine
+        Potential: Parameter "potential" "EXPR";
+        /// A constant for every formula; may be repeated
+        Set: Table "set" "NAME=VALUE";
         /// Power of the nonlinear term lambda |phi|^(p-1) phi, from 2 to 32
-        P: Parameter "p" "P" = "3", |c| show::whole(c.problem.equation.potential.terms()?.powers[0].p);
+        P: Parameter "p" "P" = "3";
         /// Hubble constant; a negative one contracts the box
-        Hubble: Parameter "hubble" "H" = "0", |c| show::real(c.problem.background.initial_hubble());
+        Hubble: Parameter "hubble" "H" = "0";
         /// Strength of the nonlinear term, of either sign
-        Lambda: Parameter "lambda" "LAMBDA" = "1", |c| show::real(c.problem.equation.potential.terms()?.powers[0].lambda);
+        Lambda: Parameter "lambda" "LAMBDA" = "1";
         /// Mass of the field
-        Mass: Parameter "mass" "M" = "1", show::omitted;
+        Mass: Parameter "mass" "M" = "1";
         /// Square of the mass, of either sign, in place of --mass
-        MassSquared: Parameter "mass-squared" "M2", |c| show::real(c.problem.equation.potential.terms()?.mass_squared);
+        MassSquared: Parameter "mass-squared" "M2";
         /// A further potential term LAMBDA |phi|^(P+1)/(P+1); may be repeated
-        Term: Repeated "term" "LAMBDA:P", |c| show::terms(&c.problem.equation.potential.terms()?.powers[1..]);
+        Term: Repeated "term" "LAMBDA:P";
         /// Add the potential HEIGHT (1 - cos(phi/F))
-        Cosine: Parameter "cosine" "HEIGHT", |c| show::real(c.problem.equation.potential.terms()?.cosine?.height);
+        Cosine: Parameter "cosine" "HEIGHT";
         /// The scale F of the cosine potential
-        CosineScale: Parameter "cosine-scale" "F" = "1", |c| show::real(c.problem.equation.potential.terms()?.cosine?.scale);
+        CosineScale: Parameter "cosine-scale" "F" = "1";
     }
     "Lattice and time" {
         /// Sites along x, y and z: 200, 64x48, 64x48x32 or 128^3
-        Grid: Axes "grid" "SITES" = "200", |c| show::grid(c.problem.lattice.sites);
+        Grid: Axes "grid" "SITES" = "200";
         /// Size of the periodic box: 2 for every axis, or 1x0.7x1.3
-        Length: Axes "length" "SIZE" = "1", |c| show::lengths(c.problem.lattice.lengths);
+        Length: Axes "length" "SIZE" = "1";
         /// Time step
-        Dt: Parameter "dt" "TIME" = "0.001", |c| show::real(c.problem.dt);
+        Dt: Parameter "dt" "TIME" = "0.001";
         /// Time to run to, rounded up to a whole number of steps
-        TEnd: Parameter "t-end" "TIME" = "1000", |c| show::time(c, c.schedule.steps);
+        TEnd: Parameter "t-end" "TIME" = "1000";
     }
     "Initial data" {
         /// A in the paper's wave phi = A cos kx, psi = kA sin kx
-        Amplitude: Parameter "amplitude" "A" = "4", show::amplitude;
+        Amplitude: Parameter "amplitude" "A" = "4";
         /// HDF5, netCDF or NumPy file with phi and optionally psi, FILE:/DATASET, or an earlier run; sets the grid
-        Initial: Path "initial" "FILE", show::initial_file;
+        Initial: Path "initial" "FILE";
         /// Where psi is, if not beside phi: FILE, FILE:/DATASET, or /DATASET in the file of --initial
-        InitialMomentum: Path "initial-momentum" "FILE", show::initial_momenta;
+        InitialMomentum: Path "initial-momentum" "FILE";
         /// Formula in x, y and z for phi; 0 if only --psi is given
-        Phi: Parameter "phi" "EXPR", |c| show::formula(c, 0);
+        Phi: Parameter "phi" "EXPR";
         /// Formula for psi, the time derivative of phi at t = 0; 0 if only --phi is given
-        Psi: Parameter "psi" "EXPR", |c| show::formula(c, 1);
+        Psi: Parameter "psi" "EXPR";
+        /// Formula in x, y and z for a field by its name; may be repeated. With --fields the default is 0
+        Value: Table "value" "NAME=EXPR";
+        /// Formula for the time derivative of a field at t = 0; may be repeated
+        Velocity: Table "velocity" "NAME=EXPR";
         /// Add a Gaussian random field: vacuum, power-law, table or none
-        Noise: Parameter "noise" "SHAPE" = "none", show::noise_shape;
+        Noise: Parameter "noise" "SHAPE" = "none";
+        /// The fields that get a random field, each its own [default: all]
+        NoiseFields: Repeated "noise-fields" "NAMES";
         /// Exponent of the power law P(k) = k^N
-        NoiseIndex: Parameter "noise-index" "N" = "0", show::noise_index;
+        NoiseIndex: Parameter "noise-index" "N" = "0";
         /// Text file with columns k and P(k); implies --noise table
-        NoiseTable: Path "noise-table" "FILE", show::noise_table;
+        NoiseTable: Path "noise-table" "FILE";
         /// Factor on the random field
-        NoiseAmplitude: Parameter "noise-amplitude" "A" = "1", |c| show::real(c.initial.noise.as_ref()?.amplitude);
+        NoiseAmplitude: Parameter "noise-amplitude" "A" = "1";
         /// Leave modes with a larger |k| empty
-        NoiseCutoff: Parameter "noise-cutoff" "K" = "none", |c| show::real(c.initial.noise.as_ref()?.cutoff?);
+        NoiseCutoff: Parameter "noise-cutoff" "K" = "none";
         /// Seed of the random field
-        Seed: Parameter "seed" "N" = "0", |c| show::whole(c.initial.noise.as_ref()?.seed);
+        Seed: Parameter "seed" "N" = "0";
     }
     "Accuracy" {
         /// Order in time, 2 or 4 (4 needs form 1 or 2)
-        TimeOrder: Parameter "time-order" "ORDER" = "2", |c| show::order(c.problem.time_order);
+        TimeOrder: Parameter "time-order" "ORDER" = "2";
         /// Order in space, 2 or 4 (4 needs form 1 or 2)
-        SpaceOrder: Parameter "space-order" "ORDER" = "2", |c| show::order(c.problem.space_order);
+        SpaceOrder: Parameter "space-order" "ORDER" = "2";
         /// Relative residual at which the implicit solve stops; auto is the rounding floor
-        Tolerance: Parameter "tolerance" "RESIDUAL" = "auto", |c| show::real_or_auto(c.problem.tolerance);
+        Tolerance: Parameter "tolerance" "RESIDUAL" = "auto";
         /// Most sweeps that one implicit solve may take
-        MaxIterations: Parameter "max-iterations" "N" = "2000", |c| show::whole(c.problem.max_iterations);
+        MaxIterations: Parameter "max-iterations" "N" = "2000";
         /// f64, f32x2, f32, or auto: f64 where the device has it, else f32x2
-        Precision: Parameter "precision" "NAME" = "auto", |c| show::word(c.hardware.precision);
+        Precision: Parameter "precision" "NAME" = "auto";
     }
     "Output" {
         /// HDF5 file to write [default: a free name made from the parameters]
-        Output: Path "output" "FILE", show::omitted;
+        Output: Path "output" "FILE";
         /// Replace the output if it exists
-        Force: Switch "force" "", show::omitted;
+        Force: Switch "force" "";
         /// Time between rows of the series; auto gives about 1000 rows
-        SeriesEvery: Single "series-every" "TIME" = "auto", |c| show::cadence(c, Some(c.schedule.series_every));
+        SeriesEvery: Single "series-every" "TIME" = "auto";
         /// Time between snapshots, or never; auto gives at most 100 snapshots or 1 GiB
-        SnapshotEvery: Single "snapshot-every" "TIME" = "auto", |c| show::cadence(c, c.schedule.snapshot_every);
+        SnapshotEvery: Single "snapshot-every" "TIME" = "auto";
         /// Keep every N-th site along each axis in snapshots
-        SnapshotStride: Single "snapshot-stride" "N" = "1", show::snapshot_stride;
+        SnapshotStride: Single "snapshot-stride" "N" = "1";
         /// Time between power spectra, or never
-        SpectrumEvery: Single "spectrum-every" "TIME" = "never", |c| show::cadence(c, c.schedule.spectrum_every);
+        SpectrumEvery: Single "spectrum-every" "TIME" = "never";
         /// Wall-clock span between checkpoints, such as 30s, 5m or 12h
-        CheckpointEvery: Single "checkpoint-every" "SPAN" = "5m", |c| show::span(c.schedule.checkpoint_every);
+        CheckpointEvery: Single "checkpoint-every" "SPAN" = "5m";
         /// Stop after this wall-clock span, ready to resume
-        MaxWallTime: Single "max-wall-time" "SPAN" = "none", |c| show::span(c.schedule.max_wall_time?);
+        MaxWallTime: Single "max-wall-time" "SPAN" = "none";
     }
     "Hardware" {
         /// gpu (software adapters too), cpu, or auto: a hardware GPU, else the CPU
-        Backend: Single "backend" "NAME" = "auto", |c| show::word(c.hardware.backend);
+        Backend: Single "backend" "NAME" = "auto";
         /// GPU by index or part of its name in `kgds-gpu devices` [default: the best]
-        Adapter: Single "adapter" "GPU", |c| c.hardware.adapter.clone().map(Into::into);
+        Adapter: Single "adapter" "GPU";
         /// CPU threads
-        Threads: Single "threads" "N" = "all", |c| show::whole(c.hardware.threads?);
+        Threads: Single "threads" "N" = "all";
     }
     "Branch" {
         /// The run that a branch started from
-        Parent: Single "parent" "FILE", |c| Some(c.lineage.as_ref()?.parent.as_str().into());
+        Parent: Single "parent" "FILE";
         /// The sites of that run
-        ParentGrid: Single "parent-grid" "SITES", |c| Some(show::sites(c.lineage.as_ref()?.parent_sites).into());
+        ParentGrid: Single "parent-grid" "SITES";
         /// Start from the snapshot at this time [default: the latest state]
-        From: Single "from" "TIME", show::branch_time;
+        From: Single "from" "TIME";
         /// A step, with the time and the scale factor that it has
-        Origin: Repeated "origin" "NUMBER", show::origin;
+        Origin: Repeated "origin" "NUMBER";
     }
     "Printing" {
         /// Print the resolved config as TOML, and the memory and disk needed; run nothing
-        DryRun: Switch "dry-run" "", show::omitted;
+        DryRun: Switch "dry-run" "";
         /// Print the result as JSON
-        Json: Switch "json" "", show::omitted;
+        Json: Switch "json" "";
         /// Print warnings and errors only
-        Quiet: Switch "quiet" "", show::omitted;
+        Quiet: Switch "quiet" "";
     }
 }
 
 /// Settings that say the same thing in different ways. Of each pair, one side may be given.
-pub const RIVALS: [(Key, Key); 6] = [
+pub const RIVALS: [(Key, Key); 12] = [
     (Key::Mass, Key::MassSquared),
     (Key::Amplitude, Key::Initial),
     (Key::Amplitude, Key::Phi),
     (Key::Amplitude, Key::Psi),
     (Key::Initial, Key::Phi),
     (Key::Initial, Key::Psi),
+    (Key::Amplitude, Key::Value),
+    (Key::Amplitude, Key::Velocity),
+    (Key::Initial, Key::Value),
+    (Key::Initial, Key::Velocity),
+    (Key::Phi, Key::Value),
+    (Key::Psi, Key::Velocity),
 ];
+
+/// A key, or one name in the table of a key.
+#[derive(Debug, Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Setting {
+    pub key: Key,
+    pub member: Option<String>,
+}
+
+impl From<Key> for Setting {
+    fn from(key: Key) -> Self {
+        Self { key, member: None }
+    }
+}
+
+impl From<&Self> for Setting {
+    fn from(setting: &Self) -> Self {
+        setting.clone()
+    }
+}
+
+impl Setting {
+    /// The spelling used in TOML, JSON and CSV, such as `t_end` or `set.g`.
+    pub fn identifier(&self) -> String {
+        match &self.member {
+            Some(member) => format!("{}.{member}", self.key.identifier()),
+            None => self.key.identifier(),
+        }
+    }
+}
 
 impl Key {
     /// The switches that belong to a command rather than to a run, so each command declares them.
@@ -188,6 +232,17 @@ impl Key {
 
     /// What a branch records of its start. Only `from` is a flag, and only of `branch`.
     pub const OF_A_BRANCH: [Self; 4] = [Self::Parent, Self::ParentGrid, Self::From, Self::Origin];
+
+    /// What `--potential` takes the place of.
+    pub const OF_THE_TERMS: [Self; 7] = [
+        Self::P,
+        Self::Lambda,
+        Self::Mass,
+        Self::MassSquared,
+        Self::Term,
+        Self::Cosine,
+        Self::CosineScale,
+    ];
 
     /// The keys that are flags of every command that makes runs.
     pub fn of_a_run() -> impl Iterator<Item = Self> {
@@ -213,7 +268,7 @@ impl Key {
 
     /// Whether a sweep takes a list of values for it.
     pub fn is_parameter(self) -> bool {
-        matches!(self.kind(), Kind::Parameter | Kind::Axes)
+        matches!(self.kind(), Kind::Parameter | Kind::Axes | Kind::Table)
     }
 
     /// The spelling used in TOML, JSON and CSV.
@@ -255,7 +310,7 @@ impl Key {
         match declaration.kind {
             Kind::Switch => flag.action(clap::ArgAction::SetTrue),
             Kind::Path => valued.value_hint(clap::ValueHint::FilePath),
-            Kind::Repeated => valued
+            Kind::Repeated | Kind::Table => valued
                 .allow_hyphen_values(true)
                 .action(clap::ArgAction::Append),
             Kind::Parameter | Kind::Axes | Kind::Single => valued.allow_hyphen_values(true),

@@ -1,109 +1,13 @@
-//! Settings as text, each with the place where the user wrote it.
+//! The settings of one source as text, and how flags are laid over a file's.
 
 use std::collections::BTreeMap;
-use std::fmt::{self, Display};
+use std::fmt::Display;
 use std::path::{Path, PathBuf};
 
-use super::keys::{Key, Kind, RIVALS};
+use super::entry::{Entry, Origin};
+use super::keys::{Key, Kind, RIVALS, Setting};
 use super::parse::{self, Parsed};
-use crate::{Error, Result};
-
-#[derive(Debug, Clone, PartialEq)]
-pub enum Origin {
-    Flag,
-    /// A line of a config file, or of a config that has no file.
-    Line(Option<PathBuf>, usize),
-    /// A setting that an earlier run hands on.
-    Stored,
-}
-
-impl Origin {
-    /// An error about what was written here.
-    pub fn error(&self, message: impl Display) -> Error {
-        match self {
-            Self::Flag => Error::input(message),
-            Self::Line(..) | Self::Stored => Error::input(format!("{self}: {message}")),
-        }
-    }
-}
-
-impl Display for Origin {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Flag => write!(formatter, "the command line"),
-            Self::Line(Some(file), line) => write!(formatter, "{}, line {line}", file.display()),
-            Self::Line(None, line) => write!(formatter, "line {line} of the config"),
-            Self::Stored => write!(formatter, "kept from the run"),
-        }
-    }
-}
-
-/// What the user wrote for one key.
-#[derive(Debug, Clone)]
-pub struct Entry {
-    pub key: Key,
-    /// One item, or those of an array or a repeated flag.
-    pub items: Vec<String>,
-    pub origin: Origin,
-}
-
-impl Entry {
-    pub fn error(&self, why: impl Display) -> Error {
-        self.origin.error(format!("{self}: {why}"))
-    }
-
-    /// The entry with its place, for a message about two of them.
-    pub fn located(&self) -> String {
-        match self.origin {
-            Origin::Flag => self.to_string(),
-            Origin::Line(..) | Origin::Stored => format!("{self} ({})", self.origin),
-        }
-    }
-
-    fn text(&self) -> Result<String> {
-        match (self.key.kind(), &self.items[..]) {
-            (_, [item]) => Ok(item.clone()),
-            (Kind::Axes, items) => Ok(items.join("x")),
-            (Kind::Parameter, _) => {
-                Err(self.error("a run takes one value. `kgds-gpu sweep` runs a list of them"))
-            }
-            _ => Err(self.error("expected one value")),
-        }
-    }
-}
-
-impl Display for Entry {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let value = match &self.items[..] {
-            [item] if item.trim().is_empty() => format!("{item:?}"),
-            [item] => excerpt(item),
-            items => format!("[{}]", excerpt(&items.join(", "))),
-        };
-        match self.origin {
-            Origin::Flag => write!(formatter, "--{} {value}", self.key.name()),
-            Origin::Line(..) | Origin::Stored => {
-                write!(formatter, "{} = {value}", self.key.identifier())
-            }
-        }
-    }
-}
-
-/// The user's text, short and printable enough for a message.
-pub fn excerpt(text: &str) -> String {
-    const MOST: usize = 200;
-    let mut shown = String::new();
-    for character in text.chars().take(MOST) {
-        if character.is_control() {
-            shown.extend(character.escape_default());
-        } else {
-            shown.push(character);
-        }
-    }
-    if text.chars().nth(MOST).is_some() {
-        shown.push_str("...");
-    }
-    shown
-}
+use crate::{Error, Result, formula};
 
 /// A pipe or standard input has no folder of its own.
 fn is_stream(file: &Path) -> bool {
@@ -112,7 +16,9 @@ fn is_stream(file: &Path) -> bool {
 
 #[derive(Debug, Clone, Default)]
 pub struct Layer {
-    entries: BTreeMap<Key, Entry>,
+    entries: BTreeMap<Setting, Entry>,
+    /// The values of `--set`, once they are known.
+    constants: Vec<(String, f64)>,
 }
 
 impl Layer {
@@ -122,28 +28,48 @@ impl Layer {
         self
     }
 
-    /// Sets a key, and returns the entry that this replaces.
-    pub fn insert(&mut self, entry: Entry) -> Option<Entry> {
-        self.entries.insert(entry.key, entry)
+    /// The same settings, whose numbers may be formulas in `constants`.
+    pub fn knowing(&self, constants: Vec<(String, f64)>) -> Self {
+        let entries = self.entries.clone();
+        Self { entries, constants }
+    }
+
+    pub fn constants(&self) -> &[(String, f64)] {
+        &self.constants
+    }
+
+    /// Makes a setting, in place of any earlier one.
+    pub fn insert(&mut self, entry: Entry) {
+        self.entries.insert(entry.setting(), entry);
+    }
+
+    /// Makes a setting, unless there is an earlier one.
+    pub fn add(&mut self, entry: Entry) -> Result<()> {
+        if let Some(earlier) = self.entries.get(&entry.setting()) {
+            return Err(entry.error(format!("already set by {}", earlier.located())));
+        }
+        self.insert(entry);
+        Ok(())
     }
 
     /// A copy in which `entry` has the single `value`.
     pub fn with(&self, entry: &Entry, value: &str) -> Self {
         let mut layer = self.clone();
-        layer.insert(Entry {
-            key: entry.key,
-            items: vec![value.to_owned()],
-            origin: entry.origin.clone(),
-        });
+        layer.insert(entry.with(value));
         layer
     }
 
-    pub fn remove(&mut self, key: Key) -> Option<Entry> {
-        self.entries.remove(&key)
+    pub fn remove(&mut self, key: Key) {
+        self.entries.retain(|setting, _| setting.key != key);
     }
 
+    /// Of a table, the first.
     pub fn entry(&self, key: Key) -> Option<&Entry> {
-        self.entries.get(&key)
+        self.members(key).next()
+    }
+
+    pub fn members(&self, key: Key) -> impl Iterator<Item = &Entry> {
+        self.entries().filter(move |entry| entry.key == key)
     }
 
     pub fn entries(&self) -> impl Iterator<Item = &Entry> {
@@ -151,10 +77,11 @@ impl Layer {
     }
 
     pub fn has(&self, key: Key) -> bool {
-        self.entries.contains_key(&key)
+        self.entry(key).is_some()
     }
 
-    /// This layer with `flags` on top. A flag also removes what would contradict it.
+    /// This layer with `flags` on top, name by name in a table. A flag also removes what would
+    /// contradict it.
     pub fn under(mut self, flags: &Self) -> Self {
         let rivals = RIVALS.into_iter().flat_map(|(a, b)| [(a, b), (b, a)]);
         let implied = [
@@ -162,6 +89,8 @@ impl Layer {
             (Key::Initial, Key::InitialMomentum),
             (Key::Phi, Key::InitialMomentum),
             (Key::Psi, Key::InitialMomentum),
+            (Key::Value, Key::InitialMomentum),
+            (Key::Velocity, Key::InitialMomentum),
             (Key::Amplitude, Key::InitialMomentum),
             (Key::NoiseTable, Key::Noise),
         ];
@@ -174,7 +103,7 @@ impl Layer {
         let device = [Key::Backend, Key::Adapter];
         if device.iter().any(|&key| flags.has(key)) {
             (self.entries)
-                .retain(|key, entry| entry.origin != Origin::Stored || !device.contains(key));
+                .retain(|_, entry| entry.origin != Origin::Stored || !device.contains(&entry.key));
         }
         self.entries.extend(flags.entries.clone());
         self
@@ -218,7 +147,16 @@ impl Layer {
 
     /// The value that the user gave, if any.
     pub fn given<T>(&self, key: Key, parse: impl Fn(&str) -> Parsed<T>) -> Result<Option<T>> {
-        let parsed = |entry: &Entry| parse(&entry.text()?).map_err(|why| entry.error(why));
+        let parsed = |entry: &Entry| {
+            let text = entry.text()?;
+            let with_constants = |why| match formula::substituted(&text, &self.constants) {
+                numbers if numbers != text && key.kind() != Kind::Path => parse(&numbers),
+                _ => Err(why),
+            };
+            parse(&text)
+                .or_else(with_constants)
+                .map_err(|why| entry.error(why))
+        };
         self.entry(key).map(parsed).transpose()
     }
 

@@ -18,6 +18,22 @@ pub fn list(text: &str) -> Parsed<Vec<&str>> {
     }
 }
 
+/// The names and values of `a=1,b=2,3`. An item that has no name lengthens the list before it.
+pub fn assignments(text: &str) -> Parsed<Vec<(&str, String)>> {
+    let mut assignments: Vec<(&str, String)> = Vec::new();
+    for item in split_outside(text, |_, character| character == ',') {
+        let named = item.split_once('=').filter(|(name, value)| {
+            !value.starts_with('=') && !name.contains(['<', '>', '!', '~', '('])
+        });
+        match (named, assignments.last_mut()) {
+            (Some((name, value)), _) => assignments.push((name.trim(), value.trim().to_owned())),
+            (None, Some((_, list))) => *list += &format!(",{item}"),
+            (None, None) => return Err("expected a name, `=` and a value, such as chi=0.5".into()),
+        }
+    }
+    Ok(assignments)
+}
+
 /// `items` with each range, such as `1..10` or `0..100..10`, spelt out. It includes both ends.
 /// It stops once there are more than a sweep may hold.
 pub fn spelt_out<'a>(items: impl IntoIterator<Item = &'a str>) -> Parsed<Vec<String>> {

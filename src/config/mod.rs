@@ -6,6 +6,7 @@
 mod branch;
 mod checked;
 mod encoding;
+mod entry;
 mod file;
 mod initial;
 mod keys;
@@ -16,11 +17,13 @@ pub mod parse;
 mod render;
 mod resolve;
 mod settings;
+mod stored;
 mod suggest;
+mod values;
 
 pub use branch::Fork;
-pub use checked::{Config, Lineage, Schedule};
+pub use checked::{Config, Constant, Lineage, Schedule};
 pub use encoding::decode;
 pub use initial::{Base, Files, Location, Noise, NoiseShape, Shape};
-pub use keys::Key;
+pub use keys::{Key, Setting};
 pub use settings::Settings;

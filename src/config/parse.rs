@@ -19,6 +19,14 @@ pub fn power(text: &str) -> Parsed<u32> {
     Ok(whole(text, 2..=32)? as u32)
 }
 
+/// A positive number whose square and inverse square are well within f64.
+pub fn scale(text: &str) -> Parsed<f64> {
+    match positive(text)? {
+        value if (1e-100..=1e100).contains(&value) => Ok(value),
+        _ => Err("must be between 1e-100 and 1e100. Change the units".into()),
+    }
+}
+
 /// `LAMBDA:P`
 pub fn term(text: &str) -> Parsed<Power> {
     let (lambda, p) = text

@@ -6,12 +6,14 @@ use clap::builder::{PathBufValueParser, TypedValueParser};
 use clap::{ArgMatches, Command};
 
 use super::branch::{self, Fork};
+use super::entry::{Entry, Origin};
 use super::initial::{Initial, Shape};
 use super::keys::{Key, Kind};
-use super::layer::{Entry, Layer, Origin};
+use super::layer::Layer;
 use super::list::{MAX_COMBINATIONS, spelt_out};
 use super::resolve::{self, Inputs};
 use super::{Config, file, parse};
+use crate::model::Equation;
 use crate::{Error, Result};
 
 const CONFIG_FLAG: &str = "config";
@@ -24,9 +26,9 @@ struct ConfigFile {
 }
 
 /// The flags of a run and its `--config` file, not yet checked.
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Clone)]
 pub struct Settings {
-    flags: Layer,
+    flags: Result<Layer>,
     file: Option<ConfigFile>,
 }
 
@@ -34,8 +36,8 @@ impl Settings {
     /// Takes whichever run flags the command declares, so a command may declare just a few of
     /// them with [`Key::flag`].
     pub fn from_matches(matches: &ArgMatches) -> Self {
-        let mut flags = Layer::default();
-        for &key in Key::ALL {
+        let mut layer = Layer::default();
+        let taken = Key::ALL.iter().try_for_each(|&key| {
             let items: Option<Vec<String>> = if key.kind() == Kind::Switch {
                 let on = matches!(matches.try_get_one(key.name()), Ok(Some(true)));
                 on.then(|| vec!["true".to_owned()])
@@ -43,30 +45,36 @@ impl Settings {
                 let items = matches.try_get_many(key.name()).ok().flatten();
                 items.map(|items| items.cloned().collect())
             };
-            if let Some(items) = items {
-                let origin = Origin::Flag;
-                flags.insert(Entry { key, items, origin });
-            }
-        }
+            let entries = items.map(|items| Entry::all_of(key, items, Origin::Flag));
+            entries
+                .transpose()?
+                .into_iter()
+                .flatten()
+                .try_for_each(|entry| layer.add(entry))
+        });
+        let flags = taken.map(|()| layer);
         let file = matches.try_get_one(CONFIG_FLAG).ok().flatten().cloned();
         Self { flags, file }
     }
 
     fn merged(&self) -> Result<Layer> {
         let file = self.file.as_ref().map(|file| file.layer.clone());
-        Ok(file.transpose()?.unwrap_or_default().under(&self.flags))
+        Ok(file
+            .transpose()?
+            .unwrap_or_default()
+            .under(&self.flags.clone()?))
     }
 
     /// The text of a config that has no file. Paths are relative to the current folder.
     pub fn from_toml(text: &str) -> Result<Self> {
-        let flags = file::parse(text, None)?;
+        let flags = Ok(file::parse(text, None)?);
         Ok(Self { flags, file: None })
     }
 
-    /// Where the initial data come from. `crate::initial` reads them, and resolves the rest with
-    /// [`Self::with_shape`].
-    pub fn initial(&self) -> Result<Initial> {
-        resolve::initial(&self.merged()?, Inputs::Read)
+    /// The fields, and where their initial data come from. `crate::initial` reads those, and
+    /// resolves the rest with [`Self::with_shape`].
+    pub fn initial(&self) -> Result<(Equation, Initial)> {
+        resolve::start(&self.merged()?)
     }
 
     /// The config on the lattice of the initial file, if there is one, and its warnings.
@@ -115,7 +123,7 @@ impl Settings {
             sizes = sizes.map(|size| (size / 10.0).ceil());
         }
         let grid = sizes.map(|size| size.to_string()).join("x");
-        let flags = layer.with(layer.entry(Key::Grid)?, &grid);
+        let flags = Ok(layer.with(layer.entry(Key::Grid)?, &grid));
         Some(Self { flags, file: None })
     }
 
@@ -157,10 +165,12 @@ impl Settings {
         let mut layers = vec![shared];
         for entry in common.entries() {
             let values = match (entry.key.kind(), &entry.origin) {
-                (Kind::Parameter | Kind::Axes, Origin::Flag) => {
+                (Kind::Parameter | Kind::Axes | Kind::Table, Origin::Flag) => {
                     parse::list(&entry.items[0]).map_err(|why| entry.error(why))?
                 }
-                (Kind::Parameter, _) => entry.items.iter().map(String::as_str).collect(),
+                (Kind::Parameter | Kind::Table, _) => {
+                    entry.items.iter().map(String::as_str).collect()
+                }
                 _ => continue,
             };
             let values = spelt_out(values).map_err(|why| entry.error(why))?;
@@ -173,7 +183,10 @@ impl Settings {
                 .flat_map(|layer| values.iter().map(|value| layer.with(entry, value)))
                 .collect();
         }
-        let settings = |flags| Self { flags, file: None };
+        let settings = |flags| Self {
+            flags: Ok(flags),
+            file: None,
+        };
         Ok(layers.into_iter().map(settings).collect())
     }
 }

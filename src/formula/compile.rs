@@ -43,17 +43,30 @@ const BORROWED: [(&[&str], Instruction); 9] = [
     (&["math.tau"], Instruction::Number(TAU)),
 ];
 
-pub fn compile(items: Vec<Item>, dialect: Dialect) -> Result<Vec<Instruction>, Fault> {
+pub fn compile(
+    items: Vec<Item>,
+    dialect: Dialect,
+    constants: &[(String, f64)],
+    fields: &[&str],
+) -> Result<Vec<Instruction>, Fault> {
     // In `randn(size(x))` it is the outer function that has to go.
     let is_random =
         |item: &Item<'_>| matches!(item, Item::Call(name, _) if spelling::is_random(name.text));
     if let Some(Item::Call(name, _)) = items.iter().find(|item| is_random(item)) {
         return Err(fault(*name, spelling::NOT_RANDOM));
     }
-    let mut defined: Vec<&str> = Vec::new();
-    let mut program = Vec::new();
+    // Constants are definitions that come before the formula's own.
+    let (mut defined, mut program): (Vec<&str>, Vec<_>) = (constants.iter())
+        .map(|(name, value)| (name.as_str(), Instruction::Number(*value)))
+        .unzip();
     for item in items {
         match item {
+            Item::Variable(name)
+                if fields.contains(&name.text) && !defined.contains(&name.text) =>
+            {
+                let complaint = "is a field, which has no value yet. Initial data may depend on x, y and z, and on constants from --set";
+                return Err(fault(name, complaint));
+            }
             Item::Number(value) => program.push(Instruction::Number(value)),
             Item::Variable(name) => program.push(variable(name, &defined)?),
             Item::Call(name, 1)
@@ -113,7 +126,7 @@ pub fn variable(name: Name, defined: &[&str]) -> Result<Instruction, Fault> {
             "is not known. Define it first, as in `r = hypot(x - Lx/2, y - Ly/2); ...`".into()
         }
         _ => format!(
-            "is not known. Use x, y, z, Lx, Ly, Lz, pi or e, or define it first: `{bare} = ...; ...`"
+            "is not known. Use x, y, z, Lx, Ly, Lz, pi or e, or define it first: `{bare} = ...; ...` or --set {bare}=..."
         ),
     };
     Err(fault(name, &complaint))

@@ -52,6 +52,11 @@ pub const MINUS_SIGNS: [char; 9] = ['-', '−', '–', '—', '‐', '‑', '‒
 
 const SUPERSCRIPTS: &str = "⁰¹²³⁴⁵⁶⁷⁸⁹";
 
+/// Whether `character` can be part of a name.
+pub fn is_letter(character: char) -> bool {
+    character.is_alphabetic() || matches!(character, '0'..='9' | '₀'..='₉' | '_')
+}
+
 fn superscript(digits: &str) -> f64 {
     let value = |digit| SUPERSCRIPTS.chars().position(|other| other == digit);
     let digits = digits.chars().filter_map(value);
@@ -205,7 +210,7 @@ peg::parser! {
         rule keyword(word: &str) -> () = text:$(letter()+) {? if text == word { Ok(()) } else { Err("") } }
         rule operator<T>(symbol: rule<T>) -> T = found:(quiet!{symbol()} / expected!(OPERATOR)) _ { found }
         rule within(depth: usize) = {? if depth <= MAX_DEPTH { Ok(()) } else { Err(LESS_NESTING) } }
-        rule letter() = [c if c.is_alphabetic() || c.is_ascii_digit() || c == '_']
+        rule letter() = [c if is_letter(c)]
         rule digit() = ['0'..='9']
         rule _ = quiet!{[c if c.is_whitespace() || matches!(c, '\u{200b}' | '\u{2060}' | '\u{feff}')]*}
     }

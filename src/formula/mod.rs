@@ -3,6 +3,7 @@
 mod compile;
 mod fault;
 mod grammar;
+mod names;
 mod operations;
 mod potential;
 mod spelling;
@@ -14,6 +15,7 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 pub use self::grammar::MINUS_SIGNS;
+pub use self::names::{Scope, check_name, mentions, substituted};
 pub use self::potential::potential;
 
 use self::compile::Instruction;
@@ -38,21 +40,23 @@ pub struct Formula {
 
 impl Formula {
     /// `subject` is what a refusal calls it the formula for.
-    pub fn parse(subject: &str, text: &str) -> Result<Self> {
-        Self::compile(text)
+    pub fn parse(subject: &str, text: &str, scope: Scope) -> Result<Self> {
+        Self::compile(text, scope)
             .map_err(|cause| Error::input(format!("the formula for {subject} {cause}")))
     }
 
     /// A refusal goes on from "the formula".
-    fn compile(text: &str) -> std::result::Result<Self, String> {
-        let program = parse_with(text, |items| compile::compile(items, Dialect::of(text)))?;
+    fn compile(text: &str, scope: Scope) -> std::result::Result<Self, String> {
+        let program = parse_with(text, |items| {
+            compile::compile(items, Dialect::of(text), scope.constants, scope.fields)
+        })?;
         Ok(Self { program })
     }
 
     /// The value of a formula that names no coordinate or length. A refusal goes on from "the
     /// formula".
     pub fn constant(text: &str) -> std::result::Result<f64, String> {
-        let formula = Self::compile(text)?;
+        let formula = Self::compile(text, Scope::default())?;
         let of_lattice =
             |step| matches!(step, &Instruction::Coordinate(_) | &Instruction::Length(_));
         if formula.program.iter().any(of_lattice) {

@@ -10,13 +10,16 @@ const LATTICE: Lattice = Lattice {
 /// The value at (x, y, z) = (3, 5, 7).
 fn value(text: &str) -> f64 {
     let mut values = [0.0; 8];
-    let formula = Formula::parse("phi", text).unwrap_or_else(|error| panic!("{error}"));
+    let formula =
+        Formula::parse("phi", text, Default::default()).unwrap_or_else(|error| panic!("{error}"));
     formula.fill(&LATTICE, 0, &mut values);
     values[7]
 }
 
 fn refusal(text: &str) -> String {
-    Formula::parse("phi", text).unwrap_err().to_string()
+    Formula::parse("phi", text, Default::default())
+        .unwrap_err()
+        .to_string()
 }
 
 #[test]
@@ -209,7 +212,7 @@ fn scrambled_text_never_panics() {
         let text: String = (0..length)
             .map(|_| tokens[random.usize(..tokens.len())])
             .collect();
-        if let Ok(formula) = Formula::parse("psi", &text) {
+        if let Ok(formula) = Formula::parse("psi", &text, Default::default()) {
             formula.evaluate(&LATTICE, 0..8);
             accepted += 1;
         }
@@ -223,7 +226,8 @@ fn every_site_gets_its_own_coordinates_however_the_batches_fall() {
         sites: [700, 3, 2],
         lengths: [0.7, 3.0, 5.0],
     };
-    let formula = Formula::parse("phi", "if(z > 1, x, -x) + 10*y + 100*z").unwrap();
+    let formula =
+        Formula::parse("phi", "if(z > 1, x, -x) + 10*y + 100*z", Default::default()).unwrap();
     let mut values = vec![0.0; 4000];
     formula.fill(&lattice, 123, &mut values);
     for (site, value) in (123..).zip(values) {

@@ -141,7 +141,7 @@ mod tests {
             sites,
             lengths: [1.0; 3],
         };
-        let formula = Formula::parse("phi", text).unwrap();
+        let formula = Formula::parse("phi", text, Default::default()).unwrap();
         let found = |ranks| -> Vec<usize> {
             let jumps = on_ranks(ranks, |team| {
                 let (mut edges, slab) = (Edges::new(&lattice), team.slab(&lattice));

@@ -6,11 +6,11 @@ use std::time::{Duration, Instant};
 
 use fastrand::Rng;
 
-use super::source;
+use super::file::InitialFile;
 use super::table::Table;
 use crate::config::{Config, Files, Location, Settings, decode};
 use crate::formula::Formula;
-use crate::model::{Field, Lattice};
+use crate::model::{Equation, Field, Form, Lattice, Terms};
 
 const QUICK_CASES: u64 = 3000;
 const HANG: Duration = Duration::from_secs(10);
@@ -112,7 +112,7 @@ fn a_formula_is_the_same_in_brackets() {
     };
     let values = |text: &str| {
         let mut values = [0.0; 12];
-        Formula::parse("phi", text)
+        Formula::parse("phi", text, Default::default())
             .ok()?
             .fill(&lattice, 0, &mut values);
         Some(values.map(|value| (!value.is_nan()).then_some(value)))
@@ -162,11 +162,13 @@ fn a_numpy_file_that_is_taken_is_read_or_found_damaged() {
     };
     fuzz(&samples, |bytes| {
         std::fs::write(&files.fields.0, bytes).unwrap();
-        source::open(&files).is_ok_and(|file| {
-            let sites: usize = file.shape().sites.iter().product();
-            // Deflate packs at most 1032 bytes into one.
-            let mut values = vec![0.0; sites.min(1032 * bytes.len())];
-            (Field::BOTH.iter()).all(|&field| file.read(0, field, 0, &mut values).is_ok())
-        })
+        InitialFile::open(&files, &Equation::of_terms(Form::Two, Terms::paper(3))).is_ok_and(
+            |file| {
+                let sites: usize = file.shape().sites.iter().product();
+                // Deflate packs at most 1032 bytes into one.
+                let mut values = vec![0.0; sites.min(1032 * bytes.len())];
+                (Field::BOTH.iter()).all(|&field| file.read(field.of(0), 0, &mut values).is_ok())
+            },
+        )
     });
 }

@@ -16,33 +16,35 @@ use self::edges::Edges;
 use self::noise::RandomField;
 use self::source::Source;
 use crate::backend::Backend;
-use crate::model::Field;
+
 use crate::team::Team;
 use crate::{Config, Error, Result};
 
-/// Collective: writes this rank's slab of both fields. Bad data are refused as input.
+/// Collective: writes this rank's slab of every field and momentum. Bad data are refused as input.
 pub fn load(config: &Config, team: &Team, backend: &mut dyn Backend) -> Result<()> {
-    let lattice = &config.problem.lattice;
-    let source = team.agree(Source::open(&config.initial.base, lattice))?;
+    let (lattice, equation) = (&config.problem.lattice, &config.problem.equation);
+    let source = team.agree(Source::open(config))?;
     let random = config.initial.noise.as_ref();
     let random = random
         .map(|noise| RandomField::new(noise, &config.problem, &source, team))
         .transpose()?;
 
     let own_start = team.slab(lattice).sites().start;
-    for field in Field::BOTH {
-        let noise = random.as_ref().and_then(|random| random.slab(field, team));
+    for component in equation.components() {
+        let noise = random
+            .as_ref()
+            .and_then(|random| random.slab(component, team));
         let mut edges = Edges::new(lattice);
-        source.stream(field, team, |first_site, values| {
+        source.stream(component, team, |first_site, values| {
             edges.sample(first_site, values);
             let offset = first_site - own_start;
             if let Some(noise) = &noise {
                 add_noise(values, &noise[offset..])?;
             }
-            backend.write(field.of(0), offset, values)
+            backend.write(component, offset, values)
         })?;
         for jump in edges.jumps(team) {
-            log::warn!("{} {jump}", field.name());
+            log::warn!("{} {jump}", equation.component_name(component));
         }
     }
     Ok(())

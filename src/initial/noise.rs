@@ -1,7 +1,7 @@
 //! Gaussian random fields with ⟨φ²⟩ = Σ_k P(k)/V, for a box of volume V.
 //!
-//! A mode's random numbers follow from the seed and its wave numbers alone, so a finer grid or a
-//! higher cut-off adds short waves and leaves the long ones as they were.
+//! A mode's random numbers follow from the seed, the field's place and its wave numbers alone, so a
+//! finer grid or a higher cut-off adds short waves and leaves the long ones as they were.
 
 use rayon::prelude::*;
 
@@ -9,7 +9,7 @@ use super::philox::normal_pair;
 use super::source::Source;
 use super::table::Table;
 use crate::config::{Noise, NoiseShape};
-use crate::model::{Field, Lattice, Problem};
+use crate::model::{Component, Field, Lattice, PerField, Problem};
 use crate::spectrum::{Mode, Modes, transform};
 use crate::team::Team;
 use crate::text::rounded;
@@ -22,6 +22,7 @@ const CUTOFF_SLACK: f64 = 1.0 + 1e-12;
 
 pub struct RandomField<'a> {
     lattice: &'a Lattice,
+    fields: &'a [usize],
     spectrum: Spectrum,
     /// The amplitude over √V.
     scale: f64,
@@ -30,27 +31,27 @@ pub struct RandomField<'a> {
 }
 
 enum Spectrum {
-    Vacuum { mass_squared: f64, hubble: f64 },
-    PowerLaw { index: f64 },
+    Vacuum {
+        masses_squared: PerField<f64>,
+        hubble: f64,
+    },
+    PowerLaw {
+        index: f64,
+    },
     Table(Table),
 }
 
 impl<'a> RandomField<'a> {
     /// Collective. `background` is what the field will be added to.
     pub fn new(
-        noise: &Noise,
+        noise: &'a Noise,
         problem: &'a Problem,
         background: &Source,
         team: &Team,
     ) -> Result<Self> {
         let spectrum = match &noise.shape {
             NoiseShape::Vacuum => Spectrum::Vacuum {
-                // An unstable mode has no vacuum, so it starts as a massless one.
-                mass_squared: problem
-                    .equation
-                    .potential
-                    .curvatures(&[background.mean_phi(team)?])[0]
-                    .max(0.0),
+                masses_squared: vacuum_masses_squared(noise, problem, background, team)?,
                 hubble: problem.background.initial_hubble(),
             },
             &NoiseShape::PowerLaw { index } => Spectrum::PowerLaw { index },
@@ -59,6 +60,7 @@ impl<'a> RandomField<'a> {
         let volume: f64 = problem.lattice.lengths.iter().product();
         let field = Self {
             lattice: &problem.lattice,
+            fields: &noise.fields,
             spectrum,
             scale: noise.amplitude / volume.sqrt(),
             cutoff: noise.cutoff.unwrap_or(f64::INFINITY),
@@ -101,9 +103,10 @@ impl<'a> RandomField<'a> {
         Ok(())
     }
 
-    /// Collective: this rank's slab, unless this kind of noise leaves `field` alone.
-    pub fn slab(&self, field: Field, team: &Team) -> Option<Vec<f64>> {
-        if field == Field::Psi && !matches!(self.spectrum, Spectrum::Vacuum { .. }) {
+    /// Collective: this rank's slab, unless this kind of noise leaves the component alone.
+    pub fn slab(&self, Component { field, kind }: Component, team: &Team) -> Option<Vec<f64>> {
+        let is_filled = kind == Field::Phi || matches!(self.spectrum, Spectrum::Vacuum { .. });
+        if !is_filled || !self.fields.contains(&field) {
             return None;
         }
         let sites = team.slab(self.lattice).sites();
@@ -113,7 +116,7 @@ impl<'a> RandomField<'a> {
             let modes = Modes::new(self.lattice, sites.start + batch * BATCH_MODES);
             for (coefficient, mode) in coefficients.iter_mut().zip(modes) {
                 if self.fills(mode) {
-                    *coefficient = self.scale * self.draw(mode)[field as usize];
+                    *coefficient = self.scale * self.draw(field, mode)[kind as usize];
                 }
             }
         });
@@ -126,15 +129,15 @@ impl<'a> RandomField<'a> {
     }
 
     /// A mode's φ and ψ in a box of unit volume.
-    fn draw(&self, Mode { numbers, k }: Mode) -> [f64; 2] {
-        let [first, second] = normal_pair(self.seed, numbers);
+    fn draw(&self, field: usize, Mode { numbers, k }: Mode) -> [f64; 2] {
+        let [first, second] = normal_pair(self.seed, field, numbers);
         match &self.spectrum {
             Spectrum::Vacuum {
-                mass_squared,
+                masses_squared,
                 hubble,
             } => {
                 // The flat vacuum of e^{Ht}φ in conformal time, whose velocity is ψ + Hφ.
-                let frequency = (k * k + mass_squared).sqrt();
+                let frequency = (k * k + masses_squared[field]).sqrt();
                 let phi = first / (2.0 * frequency).sqrt();
                 [phi, second * (frequency / 2.0).sqrt() - hubble * phi]
             }
@@ -142,4 +145,40 @@ impl<'a> RandomField<'a> {
             Spectrum::Table(table) => [first * table.power(k).sqrt(), 0.0],
         }
     }
+}
+
+/// Collective: each field's V″ where all have their means.
+fn vacuum_masses_squared(
+    noise: &Noise,
+    problem: &Problem,
+    background: &Source,
+    team: &Team,
+) -> Result<PerField<f64>> {
+    let equation = &problem.equation;
+    let means = (0..equation.field_count()).map(|field| background.mean(field, team));
+    let means = means.collect::<Result<PerField<f64>>>()?;
+    let curvatures = equation.potential.curvatures(&means);
+    if let Some(&field) = noise
+        .fields
+        .iter()
+        .find(|&&field| !curvatures[field].is_finite())
+    {
+        let show = |(name, &mean)| format!("{name} = {}", rounded(mean));
+        let point: Vec<_> = equation
+            .field_names()
+            .into_iter()
+            .zip(&means)
+            .map(show)
+            .collect();
+        return Err(Error::input(format!(
+            "--noise vacuum needs the mass of {}, and the potential has no finite second derivative at the mean, {}. Start elsewhere, or use --noise power-law",
+            equation.field_name(field),
+            point.join(", ")
+        )));
+    }
+    // An unstable mode has no vacuum, so it starts as a massless one.
+    Ok(curvatures
+        .iter()
+        .map(|curvature| curvature.max(0.0))
+        .collect())
 }

@@ -8,8 +8,8 @@ const MULTIPLIERS: [u64; 2] = [0xD2E7_470E_E14C_6C93, 0xCA5A_8263_9512_1157];
 const KEY_STEPS: [u64; 2] = [0x9E37_79B9_7F4A_7C15, 0xBB67_AE85_84CA_A73B];
 
 /// The random words of one mode.
-fn words(seed: u64, [x, y, z]: [i64; 3]) -> [u64; 4] {
-    let (mut state, mut key) = ([x as u64, y as u64, z as u64, 0], [seed, 0]);
+fn words(mut key: [u64; 2], [x, y, z]: [i64; 3]) -> [u64; 4] {
+    let mut state = [x as u64, y as u64, z as u64, 0];
     for _ in 0..10 {
         let first = u128::from(MULTIPLIERS[0]) * u128::from(state[0]);
         let second = u128::from(MULTIPLIERS[1]) * u128::from(state[2]);
@@ -24,9 +24,10 @@ fn words(seed: u64, [x, y, z]: [i64; 3]) -> [u64; 4] {
     state
 }
 
-/// Two independent normal deviates of unit variance, by the Box–Muller method.
-pub fn normal_pair(seed: u64, mode: [i64; 3]) -> [f64; 2] {
-    let [first, second, ..] = words(seed, mode);
+/// Two independent normal deviates of unit variance, by the Box–Muller method. Each field has a
+/// stream of its own.
+pub fn normal_pair(seed: u64, field: usize, mode: [i64; 3]) -> [f64; 2] {
+    let [first, second, ..] = words([seed, field as u64], mode);
     // In (0, 1], so that the logarithm is finite.
     let uniform = |word: u64| ((word >> 11) + 1) as f64 / (1u64 << 53) as f64;
     let radius = (-2.0 * uniform(first).ln()).sqrt();
@@ -41,7 +42,7 @@ mod tests {
     #[test]
     fn the_stream_is_that_of_numpy() {
         assert_eq!(
-            words(0, [0, 0, 0]),
+            words([0, 0], [0, 0, 0]),
             [
                 0x16554d9eca36314c,
                 0xdb20fe9d672d0fdc,
@@ -50,7 +51,7 @@ mod tests {
             ]
         );
         assert_eq!(
-            words(12345, [1, -2, 3]),
+            words([12345, 0], [1, -2, 3]),
             [
                 0x90a2508578cd4373,
                 0x1ef4e170afc73923,

@@ -35,11 +35,10 @@ impl Config {
 /// The config, the notices about its input files, and the warnings about its other settings.
 /// Formulas and arrays are checked, and not yet evaluated on a lattice.
 fn with_inputs(settings: &Settings) -> Result<(Config, Vec<Notice>, Vec<String>)> {
-    let initial = settings.initial()?;
+    let (equation, initial) = settings.initial()?;
     let file = match &initial.base {
-        Base::File(files) => Some(source::open(files)?),
-        Base::Formulas { phi, psi } => source::formulas(phi, psi).map(|_| None)?,
-        Base::Wave { .. } => None,
+        Base::File(files) => Some(InitialFile::open(files, &equation)?),
+        _ => None,
     };
     let mut notices = Vec::new();
     if let Some(NoiseShape::Table(path)) = initial.noise.as_ref().map(|noise| &noise.shape) {
@@ -47,10 +46,14 @@ fn with_inputs(settings: &Settings) -> Result<(Config, Vec<Notice>, Vec<String>)
         notices.extend(Table::read(path)?.notes.into_iter().map(note));
     }
     let (config, warnings) = settings.with_shape(file.as_ref().map(InitialFile::shape))?;
+    if let Base::Formulas(texts) = &initial.base {
+        source::formulas(texts, &config)?;
+    }
     if let Some(file) = file {
         let masses = [Key::Mass, Key::MassSquared];
         let given = |key| {
             settings.has(key)
+                || Key::OF_THE_TERMS.contains(&key) && settings.has(Key::Potential)
                 || masses.contains(&key) && masses.iter().any(|&key| settings.has(key))
         };
         notices.extend(file.notices(&config, &given)?);

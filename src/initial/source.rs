@@ -3,41 +3,46 @@
 use std::f64::consts::TAU;
 
 use super::file::InitialFile;
-use crate::backend::TRANSFER_SITES;
-use crate::config::{Base, Files};
-use crate::formula::Formula;
-use crate::model::lattice::pieces;
-use crate::model::{Field, Lattice};
+use crate::config::{Base, Config, Constant, Files};
+use crate::formula::{Formula, Scope};
+use crate::model::lattice::{TRANSFER_SITES, pieces};
+use crate::model::{Component, Equation, Field, Lattice};
 use crate::team::Team;
 use crate::text::rounded;
 use crate::{Error, Result};
 
 pub struct Source<'a> {
     lattice: &'a Lattice,
+    equation: &'a Equation,
     kind: Kind<'a>,
 }
 
 enum Kind<'a> {
     File(InitialFile, &'a Files),
     Wave { amplitude: f64 },
-    Formulas([Formula; 2]),
+    Formulas(Vec<Formula>),
 }
 
 impl<'a> Source<'a> {
-    pub fn open(base: &'a Base, lattice: &'a Lattice) -> Result<Self> {
-        let kind = match base {
+    pub fn open(config: &'a Config) -> Result<Self> {
+        let (lattice, equation) = (&config.problem.lattice, &config.problem.equation);
+        let kind = match &config.initial.base {
             &Base::Wave { amplitude } => Kind::Wave { amplitude },
-            Base::Formulas { phi, psi } => Kind::Formulas(formulas(phi, psi)?),
-            Base::File(files) => Kind::File(open_on(files, lattice)?, files),
+            Base::Formulas(texts) => Kind::Formulas(formulas(texts, config)?),
+            Base::File(files) => Kind::File(open_on(files, equation, lattice)?, files),
         };
-        Ok(Self { lattice, kind })
+        Ok(Self {
+            lattice,
+            equation,
+            kind,
+        })
     }
 
     /// Collective: hands `take` this rank's slab piece by piece, each with the index of its
     /// first site in the whole lattice. The values are finite.
     pub fn stream(
         &self,
-        field: Field,
+        component: Component,
         team: &Team,
         mut take: impl FnMut(usize, &mut [f64]) -> Result<()>,
     ) -> Result<()> {
@@ -45,21 +50,23 @@ impl<'a> Source<'a> {
         let streamed =
             pieces(team.slab(self.lattice).sites(), TRANSFER_SITES).try_for_each(|piece| {
                 values.resize(piece.len(), 0.0);
-                self.fill(field, piece.start, &mut values)?;
+                self.fill(component, piece.start, &mut values)?;
                 match values.iter().position(|value| !value.is_finite()) {
-                    Some(index) => Err(self.not_finite(field, piece.start + index, values[index])),
+                    Some(index) => {
+                        Err(self.not_finite(component, piece.start + index, values[index]))
+                    }
                     None => take(piece.start, &mut values),
                 }
             });
         team.agree(streamed)
     }
 
-    /// Collective: the mean of φ. It is summed in fixed point, where the order of the terms,
+    /// Collective: a field's mean. It is summed in fixed point, where the order of the terms,
     /// and so the number of ranks, cannot change a bit.
-    pub fn mean_phi(&self, team: &Team) -> Result<f64> {
+    pub fn mean(&self, field: usize, team: &Team) -> Result<f64> {
         const UNIT: f64 = (1u64 << 62) as f64;
         let mut largest = [f64::MIN_POSITIVE];
-        self.stream(Field::Phi, team, |_, values| {
+        self.stream(Field::Phi.of(field), team, |_, values| {
             largest[0] = values
                 .iter()
                 .fold(largest[0], |most, value| most.max(value.abs()));
@@ -68,7 +75,7 @@ impl<'a> Source<'a> {
         team.max(&mut largest);
 
         let mut sum = 0;
-        self.stream(Field::Phi, team, |_, values| {
+        self.stream(Field::Phi.of(field), team, |_, values| {
             let units = values
                 .iter()
                 .map(|value| (value / largest[0] * UNIT) as i64);
@@ -79,11 +86,13 @@ impl<'a> Source<'a> {
         Ok(sum as f64 / UNIT / self.lattice.site_count() as f64 * largest[0])
     }
 
-    fn fill(&self, field: Field, first_site: usize, values: &mut [f64]) -> Result<()> {
+    fn fill(&self, component: Component, first_site: usize, values: &mut [f64]) -> Result<()> {
         match &self.kind {
-            Kind::File(file, _) => file.read(0, field, first_site, values)?,
-            &Kind::Wave { amplitude } => self.fill_wave(amplitude, field, first_site, values),
-            Kind::Formulas(both) => both[field as usize].fill(self.lattice, first_site, values),
+            Kind::File(file, _) => file.read(component, first_site, values)?,
+            &Kind::Wave { amplitude } => {
+                self.fill_wave(amplitude, component.kind, first_site, values)
+            }
+            Kind::Formulas(all) => all[component.index()].fill(self.lattice, first_site, values),
         }
         Ok(())
     }
@@ -103,7 +112,7 @@ impl<'a> Source<'a> {
         }
     }
 
-    fn not_finite(&self, field: Field, site: usize, value: f64) -> Error {
+    fn not_finite(&self, component: Component, site: usize, value: f64) -> Error {
         let [i, j, k] = self.lattice.indices(site);
         let [x, y, z] = self.lattice.position(site).map(rounded);
         let remedy = match self.kind {
@@ -114,7 +123,7 @@ impl<'a> Source<'a> {
                     momenta: Some(file),
                     ..
                 },
-            ) if field == Field::Psi => format!("Mend it in {file}"),
+            ) if component.kind == Field::Psi => format!("Mend it in {file}"),
             Kind::File(_, files) => format!(
                 "Mend it in {}, where it may mark missing data",
                 files.fields
@@ -123,25 +132,38 @@ impl<'a> Source<'a> {
         };
         Error::input(format!(
             "the initial {} is {value} at site (i, j, k) = ({i}, {j}, {k}), where x = {x}, y = {y}, z = {z}. {remedy}",
-            field.name()
+            subject(self.equation, component)
         ))
     }
 }
 
-/// The formulas for φ and ψ. One that is left out is 0.
-pub fn formulas(phi: &Option<String>, psi: &Option<String>) -> Result<[Formula; 2]> {
-    let parse = |field: Field, text: &Option<String>| {
-        Formula::parse(field.name(), text.as_deref().unwrap_or("0"))
+/// What messages call the data of a component.
+fn subject(equation: &Equation, component: Component) -> String {
+    match (equation.names.get(component.field), component.kind) {
+        (Some(name), Field::Psi) => format!("velocity of {name}"),
+        _ => equation.component_name(component),
+    }
+}
+
+/// The formula for each component. One that is left out is 0.
+pub fn formulas(texts: &[Option<String>], config: &Config) -> Result<Vec<Formula>> {
+    let equation = &config.problem.equation;
+    let scope = Scope {
+        constants: &Constant::pairs(&config.constants),
+        fields: &equation.field_names(),
     };
-    Ok([parse(Field::Phi, phi)?, parse(Field::Psi, psi)?])
+    let parse = |(component, text): (Component, &Option<String>)| {
+        Formula::parse(
+            &subject(equation, component),
+            text.as_deref().unwrap_or("0"),
+            scope,
+        )
+    };
+    equation.components().zip(texts).map(parse).collect()
 }
 
-pub fn open(files: &Files) -> Result<InitialFile> {
-    InitialFile::open(files, &[Field::BOTH.map(Field::name)])
-}
-
-fn open_on(files: &Files, lattice: &Lattice) -> Result<InitialFile> {
-    let file = open(files)?;
+fn open_on(files: &Files, equation: &Equation, lattice: &Lattice) -> Result<InitialFile> {
+    let file = InitialFile::open(files, equation)?;
     if file.shape().sites == lattice.sites {
         return Ok(file);
     }

@@ -1,5 +1,6 @@
 use super::*;
-use crate::spectrum::Bins;
+use crate::model::Field;
+use crate::spectrum::{Bins, binned_power};
 use crate::team::threads::on_ranks;
 
 /// φ, ψ and the spectrum of φ.
@@ -18,8 +19,7 @@ fn loaded(settings: &str, ranks: usize) -> Result<[Vec<f64>; 3]> {
             backend.read(field.of(0), 0, &mut values).unwrap();
             values
         });
-        let power =
-            crate::spectrum::measure(lattice, &Bins::new(lattice), &team, backend.as_mut())?;
+        let power = binned_power(lattice, &Bins::new(lattice), &team, phi.clone());
         Ok([phi, psi, if team.is_root() { power } else { Vec::new() }])
     });
     let parts = parts.into_iter().collect::<Result<Vec<_>>>()?;

@@ -71,10 +71,20 @@ impl Equation {
         Component::all(self.field_count())
     }
 
-    /// [`Terms::curvature_bounds`], or none for a formula.
-    pub fn curvature_bounds(&self, reach: f64) -> (f64, f64) {
-        let terms = self.potential.terms();
-        terms.map_or((0.0, 0.0), |terms| terms.curvature_bounds(self.form, reach))
+    pub fn field_names(&self) -> Vec<&str> {
+        (0..self.field_count())
+            .map(|field| self.field_name(field))
+            .collect()
+    }
+
+    pub fn field_named(&self, name: &str) -> Option<usize> {
+        (0..self.field_count()).find(|&field| self.field_name(field) == name)
+    }
+
+    /// The inverse of [`Self::component_name`].
+    pub fn component_named(&self, name: &str) -> Option<Component> {
+        self.components()
+            .find(|&component| self.component_name(component) == name)
     }
 
     /// What files and messages call it.

@@ -2,6 +2,9 @@
 
 use std::ops::Range;
 
+/// Fields move in pieces of at most this many sites, so no second copy is ever held.
+pub const TRANSFER_SITES: usize = 1 << 19;
+
 /// Sites are stored with x fastest. The product of `sites` must fit in `usize`.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Lattice {

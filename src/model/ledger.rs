@@ -29,18 +29,9 @@ pub struct Row {
     pub step: u64,
     pub hamiltonian: f64,
     pub hamiltonian_modified: f64,
-    pub energy: f64,
     pub energy_error: f64,
-    pub kinetic: f64,
-    pub gradient: f64,
-    pub mass: f64,
-    pub potential: f64,
-    pub roughness: f64,
     pub iterations: f64,
-    pub phi_mean: f64,
-    pub phi_rms: f64,
-    pub phi_min: f64,
-    pub phi_max: f64,
+    pub measured: Measurement,
 }
 
 impl Ledger {
@@ -91,18 +82,9 @@ impl Ledger {
             step,
             hamiltonian,
             hamiltonian_modified: hamiltonian - closed.hamiltonian_work.value(),
-            energy: energies.total(),
             energy_error: if size == 0.0 { 0.0 } else { imbalance / size },
-            kinetic: energies.kinetic,
-            gradient: energies.gradient,
-            mass: energies.mass,
-            potential: energies.potential,
-            roughness: measured.roughness(),
             iterations,
-            phi_mean: measured.fields[0].mean,
-            phi_rms: measured.fields[0].rms,
-            phi_min: measured.fields[0].min,
-            phi_max: measured.fields[0].max,
+            measured: *measured,
         }
     }
 }

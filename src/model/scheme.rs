@@ -27,6 +27,13 @@ pub struct Problem {
     pub max_iterations: u32,
 }
 
+/// The steps in `time`, if that is a whole number up to rounding error.
+pub fn whole_steps(time: f64, dt: f64) -> Option<u64> {
+    let steps = (time / dt).round();
+    let is_whole = (time - steps * dt).abs() <= 4.0 * f64::EPSILON * time;
+    (is_whole && steps <= MAX_STEPS).then_some(steps as u64)
+}
+
 /// The outer weight of the triple jump, 1/(2 − 2^{1/3}).
 const JUMP: f64 = 1.351_207_191_959_657_5;
 

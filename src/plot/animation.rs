@@ -54,7 +54,7 @@ fn frame_times(sources: &[Source], kinds: &[Kind], request: &Request) -> Result<
     } else {
         let sources = sheet::with_spectra(sources)?.into_iter();
         sources
-            .map(|source| Ok(&*source.spectra()?.t))
+            .map(|source| Ok(&*source.spectra(0)?.t))
             .collect::<Result<_>>()?
     };
     let end = |times: &[f64]| times[times.len() - 1];

@@ -5,20 +5,13 @@ use super::moments::Moments;
 use super::request::AXIS_NAMES;
 use super::section::Section;
 use super::{Request, Source};
-use crate::model::Field;
+
 use crate::{Error, Result};
 
-fn value_axis(field: Field) -> Axis {
-    Axis::linear(match field {
-        Field::Phi => "*φ*",
-        Field::Psi => "*ψ*",
-    })
-}
-
 /// The start of the title of a panel that shows one run.
-fn name_or(source: &Source, kind: &str) -> Label {
+fn name_or(source: &Source, request: &Request, kind: &str) -> Label {
     match source.name.is_empty() {
-        true => Label::plain(kind),
+        true => request.subject.titled(kind),
         false => source.name.clone(),
     }
 }
@@ -57,8 +50,8 @@ pub fn profile(sources: &[&Source], request: &Request) -> Result<Panel> {
             moments.add(source, time, section.place(&[axis]), thinner.finish());
         }
     }
-    let title = Label::plain("Profile");
-    Ok(moments.draw_on(Panel::new(title, across, value_axis(request.field))))
+    let title = request.subject.titled("Profile");
+    Ok(moments.draw_on(Panel::new(title, across, request.subject.axis())))
 }
 
 /// The field along a line, with time running upwards.
@@ -92,11 +85,11 @@ pub fn map(source: &Source, request: &Request) -> Result<Panel> {
     let plural = if times.len() == 1 { "" } else { "s" };
     let count = Label::plain(format!("{} snapshot{plural}", times.len()));
     let title = Label::list([
-        name_or(source, "Space–time map"),
+        name_or(source, request, "Space–time map"),
         count,
         section.place(&[axis]),
     ]);
-    let panel = Panel::new(title, section.cell_axis(axis), value_axis(request.field));
+    let panel = Panel::new(title, section.cell_axis(axis), request.subject.axis());
     Ok(panel.with_map(raster, Axis::linear("*t*").covering([start, end]), None))
 }
 
@@ -107,10 +100,14 @@ pub fn slices(source: &Source, request: &Request) -> Result<Vec<Panel>> {
     let [width, height] = axes.map(|axis| section.sites[axis] as f64 * section.spacing[axis]);
     let slice = |snapshot: usize| {
         let time = Label::equation("*t*", source.snapshot_times[snapshot]);
-        let title = Label::list([name_or(source, "Slice"), section.place(&axes), time]);
+        let title = Label::list([
+            name_or(source, request, "Slice"),
+            section.place(&axes),
+            time,
+        ]);
         let [across, up] = axes.map(|axis| section.cell_axis(axis));
         let raster = section.read_plane(snapshot, axes)?;
-        let panel = Panel::new(title, across, value_axis(request.field));
+        let panel = Panel::new(title, across, request.subject.axis());
         Ok(panel.with_map(raster, up, Some(width / height)))
     };
     let chosen = chosen_snapshots(source, request, 1)?;

@@ -11,6 +11,7 @@ pub mod series;
 mod sheet;
 mod source;
 mod spectra;
+mod subject;
 mod target;
 
 pub use fields::profile;

@@ -2,7 +2,7 @@
 
 use super::Source;
 use super::chart::Label;
-use crate::config::Key;
+use crate::config::{Key, Setting};
 use crate::model::Form;
 use crate::{Error, Result};
 
@@ -18,7 +18,8 @@ const HEADLINE: [(Key, &str); 7] = [
 ];
 
 /// Other settings that are short enough to name a run by.
-const TELLING: [Key; 13] = [
+const TELLING: [Key; 14] = [
+    Key::Set,
     Key::Length,
     Key::Amplitude,
     Key::Cosine,
@@ -35,7 +36,12 @@ const TELLING: [Key; 13] = [
 ];
 
 /// Runs that differ in one of these are named after their files.
-const LENGTHY: [Key; 6] = [
+const LENGTHY: [Key; 11] = [
+    Key::Fields,
+    Key::Potential,
+    Key::Value,
+    Key::Velocity,
+    Key::NoiseFields,
     Key::Initial,
     Key::InitialMomentum,
     Key::Phi,
@@ -75,16 +81,13 @@ pub fn name_runs(sources: &mut [Source], labels: &[String]) -> Result<()> {
 }
 
 fn telling_names(sources: &[Source]) -> Vec<Label> {
-    let mut keys: Vec<_> = HEADLINE
-        .iter()
-        .map(|&(key, _)| key)
-        .chain(TELLING)
-        .collect();
-    keys.retain(|&key| varies(sources, key));
+    let keys = HEADLINE.iter().map(|&(key, _)| key).chain(TELLING);
+    let mut keys: Vec<_> = keys.flat_map(|key| settings_of(sources, key)).collect();
+    keys.retain(|key| varies(sources, key));
     if keys.len() > MOST_SETTINGS_IN_A_NAME || LENGTHY.iter().any(|&key| varies(sources, key)) {
         keys.clear();
     }
-    let by_settings = |source: &Source| Label::list(keys.iter().map(|&key| setting(source, key)));
+    let by_settings = |source: &Source| Label::list(keys.iter().map(|key| setting(source, key)));
     let by_file = |source: &Source| Label::plain(source.file_name());
     let by_path = |source: &Source| Label::plain(source.path.to_string_lossy());
     let distinct = |name: &dyn Fn(&Source) -> Label| {
@@ -99,21 +102,48 @@ fn telling_names(sources: &[Source]) -> Vec<Label> {
 
 /// The main settings that all the runs have in common.
 pub fn shared_settings(sources: &[Source]) -> Label {
-    let keys = HEADLINE.iter().filter(|(key, _)| !varies(sources, *key));
-    Label::list(keys.map(|&(key, _)| setting(&sources[0], key)))
+    shared(sources, HEADLINE.iter().map(|&(key, _)| key))
 }
 
-fn varies(sources: &[Source], key: Key) -> bool {
+/// The formula that all the runs have, with the constants that they share.
+pub fn shared_potential(sources: &[Source]) -> Option<Label> {
+    let formula = shared(sources, [Key::Potential]);
+    (!formula.is_empty()).then(|| Label::list([formula, shared(sources, [Key::Set])]))
+}
+
+fn shared(sources: &[Source], keys: impl IntoIterator<Item = Key>) -> Label {
+    let is_shared =
+        |key: &Setting| !varies(sources, key) && sources[0].file.config().value(key).is_some();
+    let settings = keys.into_iter().flat_map(|key| settings_of(sources, key));
+    Label::list(
+        settings
+            .filter(is_shared)
+            .map(|key| setting(&sources[0], &key)),
+    )
+}
+
+/// The key itself, or each name in its table.
+fn settings_of(sources: &[Source], key: Key) -> impl Iterator<Item = Setting> {
+    let all = Setting::all(sources.iter().map(|source| source.file.config()));
+    all.into_iter().filter(move |setting| setting.key == key)
+}
+
+fn varies(sources: &[Source], key: impl Into<Setting>) -> bool {
+    let key = &key.into();
     let value = |source: &Source| source.file.config().value(key);
     (sources.iter()).any(|source| value(source) != value(&sources[0]))
 }
 
-fn setting(source: &Source, key: Key) -> Label {
-    let config = source.file.config();
-    let text = config.value_text(key);
+fn setting(source: &Source, setting: &Setting) -> Label {
+    let (config, key) = (source.file.config(), setting.key);
+    let text = config.value_text(setting);
     let symbol = HEADLINE.iter().find(|(listed, _)| *listed == key);
     let symbol = symbol.map_or(key.name(), |(_, symbol)| symbol);
+    let symbol = setting.member.as_deref().unwrap_or(symbol);
     match (key, text.parse()) {
+        (Key::Potential, _) => Label::math("*V* = ").then(Label::plain(config.rounded_text(key))),
+        // The name is the user's, and no markup.
+        (Key::Set, Ok(number)) => Label::plain(symbol).then(Label::equation("", number)),
         (Key::Form, _) => Label::plain(format!(
             "{symbol} {}",
             form_name(config.problem.equation.form)

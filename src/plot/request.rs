@@ -2,7 +2,7 @@
 
 use std::str::FromStr;
 
-use crate::model::Field;
+use super::subject::Subject;
 use crate::text::rounded;
 use crate::{Error, Result};
 
@@ -18,7 +18,7 @@ pub enum Kind {
     Energy,
     /// Grid-scale vibration, with the threshold of its onset
     Roughness,
-    /// The mean, rms, minimum and maximum of φ
+    /// The mean, rms, minimum and maximum of a field, or the rms of several
     Statistics,
     /// The field along a line
     Profile,
@@ -26,7 +26,7 @@ pub enum Kind {
     Map,
     /// The field on a plane
     Slice,
-    /// The power spectrum P(k) of φ
+    /// The power spectrum P(k) of a field
     Spectrum,
     /// The spectrum as variance per ln k, which is flat for a scale-free field
     Variance,
@@ -43,6 +43,11 @@ impl Kind {
 
     pub fn shows_field(self) -> bool {
         matches!(self, Self::Profile | Self::Map | Self::Slice)
+    }
+
+    /// Whether it shows what was measured of one field.
+    pub fn measures_field(self) -> bool {
+        matches!(self, Self::Statistics | Self::Spectrum | Self::Variance)
     }
 }
 
@@ -69,11 +74,14 @@ impl FromStr for Cut {
     }
 }
 
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Default)]
 pub struct Request {
     /// Empty for the default.
     pub kinds: Vec<Kind>,
-    pub field: Field,
+    /// The names asked for; empty for every field.
+    pub fields: Vec<String>,
+    /// The one of them that is being drawn.
+    pub subject: Subject,
     /// Empty for each kind's default.
     pub times: Vec<f64>,
     /// Whether a run that ends before a time shows its last record, as it must in an animation.
@@ -83,21 +91,6 @@ pub struct Request {
     pub range: Option<[f64; 2]>,
     pub title: Option<String>,
     pub dpi: Option<u32>,
-}
-
-impl Default for Request {
-    fn default() -> Self {
-        Self {
-            kinds: Vec::new(),
-            field: Field::Phi,
-            times: Vec::new(),
-            holds_last: false,
-            cuts: Vec::new(),
-            range: None,
-            title: None,
-            dpi: None,
-        }
-    }
 }
 
 impl Request {

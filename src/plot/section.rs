@@ -2,8 +2,8 @@
 
 use super::chart::{Axis, Label, Raster};
 use super::request::{AXIS_NAMES, Cut};
+use super::subject::Subject;
 use super::{Request, Source};
-use crate::model::Field;
 use crate::model::lattice::pieces;
 use crate::text::rounded;
 use crate::{Error, Result};
@@ -13,7 +13,7 @@ const PIECE: usize = 1 << 18;
 
 pub struct Section<'a> {
     source: &'a Source,
-    field: Field,
+    subject: &'a Subject,
     cuts: &'a [Cut],
     /// The sites of a snapshot, which may be thinned, and the distances between them.
     pub sites: [usize; 3],
@@ -45,7 +45,7 @@ impl<'a> Section<'a> {
         }
         Ok(Self {
             source,
-            field: request.field,
+            subject: &request.subject,
             cuts: &request.cuts,
             sites,
             spacing,
@@ -147,7 +147,12 @@ impl<'a> Section<'a> {
     }
 
     fn read_slice(&self, snapshot: usize, normal: usize) -> Result<Vec<f64>> {
-        (self.source.file).read_slice(self.field, snapshot, normal, self.through[normal])
+        (self.source.file).read_slice(
+            self.subject.of(self.source)?,
+            snapshot,
+            normal,
+            self.through[normal],
+        )
     }
 
     /// Reads along the fastest axes, whose sites may be the whole field, a piece at a time.
@@ -163,7 +168,10 @@ impl<'a> Section<'a> {
         let count = axes.iter().map(|&axis| self.sites[axis]).product();
         for piece in pieces(0..count, PIECE) {
             let sites = first + piece.start..first + piece.end;
-            let values = self.source.file.read_field(self.field, snapshot, sites)?;
+            let values =
+                self.source
+                    .file
+                    .read_field(self.subject.of(self.source)?, snapshot, sites)?;
             (piece.zip(values)).for_each(|(index, value)| visit(index, value));
         }
         Ok(())

@@ -2,11 +2,16 @@
 
 use super::Source;
 use super::chart::{Axis, Colour, Extent, Label, Panel, Pen, Thinner};
+use super::subject::Subject;
 use crate::Result;
 use crate::model::ledger::ONSET_ROUGHNESS;
+use crate::model::measurements::series_of;
 
 /// Energies that range over more than this factor are drawn on a logarithmic axis.
 const LINEAR_RANGE: f64 = 1e3;
+
+/// The same for the sizes of several fields.
+const LINEAR_SIZES: f64 = 30.0;
 
 const MOST_ERROR_SHOWN: f64 = 1e3;
 
@@ -141,7 +146,10 @@ pub fn energy(sources: &[Source]) -> Result<Panel> {
     let [source] = sources else {
         return overlay(panel, sources, |source| read(source, "energy"));
     };
-    for (index, name) in PARTS.into_iter().enumerate() {
+    // A formula's mass terms are part of its potential.
+    let has_mass = source.equation().potential.terms().is_some();
+    let parts = PARTS.into_iter().enumerate();
+    for (index, name) in parts.filter(|&(_, name)| has_mass || name != "mass") {
         let (label, pen) = (Label::plain(name), Pen::distinct(index));
         add(&mut panel, source, label, pen, &read(source, name)?)?;
     }
@@ -177,15 +185,52 @@ pub fn roughness(sources: &[Source]) -> Result<Panel> {
     Ok(panel.with_level(ONSET_ROUGHNESS, Label::plain("onset")))
 }
 
-/// Four statistics of one run, or the rms of several.
-pub fn statistics(sources: &[Source]) -> Result<Panel> {
-    let [source] = sources else {
-        let panel = against_time("Size of the field", Axis::linear("rms of *φ*"), sources);
-        return overlay(panel, sources, |source| source.file.series("phi_rms"));
+fn of_field(source: &Source, subject: &Subject, quantity: &str) -> Result<Vec<f64>> {
+    (source.file).series(&series_of(
+        source.equation(),
+        subject.of(source)?.field,
+        quantity,
+    ))
+}
+
+/// The rms of each of one run's `fields`.
+pub fn sizes(source: &Source, fields: &[Subject]) -> Result<Panel> {
+    let sizes = fields.iter().map(|field| of_field(source, field, "rms"));
+    let sizes = sizes.collect::<Result<Vec<_>>>()?;
+    // A uniform field passes through 0, so its low values say nothing.
+    let peaks = sizes
+        .iter()
+        .map(|rms| rms.iter().copied().fold(0.0, f64::max));
+    let starts = sizes.iter().filter_map(|rms| rms.first().copied());
+    let extent: Extent = peaks.chain(starts).filter(|&size| size > 0.0).collect();
+    let axis = match extent.high > LINEAR_SIZES * extent.low {
+        true => Axis::logarithmic("rms"),
+        false => Axis::linear("rms").covering([0.0; 2]),
     };
-    let mut panel = against_time("Range of the field", Axis::linear("*φ*"), sources);
+    let mut panel = against_time("Sizes of the fields", axis, std::slice::from_ref(source));
+    for (index, (field, rms)) in fields.iter().zip(&sizes).enumerate() {
+        add(&mut panel, source, field.label(), Pen::distinct(index), rms)?;
+    }
+    Ok(panel)
+}
+
+/// Four statistics of a field in one run, or its rms in several.
+pub fn statistics(sources: &[Source], field: &Subject) -> Result<Panel> {
+    let [source] = sources else {
+        let label = Label::plain("rms of ").then(field.label());
+        let panel = against_time(
+            "Size of the field",
+            Axis {
+                label,
+                ..field.axis()
+            },
+            sources,
+        );
+        return overlay(panel, sources, |source| of_field(source, field, "rms"));
+    };
+    let mut panel = against_time("Range of the field", field.axis(), sources);
     for (name, colour) in [("max", 1), ("min", 0), ("rms", 2), ("mean", 6)] {
-        let values = source.file.series(&format!("phi_{name}"))?;
+        let values = of_field(source, field, name)?;
         let (label, pen) = (Label::plain(name), Pen::distinct(colour));
         add(&mut panel, source, label, pen, &values)?;
     }

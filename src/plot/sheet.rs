@@ -2,6 +2,7 @@
 
 use super::chart::{Figure, Label, Panel, share_values};
 use super::section::Section;
+use super::subject::Subject;
 use super::{Kind, Request, Source, fields, naming, series, spectra};
 use crate::model::Field;
 use crate::{Error, Result};
@@ -13,19 +14,21 @@ const MOST_MAPS_IN_OVERVIEW: usize = 3;
 
 pub fn compose(sources: &[Source], request: &Request) -> Result<Figure> {
     let is_overview = request.kinds.is_empty() || request.kinds.contains(&Kind::Overview);
-    let kinds = kinds(sources, request)?;
-    check_options(&kinds, request)?;
+    let subjects = Subject::chosen(sources, &request.fields)?;
+    let kinds = kinds(sources, request, subjects.len())?;
+    check_options(&kinds, request, &subjects)?;
     let mut panels = Vec::new();
     for &kind in &kinds {
-        panels.extend(panels_of(kind, sources, request)?);
+        panels.extend(panels_for_all(kind, sources, request, &subjects)?);
+        check_count(panels.len())?;
     }
     for panel in &mut panels {
         finish(panel, request.range)?;
     }
     let mut figure = Figure::new(panels);
-    // A row for each run and a column for each time.
+    // A row for each run and field, and a column for each time.
     let times = request.times.len();
-    if kinds == [Kind::Slice] && sources.len() > 1 && times > 1 {
+    if kinds == [Kind::Slice] && sources.len() * subjects.len() > 1 && times > 1 {
         figure.columns = times.min(figure.panels.len());
     }
     // A picture of chosen kinds is likely bound for a paper, whose caption does this job.
@@ -33,6 +36,7 @@ pub fn compose(sources: &[Source], request: &Request) -> Result<Figure> {
         if let [source] = sources {
             figure.heading = Label::plain(source.file_name());
         }
+        figure.remarks.extend(naming::shared_potential(sources));
         figure.remarks.push(naming::shared_settings(sources));
     }
     if let Some(title) = &request.title {
@@ -45,7 +49,7 @@ pub fn compose(sources: &[Source], request: &Request) -> Result<Figure> {
 }
 
 /// The kinds asked for, with the overview spelt out and none twice.
-fn kinds(sources: &[Source], request: &Request) -> Result<Vec<Kind>> {
+fn kinds(sources: &[Source], request: &Request, subjects: usize) -> Result<Vec<Kind>> {
     let asked = match request.kinds.as_slice() {
         [] => &[Kind::Overview],
         asked => asked,
@@ -53,7 +57,7 @@ fn kinds(sources: &[Source], request: &Request) -> Result<Vec<Kind>> {
     let mut kinds = Vec::new();
     for &kind in asked {
         let members = match kind {
-            Kind::Overview => overview(sources, request)?,
+            Kind::Overview => overview(sources, request, subjects)?,
             _ => vec![kind],
         };
         for member in members {
@@ -65,21 +69,25 @@ fn kinds(sources: &[Source], request: &Request) -> Result<Vec<Kind>> {
     Ok(kinds)
 }
 
-fn overview(sources: &[Source], request: &Request) -> Result<Vec<Kind>> {
+fn overview(sources: &[Source], request: &Request, subjects: usize) -> Result<Vec<Kind>> {
     let mut kinds = vec![Kind::Errors, Kind::Energy, Kind::Roughness];
-    kinds.push(match sources.iter().any(Source::has_spectra) {
-        true => Kind::Spectrum,
-        false => Kind::Statistics,
-    });
+    if subjects == 0 {
+        return Ok(kinds);
+    }
+    let has_spectra = sources.iter().any(Source::has_spectra);
+    kinds.extend((subjects > 1 || !has_spectra).then_some(Kind::Statistics));
+    kinds.extend(has_spectra.then_some(Kind::Spectrum));
     let mut line_axes = Vec::new();
     for source in sources.iter().filter(|source| source.has_snapshots()) {
         line_axes.push(Section::new(source, request)?.line_axis()?);
     }
     if let Some(axis) = line_axes.first() {
-        if line_axes.iter().all(|other| other == axis) {
+        let has_maps = sources.len() <= MOST_MAPS_IN_OVERVIEW;
+        // Several fields get one picture each.
+        if (subjects == 1 || !has_maps) && line_axes.iter().all(|other| other == axis) {
             kinds.push(Kind::Profile);
         }
-        if sources.len() <= MOST_MAPS_IN_OVERVIEW {
+        if has_maps {
             kinds.push(match have_planes(sources, request)? {
                 true => Kind::Slice,
                 false => Kind::Map,
@@ -99,14 +107,23 @@ pub fn have_planes(sources: &[Source], request: &Request) -> Result<bool> {
 }
 
 /// An option that would change nothing is refused, lest the picture be taken for what was asked.
-fn check_options(kinds: &[Kind], request: &Request) -> Result<()> {
+fn check_options(kinds: &[Kind], request: &Request, subjects: &[Subject]) -> Result<()> {
+    let measures_field = kinds.iter().any(|kind| kind.measures_field());
     let shows_field = kinds.iter().any(|kind| kind.shows_field());
     let refusal = if !request.times.is_empty() && !kinds.iter().any(|kind| kind.takes_times()) {
         "--time applies to a profile, slice, spectrum or variance, and this picture has none"
     } else if !request.cuts.is_empty() && !shows_field {
         "--slice applies to a profile, map or slice, and this picture has none"
-    } else if request.field != Field::Phi && !shows_field {
-        "--field applies to a profile, map or slice, and this picture has none"
+    } else if subjects.is_empty() && (shows_field || measures_field) {
+        "the runs have no field in common, so only their errors, energy and roughness can be drawn together"
+    } else if subjects.iter().any(|subject| subject.kind == Field::Psi) && !shows_field {
+        "for a momentum, --field applies to a profile, map or slice, and this picture has none"
+    } else if !request.fields.is_empty()
+        && request.fields != ["phi"]
+        && !shows_field
+        && !measures_field
+    {
+        "--field applies to statistics, a spectrum, a profile, map or slice, and this picture has none"
     } else if request.range.is_some() && kinds.len() > 1 && !kinds.iter().all(|k| k.shows_field()) {
         "--range needs panels of one quantity, and this picture has several"
     } else {
@@ -115,13 +132,43 @@ fn check_options(kinds: &[Kind], request: &Request) -> Result<()> {
     Err(Error::input(format!("{refusal}; choose with --kind")))
 }
 
+/// Each of `subjects` gets panels of its own, with their own scale.
+fn panels_for_all(
+    kind: Kind,
+    sources: &[Source],
+    request: &Request,
+    subjects: &[Subject],
+) -> Result<Vec<Panel>> {
+    let fields = Subject::fields_of(subjects);
+    let subjects = match (kind, sources) {
+        (Kind::Statistics, [source]) if fields.len() > 1 => {
+            return Ok(vec![series::sizes(source, &fields)?]);
+        }
+        _ if kind.measures_field() => &fields,
+        _ if kind.shows_field() => subjects,
+        _ => return panels_of(kind, sources, request),
+    };
+    let mut panels = Vec::new();
+    for subject in subjects.iter().cloned() {
+        panels.extend(panels_of(
+            kind,
+            sources,
+            &Request {
+                subject,
+                ..request.clone()
+            },
+        )?);
+    }
+    Ok(panels)
+}
+
 fn panels_of(kind: Kind, sources: &[Source], request: &Request) -> Result<Vec<Panel>> {
     Ok(match kind {
         Kind::Overview => unreachable!("an overview is spelt out first"),
         Kind::Errors => series::errors(sources)?,
         Kind::Energy => vec![series::energy(sources)?],
         Kind::Roughness => vec![series::roughness(sources)?],
-        Kind::Statistics => vec![series::statistics(sources)?],
+        Kind::Statistics => vec![series::statistics(sources, &request.subject)?],
         Kind::Spectrum | Kind::Variance => {
             vec![spectra::spectrum(kind, &with_spectra(sources)?, request)?]
         }
@@ -140,18 +187,22 @@ fn side_by_side(
     draw: impl Fn(&Source) -> Result<Vec<Panel>>,
 ) -> Result<Vec<Panel>> {
     let sources = with_snapshots(sources)?;
-    let count = sources.len() * each;
-    if count > MOST_PANELS {
-        return Err(Error::input(format!(
-            "{count} panels are more than the {MOST_PANELS} that a sheet holds; give fewer files or times"
-        )));
-    }
+    check_count(sources.len() * each)?;
     let mut panels = Vec::new();
     for source in sources {
         panels.extend(draw(source)?);
     }
     share_values(&mut panels);
     Ok(panels)
+}
+
+fn check_count(panels: usize) -> Result<()> {
+    if panels <= MOST_PANELS {
+        return Ok(());
+    }
+    Err(Error::input(format!(
+        "{panels} panels are more than the {MOST_PANELS} that a sheet holds; give fewer files or times, or choose with --field"
+    )))
 }
 
 pub fn with_snapshots(sources: &[Source]) -> Result<Vec<&Source>> {

@@ -6,6 +6,8 @@ use std::path::PathBuf;
 
 use super::chart::Label;
 use crate::Result;
+use crate::model::Equation;
+use crate::model::measurements::power_of;
 use crate::store::{RunFile, Spectra, Status, Stream};
 
 pub struct Source {
@@ -18,7 +20,8 @@ pub struct Source {
     pub snapshot_times: Vec<f64>,
     /// Settled on opening, so that it stays the same through an animation.
     ending: Option<Label>,
-    spectra: OnceCell<Option<Spectra>>,
+    /// Each field's, once it has been read.
+    spectra: Vec<OnceCell<Option<Spectra>>>,
     warnings: RefCell<HashSet<String>>,
 }
 
@@ -32,12 +35,21 @@ impl Source {
                 name: Label::default(),
                 snapshot_times: file.snapshot_times()?,
                 ending: early_ending(&file)?,
+                spectra: file
+                    .measurements()
+                    .spectra
+                    .iter()
+                    .map(|_| OnceCell::new())
+                    .collect(),
                 file,
-                spectra: OnceCell::new(),
                 warnings: RefCell::default(),
             })
         };
         paths.iter().enumerate().map(open).collect()
+    }
+
+    pub fn equation(&self) -> &Equation {
+        &self.file.config().problem.equation
     }
 
     pub fn file_name(&self) -> String {
@@ -59,11 +71,12 @@ impl Source {
         self.file.rows(Stream::Spectra) > 0
     }
 
-    pub fn spectra(&self) -> Result<&Spectra> {
-        if self.spectra.get().is_none() {
-            let _ = self.spectra.set(self.file.spectra()?);
+    pub fn spectra(&self, field: usize) -> Result<&Spectra> {
+        let kept = &self.spectra[field];
+        if kept.get().is_none() {
+            let _ = kept.set(self.file.spectra(&power_of(self.equation(), field))?);
         }
-        let spectra = self.spectra.get().and_then(Option::as_ref);
+        let spectra = kept.get().and_then(Option::as_ref);
         spectra.ok_or_else(|| self.file.damaged("its spectra are missing"))
     }
 

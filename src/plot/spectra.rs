@@ -1,4 +1,4 @@
-//! Panels of the power spectrum of φ.
+//! Panels of the power spectrum of a field.
 
 use std::f64::consts::{PI, TAU};
 
@@ -16,7 +16,7 @@ pub fn spectrum(kind: Kind, sources: &[&Source], request: &Request) -> Result<Pa
     let default = if sources.len() == 1 { DEFAULT_TIMES } else { 1 };
     let mut moments = Moments::default();
     for source in sources {
-        let spectra = source.spectra()?;
+        let spectra = source.spectra(request.subject.of(source)?.field)?;
         let lattice = &source.file.config().problem.lattice;
         let what = format!("spectra of {}", source.path.display());
         let k = &spectra.k;
@@ -40,7 +40,7 @@ pub fn spectrum(kind: Kind, sources: &[&Source], request: &Request) -> Result<Pa
         _ => ("Variance per ln *k*", "Δ^{2}(*k*)"),
     };
     let [across, values] = ["comoving *k*", quantity].map(Axis::logarithmic);
-    Ok(moments.draw_on(Panel::new(Label::math(title), across, values)))
+    Ok(moments.draw_on(Panel::new(request.subject.titled(title), across, values)))
 }
 
 /// The modes in a unit of ln k, were they continuous. A shell's own count is too ragged to use.

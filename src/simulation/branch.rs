@@ -3,11 +3,11 @@
 use std::path::Path;
 
 use super::{Monitor, Summary, begin, from_root, on_root, transfer, warn_of_precision};
-use crate::backend::{Backend, Device, TRANSFER_SITES};
+use crate::backend::{Backend, Device};
 use crate::config::Config;
+use crate::model::Lattice;
 use crate::model::background::Origin;
-use crate::model::lattice::pieces;
-use crate::model::{Field, Lattice};
+use crate::model::lattice::{TRANSFER_SITES, pieces};
 use crate::store::Parent;
 use crate::team::Team;
 use crate::text::rounded;
@@ -52,11 +52,12 @@ impl Trunk {
     fn load(self, lattice: &Lattice, team: &Team, backend: &mut dyn Backend) -> Result<()> {
         let own = &self.config.problem.lattice;
         let mut losses = Vec::new();
-        for field in Field::BOTH {
-            let read = (self.file.as_ref()).map(|file| move |sites| file.read(field, sites));
+        let equation = &self.config.problem.equation;
+        for component in equation.components() {
+            let read = (self.file.as_ref()).map(|file| move |sites| file.read(component, sites));
             if own.sites == lattice.sites {
                 let write =
-                    |first_site, values: &[f64]| backend.write(field.of(0), first_site, values);
+                    |first_site, values: &[f64]| backend.write(component, first_site, values);
                 transfer::scatter(own, team, read, write)?;
                 continue;
             }
@@ -67,10 +68,13 @@ impl Trunk {
             })?;
             let spectrum::Resampled { slab, lost } = spectrum::resample(own, lattice, team, slab);
             let written = pieces(0..slab.len(), TRANSFER_SITES)
-                .try_for_each(|piece| backend.write(field.of(0), piece.start, &slab[piece]));
+                .try_for_each(|piece| backend.write(component, piece.start, &slab[piece]));
             team.agree(written)?;
             if lost > NOTABLE_LOSS {
-                losses.push(format!("{lost:.1e} of {}", field.name()));
+                losses.push(format!(
+                    "{lost:.1e} of {}",
+                    equation.component_name(component)
+                ));
             }
         }
         team.agree(self.file.as_ref().map_or(Ok(()), Parent::confirm))?;

@@ -5,11 +5,11 @@ use std::time::Instant;
 
 use super::tally::{Tally, blow_up};
 use super::watch::{Pause, Watch};
-use super::{LongStep, Monitor, SetUp, Start, Summary, transfer};
+use super::{LongStep, Monitor, SetUp, Start, Summary, spectra, transfer};
 use crate::backend::{Backend, Description};
 use crate::config::Config;
-use crate::model::{Field, Row};
-use crate::spectrum::{self, Bins};
+use crate::model::{Component, Row};
+use crate::spectrum::Bins;
 use crate::store::{Checkpoint, Source, Status, Stream, Writer, resume_command};
 use crate::team::Team;
 use crate::{Error, Result};
@@ -33,7 +33,7 @@ pub struct Driver<'a> {
     whole_snapshot: Option<(u64, u32)>,
 }
 
-type PieceWriter = fn(&mut Writer, Field, usize, &[f64]) -> Result<()>;
+type PieceWriter = fn(&mut Writer, Component, usize, &[f64]) -> Result<()>;
 
 impl<'a> Driver<'a> {
     pub fn new(
@@ -182,10 +182,9 @@ impl<'a> Driver<'a> {
         if let Some(bins) = &self.bins
             && Stream::Spectra.is_due(&config.schedule, step)
         {
-            let power =
-                spectrum::measure(&config.problem.lattice, bins, team, self.backend.as_mut())?;
+            let spectra = spectra::measure(&config.problem, bins, team, self.backend.as_mut())?;
             self.watch
-                .write(|writer| writer.push_spectrum(step, &power));
+                .write(|writer| writer.push_spectra(step, &spectra));
         }
         if Stream::Fields.is_due(&config.schedule, step) {
             let stride = config.schedule.snapshot_stride;
@@ -222,7 +221,7 @@ impl<'a> Driver<'a> {
         self.watch.check_writes()
     }
 
-    /// Streams both fields to the root's file, and returns their checksum there.
+    /// Streams the fields to the root's file, and returns their checksum there.
     fn write_fields(&mut self, stride: usize, write: PieceWriter) -> Result<u32> {
         let Watch {
             config,
@@ -233,11 +232,11 @@ impl<'a> Driver<'a> {
         } = &mut self.watch;
         let mut hasher = crc32fast::Hasher::new();
         transfer::gather(
-            &config.problem.lattice,
+            &config.problem,
             stride,
             team,
             self.backend.as_mut(),
-            |field, first_site, values| {
+            |component, first_site, values| {
                 if !values
                     .iter()
                     .fold(true, |finite, value| finite & value.is_finite())
@@ -245,9 +244,9 @@ impl<'a> Driver<'a> {
                     return Err(blow_up(&config.problem, tally.step));
                 }
                 hasher.update(bytemuck::cast_slice(values));
-                writer
-                    .as_mut()
-                    .map_or(Ok(()), |writer| write(writer, field, first_site, values))
+                writer.as_mut().map_or(Ok(()), |writer| {
+                    write(writer, component, first_site, values)
+                })
             },
         )?;
         Ok(hasher.finalize())

@@ -5,6 +5,7 @@ use std::path::Path;
 use super::{memory, on_root};
 use crate::backend::Device;
 use crate::config::Config;
+use crate::model::Lattice;
 use crate::store::{self, RunFile, Stream};
 use crate::team::Team;
 use crate::text::{bytes, rounded};
@@ -25,9 +26,23 @@ pub struct Needs {
 pub fn needs(config: &Config, device: &dyn Device, team: &Team) -> Needs {
     let footprint = device.footprint(&config.problem, team);
     Needs {
-        host_bytes: BASE_BYTES + footprint.host_bytes + spectrum::host_bytes(config, team),
+        host_bytes: BASE_BYTES + footprint.host_bytes + transform_bytes(config, team),
         device_bytes: footprint.device_bytes,
         disk_bytes: store::bytes_needed(config),
+    }
+}
+
+/// The working memory of this rank's spectra, random fields and change of grid, which are never
+/// made at once.
+fn transform_bytes(config: &Config, team: &Team) -> f64 {
+    let (lattice, threads) = (&config.problem.lattice, config.hardware.thread_count(team));
+    let bytes =
+        |sites| spectrum::transform_bytes(&Lattice { sites, ..*lattice }, team.size(), threads);
+    let has_noise = config.initial.noise.is_some() && config.lineage.is_none();
+    match config.lineage.as_ref().map(|lineage| lineage.parent_sites) {
+        Some(sites) if sites != lattice.sites => bytes(sites) + bytes(lattice.sites),
+        _ if has_noise || config.schedule.spectrum_every.is_some() => bytes(lattice.sites),
+        _ => 0.0,
     }
 }
 

@@ -8,6 +8,7 @@ mod driver;
 mod limits;
 mod memory;
 mod monitor;
+mod spectra;
 mod summary;
 mod tally;
 #[cfg(test)]
@@ -24,9 +25,9 @@ pub use limits::{check_limits, check_machine, needs};
 pub use monitor::{Heartbeat, Monitor, SetUp};
 pub use summary::Summary;
 
-use crate::backend::{Backend, Device};
+use crate::backend::{Backend, Device, failure};
 use crate::config::Config;
-use crate::model::{Field, Problem};
+use crate::model::{Measurement, Problem};
 use crate::spectrum::Bins;
 use crate::store::{Claim, Plan, RunFile, Stream, Writer};
 use crate::team::Team;
@@ -71,7 +72,7 @@ fn begin(
 
     let mut backend = team.agree(device.backend(&config.problem, team))?;
     load(backend.as_mut())?;
-    let measurement = team.agree(backend.start(config.schedule.first_step))?;
+    let measurement = start(config, device, team, backend.as_mut())?;
     let (tally, row) = Tally::begin(&config.problem, &measurement)?;
 
     let (bins, description) = (bins_of(config), device.description());
@@ -93,6 +94,32 @@ fn begin(
         driver.try_first_step()?;
     }
     driver.run()
+}
+
+/// Starts `backend` from the fields written to it, unless the potential has no value for them.
+pub fn start(
+    config: &Config,
+    device: &dyn Device,
+    team: &Team,
+    backend: &mut dyn Backend,
+) -> Result<Measurement> {
+    let measured = team.agree(backend.start(config.schedule.first_step));
+    let is_finite = (measured.as_ref()).is_ok_and(|measured| measured.energies.total().is_finite());
+    // A shader need not give NaN outside a function's domain.
+    let would_show = device.description().backend == "cpu"
+        || config
+            .problem
+            .equation
+            .potential
+            .graph()
+            .is_defined_everywhere();
+    if is_finite && would_show {
+        return measured;
+    }
+    match failure::check_domain(backend, &config.problem, team) {
+        Err(breach @ Error::Input(_)) => Err(breach),
+        checked => measured.and_then(|measured| checked.map(|()| measured)),
+    }
 }
 
 /// The config that the run at `path` was made with, and how far it has come.
@@ -134,11 +161,11 @@ pub fn resume(
     let tally = from_root(team, opened.as_ref().map(|(.., tally)| *tally));
 
     let mut backend = team.agree(device.backend(&config.problem, team))?;
-    for field in Field::BOTH {
+    for component in config.problem.equation.components() {
         let read = (opened.as_ref()).map(|(_, run, saved, _)| {
-            move |sites| run.read_state(saved.checkpoint.fields, field, sites)
+            move |sites| run.read_state(saved.checkpoint.fields, component, sites)
         });
-        let write = |first_site, values: &[f64]| backend.write(field.of(0), first_site, values);
+        let write = |first_site, values: &[f64]| backend.write(component, first_site, values);
         transfer::scatter(&config.problem.lattice, team, read, write)?;
     }
     team.agree(backend.start(tally.step))?;

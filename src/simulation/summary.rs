@@ -6,8 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::tally::Extremes;
 use crate::Result;
-use crate::backend::TRANSFER_SITES;
-use crate::model::lattice::pieces;
+use crate::model::lattice::{TRANSFER_SITES, pieces};
 use crate::store::{RunFile, Status, Stream};
 
 /// Its serialised form is the output of `--json`.

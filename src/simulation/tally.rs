@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::config::{Config, Schedule};
 use crate::model::ledger::ONSET_ROUGHNESS;
-use crate::model::{Ledger, Measurement, Problem, Row};
+use crate::model::{FieldMeasurement, Ledger, Measurement, Problem, Row};
 use crate::store::Checkpoint;
 use crate::text::rounded;
 use crate::{Error, Result};
@@ -76,10 +76,21 @@ impl Tally {
             },
         };
         let row = tally.finite_row(problem, measurement).ok_or_else(|| {
+            let range = |(name, field): (&str, &FieldMeasurement)| {
+                format!(
+                    "{name} runs from {} to {}",
+                    rounded(field.min),
+                    rounded(field.max)
+                )
+            };
+            let fields = problem
+                .equation
+                .field_names()
+                .into_iter()
+                .zip(&measurement.fields);
             Error::input(format!(
-                "the energy of the initial data is not finite (φ runs from {} to {}). Start from smaller data",
-                rounded(measurement.fields[0].min),
-                rounded(measurement.fields[0].max)
+                "the energy of the initial data is not finite ({}). Start from smaller data",
+                fields.map(range).collect::<Vec<_>>().join(", ")
             ))
         })?;
         tally.regular.extremes = tally.extremes;
@@ -106,20 +117,17 @@ impl Tally {
             / (self.step - self.regular.step).max(1) as f64;
         let row = self.ledger.row(problem, self.step, measurement, iterations);
         // Every other column is a term of one of these.
+        let (energy, roughness) = (measurement.energies.total(), measurement.roughness());
         let sums = [
             row.hamiltonian_modified,
-            row.energy,
+            energy,
             row.energy_error,
-            row.roughness,
-            row.phi_rms,
+            roughness,
         ];
-        sums.iter().all(|sum| sum.is_finite()).then(|| {
-            self.extremes.note(
-                row.t,
-                row.energy_error,
-                row.hamiltonian_modified,
-                row.roughness,
-            );
+        let sizes = measurement.fields.iter().map(|field| field.rms);
+        sums.into_iter().chain(sizes).all(f64::is_finite).then(|| {
+            self.extremes
+                .note(row.t, row.energy_error, row.hamiltonian_modified, roughness);
             row
         })
     }

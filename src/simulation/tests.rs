@@ -6,9 +6,9 @@ use std::sync::Arc;
 
 use super::*;
 use crate::backend::{self, Backend, Description, Footprint, Leg, Observer, Progress};
-use crate::model::{Component, Field, Measurement};
+use crate::model::{Component, Measurement};
 use crate::store::faults::{Fault, with_fault};
-use crate::store::{Status, Stream, series_names};
+use crate::store::{Status, Stream};
 use crate::team::threads::on_ranks;
 
 const SETTINGS: &str = r#"
@@ -62,8 +62,9 @@ fn bits(values: Vec<f64>) -> Vec<u64> {
 fn snapshots(path: &Path) -> Vec<Vec<u64>> {
     let run = RunFile::open(path).unwrap();
     let sites = 0..run.snapshot_lattice().site_count();
-    let each =
-        (0..run.rows(Stream::Fields)).flat_map(|index| Field::BOTH.map(|field| (field, index)));
+    let components = run.config().problem.equation.components();
+    let each = (0..run.rows(Stream::Fields))
+        .flat_map(|index| components.clone().map(move |field| (field, index)));
     each.map(|(field, index)| bits(run.read_field(field, index, sites.clone()).unwrap()))
         .collect()
 }
@@ -71,10 +72,14 @@ fn snapshots(path: &Path) -> Vec<Vec<u64>> {
 /// Every number that a run has recorded, and the state that it would go on from.
 fn contents(path: &Path) -> (Vec<Vec<u64>>, u32, serde_json::Value) {
     let run = RunFile::open(path).unwrap();
-    let spectra = run.spectra().unwrap().unwrap();
-    let columns = (series_names().map(|name| run.series(name).unwrap()))
-        .chain([run.snapshot_times().unwrap(), spectra.t])
-        .chain(spectra.power);
+    let spectra = run.spectra("power").unwrap().unwrap();
+    let columns = (run
+        .measurements()
+        .series_names()
+        .into_iter()
+        .map(|name| run.series(name).unwrap()))
+    .chain([run.snapshot_times().unwrap(), spectra.t])
+    .chain(spectra.power);
     let checkpoint = run.intact_checkpoint().unwrap().checkpoint;
     (
         columns.map(bits).chain(snapshots(path)).collect(),

@@ -6,9 +6,9 @@
 use std::ops::Range;
 
 use crate::Result;
-use crate::backend::{Backend, TRANSFER_SITES};
-use crate::model::lattice::pieces;
-use crate::model::{Field, Lattice};
+use crate::backend::Backend;
+use crate::model::lattice::{TRANSFER_SITES, pieces};
+use crate::model::{Component, Lattice, Problem};
 use crate::team::Team;
 
 const ROOT: usize = 0;
@@ -49,15 +49,17 @@ fn is_kept(lattice: &Lattice, stride: usize, site: usize) -> bool {
 /// Collective: hands `take` on the root every `stride`-th site along each axis, with the index of
 /// each piece's first among the sites kept.
 pub fn gather(
-    lattice: &Lattice,
+    problem: &Problem,
     stride: usize,
     team: &Team,
     backend: &mut dyn Backend,
-    mut take: impl FnMut(Field, usize, &[f64]) -> Result<()>,
+    mut take: impl FnMut(Component, usize, &[f64]) -> Result<()>,
 ) -> Result<()> {
-    let (mut outcome, mut values, mut taken) = (Ok(()), Vec::new(), [0; Field::BOTH.len()]);
-    let of_field = |field| pieces_for(lattice, team).map(move |piece| (field, piece));
-    for (field, piece) in Field::BOTH.into_iter().flat_map(of_field) {
+    let (lattice, components) = (&problem.lattice, problem.equation.components());
+    let (mut outcome, mut values) = (Ok(()), Vec::new());
+    let mut taken = vec![0; components.clone().count()];
+    let of_component = |component| pieces_for(lattice, team).map(move |piece| (component, piece));
+    for (component, piece) in components.flat_map(of_component) {
         let Piece {
             owner,
             mut sites,
@@ -65,7 +67,7 @@ pub fn gather(
         } = piece;
         if owner == team.rank() {
             values.resize(sites.len(), 0.0);
-            outcome = outcome.and_then(|()| backend.read(field.of(0), first_in_slab, &mut values));
+            outcome = outcome.and_then(|()| backend.read(component, first_in_slab, &mut values));
             if stride > 1 {
                 values.retain(|_| {
                     sites
@@ -80,8 +82,8 @@ pub fn gather(
             team.receive(owner, &mut values);
         }
         if team.is_root() {
-            outcome = outcome.and_then(|()| take(field, taken[field as usize], &values));
-            taken[field as usize] += values.len();
+            outcome = outcome.and_then(|()| take(component, taken[component.index()], &values));
+            taken[component.index()] += values.len();
         } else {
             team.send(ROOT, &[values.len()]);
             team.send(ROOT, &values);

@@ -8,32 +8,16 @@ mod resample;
 mod tests;
 
 pub use bins::Bins;
-pub use hartley::transform;
+pub use hartley::{bytes as transform_bytes, transform};
 pub use modes::{Mode, Modes};
 pub use resample::{Resampled, resample};
 
-use crate::backend::{Backend, TRANSFER_SITES};
-use crate::model::lattice::pieces;
+use crate::model::Lattice;
 use crate::model::sum::Sum;
-use crate::model::{Field, Lattice};
 use crate::team::Team;
-use crate::{Config, Result};
 
-/// Collective: each shell's share of the mean of φ², so that the shells add up to it.
-pub fn measure(
-    lattice: &Lattice,
-    bins: &Bins,
-    team: &Team,
-    backend: &mut dyn Backend,
-) -> Result<Vec<f64>> {
-    let mut slab = vec![0.0; team.slab(lattice).sites().len()];
-    let read = pieces(0..slab.len(), TRANSFER_SITES)
-        .try_for_each(|piece| backend.read(Field::Phi.of(0), piece.start, &mut slab[piece]));
-    team.agree(read)?;
-    Ok(binned_power(lattice, bins, team, slab))
-}
-
-fn binned_power(lattice: &Lattice, bins: &Bins, team: &Team, mut slab: Vec<f64>) -> Vec<f64> {
+/// Collective: each shell's share of a field's mean square, so that the shells add up to it.
+pub fn binned_power(lattice: &Lattice, bins: &Bins, team: &Team, mut slab: Vec<f64>) -> Vec<f64> {
     transform(lattice, team, &mut slab);
     let scale = (lattice.site_count() as f64).recip();
     let mut sums = vec![Sum::default(); bins.k.len()];
@@ -44,17 +28,4 @@ fn binned_power(lattice: &Lattice, bins: &Bins, team: &Team, mut slab: Vec<f64>)
     let mut power: Vec<f64> = sums.into_iter().map(Sum::value).collect();
     team.sum(&mut power);
     power
-}
-
-/// The working memory of this rank's spectra, random fields and change of grid, which are never
-/// made at once.
-pub fn host_bytes(config: &Config, team: &Team) -> f64 {
-    let (lattice, threads) = (&config.problem.lattice, config.hardware.thread_count(team));
-    let bytes = |sites| hartley::bytes(&Lattice { sites, ..*lattice }, team.size(), threads);
-    let has_noise = config.initial.noise.is_some() && config.lineage.is_none();
-    match config.lineage.as_ref().map(|lineage| lineage.parent_sites) {
-        Some(sites) if sites != lattice.sites => bytes(sites) + bytes(lattice.sites),
-        _ if has_noise || config.schedule.spectrum_every.is_some() => bytes(lattice.sites),
-        _ => 0.0,
-    }
 }

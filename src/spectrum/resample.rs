@@ -5,9 +5,8 @@
 //! is split between ±N on a finer grid, and a finer grid's ±N add up to it.
 
 use super::{Modes, transform};
-use crate::backend::TRANSFER_SITES;
 use crate::model::Lattice;
-use crate::model::lattice::pieces;
+use crate::model::lattice::{TRANSFER_SITES, pieces};
 use crate::model::sum::Sum;
 use crate::team::Team;
 

@@ -2,8 +2,6 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::model::Field;
-
 pub const GROUP: &str = "checkpoint";
 pub const SLOTS: [&str; 2] = ["a", "b"];
 pub const CONFIG_CHECKSUM: &str = "config_crc32";
@@ -14,7 +12,7 @@ pub const RECORD_BYTES: usize = 2048;
 pub struct Checkpoint {
     pub step: u64,
     pub fields: Source,
-    /// Of φ and then ψ, in the order of the sites, so that it does not depend on the ranks.
+    /// Of each field and then its momentum, in the order of the sites, so that it does not depend on the ranks.
     pub fields_crc32: u32,
     /// What the simulation carries from step to step beside the fields.
     pub tally: serde_json::Value,
@@ -30,14 +28,14 @@ pub enum Source {
 }
 
 impl Source {
-    /// The dataset of a field, and the index along its first axis if it has several states.
-    pub(super) fn dataset(self, field: Field) -> (String, Option<usize>) {
+    /// The dataset that holds the array `name`, and the index along its first axis if it has several states.
+    pub(super) fn dataset(self, name: &str) -> (String, Option<usize>) {
         match self {
             Self::Slot(slot) => (
-                format!("{GROUP}/{}/{}", SLOTS[slot % SLOTS.len()], field.name()),
+                format!("{GROUP}/{}/{name}", SLOTS[slot % SLOTS.len()]),
                 None,
             ),
-            Self::Snapshot(index) => (format!("fields/{}", field.name()), Some(index as usize)),
+            Self::Snapshot(index) => (format!("fields/{name}"), Some(index as usize)),
         }
     }
 }

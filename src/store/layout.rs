@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::checkpoint::RECORD_BYTES;
 use super::plan::{Plan, Stream};
 use super::table::{Table, VALUE_BYTES};
-use crate::model::Field;
+use crate::model::Component;
 
 /// The superblock's sector, which holds nothing else that changes.
 const FIRST_FREE_ADDRESS: u64 = 512;
@@ -36,9 +36,8 @@ pub struct Slot {
 }
 
 impl Slot {
-    pub fn address(&self, field: Field) -> Option<u64> {
-        let place = self.fields.as_ref()?;
-        Some(place.start + (place.end - place.start) / Field::BOTH.len() as u64 * field as u64)
+    pub fn address(&self, plan: &Plan, component: Component) -> Option<u64> {
+        Some(self.fields.as_ref()?.start + array_bytes(plan) * component.index() as u64)
     }
 }
 
@@ -51,9 +50,9 @@ impl Layout {
             slots: Default::default(),
             coordinates: Default::default(),
             bins: Default::default(),
-            scalars: Stream::ALL.map(|stream| table(stream.scalars().len(), &[], stream)),
+            scalars: Stream::ALL.map(|stream| table(plan.scalars(stream).len(), &[], stream)),
             arrays: Stream::ALL
-                .map(|stream| table(stream.arrays().len(), &plan.row_shape(stream), stream)),
+                .map(|stream| table(plan.arrays(stream).len(), &plan.row_shape(stream), stream)),
         }
     }
 
@@ -71,8 +70,8 @@ impl Layout {
         let has_size =
             |place: &Range<u64>, bytes| place.end.checked_sub(place.start) == Some(bytes);
         let tables_suit = Stream::ALL.into_iter().all(|stream| {
-            self.scalars(stream).suits(stream.scalars().len(), &[])
-                && (self.arrays(stream)).suits(stream.arrays().len(), &plan.row_shape(stream))
+            self.scalars(stream).suits(plan.scalars(stream).len(), &[])
+                && (self.arrays(stream)).suits(plan.arrays(stream).len(), &plan.row_shape(stream))
         });
         let slots_suit = self.slots.iter().all(|slot| {
             has_size(&slot.record, RECORD_BYTES as u64)
@@ -173,8 +172,12 @@ impl Layout {
     }
 }
 
+fn array_bytes(plan: &Plan) -> u64 {
+    plan.lattice().site_count() as u64 * VALUE_BYTES
+}
+
 fn state_bytes(plan: &Plan) -> u64 {
-    (Field::BOTH.len() * plan.lattice().site_count()) as u64 * VALUE_BYTES
+    plan.measurements.state.len() as u64 * array_bytes(plan)
 }
 
 struct Space {

@@ -41,11 +41,6 @@ const FORMAT: &str = "kgds";
 /// The newest version. A file has the oldest that can hold its run.
 const FORMAT_VERSION: i64 = 2;
 
-/// The names of the series, in the order of a table.
-pub fn series_names() -> impl Iterator<Item = &'static str> {
-    Stream::Series.scalars().iter().map(|column| column.name)
-}
-
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Status {

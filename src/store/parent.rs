@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::path::Path;
 
 use super::{Checkpoint, RunFile, Source, Status, Stream};
-use crate::model::Field;
+use crate::model::Component;
 use crate::model::background::Origin;
 use crate::text::rounded;
 use crate::{Error, Result};
@@ -58,11 +58,11 @@ impl Parent {
     /// Whether the state was still intact, or is too large to copy.
     fn try_copy(&mut self) -> bool {
         let sites = self.run.config().problem.lattice.site_count();
-        if sites * Field::BOTH.len() > MOST_COPIED {
+        let components = self.run.config().problem.equation.components();
+        if sites * components.clone().count() > MOST_COPIED {
             return true;
         }
-        let fields = Field::BOTH.into_iter();
-        self.copy = (fields.map(|field| self.read(field, 0..sites).ok())).collect();
+        self.copy = (components.map(|component| self.read(component, 0..sites).ok())).collect();
         let mut hasher = crc32fast::Hasher::new();
         for values in self.copy.iter().flatten() {
             hasher.update(bytemuck::cast_slice(values));
@@ -82,10 +82,10 @@ impl Parent {
         Ok(later.map(|later| self.run.config().problem.time(later.step)))
     }
 
-    pub fn read(&self, field: Field, sites: Range<usize>) -> Result<Vec<f64>> {
+    pub fn read(&self, component: Component, sites: Range<usize>) -> Result<Vec<f64>> {
         match &self.copy {
-            Some(copy) => Ok(copy[field as usize][sites].to_vec()),
-            None => self.run.read_state(self.state.fields, field, sites),
+            Some(copy) => Ok(copy[component.index()][sites].to_vec()),
+            None => self.run.read_state(self.state.fields, component, sites),
         }
     }
 

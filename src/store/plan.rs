@@ -3,66 +3,21 @@
 use super::table::Table;
 use crate::backend::Description;
 use crate::config::{Config, Schedule};
-use crate::model::{Field, Lattice, Row};
+use crate::model::measurements::{CLOCK, Column};
+use crate::model::{Lattice, Measurements};
 use crate::spectrum::Bins;
-
-pub struct Column {
-    pub name: &'static str,
-    pub long_name: &'static str,
-}
-
-const fn column(name: &'static str, long_name: &'static str) -> Column {
-    Column { name, long_name }
-}
 
 /// Every stream begins with these two. `step` is the only column of integers.
 pub const TIME_COLUMN: usize = 0;
 pub const STEP_COLUMN: usize = 1;
 
-const SERIES: [Column; 16] = [
-    column("t", "time"),
-    column("step", "steps taken"),
-    column("hamiltonian", "Hamiltonian"),
-    column("hamiltonian_modified", "modified Hamiltonian"),
-    column("energy", "energy"),
-    column("energy_error", "relative error of the energy balance"),
-    column("kinetic", "kinetic energy"),
-    column("gradient", "gradient energy"),
-    column("mass", "mass energy"),
-    column("potential", "potential energy"),
-    column("roughness", "roughness of φ"),
-    column("iterations", "mean sweeps a step"),
-    column("phi_mean", "mean of φ"),
-    column("phi_rms", "root mean square of φ"),
-    column("phi_min", "minimum of φ"),
-    column("phi_max", "maximum of φ"),
-];
-
-/// In the order of [`Field::BOTH`].
-const FIELDS: [Column; 2] = [column("phi", "field φ"), column("psi", "momentum ψ")];
-const POWER: [Column; 1] = [column("power", "power spectrum of φ")];
-
-/// The stored bits of `row`, in the order of the series' columns.
-pub fn row_bits(row: &Row) -> [u64; SERIES.len()] {
-    [
-        row.t,
-        f64::from_bits(row.step),
-        row.hamiltonian,
-        row.hamiltonian_modified,
-        row.energy,
-        row.energy_error,
-        row.kinetic,
-        row.gradient,
-        row.mass,
-        row.potential,
-        row.roughness,
-        row.iterations,
-        row.phi_mean,
-        row.phi_rms,
-        row.phi_min,
-        row.phi_max,
-    ]
-    .map(f64::to_bits)
+/// How a value is stored in a column of scalars.
+pub fn stored_bits(column: usize, value: f64) -> u64 {
+    if column == STEP_COLUMN {
+        value as u64
+    } else {
+        value.to_bits()
+    }
 }
 
 /// A group of the file that gains a row at a cadence of its own.
@@ -85,19 +40,19 @@ impl Stream {
     }
 
     /// The columns that hold one number a row.
-    pub(super) fn scalars(self) -> &'static [Column] {
+    pub(super) fn scalars(self, measurements: &Measurements) -> Vec<&Column> {
         match self {
-            Self::Series => &SERIES,
-            _ => &SERIES[..=STEP_COLUMN],
+            Self::Series => columns(&measurements.series),
+            _ => columns(&measurements.series[..CLOCK]),
         }
     }
 
     /// The columns that hold an array a row.
-    pub(super) fn arrays(self) -> &'static [Column] {
+    pub(super) fn arrays(self, measurements: &Measurements) -> Vec<&Column> {
         match self {
-            Self::Series => &[],
-            Self::Spectra => &POWER,
-            Self::Fields => &FIELDS,
+            Self::Series => Vec::new(),
+            Self::Spectra => columns(&measurements.spectra),
+            Self::Fields => columns(&measurements.state),
         }
     }
 
@@ -142,6 +97,10 @@ impl Stream {
     }
 }
 
+fn columns<T>(list: &[(Column, T)]) -> Vec<&Column> {
+    list.iter().map(|(column, _)| column).collect()
+}
+
 /// The lattice of every `stride`-th site along each axis. Its spacing is exact; its lengths
 /// exceed the box's where the stride does not divide the sites.
 pub fn thinned(lattice: &Lattice, stride: usize) -> Lattice {
@@ -160,7 +119,8 @@ pub fn bytes_needed(config: &Config) -> f64 {
     let (lattice, schedule) = (&config.problem.lattice, &config.schedule);
     let sites = |lattice: &Lattice| lattice.sites.map(|sites| sites as f64);
     let snapshot = thinned(lattice, schedule.snapshot_stride);
-    let fields = Field::BOTH.len() as f64;
+    let measurements = Measurements::of(&config.problem);
+    let fields = measurements.state.len() as f64;
     let row_shape = |stream| match stream {
         Stream::Series => Vec::new(),
         Stream::Spectra => vec![Bins::most(lattice).min(lattice.site_count()).max(1) as u64],
@@ -168,8 +128,8 @@ pub fn bytes_needed(config: &Config) -> f64 {
     };
     let tables = Stream::ALL.map(|stream| {
         let rows = stream.rows(schedule);
-        Table::bytes_needed(stream.scalars().len(), &[], rows)
-            + Table::bytes_needed(stream.arrays().len(), &row_shape(stream), rows)
+        Table::bytes_needed(stream.scalars(&measurements).len(), &[], rows)
+            + Table::bytes_needed(stream.arrays(&measurements).len(), &row_shape(stream), rows)
     });
     let checkpoints = 2.0 * fields * sites(lattice).iter().product::<f64>();
     let coordinates: f64 = sites(&snapshot).iter().sum();
@@ -181,6 +141,7 @@ pub fn bytes_needed(config: &Config) -> f64 {
 pub struct Plan {
     pub(super) config: Config,
     pub(super) description: Description,
+    pub(super) measurements: Measurements,
     pub(super) bins: usize,
 }
 
@@ -191,10 +152,19 @@ impl Plan {
         let mut config = config.clone();
         config.schedule.max_wall_time = None;
         Self {
+            measurements: Measurements::of(&config.problem),
             config,
             description,
             bins: bins.map_or(0, |bins| bins.k.len()),
         }
+    }
+
+    pub(super) fn scalars(&self, stream: Stream) -> Vec<&Column> {
+        stream.scalars(&self.measurements)
+    }
+
+    pub(super) fn arrays(&self, stream: Stream) -> Vec<&Column> {
+        stream.arrays(&self.measurements)
     }
 
     pub(super) fn lattice(&self) -> &Lattice {

@@ -13,10 +13,9 @@ use super::checkpoint::{self, Source};
 use super::library::{self, text_attribute};
 use super::plan::{Stream, bytes_needed, thinned};
 use super::{FORMAT, FORMAT_VERSION, Status, claim};
-use crate::backend::TRANSFER_SITES;
 use crate::config::Config;
-use crate::model::lattice::pieces;
-use crate::model::{Field, Lattice};
+use crate::model::lattice::{TRANSFER_SITES, pieces};
+use crate::model::{Component, Lattice, Measurements};
 use crate::{Error, Result};
 pub use saved::SavedCheckpoint;
 
@@ -25,6 +24,7 @@ pub struct RunFile {
     file: hdf5::File,
     path: PathBuf,
     config: Config,
+    measurements: Measurements,
     has_original_config: bool,
     status: Status,
     is_live: OnceLock<bool>,
@@ -84,6 +84,7 @@ impl RunFile {
         let mut run = Self {
             file,
             path: path.to_owned(),
+            measurements: Measurements::of(&config.problem),
             config,
             has_original_config,
             status: Status::Running,
@@ -181,6 +182,11 @@ impl RunFile {
         &self.config
     }
 
+    /// What it holds.
+    pub fn measurements(&self) -> &Measurements {
+        &self.measurements
+    }
+
     pub fn status(&self) -> Status {
         self.status
     }
@@ -212,7 +218,7 @@ impl RunFile {
         *self.verified_rows[stream as usize].get_or_init(|| self.verified_rows(stream))
     }
 
-    /// The written rows of one of [`series_names`](super::series_names).
+    /// The written rows of one of its [`Measurements::series_names`].
     pub fn series(&self, name: &str) -> Result<Vec<f64>> {
         self.series_rows(name, 0..self.rows(Stream::Series))
     }
@@ -236,17 +242,17 @@ impl RunFile {
     /// Consecutive sites of the snapshot lattice, x fastest.
     pub fn read_field(
         &self,
-        field: Field,
+        component: Component,
         snapshot: usize,
         sites: Range<usize>,
     ) -> Result<Vec<f64>> {
-        self.read_state(Source::Snapshot(snapshot as u64), field, sites)
+        self.read_state(Source::Snapshot(snapshot as u64), component, sites)
     }
 
     /// The plane of a snapshot at `index` along the axis `normal`, its lower axis fastest.
     pub fn read_slice(
         &self,
-        field: Field,
+        component: Component,
         snapshot: usize,
         normal: usize,
         index: usize,
@@ -255,20 +261,21 @@ impl RunFile {
         ranges[normal] = index..index + 1;
         let mut values = vec![0.0; ranges.iter().map(Range::len).product()];
         let [x, y, z] = ranges;
-        let dataset = self.dataset(&format!("fields/{}", field.name()))?;
+        let name = self.measurements.state_name(component);
+        let dataset = self.dataset(&format!("fields/{name}"))?;
         library::read_box(&dataset, &[snapshot..snapshot + 1, z, y, x], &mut values)
             .map_err(|cause| self.damaged(cause))?;
         Ok(values)
     }
 
-    /// `None` for a run made without spectra.
-    pub fn spectra(&self) -> Result<Option<Spectra>> {
+    /// Every row of the spectrum `name`. `None` for a run made without spectra.
+    pub fn spectra(&self, name: &str) -> Result<Option<Spectra>> {
         if self.config.schedule.spectrum_every.is_none() {
             return Ok(None);
         }
         let bins = 0..self.dataset("spectra/k")?.size();
         let power = (0..self.rows(Stream::Spectra))
-            .map(|row| self.read("spectra/power", Some(row), bins.clone()));
+            .map(|row| self.read(&format!("spectra/{name}"), Some(row), bins.clone()));
         let counts = self.read("spectra/counts", None, bins.clone())?;
         Ok(Some(Spectra {
             t: self.written(Stream::Spectra, "t")?,
@@ -282,10 +289,10 @@ impl RunFile {
     pub fn read_state(
         &self,
         source: Source,
-        field: Field,
+        component: Component,
         sites: Range<usize>,
     ) -> Result<Vec<f64>> {
-        let (dataset, row) = source.dataset(field);
+        let (dataset, row) = source.dataset(self.measurements.state_name(component));
         self.read(&dataset, row, sites)
     }
 }

@@ -7,13 +7,12 @@ use super::checkpoint::Source;
 use super::claim::Claim;
 use super::disk::{Condition, Disk};
 use super::layout::Layout;
-use super::plan::{Plan, STEP_COLUMN, Stream, TIME_COLUMN};
+use super::plan::{Plan, Stream, TIME_COLUMN, stored_bits};
 use super::reader::{SavedCheckpoint, damaged};
 use super::table::VALUE_BYTES;
 use super::{RunFile, Writer};
 use crate::Result;
-use crate::backend::TRANSFER_SITES;
-use crate::model::lattice::pieces;
+use crate::model::lattice::{TRANSFER_SITES, pieces};
 use crate::spectrum::Bins;
 
 impl Writer {
@@ -103,14 +102,14 @@ impl Writer {
 
     fn copy_stream(&mut self, run: &RunFile, stream: Stream, rows: usize) -> Result<()> {
         let row_values = self.plan.row_shape(stream).iter().product::<u64>() as usize;
-        for batch in pieces(0..rows, TRANSFER_SITES / stream.scalars().len()) {
-            let columns = stream
-                .scalars()
-                .iter()
-                .map(|column| run.column(stream, column.name, batch.clone()));
+        let [scalars, arrays] =
+            [Stream::scalars, Stream::arrays].map(|list| list(stream, run.measurements()));
+        for batch in pieces(0..rows, TRANSFER_SITES / scalars.len()) {
+            let columns =
+                (scalars.iter()).map(|column| run.column(stream, &column.name, batch.clone()));
             let columns = columns.collect::<Result<Vec<_>>>()?;
             for row in batch.clone() {
-                for (index, column) in stream.arrays().iter().enumerate() {
+                for (index, column) in arrays.iter().enumerate() {
                     let dataset = format!("{}/{}", stream.group(), column.name);
                     for piece in pieces(0..row_values, TRANSFER_SITES) {
                         let values = run.read(&dataset, Some(row), piece.clone())?;
@@ -151,10 +150,10 @@ fn leads_to_its_values(
     for (stream, rows) in Stream::ALL.into_iter().zip(rows) {
         let table = layout.scalars(stream);
         for block in table.by_block(0..rows) {
-            for (index, column) in stream.scalars().iter().enumerate() {
+            for (index, column) in plan.scalars(stream).iter().enumerate() {
                 let values = run.column(
                     stream,
-                    column.name,
+                    &column.name,
                     block.start as usize..block.end as usize,
                 )?;
                 let bits: Vec<u64> = values
@@ -165,7 +164,7 @@ fn leads_to_its_values(
             }
         }
         let (table, shape) = (layout.arrays(stream), plan.row_shape(stream));
-        for (index, column) in stream.arrays().iter().enumerate() {
+        for (index, column) in plan.arrays(stream).iter().enumerate() {
             let dataset = format!("{}/{}", stream.group(), column.name);
             for row in 0..rows {
                 let all = pieces(0..shape.iter().product::<u64>() as usize, TRANSFER_SITES);
@@ -178,15 +177,6 @@ fn leads_to_its_values(
         }
     }
     Ok(agrees)
-}
-
-/// How a value that was read as a real is stored in a column of scalars.
-fn stored_bits(column: usize, value: f64) -> u64 {
-    if column == STEP_COLUMN {
-        value as u64
-    } else {
-        value.to_bits()
-    }
 }
 
 fn backup_name(path: &Path) -> PathBuf {

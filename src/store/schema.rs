@@ -5,8 +5,7 @@ use super::encode::{Dataset, Element, Group, Storage, Value};
 use super::layout::Layout;
 use super::plan::{Plan, STEP_COLUMN, Stream, shape_of};
 use super::{FORMAT, Status};
-use crate::config::Config;
-use crate::model::Field;
+use crate::config::{Config, Key};
 
 /// The part of a header that changes when a run ends.
 pub struct Showing<'a> {
@@ -26,10 +25,23 @@ impl Showing<'_> {
     }
 }
 
-/// The oldest version whose readers understand the run. Those of version 1 take every run to start
-/// at t = 0 with a scale factor of 1.
+/// The keys that readers of version 1 know. Any other changes what the datasets mean, or at least
+/// makes the config unreadable to them.
+const KEYS_OF_VERSION_1: &str = "form p hubble lambda mass-squared term cosine cosine-scale grid \
+    length dt t-end amplitude initial phi psi noise noise-index noise-table noise-amplitude \
+    noise-cutoff seed time-order space-order tolerance max-iterations precision series-every \
+    snapshot-every snapshot-stride spectrum-every checkpoint-every max-wall-time backend adapter \
+    threads";
+
+/// The oldest version whose readers understand the run.
 fn format_version(config: &Config) -> i64 {
-    if config.lineage.is_some() { 2 } else { 1 }
+    let is_known = |key: &&Key| KEYS_OF_VERSION_1.split(' ').any(|name| name == key.name());
+    let mut later = Key::ALL.iter().filter(|key| !is_known(key));
+    if later.any(|&key| config.value(key).is_some()) {
+        2
+    } else {
+        1
+    }
 }
 
 pub fn root(plan: &Plan, layout: &Layout, showing: &Showing) -> Group {
@@ -70,13 +82,12 @@ fn stream_group(plan: &Plan, layout: &Layout, stream: Stream, rows: u64) -> Grou
         Stream::Fields => (vec!["t", "z", "y", "x"], coordinates(plan, layout)),
     };
     datasets.extend(
-        stream
-            .scalars()
+        plan.scalars(stream)
             .iter()
             .enumerate()
             .map(|(index, column)| Dataset {
-                name: column.name,
-                long_name: column.long_name,
+                name: column.name.clone(),
+                long_name: column.long_name.clone(),
                 element: if index == STEP_COLUMN {
                     Element::Integer
                 } else {
@@ -89,13 +100,12 @@ fn stream_group(plan: &Plan, layout: &Layout, stream: Stream, rows: u64) -> Grou
     );
     let row_shape = plan.row_shape(stream);
     datasets.extend(
-        stream
-            .arrays()
+        plan.arrays(stream)
             .iter()
             .enumerate()
             .map(|(index, column)| Dataset {
-                name: column.name,
-                long_name: column.long_name,
+                name: column.name.clone(),
+                long_name: column.long_name.clone(),
                 element: Element::Real,
                 shape: [&[rows], row_shape.as_slice()].concat(),
                 axes: axes.clone(),
@@ -109,11 +119,11 @@ fn stream_group(plan: &Plan, layout: &Layout, stream: Stream, rows: u64) -> Grou
     }
 }
 
-fn fixed(name: &'static str, long_name: &'static str, shape: Vec<u64>, address: u64) -> Dataset {
+fn fixed(name: &str, long_name: &str, shape: Vec<u64>, address: u64) -> Dataset {
     let storage = Storage::Contiguous { address };
     Dataset {
-        name,
-        long_name,
+        name: name.to_owned(),
+        long_name: long_name.to_owned(),
         element: Element::Real,
         shape,
         axes: Vec::new(),
@@ -166,17 +176,10 @@ fn checkpoints(plan: &Plan, layout: &Layout, config: &str) -> Group {
                 slot.record.start,
             )
         };
-        let fields = Field::BOTH
-            .into_iter()
-            .zip(Stream::Fields.arrays())
-            .filter_map(|(field, column)| {
-                Some(fixed(
-                    column.name,
-                    column.long_name,
-                    shape_of(plan.lattice()),
-                    slot.address(field)?,
-                ))
-            });
+        let fields = (plan.measurements.state.iter()).filter_map(|(column, component)| {
+            let (shape, address) = (shape_of(plan.lattice()), slot.address(plan, *component)?);
+            Some(fixed(&column.name, &column.long_name, shape, address))
+        });
         Group {
             name: checkpoint::SLOTS[index].to_owned(),
             datasets: fields.chain([record]).collect(),

@@ -11,13 +11,12 @@ use super::checkpoint::{Checkpoint, Source};
 use super::claim::Claim;
 use super::disk::{self, Disk};
 use super::layout::Layout;
-use super::plan::{self, Plan, Stream, TIME_COLUMN};
+use super::plan::{Plan, Stream, TIME_COLUMN, stored_bits};
 use super::schema::{self, Showing};
 use super::table::VALUE_BYTES;
 use super::{Status, xdmf};
-use crate::backend::TRANSFER_SITES;
-use crate::model::lattice::pieces;
-use crate::model::{Field, Row};
+use crate::model::lattice::{TRANSFER_SITES, pieces};
+use crate::model::{Component, Row};
 use crate::spectrum::Bins;
 use crate::{Error, Result};
 
@@ -158,21 +157,23 @@ impl Writer {
     /// The rows of a stream so far, which is also the index of its next one.
     pub fn rows(&self, stream: Stream) -> u64 {
         self.written[stream as usize]
-            + (self.pending[stream as usize].len() / stream.scalars().len()) as u64
+            + (self.pending[stream as usize].len() / self.layout.scalars(stream).columns()) as u64
     }
 
     pub fn push_row(&mut self, row: &Row) -> Result<()> {
-        self.push(Stream::Series, &plan::row_bits(row))
+        let series = self.plan.measurements.series.iter().enumerate();
+        let bits = series.map(|(column, (_, series))| stored_bits(column, series.value(row)));
+        self.push(Stream::Series, &bits.collect::<Vec<_>>())
     }
 
     /// Writes a piece of one field of the next snapshot.
     pub fn write_snapshot(
         &mut self,
-        field: Field,
+        component: Component,
         first_site: usize,
         values: &[f64],
     ) -> Result<()> {
-        self.write_array(Stream::Fields, field as usize, first_site, values)
+        self.write_array(Stream::Fields, component.index(), first_site, values)
     }
 
     /// Completes the snapshot whose fields have been written.
@@ -180,8 +181,11 @@ impl Writer {
         self.push_time(Stream::Fields, step)
     }
 
-    pub fn push_spectrum(&mut self, step: u64, power: &[f64]) -> Result<()> {
-        self.write_array(Stream::Spectra, 0, 0, power)?;
+    /// Takes one of each of the run's spectra, in their order.
+    pub fn push_spectra(&mut self, step: u64, spectra: &[Vec<f64>]) -> Result<()> {
+        for (column, spectrum) in spectra.iter().enumerate() {
+            self.write_array(Stream::Spectra, column, 0, spectrum)?;
+        }
         self.push_time(Stream::Spectra, step)
     }
 
@@ -254,14 +258,14 @@ impl Writer {
     /// Writes a piece of one field of the next checkpoint.
     pub fn write_checkpoint(
         &mut self,
-        field: Field,
+        component: Component,
         first_site: usize,
         values: &[f64],
     ) -> Result<()> {
         let spare = self.spare_slot();
         self.holds_fields[spare] = false;
         let address = self.layout.slots[spare]
-            .address(field)
+            .address(&self.plan, component)
             .expect("a running file has both slots");
         self.checked(
             self.disk

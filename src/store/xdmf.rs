@@ -124,7 +124,8 @@ fn write(out: &mut impl Write, run: &str, plan: &Plan, snapshots: u64) -> io::Re
     <DataItem Dimensions="3" {real} Format="XML">{spacing}</DataItem>
   </Geometry>"#
         )?;
-        for field in Stream::Fields.arrays().iter().map(|column| column.name) {
+        for column in plan.arrays(Stream::Fields) {
+            let field = escape_markup(&column.name);
             writeln!(
                 out,
                 r#"  <Attribute Name="{field}" AttributeType="Scalar" Center="Node">

@@ -11,7 +11,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 pub use members::CADENCES;
-pub use names::{file_names, varied_keys};
+pub use names::{file_names, varied_settings};
 pub use table::record;
 
 use crate::backend::{self, Device, Hardware};

@@ -2,26 +2,27 @@
 
 use std::collections::{HashMap, HashSet};
 
-use crate::config::{Config, Key};
+use crate::config::{Config, Key, Setting};
 use crate::{Error, Result};
 
 const LONGEST_VALUE: usize = 24;
 
 /// The parameters that are not the same in every config.
-pub fn varied_keys<'a>(configs: impl Iterator<Item = &'a Config> + Clone) -> Vec<Key> {
-    let varies = |key: &Key| {
-        let mut values = configs.clone().map(|config| config.value_text(*key));
+pub fn varied_settings<'a>(configs: impl Iterator<Item = &'a Config> + Clone) -> Vec<Setting> {
+    let varies = |setting: &Setting| {
+        let mut values = configs.clone().map(|config| config.value_text(setting));
         values
             .next()
             .is_some_and(|first| values.any(|value| value != first))
     };
-    let parameters = Key::ALL.iter().copied().filter(|key| key.is_parameter());
-    parameters.filter(varies).collect()
+    let mut settings = Setting::all(configs.clone());
+    settings.retain(|setting| setting.key.is_parameter() && varies(setting));
+    settings
 }
 
 pub fn file_names(configs: &[Config]) -> Result<Vec<String>> {
-    let keys = varied_keys(configs.iter());
-    let columns: Vec<_> = keys.into_iter().map(|key| labels(configs, key)).collect();
+    let keys = varied_settings(configs.iter());
+    let columns: Vec<_> = keys.iter().map(|key| labels(configs, key)).collect();
     let name = |(index, config): (usize, &Config)| {
         let parts = columns.iter().filter_map(|labels| labels[index].as_deref());
         match parts.collect::<Vec<_>>().join("_") {
@@ -40,7 +41,16 @@ pub fn file_names(configs: &[Config]) -> Result<Vec<String>> {
 }
 
 /// Values that a name cannot hold or tell apart, such as formulas, are numbered instead.
-fn labels(configs: &[Config], key: Key) -> Vec<Option<String>> {
+fn labels(configs: &[Config], key: &Setting) -> Vec<Option<String>> {
+    let mut name = match &key.member {
+        Some(name) if key.key == Key::Set => name.clone(),
+        Some(name) => format!("{}-{name}", key.key.name()),
+        None => key.key.name().to_owned(),
+    };
+    // m2 = 1 must not read as m = 21.
+    if name.ends_with(|c: char| c.is_ascii_digit()) {
+        name.push('=');
+    }
     let mut numbers = HashMap::new();
     for config in configs {
         let next = numbers.len() + 1;
@@ -54,9 +64,9 @@ fn labels(configs: &[Config], key: Key) -> Vec<Option<String>> {
     let label = |config: &Config| {
         config.value(key)?;
         Some(if by_value {
-            format!("{}{}", key.name(), config.rounded_text(key))
+            format!("{name}{}", config.rounded_text(key))
         } else {
-            format!("{}{}", key.name(), numbers[&config.value_text(key)])
+            format!("{name}{}", numbers[&config.value_text(key)])
         })
     };
     configs.iter().map(label).collect()

@@ -5,18 +5,22 @@ use std::io;
 use serde_json::{Map, Value, json};
 
 use super::Outcome;
-use crate::config::Key;
+use crate::config::{Key, Setting};
 
 /// Every record of a sweep has the same keys; what does not apply is null.
 pub fn record(outcome: &Outcome) -> Map<String, Value> {
     let mut record = Map::from_iter([("file".to_owned(), outcome.file_name().into())]);
-    // A config holds the square of the mass.
-    for &key in Key::ALL
-        .iter()
-        .filter(|&&key| key.is_parameter() && key != Key::Mass)
-    {
-        let value = match outcome.config.value(key) {
-            Some(toml::Value::Array(_)) => json!(outcome.config.value_text(key)),
+    let config = &outcome.config;
+    let is_shown = |&Setting { key, .. }: &Setting| match key {
+        // A config holds the square of the mass.
+        Key::Mass => false,
+        // The columns of a sweep without it stay where scripts expect them.
+        Key::Potential => config.value(key).is_some(),
+        _ => key.is_parameter(),
+    };
+    for key in Setting::all([config]).into_iter().filter(is_shown) {
+        let value = match config.value(&key) {
+            Some(toml::Value::Array(_)) => json!(config.value_text(&key)),
             value => json!(value),
         };
         record.insert(key.identifier(), value);

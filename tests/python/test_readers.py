@@ -103,3 +103,32 @@ def test_a_branch_has_its_own_times_and_grid_in_xarray_and_vtk(kgds):
     assert branch.t.values == pytest.approx([0.1, 0.12, 0.16, 0.17])
     assert open_in_vtk("branch.xdmf")[1] == pytest.approx(branch.t.values)
     xarray.testing.assert_allclose(branch.psi.sel(t=0.1, x=parent.x), parent.psi.sel(t=0.1))
+
+
+@pytest.mark.filterwarnings("error", "ignore:numpy.* size changed")
+@pytest.mark.parametrize("engine", ["h5netcdf", "netcdf4"])
+def test_named_fields_go_from_numpy_to_xarray_and_vtk(kgds, engine):
+    names = ["psi", "psi_momentum", "χ", "χ_momentum"]
+    data = dict(zip(names, np.random.default_rng(1).normal(size=(4, 3, 4, 5)), strict=True))
+    np.savez("data.npz", **data)
+    model = "--fields psi,χ --potential 'psi^2*χ^2' --backend cpu"
+    printed = kgds(f"{model} --initial data.npz --t-end 0.002 --spectrum-every 1 -o run.h5")
+    assert "warning" not in printed
+    fields, series, spectra = (
+        xarray.load_dataset("run.h5", group=group, engine=engine)
+        for group in ["fields", "series", "spectra"]
+    )
+    reader, _ = open_in_vtk("run.xdmf")
+    reader.UpdateTimeStep(0)
+    points = reader.GetOutputDataObject(0).GetPointData()
+    for name, values in data.items():
+        assert fields[name].dims == ("t", "z", "y", "x")
+        assert np.array_equal(fields[name].sel(t=0), values)
+        assert np.array_equal(vtk_to_numpy(points.GetArray(name)), values.ravel())
+    assert series["χ_kinetic"][0].item() == pytest.approx(np.mean(data["χ_momentum"] ** 2) / 2)
+    assert spectra["χ_power"].sel(t=0).sum().item() == pytest.approx(np.mean(data["χ"] ** 2))
+
+    fields.isel(t=0).drop_vars(["t", "step"]).to_netcdf("saved.nc", engine=engine)
+    kgds(f"{model} --initial saved.nc --t-end 0.002 -o again.h5")
+    with h5py.File("again.h5") as again:
+        assert again["fields/χ"][-1] == pytest.approx(fields["χ"][-1].values, rel=1e-12)

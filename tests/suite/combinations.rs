@@ -9,7 +9,7 @@ use fastrand::Rng;
 
 use crate::support::{Sandbox, backends, bits};
 
-const QUICK_CASES: u64 = 24;
+const QUICK_CASES: u64 = 30;
 
 /// Flags that go together, and the share of cases that have one of them.
 const CHOICES: &[(f64, &[&str])] = &[
@@ -145,6 +145,19 @@ const CHOICES: &[(f64, &[&str])] = &[
     (0.3, &["--json", "--quiet"]),
 ];
 
+/// The equation of some cases, in place of the flags that these rule out.
+const FORMULAS: [&str; 5] = [
+    "--potential 'tanh(g*phi)^2' --set g=3",
+    "--potential '-log(1 - phi^2/100)'",
+    "--fields phi --potential 0 --velocity phi=x",
+    "--fields psi,phi --potential 'g*phi^2*psi^2 + abs(psi)^2.5' --set g=1e4 --value phi=1 --value 'psi=y - x'",
+    "--fields φ₁,phi,χ --potential '(φ₁^2 + phi^2 + χ^2 - 1)^2' --value χ=1e-200 --velocity phi=1e8",
+];
+const RULED_OUT: [&str; 6] = [
+    "--form 3", "--p ", "--mass", "--lambda", "--term", "--cosine",
+];
+const OF_ONE_FIELD: [&str; 3] = ["--amplitude", "--phi", "--psi"];
+
 const PLOTS: [&str; 9] = [
     "",
     "--kind map",
@@ -215,10 +228,21 @@ fn try_seed(seed: u64) {
         sandbox,
         history,
     };
-    let mut flags = String::new();
+    let formula = if seed % 3 == 2 {
+        FORMULAS[seed as usize / 3 % FORMULAS.len()]
+    } else {
+        ""
+    };
+    let mut flags = formula.to_owned();
     for (share, choices) in CHOICES {
         if random.f64() < *share {
-            flags += &format!(" {}", random.choice(*choices).unwrap());
+            let choice = random.choice(*choices).unwrap();
+            let is_among = |starts: &[&str]| starts.iter().any(|start| choice.starts_with(start));
+            let is_ruled_out = (!formula.is_empty() && is_among(&RULED_OUT))
+                || (formula.contains("--fields") && is_among(&OF_ONE_FIELD));
+            if !is_ruled_out {
+                flags += &format!(" {choice}");
+            }
         }
     }
     // Compiling shaders takes most of the time, so fewer cases do.

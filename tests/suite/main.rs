@@ -13,6 +13,7 @@ mod examples;
 mod gpu;
 mod initial_data;
 mod mpi;
+mod named_fields;
 mod plain_solver;
 mod plots;
 mod reproduce;

@@ -5,23 +5,30 @@ use crate::Result;
 use crate::analysis::findings::{Drift, Findings, Onset};
 use crate::cli::Context;
 use crate::config::Base;
-use crate::config::{Config, Key, Lineage};
+use crate::config::{Config, Key, Lineage, Setting};
 use crate::model::{Lattice, Order};
 use crate::simulation::{SetUp, Summary};
 use crate::store::{Status, resume_command};
 use crate::text::rounded;
 
-type Fields = Vec<(&'static str, String)>;
+type Rows = Vec<(&'static str, String)>;
 
 /// `key = value` for each of `keys` that has a value.
 fn assignments(config: &Config, keys: &[Key]) -> String {
-    let given = keys.iter().filter(|&&key| config.value(key).is_some());
-    let assignments =
-        given.map(|&key| format!("{} = {}", key.identifier(), config.rounded_text(key)));
+    let mut given = Setting::all([config]);
+    given.retain(|setting| keys.contains(&setting.key) && config.value(setting).is_some());
+    let assignments = given.iter().map(|setting| {
+        let name = match &setting.member {
+            Some(name) if setting.key == Key::Velocity => format!("velocity of {name}"),
+            Some(name) => name.clone(),
+            None => setting.identifier(),
+        };
+        format!("{name} = {}", config.rounded_text(setting))
+    });
     assignments.collect::<Vec<_>>().join(", ")
 }
 
-pub fn describe_config(config: &Config) -> Fields {
+pub fn describe_config(config: &Config) -> Rows {
     use Key::*;
     let (problem, schedule) = (&config.problem, &config.schedule);
     let mut scheme = vec![Form];
@@ -29,24 +36,41 @@ pub fn describe_config(config: &Config) -> Fields {
         scheme.extend([TimeOrder, SpaceOrder]);
     }
     scheme.extend(problem.tolerance.map(|_| Tolerance));
-    let equation = [P, Hubble, Lambda, MassSquared, Term, Cosine, CosineScale];
+    let equation = [
+        Fields,
+        Potential,
+        Set,
+        P,
+        Hubble,
+        Lambda,
+        MassSquared,
+        Term,
+        Cosine,
+        CosineScale,
+    ];
     let initial = [
         Amplitude,
         Initial,
         InitialMomentum,
         Phi,
         Psi,
+        Value,
+        Velocity,
         Noise,
+        NoiseFields,
         NoiseIndex,
         NoiseTable,
         NoiseAmplitude,
         NoiseCutoff,
         Seed,
     ];
-    let wave = match config.initial.base {
-        Base::Wave { .. } => "the paper's wave, ",
+    let wave = match &config.initial.base {
+        Base::Wave { .. } => "the paper's wave",
+        Base::Formulas(texts) if texts.iter().all(Option::is_none) => "every field 0 and at rest",
         _ => "",
     };
+    let mut initial = vec![wave.to_owned(), assignments(config, &initial)];
+    initial.retain(|part| !part.is_empty());
     let lengths = problem.lattice.lengths.map(rounded).join("x");
     let end = rounded(problem.time(schedule.steps));
     vec![
@@ -67,10 +91,7 @@ pub fn describe_config(config: &Config) -> Fields {
         ),
         match &config.lineage {
             Some(lineage) => ("branch of", describe_lineage(config, lineage)),
-            None => (
-                "initial data",
-                format!("{wave}{}", assignments(config, &initial)),
-            ),
+            None => ("initial data", initial.join(", ")),
         },
         ("records", describe_records(config)),
     ]
@@ -149,7 +170,7 @@ pub(super) fn describe_set_up(set_up: &SetUp) -> String {
     format!("kgds-gpu {}\n{}", env!("CARGO_PKG_VERSION"), fields(&rows))
 }
 
-pub fn describe_result(summary: &Summary, findings: &Findings) -> Fields {
+pub fn describe_result(summary: &Summary, findings: &Findings) -> Rows {
     let mut rows = vec![
         (
             "reached",

@@ -2,35 +2,94 @@
 
 use std::path::{Path, PathBuf};
 
-use super::Inputs;
+use super::equation::listed;
 use crate::Result;
 use crate::config::Key;
+use crate::config::entry::excerpt;
 use crate::config::initial::{Base, Files, Initial, Location, Noise, NoiseShape};
 use crate::config::layer::Layer;
-use crate::config::parse::{self, NoiseKind};
+use crate::config::parse::{self, NoiseKind, Parsed};
 
-pub fn initial(layer: &Layer, inputs: Inputs) -> Result<Initial> {
-    layer.refuse_rivals()?;
+use crate::model::{Equation, Field};
+
+/// What to do about the files that the initial data come from.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Inputs {
+    /// They must be there. `crate::initial` checks what is in them.
+    Read,
+    /// They were checked when the run began, and may be gone by now.
+    Trust,
+}
+
+pub fn initial(layer: &Layer, equation: &Equation, inputs: Inputs) -> Result<Initial> {
     Ok(Initial {
-        base: base(layer, inputs)?,
-        noise: noise(layer, inputs)?,
+        base: base(layer, equation, inputs)?,
+        noise: noise(layer, equation, inputs)?,
     })
 }
 
-fn base(layer: &Layer, inputs: Inputs) -> Result<Base> {
+fn base(layer: &Layer, equation: &Equation, inputs: Inputs) -> Result<Base> {
     if let Some(path) = layer.path(Key::Initial)? {
         let fields = location(layer, Key::Initial, Location(path), inputs)?;
         let momenta = momenta(layer, &fields, inputs)?;
         return Ok(Base::File(Files { fields, momenta }));
     }
     layer.refuse_idle(&[Key::InitialMomentum], Key::Initial, "without --initial")?;
-    let formula = |key| layer.given(key, |text| Ok(text.trim().to_owned()));
-    Ok(match (formula(Key::Phi)?, formula(Key::Psi)?) {
-        (None, None) => Base::Wave {
-            amplitude: layer.value(Key::Amplitude, parse::number)?,
-        },
-        (phi, psi) => Base::Formulas { phi, psi },
+    let formulas = formulas(layer, equation)?;
+    if !equation.names.is_empty() {
+        let why = "with --fields, which start from 0. Give each its own with --value";
+        layer.refuse_idle(&[Key::Amplitude], Key::Fields, why)?;
+    } else if formulas.iter().all(Option::is_none) {
+        let amplitude = layer.value(Key::Amplitude, parse::number)?;
+        return Ok(Base::Wave { amplitude });
+    }
+    Ok(Base::Formulas(formulas))
+}
+
+fn formulas(layer: &Layer, equation: &Equation) -> Result<Vec<Option<String>>> {
+    let mut formulas = vec![None; equation.components().count()];
+    for (kind, alone, by_name) in [
+        (Field::Phi, Key::Phi, Key::Value),
+        (Field::Psi, Key::Psi, Key::Velocity),
+    ] {
+        if let (Some(entry), Some(first)) = (layer.entry(alone), equation.names.first()) {
+            let why = format!(
+                "with --fields, say which one, as in --{} {first}=...",
+                by_name.name()
+            );
+            return Err(entry.error(why));
+        }
+        for entry in layer.members(alone).chain(layer.members(by_name)) {
+            let name = entry.member.as_deref().unwrap_or("phi");
+            let field = field(equation, name).map_err(|why| entry.error(why))?;
+            formulas[kind.of(field).index()] = Some(entry.text()?.trim().to_owned());
+        }
+    }
+    Ok(formulas)
+}
+
+fn field(equation: &Equation, name: &str) -> Parsed<usize> {
+    equation.field_named(name).ok_or_else(|| {
+        let hint = match (equation.component_named(name), Key::named(name)) {
+            (Some(_), _) => "--velocity gives a field's time derivative",
+            (_, Some(_)) => "In a config, settings go above every [section]",
+            _ => "--fields names them",
+        };
+        let (name, known) = (excerpt(name), equation.field_names().join(", "));
+        format!("there is no field `{name}`; the run has {known}. {hint}")
     })
+}
+
+fn noise_fields(layer: &Layer, equation: &Equation) -> Result<Vec<usize>> {
+    let all = 0..equation.field_count();
+    let means_all =
+        |names: &Vec<String>| *names == ["all"] && equation.field_named("all").is_none();
+    let Some(names) = listed(layer, Key::NoiseFields)?.filter(|names| !means_all(names)) else {
+        return Ok(all.collect());
+    };
+    let named: Parsed<Vec<_>> = names.iter().map(|name| field(equation, name)).collect();
+    let named = named.map_err(|why| layer.error(Key::NoiseFields, why))?;
+    Ok(all.filter(|field| named.contains(field)).collect())
 }
 
 /// What names no file, and looks like none, is a dataset in the file of the fields.
@@ -83,7 +142,7 @@ fn absolute(layer: &Layer, key: Key, path: &Path) -> Result<PathBuf> {
     }
 }
 
-fn noise(layer: &Layer, inputs: Inputs) -> Result<Option<Noise>> {
+fn noise(layer: &Layer, equation: &Equation, inputs: Inputs) -> Result<Option<Noise>> {
     let (kind, decider) = match layer.given(Key::Noise, parse::word)? {
         Some(kind) => (kind, Key::Noise),
         None if layer.has(Key::NoiseTable) => (NoiseKind::Table, Key::NoiseTable),
@@ -97,7 +156,12 @@ fn noise(layer: &Layer, inputs: Inputs) -> Result<Option<Noise>> {
     }
     let shape = match kind {
         NoiseKind::None => {
-            let idle = [Key::NoiseAmplitude, Key::NoiseCutoff, Key::Seed];
+            let idle = [
+                Key::NoiseFields,
+                Key::NoiseAmplitude,
+                Key::NoiseCutoff,
+                Key::Seed,
+            ];
             let why = "without a random field. Add one with --noise";
             return layer.refuse_idle(&idle, decider, why).map(|()| None);
         }
@@ -112,6 +176,7 @@ fn noise(layer: &Layer, inputs: Inputs) -> Result<Option<Noise>> {
     };
     Ok(Some(Noise {
         shape,
+        fields: noise_fields(layer, equation)?,
         amplitude: layer.value(Key::NoiseAmplitude, parse::number)?,
         cutoff: layer.unless(Key::NoiseCutoff, &["none"], parse::positive)?,
         seed: layer.value(Key::Seed, |text| parse::whole(text, 0..=u64::MAX))?,

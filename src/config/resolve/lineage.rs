@@ -1,8 +1,10 @@
 //! The settings in which a branch records its start.
 
-use super::{Inputs, countable};
+use super::initial::Inputs;
+use super::problem::countable;
 use crate::Result;
-use crate::config::layer::{self, Layer};
+use crate::config::entry;
+use crate::config::layer::Layer;
 use crate::config::parse::{self, Parsed};
 use crate::config::{Key, Lineage};
 use crate::model::Problem;
@@ -13,7 +15,7 @@ pub fn lineage(layer: &Layer, inputs: Inputs, problem: &mut Problem) -> Result<O
     let Some(entry) = Key::OF_A_BRANCH.iter().find_map(|&key| layer.entry(key)) else {
         return Ok(None);
     };
-    if inputs == Inputs::Read || matches!(entry.origin, layer::Origin::Line(Some(_), _)) {
+    if inputs == Inputs::Read || matches!(entry.origin, entry::Origin::Line(Some(_), _)) {
         return Err(entry.error(
             "this is the config of a branch, which starts from a state of another run. `kgds-gpu branch PARENT --config FILE` repeats it",
         ));

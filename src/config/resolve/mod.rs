@@ -1,15 +1,21 @@
 //! From text to a [`Config`]: every default and every check.
 
+mod constants;
+mod equation;
 mod initial;
 mod lineage;
 mod problem;
-pub mod schedule;
+mod schedule;
 
-pub use initial::initial;
+pub use constants::unused as unused_constants;
+pub use equation::field_names;
+pub use initial::Inputs;
 pub use problem::countable;
 
+use super::entry::Origin;
+use super::initial::Initial;
 use super::layer::Layer;
-use super::{Config, Key, Shape, parse};
+use super::{Config, Constant, Key, Shape, parse};
 use crate::Result;
 use crate::backend::{BackendChoice, Hardware};
 use crate::model::{Equation, Form, Lattice, Problem};
@@ -18,13 +24,21 @@ use crate::text::rounded;
 /// More than any machine has cores; starting this many would exhaust the system instead.
 const MAX_THREADS: u64 = 4096;
 
-/// What to do about the files that the initial data come from.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Inputs {
-    /// They must be there. `crate::initial` checks what is in them.
-    Read,
-    /// They were checked when the run began, and may be gone by now.
-    Trust,
+/// The constants, and `layer` with their values at hand.
+fn prepared(layer: &Layer) -> Result<(Vec<Constant>, Layer)> {
+    layer.refuse_rivals()?;
+    let constants = constants::constants(layer)?;
+    let layer = layer.knowing(Constant::pairs(&constants));
+    Ok((constants, layer))
+}
+
+/// What is needed to open the input files of a new run.
+pub fn start(layer: &Layer) -> Result<(Equation, Initial)> {
+    constants::refuse_misplaced_keys(layer)?;
+    let (_, layer) = prepared(layer)?;
+    let equation = equation::equation(&layer)?;
+    let initial = initial::initial(&layer, &equation, Inputs::Read)?;
+    Ok((equation, initial))
 }
 
 /// Also returns the notices that the user should see.
@@ -39,9 +53,10 @@ pub fn with_shape(
     file: Option<Shape>,
 ) -> Result<(Config, Vec<String>)> {
     let mut notices = Vec::new();
-    let initial = initial::initial(layer, inputs)?;
-    let lattice = problem::lattice(layer, file)?;
-    let mut problem = problem::problem(layer, lattice)?;
+    let (constants, layer) = prepared(layer)?;
+    let layer = &layer;
+    let mut problem = problem::problem(layer, problem::lattice(layer, file)?)?;
+    let initial = initial::initial(layer, &problem.equation, inputs)?;
     let lineage = lineage::lineage(layer, inputs, &mut problem)?;
     let config = Config {
         schedule: schedule::schedule(layer, &problem, &mut notices)?,
@@ -49,11 +64,19 @@ pub fn with_shape(
         output: layer.path(Key::Output)?,
         force: layer.switch(Key::Force)?,
         problem,
+        constants,
         initial,
         lineage,
     };
     config.refuse_overwriting(config.input_files())?;
     notices.extend(printed_form_warning(&config.problem.equation));
+    if config.lineage.is_none() {
+        let given =
+            constants::unused(layer, |_| true).filter(|entry| entry.origin != Origin::Stored);
+        notices.extend(
+            given.map(|entry| format!("{} has no effect: no formula uses it", entry.located())),
+        );
+    }
     if inputs == Inputs::Read && config.initial.noise.is_some() {
         notices.extend(idle_length_warning(&config.problem.lattice));
     }
@@ -62,7 +85,8 @@ pub fn with_shape(
 
 /// The problem alone, on the lattice that `layer` gives and counted from t = 0.
 pub fn problem_of(layer: &Layer) -> Result<Problem> {
-    problem::problem(layer, problem::lattice(layer, None)?)
+    let (_, layer) = prepared(layer)?;
+    problem::problem(&layer, problem::lattice(&layer, None)?)
 }
 
 fn hardware(layer: &Layer) -> Result<Hardware> {

@@ -1,16 +1,14 @@
-//! The settings of the lattice, the equation and the scheme.
+//! The settings of the lattice and the scheme.
 
+use super::equation::equation;
 use crate::Result;
 use crate::config::layer::Layer;
 use crate::config::parse::{self, Parsed};
 use crate::config::{Key, Shape};
-use crate::model::{Background, Cosine, Equation, Form, Lattice, Order, Power, Problem, Terms};
+use crate::model::{Background, Form, Lattice, Measurements, Order, Problem};
 
 /// Up to here, the bytes of a field can be counted in a `usize`.
 const MAX_SITES: f64 = (usize::MAX >> 6) as f64;
-
-/// One for each power from 2 to 32.
-const MAX_TERMS: usize = 31;
 
 pub fn lattice(layer: &Layer, file: Option<Shape>) -> Result<Lattice> {
     let mut sites = layer.value(Key::Grid, |text| countable(parse::grid(text)?))?;
@@ -55,76 +53,21 @@ pub fn countable(sites: [f64; 3]) -> Parsed<[usize; 3]> {
 pub fn problem(layer: &Layer, lattice: Lattice) -> Result<Problem> {
     let equation = equation(layer)?;
     let max_iterations = |text: &str| parse::whole(text, 1..=1_000_000_000);
-    Ok(Problem {
+    let problem = Problem {
         lattice,
         background: Background::de_sitter(layer.value(Key::Hubble, parse::number)?),
-        dt: layer.value(Key::Dt, scale)?,
+        dt: layer.value(Key::Dt, parse::scale)?,
         time_order: layer.value(Key::TimeOrder, |text| order(text, equation.form))?,
         space_order: layer.value(Key::SpaceOrder, |text| order(text, equation.form))?,
         tolerance: layer.unless(Key::Tolerance, &["auto"], tolerance)?,
         max_iterations: layer.value(Key::MaxIterations, max_iterations)? as u32,
         equation,
-    })
-}
-
-fn equation(layer: &Layer) -> Result<Equation> {
-    let mass_squared = match layer.given(Key::MassSquared, parse::number)? {
-        Some(mass_squared) => mass_squared,
-        None => layer.value(Key::Mass, squared_mass)?,
     };
-    let form = layer.value(Key::Form, parse::word)?;
-    let terms = Terms {
-        mass_squared,
-        powers: powers(layer)?,
-        cosine: cosine(layer)?,
-    };
-    Ok(Equation::of_terms(form, terms))
-}
-
-fn squared_mass(text: &str) -> Parsed<f64> {
-    match parse::number(text)? {
-        mass if mass < 0.0 => {
-            Err("a mass is not negative. For a negative m^2, use --mass-squared".into())
-        }
-        mass if (mass * mass).is_infinite() => Err("its square is beyond the range of f64".into()),
-        mass => Ok(mass * mass),
+    if let Some(name) = Measurements::of(&problem).clash() {
+        let why = format!("the file would have two datasets called `{name}`. Choose another name");
+        return Err(layer.error(Key::Fields, why));
     }
-}
-
-fn powers(layer: &Layer) -> Result<Vec<Power>> {
-    let mut powers = vec![Power {
-        lambda: layer.value(Key::Lambda, parse::number)?,
-        p: layer.value(Key::P, parse::power)?,
-    }];
-    let terms = layer.entry(Key::Term).map_or(&[][..], |entry| &entry.items);
-    if matches!(terms, [only] if parse::is_one_of(only, &["none"])) {
-        return Ok(powers);
-    }
-    if terms.len() >= MAX_TERMS {
-        let why = format!("at most {MAX_TERMS} power terms fit. Add up those of equal P");
-        return Err(layer.error(Key::Term, why));
-    }
-    for term in terms {
-        powers.push(parse::term(term).map_err(|why| layer.error(Key::Term, why))?);
-    }
-    Ok(powers)
-}
-
-fn cosine(layer: &Layer) -> Result<Option<Cosine>> {
-    let Some(height) = layer.given(Key::Cosine, parse::number)? else {
-        layer.refuse_idle(&[Key::CosineScale], Key::Cosine, "without --cosine")?;
-        return Ok(None);
-    };
-    let scale = layer.value(Key::CosineScale, scale)?;
-    Ok((height != 0.0).then_some(Cosine { height, scale }))
-}
-
-/// A positive number whose square and inverse square are well within f64.
-fn scale(text: &str) -> Parsed<f64> {
-    match parse::positive(text)? {
-        value if (1e-100..=1e100).contains(&value) => Ok(value),
-        _ => Err("must be between 1e-100 and 1e100. Change the units".into()),
-    }
+    Ok(problem)
 }
 
 fn order(text: &str, form: Form) -> Parsed<Order> {

@@ -4,7 +4,7 @@ use crate::Result;
 use crate::config::layer::Layer;
 use crate::config::parse::{self, Parsed};
 use crate::config::{Key, Schedule};
-use crate::model::scheme::MAX_STEPS;
+use crate::model::scheme::{MAX_STEPS, whole_steps};
 use crate::model::{Order, Problem};
 use crate::text::rounded;
 
@@ -52,13 +52,6 @@ pub fn schedule(layer: &Layer, problem: &Problem, notices: &mut Vec<String>) -> 
         checkpoint_every: layer.value(Key::CheckpointEvery, parse::span)?,
         max_wall_time: layer.unless(Key::MaxWallTime, NEVER, parse::span)?,
     })
-}
-
-/// The steps in `time`, if that is a whole number up to rounding error.
-pub fn whole_steps(time: f64, dt: f64) -> Option<u64> {
-    let steps = (time / dt).round();
-    let is_whole = (time - steps * dt).abs() <= 4.0 * f64::EPSILON * time;
-    (is_whole && steps <= MAX_STEPS).then_some(steps as u64)
 }
 
 /// The steps that reach `t_end`, with a notice if they pass it.
@@ -121,7 +114,8 @@ fn default_snapshots(problem: &Problem, stride: usize) -> u64 {
         .lattice
         .sites
         .map(|sites| sites.div_ceil(stride) as f64);
-    let bytes = 2.0 * size_of::<f64>() as f64 * sizes.iter().product::<f64>();
+    let arrays = problem.equation.components().count();
+    let bytes = (arrays * size_of::<f64>()) as f64 * sizes.iter().product::<f64>();
     (DEFAULT_SNAPSHOT_BYTES / bytes).clamp(2.0, DEFAULT_SNAPSHOTS) as u64
 }
 

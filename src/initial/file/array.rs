@@ -3,8 +3,7 @@
 use std::ops::Range;
 
 use super::axes::{self, AXIS_NAMES, Role, Span};
-use crate::backend::TRANSFER_SITES;
-use crate::model::lattice::pieces;
+use crate::model::lattice::{TRANSFER_SITES, pieces};
 use crate::notice::Notice;
 use crate::store::arrays::{Archive, Array, Axis, Found};
 use crate::text::rounded;

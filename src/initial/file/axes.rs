@@ -1,7 +1,6 @@
 //! Which axis of a saved array is x, y, z or time, and how long the box is.
 
-use crate::backend::TRANSFER_SITES;
-use crate::model::lattice::pieces;
+use crate::model::lattice::{TRANSFER_SITES, pieces};
 use crate::store::arrays::{Archive, Array, Axis, Found, shape_text};
 
 pub const AXIS_NAMES: [&str; 3] = ["x", "y", "z"];

@@ -1,7 +1,7 @@
 //! An earlier run's last state as data at t = 0, and what that leaves behind.
 
-use crate::config::{Config, Key};
-use crate::model::Field;
+use crate::config::{Config, Key, Setting};
+use crate::model::{Component, Equation, Field};
 use crate::notice::Notice;
 use crate::store::{RunFile, Source, Stream};
 use crate::text::rounded;
@@ -15,12 +15,15 @@ const LENGTH_SLACK: f64 = 1e-4;
 
 pub struct Earlier {
     pub run: Box<RunFile>,
+    /// For each field of the new run, the one that it starts from.
+    fields: Vec<usize>,
     source: Source,
     t: f64,
 }
 
 impl Earlier {
-    pub fn new(run: Box<RunFile>) -> Result<Self> {
+    pub fn new(run: Box<RunFile>, wanted: &Equation) -> Result<Self> {
+        let fields = counterparts(&run, wanted)?;
         let (problem, mut times) = (&run.config().problem, run.snapshot_times()?);
         times.truncate(run.certain_rows(Stream::Fields));
         let (source, t) = match times.last() {
@@ -38,17 +41,29 @@ impl Earlier {
                 (checkpoint.fields, problem.time(checkpoint.step))
             }
         };
-        Ok(Self { run, source, t })
+        Ok(Self {
+            run,
+            fields,
+            source,
+            t,
+        })
     }
 
-    pub fn read(&self, field: Field, first_site: usize, values: &mut [f64]) -> Result<()> {
+    pub fn read(
+        &self,
+        Component { field, kind }: Component,
+        first_site: usize,
+        values: &mut [f64],
+    ) -> Result<()> {
         // ψ = a³ φ_t, and the new run starts from a = 1.
-        let scale = match field {
+        let scale = match kind {
             Field::Phi => 1.0,
             Field::Psi => (self.run.config().problem.background).scale_factor_to(-3, self.t),
         };
         let sites = first_site..first_site + values.len();
-        let stored = self.run.read_state(self.source, field, sites)?;
+        let stored = self
+            .run
+            .read_state(self.source, kind.of(self.fields[field]), sites)?;
         for (value, stored) in values.iter_mut().zip(stored) {
             *value = scale * stored;
         }
@@ -67,6 +82,22 @@ impl Earlier {
         let mut notices = vec![Notice::note(format!(
             "--initial takes the fields of {name} at t = {t}, and starts the clock again from 0. {branch} goes on at the same time, with the same settings"
         ))];
+
+        let held = earlier
+            .problem
+            .equation
+            .field_names()
+            .into_iter()
+            .enumerate();
+        let left: Vec<_> = held
+            .filter_map(|(field, name)| (!self.fields.contains(&field)).then_some(name))
+            .collect();
+        if !left.is_empty() {
+            notices.push(Notice::warning(format!(
+                "--initial leaves out {} of {name}. --fields names those to take",
+                left.join(", ")
+            )));
+        }
 
         let checkpoints = self.run.checkpoints();
         let newest = checkpoints
@@ -111,6 +142,20 @@ impl Earlier {
     }
 }
 
+/// Fields go by their names, unless both runs have just one.
+fn counterparts(run: &RunFile, wanted: &Equation) -> Result<Vec<usize>> {
+    let held = &run.config().problem.equation;
+    let are_single = held.field_count() == 1 && wanted.field_count() == 1;
+    let counterpart = |name| {
+        (held.field_named(name).or(are_single.then_some(0))).ok_or_else(|| Error::input(format!(
+            "{} has no field `{name}`, only {}. Give those with --fields, or save the arrays that you want in a file of their own",
+            run.path().display(),
+            held.field_names().join(",")
+        )))
+    };
+    wanted.field_names().into_iter().map(counterpart).collect()
+}
+
 /// A warning if the equation differs where the user did not say so.
 fn differences(
     earlier: &Config,
@@ -119,17 +164,17 @@ fn differences(
     branch: &str,
 ) -> Option<Notice> {
     let of_the_equation = |key: Key| key.declaration().heading == Key::Form.declaration().heading;
-    let matters = |&key: &Key| of_the_equation(key) || OF_THE_SCHEME.contains(&key);
-    let keys = Key::ALL.iter().copied().filter(matters);
-    let differing: Vec<_> = keys
-        .filter(|&key| earlier.value(key) != config.value(key))
-        .collect();
-    let describe = |&key: &Key| {
-        let [was, now] = [earlier, config].map(|config| match config.rounded_text(key) {
+    let mut differing = Setting::all([earlier, config]);
+    differing.retain(|setting| {
+        (of_the_equation(setting.key) || OF_THE_SCHEME.contains(&setting.key))
+            && earlier.value(setting) != config.value(setting)
+    });
+    let describe = |setting: &Setting| {
+        let [was, now] = [earlier, config].map(|config| match config.rounded_text(setting) {
             text if text.is_empty() => "none".into(),
             text => text,
         });
-        format!("{} = {now} (was {was})", key.identifier())
+        format!("{} = {now} (was {was})", setting.identifier())
     };
     let listed: Vec<_> = differing.iter().map(describe).collect();
     let text = format!(
@@ -138,7 +183,8 @@ fn differences(
     );
     if differing
         .iter()
-        .any(|&key| of_the_equation(key) && !given(key))
+        // A constant has no default to fall back to.
+        .any(|&Setting { key, .. }| of_the_equation(key) && key != Key::Set && !given(key))
     {
         Some(Notice::warning(format!(
             "{text}. --initial gives a setting that is left out its default; {branch} keeps it"

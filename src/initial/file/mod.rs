@@ -12,14 +12,14 @@ use self::axes::AXIS_NAMES;
 use self::earlier::Earlier;
 use self::search::{Search, parts};
 use crate::config::{Config, Files, Key, Location, Shape};
-use crate::model::Field;
+use crate::model::{Component, Equation, Field};
 use crate::notice::Notice;
 use crate::store::arrays::{self, Opened};
 use crate::text::rounded;
 use crate::{Error, Result};
 
 /// The names under which a field and its momentum are looked for.
-pub type Names<'a> = [&'a str; 2];
+type Names = [String; 2];
 
 pub enum InitialFile {
     Saved(Saved),
@@ -38,18 +38,20 @@ pub struct Saved {
 }
 
 impl InitialFile {
-    pub fn open(files: &Files, wanted: &[Names]) -> Result<Self> {
+    pub fn open(files: &Files, equation: &Equation) -> Result<Self> {
+        let names = |field| Field::BOTH.map(|kind| equation.component_name(kind.of(field)));
+        let wanted: Vec<Names> = (0..equation.field_count()).map(names).collect();
         let (path, chosen) = files.fields.split();
         match arrays::open(path)? {
             Opened::Arrays(archive) => {
                 let search = Search::new(path, archive);
-                Saved::find(search, chosen.as_deref(), files, wanted).map(Self::Saved)
+                Saved::find(search, chosen.as_deref(), files, &wanted).map(Self::Saved)
             }
             // Its momenta carry the scale factor, and its last rows may be unwritten.
             Opened::Run(_) if chosen.is_some() || files.momenta.is_some() => {
                 Err(whole_run(&files.fields))
             }
-            Opened::Run(run) => Earlier::new(run).map(Self::Earlier),
+            Opened::Run(run) => Earlier::new(run, equation).map(Self::Earlier),
         }
     }
 
@@ -66,17 +68,11 @@ impl InitialFile {
         }
     }
 
-    /// Consecutive sites, x fastest, of the field or the momentum of one of the pairs wanted.
-    pub fn read(
-        &self,
-        pair: usize,
-        field: Field,
-        first_site: usize,
-        values: &mut [f64],
-    ) -> Result<()> {
+    /// Consecutive sites, x fastest, of a field or a momentum.
+    pub fn read(&self, component: Component, first_site: usize, values: &mut [f64]) -> Result<()> {
         let array = match self {
-            Self::Earlier(earlier) => return earlier.read(field, first_site, values),
-            Self::Saved(saved) => &saved.pairs[pair][field as usize],
+            Self::Earlier(earlier) => return earlier.read(component, first_site, values),
+            Self::Saved(saved) => &saved.pairs[component.field][component.kind as usize],
         };
         let Some(mut array) = array.as_ref().map(RefCell::borrow_mut) else {
             values.fill(0.0);
@@ -136,7 +132,7 @@ impl Saved {
         if let Some(second) = &mut second {
             second.follow(&search);
         }
-        let mut pairs = Vec::new();
+        let (mut pairs, mut last_found) = (Vec::new(), None);
         for ((field, name), [usual, momentum]) in fields.into_iter().zip(&names).zip(wanted) {
             let source = second.as_mut().unwrap_or(&mut search);
             let found = match (&files.momenta, parts(name)) {
@@ -151,6 +147,12 @@ impl Saved {
                 }
                 (None, _) => None,
             };
+            if let Some(momenta) = files.momenta.as_ref().filter(|_| found == last_found) {
+                return Err(source.refuse(format!(
+        "{momenta} is one array, and the run has several fields. Name the file of their momenta, or the group"
+    )));
+            }
+            last_found.clone_from(&found);
             pairs.push([
                 Some(field),
                 found

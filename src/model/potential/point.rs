@@ -39,6 +39,14 @@ impl Graph {
         })
     }
 
+    /// Whether no values of the fields can be a [`Self::breach`].
+    pub fn is_defined_everywhere(&self) -> bool {
+        self.nodes.iter().all(|node| match *node {
+            Node::Apply(function, _) => function.breach(2.0, -2.0).is_none(),
+            _ => true,
+        })
+    }
+
     fn jets(&self, point: &[f64], field: usize) -> Vec<Jet> {
         let mut jets: Vec<Jet> = Vec::with_capacity(self.nodes.len());
         for (id, node) in self.nodes.iter().enumerate() {

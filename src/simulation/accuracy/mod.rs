@@ -3,17 +3,20 @@
 //! The energy balances for any step, so `energy_error` cannot tell. Instead the scheme is tried on
 //! uniform fields with the run's H and curvatures, and held against their exact solutions.
 
+mod curvature;
 mod likeness;
 mod probe;
+mod roll;
+mod start;
 
 use std::fmt;
 
-pub use likeness::Start;
+pub use start::Start;
 
 use crate::config::Config;
 use crate::model::Problem;
 use crate::text::rounded;
-use likeness::{TO_CHOOSE, TO_JUDGE, probes, typical_wave};
+use likeness::{TO_CHOOSE, TO_JUDGE, probes, typical_waves};
 use probe::Probe;
 
 /// The error from which a step is too long.
@@ -36,18 +39,19 @@ pub struct LongStep {
 impl LongStep {
     pub fn find(config: &Config, start: Start) -> Option<Self> {
         let (problem, end) = (&config.problem, config.schedule.steps);
-        if end <= start.step || start.is_empty() {
+        if end <= start.step {
             return None;
         }
         let duration = problem.time(end) - problem.time(start.step);
-        let probes = |spans| probes(problem, start, end, spans);
+        let met = curvature::met(problem, &start, end);
+        let probes = |spans| probes(problem, duration, &met, spans);
         let judged: Vec<_> = (probes(TO_JUDGE).into_iter())
             .map(Probe::without_late_phase)
             .collect();
         let errors = (judged.iter()).map(|probe| (probe.error(problem, problem.dt), *probe));
         let (error, cause) = errors.max_by(|a, b| a.0.total_cmp(&b.0))?;
         let mut followed = probes(TO_CHOOSE);
-        followed.extend(typical_wave(problem, start, end));
+        followed.extend(typical_waves(problem, &start, end));
         (error > ALARMING).then(|| Self {
             dt: problem.dt,
             cause,

@@ -53,13 +53,16 @@ impl Message {
     }
 
     pub fn link(name: &str, address: u64) -> Self {
+        let (has_character_set, utf8) = (0x10, 1);
+        let flags: &[u8] = if name.is_ascii() {
+            &[0]
+        } else {
+            &[has_character_set, utf8]
+        };
+        let length = u8::try_from(name.len()).expect("a field's name is short");
         Self::new(
             0x06,
-            &[
-                &[1, 0, name.len() as u8],
-                name.as_bytes(),
-                &words(&[address]),
-            ],
+            &[&[1], flags, &[length], name.as_bytes(), &words(&[address])],
         )
     }
 

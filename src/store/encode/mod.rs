@@ -45,8 +45,8 @@ pub struct Group {
 }
 
 pub struct Dataset {
-    pub name: &'static str,
-    pub long_name: &'static str,
+    pub name: String,
+    pub long_name: String,
     pub element: Element,
     pub shape: Vec<u64>,
     /// For each axis, the dataset of the same group that holds its coordinates; or empty.
@@ -122,7 +122,7 @@ struct Encoder {
     start: u64,
     bytes: Vec<u8>,
     heap: GlobalHeap,
-    dataset_addresses: HashMap<(String, &'static str), u64>,
+    dataset_addresses: HashMap<(String, String), u64>,
 }
 
 impl Encoder {
@@ -130,8 +130,10 @@ impl Encoder {
         self.start + self.bytes.len() as u64
     }
 
-    fn address_of(&self, path: &str, dataset: &'static str) -> u64 {
-        let known = self.dataset_addresses.get(&(path.to_owned(), dataset));
+    fn address_of(&self, path: &str, dataset: &str) -> u64 {
+        let known = self
+            .dataset_addresses
+            .get(&(path.to_owned(), dataset.to_owned()));
         known.copied().unwrap_or(UNDEFINED_ADDRESS)
     }
 
@@ -164,8 +166,8 @@ impl Encoder {
         for dataset in &group.datasets {
             let address = self.dataset(dataset, group, &path);
             self.dataset_addresses
-                .insert((path.clone(), dataset.name), address);
-            header.push(Message::link(dataset.name, address));
+                .insert((path.clone(), dataset.name.clone()), address);
+            header.push(Message::link(&dataset.name, address));
         }
         for (name, value) in &group.attributes {
             header.push(match value {
@@ -204,10 +206,10 @@ impl Encoder {
             Message::default_fill_value(grows),
             layout,
             Message::attribute_info(),
-            self.text_attribute("long_name", dataset.long_name),
+            self.text_attribute("long_name", &dataset.long_name),
         ];
-        if dataset.axes == [dataset.name] {
-            header.extend(self.scale_attributes(dataset.name, group, path));
+        if dataset.axes == [dataset.name.as_str()] {
+            header.extend(self.scale_attributes(&dataset.name, group, path));
         } else if !dataset.axes.is_empty() {
             header.push(self.dimension_list(&dataset.axes, path));
         }
@@ -224,7 +226,7 @@ impl Encoder {
             .filter(|user| user.name != scale)
             .filter_map(|user| {
                 let axis = user.axes.iter().position(|&axis| axis == scale)? as u32;
-                let reference = self.address_of(path, user.name).to_le_bytes();
+                let reference = self.address_of(path, &user.name).to_le_bytes();
                 Some([reference.as_slice(), &axis.to_le_bytes()].concat())
             })
             .collect();

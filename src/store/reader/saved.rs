@@ -7,9 +7,8 @@ use std::cmp::Reverse;
 
 use super::{RunFile, edits};
 use crate::Result;
-use crate::backend::TRANSFER_SITES;
-use crate::model::Field;
-use crate::model::lattice::pieces;
+
+use crate::model::lattice::{TRANSFER_SITES, pieces};
 use crate::store::checkpoint::{self, Checkpoint, RECORD_BYTES, Source};
 use crate::store::disk::system;
 use crate::store::{Status, Stream};
@@ -98,10 +97,10 @@ impl RunFile {
 
     pub(in crate::store) fn checksum(&self, source: Source) -> Result<u32> {
         let mut hasher = crc32fast::Hasher::new();
-        for field in Field::BOTH {
+        for component in self.config.problem.equation.components() {
             for piece in pieces(0..self.config.problem.lattice.site_count(), TRANSFER_SITES) {
                 hasher.update(bytemuck::cast_slice(
-                    &self.read_state(source, field, piece)?,
+                    &self.read_state(source, component, piece)?,
                 ));
             }
         }
@@ -133,18 +132,18 @@ impl RunFile {
             self.rows_with_a_time[stream as usize],
         );
         let mut whole = all;
-        for column in stream.scalars() {
+        for column in stream.scalars(&self.measurements) {
             // These were marked as unwritten beforehand.
             let is_lost = |value: &f64| value.is_nan() || (column.name == "step" && *value < 0.0);
             let first_lost = pieces(certain..whole, TRANSFER_SITES).find_map(|rows| {
                 let values = self
-                    .column(stream, column.name, rows.clone())
+                    .column(stream, &column.name, rows.clone())
                     .unwrap_or(vec![f64::NAN]);
                 Some(rows.start + values.iter().position(is_lost)?)
             });
             whole = first_lost.unwrap_or(whole);
         }
-        for column in stream.arrays() {
+        for column in stream.arrays(&self.measurements) {
             let dataset = format!("{}/{}", stream.group(), column.name);
             whole = (certain..whole)
                 .find(|&row| self.has_a_gap(&dataset, row).unwrap_or(true))

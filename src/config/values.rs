@@ -1,0 +1,173 @@
+//! The value of each key in the resolved TOML. Each one parses back to the same bits.
+
+use std::path::Path;
+
+use toml::Value;
+
+use super::initial::{Base, NoiseShape};
+use super::parse::{self, NoiseKind, Word};
+use super::{Config, Constant, Key};
+use crate::model::scheme::whole_steps;
+use crate::model::{Field, Potential, Power, Problem};
+use crate::text;
+
+/// `None` leaves the key out.
+pub fn of(config: &Config, key: Key) -> Option<Value> {
+    let Config {
+        problem,
+        schedule,
+        hardware,
+        ..
+    } = config;
+    let (equation, base) = (&problem.equation, &config.initial.base);
+    let (terms, is_named) = (equation.potential.terms(), !equation.names.is_empty());
+    let (noise, lineage) = (config.initial.noise.as_ref(), config.lineage.as_ref());
+    let formula = |kind: Field, field| match base {
+        Base::Formulas(formulas) => formulas[kind.of(field).index()].clone().map(Value::from),
+        _ => None,
+    };
+    let formulas = |kind| {
+        let names = equation.names.iter().enumerate();
+        table(names.filter_map(|(field, name)| Some((name.clone(), formula(kind, field)?))))
+    };
+    Some(match key {
+        Key::Form => equation.form.word().into(),
+        Key::Fields => is_named.then(|| equation.names.clone())?.into(),
+        Key::Potential => match &equation.potential {
+            Potential::Formula { text, .. } => text.clone().into(),
+            Potential::Terms(_) => return None,
+        },
+        Key::Set => table(config.constants.iter().map(constant))?,
+        Key::P => whole(terms?.powers[0].p),
+        Key::Hubble => problem.background.initial_hubble().into(),
+        Key::Lambda => terms?.powers[0].lambda.into(),
+        Key::MassSquared => terms?.mass_squared.into(),
+        Key::Term => further_terms(&terms?.powers[1..])?,
+        Key::Cosine => terms?.cosine?.height.into(),
+        Key::CosineScale => terms?.cosine?.scale.into(),
+
+        Key::Grid => problem.lattice.sites.map(whole).to_vec().into(),
+        Key::Length => problem.lattice.lengths.to_vec().into(),
+        Key::Dt => problem.dt.into(),
+        Key::TEnd => time(problem, schedule.steps),
+
+        Key::Amplitude | Key::Initial | Key::InitialMomentum => match (key, base) {
+            (Key::Amplitude, Base::Wave { amplitude }) => (*amplitude).into(),
+            (Key::Initial, Base::File(files)) => path(&files.fields.0),
+            (Key::InitialMomentum, Base::File(files)) => path(&files.momenta.as_ref()?.0),
+            _ => return None,
+        },
+        Key::Phi => formula(Field::Phi, 0).filter(|_| !is_named)?,
+        Key::Psi => formula(Field::Psi, 0).filter(|_| !is_named)?,
+        Key::Value => formulas(Field::Phi)?,
+        Key::Velocity => formulas(Field::Psi)?,
+        Key::Noise | Key::NoiseIndex | Key::NoiseTable => match (key, &noise?.shape) {
+            (Key::Noise, NoiseShape::Vacuum) => NoiseKind::Vacuum.word().into(),
+            (Key::Noise, NoiseShape::PowerLaw { .. }) => NoiseKind::PowerLaw.word().into(),
+            (Key::Noise, NoiseShape::Table(_)) => NoiseKind::Table.word().into(),
+            (Key::NoiseIndex, NoiseShape::PowerLaw { index }) => (*index).into(),
+            (Key::NoiseTable, NoiseShape::Table(file)) => path(file),
+            _ => return None,
+        },
+        Key::NoiseFields => {
+            let names = noise?
+                .fields
+                .iter()
+                .map(|&field| equation.field_name(field));
+            (names.len() < equation.field_count())
+                .then(|| names.collect::<Vec<_>>())?
+                .into()
+        }
+        Key::NoiseAmplitude => noise?.amplitude.into(),
+        Key::NoiseCutoff => noise?.cutoff?.into(),
+        Key::Seed => whole(noise?.seed),
+
+        Key::TimeOrder => whole(problem.time_order.word()),
+        Key::SpaceOrder => whole(problem.space_order.word()),
+        Key::Tolerance => problem.tolerance.map_or("auto".into(), Value::from),
+        Key::MaxIterations => whole(problem.max_iterations),
+        Key::Precision => hardware.precision.word().into(),
+
+        Key::SeriesEvery => cadence(problem, Some(schedule.series_every)),
+        Key::SnapshotEvery => cadence(problem, schedule.snapshot_every),
+        Key::SnapshotStride => schedule
+            .snapshot_every
+            .map(|_| whole(schedule.snapshot_stride))?,
+        Key::SpectrumEvery => cadence(problem, schedule.spectrum_every),
+        Key::CheckpointEvery => parse::span_text(schedule.checkpoint_every).into(),
+        Key::MaxWallTime => parse::span_text(schedule.max_wall_time?).into(),
+
+        Key::Backend => hardware.backend.word().into(),
+        Key::Adapter => hardware.adapter.clone()?.into(),
+        Key::Threads => whole(hardware.threads?),
+
+        Key::Parent => lineage?.parent.as_str().into(),
+        Key::ParentGrid => sites(lineage?.parent_sites).into(),
+        Key::From => lineage.map(|_| time(problem, schedule.first_step))?,
+        Key::Origin => {
+            let origin = lineage.map(|_| problem.background.origin())?;
+            vec![
+                whole(origin.step),
+                origin.t.into(),
+                origin.scale_factor.into(),
+            ]
+            .into()
+        }
+
+        Key::Mass | Key::Output | Key::Force | Key::DryRun | Key::Json | Key::Quiet => return None,
+    })
+}
+
+/// TOML's integers end at 2^63, so a larger seed is written as a string.
+fn whole(number: impl ToString) -> Value {
+    let digits = number.to_string();
+    digits.parse().map_or(digits.into(), Value::Integer)
+}
+
+fn table(members: impl Iterator<Item = (String, Value)>) -> Option<Value> {
+    let table: toml::Table = members.collect();
+    (!table.is_empty()).then(|| table.into())
+}
+
+fn constant(constant: &Constant) -> (String, Value) {
+    let formula = constant.formula.clone();
+    (
+        constant.name.clone(),
+        formula.map_or(constant.value.into(), Value::from),
+    )
+}
+
+fn further_terms(powers: &[Power]) -> Option<Value> {
+    let terms = powers
+        .iter()
+        .map(|Power { lambda, p }| format!("{lambda:?}:{p}").into());
+    (!powers.is_empty()).then(|| Value::Array(terms.collect()))
+}
+
+/// As `--grid` takes them, without the trailing axes of one site.
+pub fn sites(sites: [usize; 3]) -> String {
+    let last = sites.iter().rposition(|&count| count > 1).unwrap_or(0);
+    let sizes = sites[..=last].iter().map(usize::to_string);
+    sizes.collect::<Vec<_>>().join("x")
+}
+
+/// `exact` without its rounding error, where that means the `same`.
+fn tidy(exact: f64, same: impl Fn(f64) -> bool) -> Value {
+    let tidy = text::rounded(exact).parse().ok();
+    tidy.filter(|&tidy| same(tidy)).unwrap_or(exact).into()
+}
+
+fn time(problem: &Problem, step: u64) -> Value {
+    tidy(problem.time(step), |t| problem.step_at(t) == Some(step))
+}
+
+fn cadence(problem: &Problem, steps: Option<u64>) -> Value {
+    steps.map_or("never".into(), |steps| {
+        let same = |time| whole_steps(time, problem.dt) == Some(steps);
+        tidy(problem.duration(steps), same)
+    })
+}
+
+fn path(path: &Path) -> Value {
+    path.to_string_lossy().as_ref().into()
+}
