@@ -1,45 +1,46 @@
-// What one site adds to the sums.
+// What one site adds to the sums. The kernel supplies `phi_at(field, site)`, and the potential
+// `add_potential_energy(φ)`.
 
-fn rise(site: u32, axis: u32, distance: i32, phi: Real) -> Real {
-    return sub(phi_at(neighbour(site, axis, distance)), phi);
+fn rise(field: u32, site: u32, axis: u32, distance: i32, phi: Real) -> Real {
+    return sub(phi_at(field, neighbour(site, axis, distance)), phi);
 }
 
-fn add_gradients(site: u32, phi: Real) {
+fn add_weighted_square(index: u32, weight: Real, x: Real) {
+    sums[index] = mad(weight, mul(x, x), sums[index]);
+}
+
+fn add_gradients(field: u32, site: u32, phi: Real) {
     for (var axis = 0u; axis < AXES; axis++) { // unrolled
         for (var j = 0u; j < RADIUS; j++) { // unrolled
             if reaches(j + 1u) {
-                let forward = rise(site, axis, i32(j + 1u), phi);
-                sums[GRADIENT] = mad(run.weights[4u * axis + j].value, mul(forward, forward), sums[GRADIENT]);
+                let forward = rise(field, site, axis, i32(j + 1u), phi);
+                add_weighted_square(GRADIENT + field, run.weights[4u * axis + j].value, forward);
             }
         }
-        let central = rise(site, axis, 1, phi_at(neighbour(site, axis, -1)));
-        sums[CENTRAL_GRADIENT] = mad(run.central_weights[axis].value, mul(central, central), sums[CENTRAL_GRADIENT]);
+        let central = rise(field, site, axis, 1, phi_at(field, neighbour(site, axis, -1)));
+        add_weighted_square(CENTRAL_GRADIENT + field, run.central_weights[axis].value, central);
     }
 }
 
 fn add_energy(site: u32, fields: Site) {
-    let phi = fields.phi;
-    sums[KINETIC] = mad(fields.psi, fields.psi, sums[KINETIC]);
-    add_gradients(site, phi);
-    sums[SQUARE] = mad(phi, phi, sums[SQUARE]);
-    for (var term = 0u; term < COSINES; term++) { // unrolled
-        // The square of this is 2 scale² (1 − cos(φ/scale)).
-        let chord = mul(phi, sinc_pi(mul(plan.half_turns, phi) * 0.5));
-        sums[COSINE] = mad(chord, chord, sums[COSINE]);
+    for (var field = 0u; field < FIELDS; field++) { // unrolled
+        add_square(KINETIC + field, fields.psi[field]);
+        add_gradients(field, site, fields.phi[field]);
+        add_square(SQUARE + field, fields.phi[field]);
     }
-    for (var term = 0u; term < TERMS; term++) { // unrolled
-        sums[FIRST_POWER + term] = mad(phi, midpoint_force(power_of(term), phi), sums[FIRST_POWER + term]);
-    }
+    add_potential_energy(fields.phi);
 }
 
-fn add_diagnostics(site: u32, phi: Real) {
-    for (var axis = 0u; axis < AXES; axis++) { // unrolled
-        let near = add(rise(site, axis, 1, phi), rise(site, axis, -1, phi));
-        let far = add(rise(site, axis, 2, phi), rise(site, axis, -2, phi));
-        let ripple = sub(far, near * 4.0);
-        sums[RIPPLE] = mad(ripple, ripple, sums[RIPPLE]);
+fn add_diagnostics(site: u32, fields: Site) {
+    for (var field = 0u; field < FIELDS; field++) { // unrolled
+        let phi = fields.phi[field];
+        for (var axis = 0u; axis < AXES; axis++) { // unrolled
+            let near = add(rise(field, site, axis, 1, phi), rise(field, site, axis, -1, phi));
+            let far = add(rise(field, site, axis, 2, phi), rise(field, site, axis, -2, phi));
+            add_square(RIPPLE + field, sub(far, near * 4.0));
+        }
+        sums[TOTAL + field] = add(sums[TOTAL + field], phi);
+        sums[MAXIMUM + field] = larger(sums[MAXIMUM + field], phi);
+        sums[NEGATED_MINIMUM + field] = larger(sums[NEGATED_MINIMUM + field], -phi);
     }
-    sums[TOTAL] = add(sums[TOTAL], phi);
-    sums[MAXIMUM] = larger(sums[MAXIMUM], phi);
-    sums[NEGATED_MINIMUM] = larger(sums[NEGATED_MINIMUM], -phi);
 }

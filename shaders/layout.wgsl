@@ -1,5 +1,10 @@
 // What the host and the device exchange. `layout.rs` has the same structs.
 
+alias Reals = array<Real, FIELDS>;
+
+// What a pass over the sites finds: two maxima for each field, as bit patterns.
+alias Maxima = array<vec2<u32>, FIELDS>;
+
 // Uniform arrays need a stride of 16 bytes.
 struct Padded { @size(16) value: Real }
 
@@ -43,6 +48,8 @@ struct Run {
     // 1/(2Δx)²
     central_weights: array<Padded, 3>,
     terms: array<Term, TERM_SLOTS>,
+    // Those of a formula's programs, so that runs which differ only in them share a kernel.
+    constants: array<Wide, CONSTANT_SLOTS>,
 }
 
 // One row of a batch's table: the weights w(−3), w(1) and w(3) of an implicit solve.
@@ -59,24 +66,42 @@ const SWEEP = 1u;
 const FINISH = 2u;
 const MEASURE = 3u;
 const FAILED = 4u;
+const SURVEY = 5u;
 
-// How far a run has come. A batch can end after any pass, and the next goes on from here.
-struct State {
-    phase: u32,
+struct FieldState {
     // The largest stored |φ| and |ψ|, and the power of two that each is stored in units of.
     phi_extent: f32,
     psi_extent: f32,
     phi_unit: i32,
     psi_unit: i32,
 
+    // Its residuals in the solve in progress: the latest and the largest.
+    last: f32,
+    peak: f32,
+    // The residual when it last halved, and the sweeps since.
+    mark: f32,
+    idle: u32,
+    // The `rank` of a formula's surveyed rounding error, and of a kick that its units must hold.
+    noise_rank: u32,
+    kick_rank: u32,
+}
+
+// How far a run has come. A batch can end after any pass, and the next goes on from here.
+struct State {
+    phase: u32,
+
     // The solve in progress.
     sweeps: u32,
     // The first sweep that is not plain, or 0.
     weighted_from: u32,
-    last_residual: f32,
     chebyshev_ratio: f32,
     // Which of the two iterates the finishing pass reads.
     solution: u32,
+    // The sweeps before a formula's solve last started again.
+    abandoned_sweeps: u32,
+    // 0 while a formula is hoped to be mild, 1 after its survey, and more for each escalation.
+    doubts: u32,
+    formula_stiffness: f32,
 
     // The batch in progress.
     first_substep: u32,
@@ -91,6 +116,8 @@ struct State {
     passes_a_dispatch: u32,
     // Counts the dispatches that ran to their end, which the host checks.
     seals: u32,
+
+    fields: array<FieldState, FIELDS>,
 }
 
 struct Heading {
@@ -98,9 +125,9 @@ struct Heading {
     substep: u32,
     // Whether all the sums are there, or only those of the energy.
     measured: u32,
-    @size(8) solved_passes: u32,
-    phi_unit: i32,
-    psi_unit: i32,
+    solved_passes: u32,
+    // Those of φ and ψ.
+    units: array<vec2<i32>, FIELDS>,
 }
 
 struct Record {
@@ -108,21 +135,13 @@ struct Record {
     sums: array<Real, SUMS>,
 }
 
-// The current substep's coefficients, in units that keep φ, ψ and the force below about 1.
-// It follows from the run, the substep and the state, so the host never needs it.
-struct Plan {
-    phi_unit: i32,
+// A field's coefficients, in units that keep its φ and ψ below about 1.
+struct FieldPlan {
+    @align(16) phi_unit: i32,
     psi_unit: i32,
-    stiffness: f32,
-    // What softening terms and the stencil add to the bound on a sweep's contraction.
-    slack: f32,
+    // A bound on the first guess, and the residual that has converged.
+    size: f32,
     threshold: f32,
-    // The next sweep: its weights, and a bound on the factor that it shrinks the residual by.
-    gain: f32,
-    momentum: f32,
-    contraction: f32,
-    chebyshev_ratio: f32,
-
     // From stored units to these.
     phi_factor: Real,
     psi_factor: Real,
@@ -131,8 +150,30 @@ struct Plan {
     least_psi: Real,
     drift: Real,
     gradient: Real,
+    // The exponent of the largest kick of a formula that these units have room for.
+    kick_room: i32,
+}
+
+// The current substep. It follows from the run, the table and the state, so the host never needs it.
+struct Plan {
+    // For a formula: w(−3) and w(3).
+    drift: Wide,
+    potential: Wide,
+
+    stiffness: f32,
+    // What softening terms and the stencil add to the bound on a sweep's contraction.
+    slack: f32,
+    // The next sweep: its weights, and a bound on the factor that it shrinks the residual by.
+    gain: f32,
+    momentum: f32,
+    contraction: f32,
+    chebyshev_ratio: f32,
+
+    // For the built-in terms: their coefficients times w(3).
     mass: Real,
     cosine: Real,
     half_turns: Real,
     @align(16) terms: array<Padded, TERM_SLOTS>,
+
+    fields: array<FieldPlan, FIELDS>,
 }

@@ -13,6 +13,9 @@ fn combine_scratch(index: u32, first: u32, count: u32, stride: u32) -> Real {
 
 // Reduces the first `count` sums. It ends with a barrier.
 fn reduce(thread: u32, count: u32) {
+    if FORMULA { // otherwise omitted
+        agree_on_potential_unit(thread);
+    }
     for (var index = 0u; index < SUMS; index++) { // unrolled
         if index < count {
             scratch[index * THREADS + thread] = sums[index];

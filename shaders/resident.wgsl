@@ -5,15 +5,19 @@
 @group(0) @binding(0) var<storage, read> runs: array<Run>;
 @group(0) @binding(1) var<storage, read> table: array<Substep>;
 @group(0) @binding(2) var<storage, read_write> states: array<State>;
-// For each run: φ, ψ and the two iterates.
+// For each run: φ and ψ of each field in turn, and then the two iterates.
 @group(0) @binding(3) var<storage, read_write> arrays: array<Real>;
 @group(0) @binding(4) var<storage, read_write> records: array<Record>;
 
+// Those of one iterate, whose fields lie one after another.
+const VALUES = FIELDS * SITES;
+
 // The two iterates, and room for the sums between solves.
 var<workgroup> scratch: array<Real, SCRATCH>;
-// Three pairs in rotation: one being filled, one being read, one being cleared.
-var<workgroup> maxima: array<atomic<u32>, 6>;
+// For each field, three pairs in rotation: one being filled, one being read, one being cleared.
+var<workgroup> maxima: array<atomic<u32>, 6u * FIELDS>;
 
+var<private> member: u32;
 var<private> run: Run;
 var<private> state: State;
 var<private> plan: Plan;
@@ -21,29 +25,59 @@ var<private> own: array<Site, SLOTS>;
 var<private> source: u32;
 var<private> turn: u32;
 
-fn iterate_at(site: u32) -> Real { return scratch[source + site]; }
-fn phi_at(site: u32) -> Real { return scratch[site]; }
-fn own_fields(slot: u32) -> Site { return in_plan_units(own[slot].phi, own[slot].psi); }
+// Indexing `run` would force all of it out of the registers.
+fn stored_constant(index: u32) -> Wide { return runs[member].constants[index]; }
+
+fn iterate_at(field: u32, site: u32) -> Real { return scratch[source + field * SITES + site]; }
+fn phi_at(field: u32, site: u32) -> Real { return scratch[field * SITES + site]; }
+
+fn own_fields(slot: u32) -> Site {
+    var fields = own[slot];
+    for (var field = 0u; field < FIELDS; field++) { // unrolled
+        fields.phi[field] = phi_in_plan_units(field, fields.phi[field]);
+        fields.psi[field] = psi_in_plan_units(field, fields.psi[field]);
+    }
+    return fields;
+}
+
+fn put(first: u32, site: u32, values: Reals) {
+    for (var field = 0u; field < FIELDS; field++) { // unrolled
+        scratch[first + field * SITES + site] = values[field];
+    }
+}
 
 fn deliver(index: u32, total: Real) {
     records[state.first_record + state.records].sums[index] = total;
 }
 
-// After a barrier: the maxima that the threads have just offered.
-fn rotate_maxima(thread: u32) -> vec2<u32> {
-    let largest = vec2(atomicLoad(&maxima[turn]), atomicLoad(&maxima[turn + 1u]));
-    if thread < 2u {
-        atomicStore(&maxima[(turn + 4u) % 6u + thread], 0u);
+// The first one or `both` of each field's maxima, over all threads. It holds a barrier.
+fn share_largest(thread: u32, both: bool) -> Maxima {
+    for (var field = 0u; field < FIELDS; field++) { // unrolled
+        atomicMax(&maxima[6u * field + turn], largest[field].x);
+        if both {
+            atomicMax(&maxima[6u * field + turn + 1u], largest[field].y);
+        }
+    }
+    workgroupBarrier();
+    var found: Maxima;
+    for (var field = 0u; field < FIELDS; field++) { // unrolled
+        found[field].x = atomicLoad(&maxima[6u * field + turn]);
+        if both {
+            found[field].y = atomicLoad(&maxima[6u * field + turn + 1u]);
+        }
+        if thread < 2u {
+            atomicStore(&maxima[6u * field + (turn + 4u) % 6u + thread], 0u);
+        }
     }
     turn = (turn + 2u) % 6u;
-    return largest;
+    return found;
 }
 
 fn take_sums(thread: u32, count: u32) {
     for (var slot = 0u; slot < SLOTS; slot++) { // unrolled
         let site = slot * THREADS + thread;
         if site < SITES {
-            scratch[site] = own_fields(slot).phi;
+            put(0u, site, own_fields(slot).phi);
         }
     }
     workgroupBarrier();
@@ -54,7 +88,7 @@ fn take_sums(thread: u32, count: u32) {
             let fields = own_fields(slot);
             add_energy(site, fields);
             if count == SUMS {
-                add_diagnostics(site, fields.phi);
+                add_diagnostics(site, fields);
             }
         }
     }
@@ -67,13 +101,13 @@ fn take_sums(thread: u32, count: u32) {
 }
 
 fn begin_solve(thread: u32) {
-    if expands() {
+    if enters_ledger() {
         take_sums(thread, ENERGY_SUMS);
     }
     for (var slot = 0u; slot < SLOTS; slot++) { // unrolled
         let site = slot * THREADS + thread;
         if site < SITES {
-            scratch[SITES + site] = first_guess(own_fields(slot));
+            put(VALUES, site, first_guess(own_fields(slot)));
         }
     }
     workgroupBarrier();
@@ -81,44 +115,50 @@ fn begin_solve(thread: u32) {
 
 fn sweep(thread: u32) {
     weigh_sweep();
-    let output = state.sweeps % 2u * SITES;
-    source = SITES - output;
-    var largest = 0u;
+    let output = state.sweeps % 2u * VALUES;
+    source = VALUES - output;
+    largest = Maxima();
     for (var slot = 0u; slot < SLOTS; slot++) { // unrolled
         let site = slot * THREADS + thread;
         if site < SITES {
-            let v = iterate_at(site);
-            let residual = residual_at(site, v, own_fields(slot));
-            var next = relaxed(v, residual);
+            let v = iterates_at(site);
+            var next = relaxed(site, v, own_fields(slot));
             if plan.momentum != 0.0 {
-                next = with_momentum(next, v, scratch[output + site]);
+                for (var field = 0u; field < FIELDS; field++) { // unrolled
+                    next[field] = with_momentum(next[field], v[field], scratch[output + field * SITES + site]);
+                }
             }
-            scratch[output + site] = next;
-            largest = max(largest, magnitude_bits(residual));
+            put(output, site, next);
         }
     }
-    atomicMax(&maxima[turn], largest);
-    workgroupBarrier();
-    judge_sweep(rotate_maxima(thread).x);
+    judge_sweep(share_largest(thread, false));
 }
 
 fn finish(thread: u32) {
-    source = state.solution * SITES;
-    var largest = vec2(0u);
+    source = state.solution * VALUES;
+    largest = Maxima();
     for (var slot = 0u; slot < SLOTS; slot++) { // unrolled
         let site = slot * THREADS + thread;
         if site < SITES {
-            own[slot] = finished(site, iterate_at(site), own_fields(slot));
-            largest = max(largest, extent_bits(own[slot]));
+            own[slot] = finished(site, iterates_at(site), own_fields(slot));
         }
     }
-    atomicMax(&maxima[turn], largest.x);
-    atomicMax(&maxima[turn + 1u], largest.y);
-    workgroupBarrier();
-    end_substep(rotate_maxima(thread), table[state.first_substep + state.substep].measure_after);
+    end_substep(share_largest(thread, true), table[state.first_substep + state.substep].measure_after);
 }
 
-// Solves until a measurement is due, the table ends, or `last_pass` is reached.
+fn survey_sites(thread: u32) {
+    if FORMULA { // otherwise omitted
+        largest = Maxima();
+        for (var slot = 0u; slot < SLOTS; slot++) { // unrolled
+            if slot * THREADS + thread < SITES {
+                take_survey(own_fields(slot));
+            }
+        }
+        end_survey(share_largest(thread, true));
+    }
+}
+
+// Solves until a measurement or a survey is due, the table ends, or `last_pass` is reached.
 fn solve(thread: u32, last_pass: u32) {
     loop {
         make_plan(table[state.first_substep + state.substep]);
@@ -143,13 +183,16 @@ fn solve(thread: u32, last_pass: u32) {
 fn load(first: u32, thread: u32) {
     for (var slot = 0u; slot < SLOTS; slot++) { // unrolled
         let site = min(slot * THREADS + thread, SITES - 1u);
-        own[slot] = Site(arrays[first + site], arrays[first + SITES + site]);
+        for (var field = 0u; field < FIELDS; field++) { // unrolled
+            own[slot].phi[field] = arrays[first + 2u * field * SITES + site];
+            own[slot].psi[field] = arrays[first + (2u * field + 1u) * SITES + site];
+        }
     }
-    for (var index = thread; index < 2u * SITES; index += THREADS) {
-        scratch[index] = arrays[first + 2u * SITES + index];
+    for (var index = thread; index < 2u * VALUES; index += THREADS) {
+        scratch[index] = arrays[first + 2u * VALUES + index];
     }
-    if thread < 6u {
-        atomicStore(&maxima[thread], 0u);
+    for (var index = thread; index < 6u * FIELDS; index += THREADS) {
+        atomicStore(&maxima[index], 0u);
     }
     // No thread may store the state before every thread has loaded it.
     storageBarrier();
@@ -160,12 +203,14 @@ fn store(first: u32, thread: u32) {
     for (var slot = 0u; slot < SLOTS; slot++) { // unrolled
         let site = slot * THREADS + thread;
         if site < SITES {
-            arrays[first + site] = own[slot].phi;
-            arrays[first + SITES + site] = own[slot].psi;
+            for (var field = 0u; field < FIELDS; field++) { // unrolled
+                arrays[first + 2u * field * SITES + site] = own[slot].phi[field];
+                arrays[first + (2u * field + 1u) * SITES + site] = own[slot].psi[field];
+            }
         }
     }
-    for (var index = thread; index < 2u * SITES; index += THREADS) {
-        arrays[first + 2u * SITES + index] = scratch[index];
+    for (var index = thread; index < 2u * VALUES; index += THREADS) {
+        arrays[first + 2u * VALUES + index] = scratch[index];
     }
 }
 
@@ -180,26 +225,31 @@ fn loops_still_run() -> bool {
 
 @compute @workgroup_size(THREADS)
 fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index) thread: u32) {
-    run = runs[group.x];
-    state = states[group.x];
-    load(4u * SITES * group.x, thread);
+    member = group.x;
+    run = runs[member];
+    state = states[member];
+    load(4u * VALUES * member, thread);
 
     let last_pass = state.passes + state.passes_a_dispatch;
     loop {
-        if work_is_due() & (state.phase != MEASURE) {
+        if work_is_due() & (state.phase <= FINISH) {
             solve(thread, last_pass);
         }
-        if state.phase == MEASURE {
+        if work_is_due() & (state.phase > FINISH) {
             make_plan(table[state.first_substep + state.substep]);
-            take_sums(thread, SUMS);
-            end_measurement();
+            if FORMULA & (state.phase == SURVEY) {
+                survey_sites(thread);
+            } else {
+                take_sums(thread, SUMS);
+                end_measurement();
+            }
         }
         continuing { break if !work_is_due() | (state.passes >= last_pass); }
     }
 
-    store(4u * SITES * group.x, thread);
+    store(4u * VALUES * member, thread);
     state.seals += u32(loops_still_run());
     if thread == 0u {
-        states[group.x] = state;
+        states[member] = state;
     }
 }

@@ -40,50 +40,92 @@ fn weigh_sweep() {
     }
 }
 
+fn sweeps_taken() -> u32 {
+    return state.sweeps + select(0u, state.abandoned_sweeps, FORMULA);
+}
+
+// Whether the pass that is due sums the energy of the state that a solve starts from.
+fn enters_ledger() -> bool {
+    return (state.phase == FIRST_SWEEP) & expands() & (sweeps_taken() == 0u);
+}
+
 // Sweep k writes iterate k % 2, counting from 0. A sweep measures the residual of its input; if
 // it is known to contract, that bounds the residual of its output too, and saves a sweep.
-fn judge_sweep(residual_bits: u32) {
-    let residual = bitcast<f32>(residual_bits);
+fn judge_sweep(found: Maxima) {
+    var converged = true;
+    var broken = false;
+    var worst = 0.0;
+    var worst_before = 0.0;
+    for (var field = 0u; field < FIELDS; field++) { // unrolled
+        let residual = bitcast<f32>(min(found[field].x, INFINITE_BITS - 1u));
+        var threshold = plan.fields[field].threshold;
+        // Each field counts in units of about its own threshold.
+        var weight = 1.0;
+        if FORMULA { // otherwise omitted
+            state.fields[field].peak = max(state.fields[field].peak, residual);
+            threshold = formula_threshold(field);
+            weight = two_to_f32(-exponent_of(threshold));
+        }
+        converged &= times(residual, min(OUTPUT_MARGIN * plan.contraction, 1.0)) <= threshold;
+        broken |= found[field].x >= INFINITE_BITS;
+        worst = max(worst, weight * residual);
+        worst_before = max(worst_before, weight * state.fields[field].last);
+        state.fields[field].last = residual;
+    }
+
     let first = state.sweeps == 0u;
     let use_output = (plan.contraction < 1.0) | first;
-    let slow = !first & (residual > times(state.last_residual, plan.stiffness / 4.0));
+    let slow = !first & (worst > times(worst_before, plan.stiffness / 4.0));
     state.solution = (state.sweeps + u32(!use_output)) % 2u;
     state.sweeps++;
     state.passes++;
     state.weighted_from = select(state.weighted_from, state.sweeps, slow & (state.weighted_from == 0u));
-    state.last_residual = residual;
     state.chebyshev_ratio = select(0.0, plan.chebyshev_ratio, plan.stiffness > MILD_STIFFNESS);
 
-    let converged = times(residual, min(OUTPUT_MARGIN * plan.contraction, 1.0)) <= plan.threshold;
-    let otherwise = select(SWEEP, FAILED, state.sweeps >= run.max_sweeps);
-    state.phase = select(select(otherwise, FINISH, converged), FAILED, residual_bits >= INFINITE_BITS);
+    let otherwise = select(SWEEP, FAILED, sweeps_taken() >= run.max_sweeps);
+    state.phase = select(select(otherwise, FINISH, converged), FAILED, broken);
+    if FORMULA { // otherwise omitted
+        reconsider(found, first | (worst <= times(worst_before, plus(plan.stiffness, HOPED_STIFFNESS))));
+    }
 }
 
-// Takes the largest |φ′| and |ψ′| of the finishing pass.
-fn end_substep(extent_bits: vec2<u32>, measure_after: u32) {
-    let extent = bitcast<vec2<f32>>(extent_bits);
-    let blown_up = (max(extent_bits.x, extent_bits.y) >= INFINITE_BITS)
-        | (exponent_of(extent.x) + plan.phi_unit > LARGEST_PHI_EXPONENT)
-        | (exponent_of(extent.y) + plan.psi_unit > LARGEST_PSI_EXPONENT);
-    state.phase = select(select(FIRST_SWEEP, MEASURE, measure_after != 0u), FAILED, blown_up);
-    state.substep += u32(!blown_up);
-    state.phi_extent = extent.x;
-    state.psi_extent = extent.y;
-    state.phi_unit = plan.phi_unit;
-    state.psi_unit = plan.psi_unit;
-
-    state.passes++;
-    state.solved_passes += state.sweeps + 1u;
-    state.longest_solve = max(state.longest_solve, state.sweeps + 1u);
+fn forget_sweeps() {
     state.sweeps = 0u;
     state.weighted_from = 0u;
     state.chebyshev_ratio = 0.0;
 }
 
+// Takes the largest |φ′| and |ψ′| of the finishing pass.
+fn end_substep(found: Maxima, measure_after: u32) {
+    var blown_up = false;
+    for (var field = 0u; field < FIELDS; field++) { // unrolled
+        let extent = bitcast<vec2<f32>>(found[field]);
+        let phi_unit = plan.fields[field].phi_unit;
+        let psi_unit = plan.fields[field].psi_unit;
+        blown_up |= (max(found[field].x, found[field].y) >= INFINITE_BITS)
+            | (exponent_of(extent.x) + phi_unit > LARGEST_PHI_EXPONENT)
+            | (exponent_of(extent.y) + psi_unit > LARGEST_PSI_EXPONENT);
+        state.fields[field] = FieldState(extent.x, extent.y, phi_unit, psi_unit, 0.0, 0.0, 0.0, 0u, 0u, 0u);
+    }
+    state.phase = select(select(FIRST_SWEEP, MEASURE, measure_after != 0u), FAILED, blown_up);
+    state.substep += u32(!blown_up);
+
+    state.passes++;
+    state.solved_passes += sweeps_taken() + 1u;
+    state.longest_solve = max(state.longest_solve, sweeps_taken() + 1u);
+    forget_sweeps();
+    state.abandoned_sweeps = 0u;
+    state.doubts = 0u;
+    state.formula_stiffness = 0.0;
+}
+
 // The heading of the record of the sums just taken.
 fn heading() -> Heading {
-    let measured = u32(state.phase == MEASURE);
-    return Heading(state.substep, measured, state.solved_passes, plan.phi_unit, plan.psi_unit);
+    var units: array<vec2<i32>, FIELDS>;
+    for (var field = 0u; field < FIELDS; field++) { // unrolled
+        units[field] = vec2(plan.fields[field].phi_unit, plan.fields[field].psi_unit);
+    }
+    return Heading(state.substep, u32(state.phase == MEASURE), state.solved_passes, units);
 }
 
 fn end_measurement() {

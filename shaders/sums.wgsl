@@ -1,16 +1,17 @@
 // One thread's share of the sums, in the plan's units and with no coefficients, which the host
-// applies. `records.rs` reads them in this order. The kernel supplies `phi_at(site)`.
+// applies. `records.rs` reads them in this order. All but the potential's are there for each field.
 
 const KINETIC = 0u;
-const GRADIENT = 1u;
-const CENTRAL_GRADIENT = 2u;
-const SQUARE = 3u;
-const COSINE = 4u;
-const FIRST_POWER = COSINE + COSINES;
+const GRADIENT = FIELDS;
+const CENTRAL_GRADIENT = 2u * FIELDS;
+const SQUARE = 3u * FIELDS;
+const POTENTIAL = 4u * FIELDS;
+// A formula's sum is in a unit of its own, whose `rank` is a maximum.
+const POTENTIAL_RANK = POTENTIAL + 1u;
 const RIPPLE = ENERGY_SUMS;
-const TOTAL = RIPPLE + 1u;
-const MAXIMUM = RIPPLE + 2u;
-const NEGATED_MINIMUM = RIPPLE + 3u;
+const TOTAL = RIPPLE + FIELDS;
+const MAXIMUM = RIPPLE + 2u * FIELDS;
+const NEGATED_MINIMUM = RIPPLE + 3u * FIELDS;
 
 var<private> sums: array<Real, SUMS>;
 
@@ -20,7 +21,11 @@ fn empty_sum(index: u32) -> Real {
 }
 
 fn combine(index: u32, a: Real, b: Real) -> Real {
-    return select(add(a, b), larger(a, b), index >= MAXIMUM);
+    return select(add(a, b), larger(a, b), (index >= MAXIMUM) | (FORMULA & (index == POTENTIAL_RANK)));
+}
+
+fn add_square(index: u32, x: Real) {
+    sums[index] = mad(x, x, sums[index]);
 }
 
 fn clear_sums() {

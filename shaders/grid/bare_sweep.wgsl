@@ -5,12 +5,15 @@
 @group(0) @binding(6) var<storage, read> input: array<Real>;
 @group(0) @binding(7) var<storage, read_write> output: array<Real>;
 
-fn iterate_at(site: u32) -> Real { return input[site]; }
+fn iterate_at(field: u32, site: u32) -> Real { return input[place(field, site)]; }
 
 @compute @workgroup_size(THREADS)
 fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index) thread: u32) {
     let sites = walk(group, thread);
     for (var site = sites.x; site < sites.y; site += STRIDE) {
-        output[site] = image(site, input[site], Site(phi[site], psi[site]));
+        let next = image(site, iterates_at(site), fields_at(site));
+        for (var field = 0u; field < FIELDS; field++) { // unrolled
+            output[place(field, site)] = next[field];
+        }
     }
 }

@@ -5,18 +5,23 @@
 @group(0) @binding(0) var<uniform> run: Run;
 @group(0) @binding(1) var<storage, read> table: array<Substep>;
 // The size of each dispatch when it is due, in the order of `Slot` on the host.
-@group(0) @binding(2) var<storage, read> full_sizes: array<vec4<u32>, 6>;
-@group(0) @binding(3) var<storage, read_write> sizes: array<vec4<u32>, 6>;
+@group(0) @binding(2) var<storage, read> full_sizes: array<vec4<u32>, 7>;
+@group(0) @binding(3) var<storage, read_write> sizes: array<vec4<u32>, 7>;
 @group(0) @binding(4) var<storage, read_write> state: State;
 @group(0) @binding(5) var<storage, read_write> plan: Plan;
 @group(0) @binding(6) var<storage, read_write> signals: Signals;
 @group(0) @binding(7) var<storage, read_write> records: array<Record>;
 
 fn takes_sums() -> bool {
-    return (state.phase == MEASURE) | ((state.phase == FIRST_SWEEP) & expands());
+    return (state.phase == MEASURE) | enters_ledger();
 }
 
-fn judge_pass(maxima: vec2<u32>) {
+fn judge_pass() {
+    var found: Maxima;
+    for (var field = 0u; field < FIELDS; field++) { // unrolled
+        found[field].x = atomicExchange(&signals.maxima[2u * field], 0u);
+        found[field].y = atomicExchange(&signals.maxima[2u * field + 1u], 0u);
+    }
     if takes_sums() {
         records[state.records].heading = heading();
         state.records++;
@@ -24,9 +29,13 @@ fn judge_pass(maxima: vec2<u32>) {
     if state.phase == MEASURE {
         end_measurement();
     } else if state.phase == FINISH {
-        end_substep(maxima, table[state.substep].measure_after);
+        end_substep(found, table[state.substep].measure_after);
+    } else if state.phase == SURVEY {
+        if FORMULA { // otherwise omitted
+            end_survey(found);
+        }
     } else {
-        judge_sweep(maxima.x);
+        judge_sweep(found);
     }
 }
 
@@ -37,7 +46,7 @@ fn allow(slot: u32, wanted: bool) {
 @compute @workgroup_size(1)
 fn main() {
     if atomicExchange(&signals.ran, 0u) != 0u {
-        judge_pass(vec2(atomicExchange(&signals.maxima[0], 0u), atomicExchange(&signals.maxima[1], 0u)));
+        judge_pass();
     }
     make_plan(table[state.substep]);
     weigh_sweep();
@@ -48,5 +57,6 @@ fn main() {
     allow(3u, (state.phase == FINISH) & (state.solution == 1u));
     allow(4u, state.phase == MEASURE);
     allow(5u, takes_sums());
+    allow(6u, state.phase == SURVEY);
     state.seals++;
 }

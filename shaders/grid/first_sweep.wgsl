@@ -10,30 +10,29 @@
 var<workgroup> scratch: array<Real, SCRATCH>;
 var<private> partial: u32;
 
-fn phi_at(site: u32) -> Real { return rescale(phi[site], plan.phi_factor); }
-fn iterate_at(site: u32) -> Real { return first_guess(in_plan_units(phi[site], psi[site])); }
+fn iterate_at(field: u32, site: u32) -> Real { return drifted(field, phi_at(field, site), psi_at(field, site)); }
 fn deliver(index: u32, total: Real) { partials[index * part.partials + partial] = total; }
 
 @compute @workgroup_size(THREADS)
 fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index) thread: u32) {
     let sites = walk(group, thread);
-    var largest = 0u;
     clear_sums();
     for (var site = sites.x; site < sites.y; site += STRIDE) {
-        let old = in_plan_units(phi[site], psi[site]);
+        let old = fields_at(site);
         let v = first_guess(old);
-        let residual = residual_at(site, v, old);
+        let next = relaxed(site, v, old);
         if expands() {
             add_energy(site, old);
         }
-        output[site] = relaxed(v, residual);
-        if plan.stiffness > MILD_STIFFNESS {
-            // The second sweep's momentum needs it.
-            guess[site] = v;
+        for (var field = 0u; field < FIELDS; field++) { // unrolled
+            output[place(field, site)] = next[field];
+            if plan.stiffness > MILD_STIFFNESS {
+                // The second sweep's momentum needs it.
+                guess[place(field, site)] = v[field];
+            }
         }
-        largest = max(largest, magnitude_bits(residual));
     }
-    offer_maximum(0u, largest);
+    offer_largest(false);
     signal_ran(group, thread);
     if expands() {
         partial = part.first_partial + group_index(group);

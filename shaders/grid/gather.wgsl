@@ -10,15 +10,24 @@ const STRETCH = 32u * THREADS;
 
 var<workgroup> totals: array<Real, THREADS>;
 
-@compute @workgroup_size(THREADS)
-fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index) thread: u32) {
-    let index = group.x;
+fn partial_sum(index: u32, partial: u32, potential_rank: Real) -> Real {
+    let count = arrayLength(&partials) / SUMS;
+    var sum = partials[index * count + partial];
+    if FORMULA { // otherwise omitted
+        let shift = rough(partials[POTENTIAL_RANK * count + partial]) - rough(potential_rank);
+        sum = select(sum, rescale(sum, two_to(i32(shift))), index == POTENTIAL);
+    }
+    return sum;
+}
+
+// Every thread gets it.
+fn total_of(index: u32, thread: u32, potential_rank: Real) -> Real {
     let count = arrayLength(&partials) / SUMS;
     var total = empty_sum(index);
     for (var first = thread; first < count; first += STRETCH) {
         var stretch = empty_sum(index);
         for (var partial = first; partial < min(count, first + STRETCH); partial += THREADS) {
-            stretch = combine(index, stretch, partials[index * count + partial]);
+            stretch = combine(index, stretch, partial_sum(index, partial, potential_rank));
         }
         total = combine(index, total, stretch);
     }
@@ -29,7 +38,17 @@ fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index
         total = combine(index, total, totals[thread ^ half]);
         workgroupBarrier();
     }
+    return total;
+}
+
+@compute @workgroup_size(THREADS)
+fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index) thread: u32) {
+    var potential_rank = real(0.0);
+    if FORMULA { // otherwise omitted
+        potential_rank = total_of(POTENTIAL_RANK, thread, potential_rank);
+    }
+    let total = total_of(group.x, thread, potential_rank);
     if thread == 0u {
-        records[state.records].sums[index] = total;
+        records[state.records].sums[group.x] = total;
     }
 }

@@ -7,8 +7,7 @@
 var<workgroup> scratch: array<Real, SCRATCH>;
 var<private> partial: u32;
 
-fn phi_at(site: u32) -> Real { return rescale(phi[site], plan.phi_factor); }
-fn iterate_at(site: u32) -> Real { return phi_at(site); }
+fn iterate_at(field: u32, site: u32) -> Real { return phi_at(field, site); }
 fn deliver(index: u32, total: Real) { partials[index * part.partials + partial] = total; }
 
 @compute @workgroup_size(THREADS)
@@ -16,9 +15,9 @@ fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index
     let sites = walk(group, thread);
     clear_sums();
     for (var site = sites.x; site < sites.y; site += STRIDE) {
-        let fields = in_plan_units(phi[site], psi[site]);
+        let fields = fields_at(site);
         add_energy(site, fields);
-        add_diagnostics(site, fields.phi);
+        add_diagnostics(site, fields);
     }
     signal_ran(group, thread);
     partial = part.first_partial + group_index(group);

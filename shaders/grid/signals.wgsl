@@ -2,5 +2,5 @@
 // order of the workgroups, so neither does the verdict.
 struct Signals {
     ran: atomic<u32>,
-    maxima: array<atomic<u32>, 2>,
+    maxima: array<atomic<u32>, 2u * FIELDS>,
 }

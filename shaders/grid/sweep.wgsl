@@ -6,22 +6,21 @@
 // It holds the iterate before the input until it is overwritten.
 @group(0) @binding(7) var<storage, read_write> output: array<Real>;
 
-fn iterate_at(site: u32) -> Real { return input[site]; }
+fn iterate_at(field: u32, site: u32) -> Real { return input[place(field, site)]; }
 
 @compute @workgroup_size(THREADS)
 fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index) thread: u32) {
     let sites = walk(group, thread);
-    var largest = 0u;
     for (var site = sites.x; site < sites.y; site += STRIDE) {
-        let v = input[site];
-        let residual = residual_at(site, v, in_plan_units(phi[site], psi[site]));
-        var next = relaxed(v, residual);
-        if plan.momentum != 0.0 {
-            next = with_momentum(next, v, output[site]);
+        let v = iterates_at(site);
+        var next = relaxed(site, v, fields_at(site));
+        for (var field = 0u; field < FIELDS; field++) { // unrolled
+            if plan.momentum != 0.0 {
+                next[field] = with_momentum(next[field], v[field], output[place(field, site)]);
+            }
+            output[place(field, site)] = next[field];
         }
-        output[site] = next;
-        largest = max(largest, magnitude_bits(residual));
     }
-    offer_maximum(0u, largest);
+    offer_largest(false);
     signal_ran(group, thread);
 }

@@ -1,5 +1,5 @@
 // How the threads of a whole-grid kernel share the sites. Neighbouring threads take neighbouring
-// sites, and each takes DEPTH of them, STRIDE apart.
+// sites, and each takes DEPTH of them, STRIDE apart. The kernel supplies `phi` and `psi`.
 
 // Consecutive sites of one buffer.
 struct Part {
@@ -8,6 +8,8 @@ struct Part {
     // Where its workgroups' partial sums go, and how many each sum has in all.
     first_partial: u32,
     partials: u32,
+    // The fields lie one after another in each buffer, this far apart.
+    @size(16) field_stride: u32,
 }
 
 @group(0) @binding(0) var<uniform> run: Run;
@@ -28,10 +30,35 @@ fn walk(group: vec3<u32>, thread: u32) -> vec2<u32> {
     return vec2(first, select(0u, min(part.end, first + STRIDE * DEPTH), column < STRIDE));
 }
 
+fn stored_constant(index: u32) -> Wide { return run.constants[index]; }
+
+fn place(field: u32, site: u32) -> u32 { return field * part.field_stride + site; }
+fn phi_at(field: u32, site: u32) -> Real { return phi_in_plan_units(field, phi[place(field, site)]); }
+fn psi_at(field: u32, site: u32) -> Real { return psi_in_plan_units(field, psi[place(field, site)]); }
+
+fn fields_at(site: u32) -> Site {
+    var fields: Site;
+    for (var field = 0u; field < FIELDS; field++) { // unrolled
+        fields.phi[field] = phi_at(field, site);
+        fields.psi[field] = psi_at(field, site);
+    }
+    return fields;
+}
+
 // Looking first spares nearly every thread the atomic write.
 fn offer_maximum(index: u32, bits: u32) {
     if bits > atomicLoad(&signals.maxima[index]) {
         atomicMax(&signals.maxima[index], bits);
+    }
+}
+
+// The first one or `both` of each field's maxima.
+fn offer_largest(both: bool) {
+    for (var field = 0u; field < FIELDS; field++) { // unrolled
+        offer_maximum(2u * field, largest[field].x);
+        if both {
+            offer_maximum(2u * field + 1u, largest[field].y);
+        }
     }
 }
 

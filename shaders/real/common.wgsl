@@ -6,6 +6,9 @@ const NO_EXPONENT = -100000;
 // Magnitudes are compared as bit patterns, among which infinity and NaN are the largest.
 const INFINITE_BITS = 0x7f800000u;
 
+// Above them lies a kick too large for its field's units, as this plus its `rank`.
+const OUTGROWN_BITS = 0x80000000u;
+
 // Pins x to its rounded value. The compiler cannot know that `run.zero` is 0, so it can neither
 // reassociate nor fuse across this.
 fn rounded(x: f32) -> f32 { return bitcast<f32>(bitcast<u32>(x) | run.zero); }
@@ -22,6 +25,10 @@ fn exponent_of(x: f32) -> i32 {
     let biased = i32((bitcast<u32>(x) >> 23u) & 0xffu);
     return select(biased - 126, NO_EXPONENT, biased == 0);
 }
+
+// An exponent as something to take a maximum of, which is 0 for the number 0.
+fn rank(exponent: i32) -> u32 { return u32(max(exponent - NO_EXPONENT, 0)); }
+fn exponent_at(rank: u32) -> i32 { return i32(rank) + NO_EXPONENT; }
 
 fn magnitude_bits(x: Real) -> u32 { return bitcast<u32>(rough(x)) & 0x7fffffffu; }
 

@@ -11,6 +11,7 @@ fn mad(a: Real, b: Real, c: Real) -> Real { return plus(times(a, b), c); }
 fn div(a: Real, b: Real) -> Real { return rounded(a / b); }
 fn less(a: Real, b: Real) -> bool { return a < b; }
 fn magnitude(x: Real) -> Real { return abs(x); }
+fn nearest_integer(x: Real) -> Real { return round(x); }
 fn fraction(x: Real) -> Real { return plus(x, -round(x)); }
 fn two_to(exponent: i32) -> Real { return two_to_f32(exponent); }
 fn rescale(x: Real, factor: Real) -> Real { return times(x, factor); }

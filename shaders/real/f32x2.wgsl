@@ -59,6 +59,11 @@ fn div(a: Real, b: Real) -> Real {
 fn less(a: Real, b: Real) -> bool { return (a.x < b.x) | ((a.x == b.x) & (a.y < b.y)); }
 fn magnitude(x: Real) -> Real { return select(x, -x, x.x < 0.0); }
 
+fn nearest_integer(x: Real) -> Real {
+    let high = round(x.x);
+    return exact_sum(high, round(plus(plus(x.x, -high), x.y)));
+}
+
 fn fraction(x: Real) -> Real {
     let near = exact_sum(plus(x.x, -round(x.x)), plus(x.y, -round(x.y)));
     return exact_sum(plus(near.x, -round(near.x)), near.y);

@@ -19,6 +19,8 @@ fn div(a: Real, b: Real) -> Real { return pinned(a / b); }
 fn less(a: Real, b: Real) -> bool { return a < b; }
 fn magnitude(x: Real) -> Real { return abs(x); }
 
+fn nearest_integer(x: Real) -> Real { return round(x); }
+
 // x less the nearest integer.
 fn fraction(x: Real) -> Real { return pinned(x - round(x)); }
 

@@ -1,3 +1,13 @@
+// For |x| ≤ 1/2.
+fn sinc_pi_near_zero(x: Real) -> Real {
+    let square = mul(x, x);
+    var series = real(0.0);
+    for (var term = 0u; term < SINC_TERMS; term++) { // unrolled
+        series = mad(series, square, SINC_SERIES[term]);
+    }
+    return series;
+}
+
 // sin(πx)/(πx) to the full precision of `Real`; WGSL's own sine is f32 at best.
 //
 // In half turns the argument reduces exactly, with no digits of π.
@@ -8,11 +18,7 @@ fn sinc_pi(x: Real) -> Real {
         reduced = sub(real(sign(rough(reduced))), reduced);
     }
 
-    let square = mul(reduced, reduced);
-    var series = real(0.0);
-    for (var term = 0u; term < SINC_TERMS; term++) { // unrolled
-        series = mad(series, square, SINC_SERIES[term]);
-    }
+    var series = sinc_pi_near_zero(reduced);
     if abs(rough(x)) > 0.5 {
         series = div(mul(series, reduced), x);
     }

@@ -5,8 +5,8 @@ use super::switches::Path;
 use crate::Result;
 use crate::backend::{Backend, Hardware, Leg, Observer, Progress, cpu};
 use crate::model::{
-    Background, Energies, Equation, Field, Form, Lattice, Measurement, Order, Potential, Power,
-    Problem, Substep, Terms,
+    Background, Component, Energies, Equation, FieldMeasurement, Form, Lattice, Measurement, Order,
+    Potential, Power, Problem, Substep, Terms,
 };
 use crate::team::Team;
 
@@ -36,6 +36,14 @@ pub fn problem(sites: [usize; 3], form: Form, p: u32, hubble: f64) -> Problem {
     }
 }
 
+/// A [`problem`] whose potential is the formula `text` in `fields`.
+pub fn with_formula(mut problem: Problem, fields: &[&str], text: &str) -> Problem {
+    let potential = crate::formula::potential(text, fields, &[]);
+    problem.equation.potential = potential.expect("a case's formula is sound");
+    problem.equation.names = fields.iter().map(|&name| name.to_owned()).collect();
+    problem
+}
+
 /// The terms of a [`problem`], to change.
 pub fn terms(problem: &mut Problem) -> &mut Terms {
     match &mut problem.equation.potential {
@@ -58,20 +66,18 @@ pub fn load(
     amplitude: f64,
 ) -> Result<()> {
     let sites = team.slab(&problem.lattice).sites();
-    Field::BOTH.into_iter().try_for_each(|field| {
-        let value = |site| amplitude * noise(2 * site + field as usize);
-        backend.write(
-            field.of(0),
-            0,
-            &sites.clone().map(value).collect::<Vec<_>>(),
-        )
+    let count = problem.equation.components().count();
+    problem.equation.components().try_for_each(|component| {
+        let value = |site| amplitude * noise(count * site + component.index());
+        backend.write(component, 0, &sites.clone().map(value).collect::<Vec<_>>())
     })
 }
 
 /// All that a back end gave out.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Trace {
-    pub fields: [Vec<f64>; 2],
+    /// In the order of the components.
+    pub fields: Vec<Vec<f64>>,
     pub substeps: Vec<Energies>,
     pub measurements: Vec<Measurement>,
 }
@@ -118,7 +124,7 @@ impl Trace {
             last_step: STEPS,
         };
         backend.advance(leg, &mut trace)?;
-        trace.read_fields(backend, team.slab(&problem.lattice).sites().len())?;
+        trace.read_fields(backend, problem, team)?;
         Ok(trace)
     }
 
@@ -132,11 +138,18 @@ impl Trace {
         Self::of(&mut *cpu_backend(problem)?, problem, &team)
     }
 
-    pub fn read_fields(&mut self, backend: &mut dyn Backend, sites: usize) -> Result<()> {
-        for (field, values) in Field::BOTH.into_iter().zip(&mut self.fields) {
-            values.resize(sites, 0.0);
-            backend.read(field.of(0), 0, values)?;
-        }
+    pub fn read_fields(
+        &mut self,
+        backend: &mut dyn Backend,
+        problem: &Problem,
+        team: &Team,
+    ) -> Result<()> {
+        let read = |component: Component| {
+            let mut values = vec![0.0; team.slab(&problem.lattice).sites().len()];
+            backend.read(component, 0, &mut values).map(|()| values)
+        };
+        let components = problem.equation.components();
+        self.fields = components.map(read).collect::<Result<_>>()?;
         Ok(())
     }
 
@@ -145,20 +158,27 @@ impl Trace {
         let measured = self.measurements.iter().map(|row| &row.energies);
         let energies: Vec<_> = self.substeps.iter().chain(measured).collect();
         let of_energy = |part: fn(&Energies) -> f64| energies.iter().map(|row| part(row)).collect();
-        let of_rows =
-            |value: fn(&Measurement) -> f64| self.measurements.iter().map(value).collect();
-        let extent = |row: &Measurement| [row.fields[0].min, row.fields[0].mean, row.fields[0].max];
-        let mut series = self.fields.to_vec();
+        let mut series = self.fields.clone();
         series.extend([
             of_energy(|energies| energies.kinetic),
             of_energy(|energies| energies.gradient),
             of_energy(|energies| energies.central_gradient),
             of_energy(|energies| energies.mass),
             of_energy(|energies| energies.potential),
-            of_rows(|row| row.fields[0].rms),
-            of_rows(|row| row.fields[0].ripple_rms),
-            self.measurements.iter().flat_map(extent).collect(),
         ]);
+        for field in 0..self.fields.len() / 2 {
+            let rows = || self.measurements.iter().map(|row| &row.fields[field]);
+            let of_rows = |value: fn(&FieldMeasurement) -> f64| rows().map(value).collect();
+            series.extend([
+                of_rows(|row| row.kinetic),
+                of_rows(|row| row.gradient),
+                of_rows(|row| row.rms),
+                of_rows(|row| row.ripple_rms),
+                rows()
+                    .flat_map(|row| [row.min, row.mean, row.max])
+                    .collect(),
+            ]);
+        }
         series
     }
 

@@ -11,6 +11,8 @@ use super::coefficients;
 use super::commands::{Commands, Span};
 use super::context::Context;
 use super::device::Gpu;
+use super::formula::Formula;
+use super::operations::{self, allowed_error};
 use super::shader::{Entry, Source};
 use super::switches::Path;
 use super::variant::Variant;
@@ -98,8 +100,14 @@ fn arithmetic_error(gpu: &Gpu) -> Result<f64> {
     Ok(errors.into_iter().fold(0.0, f64::max))
 }
 
-fn allowed_arithmetic_error(precision: Precision) -> f64 {
-    2.0 * precision.rounding_floor()
+/// The largest error of the operations that the formulas of the [`cases`] use, which is all of them.
+fn operations_error(gpu: &Gpu) -> Result<f64> {
+    let (context, cases) = (&gpu.context, cases());
+    let formula = |(_, problem): &(_, Problem)| Formula::new(&problem.equation, context.precision);
+    let formulas = cases.iter().filter_map(formula);
+    let ops: Vec<_> = formulas.flat_map(|(formula, _)| formula.ops()).collect();
+    let worst = operations::worst(context, &cases[0].1, &ops)?;
+    Ok(worst.map_or(0.0, |(_, error)| error))
 }
 
 /// The larger difference of the two paths, which must give the same fields as each other.
@@ -127,7 +135,7 @@ pub fn self_check(gpu: &Gpu) -> Result<()> {
             Err(Error::failed(complaint))
         }
     };
-    let allowed = allowed_arithmetic_error(precision);
+    let allowed = allowed_error(precision);
     judge("its arithmetic", arithmetic_error(gpu)?, allowed)?;
     let problem = case::problem([7, 1, 1], Form::Two, 3, 0.0);
     let difference = difference_on_both_paths(gpu, &problem)?;
@@ -147,6 +155,16 @@ pub fn cases() -> Vec<(&'static str, Problem)> {
         scale: 0.3,
     });
     (rich.time_order, rich.space_order) = (Order::Fourth, Order::Fourth);
+    let coupled = case::with_formula(
+        case::problem([5, 1, 4], Form::Two, 3, 0.5),
+        &["a", "b", "c"],
+        "(a^2 + b^2 - 1)^2/4 + 3*a^2*c^2 + b*c^3",
+    );
+    let functions = case::with_formula(
+        case::problem([11, 1, 1], Form::One, 3, 0.0),
+        &["a", "b"],
+        "1e5*a^2 + sin(b) - cos(a) + exp(a*b) + abs(b)^2.5 + log(2 + a^2) + 1/sqrt(1 + b^2)",
+    );
     vec![
         (
             "form 1, even p",
@@ -166,6 +184,8 @@ pub fn cases() -> Vec<(&'static str, Problem)> {
         ),
         ("long steps", stiff),
         ("fourth order, cosine", rich),
+        ("three fields", coupled),
+        ("stiff formula", functions),
     ]
 }
 
@@ -183,8 +203,11 @@ pub fn cross_check(adapter: &Adapter, precision: Precision) -> Vec<Finding> {
             difference: outcome.ok(),
         }
     };
-    let allowed = allowed_arithmetic_error(precision);
-    let mut findings = vec![finding("arithmetic", allowed, &arithmetic_error)];
+    let allowed = allowed_error(precision);
+    let mut findings = vec![
+        finding("arithmetic", allowed, &arithmetic_error),
+        finding("functions", allowed, &operations_error),
+    ];
     for (name, problem) in cases() {
         let measure = |gpu: &Gpu| difference_on_both_paths(gpu, &problem);
         findings.push(finding(name, allowed_difference(precision), &measure));

@@ -4,9 +4,10 @@ use std::f64::consts::PI;
 
 use bytemuck::Zeroable;
 
+use super::formula::Formula;
 use super::layout::{self, Padded, Run, Term, Wide};
 use super::number::{split, times_two_to};
-use super::variant::{Choices, terms};
+use super::variant::{Choices, cosine, terms};
 use crate::backend::Precision;
 use crate::model::{Form, Power, Problem, Stencil, Substep};
 
@@ -54,10 +55,7 @@ pub fn run(problem: &Problem, precision: Precision) -> Vec<u8> {
     let (equation, choices) = (&problem.equation, Choices::new(problem));
     let wide = |value| Wide::new(precision, value);
     let of_cosine = |value: fn(f64, f64) -> f64| {
-        wide(
-            (super::variant::built_in(equation).cosine)
-                .map_or(0.0, |term| value(term.height, term.scale)),
-        )
+        wide(cosine(equation).map_or(0.0, |term| value(term.height, term.scale)))
     };
     let tolerance = problem.tolerance.unwrap_or(precision.rounding_floor());
     let mut run = Run {
@@ -87,7 +85,15 @@ pub fn run(problem: &Problem, precision: Precision) -> Vec<u8> {
         .map(|power| term(precision, equation.form, power))
         .collect();
     terms.resize(terms.len().max(1), Term::zeroed());
-    [bytemuck::bytes_of(&run), bytemuck::cast_slice(&terms)].concat()
+    let constants = Formula::new(equation, precision).map_or(Vec::new(), |parts| parts.1);
+    let constant = |&value: &f64| Wide::constant(precision, value);
+    let mut constants: Vec<_> = constants.iter().map(constant).collect();
+    constants.resize(constants.len().max(1), Wide::zeroed());
+    let (terms, constants) = (
+        bytemuck::cast_slice(&terms),
+        bytemuck::cast_slice(&constants),
+    );
+    [bytemuck::bytes_of(&run), terms, constants].concat()
 }
 
 /// The solve with this index, counted from the start of the run.

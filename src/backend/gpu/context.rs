@@ -28,6 +28,8 @@ pub struct Context {
 pub struct Kernel {
     pub pipeline: wgpu::ComputePipeline,
     layout: wgpu::BindGroupLayout,
+    /// Those of a formula that it interprets.
+    instructions: Option<Buffer>,
 }
 
 /// A kernel with its buffers.
@@ -135,7 +137,12 @@ impl Context {
         let kernel = kernels
             .entry(text)
             .or_insert_with_key(|text| self.compile(text));
-        self.healthy().map(|()| kernel.clone())
+        let mut kernel = kernel.clone();
+        if !source.instructions().is_empty() {
+            let words = bytemuck::cast_slice(source.instructions());
+            kernel.instructions = Some(self.filled(words, BufferUsages::STORAGE)?);
+        }
+        self.healthy().map(|()| kernel)
     }
 
     fn compile(&self, text: &str) -> Kernel {
@@ -177,13 +184,17 @@ impl Context {
                 },
                 cache: None,
             });
-        Kernel { pipeline, layout }
+        Kernel {
+            pipeline,
+            layout,
+            instructions: None,
+        }
     }
 
     /// `buffers` are in the order of the kernel's bindings.
     pub fn bind(&self, kernel: &Kernel, buffers: &[&Buffer]) -> Bound {
         let entries: Vec<_> = (0..)
-            .zip(buffers)
+            .zip(buffers.iter().copied().chain(&kernel.instructions))
             .map(|(binding, buffer)| wgpu::BindGroupEntry {
                 binding,
                 resource: buffer.as_entire_binding(),

@@ -1,29 +1,32 @@
 //! What the whole-grid kernels move and compute, counted from their source.
 
-use super::shader::sinc_series;
-use super::variant::Choices;
+use super::formula::{DIVISION, series};
+use super::variant::{Choices, Variant};
 use crate::backend::{Cost, Precision};
 use crate::model::Problem;
 use crate::model::solve::MILD_STIFFNESS;
 
-/// The instructions that a division expands to, about.
-const DIVISION: usize = 10;
-
 fn sinc(precision: Precision) -> usize {
-    6 + sinc_series(precision).len() + DIVISION
+    6 + series::sinc(precision).len() + DIVISION
 }
 
-/// The operations of `kick` in `shaders/scheme.wgsl`. Only the sites where the field crosses zero
+/// The operations of `kick_at` in `shaders/scheme.wgsl`. Only the sites where the field crosses zero
 /// divide for even p, so that is left out.
-fn kick(problem: &Problem, choices: &Choices, precision: Precision) -> usize {
+fn kick(problem: &Problem, choices: &Choices, variant: &Variant) -> usize {
     let power = |&p: &u32| match (choices.midpoint, p as usize) {
         (true, p) => 2 + p / 2,
         (false, 3) => 5,
         (false, p) => 4 + 2 * ((p - 1) / 2) + if p % 2 == 0 { 4 } else { 0 },
     };
-    let cosine =
-        (super::variant::built_in(&problem.equation).cosine).map_or(0, |_| 7 + 2 * sinc(precision));
-    2 + 4 * pairs(problem, choices) + choices.powers.iter().map(power).sum::<usize>() + cosine
+    let potential = match &variant.formula {
+        // Each field changes its unit on the way in and out, and its force is weighted.
+        Some(formula) => formula.force.cost + 4 * variant.fields,
+        None => {
+            let cosine = usize::from(variant.cosine) * (7 + 2 * sinc(variant.precision));
+            1 + choices.powers.iter().map(power).sum::<usize>() + cosine
+        }
+    };
+    variant.fields * (1 + 4 * pairs(problem, choices)) + potential
 }
 
 /// The pairs of opposite neighbours that the stencil reads.
@@ -32,18 +35,20 @@ fn pairs(problem: &Problem, choices: &Choices) -> usize {
 }
 
 /// The operations of `add_energy` in `shaders/energy.wgsl`.
-fn energy(problem: &Problem, choices: &Choices, precision: Precision) -> usize {
+fn energy(problem: &Problem, choices: &Choices, variant: &Variant) -> usize {
     let gradients = 3 * (pairs(problem, choices) + problem.lattice.active_axes().count());
     let powers: usize = choices.powers.iter().map(|&p| 2 + p as usize / 2).sum();
-    let cosine =
-        (super::variant::built_in(&problem.equation).cosine).map_or(0, |_| 4 + sinc(precision));
-    2 + gradients + powers + cosine
+    let cosine = usize::from(variant.cosine) * (4 + sinc(variant.precision));
+    let formula = variant.formula.as_ref();
+    let formula = formula.map_or(0, |formula| formula.energy.cost + variant.fields + 1);
+    variant.fields * (2 + gradients) + powers + cosine + formula
 }
 
 /// For a step of `sweeps` passes in all. Each array is taken to cross the memory bus once a pass,
 /// the caches serving the neighbours.
 pub fn counted(problem: &Problem, precision: Precision, sweeps: f64) -> Cost {
-    let choices = Choices::new(problem);
+    let (choices, variant) = (Choices::new(problem), Variant::new(problem, precision));
+    let fields = variant.fields as f64;
     let solves = problem.substeps_per_step() as f64;
     let middle = (sweeps / solves - 2.0).max(0.0);
     let stiff = (problem.substeps(0))
@@ -55,13 +60,17 @@ pub fn counted(problem: &Problem, precision: Precision, sweeps: f64) -> Cost {
     let values = (3.0 + momentum) + middle * (4.0 + momentum) + 5.0;
 
     // Beside the kick: two changes of unit, the image, the residual and the relaxation.
-    let sweep = (kick(problem, &choices, precision) + 6) as f64;
-    let guesses = 1 + 6 * pairs(problem, &choices);
-    let sums = usize::from(choices.expands) * energy(problem, &choices, precision);
+    let sweep = (kick(problem, &choices, &variant) + 6 * variant.fields) as f64;
+    let guesses = variant.fields * (1 + 6 * pairs(problem, &choices));
+    let sums = usize::from(choices.expands) * energy(problem, &choices, &variant);
     let first = sweep + (guesses + sums) as f64;
-    let operations = first + middle * (sweep + 2.0 * momentum) + sweep + 1.0;
+    let operations = first + middle * (sweep + 2.0 * momentum * fields) + sweep + fields;
+
+    // A long step surveys a formula first, reading φ and ψ.
+    let surveyed = variant.formula.as_ref().filter(|_| stiff);
+    let (reads, survey) = surveyed.map_or((0.0, 0), |formula| (2.0, formula.survey.cost));
     Cost {
-        bytes: solves * values * precision.bytes() as f64,
-        operations: solves * operations,
+        bytes: solves * (values + reads) * fields * precision.bytes() as f64,
+        operations: solves * (operations + survey as f64),
     }
 }

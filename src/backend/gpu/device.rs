@@ -9,10 +9,11 @@ use super::commands::{Span, best_time};
 use super::context::Context;
 use super::engine::Engine;
 use super::grid::{self, Grid};
+use super::operations;
 use super::resident::{Crew, Gangs, MOST_MEMBERS, Resident};
 use super::solver::Solver;
 use super::switches::Path;
-use super::variant::Variant;
+use super::variant::{LOOP_TURNS, Variant};
 use crate::backend::{Backend, Cost, Description, Device, Footprint, Precision};
 use crate::model::Problem;
 use crate::team::Team;
@@ -20,9 +21,6 @@ use crate::{Error, Result, text};
 
 /// Tables, records and staging.
 const OTHER_BYTES: f64 = (32 << 20) as f64;
-
-/// The partial sums, as a share of the arrays.
-const PARTIALS_SHARE: f64 = 0.005;
 
 pub struct Gpu {
     pub(super) context: Arc<Context>,
@@ -55,6 +53,7 @@ impl Gpu {
     /// A back end on `path`, or on the quicker one.
     pub fn solver(&self, problem: &Problem, team: &Team, path: Option<Path>) -> Result<Solver> {
         self.refuse_impossible(problem, team)?;
+        self.vouch_for_formula(problem)?;
         let engine: Box<dyn Engine> = match (path, self.crew(problem, team)) {
             (Some(Path::Resident), None) => {
                 return Err(Error::input(
@@ -71,6 +70,31 @@ impl Gpu {
             }
         };
         Ok(Solver::new(self.context.clone(), engine, problem, team))
+    }
+
+    /// The part of the self-check that depends on the run: the functions that its formula uses.
+    fn vouch_for_formula(&self, problem: &Problem) -> Result<()> {
+        let (name, precision) = (&self.name, self.context.precision);
+        let variant = Variant::new(problem, precision);
+        let Some(formula) = &variant.formula else {
+            return Ok(());
+        };
+        if variant
+            .formula_turns()
+            .iter()
+            .any(|&turns| turns >= LOOP_TURNS)
+        {
+            return Err(Error::input(
+                "--potential has too many functions for a GPU's kernels. Shorten it, or use --backend cpu",
+            ));
+        }
+        let allowed = operations::allowed_error(precision);
+        match operations::worst(&self.context, problem, &formula.ops())? {
+            Some((op, error)) if error > allowed => Err(Error::input(format!(
+                "{name} failed its self-check in {precision}: the operation {op:?}, which --potential needs, is off by {error:.1e}, and {allowed:.0e} is allowed. Update its driver, choose another with --adapter, or use --backend cpu"
+            ))),
+            _ => Ok(()),
+        }
     }
 
     fn refuse_impossible(&self, problem: &Problem, team: &Team) -> Result<()> {
@@ -108,7 +132,7 @@ impl Device for Gpu {
 
     fn footprint(&self, problem: &Problem, team: &Team) -> Footprint {
         let arrays = grid::array_bytes(&self.context, problem, team);
-        let device_bytes = arrays * (1.0 + PARTIALS_SHARE) + OTHER_BYTES.min(arrays);
+        let device_bytes = arrays + OTHER_BYTES.min(arrays);
         Footprint {
             host_bytes: if self.has_own_memory {
                 OTHER_BYTES

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::time::Duration;
 
 use super::layout::{State, Substep};
-use crate::model::Field;
+use crate::model::Component;
 use crate::{Error, Result};
 
 /// Work that the device gets through without the host.
@@ -37,7 +37,7 @@ pub struct Report {
 impl Report {
     /// A batch that a watchdog has killed can look finished, so the dispatches count themselves.
     pub fn new(state: &[u8], records: &[u8], record_bytes: usize, seals: u32) -> Result<Self> {
-        let state: State = bytemuck::pod_read_unaligned(state);
+        let state = State::decode(state);
         match records.get(..state.records as usize * record_bytes) {
             Some(records) if state.seals == seals && state.passes > 0 => Ok(Self {
                 state,
@@ -53,9 +53,9 @@ impl Report {
 
 /// Holds a slab's fields as `Real`s, and runs batches on them one at a time.
 pub trait Engine {
-    fn read(&mut self, field: Field, sites: Range<usize>) -> Result<Vec<u8>>;
+    fn read(&mut self, component: Component, sites: Range<usize>) -> Result<Vec<u8>>;
 
-    fn write(&mut self, field: Field, first_site: usize, reals: &[u8]) -> Result<()>;
+    fn write(&mut self, component: Component, first_site: usize, reals: &[u8]) -> Result<()>;
 
     /// Collective: readies what was written for the first batch.
     fn prepare(&mut self) -> Result<()>;

@@ -7,11 +7,11 @@ use super::engine::Engine;
 use super::number::{NO_EXPONENT, split, times_two_to};
 use crate::Result;
 use crate::backend::{Precision, TRANSFER_SITES};
-use crate::model::Field;
+use crate::model::Component;
 use crate::model::lattice::pieces;
 
 pub struct StoredField {
-    field: Field,
+    component: Component,
     precision: Precision,
     sites: usize,
     /// The exponent of each chunk's unit; `None` while it holds only zeros.
@@ -43,9 +43,9 @@ fn in_chunks(sites: Range<usize>) -> impl Iterator<Item = (usize, Range<usize>)>
 }
 
 impl StoredField {
-    pub fn new(field: Field, precision: Precision, sites: usize) -> Self {
+    pub fn new(component: Component, precision: Precision, sites: usize) -> Self {
         Self {
-            field,
+            component,
             precision,
             sites,
             units: vec![None; sites.div_ceil(TRANSFER_SITES)],
@@ -55,7 +55,7 @@ impl StoredField {
     pub fn read(&self, engine: &mut dyn Engine, first: usize, values: &mut [f64]) -> Result<()> {
         for (chunk, piece) in in_chunks(first..first + values.len()) {
             let unit = self.units[chunk].unwrap_or(0);
-            let reals = engine.read(self.field, piece.clone())?;
+            let reals = engine.read(self.component, piece.clone())?;
             let values = &mut values[piece.start - first..piece.end - first];
             for (value, stored) in values.iter_mut().zip(self.precision.decode_all(&reals)) {
                 *value = times_two_to(stored, unit);
@@ -91,7 +91,7 @@ impl StoredField {
     ) -> Result<()> {
         let unit = self.units[chunk].unwrap_or(0);
         let stored = values.iter().map(|&value| times_two_to(value, -unit));
-        engine.write(self.field, first, &self.precision.encode_all(stored))
+        engine.write(self.component, first, &self.precision.encode_all(stored))
     }
 
     fn convert(&mut self, engine: &mut dyn Engine, chunk: usize, unit: i32) -> Result<()> {

@@ -5,6 +5,7 @@ use bytemuck::{Pod, Zeroable};
 
 use super::number::split;
 use crate::backend::Precision;
+use crate::model::MAX_FIELDS;
 
 #[repr(C)]
 #[derive(Debug, Clone, Copy, Pod, Zeroable)]
@@ -39,6 +40,21 @@ impl Wide {
             rough_mantissa: mantissa as f32,
         }
     }
+
+    /// As a formula's `constant` takes it, which in f64 is whole.
+    pub fn constant(precision: Precision, value: f64) -> Self {
+        match precision {
+            Precision::F64 => Self {
+                mantissa: precision.encode(value),
+                ..Self::zeroed()
+            },
+            _ if value.is_finite() => Self::new(precision, value),
+            _ => Self {
+                exponent: 2 * f64::MAX_EXP,
+                ..Self::new(precision, value.signum())
+            },
+        }
+    }
 }
 
 #[repr(C)]
@@ -50,7 +66,7 @@ pub struct Term {
     pub padding: [u32; 3],
 }
 
-/// Its terms follow it.
+/// Its terms and its constants follow it.
 #[repr(C)]
 #[derive(Debug, Clone, Copy, Pod, Zeroable)]
 pub struct Run {
@@ -88,21 +104,38 @@ pub mod phase {
     pub const FINISH: u32 = 2;
     pub const MEASURE: u32 = 3;
     pub const FAILED: u32 = 4;
+    pub const SURVEY: u32 = 5;
+}
+
+/// Takes the place of an exponent, or of its rank, where a formula has no value.
+pub const UNDEFINED_RANK: u32 = 1 << 20;
+
+#[repr(C)]
+#[derive(Debug, Clone, Copy, Default, Pod, Zeroable)]
+pub struct FieldState {
+    pub phi_extent: f32,
+    pub psi_extent: f32,
+    pub phi_unit: i32,
+    pub psi_unit: i32,
+    pub last: f32,
+    pub peak: f32,
+    pub mark: f32,
+    pub idle: u32,
+    pub noise_rank: u32,
+    pub kick_rank: u32,
 }
 
 #[repr(C)]
 #[derive(Debug, Clone, Copy, Default, Pod, Zeroable)]
 pub struct State {
     pub phase: u32,
-    pub phi_extent: f32,
-    pub psi_extent: f32,
-    pub phi_unit: i32,
-    pub psi_unit: i32,
     pub sweeps: u32,
     pub weighted_from: u32,
-    pub last_residual: f32,
     pub chebyshev_ratio: f32,
     pub solution: u32,
+    pub abandoned_sweeps: u32,
+    pub doubts: u32,
+    pub formula_stiffness: f32,
     pub first_substep: u32,
     pub substep: u32,
     pub end_substep: u32,
@@ -113,9 +146,31 @@ pub struct State {
     pub longest_solve: u32,
     pub passes_a_dispatch: u32,
     pub seals: u32,
+    /// The device has only those that the run has.
+    pub fields: [FieldState; MAX_FIELDS],
 }
 
 impl State {
+    /// Its size on the device.
+    pub fn bytes(fields: usize) -> usize {
+        size_of::<Self>() - (MAX_FIELDS - fields) * size_of::<FieldState>()
+    }
+
+    pub fn encode(&self, fields: usize) -> &[u8] {
+        &bytemuck::bytes_of(self)[..Self::bytes(fields)]
+    }
+
+    pub fn decode(bytes: &[u8]) -> Self {
+        let mut state = Self::default();
+        bytemuck::bytes_of_mut(&mut state)[..bytes.len()].copy_from_slice(bytes);
+        state
+    }
+
+    /// Those of the solve in progress.
+    pub fn sweeps_taken(&self) -> u32 {
+        self.abandoned_sweeps + self.sweeps
+    }
+
     pub fn work_is_due(&self) -> bool {
         self.phase == phase::MEASURE
             || (self.phase != phase::FAILED && self.substep < self.end_substep)
@@ -136,7 +191,7 @@ impl State {
     }
 }
 
-/// A record's sums follow it.
+/// The units of each field's φ and ψ follow it, and then the record's sums.
 #[repr(C)]
 #[derive(Debug, Clone, Copy, Pod, Zeroable)]
 pub struct Heading {
@@ -144,8 +199,6 @@ pub struct Heading {
     pub measured: u32,
     pub solved_passes: u32,
     padding: u32,
-    pub phi_unit: i32,
-    pub psi_unit: i32,
 }
 
 #[repr(C)]
@@ -155,9 +208,21 @@ pub struct Part {
     pub end: u32,
     pub first_partial: u32,
     pub partials: u32,
+    pub field_stride: u32,
+    pub padding: [u32; 3],
 }
 
-/// Room for a `Plan`, which only the device looks into, before its terms.
-pub const PLAN_BYTES: usize = 112;
+/// That of `shaders/formula/probe.wgsl`.
+#[repr(C)]
+#[derive(Debug, Clone, Copy, Pod, Zeroable)]
+pub struct Trial {
+    pub operands: [Wide; 3],
+    pub operation: u32,
+    pub n: u32,
+    pub padding: [u32; 2],
+    pub result: Wide,
+}
 
-pub const SIGNALS_BYTES: usize = 12;
+/// Room for a `Plan`, which only the device looks into, before its terms, and for each field.
+pub const PLAN_BYTES: usize = 80;
+pub const FIELD_PLAN_BYTES: usize = 80;

@@ -63,6 +63,15 @@ impl Precision {
         }
     }
 
+    /// The bits of a mantissa.
+    pub(super) fn digits(self) -> u32 {
+        match self {
+            Self::F64 => f64::MANTISSA_DIGITS,
+            Self::F32x2 => 2 * f32::MANTISSA_DIGITS,
+            Self::F32 => f32::MANTISSA_DIGITS,
+        }
+    }
+
     /// Values below 2^this of their field's unit are stored as zero.
     pub(super) fn least_exponent(self) -> i32 {
         match self {

@@ -1,37 +1,53 @@
 //! Turns the device's bare sums, in the order of `shaders/sums.wgsl`, into energies.
 
 use super::coefficients::weight_exponent;
-use super::layout::Heading;
-use super::number::{product, times_two_to};
-use super::variant::{Variant, terms};
-use crate::model::{Energies, FieldMeasurement, Measurement, Power, Problem};
+use super::layout::{Heading, UNDEFINED_RANK};
+use super::number::{NO_EXPONENT, product, times_two_to};
+use super::variant::{QUADRATIC_SUMS, Variant, cosine, terms};
+use crate::model::{Energies, FieldMeasurement, Measurement, PerField, Power, Problem};
 use crate::team::Team;
 
 pub struct Record {
     pub heading: Heading,
+    /// Those of each field's φ and ψ.
+    units: PerField<[i32; 2]>,
     sums: Vec<f64>,
-    /// The maximum and the negated minimum.
-    extremes: [f64; 2],
+    /// The fields' maxima, and then their negated minima.
+    extremes: Vec<f64>,
 }
 
 /// Collective: the records in `bytes`, totalled over the ranks.
 pub fn decode(bytes: &[u8], variant: &Variant, team: &Team) -> Vec<Record> {
     let records = bytes.chunks_exact(variant.record_bytes());
-    let added = variant.sums() - 2;
+    let (compared, heading_bytes) = (2 * variant.fields, variant.heading_bytes());
+    let added = variant.sums() - compared;
     let (mut sums, mut extremes) = (Vec::new(), Vec::new());
     for record in records.clone() {
-        let mut values = (variant.precision).decode_all(&record[size_of::<Heading>()..]);
+        let mut values = (variant.precision).decode_all(&record[heading_bytes..]);
+        let potential = sums.len() + QUADRATIC_SUMS * variant.fields;
         sums.extend(values.by_ref().take(added));
         extremes.extend(values);
+        // Each rank has its own unit for a formula's sum.
+        if variant.formula.is_some() {
+            sums[potential] = match sums[potential + 1] as u32 {
+                UNDEFINED_RANK => f64::NAN,
+                rank => times_two_to(sums[potential], rank as i32 + NO_EXPONENT),
+            };
+        }
     }
     if !bytes.is_empty() {
         team.sum(&mut sums);
         team.max(&mut extremes);
     }
-    let record = |(index, bytes): (usize, &[u8])| Record {
-        heading: bytemuck::pod_read_unaligned(&bytes[..size_of::<Heading>()]),
-        sums: sums[index * added..][..added].to_vec(),
-        extremes: [extremes[2 * index], extremes[2 * index + 1]],
+    let record = |(index, bytes): (usize, &[u8])| {
+        let (heading, units) = bytes[..heading_bytes].split_at(size_of::<Heading>());
+        let units = units.chunks(size_of::<[i32; 2]>());
+        Record {
+            heading: bytemuck::pod_read_unaligned(heading),
+            units: units.map(bytemuck::pod_read_unaligned).collect(),
+            sums: sums[index * added..][..added].to_vec(),
+            extremes: extremes[index * compared..][..compared].to_vec(),
+        }
     };
     records.enumerate().map(record).collect()
 }
@@ -49,8 +65,8 @@ pub struct Weights {
 impl Weights {
     pub fn new(problem: &Problem) -> Self {
         let equation = &problem.equation;
-        let cosine = (super::variant::built_in(equation).cosine)
-            .map(|term| (term.height / term.scale.powi(2) / 2.0, 2));
+        let formula = equation.potential.terms().is_none().then_some((1.0, 0));
+        let cosine = cosine(equation).map(|term| (term.height / term.scale.powi(2) / 2.0, 2));
         let powers = terms(equation)
             .into_iter()
             .map(|Power { lambda, p }| (lambda / f64::from(p + 1), p as i32 + 1));
@@ -59,48 +75,65 @@ impl Weights {
             cell_volume: problem.lattice.cell_volume(),
             gradient_exponent: weight_exponent(problem),
             mass_squared: equation.potential.mass_squared(),
-            potential: cosine.into_iter().chain(powers).collect(),
+            potential: formula.into_iter().chain(cosine).chain(powers).collect(),
         }
+    }
+
+    fn part(&self, sum: f64, coefficient: f64, weight: f64, exponent: i32) -> f64 {
+        product(&[sum, coefficient, weight, self.cell_volume], exponent)
+    }
+
+    /// The kinetic, both gradient and the mass energies of one field.
+    fn quadratic(&self, record: &Record, field: usize, expansion: f64) -> [f64; QUADRATIC_SUMS] {
+        let ([phi_unit, psi_unit], volume) = (record.units[field], expansion.powi(3));
+        let sum = |index: usize| record.sums[index * record.units.len() + field];
+        let gradient = |sum| self.part(sum, 0.5, expansion, 2 * phi_unit + self.gradient_exponent);
+        [
+            self.part(sum(0), 0.5, volume.recip(), 2 * psi_unit),
+            gradient(sum(1)),
+            gradient(sum(2)),
+            self.part(sum(3), self.mass_squared / 2.0, volume, 2 * phi_unit),
+        ]
     }
 
     /// `expansion` is e^{Ht}.
     pub fn energies(&self, record: &Record, expansion: f64) -> Energies {
-        let Heading {
-            phi_unit, psi_unit, ..
-        } = record.heading;
-        let (sums, volume) = (&record.sums, expansion.powi(3));
-        let part = |sum, coefficient, weight, exponent| {
-            product(&[sum, coefficient, weight, self.cell_volume], exponent)
-        };
-        let gradient = |sum| part(sum, 0.5, expansion, 2 * phi_unit + self.gradient_exponent);
-        let potential = sums[4..].iter().zip(&self.potential);
+        let (fields, phi_unit) = (record.units.len(), record.units[0][0]);
+        let shares = (0..fields).map(|field| self.quadratic(record, field, expansion));
+        let totals = shares.reduce(|a, b| std::array::from_fn(|at| a[at] + b[at]));
+        let [kinetic, gradient, central_gradient, mass] = totals.unwrap_or_default();
+        let potential = (record.sums[QUADRATIC_SUMS * fields..].iter()).zip(&self.potential);
         Energies {
-            kinetic: part(sums[0], 0.5, volume.recip(), 2 * psi_unit),
-            gradient: gradient(sums[1]),
-            central_gradient: gradient(sums[2]),
-            mass: part(sums[3], self.mass_squared / 2.0, volume, 2 * phi_unit),
+            kinetic,
+            gradient,
+            central_gradient,
+            mass,
             potential: potential.fold(0.0, |total, (&sum, &(coefficient, degree))| {
-                total + part(sum, coefficient, volume, degree * phi_unit)
+                total + self.part(sum, coefficient, expansion.powi(3), degree * phi_unit)
             }),
         }
     }
 
     pub fn measurement(&self, record: &Record, expansion: f64) -> Measurement {
-        let unit = record.heading.phi_unit;
-        let rms = |squares: f64| times_two_to((squares / self.sites).sqrt(), unit);
-        let diagnostics = &record.sums[4 + self.potential.len()..];
-        let [max, negated_min] = record.extremes.map(|value| times_two_to(value, unit));
-        let energies = self.energies(record, expansion);
-        let field = FieldMeasurement {
-            kinetic: energies.kinetic,
-            gradient: energies.gradient,
-            ripple_rms: rms(diagnostics[0] / 256.0),
-            mean: times_two_to(diagnostics[1] / self.sites, unit),
-            rms: rms(record.sums[3]),
-            min: 0.0 - negated_min,
-            max,
+        let fields = record.units.len();
+        let diagnostics = &record.sums[record.sums.len() - 2 * fields..];
+        let of_field = |field: usize| {
+            let in_unit = |value: f64| times_two_to(value, record.units[field][0]);
+            let rms = |squares: f64| in_unit((squares / self.sites).sqrt());
+            let [kinetic, gradient, ..] = self.quadratic(record, field, expansion);
+            FieldMeasurement {
+                kinetic,
+                gradient,
+                ripple_rms: rms(diagnostics[field] / 256.0),
+                mean: in_unit(diagnostics[fields + field] / self.sites),
+                rms: rms(record.sums[3 * fields + field]),
+                min: 0.0 - in_unit(record.extremes[fields + field]),
+                max: in_unit(record.extremes[field]),
+            }
         };
-        let fields = [field].into_iter().collect();
-        Measurement { energies, fields }
+        Measurement {
+            energies: self.energies(record, expansion),
+            fields: (0..fields).map(of_field).collect(),
+        }
     }
 }

@@ -1,24 +1,23 @@
 //! Assembles a kernel from the files in `shaders/` and the constants that specialise it.
 
 use std::collections::HashMap;
-use std::f64::consts::PI;
+use std::f64::consts::{FRAC_1_PI, LN_2};
 use std::fmt::{Display, Write};
 
+use super::formula::{Translation, series};
+use super::layout::UNDEFINED_RANK;
 use super::variant::{Choices, Variant};
 use crate::backend::Precision;
-use crate::model::solve::{LEJA_NODES, MILD_STIFFNESS, TRUSTED_POTENTIAL_STIFFNESS};
+use crate::model::solve::{
+    BELIEVED_STIFFNESS, ESCALATION, HOPED_STIFFNESS, LEJA_NODES, MAX_ESCALATIONS, MILD_STIFFNESS,
+    TRUSTED_POTENTIAL_STIFFNESS,
+};
 
 macro_rules! files {
     ($($name:literal),*) => {
-        &[$(include_str!(concat!("../../../shaders/", $name, ".wgsl"))),*]
+        vec![$(include_str!(concat!("../../../shaders/", $name, ".wgsl"))),*]
     };
 }
-
-const BASE: &[&str] = files!("real/common", "layout", "form");
-const SCHEME: &[&str] = files!("real/sinc", "lattice", "scheme");
-const STEERING: &[&str] = files!("plan", "steer");
-const ENERGY: &[&str] = files!("sums", "energy", "reduce");
-const WALK: &[&str] = files!("grid/signals", "grid/walk");
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Entry {
@@ -28,23 +27,51 @@ pub enum Entry {
     BareSweep,
     Finish,
     Measure,
+    Survey,
     Gather,
     Control,
     Probe,
+    FormulaProbe,
 }
 
 impl Entry {
-    fn files(self) -> Vec<&'static str> {
+    fn visits_sites(self) -> bool {
+        !matches!(
+            self,
+            Self::Gather | Self::Control | Self::Probe | Self::FormulaProbe
+        )
+    }
+
+    fn files(self, precision: Precision, has_formula: bool) -> Vec<&'static str> {
+        let operations = match precision {
+            Precision::F64 => files!("formula/plain", "formula/operations"),
+            _ => files!("formula/ranged", "formula/operations"),
+        };
+        let (force, steering) = if has_formula {
+            (
+                [operations.clone(), files!("formula/force")].concat(),
+                files!("plan", "steer", "formula/plan", "formula/steer"),
+            )
+        } else {
+            (files!("terms/force"), files!("plan", "steer", "terms/plan"))
+        };
+        let scheme = [files!("real/sinc", "lattice", "sums", "scheme"), force].concat();
+        let (energy, walk) = (
+            files!("energy", "reduce"),
+            files!("grid/signals", "grid/walk"),
+        );
         match self {
-            Self::Resident => [SCHEME, STEERING, ENERGY, files!("resident")].concat(),
-            Self::FirstSweep => [SCHEME, ENERGY, WALK, files!("grid/first_sweep")].concat(),
-            Self::Sweep => [SCHEME, WALK, files!("grid/sweep")].concat(),
-            Self::BareSweep => [SCHEME, WALK, files!("grid/bare_sweep")].concat(),
-            Self::Finish => [SCHEME, WALK, files!("grid/finish")].concat(),
-            Self::Measure => [SCHEME, ENERGY, WALK, files!("grid/measure")].concat(),
-            Self::Gather => files!("sums", "grid/gather").to_vec(),
-            Self::Control => [STEERING, files!("grid/signals", "grid/control")].concat(),
-            Self::Probe => files!("real/sinc", "probe").to_vec(),
+            Self::Resident => [scheme, steering, energy, files!("resident")].concat(),
+            Self::FirstSweep => [scheme, energy, walk, files!("grid/first_sweep")].concat(),
+            Self::Sweep => [scheme, walk, files!("grid/sweep")].concat(),
+            Self::BareSweep => [scheme, walk, files!("grid/bare_sweep")].concat(),
+            Self::Finish => [scheme, walk, files!("grid/finish")].concat(),
+            Self::Measure => [scheme, energy, walk, files!("grid/measure")].concat(),
+            Self::Survey => [scheme, walk, files!("grid/survey")].concat(),
+            Self::Gather => files!("sums", "grid/gather"),
+            Self::Control => [steering, files!("grid/signals", "grid/control")].concat(),
+            Self::Probe => files!("real/sinc", "probe"),
+            Self::FormulaProbe => [operations, files!("real/sinc", "formula/probe")].concat(),
         }
     }
 }
@@ -53,9 +80,11 @@ impl Entry {
 pub struct Source {
     entry: Entry,
     precision: Precision,
+    has_formula: bool,
     constants: String,
-    /// The bounds of the loops marked `// unrolled`.
-    loop_bounds: HashMap<&'static str, usize>,
+    /// How often each block marked `// unrolled` or `// otherwise omitted` is written.
+    copies: HashMap<&'static str, usize>,
+    formula: Translation,
 }
 
 impl Source {
@@ -63,14 +92,39 @@ impl Source {
         let source = Self {
             entry,
             precision: variant.precision,
+            has_formula: variant.formula.is_some(),
             constants: String::new(),
-            loop_bounds: HashMap::new(),
+            copies: HashMap::new(),
+            formula: Translation::default(),
         };
-        source
+        let source = source
             .lattice(variant)
             .form(variant)
             .arithmetic()
-            .steering()
+            .steering();
+        match variant.formula.as_ref().filter(|_| entry.visits_sites()) {
+            Some(formula) => source.with_formula(Translation::new(formula, variant.fields)),
+            None => source,
+        }
+    }
+
+    pub fn with_formula(self, formula: Translation) -> Self {
+        let (precision, registers) = (self.precision, formula.registers);
+        (Self { formula, ..self })
+            .count("REGISTERS", registers)
+            .count("UNDEFINED_RANK", UNDEFINED_RANK as usize)
+            .constant("DIGITS", precision.digits())
+            .constant("INVERSE_PI", precision.literal(FRAC_1_PI))
+            .constant("LN_2", precision.literal(LN_2))
+            .reals("PI_PARTS", &series::parts(series::LONG_PI, precision))
+            .reals("LN_2_PARTS", &series::parts(series::LONG_LN_2, precision))
+            .series(["EXPREL_SERIES", "EXPREL_TERMS"], series::exprel(precision))
+            .series(["ATANH_SERIES", "ATANH_TERMS"], series::atanh(precision))
+    }
+
+    /// What the kernel's last binding holds, if it interprets a formula.
+    pub fn instructions(&self) -> &[[u32; 4]] {
+        &self.formula.instructions
     }
 
     fn constant(mut self, name: &str, value: impl Display) -> Self {
@@ -85,8 +139,24 @@ impl Source {
     /// A count whose loops are written out, since a driver may keep in memory the arrays that a
     /// loop indexes.
     pub fn loop_bound(mut self, name: &'static str, value: usize) -> Self {
-        self.loop_bounds.insert(name, value);
+        self.copies.insert(name, value);
         self.count(name, value)
+    }
+
+    fn flag(mut self, name: &'static str, value: bool) -> Self {
+        self.copies.insert(name, value.into());
+        self.constant(name, value)
+    }
+
+    fn reals(self, name: &str, values: &[f64]) -> Self {
+        let literals: Vec<_> = values.iter().map(|&c| self.precision.literal(c)).collect();
+        self.constant(name, format!("array({})", literals.join(", ")))
+    }
+
+    /// In the order of Horner's rule.
+    fn series(self, [name, length]: [&'static str; 2], mut coefficients: Vec<f64>) -> Self {
+        coefficients.reverse();
+        (self.reals(name, &coefficients)).loop_bound(length, coefficients.len())
     }
 
     fn counts(self, name: &str, values: impl Iterator<Item = usize>, length: usize) -> Self {
@@ -118,79 +188,88 @@ impl Source {
             .loop_bound("RADIUS", variant.radius)
             .loop_bound("TERMS", variant.terms)
             .count("TERM_SLOTS", variant.term_slots())
-            .loop_bound("COSINES", usize::from(variant.cosine))
+            .flag("COSINE", variant.cosine)
+            .flag("FORMULA", variant.formula.is_some())
+            .loop_bound("CONSTANT_SLOTS", variant.constant_slots())
+            .loop_bound("FIELDS", variant.fields)
             .count("ENERGY_SUMS", variant.energy_sums())
             .loop_bound("SUMS", variant.sums())
     }
 
     fn arithmetic(self) -> Self {
         let precision = self.precision;
-        let series = sinc_series(precision);
-        let literals: Vec<_> = series.iter().rev().map(|&c| precision.literal(c)).collect();
         self.constant("LEAST_EXPONENT", precision.least_exponent())
-            .loop_bound("SINC_TERMS", series.len())
-            .constant("SINC_SERIES", format!("array({})", literals.join(", ")))
+            .series(["SINC_SERIES", "SINC_TERMS"], series::sinc(precision))
     }
 
     fn steering(self) -> Self {
         let bytes = LEJA_NODES.map(|node| (node * 255.0).round() as u8);
         let word = |index: usize| u32::from_le_bytes([0, 1, 2, 3].map(|at| bytes[4 * index + at]));
         let [a, b, c, d] = [0, 1, 2, 3].map(word);
-        self.constant("LEJA_NODES", format!("vec4({a}u, {b}u, {c}u, {d}u)"))
-            .constant("MILD_STIFFNESS", format!("{MILD_STIFFNESS:e}"))
-            .constant(
-                "TRUSTED_POTENTIAL_STIFFNESS",
-                format!("{TRUSTED_POTENTIAL_STIFFNESS:e}"),
-            )
+        let numbers = [
+            ("MILD_STIFFNESS", MILD_STIFFNESS),
+            ("TRUSTED_POTENTIAL_STIFFNESS", TRUSTED_POTENTIAL_STIFFNESS),
+            ("HOPED_STIFFNESS", HOPED_STIFFNESS),
+            ("BELIEVED_STIFFNESS", BELIEVED_STIFFNESS),
+            ("ESCALATION", ESCALATION),
+        ];
+        let define = |source: Self, (name, value)| source.constant(name, format!("{value:e}"));
+        (numbers.into_iter().fold(self, define))
+            .constant("LEJA_NODES", format!("vec4({a}u, {b}u, {c}u, {d}u)"))
+            .count("MAX_ESCALATIONS", MAX_ESCALATIONS as usize)
             .loop_bound("POWER_BITS", 5)
     }
 
     pub fn text(&self) -> String {
-        let real: &[&str] = match self.precision {
+        let mut files: Vec<&str> = match self.precision {
             Precision::F64 => files!("real/f64"),
             Precision::F32x2 => files!("real/f32x2"),
             Precision::F32 => files!("real/f32"),
         };
-        let files = [real, &[&self.constants], BASE, &self.entry.files()].concat();
+        files.push(&self.constants);
+        files.extend(files!("real/common", "layout", "form"));
+        files.extend(self.entry.files(self.precision, self.has_formula));
+        files.push(&self.formula.text);
+        let bindings = files.iter().map(|file| file.matches("@binding").count());
+        let next_binding = format!("const CODE_BINDING = {}u;", bindings.sum::<usize>());
+        if !self.instructions().is_empty() {
+            files.push(&next_binding);
+            files.extend(files!("formula/interpreter"));
+        }
         let lines: Vec<_> = files.iter().flat_map(|file| file.lines()).collect();
         let mut text = String::new();
-        unroll(&lines, &self.loop_bounds, &mut text);
+        unroll(&lines, &self.copies, &mut text);
         text
     }
 }
 
-/// The Taylor coefficients of sin(πx)/(πx) in x² that matter for |x| ≤ 1/2.
-pub fn sinc_series(precision: Precision) -> Vec<f64> {
-    let mut series = vec![1.0];
-    loop {
-        let k = series.len() as f64;
-        let next = -series[series.len() - 1] * PI * PI / (2.0 * k * (2.0 * k + 1.0));
-        if next.abs() * 0.25f64.powf(k) < precision.rounding_floor() / 64.0 {
-            return series;
-        }
-        series.push(next);
+/// The counter and the bound of `for (var i = 0u; i < N; i++) { // unrolled`, or the flag of
+/// `if F { // otherwise omitted`.
+fn marked_block(line: &str) -> Option<(Option<&str>, &str)> {
+    if let Some(condition) = line.strip_suffix(" { // otherwise omitted") {
+        return Some((None, condition.trim_start().strip_prefix("if ")?));
     }
-}
-
-/// The counter and the bound of `for (var i = 0u; i < N; i++) { // unrolled`.
-fn marked_loop(line: &str) -> Option<(&str, &str)> {
     let condition = line.strip_suffix("// unrolled")?.split("; ").nth(1)?;
-    condition.split_once(" < ")
+    let (counter, bound) = condition.split_once(" < ")?;
+    Some((Some(counter), bound))
 }
 
-fn unroll(mut lines: &[&str], bounds: &HashMap<&str, usize>, text: &mut String) {
+/// A loop whose bound is not among `copies` stays a loop.
+fn unroll(mut lines: &[&str], copies: &HashMap<&str, usize>, text: &mut String) {
     while let [line, rest @ ..] = lines {
         lines = rest;
-        let Some((counter, bound)) = marked_loop(line) else {
+        let block = marked_block(line).filter(|(_, bound)| copies.contains_key(bound));
+        let Some((counter, bound)) = block else {
             text.extend([line, "\n"]);
             continue;
         };
         let closing = format!("{}}}", &line[..line.len() - line.trim_start().len()]);
         let length = rest.iter().position(|line| *line == closing);
-        let length = length.expect("a loop closes at its own indentation");
-        for turn in 0..bounds[bound] {
-            *text += &format!("{{ const {counter} = {turn}u;\n");
-            unroll(&rest[..length], bounds, text);
+        let length = length.expect("a block closes at its own indentation");
+        for turn in 0..copies[bound] {
+            *text += "{\n";
+            text.extend(counter.map(|counter| format!("const {counter} = {turn}u;\n")));
+            unroll(&rest[..length], copies, text);
             *text += "}\n";
         }
         lines = &rest[length + 1..];

@@ -6,7 +6,7 @@ use super::coefficients;
 use super::context::Context;
 use super::engine::{Batch, Engine};
 use super::field::{StoredField, unit_for};
-use super::layout::{State, phase};
+use super::layout::{FieldState, State, phase};
 use super::number::times_two_to;
 use super::records::{self, Record, Weights};
 use super::variant::Variant;
@@ -26,7 +26,8 @@ pub struct Solver {
     variant: Variant,
     weights: Weights,
     team: Team,
-    fields: [StoredField; 2],
+    /// In the order of the components.
+    arrays: Vec<StoredField>,
     state: State,
     /// The solves finished since the start of the run.
     position: u64,
@@ -49,8 +50,9 @@ impl Solver {
         team: &Team,
     ) -> Self {
         let sites = team.slab(&problem.lattice).sites().len();
+        let stored = |component| StoredField::new(component, context.precision, sites);
         Self {
-            fields: Field::BOTH.map(|field| StoredField::new(field, context.precision, sites)),
+            arrays: problem.equation.components().map(stored).collect(),
             variant: Variant::new(problem, context.precision),
             weights: Weights::new(problem),
             problem: problem.clone(),
@@ -67,15 +69,15 @@ impl Solver {
         self.problem.substeps_per_step() as u64
     }
 
-    /// Collective: gives `field` one unit on all ranks, and returns its extent and that unit.
-    fn survey(&mut self, field: Field) -> Result<(f32, i32)> {
-        let (stored, engine) = (&mut self.fields[field as usize], &mut *self.engine);
+    /// Collective: gives `component` one unit on all ranks, and returns its extent and that unit.
+    fn settle_unit(&mut self, component: Component) -> Result<(f32, i32)> {
+        let (stored, engine) = (&mut self.arrays[component.index()], &mut *self.engine);
         let mut largest = [self.team.agree(stored.largest(engine))?];
         self.team.max(&mut largest);
         if !largest[0].is_finite() {
             return Err(Error::input(format!(
                 "{} has values that are not finite. Check the initial data",
-                field.name()
+                self.problem.equation.component_name(component)
             )));
         }
         let unit = unit_for(largest[0]).unwrap_or(0);
@@ -108,7 +110,7 @@ impl Solver {
     fn queue(&mut self, leg: Leg, stopping: bool) -> Result<bool> {
         let per_step = self.per_step();
         let mut end = if stopping {
-            (self.position + u64::from(self.state.sweeps > 0)).next_multiple_of(per_step)
+            (self.position + u64::from(self.state.sweeps_taken() > 0)).next_multiple_of(per_step)
         } else {
             let timely = u64::from(self.engine.passes() / self.solve_passes);
             let roomy = Batch::most_substeps(self.variant.record_bytes());
@@ -134,10 +136,14 @@ impl Solver {
         let (first, state) = (self.position, report.state);
         self.state = state;
         self.position += u64::from(state.substep);
-        self.fields[Field::Phi as usize].rewritten(state.phi_unit);
-        self.fields[Field::Psi as usize].rewritten(state.psi_unit);
+        for (pair, field) in self.arrays.chunks_mut(2).zip(&state.fields) {
+            pair[Field::Phi as usize].rewritten(field.phi_unit);
+            pair[Field::Psi as usize].rewritten(field.psi_unit);
+        }
         self.solve_passes = match state.longest_solve {
-            0 => self.solve_passes.max(state.sweeps.saturating_mul(2)),
+            0 => self
+                .solve_passes
+                .max(state.sweeps_taken().saturating_mul(2)),
             longest => longest,
         };
         Ok(Outcome {
@@ -169,23 +175,25 @@ impl Solver {
     fn failure(&mut self) -> Error {
         let state = &self.state;
         // A solve that fails has made sweeps. Otherwise it was the result that left the range.
-        let extent = |stored: f32, unit| match state.sweeps {
+        let extent = |stored: f32, unit| match state.sweeps_taken() {
             0 => f64::INFINITY,
             _ => times_two_to(stored.into(), unit),
         };
-        let extent = Extent {
-            phi: extent(state.phi_extent, state.phi_unit),
-            psi: extent(state.psi_extent, state.psi_unit),
+        let of_field = |field: &FieldState| Extent {
+            phi: extent(field.phi_extent, field.phi_unit),
+            psi: extent(field.psi_extent, field.psi_unit),
         };
+        let fields = &state.fields[..self.variant.fields];
+        let extents: Vec<_> = fields.iter().map(of_field).collect();
         let substep = coefficients::substep(&self.problem, self.position);
         let (problem, team) = (self.problem.clone(), self.team.clone());
-        failure::of_solve(self, &problem, &team, &substep, &[extent])
+        failure::of_solve(self, &problem, &team, &substep, &extents)
     }
 }
 
 impl Backend for Solver {
     fn write(&mut self, component: Component, first_site: usize, values: &[f64]) -> Result<()> {
-        self.fields[component.index()].write(&mut *self.engine, first_site, values)
+        self.arrays[component.index()].write(&mut *self.engine, first_site, values)
     }
 
     fn start(&mut self, step: u64) -> Result<Measurement> {
@@ -196,16 +204,21 @@ impl Backend for Solver {
                 "only some of the ranks' GPUs have f64. Use --precision f32x2",
             ));
         }
-        let (phi_extent, phi_unit) = self.survey(Field::Phi)?;
-        let (psi_extent, psi_unit) = self.survey(Field::Psi)?;
         self.state = State {
             phase: phase::MEASURE,
-            phi_extent,
-            psi_extent,
-            phi_unit,
-            psi_unit,
             ..State::default()
         };
+        for field in 0..self.variant.fields {
+            let (phi_extent, phi_unit) = self.settle_unit(Field::Phi.of(field))?;
+            let (psi_extent, psi_unit) = self.settle_unit(Field::Psi.of(field))?;
+            self.state.fields[field] = FieldState {
+                phi_extent,
+                psi_extent,
+                phi_unit,
+                psi_unit,
+                ..FieldState::default()
+            };
+        }
         self.position = step * self.per_step();
         (self.engine.prepare()).map_err(|error| self.team.abandon(error))?;
         self.submit(self.position, |_| false)?;
@@ -216,7 +229,7 @@ impl Backend for Solver {
     }
 
     fn read(&mut self, component: Component, first_site: usize, values: &mut [f64]) -> Result<()> {
-        self.fields[component.index()].read(&mut *self.engine, first_site, values)
+        self.arrays[component.index()].read(&mut *self.engine, first_site, values)
     }
 
     fn advance(&mut self, leg: Leg, observer: &mut dyn Observer) -> Result<Progress> {

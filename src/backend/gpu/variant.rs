@@ -1,17 +1,22 @@
 //! What a kernel is specialised for.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
-use super::layout::{Heading, PLAN_BYTES, Padded};
+use super::formula::Formula;
+use super::layout::{FIELD_PLAN_BYTES, Heading, PLAN_BYTES, Padded};
 use crate::backend::Precision;
 use crate::model::stencil::MAX_RADIUS;
-use crate::model::{Equation, Order, Power, Problem, Terms};
+use crate::model::{Cosine, Equation, Order, Power, Problem, Terms};
 
-/// The sums of the kinetic, both gradient and the mass energies.
-const QUADRATIC_SUMS: usize = 4;
+/// A field's sums of the kinetic, both gradient and the mass energies.
+pub const QUADRATIC_SUMS: usize = 4;
 
-/// The ripple, the total, the maximum and the minimum.
+/// A field's ripple, total, maximum and minimum.
 const DIAGNOSTIC_SUMS: usize = 4;
+
+/// lavapipe silently ends a shader's loops after 65,535 turns in all.
+pub const LOOP_TURNS: usize = 60_000;
 
 #[derive(Debug, Clone, PartialEq, Eq, Hash)]
 pub struct Variant {
@@ -20,8 +25,11 @@ pub struct Variant {
     pub counts: Vec<usize>,
     /// Whether the slowest axis ends in halos rather than wrapping round.
     pub halos: bool,
+    pub fields: usize,
+    /// The built-in terms, of which a formula has none.
     pub terms: usize,
     pub cosine: bool,
+    pub formula: Option<Arc<Formula>>,
     /// The farthest that any form reads at this order in space.
     pub radius: usize,
     /// `None` leaves these to be read at run time.
@@ -51,14 +59,15 @@ impl Choices {
     }
 }
 
-pub fn built_in(equation: &Equation) -> &Terms {
-    (equation.potential.terms()).expect("no flag gives a formula yet")
+pub fn cosine(equation: &Equation) -> Option<Cosine> {
+    equation.potential.terms()?.cosine
 }
 
 /// One term for each power that contributes, so there are never more than 31.
 pub fn terms(equation: &Equation) -> Vec<Power> {
     let mut lambdas = BTreeMap::new();
-    for Power { lambda, p } in built_in(equation).active_powers() {
+    let built_in = equation.potential.terms().into_iter();
+    for Power { lambda, p } in built_in.flat_map(Terms::active_powers) {
         *lambdas.entry(p).or_insert(0.0) += lambda;
     }
     let terms = lambdas.into_iter().map(|(p, lambda)| Power { lambda, p });
@@ -75,8 +84,10 @@ impl Variant {
                 .map(|axis| lattice.sites[axis])
                 .collect(),
             halos: false,
+            fields: problem.equation.field_count(),
             terms: form.powers.len(),
-            cosine: built_in(&problem.equation).cosine.is_some(),
+            cosine: cosine(&problem.equation).is_some(),
+            formula: Formula::new(&problem.equation, precision).map(|parts| Arc::new(parts.0)),
             radius: match problem.space_order {
                 Order::Second => 2,
                 Order::Fourth => MAX_RADIUS,
@@ -102,19 +113,43 @@ impl Variant {
         self.terms.max(1)
     }
 
+    pub fn constant_slots(&self) -> usize {
+        let formula = self.formula.as_ref();
+        formula.map_or(1, |formula| formula.constants.max(1))
+    }
+
+    /// Bounds on the turns that a formula's loops make for one site: in a survey, and in any other
+    /// pass.
+    pub fn formula_turns(&self) -> [usize; 2] {
+        self.formula.as_ref().map_or([0; 2], |formula| {
+            let others = formula.force.turns() + formula.energy.turns();
+            [formula.survey.turns(), others]
+        })
+    }
+
+    /// A formula has its sum and that sum's unit.
     pub fn energy_sums(&self) -> usize {
-        QUADRATIC_SUMS + usize::from(self.cosine) + self.terms
+        let formula = 2 * usize::from(self.formula.is_some());
+        QUADRATIC_SUMS * self.fields + usize::from(self.cosine) + self.terms + formula
     }
 
     pub fn sums(&self) -> usize {
-        self.energy_sums() + DIAGNOSTIC_SUMS
+        self.energy_sums() + DIAGNOSTIC_SUMS * self.fields
+    }
+
+    pub fn heading_bytes(&self) -> usize {
+        size_of::<Heading>() + self.fields * size_of::<[i32; 2]>()
     }
 
     pub fn record_bytes(&self) -> usize {
-        size_of::<Heading>() + self.sums() * self.precision.bytes()
+        self.heading_bytes() + self.sums() * self.precision.bytes()
     }
 
     pub fn plan_bytes(&self) -> usize {
-        PLAN_BYTES + self.term_slots() * size_of::<Padded>()
+        PLAN_BYTES + self.term_slots() * size_of::<Padded>() + self.fields * FIELD_PLAN_BYTES
+    }
+
+    pub fn signals_bytes(&self) -> usize {
+        (1 + 2 * self.fields) * size_of::<u32>()
     }
 }

@@ -7,13 +7,14 @@ use wgpu::{Buffer, BufferUsages};
 use super::super::commands::{Commands, Span};
 use super::super::context::Context;
 use crate::model::lattice::share;
-use crate::model::{Field, Problem};
+use crate::model::{Component, Field, Problem};
 use crate::team::Team;
 use crate::{Error, Result, text};
 
-/// The shaders' u32 indices need room above the last site.
-const MOST_SITES: usize = 1 << 29;
+/// The shaders' u32 indices need room above the last value.
+const MOST_VALUES: usize = 1 << 29;
 
+/// A buffer of a block. It holds every field, one after another.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Array {
     Field(Field),
@@ -42,8 +43,8 @@ impl Cut {
         let slab = team.slab(&problem.lattice);
         let (layers, layer_sites) = (slab.layers.len(), slab.layer_sites);
         let binding = context.limits.max_storage_buffer_binding_size;
-        let most_sites = (binding / context.precision.bytes() as u64).min(MOST_SITES as u64);
-        let most_layers = most_sites as usize / layer_sites;
+        let most_values = (binding / context.precision.bytes() as u64).min(MOST_VALUES as u64);
+        let most_layers = most_values as usize / problem.equation.field_count() / layer_sites;
         let whole = team.is_alone() && layers <= most_layers;
         let halo = if whole { 0 } else { problem.stencil().halo() };
         // Where even the thinnest block is too large, `Blocks::new` says so.
@@ -62,6 +63,11 @@ impl Cut {
         (self.layers as f64 + 2.0 * self.halo as f64 * self.count as f64) * self.layer_sites as f64
     }
 
+    /// The own sites of the thickest block.
+    pub fn block_sites(&self) -> usize {
+        (self.layers.div_ceil(self.count)).saturating_mul(self.layer_sites)
+    }
+
     fn fits(&self) -> bool {
         self.layers.div_ceil(self.count) + 2 * self.halo <= self.most_layers
     }
@@ -70,6 +76,8 @@ impl Cut {
 pub struct Block {
     /// Its own layers, counted from the start of the slab.
     pub layers: Range<usize>,
+    /// The sites of one field, halos included.
+    pub field_stride: usize,
     arrays: Vec<Buffer>,
 }
 
@@ -91,6 +99,7 @@ pub enum Side {
 pub struct Blocks {
     pub cut: Cut,
     pub blocks: Vec<Block>,
+    fields: usize,
     real_bytes: usize,
     /// Whether the last block's neighbour is the first, rather than another rank's.
     periodic: bool,
@@ -108,16 +117,23 @@ impl Blocks {
                 text::bytes(context.limits.max_storage_buffer_binding_size as f64)
             )));
         }
+        let fields = problem.equation.field_count();
         let block = |index| {
             let layers = share(cut.layers, index, cut.count);
-            let bytes = (layers.len() + 2 * cut.halo) * cut.layer_sites * real_bytes;
+            let field_stride = (layers.len() + 2 * cut.halo) * cut.layer_sites;
+            let bytes = fields * field_stride * real_bytes;
             let arrays = (0..Array::COUNT).map(|_| context.buffer(bytes, BufferUsages::STORAGE));
             let arrays = arrays.collect::<Result<_>>()?;
-            Ok(Block { layers, arrays })
+            Ok(Block {
+                layers,
+                field_stride,
+                arrays,
+            })
         };
         Ok(Self {
             blocks: (0..cut.count).map(block).collect::<Result<_>>()?,
             cut,
+            fields,
             real_bytes,
             periodic: team.is_alone(),
             radius: problem.stencil().radius(),
@@ -125,22 +141,23 @@ impl Blocks {
     }
 
     /// Where `sites` of the slab are kept, in order.
-    pub fn spans(&self, field: Field, sites: Range<usize>) -> Vec<Span<'_>> {
+    pub fn spans(&self, component: Component, sites: Range<usize>) -> Vec<Span<'_>> {
         let layer = self.cut.layer_sites;
         let spans = self.blocks.iter().filter_map(|block| {
             let own = block.layers.start * layer..block.layers.end * layer;
             let shared = sites.start.max(own.start)..sites.end.min(own.end);
-            let byte = |site| (site - own.start + self.cut.halo * layer) * self.real_bytes;
+            let first = component.field * block.field_stride + self.cut.halo * layer;
+            let byte = |site| (first + site - own.start) * self.real_bytes;
             (!shared.is_empty()).then(|| Span {
-                buffer: block.buffer(Array::Field(field)),
+                buffer: block.buffer(Array::Field(component.kind)),
                 bytes: byte(shared.start)..byte(shared.end),
             })
         });
         spans.collect()
     }
 
-    /// The layers just inside and just outside one end of a block.
-    fn border(&self, block: usize, array: Array, side: Side) -> [Span<'_>; 2] {
+    /// The layers just inside and just outside one end of a block, for each field.
+    fn border(&self, block: usize, array: Array, side: Side) -> Vec<[Span<'_>; 2]> {
         let (block, halo) = (&self.blocks[block], self.cut.halo);
         // Measuring reads further in φ than a sweep does.
         let width = if array == Array::PHI {
@@ -154,14 +171,18 @@ impl Blocks {
             Side::Lower => [halo, halo - width],
             Side::Upper => [end - width, end],
         };
-        firsts.map(|first| Span {
-            buffer: block.buffer(array),
-            bytes: first * layer_bytes..(first + width) * layer_bytes,
-        })
+        let of_field = |field: usize| {
+            let start = field * block.field_stride * self.real_bytes;
+            firsts.map(|first| Span {
+                buffer: block.buffer(array),
+                bytes: start + first * layer_bytes..start + (first + width) * layer_bytes,
+            })
+        };
+        (0..self.fields).map(of_field).collect()
     }
 
-    /// The layers just inside and just outside one end of the slab.
-    pub fn slab_border(&self, array: Array, side: Side) -> [Span<'_>; 2] {
+    /// The layers just inside and just outside one end of the slab, for each field.
+    pub fn slab_border(&self, array: Array, side: Side) -> Vec<[Span<'_>; 2]> {
         match side {
             Side::Lower => self.border(0, array, side),
             Side::Upper => self.border(self.blocks.len() - 1, array, side),
@@ -174,10 +195,12 @@ impl Blocks {
         let joints = count - usize::from(!self.periodic || self.cut.halo == 0);
         for below in 0..joints {
             for &array in arrays {
-                let [top, halo_above] = self.border(below, array, Side::Upper);
-                let [bottom, halo_below] = self.border((below + 1) % count, array, Side::Lower);
-                commands.copy(&top, &halo_below);
-                commands.copy(&bottom, &halo_above);
+                let tops = self.border(below, array, Side::Upper);
+                let bottoms = self.border((below + 1) % count, array, Side::Lower);
+                for ([top, halo_above], [bottom, halo_below]) in tops.iter().zip(&bottoms) {
+                    commands.copy(top, halo_below);
+                    commands.copy(bottom, halo_above);
+                }
             }
         }
     }

@@ -21,7 +21,7 @@ use super::layout::{State, phase};
 use super::shader::{Entry, Source};
 use super::variant::Variant;
 use crate::Result;
-use crate::model::{Field, Problem};
+use crate::model::{Component, Problem};
 use crate::team::Team;
 
 /// The indirect dispatches, in the order of `shaders/grid/control.wgsl`.
@@ -33,6 +33,7 @@ enum Slot {
     FinishOdd,
     Measure,
     Gather,
+    Survey,
 }
 
 pub struct Grid {
@@ -45,6 +46,8 @@ pub struct Grid {
     /// By the iterate that they read.
     finishes: [Pass; 2],
     measure: Pass,
+    /// For a formula.
+    survey: Option<Pass>,
     controller: Controller,
     pace: Pace,
     /// Whether the last batch was short enough for the host's share of the time to matter.
@@ -68,10 +71,14 @@ struct Pending {
     submitted: Instant,
 }
 
-/// The device memory for this rank's slab.
+/// The device memory for this rank's slab, and for its partial sums.
 pub fn array_bytes(context: &Context, problem: &Problem, team: &Team) -> f64 {
-    let sites = Cut::new(context, problem, team).stored_sites();
-    sites * (Array::COUNT * context.precision.bytes()) as f64
+    let cut = Cut::new(context, problem, team);
+    let variant = Variant::new(problem, context.precision);
+    let summing = passes::area(context, &cut, &variant).summing_shape(&variant);
+    let partials = variant.sums() as f64 / summing.sites_a_group() as f64;
+    let values = (Array::COUNT * variant.fields) as f64 + partials;
+    cut.stored_sites() * values * context.precision.bytes() as f64
 }
 
 /// The seconds of one pass of the stencil alone.
@@ -87,15 +94,19 @@ pub fn gather_source(variant: &Variant) -> Source {
     Source::new(Entry::Gather, variant).count("THREADS", 128)
 }
 
+pub fn control_source(variant: &Variant) -> Source {
+    Source::new(Entry::Control, variant).count("SURVEY_PASSES", 1)
+}
+
 impl Controller {
-    fn new(context: &Context, workspace: &Workspace, full_sizes: [[u32; 2]; 6]) -> Result<Self> {
+    fn new(context: &Context, workspace: &Workspace, full_sizes: [[u32; 2]; 7]) -> Result<Self> {
         let storage = |bytes| context.buffer(bytes, BufferUsages::STORAGE);
         let full_sizes = full_sizes.map(|[across, down]| [across, down, 1, 0]);
         let full_sizes =
             context.filled(bytemuck::cast_slice(&full_sizes), BufferUsages::STORAGE)?;
         let sizes_usage = BufferUsages::STORAGE | BufferUsages::INDIRECT;
         let sizes = context.buffer(full_sizes.size() as usize, sizes_usage)?;
-        let state = storage(size_of::<State>())?;
+        let state = storage(State::bytes(workspace.variant.fields))?;
         let (table, records) = (storage(Batch::MOST_BYTES)?, storage(Batch::MOST_BYTES)?);
 
         let Workspace {
@@ -106,7 +117,7 @@ impl Controller {
             partials,
             ..
         } = workspace;
-        let control = context.kernel(&Source::new(Entry::Control, variant))?;
+        let control = context.kernel(&control_source(variant))?;
         let gather = context.kernel(&gather_source(variant))?;
         let buffers = [
             run,
@@ -145,10 +156,14 @@ impl Grid {
             pass(Entry::Finish, best, &[1])?,
         ];
         let measure = pass(Entry::Measure, summing, &[])?;
+        let survey = (workspace.variant.formula.as_ref())
+            .map(|_| pass(Entry::Survey, workspace.survey_shape(), &[]))
+            .transpose()?;
 
         let [summed, swept] = [&measure, &sweeps[0]].map(|pass| pass.dispatches[0].size);
         let gathered = [workspace.variant.sums() as u32, 1];
-        let full_sizes = [summed, swept, swept, swept, summed, gathered];
+        let surveyed = (survey.as_ref()).map_or([0; 2], |pass| pass.dispatches[0].size);
+        let full_sizes = [summed, swept, swept, swept, summed, gathered, surveyed];
         let controller = Controller::new(&context, &workspace, full_sizes)?;
         context.healthy()?;
         Ok(Self {
@@ -159,6 +174,7 @@ impl Grid {
             sweeps,
             finishes,
             measure,
+            survey,
             controller,
             pace: Pace::new(1),
             quick: false,
@@ -173,23 +189,25 @@ impl Grid {
 
     /// The pass that `state` is waiting for, and whether it leaves sums to gather.
     fn due(&self, state: &State) -> (&Pass, bool) {
-        match state.phase {
-            phase::FIRST_SWEEP => (&self.first_sweep, self.expands()),
-            phase::SWEEP => (&self.sweeps[state.sweeps as usize % 2], false),
-            phase::FINISH => (&self.finishes[state.solution as usize % 2], false),
+        let enters_ledger = self.expands() && state.sweeps_taken() == 0;
+        match (state.phase, &self.survey) {
+            (phase::FIRST_SWEEP, _) => (&self.first_sweep, enters_ledger),
+            (phase::SWEEP, _) => (&self.sweeps[state.sweeps as usize % 2], false),
+            (phase::FINISH, _) => (&self.finishes[state.solution as usize % 2], false),
+            (phase::SURVEY, Some(survey)) => (survey, false),
             _ => (&self.measure, true),
         }
     }
 }
 
 impl Engine for Grid {
-    fn read(&mut self, field: Field, sites: Range<usize>) -> Result<Vec<u8>> {
-        Commands::new(&self.context).read(&self.workspace.blocks.spans(field, sites))
+    fn read(&mut self, component: Component, sites: Range<usize>) -> Result<Vec<u8>> {
+        Commands::new(&self.context).read(&self.workspace.blocks.spans(component, sites))
     }
 
-    fn write(&mut self, field: Field, first_site: usize, mut reals: &[u8]) -> Result<()> {
+    fn write(&mut self, component: Component, first_site: usize, mut reals: &[u8]) -> Result<()> {
         let sites = first_site..first_site + reals.len() / self.context.precision.bytes();
-        for span in self.workspace.blocks.spans(field, sites) {
+        for span in self.workspace.blocks.spans(component, sites) {
             let (own, rest) = reals.split_at(span.bytes.len());
             span.write(&self.context, own);
             reals = rest;
@@ -229,7 +247,8 @@ impl Engine for Grid {
             records,
             ..
         } = &self.controller;
-        Span::whole(state).write(&self.context, bytemuck::bytes_of(&batch.state));
+        let fields = self.workspace.variant.fields;
+        Span::whole(state).write(&self.context, batch.state.encode(fields));
         Span::whole(table).write(&self.context, bytemuck::cast_slice(&batch.table));
         let mut commands = Commands::new(&self.context);
         let seals = if self.team.is_alone() {
@@ -252,7 +271,7 @@ impl Engine for Grid {
     fn collect(&mut self) -> Result<Report> {
         let pending = self.pending.take().expect("a batch was submitted");
         let bytes = pending.download.take(&self.context)?;
-        let (state, records) = bytes.split_at(size_of::<State>());
+        let (state, records) = bytes.split_at(self.controller.state.size() as usize);
         let record_bytes = self.workspace.variant.record_bytes();
         let report = Report::new(state, records, record_bytes, pending.seals)?;
 

@@ -7,10 +7,10 @@ use wgpu::{Buffer, BufferUsages};
 use super::super::coefficients;
 use super::super::commands::{Commands, best_time};
 use super::super::context::{Bound, Context};
-use super::super::layout::{self, SIGNALS_BYTES};
+use super::super::layout;
 use super::super::shader::Entry;
 use super::super::variant::Variant;
-use super::blocks::{Array, Blocks};
+use super::blocks::{Array, Blocks, Cut};
 use super::shape::{Area, Shape};
 use crate::Result;
 use crate::model::Problem;
@@ -92,6 +92,16 @@ impl Pass {
     }
 }
 
+pub fn area(context: &Context, cut: &Cut, variant: &Variant) -> Area {
+    Area {
+        sites: cut.block_sites(),
+        layer_sites: cut.layer_sites,
+        software: context.software,
+        most_groups_across: context.limits.max_compute_workgroups_per_dimension as usize,
+        turns: variant.formula_turns()[1],
+    }
+}
+
 /// A slab on the device, with the small buffers that every pass needs.
 pub struct Workspace {
     pub blocks: Blocks,
@@ -113,12 +123,7 @@ impl Workspace {
             ..Variant::new(problem, context.precision)
         };
         let parts = parts(&blocks, team);
-        let area = Area {
-            sites: blocks.blocks[0].layers.len() * blocks.cut.layer_sites,
-            layer_sites: blocks.cut.layer_sites,
-            software: context.software,
-            most_groups_across: context.limits.max_compute_workgroups_per_dimension as usize,
-        };
+        let area = area(context, &blocks.cut, &variant);
 
         let summing = area.summing_shape(&variant);
         let groups = |part: &Part| area.dispatch(summing, part.covered).iter().product::<u32>();
@@ -129,6 +134,8 @@ impl Workspace {
                 end: part.sites.end as u32,
                 first_partial,
                 partials,
+                field_stride: blocks.blocks[part.block].field_stride as u32,
+                padding: [0; 3],
             };
             first_partial += groups(&part);
             let buffer = context.filled(bytemuck::bytes_of(&described), BufferUsages::UNIFORM)?;
@@ -141,7 +148,7 @@ impl Workspace {
             parts: parts.into_iter().map(describe).collect::<Result<_>>()?,
             run: context.filled(&run, BufferUsages::UNIFORM)?,
             plan: context.buffer(variant.plan_bytes(), plan_usage)?,
-            signals: context.buffer(SIGNALS_BYTES, BufferUsages::STORAGE)?,
+            signals: context.buffer(variant.signals_bytes(), BufferUsages::STORAGE)?,
             partials: context.buffer(partial_bytes, BufferUsages::STORAGE)?,
             blocks,
             variant,
@@ -184,6 +191,11 @@ impl Workspace {
 
     pub fn summing_shape(&self) -> Shape {
         self.area.summing_shape(&self.variant)
+    }
+
+    pub fn survey_shape(&self) -> Shape {
+        let turns = self.variant.formula_turns()[0];
+        Area { turns, ..self.area }.candidates()[0]
     }
 
     /// The quickest shape for sweeps on this device. No site's value depends on it.

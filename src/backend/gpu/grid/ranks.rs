@@ -13,8 +13,8 @@ impl Grid {
     pub(super) fn read_edges(&self, commands: &mut Commands, arrays: &[Array]) -> Result<Vec<u8>> {
         let blocks = &self.workspace.blocks;
         let edges = [Side::Lower, Side::Upper].into_iter().flat_map(|side| {
-            let edge = move |&array| blocks.slab_border(array, side)[0].clone();
-            arrays.iter().map(edge)
+            let borders = arrays.iter().map(move |&one| blocks.slab_border(one, side));
+            borders.flatten().map(|[edge, _]| edge)
         });
         commands.read(&edges.collect::<Vec<_>>())
     }
@@ -26,8 +26,8 @@ impl Grid {
         for (sent, distance, side) in [(lower, -1, Side::Upper), (upper, 1, Side::Lower)] {
             self.team.shift(distance, sent, &mut received);
             let mut unread = received.as_slice();
-            for &array in arrays {
-                let [_, halo] = self.workspace.blocks.slab_border(array, side);
+            let border = |&array| self.workspace.blocks.slab_border(array, side);
+            for [_, halo] in arrays.iter().flat_map(border) {
                 let (own, rest) = unread.split_at(halo.bytes.len());
                 halo.write(&self.context, own);
                 unread = rest;
@@ -58,11 +58,13 @@ impl Grid {
     /// Collective: replaces the pass's maxima by those over all ranks.
     fn share_maxima(&self, commands: &mut Commands) -> Result<()> {
         let signals = Span::whole(&self.workspace.signals);
-        let own: [u32; 3] =
-            bytemuck::pod_read_unaligned(&commands.read(std::slice::from_ref(&signals))?);
-        let larger = |a: [u32; 3], b: [u32; 3]| [0, 1, 2].map(|index| a[index].max(b[index]));
-        let shared = self.team.all_gather(&[own]).into_iter().fold(own, larger);
-        signals.write(&self.context, bytemuck::bytes_of(&shared));
+        let own = commands.read(std::slice::from_ref(&signals))?;
+        let mut shared: Vec<u32> = bytemuck::pod_collect_to_vec(&own);
+        let count = shared.len();
+        for (index, found) in self.team.all_gather(&shared).into_iter().enumerate() {
+            shared[index % count] = shared[index % count].max(found);
+        }
+        signals.write(&self.context, bytemuck::cast_slice(&shared));
         Ok(())
     }
 
@@ -86,8 +88,7 @@ impl Grid {
             }
             self.share_maxima(commands)?;
             commands.dispatch(&controller.control, [1, 1]);
-            state =
-                bytemuck::pod_read_unaligned(&commands.read(&[Span::whole(&controller.state)])?);
+            state = State::decode(&commands.read(&[Span::whole(&controller.state)])?);
             passes += 1;
         }
         Ok(1 + passes)

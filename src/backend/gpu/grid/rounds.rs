@@ -58,6 +58,10 @@ impl Recorder<'_, '_> {
     /// `sweeps` is even, so that every round finds the latest iterate in the same buffer.
     fn solve(&mut self, sweeps: u32) {
         let grid = self.grid;
+        if let Some(survey) = &grid.survey {
+            self.offer(survey, Slot::Survey);
+            self.control();
+        }
         self.offer(&grid.first_sweep, Slot::FirstSweep);
         if grid.expands() {
             self.offer_gather();

@@ -1,7 +1,7 @@
 //! The ways to lay workgroups over the sites; see `shaders/grid/walk.wgsl`.
 
 use super::super::shader::{Entry, Source};
-use super::super::variant::Variant;
+use super::super::variant::{LOOP_TURNS, Variant};
 
 /// A card needs about this many threads to be busy.
 const BUSY_THREADS: usize = 1 << 17;
@@ -22,13 +22,15 @@ pub struct Area {
     pub layer_sites: usize,
     pub software: bool,
     pub most_groups_across: usize,
+    /// The turns that a formula's loops make for each site.
+    pub turns: usize,
 }
 
 impl Area {
     /// Threads that march through the layers find two of their neighbours in the nearest cache.
     fn shape(self, threads: usize, depth: usize, march: bool) -> Shape {
         let spare = self.sites / if self.software { 1024 } else { BUSY_THREADS };
-        let depth = depth.min(spare).max(1);
+        let depth = depth.min(spare).min(LOOP_TURNS / (1 + self.turns)).max(1);
         let marches = march && self.layer_sites >= 8 * threads;
         let (depth, stride) = if marches {
             (depth.min(self.sites / self.layer_sites), self.layer_sites)
@@ -48,7 +50,8 @@ impl Area {
             return self.shape(8, 64, false);
         }
         // The sums of a workgroup must fit in 16 KiB.
-        self.shape(if variant.sums() > 32 { 32 } else { 64 }, 16, true)
+        let threads = (2048 / variant.sums().next_power_of_two()).min(64);
+        self.shape(threads, 16, true)
     }
 
     /// The shapes worth trying for the other kernels, the likeliest first.
@@ -89,6 +92,10 @@ impl Area {
 }
 
 impl Shape {
+    pub fn sites_a_group(self) -> usize {
+        self.threads * self.depth
+    }
+
     fn groups(self, sites: usize) -> usize {
         sites.div_ceil(self.stride * self.depth) * self.stride.div_ceil(self.threads)
     }

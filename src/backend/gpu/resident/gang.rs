@@ -179,7 +179,7 @@ impl Feeder {
         };
 
         let start = Instant::now();
-        let done = launch(&self.context, &kernel, variant.record_bytes(), jobs, timely)?;
+        let done = launch(&self.context, &kernel, &variant, jobs, timely)?;
         let passes = done.iter().map(|done| done.report.state.passes).max();
         let (passes, taken) = (passes.unwrap_or(0), start.elapsed());
         log::debug!(

@@ -6,6 +6,7 @@ use super::super::commands::{Commands, Span};
 use super::super::context::{Context, Kernel};
 use super::super::engine::{Batch, Report};
 use super::super::layout::State;
+use super::super::variant::Variant;
 use crate::Result;
 
 pub struct Job {
@@ -50,10 +51,11 @@ fn placed_states(jobs: &[Job], timely: u32, dispatches: u32) -> Vec<State> {
 pub fn launch(
     context: &Context,
     kernel: &Kernel,
-    record_bytes: usize,
+    variant: &Variant,
     jobs: &[Job],
     timely: u32,
 ) -> Result<Vec<Done>> {
+    let (record_bytes, fields) = (variant.record_bytes(), variant.fields);
     let needed = |job: &Job| job.passes(timely).div_ceil(job.passes_a_dispatch);
     let dispatches = jobs.iter().map(needed).max().unwrap_or(1);
     let placed = placed_states(jobs, timely, dispatches);
@@ -65,7 +67,8 @@ pub fn launch(
     let runs = joined(|job| &job.run)?;
     let table = joined(|job| bytemuck::cast_slice(&job.batch.table))?;
     let arrays = joined(|job| &job.arrays)?;
-    let states = context.filled(bytemuck::cast_slice(&placed), BufferUsages::STORAGE)?;
+    let states: Vec<_> = placed.iter().map(|state| state.encode(fields)).collect();
+    let states = context.filled(&states.concat(), BufferUsages::STORAGE)?;
     let record_count: usize = jobs.iter().map(|job| job.batch.records).sum();
     let records = context.buffer(record_count * record_bytes, BufferUsages::STORAGE)?;
 
@@ -78,7 +81,8 @@ pub fn launch(
 
     let (states, rest) = bytes.split_at(states.size() as usize);
     let (arrays, records) = rest.split_at(arrays.size() as usize);
-    let results = (states.chunks(size_of::<State>())).zip(arrays.chunks(arrays.len() / jobs.len()));
+    let results =
+        (states.chunks(State::bytes(fields))).zip(arrays.chunks(arrays.len() / jobs.len()));
     let done = |((state, arrays), placed): ((&[u8], &[u8]), &State)| {
         let records = &records[placed.first_record as usize * record_bytes..];
         Ok(Done {

@@ -16,8 +16,8 @@ use super::coefficients;
 use super::context::Context;
 use super::engine::{Batch, Engine, Report};
 use super::shader::{Entry, Source};
-use super::variant::{Choices, Variant};
-use crate::model::{Field, Problem};
+use super::variant::{Choices, LOOP_TURNS, Variant};
+use crate::model::{Component, Problem};
 use crate::{Error, Result};
 
 /// More sites than this for each thread would no longer fit its registers.
@@ -28,13 +28,11 @@ const MOST_SITES_OFF_A_LINE: usize = 1024;
 
 const MOST_THREADS: usize = 256;
 
-/// The workgroup memory that is not scratch.
-const OTHER_WORKGROUP_BYTES: usize = 64;
+/// The workgroup memory that is not scratch, for the run and for each field.
+const OTHER_WORKGROUP_BYTES: usize = 40;
+const MAXIMA_BYTES: usize = 24;
 
-/// lavapipe silently ends a shader's loops after 65,535 turns in all.
-const LOOP_TURNS: usize = 60_000;
-
-/// φ, ψ and two iterates.
+/// A field's φ, ψ and two iterates.
 const ARRAYS: usize = 4;
 
 /// How a workgroup shares a lattice. It depends on the device's limits and not on a trial,
@@ -51,43 +49,67 @@ impl Crew {
     pub fn new(variant: &Variant, limits: &wgpu::Limits, software: bool) -> Option<Self> {
         let memory = limits.max_compute_workgroup_storage_size as usize;
         // Eight bytes at every precision, so that the path depends on the lattice alone.
-        let room = memory.saturating_sub(OTHER_WORKGROUP_BYTES) / 8;
+        let room = memory.saturating_sub(OTHER_WORKGROUP_BYTES + variant.fields * MAXIMA_BYTES) / 8;
         let sites = variant.sites();
-        if sites > room / 2 {
+        if sites > room / 2 / variant.fields {
             return None;
         }
+        let summing = room / variant.sums();
         let most = (limits.max_compute_invocations_per_workgroup as usize)
             .min(MOST_THREADS)
-            .min(room / variant.sums() / 32 * 32);
+            .min(summing - summing % if summing < 32 { 8 } else { 32 });
         let is_line = variant.counts.len() <= 1;
         // A software adapter steers once for every few threads, so it wants few of them. But
         // each slot is a copy of the sweep, and copies of a long one take seconds to compile.
-        let wanted = if software && is_line && !variant.cosine && variant.terms <= 1 {
+        let is_short = is_line && !variant.cosine && variant.terms <= 1;
+        let wanted = if software && (is_short || variant.formula.is_some()) {
             sites.div_ceil(MOST_SLOTS).next_multiple_of(8)
         } else {
             sites.next_multiple_of(if software { 8 } else { 32 })
         };
         let threads = wanted.min(most).max(8);
         let slots = sites.div_ceil(threads);
+        let crew = Self { threads, slots };
         let fits = slots <= MOST_SLOTS && (is_line || sites <= MOST_SITES_OFF_A_LINE);
-        fits.then_some(Self { threads, slots })
+        (fits && crew.passes_a_dispatch(variant, &[]) > 0).then_some(crew)
     }
 
     pub fn source(self, variant: &Variant) -> Source {
         let sites = variant.sites();
-        Source::new(Entry::Resident, variant)
+        let scratch = (2 * variant.fields * sites).max(variant.sums() * self.threads);
+        let source = Source::new(Entry::Resident, variant)
             .count("SITES", sites)
             .count("THREADS", self.threads)
-            .count("SCRATCH", (2 * sites).max(variant.sums() * self.threads))
-            .loop_bound("SLOTS", self.slots)
+            .count("SCRATCH", scratch)
+            .count("SURVEY_PASSES", self.survey_passes(variant));
+        // A formula is too long to copy for each slot.
+        if variant.formula.is_some() && self.slots > 1 {
+            source.count("SLOTS", self.slots)
+        } else {
+            source.loop_bound("SLOTS", self.slots)
+        }
+    }
+
+    /// A bound on the turns of all loops in one pass, with these built-in `powers`.
+    fn turns(self, variant: &Variant, powers: &[u32]) -> usize {
+        let powers: usize = powers.iter().map(|&p| p as usize / 2 + 1).sum();
+        let reduction = variant.sums() + self.threads / 4 + 8 * (variant.sums() / self.threads + 2);
+        let turns = self.slots * (5 + 3 * powers) + reduction + 16;
+        match variant.formula {
+            Some(_) => 2 * (turns + self.slots * variant.formula_turns()[1]),
+            None => turns,
+        }
+    }
+
+    /// The passes that a survey counts as.
+    fn survey_passes(self, variant: &Variant) -> usize {
+        1 + (self.slots * variant.formula_turns()[0]).div_ceil(self.turns(variant, &[]))
     }
 
     /// The most passes that are sure to stay within [`LOOP_TURNS`].
-    fn passes_a_dispatch(self, variant: &Variant, choices: &Choices) -> u32 {
-        let powers: usize = choices.powers.iter().map(|&p| p as usize / 2 + 1).sum();
-        let reduction = variant.sums() + self.threads / 4 + 8 * (variant.sums() / self.threads + 2);
-        let turns = self.slots * (5 + 3 * powers) + reduction + 16;
-        (LOOP_TURNS / turns).saturating_sub(2).max(1) as u32
+    fn passes_a_dispatch(self, variant: &Variant, powers: &[u32]) -> u32 {
+        let passes = LOOP_TURNS / self.turns(variant, powers);
+        passes.saturating_sub(1 + self.survey_passes(variant)) as u32
     }
 }
 
@@ -95,6 +117,7 @@ pub struct Resident {
     member: Member,
     run: Vec<u8>,
     arrays: Vec<u8>,
+    fields: usize,
     real_bytes: usize,
     passes_a_dispatch: u32,
     pending: Option<Receiver<Result<Done>>>,
@@ -106,28 +129,30 @@ impl Resident {
         let real_bytes = context.precision.bytes();
         Ok(Self {
             run: coefficients::run(problem, context.precision),
-            arrays: vec![0; ARRAYS * variant.sites() * real_bytes],
+            arrays: vec![0; ARRAYS * variant.fields * variant.sites() * real_bytes],
+            fields: variant.fields,
             real_bytes,
-            passes_a_dispatch: crew.passes_a_dispatch(&variant, &Choices::new(problem)),
+            passes_a_dispatch: crew.passes_a_dispatch(&variant, &Choices::new(problem).powers),
             pending: None,
             member: gangs.join(variant, crew)?,
         })
     }
 
-    fn place(&mut self, field: Field, first_site: usize, bytes: usize) -> &mut [u8] {
-        let first = field as usize * self.arrays.len() / ARRAYS + first_site * self.real_bytes;
+    fn place(&mut self, component: Component, first_site: usize, bytes: usize) -> &mut [u8] {
+        let array_bytes = self.arrays.len() / (ARRAYS * self.fields);
+        let first = component.index() * array_bytes + first_site * self.real_bytes;
         &mut self.arrays[first..][..bytes]
     }
 }
 
 impl Engine for Resident {
-    fn read(&mut self, field: Field, sites: Range<usize>) -> Result<Vec<u8>> {
+    fn read(&mut self, component: Component, sites: Range<usize>) -> Result<Vec<u8>> {
         let bytes = sites.len() * self.real_bytes;
-        Ok(self.place(field, sites.start, bytes).to_vec())
+        Ok(self.place(component, sites.start, bytes).to_vec())
     }
 
-    fn write(&mut self, field: Field, first_site: usize, reals: &[u8]) -> Result<()> {
-        self.place(field, first_site, reals.len())
+    fn write(&mut self, component: Component, first_site: usize, reals: &[u8]) -> Result<()> {
+        self.place(component, first_site, reals.len())
             .copy_from_slice(reals);
         Ok(())
     }

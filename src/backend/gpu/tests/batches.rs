@@ -4,35 +4,44 @@ use super::super::check::allowed_difference;
 use super::*;
 use crate::Result;
 use crate::backend::{Observer, Progress};
-use crate::model::{Background, Energies, Measurement, Substep};
-
-fn restore(backend: &mut dyn Backend, fields: &[Vec<f64>; 2], step: u64) -> Measurement {
-    for (field, values) in Field::BOTH.into_iter().zip(fields) {
-        backend.write(field.of(0), 0, values).unwrap();
-    }
-    backend.start(step).unwrap()
-}
+use crate::model::{Background, Energies, Substep};
 
 #[test]
 fn resuming_after_every_step_changes_no_bit() {
-    const STEPS: u64 = 30;
     let mut problem = known_case("form 3, contracting");
     // The units change at almost every step, and the pulse's tails reach down to the least value.
     problem.background = Background::de_sitter(15.0);
     let sites = problem.lattice.site_count();
     let pulse = (0..sites).map(|site| 1.7 * (-1.4 * (site as f64 - 22.3).powi(2)).exp());
     let initial = [pulse.collect(), vec![0.0; sites]];
+    assert_resumes_exactly(problem, &initial, 30);
+}
+
+#[test]
+fn resuming_a_stiff_formula_with_a_driven_field_changes_no_bit() {
+    let problem = known_case("stiff formula");
+    let sites = problem.lattice.site_count();
+    let mut initial = vec![vec![0.0; sites]; 4];
+    initial[0] = (0..sites).map(case::noise).collect();
+    assert_resumes_exactly(problem, &initial, 4);
+}
+
+fn assert_resumes_exactly(problem: Problem, initial: &[Vec<f64>], steps: u64) {
     for gpu in gpus() {
         for path in PATHS {
             let (mut whole, mut backend) = (Trace::default(), solver(&gpu, &problem, path));
-            restore(&mut backend, &initial, 0);
-            backend.advance(leg(STEPS, 1), &mut whole).unwrap();
-            whole.read_fields(&mut backend, sites).unwrap();
+            restore(&mut backend, initial, 0);
+            backend.advance(leg(steps, 1), &mut whole).unwrap();
+            whole
+                .read_fields(&mut backend, &problem, &Team::alone())
+                .unwrap();
 
             let mut resumed = Trace::default();
-            restore(&mut backend, &initial, 0);
-            for step in 0..STEPS {
-                resumed.read_fields(&mut backend, sites).unwrap();
+            restore(&mut backend, initial, 0);
+            for step in 0..steps {
+                resumed
+                    .read_fields(&mut backend, &problem, &Team::alone())
+                    .unwrap();
                 backend = solver(&gpu, &problem, path);
                 let measured = restore(&mut backend, &resumed.fields, step);
                 assert!(
@@ -43,7 +52,9 @@ fn resuming_after_every_step_changes_no_bit() {
                 );
                 backend.advance(leg(step + 1, 1), &mut resumed).unwrap();
             }
-            resumed.read_fields(&mut backend, sites).unwrap();
+            resumed
+                .read_fields(&mut backend, &problem, &Team::alone())
+                .unwrap();
             assert!(resumed == whole, "{} on {path:?}", gpu.context.precision);
         }
     }
@@ -86,8 +97,10 @@ fn a_stopped_leg_ends_on_a_whole_step_and_reports_all_of_it() {
             legs += 1;
         }
         assert!(legs > 1);
-        let sites = problem.lattice.site_count();
-        stopped.0.read_fields(&mut backend, sites).unwrap();
+        stopped
+            .0
+            .read_fields(&mut backend, &problem, &Team::alone())
+            .unwrap();
         assert!(
             stopped.0 == run(&mut backend, &problem, 1.0, STEPS),
             "{path:?}"

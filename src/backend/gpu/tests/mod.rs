@@ -1,6 +1,8 @@
 //! What is particular to the GPU. `tests/suite` checks the physics, and the command line.
 
 mod batches;
+mod formulas;
+mod operations;
 mod precisions;
 mod shaders;
 mod sharing;
@@ -10,7 +12,7 @@ use super::case::{self, Trace};
 use super::device::Gpu;
 use super::switches::{Path, Switches};
 use crate::backend::{Backend, Device, Leg, Precision};
-use crate::model::{Field, Form, Problem};
+use crate::model::{Component, Field, Form, Measurement, Problem};
 use crate::team::Team;
 
 const PATHS: [Path; 2] = [Path::Resident, Path::Grid];
@@ -52,14 +54,20 @@ fn leg(until: u64, measure_every: u64) -> Leg {
     }
 }
 
+fn restore(backend: &mut dyn Backend, fields: &[Vec<f64>], step: u64) -> Measurement {
+    for (component, values) in Component::all(fields.len() / 2).zip(fields) {
+        backend.write(component, 0, values).unwrap();
+    }
+    backend.start(step).unwrap()
+}
+
 /// `steps` steps from noise of this amplitude, measured at both ends.
 fn run(backend: &mut dyn Backend, problem: &Problem, amplitude: f64, steps: u64) -> Trace {
     case::load(backend, problem, &Team::alone(), amplitude).unwrap();
     let mut trace = Trace::default();
     trace.measurements.push(backend.start(0).unwrap());
     backend.advance(leg(steps, steps), &mut trace).unwrap();
-    let sites = problem.lattice.site_count();
-    trace.read_fields(backend, sites).unwrap();
+    trace.read_fields(backend, problem, &Team::alone()).unwrap();
     trace
 }
 

@@ -7,9 +7,10 @@ use naga::valid::{Capabilities, ValidationFlags, Validator};
 use naga::{Module, TypeInner};
 
 use super::super::check::{cases, probe_source};
-use super::super::grid::gather_source;
 use super::super::grid::shape::Area;
+use super::super::grid::{control_source, gather_source};
 use super::super::layout::{self, phase};
+use super::super::operations;
 use super::super::resident::Crew;
 use super::super::shader::{Entry, Source};
 use super::super::variant::Variant;
@@ -23,6 +24,7 @@ const AREA: Area = Area {
     layer_sites: 1 << 14,
     software: false,
     most_groups_across: 65535,
+    turns: 0,
 };
 
 fn parse(source: &Source) -> Module {
@@ -37,7 +39,7 @@ fn every_kernel(variant: &Variant) -> Vec<Source> {
         crew.source(variant),
         crew.source(&variant.mixed()),
         gather_source(variant),
-        Source::new(Entry::Control, variant),
+        control_source(variant),
         probe_source(variant),
     ];
     let passes = [
@@ -48,6 +50,10 @@ fn every_kernel(variant: &Variant) -> Vec<Source> {
         Entry::Measure,
     ];
     sources.extend(passes.map(|entry| AREA.source(entry, variant, AREA.summing_shape(variant))));
+    if let Some(formula) = &variant.formula {
+        sources.push(AREA.source(Entry::Survey, variant, AREA.candidates()[0]));
+        sources.push(operations::probe_source(variant, &formula.ops()).0);
+    }
     sources
 }
 
@@ -88,7 +94,9 @@ fn every_kernel_translates_for_vulkan_metal_and_direct3d() {
     let mut every_power = known_case("fourth order, cosine");
     case::terms(&mut every_power).powers = (2..=32).map(|p| Power { lambda: 1.0, p }).collect();
     let problems = cases().into_iter().map(|(_, problem)| problem);
-    for (index, problem) in problems.chain([every_power, free_point]).enumerate() {
+    let constant = case::with_formula(case::problem([3, 1, 1], Form::One, 3, 0.0), &["a"], "2");
+    let others = [every_power, free_point, constant, formulas::eight_fields()];
+    for (index, problem) in problems.chain(others).enumerate() {
         for precision in PRECISIONS {
             let variant = Variant {
                 halos: index % 2 == 0,
@@ -116,35 +124,47 @@ fn offsets(module: &Module, name: &str) -> (Vec<(String, usize)>, usize) {
 #[test]
 fn rust_and_wgsl_lay_their_structs_out_alike() {
     for precision in PRECISIONS {
-        let variant = Variant::new(&known_case("fourth order, cosine"), precision);
-        let module = parse(&AREA.source(Entry::Sweep, &variant, AREA.candidates()[0]));
-        macro_rules! same {
-            ($name:ident: $($field:ident)* $(; $tail:ident of $tail_bytes:expr)?) => {
-                let size = size_of::<layout::$name>();
-                let fields = [
-                    $((stringify!($field), offset_of!(layout::$name, $field)),)*
-                    $((stringify!($tail), size),)?
-                ];
-                let fields = fields.map(|(field, offset)| (field.to_owned(), offset)).to_vec();
-                assert_eq!(offsets(&module, stringify!($name)), (fields, size $(+ $tail_bytes)?));
-            };
+        for name in ["fourth order, cosine", "three fields"] {
+            assert_same_layout(&Variant::new(&known_case(name), precision));
         }
-        same!(Padded: value);
-        same!(Wide: mantissa exponent rough_mantissa);
-        same!(Term: force curvature p);
-        same!(Run: zero max_sweeps tolerance widest_tolerance reach midpoint expands stencil_slack
-            decoy laplacian_bound mass_squared cosine_curvature half_turns weights central_weights;
-            terms of variant.terms * size_of::<layout::Term>());
-        same!(Substep: drift gradient potential measure_after);
-        same!(State: phase phi_extent psi_extent phi_unit psi_unit sweeps weighted_from
-            last_residual chebyshev_ratio solution first_substep substep end_substep first_record
-            records passes solved_passes longest_solve passes_a_dispatch seals);
-        same!(Heading: substep measured solved_passes phi_unit psi_unit);
-        same!(Part: first end first_partial partials);
-        assert_eq!(offsets(&module, "Record").1, variant.record_bytes());
-        assert_eq!(offsets(&module, "Signals").1, layout::SIGNALS_BYTES);
-        assert!(offsets(&module, "Plan").1 <= variant.plan_bytes());
     }
+}
+
+fn assert_same_layout(variant: &Variant) {
+    let module = parse(&AREA.source(Entry::Sweep, variant, AREA.candidates()[0]));
+    macro_rules! same {
+        ($name:ident: $($field:ident)*; $bytes:expr $(, $tail:ident at $offset:expr)*) => {
+            let fields = [
+                $((stringify!($field), offset_of!(layout::$name, $field)),)*
+                $((stringify!($tail), $offset),)*
+            ];
+            let fields = fields.map(|(field, offset)| (field.to_owned(), offset)).to_vec();
+            assert_eq!(offsets(&module, stringify!($name)), (fields, $bytes));
+        };
+        ($name:ident: $($field:ident)*) => { same!($name: $($field)*; size_of::<layout::$name>()) };
+    }
+    let terms = size_of::<layout::Run>();
+    let constants = terms + variant.term_slots() * size_of::<layout::Term>();
+    let run_bytes = constants + variant.constant_slots() * size_of::<layout::Wide>();
+    same!(Padded: value);
+    same!(Wide: mantissa exponent rough_mantissa);
+    same!(Term: force curvature p);
+    same!(Run: zero max_sweeps tolerance widest_tolerance reach midpoint expands stencil_slack
+        decoy laplacian_bound mass_squared cosine_curvature half_turns weights central_weights;
+        run_bytes, terms at terms, constants at constants);
+    same!(Substep: drift gradient potential measure_after);
+    same!(FieldState: phi_extent psi_extent phi_unit psi_unit last peak mark idle noise_rank
+        kick_rank);
+    same!(State: phase sweeps weighted_from chebyshev_ratio solution abandoned_sweeps doubts
+        formula_stiffness first_substep substep end_substep first_record records passes
+        solved_passes longest_solve passes_a_dispatch seals fields;
+        layout::State::bytes(variant.fields));
+    same!(Heading: substep measured solved_passes;
+        variant.heading_bytes(), units at size_of::<layout::Heading>());
+    same!(Part: first end first_partial partials field_stride);
+    assert_eq!(offsets(&module, "Record").1, variant.record_bytes());
+    assert_eq!(offsets(&module, "Signals").1, variant.signals_bytes());
+    assert!(offsets(&module, "Plan").1 <= variant.plan_bytes());
 }
 
 #[test]
@@ -157,6 +177,7 @@ fn rust_and_wgsl_number_the_phases_alike() {
         ("FINISH", phase::FINISH),
         ("MEASURE", phase::MEASURE),
         ("FAILED", phase::FAILED),
+        ("SURVEY", phase::SURVEY),
     ] {
         assert!(text.contains(&format!("const {name} = {value}u;")));
     }

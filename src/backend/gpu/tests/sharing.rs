@@ -5,19 +5,30 @@ use crate::model::Order;
 use crate::team::threads::on_ranks;
 
 /// A lattice of each dimension with 26 layers; between them they have every width of halo.
-fn problems() -> [Problem; 3] {
+fn problems() -> [Problem; 4] {
     let mut line = case::problem([26, 1, 1], Form::Two, 3, 0.0);
     line.dt = 0.2;
     let mut plane = case::problem([5, 1, 26], Form::One, 3, 0.5);
     (plane.time_order, plane.space_order) = (Order::Fourth, Order::Fourth);
-    [line, plane, case::problem([5, 3, 26], Form::Three, 2, -0.3)]
+    let solid = case::problem([5, 3, 26], Form::Three, 2, -0.3);
+    // Its solves hope, survey and start again, and each rank sums V in a unit of its own.
+    let mut coupled = case::problem([3, 26, 1], Form::Two, 3, 0.5);
+    coupled.time_order = Order::Fourth;
+    let text = "3e4*a^4 + a^2*b^2 + exp(3*b)";
+    [
+        line,
+        plane,
+        solid,
+        case::with_formula(coupled, &["a", "b"], text),
+    ]
 }
 
 /// Bindings that hold one layer more than the thinnest block, and dispatches of few workgroups.
 fn cramped(problem: &Problem) -> Option<Gpu> {
     let layers = 3 * problem.stencil().halo() + 1;
     let lower = |switches: &mut Switches| {
-        switches.max_binding = Some((8 * layers * problem.lattice.layer_sites()) as u64);
+        let values = problem.equation.field_count() * problem.lattice.layer_sites();
+        switches.max_binding = Some((8 * layers * values) as u64);
         switches.max_workgroups = Some(2);
     };
     gpus_with(lower).next()
@@ -42,7 +53,7 @@ fn several_buffers_and_ranks_give_the_fields_of_one() {
                     .flat_map(|one| one.fields[at].clone())
                     .collect()
             };
-            let fields = [joined(0), joined(1)];
+            let fields: Vec<Vec<f64>> = (0..whole.fields.len()).map(joined).collect();
             assert!(fields == whole.fields, "{ranks} ranks, {problem:?}");
             assert!(
                 traces
@@ -57,7 +68,7 @@ fn several_buffers_and_ranks_give_the_fields_of_one() {
 
 #[test]
 fn a_layer_too_large_for_a_binding_is_refused() {
-    let [line, _, solid] = problems();
+    let [line, _, solid, _] = problems();
     let Some(gpu) = cramped(&line) else { return };
     let refusal = gpu.solver(&solid, &Team::alone(), Some(Path::Grid)).err();
     assert!(

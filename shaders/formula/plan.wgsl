@@ -1,0 +1,32 @@
+// What a formula makes of a plan. Nothing bounds its force beforehand, so the units leave room for
+// kicks far above 1. A sweep reports one that is larger still, and the solve starts again.
+
+// A kick may be 2^this in the unit of ψ. That unit lies as far below the lattice's largest kick, so
+// that the slow roll of a smooth field keeps all its digits.
+const KICK_HEADROOM = 64;
+
+// It may move v by 2^this in the unit of φ.
+const MOVE_HEADROOM = 32;
+
+// A field of zeros gets the least unit, which any kick outgrows.
+fn unit_above(exponent: i32) -> i32 {
+    return clamp(exponent, -960, 1000);
+}
+
+// No sweep is taken to contract by more than was hoped, so none is saved.
+fn potential_bounds(substep: Substep, phi_unit: i32, reach: f32) -> Bounds {
+    return Bounds(state.formula_stiffness, HOPED_STIFFNESS, 0.0, NO_EXPONENT);
+}
+
+fn plan_potential(substep: Substep) {
+    plan.drift = substep.drift;
+    plan.potential = substep.potential;
+    for (var field = 0u; field < FIELDS; field++) { // unrolled
+        let for_phi = plan.fields[field].phi_unit + MOVE_HEADROOM - substep.drift.exponent;
+        plan.fields[field].kick_room = min(for_phi, plan.fields[field].psi_unit + KICK_HEADROOM);
+    }
+    // Hope can be tested only by sweeps that shrink the residual every time.
+    if (state.phase == FIRST_SWEEP) & (state.doubts == 0u) & (plan.stiffness > MILD_STIFFNESS) {
+        state.phase = SURVEY;
+    }
+}

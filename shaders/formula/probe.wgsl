@@ -1,0 +1,19 @@
+// Shows the host what this device makes of a formula's operations. The host supplies `apply`.
+
+struct Trial {
+    operands: array<Wide, 3>,
+    operation: u32,
+    n: u32,
+    // The exponent is UNDEFINED_RANK where there is no value.
+    @align(16) result: Wide,
+}
+
+@group(0) @binding(0) var<uniform> run: Run;
+@group(0) @binding(1) var<storage, read_write> trials: array<Trial>;
+
+@compute @workgroup_size(THREADS)
+fn main(@builtin(global_invocation_id) id: vec3<u32>) {
+    let trial = trials[id.x];
+    let result = apply(trial.operation, trial.n, constant(trial.operands[0]), constant(trial.operands[1]), constant(trial.operands[2]));
+    trials[id.x].result = Wide(mantissa_in(result), select(exponent_in(result), i32(UNDEFINED_RANK), undefined), 0.0);
+}

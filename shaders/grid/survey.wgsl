@@ -1,0 +1,16 @@
+// Bounds a formula's stiffness and rounding error over the sites.
+
+@group(0) @binding(4) var<storage, read> phi: array<Real>;
+@group(0) @binding(5) var<storage, read> psi: array<Real>;
+
+fn iterate_at(field: u32, site: u32) -> Real { return phi_at(field, site); }
+
+@compute @workgroup_size(THREADS)
+fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index) thread: u32) {
+    let sites = walk(group, thread);
+    for (var site = sites.x; site < sites.y; site += STRIDE) {
+        take_survey(fields_at(site));
+    }
+    offer_largest(true);
+    signal_ran(group, thread);
+}

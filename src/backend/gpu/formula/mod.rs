@@ -1,0 +1,186 @@
+//! A formula's programs as the shaders take them. Nothing of the user's text gets this far.
+
+pub mod series;
+mod translation;
+
+use std::collections::HashMap;
+
+pub use self::translation::Translation;
+use crate::backend::Precision;
+use crate::model::potential::{Instruction, Op, Operand, Program};
+use crate::model::{Equation, Potential};
+
+/// The instructions that a division expands to, about.
+pub const DIVISION: usize = 10;
+
+/// A function of `shaders/formula/operations.wgsl`.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+struct Operation {
+    op: Op,
+    /// Whether it is a logarithm that may meet 0.
+    of_base: bool,
+}
+
+impl Operation {
+    fn name(self) -> &'static str {
+        match self.op {
+            Op::Add => "op_add",
+            Op::Sub => "op_sub",
+            Op::Mul => "op_mul",
+            Op::MulAdd => "op_mul_add",
+            Op::Div => "op_div",
+            Op::Ratio => "op_ratio",
+            Op::Min => "op_min",
+            Op::Max => "op_max",
+            Op::Abs => "op_abs",
+            Op::NotNegative => "op_not_negative",
+            Op::Sqrt => "op_sqrt",
+            Op::Sin => "op_sin",
+            Op::Cos => "op_cos",
+            Op::Sinc => "op_sinc",
+            Op::Exp => "op_exp",
+            Op::Exprel => "op_exprel",
+            Op::Log if self.of_base => "op_log_of_base",
+            Op::Log => "op_log",
+            Op::Logrel => "op_logrel",
+            Op::Magnitude(_) => "op_magnitude",
+            Op::Quotient(_) => "op_quotient",
+        }
+    }
+
+    fn power(self) -> Option<u32> {
+        match self.op {
+            Op::Magnitude(n) | Op::Quotient(n) => Some(n),
+            _ => None,
+        }
+    }
+
+    /// Its operations on `Real`.
+    fn cost(self, precision: Precision) -> usize {
+        let sine = 10 + series::sinc(precision).len();
+        let exponential = 6 + series::exprel(precision).len();
+        let logarithm = 9 + series::atanh(precision).len() + DIVISION;
+        match self.op {
+            Op::Abs | Op::NotNegative => 0,
+            Op::Add | Op::Sub | Op::Mul | Op::MulAdd | Op::Min | Op::Max => 1,
+            Op::Div | Op::Ratio => DIVISION,
+            Op::Sqrt => 7,
+            Op::Sin | Op::Cos => sine,
+            Op::Sinc => sine + DIVISION,
+            Op::Exp => exponential,
+            Op::Exprel => exponential + 1 + DIVISION,
+            Op::Log => logarithm,
+            Op::Logrel => logarithm + 1 + DIVISION,
+            Op::Magnitude(n) => n.div_ceil(2) as usize,
+            Op::Quotient(n) if n % 2 == 0 => n as usize - 1,
+            Op::Quotient(n) => n as usize + 1 + DIVISION,
+        }
+    }
+}
+
+/// A [`Program`] in which a constant is its place among the run's.
+#[derive(Debug, PartialEq, Eq, Hash)]
+pub struct Routine {
+    steps: Vec<(Operation, Vec<Operand>)>,
+    outputs: Vec<Operand>,
+    /// The operations on `Real` of one run through it.
+    pub cost: usize,
+    /// Whether it is too long to write out. Drivers inline every call, and their time to compile
+    /// grows faster than the code.
+    interpreted: bool,
+}
+
+impl Routine {
+    /// A bound on the turns of all loops in one run through it.
+    pub fn turns(&self) -> usize {
+        let own = |operation: &Operation| operation.power().map_or(0, |n| n as usize / 2 + 1);
+        // The loops of the operations that an instruction is not may still take a turn each.
+        let overhead = if self.interpreted { 3 } else { 0 };
+        let steps = self.steps.iter();
+        steps.map(|(operation, _)| overhead + own(operation)).sum()
+    }
+}
+
+/// Runs that differ only in their constants have equal ones.
+#[derive(Debug, PartialEq, Eq, Hash)]
+pub struct Formula {
+    pub force: Routine,
+    pub energy: Routine,
+    pub survey: Routine,
+    pub constants: usize,
+}
+
+/// Whether the result of instruction `index` only ever scales an exponent, so that −∞ is harmless.
+fn ends_in_exponential(program: &Program, index: usize) -> bool {
+    let result = Operand::Result(index);
+    let mut users = (program.instructions.iter().enumerate().skip(index))
+        .filter(|(_, user)| user.operands.contains(&result));
+    !program.outputs.contains(&result)
+        && users.all(|(at, user)| match (user.op, user.operands[1]) {
+            (Op::Exp, _) => true,
+            (Op::Mul, Operand::Constant(_)) => ends_in_exponential(program, at),
+            _ => false,
+        })
+}
+
+impl Formula {
+    /// The formula and its constants; `None` for the built-in terms.
+    pub fn new(equation: &Equation, precision: Precision) -> Option<(Self, Vec<f64>)> {
+        let potential @ Potential::Formula { .. } = &equation.potential else {
+            return None;
+        };
+        let (mut constants, mut places) = (Vec::new(), HashMap::new());
+        let mut place = |operand: &Operand| match *operand {
+            Operand::Constant(bits) => {
+                Operand::Constant(*places.entry(bits).or_insert_with(|| {
+                    constants.push(f64::from_bits(bits));
+                    constants.len() as u64 - 1
+                }))
+            }
+            other => other,
+        };
+        // A slope divides by the argument of any logarithm that must not meet 0. A value does not.
+        let mut routine = |program: Program, is_value: bool, longest: usize| {
+            let step = |(index, &Instruction { op, operands }): (usize, &Instruction)| {
+                let of_base = op == Op::Log && (!is_value || ends_in_exponential(&program, index));
+                let operands = operands[..op.arity()].iter().map(&mut place).collect();
+                (Operation { op, of_base }, operands)
+            };
+            let steps: Vec<_> = program.instructions.iter().enumerate().map(step).collect();
+            let cost = steps.iter().map(|step| step.0.cost(precision)).sum();
+            Routine {
+                outputs: program.outputs.iter().map(&mut place).collect(),
+                interpreted: cost > longest,
+                steps,
+                cost,
+            }
+        };
+        let longest = match precision {
+            Precision::F64 => 2000,
+            Precision::F32x2 => 500,
+            Precision::F32 => 1000,
+        };
+        let longest = std::env::var("L").map_or(longest, |l| l.parse().unwrap()); // EXPERIMENT
+        let formula = Self {
+            force: routine(potential.force(equation.form), false, longest),
+            energy: routine(potential.energy(), true, longest / 2),
+            // Most runs never take one.
+            survey: routine(potential.survey(equation.form), false, longest / 4),
+            constants: constants.len(),
+        };
+        Some((formula, constants))
+    }
+
+    /// What its programs use, each once.
+    pub fn ops(&self) -> Vec<Op> {
+        let mut ops = Vec::new();
+        for routine in [&self.force, &self.energy, &self.survey] {
+            for (operation, _) in &routine.steps {
+                if !ops.contains(&operation.op) {
+                    ops.push(operation.op);
+                }
+            }
+        }
+        ops
+    }
+}

@@ -1,0 +1,162 @@
+//! A formula's routines as WGSL: written out, or as instructions for
+//! `shaders/formula/interpreter.wgsl`.
+
+use super::{Formula, Operation, Routine};
+use crate::model::potential::{Op, Operand};
+
+#[derive(Default)]
+pub struct Translation {
+    pub text: String,
+    /// Empty unless a routine is interpreted.
+    pub instructions: Vec<[u32; 4]>,
+    pub registers: usize,
+}
+
+/// The operations that `apply` can choose from.
+#[derive(Default)]
+struct Repertoire(Vec<Operation>);
+
+impl Repertoire {
+    /// The number by which `apply` knows `operation`.
+    fn number(&mut self, operation: Operation) -> u32 {
+        let known = (self.0.iter()).position(|other| other.name() == operation.name());
+        known.unwrap_or_else(|| {
+            self.0.push(operation);
+            self.0.len() - 1
+        }) as u32
+    }
+
+    fn text(&self) -> String {
+        let case = |(number, &operation): (usize, &Operation)| {
+            let operands = ["a", "b", "c"].map(String::from).into_iter();
+            let power = operation.power().map(|_| "n".to_owned());
+            let call = call(operation, operands.take(operation.op.arity()).chain(power));
+            format!("        case {number}u: {{ result = {call}; }}\n")
+        };
+        let cases: String = self.0.iter().enumerate().map(case).collect();
+        format!(
+            "fn apply(operation: u32, n: u32, a: Number, b: Number, c: Number) -> Number {{
+    var result = a;
+    switch operation {{
+{cases}        default: {{}}
+    }}
+    return result;
+}}
+"
+        )
+    }
+}
+
+fn call(operation: Operation, arguments: impl Iterator<Item = String>) -> String {
+    let arguments: Vec<_> = arguments.collect();
+    format!("{}({})", operation.name(), arguments.join(", "))
+}
+
+/// The statements, and the expression of each output.
+fn written_out(routine: &Routine) -> (String, Vec<String>) {
+    let value = |operand: &Operand| match operand {
+        Operand::Constant(place) => format!("constant(run.constants[{place}])"),
+        Operand::Midpoint(field) => format!("midpoint[{field}]"),
+        Operand::Old(field) => format!("old[{field}]"),
+        Operand::Result(index) => format!("r{index}"),
+    };
+    let statement = |(index, (operation, operands)): (usize, &(Operation, Vec<Operand>))| {
+        let power = operation.power().map(|n| format!("{n}u"));
+        let call = call(*operation, operands.iter().map(value).chain(power));
+        format!("    let r{index} = {call};\n")
+    };
+    let statements = routine.steps.iter().enumerate().map(statement).collect();
+    (statements, routine.outputs.iter().map(value).collect())
+}
+
+/// A register for each result, counted from 0. It is free again after the result's last use.
+fn allocate(routine: &Routine) -> Vec<usize> {
+    let (mut registers, mut free, mut taken) = (vec![None; routine.steps.len()], Vec::new(), 0);
+    // Going backwards, a result is live from its last use to the step that makes it.
+    let steps = routine.steps.iter().enumerate().rev();
+    let steps = steps.map(|(index, (_, operands))| (Some(index), operands));
+    for (made, used) in std::iter::once((None, &routine.outputs)).chain(steps) {
+        free.extend(made.and_then(|index| registers[index]));
+        for operand in used {
+            if let &Operand::Result(index) = operand {
+                registers[index].get_or_insert_with(|| {
+                    free.pop().unwrap_or_else(|| {
+                        taken += 1;
+                        taken - 1
+                    })
+                });
+            }
+        }
+    }
+    let used = |register: Option<usize>| register.expect("a program computes nothing in vain");
+    registers.into_iter().map(used).collect()
+}
+
+impl Translation {
+    pub fn new(formula: &Formula, fields: usize) -> Self {
+        let (mut translation, mut repertoire) = (Self::default(), Repertoire::default());
+        for (name, routine) in [
+            ("force", &formula.force),
+            ("energy", &formula.energy),
+            ("survey", &formula.survey),
+        ] {
+            let (statements, outputs) = if routine.interpreted {
+                translation.interpreted(routine, fields, formula.constants, &mut repertoire)
+            } else {
+                written_out(routine)
+            };
+            let (count, outputs) = (outputs.len(), outputs.join(", "));
+            translation.text += &format!(
+                "fn {name}(midpoint: Numbers, old: Numbers) -> array<Number, {count}> {{
+{statements}    return array({outputs});
+}}
+"
+            );
+        }
+        translation.text += &repertoire.text();
+        translation
+    }
+
+    /// Only `apply`, with the operation and the n by which it knows each of `ops`.
+    pub fn of_ops(ops: &[Op]) -> (Self, Vec<[u32; 2]>) {
+        let (mut translation, mut repertoire) = (Self::default(), Repertoire::default());
+        let numbers = ops.iter().map(|&op| {
+            let operation = Operation { op, of_base: false };
+            [repertoire.number(operation), operation.power().unwrap_or(0)]
+        });
+        let numbers = numbers.collect();
+        translation.text = repertoire.text();
+        (translation, numbers)
+    }
+
+    /// Like [`written_out`], after adding the routine's instructions.
+    fn interpreted(
+        &mut self,
+        routine: &Routine,
+        fields: usize,
+        constants: usize,
+        repertoire: &mut Repertoire,
+    ) -> (String, Vec<String>) {
+        let (first, results) = (self.instructions.len(), allocate(routine));
+        let register = |operand: &Operand| match *operand {
+            Operand::Midpoint(field) => field,
+            Operand::Old(field) => fields + field,
+            Operand::Constant(place) => 2 * fields + place as usize,
+            Operand::Result(index) => 2 * fields + constants + results[index],
+        };
+        for (index, (operation, operands)) in routine.steps.iter().enumerate() {
+            let result = register(&Operand::Result(index));
+            self.registers = self.registers.max(result + 1);
+            let (number, n) = (repertoire.number(*operation), operation.power());
+            let [a, b, c] = [0, 1, 2].map(|at| operands.get(at).map_or(0, register) as u32);
+            let head = number | n.unwrap_or(0) << 8 | (result as u32) << 16;
+            self.instructions.push([head, a, b, c]);
+        }
+        let end = self.instructions.len();
+        let output = |operand| format!("registers[{}]", register(operand));
+        (
+            format!("    interpret({first}u, {end}u, midpoint, old);\n"),
+            routine.outputs.iter().map(output).collect(),
+        )
+    }
+}
