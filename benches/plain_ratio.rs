@@ -2,7 +2,7 @@
 
 // The tests use more of it than this does.
 #[allow(dead_code)]
-#[path = "../tests/suite/plain_solver.rs"]
+#[path = "../tests/suite/plain_solver/mod.rs"]
 mod plain_solver;
 
 use std::error::Error;

@@ -8,7 +8,7 @@ use crate::support::{
 const FORMS: [&str; 4] = ["1", "2", "3", "3c"];
 
 /// Runs `flags` on the CPU and on both GPU paths.
-fn on_every_path(sandbox: &Sandbox, flags: &str) -> Vec<(&'static str, Run)> {
+pub fn on_every_path(sandbox: &Sandbox, flags: &str) -> Vec<(&'static str, Run)> {
     let mut runs = vec![("cpu", sandbox.run(&format!("{flags} --backend cpu")))];
     for path in ["resident", "grid"].into_iter().filter(|_| gpu_wanted()) {
         runs.push((
@@ -58,7 +58,7 @@ fn assert_agrees_with_plain_solver(setup: &Setup) {
             );
         }
         for (name, expected) in plain.series() {
-            let actual = run.last(name);
+            let actual = run.last(&name);
             assert!(
                 (actual - expected).abs() < 1e-11 * expected.abs().max(0.1),
                 "{name} is {actual}, not {expected}, on {path}: {setup:?}"
@@ -186,7 +186,7 @@ fn the_reference_end_states_are_matched() {
         for backend in backends() {
             let run = sandbox.run(&format!("{flags} --backend {backend}"));
             check(backend, [&run.field("phi"), &run.field("psi")], &|name| {
-                run.last(name)
+                run.last(&name)
             });
         }
     }

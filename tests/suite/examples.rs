@@ -112,3 +112,73 @@ fn vacuum_fluctuations_freeze_at_the_scale_invariant_spectrum() {
         assert!((last.power[shell] / late.power[shell] - 1.0).abs() < 0.01);
     }
 }
+
+#[test]
+fn the_q_ball_keeps_its_shape_and_turns_at_its_frequency() {
+    let sandbox = Sandbox::new();
+    let run = example(&sandbox, "q-ball.toml", "");
+    let (times, positions) = (run.values("fields/t"), run.values("fields/x"));
+    let profile = |x: f64| {
+        1.6 / (2.0 + (4.0 - 16.0 * 0.64 / 3.0_f64).sqrt() * (1.6 * (x - 24.0)).cosh()).sqrt()
+    };
+    for (name, lag) in [("re", 0.0), ("im", PI / 2.0)] {
+        let exact: Vec<f64> = times
+            .iter()
+            .flat_map(|&t| {
+                positions
+                    .iter()
+                    .map(move |&x| profile(x) * (0.6 * t - lag).cos())
+            })
+            .collect();
+        let error = relative_difference(&run.values(&format!("fields/{name}")), &exact);
+        assert!(error < 2e-4, "{name}: {error:e}");
+    }
+}
+
+/// φ at the centre of the oscillon every half unit of time, from a leapfrog in the radius alone.
+fn round_oscillon(count: usize) -> Vec<f64> {
+    let (dr, dt) = (0.02, 0.005);
+    let radius = |shell: usize| (shell as f64 + 0.5) * dr;
+    let mut phi: Vec<f64> = (0..2400)
+        .map(|shell| (-radius(shell).powi(2) / 16.0).exp())
+        .collect();
+    let (mut velocity, mut centre) = (vec![0.0; phi.len()], Vec::new());
+    for step in 0..100 * count {
+        if step % 100 == 0 {
+            centre.push(phi[0]);
+        }
+        for shell in 0..phi.len() - 1 {
+            let flux = |outer: usize| outer as f64 * (phi[outer] - phi[outer.max(1) - 1]);
+            let tanh = phi[shell].tanh();
+            let force =
+                (flux(shell + 1) - flux(shell)) / (radius(shell) * dr) - tanh * (1.0 - tanh * tanh);
+            velocity[shell] += if step == 0 { dt / 2.0 } else { dt } * force;
+        }
+        phi.iter_mut()
+            .zip(&velocity)
+            .for_each(|(phi, velocity)| *phi += dt * velocity);
+    }
+    centre
+}
+
+#[test]
+fn the_oscillon_rings_below_the_mass_where_a_free_lump_spreads() {
+    let sandbox = Sandbox::new();
+    let centre = |flags: &str| -> Vec<f64> {
+        let flags = format!("--grid 96x96 --length 48x48x1 --t-end 40 {flags}");
+        let phi = example(&sandbox, "oscillon.toml", &flags).values("fields/phi");
+        phi.into_iter()
+            .skip(48 * 96 + 48)
+            .step_by(96 * 96)
+            .collect()
+    };
+    let (lump, free) = (centre(""), centre("--potential 'phi^2/2'"));
+    let error = relative_difference(&lump, &round_oscillon(lump.len()));
+    assert!(error < 0.02, "{error}");
+    let crossings = lump
+        .windows(2)
+        .filter(|pair| pair[0] * pair[1] < 0.0)
+        .count();
+    assert!(crossings as f64 * PI / 40.0 < 0.9, "{crossings}");
+    assert!(largest(&lump[60..]) > 0.8 && largest(&free[60..]) < 0.3);
+}

@@ -1,0 +1,131 @@
+//! The series, from their definitions.
+
+use super::PlainSolver;
+
+const RATES: [f64; 4] = [-3.0, 1.0, 3.0, 3.0];
+
+impl PlainSolver {
+    fn sum(&self, density: impl Fn(usize) -> f64) -> f64 {
+        (0..self.phi.len()).map(density).sum::<f64>() * self.setup.lengths.iter().product::<f64>()
+            / self.setup.site_count() as f64
+    }
+
+    /// Σ over the axes of the square of `difference`, which is given φ by offset and Δx.
+    fn squares(&self, site: usize, difference: impl Fn(&dyn Fn(isize) -> f64, f64) -> f64) -> f64 {
+        let along = |(dx, neighbours): &(f64, Vec<[usize; 9]>)| {
+            difference(
+                &|offset| self.phi[neighbours[site][(4 + offset) as usize]],
+                *dx,
+            )
+            .powi(2)
+        };
+        self.axes.iter().map(along).sum()
+    }
+
+    /// The weighted K, G, M and V at time `t`, given G.
+    fn parts(&self, t: f64, gradient: f64) -> [f64; 4] {
+        let potential = |phi: f64| {
+            let powers = self
+                .setup
+                .powers
+                .iter()
+                .map(|&(lambda, p)| lambda * phi.abs().powi(p + 1) / f64::from(p + 1));
+            powers.sum::<f64>()
+                + self
+                    .setup
+                    .cosine
+                    .map_or(0.0, |(height, scale)| height * (1.0 - (phi / scale).cos()))
+        };
+        let (mass, potential) = match self.setup.model {
+            Some(model) => {
+                let value = |site| (model.value)(&self.point(site, |site| self.phi[site]));
+                (0.0, self.sum(value) / model.fields.len() as f64)
+            }
+            None => (
+                self.sum(|site| self.setup.mass_squared * self.phi[site].powi(2) / 2.0),
+                self.sum(|site| potential(self.phi[site])),
+            ),
+        };
+        let parts = [
+            self.sum(|site| self.psi[site].powi(2) / 2.0),
+            gradient,
+            mass,
+            potential,
+        ];
+        std::array::from_fn(|index| (RATES[index] * self.setup.hubble * t).exp() * parts[index])
+    }
+
+    fn hamiltonian_parts(&self, t: f64) -> [f64; 4] {
+        self.parts(
+            t,
+            self.sum(|site| self.squares(site, |phi, dx| (phi(1) - phi(-1)) / (2.0 * dx)) / 2.0),
+        )
+    }
+
+    /// H Σ r e^{rHt} P
+    pub(super) fn expansion_power(&self, t: f64) -> f64 {
+        if self.setup.hubble == 0.0 {
+            return 0.0;
+        }
+        self.setup.hubble
+            * self
+                .hamiltonian_parts(t)
+                .iter()
+                .zip(RATES)
+                .map(|(part, rate)| rate * part)
+                .sum::<f64>()
+    }
+
+    /// The present value of each series, by name.
+    pub fn series(&self) -> Vec<(String, f64)> {
+        let t = self.steps as f64 * self.setup.dt;
+        let hamiltonian: f64 = self.hamiltonian_parts(t).iter().sum();
+        // Summation by parts gives the gradient energy whose variation L is.
+        let parts = self.parts(
+            t,
+            self.sum(|site| -self.phi[site] * self.laplacian(&self.phi, site) / 2.0),
+        );
+        let (mut series, mut roughness) = (Vec::new(), 0.0_f64);
+        let sites = self.setup.site_count();
+        for (field, name) in self.setup.fields().iter().enumerate() {
+            let own = field * sites..(field + 1) * sites;
+            let mean =
+                |value: &dyn Fn(usize) -> f64| own.clone().map(value).sum::<f64>() / sites as f64;
+            let ripples = mean(&|site| {
+                self.squares(site, |phi, _| {
+                    (phi(2) - 4.0 * phi(1) + 6.0 * phi(0) - 4.0 * phi(-1) + phi(-2)) / 16.0
+                })
+            });
+            let squares = mean(&|site| self.phi[site].powi(2));
+            roughness = roughness.max((ripples / squares).sqrt());
+            let values = self.phi[own.clone()].iter().copied();
+            series.extend([
+                (format!("{name}_mean"), mean(&|site| self.phi[site])),
+                (format!("{name}_rms"), squares.sqrt()),
+                (
+                    format!("{name}_min"),
+                    values.clone().fold(f64::INFINITY, f64::min),
+                ),
+                (
+                    format!("{name}_max"),
+                    values.fold(f64::NEG_INFINITY, f64::max),
+                ),
+            ]);
+        }
+        let totals = [
+            ("hamiltonian", hamiltonian),
+            (
+                "hamiltonian_modified",
+                hamiltonian - self.hamiltonian_correction,
+            ),
+            ("energy", parts.iter().sum()),
+            ("kinetic", parts[0]),
+            ("gradient", parts[1]),
+            ("mass", parts[2]),
+            ("potential", parts[3]),
+            ("roughness", roughness),
+        ];
+        series.extend(totals.map(|(name, value)| (name.to_owned(), value)));
+        series
+    }
+}

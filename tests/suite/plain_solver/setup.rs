@@ -1,0 +1,107 @@
+//! A problem, as the plain solver takes it and as the product's flags.
+
+use std::f64::consts::TAU;
+
+/// A potential of any fields, with its discrete gradient worked out by hand.
+#[derive(Debug, Clone, Copy)]
+pub struct Model {
+    pub fields: &'static [&'static str],
+    pub formula: &'static str,
+    pub value: fn(&[f64]) -> f64,
+    /// From the old and the new fields. Where they are equal it is the gradient.
+    pub slopes: fn(&[f64], &[f64]) -> Vec<f64>,
+}
+
+#[derive(Debug, Clone)]
+pub struct Setup {
+    /// In place of the mass, the powers and the cosine.
+    pub model: Option<Model>,
+    pub form: &'static str,
+    /// The (λ, p) of each power term.
+    pub powers: Vec<(f64, i32)>,
+    /// The height and scale of the cosine term.
+    pub cosine: Option<(f64, f64)>,
+    pub hubble: f64,
+    pub mass_squared: f64,
+    pub sites: [usize; 3],
+    pub lengths: [f64; 3],
+    pub dt: f64,
+    pub time_order: u32,
+    pub space_order: u32,
+}
+
+impl Setup {
+    pub fn paper(form: &'static str, p: i32) -> Self {
+        Self {
+            model: None,
+            form,
+            powers: vec![(1.0, p)],
+            cosine: None,
+            hubble: 0.0,
+            mass_squared: 1.0,
+            sites: [200, 1, 1],
+            lengths: [1.0; 3],
+            dt: 0.001,
+            time_order: 2,
+            space_order: 2,
+        }
+    }
+
+    pub fn site_count(&self) -> usize {
+        self.sites.iter().product()
+    }
+
+    pub fn fields(&self) -> &'static [&'static str] {
+        self.model.map_or(&["phi"], |model| model.fields)
+    }
+
+    /// The paper's φ and ψ.
+    pub fn wave(&self) -> [Vec<f64>; 2] {
+        let phases = || {
+            (0..self.site_count())
+                .map(|site| TAU * (site % self.sites[0]) as f64 / self.sites[0] as f64)
+        };
+        let k = TAU / self.lengths[0];
+        [
+            phases().map(|x| 4.0 * x.cos()).collect(),
+            phases().map(|x| 4.0 * k * x.sin()).collect(),
+        ]
+    }
+
+    /// The product's flags for `steps` steps of this problem.
+    pub fn flags(&self, steps: u64) -> String {
+        let Self {
+            form,
+            hubble,
+            mass_squared,
+            dt,
+            time_order,
+            space_order,
+            ..
+        } = self;
+        let ([nx, ny, nz], [lx, ly, lz], (lambda, p)) = (self.sites, self.lengths, self.powers[0]);
+        let mut flags = format!(
+            "--form={form} --hubble={hubble} \
+             --grid={nx}x{ny}x{nz} --length={lx}x{ly}x{lz} --dt={dt} --t-end={} \
+             --time-order={time_order} --space-order={space_order}",
+            steps as f64 * dt
+        );
+        if let Some(Model {
+            fields, formula, ..
+        }) = self.model
+        {
+            return format!(
+                "{flags} --fields={} --potential='{formula}'",
+                fields.join(",")
+            );
+        }
+        flags += &format!(" --p={p} --lambda={lambda} --mass-squared={mass_squared}");
+        for (lambda, p) in &self.powers[1..] {
+            flags += &format!(" --term={lambda}:{p}");
+        }
+        if let Some((height, scale)) = self.cosine {
+            flags += &format!(" --cosine={height} --cosine-scale={scale}");
+        }
+        flags
+    }
+}
