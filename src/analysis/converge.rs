@@ -10,7 +10,6 @@ use serde::Serialize;
 
 use crate::backend::{Backend, Device, Leg, Observer, Precision, Progress};
 use crate::config::Base;
-use crate::initial;
 use crate::model::lattice::{TRANSFER_SITES, pieces};
 use crate::model::{Energies, Field, Lattice, Measurement, Order, Substep};
 use crate::team::Team;
@@ -176,8 +175,7 @@ fn rounding_level(precision: Precision) -> f64 {
 fn final_fields(config: &Config, coarsest: &Lattice, device: &dyn Device) -> Result<Vec<Vec<f64>>> {
     let (team, steps) = (Team::alone(), config.schedule.steps);
     let mut backend = device.backend(&config.problem, &team)?;
-    initial::load(config, &team, backend.as_mut())?;
-    simulation::start(config, device, &team, backend.as_mut())?;
+    simulation::load_and_start(config, device, &team, backend.as_mut())?;
     let leg = Leg {
         until: steps,
         measure_every: steps,

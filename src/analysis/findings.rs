@@ -9,7 +9,7 @@ use crate::Result;
 use crate::model::lattice::{TRANSFER_SITES, pieces};
 use crate::model::ledger::ONSET_ROUGHNESS;
 use crate::model::measurements::series_of;
-use crate::simulation::{LongStep, Start, Summary};
+use crate::simulation::{LongStep, Summary};
 use crate::store::{RunFile, Stream};
 
 /// Once the energy's parts are this many times the first Hamiltonian, that is no yardstick.
@@ -90,6 +90,7 @@ impl Findings {
             let rms = of_fields("rms", piece.clone())?;
             let (energy, hamiltonian) = (read("energy")?, read("hamiltonian")?);
             let modified = read("hamiltonian_modified")?;
+            let scale_factors = run.universe("scale_factor", piece.clone())?;
             for (at, row) in piece.clone().enumerate() {
                 let size: f64 = parts.iter().map(|part| part[at].abs()).sum();
                 // The row does not say which field is the roughest, so each is taken to be.
@@ -108,7 +109,7 @@ impl Findings {
                 change = change.max((modified[at] - first_hamiltonian).abs());
                 if roughness[at] > ONSET_ROUGHNESS && !matches!(onset, Onset::At(_)) {
                     // In a contracting box every wave grows as 1/a.
-                    let shrinkage = problem.background.scale_factor(t[at]).min(1.0);
+                    let shrinkage = scale_factors[at].min(1.0);
                     let has_grown = (ripples.zip(&first_ripples))
                         .all(|(now, first)| now * shrinkage >= RIPPLE_GROWTH * first);
                     onset = if has_grown {
@@ -120,14 +121,14 @@ impl Findings {
             }
         }
         let drift = match summary.max_hamiltonian_error {
-            _ if largest == 0.0 => None,
+            _ if largest == 0.0 || !problem.background.is_the_papers() => None,
             _ if missed => Some(Drift::Inapplicable),
             Some(error) if largest <= OUTGROWN * f64::abs(first_hamiltonian) => {
                 Some(Drift::OfStart(error))
             }
             _ => Some(Drift::OfLargest(change / largest)),
         };
-        let long_step = Start::of_file(run)?.and_then(|start| LongStep::find(run.config(), start));
+        let long_step = LongStep::of_file(run, run.config())?;
         Ok(Self {
             drift,
             onset,

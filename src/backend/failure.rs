@@ -3,7 +3,7 @@
 use super::{Backend, TRANSFER_SITES};
 use crate::model::lattice::pieces;
 use crate::model::solve::{Extent, ROUNDING_FLOOR};
-use crate::model::{Field, PerField, Potential, Problem, Substep};
+use crate::model::{Cosmos, Field, PerField, Potential, Problem, Substep};
 use crate::team::Team;
 use crate::text::rounded;
 use crate::{Error, Result};
@@ -17,6 +17,12 @@ pub fn of_solve(
     substep: &Substep,
     extents: &[Extent],
 ) -> Error {
+    if let Some(cosmos) = backend
+        .cosmos()
+        .filter(|cosmos| cosmos.hubble.value() < 0.0)
+    {
+        return of_expansion(problem, substep.t, &cosmos);
+    }
     let Problem {
         dt,
         max_iterations,
@@ -66,10 +72,10 @@ pub fn of_solve(
         format!(
             "{stalled}: at |{name}| = {phi:.3e} the potential is too stiff for the step. Use a smaller --dt than {dt}, or smaller initial data"
         )
-    } else if lattice > 1.0 && problem.background.contracts() {
+    } else if lattice > 1.0 && problem.background.initial_hubble() < 0.0 {
         format!(
             "{stalled}: the box has contracted to {:.3e} of its size, so light crosses many cells in a step. Use a smaller --dt than {dt}, raise --max-iterations, or end the run earlier with --t-end",
-            substep.expansion
+            substep.passage.scale_factor
         )
     } else if problem
         .tolerance
@@ -84,6 +90,25 @@ pub fn of_solve(
         )
     } else {
         format!("{stalled}. Raise --max-iterations, or use a smaller --dt than {dt}")
+    })
+}
+
+/// Why a step from the time `t` cannot follow `cosmos`, which the fields drive.
+pub fn of_expansion(problem: &Problem, t: f64, cosmos: &Cosmos) -> Error {
+    let (a, hubble) = (cosmos.scale_factor.value(), cosmos.hubble.value());
+    let (t, dt) = (rounded(t), problem.dt);
+    Error::failed(if hubble < 0.0 {
+        format!(
+            "the universe has turned round and is collapsing: at t = {t}, with a = {a:.3e} and H = {hubble:.3e}, a step can no longer follow it. End the run earlier with --t-end; a smaller --dt than {dt} only follows the collapse further"
+        )
+    } else if problem.background.clock > 0.0 && a > 2.0 * problem.background.origin().scale_factor {
+        format!(
+            "at t = {t}, with a = {a:.3e} and H = {hubble:.3e}, a step of this clock has come to span more than a Hubble time. An accelerating universe reaches the end of such a clock's time. Use --clock cosmic, or end the run earlier with --t-end"
+        )
+    } else {
+        format!(
+            "at t = {t} a step of {dt} is too long for the expansion, which has H = {hubble:.3e}. Use a smaller --dt, or check --planck-mass"
+        )
     })
 }
 

@@ -10,7 +10,7 @@ use std::sync::Arc;
 pub use choice::{BackendChoice, Hardware, Precision};
 
 use crate::model::lattice::TRANSFER_SITES;
-use crate::model::{Component, Energies, Measurement, Problem, Substep};
+use crate::model::{Component, Cosmos, Energies, Measurement, Problem, Substep};
 use crate::team::Team;
 use crate::{Error, Result};
 
@@ -90,6 +90,35 @@ pub fn open(hardware: &Hardware, team: &Team) -> Result<Arc<dyn Device>> {
     }
 }
 
+/// Collective: starts from the fields that were written, in the universe `cosmos` but with the H
+/// that Friedmann's constraint gives them. H keeps its sign.
+pub fn start_on_constraint(
+    backend: &mut dyn Backend,
+    problem: &Problem,
+    step: u64,
+    mut cosmos: Cosmos,
+) -> Result<Measurement> {
+    let Some(friedmann) = problem.background.friedmann() else {
+        return backend.start(step);
+    };
+    backend.write_cosmos(cosmos);
+    let measurement = backend.start(step)?;
+    let squared = friedmann.hubble_squared(problem, &cosmos, &measurement.energies);
+    if squared < 0.0 {
+        let density = squared * 3.0 * friedmann.planck_mass.powi(2);
+        return Err(Error::input(format!(
+            "the initial energy density is {density:.3e}, and Friedmann's equation 3 M^2 H^2 = rho has no solution for a negative one. Add a constant to the potential, or start with more energy"
+        )));
+    }
+    if !squared.is_finite() {
+        // The caller refuses an energy that is not finite.
+        return Ok(measurement);
+    }
+    cosmos.hubble = squared.sqrt().copysign(cosmos.hubble.value()).into();
+    backend.write_cosmos(cosmos);
+    backend.start(step)
+}
+
 /// The state, each field's φ and ψ, on this rank's slab. Sites are numbered from the start of the slab.
 ///
 /// The fields after a step depend on the fields before it and on nothing else: not on how steps
@@ -98,8 +127,15 @@ pub trait Backend {
     /// Sets a piece of a field. Call [`Self::start`] once all are whole.
     fn write(&mut self, component: Component, first_site: usize, values: &[f64]) -> Result<()>;
 
+    /// Sets the universe, before [`Self::start`], where the fields drive the expansion.
+    fn write_cosmos(&mut self, cosmos: Cosmos);
+
+    /// That universe, exactly, as of the last call that started or advanced.
+    fn cosmos(&self) -> Option<Cosmos>;
+
     /// Collective: takes what was written as the state after `step` steps, and measures it.
-    /// Data that the precision cannot hold are refused as bad input.
+    /// Data that the precision cannot hold are refused as bad input. Where the fields drive the
+    /// expansion, the energies are the same to the bit for any threads, buffers and ranks.
     fn start(&mut self, step: u64) -> Result<Measurement>;
 
     /// Reads a piece of a field, exactly: writing it back restores the state to the bit.
@@ -138,7 +174,7 @@ pub struct Progress {
 
 /// Hears, in the order of time, what happens during a leg. All sums cover the whole lattice.
 pub trait Observer {
-    /// The energies of the state that `substep` started from. Called only when H ≠ 0.
+    /// The energies of the state that `substep` started from. Not called in a static box.
     fn substep(&mut self, substep: &Substep, energies: &Energies);
 
     /// The state at `progress.step`. An error ends the leg.

@@ -5,8 +5,9 @@ use std::time::{Duration, Instant};
 use super::Workload;
 
 use crate::Result;
+use crate::backend::start_on_constraint;
 use crate::backend::{Device, Leg, Observer, Progress};
-use crate::model::{Energies, Ledger, Measurement, Substep};
+use crate::model::{Cosmos, Energies, Ledger, Measurement, Substep};
 use crate::team::Team;
 
 /// These touch all the memory and let the back end settle on its batches.
@@ -31,7 +32,8 @@ pub fn time(
     let problem = workload.problem();
     let mut backend = team.agree(device.backend(&problem, team))?;
     team.agree(workload.load(team, backend.as_mut()))?;
-    let ledger = Ledger::new(backend.start(0)?.energies);
+    let first = start_on_constraint(backend.as_mut(), &problem, 0, Cosmos::new(1.0, 0.0, 0.0))?;
+    let ledger = Ledger::new(first.energies);
     let mut stopwatch = Stopwatch {
         team,
         ledger,

@@ -4,7 +4,7 @@ use std::f64::consts::TAU;
 
 use crate::backend::Backend;
 use crate::model::lattice::{TRANSFER_SITES, pieces};
-use crate::model::{Background, Equation, Field, Form, Lattice, Order, Problem, Terms};
+use crate::model::{Background, Equation, Expansion, Field, Form, Lattice, Order, Problem, Terms};
 use crate::team::Team;
 use crate::{Result, formula};
 
@@ -18,6 +18,7 @@ pub struct Workload {
     form: Form,
     p: u32,
     hubble: f64,
+    expansion: Expansion,
     /// The potential, in place of the built-in one.
     formula: Option<&'static str>,
 }
@@ -29,6 +30,7 @@ const SMOOTH: Workload = Workload {
     form: Form::Two,
     p: 3,
     hubble: 0.0,
+    expansion: Expansion::DeSitter,
     formula: None,
 };
 const ROUGH: Workload = Workload {
@@ -37,8 +39,11 @@ const ROUGH: Workload = Workload {
     ..SMOOTH
 };
 
+/// The wave's density then gives H = 0.1.
+const DRIVEN: Expansion = Expansion::Friedmann { planck_mass: 108.0 };
+
 /// The most telling first, since a slow device does not get through them all.
-pub const WORKLOADS: [Workload; 13] = [
+pub const WORKLOADS: [Workload; 15] = [
     SMOOTH,
     ROUGH,
     Workload {
@@ -75,6 +80,16 @@ pub const WORKLOADS: [Workload; 13] = [
     Workload {
         name: "rough-formula",
         formula: Some("phi^2/2 + phi^4/4"),
+        ..ROUGH
+    },
+    Workload {
+        name: "smooth-friedmann",
+        expansion: DRIVEN,
+        ..SMOOTH
+    },
+    Workload {
+        name: "rough-friedmann",
+        expansion: DRIVEN,
         ..ROUGH
     },
     Workload {
@@ -119,7 +134,7 @@ impl Workload {
                 lengths: [1.0; 3],
             },
             equation,
-            background: Background::de_sitter(hubble),
+            background: Background::new(self.expansion, hubble, 0.0),
             dt: 0.2 / sites.into_iter().fold(1, usize::max) as f64,
             time_order: Order::Second,
             space_order: Order::Second,

@@ -51,6 +51,7 @@ pub fn execute(Arguments { file, changes }: Arguments, context: &Context) -> Res
         path: &file,
         parent: &trunk.config,
         moment: trunk.moment,
+        hubble: trunk.cosmos.hubble.value(),
     }))?;
     run::carry_out(&config, &changes, context, |device, monitor| {
         simulation::branch(trunk, &config, device, team, monitor)

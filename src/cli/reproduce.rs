@@ -93,7 +93,7 @@ pub fn execute(arguments: Arguments, context: &Context) -> Result<u8> {
             "output": folder.to_string_lossy(),
             "report": report.as_ref().map(|report| report.page.to_string_lossy()),
             "claims": claims.map(record).collect::<Vec<_>>(),
-            "runs": outcomes.iter().map(sweep::record).collect::<Vec<_>>(),
+            "runs": sweep::records(&outcomes).collect::<Vec<_>>(),
         }))?;
     } else if let Some(report) = report.filter(|_| !context.quiet) {
         terminal::print(&verdicts(&report))?;

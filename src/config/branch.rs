@@ -17,6 +17,8 @@ pub struct Fork<'a> {
     pub path: &'a Path,
     pub parent: &'a Config,
     pub moment: Origin,
+    /// H at that moment.
+    pub hubble: f64,
 }
 
 /// The parent's config with `changes` on top, and the notices that the user should see.
@@ -33,29 +35,35 @@ pub fn config(fork: &Fork, mut changes: Layer) -> Result<(Config, Vec<String>)> 
     let mut layer = stored.under(&changes);
 
     refuse_other_fields(&layer, &parent.problem)?;
+    if !layer.has(Key::Hubble) {
+        layer.insert(recorded(Key::Hubble, vec![exact(fork.hubble)]));
+    }
     let problem = resolve::problem_of(&layer)?;
     refuse_another_box(&layer, &parent.problem, &problem)?;
-    let Origin {
-        step,
-        t,
-        scale_factor,
-    } = problem.origin_after(&parent.problem, *moment);
+    let (old, new) = (&parent.problem.background, &problem.background);
+    if new.clock != old.clock {
+        let why = "a branch keeps its parent's clock, since their times would not line up. Leave this out";
+        return Err(layer.error(Key::Clock, why));
+    }
+    let origin = problem.origin_after(&parent.problem, *moment);
+    // The parent's own H belongs to the parent's origin.
+    if origin != old.origin()
+        && old.friedmann().is_none()
+        && new.initial_hubble() == old.initial_hubble()
+    {
+        layer.insert(recorded(Key::Hubble, vec![exact(fork.hubble)]));
+    }
     let path = std::path::absolute(fork.path).unwrap_or_else(|_| fork.path.to_owned());
     let name = path.to_string_lossy();
-    let origin = [step.to_string(), exact(t), exact(scale_factor)];
+    let reals = [origin.t, origin.scale_factor, origin.cosmic_time].map(exact);
+    let origin = [&[origin.step.to_string()][..], &reals].concat();
     for (key, items) in [
         (Key::Parent, vec![name.replace('\u{fffd}', "?")]),
         (Key::ParentGrid, vec![parent.value_text(Key::Grid)]),
         (Key::From, vec![exact(moment.t)]),
-        (Key::Origin, origin.to_vec()),
+        (Key::Origin, origin),
     ] {
-        let origin = entry::Origin::Stored;
-        layer.insert(Entry {
-            key,
-            member: None,
-            items,
-            origin,
-        });
+        layer.insert(recorded(key, items));
     }
 
     let (config, mut notices) = resolve::config(&layer, Inputs::Trust)?;
@@ -78,6 +86,15 @@ pub fn config(fork: &Fork, mut changes: Layer) -> Result<(Config, Vec<String>)> 
         ));
     }
     Ok((config, notices))
+}
+
+fn recorded(key: Key, items: Vec<String>) -> Entry {
+    Entry {
+        key,
+        member: None,
+        items,
+        origin: entry::Origin::Stored,
+    }
 }
 
 fn exact(number: f64) -> String {

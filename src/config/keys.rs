@@ -68,7 +68,7 @@ keys! {
         Set: Table "set" "NAME=VALUE";
         /// Power of the nonlinear term lambda |phi|^(p-1) phi, from 2 to 32
         P: Parameter "p" "P" = "3";
-        /// Hubble constant; a negative one contracts the box
+        /// Hubble rate at the start; a negative one contracts the box
         Hubble: Parameter "hubble" "H" = "0";
         /// Strength of the nonlinear term, of either sign
         Lambda: Parameter "lambda" "LAMBDA" = "1";
@@ -82,6 +82,16 @@ keys! {
         Cosine: Parameter "cosine" "HEIGHT";
         /// The scale F of the cosine potential
         CosineScale: Parameter "cosine-scale" "F" = "1";
+    }
+    "Expansion" {
+        /// de-sitter or power-law, which start at --hubble, or friedmann, which the fields drive
+        Expansion: Parameter "expansion" "LAW" = "de-sitter";
+        /// The w = p/rho of a power-law expansion: a number, radiation or matter
+        EquationOfState: Parameter "equation-of-state" "W" = "1/3";
+        /// The reduced Planck mass in the units of the fields, for friedmann
+        PlanckMass: Parameter "planck-mass" "M" = "1";
+        /// The time of --dt, --t-end and all cadences: cosmic, conformal, or the power of a in dt/dtau
+        Clock: Parameter "clock" "CLOCK" = "cosmic";
     }
     "Lattice and time" {
         /// Sites along x, y and z: 200, 64x48, 64x48x32 or 128^3
@@ -168,7 +178,7 @@ keys! {
         ParentGrid: Single "parent-grid" "SITES";
         /// Start from the snapshot at this time [default: the latest state]
         From: Single "from" "TIME";
-        /// A step, with the time and the scale factor that it has
+        /// A step, with the time, the scale factor and the cosmic time that it has
         Origin: Repeated "origin" "NUMBER";
     }
     "Printing" {

@@ -147,6 +147,24 @@ impl Word for Form {
     ];
 }
 
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum ExpansionKind {
+    DeSitter,
+    PowerLaw,
+    Friedmann,
+}
+
+impl Word for ExpansionKind {
+    const WORDS: &[(Self, &[&str])] = &[
+        (Self::DeSitter, &["de-sitter", "desitter"]),
+        (Self::PowerLaw, &["power-law", "powerlaw"]),
+        (
+            Self::Friedmann,
+            &["friedmann", "friedman", "self-consistent"],
+        ),
+    ];
+}
+
 impl Word for Order {
     const WORDS: &[(Self, &[&str])] = &[(Self::Second, &["2"]), (Self::Fourth, &["4"])];
 }

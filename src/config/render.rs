@@ -48,6 +48,9 @@ impl Config {
         let setting = setting.into();
         match setting.key {
             Key::Grid => values::sites(self.problem.lattice.sites),
+            key @ (Key::Expansion | Key::Clock) if self.value(key).is_none() => {
+                key.declaration().default.unwrap_or_default().to_owned()
+            }
             key => (self.value(setting)).map_or_else(String::new, |value| plain(key, &value)),
         }
     }
@@ -72,10 +75,14 @@ impl Config {
             (None, 1) => "formula".to_owned(),
             (None, count) => format!("{count}fields"),
         };
+        let background = &self.problem.background;
+        let expansion = match background.friedmann() {
+            Some(_) => "friedmann".to_owned(),
+            None => format!("H{}", text::rounded(background.initial_hubble())),
+        };
         format!(
-            "kgds-form{}-{potential}-H{}-{}",
+            "kgds-form{}-{potential}-{expansion}-{}",
             equation.form,
-            text::rounded(self.problem.background.initial_hubble()),
             self.value_text(Key::Grid)
         )
     }

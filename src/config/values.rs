@@ -5,10 +5,10 @@ use std::path::Path;
 use toml::Value;
 
 use super::initial::{Base, NoiseShape};
-use super::parse::{self, NoiseKind, Word};
+use super::parse::{self, ExpansionKind, NoiseKind, Word};
 use super::{Config, Constant, Key};
 use crate::model::scheme::whole_steps;
-use crate::model::{Field, Potential, Power, Problem};
+use crate::model::{Expansion, Field, Potential, Power, Problem};
 use crate::text;
 
 /// `None` leaves the key out.
@@ -21,6 +21,7 @@ pub fn of(config: &Config, key: Key) -> Option<Value> {
     } = config;
     let (equation, base) = (&problem.equation, &config.initial.base);
     let (terms, is_named) = (equation.potential.terms(), !equation.names.is_empty());
+    let background = &problem.background;
     let (noise, lineage) = (config.initial.noise.as_ref(), config.lineage.as_ref());
     let formula = |kind: Field, field| match base {
         Base::Formulas(formulas) => formulas[kind.of(field).index()].clone().map(Value::from),
@@ -39,12 +40,36 @@ pub fn of(config: &Config, key: Key) -> Option<Value> {
         },
         Key::Set => table(config.constants.iter().map(constant))?,
         Key::P => whole(terms?.powers[0].p),
-        Key::Hubble => problem.background.initial_hubble().into(),
+        Key::Hubble => (background.friedmann().is_none())
+            .then(|| background.initial_hubble())?
+            .into(),
         Key::Lambda => terms?.powers[0].lambda.into(),
         Key::MassSquared => terms?.mass_squared.into(),
         Key::Term => further_terms(&terms?.powers[1..])?,
         Key::Cosine => terms?.cosine?.height.into(),
         Key::CosineScale => terms?.cosine?.scale.into(),
+
+        // Left out, so that the paper's background needs nothing that format 1 lacks.
+        Key::Expansion | Key::Clock if background.is_the_papers() => return None,
+        Key::Expansion | Key::EquationOfState | Key::PlanckMass => {
+            match (key, background.expansion) {
+                (Key::Expansion, Expansion::DeSitter) => ExpansionKind::DeSitter.word().into(),
+                (Key::Expansion, Expansion::PowerLaw { .. }) => {
+                    ExpansionKind::PowerLaw.word().into()
+                }
+                (Key::Expansion, Expansion::Friedmann { .. }) => {
+                    ExpansionKind::Friedmann.word().into()
+                }
+                (Key::EquationOfState, Expansion::PowerLaw { w }) => w.into(),
+                (Key::PlanckMass, Expansion::Friedmann { planck_mass }) => planck_mass.into(),
+                _ => return None,
+            }
+        }
+        Key::Clock => match background.clock {
+            0.0 => "cosmic".into(),
+            1.0 => "conformal".into(),
+            power => power.into(),
+        },
 
         Key::Grid => problem.lattice.sites.map(whole).to_vec().into(),
         Key::Length => problem.lattice.lengths.to_vec().into(),
@@ -110,6 +135,7 @@ pub fn of(config: &Config, key: Key) -> Option<Value> {
                 whole(origin.step),
                 origin.t.into(),
                 origin.scale_factor.into(),
+                origin.cosmic_time.into(),
             ]
             .into()
         }

@@ -17,20 +17,44 @@ use self::noise::RandomField;
 use self::source::Source;
 use crate::backend::Backend;
 
+use crate::model::Field;
 use crate::team::Team;
 use crate::{Config, Error, Result};
 
 /// Collective: writes this rank's slab of every field and momentum. Bad data are refused as input.
 pub fn load(config: &Config, team: &Team, backend: &mut dyn Backend) -> Result<()> {
+    write(config, team, backend, None)
+}
+
+/// Collective: after [`load`], writes the momenta again with vacuum noise for this `hubble`.
+pub fn load_momenta(
+    config: &Config,
+    team: &Team,
+    backend: &mut dyn Backend,
+    hubble: f64,
+) -> Result<()> {
+    write(config, team, backend, Some(hubble))
+}
+
+fn write(
+    config: &Config,
+    team: &Team,
+    backend: &mut dyn Backend,
+    later_hubble: Option<f64>,
+) -> Result<()> {
+    let hubble = later_hubble.unwrap_or(config.problem.background.initial_hubble());
     let (lattice, equation) = (&config.problem.lattice, &config.problem.equation);
     let source = team.agree(Source::open(config))?;
     let random = config.initial.noise.as_ref();
     let random = random
-        .map(|noise| RandomField::new(noise, &config.problem, &source, team))
+        .map(|noise| RandomField::new(noise, &config.problem, &source, hubble, team))
         .transpose()?;
 
     let own_start = team.slab(lattice).sites().start;
     for component in equation.components() {
+        if later_hubble.is_some() && component.kind == Field::Phi {
+            continue;
+        }
         let noise = random
             .as_ref()
             .and_then(|random| random.slab(component, team));
@@ -43,7 +67,11 @@ pub fn load(config: &Config, team: &Team, backend: &mut dyn Backend) -> Result<(
             }
             backend.write(component, offset, values)
         })?;
-        for jump in edges.jumps(team) {
+        for jump in edges
+            .jumps(team)
+            .into_iter()
+            .filter(|_| later_hubble.is_none())
+        {
             log::warn!("{} {jump}", equation.component_name(component));
         }
     }

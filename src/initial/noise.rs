@@ -47,12 +47,13 @@ impl<'a> RandomField<'a> {
         noise: &'a Noise,
         problem: &'a Problem,
         background: &Source,
+        hubble: f64,
         team: &Team,
     ) -> Result<Self> {
         let spectrum = match &noise.shape {
             NoiseShape::Vacuum => Spectrum::Vacuum {
                 masses_squared: vacuum_masses_squared(noise, problem, background, team)?,
-                hubble: problem.background.initial_hubble(),
+                hubble,
             },
             &NoiseShape::PowerLaw { index } => Spectrum::PowerLaw { index },
             NoiseShape::Table(path) => Spectrum::Table(team.agree(Table::read(path))?),

@@ -2,20 +2,20 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::PerField;
+use super::{Cosmos, PerField};
 
-/// The weighted parts e^{rHt}·P of the energy, over the whole lattice and all fields.
+/// The weighted parts aʳ·P of the energy, over the whole lattice and all fields.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
 pub struct Energies {
-    /// e^{−3Ht} Σψ²/2 dV
+    /// a⁻³ Σψ²/2 dV
     pub kinetic: f64,
-    /// e^{Ht} G dV, with the G of the problem's [`Stencil`](super::Stencil).
+    /// a G dV, with the G of the problem's [`Stencil`](super::Stencil).
     pub gradient: f64,
     /// The same with second-order central differences, the G of `Stencil::Wide`.
     pub central_gradient: f64,
-    /// e^{3Ht} Σm²φ²/2 dV
+    /// a³ Σm²φ²/2 dV
     pub mass: f64,
-    /// e^{3Ht} ΣV(φ) dV
+    /// a³ ΣV(φ) dV
     pub potential: f64,
 }
 
@@ -53,6 +53,8 @@ impl Energies {
 pub struct Measurement {
     pub energies: Energies,
     pub fields: PerField<FieldMeasurement>,
+    /// Where the fields drive the expansion.
+    pub cosmos: Option<Cosmos>,
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq)]

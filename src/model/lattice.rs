@@ -22,6 +22,10 @@ impl Lattice {
         self.lengths[axis] / self.sites[axis] as f64
     }
 
+    pub fn volume(&self) -> f64 {
+        self.lengths.iter().product()
+    }
+
     pub fn cell_volume(&self) -> f64 {
         (0..3).map(|axis| self.spacing(axis)).product()
     }

@@ -2,8 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::background::{Passage, lapse};
 use super::sum::Sum;
-use super::{Energies, Measurement, Problem, Substep};
+use super::{Cosmos, Energies, Measurement, Problem, Substep};
 
 /// The vibrations have set in at the first row whose roughness is above this.
 pub const ONSET_ROUGHNESS: f64 = 0.1;
@@ -30,6 +31,9 @@ pub struct Row {
     pub hamiltonian: f64,
     pub hamiltonian_modified: f64,
     pub energy_error: f64,
+    /// Where the fields drive the expansion.
+    pub friedmann_error: Option<f64>,
+    pub cosmos: Cosmos,
     pub iterations: f64,
     pub measured: Measurement,
 }
@@ -45,20 +49,22 @@ impl Ledger {
 
     /// Enters the state that `substep` starts from.
     pub fn enter(&mut self, substep: &Substep, energies: &Energies) {
-        self.add(substep.e_folds_before, substep.e_folds, energies);
+        self.add(&substep.passage, energies);
     }
 
-    /// `before` and `after` are the e-folds of the substeps on either side of the state.
-    fn add(&mut self, before: f64, after: f64, energies: &Energies) {
+    fn add(&mut self, passage: &Passage, energies: &Energies) {
+        let (before, after) = (passage.e_folds_before, passage.e_folds_after);
+        let weight = passage.share * lapse(passage.scale_factor, passage.power);
         let parts = energies
             .parts()
             .into_iter()
             .zip(energies.hamiltonian_parts());
         for (rate, (part, hamiltonian_part)) in Energies::RATES.into_iter().zip(parts) {
+            let rate = rate + passage.power;
             self.work
-                .add(((rate * after).exp_m1() - (-rate * before).exp_m1()) / 2.0 * part);
+                .add(((rate * after).exp_m1() - (-rate * before).exp_m1()) * weight * part);
             self.hamiltonian_work
-                .add(rate * (before + after) / 2.0 * hamiltonian_part);
+                .add(rate * (before + after) * weight * hamiltonian_part);
         }
     }
 
@@ -72,16 +78,26 @@ impl Ledger {
     ) -> Row {
         let energies = &measured.energies;
         let mut closed = *self;
-        closed.add(problem.e_folds_before(step), 0.0, energies);
+        let (background, cosmos) = (&problem.background, problem.cosmos(step, measured.cosmos));
+        let passage = background.passage(cosmos.scale_factor.value(), [cosmos.e_folds_before, 0.0]);
+        closed.add(&passage, energies);
+        let now = lapse(passage.scale_factor, passage.power);
+        let first = match passage.power {
+            0.0 => 1.0,
+            power => lapse(problem.expansion(background.first_step()), power),
+        };
 
         let hamiltonian: f64 = energies.hamiltonian_parts().iter().sum();
-        let imbalance = energies.total() - closed.work.value() - self.initial.total();
-        let size = energies.magnitude().max(self.initial.magnitude());
+        let imbalance = now * energies.total() - closed.work.value() - first * self.initial.total();
+        let size = (now * energies.magnitude()).max(first * self.initial.magnitude());
         Row {
             t: problem.time(step),
             step,
             hamiltonian,
-            hamiltonian_modified: hamiltonian - closed.hamiltonian_work.value(),
+            hamiltonian_modified: now * hamiltonian - closed.hamiltonian_work.value(),
+            friedmann_error: (background.friedmann())
+                .map(|law| law.error(problem, &cosmos, energies)),
+            cosmos,
             energy_error: if size == 0.0 { 0.0 } else { imbalance / size },
             iterations,
             measured: *measured,

@@ -3,7 +3,7 @@
 
 use std::collections::HashSet;
 
-use super::{Component, Equation, Field, FieldMeasurement, Problem, Row};
+use super::{Component, Cosmos, Equation, Field, FieldMeasurement, Problem, Row};
 
 /// A dataset of a run file.
 #[derive(Debug, Clone)]
@@ -16,6 +16,7 @@ pub struct Column {
 #[derive(Debug, Clone, Copy)]
 pub enum Series {
     OfRow(fn(&Row) -> f64),
+    OfUniverse(fn(&Cosmos) -> f64),
     OfField(usize, fn(&FieldMeasurement) -> f64),
 }
 
@@ -30,11 +31,14 @@ pub enum Spectrum {
 pub struct Measurements {
     pub series: Vec<(Column, Series)>,
     pub spectra: Vec<(Column, Spectrum)>,
+    /// What snapshots and spectra record of the universe, after their time and step.
+    pub universe: Vec<(Column, Reading<Cosmos>)>,
     /// Snapshots and checkpoints.
     pub state: Vec<(Column, Component)>,
 }
 
-type Entry<T> = (&'static str, &'static str, fn(&T) -> f64);
+type Reading<T> = fn(&T) -> f64;
+type Entry<T> = (&'static str, &'static str, Reading<T>);
 
 /// The series that snapshots and spectra have too.
 pub const CLOCK: usize = 2;
@@ -68,6 +72,23 @@ const SHARES: [Entry<FieldMeasurement>; 2] = [
     ("gradient", "gradient energy", |field| field.gradient),
 ];
 
+/// For any but the paper's background.
+#[rustfmt::skip]
+const OF_THE_UNIVERSE: [Entry<Cosmos>; 3] = [
+    ("scale_factor", "scale factor a", |cosmos| cosmos.scale_factor.value()),
+    ("hubble", "Hubble rate H", |cosmos| cosmos.hubble.value()),
+    ("cosmic_time", "cosmic time", |cosmos| cosmos.cosmic_time.value()),
+];
+
+/// With these, a snapshot holds to the bit a universe that the fields drive.
+#[rustfmt::skip]
+pub const EXACT_UNIVERSE: [Entry<Cosmos>; 4] = [
+    ("scale_factor_high", "leading part of a", |cosmos| cosmos.scale_factor.parts()[0]),
+    ("scale_factor_low", "remainder of a", |cosmos| cosmos.scale_factor.parts()[1]),
+    ("hubble_high", "leading part of H", |cosmos| cosmos.hubble.parts()[0]),
+    ("hubble_low", "remainder of H", |cosmos| cosmos.hubble.parts()[1]),
+];
+
 /// What lies beside the state in a snapshot or a checkpoint.
 const BESIDE_THE_STATE: [&str; 6] = ["t", "step", "x", "y", "z", "record"];
 
@@ -90,6 +111,7 @@ impl Series {
     pub fn value(self, row: &Row) -> f64 {
         match self {
             Self::OfRow(read) => read(row),
+            Self::OfUniverse(read) => read(&row.cosmos),
             Self::OfField(field, read) => read(&row.measured.fields[field]),
         }
     }
@@ -116,6 +138,27 @@ impl Measurements {
             }
         }
 
+        let named =
+            |(name, long_name, read): Entry<Cosmos>| (column(name.into(), long_name.into()), read);
+        let mut universe = Vec::new();
+        if !problem.background.is_the_papers() {
+            universe.extend(OF_THE_UNIVERSE.map(named));
+        }
+        series.extend(
+            (universe.iter()).map(|(column, read)| (column.clone(), Series::OfUniverse(*read))),
+        );
+        if problem.background.friedmann().is_some() {
+            let error = column(
+                "friedmann_error".into(),
+                "relative error of Friedmann's constraint".into(),
+            );
+            series.push((
+                error,
+                Series::OfRow(|row| row.friedmann_error.unwrap_or(f64::NAN)),
+            ));
+            universe.extend(EXACT_UNIVERSE.map(named));
+        }
+
         let spectra = fields.map(|field| {
             let name = power_of(equation, field);
             let long_name = format!("power spectrum of {}", symbol(field));
@@ -132,6 +175,7 @@ impl Measurements {
         });
         Self {
             series,
+            universe,
             spectra: spectra.collect(),
             state: state.collect(),
         }
@@ -139,6 +183,10 @@ impl Measurements {
 
     pub fn series_names(&self) -> Vec<&str> {
         names(&self.series).collect()
+    }
+
+    pub fn has_series(&self, name: &str) -> bool {
+        names(&self.series).any(|known| known == name)
     }
 
     pub fn state_name(&self, component: Component) -> &str {
@@ -151,9 +199,13 @@ impl Measurements {
             let mut seen = HashSet::new();
             names.find(|&name| !seen.insert(name))
         }
-        repeated(names(&self.state).chain(BESIDE_THE_STATE))
-            .or_else(|| repeated(names(&self.series)))
-            .or_else(|| repeated(names(&self.spectra)))
+        repeated(
+            names(&self.state)
+                .chain(BESIDE_THE_STATE)
+                .chain(names(&self.universe)),
+        )
+        .or_else(|| repeated(names(&self.series)))
+        .or_else(|| repeated(names(&self.spectra)))
     }
 }
 

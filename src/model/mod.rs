@@ -9,6 +9,7 @@
 pub mod background;
 pub mod energy;
 pub mod equation;
+pub mod friedmann;
 pub mod lattice;
 pub mod ledger;
 pub mod measurements;
@@ -19,9 +20,10 @@ pub mod state;
 pub mod stencil;
 pub mod sum;
 
-pub use background::{Background, Substep};
+pub use background::{Background, Expansion, Substep};
 pub use energy::{Energies, FieldMeasurement, Measurement};
 pub use equation::{Equation, Form};
+pub use friedmann::Cosmos;
 pub use lattice::{Lattice, Slab};
 pub use ledger::{Ledger, Row};
 pub use measurements::Measurements;

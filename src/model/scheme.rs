@@ -1,7 +1,7 @@
 //! The discrete problem and the implicit solves that make up each step.
 
 use super::background::{Interval, Origin};
-use super::{Background, Equation, Lattice, Stencil, Substep};
+use super::{Background, Cosmos, Equation, Lattice, Stencil, Substep};
 
 /// Up to here, step × Δt in f64 still tells one step from the next.
 pub const MAX_STEPS: f64 = 1e15;
@@ -61,12 +61,22 @@ impl Problem {
         (is_whole && (origin.step as f64..=MAX_STEPS).contains(&step)).then_some(step as u64)
     }
 
-    pub fn moment(&self, step: u64) -> Origin {
+    /// `cosmos` is the universe at `step`.
+    pub fn moment(&self, step: u64, cosmos: &Cosmos) -> Origin {
         Origin {
             step,
             t: self.time(step),
-            scale_factor: self.expansion(step),
+            scale_factor: cosmos.scale_factor.value(),
+            cosmic_time: cosmos.cosmic_time.value(),
         }
+    }
+
+    /// The universe at `step`: `stepped` where the fields drive it, and else the prescribed one.
+    pub fn cosmos(&self, step: u64, stepped: Option<Cosmos>) -> Cosmos {
+        stepped.unwrap_or_else(|| Cosmos {
+            e_folds_before: self.e_folds_before(step),
+            ..self.background.cosmos(self.time(step))
+        })
     }
 
     /// The origin with which this problem goes on from a `moment` of `parent`.
@@ -83,7 +93,7 @@ impl Problem {
         }
     }
 
-    /// The scale factor at `step`.
+    /// The scale factor at `step`, if it is prescribed.
     pub fn expansion(&self, step: u64) -> f64 {
         self.background.scale_factor(self.time(step))
     }
@@ -114,8 +124,13 @@ impl Problem {
         }
     }
 
+    /// Those of the substeps that lead from `step` to `step + 1`.
+    pub fn intervals(&self, step: u64) -> impl Iterator<Item = Interval> + '_ {
+        (0..self.substeps_per_step()).map(move |index| self.interval(step, index))
+    }
+
     /// The e-folds of the substep that ends at `step`; 0 at the start of the run.
-    pub fn e_folds_before(&self, step: u64) -> f64 {
+    fn e_folds_before(&self, step: u64) -> f64 {
         if step <= self.background.first_step() {
             return 0.0;
         }
@@ -123,12 +138,12 @@ impl Problem {
         self.background.e_folds(last)
     }
 
-    /// The solves that lead from `step` to `step + 1`.
+    /// The solves that lead from `step` to `step + 1`, if the expansion is prescribed.
     pub fn substeps(&self, step: u64) -> impl Iterator<Item = Substep> + '_ {
         let mut before = self.e_folds_before(step);
-        (0..self.substeps_per_step()).map(move |index| {
-            let substep = self.background.substep(self.interval(step, index), before);
-            before = substep.e_folds;
+        self.intervals(step).map(move |interval| {
+            let substep = self.background.substep(interval, before);
+            before = substep.passage.e_folds_after;
             substep
         })
     }

@@ -9,7 +9,22 @@ pub struct Sum {
     lost: f64,
 }
 
+impl From<f64> for Sum {
+    fn from(rounded: f64) -> Self {
+        Self::from_parts([rounded, 0.0])
+    }
+}
+
 impl Sum {
+    /// The rounded sum, and what rounding has lost.
+    pub fn parts(self) -> [f64; 2] {
+        [self.rounded, self.lost]
+    }
+
+    pub fn from_parts([rounded, lost]: [f64; 2]) -> Self {
+        Self { rounded, lost }
+    }
+
     pub fn add(&mut self, term: f64) {
         let (large, small) = if self.rounded.abs() >= term.abs() {
             (self.rounded, term)

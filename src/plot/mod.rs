@@ -2,6 +2,7 @@
 
 mod animation;
 pub mod chart;
+mod expansion;
 mod fields;
 mod moments;
 pub mod naming;

@@ -18,7 +18,11 @@ const HEADLINE: [(Key, &str); 7] = [
 ];
 
 /// Other settings that are short enough to name a run by.
-const TELLING: [Key; 14] = [
+const TELLING: [Key; 18] = [
+    Key::Expansion,
+    Key::EquationOfState,
+    Key::PlanckMass,
+    Key::Clock,
     Key::Set,
     Key::Length,
     Key::Amplitude,

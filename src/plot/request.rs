@@ -12,10 +12,12 @@ pub const AXIS_NAMES: [&str; 3] = ["x", "y", "z"];
 pub enum Kind {
     /// A sheet of the kinds that suit the run
     Overview,
-    /// The errors of the energy balance and of the paper's Hamiltonian
+    /// The errors of the energy balance, and of the paper's Hamiltonian or Friedmann's constraint
     Errors,
     /// The energy and its four parts
     Energy,
+    /// The scale factor, the Hubble rate and the fields' equation of state
+    Expansion,
     /// Grid-scale vibration, with the threshold of its onset
     Roughness,
     /// The mean, rms, minimum and maximum of a field, or the rms of several

@@ -15,13 +15,15 @@ const LINEAR_SIZES: f64 = 30.0;
 
 const MOST_ERROR_SHOWN: f64 = 1e3;
 
-/// A run's two measures of accuracy.
+/// A run's measures of accuracy.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Accuracy {
     /// `energy_error`
     Balance,
     /// The change of `hamiltonian_modified`, relative to its start: the paper's measure.
     Hamiltonian,
+    /// `friedmann_error`
+    Constraint,
 }
 
 impl Accuracy {
@@ -30,9 +32,10 @@ impl Accuracy {
         let mut values = source.file.series(match self {
             Self::Balance => "energy_error",
             Self::Hamiltonian => "hamiltonian_modified",
+            Self::Constraint => "friedmann_error",
         })?;
         let start = match self {
-            Self::Balance => 0.0,
+            Self::Balance | Self::Constraint => 0.0,
             Self::Hamiltonian => values.first().copied().unwrap_or(0.0),
         };
         // A start of zero gives nothing to be relative to.
@@ -47,13 +50,14 @@ impl Accuracy {
     pub fn formula(self, expands: bool) -> &'static str {
         match self {
             Self::Balance => "|energy error|",
+            Self::Constraint => "|Friedmann error|",
             Self::Hamiltonian if expands => "|*H\u{303}*_{C}(*t*) / *H\u{303}*_{C}(0) − 1|",
             Self::Hamiltonian => "|*H*_{C}(*t*) / *H*_{C}(0) − 1|",
         }
     }
 }
 
-fn against_time(title: &str, values: Axis, sources: &[Source]) -> Panel {
+pub fn against_time(title: &str, values: Axis, sources: &[Source]) -> Panel {
     let starts = sources.iter().map(|source| [source.start(); 2]);
     let time = starts.fold(Axis::linear("*t*"), Axis::covering);
     Panel::new(Label::math(title), time, values)
@@ -75,7 +79,7 @@ fn add(panel: &mut Panel, source: &Source, label: Label, pen: Pen, values: &[f64
 }
 
 /// A curve for each run.
-fn overlay(
+pub fn overlay(
     mut panel: Panel,
     sources: &[Source],
     values: impl Fn(&Source) -> Result<Vec<f64>>,
@@ -90,10 +94,12 @@ fn overlay(
 /// One panel for one run; for several, a panel for each measure.
 pub fn errors(sources: &[Source]) -> Result<Vec<Panel>> {
     let expands = (sources.iter()).any(|source| source.file.config().problem.expands());
-    let measures = [
-        (Accuracy::Balance, "Energy balance"),
-        (Accuracy::Hamiltonian, "The paper’s Hamiltonian"),
-    ];
+    let is_driven = |source: &Source| source.file.measurements().has_series("friedmann_error");
+    let second = match sources.iter().all(is_driven) {
+        true => (Accuracy::Constraint, "Friedmann’s constraint"),
+        false => (Accuracy::Hamiltonian, "The paper’s Hamiltonian"),
+    };
+    let measures = [(Accuracy::Balance, "Energy balance"), second];
     let [source] = sources else {
         let panel = |(measure, title): (Accuracy, &str)| {
             let panel = against_time(title, Axis::logarithmic(measure.formula(expands)), sources);
@@ -104,7 +110,7 @@ pub fn errors(sources: &[Source]) -> Result<Vec<Panel>> {
     let mut panel = against_time("Errors", Axis::logarithmic("relative error"), sources);
     // Where the two coincide, the wider line shows round the other.
     for (measure, pen) in [
-        (Accuracy::Hamiltonian, Pen::distinct(3).with_width(2.4)),
+        (second.0, Pen::distinct(3).with_width(2.4)),
         (Accuracy::Balance, Pen::distinct(0)),
     ] {
         let label = Label::math(measure.formula(expands));
@@ -158,7 +164,7 @@ pub fn energy(sources: &[Source]) -> Result<Panel> {
     Ok(panel)
 }
 
-const PARTS: [&str; 4] = ["kinetic", "gradient", "mass", "potential"];
+pub const PARTS: [&str; 4] = ["kinetic", "gradient", "mass", "potential"];
 
 /// Judged by the sum of the parts' magnitudes, since the total may pass through zero.
 fn energy_ranges_widely(source: &Source) -> Result<bool> {

@@ -1,6 +1,7 @@
 //! From a request to the figure that answers it.
 
 use super::chart::{Figure, Label, Panel, share_values};
+use super::expansion;
 use super::section::Section;
 use super::subject::Subject;
 use super::{Kind, Request, Source, fields, naming, series, spectra};
@@ -70,7 +71,13 @@ fn kinds(sources: &[Source], request: &Request, subjects: usize) -> Result<Vec<K
 }
 
 fn overview(sources: &[Source], request: &Request, subjects: usize) -> Result<Vec<Kind>> {
-    let mut kinds = vec![Kind::Errors, Kind::Energy, Kind::Roughness];
+    let is_plain = |source: &Source| source.file.config().problem.background.is_the_papers();
+    let third = if sources.iter().all(is_plain) {
+        Kind::Roughness
+    } else {
+        Kind::Expansion
+    };
+    let mut kinds = vec![Kind::Errors, Kind::Energy, third];
     if subjects == 0 {
         return Ok(kinds);
     }
@@ -167,6 +174,7 @@ fn panels_of(kind: Kind, sources: &[Source], request: &Request) -> Result<Vec<Pa
         Kind::Overview => unreachable!("an overview is spelt out first"),
         Kind::Errors => series::errors(sources)?,
         Kind::Energy => vec![series::energy(sources)?],
+        Kind::Expansion => expansion::panels(sources)?,
         Kind::Roughness => vec![series::roughness(sources)?],
         Kind::Statistics => vec![series::statistics(sources, &request.subject)?],
         Kind::Spectrum | Kind::Variance => {

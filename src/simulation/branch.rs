@@ -2,12 +2,12 @@
 
 use std::path::Path;
 
-use super::{Monitor, Summary, begin, from_root, on_root, transfer, warn_of_precision};
+use super::{Monitor, Summary, begin, from_root, on_root, opening, transfer, warn_of_precision};
 use crate::backend::{Backend, Device};
 use crate::config::Config;
-use crate::model::Lattice;
 use crate::model::background::Origin;
 use crate::model::lattice::{TRANSFER_SITES, pieces};
+use crate::model::{Cosmos, Lattice, Problem};
 use crate::store::Parent;
 use crate::team::Team;
 use crate::text::rounded;
@@ -20,6 +20,7 @@ const NOTABLE_LOSS: f64 = 1e-4;
 pub struct Trunk {
     pub config: Config,
     pub moment: Origin,
+    pub cosmos: Cosmos,
     /// On the root only.
     file: Option<Parent>,
 }
@@ -39,11 +40,18 @@ impl Trunk {
             }
             Ok(parent)
         })?;
-        let found = |parent: &Parent| (parent.run.config().to_toml(), parent.moment());
-        let (config, moment): (String, _) = from_root(team, file.as_ref().map(found));
+        let found = |parent: &Parent| {
+            (
+                parent.run.config().to_toml(),
+                parent.moment(),
+                parent.cosmos,
+            )
+        };
+        let (config, moment, cosmos): (String, _, _) = from_root(team, file.as_ref().map(found));
         Ok(Self {
             config: Config::from_stored(&config)?,
             moment,
+            cosmos,
             file,
         })
     }
@@ -100,7 +108,32 @@ pub fn branch(
     if let (Some(parent), false) = (&trunk.file, precision_was_chosen) {
         warn_of_precision(&parent.run, &device.description().precision.to_string());
     }
+    let cosmos = Cosmos {
+        e_folds_before: 0.0,
+        ..trunk.cosmos
+    };
+    let keeps_hubble = has_constraint_of(&config.problem, &trunk.config.problem);
     begin(config, device, team, monitor, |backend| {
-        trunk.load(&config.problem.lattice, team, backend)
+        trunk.load(&config.problem.lattice, team, backend)?;
+        if keeps_hubble {
+            backend.write_cosmos(cosmos);
+            return team.agree(backend.start(config.schedule.first_step));
+        }
+        let measurement = opening::start(config, device, team, backend, cosmos)?;
+        if let Some(new) = measurement.cosmos.filter(|_| team.is_root()) {
+            let [before, now] = [cosmos, new].map(|cosmos| rounded(cosmos.hubble.value()));
+            log::info!(
+                "with these settings Friedmann's constraint gives H = {now}, where the parent had {before}"
+            );
+        }
+        Ok(measurement)
     })
+}
+
+/// Whether the fields drive both expansions, with the same density for the same state.
+fn has_constraint_of(problem: &Problem, parent: &Problem) -> bool {
+    problem.background.friedmann().is_some()
+        && problem.background.expansion == parent.background.expansion
+        && (problem.lattice, problem.stencil()) == (parent.lattice, parent.stencil())
+        && problem.equation.potential == parent.equation.potential
 }

@@ -8,10 +8,11 @@ use super::watch::{Pause, Watch};
 use super::{LongStep, Monitor, SetUp, Start, Summary, spectra, transfer};
 use crate::backend::{Backend, Description};
 use crate::config::Config;
-use crate::model::{Component, Row};
+use crate::model::{Component, Cosmos, Row};
 use crate::spectrum::Bins;
 use crate::store::{Checkpoint, Source, Status, Stream, Writer, resume_command};
 use crate::team::Team;
+use crate::text::rounded;
 use crate::{Error, Result};
 
 pub struct Output {
@@ -153,7 +154,9 @@ impl<'a> Driver<'a> {
                     .for_each(Writer::refresh_side_file);
             }
             let next_due = |stream: Stream| stream.next_due(schedule, self.watch.tally.step);
-            self.advance(next_due(Stream::Fields).min(next_due(Stream::Spectra)))?;
+            let due = next_due(Stream::Fields).min(next_due(Stream::Spectra));
+            let in_range = self.last_step_in_range()?;
+            self.advance(due.min(in_range))?;
             pause = self.watch.poll();
         }
         self.watch.check_writes()?;
@@ -163,6 +166,31 @@ impl<'a> Driver<'a> {
         } else {
             Pause::None
         })
+    }
+
+    fn cosmos(&self) -> Cosmos {
+        (self.watch.config.problem).cosmos(self.watch.tally.step, self.backend.cosmos())
+    }
+
+    /// How far a universe that the fields drive is sure to get. Where it can go no further, its
+    /// state is saved and the run ends.
+    fn last_step_in_range(&mut self) -> Result<u64> {
+        let (problem, step, cosmos) = (
+            &self.watch.config.problem,
+            self.watch.tally.step,
+            self.cosmos(),
+        );
+        let steps =
+            (problem.background).steps_in_range(&cosmos, problem.lattice.volume(), problem.dt);
+        if steps > 0 {
+            return Ok(step.saturating_add(steps));
+        }
+        self.checkpoint()?;
+        Err(Error::failed(format!(
+            "at t = {} the scale factor has grown to {:.3e}, and its powers or the energy would next leave the range of f64. End the run there with --t-end; --initial can take its last snapshot to a = 1",
+            rounded(problem.time(step)),
+            cosmos.scale_factor.value()
+        )))
     }
 
     fn advance(&mut self, until: u64) -> Result<()> {
@@ -178,25 +206,26 @@ impl<'a> Driver<'a> {
     /// Writes the spectrum and the snapshot that are due at this step.
     fn record(&mut self) -> Result<()> {
         let (Watch { config, team, .. }, step) = (&self.watch, self.watch.tally.step);
-        let (config, team) = (*config, *team);
+        let (config, team, cosmos) = (*config, *team, self.cosmos());
         if let Some(bins) = &self.bins
             && Stream::Spectra.is_due(&config.schedule, step)
         {
             let spectra = spectra::measure(&config.problem, bins, team, self.backend.as_mut())?;
             self.watch
-                .write(|writer| writer.push_spectra(step, &spectra));
+                .write(|writer| writer.push_spectra(step, &cosmos, &spectra));
         }
         if Stream::Fields.is_due(&config.schedule, step) {
             let stride = config.schedule.snapshot_stride;
             let checksum = self.write_fields(stride, Writer::write_snapshot)?;
             self.whole_snapshot = (stride == 1).then_some((step, checksum));
-            self.watch.write(|writer| writer.push_snapshot(step));
+            self.watch
+                .write(|writer| writer.push_snapshot(step, &cosmos));
         }
         self.watch.check_writes()
     }
 
     pub fn checkpoint(&mut self) -> Result<()> {
-        let step = self.watch.tally.step;
+        let (step, cosmos) = (self.watch.tally.step, self.backend.cosmos());
         let tally = self.watch.tally.save(&self.watch.config.problem)?;
         let in_snapshot = self
             .whole_snapshot
@@ -214,6 +243,7 @@ impl<'a> Driver<'a> {
                 step,
                 fields,
                 fields_crc32,
+                cosmos,
                 tally,
             })
         });
@@ -254,6 +284,8 @@ impl<'a> Driver<'a> {
 
     fn summary(self, status: Status, message: Option<String>) -> Summary {
         let (heartbeat, extremes) = (self.watch.heartbeat(), self.watch.tally.extremes);
+        let is_the_papers = self.watch.config.problem.background.is_the_papers();
+        let scale_factor = (!is_the_papers).then(|| self.cosmos().scale_factor.value());
         Summary {
             status,
             message,
@@ -261,6 +293,8 @@ impl<'a> Driver<'a> {
             steps: heartbeat.step,
             t: heartbeat.t,
             max_energy_error: extremes.energy_error,
+            max_friedmann_error: extremes.friedmann_error,
+            scale_factor,
             max_hamiltonian_error: extremes.hamiltonian_error(),
             onset: extremes.onset,
             backend: self.description.backend.to_owned(),

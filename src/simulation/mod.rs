@@ -8,6 +8,7 @@ mod driver;
 mod limits;
 mod memory;
 mod monitor;
+mod opening;
 mod spectra;
 mod summary;
 mod tally;
@@ -23,16 +24,17 @@ pub use accuracy::{LongStep, Start};
 pub use branch::{Trunk, branch};
 pub use limits::{check_limits, check_machine, needs};
 pub use monitor::{Heartbeat, Monitor, SetUp};
+pub use opening::load_and_start;
 pub use summary::Summary;
 
-use crate::backend::{Backend, Device, failure};
+use crate::backend::{Backend, Device};
 use crate::config::Config;
 use crate::model::{Measurement, Problem};
 use crate::spectrum::Bins;
 use crate::store::{Claim, Plan, RunFile, Stream, Writer};
 use crate::team::Team;
 use crate::text::rounded;
-use crate::{Error, Result, initial};
+use crate::{Error, Result};
 use driver::{Driver, Output};
 use tally::Tally;
 
@@ -47,17 +49,17 @@ pub fn run(
     monitor: &mut dyn Monitor,
 ) -> Result<Summary> {
     begin(config, device, team, monitor, |backend| {
-        initial::load(config, team, backend)
+        load_and_start(config, device, team, backend)
     })
 }
 
-/// Runs `config` in a new file, from the fields that `load` writes.
+/// Runs `config` in a new file, from the state that `start` brings a back end to.
 fn begin(
     config: &Config,
     device: &dyn Device,
     team: &Team,
     monitor: &mut dyn Monitor,
-    load: impl FnOnce(&mut dyn Backend) -> Result<()>,
+    start: impl FnOnce(&mut dyn Backend) -> Result<Measurement>,
 ) -> Result<Summary> {
     let started = Instant::now();
     check_limits(config, device, team)?;
@@ -71,8 +73,7 @@ fn begin(
     let replaces = team.any(claim.as_ref().is_some_and(|claim| claim.target().exists()));
 
     let mut backend = team.agree(device.backend(&config.problem, team))?;
-    load(backend.as_mut())?;
-    let measurement = start(config, device, team, backend.as_mut())?;
+    let measurement = start(backend.as_mut())?;
     let (tally, row) = Tally::begin(&config.problem, &measurement)?;
 
     let (bins, description) = (bins_of(config), device.description());
@@ -94,32 +95,6 @@ fn begin(
         driver.try_first_step()?;
     }
     driver.run()
-}
-
-/// Starts `backend` from the fields written to it, unless the potential has no value for them.
-pub fn start(
-    config: &Config,
-    device: &dyn Device,
-    team: &Team,
-    backend: &mut dyn Backend,
-) -> Result<Measurement> {
-    let measured = team.agree(backend.start(config.schedule.first_step));
-    let is_finite = (measured.as_ref()).is_ok_and(|measured| measured.energies.total().is_finite());
-    // A shader need not give NaN outside a function's domain.
-    let would_show = device.description().backend == "cpu"
-        || config
-            .problem
-            .equation
-            .potential
-            .graph()
-            .is_defined_everywhere();
-    if is_finite && would_show {
-        return measured;
-    }
-    match failure::check_domain(backend, &config.problem, team) {
-        Err(breach @ Error::Input(_)) => Err(breach),
-        checked => measured.and_then(|measured| checked.map(|()| measured)),
-    }
 }
 
 /// The config that the run at `path` was made with, and how far it has come.
@@ -153,12 +128,13 @@ pub fn resume(
         check_same_run(run.config(), config, saved.checkpoint.step)?;
         let tally = Tally::restore(&saved.checkpoint, &config.schedule)
             .map_err(|cause| run.damaged(cause))?;
-        if let Some(step) = Start::of_file(&run)?.and_then(|start| LongStep::find(config, start)) {
+        if let Some(step) = LongStep::of_file(&run, config)? {
             monitor.warn(&step.to_string());
         }
-        Ok((claim, run, saved, tally))
+        let cosmos = run.cosmos_of_checkpoint(&saved.checkpoint)?;
+        Ok((claim, run, saved, (tally, cosmos)))
     })?;
-    let tally = from_root(team, opened.as_ref().map(|(.., tally)| *tally));
+    let (tally, cosmos) = from_root(team, opened.as_ref().map(|(.., carried)| *carried));
 
     let mut backend = team.agree(device.backend(&config.problem, team))?;
     for component in config.problem.equation.components() {
@@ -167,6 +143,9 @@ pub fn resume(
         });
         let write = |first_site, values: &[f64]| backend.write(component, first_site, values);
         transfer::scatter(&config.problem.lattice, team, read, write)?;
+    }
+    if config.problem.background.friedmann().is_some() {
+        backend.write_cosmos(cosmos);
     }
     team.agree(backend.start(tally.step))?;
 

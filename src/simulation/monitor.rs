@@ -42,5 +42,6 @@ pub struct Heartbeat {
     pub t: f64,
     /// The largest magnitude so far.
     pub max_energy_error: f64,
+    pub max_friedmann_error: Option<f64>,
     pub site_steps_per_second: f64,
 }

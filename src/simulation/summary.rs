@@ -21,6 +21,12 @@ pub struct Summary {
     pub steps: u64,
     pub t: f64,
     pub max_energy_error: f64,
+    /// Where the fields drive the expansion.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub max_friedmann_error: Option<f64>,
+    /// The last one, for any expansion or clock but the default.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub scale_factor: Option<f64>,
     /// The largest change of `hamiltonian_modified` relative to its start, unless that is 0.
     pub max_hamiltonian_error: Option<f64>,
     /// The time of the first row whose roughness is above 0.1.
@@ -36,7 +42,7 @@ pub struct Summary {
 impl Summary {
     /// The summary of the rows that a file holds. Its timings are 0.
     pub fn of_file(run: &RunFile) -> Result<Self> {
-        let (mut extremes, mut steps) = (Extremes::default(), 0);
+        let (mut extremes, mut steps, mut scale_factor) = (Extremes::default(), 0, None);
         for rows in pieces(0..run.rows(Stream::Series), TRANSFER_SITES) {
             let names = [
                 "t",
@@ -52,13 +58,26 @@ impl Summary {
                 extremes.note(t[row], error[row], hamiltonian[row], roughness[row])
             });
             steps = step?[rows.len() - 1] as u64;
+            if run.measurements().has_series("friedmann_error") {
+                let errors = run.series_rows("friedmann_error", rows.clone())?;
+                errors
+                    .into_iter()
+                    .for_each(|error| extremes.note_constraint(error));
+            }
+            if run.measurements().has_series("scale_factor") {
+                scale_factor = run
+                    .series_rows("scale_factor", rows.end - 1..rows.end)?
+                    .pop();
+            }
         }
         // A run can stop between two rows.
-        let steps = run
-            .checkpoints()
-            .iter()
-            .map(|saved| saved.checkpoint.step)
-            .fold(steps, u64::max);
+        for checkpoint in run.checkpoints().into_iter().map(|saved| saved.checkpoint) {
+            if checkpoint.step > steps {
+                let cosmos = run.cosmos_of_checkpoint(&checkpoint)?;
+                scale_factor = scale_factor.map(|_| cosmos.scale_factor.value());
+                steps = checkpoint.step;
+            }
+        }
         let text = |name| run.attribute(name).unwrap_or_default();
         Ok(Self {
             status: run.status(),
@@ -67,6 +86,8 @@ impl Summary {
             steps,
             t: run.config().problem.time(steps),
             max_energy_error: extremes.energy_error,
+            max_friedmann_error: extremes.friedmann_error,
+            scale_factor,
             max_hamiltonian_error: extremes.hamiltonian_error(),
             onset: extremes.onset,
             backend: text("backend"),

@@ -32,6 +32,8 @@ struct Milestone {
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
 pub struct Extremes {
     pub energy_error: f64,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub friedmann_error: Option<f64>,
     first_hamiltonian: Option<f64>,
     hamiltonian_change: f64,
     pub onset: Option<f64>,
@@ -45,6 +47,10 @@ impl Extremes {
             .max((hamiltonian_modified - first).abs());
         self.energy_error = self.energy_error.max(energy_error.abs());
         self.onset = self.onset.or((roughness > ONSET_ROUGHNESS).then_some(t));
+    }
+
+    pub fn note_constraint(&mut self, error: f64) {
+        self.friedmann_error = Some(error.abs().max(self.friedmann_error.unwrap_or(0.0)));
     }
 
     pub fn hamiltonian_error(&self) -> Option<f64> {
@@ -124,10 +130,17 @@ impl Tally {
             row.energy_error,
             roughness,
         ];
-        let sizes = measurement.fields.iter().map(|field| field.rms);
+        let sizes = measurement
+            .fields
+            .iter()
+            .map(|field| field.rms)
+            .chain(row.friedmann_error);
         sums.into_iter().chain(sizes).all(f64::is_finite).then(|| {
             self.extremes
                 .note(row.t, row.energy_error, row.hamiltonian_modified, roughness);
+            if let Some(error) = row.friedmann_error {
+                self.extremes.note_constraint(error);
+            }
             row
         })
     }

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::*;
 use crate::backend::{self, Backend, Description, Footprint, Leg, Observer, Progress};
-use crate::model::{Component, Measurement};
+use crate::model::{Component, Cosmos, Measurement};
 use crate::store::faults::{Fault, with_fault};
 use crate::store::{Status, Stream};
 use crate::team::threads::on_ranks;
@@ -184,6 +184,14 @@ impl Device for Defective<Arc<dyn Device>> {
 impl Backend for Defective<Box<dyn Backend>> {
     fn write(&mut self, field: Component, first_site: usize, values: &[f64]) -> Result<()> {
         self.0.write(field, first_site, values)
+    }
+
+    fn write_cosmos(&mut self, cosmos: Cosmos) {
+        self.0.write_cosmos(cosmos);
+    }
+
+    fn cosmos(&self) -> Option<Cosmos> {
+        self.0.cosmos()
     }
 
     fn start(&mut self, step: u64) -> Result<Measurement> {

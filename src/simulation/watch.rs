@@ -163,6 +163,7 @@ impl<'a> Watch<'a> {
             step: self.tally.step,
             t: self.config.problem.time(self.tally.step),
             max_energy_error: self.tally.extremes.energy_error,
+            max_friedmann_error: self.tally.extremes.friedmann_error,
             site_steps_per_second: if seconds > 0.0 {
                 site_steps / seconds
             } else {

@@ -2,6 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::model::Cosmos;
+
 pub const GROUP: &str = "checkpoint";
 pub const SLOTS: [&str; 2] = ["a", "b"];
 pub const CONFIG_CHECKSUM: &str = "config_crc32";
@@ -14,6 +16,9 @@ pub struct Checkpoint {
     pub fields: Source,
     /// Of each field and then its momentum, in the order of the sites, so that it does not depend on the ranks.
     pub fields_crc32: u32,
+    /// The rest of the state, where the fields drive the expansion.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub cosmos: Option<Cosmos>,
     /// What the simulation carries from step to step beside the fields.
     pub tally: serde_json::Value,
 }
@@ -72,6 +77,7 @@ mod tests {
     #[test]
     fn no_changed_byte_yields_another_checkpoint() {
         let checkpoint = Checkpoint {
+            cosmos: None,
             step: 12,
             fields: Source::Slot(1),
             fields_crc32: 7,

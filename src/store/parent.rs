@@ -4,8 +4,8 @@ use std::ops::Range;
 use std::path::Path;
 
 use super::{Checkpoint, RunFile, Source, Status, Stream};
-use crate::model::Component;
 use crate::model::background::Origin;
+use crate::model::{Component, Cosmos};
 use crate::text::rounded;
 use crate::{Error, Result};
 
@@ -20,6 +20,8 @@ const TIME_SLACK: f64 = 1e-5;
 pub struct Parent {
     pub run: RunFile,
     state: State,
+    /// The universe at that state.
+    pub cosmos: Cosmos,
     /// Each whole field, where the file may change.
     copy: Option<Vec<Vec<f64>>>,
 }
@@ -43,7 +45,19 @@ impl Parent {
                 None => latest_state(&run)?,
             };
             let Some(state) = state else { continue };
+            let cosmos = match state.fields {
+                Source::Snapshot(index) => run.cosmos_of_snapshot(index as usize)?,
+                Source::Slot(_) => {
+                    let mut saved = run.checkpoints().into_iter().map(|saved| saved.checkpoint);
+                    // A live run may have moved on since.
+                    let Some(checkpoint) = saved.find(|saved| saved.step == state.step) else {
+                        continue;
+                    };
+                    run.cosmos_of_checkpoint(&checkpoint)?
+                }
+            };
             let mut parent = Self {
+                cosmos,
                 run,
                 state,
                 copy: None,
@@ -72,7 +86,10 @@ impl Parent {
 
     /// The state's step, time and scale factor.
     pub fn moment(&self) -> Origin {
-        self.run.config().problem.moment(self.state.step)
+        self.run
+            .config()
+            .problem
+            .moment(self.state.step, &self.cosmos)
     }
 
     /// The time of the last whole snapshot, if that is after the state.

@@ -43,7 +43,11 @@ impl Stream {
     pub(super) fn scalars(self, measurements: &Measurements) -> Vec<&Column> {
         match self {
             Self::Series => columns(&measurements.series),
-            _ => columns(&measurements.series[..CLOCK]),
+            _ => [
+                columns(&measurements.series[..CLOCK]),
+                columns(&measurements.universe),
+            ]
+            .concat(),
         }
     }
 

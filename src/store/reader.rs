@@ -2,6 +2,7 @@
 
 mod edits;
 mod saved;
+mod universe;
 
 use std::collections::HashMap;
 use std::fmt::Display;

@@ -16,7 +16,7 @@ use super::schema::{self, Showing};
 use super::table::VALUE_BYTES;
 use super::{Status, xdmf};
 use crate::model::lattice::{TRANSFER_SITES, pieces};
-use crate::model::{Component, Row};
+use crate::model::{Component, Cosmos, Row};
 use crate::spectrum::Bins;
 use crate::{Error, Result};
 
@@ -177,16 +177,16 @@ impl Writer {
     }
 
     /// Completes the snapshot whose fields have been written.
-    pub fn push_snapshot(&mut self, step: u64) -> Result<()> {
-        self.push_time(Stream::Fields, step)
+    pub fn push_snapshot(&mut self, step: u64, cosmos: &Cosmos) -> Result<()> {
+        self.push_time(Stream::Fields, step, cosmos)
     }
 
     /// Takes one of each of the run's spectra, in their order.
-    pub fn push_spectra(&mut self, step: u64, spectra: &[Vec<f64>]) -> Result<()> {
+    pub fn push_spectra(&mut self, step: u64, cosmos: &Cosmos, spectra: &[Vec<f64>]) -> Result<()> {
         for (column, spectrum) in spectra.iter().enumerate() {
             self.write_array(Stream::Spectra, column, 0, spectrum)?;
         }
-        self.push_time(Stream::Spectra, step)
+        self.push_time(Stream::Spectra, step, cosmos)
     }
 
     pub(super) fn write_array(
@@ -205,11 +205,11 @@ impl Writer {
         }))
     }
 
-    fn push_time(&mut self, stream: Stream, step: u64) -> Result<()> {
-        self.push(
-            stream,
-            &[self.plan.config.problem.time(step).to_bits(), step],
-        )
+    fn push_time(&mut self, stream: Stream, step: u64, cosmos: &Cosmos) -> Result<()> {
+        let mut row = vec![self.plan.config.problem.time(step).to_bits(), step];
+        let universe = self.plan.measurements.universe.iter();
+        row.extend(universe.map(|(_, read)| read(cosmos).to_bits()));
+        self.push(stream, &row)
     }
 
     pub(super) fn push(&mut self, stream: Stream, row: &[u64]) -> Result<()> {

@@ -12,7 +12,7 @@ use std::sync::Arc;
 
 pub use members::CADENCES;
 pub use names::{file_names, varied_settings};
-pub use table::record;
+pub use table::records;
 
 use crate::backend::{self, Device, Hardware};
 use crate::config::{Config, Key};

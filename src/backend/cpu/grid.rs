@@ -29,7 +29,7 @@ pub struct Grid {
 /// The outcome of a solve that converged.
 pub struct Solved {
     pub extents: PerField<Extent>,
-    /// Those of the state that it started from, when H ≠ 0.
+    /// Those of the state that it started from, if [`Grid::sums_while_solving`].
     pub energies: Option<Energies>,
 }
 
@@ -48,6 +48,12 @@ impl Grid {
             layout,
             workers,
         })
+    }
+
+    /// Whether the ledger needs each state's energies, and a solve can sum them as it reads that
+    /// state. If the fields drive the expansion, they are needed before the solve.
+    pub fn sums_while_solving(&self) -> bool {
+        self.problem.expands() && self.problem.background.friedmann().is_none()
     }
 
     #[inline(always)]

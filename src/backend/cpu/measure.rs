@@ -1,86 +1,124 @@
 //! Totals of the kernels' sums over the whole lattice.
 
+use super::exact::Rulers;
 use super::grid::Grid;
 use super::maxima;
-use super::sums::{EnergySums, SumEnergies, TraceOutline, magnification};
+use super::sums::{EnergySums, FieldSums, SumEnergies, TraceOutline, magnification};
 use crate::model::solve::Extent;
 use crate::model::sum::Sum;
-use crate::model::{Energies, FieldMeasurement, MAX_FIELDS, Measurement, PerField};
+use crate::model::{Energies, FieldMeasurement, Measurement, PerField, Problem};
 
-/// Adds up the sums of patches, which must come in the order of `Grid::pass`.
-#[derive(Default)]
-pub struct EnergyTotals {
-    fields: [[Sum; 4]; MAX_FIELDS],
-    potential: Sum,
+/// The sums of the whole lattice, which give the energies at any scale factor near theirs.
+#[derive(Clone, Copy, Default)]
+pub struct Totals {
+    pub fields: PerField<FieldSums>,
+    pub potential: f64,
+    pub magnification: f64,
 }
 
-impl EnergyTotals {
-    pub fn add(&mut self, sums: &EnergySums) {
-        let totals = self.fields.as_flattened_mut().iter_mut();
-        totals
-            .zip(sums.fields.as_flattened())
-            .for_each(|(total, &sum)| total.add(sum));
-        self.potential.add(sums.potential);
-    }
-
-    /// Collective: the energies, with each field's share and rms.
-    pub fn weigh(self, grid: &Grid, expansion: f64) -> Measurement {
-        let mut totals = [self.potential.value(); 4 * MAX_FIELDS + 1];
-        let totals = &mut totals[..4 * grid.layout.fields + 1];
-        let sums = totals[1..].iter_mut().zip(self.fields.as_flattened());
-        sums.for_each(|(total, sum)| *total = sum.value());
-        grid.team.sum(totals);
-
-        let (lattice, potential) = (&grid.problem.lattice, &grid.problem.equation.potential);
-        let (cell, growth) = (lattice.cell_volume(), expansion.powi(3));
-        let (lens, sites) = (magnification(expansion), lattice.site_count() as f64);
+impl Totals {
+    /// The energies, with each field's share and rms.
+    pub fn weigh(&self, problem: &Problem, scale_factor: f64) -> Measurement {
+        let (lattice, mass_squared) = (&problem.lattice, problem.equation.potential.mass_squared());
+        let (cell, growth) = (lattice.cell_volume(), scale_factor.powi(3));
+        let (lens, sites) = (self.magnification, lattice.site_count() as f64);
         let unit = lens.powi(-2);
-        let mut energies = Energies {
-            potential: totals[0] * cell * growth,
-            ..Energies::default()
-        };
-        let mut fields = PerField::new();
-        for &[kinetic, gradient, central_gradient, squares] in totals[1..].as_chunks().0 {
+        let mut measurement = Measurement::default();
+        let energies = &mut measurement.energies;
+        energies.potential = self.potential * cell * growth;
+        for [kinetic, gradient, central_gradient, squares] in self.fields {
             let field = FieldMeasurement {
-                kinetic: kinetic * cell / 2.0,
-                gradient: gradient * cell / 2.0 * (expansion * unit),
+                kinetic: kinetic * cell / 2.0 * (lens.powi(4) / growth),
+                gradient: gradient * cell / 2.0 * (scale_factor * unit),
                 rms: (squares / sites).sqrt() / lens,
                 ..FieldMeasurement::default()
             };
             energies.kinetic += field.kinetic;
             energies.gradient += field.gradient;
-            energies.central_gradient += central_gradient * cell / 2.0 * (expansion * unit);
-            energies.mass += potential.mass_squared() * squares * cell / 2.0 * (growth * unit);
-            fields.push(field);
+            energies.central_gradient += central_gradient * cell / 2.0 * (scale_factor * unit);
+            energies.mass += mass_squared * squares * cell / 2.0 * (growth * unit);
+            measurement.fields.push(field);
         }
-        Measurement { energies, fields }
+        measurement
+    }
+
+    pub fn energies(&self, problem: &Problem, scale_factor: f64) -> Energies {
+        self.weigh(problem, scale_factor).energies
     }
 }
 
 impl Grid {
-    /// Collective: what [`EnergyTotals::weigh`] gives for the state.
-    pub fn energies(&mut self, expansion: f64) -> Measurement {
-        let halo = self.problem.stencil().halo();
-        self.phi.fill_halos(&self.layout, &self.team, halo);
-        let mut totals = EnergyTotals::default();
-        self.pass(
-            |plane| self.sum_energies(plane, expansion),
-            |sums| totals.add(&sums),
-        );
-        totals.weigh(self, expansion)
-    }
-
-    pub fn sum_energies(&self, plane: isize, expansion: f64) -> SumEnergies<'_> {
+    pub fn sum_energies(&self, plane: isize, scale_factor: f64) -> SumEnergies<'_> {
         SumEnergies {
             phi: self.stack(&self.phi, plane, self.problem.stencil().halo()),
             psi: self.psi.plane(plane),
-            expansion,
+            magnification: magnification(scale_factor),
         }
     }
 
+    /// Collective: adds up the sums of patches, which come in the order of [`Self::pass`]. It goes
+    /// plane by plane through the whole lattice, so in 2D and 3D the ranks change no bit.
+    pub fn add_up(&self, patches: &[EnergySums], scale_factor: f64) -> Totals {
+        let (planes, width) = (self.layout.planes, 4 * self.layout.fields + 1);
+        let most_planes = match self.layout.dimensions {
+            1 => 1,
+            _ => self.problem.lattice.layers().div_ceil(self.team.size()),
+        };
+        let mut table = vec![0.0; most_planes * width];
+        for (plane, row) in table.chunks_mut(width).take(planes).enumerate() {
+            for (index, total) in row.iter_mut().enumerate() {
+                let of_patch = |sums: &EnergySums| {
+                    *sums
+                        .fields
+                        .as_flattened()
+                        .get(index)
+                        .unwrap_or(&sums.potential)
+                };
+                *total = Sum::of(patches[plane..].iter().step_by(planes).map(of_patch));
+            }
+        }
+        if !self.team.is_alone() {
+            table = self.team.all_gather(&table);
+        }
+        let total = |index: usize| Sum::of(table[index..].iter().step_by(width).copied());
+        let of_field = |field: usize| [0, 1, 2, 3].map(|index| total(4 * field + index));
+        Totals {
+            fields: (0..self.layout.fields).map(of_field).collect(),
+            potential: total(width - 1),
+            magnification: magnification(scale_factor),
+        }
+    }
+
+    fn fill_state_halos(&mut self) {
+        let halo = self.problem.stencil().halo();
+        self.phi.fill_halos(&self.layout, &self.team, halo);
+    }
+
+    /// Collective: those of the state.
+    pub fn totals(&mut self, scale_factor: f64) -> Totals {
+        self.fill_state_halos();
+        let mut patches = Vec::with_capacity(self.layout.blocks * self.layout.planes);
+        self.pass(
+            |plane| self.sum_energies(plane, scale_factor),
+            |sums| patches.push(sums),
+        );
+        self.add_up(&patches, scale_factor)
+    }
+
+    /// Collective: totals that may steer the fields, since they are the same on any ranks. They
+    /// need not tell the fields apart.
+    pub fn steering_totals(&mut self, scale_factor: f64, rulers: &mut Rulers) -> Totals {
+        if self.layout.dimensions > 1 {
+            return self.totals(scale_factor);
+        }
+        self.fill_state_halos();
+        rulers.totals(self, scale_factor)
+    }
+
     /// Collective.
-    pub fn measure(&mut self, expansion: f64) -> (Measurement, PerField<Extent>) {
-        let (mut measurement, magnification) = (self.energies(expansion), magnification(expansion));
+    pub fn measure(&mut self, scale_factor: f64) -> (Measurement, PerField<Extent>) {
+        let mut measurement = self.totals(scale_factor).weigh(&self.problem, scale_factor);
+        let magnification = magnification(scale_factor);
         let mut extents = maxima::zeros(self.layout.fields);
         for (field, measured) in measurement.fields.iter_mut().enumerate() {
             let (mut ripples, mut sum) = (Sum::default(), Sum::default());

@@ -8,6 +8,7 @@ mod array;
 mod band;
 mod cache;
 mod elementary;
+mod exact;
 mod force;
 mod fuse;
 mod grid;

@@ -14,7 +14,11 @@ pub fn solve(
     solve: &mut Solve,
     polish: bool,
 ) -> Option<Solved> {
-    let energies = (grid.problem.expands()).then(|| grid.energies(substep.expansion).energies);
+    let scale_factor = substep.passage.scale_factor;
+    let energies = (grid.sums_while_solving()).then(|| {
+        grid.totals(scale_factor)
+            .energies(&grid.problem, scale_factor)
+    });
     let mut verdict = Verdict::Restart;
     loop {
         match verdict {

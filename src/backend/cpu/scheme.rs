@@ -28,6 +28,7 @@ pub trait Scheme {
 /// What a kernel is given at run time.
 pub struct Task<'a> {
     pub patch: &'a Patch<'a>,
+    pub stencil: Stencil,
     pub potential: &'a Potential,
     pub registers: &'a mut Registers,
 }
@@ -128,6 +129,7 @@ impl Kernels {
         let run = |registers: &mut Registers| {
             let task = Task {
                 patch,
+                stencil: self.stencil,
                 potential: &self.potential,
                 registers,
             };

@@ -1,11 +1,13 @@
 //! The CPU's time loop.
 
+use super::exact::Rulers;
 use super::grid::{Grid, Solved};
+use super::measure::Totals;
 use super::passes;
 use super::wavefront::{Forecast, Wavefront};
 use crate::backend::{Backend, Leg, Observer, Progress, failure};
 use crate::model::solve::{Extent, Solve};
-use crate::model::{Component, Field, Measurement, PerField, Substep};
+use crate::model::{Component, Cosmos, Field, Measurement, PerField, Problem, Substep};
 use crate::{Error, Result};
 
 /// The work between two questions to the observer: a few milliseconds.
@@ -32,6 +34,10 @@ pub struct Solver {
     forecasts: Vec<Option<Forecast>>,
     extents: PerField<Extent>,
     step: u64,
+    /// Where the fields drive the expansion: the universe, and the sums of the state that steer it.
+    cosmos: Option<Cosmos>,
+    totals: Totals,
+    rulers: Rulers,
 }
 
 impl Solver {
@@ -44,8 +50,60 @@ impl Solver {
             forecasts: vec![None; grid.problem.substeps_per_step()],
             extents: PerField::new(),
             step: 0,
+            cosmos: None,
+            totals: Totals::default(),
+            rulers: Rulers::default(),
             grid,
         })
+    }
+
+    /// Takes one step of `problem`, which is the grid's, and returns the sweeps that it needed.
+    fn take_step(&mut self, problem: &Problem, observer: &mut dyn Observer) -> Result<u64> {
+        let mut all_sweeps = 0;
+        let Some((friedmann, mut cosmos)) = problem.background.friedmann().zip(self.cosmos) else {
+            for (index, substep) in problem.substeps(self.step).enumerate() {
+                let (solved, sweeps) = self.substep(index, &substep)?;
+                all_sweeps += u64::from(sweeps);
+                if let Some(energies) = &solved.energies {
+                    observer.substep(&substep, energies);
+                }
+            }
+            return Ok(all_sweeps);
+        };
+        let t = problem.time(self.step);
+        for (index, interval) in problem.intervals(self.step).enumerate() {
+            let before = self.totals.energies(problem, cosmos.scale_factor.value());
+            let substep = friedmann.open(problem, interval, &mut cosmos, &before);
+            let substep = substep.ok_or_else(|| failure::of_expansion(problem, t, &cosmos))?;
+            all_sweeps += u64::from(self.substep(index, &substep)?.1);
+            let halfway = cosmos.scale_factor.value();
+            self.totals = self.grid.steering_totals(halfway, &mut self.rulers);
+            let after = self.totals.energies(problem, halfway);
+            let closed = friedmann.half(problem, interval, &mut cosmos, &after);
+            closed.ok_or_else(|| failure::of_expansion(problem, t, &cosmos))?;
+            observer.substep(&substep, &before);
+        }
+        self.cosmos = Some(cosmos);
+        Ok(all_sweeps)
+    }
+
+    fn scale_factor(&self) -> f64 {
+        self.grid
+            .problem
+            .cosmos(self.step, self.cosmos)
+            .scale_factor
+            .value()
+    }
+
+    /// Collective.
+    fn measure(&mut self) -> (Measurement, PerField<Extent>) {
+        let scale_factor = self.scale_factor();
+        let (mut measurement, extents) = self.grid.measure(scale_factor);
+        if self.cosmos.is_some() {
+            measurement.cosmos = self.cosmos;
+            measurement.energies = self.totals.energies(&self.grid.problem, scale_factor);
+        }
+        (measurement, extents)
     }
 
     /// Takes substep `index` of a step, and returns the sweeps that it needed.
@@ -102,14 +160,28 @@ impl Backend for Solver {
         Ok(())
     }
 
+    fn write_cosmos(&mut self, cosmos: Cosmos) {
+        self.cosmos = Some(cosmos);
+    }
+
+    fn cosmos(&self) -> Option<Cosmos> {
+        self.cosmos
+    }
+
     fn start(&mut self, step: u64) -> Result<Measurement> {
         // Ranks differ in slab and threads, but must all solve the same way.
         if self.grid.team.any(self.wavefront.is_none()) {
             self.wavefront = None;
         }
         self.grid.phi.wrap_rows(&self.grid.layout);
-        let (measurement, extents) = self.grid.measure(self.grid.problem.expansion(step));
-        (self.step, self.extents) = (step, extents);
+        self.step = step;
+        if self.cosmos.is_some() {
+            self.totals = self
+                .grid
+                .steering_totals(self.scale_factor(), &mut self.rulers);
+        }
+        let (measurement, extents) = self.measure();
+        self.extents = extents;
         Ok(measurement)
     }
 
@@ -131,17 +203,11 @@ impl Backend for Solver {
             sweeps: 0,
         };
         while self.step < leg.until {
-            for (index, substep) in problem.substeps(self.step).enumerate() {
-                let (solved, sweeps) = self.substep(index, &substep)?;
-                progress.sweeps += u64::from(sweeps);
-                if let Some(energies) = &solved.energies {
-                    observer.substep(&substep, energies);
-                }
-            }
+            progress.sweeps += self.take_step(&problem, observer)?;
             self.step += 1;
             progress.step = self.step;
             if leg.measures(self.step) {
-                observer.measured(progress, &self.grid.measure(problem.expansion(self.step)).0)?;
+                observer.measured(progress, &self.measure().0)?;
             }
             if progress.sweeps >= next_poll {
                 next_poll = progress.sweeps + sweeps_between_polls;

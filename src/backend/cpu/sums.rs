@@ -18,8 +18,8 @@ pub fn magnification(expansion: f64) -> f64 {
     f64::from_bits(((BIAS + doublings * 3 / 4) as u64) << 52)
 }
 
-/// Σψ²/a³, Σ|∇φ|² for the stencil, the same for central differences, and Σφ². The last three are of
-/// φ times its [`magnification`].
+/// Σψ², Σ|∇φ|² for the stencil, the same for central differences, and Σφ², of φ times its
+/// [`magnification`] and ψ over the square of that. Powers of two change no rounding.
 pub type FieldSums = [f64; 4];
 
 #[derive(Clone, Copy)]
@@ -32,7 +32,7 @@ pub struct EnergySums {
 pub struct SumEnergies<'a> {
     pub phi: Stack<'a>,
     pub psi: Plane<'a>,
-    pub expansion: f64,
+    pub magnification: f64,
 }
 
 impl Kernel for SumEnergies<'_> {
@@ -44,8 +44,8 @@ impl Kernel for SumEnergies<'_> {
         let zero = Lanes::splat(simd, 0.0);
         let (mut fields, mut energy) = (PerField::new(), zero);
         // ψ² alone overflows long before the kinetic energy does.
-        let dilution = zero.constant((self.expansion * self.expansion.sqrt()).recip());
-        let lens = zero.constant(magnification(self.expansion));
+        let dilution = zero.constant(self.magnification.powi(-2));
+        let lens = zero.constant(self.magnification);
         let paper = task.potential.paper;
         let inverse_squares = task.patch.layout.inverse_squares;
         for field in 0..task.fields::<M>() {

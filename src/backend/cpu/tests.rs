@@ -1,11 +1,11 @@
 //! However the work is cut up, the bits are the same. `tests/suite` checks that they are right.
 
 use super::*;
-use crate::backend::{Leg, Observer, Progress};
+use crate::backend::{Leg, Observer, Progress, start_on_constraint};
 use crate::model::potential::{Affine, Function, Graph};
 use crate::model::{
-    Background, Cosine, Energies, Equation, Form, Lattice, Measurement, Order, Potential, Substep,
-    Terms,
+    Background, Cosine, Cosmos, Energies, Equation, Expansion, Form, Lattice, Measurement, Order,
+    Potential, Substep, Terms,
 };
 use crate::team::threads::on_ranks;
 
@@ -95,7 +95,7 @@ fn run(problem: &Problem, team: &Team, threads: usize, arch: Arch, wavefront: bo
         let values: Vec<_> = sites.clone().map(value).collect();
         solver.write(component, 0, &values).unwrap();
     }
-    solver.start(0).unwrap();
+    start_on_constraint(&mut solver, problem, 0, Cosmos::new(1.0, 0.0, 0.0)).unwrap();
     let mut outcome = Outcome::default();
     outcome.sweeps = solver
         .advance(
@@ -125,12 +125,21 @@ fn problems() -> impl Iterator<Item = Problem> {
     ];
     let lattices = [[5, 3, 61], [1, 19, 70], [4100, 1, 1], [2, 2, 13]];
     let several = lattices.map(|sites| coupled(problem(sites, Form::Two, Order::Second, 3), 1.0));
+    let driven = several
+        .clone()
+        .into_iter()
+        .zip([0.0, 1.0, 1.0, 0.5])
+        .map(|(problem, clock)| Problem {
+            background: Background::new(Expansion::Friedmann { planck_mass: 1.0 }, 0.0, clock),
+            ..problem
+        });
     let stiff = coupled(problem([5, 3, 13], Form::One, Order::Fourth, 3), 2e4);
     schemes
         .into_iter()
         .flat_map(move |(form, order, p)| lattices.map(|sites| problem(sites, form, order, p)))
         .chain(several)
         .chain([stiff])
+        .chain(driven)
 }
 
 #[test]

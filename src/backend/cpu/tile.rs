@@ -213,8 +213,8 @@ impl<'a> Tile<'a> {
     /// Returns the residuals.
     fn finish(&self, plane: isize, iterate: Stack, found: &mut Findings) -> PerField<f64> {
         let (grid, substep, patch) = (self.grid, self.substep, self.patch(0));
-        if grid.problem.expands() {
-            let sums = grid.sum_energies(plane, substep.expansion);
+        if grid.sums_while_solving() {
+            let sums = grid.sum_energies(plane, substep.passage.scale_factor);
             found.sums.push(grid.kernels.run(&sums, &patch));
         }
         // SAFETY: the plane was claimed and the patch has no margin, so no other march writes these

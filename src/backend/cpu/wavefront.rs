@@ -11,7 +11,6 @@ use super::array::Array;
 use super::grid::{Grid, Solved};
 use super::layout::{Layout, MAX_DEPTH, signed};
 use super::maxima;
-use super::measure::EnergyTotals;
 use super::plane::Shape;
 use super::tile::{Direction, Findings, Tile};
 use crate::Result;
@@ -193,10 +192,10 @@ fn adopt(grid: &mut Grid, substep: &Substep, mut found: Findings) -> Solved {
     let [new_phi, new_psi] = &mut grid.spare;
     std::mem::swap(&mut grid.phi, new_phi);
     std::mem::swap(&mut grid.psi, new_psi);
-    let energies = grid.problem.expands().then(|| {
-        let mut totals = EnergyTotals::default();
-        found.sums.iter().for_each(|sums| totals.add(sums));
-        totals.weigh(grid, substep.expansion).energies
+    let scale_factor = substep.passage.scale_factor;
+    let energies = (grid.sums_while_solving()).then(|| {
+        grid.add_up(&found.sums, scale_factor)
+            .energies(&grid.problem, scale_factor)
     });
     maxima::share(&grid.team, &mut found.extents);
     Solved {

@@ -100,12 +100,15 @@ impl Monitor for Progress {
 
     fn progress(&mut self, heartbeat: &Heartbeat) {
         if let Some((gauge, steps)) = &self.gauge {
-            let details = format!(
+            let mut details = format!(
                 "t = {}  {}/s  energy error {:.1e}",
                 crate::text::rounded(heartbeat.t),
                 rate(heartbeat.site_steps_per_second),
                 heartbeat.max_energy_error
             );
+            if let Some(error) = heartbeat.max_friedmann_error {
+                details += &format!("  Friedmann error {error:.1e}");
+            }
             gauge.show(share_done(heartbeat.step, *steps), &details);
         }
     }

@@ -47,6 +47,10 @@ pub fn describe_config(config: &Config) -> Rows {
         Term,
         Cosine,
         CosineScale,
+        Expansion,
+        EquationOfState,
+        PlanckMass,
+        Clock,
     ];
     let initial = [
         Amplitude,
@@ -111,9 +115,11 @@ fn describe_volume(lattice: &Lattice) -> String {
 }
 
 fn describe_lineage(config: &Config, lineage: &Lineage) -> String {
-    let start = config.problem.moment(config.schedule.first_step);
-    let [t, scale_factor] = [start.t, start.scale_factor].map(rounded);
-    let mut text = format!("{} at t = {t}, where a = {scale_factor}", lineage.parent);
+    let (problem, step) = (&config.problem, config.schedule.first_step);
+    let mut text = format!("{} at t = {}", lineage.parent, rounded(problem.time(step)));
+    if problem.background.friedmann().is_none() {
+        text += &format!(", where a = {}", rounded(problem.expansion(step)));
+    }
     if lineage.parent_sites != config.problem.lattice.sites {
         text += &format!(
             "; interpolated from {} sites",
@@ -181,6 +187,15 @@ pub fn describe_result(summary: &Summary, findings: &Findings) -> Rows {
             format!("{:.1e} at most", summary.max_energy_error),
         ),
     ];
+    rows.extend(
+        (summary.max_friedmann_error)
+            .map(|error| ("Friedmann error", format!("{error:.1e} at most"))),
+    );
+    rows.extend(
+        summary
+            .scale_factor
+            .map(|a| ("scale factor", format!("{a:.6e}, or {:.4} e-folds", a.ln()))),
+    );
     rows.extend(findings.long_step.map(|step| {
         let (cause, good) = (step.cause(), step.good_text());
         ("time step", format!("too long for {cause}, which the energy error does not show; --dt {good} is accurate"))

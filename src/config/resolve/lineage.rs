@@ -40,12 +40,13 @@ pub fn lineage(layer: &Layer, inputs: Inputs, problem: &mut Problem) -> Result<O
 }
 
 fn origin(items: &[String]) -> Parsed<Origin> {
-    let [step, t, scale_factor] = items else {
-        return Err("expected a step, its time and its scale factor".into());
+    let [step, t, scale_factor, cosmic_time] = items else {
+        return Err("expected a step with its time, scale factor and cosmic time".into());
     };
     Ok(Origin {
         step: parse::whole(step, 0..=u64::MAX >> 1)?,
         t: parse::number(t)?,
         scale_factor: parse::positive(scale_factor)?,
+        cosmic_time: parse::number(cosmic_time)?,
     })
 }

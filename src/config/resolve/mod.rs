@@ -1,5 +1,6 @@
 //! From text to a [`Config`]: every default and every check.
 
+mod background;
 mod constants;
 mod equation;
 mod initial;

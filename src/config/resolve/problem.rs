@@ -1,11 +1,12 @@
 //! The settings of the lattice and the scheme.
 
+use super::background::background;
 use super::equation::equation;
 use crate::Result;
 use crate::config::layer::Layer;
 use crate::config::parse::{self, Parsed};
 use crate::config::{Key, Shape};
-use crate::model::{Background, Form, Lattice, Measurements, Order, Problem};
+use crate::model::{Form, Lattice, Measurements, Order, Problem};
 
 /// Up to here, the bytes of a field can be counted in a `usize`.
 const MAX_SITES: f64 = (usize::MAX >> 6) as f64;
@@ -55,7 +56,7 @@ pub fn problem(layer: &Layer, lattice: Lattice) -> Result<Problem> {
     let max_iterations = |text: &str| parse::whole(text, 1..=1_000_000_000);
     let problem = Problem {
         lattice,
-        background: Background::de_sitter(layer.value(Key::Hubble, parse::number)?),
+        background: background(layer)?,
         dt: layer.value(Key::Dt, parse::scale)?,
         time_order: layer.value(Key::TimeOrder, |text| order(text, equation.form))?,
         space_order: layer.value(Key::SpaceOrder, |text| order(text, equation.form))?,

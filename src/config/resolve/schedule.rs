@@ -90,17 +90,42 @@ pub fn steps_until(t_end: f64, problem: &Problem) -> Parsed<(u64, Option<String>
 }
 
 fn check_expansion(problem: &Problem, steps: u64) -> Parsed<()> {
+    if problem.background.friedmann().is_some() {
+        // Its range is watched as it runs.
+        return Ok(());
+    }
     // A fourth-order step reaches beyond its end before it turns back.
     let overshoot = u64::from(problem.time_order == Order::Fourth);
     let last = problem.background.last_step_in_range(problem.dt);
-    match last.saturating_sub(overshoot) {
-        last if steps <= last => Ok(()),
-        last => Err(format!(
-            "with --hubble {} the weight e^(3Ht) would leave the range of f64. The latest --t-end that works is {}",
-            rounded(problem.background.initial_hubble()),
-            rounded(problem.time(last))
-        )),
+    let last = last.saturating_sub(overshoot);
+    if steps <= last {
+        return Ok(());
     }
+    let (background, latest) = (&problem.background, rounded(problem.time(last)));
+    let hubble = rounded(background.initial_hubble());
+    let fault = match background.end_of_time() {
+        Some(end) if end <= problem.time(steps + overshoot) * (1.0 + 1e-12) => {
+            let clock = if background.clock == 1.0 {
+                "conformal time"
+            } else {
+                "this clock's time"
+            };
+            let fate = if background.initial_hubble() > 0.0 {
+                "infinite"
+            } else {
+                "zero"
+            };
+            format!(
+                "{clock} ends at {}, where the scale factor becomes {fate}",
+                rounded(end)
+            )
+        }
+        _ if background.is_the_papers() => "the weight e^(3Ht) would leave the range of f64".into(),
+        _ => "the powers of the scale factor would leave the range of f64".into(),
+    };
+    Err(format!(
+        "with --hubble {hubble} {fault}. The latest --t-end that works is {latest}"
+    ))
 }
 
 /// A time between records as the nearest number of steps, and one at least.

@@ -19,6 +19,7 @@ pub struct Earlier {
     fields: Vec<usize>,
     source: Source,
     t: f64,
+    scale_factor: f64,
 }
 
 impl Earlier {
@@ -26,9 +27,14 @@ impl Earlier {
         let fields = counterparts(&run, wanted)?;
         let (problem, mut times) = (&run.config().problem, run.snapshot_times()?);
         times.truncate(run.certain_rows(Stream::Fields));
-        let (source, t) = match times.last() {
+        let (source, t, cosmos) = match times.last() {
             Some(&t) if run.snapshot_lattice().sites == problem.lattice.sites => {
-                (Source::Snapshot(times.len() as u64 - 1), t)
+                let last = times.len() - 1;
+                (
+                    Source::Snapshot(last as u64),
+                    t,
+                    run.cosmos_of_snapshot(last)?,
+                )
             }
             _ if run.is_live() => {
                 return Err(Error::input(format!(
@@ -38,7 +44,11 @@ impl Earlier {
             }
             _ => {
                 let checkpoint = run.intact_checkpoint()?.checkpoint;
-                (checkpoint.fields, problem.time(checkpoint.step))
+                (
+                    checkpoint.fields,
+                    problem.time(checkpoint.step),
+                    run.cosmos_of_checkpoint(&checkpoint)?,
+                )
             }
         };
         Ok(Self {
@@ -46,6 +56,7 @@ impl Earlier {
             fields,
             source,
             t,
+            scale_factor: cosmos.scale_factor.value(),
         })
     }
 
@@ -56,9 +67,11 @@ impl Earlier {
         values: &mut [f64],
     ) -> Result<()> {
         // ψ = a³ φ_t, and the new run starts from a = 1.
+        let background = &self.run.config().problem.background;
         let scale = match kind {
             Field::Phi => 1.0,
-            Field::Psi => (self.run.config().problem.background).scale_factor_to(-3, self.t),
+            Field::Psi if background.friedmann().is_some() => self.scale_factor.powi(-3),
+            Field::Psi => background.scale_factor_to(-3, self.t),
         };
         let sites = first_site..first_site + values.len();
         let stored = self
@@ -110,7 +123,7 @@ impl Earlier {
             )));
         }
 
-        let scale_factor = earlier.problem.background.scale_factor(self.t);
+        let scale_factor = self.scale_factor;
         let grown = earlier
             .problem
             .lattice

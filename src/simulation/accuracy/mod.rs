@@ -13,8 +13,11 @@ use std::fmt;
 
 pub use start::Start;
 
+use crate::Result;
 use crate::config::Config;
-use crate::model::Problem;
+use crate::model::background::{Origin, lapse};
+use crate::model::{Background, Problem};
+use crate::store::{RunFile, Stream};
 use crate::text::rounded;
 use likeness::{TO_CHOOSE, TO_JUDGE, probes, typical_waves};
 use probe::Probe;
@@ -23,6 +26,9 @@ use probe::Probe;
 const ALARMING: f64 = 0.1;
 /// The error that a good step stays within.
 const GOOD: f64 = 0.005;
+
+/// Another background is like de Sitter space for about this many Hubble times.
+const HUBBLE_TIMES: f64 = 2.0;
 
 /// A step that is far too long. It shows as the warning.
 #[derive(Debug, Clone, Copy)]
@@ -38,7 +44,59 @@ pub struct LongStep {
 
 impl LongStep {
     pub fn find(config: &Config, start: Start) -> Option<Self> {
-        let (problem, end) = (&config.problem, config.schedule.steps);
+        let (problem, schedule) = (&config.problem, &config.schedule);
+        if problem.background.is_the_papers() {
+            return Self::in_de_sitter(problem, start, schedule.steps);
+        }
+        // The run is judged as one in de Sitter space with the H and the cosmic step of the moment.
+        let (scale_factor, hubble) = (
+            start.cosmos.scale_factor.value(),
+            start.cosmos.hubble.value(),
+        );
+        let stretch = lapse(scale_factor, problem.background.clock);
+        let origin = Origin {
+            step: start.step,
+            scale_factor,
+            ..Origin::START
+        };
+        let like = Problem {
+            background: Background::de_sitter(hubble).joined(origin, start.step),
+            dt: problem.dt * stretch,
+            ..problem.clone()
+        };
+        let steps = (HUBBLE_TIMES / (hubble * like.dt).abs()).ceil() as u64;
+        let end = start.step + steps.min(schedule.steps - schedule.first_step);
+        let found = Self::in_de_sitter(&like, start, end)?;
+        let in_clock = |dt: f64| {
+            round_steps(dt / stretch)
+                .find(|&round| round <= dt / stretch)
+                .unwrap_or(dt / stretch)
+        };
+        Some(Self {
+            dt: problem.dt,
+            good: in_clock(found.good),
+            fair: in_clock(found.fair),
+            ..found
+        })
+    }
+
+    /// Judges the file of a run with `config` by its first row. Under a clock whose steps grow, a
+    /// mass can come to outrun them, so the last row counts too.
+    pub fn of_file(run: &RunFile, config: &Config) -> Result<Option<Self>> {
+        let (rows, background) = (run.rows(Stream::Series), &config.problem.background);
+        let may_change = background.clock > 0.0;
+        let mut worst: Option<Self> = None;
+        for row in (0..rows.min(1)).chain((may_change && rows > 1).then(|| rows - 1)) {
+            let found = Self::find(config, Start::of_file(run, row)?);
+            worst = worst
+                .into_iter()
+                .chain(found)
+                .min_by(|a, b| a.good.total_cmp(&b.good));
+        }
+        Ok(worst)
+    }
+
+    fn in_de_sitter(problem: &Problem, start: Start, end: u64) -> Option<Self> {
         if end <= start.step {
             return None;
         }
@@ -99,12 +157,17 @@ impl fmt::Display for LongStep {
     }
 }
 
+/// 5, 2 and 1 times each power of ten, falling from about `dt`.
+fn round_steps(dt: f64) -> impl Iterator<Item = f64> {
+    let decades = (-100..=dt.log10().min(300.0) as i32).rev();
+    let steps = decades.flat_map(|decade| [5, 2, 1].map(|digit| format!("{digit}e{decade}")));
+    steps.flat_map(|text| text.parse())
+}
+
 /// The longest round step that is good for all `probes`, and divides the `duration`.
 fn good_step(problem: &Problem, probes: &[Probe], duration: f64) -> f64 {
-    let decades = (-100..=problem.dt.log10() as i32).rev();
-    let steps = decades.flat_map(|decade| [5, 2, 1].map(|digit| format!("{digit}e{decade}")));
     let is_good = |dt: f64| probes.iter().all(|probe| probe.error(problem, dt) <= GOOD);
-    let good: Vec<f64> = (steps.flat_map(|text| text.parse()))
+    let good: Vec<f64> = round_steps(problem.dt)
         .filter(|&dt| dt < problem.dt && is_good(dt))
         .take(3)
         .collect();

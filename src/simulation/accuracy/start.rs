@@ -2,12 +2,13 @@
 
 use crate::Result;
 use crate::model::measurements::series_of;
-use crate::model::{FieldMeasurement, PerField, Problem, Row};
-use crate::store::{RunFile, Stream};
+use crate::model::{Cosmos, FieldMeasurement, PerField, Problem, Row};
+use crate::store::RunFile;
 
 #[derive(Debug, Clone, Copy)]
 pub struct Start {
     pub(super) step: u64,
+    pub(super) cosmos: Cosmos,
     pub(super) fields: PerField<FieldMeasurement>,
 }
 
@@ -15,17 +16,24 @@ impl Start {
     pub fn of_row(row: &Row) -> Self {
         Self {
             step: row.step,
+            cosmos: row.cosmos,
             fields: row.measured.fields,
         }
     }
 
-    /// `None` for a file without rows.
-    pub fn of_file(run: &RunFile) -> Result<Option<Self>> {
-        if run.rows(Stream::Series) == 0 {
-            return Ok(None);
-        }
-        let equation = &run.config().problem.equation;
-        let first = |name: &str| Ok(run.series_rows(name, 0..1)?[0]);
+    pub(super) fn of_file(run: &RunFile, row: usize) -> Result<Self> {
+        let problem = &run.config().problem;
+        let equation = &problem.equation;
+        let first = |name: &str| Ok(run.series_rows(name, row..row + 1)?[0]);
+        let step = first("step")? as u64;
+        let stepped = match problem.background.friedmann() {
+            Some(_) => Some(Cosmos::new(
+                first("scale_factor")?,
+                first("hubble")?,
+                first("cosmic_time")?,
+            )),
+            None => None,
+        };
         let field = |field| {
             let first = |quantity| first(&series_of(equation, field, quantity));
             Ok(FieldMeasurement {
@@ -38,12 +46,13 @@ impl Start {
                 ..FieldMeasurement::default()
             })
         };
-        Ok(Some(Self {
-            step: first("step")? as u64,
+        Ok(Self {
+            step,
+            cosmos: problem.cosmos(step, stepped),
             fields: (0..equation.field_count())
                 .map(field)
                 .collect::<Result<_>>()?,
-        }))
+        })
     }
 
     /// The mean square that one of the energy's parts is half of.

@@ -1,0 +1,176 @@
+//! Sums over a 1D lattice that do not depend on where ranks cut it.
+//!
+//! Each site's term is rounded to a whole number of units, 2⁻⁷² of a power of two above the largest
+//! term. Sums of those are exact, and so have no order.
+
+use pulp::Simd;
+
+use super::grid::Grid;
+use super::lanes::{Lanes, Peak};
+use super::maxima;
+use super::measure::Totals;
+use super::scheme::{Kernel, Scheme, Task, Uses};
+use super::sums::SumEnergies;
+
+/// The four of `FieldSums` over all fields, and ΣV.
+const SUMS: usize = 5;
+
+/// A term is split into two digits of this many bits. That leaves room for 2¹⁶ of them in an f64.
+const DIGIT_BITS: i32 = 36;
+
+/// For each sum, the exponent of a bound on its terms. They follow from the state alone; those of
+/// the last step only spare a second pass.
+#[derive(Default)]
+pub struct Rulers([i32; SUMS]);
+
+impl Rulers {
+    /// Collective. The halos of φ must be filled.
+    pub fn totals(&mut self, grid: &Grid, scale_factor: f64) -> Totals {
+        loop {
+            let units = self
+                .0
+                .map(|top| [1, 2].map(|digit| 2f64.powi(top - digit * DIGIT_BITS)));
+            let (mut counts, mut largest) = ([0_i128; SUMS], [0.0; SUMS]);
+            let kernel = |plane| SumExactly(grid.sum_energies(plane, scale_factor), units);
+            grid.pass(kernel, |(digits, own)| {
+                for ((count, [high, low]), [high_unit, low_unit]) in
+                    counts.iter_mut().zip(digits).zip(units)
+                {
+                    *count += (i128::from((high / high_unit) as i64) << DIGIT_BITS)
+                        + i128::from((low / low_unit) as i64);
+                }
+                maxima::include(&mut largest, &own);
+            });
+            maxima::share(&grid.team, &mut largest);
+            let needed = largest.map(|term| {
+                let exponent = (term.to_bits() >> 52) as i32 - 1022;
+                ((exponent + 3) & !3).clamp(-940, 1000)
+            });
+            if std::mem::replace(&mut self.0, needed) != needed {
+                continue;
+            }
+            let all = grid.team.all_gather(&counts);
+            let [kinetic, gradient, central, squares, potential] = std::array::from_fn(|sum| {
+                let count: i128 = all[sum..].iter().step_by(SUMS).sum();
+                match largest[sum] <= 2f64.powi(needed[sum]) {
+                    true => count as f64 * units[sum][1],
+                    false => f64::NAN,
+                }
+            });
+            return Totals {
+                fields: [[kinetic, gradient, central, squares]]
+                    .into_iter()
+                    .collect(),
+                potential,
+                magnification: kernel(0).0.magnification,
+            };
+        }
+    }
+}
+
+/// With the units of each sum's two digits. Returns their sums, and bounds on the terms.
+struct SumExactly<'a>(SumEnergies<'a>, [[f64; 2]; SUMS]);
+
+/// One sum in progress.
+#[derive(Clone, Copy)]
+struct Digits<S: Simd> {
+    /// Adding one of these rounds to its digit's unit.
+    rounders: [Lanes<S>; 2],
+    sums: [Lanes<S>; 2],
+    peak: Peak<S>,
+}
+
+impl<S: Simd> Digits<S> {
+    #[inline(always)]
+    fn new(simd: S, [high, low]: [f64; 2]) -> Self {
+        const NO_FRACTION: f64 = 1.5 * (1u64 << 52) as f64;
+        let zero = Lanes::splat(simd, 0.0);
+        Self {
+            rounders: [
+                zero.constant(NO_FRACTION * high),
+                zero.constant(NO_FRACTION * low),
+            ],
+            sums: [zero; 2],
+            peak: Peak::new(simd),
+        }
+    }
+
+    #[inline(always)]
+    fn add(&mut self, term: Lanes<S>) {
+        let high = (term + self.rounders[0]) - self.rounders[0];
+        let low = (term - high + self.rounders[1]) - self.rounders[1];
+        self.sums = [self.sums[0] + high, self.sums[1] + low];
+        self.peak.include(term);
+    }
+}
+
+impl Kernel for SumExactly<'_> {
+    const USES: Uses = Uses::Nothing;
+    type Output = ([[f64; 2]; SUMS], [f64; SUMS]);
+
+    #[inline(always)]
+    fn run<M: Scheme, S: Simd>(&self, simd: S, task: Task) -> Self::Output {
+        let Self(state, units) = self;
+        let mut sums = [Digits::new(simd, units[0]); SUMS];
+        for sum in 1..SUMS {
+            sums[sum] = Digits::new(simd, units[sum]);
+        }
+        let (zero, machine) = (Lanes::splat(simd, 0.0), &task.potential.energy);
+        let lens = zero.constant(state.magnification);
+        let dilution = zero.constant(state.magnification.powi(-2));
+        let (fields, per_area) = (
+            task.patch.layout.fields,
+            task.patch.layout.inverse_squares[0],
+        );
+        let weights = task.stencil.weights();
+        task.patch.each_band(
+            machine.capacity(),
+            #[inline(always)]
+            |band| {
+                let outputs = machine.run(simd, task.registers, band, [state.phi.centre; 2]);
+                let potential = outputs.lines(band, 0);
+                for row in band.rows() {
+                    row.each_vector(
+                        simd,
+                        #[inline(always)]
+                        |at| sums[4].add(at.live.keep(potential.load(at))),
+                    );
+                    for field in 0..fields {
+                        let psi = band.lines(state.psi, field);
+                        band.stencil(&state.phi, field).each_vector(
+                            simd,
+                            row,
+                            #[inline(always)]
+                            |at, around| {
+                                let (phi, speed) =
+                                    (around.centre() * lens, psi.load(at) * dilution);
+                                let mut gradient = zero;
+                                for (distance, weight) in (1..).zip(weights) {
+                                    if weight != 0.0 {
+                                        let rise = around.along(0, distance) * lens - phi;
+                                        gradient = (rise * rise)
+                                            .mul_add(zero.constant(weight * per_area), gradient);
+                                    }
+                                }
+                                let central = around.along(0, 2) * lens - phi;
+                                sums[0].add(at.live.keep(speed * speed));
+                                sums[1].add(at.live.keep(gradient));
+                                sums[2].add(
+                                    at.live
+                                        .keep(central * central * zero.constant(per_area / 4.0)),
+                                );
+                                sums[3].add(at.live.keep(phi * phi));
+                            },
+                        );
+                    }
+                }
+            },
+        );
+        let mut found = ([[0.0; 2]; SUMS], [0.0; SUMS]);
+        for (index, sum) in sums.iter().enumerate() {
+            found.0[index] = [sum.sums[0].sum(), sum.sums[1].sum()];
+            found.1[index] = sum.peak.bound();
+        }
+        found
+    }
+}

@@ -1,0 +1,142 @@
+//! The expansion that the fields drive.
+//!
+//! With the reduced Planck mass M and q = −6M²a²H, Friedmann's constraint 3M²H² = ρ reads C = 0 for
+//!
+//! ```text
+//! C = −q²/(12M²a) + K/a³ + aG + a³V
+//! ```
+//!
+//! which is also the Hamiltonian of the whole system. A substep moves a and q for half its span at
+//! fixed K, G and V, then the fields at fixed a, then a and q again. Each of the three is a discrete
+//! gradient of C, and so conserves it.
+
+use serde::{Deserialize, Serialize};
+
+use super::background::{Interval, lapse};
+use super::sum::Sum;
+use super::{Energies, Problem, Substep};
+
+/// A collapse is followed until half a substep would shrink the box by about this share.
+pub const FASTEST_COLLAPSE: f64 = 0.125;
+
+/// The iteration for a half gains a factor of about H times its span each time.
+pub const MAX_ITERATIONS: u32 = 200;
+
+/// The universe at one step. Where the fields drive it, it is part of the state.
+///
+/// The sums carry their rounding errors along: C is conserved absolutely while a³ρ may fall by
+/// orders of magnitude, so an early error in a or H comes to count for that much more.
+///
+/// Checkpoints store it, so the names of its fields are part of the file format.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+pub struct Cosmos {
+    pub scale_factor: Sum,
+    pub hubble: Sum,
+    pub cosmic_time: Sum,
+    /// Those of the last half of a substep; 0 at the start of a run.
+    pub e_folds_before: f64,
+}
+
+impl Cosmos {
+    pub fn new(scale_factor: f64, hubble: f64, cosmic_time: f64) -> Self {
+        Self {
+            scale_factor: scale_factor.into(),
+            hubble: hubble.into(),
+            cosmic_time: cosmic_time.into(),
+            e_folds_before: 0.0,
+        }
+    }
+}
+
+#[derive(Debug, Clone, Copy)]
+pub struct Friedmann {
+    pub planck_mass: f64,
+    pub clock: f64,
+}
+
+impl Friedmann {
+    /// The kinetic, gradient, mass and potential parts of ρ/3M², from `energies` at `cosmos`.
+    fn densities(&self, problem: &Problem, cosmos: &Cosmos, energies: &Energies) -> [f64; 4] {
+        let growth = cosmos.scale_factor.value().powi(3);
+        let unit = 3.0 * self.planck_mass.powi(2) * problem.lattice.volume();
+        energies.parts().map(|part| part / growth / unit)
+    }
+
+    /// The H² that the constraint asks for. It is negative if ρ is.
+    pub fn hubble_squared(&self, problem: &Problem, cosmos: &Cosmos, energies: &Energies) -> f64 {
+        Sum::of(self.densities(problem, cosmos, energies))
+    }
+
+    /// (3M²H² − ρ) over the sum of the magnitudes of ρ's parts, or 0 in an empty universe.
+    pub fn error(&self, problem: &Problem, cosmos: &Cosmos, energies: &Energies) -> f64 {
+        let densities = self.densities(problem, cosmos, energies);
+        let excess = cosmos.hubble.value().powi(2) - Sum::of(densities);
+        let size: f64 = densities.iter().map(|density| density.abs()).sum();
+        if excess == 0.0 { 0.0 } else { excess / size }
+    }
+
+    /// Takes `cosmos`, at which the fields have `energies`, to the middle of `interval`, and gives
+    /// the fields' solve there. `None` if a step cannot follow the universe any more.
+    pub fn open(
+        &self,
+        problem: &Problem,
+        interval: Interval,
+        cosmos: &mut Cosmos,
+        energies: &Energies,
+    ) -> Option<Substep> {
+        let (background, start) = (&problem.background, *cosmos);
+        self.half(problem, interval, cosmos, energies)?;
+        let e_folds = [start.e_folds_before, cosmos.e_folds_before];
+        let passage = background.passage(start.scale_factor.value(), e_folds);
+        let t = background.time(interval.step, interval.from, interval.dt);
+        let ends = [cosmos.scale_factor.value(); 2];
+        Some(Substep::new(t, interval.span(), self.clock, ends, passage))
+    }
+
+    /// Takes `cosmos` through half of `interval`, with the fields held. `energies` are theirs at
+    /// `cosmos`. `None` leaves it as it was.
+    ///
+    /// The unknowns are relative, so nothing leaves the range of f64 before a³ does: x = a′/a − 1,
+    /// and the rise of u = −q/(6M²a²), which starts as H.
+    pub fn half(
+        &self,
+        problem: &Problem,
+        interval: Interval,
+        cosmos: &mut Cosmos,
+        energies: &Energies,
+    ) -> Option<()> {
+        let [kinetic, gradient, mass, potential] = self.densities(problem, cosmos, energies);
+        let (scale_factor, hubble) = (cosmos.scale_factor.value(), cosmos.hubble.value());
+        let first_span = interval.span() / 2.0 * lapse(scale_factor, self.clock);
+        if hubble * first_span.abs() < -FASTEST_COLLAPSE {
+            return None;
+        }
+        let (mut x, mut rise, mut last_change) = (hubble * first_span, 0.0, f64::INFINITY);
+        for _ in 0..MAX_ITERATIONS {
+            let span = first_span * lapse(1.0 + x / 2.0, self.clock);
+            let (shrink, cubes) = ((1.0 + x).recip(), 3.0 + x * (3.0 + x));
+            let pull = (mass + potential - kinetic * shrink.powi(3)) * cubes + gradient;
+            let inertia = (hubble.powi(2) + (hubble + rise).powi(2)) * shrink;
+            let next_rise = span * (inertia / 4.0 + pull / 2.0);
+            let next_x = span * (2.0 * hubble + next_rise) * (1.0 + shrink) / 4.0;
+            let change = (next_x - x).abs() + ((next_rise - rise) * span).abs();
+            let size = next_x.abs() + (next_rise * span).abs();
+            (x, rise) = (next_x, next_rise);
+            if !size.is_finite() || x <= -1.0 {
+                return None;
+            }
+            // It has converged when only rounding is left to change it.
+            if change == 0.0 || (change >= last_change && change <= 16.0 * f64::EPSILON * size) {
+                cosmos.scale_factor.add(scale_factor * x);
+                cosmos
+                    .hubble
+                    .add((rise - hubble * x * (2.0 + x)) / (1.0 + x).powi(2));
+                cosmos.cosmic_time.add(span);
+                cosmos.e_folds_before = x.ln_1p();
+                return Some(());
+            }
+            last_change = change;
+        }
+        None
+    }
+}

@@ -1,0 +1,61 @@
+//! Brings a back end to the first state of a new run.
+
+use crate::backend::{Backend, Device, failure, start_on_constraint};
+use crate::config::{Config, NoiseShape};
+use crate::model::{Cosmos, Measurement};
+use crate::team::Team;
+use crate::{Error, Result, initial};
+
+/// Starts `backend` from the initial data.
+pub fn load_and_start(
+    config: &Config,
+    device: &dyn Device,
+    team: &Team,
+    backend: &mut dyn Backend,
+) -> Result<Measurement> {
+    let cosmos = Cosmos::new(1.0, 0.0, 0.0);
+    initial::load(config, team, backend)?;
+    let measurement = start(config, device, team, backend, cosmos)?;
+    let noise = config.initial.noise.as_ref();
+    match measurement.cosmos.map(|cosmos| cosmos.hubble.value()) {
+        // H includes the energy of the noise, whose own dependence on H is of second order.
+        Some(hubble) if noise.is_some_and(|noise| noise.shape == NoiseShape::Vacuum) => {
+            initial::load_momenta(config, team, backend, hubble)?;
+            start(config, device, team, backend, cosmos)
+        }
+        _ => Ok(measurement),
+    }
+}
+
+/// Starts `backend` from the fields written to it, unless the potential has no value for them.
+/// Where they drive the expansion, they do so in `cosmos` with the H of the constraint.
+pub(super) fn start(
+    config: &Config,
+    device: &dyn Device,
+    team: &Team,
+    backend: &mut dyn Backend,
+    cosmos: Cosmos,
+) -> Result<Measurement> {
+    let measured = team.agree(start_on_constraint(
+        backend,
+        &config.problem,
+        config.schedule.first_step,
+        cosmos,
+    ));
+    let is_finite = (measured.as_ref()).is_ok_and(|measured| measured.energies.total().is_finite());
+    // A shader need not give NaN outside a function's domain.
+    let would_show = device.description().backend == "cpu"
+        || config
+            .problem
+            .equation
+            .potential
+            .graph()
+            .is_defined_everywhere();
+    if is_finite && would_show {
+        return measured;
+    }
+    match failure::check_domain(backend, &config.problem, team) {
+        Err(breach @ Error::Input(_)) => Err(breach),
+        checked => measured.and_then(|measured| checked.map(|()| measured)),
+    }
+}

@@ -1,0 +1,62 @@
+//! The universe that goes with a row, or with a state of the fields.
+
+use std::ops::Range;
+
+use super::RunFile;
+use crate::Result;
+use crate::model::Cosmos;
+use crate::model::measurements::EXACT_UNIVERSE;
+use crate::model::sum::Sum;
+use crate::store::{Checkpoint, Stream};
+
+impl RunFile {
+    /// `rows` of the series `scale_factor` or `hubble`, which the paper's background leaves out.
+    pub fn universe(&self, name: &str, rows: Range<usize>) -> Result<Vec<f64>> {
+        if self.measurements().has_series(name) {
+            return self.series_rows(name, rows);
+        }
+        let background = &self.config().problem.background;
+        let value = |t| match name {
+            "hubble" => background.initial_hubble(),
+            _ => background.scale_factor(t),
+        };
+        Ok(self
+            .series_rows("t", rows)?
+            .into_iter()
+            .map(value)
+            .collect())
+    }
+
+    pub fn cosmos_of_checkpoint(&self, checkpoint: &Checkpoint) -> Result<Cosmos> {
+        self.checked(checkpoint.step, checkpoint.cosmos)
+    }
+
+    pub fn cosmos_of_snapshot(&self, index: usize) -> Result<Cosmos> {
+        let read = |name| Ok(self.column(Stream::Fields, name, index..index + 1)?[0]);
+        let mut stepped = None;
+        if self.config().problem.background.friedmann().is_some() {
+            let [a_high, a_low, hubble_high, hubble_low] =
+                EXACT_UNIVERSE.map(|entry| read(entry.0));
+            stepped = Some(Cosmos {
+                scale_factor: Sum::from_parts([a_high?, a_low?]),
+                hubble: Sum::from_parts([hubble_high?, hubble_low?]),
+                cosmic_time: read("cosmic_time")?.into(),
+                e_folds_before: 0.0,
+            });
+        }
+        self.checked(read("step")? as u64, stepped)
+    }
+
+    fn checked(&self, step: u64, stepped: Option<Cosmos>) -> Result<Cosmos> {
+        let problem = &self.config().problem;
+        let is_sound = |cosmos: Cosmos| {
+            let scale_factor = cosmos.scale_factor.value();
+            scale_factor > 0.0 && (scale_factor + cosmos.hubble.value()).is_finite()
+        };
+        match (problem.background.friedmann(), stepped) {
+            (None, _) => Ok(problem.cosmos(step, None)),
+            (_, Some(cosmos)) if is_sound(cosmos) => Ok(cosmos),
+            _ => Err(self.damaged("its state lacks a scale factor")),
+        }
+    }
+}
