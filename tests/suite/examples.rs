@@ -2,6 +2,7 @@
 
 use std::f64::consts::{PI, TAU};
 
+use crate::friedmann::{cosmolattice, violation};
 use crate::spectra::Spectrum;
 use crate::support::{Run, Sandbox, largest, relative_difference, repository};
 
@@ -181,4 +182,52 @@ fn the_oscillon_rings_below_the_mass_where_a_free_lump_spreads() {
         .count();
     assert!(crossings as f64 * PI / 40.0 < 0.9, "{crossings}");
     assert!(largest(&lump[60..]) > 0.8 && largest(&free[60..]) < 0.3);
+}
+
+#[test]
+fn inflation_ends_after_the_e_folds_of_slow_roll() {
+    let sandbox = Sandbox::new();
+    let run = example(&sandbox, "inflation.toml", "");
+    let [a, phi, kinetic, energy] =
+        ["scale_factor", "phi_mean", "kinetic", "energy"].map(|name| run.series(name));
+    // The acceleration ends when the kinetic part reaches a third. Slow roll misses (1/3) ln(φ₀/φ).
+    let end = (0..a.len())
+        .find(|&row| 3.0 * kinetic[row] > energy[row])
+        .unwrap();
+    for row in [end / 2, end] {
+        let slow_roll = (256.0 - phi[row].powi(2)) / 4.0 + (16.0 / phi[row]).ln() / 3.0;
+        assert!(
+            (a[row].ln() - slow_roll).abs() < 0.1,
+            "{} {slow_roll}",
+            a[row].ln()
+        );
+    }
+    assert!((0.95..1.05).contains(&phi[end]) && violation(&run) < 1e-13);
+    // Dust keeps a³ρ.
+    assert!((energy[energy.len() - 1] / energy[energy.len() * 3 / 4] - 1.0).abs() < 0.15);
+}
+
+#[test]
+fn preheating_begins_as_in_cosmolattice() {
+    let (sandbox, theirs) = (Sandbox::new(), &cosmolattice()["preheating"]);
+    // This grid has the same modes below the cut-off, which are all that matter so early.
+    let run = example(&sandbox, "preheating.toml", "--grid 16^3 --t-end 90");
+    let [t, a, rms, mean] =
+        ["t", "scale_factor", "chi_rms", "chi_mean"].map(|name| run.series(name));
+    let spread = |row: usize| (rms[row].powi(2) - mean[row].powi(2)).sqrt();
+    let number = |value: &serde_json::Value| value.as_f64().unwrap();
+    assert!(
+        (a[20] - number(&theirs["scale_factor_at_10"])).abs() < 2e-3,
+        "{}",
+        a[20]
+    );
+    assert!((spread(0) / number(&theirs["chi_std_at_0"][0]) - 1.0).abs() < 0.1);
+    let grown = t[(0..t.len())
+        .find(|&row| a[row] * spread(row) > 0.01)
+        .unwrap()];
+    assert!(
+        (grown - number(&theirs["time_when_a_times_chi_std_passes_0.01"][0])).abs() < 8.0,
+        "{grown}"
+    );
+    assert!(violation(&run) < 1e-12);
 }

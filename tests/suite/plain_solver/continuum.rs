@@ -1,38 +1,59 @@
-//! The equation itself on the lattice, continuous in time.
+//! The equations themselves on the lattice, continuous in time.
 
-use super::PlainSolver;
+use super::{Expansion, PlainSolver};
 
 impl PlainSolver {
-    /// Takes the fields to the time `end` by the equation itself, continuous in time, with `steps`
-    /// steps of the classical Runge–Kutta method. It shares no step with the scheme.
+    /// Goes from the start to the time `end` in `steps` steps of the classical Runge–Kutta method,
+    /// which has nothing in common with the scheme.
     pub fn integrate(&mut self, end: f64, steps: u32) {
-        let (count, dt) = (self.phi.len(), end / f64::from(steps));
-        let rates = |t: f64, state: &[f64]| -> Vec<f64> {
-            let ((phi, psi), a) = (state.split_at(count), (self.setup.hubble * t).exp());
-            let force = |site| {
-                a * self.laplacian(phi, site)
-                    - a.powi(3) * self.slope(site, |site| phi[site], |site| phi[site])
-            };
-            let velocities = psi.iter().map(|psi| psi / a.powi(3));
-            velocities.chain((0..count).map(force)).collect()
-        };
-        let mut state = [&self.phi[..], &self.psi[..]].concat();
-        for step in 0..steps {
-            let (start, mut rate) = (state.clone(), vec![0.0; state.len()]);
+        let dt = end / f64::from(steps);
+        let mut state = [&self.phi[..], &self.psi[..], &[1.0, self.hubble()]].concat();
+        for _ in 0..steps {
+            let (start, mut rates) = (state.clone(), vec![0.0; state.len()]);
             for (lead, weight) in [(0.0, 1.0), (0.5, 2.0), (0.5, 2.0), (1.0, 1.0)] {
-                let trial: Vec<_> = start
+                let trial = start
                     .iter()
-                    .zip(&rate)
-                    .map(|(y, rate)| y + lead * dt * rate)
-                    .collect();
-                rate = rates((f64::from(step) + lead) * dt, &trial);
+                    .zip(&rates)
+                    .map(|(y, rate)| y + lead * dt * rate);
+                rates = self.rates(&trial.collect::<Vec<_>>());
                 state
                     .iter_mut()
-                    .zip(&rate)
+                    .zip(&rates)
                     .for_each(|(y, rate)| *y += dt * weight / 6.0 * rate);
             }
         }
-        self.psi = state.split_off(count);
-        self.phi = state;
+        self.take(&state);
+    }
+
+    /// `state` is φ, ψ, a and H.
+    fn take(&mut self, state: &[f64]) {
+        let count = self.phi.len();
+        self.phi.copy_from_slice(&state[..count]);
+        self.psi.copy_from_slice(&state[count..2 * count]);
+        self.scale_factor = state[2 * count];
+    }
+
+    fn rates(&mut self, state: &[f64]) -> Vec<f64> {
+        self.take(state);
+        let (a, hubble, phi) = (self.scale_factor, state[state.len() - 1], &self.phi);
+        let velocities = self.psi.iter().map(|psi| psi / a.powi(3));
+        let force = |site| {
+            a * self.laplacian(phi, site)
+                - a.powi(3) * self.slope(site, |site| phi[site], |site| phi[site])
+        };
+        let slowing = match self.setup.expansion {
+            Expansion::DeSitter => 0.0,
+            Expansion::PowerLaw(w) => 1.5 * (1.0 + w) * hubble * hubble,
+            // Raychaudhuri's equation, (ρ + p)/2M².
+            Expansion::Friedmann(mass) => {
+                let [kinetic, gradient, _] = self.means();
+                (kinetic / a.powi(6) + gradient / (3.0 * a * a)) / (mass * mass)
+            }
+        };
+        let rates = velocities
+            .chain((0..phi.len()).map(force))
+            .chain([a * hubble, -slowing]);
+        let lapse = a.powf(self.setup.clock);
+        rates.map(|rate| lapse * rate).collect()
     }
 }

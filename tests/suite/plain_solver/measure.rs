@@ -1,6 +1,6 @@
 //! The series, from their definitions.
 
-use super::PlainSolver;
+use super::{Expansion, PlainSolver};
 
 const RATES: [f64; 4] = [-3.0, 1.0, 3.0, 3.0];
 
@@ -22,8 +22,20 @@ impl PlainSolver {
         self.axes.iter().map(along).sum()
     }
 
-    /// The weighted K, G, M and V at time `t`, given G.
-    fn parts(&self, t: f64, gradient: f64) -> [f64; 4] {
+    /// Summation by parts gives the gradient energy whose variation L is.
+    fn gradient(&self) -> f64 {
+        self.sum(|site| -self.phi[site] * self.laplacian(&self.phi, site) / 2.0)
+    }
+
+    /// The means of K, G and the whole of V.
+    pub(super) fn means(&self) -> [f64; 3] {
+        let [kinetic, gradient, mass, potential] = self.parts(1.0, self.gradient());
+        let volume: f64 = self.setup.lengths.iter().product();
+        [kinetic, gradient, mass + potential].map(|part| part / volume)
+    }
+
+    /// K, G, M and V weighted for the scale factor `a`, given G.
+    fn parts(&self, a: f64, gradient: f64) -> [f64; 4] {
         let potential = |phi: f64| {
             let powers = self
                 .setup
@@ -52,24 +64,24 @@ impl PlainSolver {
             mass,
             potential,
         ];
-        std::array::from_fn(|index| (RATES[index] * self.setup.hubble * t).exp() * parts[index])
+        std::array::from_fn(|index| a.powf(RATES[index]) * parts[index])
     }
 
-    fn hamiltonian_parts(&self, t: f64) -> [f64; 4] {
+    fn hamiltonian_parts(&self) -> [f64; 4] {
         self.parts(
-            t,
+            self.scale_factor,
             self.sum(|site| self.squares(site, |phi, dx| (phi(1) - phi(-1)) / (2.0 * dx)) / 2.0),
         )
     }
 
     /// H Σ r e^{rHt} P
-    pub(super) fn expansion_power(&self, t: f64) -> f64 {
+    pub(super) fn expansion_power(&self) -> f64 {
         if self.setup.hubble == 0.0 {
             return 0.0;
         }
         self.setup.hubble
             * self
-                .hamiltonian_parts(t)
+                .hamiltonian_parts()
                 .iter()
                 .zip(RATES)
                 .map(|(part, rate)| rate * part)
@@ -78,13 +90,8 @@ impl PlainSolver {
 
     /// The present value of each series, by name.
     pub fn series(&self) -> Vec<(String, f64)> {
-        let t = self.steps as f64 * self.setup.dt;
-        let hamiltonian: f64 = self.hamiltonian_parts(t).iter().sum();
-        // Summation by parts gives the gradient energy whose variation L is.
-        let parts = self.parts(
-            t,
-            self.sum(|site| -self.phi[site] * self.laplacian(&self.phi, site) / 2.0),
-        );
+        let hamiltonian: f64 = self.hamiltonian_parts().iter().sum();
+        let parts = self.parts(self.scale_factor, self.gradient());
         let (mut series, mut roughness) = (Vec::new(), 0.0_f64);
         let sites = self.setup.site_count();
         for (field, name) in self.setup.fields().iter().enumerate() {
@@ -126,6 +133,12 @@ impl PlainSolver {
             ("roughness", roughness),
         ];
         series.extend(totals.map(|(name, value)| (name.to_owned(), value)));
+        if self.setup.expansion != Expansion::DeSitter || self.setup.clock != 0.0 {
+            // The paper's correction is for its own background.
+            series.retain(|(name, _)| name != "hamiltonian_modified");
+            series.push(("scale_factor".into(), self.scale_factor));
+            series.push(("hubble".into(), self.hubble()));
+        }
         series
     }
 }

@@ -2,6 +2,7 @@
 //! shares nothing with the product. It iterates plainly on φ′ − φ, so it needs Δt well below Δx.
 
 mod continuum;
+mod expansion;
 mod measure;
 mod setup;
 
@@ -14,6 +15,9 @@ pub struct PlainSolver {
     /// One field after another.
     pub phi: Vec<f64>,
     pub psi: Vec<f64>,
+    pub scale_factor: f64,
+    /// −6M²a²H, where the fields drive the expansion.
+    q: f64,
     steps: u64,
     hamiltonian_correction: f64,
 }
@@ -40,14 +44,18 @@ impl PlainSolver {
             .filter(|&index| setup.sites[index] > 1)
             .map(axis)
             .collect();
-        Self {
+        let mut solver = Self {
             setup: setup.clone(),
             axes,
             phi,
             psi,
+            scale_factor: 1.0,
+            q: 0.0,
             steps: 0,
             hamiltonian_correction: 0.0,
-        }
+        };
+        solver.solve_the_constraint();
+        solver
     }
 
     pub fn advance(&mut self, steps: u64) {
@@ -59,21 +67,18 @@ impl PlainSolver {
         };
         for _ in 0..steps {
             for pair in nodes.windows(2) {
-                let [t, new_t] =
-                    [pair[0], pair[1]].map(|node| (self.steps as f64 + node) * self.setup.dt);
-                let before = self.expansion_power(t);
-                self.substep(t, new_t, (pair[1] - pair[0]) * self.setup.dt);
-                self.hamiltonian_correction +=
-                    (new_t - t) / 2.0 * (before + self.expansion_power(new_t));
+                let (span, before) = ((pair[1] - pair[0]) * self.setup.dt, self.expansion_power());
+                self.substep((self.steps as f64 + pair[1]) * self.setup.dt, span);
+                self.hamiltonian_correction += span / 2.0 * (before + self.expansion_power());
             }
             self.steps += 1;
         }
     }
 
-    fn substep(&mut self, t: f64, new_t: f64, dt: f64) {
-        let hubble = self.setup.hubble;
-        let [w_minus_3, w_1, w_3] = [-3.0, 1.0, 3.0]
-            .map(|r| dt * ((r * hubble * new_t).exp() + (r * hubble * t).exp()) / 4.0);
+    /// The fields' step, with the a and a′ of its weights.
+    fn solve(&mut self, span: f64, [a, new_a]: [f64; 2]) {
+        let weight = |r: f64| span * (new_a.powf(r) + a.powf(r)) / 4.0;
+        let [w_minus_3, w_1, w_3] = [-3.0, 1.0, 3.0].map(|r| weight(r + self.setup.clock));
         let size = self.phi.iter().fold(0.0, |size, phi| phi.abs().max(size));
         let mut increment: Vec<f64> = self.psi.iter().map(|psi| 2.0 * w_minus_3 * psi).collect();
         let (mut u, mut new_psi) = (self.phi.clone(), self.psi.clone());
@@ -106,7 +111,10 @@ impl PlainSolver {
                 return;
             }
         }
-        panic!("the plain iteration did not converge at t = {t}");
+        panic!(
+            "the plain iteration did not converge in step {}",
+            self.steps
+        );
     }
 
     /// Every field's value at the place of `site`.

@@ -12,6 +12,15 @@ pub struct Model {
     pub slopes: fn(&[f64], &[f64]) -> Vec<f64>,
 }
 
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Expansion {
+    DeSitter,
+    /// With its equation of state.
+    PowerLaw(f64),
+    /// With the reduced Planck mass.
+    Friedmann(f64),
+}
+
 #[derive(Debug, Clone)]
 pub struct Setup {
     /// In place of the mass, the powers and the cosine.
@@ -21,7 +30,9 @@ pub struct Setup {
     pub powers: Vec<(f64, i32)>,
     /// The height and scale of the cosine term.
     pub cosine: Option<(f64, f64)>,
+    pub expansion: Expansion,
     pub hubble: f64,
+    pub clock: f64,
     pub mass_squared: f64,
     pub sites: [usize; 3],
     pub lengths: [f64; 3],
@@ -37,7 +48,9 @@ impl Setup {
             form,
             powers: vec![(1.0, p)],
             cosine: None,
+            expansion: Expansion::DeSitter,
             hubble: 0.0,
+            clock: 0.0,
             mass_squared: 1.0,
             sites: [200, 1, 1],
             lengths: [1.0; 3],
@@ -81,11 +94,21 @@ impl Setup {
         } = self;
         let ([nx, ny, nz], [lx, ly, lz], (lambda, p)) = (self.sites, self.lengths, self.powers[0]);
         let mut flags = format!(
-            "--form={form} --hubble={hubble} \
+            "--form={form} \
              --grid={nx}x{ny}x{nz} --length={lx}x{ly}x{lz} --dt={dt} --t-end={} \
              --time-order={time_order} --space-order={space_order}",
             steps as f64 * dt
         );
+        flags += &match self.expansion {
+            Expansion::DeSitter => format!(" --hubble={hubble}"),
+            Expansion::PowerLaw(w) => {
+                format!(" --expansion=power-law --equation-of-state={w} --hubble={hubble}")
+            }
+            Expansion::Friedmann(mass) => format!(" --expansion=friedmann --planck-mass={mass}"),
+        };
+        if self.clock != 0.0 {
+            flags += &format!(" --clock={}", self.clock);
+        }
         if let Some(Model {
             fields, formula, ..
         }) = self.model
