@@ -44,3 +44,18 @@ fn add_diagnostics(site: u32, fields: Site) {
         sums[NEGATED_MINIMUM + field] = larger(sums[NEGATED_MINIMUM + field], -phi);
     }
 }
+
+// The potential supplies `tally_potential()`.
+fn tally_energy(site: u32, fields: Site) {
+    if DRIVEN { // otherwise omitted
+        clear_sums();
+        add_energy(site, fields);
+        for (var field = 0u; field < FIELDS; field++) { // unrolled
+            let gradient_unit = 2 * plan.fields[field].phi_unit + run.laplacian_bound.exponent - 1;
+            add_to_tally(KINETIC_TALLY, sums[KINETIC + field], 2 * plan.fields[field].psi_unit - 1);
+            add_to_tally(GRADIENT_TALLY, sums[GRADIENT + field], gradient_unit);
+            add_to_tally(CENTRAL_GRADIENT_TALLY, sums[CENTRAL_GRADIENT + field], gradient_unit);
+        }
+        tally_potential();
+    }
+}

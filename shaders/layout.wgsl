@@ -20,6 +20,8 @@ struct Term {
     force: Wide,
     // The term's second derivative is this times |φ|^(p−1).
     curvature: Wide,
+    // λ/(p + 1)
+    energy: Wide,
     @size(16) p: u32,
 }
 
@@ -43,6 +45,9 @@ struct Run {
     // height/scale² and 1/(π·scale)
     cosine_curvature: Wide,
     half_turns: Wide,
+    // Where the fields drive the expansion: α, and 1/(3M²·sites).
+    clock: Padded,
+    per_density: Wide,
     // c_j/Δx² at 4·axis + j − 1
     weights: array<Padded, 12>,
     // 1/(2Δx)²
@@ -52,7 +57,8 @@ struct Run {
     constants: array<Wide, CONSTANT_SLOTS>,
 }
 
-// One row of a batch's table: the weights w(−3), w(1) and w(3) of an implicit solve.
+// One row of a batch's table: the weights w(−3), w(1) and w(3) of an implicit solve. Where the fields
+// drive the expansion they are those at a = 1, which are all half the span.
 struct Substep {
     drift: Wide,
     gradient: Wide,
@@ -67,6 +73,55 @@ const FINISH = 2u;
 const MEASURE = 3u;
 const FAILED = 4u;
 const SURVEY = 5u;
+const TALLY = 6u;
+// No step can follow the universe from here.
+const STRANDED = 7u;
+
+// A sum that has no order; see `friedmann/tally.wgsl`. Each bin is a signed count of 64 bits.
+struct Tally {
+    low: vec4<u32>,
+    high: vec4<u32>,
+    top: u32,
+}
+
+// The energies at a = 1, summed over the sites and fields.
+const KINETIC_TALLY = 0u;
+const GRADIENT_TALLY = 1u;
+const CENTRAL_GRADIENT_TALLY = 2u;
+const MASS_TALLY = 3u;
+const POTENTIAL_TALLY = 4u;
+
+// (base + offset) · 2^exponent. It takes many small terms without rounding at its own size.
+struct Running {
+    @size(8) offset: Real,
+    base: f32,
+    exponent: i32,
+}
+
+struct Cosmos {
+    scale_factor: Running,
+    hubble: Running,
+}
+
+// A universe that the fields drive, in the middle of the current substep.
+struct Universe {
+    cosmos: Cosmos,
+    // Half of that substep's span; 0 before the first is opened.
+    half_span: Wide,
+    solve: Substep,
+    // Whether the latest half could be taken.
+    @size(8) followed: u32,
+}
+
+// That universe between two substeps.
+struct Epoch {
+    cosmos: Cosmos,
+    totals: array<Wide, TALLIES>,
+    // a′/a − 1 in the halves on either side.
+    @size(8) growth_before: Real,
+    @size(8) growth_after: Real,
+    @size(8) reached: u32,
+}
 
 struct FieldState {
     // The largest stored |φ| and |ψ|, and the power of two that each is stored in units of.
@@ -118,13 +173,14 @@ struct State {
     seals: u32,
 
     fields: array<FieldState, FIELDS>,
+    universe: Universe, // only if DRIVEN
 }
 
 struct Heading {
     // The substep that starts from the state that was summed.
     substep: u32,
-    // Whether all the sums are there, or only those of the energy.
-    measured: u32,
+    // MEASURE for all the sums, FIRST_SWEEP for those of the energy, and TALLY for an epoch.
+    phase: u32,
     solved_passes: u32,
     // Those of φ and ψ.
     units: array<vec2<i32>, FIELDS>,
@@ -132,6 +188,7 @@ struct Heading {
 
 struct Record {
     heading: Heading,
+    epoch: Epoch, // only if DRIVEN
     sums: array<Real, SUMS>,
 }
 
@@ -150,6 +207,8 @@ struct FieldPlan {
     least_psi: Real,
     drift: Real,
     gradient: Real,
+    // A formula's first iterate is φ plus this times ψ.
+    first_drift: Real,
     // The exponent of the largest kick of a formula that these units have room for.
     kick_room: i32,
 }

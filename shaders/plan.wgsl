@@ -65,7 +65,8 @@ fn plan_field(field: u32, substep: Substep) {
     let psi_unit = unit_above(max(max(psi_size.exponent, found_kick), bounded_kick - KICK_HEADROOM));
 
     let lattice = in_unit(size_times(lattice_kick, substep.drift), 0);
-    let tolerance = times(run.tolerance, plus(plus(1.0, lattice), potential.trusted));
+    let margin = select(1.0, 1.0 / SURVEYED_MARGIN, FORMULA & (state.doubts != 0u));
+    let tolerance = times(run.tolerance * margin, plus(plus(1.0, lattice), potential.trusted));
     plan.stiffness = plus(lattice, potential.stiff);
     plan.slack = plus(potential.soft, times(run.stencil_slack, lattice));
 
@@ -81,7 +82,9 @@ fn plan_field(field: u32, substep: Substep) {
     plan.fields[field].gradient = scaled(substep.gradient, run.laplacian_bound.exponent + phi_unit - psi_unit);
 }
 
-fn make_plan(substep: Substep) {
+fn make_plan(row: Substep) {
+    var substep = row;
+    substep = driven_substep(); // only if DRIVEN
     for (var field = 0u; field < FIELDS; field++) { // unrolled
         plan_field(field, substep);
     }

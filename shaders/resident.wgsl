@@ -158,7 +158,45 @@ fn survey_sites(thread: u32) {
     }
 }
 
-// Solves until a measurement or a survey is due, the table ends, or `last_pass` is reached.
+fn total_tally(index: u32) -> Tally {
+    var total: Tally;
+    total = pooled(index); // only if DRIVEN
+    return total;
+}
+
+// The sites go through workgroup memory, so that this long code stands only once.
+fn tally_sites(thread: u32) {
+    if DRIVEN { // otherwise omitted
+        for (var slot = 0u; slot < SLOTS; slot++) { // unrolled
+            let site = slot * THREADS + thread;
+            if site < SITES {
+                put(0u, site, own_fields(slot).phi);
+                put(VALUES, site, own_fields(slot).psi);
+            }
+        }
+        workgroupBarrier();
+        for (var site = thread; site < SITES; site += THREADS) {
+            var fields: Site;
+            for (var field = 0u; field < FIELDS; field++) { // unrolled
+                fields.phi[field] = phi_at(field, site);
+                fields.psi[field] = scratch[VALUES + field * SITES + site];
+            }
+            tally_energy(site, fields);
+        }
+        pool_tallies(thread);
+        let described = heading();
+        let epoch = end_tally(table[state.first_substep + state.substep]);
+        if thread == 0u {
+            records[state.first_record + state.records].heading = described;
+            records[state.first_record + state.records].epoch = epoch;
+        }
+        state.records++;
+        // The pools are read by now.
+        workgroupBarrier();
+    }
+}
+
+// Solves until another kind of pass is due, the table ends, or `last_pass` is reached.
 fn solve(thread: u32, last_pass: u32) {
     loop {
         make_plan(table[state.first_substep + state.substep]);
@@ -239,6 +277,8 @@ fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index
             make_plan(table[state.first_substep + state.substep]);
             if FORMULA & (state.phase == SURVEY) {
                 survey_sites(thread);
+            } else if DRIVEN & (state.phase == TALLY) {
+                tally_sites(thread);
             } else {
                 take_sums(thread, SUMS);
                 end_measurement();

@@ -21,10 +21,14 @@ fn drifted(field: u32, phi: Real, psi: Real) -> Real {
     return mad(plan.fields[field].drift, psi, phi);
 }
 
+fn guessed(field: u32, phi: Real, psi: Real) -> Real {
+    return mad(select(plan.fields[field].drift, plan.fields[field].first_drift, FORMULA), psi, phi);
+}
+
 fn first_guess(old: Site) -> Reals {
     var guess: Reals;
     for (var field = 0u; field < FIELDS; field++) { // unrolled
-        guess[field] = drifted(field, old.phi[field], old.psi[field]);
+        guess[field] = guessed(field, old.phi[field], old.psi[field]);
     }
     return guess;
 }

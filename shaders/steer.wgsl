@@ -11,7 +11,14 @@ const LARGEST_PSI_EXPONENT = 1023;
 const OUTPUT_MARGIN = 8.0;
 
 fn work_is_due() -> bool {
-    return (state.phase == MEASURE) | ((state.phase != FAILED) & (state.substep < state.end_substep));
+    let has_ended = (state.phase == FAILED) | (state.phase == STRANDED);
+    return (state.phase == MEASURE) | (state.phase == TALLY) | (!has_ended & (state.substep < state.end_substep));
+}
+
+fn phase_of_next_solve() -> u32 {
+    var phase = FIRST_SWEEP;
+    phase = select(STRANDED, phase, state.universe.followed != 0u); // only if DRIVEN
+    return phase;
 }
 
 // The nodes are packed as bytes, which spares a look-up in memory.
@@ -107,7 +114,8 @@ fn end_substep(found: Maxima, measure_after: u32) {
             | (exponent_of(extent.y) + psi_unit > LARGEST_PSI_EXPONENT);
         state.fields[field] = FieldState(extent.x, extent.y, phi_unit, psi_unit, 0.0, 0.0, 0.0, 0u, 0u, 0u);
     }
-    state.phase = select(select(FIRST_SWEEP, MEASURE, measure_after != 0u), FAILED, blown_up);
+    state.phase = select(select(select(FIRST_SWEEP, MEASURE, measure_after != 0u), TALLY, DRIVEN), FAILED, blown_up);
+    state.universe.solve.measure_after = measure_after; // only if DRIVEN
     state.substep += u32(!blown_up);
 
     state.passes++;
@@ -125,10 +133,10 @@ fn heading() -> Heading {
     for (var field = 0u; field < FIELDS; field++) { // unrolled
         units[field] = vec2(plan.fields[field].phi_unit, plan.fields[field].psi_unit);
     }
-    return Heading(state.substep, u32(state.phase == MEASURE), state.solved_passes, units);
+    return Heading(state.substep, state.phase, state.solved_passes, units);
 }
 
 fn end_measurement() {
     state.passes++;
-    state.phase = FIRST_SWEEP;
+    state.phase = phase_of_next_solve();
 }

@@ -77,3 +77,13 @@ fn agree_on_potential_unit(thread: u32) {
     potential_sum = ZERO;
     potential_undefined = false;
 }
+
+// Takes the V of one site.
+fn tally_potential() {
+    if DRIVEN { // otherwise omitted
+        let mantissa = select(mantissa_in(potential_sum), real(1.0), potential_undefined);
+        add_to_tally(POTENTIAL_TALLY, mantissa, select(exponent_in(potential_sum), i32(UNDEFINED_RANK), potential_undefined));
+        potential_sum = ZERO;
+        potential_undefined = false;
+    }
+}

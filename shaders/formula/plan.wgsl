@@ -21,12 +21,14 @@ fn potential_bounds(substep: Substep, phi_unit: i32, reach: f32) -> Bounds {
 fn plan_potential(substep: Substep) {
     plan.drift = substep.drift;
     plan.potential = substep.potential;
-    for (var field = 0u; field < FIELDS; field++) { // unrolled
-        let for_phi = plan.fields[field].phi_unit + MOVE_HEADROOM - substep.drift.exponent;
-        plan.fields[field].kick_room = min(for_phi, plan.fields[field].psi_unit + KICK_HEADROOM);
-    }
     // Hope can be tested only by sweeps that shrink the residual every time.
     if (state.phase == FIRST_SWEEP) & (state.doubts == 0u) & (plan.stiffness > MILD_STIFFNESS) {
         state.phase = SURVEY;
+    }
+    let hopes = (state.doubts == 0u) & (state.phase != SURVEY);
+    for (var field = 0u; field < FIELDS; field++) { // unrolled
+        let for_phi = plan.fields[field].phi_unit + MOVE_HEADROOM - substep.drift.exponent;
+        plan.fields[field].kick_room = min(for_phi, plan.fields[field].psi_unit + KICK_HEADROOM);
+        plan.fields[field].first_drift = select(real(0.0), plan.fields[field].drift, hopes);
     }
 }

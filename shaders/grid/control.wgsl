@@ -5,12 +5,14 @@
 @group(0) @binding(0) var<uniform> run: Run;
 @group(0) @binding(1) var<storage, read> table: array<Substep>;
 // The size of each dispatch when it is due, in the order of `Slot` on the host.
-@group(0) @binding(2) var<storage, read> full_sizes: array<vec4<u32>, 7>;
-@group(0) @binding(3) var<storage, read_write> sizes: array<vec4<u32>, 7>;
+@group(0) @binding(2) var<storage, read> full_sizes: array<vec4<u32>, SLOTS>;
+@group(0) @binding(3) var<storage, read_write> sizes: array<vec4<u32>, SLOTS>;
 @group(0) @binding(4) var<storage, read_write> state: State;
 @group(0) @binding(5) var<storage, read_write> plan: Plan;
 @group(0) @binding(6) var<storage, read_write> signals: Signals;
 @group(0) @binding(7) var<storage, read_write> records: array<Record>;
+
+fn total_tally(index: u32) -> Tally { return signals.tallies[index]; }
 
 fn takes_sums() -> bool {
     return (state.phase == MEASURE) | enters_ledger();
@@ -22,7 +24,7 @@ fn judge_pass() {
         found[field].x = atomicExchange(&signals.maxima[2u * field], 0u);
         found[field].y = atomicExchange(&signals.maxima[2u * field + 1u], 0u);
     }
-    if takes_sums() {
+    if takes_sums() | (state.phase == TALLY) {
         records[state.records].heading = heading();
         state.records++;
     }
@@ -30,6 +32,8 @@ fn judge_pass() {
         end_measurement();
     } else if state.phase == FINISH {
         end_substep(found, table[state.substep].measure_after);
+    } else if state.phase == TALLY {
+        records[state.records - 1u].epoch = end_tally(table[state.substep]); // only if DRIVEN
     } else if state.phase == SURVEY {
         if FORMULA { // otherwise omitted
             end_survey(found);
@@ -58,5 +62,7 @@ fn main() {
     allow(4u, state.phase == MEASURE);
     allow(5u, takes_sums());
     allow(6u, state.phase == SURVEY);
+    allow(7u, state.phase == TALLY);
+    allow(8u, state.phase == TALLY);
     state.seals++;
 }

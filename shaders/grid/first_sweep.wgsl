@@ -10,7 +10,7 @@
 var<workgroup> scratch: array<Real, SCRATCH>;
 var<private> partial: u32;
 
-fn iterate_at(field: u32, site: u32) -> Real { return drifted(field, phi_at(field, site), psi_at(field, site)); }
+fn iterate_at(field: u32, site: u32) -> Real { return guessed(field, phi_at(field, site), psi_at(field, site)); }
 fn deliver(index: u32, total: Real) { partials[index * part.partials + partial] = total; }
 
 @compute @workgroup_size(THREADS)

@@ -72,3 +72,20 @@ fn add_potential_energy(fields: Reals) {
         sums[index] = mad(phi, midpoint_force(power_of(term), phi), sums[index]);
     }
 }
+
+fn tally_term(index: u32, coefficient: Wide, sum: Real, unit: i32) {
+    add_to_tally(index, mul(coefficient.mantissa, sum), coefficient.exponent + unit); // only if DRIVEN
+}
+
+// Takes the sums of one site.
+fn tally_potential() {
+    let unit = plan.fields[0].phi_unit;
+    tally_term(MASS_TALLY, run.mass_squared, sums[SQUARE], 2 * unit - 1);
+    if COSINE { // otherwise omitted
+        tally_term(POTENTIAL_TALLY, run.cosine_curvature, sums[POTENTIAL], 2 * unit - 1);
+    }
+    for (var term = 0u; term < TERMS; term++) { // unrolled
+        let sum = sums[POTENTIAL + u32(COSINE) + term];
+        tally_term(POTENTIAL_TALLY, run.terms[term].energy, sum, unit * i32(power_of(term) + 1u));
+    }
+}

@@ -98,7 +98,7 @@ fn dry_run(configs: &[Config], context: &Context) -> Result<()> {
 fn conclude(outcomes: &[Outcome], folder: &Path, context: &Context) -> Result<u8> {
     let status = sweep::status(outcomes);
     if context.json {
-        let runs: Vec<_> = sweep::records(&outcomes).collect();
+        let runs: Vec<_> = sweep::records(outcomes).collect();
         let output = folder.to_string_lossy();
         terminal::print_json(
             &serde_json::json!({ "status": status, "output": output, "runs": runs }),

@@ -84,13 +84,31 @@ impl Friedmann {
         cosmos: &mut Cosmos,
         energies: &Energies,
     ) -> Option<Substep> {
-        let (background, start) = (&problem.background, *cosmos);
+        let start = *cosmos;
         self.half(problem, interval, cosmos, energies)?;
-        let e_folds = [start.e_folds_before, cosmos.e_folds_before];
+        let halfway = cosmos.scale_factor.value();
+        Some(self.solve(problem, interval, &start, halfway, cosmos.e_folds_before))
+    }
+
+    /// The fields' solve in `interval`, whose first half took `start` by `e_folds` to `halfway`.
+    pub fn solve(
+        &self,
+        problem: &Problem,
+        interval: Interval,
+        start: &Cosmos,
+        halfway: f64,
+        e_folds: f64,
+    ) -> Substep {
+        let (background, e_folds) = (&problem.background, [start.e_folds_before, e_folds]);
         let passage = background.passage(start.scale_factor.value(), e_folds);
         let t = background.time(interval.step, interval.from, interval.dt);
-        let ends = [cosmos.scale_factor.value(); 2];
-        Some(Substep::new(t, interval.span(), self.clock, ends, passage))
+        Substep::new(t, interval.span(), self.clock, [halfway; 2], passage)
+    }
+
+    /// The cosmic time in half of `interval`, in which `scale_factor` gains the share `growth`.
+    pub fn cosmic_half_span(&self, interval: Interval, scale_factor: f64, growth: f64) -> f64 {
+        let first_span = interval.span() / 2.0 * lapse(scale_factor, self.clock);
+        first_span * lapse(1.0 + growth / 2.0, self.clock)
     }
 
     /// Takes `cosmos` through half of `interval`, with the fields held. `energies` are theirs at
@@ -107,7 +125,7 @@ impl Friedmann {
     ) -> Option<()> {
         let [kinetic, gradient, mass, potential] = self.densities(problem, cosmos, energies);
         let (scale_factor, hubble) = (cosmos.scale_factor.value(), cosmos.hubble.value());
-        let first_span = interval.span() / 2.0 * lapse(scale_factor, self.clock);
+        let first_span = self.cosmic_half_span(interval, scale_factor, 0.0);
         if hubble * first_span.abs() < -FASTEST_COLLAPSE {
             return None;
         }

@@ -15,9 +15,9 @@ pub struct Column {
 /// How a series is read from a row.
 #[derive(Debug, Clone, Copy)]
 pub enum Series {
-    OfRow(fn(&Row) -> f64),
-    OfUniverse(fn(&Cosmos) -> f64),
-    OfField(usize, fn(&FieldMeasurement) -> f64),
+    Row(fn(&Row) -> f64),
+    Universe(fn(&Cosmos) -> f64),
+    Field(usize, fn(&FieldMeasurement) -> f64),
 }
 
 /// What a spectrum is taken of.
@@ -110,9 +110,9 @@ pub fn power_of(equation: &Equation, field: usize) -> String {
 impl Series {
     pub fn value(self, row: &Row) -> f64 {
         match self {
-            Self::OfRow(read) => read(row),
-            Self::OfUniverse(read) => read(&row.cosmos),
-            Self::OfField(field, read) => read(&row.measured.fields[field]),
+            Self::Row(read) => read(row),
+            Self::Universe(read) => read(&row.cosmos),
+            Self::Field(field, read) => read(&row.measured.fields[field]),
         }
     }
 }
@@ -125,7 +125,7 @@ impl Measurements {
         let symbol = |field: usize| equation.names.get(field).map_or("φ", String::as_str);
 
         let of_the_run = OF_THE_RUN.map(|(name, long_name, read)| {
-            (column(name.into(), long_name.into()), Series::OfRow(read))
+            (column(name.into(), long_name.into()), Series::Row(read))
         });
         let mut series = Vec::from(of_the_run);
         for entries in [&OF_EACH_FIELD[..], if is_named { &SHARES } else { &[] }] {
@@ -133,7 +133,7 @@ impl Measurements {
                 series.extend(entries.iter().map(|&(quantity, meaning, read)| {
                     let name = series_of(equation, field, quantity);
                     let long_name = format!("{meaning} of {}", symbol(field));
-                    (column(name, long_name), Series::OfField(field, read))
+                    (column(name, long_name), Series::Field(field, read))
                 }));
             }
         }
@@ -145,7 +145,7 @@ impl Measurements {
             universe.extend(OF_THE_UNIVERSE.map(named));
         }
         series.extend(
-            (universe.iter()).map(|(column, read)| (column.clone(), Series::OfUniverse(*read))),
+            (universe.iter()).map(|(column, read)| (column.clone(), Series::Universe(*read))),
         );
         if problem.background.friedmann().is_some() {
             let error = column(
@@ -154,7 +154,7 @@ impl Measurements {
             );
             series.push((
                 error,
-                Series::OfRow(|row| row.friedmann_error.unwrap_or(f64::NAN)),
+                Series::Row(|row| row.friedmann_error.unwrap_or(f64::NAN)),
             ));
             universe.extend(EXACT_UNIVERSE.map(named));
         }

@@ -124,6 +124,12 @@ impl Problem {
         }
     }
 
+    /// That of the substep with this index, counted from step 0.
+    pub fn interval_at(&self, position: u64) -> Interval {
+        let per_step = self.substeps_per_step() as u64;
+        self.interval(position / per_step, (position % per_step) as usize)
+    }
+
     /// Those of the substeps that lead from `step` to `step + 1`.
     pub fn intervals(&self, step: u64) -> impl Iterator<Item = Interval> + '_ {
         (0..self.substeps_per_step()).map(move |index| self.interval(step, index))

@@ -186,7 +186,7 @@ fn the_reference_end_states_are_matched() {
         for backend in backends() {
             let run = sandbox.run(&format!("{flags} --backend {backend}"));
             check(backend, [&run.field("phi"), &run.field("psi")], &|name| {
-                run.last(&name)
+                run.last(name)
             });
         }
     }

@@ -10,6 +10,7 @@ mod documents;
 mod durability;
 mod exact;
 mod examples;
+mod expansion;
 mod friedmann;
 mod gpu;
 mod initial_data;

@@ -112,10 +112,8 @@ impl Kernels {
         let evaluation = self.potential.evaluation;
         if const { matches!(K::USES, Uses::Everything) } {
             // Fourth order has no special case for the quartic.
-            if const { STENCIL < 2 } {
-                if evaluation == Evaluation::Quartic {
-                    return self.dispatch::<K, Variant<STENCIL, D, QUARTIC>>(kernel, patch);
-                }
+            if const { STENCIL < 2 } && evaluation == Evaluation::Quartic {
+                return self.dispatch::<K, Variant<STENCIL, D, QUARTIC>>(kernel, patch);
             }
             if evaluation != Evaluation::Machine {
                 return self.dispatch::<K, Variant<STENCIL, D, POWER>>(kernel, patch);

@@ -153,6 +153,7 @@ impl Wavefront {
     }
 }
 
+#[expect(clippy::large_enum_variant, reason = "only one exists, on the stack")]
 enum Replay {
     Confirmed(Solve),
     Revised(Forecast),

@@ -3,10 +3,10 @@
 use super::device::Gpu;
 use super::switches::Path;
 use crate::Result;
-use crate::backend::{Backend, Hardware, Leg, Observer, Progress, cpu};
+use crate::backend::{Backend, Hardware, Leg, Observer, Progress, cpu, start_on_constraint};
 use crate::model::{
-    Background, Component, Energies, Equation, FieldMeasurement, Form, Lattice, Measurement, Order,
-    Potential, Power, Problem, Substep, Terms,
+    Background, Component, Cosmos, Energies, Equation, Expansion, FieldMeasurement, Form, Lattice,
+    Measurement, Order, Potential, Power, Problem, Substep, Terms,
 };
 use crate::team::Team;
 
@@ -73,6 +73,18 @@ pub fn load(
     })
 }
 
+/// Collective: starts from what was written, at a = 1.
+pub fn start(backend: &mut dyn Backend, problem: &Problem) -> Result<Measurement> {
+    start_on_constraint(backend, problem, 0, Cosmos::new(1.0, 0.0, 0.0))
+}
+
+/// A [`problem`] whose fields drive its expansion.
+pub fn driven(mut problem: Problem, clock: f64) -> Problem {
+    let expansion = Expansion::Friedmann { planck_mass: 5.0 };
+    problem.background = Background::new(expansion, 0.0, clock);
+    problem
+}
+
 /// All that a back end gave out.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Trace {
@@ -117,7 +129,7 @@ impl Trace {
     pub fn of(backend: &mut dyn Backend, problem: &Problem, team: &Team) -> Result<Self> {
         load(backend, problem, team, 1.0)?;
         let mut trace = Self::default();
-        trace.measurements.push(backend.start(0)?);
+        trace.measurements.push(start(backend, problem)?);
         let leg = Leg {
             until: STEPS,
             measure_every: 4,
@@ -165,6 +177,13 @@ impl Trace {
             of_energy(|energies| energies.central_gradient),
             of_energy(|energies| energies.mass),
             of_energy(|energies| energies.potential),
+        ]);
+        let universes = || self.measurements.iter().filter_map(|row| row.cosmos);
+        let of_cosmos = |value: fn(Cosmos) -> f64| universes().map(value).collect();
+        series.extend([
+            of_cosmos(|cosmos| cosmos.scale_factor.value()),
+            of_cosmos(|cosmos| cosmos.hubble.value()),
+            of_cosmos(|cosmos| cosmos.cosmic_time.value()),
         ]);
         for field in 0..self.fields.len() / 2 {
             let rows = || self.measurements.iter().map(|row| &row.fields[field]);

@@ -165,6 +165,7 @@ pub fn cases() -> Vec<(&'static str, Problem)> {
         &["a", "b"],
         "1e5*a^2 + sin(b) - cos(a) + exp(a*b) + abs(b)^2.5 + log(2 + a^2) + 1/sqrt(1 + b^2)",
     );
+    let friedmann = case::driven(case::problem([5, 3, 2], Form::Two, 3, 0.0), 0.5);
     vec![
         (
             "form 1, even p",
@@ -186,6 +187,7 @@ pub fn cases() -> Vec<(&'static str, Problem)> {
         ("fourth order, cosine", rich),
         ("three fields", coupled),
         ("stiff formula", functions),
+        ("friedmann", friedmann),
     ]
 }
 

@@ -45,6 +45,7 @@ fn term(precision: Precision, form: Form, Power { lambda, p }: Power) -> Term {
     Term {
         force: Wide::new(precision, force),
         curvature: Wide::new(precision, strength * f64::from(p) * BOUND_MARGIN),
+        energy: Wide::new(precision, lambda / f64::from(p + 1)),
         p,
         padding: [0; 3],
     }
@@ -72,6 +73,11 @@ pub fn run(problem: &Problem, precision: Precision) -> Vec<u8> {
         half_turns: of_cosine(|_, scale| 1.0 / (PI * scale)),
         ..Run::zeroed()
     };
+    if let Some(law) = problem.background.friedmann() {
+        let sites = problem.lattice.site_count() as f64;
+        run.clock = Padded::new(precision, law.clock);
+        run.per_density = wide((3.0 * law.planck_mass.powi(2) * sites).recip());
+    }
     for (index, axis) in problem.lattice.active_axes().enumerate() {
         let inverse_square = problem.lattice.spacing(axis).powi(-2);
         let unit = times_two_to(inverse_square, -weight_exponent(problem));
@@ -96,7 +102,7 @@ pub fn run(problem: &Problem, precision: Precision) -> Vec<u8> {
     [bytemuck::bytes_of(&run), terms, constants].concat()
 }
 
-/// The solve with this index, counted from the start of the run.
+/// The solve with this index, counted from step 0, in a prescribed expansion.
 pub fn substep(problem: &Problem, index: u64) -> Substep {
     let per_step = problem.substeps_per_step() as u64;
     let mut substeps = problem.substeps(index / per_step);
@@ -120,7 +126,18 @@ pub fn table(
     };
     let per_step = problem.substeps_per_step() as u64;
     let (step, skipped) = (first / per_step, (first % per_step) as usize);
-    if problem.expands() {
+    if problem.background.friedmann().is_some() {
+        let at_unit_scale = |position| {
+            let half_span = Wide::new(precision, problem.interval_at(position).span() / 2.0);
+            layout::Substep {
+                drift: half_span,
+                gradient: half_span,
+                potential: half_span,
+                ..Zeroable::zeroed()
+            }
+        };
+        (first..).take(count).map(at_unit_scale).collect()
+    } else if problem.expands() {
         let substeps = (step..).flat_map(|step| problem.substeps(step));
         substeps.skip(skipped).take(count).map(row).collect()
     } else {

@@ -51,8 +51,8 @@ pub fn counted(problem: &Problem, precision: Precision, sweeps: f64) -> Cost {
     let fields = variant.fields as f64;
     let solves = problem.substeps_per_step() as f64;
     let middle = (sweeps / solves - 2.0).max(0.0);
-    let stiff = (problem.substeps(0))
-        .any(|substep| substep.gradient * problem.laplacian_bound() > MILD_STIFFNESS);
+    let stiffness = |span: f64| span * span / 4.0 * problem.laplacian_bound();
+    let stiff = (problem.intervals(0)).any(|interval| stiffness(interval.span()) > MILD_STIFFNESS);
     let momentum = f64::from(u8::from(stiff));
 
     // The first sweep reads φ and ψ and writes v; the others read v too; the last pass reads all
@@ -69,6 +69,12 @@ pub fn counted(problem: &Problem, precision: Precision, sweeps: f64) -> Cost {
     // A long step surveys a formula first, reading φ and ψ.
     let surveyed = variant.formula.as_ref().filter(|_| stiff);
     let (reads, survey) = surveyed.map_or((0.0, 0), |formula| (2.0, formula.survey.cost));
+    // So does a tally, which cuts each energy into pieces.
+    let tally = energy(problem, &choices, &variant) + (3 * variant.fields + 2) * 6;
+    let (reads, survey) = match variant.driven {
+        true => (reads + 2.0, survey + tally),
+        false => (reads, survey),
+    };
     Cost {
         bytes: solves * (values + reads) * fields * precision.bytes() as f64,
         operations: solves * (operations + survey as f64),

@@ -16,6 +16,7 @@ use super::switches::Path;
 use super::variant::{LOOP_TURNS, Variant};
 use crate::backend::{Backend, Cost, Description, Device, Footprint, Precision};
 use crate::model::Problem;
+use crate::model::potential::Op;
 use crate::team::Team;
 use crate::{Error, Result, text};
 
@@ -53,7 +54,7 @@ impl Gpu {
     /// A back end on `path`, or on the quicker one.
     pub fn solver(&self, problem: &Problem, team: &Team, path: Option<Path>) -> Result<Solver> {
         self.refuse_impossible(problem, team)?;
-        self.vouch_for_formula(problem)?;
+        self.vouch_for_functions(problem)?;
         let engine: Box<dyn Engine> = match (path, self.crew(problem, team)) {
             (Some(Path::Resident), None) => {
                 return Err(Error::input(
@@ -72,13 +73,15 @@ impl Gpu {
         Ok(Solver::new(self.context.clone(), engine, problem, team))
     }
 
-    /// The part of the self-check that depends on the run: the functions that its formula uses.
-    fn vouch_for_formula(&self, problem: &Problem) -> Result<()> {
+    /// The part of the self-check that depends on the run: the functions that its formula and its
+    /// clock use.
+    fn vouch_for_functions(&self, problem: &Problem) -> Result<()> {
         let (name, precision) = (&self.name, self.context.precision);
         let variant = Variant::new(problem, precision);
-        let Some(formula) = &variant.formula else {
-            return Ok(());
-        };
+        let mut ops = (variant.formula.as_ref()).map_or(Vec::new(), |formula| formula.ops());
+        if variant.other_clock {
+            ops.extend([Op::Exp, Op::Log]);
+        }
         if variant
             .formula_turns()
             .iter()
@@ -89,9 +92,9 @@ impl Gpu {
             ));
         }
         let allowed = operations::allowed_error(precision);
-        match operations::worst(&self.context, problem, &formula.ops())? {
+        match operations::worst(&self.context, problem, &ops)? {
             Some((op, error)) if error > allowed => Err(Error::input(format!(
-                "{name} failed its self-check in {precision}: the operation {op:?}, which --potential needs, is off by {error:.1e}, and {allowed:.0e} is allowed. Update its driver, choose another with --adapter, or use --backend cpu"
+                "{name} failed its self-check in {precision}: the operation {op:?}, which this run needs, is off by {error:.1e}, and {allowed:.0e} is allowed. Update its driver, choose another with --adapter, or use --backend cpu"
             ))),
             _ => Ok(()),
         }

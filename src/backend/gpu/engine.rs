@@ -36,8 +36,7 @@ pub struct Report {
 
 impl Report {
     /// A batch that a watchdog has killed can look finished, so the dispatches count themselves.
-    pub fn new(state: &[u8], records: &[u8], record_bytes: usize, seals: u32) -> Result<Self> {
-        let state = State::decode(state);
+    pub fn new(state: State, records: &[u8], record_bytes: usize, seals: u32) -> Result<Self> {
         match records.get(..state.records as usize * record_bytes) {
             Some(records) if state.seals == seals && state.passes > 0 => Ok(Self {
                 state,
@@ -127,7 +126,7 @@ mod tests {
             passes: 1,
             ..State::default()
         };
-        assert!(Report::new(bytemuck::bytes_of(&state), &[], 8, 2).is_ok());
-        assert!(Report::new(bytemuck::bytes_of(&state), &[], 8, 3).is_err());
+        assert!(Report::new(state, &[], 8, 2).is_ok());
+        assert!(Report::new(state, &[], 8, 3).is_err());
     }
 }

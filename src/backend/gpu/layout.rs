@@ -1,9 +1,13 @@
 //! The structs of `shaders/layout.wgsl` that the host reads or writes. Their fields are explained
 //! there, and a test compares the offsets.
 
+use std::mem::offset_of;
+use std::ops::Range;
+
 use bytemuck::{Pod, Zeroable};
 
 use super::number::split;
+use super::variant::Variant;
 use crate::backend::Precision;
 use crate::model::MAX_FIELDS;
 
@@ -24,7 +28,7 @@ impl Padded {
 }
 
 #[repr(C)]
-#[derive(Debug, Clone, Copy, Pod, Zeroable)]
+#[derive(Debug, Clone, Copy, Default, Pod, Zeroable)]
 pub struct Wide {
     pub mantissa: [u8; 8],
     pub exponent: i32,
@@ -62,6 +66,7 @@ impl Wide {
 pub struct Term {
     pub force: Wide,
     pub curvature: Wide,
+    pub energy: Wide,
     pub p: u32,
     pub padding: [u32; 3],
 }
@@ -83,12 +88,14 @@ pub struct Run {
     pub mass_squared: Wide,
     pub cosine_curvature: Wide,
     pub half_turns: Wide,
+    pub clock: Padded,
+    pub per_density: Wide,
     pub weights: [Padded; 12],
     pub central_weights: [Padded; 3],
 }
 
 #[repr(C)]
-#[derive(Debug, Clone, Copy, Pod, Zeroable)]
+#[derive(Debug, Clone, Copy, Default, Pod, Zeroable)]
 pub struct Substep {
     pub drift: Wide,
     pub gradient: Wide,
@@ -105,6 +112,68 @@ pub mod phase {
     pub const MEASURE: u32 = 3;
     pub const FAILED: u32 = 4;
     pub const SURVEY: u32 = 5;
+    pub const TALLY: u32 = 6;
+    pub const STRANDED: u32 = 7;
+}
+
+pub const TALLIES: usize = 5;
+pub const BINS: usize = 4;
+
+#[repr(C)]
+#[derive(Debug, Clone, Copy, Default, Pod, Zeroable)]
+pub struct Tally {
+    pub low: [u32; BINS],
+    pub high: [u32; BINS],
+    pub top: u32,
+    padding: [u32; 3],
+}
+
+impl Tally {
+    /// As in `shaders/friedmann/tally.wgsl`.
+    pub fn merged(self, other: Self) -> Self {
+        let top = self.top.max(other.top);
+        let count = |tally: Self, bin: usize| match bin.checked_sub((top - tally.top) as usize) {
+            Some(own) => u64::from(tally.high[own]) << 32 | u64::from(tally.low[own]),
+            None => 0,
+        };
+        let counts: [u64; BINS] =
+            std::array::from_fn(|bin| count(self, bin).wrapping_add(count(other, bin)));
+        Self {
+            low: counts.map(|count| count as u32),
+            high: counts.map(|count| (count >> 32) as u32),
+            top,
+            ..self
+        }
+    }
+}
+
+#[repr(C)]
+#[derive(Debug, Clone, Copy, Default, Pod, Zeroable)]
+pub struct Running {
+    pub offset: [u8; 8],
+    pub base: f32,
+    pub exponent: i32,
+}
+
+#[repr(C)]
+#[derive(Debug, Clone, Copy, Default, Pod, Zeroable)]
+pub struct Universe {
+    pub cosmos: [Running; 2],
+    pub half_span: Wide,
+    pub solve: Substep,
+    pub followed: u32,
+    pub padding: u32,
+}
+
+#[repr(C)]
+#[derive(Debug, Clone, Copy, Pod, Zeroable)]
+pub struct Epoch {
+    pub cosmos: [Running; 2],
+    pub totals: [Wide; TALLIES],
+    /// Before and after.
+    pub growths: [[u8; 8]; 2],
+    pub reached: u32,
+    padding: u32,
 }
 
 /// Takes the place of an exponent, or of its rank, where a formula has no value.
@@ -146,24 +215,48 @@ pub struct State {
     pub longest_solve: u32,
     pub passes_a_dispatch: u32,
     pub seals: u32,
-    /// The device has only those that the run has.
+    /// The device has only as much of these two as the run uses.
     pub fields: [FieldState; MAX_FIELDS],
+    pub universe: Universe,
 }
 
 impl State {
+    /// The bytes that the device has.
+    fn parts(variant: &Variant) -> [Range<usize>; 2] {
+        let (fields, universe) = (offset_of!(Self, fields), offset_of!(Self, universe));
+        let universe_bytes = usize::from(variant.driven) * size_of::<Universe>();
+        [
+            0..fields + variant.fields * size_of::<FieldState>(),
+            universe..universe + universe_bytes,
+        ]
+    }
+
     /// Its size on the device.
-    pub fn bytes(fields: usize) -> usize {
-        size_of::<Self>() - (MAX_FIELDS - fields) * size_of::<FieldState>()
+    pub fn bytes(variant: &Variant) -> usize {
+        Self::parts(variant).iter().map(Range::len).sum()
     }
 
-    pub fn encode(&self, fields: usize) -> &[u8] {
-        &bytemuck::bytes_of(self)[..Self::bytes(fields)]
+    pub fn encode(&self, variant: &Variant) -> Vec<u8> {
+        (Self::parts(variant).map(|part| &bytemuck::bytes_of(self)[part])).concat()
     }
 
-    pub fn decode(bytes: &[u8]) -> Self {
+    pub fn decode(mut bytes: &[u8], variant: &Variant) -> Self {
         let mut state = Self::default();
-        bytemuck::bytes_of_mut(&mut state)[..bytes.len()].copy_from_slice(bytes);
+        for part in Self::parts(variant) {
+            let own;
+            (own, bytes) = bytes.split_at(part.len());
+            bytemuck::bytes_of_mut(&mut state)[part].copy_from_slice(own);
+        }
         state
+    }
+
+    /// Whether the latest state has yet to be summed.
+    pub fn awaits_sums(&self) -> bool {
+        matches!(self.phase, phase::MEASURE | phase::TALLY)
+    }
+
+    pub fn has_ended(&self) -> bool {
+        matches!(self.phase, phase::FAILED | phase::STRANDED)
     }
 
     /// Those of the solve in progress.
@@ -172,8 +265,7 @@ impl State {
     }
 
     pub fn work_is_due(&self) -> bool {
-        self.phase == phase::MEASURE
-            || (self.phase != phase::FAILED && self.substep < self.end_substep)
+        self.awaits_sums() || (!self.has_ended() && self.substep < self.end_substep)
     }
 
     /// The same state at the start of a batch of `substeps`.
@@ -191,12 +283,13 @@ impl State {
     }
 }
 
-/// The units of each field's φ and ψ follow it, and then the record's sums.
+/// The units of each field's φ and ψ follow it, then an [`Epoch`] if the run has them, and then
+/// the record's sums.
 #[repr(C)]
 #[derive(Debug, Clone, Copy, Pod, Zeroable)]
 pub struct Heading {
     pub substep: u32,
-    pub measured: u32,
+    pub phase: u32,
     pub solved_passes: u32,
     padding: u32,
 }

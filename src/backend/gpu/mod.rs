@@ -12,6 +12,7 @@ mod context;
 mod cost;
 mod device;
 mod engine;
+mod epoch;
 mod field;
 mod formula;
 mod grid;

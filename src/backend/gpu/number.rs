@@ -98,6 +98,11 @@ impl Precision {
         bytes
     }
 
+    /// The `Real` at the start of `padded`.
+    pub(super) fn decode(self, padded: [u8; 8]) -> f64 {
+        self.decode_all(&padded).next().expect("a real fits")
+    }
+
     pub(super) fn decode_all(self, bytes: &[u8]) -> impl Iterator<Item = f64> {
         let single = |bytes: &[u8]| f64::from(bytemuck::pod_read_unaligned::<f32>(bytes));
         bytes

@@ -60,11 +60,9 @@ pub fn answers(
     commands.dispatch(&bound, [(trials.len() / THREADS) as u32, 1]);
     let trials: Vec<Trial> = bytemuck::pod_collect_to_vec(&commands.read(&[Span::whole(&buffer)])?);
 
-    let value = |wide: Wide| match precision.decode_all(&wide.mantissa).next() {
-        Some(mantissa) if wide.exponent != UNDEFINED_RANK as i32 => {
-            times_two_to(mantissa, wide.exponent)
-        }
-        _ => f64::NAN,
+    let value = |wide: Wide| match wide.exponent as u32 {
+        UNDEFINED_RANK => f64::NAN,
+        _ => times_two_to(precision.decode(wide.mantissa), wide.exponent),
     };
     let answer = |(op, trial): (Op, Trial)| ((op, trial.operands.map(value)), value(trial.result));
     Ok(ops.into_iter().zip(trials).map(answer).collect())

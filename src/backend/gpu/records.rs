@@ -1,7 +1,7 @@
 //! Turns the device's bare sums, in the order of `shaders/sums.wgsl`, into energies.
 
 use super::coefficients::weight_exponent;
-use super::layout::{Heading, UNDEFINED_RANK};
+use super::layout::{Epoch, Heading, UNDEFINED_RANK};
 use super::number::{NO_EXPONENT, product, times_two_to};
 use super::variant::{QUADRATIC_SUMS, Variant, cosine, terms};
 use crate::model::{Energies, FieldMeasurement, Measurement, PerField, Power, Problem};
@@ -9,6 +9,7 @@ use crate::team::Team;
 
 pub struct Record {
     pub heading: Heading,
+    pub epoch: Option<Epoch>,
     /// Those of each field's φ and ψ.
     units: PerField<[i32; 2]>,
     sums: Vec<f64>,
@@ -20,13 +21,16 @@ pub struct Record {
 pub fn decode(bytes: &[u8], variant: &Variant, team: &Team) -> Vec<Record> {
     let records = bytes.chunks_exact(variant.record_bytes());
     let (compared, heading_bytes) = (2 * variant.fields, variant.heading_bytes());
-    let added = variant.sums() - compared;
+    let (added, sums_at) = (
+        variant.sums() - compared,
+        heading_bytes + variant.epoch_bytes(),
+    );
     let (mut sums, mut extremes) = (Vec::new(), Vec::new());
     for record in records.clone() {
-        let mut values = (variant.precision).decode_all(&record[heading_bytes..]);
+        let mut values = (variant.precision).decode_all(&record[sums_at..]);
         let potential = sums.len() + QUADRATIC_SUMS * variant.fields;
         sums.extend(values.by_ref().take(added));
-        extremes.extend(values);
+        extremes.extend(values.take(compared));
         // Each rank has its own unit for a formula's sum.
         if variant.formula.is_some() {
             sums[potential] = match sums[potential + 1] as u32 {
@@ -44,6 +48,7 @@ pub fn decode(bytes: &[u8], variant: &Variant, team: &Team) -> Vec<Record> {
         let units = units.chunks(size_of::<[i32; 2]>());
         Record {
             heading: bytemuck::pod_read_unaligned(heading),
+            epoch: bytemuck::try_pod_read_unaligned(&bytes[heading_bytes..sums_at]).ok(),
             units: units.map(bytemuck::pod_read_unaligned).collect(),
             sums: sums[index * added..][..added].to_vec(),
             extremes: extremes[index * compared..][..compared].to_vec(),
@@ -96,7 +101,7 @@ impl Weights {
         ]
     }
 
-    /// `expansion` is e^{Ht}.
+    /// `expansion` is the scale factor.
     pub fn energies(&self, record: &Record, expansion: f64) -> Energies {
         let (fields, phi_unit) = (record.units.len(), record.units[0][0]);
         let shares = (0..fields).map(|field| self.quadratic(record, field, expansion));
@@ -134,6 +139,7 @@ impl Weights {
         Measurement {
             energies: self.energies(record, expansion),
             fields: (0..fields).map(of_field).collect(),
+            cosmos: None,
         }
     }
 }

@@ -5,12 +5,13 @@ use std::f64::consts::{FRAC_1_PI, LN_2};
 use std::fmt::{Display, Write};
 
 use super::formula::{Translation, series};
-use super::layout::UNDEFINED_RANK;
+use super::layout::{BINS, TALLIES, UNDEFINED_RANK};
 use super::variant::{Choices, Variant};
 use crate::backend::Precision;
+use crate::model::friedmann::{FASTEST_COLLAPSE, MAX_ITERATIONS};
 use crate::model::solve::{
     BELIEVED_STIFFNESS, ESCALATION, HOPED_STIFFNESS, LEJA_NODES, MAX_ESCALATIONS, MILD_STIFFNESS,
-    TRUSTED_POTENTIAL_STIFFNESS,
+    SURVEYED_MARGIN, TRUSTED_POTENTIAL_STIFFNESS,
 };
 
 macro_rules! files {
@@ -28,7 +29,9 @@ pub enum Entry {
     Finish,
     Measure,
     Survey,
+    Tally,
     Gather,
+    GatherTallies,
     Control,
     Probe,
     FormulaProbe,
@@ -38,16 +41,16 @@ impl Entry {
     fn visits_sites(self) -> bool {
         !matches!(
             self,
-            Self::Gather | Self::Control | Self::Probe | Self::FormulaProbe
+            Self::Gather | Self::GatherTallies | Self::Control | Self::Probe | Self::FormulaProbe
         )
     }
 
-    fn files(self, precision: Precision, has_formula: bool) -> Vec<&'static str> {
-        let operations = match precision {
+    fn files(self, variant: &Variant) -> Vec<&'static str> {
+        let operations = match variant.precision {
             Precision::F64 => files!("formula/plain", "formula/operations"),
             _ => files!("formula/ranged", "formula/operations"),
         };
-        let (force, steering) = if has_formula {
+        let (force, mut steering) = if variant.formula.is_some() {
             (
                 [operations.clone(), files!("formula/force")].concat(),
                 files!("plan", "steer", "formula/plan", "formula/steer"),
@@ -55,7 +58,14 @@ impl Entry {
         } else {
             (files!("terms/force"), files!("plan", "steer", "terms/plan"))
         };
-        let scheme = [files!("real/sinc", "lattice", "sums", "scheme"), force].concat();
+        let mut scheme = [files!("real/sinc", "lattice", "sums", "scheme"), force].concat();
+        if variant.driven {
+            scheme.extend(files!("friedmann/tally"));
+            steering.extend(files!("friedmann/tally", "friedmann/cosmos"));
+        }
+        if variant.other_clock {
+            steering.extend([files!("real/sinc"), operations.clone()].concat());
+        }
         let (energy, walk) = (
             files!("energy", "reduce"),
             files!("grid/signals", "grid/walk"),
@@ -68,6 +78,8 @@ impl Entry {
             Self::Finish => [scheme, walk, files!("grid/finish")].concat(),
             Self::Measure => [scheme, energy, walk, files!("grid/measure")].concat(),
             Self::Survey => [scheme, walk, files!("grid/survey")].concat(),
+            Self::Tally => [scheme, files!("energy"), walk, files!("grid/tally")].concat(),
+            Self::GatherTallies => files!("friedmann/tally", "grid/signals", "grid/gather_tallies"),
             Self::Gather => files!("sums", "grid/gather"),
             Self::Control => [steering, files!("grid/signals", "grid/control")].concat(),
             Self::Probe => files!("real/sinc", "probe"),
@@ -78,11 +90,11 @@ impl Entry {
 
 /// A kernel's text in the making.
 pub struct Source {
-    entry: Entry,
     precision: Precision,
-    has_formula: bool,
+    files: Vec<&'static str>,
     constants: String,
-    /// How often each block marked `// unrolled` or `// otherwise omitted` is written.
+    /// How often each block marked `// unrolled` or `// otherwise omitted` is written, and each
+    /// line marked `// only if`.
     copies: HashMap<&'static str, usize>,
     formula: Translation,
 }
@@ -90,9 +102,8 @@ pub struct Source {
 impl Source {
     pub fn new(entry: Entry, variant: &Variant) -> Self {
         let source = Self {
-            entry,
             precision: variant.precision,
-            has_formula: variant.formula.is_some(),
+            files: entry.files(variant),
             constants: String::new(),
             copies: HashMap::new(),
             formula: Translation::default(),
@@ -101,7 +112,8 @@ impl Source {
             .lattice(variant)
             .form(variant)
             .arithmetic()
-            .steering();
+            .steering()
+            .expansion(variant);
         match variant.formula.as_ref().filter(|_| entry.visits_sites()) {
             Some(formula) => source.with_formula(Translation::new(formula, variant.fields)),
             None => source,
@@ -109,17 +121,8 @@ impl Source {
     }
 
     pub fn with_formula(self, formula: Translation) -> Self {
-        let (precision, registers) = (self.precision, formula.registers);
-        (Self { formula, ..self })
-            .count("REGISTERS", registers)
-            .count("UNDEFINED_RANK", UNDEFINED_RANK as usize)
-            .constant("DIGITS", precision.digits())
-            .constant("INVERSE_PI", precision.literal(FRAC_1_PI))
-            .constant("LN_2", precision.literal(LN_2))
-            .reals("PI_PARTS", &series::parts(series::LONG_PI, precision))
-            .reals("LN_2_PARTS", &series::parts(series::LONG_LN_2, precision))
-            .series(["EXPREL_SERIES", "EXPREL_TERMS"], series::exprel(precision))
-            .series(["ATANH_SERIES", "ATANH_TERMS"], series::atanh(precision))
+        let registers = formula.registers;
+        (Self { formula, ..self }).count("REGISTERS", registers)
     }
 
     /// What the kernel's last binding holds, if it interprets a formula.
@@ -199,7 +202,28 @@ impl Source {
     fn arithmetic(self) -> Self {
         let precision = self.precision;
         self.constant("LEAST_EXPONENT", precision.least_exponent())
+            .count("UNDEFINED_RANK", UNDEFINED_RANK as usize)
+            .constant("DIGITS", precision.digits())
+            .constant("INVERSE_PI", precision.literal(FRAC_1_PI))
+            .constant("LN_2", precision.literal(LN_2))
+            .reals("PI_PARTS", &series::parts(series::LONG_PI, precision))
+            .reals("LN_2_PARTS", &series::parts(series::LONG_LN_2, precision))
+            .series(["EXPREL_SERIES", "EXPREL_TERMS"], series::exprel(precision))
+            .series(["ATANH_SERIES", "ATANH_TERMS"], series::atanh(precision))
             .series(["SINC_SERIES", "SINC_TERMS"], series::sinc(precision))
+    }
+
+    fn expansion(self, variant: &Variant) -> Self {
+        let precision = self.precision;
+        self.flag("DRIVEN", variant.driven)
+            .flag("OTHER_CLOCK", variant.other_clock)
+            .loop_bound("TALLIES", TALLIES)
+            .loop_bound("BINS", BINS)
+            .loop_bound(
+                "F32_PIECES",
+                precision.digits().div_ceil(f32::MANTISSA_DIGITS) as usize,
+            )
+            .count("MAX_HALF_ITERATIONS", MAX_ITERATIONS as usize)
     }
 
     fn steering(self) -> Self {
@@ -212,6 +236,9 @@ impl Source {
             ("HOPED_STIFFNESS", HOPED_STIFFNESS),
             ("BELIEVED_STIFFNESS", BELIEVED_STIFFNESS),
             ("ESCALATION", ESCALATION),
+            ("SURVEYED_MARGIN", SURVEYED_MARGIN),
+            ("FASTEST_COLLAPSE", FASTEST_COLLAPSE),
+            ("ROUNDING_FLOOR", self.precision.rounding_floor()),
         ];
         let define = |source: Self, (name, value)| source.constant(name, format!("{value:e}"));
         (numbers.into_iter().fold(self, define))
@@ -228,7 +255,11 @@ impl Source {
         };
         files.push(&self.constants);
         files.extend(files!("real/common", "layout", "form"));
-        files.extend(self.entry.files(self.precision, self.has_formula));
+        for file in &self.files {
+            if !files.contains(file) {
+                files.push(file);
+            }
+        }
         files.push(&self.formula.text);
         let bindings = files.iter().map(|file| file.matches("@binding").count());
         let next_binding = format!("const CODE_BINDING = {}u;", bindings.sum::<usize>());
@@ -258,6 +289,9 @@ fn marked_block(line: &str) -> Option<(Option<&str>, &str)> {
 fn unroll(mut lines: &[&str], copies: &HashMap<&str, usize>, text: &mut String) {
     while let [line, rest @ ..] = lines {
         lines = rest;
+        if (line.rsplit_once("// only if ")).is_some_and(|(_, flag)| copies[flag] == 0) {
+            continue;
+        }
         let block = marked_block(line).filter(|(_, bound)| copies.contains_key(bound));
         let Some((counter, bound)) = block else {
             text.extend([line, "\n"]);

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::coefficients;
 use super::context::Context;
 use super::engine::{Batch, Engine};
+use super::epoch::Epoch;
 use super::field::{StoredField, unit_for};
 use super::layout::{FieldState, State, phase};
 use super::number::times_two_to;
@@ -12,7 +13,7 @@ use super::records::{self, Record, Weights};
 use super::variant::Variant;
 use crate::backend::{Backend, Leg, Observer, Progress, failure};
 use crate::model::solve::Extent;
-use crate::model::{Component, Field, Measurement, Problem};
+use crate::model::{Component, Cosmos, Field, Measurement, Problem, Substep};
 use crate::team::Team;
 use crate::{Error, Result};
 
@@ -32,6 +33,8 @@ pub struct Solver {
     /// The solves finished since the start of the run.
     position: u64,
     solve_passes: u32,
+    /// Where the fields drive the expansion: the latest that the device has reported.
+    epoch: Epoch,
 }
 
 /// What came of a batch.
@@ -60,6 +63,7 @@ impl Solver {
             state: State::default(),
             position: 0,
             solve_passes: FIRST_GUESS_PASSES,
+            epoch: Epoch::default(),
             context,
             engine,
         }
@@ -90,7 +94,7 @@ impl Solver {
         let (count, per_step) = ((end - self.position) as usize, self.per_step());
         let precision = self.context.precision;
         let mut table = coefficients::table(&self.problem, precision, self.position, count + 1);
-        let mut records = 1 + if self.problem.expands() { count } else { 0 };
+        let mut records = 2 + if self.problem.expands() { count } else { 0 };
         for (row, reached) in table.iter_mut().zip(self.position + 1..=end) {
             if reached.is_multiple_of(per_step) && measures(reached / per_step) {
                 row.measure_after = 1;
@@ -117,7 +121,7 @@ impl Solver {
             let wanted = self.position + timely.clamp(1, roomy);
             wanted.min((leg.until * per_step).max(self.position))
         };
-        if end == self.position && self.state.phase != phase::MEASURE {
+        if self.state.has_ended() || (end == self.position && !self.state.awaits_sums()) {
             return Ok(false);
         }
         if let Some(step) = self.context.switches.lose_device_at {
@@ -153,20 +157,59 @@ impl Solver {
         })
     }
 
+    /// Takes the report on the state at `position`, if the universe could be followed there.
+    fn note_epoch(&mut self, position: u64, record: &Record) -> Option<()> {
+        let (problem, precision) = (&self.problem, self.context.precision);
+        let law = problem.background.friedmann()?;
+        let report = record.epoch.filter(|epoch| epoch.reached != 0)?;
+        (self.epoch).advance(problem, law, precision, position, &report);
+        Some(())
+    }
+
+    /// That of the latest state, which is at `step`.
+    fn measurement(&self, step: u64, record: &Record) -> Measurement {
+        let cosmos = self.cosmos();
+        let scale_factor = self.problem.cosmos(step, cosmos).scale_factor.value();
+        let measurement = self.weights.measurement(record, scale_factor);
+        Measurement {
+            energies: cosmos.map_or(measurement.energies, |_| self.epoch.energies),
+            cosmos,
+            ..measurement
+        }
+    }
+
+    /// The solve that starts from the latest state, which is at `position`.
+    fn substep(&self, position: u64) -> Substep {
+        match self.problem.background.friedmann() {
+            Some(law) => self.epoch.substep(&self.problem, law),
+            None => coefficients::substep(&self.problem, position),
+        }
+    }
+
     /// `sweeps` were taken in this leg before the batch.
-    fn report(&self, outcome: &Outcome, sweeps: u64, observer: &mut dyn Observer) -> Result<()> {
+    fn report(
+        &mut self,
+        outcome: &Outcome,
+        sweeps: u64,
+        observer: &mut dyn Observer,
+    ) -> Result<()> {
         for record in &outcome.records {
             let position = outcome.first + u64::from(record.heading.substep);
-            if record.heading.measured != 0 {
+            if record.heading.phase == phase::MEASURE {
                 let progress = Progress {
                     step: position / self.per_step(),
                     sweeps: sweeps + u64::from(record.heading.solved_passes),
                 };
-                let expansion = self.problem.expansion(progress.step);
-                observer.measured(progress, &self.weights.measurement(record, expansion))?;
+                observer.measured(progress, &self.measurement(progress.step, record))?;
+            } else if record.heading.phase == phase::TALLY {
+                let (substep, energies) = (self.substep(position - 1), self.epoch.energies);
+                if self.note_epoch(position, record).is_some() {
+                    observer.substep(&substep, &energies);
+                }
             } else {
-                let substep = coefficients::substep(&self.problem, position);
-                observer.substep(&substep, &self.weights.energies(record, substep.expansion));
+                let substep = self.substep(position);
+                let scale_factor = substep.passage.scale_factor;
+                observer.substep(&substep, &self.weights.energies(record, scale_factor));
             }
         }
         Ok(())
@@ -185,7 +228,7 @@ impl Solver {
         };
         let fields = &state.fields[..self.variant.fields];
         let extents: Vec<_> = fields.iter().map(of_field).collect();
-        let substep = coefficients::substep(&self.problem, self.position);
+        let substep = self.substep(self.position);
         let (problem, team) = (self.problem.clone(), self.team.clone());
         failure::of_solve(self, &problem, &team, &substep, &extents)
     }
@@ -194,6 +237,14 @@ impl Solver {
 impl Backend for Solver {
     fn write(&mut self, component: Component, first_site: usize, values: &[f64]) -> Result<()> {
         self.arrays[component.index()].write(&mut *self.engine, first_site, values)
+    }
+
+    fn write_cosmos(&mut self, cosmos: Cosmos) {
+        self.epoch.cosmos = cosmos;
+    }
+
+    fn cosmos(&self) -> Option<Cosmos> {
+        self.variant.driven.then_some(self.epoch.cosmos)
     }
 
     fn start(&mut self, step: u64) -> Result<Measurement> {
@@ -205,7 +256,12 @@ impl Backend for Solver {
             ));
         }
         self.state = State {
-            phase: phase::MEASURE,
+            phase: if self.variant.driven {
+                phase::TALLY
+            } else {
+                phase::MEASURE
+            },
+            universe: self.epoch.universe(self.context.precision),
             ..State::default()
         };
         for field in 0..self.variant.fields {
@@ -220,12 +276,18 @@ impl Backend for Solver {
             };
         }
         self.position = step * self.per_step();
+        self.epoch.position = self.position;
         (self.engine.prepare()).map_err(|error| self.team.abandon(error))?;
-        self.submit(self.position, |_| false)?;
-        let outcome = self.collect()?;
-        let record = outcome.records.first();
-        let record = record.ok_or_else(|| Error::failed("the GPU made no measurement"))?;
-        Ok((self.weights).measurement(record, self.problem.expansion(step)))
+        while self.state.awaits_sums() {
+            self.submit(self.position, |_| false)?;
+            for record in self.collect()?.records {
+                if record.heading.phase == phase::MEASURE {
+                    return Ok(self.measurement(step, &record));
+                }
+                self.note_epoch(self.position, &record);
+            }
+        }
+        Err(Error::failed("the GPU made no measurement"))
     }
 
     fn read(&mut self, component: Component, first_site: usize, values: &mut [f64]) -> Result<()> {
@@ -242,7 +304,7 @@ impl Backend for Solver {
         while queued {
             let outcome = self.collect()?;
             let failed = outcome.state.phase == phase::FAILED;
-            let early = (self.engine.overlaps() && !failed).then(|| self.queue(leg, stopping));
+            let early = self.engine.overlaps().then(|| self.queue(leg, stopping));
             self.report(&outcome, progress.sweeps, observer)?;
             if failed {
                 return Err(self.failure());
@@ -251,6 +313,11 @@ impl Backend for Solver {
             progress.sweeps += u64::from(outcome.state.solved_passes);
             stopping = stopping || !observer.keep_going(progress);
             queued = early.unwrap_or_else(|| self.queue(leg, stopping))?;
+        }
+        let reached = self.epoch.position / self.per_step();
+        if self.state.phase == phase::STRANDED && reached < leg.until {
+            let t = self.problem.time(reached);
+            return Err(failure::of_expansion(&self.problem, t, &self.epoch.cosmos));
         }
         Ok(progress)
     }

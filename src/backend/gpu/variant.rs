@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::formula::Formula;
-use super::layout::{FIELD_PLAN_BYTES, Heading, PLAN_BYTES, Padded};
+use super::layout::{Epoch, FIELD_PLAN_BYTES, Heading, PLAN_BYTES, Padded, TALLIES, Tally};
 use crate::backend::Precision;
 use crate::model::stencil::MAX_RADIUS;
 use crate::model::{Cosine, Equation, Order, Power, Problem, Terms};
@@ -30,6 +30,9 @@ pub struct Variant {
     pub terms: usize,
     pub cosine: bool,
     pub formula: Option<Arc<Formula>>,
+    /// Whether the fields drive the expansion, and then whether by a clock that needs real powers.
+    pub driven: bool,
+    pub other_clock: bool,
     /// The farthest that any form reads at this order in space.
     pub radius: usize,
     /// `None` leaves these to be read at run time.
@@ -41,6 +44,7 @@ pub struct Variant {
 pub struct Choices {
     pub reach: u32,
     pub midpoint: bool,
+    /// Whether the first sweep takes the ledger's sums.
     pub expands: bool,
     pub powers: Vec<u32>,
 }
@@ -53,7 +57,7 @@ impl Choices {
                 .map(|j| u32::from(weights[j] != 0.0) << j)
                 .sum(),
             midpoint: !problem.equation.form.conserves_energy(),
-            expands: problem.expands(),
+            expands: problem.expands() && problem.background.friedmann().is_none(),
             powers: terms(&problem.equation).iter().map(|term| term.p).collect(),
         }
     }
@@ -77,6 +81,7 @@ pub fn terms(equation: &Equation) -> Vec<Power> {
 impl Variant {
     pub fn new(problem: &Problem, precision: Precision) -> Self {
         let (lattice, form) = (&problem.lattice, Choices::new(problem));
+        let law = problem.background.friedmann();
         Self {
             precision,
             counts: lattice
@@ -88,6 +93,8 @@ impl Variant {
             terms: form.powers.len(),
             cosine: cosine(&problem.equation).is_some(),
             formula: Formula::new(&problem.equation, precision).map(|parts| Arc::new(parts.0)),
+            driven: law.is_some(),
+            other_clock: law.is_some_and(|law| ![0.0, 1.0].contains(&law.clock)),
             radius: match problem.space_order {
                 Order::Second => 2,
                 Order::Fourth => MAX_RADIUS,
@@ -141,8 +148,13 @@ impl Variant {
         size_of::<Heading>() + self.fields * size_of::<[i32; 2]>()
     }
 
+    pub fn epoch_bytes(&self) -> usize {
+        usize::from(self.driven) * size_of::<Epoch>()
+    }
+
     pub fn record_bytes(&self) -> usize {
-        self.heading_bytes() + self.sums() * self.precision.bytes()
+        let sums = self.sums() * self.precision.bytes();
+        self.heading_bytes() + self.epoch_bytes() + sums.next_multiple_of(8)
     }
 
     pub fn plan_bytes(&self) -> usize {
@@ -150,6 +162,7 @@ impl Variant {
     }
 
     pub fn signals_bytes(&self) -> usize {
-        (1 + 2 * self.fields) * size_of::<u32>()
+        let maxima = (1 + 2 * self.fields) * size_of::<u32>();
+        size_of::<[Tally; TALLIES]>() + maxima.next_multiple_of(16)
     }
 }

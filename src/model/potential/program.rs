@@ -226,9 +226,13 @@ impl Builder {
         };
         let bare = Value::from(term.operand);
         match (term.factor, last) {
-            (1.0, Some(Instruction { op, operands })) if op == Op::Mul => {
-                self.apply(Op::MulAdd, [operands[0].into(), operands[1].into(), rest])
-            }
+            (
+                1.0,
+                Some(Instruction {
+                    op: Op::Mul,
+                    operands,
+                }),
+            ) => self.apply(Op::MulAdd, [operands[0].into(), operands[1].into(), rest]),
             (1.0, _) => self.apply(Op::Add, [rest, bare]),
             (-1.0, _) => self.apply(Op::Sub, [rest, bare]),
             (factor, _) => self.apply(Op::MulAdd, [bare, Value::constant(factor), rest]),

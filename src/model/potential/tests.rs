@@ -111,7 +111,8 @@ fn random_expression(
         graph.add(square, Affine::constant(lift)),
         x.map(|x| x * x + lift),
     );
-    let plain: [(Function, fn(f64) -> f64); 8] = [
+    type Plain = fn(f64) -> f64;
+    let plain: [(Function, Plain); 8] = [
         (Function::Abs, f64::abs),
         (Function::Exp, f64::exp),
         (Function::Expm1, f64::exp_m1),

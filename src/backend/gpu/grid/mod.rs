@@ -17,7 +17,7 @@ use self::passes::{Pass, Workspace};
 use super::commands::{Commands, Download, Span};
 use super::context::{Bound, Context};
 use super::engine::{Batch, Engine, Pace, Report};
-use super::layout::{State, phase};
+use super::layout::{State, TALLIES, Tally, phase};
 use super::shader::{Entry, Source};
 use super::variant::Variant;
 use crate::Result;
@@ -34,7 +34,11 @@ enum Slot {
     Measure,
     Gather,
     Survey,
+    Tally,
+    GatherTallies,
 }
+
+const SLOTS: usize = 9;
 
 pub struct Grid {
     context: Arc<Context>,
@@ -48,6 +52,8 @@ pub struct Grid {
     measure: Pass,
     /// For a formula.
     survey: Option<Pass>,
+    /// Where the fields drive the expansion: the pass, and the kernel that totals it.
+    tally: Option<(Pass, Bound)>,
     controller: Controller,
     pace: Pace,
     /// Whether the last batch was short enough for the host's share of the time to matter.
@@ -76,7 +82,9 @@ pub fn array_bytes(context: &Context, problem: &Problem, team: &Team) -> f64 {
     let cut = Cut::new(context, problem, team);
     let variant = Variant::new(problem, context.precision);
     let summing = passes::area(context, &cut, &variant).summing_shape(&variant);
-    let partials = variant.sums() as f64 / summing.sites_a_group() as f64;
+    let tallies = usize::from(variant.driven) * size_of::<[Tally; TALLIES]>();
+    let sums = variant.sums() + tallies / context.precision.bytes();
+    let partials = sums as f64 / summing.sites_a_group() as f64;
     let values = (Array::COUNT * variant.fields) as f64 + partials;
     cut.stored_sites() * values * context.precision.bytes() as f64
 }
@@ -94,19 +102,29 @@ pub fn gather_source(variant: &Variant) -> Source {
     Source::new(Entry::Gather, variant).count("THREADS", 128)
 }
 
+pub fn gather_tallies_source(variant: &Variant) -> Source {
+    Source::new(Entry::GatherTallies, variant).count("THREADS", 128)
+}
+
 pub fn control_source(variant: &Variant) -> Source {
-    Source::new(Entry::Control, variant).count("SURVEY_PASSES", 1)
+    Source::new(Entry::Control, variant)
+        .count("SURVEY_PASSES", 1)
+        .count("SLOTS", SLOTS)
 }
 
 impl Controller {
-    fn new(context: &Context, workspace: &Workspace, full_sizes: [[u32; 2]; 7]) -> Result<Self> {
+    fn new(
+        context: &Context,
+        workspace: &Workspace,
+        full_sizes: [[u32; 2]; SLOTS],
+    ) -> Result<Self> {
         let storage = |bytes| context.buffer(bytes, BufferUsages::STORAGE);
         let full_sizes = full_sizes.map(|[across, down]| [across, down, 1, 0]);
         let full_sizes =
             context.filled(bytemuck::cast_slice(&full_sizes), BufferUsages::STORAGE)?;
         let sizes_usage = BufferUsages::STORAGE | BufferUsages::INDIRECT;
         let sizes = context.buffer(full_sizes.size() as usize, sizes_usage)?;
-        let state = storage(State::bytes(workspace.variant.fields))?;
+        let state = storage(State::bytes(&workspace.variant))?;
         let (table, records) = (storage(Batch::MOST_BYTES)?, storage(Batch::MOST_BYTES)?);
 
         let Workspace {
@@ -159,11 +177,34 @@ impl Grid {
         let survey = (workspace.variant.formula.as_ref())
             .map(|_| pass(Entry::Survey, workspace.survey_shape(), &[]))
             .transpose()?;
+        let tally = || -> Result<_> {
+            let kernel = context.kernel(&gather_tallies_source(&workspace.variant))?;
+            let buffers = [
+                &workspace.run,
+                &workspace.partial_tallies,
+                &workspace.signals,
+            ];
+            Ok((
+                pass(Entry::Tally, summing, &[])?,
+                context.bind(&kernel, &buffers),
+            ))
+        };
+        let tally = workspace.variant.driven.then(tally).transpose()?;
 
         let [summed, swept] = [&measure, &sweeps[0]].map(|pass| pass.dispatches[0].size);
         let gathered = [workspace.variant.sums() as u32, 1];
         let surveyed = (survey.as_ref()).map_or([0; 2], |pass| pass.dispatches[0].size);
-        let full_sizes = [summed, swept, swept, swept, summed, gathered, surveyed];
+        let full_sizes = [
+            summed,
+            swept,
+            swept,
+            swept,
+            summed,
+            gathered,
+            surveyed,
+            summed,
+            [1, 1],
+        ];
         let controller = Controller::new(&context, &workspace, full_sizes)?;
         context.healthy()?;
         Ok(Self {
@@ -175,6 +216,7 @@ impl Grid {
             finishes,
             measure,
             survey,
+            tally,
             controller,
             pace: Pace::new(1),
             quick: false,
@@ -187,15 +229,20 @@ impl Grid {
         form.is_some_and(|form| form.expands)
     }
 
-    /// The pass that `state` is waiting for, and whether it leaves sums to gather.
-    fn due(&self, state: &State) -> (&Pass, bool) {
+    /// The pass that `state` is waiting for, and the kernel and workgroups that gather its sums.
+    fn due(&self, state: &State) -> (&Pass, Option<(&Bound, u32)>) {
+        let gather = Some((
+            &self.controller.gather,
+            self.workspace.variant.sums() as u32,
+        ));
         let enters_ledger = self.expands() && state.sweeps_taken() == 0;
-        match (state.phase, &self.survey) {
-            (phase::FIRST_SWEEP, _) => (&self.first_sweep, enters_ledger),
-            (phase::SWEEP, _) => (&self.sweeps[state.sweeps as usize % 2], false),
-            (phase::FINISH, _) => (&self.finishes[state.solution as usize % 2], false),
-            (phase::SURVEY, Some(survey)) => (survey, false),
-            _ => (&self.measure, true),
+        match (state.phase, &self.survey, &self.tally) {
+            (phase::FIRST_SWEEP, ..) => (&self.first_sweep, gather.filter(|_| enters_ledger)),
+            (phase::SWEEP, ..) => (&self.sweeps[state.sweeps as usize % 2], None),
+            (phase::FINISH, ..) => (&self.finishes[state.solution as usize % 2], None),
+            (phase::SURVEY, Some(survey), _) => (survey, None),
+            (phase::TALLY, _, Some((tally, gather))) => (tally, Some((gather, 1))),
+            _ => (&self.measure, gather),
         }
     }
 }
@@ -247,8 +294,7 @@ impl Engine for Grid {
             records,
             ..
         } = &self.controller;
-        let fields = self.workspace.variant.fields;
-        Span::whole(state).write(&self.context, batch.state.encode(fields));
+        Span::whole(state).write(&self.context, &batch.state.encode(&self.workspace.variant));
         Span::whole(table).write(&self.context, bytemuck::cast_slice(&batch.table));
         let mut commands = Commands::new(&self.context);
         let seals = if self.team.is_alone() {
@@ -273,6 +319,7 @@ impl Engine for Grid {
         let bytes = pending.download.take(&self.context)?;
         let (state, records) = bytes.split_at(self.controller.state.size() as usize);
         let record_bytes = self.workspace.variant.record_bytes();
+        let state = State::decode(state, &self.workspace.variant);
         let report = Report::new(state, records, record_bytes, pending.seals)?;
 
         // Ranks must cut their batches alike.

@@ -110,6 +110,7 @@ pub struct Workspace {
     pub plan: Buffer,
     pub signals: Buffer,
     pub partials: Buffer,
+    pub partial_tallies: Buffer,
     area: Area,
     /// Each part, and the buffer that describes it.
     parts: Vec<(Part, Buffer)>,
@@ -142,6 +143,8 @@ impl Workspace {
             Ok((part, buffer))
         };
         let partial_bytes = partials as usize * variant.sums() * context.precision.bytes();
+        let tallying_groups = if variant.driven { partials as usize } else { 1 };
+        let tally_bytes = tallying_groups * size_of::<[layout::Tally; layout::TALLIES]>();
         let run = coefficients::run(problem, context.precision);
         let plan_usage = BufferUsages::UNIFORM | BufferUsages::STORAGE;
         Ok(Self {
@@ -150,6 +153,7 @@ impl Workspace {
             plan: context.buffer(variant.plan_bytes(), plan_usage)?,
             signals: context.buffer(variant.signals_bytes(), BufferUsages::STORAGE)?,
             partials: context.buffer(partial_bytes, BufferUsages::STORAGE)?,
+            partial_tallies: context.buffer(tally_bytes, BufferUsages::STORAGE)?,
             blocks,
             variant,
             area,
@@ -165,13 +169,17 @@ impl Workspace {
         iterates: &[usize],
     ) -> Result<Pass> {
         let kernel = context.kernel(&self.area.source(entry, &self.variant, shape))?;
-        let takes_sums = matches!(entry, Entry::FirstSweep | Entry::Measure);
+        let partials = match entry {
+            Entry::FirstSweep | Entry::Measure => Some(&self.partials),
+            Entry::Tally => Some(&self.partial_tallies),
+            _ => None,
+        };
         let dispatch = |(part, described): &(Part, Buffer)| {
             let block = &self.blocks.blocks[part.block];
             let mut buffers = vec![&self.run, &self.plan, described, &self.signals];
             buffers.extend([Array::PHI, Array::PSI].map(|field| block.buffer(field)));
             buffers.extend(iterates.iter().map(|&at| block.buffer(Array::Iterate(at))));
-            buffers.extend(takes_sums.then_some(&self.partials));
+            buffers.extend(partials);
             Dispatch {
                 bound: context.bind(&kernel, &buffers),
                 size: self.area.dispatch(shape, part.covered),

@@ -2,7 +2,7 @@
 //! so here the host follows the device pass by pass.
 
 use super::super::commands::{Commands, Span};
-use super::super::layout::State;
+use super::super::layout::{State, TALLIES, Tally};
 use super::Grid;
 use super::blocks::{Array, Side};
 use super::passes::Pass;
@@ -55,14 +55,24 @@ impl Grid {
         Ok(())
     }
 
-    /// Collective: replaces the pass's maxima by those over all ranks.
-    fn share_maxima(&self, commands: &mut Commands) -> Result<()> {
+    /// Collective: replaces the pass's tallies and maxima by those over all ranks.
+    fn share_signals(&self, commands: &mut Commands) -> Result<()> {
         let signals = Span::whole(&self.workspace.signals);
         let own = commands.read(std::slice::from_ref(&signals))?;
         let mut shared: Vec<u32> = bytemuck::pod_collect_to_vec(&own);
         let count = shared.len();
-        for (index, found) in self.team.all_gather(&shared).into_iter().enumerate() {
-            shared[index % count] = shared[index % count].max(found);
+        let all = self.team.all_gather(&shared);
+        shared.fill(0);
+        let tally_words = size_of::<[Tally; TALLIES]>() / size_of::<u32>();
+        let (tallies, maxima) = shared.split_at_mut(tally_words);
+        for found in all.chunks(count) {
+            let totals = bytemuck::cast_slice_mut::<_, Tally>(tallies).iter_mut();
+            for (total, &tally) in totals.zip(bytemuck::cast_slice(&found[..tally_words])) {
+                *total = total.merged(tally);
+            }
+            for (largest, &bits) in maxima.iter_mut().zip(&found[tally_words..]) {
+                *largest = bits.max(*largest);
+            }
         }
         signals.write(&self.context, bytemuck::cast_slice(&shared));
         Ok(())
@@ -78,17 +88,15 @@ impl Grid {
         commands.dispatch(&controller.control, [1, 1]);
         let mut passes = 0;
         while state.work_is_due() && passes <= self.pace.passes().saturating_mul(2) {
-            let (pass, takes_sums) = self.due(&state);
+            let (pass, gather) = self.due(&state);
             self.run_pass(commands, pass)?;
-            if takes_sums {
-                commands.dispatch(
-                    &controller.gather,
-                    [self.workspace.variant.sums() as u32, 1],
-                );
+            if let Some((kernel, groups)) = gather {
+                commands.dispatch(kernel, [groups, 1]);
             }
-            self.share_maxima(commands)?;
+            self.share_signals(commands)?;
             commands.dispatch(&controller.control, [1, 1]);
-            state = State::decode(&commands.read(&[Span::whole(&controller.state)])?);
+            let bytes = commands.read(&[Span::whole(&controller.state)])?;
+            state = State::decode(&bytes, &self.workspace.variant);
             passes += 1;
         }
         Ok(1 + passes)

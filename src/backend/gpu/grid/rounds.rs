@@ -6,7 +6,6 @@
 
 use super::super::commands::Commands;
 use super::super::engine::Batch;
-use super::super::layout::phase;
 use super::passes::Pass;
 use super::{Grid, Slot};
 
@@ -74,6 +73,19 @@ impl Recorder<'_, '_> {
         self.offer(&grid.finishes[0], Slot::FinishEven);
         self.offer(&grid.finishes[1], Slot::FinishOdd);
         self.conclude(&grid.finishes[0]);
+        self.tally();
+    }
+
+    fn tally(&mut self) {
+        if let Some((pass, gather)) = &self.grid.tally {
+            self.offer(pass, Slot::Tally);
+            let (sizes, offset) = (
+                &self.grid.controller.sizes,
+                Self::offset(Slot::GatherTallies),
+            );
+            self.commands.dispatch_indirect(gather, sizes, offset);
+            self.control();
+        }
     }
 
     fn measure(&mut self) {
@@ -99,7 +111,8 @@ impl Grid {
             controls: 0,
         };
         recorder.control();
-        if batch.state.phase == phase::MEASURE {
+        if batch.state.awaits_sums() {
+            recorder.tally();
             recorder.measure();
         }
         for round in 0..rounds as usize {

@@ -55,7 +55,7 @@ pub fn launch(
     jobs: &[Job],
     timely: u32,
 ) -> Result<Vec<Done>> {
-    let (record_bytes, fields) = (variant.record_bytes(), variant.fields);
+    let record_bytes = variant.record_bytes();
     let needed = |job: &Job| job.passes(timely).div_ceil(job.passes_a_dispatch);
     let dispatches = jobs.iter().map(needed).max().unwrap_or(1);
     let placed = placed_states(jobs, timely, dispatches);
@@ -67,7 +67,7 @@ pub fn launch(
     let runs = joined(|job| &job.run)?;
     let table = joined(|job| bytemuck::cast_slice(&job.batch.table))?;
     let arrays = joined(|job| &job.arrays)?;
-    let states: Vec<_> = placed.iter().map(|state| state.encode(fields)).collect();
+    let states: Vec<_> = placed.iter().map(|state| state.encode(variant)).collect();
     let states = context.filled(&states.concat(), BufferUsages::STORAGE)?;
     let record_count: usize = jobs.iter().map(|job| job.batch.records).sum();
     let records = context.buffer(record_count * record_bytes, BufferUsages::STORAGE)?;
@@ -82,12 +82,17 @@ pub fn launch(
     let (states, rest) = bytes.split_at(states.size() as usize);
     let (arrays, records) = rest.split_at(arrays.size() as usize);
     let results =
-        (states.chunks(State::bytes(fields))).zip(arrays.chunks(arrays.len() / jobs.len()));
+        (states.chunks(State::bytes(variant))).zip(arrays.chunks(arrays.len() / jobs.len()));
     let done = |((state, arrays), placed): ((&[u8], &[u8]), &State)| {
         let records = &records[placed.first_record as usize * record_bytes..];
         Ok(Done {
             arrays: arrays.to_vec(),
-            report: Report::new(state, records, record_bytes, dispatches)?,
+            report: Report::new(
+                State::decode(state, variant),
+                records,
+                record_bytes,
+                dispatches,
+            )?,
         })
     };
     results.zip(&placed).map(done).collect()

@@ -17,6 +17,7 @@ use super::context::Context;
 use super::engine::{Batch, Engine, Report};
 use super::shader::{Entry, Source};
 use super::variant::{Choices, LOOP_TURNS, Variant};
+use crate::model::friedmann::MAX_ITERATIONS;
 use crate::model::{Component, Problem};
 use crate::{Error, Result};
 
@@ -31,6 +32,9 @@ const MOST_THREADS: usize = 256;
 /// The workgroup memory that is not scratch, for the run and for each field.
 const OTHER_WORKGROUP_BYTES: usize = 40;
 const MAXIMA_BYTES: usize = 24;
+
+/// That of the tallies, where the fields drive the expansion.
+const POOL_BYTES: usize = 192;
 
 /// A field's φ, ψ and two iterates.
 const ARRAYS: usize = 4;
@@ -49,7 +53,9 @@ impl Crew {
     pub fn new(variant: &Variant, limits: &wgpu::Limits, software: bool) -> Option<Self> {
         let memory = limits.max_compute_workgroup_storage_size as usize;
         // Eight bytes at every precision, so that the path depends on the lattice alone.
-        let room = memory.saturating_sub(OTHER_WORKGROUP_BYTES + variant.fields * MAXIMA_BYTES) / 8;
+        let pools = usize::from(variant.driven) * POOL_BYTES;
+        let other = OTHER_WORKGROUP_BYTES + variant.fields * MAXIMA_BYTES + pools;
+        let room = memory.saturating_sub(other) / 8;
         let sites = variant.sites();
         if sites > room / 2 / variant.fields {
             return None;
@@ -94,7 +100,9 @@ impl Crew {
     fn turns(self, variant: &Variant, powers: &[u32]) -> usize {
         let powers: usize = powers.iter().map(|&p| p as usize / 2 + 1).sum();
         let reduction = variant.sums() + self.threads / 4 + 8 * (variant.sums() / self.threads + 2);
-        let turns = self.slots * (5 + 3 * powers) + reduction + 16;
+        // Two halves of the universe's step come with every three passes at most.
+        let halves = usize::from(variant.driven) * MAX_ITERATIONS as usize;
+        let turns = self.slots * (5 + 3 * powers) + reduction + halves + 16;
         match variant.formula {
             Some(_) => 2 * (turns + self.slots * variant.formula_turns()[1]),
             None => turns,

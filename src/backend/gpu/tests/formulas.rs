@@ -240,26 +240,3 @@ fn the_energy_balances_to_rounding() {
         }
     }
 }
-// EXPERIMENT
-#[test]
-fn experiment() {
-    let var = |name: &str| std::env::var(name).unwrap();
-    let number = |name: &str| var(name).parse::<usize>().unwrap();
-    let mut problem = line(number("F"), &var("V"), var("H").parse().unwrap());
-    problem.lattice.sites[0] = number("N");
-    problem.lattice.lengths[0] = 0.1 * number("N") as f64;
-    let gpu = gpus().nth(number("P")).unwrap();
-    let f = super::super::formula::Formula::new(&problem.equation, gpu.context.precision).unwrap().0;
-    eprintln!("cost {} {} {} turns {} {}", f.force.cost, f.energy.cost, f.survey.cost, f.force.turns(), f.survey.turns());
-    let cpu = || { let mut t = libc::timespec { tv_sec: 0, tv_nsec: 0 }; unsafe { libc::clock_gettime(libc::CLOCK_PROCESS_CPUTIME_ID, &mut t) }; t.tv_sec as f64 + 1e-9 * t.tv_nsec as f64 };
-    let initial = at_rest(&problem, &vec![(0.7, 0.3); number("F")]);
-    let t0 = cpu();
-    let mut backend = solver(&gpu, &problem, PATHS[number("G")]);
-    let t1 = cpu();
-    follow(&mut backend, &problem, &initial, 1).unwrap();
-    let t2 = cpu();
-    let trace = follow(&mut backend, &problem, &initial, number("S") as u64).unwrap();
-    eprintln!("open {:.2} first {:.2} run {:.2}", t1 - t0, t2 - t1, cpu() - t2);
-    let expected = follow(&mut *case::cpu_backend(&problem).unwrap(), &problem, &initial, number("S") as u64).unwrap();
-    eprintln!("difference {:e}", trace.difference(&expected));
-}

@@ -2,6 +2,7 @@
 
 mod batches;
 mod formulas;
+mod friedmann;
 mod operations;
 mod precisions;
 mod shaders;
@@ -65,7 +66,9 @@ fn restore(backend: &mut dyn Backend, fields: &[Vec<f64>], step: u64) -> Measure
 fn run(backend: &mut dyn Backend, problem: &Problem, amplitude: f64, steps: u64) -> Trace {
     case::load(backend, problem, &Team::alone(), amplitude).unwrap();
     let mut trace = Trace::default();
-    trace.measurements.push(backend.start(0).unwrap());
+    trace
+        .measurements
+        .push(case::start(backend, problem).unwrap());
     backend.advance(leg(steps, steps), &mut trace).unwrap();
     trace.read_fields(backend, problem, &Team::alone()).unwrap();
     trace

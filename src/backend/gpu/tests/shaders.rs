@@ -8,7 +8,7 @@ use naga::{Module, TypeInner};
 
 use super::super::check::{cases, probe_source};
 use super::super::grid::shape::Area;
-use super::super::grid::{control_source, gather_source};
+use super::super::grid::{control_source, gather_source, gather_tallies_source};
 use super::super::layout::{self, phase};
 use super::super::operations;
 use super::super::resident::Crew;
@@ -54,6 +54,10 @@ fn every_kernel(variant: &Variant) -> Vec<Source> {
         sources.push(AREA.source(Entry::Survey, variant, AREA.candidates()[0]));
         sources.push(operations::probe_source(variant, &formula.ops()).0);
     }
+    if variant.driven {
+        sources.push(AREA.source(Entry::Tally, variant, AREA.summing_shape(variant)));
+        sources.push(gather_tallies_source(variant));
+    }
     sources
 }
 
@@ -95,7 +99,8 @@ fn every_kernel_translates_for_vulkan_metal_and_direct3d() {
     case::terms(&mut every_power).powers = (2..=32).map(|p| Power { lambda: 1.0, p }).collect();
     let problems = cases().into_iter().map(|(_, problem)| problem);
     let constant = case::with_formula(case::problem([3, 1, 1], Form::One, 3, 0.0), &["a"], "2");
-    let others = [every_power, free_point, constant, formulas::eight_fields()];
+    let driven = case::driven(formulas::eight_fields(), 1.0);
+    let others = [every_power, free_point, constant, driven];
     for (index, problem) in problems.chain(others).enumerate() {
         for precision in PRECISIONS {
             let variant = Variant {
@@ -124,7 +129,7 @@ fn offsets(module: &Module, name: &str) -> (Vec<(String, usize)>, usize) {
 #[test]
 fn rust_and_wgsl_lay_their_structs_out_alike() {
     for precision in PRECISIONS {
-        for name in ["fourth order, cosine", "three fields"] {
+        for name in ["fourth order, cosine", "three fields", "friedmann"] {
             assert_same_layout(&Variant::new(&known_case(name), precision));
         }
     }
@@ -148,18 +153,27 @@ fn assert_same_layout(variant: &Variant) {
     let run_bytes = constants + variant.constant_slots() * size_of::<layout::Wide>();
     same!(Padded: value);
     same!(Wide: mantissa exponent rough_mantissa);
-    same!(Term: force curvature p);
+    same!(Term: force curvature energy p);
     same!(Run: zero max_sweeps tolerance widest_tolerance reach midpoint expands stencil_slack
-        decoy laplacian_bound mass_squared cosine_curvature half_turns weights central_weights;
+        decoy laplacian_bound mass_squared cosine_curvature half_turns clock per_density weights central_weights;
         run_bytes, terms at terms, constants at constants);
     same!(Substep: drift gradient potential measure_after);
     same!(FieldState: phi_extent psi_extent phi_unit psi_unit last peak mark idle noise_rank
         kick_rank);
-    same!(State: phase sweeps weighted_from chebyshev_ratio solution abandoned_sweeps doubts
-        formula_stiffness first_substep substep end_substep first_record records passes
-        solved_passes longest_solve passes_a_dispatch seals fields;
-        layout::State::bytes(variant.fields));
-    same!(Heading: substep measured solved_passes;
+    assert_eq!(offsets(&module, "State").1, layout::State::bytes(variant));
+    if !variant.driven {
+        same!(State: phase sweeps weighted_from chebyshev_ratio solution abandoned_sweeps doubts
+            formula_stiffness first_substep substep end_substep first_record records passes
+            solved_passes longest_solve passes_a_dispatch seals fields;
+            layout::State::bytes(variant));
+    }
+    let growths = offset_of!(layout::Epoch, growths);
+    same!(Tally: low high top);
+    same!(Running: offset base exponent);
+    same!(Universe: cosmos half_span solve followed);
+    same!(Epoch: cosmos totals; size_of::<layout::Epoch>(), growth_before at growths,
+        growth_after at growths + 8, reached at offset_of!(layout::Epoch, reached));
+    same!(Heading: substep phase solved_passes;
         variant.heading_bytes(), units at size_of::<layout::Heading>());
     same!(Part: first end first_partial partials field_stride);
     assert_eq!(offsets(&module, "Record").1, variant.record_bytes());
@@ -178,6 +192,8 @@ fn rust_and_wgsl_number_the_phases_alike() {
         ("MEASURE", phase::MEASURE),
         ("FAILED", phase::FAILED),
         ("SURVEY", phase::SURVEY),
+        ("TALLY", phase::TALLY),
+        ("STRANDED", phase::STRANDED),
     ] {
         assert!(text.contains(&format!("const {name} = {value}u;")));
     }

@@ -5,7 +5,7 @@ use crate::model::Order;
 use crate::team::threads::on_ranks;
 
 /// A lattice of each dimension with 26 layers; between them they have every width of halo.
-fn problems() -> [Problem; 4] {
+fn problems() -> [Problem; 6] {
     let mut line = case::problem([26, 1, 1], Form::Two, 3, 0.0);
     line.dt = 0.2;
     let mut plane = case::problem([5, 1, 26], Form::One, 3, 0.5);
@@ -19,7 +19,10 @@ fn problems() -> [Problem; 4] {
         line,
         plane,
         solid,
-        case::with_formula(coupled, &["a", "b"], text),
+        case::with_formula(coupled.clone(), &["a", "b"], text),
+        // Here the sums steer the fields.
+        case::driven(case::problem([26, 1, 1], Form::Two, 3, 0.0), 0.0),
+        case::driven(case::with_formula(coupled, &["a", "b"], "a^2*b^2 - b"), 1.0),
     ]
 }
 
@@ -68,7 +71,7 @@ fn several_buffers_and_ranks_give_the_fields_of_one() {
 
 #[test]
 fn a_layer_too_large_for_a_binding_is_refused() {
-    let [line, _, solid, _] = problems();
+    let [line, _, solid, ..] = problems();
     let Some(gpu) = cramped(&line) else { return };
     let refusal = gpu.solver(&solid, &Team::alone(), Some(Path::Grid)).err();
     assert!(

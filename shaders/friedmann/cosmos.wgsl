@@ -1,0 +1,137 @@
+// The expansion that the fields drive: the halves of `model/friedmann.rs`, on either side of a solve.
+//
+// Every number carries its own exponent, or is relative to the size of H, so no precision runs out
+// of range. The kernel supplies `total_tally(index)`.
+
+fn widened(x: Real, exponent: i32) -> Wide {
+    let own = exponent_of(rough(x));
+    let mantissa = select(rescale(x, two_to(-own)), real(0.0), own == NO_EXPONENT);
+    return Wide(mantissa, max(own + exponent, NO_EXPONENT), rough(mantissa));
+}
+
+fn product(a: Wide, b: Wide) -> Wide { return widened(mul(a.mantissa, b.mantissa), a.exponent + b.exponent); }
+fn reciprocal(x: Wide) -> Wide { return widened(div(real(1.0), x.mantissa), -x.exponent); }
+fn cubed(x: Wide) -> Wide { return product(product(x, x), x); }
+fn value_of(x: Running) -> Wide { return widened(add(real(x.base), x.offset), x.exponent); }
+
+// x + term · 2^unit. Only the offset is rounded, which is no larger than the term.
+fn increased(x: Running, term: Real, unit: i32) -> Running {
+    let factor = two_to(x.exponent - unit);
+    let old_base = rescale(real(x.base), factor);
+    let offset = add(rescale(x.offset, factor), term);
+    let base = rounded(rough(add(old_base, offset)));
+    let own = exponent_of(base);
+    let rest = rescale(add(sub(old_base, real(base)), offset), two_to(-own));
+    return Running(settle(rest, least_value(unit + own)), times(base, two_to_f32(-own)), max(unit + own, NO_EXPONENT));
+}
+
+// a^α
+fn lapse(a: Wide) -> Wide {
+    var power = a;
+    if rough(run.clock.value) == 0.0 {
+        power = Wide(real(0.5), 1, 0.5);
+    }
+    if OTHER_CLOCK { // otherwise omitted
+        let raised = op_exp(op_mul(number(run.clock.value, 0), op_log(number(a.mantissa, a.exponent))));
+        power = widened(mantissa_in(raised), exponent_in(raised));
+    }
+    return power;
+}
+
+// Takes the universe through half a substep at fixed `totals`, and gives a′/a − 1.
+fn take_half(totals: array<Wide, TALLIES>) -> Real {
+    let cosmos = state.universe.cosmos;
+    let a = value_of(cosmos.scale_factor);
+    let inverse_square = reciprocal(product(a, a));
+    // The parts of ρ/3M².
+    let densities = array(
+        product(product(totals[KINETIC_TALLY], run.per_density), cubed(inverse_square)),
+        product(product(totals[GRADIENT_TALLY], run.per_density), inverse_square),
+        product(totals[MASS_TALLY], run.per_density),
+        product(totals[POTENTIAL_TALLY], run.per_density),
+    );
+    let densest = max(max(densities[0].exponent, densities[1].exponent), max(densities[2].exponent, densities[3].exponent));
+    let unit = max(cosmos.hubble.exponent, (densest + 1) >> 1u);
+    let kinetic = scaled(densities[0], -2 * unit);
+    let gradient = scaled(densities[1], -2 * unit);
+    let potential = add(scaled(densities[2], -2 * unit), scaled(densities[3], -2 * unit));
+    let hubble = scaled(value_of(cosmos.hubble), -unit);
+    let cosmic_span = product(state.universe.half_span, lapse(a));
+    let first_span = scaled(cosmic_span, min(unit, 8 - cosmic_span.exponent));
+
+    var x = mul(hubble, first_span);
+    var rise = real(0.0);
+    var last_change = 1e30;
+    var is_sound = times(rough(hubble), abs(rough(first_span))) >= -FASTEST_COLLAPSE;
+    var converged = false;
+    for (var iteration = 0u; is_sound & !converged & (iteration < MAX_HALF_ITERATIONS); iteration++) {
+        let span = mul(first_span, scaled(lapse(widened(add(real(1.0), x * 0.5), 0)), 0));
+        let shrink = div(real(1.0), add(real(1.0), x));
+        let cubes = mad(x, add(real(3.0), x), real(3.0));
+        let pull = mad(mad(-kinetic, mul(mul(shrink, shrink), shrink), potential), cubes, gradient);
+        let risen = add(hubble, rise);
+        let inertia = mul(mad(hubble, hubble, mul(risen, risen)), shrink);
+        let next_rise = mul(span, add(inertia * 0.25, pull * 0.5));
+        let next_x = mul(mul(span, add(twice(hubble), next_rise)), add(real(1.0), shrink)) * 0.25;
+        let change = plus(abs(rough(sub(next_x, x))), abs(times(rough(sub(next_rise, rise)), rough(span))));
+        let extent = plus(abs(rough(next_x)), abs(times(rough(next_rise), rough(span))));
+        x = next_x;
+        rise = next_rise;
+        is_sound = (extent < 100.0) & (rough(x) > -0.99);
+        converged = (change == 0.0) | ((change >= last_change) & (change <= times(4.0 * ROUNDING_FLOOR, extent)));
+        last_change = change;
+    }
+
+    state.universe.followed = u32(is_sound & converged);
+    if is_sound & converged {
+        let growth = add(real(1.0), x);
+        let gain = div(mad(-mul(hubble, x), add(real(2.0), x), rise), mul(growth, growth));
+        state.universe.cosmos = Cosmos(
+            increased(cosmos.scale_factor, mul(a.mantissa, x), a.exponent),
+            increased(cosmos.hubble, gain, unit),
+        );
+    }
+    return x;
+}
+
+// Closes the substep that has just been solved, if there is one, and opens that of `row`.
+fn end_tally(row: Substep) -> Epoch {
+    var epoch: Epoch;
+    for (var index = 0u; index < TALLIES; index++) { // unrolled
+        let tally = total_tally(index);
+        epoch.totals[index] = widened(value_of_tally(tally), exponent_at(tally.top * BIN_BITS));
+    }
+    state.universe.followed = 1u;
+    for (var opens = u32(state.universe.half_span.rough_mantissa == 0.0); opens <= state.universe.followed; opens++) {
+        if opens == 1u {
+            epoch.reached = 1u;
+            epoch.cosmos = state.universe.cosmos;
+            state.universe.half_span = row.drift;
+        }
+        epoch.growth_before = epoch.growth_after;
+        epoch.growth_after = take_half(epoch.totals);
+        if state.universe.followed == 0u {
+            break;
+        }
+    }
+
+    let a = value_of(state.universe.cosmos.scale_factor);
+    let half_span = product(row.drift, lapse(a));
+    let volume = cubed(a);
+    state.universe.solve.drift = product(half_span, reciprocal(volume));
+    state.universe.solve.gradient = product(half_span, a);
+    state.universe.solve.potential = product(half_span, volume);
+    state.passes++;
+    state.phase = select(phase_of_next_solve(), MEASURE, (state.universe.solve.measure_after & epoch.reached) != 0u);
+    return epoch;
+}
+
+// Sums are taken with no weights, so that their units follow from the fields alone.
+fn driven_substep() -> Substep {
+    var substep = state.universe.solve;
+    if (state.phase == TALLY) | (state.phase == MEASURE) {
+        let nothing = Wide(real(0.0), NO_EXPONENT, 0.0);
+        substep = Substep(nothing, nothing, nothing, 0u);
+    }
+    return substep;
+}

@@ -1,0 +1,18 @@
+// Totals the workgroups' tallies for the control kernel.
+
+@group(0) @binding(0) var<uniform> run: Run;
+@group(0) @binding(1) var<storage, read> partials: array<array<Tally, TALLIES>>;
+@group(0) @binding(2) var<storage, read_write> signals: Signals;
+
+@compute @workgroup_size(THREADS)
+fn main(@builtin(local_invocation_index) thread: u32) {
+    for (var partial = thread; partial < arrayLength(&partials); partial += THREADS) {
+        for (var index = 0u; index < TALLIES; index++) { // unrolled
+            tallies[index] = merged(tallies[index], partials[partial][index]);
+        }
+    }
+    pool_tallies(thread);
+    if thread < TALLIES {
+        signals.tallies[thread] = pooled(thread);
+    }
+}

@@ -1,0 +1,20 @@
+// Each workgroup's share of the sums that steer the expansion.
+
+@group(0) @binding(4) var<storage, read> phi: array<Real>;
+@group(0) @binding(5) var<storage, read> psi: array<Real>;
+@group(0) @binding(6) var<storage, read_write> partials: array<array<Tally, TALLIES>>;
+
+fn iterate_at(field: u32, site: u32) -> Real { return phi_at(field, site); }
+
+@compute @workgroup_size(THREADS)
+fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index) thread: u32) {
+    let sites = walk(group, thread);
+    for (var site = sites.x; site < sites.y; site += STRIDE) {
+        tally_energy(site, fields_at(site));
+    }
+    signal_ran(group, thread);
+    pool_tallies(thread);
+    if thread < TALLIES {
+        partials[part.first_partial + group_index(group)][thread] = pooled(thread);
+    }
+}

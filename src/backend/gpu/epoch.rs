@@ -1,0 +1,98 @@
+//! The host's side of `shaders/friedmann/cosmos.wgsl`: a universe that the device steps.
+
+use super::layout::{self, Running, UNDEFINED_RANK, Universe};
+use super::number::{product, split, times_two_to};
+use crate::backend::Precision;
+use crate::model::{Cosmos, Energies, Friedmann, Problem, Substep, Sum};
+
+/// The state between two substeps.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Epoch {
+    /// The substeps since step 0.
+    pub position: u64,
+    pub cosmos: Cosmos,
+    pub energies: Energies,
+    /// a′/a − 1 in the first half of the next substep.
+    growth_after: f64,
+}
+
+/// What the device has given, it gets back to the bit.
+fn running(precision: Precision, sum: Sum) -> Running {
+    let [rounded, lost] = sum.parts();
+    let (mantissa, exponent) = split(if rounded == 0.0 { lost } else { rounded });
+    let base = mantissa as f32;
+    let [rounded, lost] = [rounded, lost].map(|part| times_two_to(part, -exponent));
+    Running {
+        offset: precision.encode(rounded - f64::from(base) + lost),
+        base,
+        exponent,
+    }
+}
+
+fn sum(precision: Precision, running: Running) -> Sum {
+    let parts = [running.base.into(), precision.decode(running.offset)];
+    Sum::from_parts(parts.map(|part| times_two_to(part, running.exponent)))
+}
+
+impl Epoch {
+    /// The universe from which the device starts, with a measurement.
+    pub fn universe(&self, precision: Precision) -> Universe {
+        let mut universe = Universe {
+            cosmos: [self.cosmos.scale_factor, self.cosmos.hubble].map(|x| running(precision, x)),
+            ..Universe::default()
+        };
+        universe.solve.measure_after = 1;
+        universe
+    }
+
+    /// The solve that starts here.
+    pub fn substep(&self, problem: &Problem, law: Friedmann) -> Substep {
+        let (start, growth) = (self.cosmos, self.growth_after);
+        let halfway = start.scale_factor.value() * (1.0 + growth);
+        let interval = problem.interval_at(self.position);
+        law.solve(problem, interval, &start, halfway, growth.ln_1p())
+    }
+
+    /// Takes the device's report on `position`, which is this one or the next.
+    pub fn advance(
+        &mut self,
+        problem: &Problem,
+        law: Friedmann,
+        precision: Precision,
+        position: u64,
+        report: &layout::Epoch,
+    ) {
+        let [growth_before, growth_after] = report.growths.map(|real| precision.decode(real));
+        if position > self.position {
+            let interval = problem.interval_at(self.position);
+            let mut scale_factor = self.cosmos.scale_factor.value();
+            for growth in [self.growth_after, growth_before] {
+                let span = law.cosmic_half_span(interval, scale_factor, growth);
+                self.cosmos.cosmic_time.add(span);
+                scale_factor *= 1.0 + growth;
+            }
+            self.cosmos.e_folds_before = growth_before.ln_1p();
+        }
+        [self.cosmos.scale_factor, self.cosmos.hubble] = report.cosmos.map(|x| sum(precision, x));
+
+        let (a, cell) = (
+            self.cosmos.scale_factor.value(),
+            problem.lattice.cell_volume(),
+        );
+        let energy = |index: usize, power: i32| match report.totals[index] {
+            total if total.exponent > UNDEFINED_RANK as i32 / 2 => f64::NAN,
+            total => {
+                let factors = [precision.decode(total.mantissa), a.powi(power), cell];
+                product(&factors, total.exponent)
+            }
+        };
+        self.energies = Energies {
+            kinetic: energy(0, -3),
+            gradient: energy(1, 1),
+            central_gradient: energy(2, 1),
+            mass: energy(3, 3),
+            potential: energy(4, 3),
+        };
+        (self.position, self.growth_after) = (position, growth_after);
+    }
+}
