@@ -44,14 +44,16 @@ fn potential_kick(v: Reals, phi: Reals) -> Reals {
 
 // Notes each field's largest stiffness at the first guess, and the rank of its rounding error.
 fn take_survey(old: Site) {
-    undefined = false;
-    let bounds = survey(in_users_units(first_guess(old)), in_users_units(old.phi));
-    let weights = op_mul(weight(plan.drift), weight(plan.potential));
-    for (var field = 0u; field < FIELDS; field++) { // unrolled
-        let stiffness = op_min(op_mul(weights, bounds[2u * field]), whole(BELIEVED_STIFFNESS));
-        let noise = op_mul(weights, bounds[2u * field + 1u]);
-        let found = vec2(magnitude_bits(as_real(stiffness, 0)), rank(exponent_in(noise)));
-        largest[field] = max(largest[field], max(found, vec2(undefined_bits())));
+    if SURVEYS { // otherwise omitted
+        undefined = false;
+        let bounds = survey(in_users_units(first_guess(old)), in_users_units(old.phi));
+        let weights = op_mul(weight(plan.drift), weight(plan.potential));
+        for (var field = 0u; field < FIELDS; field++) { // unrolled
+            let stiffness = op_min(op_mul(weights, bounds[2u * field]), whole(BELIEVED_STIFFNESS));
+            let noise = op_mul(weights, bounds[2u * field + 1u]);
+            let found = vec2(magnitude_bits(as_real(stiffness, 0)), rank(exponent_in(noise)));
+            largest[field] = max(largest[field], max(found, vec2(undefined_bits())));
+        }
     }
 }
 

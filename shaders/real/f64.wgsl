@@ -19,10 +19,14 @@ fn div(a: Real, b: Real) -> Real { return pinned(a / b); }
 fn less(a: Real, b: Real) -> bool { return a < b; }
 fn magnitude(x: Real) -> Real { return abs(x); }
 
-fn nearest_integer(x: Real) -> Real { return round(x); }
+// lavapipe's own `round` leaves an f64 beyond 2²⁴ as it is, unless the processor has AVX-512.
+fn nearest_integer(x: Real) -> Real {
+    let no_fraction = select(4503599627370496.0lf, -4503599627370496.0lf, x < 0.0lf);
+    return select(x, add(add(x, no_fraction), -no_fraction), abs(x) < abs(no_fraction));
+}
 
 // x less the nearest integer.
-fn fraction(x: Real) -> Real { return pinned(x - round(x)); }
+fn fraction(x: Real) -> Real { return add(x, -nearest_integer(x)); }
 
 fn two_to(exponent: i32) -> Real {
     let bounded = clamp(exponent, -1000, 1000);

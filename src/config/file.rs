@@ -149,9 +149,9 @@ fn parts<'a>(key: Key, start: &str, more: impl Iterator<Item = &'a str>) -> Pars
         };
     }
     let is_array = start.starts_with('[');
-    let may_go_on =
-        start.starts_with(['[', '{']) || start.starts_with("\"\"\"") || start.starts_with("'''");
-    let mut more = more.take(if may_go_on { MAX_VALUE_LINES } else { 0 });
+    let marks = [("[", "]"), ("{", "}"), ("\"\"\"", "\"\"\""), ("'''", "'''")];
+    let closing = marks.into_iter().find(|marks| start.starts_with(marks.0));
+    let mut more = more.take(closing.map_or(0, |_| MAX_VALUE_LINES));
     let mut value = start.to_owned();
     loop {
         let complaint = match DeTable::parse(&format!("value = {value}")) {
@@ -167,7 +167,7 @@ fn parts<'a>(key: Key, start: &str, more: impl Iterator<Item = &'a str>) -> Pars
         // Only a line with a closing mark can end it, so the others need no new parse.
         let closed = more.find(|line| {
             value.extend(["\n", line]);
-            line.contains(if is_array { "]" } else { &start[..3] })
+            closing.is_some_and(|marks| line.contains(marks.1))
         });
         match closed {
             Some(_) => {}

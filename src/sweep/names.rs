@@ -62,7 +62,10 @@ fn labels(configs: &[Config], key: &Setting) -> Vec<Option<String>> {
         .collect();
     let by_value = shown.len() == numbers.len() && shown.iter().all(|value| suits_a_name(value));
     let label = |config: &Config| {
-        config.value(key)?;
+        // A config leaves these two out at their defaults.
+        if !matches!(key.key, Key::Expansion | Key::Clock) {
+            config.value(key)?;
+        }
         Some(if by_value {
             format!("{name}{}", config.rounded_text(key))
         } else {

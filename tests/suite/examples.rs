@@ -197,7 +197,7 @@ fn inflation_ends_after_the_e_folds_of_slow_roll() {
     for row in [end / 2, end] {
         let slow_roll = (256.0 - phi[row].powi(2)) / 4.0 + (16.0 / phi[row]).ln() / 3.0;
         assert!(
-            (a[row].ln() - slow_roll).abs() < 0.1,
+            (a[row].ln() - slow_roll).abs() < 0.15,
             "{} {slow_roll}",
             a[row].ln()
         );

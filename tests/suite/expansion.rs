@@ -212,7 +212,7 @@ fn summaries_sweeps_and_pictures_show_the_universe() {
     );
     let table = std::fs::read_to_string(sandbox.path("both/summary.csv")).unwrap();
     assert!(table.contains("max_friedmann_error") && table.contains(",de-sitter,"));
-    let swept = sandbox.open("both/expansionfriedmann.h5");
+    let swept = sandbox.open("both/expansionfriedmann_planck-mass1.h5");
     assert_eq!(bits(&swept.field("phi")), bits(&run.field("phi")));
 
     sandbox.exits(0, "plot one.h5 -o one.svg");
@@ -227,9 +227,9 @@ fn summaries_sweeps_and_pictures_show_the_universe() {
     }
     sandbox.exits(
         0,
-        "plot both/expansionde-sitter.h5 one.h5 --kind expansion,errors -o both.svg",
+        "plot both/expansionde-sitter_hubble0.h5 one.h5 --kind expansion,errors -o both.svg",
     );
-    sandbox.exits(0, "compare both/expansionde-sitter.h5 one.h5");
+    sandbox.exits(0, "compare both/expansionde-sitter_hubble0.h5 one.h5");
 
     let orders = sandbox
         .exits(

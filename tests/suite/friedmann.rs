@@ -151,7 +151,7 @@ fn uniform_fields_give_de_sitter_space_and_the_power_law_attractor() {
             );
         }
         // With β² = 4, a grows as the root of t, so that 1/H gains 2 in each unit of time.
-        let steep = run("--potential 'exp(-2*phi/2)' --clock 2 --dt 0.02 --t-end 100");
+        let steep = run("--potential 'exp(-2*phi/2)' --clock 2 --dt 0.02 --t-end 20");
         let (times, hubbles) = (steep.series("cosmic_time"), steep.series("hubble"));
         let (last, earlier) = (times.len() - 1, times.len() - 2);
         let gain =

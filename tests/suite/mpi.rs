@@ -177,6 +177,33 @@ mod several_ranks {
     }
 
     #[test]
+    fn named_fields_that_drive_the_expansion_do_not_depend_on_the_ranks() {
+        let sandbox = Sandbox::new();
+        let model = "--fields a,b --potential 'a^4/4 + 4*a^2*b^2' --value a=1 --noise vacuum --noise-amplitude 0.1 \
+            --expansion friedmann --clock conformal --length 6 --dt 0.02";
+        for (backend, grid) in backends()
+            .into_iter()
+            .flat_map(|one| [(one, "6x5x13"), (one, "37")])
+        {
+            let flags = format!("{model} --grid {grid} --backend {backend}");
+            let expected = sandbox.run(&format!("{flags} --t-end 0.4"));
+            let part = run_on(&sandbox, 3, &format!("{flags} --t-end 0.2"));
+            let resume = format!("resume {} --t-end 0.4", part.path.display());
+            expect_status(0, &mut mpirun(&sandbox, 2, &resume));
+            for name in ["a", "b_momentum"] {
+                assert!(
+                    bits(&part.field(name)) == bits(&expected.field(name)),
+                    "{flags}"
+                );
+            }
+            assert_eq!(
+                bits(&part.series("hubble")),
+                bits(&expected.series("hubble"))
+            );
+        }
+    }
+
+    #[test]
     fn a_branch_onto_any_grid_does_not_depend_on_the_ranks() {
         let sandbox = with_random_fields([6, 9, 2]);
         let parent = "--initial random.h5 --hubble 0.5 --dt 0.004 --t-end 0.02 --backend cpu";

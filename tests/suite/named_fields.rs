@@ -34,7 +34,8 @@ fn version(run: &Run) -> i64 {
 
 #[test]
 fn each_field_has_its_own_datasets() {
-    let run = Sandbox::new().run(&two_fields("--set g=3 --t-end 0 --spectrum-every 1"));
+    let sandbox = Sandbox::new();
+    let run = sandbox.run(&two_fields("--set g=3 --t-end 0 --spectrum-every 1"));
     assert_eq!(version(&run), 2);
     assert_eq!(
         names(&run, "fields"),
@@ -241,6 +242,7 @@ fn limits_and_default_cadences_count_every_field() {
         |key: &str| (four[key].as_f64().unwrap() - one[key].as_f64().unwrap()) / field_bytes / 3.0;
     // Two arrays in each of two snapshots and two checkpoints.
     assert!((more("disk_bytes") - 8.0).abs() < 0.1);
-    assert!((2.0..=5.0).contains(&more("host_bytes")));
+    // Four arrays, and room for the deepest wavefront.
+    assert!((4.0..=5.5).contains(&more("host_bytes")));
     assert_eq!(plan("a,b,c,d", "")["config"]["snapshot_every"], 0.2);
 }

@@ -115,7 +115,11 @@ impl Source {
             .steering()
             .expansion(variant);
         match variant.formula.as_ref().filter(|_| entry.visits_sites()) {
-            Some(formula) => source.with_formula(Translation::new(formula, variant.fields)),
+            Some(formula) => {
+                let surveys = matches!(entry, Entry::Resident | Entry::Survey);
+                let translation = Translation::new(formula, variant.fields, surveys);
+                source.with_formula(translation).flag("SURVEYS", surveys)
+            }
             None => source,
         }
     }

@@ -145,7 +145,8 @@ impl Function {
                 s * x.powf(s - 1.0),
                 s * (s - 1.0) * x.powf(s - 2.0),
             ],
-            Self::Abs => [x.abs(), if x == 0.0 { 0.0 } else { x.signum() }, 0.0],
+            // At 0 those of one side, so that a power of it keeps its own curvature.
+            Self::Abs => [x.abs(), x.signum(), 0.0],
             Self::Exp => [x.exp(); 3],
             Self::Expm1 => [x.exp_m1(), x.exp(), x.exp()],
             Self::Log => [x.ln(), x.recip(), -x.powi(-2)],

@@ -73,7 +73,7 @@ impl Potential {
     /// Two outputs a field i, for [`Survey`](super::solve::Survey): bounds on Σⱼ|∂Dᵢ/∂vⱼ| and on
     /// the rounding error of Dᵢ, in roundings.
     pub fn survey(&self, form: Form) -> Program {
-        sensitivity::bounds(&self.force(form))
+        sensitivity::bounds(&self.force(form).depth_first())
     }
 
     /// ∂²V/∂φᵢ² for each field i, where the fields have the values `point`.

@@ -110,6 +110,39 @@ pub struct Program {
     pub outputs: Vec<Operand>,
 }
 
+impl Program {
+    /// The same, with each result made just before its first use, so that few are kept at a time.
+    pub fn depth_first(self) -> Self {
+        let mut places = vec![None; self.instructions.len()];
+        let mut instructions = Vec::new();
+        let mut wanted: Vec<_> = self.outputs.iter().rev().copied().collect();
+        let placed = |places: &[Option<usize>], operand| match operand {
+            Operand::Result(index) => places[index].map(Operand::Result),
+            other => Some(other),
+        };
+        while let Some(operand) = wanted.pop() {
+            let (Operand::Result(index), None) = (operand, placed(&places, operand)) else {
+                continue;
+            };
+            let Instruction { op, operands } = self.instructions[index];
+            // The last operand of a multiply-add is the rest of a sum, which is best finished first.
+            match operands.iter().rfind(|&&one| placed(&places, one).is_none()) {
+                Some(&missing) => wanted.extend([operand, missing]),
+                None => {
+                    let operands = operands.map(|one| placed(&places, one).unwrap_or(one));
+                    places[index] = Some(instructions.len());
+                    instructions.push(Instruction { op, operands });
+                }
+            }
+        }
+        let outputs = self.outputs.iter().filter_map(|&one| placed(&places, one));
+        Self {
+            outputs: outputs.collect(),
+            instructions,
+        }
+    }
+}
+
 /// `factor` times an operand. Constant factors wait here until a multiply-add can take them along.
 #[derive(Debug, Clone, Copy)]
 pub struct Value {

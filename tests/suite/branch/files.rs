@@ -25,7 +25,10 @@ fn a_branch_records_where_it_came_from() {
     let config = &sandbox.exits(0, "info b.h5 --json").json()["config"];
     assert_eq!(config, &planned.json()["config"]);
     assert_eq!(config["from"], 2.0);
-    assert_eq!(config["origin"], serde_json::json!([100, 2.0, 1f64.exp()]));
+    assert_eq!(
+        config["origin"],
+        serde_json::json!([100, 2.0, 1f64.exp(), 2.0])
+    );
     let info = sandbox.exits(0, "info b.h5").stdout;
     for fact in ["parent.h5 at t = 2", "2.71828", "from 32 sites", "60 steps"] {
         assert!(info.contains(fact), "{info}");

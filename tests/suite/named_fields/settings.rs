@@ -46,7 +46,7 @@ fn every_way_to_write_the_tables_means_the_same() {
 #[test]
 fn constants_serve_every_formula_and_each_other() {
     let sandbox = Sandbox::new();
-    let flags = "--set A=-2*k --set k=3 --set dt=0.25 --set gamma=gamma_0 --set gamma_0=4 --potential 'gamma*phi^2' --phi 'A^2' --psi 'gamma(gamma)' --length 2*pi/k --dt dt --t-end 0 --backend cpu";
+    let flags = "--set A=-2*k --set k=3 --set dt=0.25 --set gamma=gamma_0 --set gamma_0=4 --potential 'gamma*phi^2' --phi 'A^2' --psi 'gamma(gamma)' --length 2*pi/k --dt dt --t-end 0";
     assert_eq!(
         resolved(&sandbox, flags)["length"][0],
         std::f64::consts::TAU / 3.0

@@ -160,10 +160,9 @@ impl Formula {
             Precision::F32x2 => 500,
             Precision::F32 => 1000,
         };
-        let longest = std::env::var("L").map_or(longest, |l| l.parse().unwrap()); // EXPERIMENT
         let formula = Self {
-            force: routine(potential.force(equation.form), false, longest),
-            energy: routine(potential.energy(), true, longest / 2),
+            force: routine(potential.force(equation.form).depth_first(), false, longest),
+            energy: routine(potential.energy().depth_first(), true, longest / 2),
             // Most runs never take one.
             survey: routine(potential.survey(equation.form), false, longest / 4),
             constants: constants.len(),

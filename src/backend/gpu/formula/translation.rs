@@ -93,13 +93,11 @@ fn allocate(routine: &Routine) -> Vec<usize> {
 }
 
 impl Translation {
-    pub fn new(formula: &Formula, fields: usize) -> Self {
+    /// A survey needs the most registers, so only a kernel that takes one should have it.
+    pub fn new(formula: &Formula, fields: usize, surveys: bool) -> Self {
         let (mut translation, mut repertoire) = (Self::default(), Repertoire::default());
-        for (name, routine) in [
-            ("force", &formula.force),
-            ("energy", &formula.energy),
-            ("survey", &formula.survey),
-        ] {
+        let routines = [("force", &formula.force), ("energy", &formula.energy)].into_iter();
+        for (name, routine) in routines.chain(surveys.then_some(("survey", &formula.survey))) {
             let (statements, outputs) = if routine.interpreted {
                 translation.interpreted(routine, fields, formula.constants, &mut repertoire)
             } else {

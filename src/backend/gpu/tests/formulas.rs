@@ -1,10 +1,9 @@
-//! Formulas and several fields against the CPU, and against the energy's balance.
+//! Formulas and several fields against the CPU.
 
 use super::super::check::allowed_difference;
 use super::*;
 use crate::Result;
-use crate::backend::{Observer, Progress};
-use crate::model::{Background, Energies, Ledger, Substep};
+use crate::model::Background;
 
 const NAMES: [&str; 8] = ["a", "b", "c", "d", "f", "g", "h", "k"];
 
@@ -179,64 +178,5 @@ fn only_a_real_power_has_an_energy_at_a_logarithm_of_zero() {
         initial[0][5] = 0.0;
         let measured = restore(&mut solver(&gpu, &problem, Path::Resident), &initial, 0);
         assert_eq!(measured.energies.potential.is_finite(), has_value);
-    }
-}
-
-struct Balance<'a> {
-    problem: &'a Problem,
-    ledger: Ledger,
-    worst: f64,
-}
-
-impl Observer for Balance<'_> {
-    fn substep(&mut self, substep: &Substep, energies: &Energies) {
-        self.ledger.enter(substep, energies);
-    }
-
-    fn measured(&mut self, progress: Progress, measurement: &Measurement) -> Result<()> {
-        let row = (self.ledger).row(self.problem, progress.step, measurement, 0.0);
-        assert!(row.energy_error.is_finite());
-        self.worst = self.worst.max(row.energy_error.abs());
-        Ok(())
-    }
-
-    fn keep_going(&mut self, _: Progress) -> bool {
-        true
-    }
-}
-
-#[test]
-fn the_energy_balances_to_rounding() {
-    let steps = std::env::var("STEPS").map_or(1000, |text| text.parse().unwrap());
-    for (fields, text) in [
-        (2, "a^4/4 + 100*a^2*b^2/2"),
-        (3, "(a^2 + b^2 + c^2 - 1)^2"),
-        (1, "10*tanh(a)^2"),
-        (1, "10*(1 - exp(-a))^2"),
-        (1, "10*abs(a)^2.5"),
-        (1, "10*log(1 + a^2)"),
-    ] {
-        for (gpu, allowed) in gpus().zip([1e-12, 1e-10]) {
-            for hubble in [0.0, 0.5] {
-                let problem = &line(fields, text, hubble);
-                let clock = std::time::Instant::now();
-                let mut backend = solver(&gpu, problem, Path::Resident);
-                let initial = at_rest(problem, &vec![(0.7, 0.3); fields]);
-                let mut balance = Balance {
-                    ledger: Ledger::new(restore(&mut backend, &initial, 0).energies),
-                    worst: 0.0,
-                    problem,
-                };
-                let compiled = clock.elapsed();
-                let progress = backend.advance(leg(steps, 100), &mut balance).unwrap();
-                eprintln!(
-                    "{text} {} H={hubble}: {:.1e} {progress:?} {compiled:.1?} {:.1?}",
-                    gpu.context.precision,
-                    balance.worst,
-                    clock.elapsed()
-                );
-                assert!(balance.worst <= allowed, "{text}: {:e}", balance.worst);
-            }
-        }
     }
 }

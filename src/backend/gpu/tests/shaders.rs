@@ -104,7 +104,7 @@ fn every_kernel_translates_for_vulkan_metal_and_direct3d() {
     for (index, problem) in problems.chain(others).enumerate() {
         for precision in PRECISIONS {
             let variant = Variant {
-                halos: index % 2 == 0,
+                halos: index % 2 == 0 && problem.lattice.site_count() > 1,
                 ..Variant::new(&problem, precision)
             };
             for source in every_kernel(&variant) {
