@@ -1,26 +1,28 @@
-//! Files of format 1 that every later release must open and resume. Never make them anew.
+//! Files of each format that every later release must open and resume. Never make them anew.
 
 use super::{attribute, recorded};
 use crate::support::{Run, Sandbox, backends, bits, relative_difference, repository};
 
-fn fixture(name: &str) -> Run {
-    Run::open(&repository().join("tests/fixtures").join(name))
+/// Format 2 has two named fields in a formula's potential, which drive the expansion.
+const FORMATS: [u32; 2] = [1, 2];
+
+fn fixture(format: u32, state: &str) -> Run {
+    Run::open(&repository().join(format!("tests/fixtures/format-{format}-{state}.h5")))
 }
 
-/// What another processor's rounding changes altogether. The fixtures' mean of φ is 0.
-const ROUNDING: [&str; 3] = [
-    "/series/iterations",
-    "/series/energy_error",
-    "/series/phi_mean",
-];
+/// The ends of the names of what another processor's rounding changes altogether. In format 1 the
+/// mean of φ is 0.
+const ROUNDING: [&str; 4] = ["/iterations", "_error", "/phi_mean", "_low"];
 
 fn assert_close(actual: &Run, expected: &Run) {
     assert_eq!(attribute(actual, "status"), "complete");
     assert!(actual.max_energy_error() < 1e-11);
     for (name, expected) in recorded(expected) {
-        if !ROUNDING.contains(&name.as_str()) {
+        if !ROUNDING.iter().any(|end| name.ends_with(end)) {
+            // A GPU keeps fewer digits in the leading parts of a and H.
+            let allowed = if name.ends_with("_high") { 1e-6 } else { 1e-10 };
             assert!(
-                relative_difference(&actual.values(&name), &expected) < 1e-10,
+                relative_difference(&actual.values(&name), &expected) < allowed,
                 "{name}"
             );
         }
@@ -28,34 +30,30 @@ fn assert_close(actual: &Run, expected: &Run) {
 }
 
 #[test]
-fn the_interrupted_fixture_resumes_to_the_complete_one() {
-    for backend in backends() {
-        let sandbox = Sandbox::new();
-        std::fs::copy(
-            fixture("format-1-interrupted.h5").path,
-            sandbox.path("run.h5"),
-        )
-        .unwrap();
-        assert!(
-            sandbox
-                .exits(0, "info run.h5")
-                .stdout
-                .contains("interrupted")
-        );
-        sandbox.exits(0, &format!("resume run.h5 --backend {backend}"));
-        assert_close(&sandbox.open("run.h5"), &fixture("format-1-complete.h5"));
+fn the_interrupted_fixtures_resume_to_the_complete_ones() {
+    for format in FORMATS {
+        for backend in backends() {
+            let sandbox = Sandbox::new();
+            std::fs::copy(fixture(format, "interrupted").path, sandbox.path("run.h5")).unwrap();
+            let shown = sandbox.exits(0, "info run.h5").stdout;
+            assert!(shown.contains("interrupted"));
+            sandbox.exits(0, &format!("resume run.h5 --backend {backend}"));
+            assert_close(&sandbox.open("run.h5"), &fixture(format, "complete"));
+        }
     }
 }
 
 #[test]
-fn the_complete_fixture_extends_and_its_config_repeats_it() {
-    let (sandbox, complete) = (Sandbox::new(), fixture("format-1-complete.h5"));
-    std::fs::write(sandbox.path("run.toml"), attribute(&complete, "config")).unwrap();
-    assert_close(&sandbox.run("--config run.toml"), &complete);
+fn the_complete_fixtures_extend_and_their_configs_repeat_them() {
+    for format in FORMATS {
+        let (sandbox, complete) = (Sandbox::new(), fixture(format, "complete"));
+        std::fs::write(sandbox.path("run.toml"), attribute(&complete, "config")).unwrap();
+        assert_close(&sandbox.run("--config run.toml"), &complete);
 
-    std::fs::copy(&complete.path, sandbox.path("run.h5")).unwrap();
-    sandbox.exits(0, "resume run.h5 --t-end 2");
-    let extended = sandbox.open("run.h5");
-    assert_close(&extended, &sandbox.run("--config run.toml --t-end 2"));
-    assert!(bits(&extended.series("energy")).starts_with(&bits(&complete.series("energy"))));
+        std::fs::copy(&complete.path, sandbox.path("run.h5")).unwrap();
+        sandbox.exits(0, "resume run.h5 --t-end 2");
+        let extended = sandbox.open("run.h5");
+        assert_close(&extended, &sandbox.run("--config run.toml --t-end 2"));
+        assert!(bits(&extended.series("energy")).starts_with(&bits(&complete.series("energy"))));
+    }
 }
