@@ -1,29 +1,71 @@
-"""Time form 2 with p = 3 in kgds-gpu and in Devito, turn about, and print the ratios.
+"""Time kgds-gpu and Devito turn about, for form 2 with p = 3, and print the ratios.
 
-Devito takes the fewest plain sweeps that reach the residual at which kgds-gpu stops, with the
-best of several block shapes. The two must end on the same field, or nothing is reported.
+The implicit stepper meets the same scheme, for which Devito takes the fewest plain sweeps that
+reach our residual. The pointwise stepper meets a leapfrog. Devito has the best of several block
+shapes. The two must end on the same field, to the order of the scheme, or nothing is reported.
 """
 
 import argparse
 import json
+import math
 import os
 import statistics
 import subprocess
 import tempfile
-import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-import devito  # type: ignore[import-not-found,import-untyped,unused-ignore]
 import h5py  # type: ignore[import-untyped,unused-ignore]
 import numpy as np
-from numpy.typing import NDArray
+from devito_solvers import COURANT, Field, Implicit, Leapfrog
 
-Field = NDArray[np.float64]
-
-COURANT = 0.2
 CHECKED_STEPS = 5
-BLOCK_SHAPES = [(8, 8), (16, 16), (32, 8), (8, 32), (64, 16), (32, 32), (64, 64)]
+
+# Each workload's solver in Devito, and how far its field may be from ours.
+RIVALS: dict[str, tuple[type[Implicit] | type[Leapfrog], float]] = {
+    "smooth": (Implicit, 1e-12),
+    "rough": (Implicit, 1e-12),
+    "rough-pointwise": (Leapfrog, 1e-3),
+}
+
+# The time to a given error is taken on this lattice, up to this time.
+SIZE, END = 128, 0.125
+ERRORS = (1e-3, 1e-5)
+SCHEMES = {
+    "implicit": [],
+    "implicit, order 4 in time": ["--time-order=4"],
+    "pointwise": ["--stepper=pointwise"],
+}
+
+# From a number of steps to the last field and the site-steps a second.
+Method = Callable[[int], tuple[Field, float]]
+
+
+@dataclass
+class Program:
+    binary: Path
+    threads: int
+
+    def run(self, *flags: str) -> Any:
+        hardware = ["--backend=cpu", f"--threads={self.threads}"]
+        command = [str(self.binary), *flags, *hardware, "--json", "--quiet"]
+        return json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
+
+    def solve(
+        self, fields: tuple[Field, Field], end: float, flags: list[str], steps: int
+    ) -> tuple[Field, float]:
+        with tempfile.TemporaryDirectory() as folder:
+            first, last = Path(folder, "first.h5"), Path(folder, "last.h5")
+            with h5py.File(first, "w") as file:
+                file["phi"], file["psi"] = fields
+            times = [f"--dt={end / steps}", f"--t-end={end}"]
+            rare = ["--snapshot-every=1", "--series-every=1"]
+            summary = self.run(f"--initial={first}", f"--output={last}", *times, *rare, *flags)
+            with h5py.File(last) as file:
+                return file["fields/phi"][-1], summary["site_steps_per_second"]
 
 
 def initial_fields(size: int, rough: bool) -> tuple[Field, Field]:
@@ -32,143 +74,101 @@ def initial_fields(size: int, rough: bool) -> tuple[Field, Field]:
     return 4 * np.cos(phase) + noise, 8 * np.pi * np.sin(phase)
 
 
-def force(size: int, midpoint: Any, phi: Any, neighbours: Any) -> Any:
-    """f(v) of docs/method.md, for arrays and for Devito's symbols alike."""
-    potential = midpoint * (1 + midpoint**2 + (midpoint - phi) ** 2)
-    return (COURANT / 2) ** 2 * (neighbours - 6 * midpoint - potential / size**2)
-
-
-def fewest_sweeps(phi: Field, psi: Field) -> int:
-    size = len(phi)
-    drifted = COURANT / size / 2 * psi
-    allowed = 4 * np.finfo(float).eps * (1 + 3 * COURANT**2) * (abs(phi).max() + abs(drifted).max())
-    midpoint = phi + drifted
-    for sweeps in range(1, 100):
-        neighbours = sum(np.roll(midpoint, shift, axis) for axis in range(3) for shift in (-1, 1))
-        previous, midpoint = midpoint, phi + drifted + force(size, midpoint, phi, neighbours)
-        if abs(midpoint - previous).max() <= allowed:
-            return sweeps
-    raise SystemExit("plain sweeps did not converge")
-
-
-class DevitoSolver:
-    """One operator for the whole time loop. The last sweep also updates the state."""
-
-    def __init__(self, size: int, sweeps: int, threads: int) -> None:
-        self.size = size
-        self.options: dict[str, int] = {"nthreads": threads}
-        self.grid = devito.Grid(shape=(size,) * 3, dtype=np.float64)
-        self.phi, self.psi, current, spare = (
-            devito.TimeFunction(name=name, grid=self.grid, space_order=1, time_order=0)
-            for name in ("phi", "psi", "current", "spare")
-        )
-        drift = COURANT / size / 2
-        guess = self.phi + drift * self.psi
-        updates = [(current, guess)]
-        for _ in range(sweeps - 1):
-            updates += [*self.halos(current), (spare, guess + self.force(current))]
-            current, spare = spare, current
-        value = devito.types.Symbol(name="value", dtype=np.float64)
-        updates += [
-            *self.halos(current),
-            (value, self.force(current)),
-            (self.phi, self.phi + 2 * (drift * self.psi + value)),
-            (self.psi, self.psi + 2 / drift * value),
-        ]
-        equations = [devito.Eq(*update) for update in updates]
-        self.operator = devito.Operator(equations, language="openmp")
-
-    def force(self, midpoint: Any) -> Any:
-        neighbours = sum(
-            midpoint.subs(axis, axis + shift * axis.spacing)
-            for axis in self.grid.dimensions
-            for shift in (-1, 1)
-        )
-        return force(self.size, midpoint, self.phi, neighbours)
-
-    def halos(self, field: Any) -> list[tuple[Any, Any]]:
-        def face(axis: Any, index: int) -> Any:
-            return field[tuple(index if other is axis else other for other in field.dimensions)]
-
-        ends = [(-1, self.size - 1), (self.size, 0)]
-        axes = self.grid.dimensions
-        return [(face(axis, ghost), face(axis, source)) for axis in axes for ghost, source in ends]
-
-    def advance(self, steps: int) -> float:
-        """Return the site-steps a second, by Devito's own timers."""
-        sections = self.operator.apply(time_m=0, time_M=steps - 1, **self.options)
-        return float(steps * self.size**3 / sum(section.time for section in sections.values()))
-
-    def choose_blocks(self) -> None:
-        names = [p.name for p in self.operator.parameters if p.name.endswith("blk0_size")]
-
-        def rate_with(shape: tuple[int, int]) -> float:
-            self.options.update({name: shape[name.startswith("y")] for name in names})
-            return max(self.advance(1), self.advance(1))
-
-        rate_with(max(BLOCK_SHAPES, key=rate_with))
-
-
-def run_binary(binary: Path, threads: int, *flags: str) -> Any:
-    command = [str(binary), *flags, "--backend=cpu", f"--threads={threads}", "--json", "--quiet"]
-    return json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
-
-
-def check_same_scheme(binary: Path, threads: int, solver: DevitoSolver) -> float:
-    dt = COURANT / solver.size
-    with tempfile.TemporaryDirectory() as folder:
-        start, end = Path(folder, "start.h5"), Path(folder, "end.h5")
-        with h5py.File(start, "w") as file:
-            file["phi"], file["psi"] = np.array(solver.phi.data[0]), np.array(solver.psi.data[0])
-        times = [f"--dt={dt}", f"--t-end={CHECKED_STEPS * dt}", "--snapshot-every=1"]
-        run_binary(binary, threads, f"--initial={start}", f"--output={end}", *times)
-        solver.advance(CHECKED_STEPS)
-        with h5py.File(end) as file:
-            difference = float(abs(file["fields/phi"][-1] - np.array(solver.phi.data[0])).max())
-    if not difference < 1e-12:
+def compare(program: Program, rounds: int, size: int, workload: str) -> str:
+    fields = initial_fields(size, workload != "smooth")
+    rival, allowed = RIVALS[workload]
+    solver = rival(*fields, program.threads)
+    flags = SCHEMES["pointwise" if rival is Leapfrog else "implicit"]
+    field, _ = program.solve(fields, CHECKED_STEPS * COURANT / size, flags, CHECKED_STEPS)
+    solver.advance(CHECKED_STEPS)
+    difference = float(abs(field - solver.field()).max())
+    if not difference < allowed:
         raise SystemExit(f"the two fields differ by {difference:.1e}")
-    return difference
 
-
-def compare(binary: Path, threads: int, rounds: int, size: int, workload: str) -> str:
-    phi, psi = initial_fields(size, workload == "rough")
-    sweeps = fewest_sweeps(phi, psi)
-    solver = DevitoSolver(size, sweeps, threads)
-    solver.phi.data[:], solver.psi.data[:] = phi, psi
-    difference = check_same_scheme(binary, threads, solver)
     solver.choose_blocks()
-
-    start = time.perf_counter()
-    solver.advance(1)
-    steps = max(3, round(1 / (time.perf_counter() - start)))
-    flags = ["bench", f"--workload={workload}", f"--grid={size}^3"]
+    steps = max(3, round(solver.advance(1) / size**3))
     theirs, ours = [], []
     for _ in range(rounds):
         theirs.append(solver.advance(steps) / 1e6)
-        result = run_binary(binary, threads, *flags)["workloads"][0]
+        result = program.run("bench", f"--workload={workload}", f"--grid={size}^3")["workloads"][0]
         ours.append(result["site_steps_per_second"] / 1e6)
     ratio = statistics.median(a / b for a, b in zip(ours, theirs, strict=True))
     return (
-        f"{workload:6} {size}^3  Devito {statistics.median(theirs):6.1f} ({sweeps:2} sweeps)  "
+        f"{workload:15} {size}^3  "
+        f"Devito {statistics.median(theirs):6.1f} ({solver.sweeps:2} sweeps)  "
         f"kgds-gpu {statistics.median(ours):6.1f} ({result['sweeps_per_step']:.1f} sweeps)  "
         f"ratio {ratio:.2f}  fields within {difference:.0e}"
     )
 
 
+def waves() -> tuple[Field, Field]:
+    """The paper's wave, and random ones of rms 1 with up to eight periods across the box."""
+    phi, psi = initial_fields(SIZE, rough=False)
+    periods = np.meshgrid(*[np.fft.fftfreq(SIZE, 1 / SIZE)] * 3, sparse=True)
+    kept = sum(count**2 for count in periods) <= 8**2
+    noise = np.fft.ifftn(kept * np.fft.fftn(np.random.default_rng(1).normal(size=phi.shape))).real
+    return phi + noise / noise.std(), psi
+
+
+def time_to_errors(method: Method, order: int, exact: Field) -> str:
+    """The steps that the order predicts for each error are taken, until they are enough."""
+
+    def attempt(steps: int) -> tuple[float, float]:
+        field, rate = method(steps)
+        return float((field - exact).std() / exact.std()), steps * SIZE**3 / rate
+
+    steps, cells = 40, []
+    error, _ = attempt(steps)
+    for wanted in ERRORS:
+        while True:
+            steps = math.ceil(steps * (1.02 * error / wanted) ** (1 / order))
+            error, seconds = attempt(steps)
+            if error <= wanted:
+                break
+        cells.append(f"{error:.1e} in {seconds:5.2f} s at dt = {END * SIZE / steps:.3f} dx")
+    return "  ".join(cells)
+
+
+def compare_errors(program: Program) -> None:
+    fields = waves()
+    leapfrog = Leapfrog(*fields, program.threads)
+    leapfrog.choose_blocks()
+
+    def leap(steps: int) -> tuple[Field, float]:
+        leapfrog.start(*fields, END / steps)
+        rate = leapfrog.advance(steps)
+        return leapfrog.field(), rate
+
+    for space_order in (2, 4):
+        print(f"Time to an error, against the exact solution on a lattice of order {space_order}")
+        space = f"--space-order={space_order}"
+        exact, _ = program.solve(fields, END, [space, "--time-order=4"], 200)
+        for name, flags in SCHEMES.items():
+            method = partial(program.solve, fields, END, [space, *flags])
+            order = 4 if "--time-order=4" in flags else 2
+            print(f"{name:26} {time_to_errors(method, order, exact)}", flush=True)
+        if space_order == 2:
+            print(f"{'leapfrog in Devito':26} {time_to_errors(leap, 2, exact)}", flush=True)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--binary", type=Path, required=True, help="a release build of kgds-gpu")
-    parser.add_argument("--sizes", type=int, nargs="+", default=[128, 256], help="sites a side")
+    parser.add_argument("--sizes", type=int, nargs="+", default=[160, 256], help="sites a side")
+    parser.add_argument("--workloads", nargs="+", choices=RIVALS, default=list(RIVALS))
     parser.add_argument("--threads", type=int, default=os.cpu_count())
     parser.add_argument("--rounds", type=int, default=5, help="timings of each; the median counts")
+    parser.add_argument("--errors", action="store_true", help="the time to a given error instead")
     arguments = parser.parse_args()
-    devito.configuration["log-level"] = "ERROR"
+    program = Program(arguments.binary, arguments.threads)
+    if arguments.errors:
+        compare_errors(program)
+        return
 
     print(f"Millions of site-steps a second on {arguments.threads} threads")
     for size in arguments.sizes:
-        for workload in ("smooth", "rough"):
-            line = compare(arguments.binary, arguments.threads, arguments.rounds, size, workload)
-            print(line, flush=True)
+        for workload in arguments.workloads:
+            print(compare(program, arguments.rounds, size, workload), flush=True)
 
 
 if __name__ == "__main__":

@@ -1,5 +1,5 @@
-// What one site adds to the sums. The kernel supplies `phi_at(field, site)`, and the potential
-// `add_potential_energy(φ)`.
+// What one site adds to the sums. The kernel supplies `phi_at(field, site)` and `psi_at`, and the
+// potential `add_potential_energy(φ)`.
 
 fn rise(field: u32, site: u32, axis: u32, distance: i32, phi: Real) -> Real {
     return sub(phi_at(field, neighbour(site, axis, distance)), phi);
@@ -9,12 +9,16 @@ fn add_weighted_square(index: u32, weight: Real, x: Real) {
     sums[index] = mad(weight, mul(x, x), sums[index]);
 }
 
-fn add_gradients(field: u32, site: u32, phi: Real) {
+fn add_gradients(field: u32, site: u32, phi: Real, psi: Real) {
     for (var axis = 0u; axis < AXES; axis++) { // unrolled
         for (var j = 0u; j < RADIUS; j++) { // unrolled
             if reaches(j + 1u) {
                 let forward = rise(field, site, axis, i32(j + 1u), phi);
                 add_weighted_square(GRADIENT + field, run.weights[4u * axis + j].value, forward);
+                if POINTWISE { // otherwise omitted
+                    let faster = sub(psi_at(field, neighbour(site, axis, i32(j + 1u))), psi);
+                    add_weighted_square(MOMENTUM_GRADIENT + field, run.weights[4u * axis + j].value, faster);
+                }
             }
         }
         let central = rise(field, site, axis, 1, phi_at(field, neighbour(site, axis, -1)));
@@ -25,7 +29,7 @@ fn add_gradients(field: u32, site: u32, phi: Real) {
 fn add_energy(site: u32, fields: Site) {
     for (var field = 0u; field < FIELDS; field++) { // unrolled
         add_square(KINETIC + field, fields.psi[field]);
-        add_gradients(field, site, fields.phi[field]);
+        add_gradients(field, site, fields.phi[field], fields.psi[field]);
         add_square(SQUARE + field, fields.phi[field]);
     }
     add_potential_energy(fields.phi);
@@ -55,6 +59,10 @@ fn tally_energy(site: u32, fields: Site) {
             add_to_tally(KINETIC_TALLY, sums[KINETIC + field], 2 * plan.fields[field].psi_unit - 1);
             add_to_tally(GRADIENT_TALLY, sums[GRADIENT + field], gradient_unit);
             add_to_tally(CENTRAL_GRADIENT_TALLY, sums[CENTRAL_GRADIENT + field], gradient_unit);
+            if POINTWISE { // otherwise omitted
+                let unit = 2 * plan.fields[field].psi_unit + run.laplacian_bound.exponent - 1;
+                add_to_tally(MOMENTUM_GRADIENT_TALLY, sums[MOMENTUM_GRADIENT + field], unit);
+            }
         }
         tally_potential();
     }

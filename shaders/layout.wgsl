@@ -90,6 +90,7 @@ const GRADIENT_TALLY = 1u;
 const CENTRAL_GRADIENT_TALLY = 2u;
 const MASS_TALLY = 3u;
 const POTENTIAL_TALLY = 4u;
+const MOMENTUM_GRADIENT_TALLY = 5u;
 
 // (base + offset) · 2^exponent. It takes many small terms without rounding at its own size.
 struct Running {
@@ -150,7 +151,8 @@ struct State {
     // The first sweep that is not plain, or 0.
     weighted_from: u32,
     chebyshev_ratio: f32,
-    // Which of the two iterates the finishing pass reads.
+    // Which of the two iterates the finishing pass reads. A pointwise step has none, and keeps two
+    // states in turn instead.
     solution: u32,
     // The sweeps before a formula's solve last started again.
     abandoned_sweeps: u32,
@@ -206,11 +208,15 @@ struct FieldPlan {
     least_phi: Real,
     least_psi: Real,
     drift: Real,
+    // `drift` for ψ as it is stored.
+    stored_drift: Real,
     gradient: Real,
     // A formula's first iterate is φ plus this times ψ.
     first_drift: Real,
     // The exponent of the largest kick of a formula that these units have room for.
     kick_room: i32,
+    // Its surveyed rounding error, in roundings.
+    noise: f32,
 }
 
 // The current substep. It follows from the run, the table and the state, so the host never needs it.
@@ -227,6 +233,10 @@ struct Plan {
     momentum: f32,
     contraction: f32,
     chebyshev_ratio: f32,
+    // Whether a formula has been surveyed.
+    surveyed: u32,
+    // How many fields lie before the current state in a buffer.
+    first_field: u32,
 
     // For the built-in terms: their coefficients times w(3).
     mass: Real,

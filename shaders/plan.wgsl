@@ -64,7 +64,7 @@ fn plan_field(field: u32, substep: Substep) {
     let bounded_kick = max(potential.kick_exponent, lattice_kick.exponent) + phi_unit;
     let psi_unit = unit_above(max(max(psi_size.exponent, found_kick), bounded_kick - KICK_HEADROOM));
 
-    let lattice = in_unit(size_times(lattice_kick, substep.drift), 0);
+    let lattice = select(in_unit(size_times(lattice_kick, substep.drift), 0), 0.0, POINTWISE);
     let margin = select(1.0, 1.0 / SURVEYED_MARGIN, FORMULA & (state.doubts != 0u));
     let tolerance = times(run.tolerance * margin, plus(plus(1.0, lattice), potential.trusted));
     plan.stiffness = plus(lattice, potential.stiff);
@@ -79,6 +79,7 @@ fn plan_field(field: u32, substep: Substep) {
     plan.fields[field].least_phi = least_value(phi_unit);
     plan.fields[field].least_psi = least_value(psi_unit);
     plan.fields[field].drift = scaled(substep.drift, psi_unit - phi_unit);
+    plan.fields[field].stored_drift = select(scaled(substep.drift, stored.psi_unit - phi_unit), real(0.0), stored.psi_extent == 0.0); // only if POINTWISE
     plan.fields[field].gradient = scaled(substep.gradient, run.laplacian_bound.exponent + phi_unit - psi_unit);
 }
 
@@ -88,5 +89,6 @@ fn make_plan(row: Substep) {
     for (var field = 0u; field < FIELDS; field++) { // unrolled
         plan_field(field, substep);
     }
+    plan.first_field = state.solution * FIELDS; // only if POINTWISE
     plan_potential(substep);
 }

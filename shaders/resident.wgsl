@@ -30,6 +30,7 @@ fn stored_constant(index: u32) -> Wide { return runs[member].constants[index]; }
 
 fn iterate_at(field: u32, site: u32) -> Real { return scratch[source + field * SITES + site]; }
 fn phi_at(field: u32, site: u32) -> Real { return scratch[field * SITES + site]; }
+fn psi_at(field: u32, site: u32) -> Real { return scratch[VALUES + field * SITES + site]; }
 
 fn own_fields(slot: u32) -> Site {
     var fields = own[slot];
@@ -78,6 +79,7 @@ fn take_sums(thread: u32, count: u32) {
         let site = slot * THREADS + thread;
         if site < SITES {
             put(0u, site, own_fields(slot).phi);
+            put(VALUES, site, own_fields(slot).psi); // only if POINTWISE
         }
     }
     workgroupBarrier();
@@ -146,6 +148,27 @@ fn finish(thread: u32) {
     end_substep(share_largest(thread, true), table[state.first_substep + state.substep].measure_after);
 }
 
+fn step_sites(thread: u32) {
+    if POINTWISE { // otherwise omitted
+        source = VALUES;
+        largest = Maxima();
+        most_sweeps = 0u;
+        var next: array<Site, SLOTS>;
+        for (var slot = 0u; slot < SLOTS; slot++) { // unrolled
+            let site = slot * THREADS + thread;
+            if site < SITES {
+                next[slot] = stepped(site, own_fields(slot));
+            }
+        }
+        let found = share_largest(thread, true);
+        largest[0].x = most_sweeps;
+        let sweeps = share_largest(thread, false)[0].x;
+        if end_attempt(found, sweeps, table[state.first_substep + state.substep].measure_after) {
+            own = next;
+        }
+    }
+}
+
 fn survey_sites(thread: u32) {
     if FORMULA { // otherwise omitted
         largest = Maxima();
@@ -179,7 +202,7 @@ fn tally_sites(thread: u32) {
             var fields: Site;
             for (var field = 0u; field < FIELDS; field++) { // unrolled
                 fields.phi[field] = phi_at(field, site);
-                fields.psi[field] = scratch[VALUES + field * SITES + site];
+                fields.psi[field] = psi_at(field, site);
             }
             tally_energy(site, fields);
         }
@@ -202,15 +225,18 @@ fn solve(thread: u32, last_pass: u32) {
         make_plan(table[state.first_substep + state.substep]);
         if state.phase == FIRST_SWEEP {
             begin_solve(thread);
+            step_sites(thread);
         }
-        if state.phase <= SWEEP {
-            loop {
-                sweep(thread);
-                continuing { break if (state.phase != SWEEP) | (state.passes >= last_pass); }
+        if IMPLICIT { // otherwise omitted
+            if state.phase <= SWEEP {
+                loop {
+                    sweep(thread);
+                    continuing { break if (state.phase != SWEEP) | (state.passes >= last_pass); }
+                }
             }
-        }
-        if state.phase == FINISH {
-            finish(thread);
+            if state.phase == FINISH {
+                finish(thread);
+            }
         }
         continuing {
             break if (state.phase != FIRST_SWEEP) | !work_is_due() | (state.passes >= last_pass);
@@ -250,15 +276,6 @@ fn store(first: u32, thread: u32) {
     for (var index = thread; index < 2u * VALUES; index += THREADS) {
         arrays[first + 2u * VALUES + index] = scratch[index];
     }
-}
-
-// Some drivers silently cut every loop short once a shader has made too many turns.
-fn loops_still_run() -> bool {
-    var bits = 1u;
-    for (var taken = 0u; taken < (3u | run.zero); taken++) {
-        bits <<= 1u;
-    }
-    return bits == 8u;
 }
 
 @compute @workgroup_size(THREADS)

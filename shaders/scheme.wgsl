@@ -22,7 +22,7 @@ fn drifted(field: u32, phi: Real, psi: Real) -> Real {
 }
 
 fn guessed(field: u32, phi: Real, psi: Real) -> Real {
-    return mad(select(plan.fields[field].drift, plan.fields[field].first_drift, FORMULA), psi, phi);
+    return mad(select(plan.fields[field].drift, plan.fields[field].first_drift, FORMULA & IMPLICIT), psi, phi);
 }
 
 fn first_guess(old: Site) -> Reals {
@@ -91,9 +91,12 @@ fn with_momentum(next: Real, v: Real, previous: Real) -> Real {
     return mad(real(plan.momentum), sub(v, previous), next);
 }
 
-// φ′ and ψ′. It notes the largest of each.
 fn finished(site: u32, v: Reals, old: Site) -> Site {
-    let kick = kick_at(site, v, old.phi);
+    return kicked(kick_at(site, v, old.phi), old);
+}
+
+// φ′ and ψ′. It notes the largest of each.
+fn kicked(kick: Reals, old: Site) -> Site {
     var next: Site;
     for (var field = 0u; field < FIELDS; field++) { // unrolled
         let psi = add(old.psi[field], twice(kick[field]));

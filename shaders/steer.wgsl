@@ -6,10 +6,6 @@
 const LARGEST_PHI_EXPONENT = 513;
 const LARGEST_PSI_EXPONENT = 1023;
 
-// An output that is taken unmeasured must be this far inside the threshold. What is left of the
-// residual always pushes the energy the same way, and adds up over a million steps.
-const OUTPUT_MARGIN = 8.0;
-
 fn work_is_due() -> bool {
     let has_ended = (state.phase == FAILED) | (state.phase == STRANDED);
     return (state.phase == MEASURE) | (state.phase == TALLY) | (!has_ended & (state.substep < state.end_substep));
@@ -37,12 +33,10 @@ fn weigh_sweep() {
         // The largest row sum of the sweep's Jacobian.
         plan.contraction = times(plan.gain, plus(times(max(node, 1.0 - node), q), plan.slack));
     } else {
-        let doubling = select(2.0, 1.0, state.sweeps == 0u);
-        let inverse_half_width = rounded(2.0 / q);
-        let sigma = plus(1.0, inverse_half_width);
-        plan.chebyshev_ratio = rounded(1.0 / plus(doubling * sigma, -state.chebyshev_ratio));
-        plan.gain = times(doubling * plan.chebyshev_ratio, inverse_half_width);
-        plan.momentum = times(plan.chebyshev_ratio, state.chebyshev_ratio);
+        let weights = chebyshev_weights(q, state.chebyshev_ratio);
+        plan.gain = weights.gain;
+        plan.momentum = weights.momentum;
+        plan.chebyshev_ratio = weights.ratio;
         plan.contraction = 1.0;
     }
 }

@@ -5,7 +5,9 @@ const KINETIC = 0u;
 const GRADIENT = FIELDS;
 const CENTRAL_GRADIENT = 2u * FIELDS;
 const SQUARE = 3u * FIELDS;
-const POTENTIAL = 4u * FIELDS;
+// Only the pointwise stepper has this one.
+const MOMENTUM_GRADIENT = 4u * FIELDS;
+const POTENTIAL = QUADRATIC_SUMS * FIELDS;
 // A formula's sum is in a unit of its own, whose `rank` is a maximum.
 const POTENTIAL_RANK = POTENTIAL + 1u;
 const RIPPLE = ENERGY_SUMS;

@@ -42,11 +42,11 @@ fn potential_kick(v: Reals, phi: Reals) -> Reals {
     return kicks;
 }
 
-// Notes each field's largest stiffness at the first guess, and the rank of its rounding error.
+// Notes each field's largest stiffness at the first iterate, φ, and the rank of its rounding error.
 fn take_survey(old: Site) {
     if SURVEYS { // otherwise omitted
         undefined = false;
-        let bounds = survey(in_users_units(first_guess(old)), in_users_units(old.phi));
+        let bounds = survey(in_users_units(old.phi), in_users_units(old.phi));
         let weights = op_mul(weight(plan.drift), weight(plan.potential));
         for (var field = 0u; field < FIELDS; field++) { // unrolled
             let stiffness = op_min(op_mul(weights, bounds[2u * field]), whole(BELIEVED_STIFFNESS));

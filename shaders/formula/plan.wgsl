@@ -8,6 +8,9 @@ const KICK_HEADROOM = 64;
 // It may move v by 2^this in the unit of φ.
 const MOVE_HEADROOM = 32;
 
+// In the plan's units. It keeps a residual over its threshold within the range of f32.
+const LEAST_THRESHOLD_EXPONENT = -90;
+
 // A field of zeros gets the least unit, which any kick outgrows.
 fn unit_above(exponent: i32) -> i32 {
     return clamp(exponent, -960, 1000);
@@ -26,7 +29,11 @@ fn plan_potential(substep: Substep) {
         state.phase = SURVEY;
     }
     let hopes = (state.doubts == 0u) & (state.phase != SURVEY);
+    plan.surveyed = u32(!hopes);
     for (var field = 0u; field < FIELDS; field++) { // unrolled
+        let least = two_to_f32(max(LEAST_THRESHOLD_EXPONENT, -1022 - plan.fields[field].phi_unit));
+        plan.fields[field].threshold = max(plan.fields[field].threshold, least);
+        plan.fields[field].noise = in_unit(Size(0.5, exponent_at(state.fields[field].noise_rank)), plan.fields[field].phi_unit);
         let for_phi = plan.fields[field].phi_unit + MOVE_HEADROOM - substep.drift.exponent;
         plan.fields[field].kick_room = min(for_phi, plan.fields[field].psi_unit + KICK_HEADROOM);
         plan.fields[field].first_drift = select(real(0.0), plan.fields[field].drift, hopes);

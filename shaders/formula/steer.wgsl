@@ -1,16 +1,12 @@
 // The part of the rule of `model/solve.rs` that is for formulas: hope, survey and escalate.
 
-// In the plan's units. It keeps a residual over its threshold within the range of f32.
-const LEAST_THRESHOLD_EXPONENT = -90;
-
 // Units that were raised for a kick should see a residual of at least this.
 const LEAST_FILLING = 1e-6;
 
 fn formula_threshold(field: u32) -> f32 {
     // A field that another one drives may move by far more than its own size.
     let driven = select(0.0, times(run.tolerance, state.fields[field].peak), state.doubts == 0u);
-    let least = two_to_f32(max(LEAST_THRESHOLD_EXPONENT, -1022 - plan.fields[field].phi_unit));
-    return max(plan.fields[field].threshold, max(driven, least));
+    return max(plan.fields[field].threshold, driven);
 }
 
 // Takes each field's largest stiffness, and the rank of its largest rounding error.
@@ -43,8 +39,7 @@ fn judge_stall(field: u32) -> Stall {
 
     // Several times what Chebyshev's sweeps need to halve a residual.
     let patience = plus(4.0, 2.0 * rounded(sqrt(plus(1.0, plan.stiffness))));
-    let noise = in_unit(Size(0.5, exponent_at(own.noise_rank)), plan.fields[field].phi_unit);
-    let rounding = plus(noise, times(plus(1.0, plan.stiffness), max(plan.fields[field].size, own.peak)));
+    let rounding = plus(plan.fields[field].noise, times(plus(1.0, plan.stiffness), max(plan.fields[field].size, own.peak)));
     let is_noise = own.last <= 4.0 * min(times(run.tolerance, rounding), mark);
     return Stall(converged | (is_noise & (f32(idle) > patience)), !converged & !is_noise & (f32(idle) > 4.0 * patience));
 }

@@ -25,6 +25,9 @@ fn increased(x: Running, term: Real, unit: i32) -> Running {
     return Running(settle(rest, least_value(unit + own)), times(base, two_to_f32(-own)), max(unit + own, NO_EXPONENT));
 }
 
+// The bound on the Laplacian has a margin.
+const UNSTABLE_FROM = 1.000011;
+
 // a^α
 fn lapse(a: Wide) -> Wide {
     var power = a;
@@ -36,6 +39,19 @@ fn lapse(a: Wide) -> Wide {
         power = widened(mantissa_in(raised), exponent_in(raised));
     }
     return power;
+}
+
+// ((1 + x)ʳ − 1)/x, for the power r = 2α − 5 of a in the step correction.
+fn correction_slope(x: Real, shrink: Real) -> Real {
+    var slope = mul(-shrink, mad(shrink, add(real(1.0), shrink), real(1.0)));
+    if rough(run.clock.value) == 0.0 {
+        slope = mul(shrink, mad(shrink, sub(slope, real(1.0)), real(-1.0)));
+    }
+    if OTHER_CLOCK { // otherwise omitted
+        let rate = op_mul(number(sub(twice(run.clock.value), real(5.0)), 0), op_logrel(number(x, 0)));
+        slope = as_real(op_mul(rate, op_exprel(op_mul(rate, number(x, 0)))), 0);
+    }
+    return slope;
 }
 
 // Takes the universe through half a substep at fixed `totals`, and gives a′/a − 1.
@@ -59,6 +75,12 @@ fn take_half(totals: array<Wide, TALLIES>) -> Real {
     let cosmic_span = product(state.universe.half_span, lapse(a));
     let first_span = scaled(cosmic_span, min(unit, 8 - cosmic_span.exponent));
 
+    var correction = real(0.0);
+    if POINTWISE { // otherwise omitted
+        let density = product(product(totals[MOMENTUM_GRADIENT_TALLY], run.per_density), cubed(inverse_square));
+        correction = -scaled(product(density, product(product(cosmic_span, cosmic_span), inverse_square)), -2 * unit);
+    }
+
     var x = mul(hubble, first_span);
     var rise = real(0.0);
     var last_change = 1e30;
@@ -68,7 +90,8 @@ fn take_half(totals: array<Wide, TALLIES>) -> Real {
         let span = mul(first_span, scaled(lapse(widened(add(real(1.0), x * 0.5), 0)), 0));
         let shrink = div(real(1.0), add(real(1.0), x));
         let cubes = mad(x, add(real(3.0), x), real(3.0));
-        let pull = mad(mad(-kinetic, mul(mul(shrink, shrink), shrink), potential), cubes, gradient);
+        var pull = mad(mad(-kinetic, mul(mul(shrink, shrink), shrink), potential), cubes, gradient);
+        pull = mad(correction, correction_slope(x, shrink), pull); // only if POINTWISE
         let risen = add(hubble, rise);
         let inertia = mul(mad(hubble, hubble, mul(risen, risen)), shrink);
         let next_rise = mul(span, add(inertia * 0.25, pull * 0.5));
@@ -121,6 +144,10 @@ fn end_tally(row: Substep) -> Epoch {
     state.universe.solve.drift = product(half_span, reciprocal(volume));
     state.universe.solve.gradient = product(half_span, a);
     state.universe.solve.potential = product(half_span, volume);
+    if POINTWISE { // otherwise omitted
+        let weights = product(state.universe.solve.drift, state.universe.solve.gradient);
+        state.universe.followed &= u32(in_unit(size_of_product(weights, run.laplacian_bound), 0) < UNSTABLE_FROM);
+    }
     state.passes++;
     state.phase = select(phase_of_next_solve(), MEASURE, (state.universe.solve.measure_after & epoch.reached) != 0u);
     return epoch;

@@ -39,7 +39,8 @@ fn judge_pass() {
             end_survey(found);
         }
     } else {
-        judge_sweep(found);
+        judge_sweep(found); // only if IMPLICIT
+        end_attempt(found, atomicExchange(&signals.maxima[2u * FIELDS], 0u), table[state.substep].measure_after); // only if POINTWISE
     }
 }
 

@@ -3,5 +3,6 @@
 struct Signals {
     tallies: array<Tally, TALLIES>,
     ran: atomic<u32>,
-    maxima: array<atomic<u32>, 2u * FIELDS>,
+    // Two for each field, and the sweeps of a pointwise step.
+    maxima: array<atomic<u32>, 2u * FIELDS + 1u>,
 }

@@ -32,7 +32,7 @@ fn walk(group: vec3<u32>, thread: u32) -> vec2<u32> {
 
 fn stored_constant(index: u32) -> Wide { return run.constants[index]; }
 
-fn place(field: u32, site: u32) -> u32 { return field * part.field_stride + site; }
+fn place(field: u32, site: u32) -> u32 { return (select(0u, plan.first_field, POINTWISE) + field) * part.field_stride + site; }
 fn phi_at(field: u32, site: u32) -> Real { return phi_in_plan_units(field, phi[place(field, site)]); }
 fn psi_at(field: u32, site: u32) -> Real { return psi_in_plan_units(field, psi[place(field, site)]); }
 

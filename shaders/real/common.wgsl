@@ -35,3 +35,12 @@ fn magnitude_bits(x: Real) -> u32 { return bitcast<u32>(rough(x)) & 0x7fffffffu;
 fn sub(a: Real, b: Real) -> Real { return add(a, -b); }
 fn twice(x: Real) -> Real { return x * 2.0; }
 fn larger(a: Real, b: Real) -> Real { return select(a, b, less(a, b)); }
+
+// Some drivers silently cut every loop short once a shader has made too many turns.
+fn loops_still_run() -> bool {
+    var bits = 1u;
+    for (var taken = 0u; taken < (3u | run.zero); taken++) {
+        bits <<= 1u;
+    }
+    return bits == 8u;
+}

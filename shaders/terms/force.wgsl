@@ -1,17 +1,23 @@
 // The built-in potential of one field at one site: a mass, powers and a cosine.
 
-// |v|^(p−1) v
-fn midpoint_force(p: u32, v: Real) -> Real {
+// A force of per_v · v + rest. Only even powers have a rest.
+struct Force {
+    per_v: Real,
+    rest: Real,
+}
+
+// |v|^(p−1)
+fn midpoint_power(p: u32, v: Real) -> Real {
     let square = mul(v, v);
-    var force = mul(v, select(square, magnitude(v), p % 2u == 0u));
+    var product = select(square, magnitude(v), p % 2u == 0u);
     for (var power = 3u; power < p; power += 2u) {
-        force = mul(force, square);
+        product = mul(product, square);
     }
-    return force;
+    return product;
 }
 
 // (|a|^(p+1) − |b|^(p+1))/(a − b) with a + b = 2v, halved for odd p, and free of cancellation.
-fn discrete_gradient(p: u32, v: Real, b: Real) -> Real {
+fn discrete_gradient(p: u32, v: Real, b: Real) -> Force {
     let a = sub(twice(v), b);
     let a_square = mul(a, a);
     let b_square = mul(b, b);
@@ -22,41 +28,44 @@ fn discrete_gradient(p: u32, v: Real, b: Real) -> Real {
         b_power = mul(b_power, b_square);
         series = mad(series, a_square, b_power);
     }
-    var force = mul(v, series);
+    var force = Force(series, real(0.0));
     if p % 2u == 0u {
         // (a + b)/(|a| + |b|) is ±1 except where the field crosses zero.
         var ratio = real(sign(rough(v)));
         if times(rough(a), rough(b)) < 0.0 {
             ratio = div(twice(v), add(magnitude(a), magnitude(b)));
         }
-        force = mad(twice(force), magnitude(a), mul(ratio, mul(b_power, b_square)));
+        force = Force(mul(twice(series), magnitude(a)), mul(ratio, mul(b_power, b_square)));
     }
     return force;
 }
 
-fn power_force(p: u32, v: Real, phi: Real) -> Real {
+fn power_force(p: u32, v: Real, phi: Real) -> Force {
     if uses_midpoint() {
-        return midpoint_force(p, v);
+        return Force(midpoint_power(p, v), real(0.0));
     }
     return discrete_gradient(p, v, phi);
 }
 
-// The discrete gradient of scale² (1 − cos(φ/scale)).
+// The discrete gradient of scale² (1 − cos(φ/scale)), over v.
 fn cosine_force(v: Real, phi: Real) -> Real {
-    let swing = sub(v, phi);
-    return mul(mul(v, sinc_pi(mul(plan.half_turns, v))), sinc_pi(mul(plan.half_turns, swing)));
+    return mul(sinc_pi(mul(plan.half_turns, v)), sinc_pi(mul(plan.half_turns, sub(v, phi))));
 }
 
 // −w(3) D(φ, 2v − φ)
 fn potential_kick(v: Reals, phi: Reals) -> Reals {
-    var sum = mul(-plan.mass, v[0]);
+    var sum = Force(-plan.mass, real(0.0));
     for (var term = 0u; term < TERMS; term++) { // unrolled
-        sum = mad(-plan.terms[term].value, power_force(power_of(term), v[0], phi[0]), sum);
+        let force = power_force(power_of(term), v[0], phi[0]);
+        sum.per_v = mad(-plan.terms[term].value, force.per_v, sum.per_v);
+        if power_of(term) % 2u == 0u {
+            sum.rest = mad(-plan.terms[term].value, force.rest, sum.rest);
+        }
     }
     if COSINE { // otherwise omitted
-        sum = mad(-plan.cosine, cosine_force(v[0], phi[0]), sum);
+        sum.per_v = mad(-plan.cosine, cosine_force(v[0], phi[0]), sum.per_v);
     }
-    return Reals(sum);
+    return Reals(mad(sum.per_v, v[0], sum.rest));
 }
 
 // One sum for each term but the mass.
@@ -69,7 +78,7 @@ fn add_potential_energy(fields: Reals) {
     }
     for (var term = 0u; term < TERMS; term++) { // unrolled
         let index = POTENTIAL + u32(COSINE) + term;
-        sums[index] = mad(phi, midpoint_force(power_of(term), phi), sums[index]);
+        sums[index] = mad(mul(phi, phi), midpoint_power(power_of(term), phi), sums[index]);
     }
 }
 

@@ -1,6 +1,8 @@
 //! Explains why a solve failed, or why a state has no energy.
 
 use super::{Backend, TRANSFER_SITES};
+use crate::model::background::lapse;
+use crate::model::friedmann::FASTEST_COLLAPSE;
 use crate::model::lattice::pieces;
 use crate::model::solve::{Extent, ROUNDING_FLOOR};
 use crate::model::{Cosmos, Field, PerField, Potential, Problem, Substep};
@@ -93,9 +95,23 @@ pub fn of_solve(
     })
 }
 
+/// Why the pointwise stepper cannot go on from the time `t`.
+pub fn of_instability(problem: &Problem, t: f64, cosmos: &Cosmos) -> Error {
+    Error::failed(format!(
+        "at t = {}, with a = {:.3e}, light has come to cross a cell within a step of {}, and the pointwise stepper would be unstable. Go on with `kgds-gpu branch` and a smaller --dt or --stepper implicit",
+        rounded(t),
+        cosmos.scale_factor.value(),
+        problem.dt
+    ))
+}
+
 /// Why a step from the time `t` cannot follow `cosmos`, which the fields drive.
 pub fn of_expansion(problem: &Problem, t: f64, cosmos: &Cosmos) -> Error {
     let (a, hubble) = (cosmos.scale_factor.value(), cosmos.hubble.value());
+    let e_folds = hubble * problem.dt * lapse(a, problem.background.clock);
+    if e_folds.abs() < 2.0 * FASTEST_COLLAPSE && !problem.is_stable_at(a * e_folds.exp()) {
+        return of_instability(problem, t, cosmos);
+    }
     let (t, dt) = (rounded(t), problem.dt);
     Error::failed(if hubble < 0.0 {
         format!(

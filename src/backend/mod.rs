@@ -40,6 +40,8 @@ pub struct Cost {
     pub bytes: f64,
     /// In the device's precision. A fused multiply-add is one.
     pub operations: f64,
+    /// Those of the whole step, if one buffer holds the lattice.
+    pub dispatches: f64,
 }
 
 /// An opened and checked processor, on which any number of runs can be made.

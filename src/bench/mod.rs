@@ -49,6 +49,8 @@ pub struct Measured {
     pub bytes_per_site_step: f64,
     /// The arithmetic that a GPU's kernels are counted to do.
     pub operations_per_site_step: Option<f64>,
+    /// Those that a GPU's whole-grid path queues.
+    pub dispatches_per_step: Option<f64>,
     /// On a GPU, the time of a step over that of as many passes of the stencil alone.
     pub cost_in_bare_sweeps: Option<f64>,
     /// The counted traffic, as a fraction of the copy bandwidth.
@@ -100,7 +102,10 @@ pub fn run(
             overhead_per_site = timing::UNTIMED_STEPS / timing.site_steps_per_second;
         }
         let cost = device.counted_cost(&problem, timing.sweeps_per_step);
-        let bytes_per_site_step = cost.map_or(LEAST_BYTES_PER_SITE_STEP, |cost| cost.bytes);
+        let bytes_per_site_step = cost.map_or(
+            LEAST_BYTES_PER_SITE_STEP * problem.equation.field_count() as f64,
+            |cost| cost.bytes,
+        );
         let wants_bare_sweep = team.is_alone() && sites >= LARGE_SITES;
         let bare_sweep = wants_bare_sweep
             .then(|| device.bare_sweep_seconds(&problem))
@@ -114,6 +119,7 @@ pub fn run(
             sweeps_per_step: timing.sweeps_per_step,
             bytes_per_site_step,
             operations_per_site_step: cost.map(|cost| cost.operations),
+            dispatches_per_step: cost.map(|cost| cost.dispatches),
             cost_in_bare_sweeps: bare_sweep.map(|bare| seconds_per_sweep / bare),
             bandwidth_share: timing.site_steps_per_second * bytes_per_site_step / copy_bandwidth[0],
         });

@@ -4,11 +4,14 @@ use std::f64::consts::TAU;
 
 use crate::backend::Backend;
 use crate::model::lattice::{TRANSFER_SITES, pieces};
-use crate::model::{Background, Equation, Expansion, Field, Form, Lattice, Order, Problem, Terms};
+use crate::model::{
+    Background, Component, Cosine, Equation, Expansion, Field, Form, Lattice, Order, Problem,
+    Stepper, Terms,
+};
 use crate::team::Team;
 use crate::{Result, formula};
 
-/// The paper's wave on the unit box, with Δt = 0.2 Δx.
+/// The paper's wave on the unit box.
 #[derive(Debug, Clone, Copy)]
 pub struct Workload {
     pub name: &'static str,
@@ -21,6 +24,11 @@ pub struct Workload {
     expansion: Expansion,
     /// The potential, in place of the built-in one.
     formula: Option<&'static str>,
+    cosine: Option<Cosine>,
+    stepper: Stepper,
+    space_order: Order,
+    /// Δt/Δx
+    courant: f64,
 }
 
 const SMOOTH: Workload = Workload {
@@ -32,6 +40,10 @@ const SMOOTH: Workload = Workload {
     hubble: 0.0,
     expansion: Expansion::DeSitter,
     formula: None,
+    cosine: None,
+    stepper: Stepper::Implicit,
+    space_order: Order::Second,
+    courant: 0.2,
 };
 const ROUGH: Workload = Workload {
     name: "rough",
@@ -42,8 +54,11 @@ const ROUGH: Workload = Workload {
 /// The wave's density then gives H = 0.1.
 const DRIVEN: Expansion = Expansion::Friedmann { planck_mass: 108.0 };
 
+/// This one has the fields, box and clock of `configs/preheating.toml` in place of the paper's wave.
+const PREHEATING: &str = "preheating";
+
 /// The most telling first, since a slow device does not get through them all.
-pub const WORKLOADS: [Workload; 15] = [
+pub const WORKLOADS: [Workload; 20] = [
     SMOOTH,
     ROUGH,
     Workload {
@@ -51,6 +66,11 @@ pub const WORKLOADS: [Workload; 15] = [
         sites: [200, 1, 1],
         p: 6,
         ..SMOOTH
+    },
+    Workload {
+        name: "rough-pointwise",
+        stepper: Stepper::Pointwise,
+        ..ROUGH
     },
     Workload {
         name: "smooth-expanding",
@@ -112,32 +132,62 @@ pub const WORKLOADS: [Workload; 15] = [
         sites: [256; 3],
         ..ROUGH
     },
+    Workload {
+        name: "rough-long-step",
+        courant: 0.5,
+        ..ROUGH
+    },
+    Workload {
+        name: "rough-space-4",
+        space_order: Order::Fourth,
+        ..ROUGH
+    },
+    Workload {
+        name: "rough-cosine",
+        cosine: Some(Cosine {
+            height: 1.0,
+            scale: 1.0,
+        }),
+        ..ROUGH
+    },
+    Workload {
+        name: PREHEATING,
+        stepper: Stepper::Pointwise,
+        expansion: Expansion::Friedmann {
+            planck_mass: 0.427_462_96,
+        },
+        formula: Some("phi^4/4 + 100*phi^2*chi^2/2"),
+        ..ROUGH
+    },
 ];
 
 impl Workload {
     pub fn problem(&self) -> Problem {
-        let Self {
-            sites,
-            form,
-            p,
-            hubble,
-            ..
-        } = *self;
-        let mut equation = Equation::of_terms(form, Terms::paper(p));
+        let terms = Terms {
+            cosine: self.cosine,
+            ..Terms::paper(self.p)
+        };
+        let mut equation = Equation::of_terms(self.form, terms);
+        let (mut length, mut clock, mut courant) = (1.0, 0.0, self.courant);
+        if self.name == PREHEATING {
+            equation.names = vec!["phi".into(), "chi".into()];
+            (length, clock, courant) = (8.377_580_41, 1.0, 0.038);
+        }
         if let Some(text) = self.formula {
-            equation.potential =
-                formula::potential(text, &["phi"], &[]).expect("the formula is ours");
+            let potential = formula::potential(text, &equation.field_names(), &[]);
+            equation.potential = potential.expect("the formula is ours");
         }
         Problem {
             lattice: Lattice {
-                sites,
-                lengths: [1.0; 3],
+                sites: self.sites,
+                lengths: [length; 3],
             },
             equation,
-            background: Background::new(self.expansion, hubble, 0.0),
-            dt: 0.2 / sites.into_iter().fold(1, usize::max) as f64,
+            background: Background::new(self.expansion, self.hubble, clock),
+            stepper: self.stepper,
+            dt: courant * length / self.sites.into_iter().fold(1, usize::max) as f64,
             time_order: Order::Second,
-            space_order: Order::Second,
+            space_order: self.space_order,
             tolerance: None,
             max_iterations: 1000,
         }
@@ -148,16 +198,21 @@ impl Workload {
         let wave: Vec<(f64, f64)> = (0..nx)
             .map(|index| (TAU * index as f64 / nx as f64).sin_cos())
             .collect();
-        let value = |field, site: usize| match field {
+        let value = |Component { field, kind }, site: usize| match kind {
+            _ if self.name == PREHEATING => {
+                let mean = [[1.0, -0.5], [0.0; 2]][field][kind as usize];
+                mean + 1e-7 * white_noise(4 * site + kind.of(field).index())
+            }
             Field::Phi if self.rough => 4.0 * wave[site % nx].1 + 0.01 * white_noise(site),
             Field::Phi => 4.0 * wave[site % nx].1,
             Field::Psi => 4.0 * TAU * wave[site % nx].0,
         };
-        let slab = team.slab(&self.problem().lattice).sites();
+        let problem = self.problem();
+        let slab = team.slab(&problem.lattice).sites();
         for piece in pieces(slab.clone(), TRANSFER_SITES) {
-            for field in Field::BOTH {
-                let values: Vec<f64> = piece.clone().map(|site| value(field, site)).collect();
-                backend.write(field.of(0), piece.start - slab.start, &values)?;
+            for component in problem.equation.components() {
+                let values: Vec<f64> = piece.clone().map(|site| value(component, site)).collect();
+                backend.write(component, piece.start - slab.start, &values)?;
             }
         }
         Ok(())

@@ -134,7 +134,9 @@ keys! {
         Seed: Parameter "seed" "N" = "0";
     }
     "Accuracy" {
-        /// Order in time, 2 or 4 (4 needs form 1 or 2)
+        /// implicit (the paper's), or pointwise: several times faster, but dt must stay below about dx/sqrt(dimensions)
+        Stepper: Parameter "stepper" "NAME" = "implicit";
+        /// Order in time, 2 or 4 (4 needs form 1 or 2, and the implicit stepper)
         TimeOrder: Parameter "time-order" "ORDER" = "2";
         /// Order in space, 2 or 4 (4 needs form 1 or 2)
         SpaceOrder: Parameter "space-order" "ORDER" = "2";
@@ -150,7 +152,7 @@ keys! {
         Output: Path "output" "FILE";
         /// Replace the output if it exists
         Force: Switch "force" "";
-        /// Time between rows of the series; auto gives about 1000 rows
+        /// Time between rows of the series; auto gives about 1000 rows, and fewer in a short run of a large grid
         SeriesEvery: Single "series-every" "TIME" = "auto";
         /// Time between snapshots, or never; auto gives at most 100 snapshots or 1 GiB
         SnapshotEvery: Single "snapshot-every" "TIME" = "auto";
@@ -258,6 +260,11 @@ impl Key {
     pub fn of_a_run() -> impl Iterator<Item = Self> {
         let keys = Self::ALL.iter().copied();
         keys.filter(|key| !Self::PRINTING.contains(key) && !Self::OF_A_BRANCH.contains(key))
+    }
+
+    /// Whether it always applies, but a config omits its default so that format 1 can hold the run.
+    pub fn is_left_out_by_default(self) -> bool {
+        matches!(self, Self::Expansion | Self::Clock | Self::Stepper)
     }
 
     pub fn is_initial_data(self) -> bool {

@@ -6,7 +6,7 @@ pub use super::list::list;
 use super::number::decimal;
 pub use super::number::{Parsed, grid, lengths, number, positive, whole};
 use crate::backend::{BackendChoice, Precision};
-use crate::model::{Form, Order, Power};
+use crate::model::{Form, Order, Power, Stepper};
 
 /// Whether `text` is one of `words`, in any letter case.
 pub fn is_one_of(text: &str, words: &[&str]) -> bool {
@@ -162,6 +162,13 @@ impl Word for ExpansionKind {
             Self::Friedmann,
             &["friedmann", "friedman", "self-consistent"],
         ),
+    ];
+}
+
+impl Word for Stepper {
+    const WORDS: &[(Self, &[&str])] = &[
+        (Self::Implicit, &["implicit"]),
+        (Self::Pointwise, &["pointwise", "point-wise"]),
     ];
 }
 

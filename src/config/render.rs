@@ -48,7 +48,7 @@ impl Config {
         let setting = setting.into();
         match setting.key {
             Key::Grid => values::sites(self.problem.lattice.sites),
-            key @ (Key::Expansion | Key::Clock) if self.value(key).is_none() => {
+            key if key.is_left_out_by_default() && self.value(key).is_none() => {
                 key.declaration().default.unwrap_or_default().to_owned()
             }
             key => (self.value(setting)).map_or_else(String::new, |value| plain(key, &value)),

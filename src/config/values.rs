@@ -107,6 +107,10 @@ pub fn of(config: &Config, key: Key) -> Option<Value> {
         Key::NoiseCutoff => noise?.cutoff?.into(),
         Key::Seed => whole(noise?.seed),
 
+        Key::Stepper => problem
+            .is_pointwise()
+            .then(|| problem.stepper.word())?
+            .into(),
         Key::TimeOrder => whole(problem.time_order.word()),
         Key::SpaceOrder => whole(problem.space_order.word()),
         Key::Tolerance => problem.tolerance.map_or("auto".into(), Value::from),

@@ -80,6 +80,8 @@ impl Interval {
 /// ψ′ = ψ + (2/drift)·f(v)        φ′ = φ + drift·(ψ + ψ′)
 /// ```
 ///
+/// The pointwise stepper has L(φ + drift·ψ) in place of L v.
+///
 /// The products of weights stay near (a^α·span)²/4 however far the box has expanded. Where the
 /// fields drive the expansion, a and a′ in the weights are both the scale factor halfway.
 #[derive(Debug, Clone, Copy)]
@@ -108,6 +110,16 @@ pub struct Passage {
     pub share: f64,
     /// The energy that is balanced is this power of a times the `energy`.
     pub power: f64,
+    pub clock: f64,
+}
+
+impl Passage {
+    /// By what share the step correction's weight w(1)·w(−3)², in a solve that reaches `e_folds`
+    /// away, exceeds that of this state.
+    pub fn correction_excess(&self, e_folds: f64) -> f64 {
+        let log = |rate: f64| (self.share * ((rate + self.power) * e_folds).exp_m1()).ln_1p();
+        (log(1.0) + 2.0 * log(-3.0) + 2.0 * (self.clock - self.power) * e_folds).exp_m1()
+    }
 }
 
 impl Substep {
@@ -284,6 +296,7 @@ impl Background {
             e_folds_after,
             share,
             power,
+            clock: self.clock,
         }
     }
 

@@ -17,15 +17,37 @@ pub struct Energies {
     pub mass: f64,
     /// a³ ΣV(φ) dV
     pub potential: f64,
+    /// −(h²/4) a^{2α−5} G(ψ) dV for the pointwise stepper, and otherwise 0.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub step_correction: f64,
+}
+
+fn is_zero(value: &f64) -> bool {
+    *value == 0.0
 }
 
 impl Energies {
-    /// The rate r of each of [`Self::parts`].
+    /// The rate r of each of the first four [`Self::parts`].
     pub const RATES: [f64; 4] = [-3.0, 1.0, 3.0, 3.0];
 
+    /// The series that holds each of [`Self::parts`]. Only the pointwise stepper has the last.
+    pub const NAMES: [&str; 5] = [
+        "kinetic",
+        "gradient",
+        "mass",
+        "potential",
+        "step_correction",
+    ];
+
     /// The parts of the energy that the scheme balances.
-    pub fn parts(&self) -> [f64; 4] {
-        [self.kinetic, self.gradient, self.mass, self.potential]
+    pub fn parts(&self) -> [f64; 5] {
+        [
+            self.kinetic,
+            self.gradient,
+            self.mass,
+            self.potential,
+            self.step_correction,
+        ]
     }
 
     /// The parts of the paper's H_C.

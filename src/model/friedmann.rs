@@ -6,13 +6,15 @@
 //! C = −q²/(12M²a) + K/a³ + aG + a³V
 //! ```
 //!
-//! which is also the Hamiltonian of the whole system. A substep moves a and q for half its span at
+//! which is also the Hamiltonian of the whole system. The pointwise stepper adds its correction. A substep moves a and q for half its span at
 //! fixed K, G and V, then the fields at fixed a, then a and q again. Each of the three is a discrete
 //! gradient of C, and so conserves it.
 
 use serde::{Deserialize, Serialize};
 
 use super::background::{Interval, lapse};
+use super::pointwise::correction_rate;
+use super::potential::Op;
 use super::sum::Sum;
 use super::{Energies, Problem, Substep};
 
@@ -55,8 +57,8 @@ pub struct Friedmann {
 }
 
 impl Friedmann {
-    /// The kinetic, gradient, mass and potential parts of ρ/3M², from `energies` at `cosmos`.
-    fn densities(&self, problem: &Problem, cosmos: &Cosmos, energies: &Energies) -> [f64; 4] {
+    /// The parts of ρ/3M², from `energies` at `cosmos`.
+    fn densities(&self, problem: &Problem, cosmos: &Cosmos, energies: &Energies) -> [f64; 5] {
         let growth = cosmos.scale_factor.value().powi(3);
         let unit = 3.0 * self.planck_mass.powi(2) * problem.lattice.volume();
         energies.parts().map(|part| part / growth / unit)
@@ -87,7 +89,9 @@ impl Friedmann {
         let start = *cosmos;
         self.half(problem, interval, cosmos, energies)?;
         let halfway = cosmos.scale_factor.value();
-        Some(self.solve(problem, interval, &start, halfway, cosmos.e_folds_before))
+        let e_folds = cosmos.e_folds_before;
+        (problem.is_stable_at(halfway))
+            .then(|| self.solve(problem, interval, &start, halfway, e_folds))
     }
 
     /// The fields' solve in `interval`, whose first half took `start` by `e_folds` to `halfway`.
@@ -123,7 +127,8 @@ impl Friedmann {
         cosmos: &mut Cosmos,
         energies: &Energies,
     ) -> Option<()> {
-        let [kinetic, gradient, mass, potential] = self.densities(problem, cosmos, energies);
+        let [kinetic, gradient, mass, potential, correction] =
+            self.densities(problem, cosmos, energies);
         let (scale_factor, hubble) = (cosmos.scale_factor.value(), cosmos.hubble.value());
         let first_span = self.cosmic_half_span(interval, scale_factor, 0.0);
         if hubble * first_span.abs() < -FASTEST_COLLAPSE {
@@ -133,7 +138,11 @@ impl Friedmann {
         for _ in 0..MAX_ITERATIONS {
             let span = first_span * lapse(1.0 + x / 2.0, self.clock);
             let (shrink, cubes) = ((1.0 + x).recip(), 3.0 + x * (3.0 + x));
-            let pull = (mass + potential - kinetic * shrink.powi(3)) * cubes + gradient;
+            let mut pull = (mass + potential - kinetic * shrink.powi(3)) * cubes + gradient;
+            if correction != 0.0 {
+                let slope = correction_rate(self.clock) * Op::Logrel.of([x, 0.0, 0.0]);
+                pull += correction * slope * Op::Exprel.of([slope * x, 0.0, 0.0]);
+            }
             let inertia = (hubble.powi(2) + (hubble + rise).powi(2)) * shrink;
             let next_rise = span * (inertia / 4.0 + pull / 2.0);
             let next_x = span * (2.0 * hubble + next_rise) * (1.0 + shrink) / 4.0;

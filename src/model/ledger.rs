@@ -66,6 +66,10 @@ impl Ledger {
             self.hamiltonian_work
                 .add(rate * (before + after) * weight * hamiltonian_part);
         }
+        if energies.step_correction != 0.0 {
+            let gain = passage.correction_excess(after) - passage.correction_excess(-before);
+            (self.work).add(gain * weight / passage.share * energies.step_correction);
+        }
     }
 
     /// The row for the state at `step`, when every substep before it has been entered.

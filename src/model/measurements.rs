@@ -159,6 +159,13 @@ impl Measurements {
             universe.extend(EXACT_UNIVERSE.map(named));
         }
 
+        if problem.is_pointwise() {
+            series.push((
+                column("step_correction".into(), "step correction".into()),
+                Series::Row(|row| row.measured.energies.step_correction),
+            ));
+        }
+
         let spectra = fields.map(|field| {
             let name = power_of(equation, field);
             let long_name = format!("power spectrum of {}", symbol(field));

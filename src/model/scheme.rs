@@ -12,12 +12,22 @@ pub enum Order {
     Fourth,
 }
 
+/// Where a step takes the Laplacian.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Stepper {
+    /// At the midpoint, as in the paper, which couples all sites in one solve.
+    Implicit,
+    /// At the first guess φ + drift·ψ, which leaves each site an equation of its own.
+    Pointwise,
+}
+
 /// Everything that decides the numbers, given the initial fields.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Problem {
     pub lattice: Lattice,
     pub equation: Equation,
     pub background: Background,
+    pub stepper: Stepper,
     pub dt: f64,
     pub time_order: Order,
     pub space_order: Order,

@@ -9,8 +9,11 @@
 //! have poles or dips anywhere in between. Its solve first hopes that the potential is mild, as it
 //! is wherever the step resolves it. If the residuals say otherwise, it takes a [`Survey`] of the
 //! sites and starts again, from v₀ = φ: in a stiff potential the drift overshoots far up the wall.
+//!
+//! The pointwise stepper follows the same rule. Its Laplacian is fixed, so it adds no stiffness and
+//! is part of v₀.
 
-use super::{PerField, Problem, Substep};
+use super::{PerField, Problem, Stepper, Substep};
 
 /// The default tolerance in f64: a residual of four roundings.
 pub const ROUNDING_FLOOR: f64 = 4.0 * f64::EPSILON;
@@ -81,6 +84,13 @@ pub struct Relaxation {
     pub momentum: f64,
 }
 
+impl Relaxation {
+    pub const PLAIN: Self = Self {
+        gain: 1.0,
+        momentum: 0.0,
+    };
+}
+
 /// What the rule makes of the latest residuals.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Verdict {
@@ -89,6 +99,41 @@ pub enum Verdict {
     /// Go back to the first iterate, and look at [`Solve::wants_survey`].
     Restart,
     Failed,
+}
+
+/// The sweeps that a solve takes from its first iterate.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Course {
+    pub sweeps: u32,
+    weighted_from: Option<u32>,
+}
+
+impl Course {
+    pub const SHORTEST: Self = Self {
+        sweeps: 1,
+        weighted_from: None,
+    };
+}
+
+/// Why a foreseen [`Course`] was not the rule's.
+#[derive(Debug, Clone, Copy)]
+pub enum Revision {
+    To(Course),
+    /// It was right as far as it went.
+    Beyond(Course),
+}
+
+impl Revision {
+    /// The course to try after this many wrong `attempts`.
+    pub fn course(self, attempts: u32) -> Course {
+        match self {
+            Self::To(course) => course,
+            Self::Beyond(course) => Course {
+                sweeps: course.sweeps + (1 << attempts.min(10)),
+                ..course
+            },
+        }
+    }
 }
 
 /// Where the potential's stiffness comes from.
@@ -132,13 +177,18 @@ pub struct Solve {
     sweeps: u32,
     /// The first sweep that is not plain, once plain ones have turned out slow.
     weighted_from: Option<u32>,
+    /// Mild weights are tuned to the Laplacian's spread of eigenvalues.
+    weighs: bool,
     chebyshev_ratio: f64,
 }
 
 impl Solve {
     pub fn new(problem: &Problem, substep: &Substep, extents: &[Extent]) -> Self {
         let (equation, weight) = (&problem.equation, substep.potential);
-        let lattice = substep.gradient * problem.laplacian_bound();
+        let lattice = match problem.stepper {
+            Stepper::Implicit => substep.gradient * problem.laplacian_bound(),
+            Stepper::Pointwise => 0.0,
+        };
         let track = |extent: &Extent| Track {
             size: extent.reach(substep, 1.0),
             ..Track::default()
@@ -162,6 +212,7 @@ impl Solve {
             abandoned_sweeps: 0,
             sweeps: 0,
             weighted_from: None,
+            weighs: problem.stepper == Stepper::Implicit,
             chebyshev_ratio: 0.0,
         };
         let exact = weight * equation.potential.mass_squared().max(0.0);
@@ -200,14 +251,10 @@ impl Solve {
         self.set_thresholds((1.0 + self.lattice_stiffness) / SURVEYED_MARGIN);
     }
 
-    /// Whether the sweeps need no momentum and no survey.
-    pub fn is_mild(&self) -> bool {
-        self.starts_adrift() && self.stiffness <= MILD_STIFFNESS
-    }
-
     /// Whether the last sweep is sure to have shrunk the residual. A Chebyshev one may not have.
     pub fn contracts(&self) -> bool {
-        self.is_mild() && (self.knowledge == Knowledge::Bounded || self.sweeps > 1)
+        let is_mild = self.starts_adrift() && self.stiffness <= MILD_STIFFNESS;
+        is_mild && (self.knowledge == Knowledge::Bounded || self.sweeps > 1)
     }
 
     /// The residuals judged so far.
@@ -215,16 +262,68 @@ impl Solve {
         self.abandoned_sweeps + self.sweeps
     }
 
-    /// Which sweep was the first to leave the plain iteration, if any has.
-    pub fn weighted_from(&self) -> Option<u32> {
-        self.weighted_from
+    /// The one that it has taken since it last started.
+    pub fn course(&self) -> Course {
+        Course {
+            sweeps: self.sweeps,
+            weighted_from: self.weighted_from,
+        }
+    }
+
+    /// The weights that it would use on this `course` from its start. The last sweep needs none.
+    pub fn foresee(mut self, course: Course) -> Vec<Relaxation> {
+        self.weighted_from = course.weighted_from;
+        let next = |_| {
+            let relaxation = self.relaxation();
+            self.count_sweep();
+            relaxation
+        };
+        (1..course.sweeps).map(next).collect()
+    }
+
+    /// Judges the `residuals` of sweeps that were made with foreseen `weights`, each field's in turn.
+    /// A verdict holds only if the rule would have made those very sweeps; if not, this is left as
+    /// it was, and the error is a better course.
+    pub fn replay(
+        &mut self,
+        weights: &[Relaxation],
+        residuals: &[f64],
+    ) -> Result<Verdict, Revision> {
+        let (mut solve, made) = (*self, weights.len() as u32 + 1);
+        for (index, residuals) in residuals.chunks(self.tracks.len()).enumerate() {
+            let is_as_used = weights
+                .get(index)
+                .is_none_or(|&used| used == solve.relaxation());
+            match solve.judge(residuals) {
+                Verdict::Converged if solve.sweeps < made => {
+                    return Err(Revision::To(solve.course()));
+                }
+                Verdict::Continue if is_as_used => {}
+                Verdict::Continue => {
+                    let sweeps = made;
+                    return Err(Revision::To(Course {
+                        sweeps,
+                        ..solve.course()
+                    }));
+                }
+                verdict => {
+                    *self = solve;
+                    return Ok(verdict);
+                }
+            }
+        }
+        Err(Revision::Beyond(solve.course()))
     }
 
     /// The weights of the next sweep.
     pub fn relaxation(&self) -> Relaxation {
         if self.stiffness <= MILD_STIFFNESS {
+            let node = self
+                .weighted_from
+                .and_then(|first| self.sweeps.checked_sub(first));
+            let node = node.map_or(0.0, |node| LEJA_NODES[node as usize % LEJA_NODES.len()]);
             return Relaxation {
-                gain: self.mild_gain(self.sweeps, self.weighted_from),
+                gain: 1.0 / (1.0 + self.stiffness * node),
                 momentum: 0.0,
             };
         }
@@ -237,14 +336,11 @@ impl Solve {
         }
     }
 
-    /// The gain of sweep `index` of a mild solve.
-    pub fn mild_gain(&self, index: u32, weighted_from: Option<u32>) -> f64 {
-        match weighted_from.and_then(|first| index.checked_sub(first)) {
-            Some(node) => {
-                1.0 / (1.0 + self.stiffness * LEJA_NODES[node as usize % LEJA_NODES.len()])
-            }
-            None => 1.0,
+    fn count_sweep(&mut self) {
+        if self.stiffness > MILD_STIFFNESS {
+            self.chebyshev_ratio = self.next_chebyshev_ratio();
         }
+        self.sweeps += 1;
     }
 
     /// T_k(σ)/T_{k+1}(σ) for the interval [1, 1 + q].
@@ -260,10 +356,7 @@ impl Solve {
     /// Takes each field's largest |r| in the sweep just made. On `Converged`, that sweep's *input*
     /// will do.
     pub fn judge(&mut self, residuals: &[f64]) -> Verdict {
-        if self.stiffness > MILD_STIFFNESS {
-            self.chebyshev_ratio = self.next_chebyshev_ratio();
-        }
-        self.sweeps += 1;
+        self.count_sweep();
         if !residuals.iter().all(|residual| residual.is_finite()) {
             return self.restart();
         }
@@ -285,7 +378,7 @@ impl Solve {
         if worst <= 1.0 {
             return Verdict::Converged;
         }
-        if self.weighted_from.is_none() && !quick {
+        if self.weighted_from.is_none() && !quick && self.weighs {
             self.weighted_from = Some(self.sweeps);
         }
         let verdict = match self.knowledge {

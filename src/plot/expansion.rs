@@ -2,8 +2,10 @@
 
 use super::Source;
 use super::chart::{Axis, Extent, Panel};
-use super::series::{PARTS, against_time, overlay};
+use super::series::{against_time, overlay, parts};
 use crate::Result;
+use crate::model::Energies;
+use crate::model::pointwise::correction_rate;
 use crate::store::Stream;
 
 /// A positive quantity that ranges over more than this factor is drawn on a logarithmic axis.
@@ -46,7 +48,10 @@ pub fn panels(sources: &[Source]) -> Result<Vec<Panel>> {
 fn equation_of_state(source: &Source) -> Result<Vec<f64>> {
     let mut ratios = vec![0.0; source.file.rows(Stream::Series)];
     let energy = source.file.series("energy")?;
-    for (name, pressure) in PARTS.into_iter().zip([1.0, -1.0 / 3.0, -1.0, -1.0]) {
+    // A part that goes as aʳ has w = −r/3.
+    let clock = source.file.config().problem.background.clock;
+    let rates = Energies::RATES.into_iter().chain([correction_rate(clock)]);
+    for (name, pressure) in parts(source).zip(rates.map(|rate| -rate / 3.0)) {
         for ((ratio, part), &total) in ratios
             .iter_mut()
             .zip(source.file.series(name)?)

@@ -18,7 +18,7 @@ const HEADLINE: [(Key, &str); 7] = [
 ];
 
 /// Other settings that are short enough to name a run by.
-const TELLING: [Key; 18] = [
+const TELLING: [Key; 19] = [
     Key::Expansion,
     Key::EquationOfState,
     Key::PlanckMass,
@@ -32,6 +32,7 @@ const TELLING: [Key; 18] = [
     Key::NoiseAmplitude,
     Key::NoiseCutoff,
     Key::Seed,
+    Key::Stepper,
     Key::TimeOrder,
     Key::SpaceOrder,
     Key::Tolerance,

@@ -4,6 +4,7 @@ use super::Source;
 use super::chart::{Axis, Colour, Extent, Label, Panel, Pen, Thinner};
 use super::subject::Subject;
 use crate::Result;
+use crate::model::Energies;
 use crate::model::ledger::ONSET_ROUGHNESS;
 use crate::model::measurements::series_of;
 
@@ -154,9 +155,11 @@ pub fn energy(sources: &[Source]) -> Result<Panel> {
     };
     // A formula's mass terms are part of its potential.
     let has_mass = source.equation().potential.terms().is_some();
-    let parts = PARTS.into_iter().enumerate();
-    for (index, name) in parts.filter(|&(_, name)| has_mass || name != "mass") {
-        let (label, pen) = (Label::plain(name), Pen::distinct(index));
+    for (index, name) in parts(source)
+        .enumerate()
+        .filter(|&(_, name)| has_mass || name != "mass")
+    {
+        let (label, pen) = (Label::plain(&name.replace('_', " ")), Pen::distinct(index));
         add(&mut panel, source, label, pen, &read(source, name)?)?;
     }
     let (label, pen) = (Label::plain("total"), Pen::solid(Colour::INK));
@@ -164,12 +167,15 @@ pub fn energy(sources: &[Source]) -> Result<Panel> {
     Ok(panel)
 }
 
-pub const PARTS: [&str; 4] = ["kinetic", "gradient", "mass", "potential"];
+/// The series that add up to a run's energy.
+pub fn parts(source: &Source) -> impl Iterator<Item = &'static str> {
+    (Energies::NAMES.into_iter()).filter(|name| source.file.measurements().has_series(name))
+}
 
 /// Judged by the sum of the parts' magnitudes, since the total may pass through zero.
 fn energy_ranges_widely(source: &Source) -> Result<bool> {
     let mut sizes = vec![0.0; source.file.series("t")?.len()];
-    for name in PARTS {
+    for name in parts(source) {
         for (size, part) in sizes.iter_mut().zip(source.file.series(name)?) {
             *size += part.abs();
         }

@@ -132,7 +132,9 @@ pub fn branch(
 
 /// Whether the fields drive both expansions, with the same density for the same state.
 fn has_constraint_of(problem: &Problem, parent: &Problem) -> bool {
+    let correction = |one: &Problem| one.is_pointwise().then_some((one.dt, one.background.clock));
     problem.background.friedmann().is_some()
+        && correction(problem) == correction(parent)
         && problem.background.expansion == parent.background.expansion
         && (problem.lattice, problem.stencil()) == (parent.lattice, parent.stencil())
         && problem.equation.potential == parent.equation.potential

@@ -6,7 +6,7 @@ use std::time::Instant;
 use super::tally::{Tally, blow_up};
 use super::watch::{Pause, Watch};
 use super::{LongStep, Monitor, SetUp, Start, Summary, spectra, transfer};
-use crate::backend::{Backend, Description};
+use crate::backend::{Backend, Description, failure};
 use crate::config::Config;
 use crate::model::{Component, Cosmos, Row};
 use crate::spectrum::Bins;
@@ -172,8 +172,8 @@ impl<'a> Driver<'a> {
         (self.watch.config.problem).cosmos(self.watch.tally.step, self.backend.cosmos())
     }
 
-    /// How far a universe that the fields drive is sure to get. Where it can go no further, its
-    /// state is saved and the run ends.
+    /// How far the run is sure to stay stable and within the range of f64. Where it can go no
+    /// further, its state is saved and it ends.
     fn last_step_in_range(&mut self) -> Result<u64> {
         let (problem, step, cosmos) = (
             &self.watch.config.problem,
@@ -182,10 +182,18 @@ impl<'a> Driver<'a> {
         );
         let steps =
             (problem.background).steps_in_range(&cosmos, problem.lattice.volume(), problem.dt);
-        if steps > 0 {
-            return Ok(step.saturating_add(steps));
+        let last_stable = problem.last_stable_step(step, self.watch.config.schedule.steps);
+        if steps > 0 && last_stable > step {
+            return Ok(step.saturating_add(steps).min(last_stable));
         }
         self.checkpoint()?;
+        if steps > 0 {
+            return Err(failure::of_instability(
+                problem,
+                problem.time(step),
+                &cosmos,
+            ));
+        }
         Err(Error::failed(format!(
             "at t = {} the scale factor has grown to {:.3e}, and its powers or the energy would next leave the range of f64. End the run there with --t-end; --initial can take its last snapshot to a = 1",
             rounded(problem.time(step)),
@@ -294,6 +302,7 @@ impl<'a> Driver<'a> {
             t: heartbeat.t,
             max_energy_error: extremes.energy_error,
             max_friedmann_error: extremes.friedmann_error,
+            max_step_correction: extremes.step_correction,
             scale_factor,
             max_hamiltonian_error: extremes.hamiltonian_error(),
             onset: extremes.onset,

@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::tally::Extremes;
 use crate::Result;
+use crate::model::Energies;
 use crate::model::lattice::{TRANSFER_SITES, pieces};
 use crate::store::{RunFile, Status, Stream};
 
@@ -24,6 +25,9 @@ pub struct Summary {
     /// Where the fields drive the expansion.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub max_friedmann_error: Option<f64>,
+    /// For the pointwise stepper: `step_correction` over the sum of the magnitudes of all parts.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub max_step_correction: Option<f64>,
     /// The last one, for any expansion or clock but the default.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub scale_factor: Option<f64>,
@@ -64,6 +68,13 @@ impl Summary {
                     .into_iter()
                     .for_each(|error| extremes.note_constraint(error));
             }
+            if run.config().problem.is_pointwise() {
+                let parts = Energies::NAMES.map(|name| run.series_rows(name, rows.clone()));
+                let parts = parts.into_iter().collect::<Result<Vec<_>>>()?;
+                for row in 0..rows.len() {
+                    extremes.note_correction(std::array::from_fn(|part| parts[part][row]));
+                }
+            }
             if run.measurements().has_series("scale_factor") {
                 scale_factor = run
                     .series_rows("scale_factor", rows.end - 1..rows.end)?
@@ -87,6 +98,7 @@ impl Summary {
             t: run.config().problem.time(steps),
             max_energy_error: extremes.energy_error,
             max_friedmann_error: extremes.friedmann_error,
+            max_step_correction: extremes.step_correction,
             scale_factor,
             max_hamiltonian_error: extremes.hamiltonian_error(),
             onset: extremes.onset,

@@ -34,6 +34,8 @@ pub struct Extremes {
     pub energy_error: f64,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub friedmann_error: Option<f64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub step_correction: Option<f64>,
     first_hamiltonian: Option<f64>,
     hamiltonian_change: f64,
     pub onset: Option<f64>,
@@ -51,6 +53,12 @@ impl Extremes {
 
     pub fn note_constraint(&mut self, error: f64) {
         self.friedmann_error = Some(error.abs().max(self.friedmann_error.unwrap_or(0.0)));
+    }
+
+    /// Takes the parts of a row's energy.
+    pub fn note_correction(&mut self, parts: [f64; 5]) {
+        let share = parts[4].abs() / parts.iter().map(|part| part.abs()).sum::<f64>();
+        self.step_correction = Some(self.step_correction.unwrap_or(0.0).max(share));
     }
 
     pub fn hamiltonian_error(&self) -> Option<f64> {
@@ -140,6 +148,9 @@ impl Tally {
                 .note(row.t, row.energy_error, row.hamiltonian_modified, roughness);
             if let Some(error) = row.friedmann_error {
                 self.extremes.note_constraint(error);
+            }
+            if problem.is_pointwise() {
+                self.extremes.note_correction(measurement.energies.parts());
             }
             row
         })

@@ -59,6 +59,7 @@ impl Bins {
     }
 
     /// The bin of a mode of the lattice.
+    #[inline]
     pub(super) fn of(&self, k: f64) -> usize {
         self.positions[shell(k, self.width)]
     }
@@ -69,9 +70,10 @@ fn width(lattice: &Lattice) -> f64 {
     lowest.max(Modes::highest(lattice) / MAX_SHELLS)
 }
 
+#[inline]
 fn shell(k: f64, width: f64) -> usize {
     // The excess keeps rounding from splitting the modes that lie just between two shells.
-    ((k / width + (0.5 + 1e-9)) as usize).max(usize::from(k > 0.0))
+    ((k / width + (0.5 + 1e-9)) as u32 as usize).max(usize::from(k > 0.0))
 }
 
 /// The wave numbers from 0 up on an axis of `count` sites, and how many signs each comes in.

@@ -25,7 +25,12 @@ use crate::team::Team;
 const ROUND_SITES: usize = if cfg!(test) { 40 } else { 1 << 18 };
 
 /// Neighbouring lines that are copied out together, to use whole cache lines.
-const TILE_LINES: usize = 8;
+const TILE_LINES: usize = 16;
+
+/// Fewer of them are taken if they would exceed this.
+const TILE_SITES: usize = 1 << 16;
+
+const STRIPS_A_THREAD: usize = 4;
 
 /// The FFT's tables and buffers, for each site of a line of the worst (prime) length.
 const BYTES_PER_LINE_SITE: f64 = 192.0;
@@ -36,7 +41,7 @@ pub fn transform(lattice: &Lattice, team: &Team, slab: &mut [f64]) {
     let mut stride = 1;
     for axis in lattice.active_axes() {
         let plan = Plan(planner.plan_fft_forward(lattice.sites[axis]));
-        if axis == lattice.cut_axis() {
+        if axis == lattice.cut_axis() && !team.is_alone() {
             across_slabs(&plan, lattice, team, slab);
         } else {
             plan.along_axis(slab, stride);
@@ -53,13 +58,10 @@ pub fn bytes(lattice: &Lattice, ranks: usize, threads: usize) -> f64 {
         .map(|&count| count as f64);
     let layer_sites: f64 = layer_sites.product();
     let own_layers = layers.div_ceil(ranks);
-    let tiled_layers = match lattice.active_axes().count() {
-        3 => own_layers.min(threads),
-        _ => 0,
-    };
     let longest = lattice.sites.into_iter().fold(0, usize::max);
-    8.0 * (own_layers as f64 + tiled_layers as f64) * layer_sites
+    8.0 * own_layers as f64 * layer_sites
         + 24.0 * ROUND_SITES as f64
+        + 8.0 * (threads * TILE_SITES) as f64
         + BYTES_PER_LINE_SITE * longest as f64
 }
 
@@ -118,7 +120,6 @@ fn paste_columns(table: &mut [f64], width: usize, columns: Range<usize>, copy: &
 struct Plan(Arc<dyn RealToComplex<f64>>);
 
 struct Buffers {
-    line: Vec<f64>,
     fourier: Vec<Complex64>,
     scratch: Vec<Complex64>,
 }
@@ -126,7 +127,6 @@ struct Buffers {
 impl Plan {
     fn buffers(&self) -> Buffers {
         Buffers {
-            line: self.0.make_input_vec(),
             fourier: self.0.make_output_vec(),
             scratch: self.0.make_scratch_vec(),
         }
@@ -136,51 +136,59 @@ impl Plan {
     fn along_axis(&self, values: &mut [f64], stride: usize) {
         let tables = values.par_chunks_mut(self.0.len() * stride);
         if stride == 1 {
-            tables.for_each_init(
-                || self.buffers(),
-                |buffers, line| self.line(buffers, line, 1),
-            );
-        } else {
-            tables.for_each(|table| self.columns(table, stride));
+            return tables
+                .for_each_init(|| self.buffers(), |buffers, line| self.line(buffers, line));
         }
-    }
-
-    fn columns(&self, table: &mut [f64], width: usize) {
-        let groups: Vec<_> = pieces(0..width, TILE_LINES).collect();
-        let transformed = |buffers: &mut Buffers, columns: &Range<usize>| {
-            let mut tile = Vec::new();
-            copy_columns(table, width, columns.clone(), &mut tile);
-            for first in 0..columns.len() {
-                self.line(buffers, &mut tile[first..], columns.len());
+        let strips = (STRIPS_A_THREAD * rayon::current_num_threads()).div_ceil(tables.len());
+        let width = stride.div_ceil(strips).next_multiple_of(TILE_LINES);
+        let strips = tables.flat_map(|table| {
+            let mut strips: Vec<_> = pieces(0..stride, width)
+                .map(|_| Vec::with_capacity(self.0.len()))
+                .collect();
+            for row in table.chunks_mut(stride) {
+                for (strip, part) in strips.iter_mut().zip(row.chunks_mut(width)) {
+                    strip.push(part);
+                }
             }
-            tile
-        };
-        let tiles: Vec<_> = groups
-            .par_iter()
-            .map_init(|| self.buffers(), transformed)
-            .collect();
-        for (columns, tile) in groups.into_iter().zip(tiles) {
-            paste_columns(table, width, columns, &tile);
+            strips
+        });
+        strips.for_each_init(
+            || (self.buffers(), Vec::new()),
+            |(buffers, tile), mut rows| self.columns(buffers, tile, &mut rows),
+        );
+    }
+
+    /// Transforms the columns of these `rows`, a tile at a time.
+    fn columns(&self, buffers: &mut Buffers, tile: &mut Vec<f64>, rows: &mut [&mut [f64]]) {
+        // The padding keeps the lines of a tile out of each other's cache sets.
+        let (length, stride) = (rows.len(), rows.len() + 8);
+        let lines = (TILE_SITES / length).clamp(1, TILE_LINES);
+        tile.resize(lines * stride, 0.0);
+        for columns in pieces(0..rows[0].len(), lines) {
+            for (index, row) in rows.iter().enumerate() {
+                for (line, value) in tile.chunks_exact_mut(stride).zip(&row[columns.clone()]) {
+                    line[index] = *value;
+                }
+            }
+            for line in tile.chunks_exact_mut(stride).take(columns.len()) {
+                self.line(buffers, &mut line[..length]);
+            }
+            for (index, row) in rows.iter_mut().enumerate() {
+                for (line, value) in tile.chunks_exact(stride).zip(&mut row[columns.clone()]) {
+                    *value = line[index];
+                }
+            }
         }
     }
 
-    fn line(&self, buffers: &mut Buffers, values: &mut [f64], stride: usize) {
-        let Buffers {
-            line,
-            fourier,
-            scratch,
-        } = buffers;
-        for (copy, value) in line.iter_mut().zip(values.iter().step_by(stride)) {
-            *copy = *value;
-        }
-        self.0
-            .process_with_scratch(line, fourier, scratch)
+    fn line(&self, Buffers { fourier, scratch }: &mut Buffers, values: &mut [f64]) {
+        (self.0.process_with_scratch(values, fourier, scratch))
             .expect("the plan made these buffers");
-        for (index, coefficient) in fourier.iter().enumerate() {
-            if index > 0 {
-                values[(line.len() - index) * stride] = coefficient.re + coefficient.im;
-            }
-            values[index * stride] = coefficient.re - coefficient.im;
+        for (value, coefficient) in values.iter_mut().rev().zip(&fourier[1..]) {
+            *value = coefficient.re + coefficient.im;
+        }
+        for (value, coefficient) in values.iter_mut().zip(&*fourier) {
+            *value = coefficient.re - coefficient.im;
         }
     }
 }

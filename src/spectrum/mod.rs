@@ -12,20 +12,39 @@ pub use hartley::{bytes as transform_bytes, transform};
 pub use modes::{Mode, Modes};
 pub use resample::{Resampled, resample};
 
+use rayon::prelude::*;
+
 use crate::model::Lattice;
 use crate::model::sum::Sum;
 use crate::team::Team;
+
+/// Those that are binned together. Their sums do not depend on the threads.
+const BATCH_MODES: usize = 1 << 15;
 
 /// Collective: each shell's share of a field's mean square, so that the shells add up to it.
 pub fn binned_power(lattice: &Lattice, bins: &Bins, team: &Team, mut slab: Vec<f64>) -> Vec<f64> {
     transform(lattice, team, &mut slab);
     let scale = (lattice.site_count() as f64).recip();
-    let mut sums = vec![Sum::default(); bins.k.len()];
-    let modes = Modes::new(lattice, team.slab(lattice).sites().start);
-    for (coefficient, mode) in slab.into_iter().zip(modes) {
-        sums[bins.of(mode.k)].add((scale * coefficient).powi(2));
-    }
-    let mut power: Vec<f64> = sums.into_iter().map(Sum::value).collect();
+    let (first_site, shells) = (team.slab(lattice).sites().start, bins.k.len());
+    let batch_modes = BATCH_MODES.max(16 * shells);
+    let of_batch = |(batch, coefficients): (usize, &[f64])| {
+        let mut modes = Modes::new(lattice, first_site + batch * batch_modes);
+        let (mut sums, mut ks) = (vec![0.0; shells], [0.0; 256]);
+        for coefficients in coefficients.chunks(ks.len()) {
+            modes.fill_k(&mut ks);
+            for (coefficient, &k) in coefficients.iter().zip(&ks) {
+                sums[bins.of(k)] += (scale * coefficient).powi(2);
+            }
+        }
+        sums
+    };
+    let batches: Vec<_> = slab
+        .par_chunks(batch_modes)
+        .enumerate()
+        .map(of_batch)
+        .collect();
+    let total = |shell| Sum::of(batches.iter().map(|sums| sums[shell]));
+    let mut power: Vec<f64> = (0..shells).map(total).collect();
     team.sum(&mut power);
     power
 }

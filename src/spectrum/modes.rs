@@ -43,6 +43,32 @@ impl Modes {
             .k
     }
 
+    /// The |k| of the next modes, sooner than one by one.
+    pub fn fill_k(&mut self, mut ks: &mut [f64]) {
+        while !ks.is_empty() {
+            let ([first, y, z], count) = (self.indices, self.sites[0]);
+            let row;
+            (row, ks) = ks.split_at_mut(ks.len().min(count - first));
+            for (k, x) in row.iter_mut().zip(first..) {
+                *k = self.at([x, y, z]).k;
+            }
+            self.indices[0] += row.len() - 1;
+            self.advance();
+        }
+    }
+
+    #[inline]
+    fn advance(&mut self) {
+        for (index, count) in self.indices.iter_mut().zip(self.sites) {
+            *index += 1;
+            if *index < count {
+                break;
+            }
+            *index = 0;
+        }
+    }
+
+    #[inline]
     pub fn at(&self, indices: [usize; 3]) -> Mode {
         let numbers = [0, 1, 2].map(|axis| {
             let (index, count) = (indices[axis], self.sites[axis]);
@@ -63,15 +89,10 @@ impl Modes {
 impl Iterator for Modes {
     type Item = Mode;
 
+    #[inline]
     fn next(&mut self) -> Option<Mode> {
         let mode = self.at(self.indices);
-        for (index, count) in self.indices.iter_mut().zip(self.sites) {
-            *index += 1;
-            if *index < count {
-                break;
-            }
-            *index = 0;
-        }
+        self.advance();
         Some(mode)
     }
 }

@@ -62,8 +62,7 @@ fn labels(configs: &[Config], key: &Setting) -> Vec<Option<String>> {
         .collect();
     let by_value = shown.len() == numbers.len() && shown.iter().all(|value| suits_a_name(value));
     let label = |config: &Config| {
-        // A config leaves these two out at their defaults.
-        if !matches!(key.key, Key::Expansion | Key::Clock) {
+        if !key.key.is_left_out_by_default() {
             config.value(key)?;
         }
         Some(if by_value {

@@ -12,13 +12,14 @@ pub fn records(outcomes: &[Outcome]) -> impl Iterator<Item = Map<String, Value>>
     let is_plain = outcomes
         .iter()
         .all(|outcome| outcome.config.problem.background.is_the_papers());
+    let is_implicit = !(outcomes.iter()).any(|outcome| outcome.config.problem.is_pointwise());
     outcomes
         .iter()
-        .map(move |outcome| record(outcome, is_plain))
+        .map(move |outcome| record(outcome, is_plain, is_implicit))
 }
 
-/// `is_plain` is whether the whole sweep has the paper's background.
-fn record(outcome: &Outcome, is_plain: bool) -> Map<String, Value> {
+/// `is_plain` is whether the whole sweep has the paper's background, and `is_implicit` its stepper.
+fn record(outcome: &Outcome, is_plain: bool, is_implicit: bool) -> Map<String, Value> {
     let mut record = Map::from_iter([("file".to_owned(), outcome.file_name().into())]);
     let config = &outcome.config;
     let is_shown = |&Setting { key, .. }: &Setting| match key {
@@ -27,12 +28,13 @@ fn record(outcome: &Outcome, is_plain: bool) -> Map<String, Value> {
         // The columns of a sweep without it stay where scripts expect them.
         Key::Potential => config.value(key).is_some(),
         Key::Expansion | Key::EquationOfState | Key::PlanckMass | Key::Clock => !is_plain,
+        Key::Stepper => !is_implicit,
         _ => key.is_parameter(),
     };
     for key in Setting::all([config]).into_iter().filter(is_shown) {
         let value = match config.value(&key) {
             Some(toml::Value::Array(_)) => json!(config.value_text(&key)),
-            None if matches!(key.key, Key::Expansion | Key::Clock) => {
+            None if key.key.is_left_out_by_default() => {
                 json!(config.value_text(&key))
             }
             value => json!(value),
@@ -50,11 +52,14 @@ fn record(outcome: &Outcome, is_plain: bool) -> Map<String, Value> {
     ] {
         record.insert(name.into(), summary[name].clone());
     }
-    for name in ["max_friedmann_error", "scale_factor"]
-        .into_iter()
-        .filter(|_| !is_plain)
-    {
-        record.insert(name.into(), summary[name].clone());
+    for (name, is_left_out) in [
+        ("max_friedmann_error", is_plain),
+        ("scale_factor", is_plain),
+        ("max_step_correction", is_implicit),
+    ] {
+        if !is_left_out {
+            record.insert(name.into(), summary[name].clone());
+        }
     }
     if let Some(summary) = outcome.summary() {
         record.insert(

@@ -45,6 +45,8 @@ const CHOICES: &[(f64, &[&str])] = &[
             "--form 3c",
             "--time-order 4",
             "--space-order 4",
+            "--stepper pointwise",
+            "--stepper pointwise --form 1 --space-order 4",
             "--form 1 --time-order 4 --space-order 4",
         ],
     ),

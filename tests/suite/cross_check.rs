@@ -29,7 +29,7 @@ fn random_fields(sandbox: &Sandbox, sites: [usize; 3]) -> [Vec<f64>; 2] {
     fields
 }
 
-fn box_setup(form: &'static str, p: i32, hubble: f64) -> Setup {
+pub fn box_setup(form: &'static str, p: i32, hubble: f64) -> Setup {
     Setup {
         hubble,
         mass_squared: -2.0,
@@ -41,7 +41,7 @@ fn box_setup(form: &'static str, p: i32, hubble: f64) -> Setup {
     }
 }
 
-fn assert_agrees_with_plain_solver(setup: &Setup) {
+pub fn assert_agrees_with_plain_solver(setup: &Setup) {
     const STEPS: u64 = 20;
     let sandbox = Sandbox::new();
     let mut plain = PlainSolver::new(setup, random_fields(&sandbox, setup.sites));

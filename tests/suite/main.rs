@@ -19,6 +19,7 @@ mod mpi;
 mod named_fields;
 mod plain_solver;
 mod plots;
+mod pointwise;
 mod potentials;
 mod reproduce;
 mod saved_data;

@@ -181,9 +181,15 @@ mod several_ranks {
         let sandbox = Sandbox::new();
         let model = "--fields a,b --potential 'a^4/4 + 4*a^2*b^2' --value a=1 --noise vacuum --noise-amplitude 0.1 \
             --expansion friedmann --clock conformal --length 6 --dt 0.02";
+        let grids = [
+            "6x5x13",
+            "37",
+            "6x5x13 --stepper pointwise",
+            "37 --stepper pointwise",
+        ];
         for (backend, grid) in backends()
             .into_iter()
-            .flat_map(|one| [(one, "6x5x13"), (one, "37")])
+            .flat_map(|one| grids.map(|grid| (one, grid)))
         {
             let flags = format!("{model} --grid {grid} --backend {backend}");
             let expected = sandbox.run(&format!("{flags} --t-end 0.4"));

@@ -4,6 +4,7 @@
 //! [`Sites`] at which they are read. The lifetime `'b` belongs to that band alone, so the sites of
 //! one cannot be used on the lines of another, and no further check is needed.
 
+use std::cell::Cell;
 use std::marker::PhantomData;
 use std::ops::Range;
 
@@ -83,6 +84,12 @@ impl<'b> Band<'b> {
         (self.rows - 1) * self.stride + self.columns.len().next_multiple_of(WIDEST)
     }
 
+    /// The values from its first site to that of the band after it.
+    #[inline(always)]
+    pub fn reach(&self) -> usize {
+        self.rows * self.stride.min(self.columns.len() + 2 * WIDEST)
+    }
+
     #[inline(always)]
     pub fn lines<'a>(&self, plane: Plane<'a>, field: usize) -> Lines<'a, 'b> {
         let offsets = &plane.row_offsets(self.first_row, self.rows)[MAX_RADIUS..];
@@ -97,10 +104,27 @@ impl<'b> Band<'b> {
         )
     }
 
+    /// Each field's lines in both `planes`.
+    #[inline(always)]
+    pub fn pairs<'a>(&self, planes: [Plane<'a>; 2]) -> impl Fn(usize) -> [Lines<'a, 'b>; 2] {
+        move |field| [self.lines(planes[0], field), self.lines(planes[1], field)]
+    }
+
     /// The band's sites as they lie in `values`.
     #[inline(always)]
     pub fn lines_in<'a>(&self, values: &'a [f64]) -> Lines<'a, 'b> {
         Lines(values[..self.span()].as_ptr().cast_mut(), PhantomData)
+    }
+
+    /// As [`Self::lines_in`], to write as well. They have no ghosts.
+    #[inline(always)]
+    pub fn output_in<'a>(&self, values: &'a [Cell<f64>]) -> OutputLines<'a, 'b> {
+        let start = values[..self.span()].as_ptr().cast::<f64>().cast_mut();
+        assert!(start.addr().is_multiple_of(8 * WIDEST));
+        OutputLines {
+            lines: Lines(start, PhantomData),
+            row_to_wrap: None,
+        }
     }
 
     #[inline(always)]
@@ -152,7 +176,8 @@ impl<'b> Row<'b> {
             live,
             brand,
         };
-        while offset + S::F64_LANES <= end {
+        let whole = end - self.columns % S::F64_LANES;
+        while offset != whole {
             body(sites(offset, Live::ALL));
             offset += S::F64_LANES;
         }
@@ -182,9 +207,10 @@ impl<'b> Lines<'_, 'b> {
         unsafe { Lanes::load(at.simd, self.0.wrapping_add(at.offset)) }
     }
 
+    /// What lies `ahead` values beyond these sites.
     #[inline(always)]
-    pub fn prefetch<S: Simd>(self, at: Sites<'b, S>) {
-        prefetch(self.0.wrapping_add(at.offset));
+    pub fn prefetch<S: Simd>(self, at: Sites<'b, S>, ahead: usize) {
+        prefetch(self.0.wrapping_add(ahead).wrapping_add(at.offset));
     }
 
     #[inline(always)]
@@ -216,6 +242,27 @@ impl<'b> OutputLines<'_, 'b> {
     pub unsafe fn stream<S: Simd>(self, at: Sites<'b, S>, values: Lanes<S>) {
         // SAFETY: as for `store`, with the caller's promise. Rows and bands start at whole vectors.
         unsafe { stream(values, self.lines.0.wrapping_add(at.offset)) }
+    }
+
+    /// Whether the band has whole rows, which share no cache line with their ghosts.
+    #[inline(always)]
+    pub fn has_whole_lines(self) -> bool {
+        matches!(self.row_to_wrap, Some((0, columns)) if columns.is_multiple_of(WIDEST))
+    }
+
+    /// As [`Self::wrap`] for a band of whole lines, but reading a `copy` of the row.
+    #[inline(always)]
+    pub fn wrap_from(self, copy: Lines<'_, 'b>, row: Row<'b>, count: usize) {
+        assert!(self.has_whole_lines());
+        let [from, to] = [copy, self.lines].map(|lines| lines.0.wrapping_add(row.offset));
+        if count > 0 {
+            // SAFETY: the row is this thread's and longer than the `MAX_RADIUS` ghosts that the
+            // padding holds on each side.
+            unsafe {
+                to.add(row.columns).copy_from(from, MAX_RADIUS);
+                (to.sub(MAX_RADIUS)).copy_from(from.add(row.columns - MAX_RADIUS), MAX_RADIUS);
+            }
+        }
     }
 
     /// Once a row is whole, copies `count` columns from each end to the ghosts beyond the other.
@@ -258,22 +305,44 @@ impl<'a, 'b> Stencil<'a, 'b> {
         row: Row<'b>,
         mut body: impl FnMut(Sites<'b, S>, Around<'_, 'b, S>),
     ) {
-        let rows = self.row_offsets[row.index..].first_chunk();
-        let (centre, planes) = (self.centre, self.plane_distances);
-        let rows = *rows.expect("the offsets reach beyond the band");
+        self.each_vector_beside(
+            self,
+            simd,
+            row,
+            #[inline(always)]
+            |at, around, _| body(at, around),
+        );
+    }
+
+    /// The same, with the values around it in the `other` stencil too.
+    #[inline(always)]
+    pub fn each_vector_beside<S: Simd>(
+        &self,
+        other: &Self,
+        simd: S,
+        row: Row<'b>,
+        mut body: impl FnMut(Sites<'b, S>, Around<'_, 'b, S>, Around<'_, 'b, S>),
+    ) {
+        let copied = |stencil: &Self| {
+            let rows = stencil.row_offsets[row.index..].first_chunk();
+            let rows = *rows.expect("the offsets reach beyond the band");
+            (stencil.centre, rows, stencil.plane_distances)
+        };
+        let (own, other) = (copied(self), copied(other));
         row.each_vector(
             simd,
             #[inline(always)]
             |at| {
-                body(
-                    at,
+                let around = |index: usize| {
+                    let (centre, rows, planes) = [&own, &other][index];
                     Around {
-                        centre,
-                        rows: &rows,
-                        planes: &planes,
+                        centre: *centre,
+                        rows,
+                        planes,
                         at,
-                    },
-                )
+                    }
+                };
+                body(at, around(0), around(1))
             },
         );
     }

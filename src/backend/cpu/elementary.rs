@@ -14,23 +14,25 @@ const NO_FRACTION: f64 = 1.5 * (1u64 << 52) as f64;
 const PI_REMAINDER: f64 = 1.224_646_799_147_353_2e-16;
 const LN_2_REMAINDER: f64 = 2.319_046_813_846_299_6e-17;
 
-/// signᵏ/(first + step·k)! for k = 0, 1, …
+/// The terms 1/n! for n = first, first + step, …, each times `sign` to the power of ⌊n/2⌋.
 const fn inverse_factorials<const TERMS: usize>(first: u32, step: u32, sign: f64) -> [f64; TERMS] {
     let (mut series, mut factorial, mut n, mut k) = ([0.0; TERMS], 1.0, 1, 0);
     while k < TERMS {
         while n < first + step * k as u32 {
             n += 1;
-            factorial *= n as f64;
+            factorial *= n as f64 * if n % 2 == 0 { sign } else { 1.0 };
         }
         series[k] = 1.0 / factorial;
-        factorial *= sign;
         k += 1;
     }
     series
 }
 
-/// (x − sin x)/x³ in x². The next term is below 2e-18 on [−π/2, π/2].
+/// (sin x − x)/x³ in x². The next term is below 2e-18 on [−π/2, π/2].
 const SINE_SERIES: [f64; 10] = inverse_factorials(3, 2, -1.0);
+
+/// sin(x)/x in x². The next term is below 3e-17 on [−1/8, 1/8].
+const SINC_SERIES: [f64; 5] = inverse_factorials(1, 2, -1.0);
 
 /// (eˣ − 1)/x in x. The next term is below 2e-17 on [−ln 2/2, ln 2/2].
 const EXPREL_SERIES: [f64; 13] = inverse_factorials(1, 1, 1.0);
@@ -63,7 +65,7 @@ pub fn apply<S: Simd>(op: Op, [a, b, c]: [Lanes<S>; 3]) -> Lanes<S> {
         Op::Sqrt => a.sqrt(),
         Op::Sin => sine(a, 0.0),
         Op::Cos => sine(a, 0.5),
-        Op::Sinc => a.if_zero(one, sine(a, 0.0) / a),
+        Op::Sinc => sinc(a),
         Op::Exp => exponential(a).0,
         Op::Exprel => {
             let (exp, near_zero) = exponential(a);
@@ -82,9 +84,17 @@ pub fn apply<S: Simd>(op: Op, [a, b, c]: [Lanes<S>; 3]) -> Lanes<S> {
 
 #[inline(always)]
 fn polynomial<S: Simd, const TERMS: usize>(x: Lanes<S>, series: &[f64; TERMS]) -> Lanes<S> {
-    let mut sum = x.constant(series[TERMS - 1]);
-    for index in 1..TERMS {
-        sum = sum.mul_add(x, x.constant(series[TERMS - 1 - index]));
+    // The higher terms go in pairs, which halves the wait for each result.
+    let (square, paired) = (x * x, (TERMS - 2) / 2);
+    let pair = |index: usize| (series[index], series[index + 1]);
+    let (low, high) = pair(TERMS - 2);
+    let mut sum = x.mul_add(x.constant(high), x.constant(low));
+    for count in 2..=paired {
+        let (low, high) = pair(TERMS - 2 * count);
+        sum = sum.mul_add(square, x.mul_add(x.constant(high), x.constant(low)));
+    }
+    for index in (0..TERMS - 2 * paired).rev() {
+        sum = sum.mul_add(x, x.constant(series[index]));
     }
     sum
 }
@@ -97,13 +107,27 @@ fn round<S: Simd>(x: Lanes<S>) -> Lanes<S> {
 /// sin(x + `lead`·π)
 #[inline(always)]
 fn sine<S: Simd>(x: Lanes<S>, lead: f64) -> Lanes<S> {
-    let lead = x.constant(lead);
-    let half_turns = round(x.mul_add(x.constant(FRAC_1_PI), lead));
-    let angle = (half_turns - lead).mul_add(x.constant(-PI), x);
-    let angle = (half_turns - lead).mul_add(x.constant(-PI_REMAINDER), angle);
-    let sign = (half_turns + x.constant(NO_FRACTION)).map_bits(|bits| bits << 63 | 1f64.to_bits());
+    let (per_radian, rounder) = (x.constant(FRAC_1_PI), x.constant(NO_FRACTION));
+    let shifted = match lead {
+        0.0 => x.mul_add(per_radian, rounder),
+        _ => x.mul_add(per_radian, x.constant(lead)) + rounder,
+    };
+    let half_turns = shifted - rounder - x.constant(lead);
+    let angle = half_turns.mul_add(x.constant(-PI), x);
+    let angle = half_turns.mul_add(x.constant(-PI_REMAINDER), angle);
+    let sign = shifted.map_bits(|bits| bits << 63 | 1f64.to_bits());
     let (angle, square) = (angle * sign, angle * angle);
-    (polynomial(square, &SINE_SERIES) * square).mul_add(x.constant(0.0) - angle, angle)
+    polynomial(square, &SINE_SERIES).mul_add(square * angle, angle)
+}
+
+/// sin(x)/x. Its argument is half of a step's rise, which is nearly always small.
+#[inline(always)]
+fn sinc<S: Simd>(x: Lanes<S>) -> Lanes<S> {
+    let (near_zero, limit) = (polynomial(x * x, &SINC_SERIES), x.constant(0.125));
+    match x.abs().is_all_less(limit) {
+        true => near_zero,
+        false => x.abs().if_less(limit, near_zero, sine(x, 0.0) / x),
+    }
 }
 
 /// eˣ, and what is (eˣ − 1)/x for |x| < ln 2/2.
@@ -159,8 +183,8 @@ pub fn magnitude<S: Simd>(x: Lanes<S>, n: u32) -> Lanes<S> {
 /// [`Op::Quotient`]: (aⁿ − bⁿ)/(a² − b²) for the magnitudes at the two ends.
 #[inline(always)]
 pub fn quotient<S: Simd>(mean: Lanes<S>, old: Lanes<S>, n: u32) -> Lanes<S> {
-    let (a, b) = (mean.mul_add(mean.constant(-2.0), old).abs(), old.abs());
-    let (a_square, b_square) = (a * a, b * b);
+    let new = mean.mul_add(mean.constant(-2.0), old);
+    let (a, b, a_square, b_square) = (new.abs(), old.abs(), new * new, old * old);
     let (mut series, mut b_power) = (a.constant(1.0), b_square);
     for _ in 1..n / 2 {
         series = series.mul_add(a_square, b_power);

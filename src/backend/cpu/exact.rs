@@ -9,11 +9,12 @@ use super::grid::Grid;
 use super::lanes::{Lanes, Peak};
 use super::maxima;
 use super::measure::Totals;
+use super::plane::Stack;
 use super::scheme::{Kernel, Scheme, Task, Uses};
-use super::sums::SumEnergies;
+use super::sums::magnification;
 
-/// The four of `FieldSums` over all fields, and ΣV.
-const SUMS: usize = 5;
+/// The four of `FieldSums` over all fields, ΣV and Σ|∇ψ|².
+const SUMS: usize = 6;
 
 /// A term is split into two digits of this many bits. That leaves room for 2¹⁶ of them in an f64.
 const DIGIT_BITS: i32 = 36;
@@ -24,14 +25,19 @@ const DIGIT_BITS: i32 = 36;
 pub struct Rulers([i32; SUMS]);
 
 impl Rulers {
-    /// Collective. The halos of φ must be filled.
+    /// Collective. The halos of the state must be filled.
     pub fn totals(&mut self, grid: &Grid, scale_factor: f64) -> Totals {
         loop {
             let units = self
                 .0
                 .map(|top| [1, 2].map(|digit| 2f64.powi(top - digit * DIGIT_BITS)));
             let (mut counts, mut largest) = ([0_i128; SUMS], [0.0; SUMS]);
-            let kernel = |plane| SumExactly(grid.sum_energies(plane, scale_factor), units);
+            let kernel = |plane| SumExactly {
+                state: [&grid.phi, &grid.psi].map(|array| grid.stack(array, plane, 0)),
+                magnification: magnification(scale_factor),
+                is_pointwise: grid.problem.is_pointwise(),
+                units,
+            };
             grid.pass(kernel, |(digits, own)| {
                 for ((count, [high, low]), [high_unit, low_unit]) in
                     counts.iter_mut().zip(digits).zip(units)
@@ -50,7 +56,14 @@ impl Rulers {
                 continue;
             }
             let all = grid.team.all_gather(&counts);
-            let [kinetic, gradient, central, squares, potential] = std::array::from_fn(|sum| {
+            let [
+                kinetic,
+                gradient,
+                central,
+                squares,
+                potential,
+                momentum_gradient,
+            ] = std::array::from_fn(|sum| {
                 let count: i128 = all[sum..].iter().step_by(SUMS).sum();
                 match largest[sum] <= 2f64.powi(needed[sum]) {
                     true => count as f64 * units[sum][1],
@@ -62,14 +75,21 @@ impl Rulers {
                     .into_iter()
                     .collect(),
                 potential,
-                magnification: kernel(0).0.magnification,
+                momentum_gradient,
+                magnification: magnification(scale_factor),
             };
         }
     }
 }
 
-/// With the units of each sum's two digits. Returns their sums, and bounds on the terms.
-struct SumExactly<'a>(SumEnergies<'a>, [[f64; 2]; SUMS]);
+/// Returns the sums of each sum's two digits, and bounds on the terms.
+struct SumExactly<'a> {
+    state: [Stack<'a>; 2],
+    magnification: f64,
+    is_pointwise: bool,
+    /// Of the digits.
+    units: [[f64; 2]; SUMS],
+}
 
 /// One sum in progress.
 #[derive(Clone, Copy)]
@@ -110,14 +130,14 @@ impl Kernel for SumExactly<'_> {
 
     #[inline(always)]
     fn run<M: Scheme, S: Simd>(&self, simd: S, task: Task) -> Self::Output {
-        let Self(state, units) = self;
+        let ([phi, psi], units) = (&self.state, &self.units);
         let mut sums = [Digits::new(simd, units[0]); SUMS];
         for sum in 1..SUMS {
             sums[sum] = Digits::new(simd, units[sum]);
         }
         let (zero, machine) = (Lanes::splat(simd, 0.0), &task.potential.energy);
-        let lens = zero.constant(state.magnification);
-        let dilution = zero.constant(state.magnification.powi(-2));
+        let lens = zero.constant(self.magnification);
+        let dilution = zero.constant(self.magnification.powi(-2));
         let (fields, per_area) = (
             task.patch.layout.fields,
             task.patch.layout.inverse_squares[0],
@@ -127,7 +147,7 @@ impl Kernel for SumExactly<'_> {
             machine.capacity(),
             #[inline(always)]
             |band| {
-                let outputs = machine.run(simd, task.registers, band, [state.phi.centre; 2]);
+                let outputs = machine.run(simd, task.registers, band, band.pairs([phi.centre; 2]));
                 let potential = outputs.lines(band, 0);
                 for row in band.rows() {
                     row.each_vector(
@@ -136,20 +156,23 @@ impl Kernel for SumExactly<'_> {
                         |at| sums[4].add(at.live.keep(potential.load(at))),
                     );
                     for field in 0..fields {
-                        let psi = band.lines(state.psi, field);
-                        band.stencil(&state.phi, field).each_vector(
+                        band.stencil(phi, field).each_vector_beside(
+                            &band.stencil(psi, field),
                             simd,
                             row,
                             #[inline(always)]
-                            |at, around| {
+                            |at, around, psi| {
                                 let (phi, speed) =
-                                    (around.centre() * lens, psi.load(at) * dilution);
-                                let mut gradient = zero;
+                                    (around.centre() * lens, psi.centre() * dilution);
+                                let [mut gradient, mut momentum_gradient] = [zero; 2];
                                 for (distance, weight) in (1..).zip(weights) {
                                     if weight != 0.0 {
+                                        let weight = zero.constant(weight * per_area);
                                         let rise = around.along(0, distance) * lens - phi;
-                                        gradient = (rise * rise)
-                                            .mul_add(zero.constant(weight * per_area), gradient);
+                                        gradient = (rise * rise).mul_add(weight, gradient);
+                                        let rise = psi.along(0, distance) * dilution - speed;
+                                        momentum_gradient =
+                                            (rise * rise).mul_add(weight, momentum_gradient);
                                     }
                                 }
                                 let central = around.along(0, 2) * lens - phi;
@@ -160,6 +183,9 @@ impl Kernel for SumExactly<'_> {
                                         .keep(central * central * zero.constant(per_area / 4.0)),
                                 );
                                 sums[3].add(at.live.keep(phi * phi));
+                                if self.is_pointwise {
+                                    sums[5].add(at.live.keep(momentum_gradient));
+                                }
                             },
                         );
                     }

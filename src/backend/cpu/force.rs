@@ -6,7 +6,6 @@ use super::band::{Band, Lines, Sites, WHOLE};
 use super::elementary::{magnitude, quotient};
 use super::lanes::Lanes;
 use super::machine::{Machine, Outputs, Registers};
-use super::plane::Plane;
 use super::scheme::Scheme;
 use crate::model::{Equation, Power};
 
@@ -85,14 +84,14 @@ impl Potential {
         }
     }
 
-    /// The discrete gradient D in `band`, from the planes of the midpoint and of φ.
+    /// The discrete gradient D in `band`, from each field's midpoint and φ.
     #[inline(always)]
-    pub fn gradient<'a, M: Scheme, S: Simd>(
+    pub fn gradient<'a, 'b, 'i, M: Scheme, S: Simd>(
         &'a self,
         simd: S,
         registers: &'a mut Registers,
-        band: &Band,
-        inputs: [Plane; 2],
+        band: &Band<'b>,
+        inputs: impl Fn(usize) -> [Lines<'i, 'b>; 2],
     ) -> Gradient<Outputs<'a>> {
         if const { matches!(M::EVALUATION, Evaluation::Machine) } {
             Gradient::Computed(self.force.run(simd, registers, band, inputs))
@@ -142,7 +141,7 @@ impl<'b> Gradient<Lines<'_, 'b>> {
         [v, phi]: [Lanes<S>; 2],
     ) -> Lanes<S> {
         let gradient = match self {
-            Self::Computed(lines) => lines.load(at),
+            Self::Computed(lines) if const { !M::IS_PAPER } => lines.load(at),
             Self::Paper(paper) if const { matches!(M::EVALUATION, Evaluation::Quartic) } => {
                 // D = (m² + λ(φ′² + φ²)/2)·v
                 let squares = (phi - v).mul_add(phi - v, v * v);
@@ -157,7 +156,7 @@ impl<'b> Gradient<Lines<'_, 'b>> {
                 };
                 shape.mul_add(v.constant(paper.force), v.constant(paper.mass_squared)) * v
             }
-            Self::Paper(_) => unreachable!("the machine has computed it"),
+            _ => unreachable!("the scheme decides which it is"),
         };
         gradient.mul_add(v.constant(weight), v.mul_add(v.constant(linear), sum))
     }

@@ -5,14 +5,19 @@ use pulp::Arch;
 use super::array::Array;
 use super::band::Patch;
 use super::layout::{Layout, signed};
+use super::maxima;
 use super::plane::Stack;
 use super::scheme::{Kernel, Kernels};
 use super::step::State;
+use super::sums::EnergySums;
 use super::workers::Workers;
 use crate::Result;
-use crate::model::solve::Extent;
-use crate::model::{Energies, PerField, Problem};
+use crate::model::solve::{Extent, Relaxation};
+use crate::model::{Energies, PerField, Problem, Substep};
 use crate::team::Team;
+
+/// From this size on, the state has left the cache by the next step anyway.
+const UNCACHED_SITES: usize = 1 << 20;
 
 pub struct Grid {
     pub problem: Problem,
@@ -31,6 +36,31 @@ pub struct Solved {
     pub extents: PerField<Extent>,
     /// Those of the state that it started from, if [`Grid::sums_while_solving`].
     pub energies: Option<Energies>,
+}
+
+/// What was found out while foreseen sweeps wrote the next state to the spare arrays.
+pub struct Findings {
+    /// The largest of each field, sweep after sweep.
+    pub residuals: Vec<f64>,
+    pub extents: PerField<Extent>,
+    /// Of each patch, in the order of [`Grid::each_patch`].
+    pub sums: Vec<EnergySums>,
+}
+
+impl Findings {
+    pub fn new(weights: &[Relaxation], fields: usize) -> Self {
+        Self {
+            residuals: vec![0.0; (weights.len() + 1) * fields],
+            extents: maxima::zeros(fields),
+            sums: Vec::new(),
+        }
+    }
+
+    pub fn merge(&mut self, other: &Self) {
+        maxima::include(&mut self.residuals, &other.residuals);
+        maxima::include(&mut self.extents, &other.extents);
+        self.sums.extend(&other.sums);
+    }
 }
 
 impl Grid {
@@ -56,6 +86,36 @@ impl Grid {
         self.problem.expands() && self.problem.background.friedmann().is_none()
     }
 
+    pub fn is_uncached(&self) -> bool {
+        self.layout.sites() * self.layout.fields >= UNCACHED_SITES
+    }
+
+    /// Collective: fills those that sums and a pointwise step read.
+    pub fn fill_state_halos(&mut self) {
+        let stencil = self.problem.stencil();
+        (self.phi).fill_halos(&self.layout, &self.team, stencil.halo());
+        if self.problem.is_pointwise() {
+            (self.psi).fill_halos(&self.layout, &self.team, stencil.radius());
+        }
+    }
+
+    /// Collective: makes the spare arrays the state.
+    pub fn adopt(&mut self, substep: &Substep, mut found: Findings) -> Solved {
+        let [new_phi, new_psi] = &mut self.spare;
+        std::mem::swap(&mut self.phi, new_phi);
+        std::mem::swap(&mut self.psi, new_psi);
+        let scale_factor = substep.passage.scale_factor;
+        let energies = (self.sums_while_solving()).then(|| {
+            self.add_up(&found.sums, scale_factor)
+                .energies(&self.problem, scale_factor)
+        });
+        maxima::share(&self.team, &mut found.extents);
+        Solved {
+            extents: found.extents,
+            energies,
+        }
+    }
+
     #[inline(always)]
     pub fn state(&self, plane: isize) -> State<'_> {
         State {
@@ -77,13 +137,26 @@ impl Grid {
         )
     }
 
-    /// Runs the kernel that `kernel_for` makes for a plane on every patch: block by block, and
-    /// within a block plane by plane. The patches do not overlap.
+    /// Runs the kernel that `kernel_for` makes for a plane on every patch.
     #[inline]
     pub fn pass<K: Kernel<Output: Send + Sync>>(
         &self,
         kernel_for: impl Fn(isize) -> K + Sync,
-        mut collect: impl FnMut(K::Output),
+        collect: impl FnMut(K::Output),
+    ) {
+        self.each_patch(
+            |plane, patch| self.kernels.run(&kernel_for(plane), patch),
+            collect,
+        );
+    }
+
+    /// Collects the `work` on every patch: block by block, and within a block plane by plane. The
+    /// patches do not overlap.
+    #[inline]
+    pub fn each_patch<T: Send + Sync>(
+        &self,
+        work: impl Fn(isize, &Patch) -> T + Sync,
+        mut collect: impl FnMut(T),
     ) {
         let layout = &self.layout;
         let run = |block: usize, plane: usize| {
@@ -94,7 +167,7 @@ impl Grid {
                 rows,
                 columns,
             };
-            self.kernels.run(&kernel_for(plane as isize), &patch)
+            work(plane as isize, &patch)
         };
         // A small lattice takes millions of passes, so even their bookkeeping counts.
         match layout.blocks * layout.planes {

@@ -8,6 +8,7 @@ use std::ops::{Add, Div, Mul, Sub};
 use bytemuck::cast;
 use pulp::Simd;
 
+use crate::model::solve::Relaxation;
 use crate::model::{MAX_FIELDS, PerField};
 
 /// The most lanes of any instruction set. Rows are padded to a multiple of this.
@@ -91,6 +92,13 @@ impl<S: Simd> Lanes<S> {
         )
     }
 
+    /// The iterate after this one, from its residual and the `earlier` one.
+    #[inline(always)]
+    pub fn relaxed(self, weights: Relaxation, residual: Self, earlier: Self) -> Self {
+        let carried = (self - earlier) * self.constant(weights.momentum);
+        self + residual.mul_add(self.constant(weights.gain), carried)
+    }
+
     #[inline(always)]
     pub fn abs(self) -> Self {
         // pulp's own `abs` is not always inlined, which costs a factor of ten.
@@ -137,6 +145,13 @@ impl<S: Simd> Lanes<S> {
             cast(yes.values),
             cast(no.values),
         )))
+    }
+
+    #[inline(always)]
+    pub fn is_all_less(self, other: Self) -> bool {
+        let beyond = self.if_less(other, self.constant(0.0), self.constant(-0.0));
+        let words: &[u64] = bytemuck::cast_slice(std::slice::from_ref(&beyond.values));
+        words.iter().fold(0, |any, word| any | word) == 0
     }
 
     #[inline(always)]

@@ -10,7 +10,6 @@ use super::band::{Band, Lines};
 use super::elementary::{apply, quotient};
 use super::fuse::{Fused, Loop, fuse};
 use super::lanes::{Lanes, WIDEST};
-use super::plane::Plane;
 use crate::model::MAX_FIELDS;
 use crate::model::potential::{Op, Operand, Program};
 
@@ -22,7 +21,18 @@ const CAPACITIES: (usize, usize) = (72, 1064);
 
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C, align(64))]
-struct CacheLine([f64; WIDEST]);
+pub struct CacheLine([f64; WIDEST]);
+
+impl CacheLine {
+    /// Those of `memory`, which grows to hold `count` of them.
+    #[inline(always)]
+    pub fn values(memory: &mut Vec<Self>, count: usize) -> &mut [f64] {
+        if memory.len() < count / WIDEST {
+            memory.resize(count / WIDEST, Self::zeroed());
+        }
+        bytemuck::cast_slice_mut(memory)
+    }
+}
 
 /// One thread's memory for any machine.
 #[derive(Default)]
@@ -136,24 +146,26 @@ impl Machine {
         self.capacity
     }
 
-    /// The program's outputs at the sites of `band`.
+    /// The program's outputs at the sites of `band`, from each field's midpoint and old value.
     #[inline(always)]
-    pub fn run<'a, S: Simd>(
+    pub fn run<'a, 'b, 'i, S: Simd>(
         &'a self,
         simd: S,
         registers: &'a mut Registers,
-        band: &Band,
-        [midpoint, old]: [Plane; 2],
+        band: &Band<'b>,
+        inputs: impl Fn(usize) -> [Lines<'i, 'b>; 2],
     ) -> Outputs<'a> {
-        let lines = self.registers * self.capacity / WIDEST;
-        if registers.0.len() < lines {
-            registers.0.resize(lines, CacheLine::zeroed());
+        let values = CacheLine::values(&mut registers.0, self.registers * self.capacity);
+        let mut blocks = [self.constants.as_ptr().cast(); BLOCKS];
+        for field in 0..self.fields {
+            let [midpoint, old] = inputs(field);
+            blocks[FIRST_FIELD + 2 * field] = midpoint.as_ptr();
+            blocks[FIRST_FIELD + 2 * field + 1] = old.as_ptr();
         }
-        let values: &mut [f64] = bytemuck::cast_slice_mut(&mut registers.0);
         simd.vectorize(Execution {
             machine: self,
-            band,
-            inputs: [midpoint, old],
+            span: band.span(),
+            blocks: &mut blocks,
             values,
         });
         Outputs {
@@ -176,40 +188,36 @@ impl<'a> Outputs<'a> {
     }
 }
 
-struct Execution<'a, 'b> {
+struct Execution<'a> {
     machine: &'a Machine,
-    band: &'a Band<'b>,
-    inputs: [Plane<'a>; 2],
+    span: usize,
+    /// The constants, and the fields' lines in a band of that span.
+    blocks: &'a mut [*const f64; BLOCKS],
     values: &'a mut [f64],
 }
 
-impl WithSimd for Execution<'_, '_> {
+impl WithSimd for Execution<'_> {
     type Output = ();
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        let (machine, span) = (self.machine, self.band.span());
+        let (machine, span) = (self.machine, self.span);
         assert!(span <= machine.capacity);
         let registers = self.values.as_mut_ptr();
-        let mut blocks = [registers.cast_const(); BLOCKS];
-        blocks[CONSTANTS] = machine.constants.as_ptr().cast();
-        for field in 0..machine.fields {
-            for (kind, plane) in self.inputs.into_iter().enumerate() {
-                blocks[FIRST_FIELD + 2 * field + kind] = self.band.lines(plane, field).as_ptr();
-            }
-        }
+        let blocks = self.blocks;
+        blocks[REGISTERS] = registers;
         for step in &machine.steps {
             let target = registers.wrapping_add(step.target);
             // A loop of its own for each operation, and for the commonest powers.
             macro_rules! loops {
                 ($($pattern:pat => |$operands:pat_param| $value:expr,)* $(; $plain:ident)*) => {
                     match step.body {
-                        $($pattern => run_loop(simd, step, &blocks, target, span, #[inline(always)] |$operands| $value),)*
-                        $(Loop::Plain(Op::$plain) => run_loop(simd, step, &blocks, target, span, #[inline(always)] |operands| apply(Op::$plain, operands)),)*
+                        $($pattern => run_loop(simd, step, blocks, target, span, #[inline(always)] |$operands| $value),)*
+                        $(Loop::Plain(Op::$plain) => run_loop(simd, step, blocks, target, span, #[inline(always)] |operands| apply(Op::$plain, operands)),)*
                     }
                 };
             }
-            // SAFETY: a register and a field's lines cover the span, and a constant one vector.
+            // SAFETY: a register and a field's lines cover the span, and a constant a cache line.
             unsafe {
                 loops! {
                     Loop::Product => |[a, _, c, d, e]| a.mul_add(c, d) * e,
@@ -229,7 +237,7 @@ impl WithSimd for Execution<'_, '_> {
 /// Sets `span` values at `target` from the first operands of `step`.
 ///
 /// # Safety
-/// In its block, each operand must be readable for `span` values, or for one vector if it is a
+/// In its block, each operand must be readable for `span` values, or for a cache line if it is a
 /// constant. `target` must be writable for as many.
 #[inline(always)]
 unsafe fn run_loop<S: Simd, const OPERANDS: usize>(
@@ -244,18 +252,20 @@ unsafe fn run_loop<S: Simd, const OPERANDS: usize>(
     for index in 0..OPERANDS {
         let Source { block, place } = step.sources[index];
         next[index] = blocks[block].wrapping_add(place);
-        advance[index] = if block == CONSTANTS { 0 } else { S::F64_LANES };
+        advance[index] = if block == CONSTANTS { 0 } else { WIDEST };
     }
-    let mut offset = 0;
-    while offset < span {
-        let mut operands = [Lanes::splat(simd, 0.0); OPERANDS];
-        for index in 0..OPERANDS {
+    for line in 0..span / WIDEST {
+        for vector in 0..WIDEST / S::F64_LANES {
+            let (mut operands, lane) = ([Lanes::splat(simd, 0.0); OPERANDS], vector * S::F64_LANES);
+            for index in 0..OPERANDS {
+                // SAFETY: the caller's promise.
+                operands[index] = unsafe { Lanes::load(simd, next[index].wrapping_add(lane)) };
+            }
             // SAFETY: the caller's promise.
-            operands[index] = unsafe { Lanes::load(simd, next[index]) };
+            unsafe { value(operands).store(target.wrapping_add(line * WIDEST + lane)) };
+        }
+        for index in 0..OPERANDS {
             next[index] = next[index].wrapping_add(advance[index]);
         }
-        // SAFETY: the caller's promise.
-        unsafe { value(operands).store(target.wrapping_add(offset)) };
-        offset += S::F64_LANES;
     }
 }

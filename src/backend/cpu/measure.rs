@@ -1,9 +1,12 @@
 //! Totals of the kernels' sums over the whole lattice.
 
+use super::band::Patch;
 use super::exact::Rulers;
 use super::grid::Grid;
 use super::maxima;
-use super::sums::{EnergySums, FieldSums, SumEnergies, TraceOutline, magnification};
+use super::sums::{
+    EnergySums, FieldSums, SumEnergies, SumMomentumGradient, TraceOutline, magnification,
+};
 use crate::model::solve::Extent;
 use crate::model::sum::Sum;
 use crate::model::{Energies, FieldMeasurement, Measurement, PerField, Problem};
@@ -13,6 +16,7 @@ use crate::model::{Energies, FieldMeasurement, Measurement, PerField, Problem};
 pub struct Totals {
     pub fields: PerField<FieldSums>,
     pub potential: f64,
+    pub momentum_gradient: f64,
     pub magnification: f64,
 }
 
@@ -26,6 +30,8 @@ impl Totals {
         let mut measurement = Measurement::default();
         let energies = &mut measurement.energies;
         energies.potential = self.potential * cell * growth;
+        let momentum_gradient = self.momentum_gradient * cell / 2.0 * (lens.powi(4) / growth);
+        energies.step_correction = problem.step_correction(scale_factor, momentum_gradient);
         for [kinetic, gradient, central_gradient, squares] in self.fields {
             let field = FieldMeasurement {
                 kinetic: kinetic * cell / 2.0 * (lens.powi(4) / growth),
@@ -48,18 +54,26 @@ impl Totals {
 }
 
 impl Grid {
-    pub fn sum_energies(&self, plane: isize, scale_factor: f64) -> SumEnergies<'_> {
-        SumEnergies {
-            phi: self.stack(&self.phi, plane, self.problem.stencil().halo()),
+    pub fn sum_patch(&self, plane: isize, patch: &Patch, scale_factor: f64) -> EnergySums {
+        let (stencil, magnification) = (self.problem.stencil(), magnification(scale_factor));
+        let energies = SumEnergies {
+            phi: self.stack(&self.phi, plane, stencil.halo()),
             psi: self.psi.plane(plane),
-            magnification: magnification(scale_factor),
+            magnification,
+        };
+        let mut sums = self.kernels.run(&energies, patch);
+        if self.problem.is_pointwise() {
+            let psi = self.stack(&self.psi, plane, stencil.radius());
+            sums.momentum_gradient =
+                (self.kernels).run(&SumMomentumGradient { psi, magnification }, patch);
         }
+        sums
     }
 
     /// Collective: adds up the sums of patches, which come in the order of [`Self::pass`]. It goes
     /// plane by plane through the whole lattice, so in 2D and 3D the ranks change no bit.
     pub fn add_up(&self, patches: &[EnergySums], scale_factor: f64) -> Totals {
-        let (planes, width) = (self.layout.planes, 4 * self.layout.fields + 1);
+        let (planes, width) = (self.layout.planes, 4 * self.layout.fields + 2);
         let most_planes = match self.layout.dimensions {
             1 => 1,
             _ => self.problem.lattice.layers().div_ceil(self.team.size()),
@@ -67,12 +81,10 @@ impl Grid {
         let mut table = vec![0.0; most_planes * width];
         for (plane, row) in table.chunks_mut(width).take(planes).enumerate() {
             for (index, total) in row.iter_mut().enumerate() {
-                let of_patch = |sums: &EnergySums| {
-                    *sums
-                        .fields
-                        .as_flattened()
-                        .get(index)
-                        .unwrap_or(&sums.potential)
+                let of_patch = |sums: &EnergySums| match width - index {
+                    1 => sums.potential,
+                    2 => sums.momentum_gradient,
+                    _ => sums.fields.as_flattened()[index],
                 };
                 *total = Sum::of(patches[plane..].iter().step_by(planes).map(of_patch));
             }
@@ -85,21 +97,17 @@ impl Grid {
         Totals {
             fields: (0..self.layout.fields).map(of_field).collect(),
             potential: total(width - 1),
+            momentum_gradient: total(width - 2),
             magnification: magnification(scale_factor),
         }
-    }
-
-    fn fill_state_halos(&mut self) {
-        let halo = self.problem.stencil().halo();
-        self.phi.fill_halos(&self.layout, &self.team, halo);
     }
 
     /// Collective: those of the state.
     pub fn totals(&mut self, scale_factor: f64) -> Totals {
         self.fill_state_halos();
         let mut patches = Vec::with_capacity(self.layout.blocks * self.layout.planes);
-        self.pass(
-            |plane| self.sum_energies(plane, scale_factor),
+        self.each_patch(
+            |plane, patch| self.sum_patch(plane, patch, scale_factor),
             |sums| patches.push(sums),
         );
         self.add_up(&patches, scale_factor)

@@ -1,6 +1,6 @@
 //! The CPU back end: vectorised for the processor that it finds, and threaded.
 //!
-//! The kernels in `step` and `sums` are safe code. They reach memory through the `Lines` of
+//! The kernels in `step`, `local` and `sums` are safe code. They reach memory through the `Lines` of
 //! `band`, which come from the planes of an `Array`; `Array::output` is where a caller vouches that
 //! threads keep out of each other's way.
 
@@ -14,11 +14,13 @@ mod fuse;
 mod grid;
 mod lanes;
 mod layout;
+mod local;
 mod machine;
 mod maxima;
 mod measure;
 mod passes;
 mod plane;
+mod pointwise;
 mod scheme;
 mod solver;
 mod step;
@@ -103,11 +105,11 @@ impl Cpu {
     }
 
     /// The scratch memory of a wavefront, if one is worth it.
-    fn wavefront_bytes(&self, layout: &Layout) -> Option<f64> {
+    fn wavefront_bytes(&self, problem: &Problem, layout: &Layout) -> Option<f64> {
         let bytes = Wavefront::scratch_bytes(layout, self.workers_for(layout).threads());
         let allowance = layout.array_bytes() + f64::from(64 << 20);
-        (layout.dimensions > 1 && layout.sites() >= THREADED_SITES && bytes <= allowance)
-            .then_some(bytes)
+        let is_large = layout.dimensions > 1 && layout.sites() >= THREADED_SITES;
+        (is_large && !problem.is_pointwise() && bytes <= allowance).then_some(bytes)
     }
 }
 
@@ -123,7 +125,7 @@ impl Device for Cpu {
     fn footprint(&self, problem: &Problem, team: &Team) -> Footprint {
         let layout = Layout::new(problem, team);
         let host_bytes = Grid::ARRAYS as f64 * layout.array_bytes()
-            + self.wavefront_bytes(&layout).unwrap_or(0.0);
+            + self.wavefront_bytes(problem, &layout).unwrap_or(0.0);
         Footprint {
             host_bytes,
             ..Footprint::default()
@@ -143,7 +145,7 @@ impl Device for Cpu {
         let grid = Grid::new(problem, team, self.workers_for(&layout), self.arch)?;
         let strategy = if layout.dimensions == 1 || problem.lattice.site_count() < THREADED_SITES {
             Strategy::PolishedPasses
-        } else if self.wavefront_bytes(&layout).is_some() {
+        } else if self.wavefront_bytes(problem, &layout).is_some() {
             Strategy::Wavefront
         } else {
             Strategy::Passes

@@ -1,5 +1,6 @@
 //! A solve as one pass over the slab for each sweep. It suits any problem.
 
+use super::array::Array;
 use super::grid::{Grid, Solved};
 use super::maxima;
 use super::step::{Finish, Guess, Sweep, TakeSurvey};
@@ -29,7 +30,7 @@ pub fn solve(
             Verdict::Failed => return None,
         }
         if solve.wants_survey() {
-            solve.learn(&survey(grid));
+            solve.learn(&survey(grid, &grid.spare[0]));
         }
         let residuals = sweep(grid, substep, solve);
         verdict = solve.judge(&residuals);
@@ -57,9 +58,10 @@ fn guess(grid: &mut Grid, drift: f64) {
     grid.pass(guess, drop);
 }
 
-fn survey(grid: &Grid) -> PerField<Survey> {
+/// Collective.
+pub fn survey(grid: &Grid, iterate: &Array) -> PerField<Survey> {
     let survey = |plane| TakeSurvey {
-        iterate: grid.spare[0].plane(plane),
+        iterate: iterate.plane(plane),
         phi: grid.phi.plane(plane),
     };
     let mut surveys = maxima::zeros(grid.layout.fields);

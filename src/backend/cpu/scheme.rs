@@ -111,8 +111,8 @@ impl Kernels {
     ) -> K::Output {
         let evaluation = self.potential.evaluation;
         if const { matches!(K::USES, Uses::Everything) } {
-            // Fourth order has no special case for the quartic.
-            if const { STENCIL < 2 } && evaluation == Evaluation::Quartic {
+            // Form 1 at fourth order is too rare for a special case.
+            if const { STENCIL < 3 } && evaluation == Evaluation::Quartic {
                 return self.dispatch::<K, Variant<STENCIL, D, QUARTIC>>(kernel, patch);
             }
             if evaluation != Evaluation::Machine {
@@ -133,7 +133,7 @@ impl Kernels {
             };
             self.arch.dispatch(Call(kernel, task, PhantomData::<M>))
         };
-        if const { M::IS_PAPER || matches!(K::USES, Uses::Axes | Uses::Stencil) } {
+        if const { M::IS_PAPER || matches!(K::USES, Uses::Axes) } {
             run(&mut Registers::default())
         } else {
             REGISTERS.with_borrow_mut(run)
@@ -141,11 +141,14 @@ impl Kernels {
     }
 }
 
-const MACHINE: usize = 0;
-const POWER: usize = 1;
-const QUARTIC: usize = 2;
+pub const MACHINE: usize = 0;
+pub const POWER: usize = 1;
+pub const QUARTIC: usize = 2;
 
-struct Variant<const STENCIL: usize, const DIMENSIONS: usize, const EVALUATION: usize>;
+/// For code that looks at the potential alone.
+pub type OfPotential<const EVALUATION: usize> = Variant<0, 1, EVALUATION>;
+
+pub struct Variant<const STENCIL: usize, const DIMENSIONS: usize, const EVALUATION: usize>;
 
 impl<const STENCIL: usize, const DIMENSIONS: usize, const EVALUATION: usize> Scheme
     for Variant<STENCIL, DIMENSIONS, EVALUATION>

@@ -4,9 +4,10 @@ use super::exact::Rulers;
 use super::grid::{Grid, Solved};
 use super::measure::Totals;
 use super::passes;
-use super::wavefront::{Forecast, Wavefront};
+use super::pointwise::Forecasts;
+use super::wavefront::Wavefront;
 use crate::backend::{Backend, Leg, Observer, Progress, failure};
-use crate::model::solve::{Extent, Solve};
+use crate::model::solve::{Course, Extent, Solve};
 use crate::model::{Component, Cosmos, Field, Measurement, PerField, Problem, Substep};
 use crate::{Error, Result};
 
@@ -31,7 +32,8 @@ pub struct Solver {
     grid: Grid,
     wavefront: Option<Wavefront>,
     /// For each substep of a step. They change the speed, never the result.
-    forecasts: Vec<Option<Forecast>>,
+    forecasts: Vec<Option<Course>>,
+    pointwise: Forecasts,
     extents: PerField<Extent>,
     step: u64,
     /// Where the fields drive the expansion: the universe, and the sums of the state that steer it.
@@ -48,6 +50,7 @@ impl Solver {
                 .then(|| Wavefront::new(&grid))
                 .transpose()?,
             forecasts: vec![None; grid.problem.substeps_per_step()],
+            pointwise: Forecasts::NONE,
             extents: PerField::new(),
             step: 0,
             cosmos: None,
@@ -109,13 +112,16 @@ impl Solver {
     /// Takes substep `index` of a step, and returns the sweeps that it needed.
     fn substep(&mut self, index: usize, substep: &Substep) -> Result<(Solved, u32)> {
         let mut solve = Solve::new(&self.grid.problem, substep, &self.extents);
-        let solved = (self.wavefront.as_ref().zip(self.forecasts[index]))
-            .and_then(|(wavefront, forecast)| {
-                wavefront.solve(&mut self.grid, substep, &mut solve, forecast)
-            })
-            .or_else(|| passes::solve(&mut self.grid, substep, &mut solve, self.polish))
-            .ok_or_else(|| self.failure(substep))?;
-        self.forecasts[index] = solve.is_mild().then(|| Forecast::repeat(&solve));
+        let grid = &mut self.grid;
+        let solved = if grid.problem.is_pointwise() {
+            self.pointwise.solve(grid, substep, &mut solve)
+        } else {
+            (self.wavefront.as_ref().zip(self.forecasts[index]))
+                .and_then(|(wavefront, course)| wavefront.solve(grid, substep, &mut solve, course))
+                .or_else(|| passes::solve(grid, substep, &mut solve, self.polish))
+        };
+        let solved = solved.ok_or_else(|| self.failure(substep))?;
+        self.forecasts[index] = solve.starts_adrift().then(|| solve.course());
         self.extents = solved.extents;
         if !self.extents.iter().all(Extent::is_finite) {
             return Err(self.failure(substep));
@@ -174,6 +180,7 @@ impl Backend for Solver {
             self.wavefront = None;
         }
         self.grid.phi.wrap_rows(&self.grid.layout);
+        self.grid.psi.wrap_rows(&self.grid.layout);
         self.step = step;
         if self.cosmos.is_some() {
             self.totals = self

@@ -21,10 +21,10 @@ pub struct State<'a> {
 
 /// The weights of the equation v = φ + drift·ψ + f(v), with f(v) = gradient·L v − potential·D.
 #[derive(Clone, Copy)]
-struct Weights {
-    drift: f64,
+pub struct Weights {
+    pub drift: f64,
     /// Of each second difference, by axis and distance.
-    differences: [[f64; MAX_RADIUS]; 3],
+    pub differences: [[f64; MAX_RADIUS]; 3],
     /// What they come to for the stencil's centre.
     centre: f64,
     potential: f64,
@@ -32,7 +32,7 @@ struct Weights {
 
 /// Calls `body` with the axis and the distance less one of each pair of the stencil's points.
 #[inline(always)]
-fn each_pair<M: Scheme>(mut body: impl FnMut(usize, usize)) {
+pub fn each_pair<M: Scheme>(mut body: impl FnMut(usize, usize)) {
     for &axis in M::AXES {
         for index in 0..M::RADIUS {
             if M::WEIGHTS[index] != 0.0 {
@@ -44,7 +44,7 @@ fn each_pair<M: Scheme>(mut body: impl FnMut(usize, usize)) {
 
 impl Weights {
     #[inline(always)]
-    fn new<M: Scheme>(substep: &Substep, task: &Task) -> Self {
+    pub fn new<M: Scheme>(substep: &Substep, task: &Task) -> Self {
         let (mut differences, mut centre) = ([[0.0; MAX_RADIUS]; 3], 0.0);
         each_pair::<M>(|axis, index| {
             differences[axis][index] =
@@ -188,13 +188,13 @@ impl Sweep<'_> {
         task: Task,
     ) -> PerField<f64> {
         let (weights, fields) = (Weights::new::<M>(self.substep, &task), task.fields::<M>());
-        let (Relaxation { gain, momentum }, state) = (self.relaxation, self.state);
+        let (relaxation, state) = (self.relaxation, self.state);
         let mut residuals = Peaks::new(simd);
         task.patch.each_band(
             task.potential.capacity::<M>(),
             #[inline(always)]
             |band| {
-                let inputs = [self.iterate.centre, state.phi];
+                let inputs = band.pairs([self.iterate.centre, state.phi]);
                 let gradient = task
                     .potential
                     .gradient::<M, S>(simd, task.registers, band, inputs);
@@ -219,14 +219,12 @@ impl Sweep<'_> {
                             |at, iterate| {
                                 let (v, residual) =
                                     (iterate.centre(), equation.residual::<M, S>(at, iterate));
-                                upcoming.prefetch(at);
+                                upcoming.prefetch(at, 0);
                                 largest.include(residual);
                                 let next = if const { MOMENTUM } {
-                                    let last_move = v - output.lines.load(at);
-                                    v + residual
-                                        .mul_add(v.constant(gain), last_move * v.constant(momentum))
+                                    v.relaxed(relaxation, residual, output.lines.load(at))
                                 } else {
-                                    residual.mul_add(v.constant(gain), v)
+                                    residual.mul_add(v.constant(relaxation.gain), v)
                                 };
                                 output.store(at, at.live.keep(next));
                             },
@@ -270,7 +268,7 @@ impl Kernel for Finish<'_> {
             task.potential.capacity::<M>(),
             #[inline(always)]
             |band| {
-                let inputs = [self.iterate.centre, state.phi];
+                let inputs = band.pairs([self.iterate.centre, state.phi]);
                 let gradient = task
                     .potential
                     .gradient::<M, S>(simd, task.registers, band, inputs);
@@ -345,7 +343,12 @@ impl Kernel for TakeSurvey<'_> {
             machine.capacity(),
             #[inline(always)]
             |band| {
-                let outputs = machine.run(simd, task.registers, band, [self.iterate, self.phi]);
+                let outputs = machine.run(
+                    simd,
+                    task.registers,
+                    band,
+                    band.pairs([self.iterate, self.phi]),
+                );
                 for output in 0..2 * fields {
                     let (lines, peak) = (
                         outputs.lines(band, output),

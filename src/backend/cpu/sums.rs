@@ -6,6 +6,7 @@ use super::band::WHOLE;
 use super::lanes::{Lanes, Peak};
 use super::plane::{Plane, Stack};
 use super::scheme::{Kernel, Scheme, Task, Uses};
+use super::step::each_pair;
 use crate::model::PerField;
 use crate::model::solve::Extent;
 use crate::model::stencil::MAX_RADIUS;
@@ -27,6 +28,8 @@ pub struct EnergySums {
     pub fields: PerField<FieldSums>,
     /// ΣV, without a mass term that is reported apart.
     pub potential: f64,
+    /// Σ|∇ψ|² over all fields, for the pointwise stepper.
+    pub momentum_gradient: f64,
 }
 
 pub struct SumEnergies<'a> {
@@ -107,7 +110,11 @@ impl Kernel for SumEnergies<'_> {
         } else {
             sum_potential(simd, task, self.phi.centre)
         };
-        EnergySums { fields, potential }
+        EnergySums {
+            fields,
+            potential,
+            momentum_gradient: 0.0,
+        }
     }
 }
 
@@ -120,7 +127,7 @@ fn sum_potential<S: Simd>(simd: S, task: Task, phi: Plane) -> f64 {
         #[inline(always)]
         |band| {
             let potential = machine
-                .run(simd, task.registers, band, [phi, phi])
+                .run(simd, task.registers, band, band.pairs([phi; 2]))
                 .lines(band, 0);
             for row in band.rows() {
                 let mut row_sum = zero;
@@ -134,6 +141,62 @@ fn sum_potential<S: Simd>(simd: S, task: Task, phi: Plane) -> f64 {
         },
     );
     sum.sum()
+}
+
+/// Finds [`EnergySums::momentum_gradient`].
+pub struct SumMomentumGradient<'a> {
+    pub psi: Stack<'a>,
+    pub magnification: f64,
+}
+
+impl Kernel for SumMomentumGradient<'_> {
+    const USES: Uses = Uses::Stencil;
+    type Output = f64;
+
+    #[inline(always)]
+    fn run<M: Scheme, S: Simd>(&self, simd: S, task: Task) -> f64 {
+        let zero = Lanes::splat(simd, 0.0);
+        let (mut sum, dilution) = (zero, zero.constant(self.magnification.powi(-2)));
+        let inverse_squares = task.patch.layout.inverse_squares;
+        task.patch.each_band(
+            WHOLE,
+            #[inline(always)]
+            |band| {
+                for field in 0..task.fields::<M>() {
+                    let psi = band.stencil(&self.psi, field);
+                    for row in band.rows() {
+                        let mut rises = [[zero; MAX_RADIUS]; 3];
+                        psi.each_vector(
+                            simd,
+                            row,
+                            #[inline(always)]
+                            |at, around| {
+                                let minus_diluted = zero - around.centre() * dilution;
+                                each_pair::<M>(
+                                    #[inline(always)]
+                                    |axis, index| {
+                                        let ahead = around.along(axis, index as isize + 1);
+                                        let rise =
+                                            at.live.keep(ahead.mul_add(dilution, minus_diluted));
+                                        rises[axis][index] = rise.mul_add(rise, rises[axis][index]);
+                                    },
+                                );
+                            },
+                        );
+                        each_pair::<M>(
+                            #[inline(always)]
+                            |axis, index| {
+                                let weight =
+                                    zero.constant(inverse_squares[axis] * M::WEIGHTS[index]);
+                                sum = rises[axis][index].mul_add(weight, sum);
+                            },
+                        );
+                    }
+                }
+            },
+        );
+        sum.sum()
+    }
 }
 
 /// What a row of the series needs of a field beside its energies.

@@ -5,7 +5,7 @@ use crate::backend::{Leg, Observer, Progress, start_on_constraint};
 use crate::model::potential::{Affine, Function, Graph};
 use crate::model::{
     Background, Cosine, Cosmos, Energies, Equation, Expansion, Form, Lattice, Measurement, Order,
-    Potential, Substep, Terms,
+    Potential, Stepper, Substep, Terms,
 };
 use crate::team::threads::on_ranks;
 
@@ -53,6 +53,7 @@ fn problem(sites: [usize; 3], form: Form, order: Order, p: u32) -> Problem {
                 ..Terms::paper(p)
             },
         ),
+        stepper: Stepper::Implicit,
         dt: 0.01,
         time_order: order,
         space_order: order,
@@ -134,12 +135,24 @@ fn problems() -> impl Iterator<Item = Problem> {
             ..problem
         });
     let stiff = coupled(problem([5, 3, 13], Form::One, Order::Fourth, 3), 2e4);
-    schemes
+    // Their sweeps need momentum.
+    let long = [Form::One, Form::Two].map(|form| Problem {
+        dt: 0.055 * if form == Form::One { 2.0 } else { 1.0 },
+        background: Background::de_sitter(0.1),
+        ..problem([6, 5, 67], form, Order::Second, 3)
+    });
+    let implicit = schemes
         .into_iter()
         .flat_map(move |(form, order, p)| lattices.map(|sites| problem(sites, form, order, p)))
         .chain(several)
         .chain([stiff])
-        .chain(driven)
+        .chain(driven);
+    let pointwise = implicit.clone().map(|problem| Problem {
+        stepper: Stepper::Pointwise,
+        time_order: Order::Second,
+        ..problem
+    });
+    implicit.chain(long).chain(pointwise)
 }
 
 #[test]
@@ -148,7 +161,15 @@ fn the_wavefront_and_threads_change_no_bit() {
         [Form::One, Form::Two].map(|form| problem([341, 101, 3], form, Order::Second, 3));
     assert!(Layout::new(&several_blocks[0], &Team::alone()).blocks > 1);
     let long_rows = coupled(problem([601, 97, 2], Form::Two, Order::Second, 3), 1.0);
-    for problem in problems().chain(several_blocks).chain([long_rows]) {
+    let long_blocks = Problem {
+        dt: 0.055,
+        background: Background::de_sitter(0.1),
+        ..several_blocks[1].clone()
+    };
+    for problem in problems()
+        .chain(several_blocks)
+        .chain([long_rows, long_blocks])
+    {
         let expected = run(&problem, &Team::alone(), 1, Arch::new(), false);
         for (threads, wavefront) in [(1, true), (3, true), (3, false)] {
             assert!(

@@ -6,42 +6,13 @@ use std::sync::Mutex;
 
 use super::array::Array;
 use super::band::Patch;
-use super::grid::Grid;
+use super::grid::{Findings, Grid};
 use super::layout::MAX_DEPTH;
 use super::maxima;
 use super::plane::{Output, Stack};
 use super::step::{Finish, Guess, Sweep};
-use super::sums::EnergySums;
-use crate::model::solve::{Extent, Relaxation};
+use crate::model::solve::Relaxation;
 use crate::model::{PerField, Substep};
-
-/// From this size on, the state has left the cache by the next step anyway.
-const UNCACHED_SITES: usize = 1 << 20;
-
-/// What a march found out.
-pub struct Findings {
-    /// The largest of each field, sweep after sweep.
-    pub residuals: Vec<f64>,
-    pub extents: PerField<Extent>,
-    /// Of each plane, in rising order.
-    pub sums: Vec<EnergySums>,
-}
-
-impl Findings {
-    pub fn new(gains: &[f64], fields: usize) -> Self {
-        Self {
-            residuals: vec![0.0; (gains.len() + 1) * fields],
-            extents: maxima::zeros(fields),
-            sums: Vec::new(),
-        }
-    }
-
-    pub fn merge(&mut self, other: &Self) {
-        maxima::include(&mut self.residuals, &other.residuals);
-        maxima::include(&mut self.extents, &other.extents);
-        self.sums.extend(&other.sums);
-    }
-}
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Direction {
@@ -55,7 +26,7 @@ pub struct Tile<'a> {
     grid: &'a Grid,
     substep: &'a Substep,
     /// Of every sweep but the last, which finishes the step.
-    gains: &'a [f64],
+    weights: &'a [Relaxation],
     rows: Range<isize>,
     unclaimed_planes: Mutex<Range<isize>>,
 }
@@ -73,14 +44,14 @@ impl<'a> Tile<'a> {
     pub fn new(
         grid: &'a Grid,
         substep: &'a Substep,
-        gains: &'a [f64],
+        weights: &'a [Relaxation],
         rows: Range<isize>,
         planes: Range<isize>,
     ) -> Self {
         Self {
             grid,
             substep,
-            gains,
+            weights,
             rows,
             unclaimed_planes: Mutex::new(planes),
         }
@@ -92,7 +63,7 @@ impl<'a> Tile<'a> {
 
     /// How far the finished plane lags behind the first guess.
     fn depth(&self) -> isize {
-        (self.gains.len() as isize + 1) * self.radius()
+        (self.weights.len() as isize + 1) * self.radius()
     }
 
     fn claim(&self, direction: Direction, unless_fewer_than: isize) -> Option<isize> {
@@ -107,7 +78,7 @@ impl<'a> Tile<'a> {
     /// Finishes planes from one end until none is left. Every tile needs a march upward.
     pub fn march(&self, direction: Direction, scratch: &mut Array) -> Findings {
         let (depth, layout) = (self.depth(), &self.grid.layout);
-        let found = Findings::new(self.gains, layout.fields);
+        let found = Findings::new(self.weights, layout.fields);
         // Filling the pipeline costs as much as `depth` planes.
         let Some(first) = self.claim(direction, depth + 2) else {
             return found;
@@ -118,10 +89,10 @@ impl<'a> Tile<'a> {
         };
         let mut pipeline = Pipeline {
             direction: direction as isize,
-            windows: vec![VecDeque::new(); self.gains.len() + 1],
+            windows: vec![VecDeque::new(); self.weights.len() + 1],
             free: scratch
                 .outputs(first_row)
-                .take(2 * depth as usize + 1)
+                .take(2 * depth as usize + 2)
                 .collect(),
             found,
         };
@@ -175,6 +146,8 @@ impl<'a> Tile<'a> {
         };
         grid.kernels.run(&guess, &self.patch(depth));
 
+        let has_momentum = self.weights.last().is_some_and(|last| last.momentum != 0.0);
+        let mut earlier = None;
         for (sweep, window) in windows.iter_mut().enumerate() {
             window.push_back(fresh);
             if window.len() as isize <= 2 * radius {
@@ -187,15 +160,17 @@ impl<'a> Tile<'a> {
             });
             // The oldest plane is read for the last time, so the output takes its place in cache.
             fresh = window.pop_front().expect("the window is full");
-            let residuals = if let Some(&gain) = self.gains.get(sweep) {
+            if has_momentum {
+                // It is then the next sweep that needs it, as the iterate before at its own plane.
+                let output = earlier.replace(fresh).or_else(|| free.pop());
+                fresh = output.expect("there is a plane to spare");
+            }
+            let residuals = if let Some(&relaxation) = self.weights.get(sweep) {
                 let state = grid.state(plane);
-                let prefetch = upcoming.get(self.gains.len() - 1 - sweep);
+                let prefetch = upcoming.get(self.weights.len() - 1 - sweep);
                 let sweep = Sweep {
                     substep,
-                    relaxation: Relaxation {
-                        gain,
-                        momentum: 0.0,
-                    },
+                    relaxation,
                     state,
                     iterate,
                     output: fresh,
@@ -208,14 +183,14 @@ impl<'a> Tile<'a> {
             };
             maxima::include(&mut found.residuals[sweep * residuals.len()..], &residuals);
         }
+        free.extend(earlier);
     }
 
     /// Returns the residuals.
     fn finish(&self, plane: isize, iterate: Stack, found: &mut Findings) -> PerField<f64> {
         let (grid, substep, patch) = (self.grid, self.substep, self.patch(0));
         if grid.sums_while_solving() {
-            let sums = grid.sum_energies(plane, substep.passage.scale_factor);
-            found.sums.push(grid.kernels.run(&sums, &patch));
+            (found.sums).push(grid.sum_patch(plane, &patch, substep.passage.scale_factor));
         }
         // SAFETY: the plane was claimed and the patch has no margin, so no other march writes these
         // rows of the spare arrays, which none reads.
@@ -226,7 +201,7 @@ impl<'a> Tile<'a> {
             iterate,
             new_phi,
             new_psi,
-            streaming: grid.layout.sites() * grid.layout.fields >= UNCACHED_SITES,
+            streaming: grid.is_uncached(),
         };
         let (residuals, extents) = grid.kernels.run(&finish, &patch);
         maxima::include(&mut found.extents, &extents);

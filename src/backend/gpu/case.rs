@@ -6,7 +6,7 @@ use crate::Result;
 use crate::backend::{Backend, Hardware, Leg, Observer, Progress, cpu, start_on_constraint};
 use crate::model::{
     Background, Component, Cosmos, Energies, Equation, Expansion, FieldMeasurement, Form, Lattice,
-    Measurement, Order, Potential, Power, Problem, Substep, Terms,
+    Measurement, Order, Potential, Power, Problem, Stepper, Substep, Terms,
 };
 use crate::team::Team;
 
@@ -28,6 +28,7 @@ pub fn problem(sites: [usize; 3], form: Form, p: u32, hubble: f64) -> Problem {
             },
         ),
         background: Background::de_sitter(hubble),
+        stepper: Stepper::Implicit,
         dt: 0.011,
         time_order: Order::Second,
         space_order: Order::Second,
@@ -82,6 +83,11 @@ pub fn start(backend: &mut dyn Backend, problem: &Problem) -> Result<Measurement
 pub fn driven(mut problem: Problem, clock: f64) -> Problem {
     let expansion = Expansion::Friedmann { planck_mass: 5.0 };
     problem.background = Background::new(expansion, 0.0, clock);
+    problem
+}
+
+pub fn pointwise(mut problem: Problem) -> Problem {
+    problem.stepper = Stepper::Pointwise;
     problem
 }
 
@@ -177,6 +183,7 @@ impl Trace {
             of_energy(|energies| energies.central_gradient),
             of_energy(|energies| energies.mass),
             of_energy(|energies| energies.potential),
+            of_energy(|energies| energies.step_correction),
         ]);
         let universes = || self.measurements.iter().filter_map(|row| row.cosmos);
         let of_cosmos = |value: fn(Cosmos) -> f64| universes().map(value).collect();

@@ -188,6 +188,10 @@ pub fn cases() -> Vec<(&'static str, Problem)> {
         ("three fields", coupled),
         ("stiff formula", functions),
         ("friedmann", friedmann),
+        (
+            "pointwise",
+            case::pointwise(case::problem([6, 2, 9], Form::Two, 3, 0.7)),
+        ),
     ]
 }
 

@@ -176,7 +176,7 @@ impl Device for Gpu {
     }
 
     fn bare_sweep_seconds(&self, problem: &Problem) -> Option<Result<f64>> {
-        Some(grid::bare_sweep_seconds(&self.context, problem))
+        (!problem.is_pointwise()).then(|| grid::bare_sweep_seconds(&self.context, problem))
     }
 
     fn counted_cost(&self, problem: &Problem, sweeps: f64) -> Option<Cost> {

@@ -92,6 +92,7 @@ impl Epoch {
             central_gradient: energy(2, 1),
             mass: energy(3, 3),
             potential: energy(4, 3),
+            step_correction: problem.step_correction(a, energy(5, -3)),
         };
         (self.position, self.growth_after) = (position, growth_after);
     }

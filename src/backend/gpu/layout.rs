@@ -116,7 +116,7 @@ pub mod phase {
     pub const STRANDED: u32 = 7;
 }
 
-pub const TALLIES: usize = 5;
+pub const TALLIES: usize = 6;
 pub const BINS: usize = 4;
 
 #[repr(C)]
@@ -317,5 +317,5 @@ pub struct Trial {
 }
 
 /// Room for a `Plan`, which only the device looks into, before its terms, and for each field.
-pub const PLAN_BYTES: usize = 80;
-pub const FIELD_PLAN_BYTES: usize = 80;
+pub const PLAN_BYTES: usize = 96;
+pub const FIELD_PLAN_BYTES: usize = 96;

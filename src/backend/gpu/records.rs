@@ -3,7 +3,7 @@
 use super::coefficients::weight_exponent;
 use super::layout::{Epoch, Heading, UNDEFINED_RANK};
 use super::number::{NO_EXPONENT, product, times_two_to};
-use super::variant::{QUADRATIC_SUMS, Variant, cosine, terms};
+use super::variant::{Variant, cosine, terms};
 use crate::model::{Energies, FieldMeasurement, Measurement, PerField, Power, Problem};
 use crate::team::Team;
 
@@ -28,7 +28,7 @@ pub fn decode(bytes: &[u8], variant: &Variant, team: &Team) -> Vec<Record> {
     let (mut sums, mut extremes) = (Vec::new(), Vec::new());
     for record in records.clone() {
         let mut values = (variant.precision).decode_all(&record[sums_at..]);
-        let potential = sums.len() + QUADRATIC_SUMS * variant.fields;
+        let potential = sums.len() + variant.quadratic_sums() * variant.fields;
         sums.extend(values.by_ref().take(added));
         extremes.extend(values.take(compared));
         // Each rank has its own unit for a formula's sum.
@@ -59,6 +59,8 @@ pub fn decode(bytes: &[u8], variant: &Variant, team: &Team) -> Vec<Record> {
 
 /// The coefficients that the device leaves out of its sums.
 pub struct Weights {
+    problem: Problem,
+    quadratic_sums: usize,
     sites: f64,
     cell_volume: f64,
     gradient_exponent: i32,
@@ -68,7 +70,7 @@ pub struct Weights {
 }
 
 impl Weights {
-    pub fn new(problem: &Problem) -> Self {
+    pub fn new(problem: &Problem, variant: &Variant) -> Self {
         let equation = &problem.equation;
         let formula = equation.potential.terms().is_none().then_some((1.0, 0));
         let cosine = cosine(equation).map(|term| (term.height / term.scale.powi(2) / 2.0, 2));
@@ -76,6 +78,8 @@ impl Weights {
             .into_iter()
             .map(|Power { lambda, p }| (lambda / f64::from(p + 1), p as i32 + 1));
         Self {
+            problem: problem.clone(),
+            quadratic_sums: variant.quadratic_sums(),
             sites: problem.lattice.site_count() as f64,
             cell_volume: problem.lattice.cell_volume(),
             gradient_exponent: weight_exponent(problem),
@@ -88,8 +92,8 @@ impl Weights {
         product(&[sum, coefficient, weight, self.cell_volume], exponent)
     }
 
-    /// The kinetic, both gradient and the mass energies of one field.
-    fn quadratic(&self, record: &Record, field: usize, expansion: f64) -> [f64; QUADRATIC_SUMS] {
+    /// The kinetic, both gradient and the mass energies of one field, and its a⁻³G(ψ) or 0.
+    fn quadratic(&self, record: &Record, field: usize, expansion: f64) -> [f64; 5] {
         let ([phi_unit, psi_unit], volume) = (record.units[field], expansion.powi(3));
         let sum = |index: usize| record.sums[index * record.units.len() + field];
         let gradient = |sum| self.part(sum, 0.5, expansion, 2 * phi_unit + self.gradient_exponent);
@@ -98,6 +102,15 @@ impl Weights {
             gradient(sum(1)),
             gradient(sum(2)),
             self.part(sum(3), self.mass_squared / 2.0, volume, 2 * phi_unit),
+            match self.problem.is_pointwise() {
+                true => self.part(
+                    sum(4),
+                    0.5,
+                    volume.recip(),
+                    2 * psi_unit + self.gradient_exponent,
+                ),
+                false => 0.0,
+            },
         ]
     }
 
@@ -106,13 +119,15 @@ impl Weights {
         let (fields, phi_unit) = (record.units.len(), record.units[0][0]);
         let shares = (0..fields).map(|field| self.quadratic(record, field, expansion));
         let totals = shares.reduce(|a, b| std::array::from_fn(|at| a[at] + b[at]));
-        let [kinetic, gradient, central_gradient, mass] = totals.unwrap_or_default();
-        let potential = (record.sums[QUADRATIC_SUMS * fields..].iter()).zip(&self.potential);
+        let [kinetic, gradient, central_gradient, mass, momentum_gradient] =
+            totals.unwrap_or_default();
+        let potential = (record.sums[self.quadratic_sums * fields..].iter()).zip(&self.potential);
         Energies {
             kinetic,
             gradient,
             central_gradient,
             mass,
+            step_correction: self.problem.step_correction(expansion, momentum_gradient),
             potential: potential.fold(0.0, |total, (&sum, &(coefficient, degree))| {
                 total + self.part(sum, coefficient, expansion.powi(3), degree * phi_unit)
             }),

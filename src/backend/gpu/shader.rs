@@ -23,6 +23,7 @@ macro_rules! files {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Entry {
     Resident,
+    Step,
     FirstSweep,
     Sweep,
     BareSweep,
@@ -59,6 +60,11 @@ impl Entry {
             (files!("terms/force"), files!("plan", "steer", "terms/plan"))
         };
         let mut scheme = [files!("real/sinc", "lattice", "sums", "scheme"), force].concat();
+        steering.extend(files!("weights"));
+        if variant.pointwise {
+            scheme.extend(files!("weights", "pointwise/site"));
+            steering.extend(files!("pointwise/steer"));
+        }
         if variant.driven {
             scheme.extend(files!("friedmann/tally"));
             steering.extend(files!("friedmann/tally", "friedmann/cosmos"));
@@ -72,6 +78,7 @@ impl Entry {
         );
         match self {
             Self::Resident => [scheme, steering, energy, files!("resident")].concat(),
+            Self::Step => [scheme, energy, walk, files!("grid/step")].concat(),
             Self::FirstSweep => [scheme, energy, walk, files!("grid/first_sweep")].concat(),
             Self::Sweep => [scheme, walk, files!("grid/sweep")].concat(),
             Self::BareSweep => [scheme, walk, files!("grid/bare_sweep")].concat(),
@@ -199,6 +206,9 @@ impl Source {
             .flag("FORMULA", variant.formula.is_some())
             .loop_bound("CONSTANT_SLOTS", variant.constant_slots())
             .loop_bound("FIELDS", variant.fields)
+            .flag("POINTWISE", variant.pointwise)
+            .flag("IMPLICIT", !variant.pointwise)
+            .count("QUADRATIC_SUMS", variant.quadratic_sums())
             .count("ENERGY_SUMS", variant.energy_sums())
             .loop_bound("SUMS", variant.sums())
     }

@@ -54,10 +54,11 @@ impl Solver {
     ) -> Self {
         let sites = team.slab(&problem.lattice).sites().len();
         let stored = |component| StoredField::new(component, context.precision, sites);
+        let variant = Variant::new(problem, context.precision);
         Self {
             arrays: problem.equation.components().map(stored).collect(),
-            variant: Variant::new(problem, context.precision),
-            weights: Weights::new(problem),
+            weights: Weights::new(problem, &variant),
+            variant,
             problem: problem.clone(),
             team: team.clone(),
             state: State::default(),

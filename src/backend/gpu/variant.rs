@@ -9,9 +9,6 @@ use crate::backend::Precision;
 use crate::model::stencil::MAX_RADIUS;
 use crate::model::{Cosine, Equation, Order, Power, Problem, Terms};
 
-/// A field's sums of the kinetic, both gradient and the mass energies.
-pub const QUADRATIC_SUMS: usize = 4;
-
 /// A field's ripple, total, maximum and minimum.
 const DIAGNOSTIC_SUMS: usize = 4;
 
@@ -25,6 +22,7 @@ pub struct Variant {
     pub counts: Vec<usize>,
     /// Whether the slowest axis ends in halos rather than wrapping round.
     pub halos: bool,
+    pub pointwise: bool,
     pub fields: usize,
     /// The built-in terms, of which a formula has none.
     pub terms: usize,
@@ -89,6 +87,7 @@ impl Variant {
                 .map(|axis| lattice.sites[axis])
                 .collect(),
             halos: false,
+            pointwise: problem.is_pointwise(),
             fields: problem.equation.field_count(),
             terms: form.powers.len(),
             cosine: cosine(&problem.equation).is_some(),
@@ -134,10 +133,15 @@ impl Variant {
         })
     }
 
+    /// A field's sums of the kinetic, both gradient and the mass energies, and of the step correction.
+    pub fn quadratic_sums(&self) -> usize {
+        4 + usize::from(self.pointwise)
+    }
+
     /// A formula has its sum and that sum's unit.
     pub fn energy_sums(&self) -> usize {
         let formula = 2 * usize::from(self.formula.is_some());
-        QUADRATIC_SUMS * self.fields + usize::from(self.cosine) + self.terms + formula
+        self.quadratic_sums() * self.fields + usize::from(self.cosine) + self.terms + formula
     }
 
     pub fn sums(&self) -> usize {
@@ -162,7 +166,7 @@ impl Variant {
     }
 
     pub fn signals_bytes(&self) -> usize {
-        let maxima = (1 + 2 * self.fields) * size_of::<u32>();
+        let maxima = (2 + 2 * self.fields) * size_of::<u32>();
         size_of::<[Tally; TALLIES]>() + maxima.next_multiple_of(16)
     }
 }

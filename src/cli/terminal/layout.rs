@@ -2,9 +2,9 @@
 
 /// An indented block of labelled values.
 pub fn fields(rows: &[(&str, String)]) -> String {
-    let lines = rows.iter();
-    lines
-        .map(|(label, value)| format!("  {label:<13} {value}\n"))
+    let width = rows.iter().map(|row| row.0.len()).fold(13, usize::max);
+    rows.iter()
+        .map(|(label, value)| format!("  {label:<width$} {value}\n"))
         .collect()
 }
 

@@ -31,7 +31,7 @@ fn assignments(config: &Config, keys: &[Key]) -> String {
 pub fn describe_config(config: &Config) -> Rows {
     use Key::*;
     let (problem, schedule) = (&config.problem, &config.schedule);
-    let mut scheme = vec![Form];
+    let mut scheme = vec![Form, Stepper];
     if [problem.time_order, problem.space_order] != [Order::Second; 2] {
         scheme.extend([TimeOrder, SpaceOrder]);
     }
@@ -187,6 +187,11 @@ pub fn describe_result(summary: &Summary, findings: &Findings) -> Rows {
             format!("{:.1e} at most", summary.max_energy_error),
         ),
     ];
+    rows.extend(summary.max_step_correction.map(|share| {
+        let text =
+            format!("{share:.1e} of the energy at most; the other parts are not conserved alone");
+        ("step correction", text)
+    }));
     rows.extend(
         (summary.max_friedmann_error)
             .map(|error| ("Friedmann error", format!("{error:.1e} at most"))),

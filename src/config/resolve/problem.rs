@@ -6,7 +6,7 @@ use crate::Result;
 use crate::config::layer::Layer;
 use crate::config::parse::{self, Parsed};
 use crate::config::{Key, Shape};
-use crate::model::{Form, Lattice, Measurements, Order, Problem};
+use crate::model::{Form, Lattice, Measurements, Order, Problem, Stepper};
 
 /// Up to here, the bytes of a field can be counted in a `usize`.
 const MAX_SITES: f64 = (usize::MAX >> 6) as f64;
@@ -57,6 +57,7 @@ pub fn problem(layer: &Layer, lattice: Lattice) -> Result<Problem> {
     let problem = Problem {
         lattice,
         background: background(layer)?,
+        stepper: layer.value(Key::Stepper, |text| stepper(text, equation.form))?,
         dt: layer.value(Key::Dt, parse::scale)?,
         time_order: layer.value(Key::TimeOrder, |text| order(text, equation.form))?,
         space_order: layer.value(Key::SpaceOrder, |text| order(text, equation.form))?,
@@ -64,11 +65,24 @@ pub fn problem(layer: &Layer, lattice: Lattice) -> Result<Problem> {
         max_iterations: layer.value(Key::MaxIterations, max_iterations)? as u32,
         equation,
     };
+    if problem.is_pointwise() && problem.time_order == Order::Fourth {
+        let why = "the pointwise stepper has no fourth order in time, since its energy depends on the step. Use --time-order 2 with a smaller --dt, or --stepper implicit";
+        return Err(layer.error(Key::TimeOrder, why));
+    }
     if let Some(name) = Measurements::of(&problem).clash() {
         let why = format!("the file would have two datasets called `{name}`. Choose another name");
         return Err(layer.error(Key::Fields, why));
     }
     Ok(problem)
+}
+
+fn stepper(text: &str, form: Form) -> Parsed<Stepper> {
+    match parse::word(text)? {
+        Stepper::Pointwise if !form.conserves_energy() => Err(format!(
+            "form {form} has no pointwise step. Use --form 1 or --form 2, or --stepper implicit"
+        )),
+        stepper => Ok(stepper),
+    }
 }
 
 fn order(text: &str, form: Form) -> Parsed<Order> {

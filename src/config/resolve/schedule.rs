@@ -10,6 +10,13 @@ use crate::text::rounded;
 
 /// Rounding the cadence up leaves between 560 and 1400 rows.
 const DEFAULT_ROWS: u64 = 1400;
+
+/// On a large lattice a row costs about as much as a step, so by default rows are this many steps
+/// apart at least, as far as that leaves a hundred.
+const LARGE_SITES: usize = 1 << 20;
+const LARGE_ROW_STEPS: u64 = 10;
+const FEWEST_DEFAULT_ROWS: u64 = 100;
+
 const DEFAULT_SNAPSHOTS: f64 = 100.0;
 const DEFAULT_SNAPSHOT_BYTES: f64 = (1 << 30) as f64;
 
@@ -22,6 +29,7 @@ pub fn schedule(layer: &Layer, problem: &Problem, notices: &mut Vec<String>) -> 
     notices.extend(notice);
     let first_step = problem.background.first_step();
     let taken = steps - first_step;
+    check_stability(problem).map_err(|why| layer.error(Key::Dt, why))?;
 
     let series_every = layer.unless(Key::SeriesEvery, &["auto"], |text| cadence(text, dt))?;
     let snapshot_stride = layer.value(Key::SnapshotStride, |text| {
@@ -45,7 +53,7 @@ pub fn schedule(layer: &Layer, problem: &Problem, notices: &mut Vec<String>) -> 
     Ok(Schedule {
         first_step,
         steps,
-        series_every: series_every.unwrap_or(round_cadence(taken.div_ceil(DEFAULT_ROWS), dt)),
+        series_every: series_every.unwrap_or(default_row_steps(problem, taken)),
         snapshot_every,
         snapshot_stride: snapshot_every.map_or(1, |_| snapshot_stride),
         spectrum_every: layer.unless(Key::SpectrumEvery, NEVER, |text| cadence(text, dt))?,
@@ -87,6 +95,34 @@ pub fn steps_until(t_end: f64, problem: &Problem) -> Parsed<(u64, Option<String>
         )
     });
     Ok((steps, notice))
+}
+
+/// Of the first step. A run that becomes unstable later stops there.
+fn check_stability(problem: &Problem) -> Parsed<()> {
+    let background = &problem.background;
+    let (first, origin) = (background.first_step(), background.origin());
+    let scale_factor = match background.friedmann() {
+        // Only the file knows the scale factor of such a branch.
+        Some(_) if first != origin.step => return Ok(()),
+        Some(_) => origin.scale_factor,
+        None => problem.expansion(first),
+    };
+    if problem.is_stable_at(scale_factor) && problem.last_stable_step(first, first + 1) > first {
+        return Ok(());
+    }
+    let limit = problem.dt / problem.courant_number(scale_factor);
+    let good = round_up(limit.min(problem.dt) / 5.0);
+    Err(format!(
+        "the pointwise stepper is unstable with this step: on this lattice it must stay below {limit:.4e}, and well below 1/H. Use --dt {good}, or --stepper implicit, which has no such limit"
+    ))
+}
+
+fn default_row_steps(problem: &Problem, steps: u64) -> u64 {
+    let fewest = match problem.lattice.site_count() >= LARGE_SITES {
+        true => LARGE_ROW_STEPS.min(steps / FEWEST_DEFAULT_ROWS),
+        false => 1,
+    };
+    round_cadence(steps.div_ceil(DEFAULT_ROWS).max(fewest), problem.dt)
 }
 
 fn check_expansion(problem: &Problem, steps: u64) -> Parsed<()> {

@@ -8,7 +8,7 @@ use crate::text::rounded;
 use crate::{Error, Result};
 
 /// The settings outside the equation that change how a run goes on.
-const OF_THE_SCHEME: [Key; 3] = [Key::Dt, Key::TimeOrder, Key::SpaceOrder];
+const OF_THE_SCHEME: [Key; 4] = [Key::Dt, Key::Stepper, Key::TimeOrder, Key::SpaceOrder];
 
 /// A length that was typed with five digits still continues the box.
 const LENGTH_SLACK: f64 = 1e-4;

@@ -126,7 +126,10 @@ impl Program {
             };
             let Instruction { op, operands } = self.instructions[index];
             // The last operand of a multiply-add is the rest of a sum, which is best finished first.
-            match operands.iter().rfind(|&&one| placed(&places, one).is_none()) {
+            match operands
+                .iter()
+                .rfind(|&&one| placed(&places, one).is_none())
+            {
                 Some(&missing) => wanted.extend([operand, missing]),
                 None => {
                     let operands = operands.map(|one| placed(&places, one).unwrap_or(one));

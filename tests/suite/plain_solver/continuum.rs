@@ -46,7 +46,7 @@ impl PlainSolver {
             Expansion::PowerLaw(w) => 1.5 * (1.0 + w) * hubble * hubble,
             // Raychaudhuri's equation, (ρ + p)/2M².
             Expansion::Friedmann(mass) => {
-                let [kinetic, gradient, _] = self.means();
+                let [kinetic, gradient, ..] = self.means();
                 (kinetic / a.powi(6) + gradient / (3.0 * a * a)) / (mass * mass)
             }
         };

@@ -49,17 +49,24 @@ impl PlainSolver {
 
     /// Moves a and q with the fields held.
     fn expand(&mut self, mass: f64, span: f64) {
-        let ([kinetic, gradient, potential], inertia) = (self.means(), 24.0 * mass * mass);
+        let ([kinetic, gradient, potential, correction], inertia) =
+            (self.means(), 24.0 * mass * mass);
         let (a, q) = (self.scale_factor, self.q);
         let (mut new_a, mut new_q) = (a, q);
         for _ in 0..50 {
             let span = span * ((a + new_a) / 2.0).powf(self.setup.clock);
             let slope = |r| quotient(r, a, new_a);
+            let (rate, growth) = (2.0 * self.setup.clock - 5.0, (new_a - a) / a);
+            let correction_slope = match growth {
+                0.0 => rate * a.powf(rate - 1.0),
+                _ => a.powf(rate - 1.0) * (rate * growth.ln_1p()).exp_m1() / growth,
+            };
             new_q = q - span
                 * (-(q * q + new_q * new_q) * slope(-1) / inertia
                     + kinetic * slope(-3)
                     + gradient
-                    + potential * slope(3));
+                    + potential * slope(3)
+                    + correction * correction_slope);
             new_a = a - span * (q + new_q) * (1.0 / a + 1.0 / new_a) / inertia;
         }
         (self.scale_factor, self.q) = (new_a, new_q);

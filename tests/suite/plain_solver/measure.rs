@@ -27,11 +27,26 @@ impl PlainSolver {
         self.sum(|site| -self.phi[site] * self.laplacian(&self.phi, site) / 2.0)
     }
 
-    /// The means of K, G and the whole of V.
-    pub(super) fn means(&self) -> [f64; 3] {
+    /// That of the pointwise stepper at the scale factor `a`.
+    fn step_correction(&self, a: f64) -> f64 {
+        if !self.setup.pointwise {
+            return 0.0;
+        }
+        let gradient = self.sum(|site| -self.psi[site] * self.laplacian(&self.psi, site) / 2.0);
+        -self.setup.dt.powi(2) / 4.0 * a.powf(2.0 * self.setup.clock - 5.0) * gradient
+    }
+
+    /// The means of K, G, the whole of V and the step correction, at a = 1.
+    pub(super) fn means(&self) -> [f64; 4] {
         let [kinetic, gradient, mass, potential] = self.parts(1.0, self.gradient());
         let volume: f64 = self.setup.lengths.iter().product();
-        [kinetic, gradient, mass + potential].map(|part| part / volume)
+        [
+            kinetic,
+            gradient,
+            mass + potential,
+            self.step_correction(1.0),
+        ]
+        .map(|part| part / volume)
     }
 
     /// K, G, M and V weighted for the scale factor `a`, given G.
@@ -119,13 +134,14 @@ impl PlainSolver {
                 ),
             ]);
         }
+        let correction = self.step_correction(self.scale_factor);
         let totals = [
             ("hamiltonian", hamiltonian),
             (
                 "hamiltonian_modified",
                 hamiltonian - self.hamiltonian_correction,
             ),
-            ("energy", parts.iter().sum()),
+            ("energy", parts.iter().sum::<f64>() + correction),
             ("kinetic", parts[0]),
             ("gradient", parts[1]),
             ("mass", parts[2]),
@@ -133,6 +149,9 @@ impl PlainSolver {
             ("roughness", roughness),
         ];
         series.extend(totals.map(|(name, value)| (name.to_owned(), value)));
+        if self.setup.pointwise {
+            series.push(("step_correction".into(), correction));
+        }
         if self.setup.expansion != Expansion::DeSitter || self.setup.clock != 0.0 {
             // The paper's correction is for its own background.
             series.retain(|(name, _)| name != "hamiltonian_modified");

@@ -83,9 +83,11 @@ impl PlainSolver {
         let mut increment: Vec<f64> = self.psi.iter().map(|psi| 2.0 * w_minus_3 * psi).collect();
         let (mut u, mut new_psi) = (self.phi.clone(), self.psi.clone());
         let mut next_increment = increment.clone();
-        for _ in 0..500 {
-            for site in 0..u.len() {
-                u[site] = 2.0 * self.phi[site] + increment[site];
+        for iteration in 0..500 {
+            if iteration == 0 || !self.setup.pointwise {
+                for site in 0..u.len() {
+                    u[site] = 2.0 * self.phi[site] + increment[site];
+                }
             }
             let mut change: f64 = 0.0;
             for site in 0..u.len() {

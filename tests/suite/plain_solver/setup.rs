@@ -36,6 +36,7 @@ pub struct Setup {
     pub mass_squared: f64,
     pub sites: [usize; 3],
     pub lengths: [f64; 3],
+    pub pointwise: bool,
     pub dt: f64,
     pub time_order: u32,
     pub space_order: u32,
@@ -54,6 +55,7 @@ impl Setup {
             mass_squared: 1.0,
             sites: [200, 1, 1],
             lengths: [1.0; 3],
+            pointwise: false,
             dt: 0.001,
             time_order: 2,
             space_order: 2,
@@ -106,6 +108,9 @@ impl Setup {
             }
             Expansion::Friedmann(mass) => format!(" --expansion=friedmann --planck-mass={mass}"),
         };
+        if self.pointwise {
+            flags += " --stepper=pointwise";
+        }
         if self.clock != 0.0 {
             flags += &format!(" --clock={}", self.clock);
         }

@@ -14,7 +14,8 @@ use crate::{Error, Result, text};
 /// The shaders' u32 indices need room above the last value.
 const MOST_VALUES: usize = 1 << 29;
 
-/// A buffer of a block. It holds every field, one after another.
+/// A buffer of a block. It holds every field, one after another. A pointwise step needs no iterates,
+/// and instead has room for a second state behind the first.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Array {
     Field(Field),
@@ -36,6 +37,8 @@ pub struct Cut {
     pub halo: usize,
     count: usize,
     most_layers: usize,
+    /// The states that the buffers of φ and ψ hold.
+    states: usize,
 }
 
 impl Cut {
@@ -44,7 +47,9 @@ impl Cut {
         let (layers, layer_sites) = (slab.layers.len(), slab.layer_sites);
         let binding = context.limits.max_storage_buffer_binding_size;
         let most_values = (binding / context.precision.bytes() as u64).min(MOST_VALUES as u64);
-        let most_layers = most_values as usize / problem.equation.field_count() / layer_sites;
+        let states = 1 + usize::from(problem.is_pointwise());
+        let most_layers =
+            most_values as usize / states / problem.equation.field_count() / layer_sites;
         let whole = team.is_alone() && layers <= most_layers;
         let halo = if whole { 0 } else { problem.stencil().halo() };
         // Where even the thinnest block is too large, `Blocks::new` says so.
@@ -55,6 +60,7 @@ impl Cut {
             halo,
             count: layers.div_ceil(thickness).min(layers / halo.max(1)).max(1),
             most_layers,
+            states,
         }
     }
 
@@ -99,6 +105,8 @@ pub enum Side {
 pub struct Blocks {
     pub cut: Cut,
     pub blocks: Vec<Block>,
+    /// Which state is the latest.
+    pub current: usize,
     fields: usize,
     real_bytes: usize,
     /// Whether the last block's neighbour is the first, rather than another rank's.
@@ -121,8 +129,9 @@ impl Blocks {
         let block = |index| {
             let layers = share(cut.layers, index, cut.count);
             let field_stride = (layers.len() + 2 * cut.halo) * cut.layer_sites;
-            let bytes = fields * field_stride * real_bytes;
-            let arrays = (0..Array::COUNT).map(|_| context.buffer(bytes, BufferUsages::STORAGE));
+            let bytes = cut.states * fields * field_stride * real_bytes;
+            let arrays = (0..Array::COUNT / cut.states)
+                .map(|_| context.buffer(bytes, BufferUsages::STORAGE));
             let arrays = arrays.collect::<Result<_>>()?;
             Ok(Block {
                 layers,
@@ -132,6 +141,7 @@ impl Blocks {
         };
         Ok(Self {
             blocks: (0..cut.count).map(block).collect::<Result<_>>()?,
+            current: 0,
             cut,
             fields,
             real_bytes,
@@ -146,7 +156,8 @@ impl Blocks {
         let spans = self.blocks.iter().filter_map(|block| {
             let own = block.layers.start * layer..block.layers.end * layer;
             let shared = sites.start.max(own.start)..sites.end.min(own.end);
-            let first = component.field * block.field_stride + self.cut.halo * layer;
+            let field = self.current * self.fields + component.field;
+            let first = field * block.field_stride + self.cut.halo * layer;
             let byte = |site| (first + site - own.start) * self.real_bytes;
             (!shared.is_empty()).then(|| Span {
                 buffer: block.buffer(Array::Field(component.kind)),
@@ -156,7 +167,7 @@ impl Blocks {
         spans.collect()
     }
 
-    /// The layers just inside and just outside one end of a block, for each field.
+    /// The layers just inside and just outside one end of a block, for each field of each state.
     fn border(&self, block: usize, array: Array, side: Side) -> Vec<[Span<'_>; 2]> {
         let (block, halo) = (&self.blocks[block], self.cut.halo);
         // Measuring reads further in φ than a sweep does.
@@ -178,7 +189,7 @@ impl Blocks {
                 bytes: start + first * layer_bytes..start + (first + width) * layer_bytes,
             })
         };
-        (0..self.fields).map(of_field).collect()
+        (0..self.cut.states * self.fields).map(of_field).collect()
     }
 
     /// The layers just inside and just outside one end of the slab, for each field.

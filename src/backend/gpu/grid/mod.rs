@@ -14,6 +14,7 @@ use wgpu::{Buffer, BufferUsages};
 
 use self::blocks::{Array, Cut};
 use self::passes::{Pass, Workspace};
+pub use self::rounds::sweep_slots;
 use super::commands::{Commands, Download, Span};
 use super::context::{Bound, Context};
 use super::engine::{Batch, Engine, Pace, Report};
@@ -44,11 +45,12 @@ pub struct Grid {
     context: Arc<Context>,
     team: Team,
     workspace: Workspace,
+    /// For the pointwise stepper it is the whole step, and the next two are empty.
     first_sweep: Pass,
     /// By the iterate that they write.
-    sweeps: [Pass; 2],
+    sweeps: Vec<Pass>,
     /// By the iterate that they read.
-    finishes: [Pass; 2],
+    finishes: Vec<Pass>,
     measure: Pass,
     /// For a formula.
     survey: Option<Pass>,
@@ -161,18 +163,20 @@ impl Controller {
 impl Grid {
     pub fn new(context: Arc<Context>, problem: &Problem, team: &Team) -> Result<Self> {
         let workspace = Workspace::new(&context, problem, team)?;
-        let (summing, best) = (workspace.summing_shape(), workspace.best_shape(&context)?);
+        let summing = workspace.summing_shape();
         let pass =
             |entry, shape, iterates: &[usize]| workspace.pass(&context, entry, shape, iterates);
-        let first_sweep = pass(Entry::FirstSweep, summing, &[0, 1])?;
-        let sweeps = [
-            pass(Entry::Sweep, best, &[1, 0])?,
-            pass(Entry::Sweep, best, &[0, 1])?,
-        ];
-        let finishes = [
-            pass(Entry::Finish, best, &[0])?,
-            pass(Entry::Finish, best, &[1])?,
-        ];
+        let (mut sweeps, mut finishes) = (Vec::new(), Vec::new());
+        let first_sweep = if problem.is_pointwise() {
+            pass(Entry::Step, summing, &[])?
+        } else {
+            let best = workspace.best_shape(&context)?;
+            for iterate in 0..2 {
+                sweeps.push(pass(Entry::Sweep, best, &[1 - iterate, iterate])?);
+                finishes.push(pass(Entry::Finish, best, &[iterate])?);
+            }
+            pass(Entry::FirstSweep, summing, &[0, 1])?
+        };
         let measure = pass(Entry::Measure, summing, &[])?;
         let survey = (workspace.variant.formula.as_ref())
             .map(|_| pass(Entry::Survey, workspace.survey_shape(), &[]))
@@ -191,9 +195,10 @@ impl Grid {
         };
         let tally = workspace.variant.driven.then(tally).transpose()?;
 
-        let [summed, swept] = [&measure, &sweeps[0]].map(|pass| pass.dispatches[0].size);
+        let passes = [Some(&measure), sweeps.first(), survey.as_ref()];
+        let [summed, swept, surveyed] =
+            passes.map(|pass| pass.map_or([0; 2], |pass| pass.dispatches[0].size));
         let gathered = [workspace.variant.sums() as u32, 1];
-        let surveyed = (survey.as_ref()).map_or([0; 2], |pass| pass.dispatches[0].size);
         let full_sizes = [
             summed,
             swept,
@@ -286,7 +291,10 @@ impl Engine for Grid {
         self.quick && self.team.is_alone()
     }
 
-    fn submit(&mut self, batch: Batch) -> Result<()> {
+    fn submit(&mut self, mut batch: Batch) -> Result<()> {
+        if self.workspace.variant.pointwise {
+            batch.state.solution = self.workspace.blocks.current as u32;
+        }
         let submitted = Instant::now();
         let Controller {
             state,
@@ -321,6 +329,9 @@ impl Engine for Grid {
         let record_bytes = self.workspace.variant.record_bytes();
         let state = State::decode(state, &self.workspace.variant);
         let report = Report::new(state, records, record_bytes, pending.seals)?;
+        if self.workspace.variant.pointwise {
+            self.workspace.blocks.current = state.solution as usize;
+        }
 
         // Ranks must cut their batches alike.
         let mut seconds = [pending.submitted.elapsed().as_secs_f64()];

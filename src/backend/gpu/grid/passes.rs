@@ -170,7 +170,7 @@ impl Workspace {
     ) -> Result<Pass> {
         let kernel = context.kernel(&self.area.source(entry, &self.variant, shape))?;
         let partials = match entry {
-            Entry::FirstSweep | Entry::Measure => Some(&self.partials),
+            Entry::Step | Entry::FirstSweep | Entry::Measure => Some(&self.partials),
             Entry::Tally => Some(&self.partial_tallies),
             _ => None,
         };
@@ -191,7 +191,7 @@ impl Workspace {
             writes: match entry {
                 Entry::FirstSweep => vec![Array::Iterate(iterates[0])],
                 Entry::Sweep => vec![Array::Iterate(iterates[1])],
-                Entry::Finish => vec![Array::PHI, Array::PSI],
+                Entry::Step | Entry::Finish => vec![Array::PHI, Array::PSI],
                 _ => Vec::new(),
             },
         })

@@ -14,6 +14,12 @@ const MOST_SWEEP_SLOTS: u32 = 64;
 /// The device starts on a batch after this many passes, while the host records the rest.
 const MOST_PASSES_A_SUBMISSION: u32 = 128;
 
+/// The sweeps between the first and the last pass of a solve, and the slots that a round has for them.
+pub fn sweep_slots(solve_passes: u32) -> (u32, u32) {
+    let wanted = solve_passes.saturating_sub(2).max(1);
+    (wanted, wanted.min(MOST_SWEEP_SLOTS).next_multiple_of(2))
+}
+
 struct Recorder<'a, 'c> {
     grid: &'a Grid,
     commands: &'a mut Commands<'c>,
@@ -70,9 +76,11 @@ impl Recorder<'_, '_> {
             self.offer(&grid.sweeps[sweep % 2], Slot::Sweep);
             self.conclude(&grid.sweeps[sweep % 2]);
         }
-        self.offer(&grid.finishes[0], Slot::FinishEven);
-        self.offer(&grid.finishes[1], Slot::FinishOdd);
-        self.conclude(&grid.finishes[0]);
+        if let [even, odd] = &grid.finishes[..] {
+            self.offer(even, Slot::FinishEven);
+            self.offer(odd, Slot::FinishOdd);
+            self.conclude(even);
+        }
         self.tally();
     }
 
@@ -98,11 +106,13 @@ impl Recorder<'_, '_> {
 impl Grid {
     /// Returns the number of control dispatches.
     pub(super) fn record_rounds(&self, commands: &mut Commands, batch: &Batch) -> u32 {
-        let wanted_sweeps = batch.solve_passes.saturating_sub(2).max(1);
-        let sweeps = wanted_sweeps.min(MOST_SWEEP_SLOTS).next_multiple_of(2);
-        let wanted_rounds =
-            (batch.state.end_substep).saturating_mul(wanted_sweeps.div_ceil(sweeps));
-        let rounds = wanted_rounds.min((self.pace.passes() / sweeps).max(1));
+        let (mut rounds, mut sweeps) = (batch.state.end_substep, 0);
+        if !self.sweeps.is_empty() {
+            let wanted_sweeps;
+            (wanted_sweeps, sweeps) = sweep_slots(batch.solve_passes);
+            rounds = rounds.saturating_mul(wanted_sweeps.div_ceil(sweeps));
+            rounds = rounds.min((self.pace.passes() / sweeps).max(1));
+        }
         let first_measured = batch.table.iter().position(|row| row.measure_after != 0);
 
         let mut recorder = Recorder {

@@ -47,7 +47,8 @@ impl Area {
     /// The shape of the kernels that take sums. It sets their order, so no trial may change it.
     pub fn summing_shape(self, variant: &Variant) -> Shape {
         if self.software {
-            return self.shape(8, 64, false);
+            // The sweeps of a pointwise step are turns of a loop too.
+            return self.shape(8, if variant.pointwise { 16 } else { 64 }, false);
         }
         // The sums of a workgroup must fit in 16 KiB.
         let threads = (2048 / variant.sums().next_power_of_two()).min(64);

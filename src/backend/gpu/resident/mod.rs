@@ -34,7 +34,7 @@ const OTHER_WORKGROUP_BYTES: usize = 40;
 const MAXIMA_BYTES: usize = 24;
 
 /// That of the tallies, where the fields drive the expansion.
-const POOL_BYTES: usize = 192;
+const POOL_BYTES: usize = 224;
 
 /// A field's φ, ψ and two iterates.
 const ARRAYS: usize = 4;

@@ -26,7 +26,7 @@ fn resuming_a_stiff_formula_with_a_driven_field_changes_no_bit() {
     assert_resumes_exactly(problem, &initial, 4);
 }
 
-fn assert_resumes_exactly(problem: Problem, initial: &[Vec<f64>], steps: u64) {
+pub fn assert_resumes_exactly(problem: Problem, initial: &[Vec<f64>], steps: u64) {
     for gpu in gpus() {
         for path in PATHS {
             let (mut whole, mut backend) = (Trace::default(), solver(&gpu, &problem, path));

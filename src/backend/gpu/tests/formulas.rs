@@ -8,7 +8,7 @@ use crate::model::Background;
 const NAMES: [&str; 8] = ["a", "b", "c", "d", "f", "g", "h", "k"];
 
 /// On a line of 13 sites.
-fn line(fields: usize, text: &str, hubble: f64) -> Problem {
+pub fn line(fields: usize, text: &str, hubble: f64) -> Problem {
     let problem = case::problem([13, 1, 1], Form::Two, 3, hubble);
     case::with_formula(problem, &NAMES[..fields], text)
 }
@@ -51,7 +51,7 @@ fn follow(
 
 /// Each field and each sum is compared relative to its own size.
 #[track_caller]
-fn assert_follows_cpu(gpu: &Gpu, problem: &Problem, fields: &[(f64, f64)], steps: u64) {
+pub fn assert_follows_cpu(gpu: &Gpu, problem: &Problem, fields: &[(f64, f64)], steps: u64) {
     let (initial, precision) = (at_rest(problem, fields), gpu.context.precision);
     let on = |backend: &mut dyn Backend| follow(backend, problem, &initial, steps).unwrap();
     let expected = on(&mut *case::cpu_backend(problem).unwrap());

@@ -4,6 +4,7 @@ mod batches;
 mod formulas;
 mod friedmann;
 mod operations;
+mod pointwise;
 mod precisions;
 mod shaders;
 mod sharing;
@@ -12,7 +13,7 @@ use super::adapters::adapters_with;
 use super::case::{self, Trace};
 use super::device::Gpu;
 use super::switches::{Path, Switches};
-use crate::backend::{Backend, Device, Leg, Precision};
+use crate::backend::{Backend, Cost, Device, Leg, Precision};
 use crate::model::{Component, Field, Form, Measurement, Problem};
 use crate::team::Team;
 
@@ -81,13 +82,11 @@ fn ranks_on_a_node_are_dealt_round_its_cards() {
     assert_eq!(super::share_out(4, 0, 1), (0, 1));
 }
 
-#[test]
-fn the_rough_workload_stays_within_its_traffic_and_memory() {
-    let Some(gpu) = gpus().next() else { return };
-    let mut problem = case::problem([128, 4, 4], Form::Two, 3, 0.0);
+/// That of the benchmark's rough wave, for a `problem` of 128×4×4 sites.
+fn rough_cost(gpu: &Gpu, mut problem: Problem) -> Cost {
     problem.lattice.lengths = [1.0, 4.0 / 128.0, 4.0 / 128.0];
     problem.dt = 0.2 / 128.0;
-    let mut backend = solver(&gpu, &problem, Path::Grid);
+    let mut backend = solver(gpu, &problem, Path::Grid);
     let k = std::f64::consts::TAU;
     let phase = |site| k * problem.lattice.position(site)[0];
     let phi = |site| 4.0 * phase(site).cos() + 0.01 * case::noise(site);
@@ -99,8 +98,16 @@ fn the_rough_workload_stays_within_its_traffic_and_memory() {
     }
     backend.start(0).unwrap();
     let progress = backend.advance(leg(20, 20), &mut Trace::default()).unwrap();
-    let cost = gpu.counted_cost(&problem, progress.sweeps as f64 / 20.0);
-    assert!(cost.unwrap().bytes <= 350.0, "{cost:?}");
+    gpu.counted_cost(&problem, progress.sweeps as f64 / 20.0)
+        .unwrap()
+}
+
+#[test]
+fn the_rough_workload_stays_within_its_traffic_and_memory() {
+    let Some(gpu) = gpus().next() else { return };
+    let mut problem = case::problem([128, 4, 4], Form::Two, 3, 0.0);
+    let cost = rough_cost(&gpu, problem.clone());
+    assert!(cost.bytes <= 350.0, "{cost:?}");
 
     for side in [256, 320] {
         problem.lattice.sites = [side; 3];

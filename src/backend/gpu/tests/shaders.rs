@@ -42,14 +42,21 @@ fn every_kernel(variant: &Variant) -> Vec<Source> {
         control_source(variant),
         probe_source(variant),
     ];
-    let passes = [
-        Entry::FirstSweep,
-        Entry::Sweep,
-        Entry::BareSweep,
-        Entry::Finish,
-        Entry::Measure,
-    ];
-    sources.extend(passes.map(|entry| AREA.source(entry, variant, AREA.summing_shape(variant))));
+    let passes: &[_] = match variant.pointwise {
+        true => &[Entry::Step, Entry::Measure],
+        false => &[
+            Entry::FirstSweep,
+            Entry::Sweep,
+            Entry::BareSweep,
+            Entry::Finish,
+            Entry::Measure,
+        ],
+    };
+    sources.extend(
+        passes
+            .iter()
+            .map(|&entry| AREA.source(entry, variant, AREA.summing_shape(variant))),
+    );
     if let Some(formula) = &variant.formula {
         sources.push(AREA.source(Entry::Survey, variant, AREA.candidates()[0]));
         sources.push(operations::probe_source(variant, &formula.ops()).0);
@@ -100,7 +107,8 @@ fn every_kernel_translates_for_vulkan_metal_and_direct3d() {
     let problems = cases().into_iter().map(|(_, problem)| problem);
     let constant = case::with_formula(case::problem([3, 1, 1], Form::One, 3, 0.0), &["a"], "2");
     let driven = case::driven(formulas::eight_fields(), 1.0);
-    let others = [every_power, free_point, constant, driven];
+    let pointwise = case::pointwise(case::driven(known_case("three fields"), 0.5));
+    let others = [every_power, free_point, constant, driven, pointwise];
     for (index, problem) in problems.chain(others).enumerate() {
         for precision in PRECISIONS {
             let variant = Variant {

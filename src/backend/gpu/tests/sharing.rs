@@ -5,7 +5,7 @@ use crate::model::Order;
 use crate::team::threads::on_ranks;
 
 /// A lattice of each dimension with 26 layers; between them they have every width of halo.
-fn problems() -> [Problem; 6] {
+fn problems() -> [Problem; 7] {
     let mut line = case::problem([26, 1, 1], Form::Two, 3, 0.0);
     line.dt = 0.2;
     let mut plane = case::problem([5, 1, 26], Form::One, 3, 0.5);
@@ -23,6 +23,10 @@ fn problems() -> [Problem; 6] {
         // Here the sums steer the fields.
         case::driven(case::problem([26, 1, 1], Form::Two, 3, 0.0), 0.0),
         case::driven(case::with_formula(coupled, &["a", "b"], "a^2*b^2 - b"), 1.0),
+        case::pointwise(case::driven(
+            case::problem([3, 2, 26], Form::One, 3, 0.0),
+            0.0,
+        )),
     ]
 }
 
@@ -30,7 +34,8 @@ fn problems() -> [Problem; 6] {
 fn cramped(problem: &Problem) -> Option<Gpu> {
     let layers = 3 * problem.stencil().halo() + 1;
     let lower = |switches: &mut Switches| {
-        let values = problem.equation.field_count() * problem.lattice.layer_sites();
+        let states = 1 + usize::from(problem.is_pointwise());
+        let values = states * problem.equation.field_count() * problem.lattice.layer_sites();
         switches.max_binding = Some((8 * layers * values) as u64);
         switches.max_workgroups = Some(2);
     };

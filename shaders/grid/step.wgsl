@@ -1,0 +1,41 @@
+// A whole pointwise step, from one half of the buffers of φ and ψ to the other. When the box expands
+// it also sums the energy of the state that it starts from.
+
+@group(0) @binding(4) var<storage, read_write> phi: array<Real>;
+@group(0) @binding(5) var<storage, read_write> psi: array<Real>;
+@group(0) @binding(6) var<storage, read_write> partials: array<Real>;
+
+var<workgroup> scratch: array<Real, SCRATCH>;
+var<private> partial: u32;
+
+fn iterate_at(field: u32, site: u32) -> Real {
+    return mad(plan.fields[field].stored_drift, psi[place(field, site)], phi_at(field, site));
+}
+
+fn deliver(index: u32, total: Real) { partials[index * part.partials + partial] = total; }
+
+@compute @workgroup_size(THREADS)
+fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index) thread: u32) {
+    let sites = walk(group, thread);
+    clear_sums();
+    for (var site = sites.x; site < sites.y; site += STRIDE) {
+        let old = fields_at(site);
+        let next = stepped(site, old);
+        if expands() {
+            add_energy(site, old);
+        }
+        for (var field = 0u; field < FIELDS; field++) { // unrolled
+            let other = (FIELDS - plan.first_field + field) * part.field_stride + site;
+            phi[other] = next.phi[field];
+            psi[other] = next.psi[field];
+        }
+    }
+    largest[0].x = select(INFINITE_BITS, largest[0].x, loops_still_run());
+    offer_largest(true);
+    offer_maximum(2u * FIELDS, most_sweeps);
+    signal_ran(group, thread);
+    if expands() {
+        partial = part.first_partial + group_index(group);
+        reduce(thread, ENERGY_SUMS);
+    }
+}

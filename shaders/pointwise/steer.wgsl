@@ -1,0 +1,24 @@
+// What becomes of a pass that has stepped every site.
+
+// Takes the largest |φ′| and |ψ′|, or the sites' alarms. Gives whether the new state is kept.
+fn end_attempt(found: Maxima, sweeps: u32, measure_after: u32) -> bool {
+    var alarm = 0u;
+    for (var field = 0u; field < FIELDS; field++) { // unrolled
+        alarm = max(alarm, found[field].x);
+        state.fields[field].peak = bitcast<f32>(min(found[field].x, INFINITE_BITS - 1u));
+    }
+    state.passes += sweeps;
+    // The last evaluation is counted as a finishing pass.
+    state.sweeps = select(sweeps - 1u, 1u, alarm >= INFINITE_BITS);
+    state.phase = select(FINISH, FAILED, alarm >= INFINITE_BITS);
+    if FORMULA { // otherwise omitted
+        reconsider(found, true);
+    }
+    let is_kept = state.phase == FINISH;
+    if is_kept {
+        state.passes--;
+        state.solution = 1u - state.solution;
+        end_substep(found, measure_after);
+    }
+    return is_kept;
+}
