@@ -134,7 +134,7 @@ keys! {
         Seed: Parameter "seed" "N" = "0";
     }
     "Accuracy" {
-        /// implicit (the paper's), or pointwise: several times faster, but dt must stay below about dx/sqrt(dimensions)
+        /// implicit (the paper's), or pointwise: faster, above all on rough fields, but dt must stay below about dx/sqrt(dimensions)
         Stepper: Parameter "stepper" "NAME" = "implicit";
         /// Order in time, 2 or 4 (4 needs form 1 or 2, and the implicit stepper)
         TimeOrder: Parameter "time-order" "ORDER" = "2";
