@@ -27,7 +27,6 @@ struct Term {
 
 // What stays fixed during a run.
 struct Run {
-    zero: u32,
     max_sweeps: u32,
     tolerance: f32,
     // The most that a stiff step may widen the tolerance to.

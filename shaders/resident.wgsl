@@ -278,8 +278,7 @@ fn store(first: u32, thread: u32) {
     }
 }
 
-@compute @workgroup_size(THREADS)
-fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index) thread: u32) {
+fn work(group: vec3<u32>, thread: u32) {
     member = group.x;
     run = runs[member];
     state = states[member];

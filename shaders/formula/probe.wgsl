@@ -11,9 +11,9 @@ struct Trial {
 @group(0) @binding(0) var<uniform> run: Run;
 @group(0) @binding(1) var<storage, read_write> trials: array<Trial>;
 
-@compute @workgroup_size(THREADS)
-fn main(@builtin(global_invocation_id) id: vec3<u32>) {
-    let trial = trials[id.x];
+fn work(group: vec3<u32>, thread: u32) {
+    let index = group.x * THREADS + thread;
+    let trial = trials[index];
     let result = apply(trial.operation, trial.n, constant(trial.operands[0]), constant(trial.operands[1]), constant(trial.operands[2]));
-    trials[id.x].result = Wide(mantissa_in(result), select(exponent_in(result), i32(UNDEFINED_RANK), undefined), 0.0);
+    trials[index].result = Wide(mantissa_in(result), select(exponent_in(result), i32(UNDEFINED_RANK), undefined), 0.0);
 }

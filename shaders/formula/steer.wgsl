@@ -31,7 +31,7 @@ struct Stall {
 fn judge_stall(field: u32) -> Stall {
     let own = state.fields[field];
     let converged = own.last <= formula_threshold(field);
-    let halved = (own.mark == 0.0) | (own.last <= own.mark / 2.0);
+    let halved = (state.sweeps <= FIELDS) | (own.mark == 0.0) | (own.last <= own.mark / 2.0);
     let mark = select(own.mark, own.last, halved);
     let idle = select(own.idle, 0u, halved) + 1u;
     state.fields[field].mark = select(mark, 0.0, converged);

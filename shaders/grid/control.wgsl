@@ -48,8 +48,7 @@ fn allow(slot: u32, wanted: bool) {
     sizes[slot] = full_sizes[slot] * u32(wanted & work_is_due());
 }
 
-@compute @workgroup_size(1)
-fn main() {
+fn work(group: vec3<u32>, thread: u32) {
     if atomicExchange(&signals.ran, 0u) != 0u {
         judge_pass();
     }

@@ -41,8 +41,7 @@ fn total_of(index: u32, thread: u32, potential_rank: Real) -> Real {
     return total;
 }
 
-@compute @workgroup_size(THREADS)
-fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index) thread: u32) {
+fn work(group: vec3<u32>, thread: u32) {
     var potential_rank = real(0.0);
     if FORMULA { // otherwise omitted
         potential_rank = total_of(POTENTIAL_RANK, thread, potential_rank);

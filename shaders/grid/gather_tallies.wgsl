@@ -4,8 +4,7 @@
 @group(0) @binding(1) var<storage, read> partials: array<array<Tally, TALLIES>>;
 @group(0) @binding(2) var<storage, read_write> signals: Signals;
 
-@compute @workgroup_size(THREADS)
-fn main(@builtin(local_invocation_index) thread: u32) {
+fn work(group: vec3<u32>, thread: u32) {
     for (var partial = thread; partial < arrayLength(&partials); partial += THREADS) {
         for (var index = 0u; index < TALLIES; index++) { // unrolled
             tallies[index] = merged(tallies[index], partials[partial][index]);

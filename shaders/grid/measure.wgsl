@@ -10,8 +10,7 @@ var<private> partial: u32;
 fn iterate_at(field: u32, site: u32) -> Real { return phi_at(field, site); }
 fn deliver(index: u32, total: Real) { partials[index * part.partials + partial] = total; }
 
-@compute @workgroup_size(THREADS)
-fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index) thread: u32) {
+fn work(group: vec3<u32>, thread: u32) {
     let sites = walk(group, thread);
     clear_sums();
     for (var site = sites.x; site < sites.y; site += STRIDE) {

@@ -5,8 +5,7 @@
 
 fn iterate_at(field: u32, site: u32) -> Real { return phi_at(field, site); }
 
-@compute @workgroup_size(THREADS)
-fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index) thread: u32) {
+fn work(group: vec3<u32>, thread: u32) {
     let sites = walk(group, thread);
     for (var site = sites.x; site < sites.y; site += STRIDE) {
         take_survey(fields_at(site));

@@ -8,8 +8,7 @@
 
 fn iterate_at(field: u32, site: u32) -> Real { return input[place(field, site)]; }
 
-@compute @workgroup_size(THREADS)
-fn main(@builtin(workgroup_id) group: vec3<u32>, @builtin(local_invocation_index) thread: u32) {
+fn work(group: vec3<u32>, thread: u32) {
     let sites = walk(group, thread);
     for (var site = sites.x; site < sites.y; site += STRIDE) {
         let v = iterates_at(site);

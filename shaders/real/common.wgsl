@@ -9,9 +9,8 @@ const INFINITE_BITS = 0x7f800000u;
 // Above them lies a kick too large for its field's units, as this plus its `rank`.
 const OUTGROWN_BITS = 0x80000000u;
 
-// Pins x to its rounded value. The compiler cannot know that `run.zero` is 0, so it can neither
-// reassociate nor fuse across this.
-fn rounded(x: f32) -> f32 { return bitcast<f32>(bitcast<u32>(x) | run.zero); }
+// Pins x to its rounded value. A compiler can neither reassociate nor fuse across this.
+fn rounded(x: f32) -> f32 { return bitcast<f32>(bitcast<u32>(x) | hidden_zero); }
 fn plus(a: f32, b: f32) -> f32 { return rounded(a + b); }
 fn times(a: f32, b: f32) -> f32 { return rounded(a * b); }
 
@@ -39,7 +38,7 @@ fn larger(a: Real, b: Real) -> Real { return select(a, b, less(a, b)); }
 // Some drivers silently cut every loop short once a shader has made too many turns.
 fn loops_still_run() -> bool {
     var bits = 1u;
-    for (var taken = 0u; taken < (3u | run.zero); taken++) {
+    for (var taken = 0u; taken < (3u | hidden_zero); taken++) {
         bits <<= 1u;
     }
     return bits == 8u;

@@ -10,7 +10,7 @@ fn rough(x: Real) -> f32 { return f32(x); }
 // Compilers rearrange sums differently from kernel to kernel, which would change the last bits
 // and undo the stencil's exact differences. They cannot see through this choice, which is never
 // taken and costs no f64 operation.
-fn pinned(x: Real) -> Real { return select(x, run.decoy.value, run.zero != 0u); }
+fn pinned(x: Real) -> Real { return select(x, run.decoy.value, hidden_zero != 0u); }
 
 fn add(a: Real, b: Real) -> Real { return pinned(a + b); }
 fn mul(a: Real, b: Real) -> Real { return pinned(a * b); }

@@ -399,13 +399,15 @@ impl Solve {
         // Several times what Chebyshev's sweeps need to halve a residual.
         let patience = 4.0 + 2.0 * (1.0 + self.stiffness).sqrt();
         let (mut settled, mut stuck) = (true, false);
+        // A residual may rise until a kick has reached the last of a chain of small fields.
+        let is_early = self.sweeps as usize <= self.tracks.len();
         for track in &mut self.tracks {
             track.peak = track.peak.max(track.last);
             if track.last <= track.threshold {
                 track.mark = 0.0;
                 continue;
             }
-            if track.mark == 0.0 || track.last <= track.mark / 2.0 {
+            if is_early || track.mark == 0.0 || track.last <= track.mark / 2.0 {
                 (track.mark, track.idle) = (track.last, 0);
             }
             track.idle += 1;

@@ -159,7 +159,7 @@ pub fn energy(sources: &[Source]) -> Result<Panel> {
         .enumerate()
         .filter(|&(_, name)| has_mass || name != "mass")
     {
-        let (label, pen) = (Label::plain(&name.replace('_', " ")), Pen::distinct(index));
+        let (label, pen) = (Label::plain(name.replace('_', " ")), Pen::distinct(index));
         add(&mut panel, source, label, pen, &read(source, name)?)?;
     }
     let (label, pen) = (Label::plain("total"), Pen::solid(Colour::INK));

@@ -71,9 +71,8 @@ impl Summary {
             if run.config().problem.is_pointwise() {
                 let parts = Energies::NAMES.map(|name| run.series_rows(name, rows.clone()));
                 let parts = parts.into_iter().collect::<Result<Vec<_>>>()?;
-                for row in 0..rows.len() {
-                    extremes.note_correction(std::array::from_fn(|part| parts[part][row]));
-                }
+                let of_row = |row: usize| std::array::from_fn(|part| parts[part][row]);
+                (0..rows.len()).for_each(|row| extremes.note_correction(of_row(row)));
             }
             if run.measurements().has_series("scale_factor") {
                 scale_factor = run

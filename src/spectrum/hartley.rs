@@ -139,7 +139,7 @@ impl Plan {
             return tables
                 .for_each_init(|| self.buffers(), |buffers, line| self.line(buffers, line));
         }
-        let strips = (STRIPS_A_THREAD * rayon::current_num_threads()).div_ceil(tables.len());
+        let strips = (STRIPS_A_THREAD * rayon::current_num_threads()).div_ceil(tables.len().max(1));
         let width = stride.div_ceil(strips).next_multiple_of(TILE_LINES);
         let strips = tables.flat_map(|table| {
             let mut strips: Vec<_> = pieces(0..stride, width)

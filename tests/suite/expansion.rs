@@ -227,9 +227,9 @@ fn summaries_sweeps_and_pictures_show_the_universe() {
     }
     sandbox.exits(
         0,
-        "plot both/expansionde-sitter_hubble0.h5 one.h5 --kind expansion,errors -o both.svg",
+        "plot both/hubble0_expansionde-sitter.h5 one.h5 --kind expansion,errors -o both.svg",
     );
-    sandbox.exits(0, "compare both/expansionde-sitter_hubble0.h5 one.h5");
+    sandbox.exits(0, "compare both/hubble0_expansionde-sitter.h5 one.h5");
 
     let orders = sandbox
         .exits(

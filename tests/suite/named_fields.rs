@@ -21,7 +21,9 @@ fn state(run: &Run) -> [Vec<u64>; 4] {
 }
 
 fn names(run: &Run, group: &str) -> Vec<String> {
-    run.file().group(group).unwrap().member_names().unwrap()
+    let mut names = run.file().group(group).unwrap().member_names().unwrap();
+    names.sort();
+    names
 }
 
 fn version(run: &Run) -> i64 {

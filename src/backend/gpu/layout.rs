@@ -75,7 +75,6 @@ pub struct Term {
 #[repr(C)]
 #[derive(Debug, Clone, Copy, Pod, Zeroable)]
 pub struct Run {
-    pub zero: u32,
     pub max_sweeps: u32,
     pub tolerance: f32,
     pub widest_tolerance: f32,
@@ -83,6 +82,7 @@ pub struct Run {
     pub midpoint: u32,
     pub expands: u32,
     pub stencil_slack: f32,
+    pub padding: u32,
     pub decoy: Padded,
     pub laplacian_bound: Wide,
     pub mass_squared: Wide,

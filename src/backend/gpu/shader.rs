@@ -268,7 +268,7 @@ impl Source {
             Precision::F32 => files!("real/f32"),
         };
         files.push(&self.constants);
-        files.extend(files!("real/common", "layout", "form"));
+        files.extend(files!("entry", "real/common", "layout", "form"));
         for file in &self.files {
             if !files.contains(file) {
                 files.push(file);

@@ -24,7 +24,7 @@ impl Sabotage {
     pub fn apply(self, source: &str) -> String {
         match self {
             Self::Stencil => source.replace("add(ahead, behind)", "add(ahead, ahead)"),
-            Self::Rounding => source.replace("(x) | run.zero)", "(x))"),
+            Self::Rounding => source.replace("(x) | hidden_zero)", "(x))"),
         }
     }
 }

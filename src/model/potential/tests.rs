@@ -206,12 +206,13 @@ fn the_gradient_times_the_step_is_the_rise_of_any_formula() {
         for field in 0..fields {
             near(gradient[field], reversed[field], 1e-12, "symmetry");
             if stride == 0.0 {
-                near(
-                    gradient[field],
-                    potential.graph().jet(old, field).slope,
-                    1e-12,
-                    "limit",
-                );
+                // At a cusp it is the mean of the two sides.
+                let [below, above] = [-1e-13, 1e-13].map(|shift| {
+                    let mut beside = old.clone();
+                    beside[field] += shift;
+                    potential.graph().jet(&beside, field).slope
+                });
+                near(gradient[field], (below + above) / 2.0, 1e-12, "limit");
             }
         }
     }

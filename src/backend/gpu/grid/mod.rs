@@ -110,6 +110,7 @@ pub fn gather_tallies_source(variant: &Variant) -> Source {
 
 pub fn control_source(variant: &Variant) -> Source {
     Source::new(Entry::Control, variant)
+        .count("THREADS", 1)
         .count("SURVEY_PASSES", 1)
         .count("SLOTS", SLOTS)
 }

@@ -162,7 +162,7 @@ fn assert_same_layout(variant: &Variant) {
     same!(Padded: value);
     same!(Wide: mantissa exponent rough_mantissa);
     same!(Term: force curvature energy p);
-    same!(Run: zero max_sweeps tolerance widest_tolerance reach midpoint expands stencil_slack
+    same!(Run: max_sweeps tolerance widest_tolerance reach midpoint expands stencil_slack
         decoy laplacian_bound mass_squared cosine_curvature half_turns clock per_density weights central_weights;
         run_bytes, terms at terms, constants at constants);
     same!(Substep: drift gradient potential measure_after);
