@@ -37,7 +37,7 @@ struct Run {
     expands: u32,
     // By what share of `laplacian_bound` the stencil fails to be diagonally dominant.
     stencil_slack: f32,
-    decoy: Padded,
+    @align(16) decoy: Padded,
     // A bound on the eigenvalues of −L. The weights below are in units of 2^exponent.
     laplacian_bound: Wide,
     mass_squared: Wide,
