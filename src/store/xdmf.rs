@@ -126,12 +126,14 @@ fn write(out: &mut impl Write, run: &str, plan: &Plan, snapshots: u64) -> io::Re
         )?;
         for column in plan.arrays(Stream::Fields) {
             let field = escape_markup(&column.name);
+            // VTK trims a last letter such as χ as if it were a space, and then crashes.
+            let end = if field.is_ascii() { "" } else { "/" };
             writeln!(
                 out,
                 r#"  <Attribute Name="{field}" AttributeType="Scalar" Center="Node">
     <DataItem ItemType="HyperSlab" Dimensions="{shape}" {real}>
       <DataItem Dimensions="3 4" NumberType="Int" Precision="8" Format="XML">{index} 0 0 0 1 1 1 1 1 {shape}</DataItem>
-      <DataItem Dimensions="{snapshots} {shape}" {real} Format="HDF">FILE:./{run}:/fields/{field}</DataItem>
+      <DataItem Dimensions="{snapshots} {shape}" {real} Format="HDF">FILE:./{run}:/fields/{field}{end}</DataItem>
     </DataItem>
   </Attribute>"#
             )?;
