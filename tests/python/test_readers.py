@@ -128,7 +128,8 @@ def test_named_fields_go_from_numpy_to_xarray_and_vtk(kgds, engine):
     assert series["χ_kinetic"][0].item() == pytest.approx(np.mean(data["χ_momentum"] ** 2) / 2)
     assert spectra["χ_power"].sel(t=0).sum().item() == pytest.approx(np.mean(data["χ"] ** 2))
 
-    fields.isel(t=0).drop_vars(["t", "step"]).to_netcdf("saved.nc", engine=engine)
+    first = fields.isel(t=0).drop_vars(["t", "step"]).drop_encoding()
+    first.to_netcdf("saved.nc", engine=engine)
     kgds(f"{model} --initial saved.nc --t-end 0.002 -o again.h5")
     with h5py.File("again.h5") as again:
         assert again["fields/χ"][-1] == pytest.approx(fields["χ"][-1].values, rel=1e-12)
