@@ -29,6 +29,7 @@ mod formula;
 mod initial;
 mod model;
 mod notice;
+mod pages;
 mod plot;
 mod reproduce;
 mod simulation;

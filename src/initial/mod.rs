@@ -22,8 +22,14 @@ use crate::team::Team;
 use crate::{Config, Error, Result};
 
 /// Collective: writes this rank's slab of every field and momentum. Bad data are refused as input.
-pub fn load(config: &Config, team: &Team, backend: &mut dyn Backend) -> Result<()> {
-    write(config, team, backend, None)
+/// Memory to spare changes the speed alone.
+pub fn load(
+    config: &Config,
+    team: &Team,
+    backend: &mut dyn Backend,
+    spare_bytes: f64,
+) -> Result<()> {
+    write(config, team, backend, None, spare_bytes)
 }
 
 /// Collective: after [`load`], writes the momenta again with vacuum noise for this `hubble`.
@@ -33,7 +39,7 @@ pub fn load_momenta(
     backend: &mut dyn Backend,
     hubble: f64,
 ) -> Result<()> {
-    write(config, team, backend, Some(hubble))
+    write(config, team, backend, Some(hubble), 0.0)
 }
 
 fn write(
@@ -41,12 +47,13 @@ fn write(
     team: &Team,
     backend: &mut dyn Backend,
     later_hubble: Option<f64>,
+    spare_bytes: f64,
 ) -> Result<()> {
     let hubble = later_hubble.unwrap_or(config.problem.background.initial_hubble());
     let (lattice, equation) = (&config.problem.lattice, &config.problem.equation);
     let source = team.agree(Source::open(config))?;
     let random = config.initial.noise.as_ref();
-    let random = random
+    let mut random = random
         .map(|noise| RandomField::new(noise, &config.problem, &source, hubble, team))
         .transpose()?;
 
@@ -56,8 +63,8 @@ fn write(
             continue;
         }
         let noise = random
-            .as_ref()
-            .and_then(|random| random.slab(component, team));
+            .as_mut()
+            .and_then(|random| random.slab(component, team, spare_bytes));
         let mut edges = Edges::new(lattice);
         source.stream(component, team, |first_site, values| {
             edges.sample(first_site, values);

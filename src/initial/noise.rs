@@ -3,17 +3,20 @@
 //! A mode's random numbers follow from the seed, the field's place and its wave numbers alone, so a
 //! finer grid or a higher cut-off adds short waves and leaves the long ones as they were.
 
+use std::ops::Range;
+
 use rayon::prelude::*;
 
 use super::philox::normal_pair;
 use super::source::Source;
 use super::table::Table;
 use crate::config::{Noise, NoiseShape};
+use crate::model::lattice::pieces;
 use crate::model::{Component, Field, Lattice, PerField, Problem};
 use crate::spectrum::{Mode, Modes, transform};
 use crate::team::Team;
 use crate::text::rounded;
-use crate::{Error, Result};
+use crate::{Error, Result, pages};
 
 const BATCH_MODES: usize = 4096;
 
@@ -28,6 +31,8 @@ pub struct RandomField<'a> {
     scale: f64,
     cutoff: f64,
     seed: u64,
+    /// Coefficients that were drawn before they were asked for.
+    kept: Option<(Component, Vec<f64>)>,
 }
 
 enum Spectrum {
@@ -66,6 +71,7 @@ impl<'a> RandomField<'a> {
             scale: noise.amplitude / volume.sqrt(),
             cutoff: noise.cutoff.unwrap_or(f64::INFINITY),
             seed: noise.seed,
+            kept: None,
         };
         field.check_range(team)?;
         Ok(field)
@@ -104,25 +110,65 @@ impl<'a> RandomField<'a> {
         Ok(())
     }
 
-    /// Collective: this rank's slab, unless this kind of noise leaves the component alone.
-    pub fn slab(&self, Component { field, kind }: Component, team: &Team) -> Option<Vec<f64>> {
-        let is_filled = kind == Field::Phi || matches!(self.spectrum, Spectrum::Vacuum { .. });
-        if !is_filled || !self.fields.contains(&field) {
+    /// Collective: this rank's slab, unless this kind of noise leaves the component alone. A field's
+    /// momentum is drawn along with it, and kept for the next call, if it fits in `spare_bytes`.
+    pub fn slab(
+        &mut self,
+        component: Component,
+        team: &Team,
+        spare_bytes: f64,
+    ) -> Option<Vec<f64>> {
+        let Component { field, kind } = component;
+        let is_vacuum = matches!(self.spectrum, Spectrum::Vacuum { .. });
+        if !(kind == Field::Phi || is_vacuum) || !self.fields.contains(&field) {
             return None;
         }
         let sites = team.slab(self.lattice).sites();
-        let mut slab = vec![0.0; sites.len()];
-        let batches = slab.par_chunks_mut(BATCH_MODES).enumerate();
-        batches.for_each(|(batch, coefficients)| {
-            let modes = Modes::new(self.lattice, sites.start + batch * BATCH_MODES);
-            for (coefficient, mode) in coefficients.iter_mut().zip(modes) {
-                if self.fills(mode) {
-                    *coefficient = self.scale * self.draw(field, mode)[kind as usize];
+        let kept = self.kept.take().filter(|(kept, _)| *kept == component);
+        let mut slab = match kept {
+            Some((_, slab)) => slab,
+            None if is_vacuum && kind == Field::Phi && 8.0 * sites.len() as f64 <= spare_bytes => {
+                let [slab, momentum] = self.coefficients(field, Field::BOTH, sites);
+                self.kept = Some((Field::Psi.of(field), momentum));
+                slab
+            }
+            None => {
+                let [slab] = self.coefficients(field, [kind], sites);
+                slab
+            }
+        };
+        transform(self.lattice, team, &mut slab);
+        Some(slab)
+    }
+
+    fn coefficients<const N: usize>(
+        &self,
+        field: usize,
+        kinds: [Field; N],
+        sites: Range<usize>,
+    ) -> [Vec<f64>; N] {
+        let mut slabs = kinds.map(|_| pages::zeros(sites.len()));
+        let mut parts = slabs.each_mut().map(|slab| slab.chunks_mut(BATCH_MODES));
+        let batches: Vec<_> = pieces(sites, BATCH_MODES)
+            .map(|batch| {
+                (
+                    batch,
+                    parts
+                        .each_mut()
+                        .map(|parts| parts.next().unwrap_or_default()),
+                )
+            })
+            .collect();
+        batches.into_par_iter().for_each(|(batch, mut parts)| {
+            let modes = Modes::new(self.lattice, batch.start).take(batch.len());
+            for (index, mode) in modes.enumerate().filter(|&(_, mode)| self.fills(mode)) {
+                let drawn = self.draw(field, mode);
+                for (part, kind) in parts.iter_mut().zip(kinds) {
+                    part[index] = self.scale * drawn[kind as usize];
                 }
             }
         });
-        transform(self.lattice, team, &mut slab);
-        Some(slab)
+        slabs
     }
 
     fn fills(&self, mode: Mode) -> bool {

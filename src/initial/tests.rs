@@ -12,7 +12,9 @@ fn loaded(settings: &str, ranks: usize) -> Result<[Vec<f64>; 3]> {
     let parts = on_ranks(ranks, |team| {
         let device = crate::backend::open(&config.hardware, &team)?;
         let mut backend = device.backend(&config.problem, &team)?;
-        load(&config, &team, backend.as_mut())?;
+        // Ranks thus differ in whether they draw a momentum along with its field.
+        let spare_bytes = if team.is_root() { f64::INFINITY } else { 0.0 };
+        load(&config, &team, backend.as_mut(), spare_bytes)?;
         backend.start(0)?;
         let [phi, psi] = Field::BOTH.map(|field| {
             let mut values = vec![0.0; team.slab(lattice).sites().len()];

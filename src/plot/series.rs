@@ -124,11 +124,13 @@ pub fn errors(sources: &[Source]) -> Result<Vec<Panel>> {
     Ok(vec![with_rounding_in_view(panel)])
 }
 
-/// An axis fitted to errors at the rounding level would make them look dramatic.
+/// An axis fitted to errors at the rounding level, or to those far below it by chance, would make
+/// them look dramatic.
 fn with_rounding_in_view(mut panel: Panel) -> Panel {
     let extent = &mut panel.values.extent;
     if extent.high > 0.0 {
         extent.add(extent.high.max(1e-12));
+        extent.ignore_below(1e-17);
     }
     panel
 }

@@ -59,13 +59,17 @@ pub fn check_limits(config: &Config, device: &dyn Device, team: &Team) -> Result
 /// Collective: every limit but the disk's.
 pub fn check_machine(config: &Config, device: &dyn Device, team: &Team) -> Result<()> {
     check_ranks(config, team.size())?;
+    team.agree(check_memory(config, device, team, host_bytes(team)))
+}
+
+/// What this rank may take beyond its needs.
+pub(super) fn spare_bytes(config: &Config, device: &dyn Device, team: &Team) -> f64 {
+    host_bytes(team) - needs(config, device, team).host_bytes
+}
+
+fn host_bytes(team: &Team) -> f64 {
     let share = memory::available_on_machine() / team.size_on_node() as f64;
-    team.agree(check_memory(
-        config,
-        device,
-        team,
-        share.min(memory::allowed_to_process()),
-    ))
+    share.min(memory::allowed_to_process())
 }
 
 fn check_ranks(config: &Config, ranks: usize) -> Result<()> {

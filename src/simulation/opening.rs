@@ -1,5 +1,6 @@
 //! Brings a back end to the first state of a new run.
 
+use super::limits::spare_bytes;
 use crate::backend::{Backend, Device, failure, start_on_constraint};
 use crate::config::{Config, NoiseShape};
 use crate::model::{Cosmos, Measurement};
@@ -14,7 +15,7 @@ pub fn load_and_start(
     backend: &mut dyn Backend,
 ) -> Result<Measurement> {
     let cosmos = Cosmos::new(1.0, 0.0, 0.0);
-    initial::load(config, team, backend)?;
+    initial::load(config, team, backend, spare_bytes(config, device, team))?;
     let measurement = start(config, device, team, backend, cosmos)?;
     let noise = config.initial.noise.as_ref();
     match measurement.cosmos.map(|cosmos| cosmos.hubble.value()) {

@@ -1,12 +1,12 @@
 //! Takes the spectra of a run from its back end.
 
-use crate::Result;
 use crate::backend::Backend;
 use crate::model::lattice::{TRANSFER_SITES, pieces};
 use crate::model::measurements::Spectrum;
 use crate::model::{Field, Measurements, Problem};
 use crate::spectrum::{Bins, binned_power};
 use crate::team::Team;
+use crate::{Result, pages};
 
 /// Collective: each of the problem's spectra, made one after the other.
 pub fn measure(
@@ -18,7 +18,7 @@ pub fn measure(
     let lattice = &problem.lattice;
     let spectra = Measurements::of(problem).spectra.into_iter();
     let measure = |(_, Spectrum::Power(field))| {
-        let mut slab = vec![0.0; team.slab(lattice).sites().len()];
+        let mut slab = pages::zeros(team.slab(lattice).sites().len());
         let read = pieces(0..slab.len(), TRANSFER_SITES).try_for_each(|piece| {
             backend.read(Field::Phi.of(field), piece.start, &mut slab[piece])
         });

@@ -58,10 +58,11 @@ impl Bins {
         shell(Modes::highest(lattice), width(lattice)) + 1
     }
 
-    /// The bin of a mode of the lattice.
+    /// The bins of modes of the lattice. Taken together, their divisions are vectorised.
     #[inline]
-    pub(super) fn of(&self, k: f64) -> usize {
-        self.positions[shell(k, self.width)]
+    pub(super) fn of<const N: usize>(&self, ks: &[f64; N]) -> [usize; N] {
+        ks.map(|k| shell(k, self.width))
+            .map(|shell| self.positions[shell])
     }
 }
 

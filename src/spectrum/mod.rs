@@ -32,8 +32,8 @@ pub fn binned_power(lattice: &Lattice, bins: &Bins, team: &Team, mut slab: Vec<f
         let (mut sums, mut ks) = (vec![0.0; shells], [0.0; 256]);
         for coefficients in coefficients.chunks(ks.len()) {
             modes.fill_k(&mut ks);
-            for (coefficient, &k) in coefficients.iter().zip(&ks) {
-                sums[bins.of(k)] += (scale * coefficient).powi(2);
+            for (coefficient, bin) in coefficients.iter().zip(bins.of(&ks)) {
+                sums[bin] += (scale * coefficient).powi(2);
             }
         }
         sums

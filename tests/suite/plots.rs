@@ -5,7 +5,7 @@ mod refusals;
 
 use std::f64::consts::{PI, TAU};
 
-use crate::support::Sandbox;
+use crate::support::{Sandbox, largest};
 use picture::{Picture, Pixels};
 
 fn run(sandbox: &Sandbox, name: &str, flags: &str) {
@@ -108,6 +108,22 @@ fn series_are_drawn_as_the_file_holds_them() {
     assert_near(&errors.values(0, [-20.0, 0.0]), changes.map(exponent), 0.01);
     let balance = file.series("energy_error").into_iter().map(exponent);
     assert_near(&errors.values(1, [-20.0, 0.0]), balance, 0.01);
+}
+
+#[test]
+fn errors_far_below_rounding_do_not_stretch_the_axis() {
+    let sandbox = Sandbox::new();
+    let inflation = "--grid 1 --phi 16 --lambda 0 --expansion friedmann --dt 0.005 --t-end 20";
+    run(&sandbox, "a.h5", inflation);
+    let errors = sandbox.open("a.h5").series("energy_error");
+    assert!(
+        errors
+            .iter()
+            .any(|error| (1e-99..1e-40).contains(&error.abs()))
+    );
+    let drawn = Picture::of(&sandbox, "a.h5 --kind errors").values(1, [-17.0, -12.0]);
+    let highest = drawn.into_iter().fold(f64::MIN, f64::max);
+    assert_near(&[highest], [largest(&errors).log10()], 0.2);
 }
 
 #[test]

@@ -2,11 +2,11 @@
 
 use std::ops::Range;
 
-use super::cache::prefer_huge_pages;
 use super::lanes::WIDEST;
 use super::layout::Layout;
 use super::plane::{Output, Plane, Shape, Stack};
 use crate::model::stencil::MAX_RADIUS;
+use crate::pages::prefer_huge_pages;
 use crate::team::Team;
 use crate::{Error, Result, text};
 

@@ -46,24 +46,3 @@ pub fn end_streaming() {
         std::arch::x86_64::_mm_sfence();
     }
 }
-
-/// A wavefront streams through dozens of planes at once, which outruns a TLB of small pages.
-#[cfg(target_os = "linux")]
-pub fn prefer_huge_pages(memory: &[f64]) {
-    const HUGE_PAGE: usize = 2 << 20;
-    let skipped = memory.as_ptr().cast::<u8>().align_offset(HUGE_PAGE);
-    if let Some(length) = size_of_val(memory).checked_sub(skipped) {
-        let start = memory.as_ptr().wrapping_byte_add(skipped).cast_mut();
-        // SAFETY: the range lies within `memory`, and this advice does not change its contents.
-        unsafe {
-            libc::madvise(
-                start.cast(),
-                length - length % HUGE_PAGE,
-                libc::MADV_HUGEPAGE,
-            )
-        };
-    }
-}
-
-#[cfg(not(target_os = "linux"))]
-pub fn prefer_huge_pages(_: &[f64]) {}

@@ -77,12 +77,16 @@ pub fn describe_config(config: &Config) -> Rows {
     initial.retain(|part| !part.is_empty());
     let lengths = problem.lattice.lengths.map(rounded).join("x");
     let end = rounded(problem.time(schedule.steps));
+    let sites = match problem.lattice.sites {
+        [1, 1, 1] => "site",
+        _ => "sites",
+    };
     vec![
         ("equation", assignments(config, &equation)),
         ("scheme", assignments(config, &scheme)),
         (
             "lattice",
-            format!("{} sites in a box of {lengths}", config.value_text(Grid)),
+            format!("{} {sites} in a box of {lengths}", config.value_text(Grid)),
         ),
         ("energies", describe_volume(&problem.lattice)),
         (

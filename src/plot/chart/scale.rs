@@ -28,6 +28,11 @@ impl Extent {
         }
     }
 
+    /// A logarithmic axis then goes no lower.
+    pub fn ignore_below(&mut self, floor: f64) {
+        self.least_positive = self.least_positive.max(floor);
+    }
+
     pub fn union(self, other: Self) -> Self {
         let ends = |extent: Self| [extent.low, extent.high, extent.least_positive];
         ends(self).into_iter().chain(ends(other)).collect()
