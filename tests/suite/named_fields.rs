@@ -135,7 +135,7 @@ fn eight_fields_with_long_names_go_on_from_a_checkpoint_to_the_bit() {
     assert_eq!(comparison["identical"], true);
     assert_eq!(comparison["fields"].as_array().unwrap().len(), 16);
     let side_file = std::fs::read_to_string(sandbox.path("parts.xdmf")).unwrap();
-    assert!(roxmltree::Document::parse(&side_file).is_ok() && side_file.contains("/fields/φ₁<"));
+    assert!(roxmltree::Document::parse(&side_file).is_ok() && side_file.contains("/fields/φ₁/<"));
 }
 
 #[test]
