@@ -141,9 +141,9 @@ fn a_formula_too_long_to_write_out_follows_the_cpu() {
         &NAMES[..2],
         &text,
     );
-    // One precision will do: in f32x2 the cross-check already interprets a survey.
-    let Some(gpu) = gpus().next() else { return };
-    assert_follows_cpu(&gpu, &problem, &[(0.0, 1.0); 2], 2);
+    for gpu in gpus().take(2) {
+        assert_follows_cpu(&gpu, &problem, &[(0.0, 1.0); 2], 2);
+    }
 }
 
 #[test]
