@@ -7,11 +7,7 @@
 @group(0) @binding(7) var<storage, read_write> guess: array<Real>;
 @group(0) @binding(8) var<storage, read_write> partials: array<Real>;
 
-var<workgroup> scratch: array<Real, SCRATCH>;
-var<private> partial: u32;
-
 fn iterate_at(field: u32, site: u32) -> Real { return guessed(field, phi_at(field, site), psi_at(field, site)); }
-fn deliver(index: u32, total: Real) { partials[index * part.partials + partial] = total; }
 
 fn work(group: vec3<u32>, thread: u32) {
     let sites = walk(group, thread);
@@ -34,7 +30,6 @@ fn work(group: vec3<u32>, thread: u32) {
     offer_largest(false);
     signal_ran(group, thread);
     if expands() {
-        partial = part.first_partial + group_index(group);
-        reduce(thread, ENERGY_SUMS);
+        leave_partials(group, thread, ENERGY_SUMS);
     }
 }

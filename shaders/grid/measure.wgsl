@@ -4,11 +4,7 @@
 @group(0) @binding(5) var<storage, read> psi: array<Real>;
 @group(0) @binding(6) var<storage, read_write> partials: array<Real>;
 
-var<workgroup> scratch: array<Real, SCRATCH>;
-var<private> partial: u32;
-
 fn iterate_at(field: u32, site: u32) -> Real { return phi_at(field, site); }
-fn deliver(index: u32, total: Real) { partials[index * part.partials + partial] = total; }
 
 fn work(group: vec3<u32>, thread: u32) {
     let sites = walk(group, thread);
@@ -19,6 +15,5 @@ fn work(group: vec3<u32>, thread: u32) {
         add_diagnostics(site, fields);
     }
     signal_ran(group, thread);
-    partial = part.first_partial + group_index(group);
-    reduce(thread, SUMS);
+    leave_partials(group, thread, SUMS);
 }

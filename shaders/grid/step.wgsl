@@ -5,14 +5,9 @@
 @group(0) @binding(5) var<storage, read_write> psi: array<Real>;
 @group(0) @binding(6) var<storage, read_write> partials: array<Real>;
 
-var<workgroup> scratch: array<Real, SCRATCH>;
-var<private> partial: u32;
-
 fn iterate_at(field: u32, site: u32) -> Real {
     return mad(plan.fields[field].stored_drift, psi[place(field, site)], phi_at(field, site));
 }
-
-fn deliver(index: u32, total: Real) { partials[index * part.partials + partial] = total; }
 
 fn work(group: vec3<u32>, thread: u32) {
     let sites = walk(group, thread);
@@ -34,7 +29,6 @@ fn work(group: vec3<u32>, thread: u32) {
     offer_maximum(2u * FIELDS, most_sweeps);
     signal_ran(group, thread);
     if expands() {
-        partial = part.first_partial + group_index(group);
-        reduce(thread, ENERGY_SUMS);
+        leave_partials(group, thread, ENERGY_SUMS);
     }
 }

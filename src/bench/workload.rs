@@ -11,13 +11,24 @@ use crate::model::{
 use crate::team::Team;
 use crate::{Result, formula};
 
-/// The paper's wave on the unit box.
+#[derive(Debug, Clone, Copy)]
+enum Data {
+    /// The paper's wave.
+    Smooth,
+    /// That, with white noise of ±0.01 added to φ.
+    Rough,
+    /// A uniform inflaton, and faint noise in it and in a second field.
+    Preheating,
+}
+
 #[derive(Debug, Clone, Copy)]
 pub struct Workload {
     pub name: &'static str,
     pub sites: [usize; 3],
-    /// Whether φ has white noise of ±0.01 added.
-    rough: bool,
+    data: Data,
+    names: &'static [&'static str],
+    length: f64,
+    clock: f64,
     form: Form,
     p: u32,
     hubble: f64,
@@ -34,7 +45,10 @@ pub struct Workload {
 const SMOOTH: Workload = Workload {
     name: "smooth",
     sites: [128; 3],
-    rough: false,
+    data: Data::Smooth,
+    names: &[],
+    length: 1.0,
+    clock: 0.0,
     form: Form::Two,
     p: 3,
     hubble: 0.0,
@@ -47,15 +61,12 @@ const SMOOTH: Workload = Workload {
 };
 const ROUGH: Workload = Workload {
     name: "rough",
-    rough: true,
+    data: Data::Rough,
     ..SMOOTH
 };
 
 /// The wave's density then gives H = 0.1.
 const DRIVEN: Expansion = Expansion::Friedmann { planck_mass: 108.0 };
-
-/// This one has the fields, box and clock of `configs/preheating.toml` in place of the paper's wave.
-const PREHEATING: &str = "preheating";
 
 /// The most telling first, since a slow device does not get through them all.
 pub const WORKLOADS: [Workload; 20] = [
@@ -150,8 +161,14 @@ pub const WORKLOADS: [Workload; 20] = [
         }),
         ..ROUGH
     },
+    // The fields, box and clock of `configs/preheating.toml`.
     Workload {
-        name: PREHEATING,
+        name: "preheating",
+        data: Data::Preheating,
+        names: &["phi", "chi"],
+        length: 8.377_580_41,
+        clock: 1.0,
+        courant: 0.038,
         stepper: Stepper::Pointwise,
         expansion: Expansion::Friedmann {
             planck_mass: 0.427_462_96,
@@ -168,11 +185,7 @@ impl Workload {
             ..Terms::paper(self.p)
         };
         let mut equation = Equation::of_terms(self.form, terms);
-        let (mut length, mut clock, mut courant) = (1.0, 0.0, self.courant);
-        if self.name == PREHEATING {
-            equation.names = vec!["phi".into(), "chi".into()];
-            (length, clock, courant) = (8.377_580_41, 1.0, 0.038);
-        }
+        equation.names = self.names.iter().map(|&name| name.into()).collect();
         if let Some(text) = self.formula {
             let potential = formula::potential(text, &equation.field_names(), &[]);
             equation.potential = potential.expect("the formula is ours");
@@ -180,12 +193,12 @@ impl Workload {
         Problem {
             lattice: Lattice {
                 sites: self.sites,
-                lengths: [length; 3],
+                lengths: [self.length; 3],
             },
             equation,
-            background: Background::new(self.expansion, self.hubble, clock),
+            background: Background::new(self.expansion, self.hubble, self.clock),
             stepper: self.stepper,
-            dt: courant * length / self.sites.into_iter().fold(1, usize::max) as f64,
+            dt: self.courant * self.length / self.sites.into_iter().fold(1, usize::max) as f64,
             time_order: Order::Second,
             space_order: self.space_order,
             tolerance: None,
@@ -198,14 +211,14 @@ impl Workload {
         let wave: Vec<(f64, f64)> = (0..nx)
             .map(|index| (TAU * index as f64 / nx as f64).sin_cos())
             .collect();
-        let value = |Component { field, kind }, site: usize| match kind {
-            _ if self.name == PREHEATING => {
+        let value = |Component { field, kind }, site: usize| match (self.data, kind) {
+            (Data::Preheating, _) => {
                 let mean = [[1.0, -0.5], [0.0; 2]][field][kind as usize];
                 mean + 1e-7 * white_noise(4 * site + kind.of(field).index())
             }
-            Field::Phi if self.rough => 4.0 * wave[site % nx].1 + 0.01 * white_noise(site),
-            Field::Phi => 4.0 * wave[site % nx].1,
-            Field::Psi => 4.0 * TAU * wave[site % nx].0,
+            (Data::Rough, Field::Phi) => 4.0 * wave[site % nx].1 + 0.01 * white_noise(site),
+            (Data::Smooth, Field::Phi) => 4.0 * wave[site % nx].1,
+            (_, Field::Psi) => 4.0 * TAU * wave[site % nx].0,
         };
         let problem = self.problem();
         let slab = team.slab(&problem.lattice).sites();

@@ -6,9 +6,9 @@
 //! C = −q²/(12M²a) + K/a³ + aG + a³V
 //! ```
 //!
-//! which is also the Hamiltonian of the whole system. The pointwise stepper adds its correction. A substep moves a and q for half its span at
-//! fixed K, G and V, then the fields at fixed a, then a and q again. Each of the three is a discrete
-//! gradient of C, and so conserves it.
+//! which is also the Hamiltonian of the whole system. The pointwise stepper adds its correction. A
+//! substep moves a and q for half its span at fixed K, G and V, then the fields at fixed a, then a and
+//! q again. Each of the three is a discrete gradient of C, and so conserves it.
 
 use serde::{Deserialize, Serialize};
 

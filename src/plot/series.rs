@@ -15,6 +15,7 @@ const LINEAR_RANGE: f64 = 1e3;
 const LINEAR_SIZES: f64 = 30.0;
 
 const MOST_ERROR_SHOWN: f64 = 1e3;
+const LEAST_ERROR_SHOWN: f64 = 1e-17;
 
 /// A run's measures of accuracy.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -119,7 +120,7 @@ pub fn errors(sources: &[Source]) -> Result<Vec<Panel>> {
     }
     // In a long expansion the paper's measure grows without bound, and would flatten the balance.
     if panel.values.extent.high > MOST_ERROR_SHOWN {
-        panel.values.limits = Some([1e-17, MOST_ERROR_SHOWN]);
+        panel.values.limits = Some([LEAST_ERROR_SHOWN, MOST_ERROR_SHOWN]);
     }
     Ok(vec![with_rounding_in_view(panel)])
 }
@@ -130,7 +131,7 @@ fn with_rounding_in_view(mut panel: Panel) -> Panel {
     let extent = &mut panel.values.extent;
     if extent.high > 0.0 {
         extent.add(extent.high.max(1e-12));
-        extent.ignore_below(1e-17);
+        extent.ignore_below(LEAST_ERROR_SHOWN);
     }
     panel
 }

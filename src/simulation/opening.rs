@@ -15,12 +15,18 @@ pub fn load_and_start(
     backend: &mut dyn Backend,
 ) -> Result<Measurement> {
     let cosmos = Cosmos::new(1.0, 0.0, 0.0);
-    initial::load(config, team, backend, spare_bytes(config, device, team))?;
-    let measurement = start(config, device, team, backend, cosmos)?;
     let noise = config.initial.noise.as_ref();
+    let is_vacuum = noise.is_some_and(|noise| noise.shape == NoiseShape::Vacuum);
+    let spare = if is_vacuum {
+        spare_bytes(config, device, team)
+    } else {
+        0.0
+    };
+    initial::load(config, team, backend, spare)?;
+    let measurement = start(config, device, team, backend, cosmos)?;
     match measurement.cosmos.map(|cosmos| cosmos.hubble.value()) {
         // H includes the energy of the noise, whose own dependence on H is of second order.
-        Some(hubble) if noise.is_some_and(|noise| noise.shape == NoiseShape::Vacuum) => {
+        Some(hubble) if is_vacuum => {
             initial::load_momenta(config, team, backend, hubble)?;
             start(config, device, team, backend, cosmos)
         }

@@ -14,9 +14,9 @@ use super::lanes::{Lanes, Peak, Peaks};
 use super::machine::{CacheLine, Registers};
 use super::plane::{Output, Stack};
 use super::scheme::{Kernel, MACHINE, OfPotential, POWER, QUARTIC, Scheme, Task, Uses};
-use super::step::{State, Weights, each_pair};
+use super::step::{State, Weights, extents};
 use crate::model::Substep;
-use crate::model::solve::{Extent, Relaxation};
+use crate::model::solve::Relaxation;
 
 /// The most values of a band. It is no multiple of the cache's 4 KiB period.
 const BAND_VALUES: usize = 552;
@@ -122,13 +122,7 @@ impl Kernel for Step<'_> {
         for (residual, peak) in found.residuals.iter_mut().zip(&largest.residuals) {
             *residual = peak.bound();
         }
-        for (field, extent) in found.extents.iter_mut().enumerate() {
-            let (phi, psi) = (largest.state[0].0[field], largest.state[1].0[field]);
-            *extent = Extent {
-                phi: phi.bound(),
-                psi: psi.bound(),
-            };
-        }
+        found.extents = extents(&largest.state, fields);
         found
     }
 }
@@ -160,17 +154,11 @@ impl Step<'_> {
                 #[inline(always)]
                 |at, phi, psi| {
                     let guess = drift.mul_add(psi.centre(), phi.centre());
-                    let mut force = guess.constant(-0.0);
-                    each_pair::<M>(
+                    let force = weights.lattice_force::<M, S>(
+                        guess,
                         #[inline(always)]
-                        |axis, index| {
-                            let distance = index as isize + 1;
-                            let ahead =
-                                drift.mul_add(psi.along(axis, distance), phi.along(axis, distance));
-                            let behind = drift
-                                .mul_add(psi.along(axis, -distance), phi.along(axis, -distance));
-                            let weight = guess.constant(weights.differences[axis][index]);
-                            force = ((ahead - guess) + (behind - guess)).mul_add(weight, force);
+                        |axis, distance| {
+                            drift.mul_add(psi.along(axis, distance), phi.along(axis, distance))
                         },
                     );
                     lattice_force.store(at, at.live.keep(force));

@@ -8,7 +8,7 @@ use super::grid::{Findings, Grid, Solved};
 use super::local::Step;
 use super::passes::survey;
 use crate::model::Substep;
-use crate::model::solve::{Course, Solve, Verdict};
+use crate::model::solve::{Course, Relaxation, Solve, Verdict};
 
 /// The last courses from φ, and from the first guess. They change the speed, never the result.
 pub struct Forecasts([Course; 2]);
@@ -30,9 +30,10 @@ impl Forecasts {
                 solve.learn(&survey(grid, &grid.phi));
             }
             let course = &mut self.0[usize::from(solve.starts_adrift())];
-            let mut found = run(grid, substep, solve, *course);
+            let weights = solve.foresee(*course);
+            let mut found = run(grid, substep, solve, &weights);
             grid.team.max(&mut found.residuals);
-            match solve.replay(&solve.foresee(*course), &found.residuals) {
+            match solve.replay(&weights, &found.residuals) {
                 Ok(Verdict::Converged) => return Some(grid.adopt(substep, found)),
                 Ok(Verdict::Restart) => attempts = 0,
                 Ok(_) => return None,
@@ -45,16 +46,16 @@ impl Forecasts {
     }
 }
 
-fn run(grid: &Grid, substep: &Substep, solve: &Solve, course: Course) -> Findings {
-    let (weights, radius) = (solve.foresee(course), grid.problem.stencil().radius());
-    let mut all = Findings::new(&weights, grid.layout.fields);
+fn run(grid: &Grid, substep: &Substep, solve: &Solve, weights: &[Relaxation]) -> Findings {
+    let radius = grid.problem.stencil().radius();
+    let mut all = Findings::new(weights, grid.layout.fields);
     let step = |plane, patch: &Patch| {
         // SAFETY: each patch writes its own sites of the spare arrays, which none reads.
         let outputs = [0, 1].map(|index| unsafe { grid.spare[index].output(plane) });
         let step = Step {
             substep,
             starts_adrift: solve.starts_adrift(),
-            weights: &weights,
+            weights,
             state: [&grid.phi, &grid.psi].map(|array| grid.stack(array, plane, radius)),
             upcoming: grid.state(plane + radius as isize),
             outputs,

@@ -24,7 +24,7 @@ pub struct State<'a> {
 pub struct Weights {
     pub drift: f64,
     /// Of each second difference, by axis and distance.
-    pub differences: [[f64; MAX_RADIUS]; 3],
+    differences: [[f64; MAX_RADIUS]; 3],
     /// What they come to for the stencil's centre.
     centre: f64,
     potential: f64,
@@ -43,6 +43,25 @@ pub fn each_pair<M: Scheme>(mut body: impl FnMut(usize, usize)) {
 }
 
 impl Weights {
+    /// gradient·L v from differences, given v at the `centre` and at any distance `along` an axis.
+    #[inline(always)]
+    pub fn lattice_force<M: Scheme, S: Simd>(
+        &self,
+        centre: Lanes<S>,
+        along: impl Fn(usize, isize) -> Lanes<S>,
+    ) -> Lanes<S> {
+        let mut sum = centre.constant(-0.0);
+        each_pair::<M>(
+            #[inline(always)]
+            |axis, index| {
+                let distance = index as isize + 1;
+                let rises = (along(axis, distance) - centre) + (along(axis, -distance) - centre);
+                sum = rises.mul_add(centre.constant(self.differences[axis][index]), sum);
+            },
+        );
+        sum
+    }
+
     #[inline(always)]
     pub fn new<M: Scheme>(substep: &Substep, task: &Task) -> Self {
         let (mut differences, mut centre) = ([[0.0; MAX_RADIUS]; 3], 0.0);
@@ -93,15 +112,10 @@ impl<'b> Midpoint<'_, 'b> {
     #[inline(always)]
     fn force<M: Scheme, S: Simd>(&self, at: Sites<'b, S>, iterate: Around<S>) -> Lanes<S> {
         let (weights, phi, v) = (&self.weights, self.phi.load(at), iterate.centre());
-        let mut sum = v.constant(-0.0);
-        each_pair::<M>(
+        let sum = weights.lattice_force::<M, S>(
+            v,
             #[inline(always)]
-            |axis, index| {
-                let distance = index as isize + 1;
-                let rises =
-                    (iterate.along(axis, distance) - v) + (iterate.along(axis, -distance) - v);
-                sum = rises.mul_add(v.constant(weights.differences[axis][index]), sum);
-            },
+            |axis, distance| iterate.along(axis, distance),
         );
         self.gradient
             .add_to::<M, S>(sum, [0.0, weights.potential], at, [v, phi])
@@ -319,10 +333,14 @@ impl Kernel for Finish<'_> {
         if streaming {
             end_streaming();
         }
-        let extents = phis.bounds(fields).into_iter().zip(psis.bounds(fields));
-        let extents = extents.map(|(phi, psi)| Extent { phi, psi }).collect();
-        (residuals.bounds(fields), extents)
+        (residuals.bounds(fields), extents(&[phis, psis], fields))
     }
+}
+
+#[inline(always)]
+pub fn extents<S: Simd>([phis, psis]: &[Peaks<S>; 2], fields: usize) -> PerField<Extent> {
+    let bounds = phis.bounds(fields).into_iter().zip(psis.bounds(fields));
+    bounds.map(|(phi, psi)| Extent { phi, psi }).collect()
 }
 
 /// Bounds a formula's stiffness and rounding error at an iterate.

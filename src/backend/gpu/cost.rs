@@ -55,12 +55,10 @@ pub fn counted(problem: &Problem, precision: Precision, sweeps: f64) -> Cost {
     let stiffness = |span: f64| span * span / 4.0 * problem.laplacian_bound();
     let is_stiff = !variant.pointwise
         && (problem.intervals(0)).any(|interval| stiffness(interval.span()) > MILD_STIFFNESS);
-    let solve = if variant.pointwise {
-        pointwise
-    } else {
-        implicit
+    let mut work = match variant.pointwise {
+        true => pointwise(problem, &choices, &variant, sweeps / solves),
+        false => implicit(problem, &choices, &variant, sweeps / solves, is_stiff),
     };
-    let mut work = solve(problem, &choices, &variant, sweeps / solves, is_stiff);
     let energy = energy(problem, &choices, &variant);
     if choices.expands {
         work.operations += energy as f64;
@@ -123,13 +121,7 @@ fn implicit(
 }
 
 /// Every site is taken to need as many `evaluations` of the potential as the slowest.
-fn pointwise(
-    problem: &Problem,
-    choices: &Choices,
-    variant: &Variant,
-    evaluations: f64,
-    _: bool,
-) -> Work {
+fn pointwise(problem: &Problem, choices: &Choices, variant: &Variant, evaluations: f64) -> Work {
     // Two changes of unit and the guess; the neighbours' guesses and their differences; the midpoint
     // without the potential; the kick and the new state.
     let once = variant.fields * (3 + 8 * pairs(problem, choices) + 2 + 4);

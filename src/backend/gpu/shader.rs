@@ -78,12 +78,24 @@ impl Entry {
         );
         match self {
             Self::Resident => [scheme, steering, energy, files!("resident")].concat(),
-            Self::Step => [scheme, energy, walk, files!("grid/step")].concat(),
-            Self::FirstSweep => [scheme, energy, walk, files!("grid/first_sweep")].concat(),
+            Self::Step => [scheme, energy, walk, files!("grid/partials", "grid/step")].concat(),
+            Self::FirstSweep => [
+                scheme,
+                energy,
+                walk,
+                files!("grid/partials", "grid/first_sweep"),
+            ]
+            .concat(),
             Self::Sweep => [scheme, walk, files!("grid/sweep")].concat(),
             Self::BareSweep => [scheme, walk, files!("grid/bare_sweep")].concat(),
             Self::Finish => [scheme, walk, files!("grid/finish")].concat(),
-            Self::Measure => [scheme, energy, walk, files!("grid/measure")].concat(),
+            Self::Measure => [
+                scheme,
+                energy,
+                walk,
+                files!("grid/partials", "grid/measure"),
+            ]
+            .concat(),
             Self::Survey => [scheme, walk, files!("grid/survey")].concat(),
             Self::Tally => [scheme, files!("energy"), walk, files!("grid/tally")].concat(),
             Self::GatherTallies => files!("friedmann/tally", "grid/signals", "grid/gather_tallies"),
