@@ -1,12 +1,16 @@
 // What the host and the device exchange. `layout.rs` has the same structs.
 
 alias Reals = array<Real, FIELDS>;
+alias Roughs = array<f32, FIELDS>;
 
 // What a pass over the sites finds: two maxima for each field, as bit patterns.
 alias Maxima = array<vec2<u32>, FIELDS>;
 
 // Uniform arrays need a stride of 16 bytes.
-struct Padded { @size(16) value: Real }
+struct Padded {
+    @size(8) value: Real,
+    @size(8) rough_value: f32,
+}
 
 // mantissa · 2^exponent, with 1/2 ≤ |mantissa| ≤ 1. It holds any f64 in any precision.
 struct Wide {
@@ -35,11 +39,8 @@ struct Run {
     reach: u32,
     midpoint: u32,
     expands: u32,
-    // By what share of `laplacian_bound` the stencil fails to be diagonally dominant.
-    stencil_slack: f32,
-    @align(16) decoy: Padded,
     // A bound on the eigenvalues of −L. The weights below are in units of 2^exponent.
-    laplacian_bound: Wide,
+    @align(16) laplacian_bound: Wide,
     mass_squared: Wide,
     // height/scale² and 1/(π·scale)
     cosine_curvature: Wide,
@@ -65,16 +66,21 @@ struct Substep {
     @size(16) measure_after: u32,
 }
 
-// Which pass over the sites is due.
-const FIRST_SWEEP = 0u;
-const SWEEP = 1u;
-const FINISH = 2u;
-const MEASURE = 3u;
-const FAILED = 4u;
-const SURVEY = 5u;
-const TALLY = 6u;
+// Which pass over the sites is due: the first of a solve, or the residual of a later round.
+const BEGIN = 0u;
+const RESIDUAL = 1u;
+// A sweep of a round, and its last.
+const SWEEP = 2u;
+const UPDATE = 3u;
+// None, until the maxima of the residuals or of the new state have been judged.
+const VERDICT = 4u;
+const FINISHED = 5u;
+const SURVEY = 6u;
+const MEASURE = 7u;
+const TALLY = 8u;
+const FAILED = 9u;
 // No step can follow the universe from here.
-const STRANDED = 7u;
+const STRANDED = 10u;
 
 // A sum that has no order; see `friedmann/tally.wgsl`. Each bin is a signed count of 64 bits.
 struct Tally {
@@ -141,20 +147,33 @@ struct FieldState {
     kick_rank: u32,
 }
 
-// How far a run has come. A batch can end after any pass, and the next goes on from here.
+// The most that any solve of a batch has needed, from which the host foresees the next batch.
+struct Course {
+    passes: u32,
+    rounds: u32,
+    // The sweeps of its first round, and of any other.
+    first_sweeps: u32,
+    later_sweeps: u32,
+    surveys: u32,
+}
+
+// How far a run has come. A batch can end in the middle of a solve, and the next goes on from here.
 struct State {
     phase: u32,
 
-    // The solve in progress.
-    sweeps: u32,
-    // The first sweep that is not plain, or 0.
-    weighted_from: u32,
+    // The solve in progress: its rounds since it last started, and all its other sweeps.
+    rounds: u32,
+    other_sweeps: u32,
+    // The round in progress: the sweeps that it has made and will make.
+    sweep: u32,
+    round_sweeps: u32,
+    is_last_round: u32,
+    first_gain: f32,
     chebyshev_ratio: f32,
-    // Which of the two iterates the finishing pass reads. A pointwise step has none, and keeps two
-    // states in turn instead.
-    solution: u32,
-    // The sweeps before a formula's solve last started again.
-    abandoned_sweeps: u32,
+    // The excess that its recurrence should have reached by now.
+    promise: f32,
+    // A pointwise step has none of these, and keeps two states in turn instead.
+    current: u32,
     // 0 while a formula is hoped to be mild, 1 after its survey, and more for each escalation.
     doubts: u32,
     formula_stiffness: f32,
@@ -166,23 +185,24 @@ struct State {
     first_record: u32,
     records: u32,
     passes: u32,
-    // Passes of the finished solves, and of the longest among them.
-    solved_passes: u32,
-    longest_solve: u32,
+    // The sweeps of the finished solves, and how many of all were in full precision.
+    solved_sweeps: u32,
+    solved_rounds: u32,
+    course: Course,
     passes_a_dispatch: u32,
     // Counts the dispatches that ran to their end, which the host checks.
     seals: u32,
 
-    fields: array<FieldState, FIELDS>,
+    @align(8) fields: array<FieldState, FIELDS>,
     universe: Universe, // only if DRIVEN
 }
 
 struct Heading {
     // The substep that starts from the state that was summed.
     substep: u32,
-    // MEASURE for all the sums, FIRST_SWEEP for those of the energy, and TALLY for an epoch.
+    // MEASURE for all the sums, BEGIN for those of the energy, and TALLY for an epoch.
     phase: u32,
-    solved_passes: u32,
+    solved_sweeps: u32,
     // Those of φ and ψ.
     units: array<vec2<i32>, FIELDS>,
 }
@@ -197,8 +217,9 @@ struct Record {
 struct FieldPlan {
     @align(16) phi_unit: i32,
     psi_unit: i32,
-    // A bound on the first guess, and the residual that has converged.
+    // Bounds on the first guess and on its distance from φ, and the residual that has converged.
     size: f32,
+    drifted: f32,
     threshold: f32,
     // From stored units to these.
     phi_factor: Real,
@@ -207,31 +228,37 @@ struct FieldPlan {
     least_phi: Real,
     least_psi: Real,
     drift: Real,
-    // `drift` for ψ as it is stored.
-    stored_drift: Real,
     gradient: Real,
-    // A formula's first iterate is φ plus this times ψ.
-    first_drift: Real,
     // The exponent of the largest kick of a formula that these units have room for.
     kick_room: i32,
     // Its surveyed rounding error, in roundings.
     noise: f32,
 }
 
+// A power among the built-in terms.
+struct TermPlan {
+    // Its coefficient times w(3).
+    @size(8) force: Real,
+    // Its share of j is this times |φ|^(p−1), and at most `steepest` in magnitude.
+    slope: f32,
+    steepest: f32,
+}
+
 // The current substep. It follows from the run, the table and the state, so the host never needs it.
 struct Plan {
-    // For a formula: w(−3) and w(3).
+    // w(−3) and w(3).
     drift: Wide,
     potential: Wide,
 
+    // Bounds on the eigenvalues of j + Λ, on those of Λ, and on |j|; see `implicit/correction.wgsl`.
     stiffness: f32,
-    // What softening terms and the stencil add to the bound on a sweep's contraction.
-    slack: f32,
-    // The next sweep: its weights, and a bound on the factor that it shrinks the residual by.
-    gain: f32,
-    momentum: f32,
-    contraction: f32,
-    chebyshev_ratio: f32,
+    lattice: f32,
+    steepest: f32,
+    // Whether j is small enough for several sweeps a round. Otherwise each round is one sweep.
+    linearises: u32,
+    // Λ is −this times the stencil.
+    coupling: f32,
+    amending_gain: f32,
     // Whether a formula has been surveyed.
     surveyed: u32,
     // How many fields lie before the current state in a buffer.
@@ -241,7 +268,22 @@ struct Plan {
     mass: Real,
     cosine: Real,
     half_turns: Real,
-    @align(16) terms: array<Padded, TERM_SLOTS>,
+    // The mass's share of j, a bound on the cosine's, and the field's `drift`.
+    mass_slope: f32,
+    cosine_slope: f32,
+    rough_drift: f32,
+    @align(16) terms: array<TermPlan, TERM_SLOTS>,
 
     fields: array<FieldPlan, FIELDS>,
+}
+
+// Sweep `index` of a round makes correction `index`, counting from 1. Correction 0 is zero and
+// correction 1 a multiple of the source, so neither is stored.
+struct Sweep {
+    index: u32,
+    gain: f32,
+    momentum: f32,
+    // What the stored values of the last two corrections are multiplied by.
+    scale: f32,
+    earlier_scale: f32,
 }

@@ -4,31 +4,8 @@
 // |φ| and |ψ|. No precision then runs out of range, and no result depends on how the fields
 // happened to be stored. The potential supplies `unit_above`, `potential_bounds` and `plan_potential`.
 
-// A rough number of any size: mantissa · 2^exponent.
-struct Size {
-    mantissa: f32,
-    exponent: i32,
-}
-
-// Bounds beyond 2^this are as good as infinite, yet products of two stay finite.
-const LARGEST_BOUND = 60;
-
-fn size(x: f32, exponent: i32) -> Size {
-    let own = exponent_of(x);
-    return Size(times(x, two_to_f32(-own)), own + exponent);
-}
-
-fn size_times(a: Size, b: Wide) -> Size {
-    return size(times(a.mantissa, b.rough_mantissa), a.exponent + b.exponent);
-}
-
-fn size_of_product(a: Wide, b: Wide) -> Size {
-    return size_times(Size(a.rough_mantissa, a.exponent), b);
-}
-
-fn in_unit(x: Size, unit: i32) -> f32 {
-    return times(x.mantissa, two_to_f32(min(x.exponent - unit, LARGEST_BOUND)));
-}
+// Beyond this stiffness of the lattice, f32 is too coarse for many sweeps in a row.
+const STIFFEST_LINEARISED = 256.0;
 
 fn scaled(x: Wide, exponent: i32) -> Real {
     return rescale(x.mantissa, two_to(x.exponent + exponent));
@@ -68,18 +45,19 @@ fn plan_field(field: u32, substep: Substep) {
     let margin = select(1.0, 1.0 / SURVEYED_MARGIN, FORMULA & (state.doubts != 0u));
     let tolerance = times(run.tolerance * margin, plus(plus(1.0, lattice), potential.trusted));
     plan.stiffness = plus(lattice, potential.stiff);
-    plan.slack = plus(potential.soft, times(run.stencil_slack, lattice));
+    plan.lattice = lattice;
+    plan.steepest = plus(potential.stiff, potential.soft);
 
     plan.fields[field].phi_unit = phi_unit;
     plan.fields[field].psi_unit = psi_unit;
     plan.fields[field].size = plus(phi, drifted);
+    plan.fields[field].drifted = drifted;
     plan.fields[field].threshold = times(min(tolerance, run.widest_tolerance), plus(phi, drifted));
     plan.fields[field].phi_factor = two_to(stored.phi_unit - phi_unit);
     plan.fields[field].psi_factor = two_to(stored.psi_unit - psi_unit);
     plan.fields[field].least_phi = least_value(phi_unit);
     plan.fields[field].least_psi = least_value(psi_unit);
     plan.fields[field].drift = scaled(substep.drift, psi_unit - phi_unit);
-    plan.fields[field].stored_drift = select(scaled(substep.drift, stored.psi_unit - phi_unit), real(0.0), stored.psi_extent == 0.0); // only if POINTWISE
     plan.fields[field].gradient = scaled(substep.gradient, run.laplacian_bound.exponent + phi_unit - psi_unit);
 }
 
@@ -89,6 +67,12 @@ fn make_plan(row: Substep) {
     for (var field = 0u; field < FIELDS; field++) { // unrolled
         plan_field(field, substep);
     }
-    plan.first_field = state.solution * FIELDS; // only if POINTWISE
+    let weights = size_of_product(substep.drift, substep.gradient);
+    plan.drift = substep.drift;
+    plan.potential = substep.potential;
+    plan.linearises = u32((plan.steepest <= HOPED_STIFFNESS) & (plan.lattice <= STIFFEST_LINEARISED) & (state.doubts == 0u));
+    plan.coupling = select(0.0, in_unit(weights, -run.laplacian_bound.exponent), plan.lattice > 0.0);
+    plan.amending_gain = rounded(1.0 / plus(1.0, 0.5 * plan.lattice));
+    plan.first_field = state.current * FIELDS; // only if POINTWISE
     plan_potential(substep);
 }

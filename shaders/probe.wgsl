@@ -1,8 +1,7 @@
 // Shows the host what this device makes of `Real` arithmetic.
 
-@group(0) @binding(0) var<uniform> run: Run;
-@group(0) @binding(1) var<storage, read> operands: array<array<Real, 2>>;
-@group(0) @binding(2) var<storage, read_write> results: array<array<Real, 4>>;
+@group(0) @binding(0) var<storage, read> operands: array<array<Real, 2>>;
+@group(0) @binding(1) var<storage, read_write> results: array<array<Real, 4>>;
 
 fn work(group: vec3<u32>, thread: u32) {
     let index = group.x * THREADS + thread;

@@ -1,9 +1,5 @@
 // What the sweeps of both steppers share.
 
-// An output that is taken unmeasured must be this far inside the threshold. What is left of the
-// residual always pushes the energy the same way, and adds up over a million steps.
-const OUTPUT_MARGIN = 8.0;
-
 struct Weights {
     gain: f32,
     momentum: f32,

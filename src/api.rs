@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use crate::backend::Job;
 use crate::store::{RunFile, Stream};
 use crate::team::Team;
 use crate::{Config, Error, Result, Status, Summary, backend, simulation};
@@ -12,7 +13,7 @@ use crate::{Config, Error, Result, Status, Summary, backend, simulation};
 /// [`Summary::status`]: a run that blows up, or reaches its wall-time limit, has a summary too.
 pub fn run(config: &Config) -> Result<Summary> {
     let team = Team::alone();
-    let device = backend::open(&config.hardware, &team)?;
+    let device = backend::open(&config.hardware, Job::single(&config.problem, None), &team)?;
     simulation::run(config, device.as_ref(), &team, &mut ())
 }
 
@@ -23,7 +24,8 @@ pub fn resume(path: impl AsRef<Path>) -> Result<Summary> {
     if so_far.status == Status::Complete {
         return Ok(so_far);
     }
-    let device = backend::open(&config.hardware, &team)?;
+    let job = Job::single(&config.problem, Some(&so_far.backend));
+    let device = backend::open(&config.hardware, job, &team)?;
     simulation::resume(path, &config, device.as_ref(), &team, &mut ())
 }
 

@@ -12,34 +12,20 @@ fn constant(x: Wide) -> Number { return x.mantissa; }
 fn chosen(otherwise: Number, x: Number, condition: bool) -> Number { return select(otherwise, x, condition); }
 
 // Devices differ below the normal range.
-fn is_zero(x: Number) -> bool { return abs(x) < 2.2250738585072014e-308lf; }
+fn is_zero(x: Number) -> bool { return biased_exponent(x) == 0u; }
 fn is_less(a: Number, b: Number) -> bool { return a < b; }
 fn is_negative(x: Number) -> bool { return x < 0.0lf; }
 
 // Whether |x| ≥ 2^exponent.
-fn attains(x: Number, exponent: i32) -> bool { return abs(x) >= ldexp(1.0lf, clamp(exponent, -1022, 1023)); }
+fn attains(x: Number, exponent: i32) -> bool { return exponent_in(x) > clamp(exponent, -1022, 1023); }
 
-struct Split {
-    mantissa: Real,
-    exponent: i32,
+// x = mantissa · 2^exponent, with |mantissa| from 1/2 to 1. What is not finite stays so.
+fn mantissa_in(x: Number) -> Real {
+    let bits = bitcast<u64>(x) + (u64((1022u - biased_exponent(x)) << 20u) << 32u);
+    return select(bitcast<f64>(bits), x, is_zero(x) | (biased_exponent(x) == 0x7ffu));
 }
 
-fn shifted(x: Split, bits: i32) -> Split {
-    return Split(as_real(x.mantissa, bits), x.exponent + bits);
-}
-
-fn within(x: Split, bits: i32) -> Split {
-    return shifted(x, select(select(-bits, 0, attains(x.mantissa, -bits)), bits, attains(x.mantissa, bits)));
-}
-
-// x = mantissa · 2^exponent, with |mantissa| from about 1/2 to 1. `frexp` would need 64-bit integers.
-fn split(x: Number) -> Split {
-    let in_f32 = within(within(within(within(Split(x, 0), 512), 256), 128), 64);
-    return shifted(in_f32, max(exponent_of(rough(in_f32.mantissa)), -126));
-}
-
-fn mantissa_in(x: Number) -> Real { return split(x).mantissa; }
-fn exponent_in(x: Number) -> i32 { return select(split(x).exponent, NO_EXPONENT, is_zero(x)); }
+fn exponent_in(x: Number) -> i32 { return select(i32(biased_exponent(x)) - 1022, NO_EXPONENT, is_zero(x)); }
 
 fn negated(x: Number) -> Number { return -x; }
 fn op_abs(x: Number) -> Number { return abs(x); }

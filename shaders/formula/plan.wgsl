@@ -16,16 +16,13 @@ fn unit_above(exponent: i32) -> i32 {
     return clamp(exponent, -960, 1000);
 }
 
-// No sweep is taken to contract by more than was hoped, so none is saved.
 fn potential_bounds(substep: Substep, phi_unit: i32, reach: f32) -> Bounds {
     return Bounds(state.formula_stiffness, HOPED_STIFFNESS, 0.0, NO_EXPONENT);
 }
 
 fn plan_potential(substep: Substep) {
-    plan.drift = substep.drift;
-    plan.potential = substep.potential;
-    // Hope can be tested only by sweeps that shrink the residual every time.
-    if (state.phase == FIRST_SWEEP) & (state.doubts == 0u) & (plan.stiffness > MILD_STIFFNESS) {
+    // Hope can be tested only by rounds that shrink the residual every time.
+    if (state.phase == BEGIN) & (state.doubts == 0u) & (plan.linearises == 0u) {
         state.phase = SURVEY;
     }
     let hopes = (state.doubts == 0u) & (state.phase != SURVEY);
@@ -36,6 +33,5 @@ fn plan_potential(substep: Substep) {
         plan.fields[field].noise = in_unit(Size(0.5, exponent_at(state.fields[field].noise_rank)), plan.fields[field].phi_unit);
         let for_phi = plan.fields[field].phi_unit + MOVE_HEADROOM - substep.drift.exponent;
         plan.fields[field].kick_room = min(for_phi, plan.fields[field].psi_unit + KICK_HEADROOM);
-        plan.fields[field].first_drift = select(real(0.0), plan.fields[field].drift, hopes);
     }
 }

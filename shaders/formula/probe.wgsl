@@ -8,8 +8,7 @@ struct Trial {
     @align(16) result: Wide,
 }
 
-@group(0) @binding(0) var<uniform> run: Run;
-@group(0) @binding(1) var<storage, read_write> trials: array<Trial>;
+@group(0) @binding(0) var<storage, read_write> trials: array<Trial>;
 
 fn work(group: vec3<u32>, thread: u32) {
     let index = group.x * THREADS + thread;

@@ -3,6 +3,9 @@
 // Units that were raised for a kick should see a residual of at least this.
 const LEAST_FILLING = 1e-6;
 
+// That of a potential which takes some hundred steps to swing once.
+const FIRST_SHORTFALL = 1e-4;
+
 fn formula_threshold(field: u32) -> f32 {
     // A field that another one drives may move by far more than its own size.
     let driven = select(0.0, times(run.tolerance, state.fields[field].peak), state.doubts == 0u);
@@ -18,8 +21,9 @@ fn end_survey(found: Maxima) {
     }
     state.formula_stiffness = bitcast<f32>(min(stiffness, bitcast<u32>(f32(BELIEVED_STIFFNESS))));
     state.doubts = 1u;
-    state.passes += SURVEY_PASSES;
-    state.phase = FIRST_SWEEP;
+    state.course.surveys = 1u;
+    state.passes++;
+    state.phase = BEGIN;
 }
 
 struct Stall {
@@ -31,7 +35,7 @@ struct Stall {
 fn judge_stall(field: u32) -> Stall {
     let own = state.fields[field];
     let converged = own.last <= formula_threshold(field);
-    let halved = (state.sweeps <= FIELDS) | (own.mark == 0.0) | (own.last <= own.mark / 2.0);
+    let halved = (state.rounds <= FIELDS) | (own.mark == 0.0) | (own.last <= own.mark / 2.0);
     let mark = select(own.mark, own.last, halved);
     let idle = select(own.idle, 0u, halved) + 1u;
     state.fields[field].mark = select(mark, 0.0, converged);
@@ -45,13 +49,13 @@ fn judge_stall(field: u32) -> Stall {
 }
 
 fn start_again(phase: u32) {
-    state.abandoned_sweeps = sweeps_taken();
+    state.other_sweeps = sweeps_taken();
     forget_sweeps();
     for (var field = 0u; field < FIELDS; field++) { // unrolled
         state.fields[field].peak = 0.0;
         state.fields[field].mark = 0.0;
     }
-    state.phase = select(phase, FAILED, state.abandoned_sweeps >= run.max_sweeps);
+    state.phase = select(phase, FAILED, state.other_sweeps >= run.max_sweeps);
 }
 
 fn doubt() {
@@ -60,11 +64,17 @@ fn doubt() {
     }
     let escalated = ESCALATION * max(plan.stiffness, MILD_STIFFNESS);
     state.formula_stiffness = plus(state.formula_stiffness, plus(rounded(escalated), -plan.stiffness));
-    start_again(select(select(FIRST_SWEEP, FAILED, state.doubts > MAX_ESCALATIONS), SURVEY, state.doubts == 0u));
+    start_again(select(select(BEGIN, FAILED, state.doubts > MAX_ESCALATIONS), SURVEY, state.doubts == 0u));
     state.doubts++;
 }
 
-// Amends the verdict on a sweep.
+// The share is a guess, from how the last round did.
+fn shortfall(excess: Excess) -> Shortfall {
+    let share = rounded(excess.now / max(4.0 * excess.before, 1e-20));
+    return Shortfall(select(min(share, 1.0), FIRST_SHORTFALL, state.rounds == 1u), 1.0);
+}
+
+// Amends the verdict on a round.
 fn reconsider(found: Maxima, as_hoped: bool) {
     var alarm = 0u;
     var stall = Stall(true, false);
@@ -79,18 +89,18 @@ fn reconsider(found: Maxima, as_hoped: bool) {
     }
 
     let surveyed = state.doubts != 0u;
-    let done = (state.phase == FINISH) | (surveyed & stall.settled);
+    let done = (state.phase == FINISHED) | (surveyed & stall.settled);
     // A kick reaches the last of a chain of resting fields after this many sweeps. Later it diverges.
-    let outgrown = (alarm >= OUTGROWN_BITS) & (alarm <= OUTGROWN_BITS + rank(LARGEST_PSI_EXPONENT)) & (state.sweeps <= FIELDS);
+    let outgrown = (alarm >= OUTGROWN_BITS) & (alarm <= OUTGROWN_BITS + rank(LARGEST_PSI_EXPONENT)) & (state.rounds <= FIELDS);
     if outgrown {
         for (var field = 0u; field < FIELDS; field++) { // unrolled
             let kick_rank = max(found[field].x, OUTGROWN_BITS) - OUTGROWN_BITS;
             state.fields[field].kick_rank = max(state.fields[field].kick_rank, kick_rank);
         }
-        start_again(FIRST_SWEEP);
+        start_again(BEGIN);
     } else if (alarm >= INFINITE_BITS) | select(select(!as_hoped, stall.stuck, surveyed), hollow, done) {
         doubt();
     } else if done {
-        state.phase = FINISH;
+        state.phase = FINISHED;
     }
 }

@@ -1,9 +1,8 @@
 // Totals the workgroups' partial sums into the next record, one workgroup a sum.
 
-@group(0) @binding(0) var<uniform> run: Run;
-@group(0) @binding(1) var<storage, read> state: State;
-@group(0) @binding(2) var<storage, read> partials: array<Real>;
-@group(0) @binding(3) var<storage, read_write> records: array<Record>;
+@group(0) @binding(0) var<storage, read_write> signals: Signals;
+@group(0) @binding(1) var<storage, read> partials: array<Real>;
+@group(0) @binding(2) var<storage, read_write> records: array<Record>;
 
 // Adding in short stretches keeps rounding errors from growing with the lattice.
 const STRETCH = 32u * THREADS;
@@ -48,6 +47,6 @@ fn work(group: vec3<u32>, thread: u32) {
     }
     let total = total_of(group.x, thread, potential_rank);
     if thread == 0u {
-        records[state.records].sums[group.x] = total;
+        records[signals.states[0].records].sums[group.x] = total;
     }
 }

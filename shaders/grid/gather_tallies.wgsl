@@ -1,8 +1,7 @@
 // Totals the workgroups' tallies for the control kernel.
 
-@group(0) @binding(0) var<uniform> run: Run;
-@group(0) @binding(1) var<storage, read> partials: array<array<Tally, TALLIES>>;
-@group(0) @binding(2) var<storage, read_write> signals: Signals;
+@group(0) @binding(0) var<storage, read> partials: array<array<Tally, TALLIES>>;
+@group(0) @binding(1) var<storage, read_write> signals: Signals;
 
 fn work(group: vec3<u32>, thread: u32) {
     for (var partial = thread; partial < arrayLength(&partials); partial += THREADS) {

@@ -5,9 +5,7 @@
 @group(0) @binding(5) var<storage, read_write> psi: array<Real>;
 @group(0) @binding(6) var<storage, read_write> partials: array<Real>;
 
-fn iterate_at(field: u32, site: u32) -> Real {
-    return mad(plan.fields[field].stored_drift, psi[place(field, site)], phi_at(field, site));
-}
+fn midpoint_at(field: u32, site: u32) -> Real { return drifted(field, phi_at(field, site), psi_at(field, site)); }
 
 fn work(group: vec3<u32>, thread: u32) {
     let sites = walk(group, thread);
@@ -25,8 +23,7 @@ fn work(group: vec3<u32>, thread: u32) {
         }
     }
     largest[0].x = select(INFINITE_BITS, largest[0].x, loops_still_run());
-    offer_largest(true);
-    offer_maximum(2u * FIELDS, most_sweeps);
+    offer_largest(thread);
     signal_ran(group, thread);
     if expands() {
         leave_partials(group, thread, ENERGY_SUMS);

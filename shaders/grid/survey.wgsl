@@ -3,13 +3,11 @@
 @group(0) @binding(4) var<storage, read> phi: array<Real>;
 @group(0) @binding(5) var<storage, read> psi: array<Real>;
 
-fn iterate_at(field: u32, site: u32) -> Real { return phi_at(field, site); }
-
 fn work(group: vec3<u32>, thread: u32) {
     let sites = walk(group, thread);
     for (var site = sites.x; site < sites.y; site += STRIDE) {
         take_survey(fields_at(site));
     }
-    offer_largest(true);
+    offer_largest(thread);
     signal_ran(group, thread);
 }

@@ -4,8 +4,6 @@
 @group(0) @binding(5) var<storage, read> psi: array<Real>;
 @group(0) @binding(6) var<storage, read_write> partials: array<array<Tally, TALLIES>>;
 
-fn iterate_at(field: u32, site: u32) -> Real { return phi_at(field, site); }
-
 fn work(group: vec3<u32>, thread: u32) {
     let sites = walk(group, thread);
     for (var site = sites.x; site < sites.y; site += STRIDE) {

@@ -9,7 +9,9 @@ struct Part {
     first_partial: u32,
     partials: u32,
     // The fields lie one after another in each buffer, this far apart.
-    @size(16) field_stride: u32,
+    field_stride: u32,
+    // Which copy of the state a pass that steers itself starts from.
+    @size(12) turn: u32,
 }
 
 @group(0) @binding(0) var<uniform> run: Run;
@@ -45,20 +47,26 @@ fn fields_at(site: u32) -> Site {
     return fields;
 }
 
-// Looking first spares nearly every thread the atomic write.
-fn offer_maximum(index: u32, bits: u32) {
-    if bits > atomicLoad(&signals.maxima[index]) {
-        atomicMax(&signals.maxima[index], bits);
+var<workgroup> pooled_maxima: array<atomic<u32>, SWEEPS_INDEX + 1u>;
+
+// Brings the threads' maxima together, so that a workgroup writes each signal only once.
+fn pool_largest(thread: u32) {
+    for (var index = thread; index <= SWEEPS_INDEX; index += THREADS) {
+        atomicStore(&pooled_maxima[index], 0u);
     }
+    workgroupBarrier();
+    for (var field = 0u; field < FIELDS; field++) { // unrolled
+        atomicMax(&pooled_maxima[2u * field], largest[field].x);
+        atomicMax(&pooled_maxima[2u * field + 1u], largest[field].y);
+    }
+    atomicMax(&pooled_maxima[SWEEPS_INDEX], most_sweeps); // only if POINTWISE
+    workgroupBarrier();
 }
 
-// The first one or `both` of each field's maxima.
-fn offer_largest(both: bool) {
-    for (var field = 0u; field < FIELDS; field++) { // unrolled
-        offer_maximum(2u * field, largest[field].x);
-        if both {
-            offer_maximum(2u * field + 1u, largest[field].y);
-        }
+fn offer_largest(thread: u32) {
+    pool_largest(thread);
+    for (var index = thread; index <= SWEEPS_INDEX; index += THREADS) {
+        atomicMax(&signals.maxima[index], atomicLoad(&pooled_maxima[index]));
     }
 }
 

@@ -1,13 +1,14 @@
 // A pointwise step at one site. The Laplacian is taken at the first guess m = φ + w(−3) ψ, which
-// `iterate_at` supplies:
+// `midpoint_at` supplies:
 //
 //     kick(v) = w(1) L m − w(3) D(φ, 2v − φ)
 //
 // The rest is as in `scheme.wgsl`. No other site depends on v, so each sweeps until it has converged.
 // One that cannot says so in `largest`, and the whole step is then taken again or given up.
 
-// Over this thread's sites: the most evaluations of the potential.
-var<private> most_sweeps: u32;
+// An output that is taken unmeasured must be this far inside the threshold. What is left of the
+// residual always pushes the energy the same way, and adds up over a million steps.
+const OUTPUT_MARGIN = 8.0;
 
 // By these sweeps a formula that is as mild as hoped has converged.
 const HOPED_SWEEPS = 24.0;
@@ -40,7 +41,7 @@ fn judge_residual(field: u32, residual: Real, v: Real, shrinking: f32) -> Residu
 // −w(3) D at the v that solves v = `free` − w(−3) w(3) D(φ, 2v − φ).
 fn solved_kick(free: Reals, phi: Reals) -> Reals {
     let surveyed = FORMULA & (plan.surveyed != 0u);
-    let margin = OUTPUT_MARGIN * plus(plan.stiffness, plan.slack);
+    let margin = OUTPUT_MARGIN * plan.steepest;
     let trusts_output = !FORMULA & (margin < 1.0);
     // Chebyshev's sweeps have by then gained all the digits that there are.
     let enough = HOPED_SWEEPS * select(1.0, rounded(sqrt(plus(2.0, plan.stiffness))), surveyed);
@@ -102,5 +103,6 @@ fn stepped(site: u32, old: Site) -> Site {
     for (var field = 0u; field < FIELDS; field++) { // unrolled
         kick[field] = mad(plan.fields[field].gradient, curvature[field], kick[field]);
     }
+    largest[0].x = max(largest[0].x, undefined_bits()); // only if FORMULA
     return kicked(kick, old);
 }

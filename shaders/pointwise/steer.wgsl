@@ -8,16 +8,15 @@ fn end_attempt(found: Maxima, sweeps: u32, measure_after: u32) -> bool {
         state.fields[field].peak = bitcast<f32>(min(found[field].x, INFINITE_BITS - 1u));
     }
     state.passes += sweeps;
-    // The last evaluation is counted as a finishing pass.
-    state.sweeps = select(sweeps - 1u, 1u, alarm >= INFINITE_BITS);
-    state.phase = select(FINISH, FAILED, alarm >= INFINITE_BITS);
+    state.rounds = select(sweeps, 1u, alarm >= INFINITE_BITS);
+    state.phase = select(FINISHED, FAILED, alarm >= INFINITE_BITS);
     if FORMULA { // otherwise omitted
         reconsider(found, true);
     }
-    let is_kept = state.phase == FINISH;
+    let is_kept = state.phase == FINISHED;
     if is_kept {
         state.passes--;
-        state.solution = 1u - state.solution;
+        state.current = 1u - state.current;
         end_substep(found, measure_after);
     }
     return is_kept;

@@ -42,12 +42,34 @@ fn add(a: Real, b: Real) -> Real {
     return normalised(sum.x, plus(sum.y, plus(a.y, b.y)));
 }
 
-fn mul(a: Real, b: Real) -> Real {
-    let product = exact_product(a.x, b.x);
-    return normalised(product.x, plus(product.y, plus(times(a.x, b.y), times(a.y, b.x))));
+fn add_rough(a: Real, b: f32) -> Real {
+    let sum = exact_sum(a.x, b);
+    return normalised(sum.x, plus(sum.y, a.y));
 }
 
-fn mad(a: Real, b: Real, c: Real) -> Real { return add(mul(a, b), c); }
+fn second_difference(ahead: Real, x: Real, behind: Real) -> Real {
+    let outer = exact_sum(ahead.x, behind.x);
+    let high = exact_sum(outer.x, -2.0 * x.x);
+    return normalised(high.x, plus(plus(high.y, outer.y), plus(plus(ahead.y, behind.y), -2.0 * x.y)));
+}
+
+// Second parts may be of any size. Differences of close first parts are exact.
+fn rough_second_difference(ahead: Real, x: Real, behind: Real) -> f32 {
+    return plus(plus(plus(ahead.x, -x.x), plus(behind.x, -x.x)), plus(plus(ahead.y, behind.y), -2.0 * x.y));
+}
+
+// Its second part may be too large for the first.
+fn loose_product(a: Real, b: Real) -> Real {
+    let product = exact_product(a.x, b.x);
+    return Real(product.x, plus(product.y, plus(times(a.x, b.y), times(a.y, b.x))));
+}
+
+fn mul(a: Real, b: Real) -> Real {
+    let product = loose_product(a, b);
+    return normalised(product.x, product.y);
+}
+
+fn mad(a: Real, b: Real, c: Real) -> Real { return add(loose_product(a, b), c); }
 
 // Two corrections, since a device's own quotient may be off by several roundings.
 fn div(a: Real, b: Real) -> Real {
@@ -71,6 +93,9 @@ fn fraction(x: Real) -> Real {
 
 fn two_to(exponent: i32) -> Real { return real(two_to_f32(exponent)); }
 fn rescale(x: Real, factor: Real) -> Real { return Real(times(x.x, factor.x), times(x.y, factor.x)); }
+fn in_units(x: Real, factor: Real) -> Real { return rescale(x, factor); }
+fn stowed(x: f32) -> Real { return real(x); }
+fn unstowed(x: Real) -> f32 { return x.x; }
 
 // A pair can span more than the 53 bits of an f64, so its far end is rounded off.
 fn settle(x: Real, least: Real) -> Real {

@@ -55,17 +55,19 @@ fn cosine_force(v: Real, phi: Real) -> Real {
 // −w(3) D(φ, 2v − φ)
 fn potential_kick(v: Reals, phi: Reals) -> Reals {
     var sum = Force(-plan.mass, real(0.0));
+    var has_rest = false;
     for (var term = 0u; term < TERMS; term++) { // unrolled
         let force = power_force(power_of(term), v[0], phi[0]);
-        sum.per_v = mad(-plan.terms[term].value, force.per_v, sum.per_v);
+        sum.per_v = mad(-plan.terms[term].force, force.per_v, sum.per_v);
         if power_of(term) % 2u == 0u {
-            sum.rest = mad(-plan.terms[term].value, force.rest, sum.rest);
+            sum.rest = mad(-plan.terms[term].force, force.rest, sum.rest);
+            has_rest = true;
         }
     }
     if COSINE { // otherwise omitted
         sum.per_v = mad(-plan.cosine, cosine_force(v[0], phi[0]), sum.per_v);
     }
-    return Reals(mad(sum.per_v, v[0], sum.rest));
+    return Reals(select(mul(sum.per_v, v[0]), mad(sum.per_v, v[0], sum.rest), has_rest));
 }
 
 // One sum for each term but the mass.

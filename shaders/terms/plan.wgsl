@@ -20,32 +20,26 @@ fn with_term(bounds: Bounds, kick: Size, drift: Wide) -> Bounds {
     );
 }
 
-// `base` is below 4 and `power` below 32.
-fn raised(base: f32, power: u32) -> f32 {
-    var result = 1.0;
-    var square = base;
-    for (var bit = 0u; bit < POWER_BITS; bit++) { // unrolled
-        result = select(result, times(result, square), (power & (1u << bit)) != 0u);
-        square = times(square, square);
-    }
-    return result;
-}
-
 // For |φ| up to `reach`, in units of 2^`phi_unit`.
 fn potential_bounds(substep: Substep, phi_unit: i32, reach: f32) -> Bounds {
     let mass_kick = size_of_product(substep.potential, run.mass_squared);
     var bounds = with_term(Bounds(0.0, 0.0, 0.0, NO_EXPONENT), mass_kick, substep.drift);
     let mass = bounds.stiff;
+    plan.mass_slope = plus(bounds.stiff, -bounds.soft);
+    plan.cosine_slope = 0.0;
     if COSINE { // otherwise omitted
         let swing = size_of_product(substep.potential, run.cosine_curvature);
         bounds = with_term(bounds, swing, substep.drift);
         bounds = with_term(bounds, Size(-swing.mantissa, swing.exponent), substep.drift);
+        plan.cosine_slope = abs(in_unit(size_times(swing, substep.drift), 0));
     }
     for (var term = 0u; term < TERMS; term++) { // unrolled
         let power = power_of(term) - 1u;
-        let field = Size(raised(reach, power), phi_unit * i32(power));
-        let kick = size_times(size_times(field, run.terms[term].curvature), substep.potential);
+        let unit_kick = size_times(size_times(Size(1.0, phi_unit * i32(power)), run.terms[term].curvature), substep.potential);
+        let kick = size(times(unit_kick.mantissa, raised(reach, power)), unit_kick.exponent);
         bounds = with_term(bounds, kick, substep.drift);
+        plan.terms[term].slope = in_unit(size_times(unit_kick, substep.drift), 0);
+        plan.terms[term].steepest = abs(in_unit(size_times(kick, substep.drift), 0));
     }
     bounds.trusted = min(bounds.stiff, plus(TRUSTED_POTENTIAL_STIFFNESS, mass));
     return bounds;
@@ -54,6 +48,7 @@ fn potential_bounds(substep: Substep, phi_unit: i32, reach: f32) -> Bounds {
 fn plan_potential(substep: Substep) {
     let phi_unit = plan.fields[0].phi_unit;
     let psi_unit = plan.fields[0].psi_unit;
+    plan.rough_drift = in_unit(Size(substep.drift.rough_mantissa, substep.drift.exponent), phi_unit - psi_unit);
     plan.mass = scaled_product(substep.potential, run.mass_squared, phi_unit - psi_unit);
     if COSINE { // otherwise omitted
         plan.cosine = scaled_product(substep.potential, run.cosine_curvature, phi_unit - psi_unit);
@@ -61,6 +56,6 @@ fn plan_potential(substep: Substep) {
     }
     for (var term = 0u; term < TERMS; term++) { // unrolled
         let exponent = phi_unit * i32(power_of(term)) - psi_unit;
-        plan.terms[term].value = scaled_product(substep.potential, run.terms[term].force, exponent);
+        plan.terms[term].force = scaled_product(substep.potential, run.terms[term].force, exponent);
     }
 }

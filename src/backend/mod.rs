@@ -40,6 +40,11 @@ pub struct Cost {
     pub bytes: f64,
     /// In the device's precision. A fused multiply-add is one.
     pub operations: f64,
+    /// Those in f32 beside them, and conversions to and from f64.
+    pub rough_operations: f64,
+    pub conversions: f64,
+    /// All vector instructions.
+    pub instructions: f64,
     /// Those of the whole step, if one buffer holds the lattice.
     pub dispatches: f64,
 }
@@ -61,26 +66,47 @@ pub trait Device: Send + Sync {
     /// The measured bytes a second, read plus written, of copying `bytes` within its memory.
     fn copy_bandwidth(&self, bytes: usize) -> Result<f64>;
 
-    /// The measured seconds of one pass of the stencil alone over the lattice, on a GPU.
+    /// The measured seconds of one pass of the stencil over the lattice in full precision, on a GPU.
     fn bare_sweep_seconds(&self, _problem: &Problem) -> Option<Result<f64>> {
         None
     }
 
-    /// What a GPU's whole-grid kernels do for a site in a step that takes `sweeps` sweeps.
-    fn counted_cost(&self, _problem: &Problem, _sweeps: f64) -> Option<Cost> {
+    /// What a GPU's whole-grid kernels do for a site in a step that takes `sweeps` sweeps,
+    /// `rounds` of them in full precision.
+    fn counted_cost(&self, _problem: &Problem, _sweeps: f64, _rounds: f64) -> Option<Cost> {
         None
     }
 }
 
-/// Collective: opens the device that `hardware` asks for.
-pub fn open(hardware: &Hardware, team: &Team) -> Result<Arc<dyn Device>> {
+/// What a device is wanted for.
+#[derive(Debug, Clone, Copy)]
+pub struct Job<'a> {
+    pub problem: &'a Problem,
+    /// How many like it are to be made.
+    pub runs: usize,
+    /// The back end of a run that has begun.
+    pub begun_on: Option<&'a str>,
+}
+
+impl<'a> Job<'a> {
+    pub fn single(problem: &'a Problem, begun_on: Option<&'a str>) -> Option<Self> {
+        Some(Self {
+            problem,
+            runs: 1,
+            begun_on,
+        })
+    }
+}
+
+/// Collective: opens the device that `hardware` asks for. With no `job`, `auto` takes any hardware GPU.
+pub fn open(hardware: &Hardware, job: Option<Job>, team: &Team) -> Result<Arc<dyn Device>> {
     // Transforms and formulas use the process's shared pool, whose size the first caller settles.
     let pool = rayon::ThreadPoolBuilder::new().num_threads(hardware.thread_count(team));
     if let Err(cause) = pool.build_global() {
         log::debug!("keeping the shared thread pool as it is: {cause}");
     }
-    let opened =
-        gpu::open(hardware, team).and_then(|gpu| gpu.map_or_else(|| cpu::open(hardware, team), Ok));
+    let opened = gpu::open(hardware, job, team)
+        .and_then(|gpu| gpu.map_or_else(|| cpu::open(hardware, team), Ok));
     let device = team.agree(opened)?;
     // The two back ends exchange different messages.
     let on_gpu = team.all_gather(&[u8::from(device.description().backend == "gpu")]);
@@ -143,6 +169,11 @@ pub trait Backend {
     /// Reads a piece of a field, exactly: writing it back restores the state to the bit.
     fn read(&mut self, component: Component, first_site: usize, values: &mut [f64]) -> Result<()>;
 
+    /// The sweeps of the latest leg that were in full precision, where the others are not.
+    fn rounds(&self) -> u64 {
+        0
+    }
+
     /// Collective: steps until `leg.until`, or stops earlier when the observer asks.
     ///
     /// The observer hears of every step taken and of no other. Every rank gets the same calls
@@ -161,6 +192,14 @@ pub struct Leg {
 }
 
 impl Leg {
+    pub fn unmeasured(until: u64) -> Self {
+        Self {
+            until,
+            measure_every: u64::MAX,
+            last_step: u64::MAX,
+        }
+    }
+
     pub fn measures(&self, step: u64) -> bool {
         step.is_multiple_of(self.measure_every) || step == self.last_step
     }

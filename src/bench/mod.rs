@@ -45,13 +45,18 @@ pub struct Measured {
     pub grid: [usize; 3],
     pub site_steps_per_second: f64,
     pub sweeps_per_step: f64,
+    /// Those of a GPU's implicit sweeps that are in full precision.
+    pub rounds_per_step: Option<f64>,
     /// The memory traffic that the kernels are counted to make.
     pub bytes_per_site_step: f64,
     /// The arithmetic that a GPU's kernels are counted to do.
     pub operations_per_site_step: Option<f64>,
+    pub f32_operations_per_site_step: Option<f64>,
+    pub conversions_per_site_step: Option<f64>,
+    pub instructions_per_site_step: Option<f64>,
     /// Those that a GPU's whole-grid path queues.
     pub dispatches_per_step: Option<f64>,
-    /// On a GPU, the time of a step over that of as many passes of the stencil alone.
+    /// On a GPU, the time of a step over that of as many passes of the stencil in full precision.
     pub cost_in_bare_sweeps: Option<f64>,
     /// The counted traffic, as a fraction of the copy bandwidth.
     pub bandwidth_share: f64,
@@ -101,7 +106,7 @@ pub fn run(
         if sites >= LARGE_SITES {
             overhead_per_site = timing::UNTIMED_STEPS / timing.site_steps_per_second;
         }
-        let cost = device.counted_cost(&problem, timing.sweeps_per_step);
+        let cost = device.counted_cost(&problem, timing.sweeps_per_step, timing.rounds_per_step);
         let bytes_per_site_step = cost.map_or(
             LEAST_BYTES_PER_SITE_STEP * problem.equation.field_count() as f64,
             |cost| cost.bytes,
@@ -117,8 +122,12 @@ pub fn run(
             grid: workload.sites,
             site_steps_per_second: timing.site_steps_per_second,
             sweeps_per_step: timing.sweeps_per_step,
+            rounds_per_step: Some(timing.rounds_per_step).filter(|&rounds| rounds > 0.0),
             bytes_per_site_step,
             operations_per_site_step: cost.map(|cost| cost.operations),
+            f32_operations_per_site_step: cost.map(|cost| cost.rough_operations),
+            conversions_per_site_step: cost.map(|cost| cost.conversions),
+            instructions_per_site_step: cost.map(|cost| cost.instructions),
             dispatches_per_step: cost.map(|cost| cost.dispatches),
             cost_in_bare_sweeps: bare_sweep.map(|bare| seconds_per_sweep / bare),
             bandwidth_share: timing.site_steps_per_second * bytes_per_site_step / copy_bandwidth[0],

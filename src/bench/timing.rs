@@ -20,6 +20,7 @@ pub const UNTIMED_STEPS: f64 = 10.0;
 pub struct Timing {
     pub site_steps_per_second: f64,
     pub sweeps_per_step: f64,
+    pub rounds_per_step: f64,
 }
 
 /// Collective: steps `workload` for about `duration`, at the default tolerance.
@@ -40,11 +41,7 @@ pub fn time(
         start: Instant::now(),
         duration: Duration::MAX,
     };
-    let leg = |until| Leg {
-        until,
-        measure_every: u64::MAX,
-        last_step: u64::MAX,
-    };
+    let leg = Leg::unmeasured;
     backend.advance(leg(WARM_UP_STEPS), &mut stopwatch)?;
 
     (stopwatch.start, stopwatch.duration) = (Instant::now(), duration);
@@ -54,6 +51,7 @@ pub fn time(
         site_steps_per_second: problem.lattice.site_count() as f64 * steps
             / stopwatch.start.elapsed().as_secs_f64(),
         sweeps_per_step: sweeps as f64 / steps,
+        rounds_per_step: backend.rounds() as f64 / steps,
     })
 }
 

@@ -47,7 +47,7 @@ impl Selection for Machine {
 pub fn execute(arguments: Arguments, context: &Context) -> Result<u8> {
     let (settings, team) = (&arguments.machine.settings, &context.team);
     let config = team.agree(settings.resolve())?;
-    let device = backend::open(&config.hardware, team)?;
+    let device = backend::open(&config.hardware, None, team)?;
     let chosen = |workload: &Workload| {
         arguments.workload.is_empty() || arguments.workload.iter().any(|name| name == workload.name)
     };

@@ -52,7 +52,10 @@ pub fn execute(arguments: Arguments, context: &Context) -> Result<u8> {
     } = arguments;
     let count = levels.unwrap_or(if refine == Refine::Dt { 4 } else { 3 });
     let levels = converge::levels(&resolve(&settings)?, refine, count)?;
-    let device = backend::open(&levels[0].hardware, &context.team)?;
+    let finest = levels
+        .last()
+        .and_then(|level| backend::Job::single(&level.problem, None));
+    let device = backend::open(&levels[0].hardware, finest, &context.team)?;
 
     let study = converge::study(&levels, refine, device.as_ref(), |config| {
         let [grid, dt] = [Key::Grid, Key::Dt].map(|key| config.value_text(key));

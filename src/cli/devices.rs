@@ -3,7 +3,7 @@
 use serde::Serialize;
 
 use super::{Context, terminal};
-use crate::backend::gpu::{self, Adapter, Finding, Listing};
+use crate::backend::gpu::{self, Finding, Listing};
 use crate::{Error, Result, text};
 
 #[derive(Debug, clap::Args)]
@@ -31,7 +31,7 @@ struct Entry {
 
 /// Returns the exit status.
 pub fn execute(arguments: Arguments, context: &Context) -> Result<u8> {
-    let mut adapters = gpu::adapters()?;
+    let mut adapters = gpu::adapters(true)?;
     if let Some(wanted) = &arguments.adapter {
         adapters = gpu::named(adapters, wanted)?;
     }
@@ -54,7 +54,7 @@ pub fn execute(arguments: Arguments, context: &Context) -> Result<u8> {
     for adapter in &adapters {
         let listing = adapter.listing();
         show(&describe(&listing))?;
-        let checks = arguments.check.then(|| check(adapter));
+        let checks = arguments.check.then(|| gpu::cross_check(adapter));
         if let Some(findings) = &checks {
             show(&format!("\n{}\n", tabulate(findings)))?;
         }
@@ -73,14 +73,6 @@ pub fn execute(arguments: Arguments, context: &Context) -> Result<u8> {
     Ok(0)
 }
 
-fn check(adapter: &Adapter) -> Vec<Finding> {
-    let at = |precision| {
-        log::info!("checking adapter {} in {precision}", adapter.index);
-        gpu::cross_check(adapter, precision)
-    };
-    adapter.precisions().into_iter().flat_map(at).collect()
-}
-
 fn describe(listing: &Listing) -> String {
     let size = |bytes: u64| text::bytes(bytes as f64);
     let memory = match (listing.memory_bytes, listing.kind) {
@@ -94,20 +86,26 @@ fn describe(listing: &Listing) -> String {
         size(listing.workgroup_memory_bytes.into()),
         listing.max_workgroups
     );
-    let facts = terminal::fields(&[
+    let mut facts = vec![
         ("kind", listing.kind.into()),
         ("API", listing.api.clone()),
         ("driver", listing.driver.clone()),
         ("precisions", listing.precisions.join(", ")),
         ("memory", memory),
         ("limits", limits),
-    ]);
+    ];
+    let withheld = |name| format!("by {name}");
+    facts.extend((listing.withheld_by).map(|name| ("withheld", withheld(name))));
+    let facts = terminal::fields(&facts);
     format!("{}: {}\n{facts}", listing.index, listing.name)
 }
 
 fn tabulate(findings: &[Finding]) -> String {
     let row = |finding: &Finding| {
         let verdict = match &finding.error {
+            None if finding.passed && finding.paths_agree == Some(false) => {
+                "passed; the two paths differ in the last bits".into()
+            }
             None if finding.passed => "passed".into(),
             None => "FAILED".into(),
             Some(error) => format!("FAILED: {error}"),

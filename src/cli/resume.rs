@@ -87,7 +87,8 @@ pub fn execute(arguments: Arguments, context: &Context) -> Result<u8> {
         return terminal::conclude(&so_far, context);
     }
     let mut progress = terminal::Progress::new(context);
-    let device = backend::open(&config.hardware, team)?;
+    let job = backend::Job::single(&config.problem, Some(&so_far.backend));
+    let device = backend::open(&config.hardware, job, team)?;
     let summary = simulation::resume(&file, &config, device.as_ref(), team, &mut progress)?;
     drop(progress);
     terminal::conclude(&summary, context)

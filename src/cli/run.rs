@@ -1,7 +1,7 @@
 //! `kgds-gpu` with no subcommand: one run.
 
 use super::{Context, terminal};
-use crate::backend::{self, Device};
+use crate::backend::{self, Device, Job};
 use crate::config::{Config, Key, Settings};
 use crate::simulation::{Monitor, Summary};
 use crate::team::Team;
@@ -33,7 +33,7 @@ pub fn carry_out(
 ) -> Result<u8> {
     let team = &context.team;
     refuse_disagreement(config, team)?;
-    let device = backend::open(&config.hardware, team)?;
+    let device = backend::open(&config.hardware, Job::single(&config.problem, None), team)?;
     if settings.is_on(Key::DryRun)? {
         return dry_run(config, device.as_ref(), context).map(|()| 0);
     }
@@ -56,7 +56,7 @@ fn refuse_disagreement(config: &Config, team: &Team) -> Result<()> {
 fn with_limits(error: Error, settings: &Settings, team: &Team) -> Error {
     let limits = settings.with_countable_grid().and_then(|smaller| {
         let (config, _) = team.agree(smaller.resolve_silently()).ok()?;
-        let device = backend::open(&config.hardware, team).ok()?;
+        let device = backend::open(&config.hardware, None, team).ok()?;
         simulation::check_limits(&config, device.as_ref(), team).err()
     });
     match limits {

@@ -166,7 +166,7 @@ keys! {
         MaxWallTime: Single "max-wall-time" "SPAN" = "none";
     }
     "Hardware" {
-        /// gpu (software adapters too), cpu, or auto: a hardware GPU, else the CPU
+        /// gpu (software adapters too), cpu, or auto: a card, an integrated GPU that beats the CPU, or the CPU
         Backend: Single "backend" "NAME" = "auto";
         /// GPU by index or part of its name in `kgds-gpu devices` [default: the best]
         Adapter: Single "adapter" "GPU";

@@ -10,7 +10,7 @@ fn loaded(settings: &str, ranks: usize) -> Result<[Vec<f64>; 3]> {
     ))?;
     let lattice = &config.problem.lattice;
     let parts = on_ranks(ranks, |team| {
-        let device = crate::backend::open(&config.hardware, &team)?;
+        let device = crate::backend::open(&config.hardware, None, &team)?;
         let mut backend = device.backend(&config.problem, &team)?;
         // Ranks thus differ in whether they draw a momentum along with its field.
         let spare_bytes = if team.is_root() { f64::INFINITY } else { 0.0 };

@@ -33,7 +33,7 @@ fn config(path: &Path, more: &str) -> Config {
 }
 
 fn cpu(config: &Config, team: &Team) -> Arc<dyn Device> {
-    backend::open(&config.hardware, team).unwrap()
+    backend::open(&config.hardware, None, team).unwrap()
 }
 
 fn run_alone(config: &Config) -> Result<Summary> {

@@ -132,6 +132,19 @@ pub fn run(
     Ok(outcomes)
 }
 
+fn job(outcomes: &[Outcome]) -> Option<backend::Job<'_>> {
+    let problems = outcomes.iter().map(|outcome| &outcome.config.problem);
+    let mut begun = outcomes
+        .iter()
+        .flat_map(|outcome| &outcome.result)
+        .flatten();
+    Some(backend::Job {
+        problem: problems.max_by_key(|problem| problem.lattice.site_count())?,
+        runs: outcomes.len(),
+        begun_on: begun.next().map(|summary| summary.backend.as_str()),
+    })
+}
+
 /// The device of each run that is left to do, once it is known to fit there.
 fn open_devices(outcomes: &[Outcome]) -> Result<Vec<Option<Arc<dyn Device>>>> {
     let team = Team::alone();
@@ -145,7 +158,7 @@ fn open_devices(outcomes: &[Outcome]) -> Result<Vec<Option<Arc<dyn Device>>>> {
         let device = match opened.iter().find(|(known, _)| **known == config.hardware) {
             Some((_, device)) => Arc::clone(device),
             None => {
-                let device = backend::open(&config.hardware, &team)?;
+                let device = backend::open(&config.hardware, job(outcomes), &team)?;
                 opened.push((&config.hardware, Arc::clone(&device)));
                 device
             }

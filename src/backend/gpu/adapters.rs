@@ -1,11 +1,18 @@
 //! The adapters that this machine offers, best first.
 
-use serde::Serialize;
-use wgpu::DeviceType;
+use std::cmp::Reverse;
 
+use serde::Serialize;
+use wgpu::{DeviceType, Features};
+
+use super::allotment::{Allotment, Card, allot};
 use super::switches::Switches;
+use super::vulkan::{self, Facts};
 use crate::backend::Precision;
 use crate::{Error, Result};
+
+/// The shaders pin an f64's rounding through its bits.
+pub(super) const F64_FEATURES: Features = Features::SHADER_F64.union(Features::SHADER_INT64);
 
 pub struct Adapter {
     pub index: usize,
@@ -15,6 +22,8 @@ pub struct Adapter {
     pub(super) granted_limits: wgpu::Limits,
     pub(super) limits: wgpu::Limits,
     pub(super) switches: Switches,
+    facts: Facts,
+    pub(super) allotment: Allotment,
 }
 
 /// What `kgds-gpu devices` shows of an adapter.
@@ -30,6 +39,8 @@ pub struct Listing {
     pub max_binding_bytes: u64,
     pub max_workgroups: u32,
     pub workgroup_memory_bytes: u32,
+    /// The scheduler's variable that keeps it from this job.
+    pub withheld_by: Option<&'static str>,
 }
 
 /// Where there is no desktop session, Mesa's device-ordering layer prints "error: XDG_RUNTIME_DIR
@@ -47,8 +58,19 @@ pub unsafe fn quieten_drivers() {
     }
 }
 
-pub fn adapters() -> Result<Vec<Adapter>> {
-    Ok(adapters_with(Switches::from_environment()?))
+/// With `warns`, it says where a scheduler's choice among them cannot be followed.
+pub fn adapters(warns: bool) -> Result<Vec<Adapter>> {
+    let mut adapters = adapters_with(Switches::from_environment()?);
+    let cards: Vec<_> = adapters.iter().map(Adapter::card).collect();
+    let lookup = |name: &str| Some(std::env::var_os(name)?.to_string_lossy().into_owned());
+    let (allotments, warnings) = allot(&cards, &lookup);
+    for (adapter, allotment) in adapters.iter_mut().zip(allotments) {
+        adapter.allotment = allotment;
+    }
+    for warning in warnings.iter().filter(|_| warns) {
+        log::warn!("{warning}");
+    }
+    Ok(adapters)
 }
 
 pub(super) fn adapters_with(switches: Switches) -> Vec<Adapter> {
@@ -110,6 +132,8 @@ impl Adapter {
         Self {
             index: 0,
             info: handle.get_info(),
+            facts: vulkan::facts(&handle),
+            allotment: Allotment::Free,
             handle,
             granted_limits,
             limits,
@@ -121,8 +145,17 @@ impl Adapter {
         format!("{} on {:?}", self.info.name, self.info.backend)
     }
 
-    /// Lower is better. Adapters of one tier are different cards, not one card under two APIs.
-    pub(super) fn tier(&self) -> (u8, bool, u8) {
+    pub(super) fn card(&self) -> Card {
+        Card {
+            vendor: self.switches.vendor.unwrap_or(self.info.vendor),
+            model: self.info.device,
+            bus: self.info.device_pci_bus_id.clone(),
+            uuid: self.facts.uuid.clone(),
+        }
+    }
+
+    /// Lower is better. A card that only drives a display has less memory than the one beside it.
+    pub(super) fn tier(&self) -> (u8, bool, u8, Reverse<u64>) {
         let kind = match self.info.device_type {
             DeviceType::DiscreteGpu => 0,
             DeviceType::IntegratedGpu => 1,
@@ -130,11 +163,23 @@ impl Adapter {
             DeviceType::Other => 3,
             DeviceType::Cpu => 4,
         };
-        (kind, !self.has(Precision::F64), self.info.backend as u8)
+        let gibibytes = self.memory().map_or(0, |bytes| (bytes + (1 << 29)) >> 30);
+        let api = self.info.backend as u8;
+        (kind, !self.has(Precision::F64), api, Reverse(gibibytes))
     }
 
     pub(super) fn is_software(&self) -> bool {
-        self.info.device_type == DeviceType::Cpu && !self.switches.as_hardware
+        self.kind() == DeviceType::Cpu
+    }
+
+    pub(super) fn is_integrated(&self) -> bool {
+        self.kind() == DeviceType::IntegratedGpu
+    }
+
+    fn kind(&self) -> DeviceType {
+        let pretended = self.switches.as_hardware;
+        (pretended.filter(|_| self.info.device_type == DeviceType::Cpu))
+            .unwrap_or(self.info.device_type)
     }
 
     pub(super) fn has_own_memory(&self) -> bool {
@@ -142,7 +187,7 @@ impl Adapter {
     }
 
     pub(super) fn has(&self, precision: Precision) -> bool {
-        let has_f64 = self.handle.features().contains(wgpu::Features::SHADER_F64);
+        let has_f64 = self.handle.features().contains(F64_FEATURES);
         precision != Precision::F64 || (has_f64 && !self.switches.no_f64)
     }
 
@@ -154,8 +199,14 @@ impl Adapter {
 
     /// The size of its own memory, where it has any and its API tells.
     pub(super) fn memory(&self) -> Option<u64> {
-        let own = || self.has_own_memory().then(|| largest_heap(&self.handle))?;
-        self.switches.memory.or_else(own)
+        let own = self.facts.memory.filter(|_| self.has_own_memory());
+        self.switches.memory.or(own)
+    }
+
+    /// What other programs have left of it.
+    pub(super) fn free_memory(&self) -> Option<u64> {
+        let memory = self.memory()?;
+        Some(self.facts.free_memory.unwrap_or(memory).min(memory))
     }
 
     pub fn listing(&self) -> Listing {
@@ -179,26 +230,10 @@ impl Adapter {
             max_binding_bytes: self.limits.max_storage_buffer_binding_size,
             max_workgroups: self.limits.max_compute_workgroups_per_dimension,
             workgroup_memory_bytes: self.limits.max_compute_workgroup_storage_size,
+            withheld_by: match self.allotment {
+                Allotment::Withheld(name) => Some(name),
+                _ => None,
+            },
         }
     }
-}
-
-/// wgpu does not say how much memory an adapter has, but Vulkan does.
-#[cfg(any(windows, target_os = "linux", target_os = "freebsd"))]
-pub(super) fn largest_heap(adapter: &wgpu::Adapter) -> Option<u64> {
-    const DEVICE_LOCAL: u32 = 1;
-    // SAFETY: the handles are alive while `adapter` is borrowed, and are only asked a question.
-    let memory = unsafe {
-        let vulkan = adapter.as_hal::<wgpu::hal::api::Vulkan>()?;
-        let instance = vulkan.shared_instance().raw_instance();
-        instance.get_physical_device_memory_properties(vulkan.raw_physical_device())
-    };
-    let heaps = memory.memory_heaps_as_slice().iter();
-    let local = heaps.filter(|heap| heap.flags.as_raw() & DEVICE_LOCAL != 0);
-    local.map(|heap| heap.size).max()
-}
-
-#[cfg(not(any(windows, target_os = "linux", target_os = "freebsd")))]
-pub(super) fn largest_heap(_: &wgpu::Adapter) -> Option<u64> {
-    None
 }

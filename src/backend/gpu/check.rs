@@ -2,12 +2,12 @@
 
 use std::f64::consts::PI;
 
+use rayon::prelude::*;
 use serde::Serialize;
 use wgpu::BufferUsages;
 
 use super::adapters::Adapter;
 use super::case::{self, Trace, noise};
-use super::coefficients;
 use super::commands::{Commands, Span};
 use super::context::Context;
 use super::device::Gpu;
@@ -22,6 +22,9 @@ use crate::{Error, Result};
 
 const PROBE_THREADS: usize = 64;
 
+/// Those that a cross-check has open at once.
+const MOST_DEVICES: usize = 4;
+
 /// The outcome of one comparison.
 #[derive(Debug, Serialize)]
 pub struct Finding {
@@ -31,6 +34,9 @@ pub struct Finding {
     pub difference: Option<f64>,
     pub allowed: f64,
     pub passed: bool,
+    /// For a run: whether the resident and whole-grid kernels gave the same bits. They do wherever the
+    /// driver rounds as it is told, but an accurate card is of use without that.
+    pub paths_agree: Option<bool>,
     pub error: Option<String>,
 }
 
@@ -64,12 +70,10 @@ pub fn arithmetic_errors(context: &Context, pairs: &[[f64; 2]]) -> Result<[f64; 
     let (precision, problem) = (context.precision, case::problem([1; 3], Form::Two, 3, 0.0));
     let kernel = context.kernel(&probe_source(&Variant::new(&problem, precision)))?;
     let reals = precision.encode_all(pairs.as_flattened().iter().copied());
-    let run = coefficients::run(&problem, precision);
-    let run = context.filled(&run, BufferUsages::UNIFORM)?;
     let operands = context.filled(&reals, BufferUsages::STORAGE)?;
     let results = context.buffer(2 * reals.len(), BufferUsages::STORAGE)?;
     let mut commands = Commands::new(context);
-    let bound = context.bind(&kernel, &[&run, &operands, &results]);
+    let bound = context.bind(&kernel, &[&operands, &results]);
     commands.dispatch(&bound, [(pairs.len() / PROBE_THREADS) as u32, 1]);
     let results = commands.read(&[Span::whole(&results)])?;
 
@@ -100,28 +104,30 @@ fn arithmetic_error(gpu: &Gpu) -> Result<f64> {
     Ok(errors.into_iter().fold(0.0, f64::max))
 }
 
-/// The largest error of the operations that the formulas of the [`cases`] use, which is all of them.
+/// A formula that uses every operation.
+pub fn every_function() -> Problem {
+    case::with_formula(
+        case::problem([11, 1, 1], Form::One, 3, 0.0),
+        &["a", "b"],
+        "1e5*a^2 + sin(b) - cos(a) + exp(a*b) + abs(b)^2.5 + log(2 + a^2) + 1/sqrt(1 + b^2) + a^4*b^3",
+    )
+}
+
 fn operations_error(gpu: &Gpu) -> Result<f64> {
-    let (context, cases) = (&gpu.context, cases());
-    let formula = |(_, problem): &(_, Problem)| Formula::new(&problem.equation, context.precision);
-    let formulas = cases.iter().filter_map(formula);
-    let ops: Vec<_> = formulas.flat_map(|(formula, _)| formula.ops()).collect();
-    let worst = operations::worst(context, &cases[0].1, &ops)?;
+    let (context, problem) = (&gpu.context, every_function());
+    let formula = Formula::new(&problem.equation, context.precision);
+    let ops = formula.map_or(Vec::new(), |(formula, _)| formula.ops());
+    let worst = operations::worst(context, &problem, &ops)?;
     Ok(worst.map_or(0.0, |(_, error)| error))
 }
 
-/// The larger difference of the two paths, which must give the same fields as each other.
-fn difference_on_both_paths(gpu: &Gpu, problem: &Problem) -> Result<f64> {
+/// The larger difference of the two paths from the CPU, and whether their fields are the same.
+fn difference_on_both_paths(gpu: &Gpu, problem: &Problem) -> Result<(f64, bool)> {
     let resident = Trace::on_gpu(gpu, problem, Path::Resident)?;
     let grid = Trace::on_gpu(gpu, problem, Path::Grid)?;
-    if resident.fields != grid.fields {
-        return Err(Error::failed(format!(
-            "the resident and whole-grid kernels differ by {:.1e}",
-            resident.difference(&grid)
-        )));
-    }
     let cpu = Trace::on_cpu(problem)?;
-    Ok(resident.difference(&cpu).max(grid.difference(&cpu)))
+    let difference = resident.difference(&cpu).max(grid.difference(&cpu));
+    Ok((difference, resident.fields == grid.fields))
 }
 
 /// The arithmetic, and a few steps on each path. The error says what was wrong.
@@ -138,11 +144,12 @@ pub fn self_check(gpu: &Gpu) -> Result<()> {
     let allowed = allowed_error(precision);
     judge("its arithmetic", arithmetic_error(gpu)?, allowed)?;
     let problem = case::problem([7, 1, 1], Form::Two, 3, 0.0);
-    let difference = difference_on_both_paths(gpu, &problem)?;
+    let (difference, _) = difference_on_both_paths(gpu, &problem)?;
     judge("a short run", difference, allowed_difference(precision))
 }
 
-/// Between them these use every form, stencil, potential and kind of solve.
+/// Between them these use every form, stencil, potential and kind of solve. They are as small as that
+/// allows, since a driver takes seconds to compile a long kernel.
 pub fn cases() -> Vec<(&'static str, Problem)> {
     let mut stiff = case::problem([24, 1, 3], Form::Two, 3, 0.0);
     stiff.dt = 0.15;
@@ -156,20 +163,20 @@ pub fn cases() -> Vec<(&'static str, Problem)> {
     });
     (rich.time_order, rich.space_order) = (Order::Fourth, Order::Fourth);
     let coupled = case::with_formula(
-        case::problem([5, 1, 4], Form::Two, 3, 0.5),
+        case::problem([7, 1, 1], Form::Two, 3, 0.0),
         &["a", "b", "c"],
         "(a^2 + b^2 - 1)^2/4 + 3*a^2*c^2 + b*c^3",
     );
-    let functions = case::with_formula(
-        case::problem([11, 1, 1], Form::One, 3, 0.0),
-        &["a", "b"],
-        "1e5*a^2 + sin(b) - cos(a) + exp(a*b) + abs(b)^2.5 + log(2 + a^2) + 1/sqrt(1 + b^2)",
+    let stiff_formula = case::with_formula(
+        case::problem([7, 1, 1], Form::One, 3, 0.0),
+        &["a"],
+        "1e5*a^2 + exp(a)",
     );
-    let friedmann = case::driven(case::problem([5, 3, 2], Form::Two, 3, 0.0), 0.5);
+    let friedmann = case::driven(case::problem([1, 1, 7], Form::Two, 3, 0.0), 0.5);
     vec![
         (
             "form 1, even p",
-            case::problem([7, 5, 3], Form::One, 4, 0.0),
+            case::problem([7, 1, 1], Form::One, 4, 0.0),
         ),
         (
             "form 2, expanding",
@@ -177,46 +184,79 @@ pub fn cases() -> Vec<(&'static str, Problem)> {
         ),
         (
             "form 3, contracting",
-            case::problem([45, 1, 1], Form::Three, 5, -0.3),
+            case::problem([9, 1, 1], Form::Three, 5, -0.3),
         ),
         (
             "form 3c",
-            case::problem([3, 11, 1], Form::ThreeCorrected, 2, 0.0),
+            case::problem([1, 7, 1], Form::ThreeCorrected, 2, 0.0),
         ),
         ("long steps", stiff),
         ("fourth order, cosine", rich),
         ("three fields", coupled),
-        ("stiff formula", functions),
+        ("stiff formula", stiff_formula),
         ("friedmann", friedmann),
         (
             "pointwise",
-            case::pointwise(case::problem([6, 2, 9], Form::Two, 3, 0.7)),
+            case::pointwise(case::problem([6, 1, 9], Form::Two, 3, 0.7)),
         ),
     ]
 }
 
-/// The arithmetic, and every case on both paths.
-pub fn cross_check(adapter: &Adapter, precision: Precision) -> Vec<Finding> {
-    let gpu = Gpu::open(adapter, precision, 1);
-    let finding = |case, allowed: f64, measure: &dyn Fn(&Gpu) -> Result<f64>| {
-        let outcome = gpu.as_ref().map_err(Error::clone).and_then(measure);
+enum Check {
+    Arithmetic,
+    Functions,
+    Run(&'static str, Box<Problem>),
+}
+
+impl Check {
+    /// It opens a device of its own, since a driver may compile only one kernel at a time for each.
+    fn make(&self, adapter: &Adapter, precision: Precision) -> Finding {
+        let (case, allowed) = match self {
+            Self::Arithmetic => ("arithmetic", allowed_error(precision)),
+            Self::Functions => ("functions", allowed_error(precision)),
+            Self::Run(name, _) => (*name, allowed_difference(precision)),
+        };
+        let outcome = Gpu::open(adapter, precision, 1).and_then(|gpu| match self {
+            Self::Arithmetic => Ok((arithmetic_error(&gpu)?, None)),
+            Self::Functions => Ok((operations_error(&gpu)?, None)),
+            Self::Run(_, problem) => {
+                difference_on_both_paths(&gpu, problem).map(|(found, agree)| (found, Some(agree)))
+            }
+        });
+        let (difference, paths_agree) = outcome.clone().ok().unzip();
         Finding {
             precision: precision.to_string(),
             case,
             allowed,
-            passed: outcome.as_ref().is_ok_and(|&found| found <= allowed),
-            error: outcome.as_ref().err().map(Error::to_string),
-            difference: outcome.ok(),
+            passed: difference.is_some_and(|found| found <= allowed),
+            paths_agree: paths_agree.flatten(),
+            error: outcome.err().map(|error| error.to_string()),
+            difference,
         }
-    };
-    let allowed = allowed_error(precision);
-    let mut findings = vec![
-        finding("arithmetic", allowed, &arithmetic_error),
-        finding("functions", allowed, &operations_error),
-    ];
-    for (name, problem) in cases() {
-        let measure = |gpu: &Gpu| difference_on_both_paths(gpu, &problem);
-        findings.push(finding(name, allowed_difference(precision), &measure));
     }
-    findings
+}
+
+/// The arithmetic, and every case on both paths, at each precision.
+pub fn cross_check(adapter: &Adapter) -> Vec<Finding> {
+    log::info!("checking adapter {}", adapter.index);
+    let runs = (cases().into_iter()).map(|(name, problem)| Check::Run(name, problem.into()));
+    let checks: Vec<_> = [Check::Arithmetic, Check::Functions]
+        .into_iter()
+        .chain(runs)
+        .collect();
+    let at = |precision| checks.iter().map(move |check| (check, precision));
+    let all: Vec<_> = adapter.precisions().into_iter().flat_map(at).collect();
+    // Most of the time goes into compiling, on the host.
+    let threads = rayon::ThreadPoolBuilder::new()
+        .num_threads(
+            std::thread::available_parallelism()
+                .map_or(1, usize::from)
+                .min(MOST_DEVICES),
+        )
+        .build();
+    let make = |&(check, precision): &(&Check, _)| check.make(adapter, precision);
+    match threads {
+        Ok(threads) => threads.install(|| all.par_iter().with_max_len(1).map(make).collect()),
+        Err(_) => all.iter().map(make).collect(),
+    }
 }

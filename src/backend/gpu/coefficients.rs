@@ -9,7 +9,7 @@ use super::layout::{self, Padded, Run, Term, Wide};
 use super::number::{split, times_two_to};
 use super::variant::{Choices, cosine, terms};
 use crate::backend::Precision;
-use crate::model::{Form, Power, Problem, Stencil, Substep};
+use crate::model::{Form, Power, Problem, Substep};
 
 /// A stiff step widens the tolerance, but must not make it meaningless in f32.
 const WIDEST_TOLERANCE: f64 = 1e-3;
@@ -26,15 +26,6 @@ pub fn weight_exponent(problem: &Problem) -> i32 {
     split(laplacian_bound(problem)).1
 }
 
-/// How far the stencil's row sums can exceed what its eigenvalue bound suggests.
-fn stencil_slack(stencil: Stencil) -> f64 {
-    let weights = stencil.weights();
-    let diagonal = 2.0 * weights.iter().sum::<f64>();
-    let others = 2.0 * weights.iter().map(|c| c.abs()).sum::<f64>();
-    let bound = stencil.largest_eigenvalue();
-    (others - diagonal).max(others + diagonal - bound) / bound
-}
-
 fn term(precision: Precision, form: Form, Power { lambda, p }: Power) -> Term {
     let strength = lambda * form.power_excess(p);
     let force = match (form.conserves_energy(), p % 2) {
@@ -44,7 +35,7 @@ fn term(precision: Precision, form: Form, Power { lambda, p }: Power) -> Term {
     };
     Term {
         force: Wide::new(precision, force),
-        curvature: Wide::new(precision, strength * f64::from(p) * BOUND_MARGIN),
+        curvature: Wide::new(precision, strength * f64::from(p)),
         energy: Wide::new(precision, lambda / f64::from(p + 1)),
         p,
         padding: [0; 3],
@@ -66,7 +57,6 @@ pub fn run(problem: &Problem, precision: Precision) -> Vec<u8> {
         reach: choices.reach,
         midpoint: choices.midpoint.into(),
         expands: choices.expands.into(),
-        stencil_slack: stencil_slack(problem.stencil()) as f32,
         laplacian_bound: wide(laplacian_bound(problem)),
         mass_squared: wide(equation.potential.mass_squared()),
         cosine_curvature: of_cosine(|height, scale| height / (scale * scale)),

@@ -1,13 +1,13 @@
-//! Records work for the device, and brings results back.
+//! Records work for the device.
 
 use std::ops::Range;
-use std::sync::mpsc::{Receiver, RecvTimeoutError, channel};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
-use wgpu::{Buffer, BufferUsages};
+use wgpu::Buffer;
 
 use super::context::{Bound, Context};
-use crate::{Error, Result};
+use super::shuttle::Shuttle;
+use crate::Result;
 
 /// Some bytes of a buffer.
 #[derive(Clone)]
@@ -32,7 +32,7 @@ impl<'a> Span<'a> {
 }
 
 pub struct Commands<'a> {
-    context: &'a Context,
+    pub context: &'a Context,
     // Declared before its encoder, so that it ends first.
     pass: Option<wgpu::ComputePass<'static>>,
     encoder: Option<wgpu::CommandEncoder>,
@@ -47,7 +47,7 @@ impl<'a> Commands<'a> {
         }
     }
 
-    fn encoder(&mut self) -> &mut wgpu::CommandEncoder {
+    pub fn encoder(&mut self) -> &mut wgpu::CommandEncoder {
         self.pass = None;
         let device = &self.context.device;
         self.encoder
@@ -92,51 +92,9 @@ impl<'a> Commands<'a> {
         self.context.queue.submit(recorded);
     }
 
-    /// Submits, and asks for the bytes that `spans` hold once that work is done, end to end.
-    pub fn download(&mut self, spans: &[Span]) -> Result<Download> {
-        let total = spans.iter().map(|span| span.bytes.len()).sum();
-        let staging = self.context.buffer(total, BufferUsages::MAP_READ)?;
-        let mut filled = 0;
-        for span in spans.iter().filter(|span| !span.bytes.is_empty()) {
-            let bytes = filled..filled + span.bytes.len();
-            filled = bytes.end;
-            let buffer = &staging;
-            self.copy(span, &Span { buffer, bytes });
-        }
-        self.submit();
-        let (sender, mapped) = channel();
-        staging.map_async(wgpu::MapMode::Read, .., move |result| {
-            sender.send(result.is_ok()).ok();
-        });
-        Ok(Download { staging, mapped })
-    }
-
-    /// Submits and waits.
+    /// Submits, waits, and gives the bytes that `spans` then hold, end to end.
     pub fn read(&mut self, spans: &[Span]) -> Result<Vec<u8>> {
-        self.download(spans)?.take(self.context)
-    }
-}
-
-/// Bytes on their way to the host.
-pub struct Download {
-    staging: Buffer,
-    mapped: Receiver<bool>,
-}
-
-impl Download {
-    pub fn take(self, context: &Context) -> Result<Vec<u8>> {
-        let mapped = loop {
-            context.wait()?;
-            // Another thread's wait may have taken over the job of telling us.
-            match self.mapped.recv_timeout(Duration::from_millis(10)) {
-                Err(RecvTimeoutError::Timeout) => continue,
-                answer => break answer == Ok(true),
-            }
-        };
-        let view = mapped.then(|| self.staging.get_mapped_range(..).ok());
-        let bytes = view.flatten().map(|view| view.to_vec());
-        context.healthy()?;
-        bytes.ok_or_else(|| Error::failed("the GPU device was lost: it returned no results"))
+        Shuttle::default().read(self, spans)
     }
 }
 

@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, OnceLock};
 
 use wgpu::{BindGroup, Buffer, BufferBindingType, BufferUsages};
 
-use super::adapters::Adapter;
+use super::adapters::{Adapter, F64_FEATURES};
 use super::shader::Source;
 use super::switches::Switches;
 use crate::backend::Precision;
@@ -43,7 +43,7 @@ impl Context {
     pub fn open(adapter: &Adapter, precision: Precision, switches: Switches) -> Result<Self> {
         let descriptor = wgpu::DeviceDescriptor {
             required_features: match precision {
-                Precision::F64 => wgpu::Features::SHADER_F64,
+                Precision::F64 => F64_FEATURES,
                 Precision::F32x2 | Precision::F32 => wgpu::Features::empty(),
             },
             required_limits: adapter.granted_limits.clone(),
@@ -84,9 +84,18 @@ impl Context {
 
     /// Waits for everything that has been submitted.
     pub fn wait(&self) -> Result<()> {
+        self.poll(wgpu::wgt::PollType::wait_indefinitely())
+    }
+
+    /// Takes note of the work that has ended, without waiting.
+    pub fn glance(&self) -> Result<()> {
+        self.poll(wgpu::wgt::PollType::Poll)
+    }
+
+    fn poll(&self, how: wgpu::wgt::PollType<u64>) -> Result<()> {
         // wgpu's own `poll` panics when the device is lost.
         let core = self.device.as_core().expect("the device is a native one");
-        if let Err(error) = core.poll(wgpu::wgt::PollType::wait_indefinitely()) {
+        if let Err(error) = core.poll(how) {
             self.fault.get_or_init(|| lost(&error.to_string()));
         }
         self.healthy()
@@ -231,7 +240,7 @@ fn one_line(error: &wgpu::Error) -> String {
 }
 
 /// wgpu can derive a layout too, but drops the bindings that a variant happens not to use.
-fn declared_bindings(text: &str) -> Vec<wgpu::BindGroupLayoutEntry> {
+pub fn declared_bindings(text: &str) -> Vec<wgpu::BindGroupLayoutEntry> {
     let declarations = text.lines().filter(|line| line.starts_with("@group(0)"));
     let entry = |(binding, line): (u32, &str)| wgpu::BindGroupLayoutEntry {
         binding,

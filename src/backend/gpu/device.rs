@@ -41,7 +41,9 @@ impl Gpu {
             context,
             name: adapter.name(),
             has_own_memory: adapter.has_own_memory(),
-            capacity: adapter.memory().map(|bytes| bytes as f64 / sharers as f64),
+            capacity: adapter
+                .free_memory()
+                .map(|bytes| bytes as f64 / sharers as f64),
         })
     }
 
@@ -115,7 +117,7 @@ impl Gpu {
         let need = self.footprint(problem, team).device_bytes;
         match self.capacity {
             Some(capacity) if need > capacity => Err(Error::input(format!(
-                "this grid needs {} of GPU memory and there is {}. Use a smaller --grid, or --backend cpu",
+                "this grid needs {} of GPU memory and {} is free. Use a smaller --grid, or --backend cpu",
                 text::bytes(need),
                 text::bytes(capacity)
             ))),
@@ -179,8 +181,8 @@ impl Device for Gpu {
         (!problem.is_pointwise()).then(|| grid::bare_sweep_seconds(&self.context, problem))
     }
 
-    fn counted_cost(&self, problem: &Problem, sweeps: f64) -> Option<Cost> {
+    fn counted_cost(&self, problem: &Problem, sweeps: f64, rounds: f64) -> Option<Cost> {
         let whole_grid = self.side_by_side(problem) == 1;
-        whole_grid.then(|| super::cost::counted(problem, self.context.precision, sweeps))
+        whole_grid.then(|| super::cost::counted(problem, self.context.precision, sweeps, rounds))
     }
 }

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::time::Duration;
 
-use super::layout::{State, Substep};
+use super::layout::{Course, State, Substep};
 use crate::model::Component;
 use crate::{Error, Result};
 
@@ -14,8 +14,8 @@ pub struct Batch {
     pub table: Vec<Substep>,
     /// The most records that it can make.
     pub records: usize,
-    /// The passes that a solve is expected to take. A wrong guess only costs time.
-    pub solve_passes: u32,
+    /// What a solve is expected to take. A wrong guess only costs time.
+    pub course: Course,
 }
 
 impl Batch {

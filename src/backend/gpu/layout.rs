@@ -15,14 +15,16 @@ use crate::model::MAX_FIELDS;
 #[derive(Debug, Clone, Copy, Pod, Zeroable)]
 pub struct Padded {
     pub value: [u8; 8],
-    padding: [u8; 8],
+    pub rough_value: f32,
+    padding: u32,
 }
 
 impl Padded {
     pub fn new(precision: Precision, value: f64) -> Self {
         Self {
             value: precision.encode(value),
-            padding: [0; 8],
+            rough_value: value as f32,
+            padding: 0,
         }
     }
 }
@@ -81,9 +83,7 @@ pub struct Run {
     pub reach: u32,
     pub midpoint: u32,
     pub expands: u32,
-    pub stencil_slack: f32,
-    pub padding: u32,
-    pub decoy: Padded,
+    pub padding: [u32; 2],
     pub laplacian_bound: Wide,
     pub mass_squared: Wide,
     pub cosine_curvature: Wide,
@@ -106,14 +106,15 @@ pub struct Substep {
 
 /// The values of [`State::phase`].
 pub mod phase {
-    pub const FIRST_SWEEP: u32 = 0;
-    pub const SWEEP: u32 = 1;
-    pub const FINISH: u32 = 2;
-    pub const MEASURE: u32 = 3;
-    pub const FAILED: u32 = 4;
-    pub const SURVEY: u32 = 5;
-    pub const TALLY: u32 = 6;
-    pub const STRANDED: u32 = 7;
+    pub const BEGIN: u32 = 0;
+    pub const RESIDUAL: u32 = 1;
+    pub const SWEEP: u32 = 2;
+    pub const UPDATE: u32 = 3;
+    pub const SURVEY: u32 = 6;
+    pub const MEASURE: u32 = 7;
+    pub const TALLY: u32 = 8;
+    pub const FAILED: u32 = 9;
+    pub const STRANDED: u32 = 10;
 }
 
 pub const TALLIES: usize = 6;
@@ -194,15 +195,60 @@ pub struct FieldState {
     pub kick_rank: u32,
 }
 
+/// No round of an implicit solve makes more.
+pub const MOST_ROUND_SWEEPS: usize = 128;
+
+#[repr(C)]
+#[derive(Debug, Clone, Copy, Default, Pod, Zeroable)]
+pub struct Course {
+    pub passes: u32,
+    pub rounds: u32,
+    pub first_sweeps: u32,
+    pub later_sweeps: u32,
+    pub surveys: u32,
+}
+
+impl Course {
+    /// What is expected of a solve before any has been seen.
+    pub const USUAL: Self = Self {
+        passes: 11,
+        rounds: 2,
+        first_sweeps: 4,
+        later_sweeps: 5,
+        surveys: 0,
+    };
+
+    /// What to expect after a batch that expected this, and ended in `state`.
+    pub fn after(self, state: &State) -> Self {
+        let (seen, is_whole) = (state.course, state.substep > 0);
+        let kept = if is_whole { Self::default() } else { self };
+        // A solve that outlasts a batch may go on for as long again.
+        let further = if is_whole { 1 } else { 2 };
+        Self {
+            passes: (seen.passes.max(kept.passes))
+                .max(further * state.sweeps_taken())
+                .max(1),
+            rounds: (seen.rounds.max(kept.rounds)).max(further * state.rounds),
+            first_sweeps: seen.first_sweeps.max(kept.first_sweeps),
+            later_sweeps: seen.later_sweeps.max(kept.later_sweeps),
+            surveys: seen.surveys | kept.surveys | u32::from(state.phase == phase::SURVEY),
+        }
+    }
+}
+
 #[repr(C)]
 #[derive(Debug, Clone, Copy, Default, Pod, Zeroable)]
 pub struct State {
     pub phase: u32,
-    pub sweeps: u32,
-    pub weighted_from: u32,
+    pub rounds: u32,
+    pub other_sweeps: u32,
+    pub sweep: u32,
+    pub round_sweeps: u32,
+    pub is_last_round: u32,
+    pub first_gain: f32,
     pub chebyshev_ratio: f32,
-    pub solution: u32,
-    pub abandoned_sweeps: u32,
+    pub promise: f32,
+    pub current: u32,
     pub doubts: u32,
     pub formula_stiffness: f32,
     pub first_substep: u32,
@@ -211,10 +257,12 @@ pub struct State {
     pub first_record: u32,
     pub records: u32,
     pub passes: u32,
-    pub solved_passes: u32,
-    pub longest_solve: u32,
+    pub solved_sweeps: u32,
+    pub solved_rounds: u32,
+    pub course: Course,
     pub passes_a_dispatch: u32,
     pub seals: u32,
+    pub padding: u32,
     /// The device has only as much of these two as the run uses.
     pub fields: [FieldState; MAX_FIELDS],
     pub universe: Universe,
@@ -255,13 +303,17 @@ impl State {
         matches!(self.phase, phase::MEASURE | phase::TALLY)
     }
 
+    pub fn is_solving(&self) -> bool {
+        self.phase <= phase::UPDATE
+    }
+
     pub fn has_ended(&self) -> bool {
         matches!(self.phase, phase::FAILED | phase::STRANDED)
     }
 
     /// Those of the solve in progress.
     pub fn sweeps_taken(&self) -> u32 {
-        self.abandoned_sweeps + self.sweeps
+        self.rounds + self.other_sweeps
     }
 
     pub fn work_is_due(&self) -> bool {
@@ -275,8 +327,9 @@ impl State {
             end_substep: substeps,
             records: 0,
             passes: 0,
-            solved_passes: 0,
-            longest_solve: 0,
+            solved_sweeps: 0,
+            solved_rounds: 0,
+            course: Course::default(),
             seals: 0,
             ..self
         }
@@ -290,7 +343,7 @@ impl State {
 pub struct Heading {
     pub substep: u32,
     pub phase: u32,
-    pub solved_passes: u32,
+    pub solved_sweeps: u32,
     padding: u32,
 }
 
@@ -302,7 +355,8 @@ pub struct Part {
     pub first_partial: u32,
     pub partials: u32,
     pub field_stride: u32,
-    pub padding: [u32; 3],
+    pub turn: u32,
+    pub padding: [u32; 2],
 }
 
 /// That of `shaders/formula/probe.wgsl`.
@@ -317,5 +371,5 @@ pub struct Trial {
 }
 
 /// Room for a `Plan`, which only the device looks into, before its terms, and for each field.
-pub const PLAN_BYTES: usize = 96;
+pub const PLAN_BYTES: usize = 112;
 pub const FIELD_PLAN_BYTES: usize = 96;

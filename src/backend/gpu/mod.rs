@@ -4,6 +4,7 @@
 //! lattices that fit a workgroup, the `grid` one for the rest. Both run the same shader source.
 
 mod adapters;
+mod allotment;
 mod case;
 mod check;
 mod coefficients;
@@ -19,21 +20,25 @@ mod grid;
 mod layout;
 mod number;
 mod operations;
+mod race;
 mod records;
 mod resident;
 mod shader;
+mod shuttle;
 mod solver;
 mod switches;
 #[cfg(test)]
 mod tests;
 mod variant;
+mod vulkan;
 
 use std::sync::Arc;
 
 pub use self::adapters::{Adapter, Listing, adapters, named, quieten_drivers};
+use self::allotment::{Allotment, Card};
 pub use self::check::{Finding, cross_check};
 use self::device::Gpu;
-use super::{BackendChoice, Device, Hardware, Precision};
+use super::{BackendChoice, Device, Hardware, Job, Precision, cpu};
 use crate::team::Team;
 use crate::{Error, Result};
 
@@ -42,14 +47,14 @@ pub const NO_ADAPTER_ADVICE: &str =
     "Install the card's Vulkan driver (mesa-vulkan-drivers also has a software one)";
 
 /// `None` when the run belongs on the CPU.
-pub fn open(hardware: &Hardware, team: &Team) -> Result<Option<Arc<dyn Device>>> {
+pub fn open(hardware: &Hardware, job: Option<Job>, team: &Team) -> Result<Option<Arc<dyn Device>>> {
     if hardware.backend == BackendChoice::Cpu {
         if let Some(adapter) = &hardware.adapter {
             log::info!("--adapter {adapter} has no effect with --backend cpu");
         }
         return Ok(None);
     }
-    let mut adapters = adapters()?;
+    let mut adapters = adapters(hardware.adapter.is_none())?;
     if let Some(wanted) = &hardware.adapter {
         adapters = named(adapters, wanted)?;
     }
@@ -57,10 +62,11 @@ pub fn open(hardware: &Hardware, team: &Team) -> Result<Option<Arc<dyn Device>>>
     let insists = hardware.backend == BackendChoice::Gpu
         || hardware.adapter.is_some()
         || matches!(hardware.precision, Some(Precision::F32x2 | Precision::F32));
+    keep_allotted(&mut adapters, hardware, insists)?;
     let gpu = if insists {
         Some(required(adapters, hardware.precision, team)?)
     } else {
-        preferred(adapters, hardware.precision, team)?
+        preferred(adapters, hardware, job, team)?
     };
     if gpu.is_some() && hardware.precision == Some(Precision::F32) {
         log::warn!(
@@ -68,6 +74,44 @@ pub fn open(hardware: &Hardware, team: &Team) -> Result<Option<Arc<dyn Device>>>
         );
     }
     Ok(gpu.map(|gpu| Arc::new(gpu) as Arc<dyn Device>))
+}
+
+/// Leaves the cards that a scheduler has given this job, or else those that it has not withheld.
+fn keep_allotted(adapters: &mut Vec<Adapter>, hardware: &Hardware, insists: bool) -> Result<()> {
+    let cards = adapters.iter().filter(|adapter| !adapter.is_software());
+    match cards.map(|adapter| adapter.allotment).min() {
+        Some(Allotment::Withheld(name)) if hardware.adapter.is_some() => {
+            log::warn!("--adapter names a card that {name} does not give this job");
+        }
+        Some(Allotment::Withheld(name)) if insists => {
+            return Err(Error::input(format!(
+                "{name} gives this job no card. Ask the scheduler for one, unset it, or use --backend cpu"
+            )));
+        }
+        Some(Allotment::Withheld(name)) => {
+            log::info!("{name} gives this job no card");
+            adapters.clear();
+        }
+        Some(best) => adapters.retain(|adapter| adapter.allotment == best),
+        None => {}
+    }
+    Ok(())
+}
+
+/// The indices of `cards` without those that are an earlier one under another driver.
+fn distinct(cards: &[(Card, &str)]) -> Vec<usize> {
+    let is_repeat = |index: usize| {
+        let (card, driver) = &cards[index];
+        cards[..index]
+            .iter()
+            .any(|(earlier, its_driver)| match card.bus.as_str() {
+                "" => driver != its_driver,
+                bus => bus == earlier.bus,
+            })
+    };
+    (0..cards.len())
+        .filter(|&index| !is_repeat(index))
+        .collect()
 }
 
 /// The index among equally good adapters for this rank, and how many ranks get the same one.
@@ -79,9 +123,11 @@ fn share_out(equals: usize, rank_on_node: usize, size_on_node: usize) -> (usize,
 /// Opens this rank's choice among the best of `adapters`, which it removes from the list.
 fn open_best(adapters: &mut Vec<Adapter>, wanted: Option<Precision>, team: &Team) -> Result<Gpu> {
     let best = adapters[0].tier();
-    let equals = adapters.iter().filter(|one| one.tier() == best).count();
-    let (index, sharers) = share_out(equals, team.rank_on_node(), team.size_on_node());
-    let adapter = adapters.remove(index);
+    let equals = adapters.iter().take_while(|one| one.tier() == best);
+    let equals = equals.map(|one| (one.card(), one.info.driver.as_str()));
+    let equals = distinct(&equals.collect::<Vec<_>>());
+    let (index, sharers) = share_out(equals.len(), team.rank_on_node(), team.size_on_node());
+    let adapter = adapters.remove(equals[index]);
     let precision = wanted.unwrap_or(adapter.precisions()[0]);
     let checked = Gpu::open(&adapter, precision, sharers)
         .and_then(|gpu| check::self_check(&gpu).map(|()| gpu));
@@ -116,11 +162,37 @@ fn required(mut adapters: Vec<Adapter>, wanted: Option<Precision>, team: &Team) 
     })
 }
 
+/// A discrete card always is, so that a workstation's runs all go to one place.
+fn is_taken(gpu: &Gpu, is_integrated: bool, hardware: &Hardware, job: Job) -> Result<bool> {
+    // A race might end otherwise this time, and the back ends differ in the last bits.
+    if let Some(backend) = job.begun_on {
+        return Ok(!is_integrated || backend == "gpu");
+    }
+    if !is_integrated && job.problem.lattice.site_count() > race::MOST_DOUBTFUL_SITES {
+        return Ok(true);
+    }
+    let lead = race::cpu_lead(gpu, &*cpu::open(hardware, &Team::alone())?, job)?;
+    if is_integrated && lead >= 1.0 {
+        log::info!(
+            "the CPU is quicker than the integrated GPU for this lattice, so this runs on the CPU"
+        );
+        return Ok(false);
+    }
+    if lead >= 3.0 {
+        log::info!(
+            "--backend cpu would be about {lead:.0} times as quick as the GPU for a lattice this small"
+        );
+    }
+    Ok(true)
+}
+
 fn preferred(
     mut adapters: Vec<Adapter>,
-    wanted: Option<Precision>,
+    hardware: &Hardware,
+    job: Option<Job>,
     team: &Team,
 ) -> Result<Option<Gpu>> {
+    let wanted = hardware.precision;
     adapters.retain(|adapter| !adapter.is_software());
     if adapters.is_empty() {
         log::info!("no hardware GPU was found, so this runs on the CPU");
@@ -133,11 +205,19 @@ fn preferred(
     }
     // The other ranks would not follow this one to another device.
     if !team.is_alone() {
+        if adapters[0].is_integrated() {
+            log::info!("the GPU is an integrated one, so the ranks run on the CPU");
+            return Ok(None);
+        }
         return required(adapters, wanted, team).map(Some);
     }
     while !adapters.is_empty() {
+        let is_integrated = adapters[0].is_integrated();
         match open_best(&mut adapters, wanted, team) {
-            Ok(gpu) => return Ok(Some(gpu)),
+            Ok(gpu) => {
+                let wins = job.map_or(Ok(true), |job| is_taken(&gpu, is_integrated, hardware, job));
+                return Ok(wins?.then_some(gpu));
+            }
             Err(error) => log::warn!("{error}. It is passed over"),
         }
     }

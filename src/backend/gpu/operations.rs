@@ -3,7 +3,6 @@
 use bytemuck::Zeroable;
 use wgpu::BufferUsages;
 
-use super::coefficients;
 use super::commands::{Commands, Span};
 use super::context::Context;
 use super::formula::Translation;
@@ -52,11 +51,9 @@ pub fn answers(
     let mut trials: Vec<_> = questions.iter().zip(numbers).map(trial).collect();
     trials.resize(questions.len().next_multiple_of(THREADS), Trial::zeroed());
 
-    let run = coefficients::run(problem, precision);
-    let run = context.filled(&run, BufferUsages::UNIFORM)?;
     let buffer = context.filled(bytemuck::cast_slice(&trials), BufferUsages::STORAGE)?;
     let mut commands = Commands::new(context);
-    let bound = context.bind(&context.kernel(&source)?, &[&run, &buffer]);
+    let bound = context.bind(&context.kernel(&source)?, &[&buffer]);
     commands.dispatch(&bound, [(trials.len() / THREADS) as u32, 1]);
     let trials: Vec<Trial> = bytemuck::pod_collect_to_vec(&commands.read(&[Span::whole(&buffer)])?);
 

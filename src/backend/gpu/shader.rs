@@ -5,12 +5,12 @@ use std::f64::consts::{FRAC_1_PI, LN_2};
 use std::fmt::{Display, Write};
 
 use super::formula::{Translation, series};
-use super::layout::{BINS, TALLIES, UNDEFINED_RANK};
+use super::layout::{BINS, MOST_ROUND_SWEEPS, TALLIES, UNDEFINED_RANK};
 use super::variant::{Choices, Variant};
 use crate::backend::Precision;
 use crate::model::friedmann::{FASTEST_COLLAPSE, MAX_ITERATIONS};
 use crate::model::solve::{
-    BELIEVED_STIFFNESS, ESCALATION, HOPED_STIFFNESS, LEJA_NODES, MAX_ESCALATIONS, MILD_STIFFNESS,
+    BELIEVED_STIFFNESS, ESCALATION, HOPED_STIFFNESS, MAX_ESCALATIONS, MILD_STIFFNESS,
     SURVEYED_MARGIN, TRUSTED_POTENTIAL_STIFFNESS,
 };
 
@@ -24,10 +24,10 @@ macro_rules! files {
 pub enum Entry {
     Resident,
     Step,
-    FirstSweep,
+    FirstResidual,
+    Residual,
     Sweep,
-    BareSweep,
-    Finish,
+    Update,
     Measure,
     Survey,
     Tally,
@@ -39,71 +39,98 @@ pub enum Entry {
 }
 
 impl Entry {
-    fn visits_sites(self) -> bool {
-        !matches!(
+    fn evaluates_potential(self) -> bool {
+        use Entry::*;
+        matches!(
             self,
-            Self::Gather | Self::GatherTallies | Self::Control | Self::Probe | Self::FormulaProbe
+            Resident | Step | FirstResidual | Residual | Measure | Survey | Tally
         )
     }
 
     fn files(self, variant: &Variant) -> Vec<&'static str> {
         let operations = match variant.precision {
-            Precision::F64 => files!("formula/plain", "formula/operations"),
-            _ => files!("formula/ranged", "formula/operations"),
+            Precision::F64 => files!("real/sinc", "formula/plain", "formula/operations"),
+            _ => files!("real/sinc", "formula/ranged", "formula/operations"),
         };
-        let (force, mut steering) = if variant.formula.is_some() {
-            (
+        let (mut force, slope, mut judging, mut planning) = match variant.formula {
+            Some(_) => (
                 [operations.clone(), files!("formula/force")].concat(),
-                files!("plan", "steer", "formula/plan", "formula/steer"),
-            )
-        } else {
-            (files!("terms/force"), files!("plan", "steer", "terms/plan"))
+                files!("formula/slope"),
+                files!("formula/steer"),
+                files!("formula/plan"),
+            ),
+            None => (
+                files!("real/sinc", "terms/force"),
+                files!("terms/slope"),
+                files!("terms/steer"),
+                files!("terms/plan", "terms/slope"),
+            ),
         };
-        let mut scheme = [files!("real/sinc", "lattice", "sums", "scheme"), force].concat();
-        steering.extend(files!("weights"));
-        if variant.pointwise {
-            scheme.extend(files!("weights", "pointwise/site"));
-            steering.extend(files!("pointwise/steer"));
-        }
+        force.extend(files!("sums", "energy"));
+        judging.extend(files!("size", "steer", "weights"));
+        planning.extend(files!("plan"));
         if variant.driven {
-            scheme.extend(files!("friedmann/tally"));
-            steering.extend(files!("friedmann/tally", "friedmann/cosmos"));
+            force.extend(files!("friedmann/tally"));
+            planning.extend(files!("friedmann/tally", "friedmann/cosmos"));
         }
         if variant.other_clock {
-            steering.extend([files!("real/sinc"), operations.clone()].concat());
+            planning.extend(operations.clone());
         }
-        let (energy, walk) = (
-            files!("energy", "reduce"),
-            files!("grid/signals", "grid/walk"),
-        );
-        match self {
-            Self::Resident => [scheme, steering, energy, files!("resident")].concat(),
-            Self::Step => [scheme, energy, walk, files!("grid/partials", "grid/step")].concat(),
-            Self::FirstSweep => [
-                scheme,
-                energy,
-                walk,
-                files!("grid/partials", "grid/first_sweep"),
-            ]
-            .concat(),
-            Self::Sweep => [scheme, walk, files!("grid/sweep")].concat(),
-            Self::BareSweep => [scheme, walk, files!("grid/bare_sweep")].concat(),
-            Self::Finish => [scheme, walk, files!("grid/finish")].concat(),
-            Self::Measure => [
-                scheme,
-                energy,
-                walk,
-                files!("grid/partials", "grid/measure"),
-            ]
-            .concat(),
-            Self::Survey => [scheme, walk, files!("grid/survey")].concat(),
-            Self::Tally => [scheme, files!("energy"), walk, files!("grid/tally")].concat(),
-            Self::GatherTallies => files!("friedmann/tally", "grid/signals", "grid/gather_tallies"),
-            Self::Gather => files!("sums", "grid/gather"),
-            Self::Control => [steering, files!("grid/signals", "grid/control")].concat(),
-            Self::Probe => files!("real/sinc", "probe"),
-            Self::FormulaProbe => [operations, files!("real/sinc", "formula/probe")].concat(),
+        let correction = [slope.clone(), files!("implicit/correction")].concat();
+        let (step, resident, verdict);
+        if variant.pointwise {
+            judging.extend(files!("pointwise/steer"));
+            step = files!("laplacian", "weights", "pointwise/site");
+            (resident, verdict) = (files!("resident/pointwise"), Vec::new());
+        } else {
+            judging.extend(files!("implicit/steer"));
+            step = [slope, files!("laplacian", "implicit/residual")].concat();
+            resident = files!("implicit/correction", "resident/implicit");
+            verdict = files!("grid/verdict");
         }
+        let walk = files!("lattice", "scheme", "grid/signals", "grid/walk");
+        let summing = [
+            walk.clone(),
+            force.clone(),
+            files!("reduce", "grid/partials"),
+        ]
+        .concat();
+        let sweeping = files!("grid/turn", "grid/verdict", "grid/corrections");
+        let sweeping = [walk.clone(), correction, judging.clone(), sweeping].concat();
+        let parts = match self {
+            Self::Resident => {
+                let own = files!("lattice", "scheme", "reduce", "resident/run");
+                vec![force, step, judging, planning, resident, own]
+            }
+            Self::Step => vec![summing, step, files!("grid/step")],
+            Self::FirstResidual | Self::Residual => {
+                vec![summing, step, judging, files!("grid/turn", "grid/residual")]
+            }
+            Self::Sweep => vec![sweeping, files!("grid/sweep")],
+            Self::Update => vec![sweeping, files!("grid/update")],
+            Self::Measure => vec![summing, files!("grid/measure")],
+            Self::Survey => vec![walk, force, files!("grid/survey")],
+            Self::Tally => vec![walk, force, files!("grid/tally")],
+            Self::GatherTallies => {
+                vec![files!(
+                    "friedmann/tally",
+                    "grid/signals",
+                    "grid/gather_tallies"
+                )]
+            }
+            Self::Gather => vec![files!("sums", "grid/signals", "grid/gather")],
+            Self::Control => {
+                let own = files!("grid/signals", "grid/control");
+                vec![judging, planning, verdict, own]
+            }
+            Self::Probe => vec![files!("real/sinc", "probe")],
+            Self::FormulaProbe => vec![operations, files!("formula/probe")],
+        };
+        let form = match self {
+            Self::Gather | Self::GatherTallies | Self::Probe | Self::FormulaProbe => Vec::new(),
+            _ => files!("form"),
+        };
+        [form, parts.concat()].concat()
     }
 }
 
@@ -132,8 +159,13 @@ impl Source {
             .form(variant)
             .arithmetic()
             .steering()
-            .expansion(variant);
-        match variant.formula.as_ref().filter(|_| entry.visits_sites()) {
+            .expansion(variant)
+            .flag("FIRST", entry == Entry::FirstResidual);
+        match variant
+            .formula
+            .as_ref()
+            .filter(|_| entry.evaluates_potential())
+        {
             Some(formula) => {
                 let surveys = matches!(entry, Entry::Resident | Entry::Survey);
                 let translation = Translation::new(formula, variant.fields, surveys);
@@ -200,6 +232,7 @@ impl Source {
             .counts("COUNTS", counts[..wrapping].iter().copied(), 3)
             .counts("STRIDES", strides, 3)
             .constant("HALOS", variant.halos)
+            .constant("MANY_SITES", variant.sites() >= 1 << 15)
     }
 
     fn form(self, variant: &Variant) -> Self {
@@ -229,6 +262,7 @@ impl Source {
         let precision = self.precision;
         self.constant("LEAST_EXPONENT", precision.least_exponent())
             .count("UNDEFINED_RANK", UNDEFINED_RANK as usize)
+            .flag("PAIRS", precision == Precision::F32x2)
             .constant("DIGITS", precision.digits())
             .constant("INVERSE_PI", precision.literal(FRAC_1_PI))
             .constant("LN_2", precision.literal(LN_2))
@@ -253,9 +287,6 @@ impl Source {
     }
 
     fn steering(self) -> Self {
-        let bytes = LEJA_NODES.map(|node| (node * 255.0).round() as u8);
-        let word = |index: usize| u32::from_le_bytes([0, 1, 2, 3].map(|at| bytes[4 * index + at]));
-        let [a, b, c, d] = [0, 1, 2, 3].map(word);
         let numbers = [
             ("MILD_STIFFNESS", MILD_STIFFNESS),
             ("TRUSTED_POTENTIAL_STIFFNESS", TRUSTED_POTENTIAL_STIFFNESS),
@@ -268,7 +299,7 @@ impl Source {
         ];
         let define = |source: Self, (name, value)| source.constant(name, format!("{value:e}"));
         (numbers.into_iter().fold(self, define))
-            .constant("LEJA_NODES", format!("vec4({a}u, {b}u, {c}u, {d}u)"))
+            .count("MOST_ROUND_SWEEPS", MOST_ROUND_SWEEPS)
             .count("MAX_ESCALATIONS", MAX_ESCALATIONS as usize)
             .loop_bound("POWER_BITS", 5)
     }
@@ -280,7 +311,7 @@ impl Source {
             Precision::F32 => files!("real/f32"),
         };
         files.push(&self.constants);
-        files.extend(files!("entry", "real/common", "layout", "form"));
+        files.extend(files!("entry", "real/common", "layout"));
         for file in &self.files {
             if !files.contains(file) {
                 files.push(file);

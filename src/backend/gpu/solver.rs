@@ -7,7 +7,7 @@ use super::context::Context;
 use super::engine::{Batch, Engine};
 use super::epoch::Epoch;
 use super::field::{StoredField, unit_for};
-use super::layout::{FieldState, State, phase};
+use super::layout::{Course, FieldState, State, phase};
 use super::number::times_two_to;
 use super::records::{self, Record, Weights};
 use super::variant::Variant;
@@ -16,9 +16,6 @@ use crate::model::solve::Extent;
 use crate::model::{Component, Cosmos, Field, Measurement, Problem, Substep};
 use crate::team::Team;
 use crate::{Error, Result};
-
-/// The passes expected of a solve before any has been seen.
-const FIRST_GUESS_PASSES: u32 = 8;
 
 pub struct Solver {
     context: Arc<Context>,
@@ -32,7 +29,9 @@ pub struct Solver {
     state: State,
     /// The solves finished since the start of the run.
     position: u64,
-    solve_passes: u32,
+    course: Course,
+    /// Those since the latest leg began.
+    rounds: u64,
     /// Where the fields drive the expansion: the latest that the device has reported.
     epoch: Epoch,
 }
@@ -63,7 +62,8 @@ impl Solver {
             team: team.clone(),
             state: State::default(),
             position: 0,
-            solve_passes: FIRST_GUESS_PASSES,
+            course: Course::USUAL,
+            rounds: 0,
             epoch: Epoch::default(),
             context,
             engine,
@@ -106,7 +106,7 @@ impl Solver {
             state: self.state.opening(count as u32),
             table,
             records,
-            solve_passes: self.solve_passes,
+            course: self.course,
         });
         submitted.map_err(|error| self.team.abandon(error))
     }
@@ -117,7 +117,7 @@ impl Solver {
         let mut end = if stopping {
             (self.position + u64::from(self.state.sweeps_taken() > 0)).next_multiple_of(per_step)
         } else {
-            let timely = u64::from(self.engine.passes() / self.solve_passes);
+            let timely = u64::from(self.engine.passes() / self.course.passes);
             let roomy = Batch::most_substeps(self.variant.record_bytes());
             let wanted = self.position + timely.clamp(1, roomy);
             wanted.min((leg.until * per_step).max(self.position))
@@ -145,12 +145,8 @@ impl Solver {
             pair[Field::Phi as usize].rewritten(field.phi_unit);
             pair[Field::Psi as usize].rewritten(field.psi_unit);
         }
-        self.solve_passes = match state.longest_solve {
-            0 => self
-                .solve_passes
-                .max(state.sweeps_taken().saturating_mul(2)),
-            longest => longest,
-        };
+        self.course = self.course.after(&state);
+        self.rounds += u64::from(state.solved_rounds);
         Ok(Outcome {
             first,
             state,
@@ -199,7 +195,7 @@ impl Solver {
             if record.heading.phase == phase::MEASURE {
                 let progress = Progress {
                     step: position / self.per_step(),
-                    sweeps: sweeps + u64::from(record.heading.solved_passes),
+                    sweeps: sweeps + u64::from(record.heading.solved_sweeps),
                 };
                 observer.measured(progress, &self.measurement(progress.step, record))?;
             } else if record.heading.phase == phase::TALLY {
@@ -295,12 +291,17 @@ impl Backend for Solver {
         self.arrays[component.index()].read(&mut *self.engine, first_site, values)
     }
 
+    fn rounds(&self) -> u64 {
+        self.rounds
+    }
+
     fn advance(&mut self, leg: Leg, observer: &mut dyn Observer) -> Result<Progress> {
         let mut progress = Progress {
             step: self.position / self.per_step(),
             sweeps: 0,
         };
         let mut stopping = false;
+        self.rounds = 0;
         let mut queued = self.queue(leg, stopping)?;
         while queued {
             let outcome = self.collect()?;
@@ -311,7 +312,7 @@ impl Backend for Solver {
                 return Err(self.failure());
             }
             progress.step = self.position / self.per_step();
-            progress.sweeps += u64::from(outcome.state.solved_passes);
+            progress.sweeps += u64::from(outcome.state.solved_sweeps);
             stopping = stopping || !observer.keep_going(progress);
             queued = early.unwrap_or_else(|| self.queue(leg, stopping))?;
         }

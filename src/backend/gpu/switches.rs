@@ -3,6 +3,9 @@
 
 use std::str::FromStr;
 
+use wgpu::DeviceType;
+
+use super::allotment::{AMD, NVIDIA};
 use crate::{Error, Result};
 
 /// Which kernels step a lattice.
@@ -12,19 +15,25 @@ pub enum Path {
     Grid,
 }
 
-/// A deliberate fault, which the self-check must notice.
+/// A deliberate change, which the self-check must notice.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Sabotage {
     Stencil,
     /// Lets the compiler reassociate.
     Rounding,
+    /// Makes the resident kernel round in another way, which is no fault.
+    LastBit,
 }
 
 impl Sabotage {
     pub fn apply(self, source: &str) -> String {
         match self {
-            Self::Stencil => source.replace("add(ahead, behind)", "add(ahead, ahead)"),
+            Self::Stencil => source.replace("(ahead, v, behind)", "(ahead, v, ahead)"),
             Self::Rounding => source.replace("(x) | hidden_zero)", "(x))"),
+            Self::LastBit if source.contains("fn agreed(") => {
+                source.replace("settle(phi,", "settle(sub(add(phi, real(1.0)), real(1.0)),")
+            }
+            Self::LastBit => source.to_owned(),
         }
     }
 }
@@ -39,7 +48,10 @@ pub struct Switches {
     /// The index of a whole-grid workgroup shape, in place of the trial.
     pub shape: Option<usize>,
     pub no_f64: bool,
-    pub as_hardware: bool,
+    /// The kind of card that a software adapter passes for.
+    pub as_hardware: Option<DeviceType>,
+    /// The maker's PCI number that every adapter passes for.
+    pub vendor: Option<u32>,
     pub sabotage: Option<Sabotage>,
     pub lose_device_at: Option<u64>,
 }
@@ -50,6 +62,12 @@ impl Switches {
         let sabotages = [
             ("stencil", Sabotage::Stencil),
             ("rounding", Sabotage::Rounding),
+            ("last-bit", Sabotage::LastBit),
+        ];
+        let cards = [
+            ("0", None),
+            ("1", Some(DeviceType::DiscreteGpu)),
+            ("integrated", Some(DeviceType::IntegratedGpu)),
         ];
         Ok(Self {
             path: word(
@@ -62,7 +80,8 @@ impl Switches {
             memory: number("KGDS_GPU_MEMORY")?,
             shape: number("KGDS_GPU_SHAPE")?,
             no_f64: flag("KGDS_GPU_NO_F64")?,
-            as_hardware: flag("KGDS_GPU_AS_HARDWARE")?,
+            as_hardware: word("KGDS_GPU_AS_HARDWARE", cards)?.flatten(),
+            vendor: word("KGDS_GPU_VENDOR", [("nvidia", NVIDIA), ("amd", AMD)])?,
             sabotage: word("KGDS_GPU_BREAK", sabotages)?,
             lose_device_at: number("KGDS_GPU_LOSE_DEVICE_AT")?,
         })
@@ -86,8 +105,8 @@ fn number<T: FromStr>(name: &str) -> Result<Option<T>> {
     variable(name, "a whole number", |text| text.parse().ok())
 }
 
-fn word<T: Copy>(name: &str, words: [(&str, T); 2]) -> Result<Option<T>> {
-    variable(name, &format!("{} or {}", words[0].0, words[1].0), |text| {
+fn word<T: Copy, const N: usize>(name: &str, words: [(&str, T); N]) -> Result<Option<T>> {
+    variable(name, &words.map(|word| word.0).join(" or "), |text| {
         let (_, value) = words.iter().find(|(word, _)| *word == text)?;
         Some(*value)
     })

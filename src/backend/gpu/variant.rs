@@ -42,7 +42,7 @@ pub struct Variant {
 pub struct Choices {
     pub reach: u32,
     pub midpoint: bool,
-    /// Whether the first sweep takes the ledger's sums.
+    /// Whether the first pass takes the ledger's sums.
     pub expands: bool,
     pub powers: Vec<u32>,
 }
@@ -165,8 +165,9 @@ impl Variant {
         PLAN_BYTES + self.term_slots() * size_of::<Padded>() + self.fields * FIELD_PLAN_BYTES
     }
 
+    /// Those that come before the states.
     pub fn signals_bytes(&self) -> usize {
-        let maxima = (2 + 2 * self.fields) * size_of::<u32>();
+        let maxima = (2 + 4 * self.fields) * size_of::<u32>();
         size_of::<[Tally; TALLIES]>() + maxima.next_multiple_of(16)
     }
 }

@@ -68,6 +68,60 @@ fn a_gpu_without_f64_gets_f32x2_and_never_f32() {
 }
 
 #[test]
+fn auto_keeps_a_slow_card_with_a_note_but_passes_over_a_slow_integrated_gpu() {
+    let Some(sandbox) = sandbox() else { return };
+    let on = |kind, arguments: &str| {
+        let environment = [("KGDS_GPU_AS_HARDWARE", kind), ("KGDS_GPU_PATH", "grid")];
+        exits(&sandbox, 0, &environment, &format!("{arguments} --json"))
+    };
+    // No GPU gets through ten dispatches while a processor steps seven sites.
+    let card = on("1", &format!("{BRIEF} -o card.h5"));
+    card.mentions(&["note: --backend cpu would be about"]);
+    assert_eq!(card.json()["backend"], "gpu");
+    if best_adapter(&sandbox)["kind"] == "software" {
+        let integrated = on("integrated", &format!("{BRIEF} -o cpu.h5"));
+        integrated.mentions(&["CPU is quicker than the integrated GPU"]);
+        for (file, backend) in [("cpu", "cpu"), ("card", "gpu")] {
+            let resumed = on("integrated", &format!("resume {file}.h5 --t-end 0.02"));
+            assert_eq!(resumed.json()["backend"], backend);
+        }
+    }
+}
+
+#[test]
+fn a_job_keeps_to_the_card_that_its_scheduler_names() {
+    let Some(sandbox) = sandbox() else { return };
+    let given = |cards| {
+        [
+            ("KGDS_GPU_AS_HARDWARE", "1"),
+            ("KGDS_GPU_VENDOR", "nvidia"),
+            ("CUDA_VISIBLE_DEVICES", cards),
+        ]
+    };
+    assert_eq!(chosen(&sandbox, &given(""), "")[0], "cpu");
+    exits(&sandbox, 2, &given("-1"), "--backend gpu")
+        .mentions(&["CUDA_VISIBLE_DEVICES", "no card"]);
+    let listed = exits(&sandbox, 0, &given(""), "devices --json").json();
+    assert_eq!(listed["adapters"][0]["withheld_by"], "CUDA_VISIBLE_DEVICES");
+    let insisting = exits(&sandbox, 0, &given(""), &format!("{BRIEF} --adapter 0"));
+    insisting.mentions(&["warning: --adapter names a card"]);
+    let unmapped = exits(&sandbox, 0, &given("77"), &format!("{BRIEF} --backend gpu"));
+    unmapped.mentions(&[
+        "warning: CUDA_VISIBLE_DEVICES=77 cannot be followed",
+        "--adapter",
+    ]);
+}
+
+#[test]
+fn an_accurate_card_whose_paths_round_differently_is_taken() {
+    let Some(sandbox) = sandbox() else { return };
+    let flags = "--backend gpu --grid 7 --t-end 0.1";
+    let uneven = sandbox.run_with(&[("KGDS_GPU_BREAK", "last-bit")], flags);
+    assert!(uneven.field("phi") != sandbox.run(flags).field("phi"));
+    assert!(uneven.max_energy_error() < 1e-12);
+}
+
+#[test]
 fn f32_comes_with_a_notice_and_a_tolerance_to_suit() {
     let Some(sandbox) = sandbox() else { return };
     let flags = format!("{BRIEF} --precision f32");

@@ -25,6 +25,7 @@ fn devices_check_passes_at_every_precision() {
     let adapter = &report["adapters"][0];
     for (precision, allowed) in [("f64", 1e-11), ("f32x2", 1e-10), ("f32", 1e-3)] {
         let checks = adapter["checks"].as_array().unwrap().iter();
+        assert!(checks.clone().all(|check| check["paths_agree"] != false));
         let differences: Vec<_> = checks
             .filter(|check| check["precision"] == precision)
             .map(|check| check["difference"].as_f64().unwrap())

@@ -12,20 +12,33 @@ use crate::team::Team;
 use crate::{Error, Result, text};
 
 /// The shaders' u32 indices need room above the last value.
-const MOST_VALUES: usize = 1 << 29;
+const MOST_BYTES: u64 = 1 << 32;
 
-/// A buffer of a block. It holds every field, one after another. A pointwise step needs no iterates,
-/// and instead has room for a second state behind the first.
+/// What a block holds of every field, one after another. A pointwise step needs only φ and ψ, and
+/// instead has room for a second state behind the first.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Array {
     Field(Field),
-    Iterate(usize),
+    /// The mean momenta of an implicit solve.
+    Means,
+    /// These two are in f32. The corrections are two planes of one buffer.
+    Sources,
+    Correction(usize),
 }
 
 impl Array {
-    pub const COUNT: usize = 4;
     pub const PHI: Self = Self::Field(Field::Phi);
     pub const PSI: Self = Self::Field(Field::Psi);
+}
+
+/// What each of a block's buffers takes for a site.
+pub fn site_bytes(context: &Context, problem: &Problem) -> Vec<usize> {
+    let fields = problem.equation.field_count();
+    let [reals, roughs] = [context.precision.bytes(), size_of::<f32>()].map(|one| fields * one);
+    match problem.is_pointwise() {
+        true => vec![2 * reals; 2],
+        false => vec![reals, reals, reals, roughs, 2 * roughs],
+    }
 }
 
 /// How a slab is cut.
@@ -46,10 +59,8 @@ impl Cut {
         let slab = team.slab(&problem.lattice);
         let (layers, layer_sites) = (slab.layers.len(), slab.layer_sites);
         let binding = context.limits.max_storage_buffer_binding_size;
-        let most_values = (binding / context.precision.bytes() as u64).min(MOST_VALUES as u64);
-        let states = 1 + usize::from(problem.is_pointwise());
-        let most_layers =
-            most_values as usize / states / problem.equation.field_count() / layer_sites;
+        let widest = site_bytes(context, problem).into_iter().fold(1, usize::max);
+        let most_layers = binding.min(MOST_BYTES) as usize / widest / layer_sites;
         let whole = team.is_alone() && layers <= most_layers;
         let halo = if whole { 0 } else { problem.stencil().halo() };
         // Where even the thinnest block is too large, `Blocks::new` says so.
@@ -60,7 +71,7 @@ impl Cut {
             halo,
             count: layers.div_ceil(thickness).min(layers / halo.max(1)).max(1),
             most_layers,
-            states,
+            states: 1 + usize::from(problem.is_pointwise()),
         }
     }
 
@@ -91,7 +102,9 @@ impl Block {
     pub fn buffer(&self, array: Array) -> &Buffer {
         match array {
             Array::Field(field) => &self.arrays[field as usize],
-            Array::Iterate(index) => &self.arrays[2 + index],
+            Array::Means => &self.arrays[2],
+            Array::Sources => &self.arrays[3],
+            Array::Correction(_) => &self.arrays[4],
         }
     }
 }
@@ -129,9 +142,8 @@ impl Blocks {
         let block = |index| {
             let layers = share(cut.layers, index, cut.count);
             let field_stride = (layers.len() + 2 * cut.halo) * cut.layer_sites;
-            let bytes = cut.states * fields * field_stride * real_bytes;
-            let arrays = (0..Array::COUNT / cut.states)
-                .map(|_| context.buffer(bytes, BufferUsages::STORAGE));
+            let arrays = (site_bytes(context, problem).into_iter())
+                .map(|bytes| context.buffer(bytes * field_stride, BufferUsages::STORAGE));
             let arrays = arrays.collect::<Result<_>>()?;
             Ok(Block {
                 layers,
@@ -177,19 +189,26 @@ impl Blocks {
             self.radius
         };
         let end = halo + block.layers.len();
-        let layer_bytes = self.cut.layer_sites * self.real_bytes;
+        let (value_bytes, planes) = match array {
+            Array::Sources => (size_of::<f32>(), 0..1),
+            Array::Correction(plane) => (size_of::<f32>(), plane..plane + 1),
+            _ => (self.real_bytes, 0..self.cut.states),
+        };
+        let layer_bytes = self.cut.layer_sites * value_bytes;
         let firsts = match side {
             Side::Lower => [halo, halo - width],
             Side::Upper => [end - width, end],
         };
         let of_field = |field: usize| {
-            let start = field * block.field_stride * self.real_bytes;
+            let start = field * block.field_stride * value_bytes;
             firsts.map(|first| Span {
                 buffer: block.buffer(array),
                 bytes: start + first * layer_bytes..start + (first + width) * layer_bytes,
             })
         };
-        (0..self.cut.states * self.fields).map(of_field).collect()
+        (planes.start * self.fields..planes.end * self.fields)
+            .map(of_field)
+            .collect()
     }
 
     /// The layers just inside and just outside one end of the slab, for each field.

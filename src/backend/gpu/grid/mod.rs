@@ -1,9 +1,9 @@
 //! The path for large lattices: a dispatch for each pass over the sites, steered on the device.
 
 mod blocks;
+mod cycles;
 mod passes;
 mod ranks;
-mod rounds;
 pub mod shape;
 
 use std::ops::Range;
@@ -12,14 +12,14 @@ use std::time::Instant;
 
 use wgpu::{Buffer, BufferUsages};
 
-use self::blocks::{Array, Cut};
+use self::blocks::{Array, Cut, site_bytes};
 use self::passes::{Pass, Workspace};
-pub use self::rounds::sweep_slots;
-use super::commands::{Commands, Download, Span};
+use super::commands::{Commands, Span};
 use super::context::{Bound, Context};
 use super::engine::{Batch, Engine, Pace, Report};
 use super::layout::{State, TALLIES, Tally, phase};
 use super::shader::{Entry, Source};
+use super::shuttle::{Download, Shuttle};
 use super::variant::Variant;
 use crate::Result;
 use crate::model::{Component, Problem};
@@ -28,10 +28,7 @@ use crate::team::Team;
 /// The indirect dispatches, in the order of `shaders/grid/control.wgsl`.
 #[derive(Debug, Clone, Copy)]
 enum Slot {
-    FirstSweep,
-    Sweep,
-    FinishEven,
-    FinishOdd,
+    Step,
     Measure,
     Gather,
     Survey,
@@ -39,24 +36,34 @@ enum Slot {
     GatherTallies,
 }
 
-const SLOTS: usize = 9;
+const SLOTS: usize = 6;
+
+/// The passes that make a substep.
+enum Stepping {
+    Pointwise(Pass),
+    Implicit(Rounds),
+}
+
+/// These steer themselves, and take turns with the two copies of the state.
+struct Rounds {
+    first_residual: Pass,
+    residual: Pass,
+    sweep: Pass,
+    update: Pass,
+}
 
 pub struct Grid {
     context: Arc<Context>,
     team: Team,
     workspace: Workspace,
-    /// For the pointwise stepper it is the whole step, and the next two are empty.
-    first_sweep: Pass,
-    /// By the iterate that they write.
-    sweeps: Vec<Pass>,
-    /// By the iterate that they read.
-    finishes: Vec<Pass>,
+    stepping: Stepping,
     measure: Pass,
     /// For a formula.
     survey: Option<Pass>,
     /// Where the fields drive the expansion: the pass, and the kernel that totals it.
     tally: Option<(Pass, Bound)>,
     controller: Controller,
+    shuttle: Shuttle,
     pace: Pace,
     /// Whether the last batch was short enough for the host's share of the time to matter.
     quick: bool,
@@ -67,7 +74,6 @@ pub struct Grid {
 struct Controller {
     control: Bound,
     gather: Bound,
-    state: Buffer,
     table: Buffer,
     records: Buffer,
     sizes: Buffer,
@@ -86,18 +92,17 @@ pub fn array_bytes(context: &Context, problem: &Problem, team: &Team) -> f64 {
     let summing = passes::area(context, &cut, &variant).summing_shape(&variant);
     let tallies = usize::from(variant.driven) * size_of::<[Tally; TALLIES]>();
     let sums = variant.sums() + tallies / context.precision.bytes();
-    let partials = sums as f64 / summing.sites_a_group() as f64;
-    let values = (Array::COUNT * variant.fields) as f64 + partials;
-    cut.stored_sites() * values * context.precision.bytes() as f64
+    let partials = (sums * context.precision.bytes()) as f64 / summing.sites_a_group() as f64;
+    let arrays: usize = site_bytes(context, problem).into_iter().sum();
+    cut.stored_sites() * (arrays as f64 + partials)
 }
 
-/// The seconds of one pass of the stencil alone.
+/// The seconds of one pass of the stencil in full precision.
 pub fn bare_sweep_seconds(context: &Context, problem: &Problem) -> Result<f64> {
     let workspace = Workspace::new(context, problem, &Team::alone())?;
     let shape = workspace.best_shape(context)?;
-    let pass = workspace.pass(context, Entry::BareSweep, shape, &[0, 1])?;
-    let once = pass.time(context, 1)?;
-    pass.time(context, ((0.05 / once) as usize).clamp(1, 1000))
+    let pass = workspace.pass(context, Entry::Residual, shape)?;
+    workspace.time(context, &pass, phase::RESIDUAL)
 }
 
 pub fn gather_source(variant: &Variant) -> Source {
@@ -111,7 +116,6 @@ pub fn gather_tallies_source(variant: &Variant) -> Source {
 pub fn control_source(variant: &Variant) -> Source {
     Source::new(Entry::Control, variant)
         .count("THREADS", 1)
-        .count("SURVEY_PASSES", 1)
         .count("SLOTS", SLOTS)
 }
 
@@ -127,7 +131,6 @@ impl Controller {
             context.filled(bytemuck::cast_slice(&full_sizes), BufferUsages::STORAGE)?;
         let sizes_usage = BufferUsages::STORAGE | BufferUsages::INDIRECT;
         let sizes = context.buffer(full_sizes.size() as usize, sizes_usage)?;
-        let state = storage(State::bytes(&workspace.variant))?;
         let (table, records) = (storage(Batch::MOST_BYTES)?, storage(Batch::MOST_BYTES)?);
 
         let Workspace {
@@ -140,20 +143,10 @@ impl Controller {
         } = workspace;
         let control = context.kernel(&control_source(variant))?;
         let gather = context.kernel(&gather_source(variant))?;
-        let buffers = [
-            run,
-            &table,
-            &full_sizes,
-            &sizes,
-            &state,
-            plan,
-            signals,
-            &records,
-        ];
+        let buffers = [run, &table, &full_sizes, &sizes, plan, signals, &records];
         Ok(Self {
             control: context.bind(&control, &buffers),
-            gather: context.bind(&gather, &[run, &state, partials, &records]),
-            state,
+            gather: context.bind(&gather, &[signals, partials, &records]),
             table,
             records,
             sizes,
@@ -165,65 +158,47 @@ impl Grid {
     pub fn new(context: Arc<Context>, problem: &Problem, team: &Team) -> Result<Self> {
         let workspace = Workspace::new(&context, problem, team)?;
         let summing = workspace.summing_shape();
-        let pass =
-            |entry, shape, iterates: &[usize]| workspace.pass(&context, entry, shape, iterates);
-        let (mut sweeps, mut finishes) = (Vec::new(), Vec::new());
-        let first_sweep = if problem.is_pointwise() {
-            pass(Entry::Step, summing, &[])?
+        let pass = |entry, shape| workspace.pass(&context, entry, shape);
+        let stepping = if problem.is_pointwise() {
+            Stepping::Pointwise(pass(Entry::Step, summing)?)
         } else {
             let best = workspace.best_shape(&context)?;
-            for iterate in 0..2 {
-                sweeps.push(pass(Entry::Sweep, best, &[1 - iterate, iterate])?);
-                finishes.push(pass(Entry::Finish, best, &[iterate])?);
-            }
-            pass(Entry::FirstSweep, summing, &[0, 1])?
+            Stepping::Implicit(Rounds {
+                first_residual: pass(Entry::FirstResidual, summing)?,
+                residual: pass(Entry::Residual, best)?,
+                sweep: pass(Entry::Sweep, best)?,
+                update: pass(Entry::Update, best)?,
+            })
         };
-        let measure = pass(Entry::Measure, summing, &[])?;
+        let measure = pass(Entry::Measure, summing)?;
         let survey = (workspace.variant.formula.as_ref())
-            .map(|_| pass(Entry::Survey, workspace.survey_shape(), &[]))
+            .map(|_| pass(Entry::Survey, workspace.survey_shape()))
             .transpose()?;
         let tally = || -> Result<_> {
             let kernel = context.kernel(&gather_tallies_source(&workspace.variant))?;
-            let buffers = [
-                &workspace.run,
-                &workspace.partial_tallies,
-                &workspace.signals,
-            ];
+            let buffers = [&workspace.partial_tallies, &workspace.signals];
             Ok((
-                pass(Entry::Tally, summing, &[])?,
+                pass(Entry::Tally, summing)?,
                 context.bind(&kernel, &buffers),
             ))
         };
         let tally = workspace.variant.driven.then(tally).transpose()?;
 
-        let passes = [Some(&measure), sweeps.first(), survey.as_ref()];
-        let [summed, swept, surveyed] =
-            passes.map(|pass| pass.map_or([0; 2], |pass| pass.dispatches[0].size));
-        let gathered = [workspace.variant.sums() as u32, 1];
-        let full_sizes = [
-            summed,
-            swept,
-            swept,
-            swept,
-            summed,
-            gathered,
-            surveyed,
-            summed,
-            [1, 1],
-        ];
+        let (summed, gathered) = (measure[0].size, [workspace.variant.sums() as u32, 1]);
+        let surveyed = survey.as_ref().map_or([0; 2], |pass| pass[0].size);
+        let full_sizes = [summed, summed, gathered, surveyed, summed, [1, 1]];
         let controller = Controller::new(&context, &workspace, full_sizes)?;
         context.healthy()?;
         Ok(Self {
             context,
             team: team.clone(),
             workspace,
-            first_sweep,
-            sweeps,
-            finishes,
+            stepping,
             measure,
             survey,
             tally,
             controller,
+            shuttle: Shuttle::default(),
             pace: Pace::new(1),
             quick: false,
             pending: None,
@@ -234,28 +209,12 @@ impl Grid {
         let form = self.workspace.variant.form.as_ref();
         form.is_some_and(|form| form.expands)
     }
-
-    /// The pass that `state` is waiting for, and the kernel and workgroups that gather its sums.
-    fn due(&self, state: &State) -> (&Pass, Option<(&Bound, u32)>) {
-        let gather = Some((
-            &self.controller.gather,
-            self.workspace.variant.sums() as u32,
-        ));
-        let enters_ledger = self.expands() && state.sweeps_taken() == 0;
-        match (state.phase, &self.survey, &self.tally) {
-            (phase::FIRST_SWEEP, ..) => (&self.first_sweep, gather.filter(|_| enters_ledger)),
-            (phase::SWEEP, ..) => (&self.sweeps[state.sweeps as usize % 2], None),
-            (phase::FINISH, ..) => (&self.finishes[state.solution as usize % 2], None),
-            (phase::SURVEY, Some(survey), _) => (survey, None),
-            (phase::TALLY, _, Some((tally, gather))) => (tally, Some((gather, 1))),
-            _ => (&self.measure, gather),
-        }
-    }
 }
 
 impl Engine for Grid {
     fn read(&mut self, component: Component, sites: Range<usize>) -> Result<Vec<u8>> {
-        Commands::new(&self.context).read(&self.workspace.blocks.spans(component, sites))
+        let spans = self.workspace.blocks.spans(component, sites);
+        self.shuttle.read(&mut Commands::new(&self.context), &spans)
     }
 
     fn write(&mut self, component: Component, first_site: usize, mut reals: &[u8]) -> Result<()> {
@@ -271,13 +230,13 @@ impl Engine for Grid {
     }
 
     fn prepare(&mut self) -> Result<()> {
-        let signals = Span::whole(&self.workspace.signals);
+        let signals = self.workspace.findings();
         signals.write(&self.context, &vec![0; signals.bytes.len()]);
         let fields = [Array::PHI, Array::PSI];
         let mut commands = Commands::new(&self.context);
         if !self.team.is_alone() {
-            let edges = self.read_edges(&mut commands, &fields)?;
-            self.exchange_edges(&fields, &edges);
+            let edges = self.download_edges(&mut commands, &fields)?;
+            self.exchange_edges(&mut commands, &fields, edges)?;
         }
         self.workspace.blocks.copy_halos(&mut commands, &fields);
         commands.submit();
@@ -294,20 +253,15 @@ impl Engine for Grid {
 
     fn submit(&mut self, mut batch: Batch) -> Result<()> {
         if self.workspace.variant.pointwise {
-            batch.state.solution = self.workspace.blocks.current as u32;
+            batch.state.current = self.workspace.blocks.current as u32;
         }
         let submitted = Instant::now();
-        let Controller {
-            state,
-            table,
-            records,
-            ..
-        } = &self.controller;
-        Span::whole(state).write(&self.context, &batch.state.encode(&self.workspace.variant));
+        let Controller { table, records, .. } = &self.controller;
+        self.workspace.write_state(&self.context, &batch.state);
         Span::whole(table).write(&self.context, bytemuck::cast_slice(&batch.table));
         let mut commands = Commands::new(&self.context);
         let seals = if self.team.is_alone() {
-            self.record_rounds(&mut commands, &batch)
+            self.record_cycles(&mut commands, &batch)
         } else {
             self.run_in_step_with_ranks(&mut commands, batch.state)?
         };
@@ -316,7 +270,9 @@ impl Engine for Grid {
             bytes: 0..batch.records * self.workspace.variant.record_bytes(),
         };
         self.pending = Some(Pending {
-            download: commands.download(&[Span::whole(state), records])?,
+            download: self
+                .shuttle
+                .download(&mut commands, &[self.workspace.state(), records])?,
             seals,
             submitted,
         });
@@ -325,13 +281,13 @@ impl Engine for Grid {
 
     fn collect(&mut self) -> Result<Report> {
         let pending = self.pending.take().expect("a batch was submitted");
-        let bytes = pending.download.take(&self.context)?;
-        let (state, records) = bytes.split_at(self.controller.state.size() as usize);
+        let bytes = self.shuttle.take(&self.context, pending.download)?;
+        let (state, records) = bytes.split_at(State::bytes(&self.workspace.variant));
         let record_bytes = self.workspace.variant.record_bytes();
         let state = State::decode(state, &self.workspace.variant);
         let report = Report::new(state, records, record_bytes, pending.seals)?;
         if self.workspace.variant.pointwise {
-            self.workspace.blocks.current = state.solution as usize;
+            self.workspace.blocks.current = state.current as usize;
         }
 
         // Ranks must cut their batches alike.

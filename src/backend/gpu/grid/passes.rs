@@ -5,11 +5,12 @@ use std::ops::Range;
 use wgpu::{Buffer, BufferUsages};
 
 use super::super::coefficients;
-use super::super::commands::{Commands, best_time};
+use super::super::commands::{Commands, Span, best_time};
 use super::super::context::{Bound, Context};
-use super::super::layout;
+use super::super::layout::{self, State, phase};
 use super::super::shader::Entry;
 use super::super::variant::Variant;
+use super::blocks::Array::{Correction, Means, Sources};
 use super::blocks::{Array, Blocks, Cut};
 use super::shape::{Area, Shape};
 use crate::Result;
@@ -18,6 +19,9 @@ use crate::team::Team;
 
 /// On a smaller lattice a trial would take longer than it saves.
 const TRIAL_SITES: usize = 1 << 21;
+
+/// A trial is long beside the host's wait for it.
+const TRIAL_SECONDS: f64 = 0.005;
 
 /// The sites of one block that one dispatch covers.
 struct Part {
@@ -68,29 +72,14 @@ fn parts(blocks: &Blocks, team: &Team) -> Vec<Part> {
 }
 
 pub struct Dispatch {
-    pub bound: Bound,
+    /// By the copy of the state that it starts from; see `shaders/grid/turn.wgsl`.
+    pub bound: [Bound; 2],
     pub size: [u32; 2],
     pub edge: bool,
 }
 
 /// One kernel over the whole slab.
-pub struct Pass {
-    pub dispatches: Vec<Dispatch>,
-    /// The arrays whose halos it leaves stale.
-    pub writes: Vec<Array>,
-}
-
-impl Pass {
-    /// The seconds that it takes at best.
-    pub fn time(&self, context: &Context, repeats: usize) -> Result<f64> {
-        let record = |commands: &mut Commands| {
-            for dispatch in (0..repeats).flat_map(|_| &self.dispatches) {
-                commands.dispatch(&dispatch.bound, dispatch.size);
-            }
-        };
-        Ok(best_time(context, 2, record)? / repeats as f64)
-    }
-}
+pub type Pass = Vec<Dispatch>;
 
 pub fn area(context: &Context, cut: &Cut, variant: &Variant) -> Area {
     Area {
@@ -112,8 +101,8 @@ pub struct Workspace {
     pub partials: Buffer,
     pub partial_tallies: Buffer,
     area: Area,
-    /// Each part, and the buffer that describes it.
-    parts: Vec<(Part, Buffer)>,
+    /// Each part, and the buffer that describes it in each turn.
+    parts: Vec<(Part, [Buffer; 2])>,
 }
 
 impl Workspace {
@@ -136,22 +125,27 @@ impl Workspace {
                 first_partial,
                 partials,
                 field_stride: blocks.blocks[part.block].field_stride as u32,
-                padding: [0; 3],
+                turn: 0,
+                padding: [0; 2],
             };
             first_partial += groups(&part);
-            let buffer = context.filled(bytemuck::bytes_of(&described), BufferUsages::UNIFORM)?;
-            Ok((part, buffer))
+            let in_turn = |turn| {
+                let described = layout::Part { turn, ..described };
+                context.filled(bytemuck::bytes_of(&described), BufferUsages::UNIFORM)
+            };
+            Ok((part, [in_turn(0)?, in_turn(1)?]))
         };
         let partial_bytes = partials as usize * variant.sums() * context.precision.bytes();
         let tallying_groups = if variant.driven { partials as usize } else { 1 };
         let tally_bytes = tallying_groups * size_of::<[layout::Tally; layout::TALLIES]>();
         let run = coefficients::run(problem, context.precision);
+        let signals_bytes = variant.signals_bytes() + 2 * State::bytes(&variant);
         let plan_usage = BufferUsages::UNIFORM | BufferUsages::STORAGE;
         Ok(Self {
             parts: parts.into_iter().map(describe).collect::<Result<_>>()?,
             run: context.filled(&run, BufferUsages::UNIFORM)?,
             plan: context.buffer(variant.plan_bytes(), plan_usage)?,
-            signals: context.buffer(variant.signals_bytes(), BufferUsages::STORAGE)?,
+            signals: context.buffer(signals_bytes.next_multiple_of(16), BufferUsages::STORAGE)?,
             partials: context.buffer(partial_bytes, BufferUsages::STORAGE)?,
             partial_tallies: context.buffer(tally_bytes, BufferUsages::STORAGE)?,
             blocks,
@@ -160,41 +154,78 @@ impl Workspace {
         })
     }
 
-    /// `iterates` are bound after φ and ψ, in this order.
-    pub fn pass(
-        &self,
-        context: &Context,
-        entry: Entry,
-        shape: Shape,
-        iterates: &[usize],
-    ) -> Result<Pass> {
+    pub fn pass(&self, context: &Context, entry: Entry, shape: Shape) -> Result<Pass> {
         let kernel = context.kernel(&self.area.source(entry, &self.variant, shape))?;
-        let partials = match entry {
-            Entry::Step | Entry::FirstSweep | Entry::Measure => Some(&self.partials),
-            Entry::Tally => Some(&self.partial_tallies),
-            _ => None,
+        let (arrays, partials): (&[_], _) = match entry {
+            Entry::FirstResidual | Entry::Residual => (&[Sources, Means], Some(&self.partials)),
+            Entry::Update => (&[Sources, Correction(0), Means], None),
+            Entry::Sweep => (&[Sources, Correction(0)], None),
+            Entry::Step | Entry::Measure => (&[], Some(&self.partials)),
+            Entry::Tally => (&[], Some(&self.partial_tallies)),
+            _ => (&[], None),
         };
-        let dispatch = |(part, described): &(Part, Buffer)| {
+        let arrays = [&[Array::PHI, Array::PSI], arrays].concat();
+        let dispatch = |(part, described): &(Part, [Buffer; 2])| {
             let block = &self.blocks.blocks[part.block];
-            let mut buffers = vec![&self.run, &self.plan, described, &self.signals];
-            buffers.extend([Array::PHI, Array::PSI].map(|field| block.buffer(field)));
-            buffers.extend(iterates.iter().map(|&at| block.buffer(Array::Iterate(at))));
-            buffers.extend(partials);
+            let bind = |described| {
+                let mut buffers = vec![&self.run, &self.plan, described, &self.signals];
+                buffers.extend(arrays.iter().map(|&array| block.buffer(array)));
+                buffers.extend(partials);
+                context.bind(&kernel, &buffers)
+            };
             Dispatch {
-                bound: context.bind(&kernel, &buffers),
+                bound: described.each_ref().map(bind),
                 size: self.area.dispatch(shape, part.covered),
                 edge: part.edge,
             }
         };
-        Ok(Pass {
-            dispatches: self.parts.iter().map(dispatch).collect(),
-            writes: match entry {
-                Entry::FirstSweep => vec![Array::Iterate(iterates[0])],
-                Entry::Sweep => vec![Array::Iterate(iterates[1])],
-                Entry::Step | Entry::Finish => vec![Array::PHI, Array::PSI],
-                _ => Vec::new(),
-            },
-        })
+        Ok(self.parts.iter().map(dispatch).collect())
+    }
+
+    /// What ranks have to share of the signals.
+    pub fn findings(&self) -> Span<'_> {
+        Span {
+            buffer: &self.signals,
+            bytes: 0..self.variant.signals_bytes(),
+        }
+    }
+
+    /// The latest state, once the control kernel has run.
+    pub fn state(&self) -> Span<'_> {
+        let first = self.variant.signals_bytes();
+        Span {
+            buffer: &self.signals,
+            bytes: first..first + State::bytes(&self.variant),
+        }
+    }
+
+    pub fn write_state(&self, context: &Context, state: &State) {
+        (self.state()).write(context, &state.encode(&self.variant).repeat(2));
+    }
+
+    /// The seconds that a `pass` takes at best, when its `phase` is due. It spoils the arrays.
+    pub fn time(&self, context: &Context, pass: &[Dispatch], phase: u32) -> Result<f64> {
+        let due = State {
+            phase,
+            sweep: 2,
+            round_sweeps: 5,
+            end_substep: 1,
+            ..State::default()
+        };
+        self.write_state(context, &due);
+        let time = |repeats: usize| {
+            let record = |commands: &mut Commands| {
+                for dispatch in (0..repeats).flat_map(|_| pass) {
+                    commands.dispatch(&dispatch.bound[0], dispatch.size);
+                }
+            };
+            Ok(best_time(context, 2, record)? / repeats as f64)
+        };
+        let once = time(1)?;
+        match (TRIAL_SECONDS / once) as usize {
+            0 | 1 => Ok(once),
+            repeats => time(repeats.min(1000)),
+        }
     }
 
     pub fn summing_shape(&self) -> Shape {
@@ -217,10 +248,9 @@ impl Workspace {
             .into_iter()
             .filter(|_| self.area.sites >= TRIAL_SITES)
         {
-            let mut pass = self.pass(context, Entry::Sweep, shape, &[0, 1])?;
-            pass.dispatches.sort_by_key(|dispatch| dispatch.edge);
-            pass.dispatches.truncate(1);
-            let seconds = pass.time(context, 1)?;
+            let mut pass = self.pass(context, Entry::Sweep, shape)?;
+            pass.sort_by_key(|dispatch| dispatch.edge);
+            let seconds = self.time(context, &pass[..1], phase::SWEEP)?;
             log::debug!("{shape:?}: {seconds:.2e} s a sweep");
             if seconds < best.0 {
                 best = (seconds, shape);

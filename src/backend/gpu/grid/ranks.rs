@@ -1,64 +1,115 @@
-//! A batch for one rank of several. Halos and maxima have to cross the host after every pass,
-//! so here the host follows the device pass by pass.
+//! A batch for one rank of several. Halos have to cross the host after every pass, and maxima after
+//! every round, so here the host follows the device.
 
-use super::super::commands::{Commands, Span};
-use super::super::layout::{State, TALLIES, Tally};
-use super::Grid;
+use super::super::commands::Commands;
+use super::super::layout::{State, TALLIES, Tally, phase};
+use super::super::shuttle::Download;
 use super::blocks::{Array, Side};
 use super::passes::Pass;
+use super::{Grid, Stepping};
 use crate::Result;
 
 impl Grid {
     /// The slab's lowest layers of each array, then its highest.
-    pub(super) fn read_edges(&self, commands: &mut Commands, arrays: &[Array]) -> Result<Vec<u8>> {
+    pub(super) fn download_edges(
+        &self,
+        commands: &mut Commands,
+        arrays: &[Array],
+    ) -> Result<Download> {
         let blocks = &self.workspace.blocks;
         let edges = [Side::Lower, Side::Upper].into_iter().flat_map(|side| {
             let borders = arrays.iter().map(move |&one| blocks.slab_border(one, side));
             borders.flatten().map(|[edge, _]| edge)
         });
-        commands.read(&edges.collect::<Vec<_>>())
+        self.shuttle.download(commands, &edges.collect::<Vec<_>>())
     }
 
-    /// Collective: sends `edges` to the neighbours, and writes theirs into the slab's halos.
-    pub(super) fn exchange_edges(&self, arrays: &[Array], edges: &[u8]) {
+    /// Collective: sends `edges` to the neighbours, and records the copies of theirs into the slab's halos.
+    pub(super) fn exchange_edges(
+        &self,
+        commands: &mut Commands,
+        arrays: &[Array],
+        edges: Download,
+    ) -> Result<()> {
+        let edges = self.shuttle.take_early(&self.context, edges)?;
         let (lower, upper) = edges.split_at(edges.len() / 2);
         let mut received = vec![0; lower.len()];
         for (sent, distance, side) in [(lower, -1, Side::Upper), (upper, 1, Side::Lower)] {
             self.team.shift(distance, sent, &mut received);
-            let mut unread = received.as_slice();
             let border = |&array| self.workspace.blocks.slab_border(array, side);
-            for [_, halo] in arrays.iter().flat_map(border) {
-                let (own, rest) = unread.split_at(halo.bytes.len());
-                halo.write(&self.context, own);
-                unread = rest;
-            }
+            let halos = arrays.iter().flat_map(border).map(|[_, halo]| halo);
+            (self.shuttle).upload(commands, &halos.collect::<Vec<_>>(), &received);
         }
+        Ok(())
     }
 
-    /// The edges travel while the device works on the interior.
-    fn run_pass(&self, commands: &mut Commands, pass: &Pass) -> Result<()> {
+    /// The interior is submitted before the host waits for the edges, and runs while they travel.
+    fn run_pass(
+        &self,
+        commands: &mut Commands,
+        (pass, writes): (&Pass, &[Array]),
+        turn: usize,
+    ) -> Result<()> {
         let dispatch = |commands: &mut Commands, edge: bool| {
-            for dispatch in pass.dispatches.iter().filter(|one| one.edge == edge) {
-                commands.dispatch(&dispatch.bound, dispatch.size);
+            for dispatch in pass.iter().filter(|one| one.edge == edge) {
+                commands.dispatch(&dispatch.bound[turn], dispatch.size);
             }
         };
         dispatch(commands, true);
-        if pass.writes.is_empty() {
+        if writes.is_empty() {
             dispatch(commands, false);
             return Ok(());
         }
-        let edges = self.read_edges(commands, &pass.writes)?;
+        let edges = self.download_edges(commands, writes)?;
         dispatch(commands, false);
-        self.workspace.blocks.copy_halos(commands, &pass.writes);
+        self.workspace.blocks.copy_halos(commands, writes);
         commands.submit();
-        self.exchange_edges(&pass.writes, &edges);
-        Ok(())
+        self.exchange_edges(commands, writes, edges)
+    }
+
+    /// The passes from `state` up to the next verdict, each with the arrays that it writes.
+    fn due(&self, state: &State) -> Vec<(&Pass, &'static [Array])> {
+        const FIELDS: &[Array] = &[Array::PHI, Array::PSI];
+        const SOURCES: &[Array] = &[Array::Sources];
+        const PLANES: [&[Array]; 2] = [&[Array::Correction(0)], &[Array::Correction(1)]];
+        match (state.phase, &self.stepping, &self.survey, &self.tally) {
+            (phase::BEGIN, Stepping::Pointwise(step), ..) => vec![(step, FIELDS)],
+            (phase::BEGIN, Stepping::Implicit(rounds), ..) => {
+                vec![(&rounds.first_residual, SOURCES)]
+            }
+            (phase::SWEEP | phase::UPDATE, Stepping::Implicit(rounds), ..) => {
+                let sweep = |index: u32| (&rounds.sweep, PLANES[index as usize % 2]);
+                let sweeps = (state.sweep + 1..state.round_sweeps).map(sweep);
+                let rest: &[(_, &[_])] = match state.is_last_round {
+                    0 => &[
+                        (&rounds.update, &[Array::Means]),
+                        (&rounds.residual, SOURCES),
+                    ],
+                    _ => &[(&rounds.update, FIELDS)],
+                };
+                sweeps.chain(rest.iter().copied()).collect()
+            }
+            (phase::SURVEY, _, Some(survey), _) => vec![(survey, &[])],
+            (phase::TALLY, .., Some((tally, _))) => vec![(tally, &[])],
+            _ => vec![(&self.measure, &[])],
+        }
+    }
+
+    fn gather(&self, commands: &mut Commands, state: &State) {
+        let enters_ledger =
+            state.phase == phase::BEGIN && self.expands() && state.sweeps_taken() == 0;
+        if enters_ledger || state.phase == phase::MEASURE {
+            let sums = self.workspace.variant.sums() as u32;
+            commands.dispatch(&self.controller.gather, [sums, 1]);
+        } else if let (phase::TALLY, Some((_, gather))) = (state.phase, &self.tally) {
+            commands.dispatch(gather, [1, 1]);
+        }
     }
 
     /// Collective: replaces the pass's tallies and maxima by those over all ranks.
     fn share_signals(&self, commands: &mut Commands) -> Result<()> {
-        let signals = Span::whole(&self.workspace.signals);
-        let own = commands.read(std::slice::from_ref(&signals))?;
+        let signals = [self.workspace.findings()];
+        let own = self.shuttle.read(commands, &signals)?;
         let mut shared: Vec<u32> = bytemuck::pod_collect_to_vec(&own);
         let count = shared.len();
         let all = self.team.all_gather(&shared);
@@ -74,31 +125,35 @@ impl Grid {
                 *largest = bits.max(*largest);
             }
         }
-        signals.write(&self.context, bytemuck::cast_slice(&shared));
+        (self.shuttle).upload(commands, &signals, bytemuck::cast_slice(&shared));
         Ok(())
     }
 
-    /// Collective. Returns the number of control dispatches.
+    /// Collective. Returns the seals that the state will have.
     pub(super) fn run_in_step_with_ranks(
         &self,
         commands: &mut Commands,
         mut state: State,
     ) -> Result<u32> {
-        let controller = &self.controller;
-        commands.dispatch(&controller.control, [1, 1]);
-        let mut passes = 0;
-        while state.work_is_due() && passes <= self.pace.passes().saturating_mul(2) {
-            let (pass, gather) = self.due(&state);
-            self.run_pass(commands, pass)?;
-            if let Some((kernel, groups)) = gather {
-                commands.dispatch(kernel, [groups, 1]);
+        commands.dispatch(&self.controller.control, [1, 1]);
+        let mut seals = 1;
+        while state.work_is_due() && state.passes <= self.pace.passes() {
+            let takes_turns = matches!(self.stepping, Stepping::Implicit(_)) && state.is_solving();
+            for (index, pass) in self.due(&state).into_iter().enumerate() {
+                self.run_pass(commands, pass, index % 2)?;
+                seals += u32::from(takes_turns);
             }
+            self.gather(commands, &state);
             self.share_signals(commands)?;
-            commands.dispatch(&controller.control, [1, 1]);
-            let bytes = commands.read(&[Span::whole(&controller.state)])?;
+            commands.dispatch(&self.controller.control, [1, 1]);
+            let bytes = self.shuttle.read(commands, &[self.workspace.state()])?;
             state = State::decode(&bytes, &self.workspace.variant);
-            passes += 1;
+            seals += 1;
+            // A driver has cut the work short, which the report will show.
+            if state.seals != seals {
+                break;
+            }
         }
-        Ok(1 + passes)
+        Ok(seals)
     }
 }

@@ -24,7 +24,7 @@ pub struct Done {
 impl Job {
     /// Enough passes to finish, with some to spare, but no more than there is time for.
     fn passes(&self, timely: u32) -> u32 {
-        let solves = (self.batch.state.end_substep).saturating_mul(self.batch.solve_passes);
+        let solves = (self.batch.state.end_substep).saturating_mul(self.batch.course.passes);
         let expected = solves.saturating_add(self.batch.records as u32);
         expected.min(timely) * 5 / 4 + 8
     }

@@ -15,6 +15,7 @@ use self::launch::{Done, Job};
 use super::coefficients;
 use super::context::Context;
 use super::engine::{Batch, Engine, Report};
+use super::layout::MOST_ROUND_SWEEPS;
 use super::shader::{Entry, Source};
 use super::variant::{Choices, LOOP_TURNS, Variant};
 use crate::model::friedmann::MAX_ITERATIONS;
@@ -36,7 +37,7 @@ const MAXIMA_BYTES: usize = 24;
 /// That of the tallies, where the fields drive the expansion.
 const POOL_BYTES: usize = 224;
 
-/// A field's φ, ψ and two iterates.
+/// A field's φ and ψ, and what a solve keeps between rounds.
 const ARRAYS: usize = 4;
 
 /// How a workgroup shares a lattice. It depends on the device's limits and not on a trial,
@@ -116,8 +117,10 @@ impl Crew {
 
     /// The most passes that are sure to stay within [`LOOP_TURNS`].
     fn passes_a_dispatch(self, variant: &Variant, powers: &[u32]) -> u32 {
-        let passes = LOOP_TURNS / self.turns(variant, powers);
-        passes.saturating_sub(1 + self.survey_passes(variant)) as u32
+        // A round is never cut short.
+        let round = MOST_ROUND_SWEEPS * (self.slots + 2);
+        let passes = (LOOP_TURNS - round) / self.turns(variant, powers);
+        passes.saturating_sub(3 + self.survey_passes(variant)) as u32
     }
 }
 

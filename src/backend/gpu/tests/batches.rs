@@ -1,6 +1,6 @@
 //! However a run is cut in time, the bits are the same.
 
-use super::super::check::allowed_difference;
+use super::super::check::{allowed_difference, every_function};
 use super::*;
 use crate::Result;
 use crate::backend::{Observer, Progress};
@@ -9,6 +9,7 @@ use crate::model::{Background, Energies, Substep};
 #[test]
 fn resuming_after_every_step_changes_no_bit() {
     let mut problem = known_case("form 3, contracting");
+    problem.lattice = case::problem([45, 1, 1], Form::Two, 3, 0.0).lattice;
     // The units change at almost every step, and the pulse's tails reach down to the least value.
     problem.background = Background::de_sitter(15.0);
     let sites = problem.lattice.site_count();
@@ -19,7 +20,7 @@ fn resuming_after_every_step_changes_no_bit() {
 
 #[test]
 fn resuming_a_stiff_formula_with_a_driven_field_changes_no_bit() {
-    let problem = known_case("stiff formula");
+    let problem = every_function();
     let sites = problem.lattice.site_count();
     let mut initial = vec![vec![0.0; sites]; 4];
     initial[0] = (0..sites).map(case::noise).collect();

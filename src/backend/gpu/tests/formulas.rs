@@ -67,7 +67,8 @@ pub fn assert_follows_cpu(gpu: &Gpu, problem: &Problem, fields: &[(f64, f64)], s
 #[test]
 fn eight_fields_follow_the_cpu_within_default_limits() {
     let as_a_small_card = |switches: &mut Switches| {
-        (switches.default_limits, switches.as_hardware) = (true, true);
+        switches.default_limits = true;
+        switches.as_hardware = Some(wgpu::DeviceType::DiscreteGpu);
     };
     let Some(gpu) = gpus_with(as_a_small_card).next() else {
         return;

@@ -1,30 +1,40 @@
 //! What is particular to the GPU. `tests/suite` checks the physics, and the command line.
 
 mod batches;
+mod chromium;
 mod formulas;
 mod friedmann;
+#[cfg(target_os = "linux")]
+mod machine_code;
 mod operations;
 mod pointwise;
 mod precisions;
+#[cfg(target_os = "linux")]
+mod radv;
+mod rounds;
 mod shaders;
 mod sharing;
 
 use super::adapters::adapters_with;
+use super::allotment::Card;
 use super::case::{self, Trace};
 use super::device::Gpu;
 use super::switches::{Path, Switches};
 use crate::backend::{Backend, Cost, Device, Leg, Precision};
-use crate::model::{Component, Field, Form, Measurement, Problem};
+use crate::model::{Component, Field, Form, Measurement, Problem, Terms};
 use crate::team::Team;
 
 const PATHS: [Path; 2] = [Path::Resident, Path::Grid];
+
+fn gpu_wanted() -> bool {
+    std::env::var_os("KGDS_SKIP_GPU_TESTS").is_none()
+}
 
 /// The best adapter at each of its precisions, best first; nothing if GPU tests are switched off.
 fn gpus_with(change: impl Fn(&mut Switches)) -> impl Iterator<Item = Gpu> {
     let mut switches = Switches::from_environment().unwrap();
     change(&mut switches);
-    let wanted = std::env::var_os("KGDS_SKIP_GPU_TESTS").is_none();
-    let adapter = wanted.then(|| {
+    let adapter = gpu_wanted().then(|| {
         let best = adapters_with(switches).into_iter().next();
         best.expect("no GPU adapter: install one, or set KGDS_SKIP_GPU_TESTS")
     });
@@ -82,14 +92,35 @@ fn ranks_on_a_node_are_dealt_round_its_cards() {
     assert_eq!(super::share_out(4, 0, 1), (0, 1));
 }
 
-/// That of the benchmark's rough wave, for a `problem` of 128×4×4 sites.
-fn rough_cost(gpu: &Gpu, mut problem: Problem) -> Cost {
-    problem.lattice.lengths = [1.0, 4.0 / 128.0, 4.0 / 128.0];
+#[test]
+fn one_card_under_two_drivers_is_dealt_once() {
+    let card = |bus: &str, driver| {
+        let bus = bus.to_owned();
+        (
+            Card {
+                bus,
+                ..Card::default()
+            },
+            driver,
+        )
+    };
+    let known = [card("a", "radv"), card("a", "amdvlk"), card("b", "amdvlk")];
+    assert_eq!(super::distinct(&known), [0, 2]);
+    let unknown = [card("", "radv"), card("", "radv"), card("", "amdvlk")];
+    assert_eq!(super::distinct(&unknown), [0, 1]);
+}
+
+/// That of the benchmark's wave with this much `noise`, on a sixty-fourth of its lattice.
+fn wave_cost(gpu: &Gpu, mut problem: Problem, noise: f64) -> Cost {
+    problem.lattice.sites = [128, 16, 16];
+    problem.lattice.lengths = [1.0, 0.125, 0.125];
+    *case::terms(&mut problem) = Terms::paper(3);
     problem.dt = 0.2 / 128.0;
     let mut backend = solver(gpu, &problem, Path::Grid);
     let k = std::f64::consts::TAU;
     let phase = |site| k * problem.lattice.position(site)[0];
-    let phi = |site| 4.0 * phase(site).cos() + 0.01 * case::noise(site);
+    let mut random = fastrand::Rng::with_seed(1);
+    let phi = |site| 4.0 * phase(site).cos() + noise * (2.0 * random.f64() - 1.0);
     let psi = |site| 4.0 * k * phase(site).sin();
     let sites = 0..problem.lattice.site_count();
     let fields: [Vec<_>; 2] = [sites.clone().map(phi).collect(), sites.map(psi).collect()];
@@ -98,16 +129,26 @@ fn rough_cost(gpu: &Gpu, mut problem: Problem) -> Cost {
     }
     backend.start(0).unwrap();
     let progress = backend.advance(leg(20, 20), &mut Trace::default()).unwrap();
-    gpu.counted_cost(&problem, progress.sweeps as f64 / 20.0)
-        .unwrap()
+    gpu.counted_cost(
+        &problem,
+        progress.sweeps as f64 / 20.0,
+        backend.rounds() as f64 / 20.0,
+    )
+    .unwrap()
 }
 
 #[test]
-fn the_rough_workload_stays_within_its_traffic_and_memory() {
-    let Some(gpu) = gpus().next() else { return };
-    let mut problem = case::problem([128, 4, 4], Form::Two, 3, 0.0);
-    let cost = rough_cost(&gpu, problem.clone());
-    assert!(cost.bytes <= 350.0, "{cost:?}");
+fn the_rough_workload_stays_within_its_work_and_memory() {
+    let mut gpus = gpus();
+    let Some(gpu) = gpus.next() else { return };
+    let mut problem = case::problem([1; 3], Form::Two, 3, 0.0);
+    let cost = wave_cost(&gpu, problem.clone(), 0.01);
+    assert!(cost.bytes <= 200.0 && cost.dispatches <= 10.0, "{cost:?}");
+    assert!(cost.operations + cost.conversions <= 90.0, "{cost:?}");
+    if let Some(pairs) = gpus.find(|gpu| gpu.context.precision == Precision::F32x2) {
+        let cost = wave_cost(&pairs, problem.clone(), 0.0);
+        assert!(cost.instructions <= 2000.0, "{cost:?}");
+    }
 
     for side in [256, 320] {
         problem.lattice.sites = [side; 3];

@@ -1,5 +1,6 @@
 //! A formula's operations against their definitions.
 
+use super::super::check::every_function;
 use super::super::formula::Formula;
 use super::super::operations::{answers, error};
 use super::*;
@@ -32,9 +33,8 @@ fn every_operation_matches_its_definition_at_every_precision() {
 
 #[test]
 fn the_cross_check_uses_every_kind_of_operation() {
-    let cases = super::super::check::cases().into_iter();
-    let formulas = cases.filter_map(|(_, problem)| Formula::new(&problem.equation, Precision::F64));
-    let used: Vec<_> = formulas.flat_map(|(formula, _)| formula.ops()).collect();
+    let formula = Formula::new(&every_function().equation, Precision::F64);
+    let used = formula.unwrap().0.ops();
     for op in ALL_OPS {
         let is_alike = |other| std::mem::discriminant(other) == std::mem::discriminant(&op);
         assert!(used.iter().any(is_alike), "{op:?}");

@@ -6,7 +6,7 @@ use naga::back::{hlsl, msl, spv};
 use naga::valid::{Capabilities, ValidationFlags, Validator};
 use naga::{Module, TypeInner};
 
-use super::super::check::{cases, probe_source};
+use super::super::check::{cases, every_function, probe_source};
 use super::super::grid::shape::Area;
 use super::super::grid::{control_source, gather_source, gather_tallies_source};
 use super::super::layout::{self, phase};
@@ -45,10 +45,10 @@ fn every_kernel(variant: &Variant) -> Vec<Source> {
     let passes: &[_] = match variant.pointwise {
         true => &[Entry::Step, Entry::Measure],
         false => &[
-            Entry::FirstSweep,
+            Entry::FirstResidual,
+            Entry::Residual,
             Entry::Sweep,
-            Entry::BareSweep,
-            Entry::Finish,
+            Entry::Update,
             Entry::Measure,
         ],
     };
@@ -71,7 +71,9 @@ fn every_kernel(variant: &Variant) -> Vec<Source> {
 fn translate(source: &Source, precision: Precision) {
     let module = parse(source);
     let capabilities = match precision {
-        Precision::F64 => Capabilities::default() | Capabilities::FLOAT64,
+        Precision::F64 => {
+            Capabilities::default() | Capabilities::FLOAT64 | Capabilities::SHADER_INT64
+        }
         _ => Capabilities::default(),
     };
     let mut validator = Validator::new(ValidationFlags::all(), capabilities);
@@ -98,8 +100,8 @@ fn translate(source: &Source, precision: Precision) {
     assert!(direct3d.unwrap().entry_point_names[0].is_ok());
 }
 
-#[test]
-fn every_kernel_translates_for_vulkan_metal_and_direct3d() {
+/// Every kernel of problems that between them use every part of the shaders, at each precision.
+pub fn every_source() -> impl Iterator<Item = (Precision, Source)> {
     let mut free_point = case::problem([1; 3], Form::Two, 2, 0.0);
     case::terms(&mut free_point).powers[0].lambda = 0.0;
     let mut every_power = known_case("fourth order, cosine");
@@ -108,17 +110,28 @@ fn every_kernel_translates_for_vulkan_metal_and_direct3d() {
     let constant = case::with_formula(case::problem([3, 1, 1], Form::One, 3, 0.0), &["a"], "2");
     let driven = case::driven(formulas::eight_fields(), 1.0);
     let pointwise = case::pointwise(case::driven(known_case("three fields"), 0.5));
-    let others = [every_power, free_point, constant, driven, pointwise];
-    for (index, problem) in problems.chain(others).enumerate() {
-        for precision in PRECISIONS {
-            let variant = Variant {
-                halos: index % 2 == 0 && problem.lattice.site_count() > 1,
-                ..Variant::new(&problem, precision)
-            };
-            for source in every_kernel(&variant) {
-                translate(&source, precision);
-            }
-        }
+    let others = [
+        every_power,
+        free_point,
+        constant,
+        driven,
+        pointwise,
+        every_function(),
+    ];
+    let of_problem = |(index, problem): (usize, Problem)| {
+        PRECISIONS.map(|precision| Variant {
+            halos: index % 2 == 0 && problem.lattice.site_count() > 1,
+            ..Variant::new(&problem, precision)
+        })
+    };
+    let variants = problems.chain(others).enumerate().flat_map(of_problem);
+    variants.flat_map(|variant| std::iter::repeat(variant.precision).zip(every_kernel(&variant)))
+}
+
+#[test]
+fn every_kernel_translates_for_vulkan_metal_and_direct3d() {
+    for (precision, source) in every_source() {
+        translate(&source, precision);
     }
 }
 
@@ -159,20 +172,20 @@ fn assert_same_layout(variant: &Variant) {
     let terms = size_of::<layout::Run>();
     let constants = terms + variant.term_slots() * size_of::<layout::Term>();
     let run_bytes = constants + variant.constant_slots() * size_of::<layout::Wide>();
-    same!(Padded: value);
+    same!(Padded: value rough_value);
     same!(Wide: mantissa exponent rough_mantissa);
     same!(Term: force curvature energy p);
-    same!(Run: max_sweeps tolerance widest_tolerance reach midpoint expands stencil_slack
-        decoy laplacian_bound mass_squared cosine_curvature half_turns clock per_density weights central_weights;
+    same!(Run: max_sweeps tolerance widest_tolerance reach midpoint expands
+        laplacian_bound mass_squared cosine_curvature half_turns clock per_density weights central_weights;
         run_bytes, terms at terms, constants at constants);
     same!(Substep: drift gradient potential measure_after);
     same!(FieldState: phi_extent psi_extent phi_unit psi_unit last peak mark idle noise_rank
         kick_rank);
     assert_eq!(offsets(&module, "State").1, layout::State::bytes(variant));
     if !variant.driven {
-        same!(State: phase sweeps weighted_from chebyshev_ratio solution abandoned_sweeps doubts
-            formula_stiffness first_substep substep end_substep first_record records passes
-            solved_passes longest_solve passes_a_dispatch seals fields;
+        same!(State: phase rounds other_sweeps sweep round_sweeps is_last_round first_gain
+            chebyshev_ratio promise current doubts formula_stiffness first_substep substep end_substep first_record records passes
+            solved_sweeps solved_rounds course passes_a_dispatch seals fields;
             layout::State::bytes(variant));
     }
     let growths = offset_of!(layout::Epoch, growths);
@@ -181,11 +194,13 @@ fn assert_same_layout(variant: &Variant) {
     same!(Universe: cosmos half_span solve followed);
     same!(Epoch: cosmos totals; size_of::<layout::Epoch>(), growth_before at growths,
         growth_after at growths + 8, reached at offset_of!(layout::Epoch, reached));
-    same!(Heading: substep phase solved_passes;
+    same!(Heading: substep phase solved_sweeps;
         variant.heading_bytes(), units at size_of::<layout::Heading>());
-    same!(Part: first end first_partial partials field_stride);
+    same!(Part: first end first_partial partials field_stride turn);
     assert_eq!(offsets(&module, "Record").1, variant.record_bytes());
-    assert_eq!(offsets(&module, "Signals").1, variant.signals_bytes());
+    same!(Course: passes rounds first_sweeps later_sweeps surveys);
+    let signals = offsets(&module, "Signals").0;
+    assert_eq!(signals.last().unwrap().1, variant.signals_bytes());
     assert!(offsets(&module, "Plan").1 <= variant.plan_bytes());
 }
 
@@ -194,9 +209,10 @@ fn rust_and_wgsl_number_the_phases_alike() {
     let variant = Variant::new(&known_case("form 3c"), Precision::F32);
     let text = Source::new(Entry::Control, &variant).text();
     for (name, value) in [
-        ("FIRST_SWEEP", phase::FIRST_SWEEP),
+        ("BEGIN", phase::BEGIN),
+        ("RESIDUAL", phase::RESIDUAL),
         ("SWEEP", phase::SWEEP),
-        ("FINISH", phase::FINISH),
+        ("UPDATE", phase::UPDATE),
         ("MEASURE", phase::MEASURE),
         ("FAILED", phase::FAILED),
         ("SURVEY", phase::SURVEY),

@@ -34,9 +34,9 @@ fn problems() -> [Problem; 7] {
 fn cramped(problem: &Problem) -> Option<Gpu> {
     let layers = 3 * problem.stencil().halo() + 1;
     let lower = |switches: &mut Switches| {
-        let states = 1 + usize::from(problem.is_pointwise());
-        let values = states * problem.equation.field_count() * problem.lattice.layer_sites();
-        switches.max_binding = Some((8 * layers * values) as u64);
+        let widest = if problem.is_pointwise() { 16 } else { 8 };
+        let values = problem.equation.field_count() * problem.lattice.layer_sites();
+        switches.max_binding = Some((widest * layers * values) as u64);
         switches.max_workgroups = Some(2);
     };
     gpus_with(lower).next()
@@ -93,7 +93,8 @@ fn no_workgroup_shape_changes_a_field_or_a_sum() {
     let problem = case::problem([61, 43, 103], Form::Two, 3, 0.5);
     let on = |as_hardware, shape| {
         let choose = |switches: &mut Switches| {
-            (switches.as_hardware, switches.shape) = (as_hardware, Some(shape));
+            switches.as_hardware = bool::then_some(as_hardware, wgpu::DeviceType::DiscreteGpu);
+            switches.shape = Some(shape);
             switches.max_workgroups = Some(100);
         };
         let gpu = gpus_with(choose).next()?;

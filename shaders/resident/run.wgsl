@@ -1,34 +1,36 @@
-// Many steps of a small lattice in one dispatch. Each workgroup makes one run, with φ and ψ in
-// its threads' registers and the iterates in workgroup memory. Every thread steers for itself,
-// and all come to the same verdict, so a sweep needs only one barrier.
+// Many steps of a small lattice in one dispatch. Each workgroup makes one run, with φ and ψ in its
+// threads' registers, and in workgroup memory whatever their neighbours need. Every thread steers for
+// itself and all come to the same verdict, but barriers follow only what `agreed` hands round.
 
 @group(0) @binding(0) var<storage, read> runs: array<Run>;
 @group(0) @binding(1) var<storage, read> table: array<Substep>;
 @group(0) @binding(2) var<storage, read_write> states: array<State>;
-// For each run: φ and ψ of each field in turn, and then the two iterates.
+// For each run: φ and ψ of each field in turn, and then the means and their last changes.
 @group(0) @binding(3) var<storage, read_write> arrays: array<Real>;
 @group(0) @binding(4) var<storage, read_write> records: array<Record>;
 
-// Those of one iterate, whose fields lie one after another.
+// Those of one array, whose fields lie one after another.
 const VALUES = FIELDS * SITES;
 
-// The two iterates, and room for the sums between solves.
+// Two arrays, and room for the sums between solves.
 var<workgroup> scratch: array<Real, SCRATCH>;
 // For each field, three pairs in rotation: one being filled, one being read, one being cleared.
 var<workgroup> maxima: array<atomic<u32>, 6u * FIELDS>;
+var<workgroup> agreement: u32;
 
 var<private> member: u32;
 var<private> run: Run;
 var<private> state: State;
 var<private> plan: Plan;
 var<private> own: array<Site, SLOTS>;
-var<private> source: u32;
+// Where in `scratch` the neighbours are.
+var<private> input: u32;
 var<private> turn: u32;
 
 // Indexing `run` would force all of it out of the registers.
 fn stored_constant(index: u32) -> Wide { return runs[member].constants[index]; }
 
-fn iterate_at(field: u32, site: u32) -> Real { return scratch[source + field * SITES + site]; }
+fn midpoint_at(field: u32, site: u32) -> Real { return scratch[input + field * SITES + site]; }
 fn phi_at(field: u32, site: u32) -> Real { return scratch[field * SITES + site]; }
 fn psi_at(field: u32, site: u32) -> Real { return scratch[VALUES + field * SITES + site]; }
 
@@ -49,6 +51,14 @@ fn put(first: u32, site: u32, values: Reals) {
 
 fn deliver(index: u32, total: Real) {
     records[state.first_record + state.records].sums[index] = total;
+}
+
+// WGSL lets a barrier depend only on what it can prove to be the same in every thread. This is one too.
+fn agreed(thread: u32, value: u32) -> u32 {
+    if thread == 0u {
+        agreement = value;
+    }
+    return workgroupUniformLoad(&agreement);
 }
 
 // The first one or `both` of each field's maxima, over all threads. It holds a barrier.
@@ -102,73 +112,6 @@ fn take_sums(thread: u32, count: u32) {
     state.records++;
 }
 
-fn begin_solve(thread: u32) {
-    if enters_ledger() {
-        take_sums(thread, ENERGY_SUMS);
-    }
-    for (var slot = 0u; slot < SLOTS; slot++) { // unrolled
-        let site = slot * THREADS + thread;
-        if site < SITES {
-            put(VALUES, site, first_guess(own_fields(slot)));
-        }
-    }
-    workgroupBarrier();
-}
-
-fn sweep(thread: u32) {
-    weigh_sweep();
-    let output = state.sweeps % 2u * VALUES;
-    source = VALUES - output;
-    largest = Maxima();
-    for (var slot = 0u; slot < SLOTS; slot++) { // unrolled
-        let site = slot * THREADS + thread;
-        if site < SITES {
-            let v = iterates_at(site);
-            var next = relaxed(site, v, own_fields(slot));
-            if plan.momentum != 0.0 {
-                for (var field = 0u; field < FIELDS; field++) { // unrolled
-                    next[field] = with_momentum(next[field], v[field], scratch[output + field * SITES + site]);
-                }
-            }
-            put(output, site, next);
-        }
-    }
-    judge_sweep(share_largest(thread, false));
-}
-
-fn finish(thread: u32) {
-    source = state.solution * VALUES;
-    largest = Maxima();
-    for (var slot = 0u; slot < SLOTS; slot++) { // unrolled
-        let site = slot * THREADS + thread;
-        if site < SITES {
-            own[slot] = finished(site, iterates_at(site), own_fields(slot));
-        }
-    }
-    end_substep(share_largest(thread, true), table[state.first_substep + state.substep].measure_after);
-}
-
-fn step_sites(thread: u32) {
-    if POINTWISE { // otherwise omitted
-        source = VALUES;
-        largest = Maxima();
-        most_sweeps = 0u;
-        var next: array<Site, SLOTS>;
-        for (var slot = 0u; slot < SLOTS; slot++) { // unrolled
-            let site = slot * THREADS + thread;
-            if site < SITES {
-                next[slot] = stepped(site, own_fields(slot));
-            }
-        }
-        let found = share_largest(thread, true);
-        largest[0].x = most_sweeps;
-        let sweeps = share_largest(thread, false)[0].x;
-        if end_attempt(found, sweeps, table[state.first_substep + state.substep].measure_after) {
-            own = next;
-        }
-    }
-}
-
 fn survey_sites(thread: u32) {
     if FORMULA { // otherwise omitted
         largest = Maxima();
@@ -178,6 +121,7 @@ fn survey_sites(thread: u32) {
             }
         }
         end_survey(share_largest(thread, true));
+        state.passes += SURVEY_PASSES - 1u;
     }
 }
 
@@ -219,29 +163,32 @@ fn tally_sites(thread: u32) {
     }
 }
 
-// Solves until another kind of pass is due, the table ends, or `last_pass` is reached.
-fn solve(thread: u32, last_pass: u32) {
+const IDLE = 16u;
+const WITH_LEDGER = 32u;
+
+// The phase that is due, unless the table has ended or `last_pass` is reached.
+fn agreed_work(thread: u32, last_pass: u32) -> u32 {
+    let is_due = work_is_due() & (state.passes < last_pass);
+    return agreed(thread, select(IDLE, state.phase + WITH_LEDGER * u32(enters_ledger()), is_due));
+}
+
+fn solves(due: u32) -> bool { return due % WITH_LEDGER <= RESIDUAL; }
+
+// Solves until other work is due, and gives that. The stepper supplies `take_step`.
+fn solve(thread: u32, first_due: u32, last_pass: u32) -> u32 {
+    var due = first_due;
     loop {
-        make_plan(table[state.first_substep + state.substep]);
-        if state.phase == FIRST_SWEEP {
-            begin_solve(thread);
-            step_sites(thread);
+        if (EXPANDS | MIXED) && due >= WITH_LEDGER {
+            take_sums(thread, ENERGY_SUMS);
         }
-        if IMPLICIT { // otherwise omitted
-            if state.phase <= SWEEP {
-                loop {
-                    sweep(thread);
-                    continuing { break if (state.phase != SWEEP) | (state.passes >= last_pass); }
-                }
-            }
-            if state.phase == FINISH {
-                finish(thread);
-            }
-        }
-        continuing {
-            break if (state.phase != FIRST_SWEEP) | !work_is_due() | (state.passes >= last_pass);
-        }
+        due = take_step(thread, due % WITH_LEDGER, last_pass);
+        continuing { break if !solves(due); }
     }
+    return due;
+}
+
+fn plan_next() {
+    make_plan(table[state.first_substep + state.substep]);
 }
 
 fn load(first: u32, thread: u32) {
@@ -250,10 +197,9 @@ fn load(first: u32, thread: u32) {
         for (var field = 0u; field < FIELDS; field++) { // unrolled
             own[slot].phi[field] = arrays[first + 2u * field * SITES + site];
             own[slot].psi[field] = arrays[first + (2u * field + 1u) * SITES + site];
+            means[slot][field] = arrays[first + (2u * FIELDS + field) * SITES + site]; // only if IMPLICIT
+            changes[slot][field] = unstowed(arrays[first + (3u * FIELDS + field) * SITES + site]); // only if IMPLICIT
         }
-    }
-    for (var index = thread; index < 2u * VALUES; index += THREADS) {
-        scratch[index] = arrays[first + 2u * VALUES + index];
     }
     for (var index = thread; index < 6u * FIELDS; index += THREADS) {
         atomicStore(&maxima[index], 0u);
@@ -270,11 +216,10 @@ fn store(first: u32, thread: u32) {
             for (var field = 0u; field < FIELDS; field++) { // unrolled
                 arrays[first + 2u * field * SITES + site] = own[slot].phi[field];
                 arrays[first + (2u * field + 1u) * SITES + site] = own[slot].psi[field];
+                arrays[first + (2u * FIELDS + field) * SITES + site] = means[slot][field]; // only if IMPLICIT
+                arrays[first + (3u * FIELDS + field) * SITES + site] = stowed(changes[slot][field]); // only if IMPLICIT
             }
         }
-    }
-    for (var index = thread; index < 2u * VALUES; index += THREADS) {
-        arrays[first + 2u * VALUES + index] = scratch[index];
     }
 }
 
@@ -286,21 +231,20 @@ fn work(group: vec3<u32>, thread: u32) {
 
     let last_pass = state.passes + state.passes_a_dispatch;
     loop {
-        if work_is_due() & (state.phase <= FINISH) {
-            solve(thread, last_pass);
+        plan_next();
+        var due = agreed_work(thread, last_pass);
+        if solves(due) {
+            due = solve(thread, due, last_pass);
         }
-        if work_is_due() & (state.phase > FINISH) {
-            make_plan(table[state.first_substep + state.substep]);
-            if FORMULA & (state.phase == SURVEY) {
-                survey_sites(thread);
-            } else if DRIVEN & (state.phase == TALLY) {
-                tally_sites(thread);
-            } else {
-                take_sums(thread, SUMS);
-                end_measurement();
-            }
+        if FORMULA && due == SURVEY {
+            survey_sites(thread);
+        } else if DRIVEN && due == TALLY {
+            tally_sites(thread);
+        } else if due == MEASURE {
+            take_sums(thread, SUMS);
+            end_measurement();
         }
-        continuing { break if !work_is_due() | (state.passes >= last_pass); }
+        continuing { break if due == IDLE; }
     }
 
     store(4u * VALUES * member, thread);

@@ -1,0 +1,34 @@
+// L v in full precision. The kernel supplies `midpoint_at(field, site)`.
+
+fn laplacian(field: u32, site: u32, v: Real) -> Real {
+    var sum = real(0.0);
+    for (var axis = 0u; axis < AXES; axis++) { // unrolled
+        for (var j = 0u; j < RADIUS; j++) { // unrolled
+            if reaches(j + 1u) {
+                let ahead = midpoint_at(field, neighbour(site, axis, i32(j + 1u)));
+                let behind = midpoint_at(field, neighbour(site, axis, -i32(j + 1u)));
+                let difference = second_difference(ahead, v, behind);
+                let weight = run.weights[4u * axis + j].value;
+                // Adding to 0 is not free in f32x2.
+                sum = select(mad(weight, difference, sum), mul(weight, difference), axis + j == 0u);
+            }
+        }
+    }
+    return sum;
+}
+
+// The same in f32, for midpoints that are pairs.
+fn laplacian_of_parts(field: u32, site: u32) -> f32 {
+    var sum = 0.0;
+    for (var axis = 0u; axis < AXES; axis++) { // unrolled
+        for (var j = 0u; j < RADIUS; j++) { // unrolled
+            if reaches(j + 1u) {
+                let ahead = midpoint_at(field, neighbour(site, axis, i32(j + 1u)));
+                let behind = midpoint_at(field, neighbour(site, axis, -i32(j + 1u)));
+                let difference = rough_second_difference(ahead, midpoint_at(field, site), behind); // only if PAIRS
+                sum = plus(sum, times(run.weights[4u * axis + j].rough_value, difference)); // only if PAIRS
+            }
+        }
+    }
+    return sum;
+}

@@ -1,0 +1,60 @@
+//! A brief race between a GPU and the CPU, for `--backend auto`. No model would hold for every
+//! maker's devices.
+
+use std::time::{Duration, Instant};
+
+use super::case::{self, Trace};
+use crate::Result;
+use crate::backend::{Device, Job, Leg};
+use crate::model::{Form, Problem};
+use crate::team::Team;
+
+/// From here on neither device's rate depends much on the size.
+const MOST_SITES: usize = 1 << 21;
+
+/// Any discrete card is busy with a larger lattice, and needs no race.
+pub const MOST_DOUBTFUL_SITES: usize = 1 << 17;
+
+/// A leg this long has outlasted the cost of starting it.
+const LEAST_TIME: Duration = Duration::from_millis(40);
+
+/// The job's stencil and stepper on its lattice or a part of it, with data that are sure to be tame.
+fn stand_in(problem: &Problem) -> Problem {
+    let mut sites = problem.lattice.sites;
+    while sites.iter().map(|&count| count as f64).product::<f64>() > MOST_SITES as f64 {
+        let longest = sites.iter_mut().max().expect("a lattice has three axes");
+        *longest /= 2;
+    }
+    Problem {
+        stepper: problem.stepper,
+        space_order: problem.space_order,
+        ..case::problem(sites, Form::Two, 3, 0.0)
+    }
+}
+
+/// Steps a second, of all the `runs` together.
+fn rate(device: &dyn Device, problem: &Problem, runs: usize) -> Result<f64> {
+    let team = Team::alone();
+    let mut backend = device.backend(problem, &team)?;
+    case::load(&mut *backend, problem, &team, 1.0)?;
+    backend.start(0)?;
+    let (mut reached, mut steps) = (0, 1);
+    loop {
+        let (start, leg) = (Instant::now(), Leg::unmeasured(reached + steps));
+        backend.advance(leg, &mut Trace::default())?;
+        let taken = start.elapsed();
+        // The first leg waits for the kernels.
+        if reached > 0 && taken >= LEAST_TIME {
+            let at_once = device.side_by_side(problem).min(runs);
+            return Ok((at_once as u64 * steps) as f64 / taken.as_secs_f64());
+        }
+        reached += steps;
+        steps *= if taken < LEAST_TIME / 4 { 4 } else { 2 };
+    }
+}
+
+/// How many times as fast as `gpu` the `cpu` would get through `job`.
+pub fn cpu_lead(gpu: &dyn Device, cpu: &dyn Device, job: Job) -> Result<f64> {
+    let problem = stand_in(job.problem);
+    Ok(rate(cpu, &problem, job.runs)? / rate(gpu, &problem, job.runs)?)
+}

@@ -1,0 +1,106 @@
+//! The counted work, held against what a real driver makes of the kernels that a card gets.
+//! `scripts/count-instructions` shows the table.
+
+use super::super::cost::counted;
+use super::super::grid::shape::Area;
+use super::super::resident::Crew;
+use super::super::shader::Entry;
+use super::super::variant::Variant;
+use super::radv::{self, Compiled, Instructions};
+use super::*;
+use crate::bench::WORKLOADS;
+
+/// The course of an implicit step on `rough`: two rounds, with five passes between their ends.
+const SWEEPS: usize = 9;
+
+fn workload(name: &str) -> Problem {
+    let found = WORKLOADS.iter().find(|workload| workload.name == name);
+    found.unwrap().problem()
+}
+
+fn compile(name: &str, variant: &Variant, kernel: &str, text: &str) -> Compiled {
+    let compiled = radv::compile(text);
+    let ([site, whole], precision) = (compiled.site_and_whole(), variant.precision.to_string());
+    println!(
+        "{name:16} {precision:6} {kernel:15} a site: {site}   in all: {whole}   {:3} registers, {} spilled",
+        compiled.registers, compiled.spills
+    );
+    assert_eq!(compiled.spills, 0, "{name} {precision} {kernel}");
+    compiled
+}
+
+/// What a site takes in a step of [`SWEEPS`], or in a pointwise one of one evaluation.
+fn site_step(name: &str, variant: &Variant) -> Instructions {
+    let area = Area {
+        sites: variant.sites(),
+        layer_sites: variant.counts[0] * variant.counts[1],
+        software: false,
+        most_groups_across: 65535,
+        turns: variant.formula_turns()[1],
+    };
+    let [summing, usual] = [area.summing_shape(variant), area.candidates()[0]];
+    let text = |entry, shape| area.source(entry, variant, shape).text();
+    // A site takes only one of the update's two ways.
+    let update = |way| {
+        let (text, choice) = (text(Entry::Update, usual), "if order.is_last_round != 0u");
+        assert!(text.contains(choice));
+        text.replace(choice, way)
+    };
+    let kernels = match variant.pointwise {
+        true => vec![("step", text(Entry::Step, summing), 1)],
+        false => vec![
+            ("first residual", text(Entry::FirstResidual, summing), 1),
+            ("residual", text(Entry::Residual, usual), 1),
+            ("sweep", text(Entry::Sweep, usual), SWEEPS - 4),
+            ("update", update("if false"), 1),
+            ("last update", update("if true"), 1),
+        ],
+    };
+    let passes = kernels.iter().flat_map(|(kernel, text, times)| {
+        let compiled = compile(name, variant, kernel, text);
+        std::iter::repeat_n(compiled.site_and_whole()[0], *times)
+    });
+    passes.sum()
+}
+
+fn assert_counted(name: &str, precision: Precision) {
+    let problem = workload(name);
+    let compiled = site_step(name, &Variant::new(&problem, precision));
+    let sweeps = if problem.is_pointwise() { 1 } else { SWEEPS };
+    let cost = counted(&problem, precision, sweeps as f64, 2.0);
+    let mut counts = vec![("instructions", cost.instructions, compiled.all)];
+    if precision == Precision::F64 {
+        let slow = compiled.f64s + compiled.conversions;
+        counts.push(("f64 operations", cost.operations, compiled.f64s));
+        counts.push(("with conversions", cost.operations + cost.conversions, slow));
+    }
+    for (what, counted, compiled) in counts {
+        println!("    {what} a step: {compiled} compiled, {counted:.0} counted");
+        let is_close = (counted / compiled as f64 - 1.0).abs() <= 0.15;
+        assert!(is_close, "{name} in {precision}: {what}");
+    }
+}
+
+#[test]
+fn the_counts_are_those_of_machine_code_and_no_default_kernel_spills() {
+    if !gpu_wanted() {
+        return;
+    }
+    for precision in [Precision::F64, Precision::F32x2] {
+        for name in ["rough", "rough-pointwise"] {
+            assert_counted(name, precision);
+        }
+        let paper = Variant::new(&workload("paper"), precision);
+        let crew = Crew::new(&paper, &wgpu::Limits::default(), false).unwrap();
+        compile("paper", &paper, "resident", &crew.source(&paper).text());
+    }
+}
+
+#[test]
+#[ignore = "for scripts/count-instructions"]
+fn so_are_those_of_other_stencils_and_potentials() {
+    for name in ["form-3", "rough-space-4", "rough-formula"] {
+        assert_counted(name, Precision::F64);
+    }
+    assert_counted("rough", Precision::F32);
+}
