@@ -45,7 +45,7 @@ fn forget_sweeps() {
     state.chebyshev_ratio = 0.0;
 }
 
-// Takes the largest |φ′| and |ψ′| of the finishing pass.
+// Takes the largest |φ′| and |ψ′| of the last pass.
 fn end_substep(found: Maxima, measure_after: u32) {
     var blown_up = false;
     for (var field = 0u; field < FIELDS; field++) { // unrolled

@@ -58,7 +58,8 @@ fn next_sweep() -> Sweep {
     return Sweep(state.sweep, weights.gain, weights.momentum, scale_of(state.sweep - 1u), scale_of(state.sweep - 2u));
 }
 
-// The sweeps that shrink the residual of (1 + Λ) e = b to the share `aim` of itself.
+// The sweeps that shrink the residual of (1 + Λ) e = b to the share `aim` of itself. In the mean
+// square, n of them leave at most 2.5 rateⁿ.
 fn sweeps_for(aim: f32) -> u32 {
     let root = plus(1.0, rounded(sqrt(plus(1.0, plan.lattice))));
     let rate = max(rounded(plan.lattice / times(root, root)), 1e-30);
@@ -115,7 +116,7 @@ fn judge_round(found: Maxima) {
     let excess = note_residuals(found);
     let missed = shortfall(excess);
     let error = plus(missed.share, times(ROUGH_ROUNDING, plus(1.0, plan.lattice)));
-    // Otherwise the residual must be seen to be within the threshold.
+    // Unless what a round leaves can be foreseen, the residual itself must be within the threshold.
     let is_foreseen = (plan.linearises != 0u) & (run.tolerance >= ROUNDING_FLOOR / 4.0);
     let reach = select(1.0, max(rounded(1.0 / max(ERROR_MARGIN * error, missed.bias)), 1.0), is_foreseen);
     // What a mild potential that is not foreseen leaves is biased too, and one more round is cheap.

@@ -128,6 +128,9 @@ fn open_best(adapters: &mut Vec<Adapter>, wanted: Option<Precision>, team: &Team
     let equals = distinct(&equals.collect::<Vec<_>>());
     let (index, sharers) = share_out(equals.len(), team.rank_on_node(), team.size_on_node());
     let adapter = adapters.remove(equals[index]);
+    // A scheduler may have given each rank a card of its own.
+    let is_own = adapter.allotment == Allotment::Given && equals.len() == 1;
+    let sharers = if is_own { 1 } else { sharers };
     let precision = wanted.unwrap_or(adapter.precisions()[0]);
     let checked = Gpu::open(&adapter, precision, sharers)
         .and_then(|gpu| check::self_check(&gpu).map(|()| gpu));

@@ -3,7 +3,6 @@
 
 use std::fmt::{Display, Formatter};
 use std::iter::Sum;
-use std::path::Path;
 use std::process::Command;
 
 use ash::vk;
@@ -15,7 +14,7 @@ use super::super::context::declared_bindings;
 /// The workstation chip of the Radeon Pro W6800.
 const FAMILY: &str = "navi21";
 
-const DRIVER: &str = "/usr/share/vulkan/icd.d/radeon_icd.x86_64.json";
+const DRIVERS: &str = "/usr/share/vulkan/icd.d";
 
 /// Tells the child process which kernel to compile.
 const KERNEL: &str = "KGDS_RADV_KERNEL";
@@ -88,16 +87,17 @@ impl Instructions {
 
 /// The driver prints as it compiles, and reads its settings once. So each kernel gets a process.
 pub fn compile(text: &str) -> Compiled {
-    assert!(
-        Path::new(DRIVER).exists(),
-        "no RADV: install mesa-vulkan-drivers, or set KGDS_SKIP_GPU_TESTS"
-    );
+    let drivers = std::fs::read_dir(DRIVERS).into_iter().flatten().flatten();
+    let driver = (drivers.map(|entry| entry.path()))
+        .filter(|path| path.to_string_lossy().contains("radeon_icd"))
+        .max()
+        .expect("no RADV: install mesa-vulkan-drivers, or set KGDS_SKIP_GPU_TESTS");
     let file = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(&file, text).unwrap();
     let output = Command::new(std::env::current_exe().unwrap())
         .args(["--ignored", "radv::child_process"])
         .env(KERNEL, file.path())
-        .envs(["VK_ICD_FILENAMES", "VK_DRIVER_FILES"].map(|name| (name, DRIVER)))
+        .envs(["VK_ICD_FILENAMES", "VK_DRIVER_FILES"].map(|name| (name, &driver)))
         .env("RADV_FORCE_FAMILY", FAMILY)
         .env("RADV_DEBUG", "shaders,shaderstats,nocache")
         .output()
