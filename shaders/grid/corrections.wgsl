@@ -3,9 +3,9 @@
 var<private> sweep_index: u32;
 
 // The corrections take turns in the planes. A sweep's holds the one before its input until it is overwritten.
-fn place_of(correction: u32, field: u32, site: u32) -> u32 { return place(correction % 2u * FIELDS + field, site); }
+fn place_of(correction: u32, field: u32, site: u32) -> u32 { return solve_place(correction % 2u * FIELDS + field, site); }
 
-fn source_at(field: u32, site: u32) -> f32 { return sources[place(field, site)]; }
+fn source_at(field: u32, site: u32) -> f32 { return sources[solve_place(field, site)]; }
 
 fn stored_correction(correction: u32, field: u32, site: u32) -> f32 {
     if correction <= 1u {

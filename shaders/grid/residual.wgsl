@@ -11,7 +11,7 @@ fn mean_at(field: u32, site: u32) -> Real {
     if FIRST {
         return first_guess(psi_at(field, site));
     }
-    return means[place(field, site)];
+    return means[solve_place(field, site)];
 }
 
 fn midpoint_at(field: u32, site: u32) -> Real { return midpoint(field, phi_at(field, site), mean_at(field, site), FIRST); }
@@ -43,9 +43,9 @@ fn work(group: vec3<u32>, thread: u32) {
             add_energy(site, old);
         }
         for (var field = 0u; field < FIELDS; field++) { // unrolled
-            sources[place(field, site)] = found.sources[field];
+            sources[solve_place(field, site)] = found.sources[field];
             if FIRST & (found.sources[field] == 0.0) {
-                means[place(field, site)] = found.faint[field];
+                means[solve_place(field, site)] = found.faint[field];
             }
         }
     }

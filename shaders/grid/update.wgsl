@@ -25,7 +25,7 @@ fn work(group: vec3<u32>, thread: u32) {
             let source = source_at(field, site);
             w[field] = first_guess(old.psi[field]);
             if (order.rounds > 1u) | (source == 0.0) {
-                w[field] = means[place(field, site)];
+                w[field] = means[solve_place(field, site)];
             }
             e[field] = amended(correction_at(field, site, order.sweep), source, old.phi[field], w[field]);
         }
@@ -37,7 +37,7 @@ fn work(group: vec3<u32>, thread: u32) {
             }
         } else {
             for (var field = 0u; field < FIELDS; field++) { // unrolled
-                means[place(field, site)] = add_rough(w[field], e[field]);
+                means[solve_place(field, site)] = add_rough(w[field], e[field]);
                 if plan.linearises == 0u {
                     // For the next round's momentum: where the new w came from.
                     corrections[place_of(order.sweep.index, field, site)] = -e[field];

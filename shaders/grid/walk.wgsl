@@ -10,8 +10,10 @@ struct Part {
     partials: u32,
     // The fields lie one after another in each buffer, this far apart.
     field_stride: u32,
+    // The arrays of an implicit solve lack this many sites of each halo.
+    trim: u32,
     // Which copy of the state a pass that steers itself starts from.
-    @size(12) turn: u32,
+    @size(8) turn: u32,
 }
 
 @group(0) @binding(0) var<uniform> run: Run;
@@ -35,6 +37,12 @@ fn walk(group: vec3<u32>, thread: u32) -> vec2<u32> {
 fn stored_constant(index: u32) -> Wide { return run.constants[index]; }
 
 fn place(field: u32, site: u32) -> u32 { return (select(0u, plan.first_field, POINTWISE) + field) * part.field_stride + site; }
+
+fn solve_place(field: u32, site: u32) -> u32 {
+    let trim = select(0u, part.trim, HALOS);
+    return field * (part.field_stride - 2u * trim) - trim + site;
+}
+
 fn phi_at(field: u32, site: u32) -> Real { return phi_in_plan_units(field, phi[place(field, site)]); }
 fn psi_at(field: u32, site: u32) -> Real { return psi_in_plan_units(field, psi[place(field, site)]); }
 

@@ -355,8 +355,9 @@ pub struct Part {
     pub first_partial: u32,
     pub partials: u32,
     pub field_stride: u32,
+    pub trim: u32,
     pub turn: u32,
-    pub padding: [u32; 2],
+    pub padding: u32,
 }
 
 /// That of `shaders/formula/probe.wgsl`.

@@ -29,10 +29,19 @@ pub enum Array {
 impl Array {
     pub const PHI: Self = Self::Field(Field::Phi);
     pub const PSI: Self = Self::Field(Field::Psi);
+
+    fn buffer(self) -> usize {
+        match self {
+            Self::Field(field) => field as usize,
+            Self::Means => 2,
+            Self::Sources => 3,
+            Self::Correction(_) => 4,
+        }
+    }
 }
 
 /// What each of a block's buffers takes for a site.
-pub fn site_bytes(context: &Context, problem: &Problem) -> Vec<usize> {
+fn site_bytes(context: &Context, problem: &Problem) -> Vec<usize> {
     let fields = problem.equation.field_count();
     let [reals, roughs] = [context.precision.bytes(), size_of::<f32>()].map(|one| fields * one);
     match problem.is_pointwise() {
@@ -48,6 +57,8 @@ pub struct Cut {
     pub layer_sites: usize,
     /// The layers on each side of a block; none if one block holds the whole lattice.
     pub halo: usize,
+    /// Those of them that only φ and ψ have, since measuring reads further than a sweep does.
+    pub trim: usize,
     count: usize,
     most_layers: usize,
     /// The states that the buffers of φ and ψ hold.
@@ -69,6 +80,7 @@ impl Cut {
             layers,
             layer_sites,
             halo,
+            trim: halo.saturating_sub(problem.stencil().radius()),
             count: layers.div_ceil(thickness).min(layers / halo.max(1)).max(1),
             most_layers,
             states: 1 + usize::from(problem.is_pointwise()),
@@ -78,6 +90,28 @@ impl Cut {
     /// The sites of one array, halos included.
     pub fn stored_sites(&self) -> f64 {
         (self.layers as f64 + 2.0 * self.halo as f64 * self.count as f64) * self.layer_sites as f64
+    }
+
+    /// The layers that the buffer with this index lacks of each halo.
+    fn trim_of(&self, buffer: usize) -> usize {
+        if buffer < Field::BOTH.len() {
+            0
+        } else {
+            self.trim
+        }
+    }
+
+    /// Those of all the blocks' buffers.
+    pub fn bytes(&self, context: &Context, problem: &Problem) -> f64 {
+        let of_buffer = |(buffer, bytes): (usize, usize)| {
+            let trimmed = (2 * self.trim_of(buffer) * self.count) as f64 * self.layer_sites as f64;
+            (self.stored_sites() - trimmed) * bytes as f64
+        };
+        site_bytes(context, problem)
+            .into_iter()
+            .enumerate()
+            .map(of_buffer)
+            .sum()
     }
 
     /// The own sites of the thickest block.
@@ -100,12 +134,7 @@ pub struct Block {
 
 impl Block {
     pub fn buffer(&self, array: Array) -> &Buffer {
-        match array {
-            Array::Field(field) => &self.arrays[field as usize],
-            Array::Means => &self.arrays[2],
-            Array::Sources => &self.arrays[3],
-            Array::Correction(_) => &self.arrays[4],
-        }
+        &self.arrays[array.buffer()]
     }
 }
 
@@ -142,8 +171,14 @@ impl Blocks {
         let block = |index| {
             let layers = share(cut.layers, index, cut.count);
             let field_stride = (layers.len() + 2 * cut.halo) * cut.layer_sites;
-            let arrays = (site_bytes(context, problem).into_iter())
-                .map(|bytes| context.buffer(bytes * field_stride, BufferUsages::STORAGE));
+            let buffer = |(index, bytes): (usize, usize)| {
+                let sites = field_stride - 2 * cut.trim_of(index) * cut.layer_sites;
+                context.buffer(bytes * sites, BufferUsages::STORAGE)
+            };
+            let arrays = site_bytes(context, problem)
+                .into_iter()
+                .enumerate()
+                .map(buffer);
             let arrays = arrays.collect::<Result<_>>()?;
             Ok(Block {
                 layers,
@@ -181,8 +216,8 @@ impl Blocks {
 
     /// The layers just inside and just outside one end of a block, for each field of each state.
     fn border(&self, block: usize, array: Array, side: Side) -> Vec<[Span<'_>; 2]> {
-        let (block, halo) = (&self.blocks[block], self.cut.halo);
-        // Measuring reads further in φ than a sweep does.
+        let block = &self.blocks[block];
+        let halo = self.cut.halo - self.cut.trim_of(array.buffer());
         let width = if array == Array::PHI {
             halo
         } else {
@@ -200,7 +235,7 @@ impl Blocks {
             Side::Upper => [end - width, end],
         };
         let of_field = |field: usize| {
-            let start = field * block.field_stride * value_bytes;
+            let start = field * (end + halo) * layer_bytes;
             firsts.map(|first| Span {
                 buffer: block.buffer(array),
                 bytes: start + first * layer_bytes..start + (first + width) * layer_bytes,

@@ -12,7 +12,7 @@ use std::time::Instant;
 
 use wgpu::{Buffer, BufferUsages};
 
-use self::blocks::{Array, Cut, site_bytes};
+use self::blocks::{Array, Cut};
 use self::passes::{Pass, Workspace};
 use super::commands::{Commands, Span};
 use super::context::{Bound, Context};
@@ -93,8 +93,7 @@ pub fn array_bytes(context: &Context, problem: &Problem, team: &Team) -> f64 {
     let tallies = usize::from(variant.driven) * size_of::<[Tally; TALLIES]>();
     let sums = variant.sums() + tallies / context.precision.bytes();
     let partials = (sums * context.precision.bytes()) as f64 / summing.sites_a_group() as f64;
-    let arrays: usize = site_bytes(context, problem).into_iter().sum();
-    cut.stored_sites() * (arrays as f64 + partials)
+    cut.bytes(context, problem) + cut.stored_sites() * partials
 }
 
 /// The seconds of one pass of the stencil in full precision.

@@ -125,8 +125,9 @@ impl Workspace {
                 first_partial,
                 partials,
                 field_stride: blocks.blocks[part.block].field_stride as u32,
+                trim: (blocks.cut.trim * blocks.cut.layer_sites) as u32,
                 turn: 0,
-                padding: [0; 2],
+                padding: 0,
             };
             first_partial += groups(&part);
             let in_turn = |turn| {

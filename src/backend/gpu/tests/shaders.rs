@@ -196,7 +196,7 @@ fn assert_same_layout(variant: &Variant) {
         growth_after at growths + 8, reached at offset_of!(layout::Epoch, reached));
     same!(Heading: substep phase solved_sweeps;
         variant.heading_bytes(), units at size_of::<layout::Heading>());
-    same!(Part: first end first_partial partials field_stride turn);
+    same!(Part: first end first_partial partials field_stride trim turn);
     assert_eq!(offsets(&module, "Record").1, variant.record_bytes());
     same!(Course: passes rounds first_sweeps later_sweeps surveys);
     let signals = offsets(&module, "Signals").0;
