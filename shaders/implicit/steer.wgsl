@@ -9,7 +9,13 @@ const ROUGH_ROUNDING = 1.2e-7;
 // What the last round leaves goes straight into ψ′, and makes the energy wander. So its error, and
 // what its sweeps leave, must lie this far inside the threshold. Over many sites it averages out.
 const ERROR_MARGIN = 16.0;
-const SWEEP_MARGIN = select(32.0, 8.0, MANY_SITES);
+
+fn sweep_margin(excess: f32) -> f32 {
+    // The threshold of pairs is 64 times that of f64, yet the energy drifts unless the sweeps go as far.
+    // A small excess is only the first round's rounding, which has no bias.
+    let for_pairs = select(2048.0, 32.0, MANY_SITES & (excess < 1024.0));
+    return select(select(32.0, 8.0, MANY_SITES), for_pairs, PAIRS);
+}
 
 // A round that is not the last shrinks the residual at least this far, if the potential lets it. The
 // first goes so far that the second's rounding is lost in that of the kick.
@@ -94,7 +100,7 @@ fn plan_sweeps(excess: Excess, error: f32, reach: f32, is_last: bool) {
         let inverse = rounded(1.0 / max(excess.now, 1e-30));
         let enough = min(times(0.5 * reach, inverse), select(1.0, FIRST_PROGRESS, state.rounds == 1u));
         // The kicks of a short step are small beside the field, and are owed as many digits.
-        let last_aim = times(inverse / SWEEP_MARGIN, clamp(10.0 * plan.lattice, 1e-8, 1.0));
+        let last_aim = times(inverse / sweep_margin(excess.now), clamp(10.0 * plan.lattice, 1e-8, 1.0));
         let aim = select(min(max(error, enough), LEAST_PROGRESS), last_aim, is_last);
         state.round_sweeps = sweeps_for(aim) + u32(is_last & (plan.lattice > MILD_STIFFNESS));
         state.chebyshev_ratio = 0.0;

@@ -63,3 +63,17 @@ fn a_sweep_shares_dispatches_between_forms_and_equals_the_single_runs() {
         assert_same_runs(&ganged, &sandbox.run("--config single.toml"));
     }
 }
+
+#[test]
+#[ignore = "a million steps at each precision take minutes; run it after changing the solve"]
+fn the_papers_run_does_not_drift() {
+    let Some(sandbox) = sandbox() else { return };
+    for (precision, allowed) in [("f32x2", 1e-11), ("f64", 2e-13)] {
+        let run = sandbox.run(&format!(
+            "--backend gpu --precision {precision} --form 2 --p 6"
+        ));
+        let error = run.max_energy_error();
+        println!("{precision}: {error:.1e}");
+        assert!(error <= allowed, "{precision}: {error:e}");
+    }
+}
