@@ -170,7 +170,7 @@ pub fn cases() -> Vec<(&'static str, Problem)> {
     let stiff_formula = case::with_formula(
         case::problem([7, 1, 1], Form::One, 3, 0.0),
         &["a"],
-        "1e5*a^2 + exp(a)",
+        "1e5*a^2 + a^4",
     );
     let friedmann = case::driven(case::problem([1, 1, 7], Form::Two, 3, 0.0), 0.5);
     vec![
