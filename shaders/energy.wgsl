@@ -44,6 +44,9 @@ fn add_diagnostics(site: u32, fields: Site) {
             add_square(RIPPLE + field, sub(far, near * 4.0));
         }
         sums[TOTAL + field] = add(sums[TOTAL + field], phi);
+        let shortfall = add_rough(-magnitude(phi), plan.fields[field].extent);
+        sums[SHORTFALL + field] = add(sums[SHORTFALL + field], shortfall);
+        add_square(SQUARED_SHORTFALL + field, shortfall);
         sums[MAXIMUM + field] = larger(sums[MAXIMUM + field], phi);
         sums[NEGATED_MINIMUM + field] = larger(sums[NEGATED_MINIMUM + field], -phi);
     }

@@ -48,6 +48,9 @@ struct Run {
     // Where the fields drive the expansion: α, and 1/(3M²·sites).
     clock: Padded,
     per_density: Wide,
+    // For gravitational waves: 2/(M·Δx)² for the least Δx, and 2^SLOPE_HEADROOM times that Δx over each.
+    wave_source: Wide,
+    slope_weights: array<Padded, 3>,
     // c_j/Δx² at 4·axis + j − 1
     weights: array<Padded, 12>,
     // 1/(2Δx)²
@@ -63,7 +66,9 @@ struct Substep {
     drift: Wide,
     gradient: Wide,
     potential: Wide,
-    @size(16) measure_after: u32,
+    measure_after: u32,
+    // There, a step that has a limit is unstable from this w(−3)·w(1)·λ_max(−L) on.
+    @size(12) unstable_from: f32,
 }
 
 // Which pass over the sites is due: the first of a solve, or the residual of a later round.
@@ -81,6 +86,8 @@ const TALLY = 8u;
 const FAILED = 9u;
 // No step can follow the universe from here.
 const STRANDED = 10u;
+// The two passes of the gravitational waves, which come before BEGIN.
+const WAVES = 11u;
 
 // A sum that has no order; see `friedmann/tally.wgsl`. Each bin is a signed count of 64 bits.
 struct Tally {
@@ -147,6 +154,17 @@ struct FieldState {
     kick_rank: u32,
 }
 
+// All five components of the gravitational waves share their units.
+struct WaveState {
+    // The drift that u has yet to make, in stored units.
+    @size(8) lag: Real,
+    u_extent: f32,
+    pi_extent: f32,
+    u_unit: i32,
+    pi_unit: i32,
+    @size(8) is_lagging: u32,
+}
+
 // The most that any solve of a batch has needed, from which the host foresees the next batch.
 struct Course {
     passes: u32,
@@ -195,6 +213,7 @@ struct State {
 
     @align(8) fields: array<FieldState, FIELDS>,
     universe: Universe, // only if DRIVEN
+    waves: WaveState, // only if HAS_WAVES
 }
 
 struct Heading {
@@ -217,6 +236,8 @@ struct Record {
 struct FieldPlan {
     @align(16) phi_unit: i32,
     psi_unit: i32,
+    // Its largest |φ|.
+    extent: f32,
     // Bounds on the first guess and on its distance from φ, and the residual that has converged.
     size: f32,
     drifted: f32,
@@ -233,6 +254,24 @@ struct FieldPlan {
     kick_room: i32,
     // Its surveyed rounding error, in roundings.
     noise: f32,
+    // The weight of its slopes in the kick of the gravitational waves.
+    wave_source: Real, // only if HAS_WAVES
+}
+
+// The same for the gravitational waves.
+struct WavePlan {
+    @align(16) u_unit: i32,
+    pi_unit: i32,
+    is_lagging: u32,
+    lag: Real,
+    least_stored_u: Real,
+    u_factor: Real,
+    pi_factor: Real,
+    least_u: Real,
+    least_pi: Real,
+    drift: Real,
+    // 2 w(1)
+    gradient: Real,
 }
 
 // A power among the built-in terms.
@@ -275,6 +314,7 @@ struct Plan {
     @align(16) terms: array<TermPlan, TERM_SLOTS>,
 
     fields: array<FieldPlan, FIELDS>,
+    waves: WavePlan, // only if HAS_WAVES
 }
 
 // Sweep `index` of a round makes correction `index`, counting from 1. Correction 0 is zero and

@@ -50,6 +50,7 @@ fn plan_field(field: u32, substep: Substep) {
 
     plan.fields[field].phi_unit = phi_unit;
     plan.fields[field].psi_unit = psi_unit;
+    plan.fields[field].extent = phi;
     plan.fields[field].size = plus(phi, drifted);
     plan.fields[field].drifted = drifted;
     plan.fields[field].threshold = times(min(tolerance, run.widest_tolerance), plus(phi, drifted));
@@ -74,5 +75,6 @@ fn make_plan(row: Substep) {
     plan.coupling = select(0.0, in_unit(weights, -run.laplacian_bound.exponent), plan.lattice > 0.0);
     plan.amending_gain = rounded(1.0 / plus(1.0, 0.5 * plan.lattice));
     plan.first_field = state.current * FIELDS; // only if POINTWISE
+    plan_waves(substep); // only if HAS_WAVES
     plan_potential(substep);
 }

@@ -4,13 +4,15 @@
 const LARGEST_PHI_EXPONENT = 513;
 const LARGEST_PSI_EXPONENT = 1023;
 
+const OPENING_PHASE = select(BEGIN, WAVES, HAS_WAVES);
+
 fn work_is_due() -> bool {
     let has_ended = (state.phase == FAILED) | (state.phase == STRANDED);
     return (state.phase == MEASURE) | (state.phase == TALLY) | (!has_ended & (state.substep < state.end_substep));
 }
 
 fn phase_of_next_solve() -> u32 {
-    var phase = BEGIN;
+    var phase = OPENING_PHASE;
     phase = select(STRANDED, phase, state.universe.followed != 0u); // only if DRIVEN
     return phase;
 }
@@ -57,14 +59,14 @@ fn end_substep(found: Maxima, measure_after: u32) {
             | (exponent_of(extent.y) + psi_unit > LARGEST_PSI_EXPONENT);
         state.fields[field] = FieldState(extent.x, extent.y, phi_unit, psi_unit, 0.0, 0.0, 0.0, 0u, 0u, 0u);
     }
-    state.phase = select(select(select(BEGIN, MEASURE, measure_after != 0u), TALLY, DRIVEN), FAILED, blown_up);
+    state.phase = select(select(select(OPENING_PHASE, MEASURE, measure_after != 0u), TALLY, DRIVEN), FAILED, blown_up);
     state.universe.solve.measure_after = measure_after; // only if DRIVEN
     state.substep += u32(!blown_up);
 
     state.passes++;
     state.solved_sweeps += sweeps_taken();
     // A round of one sweep is two passes.
-    state.course.passes = max(state.course.passes, sweeps_taken() + select(0u, state.rounds, IMPLICIT));
+    state.course.passes = max(state.course.passes, sweeps_taken() + select(0u, state.rounds, IMPLICIT) + WAVE_PASSES);
     forget_sweeps();
     state.other_sweeps = 0u;
     state.doubts = 0u;

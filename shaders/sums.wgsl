@@ -12,8 +12,12 @@ const POTENTIAL = QUADRATIC_SUMS * FIELDS;
 const POTENTIAL_RANK = POTENTIAL + 1u;
 const RIPPLE = ENERGY_SUMS;
 const TOTAL = RIPPLE + FIELDS;
-const MAXIMUM = RIPPLE + 2u * FIELDS;
-const NEGATED_MINIMUM = RIPPLE + 3u * FIELDS;
+// Of how far |φ| is below its largest, and of the square of that. Unlike φ and φ², these keep the
+// spread of a nearly uniform field.
+const SHORTFALL = RIPPLE + 2u * FIELDS;
+const SQUARED_SHORTFALL = RIPPLE + 3u * FIELDS;
+const MAXIMUM = RIPPLE + 4u * FIELDS;
+const NEGATED_MINIMUM = RIPPLE + 5u * FIELDS;
 
 var<private> sums: array<Real, SUMS>;
 

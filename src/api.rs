@@ -80,20 +80,19 @@ impl Run {
         self.field("psi", snapshot)
     }
 
-    /// The names that [`Self::field`] takes: each field, and after it its momentum.
+    /// The names that [`Self::field`] takes: each field, and after it its momentum; then any `density`.
     pub fn field_names(&self) -> Vec<&str> {
-        let state = self.0.measurements().state.iter();
-        state.map(|(column, _)| column.name.as_str()).collect()
+        self.0.measurements().snapshot_names()
     }
 
     /// A field or a momentum in one snapshot, with x fastest.
     pub fn field(&self, name: &str, snapshot: usize) -> Result<Vec<f64>> {
-        let Some(field) = self.config().problem.equation.component_named(name) else {
+        if !self.field_names().contains(&name) {
             return Err(Error::input(format!(
                 "there is no field `{name}`. Choose from {}",
                 self.field_names().join(", ")
             )));
-        };
+        }
         let count = self.0.rows(Stream::Fields);
         if snapshot >= count {
             return Err(Error::input(format!(
@@ -101,6 +100,6 @@ impl Run {
             )));
         }
         self.0
-            .read_field(field, snapshot, 0..self.0.snapshot_lattice().site_count())
+            .read_field(name, snapshot, 0..self.0.snapshot_lattice().site_count())
     }
 }

@@ -25,9 +25,6 @@ fn increased(x: Running, term: Real, unit: i32) -> Running {
     return Running(settle(rest, least_value(unit + own)), times(base, two_to_f32(-own)), max(unit + own, NO_EXPONENT));
 }
 
-// The bound on the Laplacian has a margin.
-const UNSTABLE_FROM = 1.000011;
-
 // a^α
 fn lapse(a: Wide) -> Wide {
     var power = a;
@@ -144,9 +141,9 @@ fn end_tally(row: Substep) -> Epoch {
     state.universe.solve.drift = product(half_span, reciprocal(volume));
     state.universe.solve.gradient = product(half_span, a);
     state.universe.solve.potential = product(half_span, volume);
-    if POINTWISE { // otherwise omitted
+    if LIMITED_STEP { // otherwise omitted
         let weights = product(state.universe.solve.drift, state.universe.solve.gradient);
-        state.universe.followed &= u32(in_unit(size_of_product(weights, run.laplacian_bound), 0) < UNSTABLE_FROM);
+        state.universe.followed &= u32(in_unit(size_of_product(weights, run.laplacian_bound), 0) < row.unstable_from);
     }
     state.passes++;
     state.phase = select(phase_of_next_solve(), MEASURE, (state.universe.solve.measure_after & epoch.reached) != 0u);
@@ -158,7 +155,7 @@ fn driven_substep() -> Substep {
     var substep = state.universe.solve;
     if (state.phase == TALLY) | (state.phase == MEASURE) {
         let nothing = Wide(real(0.0), NO_EXPONENT, 0.0);
-        substep = Substep(nothing, nothing, nothing, 0u);
+        substep = Substep(nothing, nothing, nothing, 0u, 0.0);
     }
     return substep;
 }

@@ -37,6 +37,8 @@ fn judge_pass() {
         records[state.records - 1u].epoch = end_tally(table[state.substep]); // only if DRIVEN
     } else if state.phase == SURVEY {
         end_survey(found); // only if FORMULA
+    } else if state.phase == WAVES {
+        end_waves(found[0]); // only if HAS_WAVES
     } else {
         end_attempt(found, atomicExchange(&signals.maxima[SWEEPS_INDEX], 0u), table[state.substep].measure_after); // only if POINTWISE
     }
@@ -76,6 +78,7 @@ fn work(group: vec3<u32>, thread: u32) {
     allow(3u, state.phase == SURVEY);
     allow(4u, state.phase == TALLY);
     allow(5u, state.phase == TALLY);
+    allow(6u, state.phase == WAVES);
     state.seals++;
     signals.states[0] = state;
 }

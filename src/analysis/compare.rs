@@ -5,9 +5,9 @@ use std::ops::Range;
 use serde::Serialize;
 
 use crate::config::{self, Key};
+use crate::model::Lattice;
 use crate::model::lattice::{TRANSFER_SITES, pieces};
-use crate::model::measurements::CLOCK;
-use crate::model::{Component, Lattice};
+use crate::model::measurements::{CLOCK, Quantity};
 use crate::store::{RunFile, Stream};
 use crate::{Error, Result};
 
@@ -22,6 +22,14 @@ pub struct Comparison {
     pub sites: usize,
     pub fields: Vec<Difference>,
     pub series: Vec<Difference>,
+    /// Empty unless both runs have spectra with the same shells.
+    pub spectra: Vec<Difference>,
+}
+
+impl Comparison {
+    pub fn differences(&self) -> impl Iterator<Item = &Difference> {
+        self.fields.iter().chain(&self.series).chain(&self.spectra)
+    }
 }
 
 /// A setting in which the runs differ.
@@ -82,8 +90,13 @@ pub fn compare(runs: [&RunFile; 2]) -> Result<Comparison> {
     let [ours, theirs] = runs.map(|run| &run.config().problem.equation);
     let fields = ours.components().filter_map(|own| {
         let other = theirs.field_named(ours.field_name(own.field))?;
-        (!snapshots.is_empty()).then_some([own, own.kind.of(other)])
+        Some([own, own.kind.of(other)].map(Quantity::State))
     });
+    let names = |pair: [Quantity; 2]| {
+        let [a, b] = [0, 1].map(|side| runs[side].measurements().snapshot_name(pair[side]));
+        (!snapshots.is_empty()).then_some([a?, b?])
+    };
+    let fields = fields.chain([[Quantity::Density; 2]]).filter_map(names);
     let fields = fields.map(|pair| field_difference(runs, pair, &snapshots, &sites));
     let [series, others] = runs.map(|run| run.measurements().series_names());
     let series = series
@@ -100,6 +113,7 @@ pub fn compare(runs: [&RunFile; 2]) -> Result<Comparison> {
         sites: sites.lattice.site_count(),
         fields: fields.collect::<Result<_>>()?,
         series: series.collect::<Result<_>>()?,
+        spectra: spectrum_differences(runs)?,
     };
     let is_wholly_shared = |run: &RunFile| {
         unshared_fields(runs).is_empty()
@@ -107,9 +121,8 @@ pub fn compare(runs: [&RunFile; 2]) -> Result<Comparison> {
             && run.rows(Stream::Fields) == snapshots.len()
             && run.snapshot_lattice().site_count() == comparison.sites
     };
-    let mut differences = comparison.fields.iter().chain(&comparison.series);
-    comparison.identical =
-        runs.into_iter().all(is_wholly_shared) && differences.all(|each| each.absolute == 0.0);
+    let are_equal = comparison.differences().all(|each| each.absolute == 0.0);
+    comparison.identical = runs.into_iter().all(is_wholly_shared) && are_equal;
     Ok(comparison)
 }
 
@@ -179,13 +192,37 @@ fn work_between_starts(runs: [&RunFile; 2], rows: [usize; 2]) -> Result<f64> {
     Ok(work(0)? - work(1)?)
 }
 
+fn spectrum_differences(runs: [&RunFile; 2]) -> Result<Vec<Difference>> {
+    let [a, b] = runs;
+    let rows = shared_times(
+        &a.written(Stream::Spectra, "t")?,
+        &b.written(Stream::Spectra, "t")?,
+    );
+    if rows.is_empty() || a.shells()? != b.shells()? {
+        return Ok(Vec::new());
+    }
+    let [ours, theirs] = runs.map(|run| Stream::Spectra.arrays(run.measurements()));
+    let shared = ours
+        .into_iter()
+        .filter(|own| theirs.iter().any(|other| other.name == own.name));
+    let of_spectrum = |name: &str| {
+        let mut difference = Difference::new(name);
+        for &(t, rows) in &rows {
+            let [a, b] = [0, 1].map(|side| runs[side].array(Stream::Spectra, name, rows[side]));
+            (a?.into_iter().zip(b?)).for_each(|(a, b)| difference.add(t, a, b));
+        }
+        Ok(difference.finish())
+    };
+    shared.map(|column| of_spectrum(&column.name)).collect()
+}
+
 fn field_difference(
     runs: [&RunFile; 2],
-    pair: [Component; 2],
+    pair: [&str; 2],
     snapshots: &[SharedTime],
     sites: &SharedSites,
 ) -> Result<Difference> {
-    let mut difference = Difference::new(runs[0].measurements().state_name(pair[0]));
+    let mut difference = Difference::new(pair[0]);
     for &(t, rows) in snapshots {
         for piece in pieces(0..sites.lattice.site_count(), sites.piece_size()) {
             let [a, b] = [0, 1].map(|side| {
@@ -208,7 +245,7 @@ fn field_difference(
 
 fn read_strided(
     run: &RunFile,
-    field: Component,
+    field: &str,
     snapshot: usize,
     sites: &SharedSites,
     side: usize,

@@ -12,6 +12,8 @@ use crate::backend::{Backend, Device, Leg, Observer, Precision, Progress};
 use crate::config::Base;
 use crate::model::lattice::{TRANSFER_SITES, pieces};
 use crate::model::{Energies, Field, Lattice, Measurement, Order, Substep};
+use crate::simulation::Survey;
+use crate::spectrum::Bins;
 use crate::team::Team;
 use crate::text::rounded;
 use crate::{Config, Error, Result, simulation};
@@ -154,7 +156,9 @@ pub fn study(
 
 fn check_size(finest: &Config, device: &dyn Device) -> Result<()> {
     let mut unrecorded = finest.clone();
-    unrecorded.schedule.spectrum_every = None;
+    if finest.problem.waves.is_none() {
+        unrecorded.schedule.spectrum_every = None;
+    }
     simulation::check_machine(&unrecorded, device, &Team::alone()).map_err(|cause| {
         Error::input(format!(
             "at the finest level, {cause}. Use fewer --levels or a smaller --grid"
@@ -171,7 +175,7 @@ fn rounding_level(precision: Precision) -> f64 {
     }
 }
 
-/// Each field at the end of a run, on the sites of `coarsest`.
+/// Each field at the end of a run, on the sites of `coarsest`, and the spectrum of any gravitational waves.
 fn final_fields(config: &Config, coarsest: &Lattice, device: &dyn Device) -> Result<Vec<Vec<f64>>> {
     let (team, steps) = (Team::alone(), config.schedule.steps);
     let mut backend = device.backend(&config.problem, &team)?;
@@ -183,9 +187,19 @@ fn final_fields(config: &Config, coarsest: &Lattice, device: &dyn Device) -> Res
     };
     backend.advance(leg, &mut Unobserved)?;
     let fields = 0..config.problem.equation.field_count();
-    fields
-        .map(|field| restricted(backend.as_mut(), field, &config.problem.lattice, coarsest))
-        .collect()
+    let problem = &config.problem;
+    let fields =
+        fields.map(|field| restricted(backend.as_mut(), field, &problem.lattice, coarsest));
+    let mut results = fields.collect::<Result<Vec<_>>>()?;
+    if let Some(waves) = problem.waves {
+        let (bins, cosmos) = (
+            Bins::new(&problem.lattice),
+            problem.cosmos(steps, backend.cosmos()),
+        );
+        let mut survey = Survey::new(problem, &bins, &team, backend.as_mut(), cosmos);
+        results.push(survey.wave_power(waves)?);
+    }
+    Ok(results)
 }
 
 fn restricted(

@@ -95,14 +95,30 @@ pub fn of_solve(
     })
 }
 
-/// Why the pointwise stepper cannot go on from the time `t`.
+/// Why a step that has a limit cannot go on from the time `t`.
 pub fn of_instability(problem: &Problem, t: f64, cosmos: &Cosmos) -> Error {
+    let (part, remedy) = step_limit(problem);
     Error::failed(format!(
-        "at t = {}, with a = {:.3e}, light has come to cross a cell within a step of {}, and the pointwise stepper would be unstable. Go on with `kgds-gpu branch` and a smaller --dt or --stepper implicit",
+        "at t = {}, with a = {:.3e}, light has come to cross a cell within a step of {}, and {part} would be unstable. Go on with `kgds-gpu branch` and a smaller --dt or {remedy}",
         rounded(t),
         cosmos.scale_factor.value(),
         problem.dt
     ))
+}
+
+/// What limits the step, and the flag that does without it.
+pub fn step_limit(problem: &Problem) -> (&'static str, &'static str) {
+    match (problem.is_pointwise(), problem.waves) {
+        (_, None) => ("the pointwise stepper", "--stepper implicit"),
+        (false, _) => (
+            "the step of the gravitational waves",
+            "--gravitational-waves=false",
+        ),
+        (true, _) => (
+            "the pointwise stepper",
+            "--stepper implicit with --gravitational-waves=false",
+        ),
+    }
 }
 
 /// Why a step from the time `t` cannot follow `cosmos`, which the fields drive.

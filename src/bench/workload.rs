@@ -199,6 +199,7 @@ impl Workload {
             background: Background::new(self.expansion, self.hubble, self.clock),
             stepper: self.stepper,
             dt: self.courant * self.length / self.sites.into_iter().fold(1, usize::max) as f64,
+            waves: None,
             time_order: Order::Second,
             space_order: self.space_order,
             tolerance: None,

@@ -52,6 +52,7 @@ pub fn execute(Arguments { file, changes }: Arguments, context: &Context) -> Res
         parent: &trunk.config,
         moment: trunk.moment,
         hubble: trunk.cosmos.hubble.value(),
+        lacks_waves: trunk.lacks_waves,
     }))?;
     run::carry_out(&config, &changes, context, |device, monitor| {
         simulation::branch(trunk, &config, device, team, monitor)

@@ -78,7 +78,7 @@ fn differences(comparison: &Comparison) -> String {
     } = comparison;
     let header = ["quantity", "largest difference", "relative", "at t"];
     let mut table = vec![header.map(String::from).to_vec()];
-    let all = || comparison.fields.iter().chain(&comparison.series);
+    let all = || comparison.differences();
     let size = |name: String| {
         all()
             .find(|each| each.name == name)

@@ -2,20 +2,19 @@
 
 use std::path::PathBuf;
 
-use super::{Context, terminal};
+use super::plot::parse_time;
+use super::{Context, export, terminal};
 use crate::analysis::findings::Findings;
-use crate::model::lattice::pieces;
 use crate::simulation::Summary;
 use crate::store::{self, RunFile, Status, Stream};
 use crate::{Error, Result};
-
-const CSV_ROWS_AT_ONCE: usize = 4096;
 
 #[derive(Debug, clap::Args)]
 #[command(after_help = "\
 Examples:
   kgds-gpu info run.h5
   kgds-gpu info run.h5 --csv > series.csv
+  kgds-gpu info run.h5 --spectrum gw_omega > waves.csv
   kgds-gpu info run.h5 --toml > again.toml")]
 pub struct Arguments {
     /// A run file; its run may still be going
@@ -23,6 +22,15 @@ pub struct Arguments {
     /// Print the series as CSV, with every digit
     #[arg(long, conflicts_with = "toml")]
     csv: bool,
+    /// Print spectra as CSV, by their names in the file, such as power or gw_omega; all of them if none is named
+    #[arg(long, visible_alias = "spectra", value_name = "NAME,…", value_delimiter = ',', num_args = 0..=1, group = "arrays", conflicts_with = "toml")]
+    spectrum: Option<Vec<String>>,
+    /// Print the histogram of a field, or of the density, as CSV
+    #[arg(long, value_name = "NAME", group = "arrays", conflicts_with = "toml")]
+    histogram: Option<String>,
+    /// Only the spectra or histograms nearest to these times
+    #[arg(long, value_name = "T,…", value_delimiter = ',', value_parser = parse_time, allow_negative_numbers = true, requires = "arrays")]
+    time: Vec<f64>,
     /// Print the config that repeats the run
     #[arg(long)]
     toml: bool,
@@ -30,12 +38,19 @@ pub struct Arguments {
 
 /// Returns the exit status.
 pub fn execute(arguments: Arguments, context: &Context) -> Result<u8> {
-    if context.json && (arguments.csv || arguments.toml) {
-        return Err(Error::input("give only one of --json, --csv and --toml"));
+    let has_arrays = arguments.spectrum.is_some() || arguments.histogram.is_some();
+    if context.json && (arguments.csv || arguments.toml || has_arrays) {
+        return Err(Error::input(
+            "give only one of --json, --csv and --toml; spectra and histograms are CSV",
+        ));
     }
     let run = RunFile::open(&arguments.file)?;
-    if arguments.csv {
-        print_series(&run)?;
+    if let Some(names) = &arguments.spectrum {
+        export::spectra(&run, names, &arguments.time)?;
+    } else if let Some(name) = &arguments.histogram {
+        export::histogram(&run, name, &arguments.time)?;
+    } else if arguments.csv {
+        export::series(&run)?;
     } else if arguments.toml {
         terminal::print(&run.config().to_toml())?;
     } else if context.json {
@@ -44,28 +59,6 @@ pub fn execute(arguments: Arguments, context: &Context) -> Result<u8> {
         terminal::print(&describe(&run)?)?;
     }
     Ok(0)
-}
-
-/// Each number has the fewest digits that read back to the same bits.
-fn print_series(run: &RunFile) -> Result<()> {
-    let names = run.measurements().series_names();
-    terminal::print(&(names.join(",") + "\n"))?;
-    for rows in pieces(0..run.rows(Stream::Series), CSV_ROWS_AT_ONCE) {
-        let columns = names.iter().map(|name| run.series_rows(name, rows.clone()));
-        let columns = columns.collect::<Result<Vec<_>>>()?;
-        let line = |row: usize| {
-            let cells = names
-                .iter()
-                .zip(&columns)
-                .map(|(&name, column)| match name {
-                    "step" => format!("{}", column[row]),
-                    _ => format!("{:?}", column[row]),
-                });
-            cells.collect::<Vec<_>>().join(",") + "\n"
-        };
-        terminal::print(&(0..rows.len()).map(line).collect::<String>())?;
-    }
-    Ok(())
 }
 
 fn as_json(run: &RunFile) -> Result<serde_json::Value> {
@@ -105,11 +98,16 @@ fn describe(run: &RunFile) -> Result<String> {
         "made by",
         format!("kgds-gpu {}", run.attribute("version").unwrap_or_default()),
     ));
-    let [series, spectra, snapshots] = Stream::ALL.map(|stream| run.rows(stream));
+    let [series, spectra, snapshots, _] = Stream::ALL.map(|stream| run.rows(stream));
     rows.push((
         "holds",
         format!("{series} rows, {snapshots} snapshots, {spectra} spectra"),
     ));
+    if spectra > 0 {
+        let columns = Stream::Spectra.arrays(run.measurements()).into_iter();
+        let names: Vec<_> = columns.map(|column| column.name.as_str()).collect();
+        rows.push(("spectra", names.join(", ")));
+    }
     rows.extend(terminal::describe_result(
         &summary,
         &Findings::read(run, &summary)?,

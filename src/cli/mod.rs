@@ -6,6 +6,7 @@ mod compare;
 mod completions;
 mod converge;
 mod devices;
+mod export;
 mod flags;
 mod hints;
 mod info;

@@ -13,15 +13,16 @@ Examples:
   kgds-gpu plot run.h5                                  an overview, as run.png
   kgds-gpu plot a.h5 b.h5 --kind errors -o errors.svg   two runs overlaid
   kgds-gpu plot box.h5 --kind slice --slice y=0.25 --time 0,1,2
+  kgds-gpu plot seeds --kind gw -o waves.pdf            a sweep's mean and spread
   kgds-gpu plot run.h5 -o run.gif                       the field in motion";
 
 #[derive(Debug, clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Arguments {
-    /// Run files, finished or not. Several are overlaid
+    /// Run files, finished or not. Several are overlaid, and a folder stands for its runs
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
-    /// The picture: .png, .svg, or .gif for an animation [default: a free name ending in .png]
+    /// The picture: .png, .svg, .pdf, or .gif for an animation [default: a free name ending in .png]
     #[arg(short, long, value_name = "PICTURE")]
     output: Option<PathBuf>,
     /// Replace the picture if it exists
@@ -30,7 +31,7 @@ pub struct Arguments {
     /// What to draw; a comma-separated list makes a sheet [default: overview]
     #[arg(long, value_delimiter = ',', ignore_case = true)]
     kind: Vec<Kind>,
-    /// Times of profiles, slices and spectra; each takes the nearest record
+    /// Times of profiles, slices, spectra and histograms; each takes the nearest record
     #[arg(
         long,
         value_name = "T,…",
@@ -42,7 +43,7 @@ pub struct Arguments {
     /// Coordinates to hold fixed, such as z=0.5 or y=0,z=0 [default: the middle of the box]
     #[arg(long, value_name = "AXIS=AT,…", value_delimiter = ',')]
     slice: Vec<Cut>,
-    /// The fields or momenta to show, by their names in the file, such as psi or chi_momentum [default: every field]
+    /// The fields or momenta to show, by their names in the file, such as psi, chi_momentum or density [default: every field]
     #[arg(long, value_name = "NAME,…", value_delimiter = ',')]
     field: Vec<String>,
     /// The ends of the value axis or colour bar [default: those of the data]
@@ -51,6 +52,9 @@ pub struct Arguments {
     /// A run's name in the picture; give it once for each file [default: the settings that differ]
     #[arg(long, value_name = "TEXT")]
     label: Vec<String>,
+    /// Draw runs that differ only in their seeds one by one, not as a mean with its spread
+    #[arg(long)]
+    each: bool,
     /// A heading for the picture
     #[arg(long, value_name = "TEXT")]
     title: Option<String>,
@@ -60,7 +64,7 @@ pub struct Arguments {
 }
 
 /// The plot holds any real number against the run's times, and names those in its refusal.
-fn parse_time(text: &str) -> std::result::Result<f64, String> {
+pub fn parse_time(text: &str) -> std::result::Result<f64, String> {
     text.parse().or_else(|_| number(text))
 }
 
@@ -81,12 +85,13 @@ pub fn execute(arguments: Arguments, context: &Context) -> Result<u8> {
         subject: Default::default(),
         times: arguments.time,
         holds_last: false,
+        averages: !arguments.each && arguments.label.is_empty(),
         cuts: distinct(arguments.slice)?,
         range: arguments.range,
         title: arguments.title,
         dpi: arguments.dpi,
     };
-    let mut sources = Source::open_all(&arguments.files)?;
+    let mut sources = Source::open_all(&run_files(&arguments.files)?)?;
     naming::name_runs(&mut sources, &arguments.label)?;
     let target = match arguments.output {
         Some(path) => Target::named(path, arguments.force)?,
@@ -100,6 +105,33 @@ pub fn execute(arguments: Arguments, context: &Context) -> Result<u8> {
         terminal::print(&format!("{path}\n"))?;
     }
     Ok(0)
+}
+
+/// `paths`, with each folder's runs in its place.
+fn run_files(paths: &[PathBuf]) -> Result<Vec<PathBuf>> {
+    let mut files = Vec::new();
+    for path in paths {
+        let Ok(entries) = path.read_dir() else {
+            files.push(path.clone());
+            continue;
+        };
+        let mut runs: Vec<_> = entries.flatten().map(|entry| entry.path()).collect();
+        runs.retain(|run| {
+            let is_hidden = run
+                .file_name()
+                .is_some_and(|name| name.as_encoded_bytes().starts_with(b"."));
+            run.extension().is_some_and(|extension| extension == "h5") && !is_hidden
+        });
+        if runs.is_empty() {
+            return Err(Error::input(format!(
+                "{} is a folder with no .h5 file. Name a run, or the folder of a sweep",
+                path.display()
+            )));
+        }
+        runs.sort();
+        files.append(&mut runs);
+    }
+    Ok(files)
 }
 
 fn distinct(cuts: Vec<Cut>) -> Result<Vec<Cut>> {

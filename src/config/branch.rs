@@ -7,10 +7,10 @@ use super::keys::Kind;
 use super::layer::Layer;
 use super::resolve::{self, Inputs};
 use super::{Config, Key};
-use crate::Result;
 use crate::model::Problem;
 use crate::model::background::Origin;
 use crate::text::rounded;
+use crate::{Error, Result};
 
 /// The state that a branch starts from.
 pub struct Fork<'a> {
@@ -19,6 +19,8 @@ pub struct Fork<'a> {
     pub moment: Origin,
     /// H at that moment.
     pub hubble: f64,
+    /// Whether the parent has gravitational waves by then, which the state does not hold.
+    pub lacks_waves: bool,
 }
 
 /// The parent's config with `changes` on top, and the notices that the user should see.
@@ -40,6 +42,13 @@ pub fn config(fork: &Fork, mut changes: Layer) -> Result<(Config, Vec<String>)> 
     }
     let problem = resolve::problem_of(&layer)?;
     refuse_another_box(&layer, &parent.problem, &problem)?;
+    if fork.lacks_waves && problem.waves.is_some() && !changes.has(Key::GravitationalWaves) {
+        return Err(Error::input(format!(
+            "--from {}: a snapshot does not hold the gravitational waves of {}. Leave --from out to go on with them from its latest state, or add --gravitational-waves to start them again from zero, or --gravitational-waves=false",
+            rounded(moment.t),
+            fork.path.display()
+        )));
+    }
     let (old, new) = (&parent.problem.background, &problem.background);
     if new.clock != old.clock {
         let why = "a branch keeps its parent's clock, since their times would not line up. Leave this out";

@@ -6,7 +6,8 @@ use std::time::Duration;
 use super::initial::{Base, Initial, NoiseShape};
 
 use crate::backend::Hardware;
-use crate::model::Problem;
+use crate::model::measurements::Extras;
+use crate::model::{Measurements, Problem};
 use crate::{Error, Result};
 
 /// The settings of one run. Only valid ones can be made.
@@ -63,13 +64,48 @@ pub struct Schedule {
     pub snapshot_every: Option<u64>,
     /// Snapshots keep every n-th site along each axis.
     pub snapshot_stride: usize,
-    /// `None` writes no spectra.
+    /// Whether they are in f32.
+    pub has_rounded_snapshots: bool,
+    pub snapshot_density: bool,
+    /// `None` writes no spectra or histograms, and [`Self::ENDS_ONLY`] only the first and the last.
     pub spectrum_every: Option<u64>,
     pub checkpoint_every: Duration,
     pub max_wall_time: Option<Duration>,
 }
 
+impl Schedule {
+    pub const ENDS_ONLY: u64 = u64::MAX;
+
+    /// The one that was asked for.
+    pub fn spectrum_cadence(&self) -> Option<u64> {
+        self.spectrum_every
+            .filter(|&every| every != Self::ENDS_ONLY)
+    }
+}
+
 impl Config {
+    /// What a new run records.
+    pub(crate) fn measurements(&self) -> Measurements {
+        self.measurements_of_file(false)
+    }
+
+    /// See [`Extras::is_early`].
+    pub(crate) fn measurements_of_file(&self, is_early: bool) -> Measurements {
+        let extras = Extras {
+            spectra: self.schedule.spectrum_every.is_some(),
+            density: self.schedule.snapshot_density,
+            is_early,
+        };
+        Measurements::of(&self.problem, extras)
+    }
+
+    /// Whether a run can go on from a snapshot, to the bit.
+    pub(crate) fn snapshots_hold_the_state(&self) -> bool {
+        let schedule = &self.schedule;
+        let is_whole = schedule.snapshot_stride == 1 || self.problem.lattice.site_count() == 1;
+        is_whole && !schedule.has_rounded_snapshots && self.problem.waves.is_none()
+    }
+
     /// The files that the initial data are read from.
     pub(crate) fn input_files(&self) -> impl Iterator<Item = &Path> {
         let fields = match &self.initial.base {

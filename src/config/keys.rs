@@ -17,6 +17,8 @@ pub enum Kind {
     Path,
     /// A flag with no value.
     Switch,
+    /// The same, but `=false` turns off what a config file or an earlier run turned on.
+    Toggle,
 }
 
 pub struct Declaration {
@@ -88,10 +90,12 @@ keys! {
         Expansion: Parameter "expansion" "LAW" = "de-sitter";
         /// The w = p/rho of a power-law expansion: a number, radiation or matter
         EquationOfState: Parameter "equation-of-state" "W" = "1/3";
-        /// The reduced Planck mass in the units of the fields, for friedmann
+        /// The reduced Planck mass in the units of the fields, for friedmann and gravitational waves
         PlanckMass: Parameter "planck-mass" "M" = "1";
         /// The time of --dt, --t-end and all cadences: cosmic, conformal, or the power of a in dt/dtau
         Clock: Parameter "clock" "CLOCK" = "cosmic";
+        /// Evolve the gravitational waves that the fields make, and record their spectrum; needs a 3D grid
+        GravitationalWaves: Toggle "gravitational-waves" "BOOL";
     }
     "Lattice and time" {
         /// Sites along x, y and z: 200, 64x48, 64x48x32 or 128^3
@@ -158,7 +162,11 @@ keys! {
         SnapshotEvery: Single "snapshot-every" "TIME" = "auto";
         /// Keep every N-th site along each axis in snapshots
         SnapshotStride: Single "snapshot-stride" "N" = "1";
-        /// Time between power spectra, or never
+        /// f64, or f32 for snapshots of half the size; checkpoints stay whole
+        SnapshotPrecision: Single "snapshot-precision" "NAME" = "f64";
+        /// Add the energy density to the snapshots
+        SnapshotDensity: Toggle "snapshot-density" "BOOL";
+        /// Time between spectra and histograms, or never
         SpectrumEvery: Single "spectrum-every" "TIME" = "never";
         /// Wall-clock span between checkpoints, such as 30s, 5m or 12h
         CheckpointEvery: Single "checkpoint-every" "SPAN" = "5m";
@@ -264,7 +272,10 @@ impl Key {
 
     /// Whether it always applies, but a config omits its default so that format 1 can hold the run.
     pub fn is_left_out_by_default(self) -> bool {
-        matches!(self, Self::Expansion | Self::Clock | Self::Stepper)
+        matches!(
+            self,
+            Self::Expansion | Self::Clock | Self::Stepper | Self::SnapshotPrecision
+        )
     }
 
     pub fn is_initial_data(self) -> bool {
@@ -326,6 +337,10 @@ impl Key {
         let valued = flag.clone().value_name(declaration.value_name);
         match declaration.kind {
             Kind::Switch => flag.action(clap::ArgAction::SetTrue),
+            Kind::Toggle => valued
+                .num_args(0..=1)
+                .require_equals(true)
+                .default_missing_value("true"),
             Kind::Path => valued.value_hint(clap::ValueHint::FilePath),
             Kind::Repeated | Kind::Table => valued
                 .allow_hyphen_values(true)

@@ -48,6 +48,7 @@ impl Config {
         let setting = setting.into();
         match setting.key {
             Key::Grid => values::sites(self.problem.lattice.sites),
+            key if key.kind() == Kind::Toggle => self.value(key).is_some().to_string(),
             key if key.is_left_out_by_default() && self.value(key).is_none() => {
                 key.declaration().default.unwrap_or_default().to_owned()
             }

@@ -51,20 +51,17 @@ pub fn of(config: &Config, key: Key) -> Option<Value> {
 
         // Left out, so that the paper's background needs nothing that format 1 lacks.
         Key::Expansion | Key::Clock if background.is_the_papers() => return None,
-        Key::Expansion | Key::EquationOfState | Key::PlanckMass => {
-            match (key, background.expansion) {
-                (Key::Expansion, Expansion::DeSitter) => ExpansionKind::DeSitter.word().into(),
-                (Key::Expansion, Expansion::PowerLaw { .. }) => {
-                    ExpansionKind::PowerLaw.word().into()
-                }
-                (Key::Expansion, Expansion::Friedmann { .. }) => {
-                    ExpansionKind::Friedmann.word().into()
-                }
-                (Key::EquationOfState, Expansion::PowerLaw { w }) => w.into(),
-                (Key::PlanckMass, Expansion::Friedmann { planck_mass }) => planck_mass.into(),
-                _ => return None,
-            }
-        }
+        Key::PlanckMass => (background.friedmann().map(|law| law.planck_mass))
+            .or(problem.waves.map(|waves| waves.planck_mass))?
+            .into(),
+        Key::GravitationalWaves => problem.waves.map(|_| true)?.into(),
+        Key::Expansion | Key::EquationOfState => match (key, background.expansion) {
+            (Key::Expansion, Expansion::DeSitter) => ExpansionKind::DeSitter.word().into(),
+            (Key::Expansion, Expansion::PowerLaw { .. }) => ExpansionKind::PowerLaw.word().into(),
+            (Key::Expansion, Expansion::Friedmann { .. }) => ExpansionKind::Friedmann.word().into(),
+            (Key::EquationOfState, Expansion::PowerLaw { w }) => w.into(),
+            _ => return None,
+        },
         Key::Clock => match background.clock {
             0.0 => "cosmic".into(),
             1.0 => "conformal".into(),
@@ -122,7 +119,9 @@ pub fn of(config: &Config, key: Key) -> Option<Value> {
         Key::SnapshotStride => schedule
             .snapshot_every
             .map(|_| whole(schedule.snapshot_stride))?,
-        Key::SpectrumEvery => cadence(problem, schedule.spectrum_every),
+        Key::SnapshotPrecision => schedule.has_rounded_snapshots.then_some("f32")?.into(),
+        Key::SnapshotDensity => schedule.snapshot_density.then_some(true)?.into(),
+        Key::SpectrumEvery => cadence(problem, schedule.spectrum_cadence()),
         Key::CheckpointEvery => parse::span_text(schedule.checkpoint_every).into(),
         Key::MaxWallTime => parse::span_text(schedule.max_wall_time?).into(),
 

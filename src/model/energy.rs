@@ -88,6 +88,8 @@ pub struct FieldMeasurement {
     pub ripple_rms: f64,
     pub mean: f64,
     pub rms: f64,
+    /// The rms about the mean.
+    pub std: f64,
     pub min: f64,
     pub max: f64,
 }
@@ -107,6 +109,15 @@ impl Measurement {
 }
 
 impl FieldMeasurement {
+    /// Sets `std`, given the mean and the rms of the field less some pivot. Whichever of that and 0 is
+    /// nearer to the mean leaves less to cancel.
+    pub fn find_std(&mut self, pivoted: Option<[f64; 2]>) {
+        let is_better = |[mean, rms]: &[f64; 2]| mean.abs() < self.mean.abs() && rms.is_finite();
+        let [mean, rms] = pivoted.filter(is_better).unwrap_or([self.mean, self.rms]);
+        let root = (rms - mean.abs()).max(0.0).sqrt() * (rms + mean.abs()).sqrt();
+        self.std = root.min(self.max / 2.0 - self.min / 2.0);
+    }
+
     fn roughness(&self) -> f64 {
         if self.rms == 0.0 {
             0.0

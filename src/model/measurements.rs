@@ -20,21 +20,49 @@ pub enum Series {
     Field(usize, fn(&FieldMeasurement) -> f64),
 }
 
-/// What a spectrum is taken of.
-#[derive(Debug, Clone, Copy)]
+/// What a spectrum is taken of. `docs/spectra.md` defines each.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Spectrum {
     Power(usize),
+    Occupation(usize),
+    /// ρ/⟨ρ⟩ − 1
+    Contrast,
+    WavePower,
+    WaveOmega,
 }
+
+/// What has a value at each site.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Quantity {
+    State(Component),
+    Density,
+}
+
+pub const DENSITY: &str = "density";
+pub const HISTOGRAM_BINS: usize = 256;
 
 /// Each list is in the order of the file's columns, so new entries go last.
 #[derive(Debug, Clone)]
 pub struct Measurements {
     pub series: Vec<(Column, Series)>,
     pub spectra: Vec<(Column, Spectrum)>,
-    /// What snapshots and spectra record of the universe, after their time and step.
+    /// For each quantity, the counts of its bins and then their centres.
+    pub histograms: Vec<(Column, Quantity)>,
+    /// What the other streams record of the universe, after their time and step.
     pub universe: Vec<(Column, Reading<Cosmos>)>,
-    /// Snapshots and checkpoints.
+    pub snapshots: Vec<(Column, Quantity)>,
+    /// What checkpoints hold.
     pub state: Vec<(Column, Component)>,
+}
+
+/// What a run records beyond that which follows from its problem.
+#[derive(Debug, Clone, Copy)]
+pub struct Extras {
+    pub spectra: bool,
+    pub density: bool,
+    /// Files from before `NAME_std` lack it, the histograms and every spectrum but the fields' power.
+    /// They go on as they began.
+    pub is_early: bool,
 }
 
 type Reading<T> = fn(&T) -> f64;
@@ -59,12 +87,23 @@ const OF_THE_RUN: [Entry<Row>; 12] = [
     ("iterations", "mean sweeps a step", |row| row.iterations),
 ];
 
+const FRIEDMANN_ERROR: Entry<Row> = (
+    "friedmann_error",
+    "relative error of Friedmann's constraint",
+    |row| row.friedmann_error.unwrap_or(f64::NAN),
+);
+const STEP_CORRECTION: Entry<Row> = ("step_correction", "step correction", |row| {
+    row.measured.energies.step_correction
+});
+
 const OF_EACH_FIELD: [Entry<FieldMeasurement>; 4] = [
     ("mean", "mean", |field| field.mean),
     ("rms", "root mean square", |field| field.rms),
     ("min", "minimum", |field| field.min),
     ("max", "maximum", |field| field.max),
 ];
+
+const SPREAD: Entry<FieldMeasurement> = ("std", "standard deviation", |field| field.std);
 
 /// The default field has none, since they would repeat the totals.
 const SHARES: [Entry<FieldMeasurement>; 2] = [
@@ -92,6 +131,12 @@ pub const EXACT_UNIVERSE: [Entry<Cosmos>; 4] = [
 /// What lies beside the state in a snapshot or a checkpoint.
 const BESIDE_THE_STATE: [&str; 6] = ["t", "step", "x", "y", "z", "record"];
 
+/// The two datasets of a histogram are its subject's name with these.
+const OF_A_HISTOGRAM: [(&str, &str); 2] = [
+    ("counts", "sites in each bin"),
+    ("centres", "centres of the bins"),
+];
+
 /// The series that holds a `quantity` of a field, such as its `rms` or its `kinetic` energy.
 pub fn series_of(equation: &Equation, field: usize, quantity: &str) -> String {
     if equation.names.is_empty() && SHARES.iter().any(|share| share.0 == quantity) {
@@ -101,10 +146,57 @@ pub fn series_of(equation: &Equation, field: usize, quantity: &str) -> String {
     }
 }
 
-/// The spectrum that holds a field's power.
-pub fn power_of(equation: &Equation, field: usize) -> String {
-    let name = equation.names.get(field);
-    name.map_or("power".into(), |name| format!("{name}_power"))
+impl Spectrum {
+    fn column(self, equation: &Equation) -> Column {
+        let (name, long_name) = match self {
+            Self::Power(field) => (
+                (equation.names.get(field)).map_or("power".into(), |name| format!("{name}_power")),
+                format!("power spectrum of {}", symbol(equation, field)),
+            ),
+            Self::Occupation(field) => (
+                format!("{}_occupation", equation.field_name(field)),
+                format!("occupation number of {}", symbol(equation, field)),
+            ),
+            Self::Contrast => (
+                "density_power".into(),
+                "power spectrum of the density contrast".into(),
+            ),
+            Self::WavePower => (
+                "gw_power".into(),
+                "energy density of gravitational waves".into(),
+            ),
+            Self::WaveOmega => ("gw_omega".into(), "Ω_GW per ln k".into()),
+        };
+        Column { name, long_name }
+    }
+}
+
+fn symbol(equation: &Equation, field: usize) -> &str {
+    equation.names.get(field).map_or("φ", String::as_str)
+}
+
+impl Quantity {
+    fn column(self, problem: &Problem) -> Column {
+        let Self::State(component) = self else {
+            return column(DENSITY, "energy density ρ");
+        };
+        let (equation, field) = (&problem.equation, component.field);
+        let long_name = match (component.kind, problem.wave_of(component)) {
+            (Field::Phi, Some(_)) => "tensor mode".into(),
+            (Field::Psi, Some(_)) => "momentum of a tensor mode".into(),
+            (Field::Phi, _) => format!("field {}", symbol(equation, field)),
+            (Field::Psi, _) if equation.names.is_empty() => "momentum ψ".into(),
+            (Field::Psi, _) => format!("momentum of {}", symbol(equation, field)),
+        };
+        column(problem.component_name(component), long_name)
+    }
+}
+
+fn column(name: impl Into<String>, long_name: impl Into<String>) -> Column {
+    Column {
+        name: name.into(),
+        long_name: long_name.into(),
+    }
 }
 
 impl Series {
@@ -117,74 +209,95 @@ impl Series {
     }
 }
 
+fn of_the_universe((name, long_name, read): Entry<Cosmos>) -> (Column, Reading<Cosmos>) {
+    (column(name, long_name), read)
+}
+
+fn series(problem: &Problem, extras: Extras) -> Vec<(Column, Series)> {
+    let equation = &problem.equation;
+    let of_fields = |entries: &'static [Entry<FieldMeasurement>]| {
+        (0..equation.field_count()).flat_map(move |field| {
+            entries.iter().map(move |&(quantity, meaning, read)| {
+                let name = series_of(equation, field, quantity);
+                let long_name = format!("{meaning} of {}", symbol(equation, field));
+                (column(name, long_name), Series::Field(field, read))
+            })
+        })
+    };
+    let of_a_row =
+        |(name, long_name, read): Entry<Row>| (column(name, long_name), Series::Row(read));
+    let mut series = Vec::from(OF_THE_RUN.map(of_a_row));
+    series.extend(of_fields(&OF_EACH_FIELD));
+    if !equation.names.is_empty() {
+        series.extend(of_fields(&SHARES));
+    }
+    if !problem.background.is_the_papers() {
+        let universe = OF_THE_UNIVERSE.map(of_the_universe);
+        series.extend(universe.map(|(column, read)| (column, Series::Universe(read))));
+    }
+    series.extend(
+        problem
+            .background
+            .friedmann()
+            .map(|_| of_a_row(FRIEDMANN_ERROR)),
+    );
+    series.extend(problem.is_pointwise().then(|| of_a_row(STEP_CORRECTION)));
+    if !extras.is_early {
+        series.extend(of_fields(&[SPREAD]));
+    }
+    series
+}
+
 impl Measurements {
-    pub fn of(problem: &Problem) -> Self {
-        let equation = &problem.equation;
-        let (fields, is_named) = (0..equation.field_count(), !equation.names.is_empty());
-        let column = |name, long_name| Column { name, long_name };
-        let symbol = |field: usize| equation.names.get(field).map_or("φ", String::as_str);
-
-        let of_the_run = OF_THE_RUN.map(|(name, long_name, read)| {
-            (column(name.into(), long_name.into()), Series::Row(read))
-        });
-        let mut series = Vec::from(of_the_run);
-        for entries in [&OF_EACH_FIELD[..], if is_named { &SHARES } else { &[] }] {
-            for field in fields.clone() {
-                series.extend(entries.iter().map(|&(quantity, meaning, read)| {
-                    let name = series_of(equation, field, quantity);
-                    let long_name = format!("{meaning} of {}", symbol(field));
-                    (column(name, long_name), Series::Field(field, read))
-                }));
-            }
-        }
-
-        let named =
-            |(name, long_name, read): Entry<Cosmos>| (column(name.into(), long_name.into()), read);
+    pub fn of(problem: &Problem, extras: Extras) -> Self {
+        let (equation, background) = (&problem.equation, &problem.background);
         let mut universe = Vec::new();
-        if !problem.background.is_the_papers() {
-            universe.extend(OF_THE_UNIVERSE.map(named));
+        if !background.is_the_papers() {
+            universe.extend(OF_THE_UNIVERSE.map(of_the_universe));
         }
-        series.extend(
-            (universe.iter()).map(|(column, read)| (column.clone(), Series::Universe(*read))),
-        );
-        if problem.background.friedmann().is_some() {
-            let error = column(
-                "friedmann_error".into(),
-                "relative error of Friedmann's constraint".into(),
+        if background.friedmann().is_some() {
+            universe.extend(EXACT_UNIVERSE.map(of_the_universe));
+        }
+
+        let fields = 0..equation.field_count();
+        let mut spectra: Vec<_> = fields.clone().map(Spectrum::Power).collect();
+        let mut counted = Vec::new();
+        if extras.spectra && !extras.is_early {
+            spectra.extend(fields.clone().map(Spectrum::Occupation));
+            spectra.push(Spectrum::Contrast);
+            spectra.extend(
+                problem
+                    .waves
+                    .iter()
+                    .flat_map(|_| [Spectrum::WavePower, Spectrum::WaveOmega]),
             );
-            series.push((
-                error,
-                Series::Row(|row| row.friedmann_error.unwrap_or(f64::NAN)),
-            ));
-            universe.extend(EXACT_UNIVERSE.map(named));
+            counted.extend(fields.map(|field| Quantity::State(Field::Phi.of(field))));
+            counted.push(Quantity::Density);
         }
-
-        if problem.is_pointwise() {
-            series.push((
-                column("step_correction".into(), "step correction".into()),
-                Series::Row(|row| row.measured.energies.step_correction),
-            ));
-        }
-
-        let spectra = fields.map(|field| {
-            let name = power_of(equation, field);
-            let long_name = format!("power spectrum of {}", symbol(field));
-            (column(name, long_name), Spectrum::Power(field))
-        });
-        let state = equation.components().map(|component| {
-            let long_name = match component.kind {
-                Field::Phi => format!("field {}", symbol(component.field)),
-                Field::Psi if is_named => format!("momentum of {}", symbol(component.field)),
-                Field::Psi => "momentum ψ".into(),
-            };
-            let name = equation.component_name(component);
-            (column(name, long_name), component)
-        });
+        let histogram = |quantity: Quantity| {
+            let of = quantity.column(problem);
+            OF_A_HISTOGRAM.map(|(part, meaning)| {
+                let name = format!("{}_{part}", of.name);
+                (
+                    column(name, format!("{meaning} of the {}", of.long_name)),
+                    quantity,
+                )
+            })
+        };
+        let snapshots = equation.components().map(Quantity::State);
+        let snapshots = snapshots.chain(extras.density.then_some(Quantity::Density));
         Self {
-            series,
+            series: series(problem, extras),
             universe,
-            spectra: spectra.collect(),
-            state: state.collect(),
+            spectra: spectra
+                .into_iter()
+                .map(|one| (one.column(equation), one))
+                .collect(),
+            histograms: counted.into_iter().flat_map(histogram).collect(),
+            snapshots: snapshots.map(|one| (one.column(problem), one)).collect(),
+            state: (problem.components())
+                .map(|one| (Quantity::State(one).column(problem), one))
+                .collect(),
         }
     }
 
@@ -200,20 +313,41 @@ impl Measurements {
         &self.state[component.index()].0.name
     }
 
+    pub fn snapshot_names(&self) -> Vec<&str> {
+        names(&self.snapshots).collect()
+    }
+
+    pub fn snapshot_name(&self, quantity: Quantity) -> Option<&str> {
+        names_of(&self.snapshots, quantity).next()
+    }
+
+    pub fn spectrum_name(&self, spectrum: Spectrum) -> Option<&str> {
+        names_of(&self.spectra, spectrum).next()
+    }
+
+    /// The datasets of its counts and its centres.
+    pub fn histogram_names(&self, quantity: Quantity) -> Option<[&str; 2]> {
+        let mut names = names_of(&self.histograms, quantity);
+        Some([names.next()?, names.next()?])
+    }
+
     /// A name that two datasets of one group would have.
     pub fn clash(&self) -> Option<&str> {
         fn repeated<'a>(mut names: impl Iterator<Item = &'a str>) -> Option<&'a str> {
             let mut seen = HashSet::new();
             names.find(|&name| !seen.insert(name))
         }
-        repeated(
-            names(&self.state)
-                .chain(BESIDE_THE_STATE)
-                .chain(names(&self.universe)),
-        )
-        .or_else(|| repeated(names(&self.series)))
-        .or_else(|| repeated(names(&self.spectra)))
+        let beside = || BESIDE_THE_STATE.into_iter().chain(names(&self.universe));
+        repeated(names(&self.state).chain(beside()))
+            .or_else(|| repeated(names(&self.snapshots).chain(beside())))
+            .or_else(|| repeated(names(&self.series)))
+            .or_else(|| repeated(names(&self.spectra)))
     }
+}
+
+fn names_of<T: PartialEq>(list: &[(Column, T)], wanted: T) -> impl Iterator<Item = &str> {
+    let found = list.iter().filter(move |(_, of)| *of == wanted);
+    found.map(|(column, _)| column.name.as_str())
 }
 
 fn names<T>(list: &[(Column, T)]) -> impl Iterator<Item = &str> {

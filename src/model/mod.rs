@@ -17,9 +17,11 @@ pub mod pointwise;
 pub mod potential;
 pub mod scheme;
 pub mod solve;
+pub mod stability;
 pub mod state;
 pub mod stencil;
 pub mod sum;
+pub mod waves;
 
 pub use background::{Background, Expansion, Substep};
 pub use energy::{Energies, FieldMeasurement, Measurement};
@@ -33,3 +35,4 @@ pub use scheme::{Order, Problem, Stepper};
 pub use state::{Component, Field, MAX_FIELDS, PerField};
 pub use stencil::Stencil;
 pub use sum::Sum;
+pub use waves::Waves;

@@ -1,7 +1,7 @@
 //! The discrete problem and the implicit solves that make up each step.
 
 use super::background::{Interval, Origin};
-use super::{Background, Cosmos, Equation, Lattice, Stencil, Substep};
+use super::{Background, Cosmos, Equation, Lattice, Stencil, Substep, Waves};
 
 /// Up to here, step × Δt in f64 still tells one step from the next.
 pub const MAX_STEPS: f64 = 1e15;
@@ -27,6 +27,7 @@ pub struct Problem {
     pub lattice: Lattice,
     pub equation: Equation,
     pub background: Background,
+    pub waves: Option<Waves>,
     pub stepper: Stepper,
     pub dt: f64,
     pub time_order: Order,

@@ -27,7 +27,7 @@ impl Field {
     }
 }
 
-/// One array of the state.
+/// One array of the state. Gravitational waves add [further fields](super::Problem::components).
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Component {
     pub field: usize,

@@ -13,7 +13,7 @@ pub fn animate(sources: &[Source], request: &Request, dpi: u32) -> Result<Vec<u8
         kinds if kinds.iter().all(|kind| kind.takes_times()) => kinds.to_vec(),
         _ => {
             return Err(Error::input(
-                "a GIF shows --kind profile, slice, spectrum or variance; write the other kinds to .png or .svg",
+                "a GIF shows a profile, a slice, a histogram or any kind of spectrum; write the other kinds to .png, .svg or .pdf",
             ));
         }
     };
@@ -48,14 +48,14 @@ pub fn animate(sources: &[Source], request: &Request, dpi: u32) -> Result<Vec<u8
 
 /// The times of the records of the run that goes furthest, after those of any that start earlier.
 fn frame_times(sources: &[Source], kinds: &[Kind], request: &Request) -> Result<Vec<f64>> {
-    let mut recorded: Vec<&[f64]> = if kinds.iter().any(|kind| kind.shows_field()) {
+    let mut recorded: Vec<Vec<f64>> = if kinds.iter().any(|kind| kind.shows_field()) {
         let sources = sheet::with_snapshots(sources)?.into_iter();
-        sources.map(|source| &*source.snapshot_times).collect()
+        sources
+            .map(|source| source.snapshot_times.clone())
+            .collect()
     } else {
         let sources = sheet::with_spectra(sources)?.into_iter();
-        sources
-            .map(|source| Ok(&*source.spectra(0)?.t))
-            .collect::<Result<_>>()?
+        sources.map(Source::spectrum_times).collect::<Result<_>>()?
     };
     let end = |times: &[f64]| times[times.len() - 1];
     recorded.sort_by(|a, b| end(a).total_cmp(&end(b)));

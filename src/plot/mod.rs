@@ -2,6 +2,7 @@
 
 mod animation;
 pub mod chart;
+mod ensemble;
 mod expansion;
 mod fields;
 mod moments;
@@ -16,7 +17,7 @@ mod subject;
 mod target;
 
 pub use fields::profile;
-pub use request::{Cut, Kind, Request};
+pub use request::{Cut, Kind, Request, nearest_records};
 pub use source::Source;
 pub use target::{Format, Target, write_whole};
 
@@ -31,6 +32,7 @@ pub fn draw(sources: &[Source], request: &Request, format: Format) -> Result<Vec
         Format::Svg => Ok(sheet::compose(sources, request)?
             .svg(dpi(DEFAULT_DPI))
             .into_bytes()),
+        Format::Pdf => sheet::compose(sources, request)?.pdf(dpi(DEFAULT_DPI)),
         Format::Gif => animation::animate(sources, request, dpi(SCENE_DPI)),
     }
 }

@@ -1,7 +1,7 @@
 //! Curves of several runs at several times in one panel.
 
 use super::Source;
-use super::chart::{Label, Panel, Pen};
+use super::chart::{Label, Line, Panel, Pen};
 
 #[derive(Default)]
 pub struct Moments(Vec<Moment>);
@@ -12,17 +12,17 @@ struct Moment {
     order: usize,
     /// The run's name, the place and the time.
     facts: [Label; 3],
-    points: Vec<[f64; 2]>,
+    line: Line,
 }
 
 impl Moments {
-    pub fn add(&mut self, source: &Source, time: f64, place: Label, points: Vec<[f64; 2]>) {
+    pub fn add(&mut self, source: &Source, time: f64, place: Label, line: impl Into<Line>) {
         let run = source.index;
         self.0.push(Moment {
             run,
             order: self.0.iter().filter(|moment| moment.run == run).count(),
             facts: [source.name.clone(), place, Label::equation("*t*", time)],
-            points,
+            line: line.into(),
         });
     }
 
@@ -47,7 +47,7 @@ impl Moments {
                 0 => Pen::distinct(moment.run),
                 order => Pen::distinct(moment.run).dashed(order),
             };
-            panel.add_curve(facts(&moment, false), pen, moment.points);
+            panel.add_curve(facts(&moment, false), pen, moment.line);
         }
         panel
     }

@@ -68,27 +68,40 @@ pub fn form_name(form: Form) -> &'static str {
 
 /// Names each run by its label, or else by the settings that set it apart, or else by its file.
 pub fn name_runs(sources: &mut [Source], labels: &[String]) -> Result<()> {
-    let names = match labels.len() {
-        0 if sources.len() == 1 => return Ok(()),
-        0 => telling_names(sources),
-        count if count == sources.len() => labels.iter().map(Label::plain).collect(),
+    match labels.len() {
+        0 => name_by_settings(sources),
+        count if count == sources.len() => rename(sources, labels.iter().map(Label::plain)),
         count => {
             return Err(Error::input(format!(
                 "the number of labels ({count}) is not the number of files ({}); give --label once for each file, or not at all",
                 sources.len()
             )));
         }
-    };
+    }
+    Ok(())
+}
+
+pub fn name_by_settings(sources: &mut [Source]) {
+    match sources {
+        [alone] => alone.name = Label::default(),
+        _ => {
+            let names = telling_names(sources);
+            rename(sources, names);
+        }
+    }
+}
+
+fn rename(sources: &mut [Source], names: impl IntoIterator<Item = Label>) {
     for (source, name) in sources.iter_mut().zip(names) {
         source.name = name;
     }
-    Ok(())
 }
 
 fn telling_names(sources: &[Source]) -> Vec<Label> {
     let keys = HEADLINE.iter().map(|&(key, _)| key).chain(TELLING);
     let mut keys: Vec<_> = keys.flat_map(|key| settings_of(sources, key)).collect();
-    keys.retain(|key| varies(sources, key));
+    let are_means = sources.iter().any(|source| !source.other_seeds.is_empty());
+    keys.retain(|key| varies(sources, key) && !(are_means && key.key == Key::Seed));
     if keys.len() > MOST_SETTINGS_IN_A_NAME || LENGTHY.iter().any(|&key| varies(sources, key)) {
         keys.clear();
     }

@@ -16,12 +16,16 @@ pub enum Kind {
     Errors,
     /// The energy and its four parts
     Energy,
+    /// Each field's kinetic and gradient energy, and the potential, as shares of the whole
+    Shares,
     /// The scale factor, the Hubble rate and the fields' equation of state
     Expansion,
     /// Grid-scale vibration, with the threshold of its onset
     Roughness,
     /// The mean, rms, minimum and maximum of a field, or the rms of several
     Statistics,
+    /// The standard deviation of each field about its mean
+    Std,
     /// The field along a line
     Profile,
     /// The field along a line, against time
@@ -32,14 +36,31 @@ pub enum Kind {
     Spectrum,
     /// The spectrum as variance per ln k, which is flat for a scale-free field
     Variance,
+    /// The occupation number n(k) of a field
+    Occupation,
+    /// The variance per ln k of the density contrast
+    #[value(alias = "density-power", alias = "density_power", alias = "contrast")]
+    Density,
+    /// The distribution of each field and of the density
+    #[value(alias = "histograms")]
+    Histogram,
+    /// The spectrum of the gravitational waves, as their share of the density per ln k
+    #[value(
+        alias = "gravitational-waves",
+        alias = "waves",
+        alias = "gw-omega",
+        alias = "gw_omega"
+    )]
+    Gw,
 }
 
 impl Kind {
     /// Whether it shows chosen moments rather than the whole run.
     pub fn takes_times(self) -> bool {
+        use Kind::*;
         matches!(
             self,
-            Self::Profile | Self::Slice | Self::Spectrum | Self::Variance
+            Profile | Slice | Spectrum | Variance | Occupation | Density | Histogram | Gw
         )
     }
 
@@ -49,7 +70,11 @@ impl Kind {
 
     /// Whether it shows what was measured of one field.
     pub fn measures_field(self) -> bool {
-        matches!(self, Self::Statistics | Self::Spectrum | Self::Variance)
+        use Kind::*;
+        matches!(
+            self,
+            Statistics | Std | Spectrum | Variance | Occupation | Histogram
+        )
     }
 }
 
@@ -88,6 +113,8 @@ pub struct Request {
     pub times: Vec<f64>,
     /// Whether a run that ends before a time shows its last record, as it must in an animation.
     pub holds_last: bool,
+    /// Whether runs that differ only in their seeds are drawn as their mean.
+    pub averages: bool,
     pub cuts: Vec<Cut>,
     /// The ends of the value axis or colour bar.
     pub range: Option<[f64; 2]>,
@@ -110,7 +137,7 @@ impl Request {
 }
 
 /// The record nearest each of `wanted`, without repeats. `what` names the records in a refusal.
-fn nearest_records(recorded: &[f64], wanted: &[f64], what: &str) -> Result<Vec<usize>> {
+pub fn nearest_records(recorded: &[f64], wanted: &[f64], what: &str) -> Result<Vec<usize>> {
     let (Some(&first), Some(&last)) = (recorded.first(), recorded.last()) else {
         return Ok(Vec::new());
     };

@@ -148,7 +148,7 @@ impl<'a> Section<'a> {
 
     fn read_slice(&self, snapshot: usize, normal: usize) -> Result<Vec<f64>> {
         (self.source.file).read_slice(
-            self.subject.of(self.source)?,
+            self.subject.snapshots(self.source)?,
             snapshot,
             normal,
             self.through[normal],
@@ -168,10 +168,11 @@ impl<'a> Section<'a> {
         let count = axes.iter().map(|&axis| self.sites[axis]).product();
         for piece in pieces(0..count, PIECE) {
             let sites = first + piece.start..first + piece.end;
-            let values =
-                self.source
-                    .file
-                    .read_field(self.subject.of(self.source)?, snapshot, sites)?;
+            let values = self.source.file.read_field(
+                self.subject.snapshots(self.source)?,
+                snapshot,
+                sites,
+            )?;
             (piece.zip(values)).for_each(|(index, value)| visit(index, value));
         }
         Ok(())

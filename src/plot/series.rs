@@ -1,12 +1,12 @@
 //! Panels of the series against time.
 
 use super::Source;
-use super::chart::{Axis, Colour, Extent, Label, Panel, Pen, Thinner};
+use super::chart::{Axis, Colour, Extent, Label, Panel, Pen};
+use super::ensemble::Spread;
 use super::subject::Subject;
 use crate::Result;
 use crate::model::Energies;
 use crate::model::ledger::ONSET_ROUGHNESS;
-use crate::model::measurements::series_of;
 
 /// Energies that range over more than this factor are drawn on a logarithmic axis.
 const LINEAR_RANGE: f64 = 1e3;
@@ -65,18 +65,25 @@ pub fn against_time(title: &str, values: Axis, sources: &[Source]) -> Panel {
     Panel::new(Label::math(title), time, values)
 }
 
-fn add(panel: &mut Panel, source: &Source, label: Label, pen: Pen, values: &[f64]) -> Result<()> {
-    let times = source.file.series("t")?;
-    let end = times.last().copied().unwrap_or(0.0);
-    let points = times.iter().zip(values).map(|(&t, &value)| [t, value]);
+fn add(
+    panel: &mut Panel,
+    source: &Source,
+    label: Label,
+    pen: Pen,
+    values: impl Fn(&Source) -> Result<Vec<f64>>,
+) -> Result<()> {
+    let (times, spread) = (source.file.series("t")?, Spread::of(source, values)?);
+    let (start, end) = (source.start(), times.last().copied().unwrap_or(0.0));
+    let (means, logarithmic) = (&spread.means, panel.values.logarithmic);
     // On a logarithmic axis such a curve lies hidden along the bottom edge.
-    let is_hidden = panel.values.logarithmic && values.iter().all(|&value| value == 0.0);
-    let label = if is_hidden && !label.is_empty() && !values.is_empty() {
+    let is_hidden = logarithmic && means.iter().all(|&value| value == 0.0);
+    let label = if is_hidden && !label.is_empty() && !means.is_empty() {
         label.then(Label::plain(" (zero)"))
     } else {
         label
     };
-    panel.add_curve(label, pen, Thinner::over([source.start(), end], points));
+    let across = |t| (t - start) / (end - start);
+    panel.add_curve(label, pen, spread.line(&times, across, logarithmic));
     Ok(())
 }
 
@@ -88,7 +95,7 @@ pub fn overlay(
 ) -> Result<Panel> {
     for source in sources {
         let (label, pen) = (source.name.clone(), Pen::distinct(source.index));
-        add(&mut panel, source, label, pen, &values(source)?)?;
+        add(&mut panel, source, label, pen, &values)?;
     }
     Ok(panel)
 }
@@ -116,7 +123,7 @@ pub fn errors(sources: &[Source]) -> Result<Vec<Panel>> {
         (Accuracy::Balance, Pen::distinct(0)),
     ] {
         let label = Label::math(measure.formula(expands));
-        add(&mut panel, source, label, pen, &measure.of(source)?)?;
+        add(&mut panel, source, label, pen, |run| measure.of(run))?;
     }
     // In a long expansion the paper's measure grows without bound, and would flatten the balance.
     if panel.values.extent.high > MOST_ERROR_SHOWN {
@@ -163,10 +170,10 @@ pub fn energy(sources: &[Source]) -> Result<Panel> {
         .filter(|&(_, name)| has_mass || name != "mass")
     {
         let (label, pen) = (Label::plain(name.replace('_', " ")), Pen::distinct(index));
-        add(&mut panel, source, label, pen, &read(source, name)?)?;
+        add(&mut panel, source, label, pen, |run| read(run, name))?;
     }
     let (label, pen) = (Label::plain("total"), Pen::solid(Colour::INK));
-    add(&mut panel, source, label, pen, &read(source, "energy")?)?;
+    add(&mut panel, source, label, pen, |run| read(run, "energy"))?;
     Ok(panel)
 }
 
@@ -175,16 +182,60 @@ pub fn parts(source: &Source) -> impl Iterator<Item = &'static str> {
     (Energies::NAMES.into_iter()).filter(|name| source.file.measurements().has_series(name))
 }
 
-/// Judged by the sum of the parts' magnitudes, since the total may pass through zero.
-fn energy_ranges_widely(source: &Source) -> Result<bool> {
+/// The sum of the parts' magnitudes, which unlike the total cannot pass through zero.
+fn energy_sizes(source: &Source) -> Result<Vec<f64>> {
     let mut sizes = vec![0.0; source.file.series("t")?.len()];
     for name in parts(source) {
         for (size, part) in sizes.iter_mut().zip(source.file.series(name)?) {
             *size += part.abs();
         }
     }
-    let extent: Extent = sizes.into_iter().collect();
+    Ok(sizes)
+}
+
+fn energy_ranges_widely(source: &Source) -> Result<bool> {
+    let extent: Extent = energy_sizes(source)?.into_iter().collect();
     Ok(extent.high > LINEAR_RANGE * extent.low)
+}
+
+/// Where one run's energy is.
+pub fn shares(source: &Source) -> Result<Panel> {
+    let axis = Axis::linear("share of the energy").covering([0.0, 1.0]);
+    let mut panel = against_time("Shares of the energy", axis, std::slice::from_ref(source));
+    panel.title = Label::list([panel.title, source.name.clone()]);
+    let share = |run: &Source, part: Vec<f64>| {
+        let ratio = |(part, size)| if size == 0.0 { 0.0 } else { part / size };
+        Ok(part
+            .into_iter()
+            .zip(energy_sizes(run)?)
+            .map(ratio)
+            .collect())
+    };
+    let fields = Subject::chosen(std::slice::from_ref(source), &[])?;
+    let parts = fields
+        .iter()
+        .flat_map(|field| ["kinetic", "gradient"].map(|part| (field, part)));
+    for (index, (field, part)) in parts.enumerate() {
+        let label = Label::list([field.label(), Label::plain(part)]);
+        add(&mut panel, source, label, Pen::distinct(index), |run| {
+            share(run, field.series(run, part)?)
+        })?;
+    }
+    add(
+        &mut panel,
+        source,
+        Label::plain("potential"),
+        Pen::solid(Colour::GREY),
+        |run| {
+            let both = run
+                .file
+                .series("mass")?
+                .into_iter()
+                .zip(run.file.series("potential")?);
+            share(run, both.map(|(mass, rest)| mass + rest).collect())
+        },
+    )?;
+    Ok(panel)
 }
 
 pub fn roughness(sources: &[Source]) -> Result<Panel> {
@@ -200,33 +251,55 @@ pub fn roughness(sources: &[Source]) -> Result<Panel> {
     Ok(panel.with_level(ONSET_ROUGHNESS, Label::plain("onset")))
 }
 
-fn of_field(source: &Source, subject: &Subject, quantity: &str) -> Result<Vec<f64>> {
-    (source.file).series(&series_of(
-        source.equation(),
-        subject.of(source)?.field,
-        quantity,
-    ))
+/// The axis for `quantity`, the `rms` or the `std`, of these `fields`.
+fn size_axis(sources: &[Source], fields: &[Subject], quantity: &str) -> Result<Axis> {
+    let mut extent = Extent::EMPTY;
+    for (source, field) in sources
+        .iter()
+        .flat_map(|source| fields.iter().map(move |field| (source, field)))
+    {
+        let sizes = field.series(source, quantity)?;
+        // A uniform field passes through 0, so its low values say nothing.
+        let peak = sizes.iter().copied().fold(0.0, f64::max);
+        let telling = sizes.first().copied().into_iter().chain([peak]);
+        telling
+            .filter(|&size| size > 0.0)
+            .for_each(|size| extent.add(size));
+    }
+    Ok(
+        match extent.high > LINEAR_SIZES * extent.low && extent.high > 0.0 {
+            true => Axis::logarithmic(quantity),
+            false => Axis::linear(quantity).covering([0.0; 2]),
+        },
+    )
 }
 
-/// The rms of each of one run's `fields`.
-pub fn sizes(source: &Source, fields: &[Subject]) -> Result<Panel> {
-    let sizes = fields.iter().map(|field| of_field(source, field, "rms"));
-    let sizes = sizes.collect::<Result<Vec<_>>>()?;
-    // A uniform field passes through 0, so its low values say nothing.
-    let peaks = sizes
-        .iter()
-        .map(|rms| rms.iter().copied().fold(0.0, f64::max));
-    let starts = sizes.iter().filter_map(|rms| rms.first().copied());
-    let extent: Extent = peaks.chain(starts).filter(|&size| size > 0.0).collect();
-    let axis = match extent.high > LINEAR_SIZES * extent.low {
-        true => Axis::logarithmic("rms"),
-        false => Axis::linear("rms").covering([0.0; 2]),
+/// The `rms` or the `std` of each of one run's `fields`.
+pub fn sizes(source: &Source, fields: &[Subject], quantity: &str) -> Result<Panel> {
+    let sources = std::slice::from_ref(source);
+    let title = match quantity {
+        "rms" => "Sizes of the fields",
+        _ => "Standard deviation about the mean",
     };
-    let mut panel = against_time("Sizes of the fields", axis, std::slice::from_ref(source));
-    for (index, (field, rms)) in fields.iter().zip(&sizes).enumerate() {
-        add(&mut panel, source, field.label(), Pen::distinct(index), rms)?;
+    let mut panel = against_time(title, size_axis(sources, fields, quantity)?, sources);
+    for (index, field) in fields.iter().enumerate() {
+        add(
+            &mut panel,
+            source,
+            field.label(),
+            Pen::distinct(index),
+            |run| field.series(run, quantity),
+        )?;
     }
     Ok(panel)
+}
+
+/// The `std` of a field in several runs.
+pub fn deviations(sources: &[Source], field: &Subject) -> Result<Panel> {
+    let axis = size_axis(sources, std::slice::from_ref(field), "std")?;
+    let mut panel = against_time("", axis, sources);
+    panel.title = field.titled("Standard deviation");
+    overlay(panel, sources, |run| field.series(run, "std"))
 }
 
 /// Four statistics of a field in one run, or its rms in several.
@@ -241,13 +314,14 @@ pub fn statistics(sources: &[Source], field: &Subject) -> Result<Panel> {
             },
             sources,
         );
-        return overlay(panel, sources, |source| of_field(source, field, "rms"));
+        return overlay(panel, sources, |run| field.series(run, "rms"));
     };
     let mut panel = against_time("Range of the field", field.axis(), sources);
     for (name, colour) in [("max", 1), ("min", 0), ("rms", 2), ("mean", 6)] {
-        let values = of_field(source, field, name)?;
         let (label, pen) = (Label::plain(name), Pen::distinct(colour));
-        add(&mut panel, source, label, pen, &values)?;
+        add(&mut panel, source, label, pen, |run| {
+            field.series(run, name)
+        })?;
     }
     Ok(panel)
 }

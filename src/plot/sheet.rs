@@ -1,11 +1,11 @@
 //! From a request to the figure that answers it.
 
 use super::chart::{Figure, Label, Panel, share_values};
-use super::expansion;
 use super::section::Section;
 use super::subject::Subject;
-use super::{Kind, Request, Source, fields, naming, series, spectra};
+use super::{Kind, Request, Source, ensemble, expansion, fields, naming, series, spectra};
 use crate::model::Field;
+use crate::model::measurements::DENSITY;
 use crate::{Error, Result};
 
 /// More would be too small to read, and slow to draw.
@@ -18,9 +18,19 @@ pub fn compose(sources: &[Source], request: &Request) -> Result<Figure> {
     let subjects = Subject::chosen(sources, &request.fields)?;
     let kinds = kinds(sources, request, subjects.len())?;
     check_options(&kinds, request, &subjects)?;
+    let ensembles = match request.averages && !kinds.iter().all(|kind| kind.shows_field()) {
+        true => ensemble::by_seed(sources),
+        false => sources.to_vec(),
+    };
     let mut panels = Vec::new();
     for &kind in &kinds {
-        panels.extend(panels_for_all(kind, sources, request, &subjects)?);
+        // The mean of a field over seeds would show nothing of any.
+        let drawn = if kind.shows_field() {
+            sources
+        } else {
+            &ensembles
+        };
+        panels.extend(panels_for_all(kind, drawn, request, &subjects)?);
         check_count(panels.len())?;
     }
     for panel in &mut panels {
@@ -43,6 +53,7 @@ pub fn compose(sources: &[Source], request: &Request) -> Result<Figure> {
     if let Some(title) = &request.title {
         figure.heading = Label::plain(title);
     }
+    figure.remarks.extend(ensemble::remark(&ensembles));
     figure
         .remarks
         .extend(sources.iter().filter_map(Source::shortfall));
@@ -82,8 +93,10 @@ fn overview(sources: &[Source], request: &Request, subjects: usize) -> Result<Ve
         return Ok(kinds);
     }
     let has_spectra = sources.iter().any(Source::has_spectra);
-    kinds.extend((subjects > 1 || !has_spectra).then_some(Kind::Statistics));
+    let has_density = request.fields.iter().any(|name| name.trim() == DENSITY);
+    kinds.extend(((subjects > 1 || !has_spectra) && !has_density).then_some(Kind::Statistics));
     kinds.extend(has_spectra.then_some(Kind::Spectrum));
+    kinds.extend(sources.iter().any(Source::has_waves).then_some(Kind::Gw));
     let mut line_axes = Vec::new();
     for source in sources.iter().filter(|source| source.has_snapshots()) {
         line_axes.push(Section::new(source, request)?.line_axis()?);
@@ -118,19 +131,25 @@ fn check_options(kinds: &[Kind], request: &Request, subjects: &[Subject]) -> Res
     let measures_field = kinds.iter().any(|kind| kind.measures_field());
     let shows_field = kinds.iter().any(|kind| kind.shows_field());
     let refusal = if !request.times.is_empty() && !kinds.iter().any(|kind| kind.takes_times()) {
-        "--time applies to a profile, slice, spectrum or variance, and this picture has none"
+        "--time applies to a profile, a slice, a histogram or any kind of spectrum, and this picture has none"
     } else if !request.cuts.is_empty() && !shows_field {
         "--slice applies to a profile, map or slice, and this picture has none"
     } else if subjects.is_empty() && (shows_field || measures_field) {
         "the runs have no field in common, so only their errors, energy and roughness can be drawn together"
-    } else if subjects.iter().any(|subject| subject.kind == Field::Psi) && !shows_field {
+    } else if subjects
+        .iter()
+        .any(|subject| subject.kind == Some(Field::Psi))
+        && !shows_field
+    {
         "for a momentum, --field applies to a profile, map or slice, and this picture has none"
+    } else if subjects.iter().any(Subject::is_density) && kinds.contains(&Kind::Occupation) {
+        "the density has no occupation number"
     } else if !request.fields.is_empty()
         && request.fields != ["phi"]
         && !shows_field
         && !measures_field
     {
-        "--field applies to statistics, a spectrum, a profile, map or slice, and this picture has none"
+        "--field applies to statistics, a spectrum, a histogram, a profile, map or slice, and this picture has none"
     } else if request.range.is_some() && kinds.len() > 1 && !kinds.iter().all(|k| k.shows_field()) {
         "--range needs panels of one quantity, and this picture has several"
     } else {
@@ -146,11 +165,15 @@ fn panels_for_all(
     request: &Request,
     subjects: &[Subject],
 ) -> Result<Vec<Panel>> {
-    let fields = Subject::fields_of(subjects);
+    let mut fields = Subject::fields_of(subjects);
+    if kind == Kind::Histogram && request.fields.is_empty() {
+        fields.push(Subject::density());
+    }
     let subjects = match (kind, sources) {
         (Kind::Statistics, [source]) if fields.len() > 1 => {
-            return Ok(vec![series::sizes(source, &fields)?]);
+            return Ok(vec![series::sizes(source, &fields, "rms")?]);
         }
+        (Kind::Std, [source]) => return Ok(vec![series::sizes(source, &fields, "std")?]),
         _ if kind.measures_field() => &fields,
         _ if kind.shows_field() => subjects,
         _ => return panels_of(kind, sources, request),
@@ -177,7 +200,19 @@ fn panels_of(kind: Kind, sources: &[Source], request: &Request) -> Result<Vec<Pa
         Kind::Expansion => expansion::panels(sources)?,
         Kind::Roughness => vec![series::roughness(sources)?],
         Kind::Statistics => vec![series::statistics(sources, &request.subject)?],
-        Kind::Spectrum | Kind::Variance => {
+        Kind::Shares => sources.iter().map(series::shares).collect::<Result<_>>()?,
+        Kind::Std => vec![series::deviations(sources, &request.subject)?],
+        Kind::Histogram => vec![spectra::histogram(&with_spectra(sources)?, request)?],
+        Kind::Gw => {
+            let held = holding(
+                sources,
+                Source::has_waves,
+                "gravitational waves",
+                "--gravitational-waves",
+            )?;
+            vec![spectra::spectrum(kind, &held, request)?]
+        }
+        Kind::Spectrum | Kind::Variance | Kind::Occupation | Kind::Density => {
             vec![spectra::spectrum(kind, &with_spectra(sources)?, request)?]
         }
         Kind::Profile => vec![fields::profile(&with_snapshots(sources)?, request)?],
@@ -214,11 +249,21 @@ fn check_count(panels: usize) -> Result<()> {
 }
 
 pub fn with_snapshots(sources: &[Source]) -> Result<Vec<&Source>> {
-    holding(sources, Source::has_snapshots, "snapshots", "snapshot")
+    holding(
+        sources,
+        Source::has_snapshots,
+        "snapshots",
+        "--snapshot-every TIME",
+    )
 }
 
 pub fn with_spectra(sources: &[Source]) -> Result<Vec<&Source>> {
-    holding(sources, Source::has_spectra, "spectra", "spectrum")
+    holding(
+        sources,
+        Source::has_spectra,
+        "spectra",
+        "--spectrum-every TIME",
+    )
 }
 
 /// The runs that have the records needed; there must be one.
@@ -231,7 +276,7 @@ fn holding<'a>(
     let (held, lacking): (Vec<_>, Vec<_>) = sources.iter().partition(|source| has(source));
     if held.is_empty() {
         return Err(Error::input(format!(
-            "{} holds no {records}; a run writes them with --{flag}-every TIME",
+            "{} holds no {records}; a run writes them with {flag}",
             sources[0].path.display()
         )));
     }
@@ -253,7 +298,9 @@ fn finish(panel: &mut Panel, range: Option<[f64; 2]>) -> Result<()> {
         )));
     }
     values.limits = range.or(values.limits);
-    if values.extent.low > values.extent.high {
+    if !panel.note.is_empty() {
+        return Ok(());
+    } else if values.extent.low > values.extent.high {
         panel.note = Label::plain("nothing recorded yet");
     } else if values.logarithmic && values.extent.high == 0.0 {
         panel.note = Label::plain("exactly zero throughout");

@@ -1,17 +1,18 @@
 //! A run file opened for drawing.
 
-use std::cell::{OnceCell, RefCell};
+use std::cell::RefCell;
 use std::collections::HashSet;
 use std::path::PathBuf;
+use std::rc::Rc;
 
 use super::chart::Label;
-use crate::Result;
 use crate::model::Equation;
-use crate::model::measurements::power_of;
-use crate::store::{RunFile, Spectra, Status, Stream};
+use crate::store::{RunFile, Status, Stream};
+use crate::{Error, Result};
 
+#[derive(Clone)]
 pub struct Source {
-    pub file: RunFile,
+    pub file: Rc<RunFile>,
     pub path: PathBuf,
     /// Its place among the runs drawn, which decides its colour.
     pub index: usize,
@@ -20,9 +21,9 @@ pub struct Source {
     pub snapshot_times: Vec<f64>,
     /// Settled on opening, so that it stays the same through an animation.
     ending: Option<Label>,
-    /// Each field's, once it has been read.
-    spectra: Vec<OnceCell<Option<Spectra>>>,
-    warnings: RefCell<HashSet<String>>,
+    /// The runs that it stands for beside its own, if it is an ensemble.
+    pub other_seeds: Vec<Source>,
+    warnings: Rc<RefCell<HashSet<String>>>,
 }
 
 impl Source {
@@ -35,14 +36,9 @@ impl Source {
                 name: Label::default(),
                 snapshot_times: file.snapshot_times()?,
                 ending: early_ending(&file)?,
-                spectra: file
-                    .measurements()
-                    .spectra
-                    .iter()
-                    .map(|_| OnceCell::new())
-                    .collect(),
-                file,
-                warnings: RefCell::default(),
+                other_seeds: Vec::new(),
+                file: Rc::new(file),
+                warnings: Rc::default(),
             })
         };
         paths.iter().enumerate().map(open).collect()
@@ -67,17 +63,39 @@ impl Source {
         !self.snapshot_times.is_empty()
     }
 
-    pub fn has_spectra(&self) -> bool {
-        self.file.rows(Stream::Spectra) > 0
+    pub fn runs(&self) -> impl Iterator<Item = &Self> {
+        std::iter::once(self).chain(&self.other_seeds)
     }
 
-    pub fn spectra(&self, field: usize) -> Result<&Spectra> {
-        let kept = &self.spectra[field];
-        if kept.get().is_none() {
-            let _ = kept.set(self.file.spectra(&power_of(self.equation(), field))?);
-        }
-        let spectra = kept.get().and_then(Option::as_ref);
-        spectra.ok_or_else(|| self.file.damaged("its spectra are missing"))
+    /// Those that all its runs have, each with any histograms.
+    fn spectrum_rows(&self) -> usize {
+        let rows = |run: &Self| match run.file.is_early() {
+            true => run.file.rows(Stream::Spectra),
+            false => (run.file.rows(Stream::Spectra)).min(run.file.rows(Stream::Histograms)),
+        };
+        self.runs().map(rows).min().unwrap_or(0)
+    }
+
+    pub fn has_spectra(&self) -> bool {
+        self.spectrum_rows() > 0
+    }
+
+    pub fn has_waves(&self) -> bool {
+        self.has_spectra() && self.file.config().problem.waves.is_some()
+    }
+
+    pub fn spectrum_times(&self) -> Result<Vec<f64>> {
+        let mut times = self.file.written(Stream::Spectra, "t")?;
+        times.truncate(self.spectrum_rows());
+        Ok(times)
+    }
+
+    /// The refusal for a file that is older than `what`.
+    pub fn predates(&self, what: &str) -> Error {
+        Error::input(format!(
+            "{} was begun by an earlier release, which did not record {what}. `kgds-gpu branch` goes on in a file that does",
+            self.path.display()
+        ))
     }
 
     /// A remark for a run that did not reach its end.

@@ -1,46 +1,103 @@
-//! Panels of the power spectrum of a field.
+//! Panels of the spectra and the histograms. Only the rows that are drawn are read.
 
 use std::f64::consts::{PI, TAU};
 
-use super::chart::{Axis, Label, Panel, Thinner};
+use super::chart::{Axis, Label, Panel};
+use super::ensemble::Spread;
 use super::moments::Moments;
 use super::{Kind, Request, Source};
 use crate::Result;
 use crate::model::Lattice;
+use crate::model::measurements::{Quantity, Spectrum};
+use crate::store::Stream;
 
-/// How many of a lone run's spectra are drawn unless times are given.
+/// How many of a lone run's rows are drawn unless times are given.
 const DEFAULT_TIMES: usize = 6;
 
-/// P(k) for [`Kind::Spectrum`], or else the variance in a unit of ln k.
+/// A histogram is drawn with fewer bins than it has, which are less noisy.
+const DRAWN_BINS: usize = 64;
+
+/// The rows to draw of `source`, one of so many `sources`, with their times. `skipped` of the first
+/// are drawn only if they are asked for.
+fn chosen_rows(
+    source: &Source,
+    sources: usize,
+    request: &Request,
+    skipped: usize,
+) -> Result<Vec<(usize, f64)>> {
+    let (times, what) = (
+        source.spectrum_times()?,
+        format!("spectra of {}", source.path.display()),
+    );
+    let skipped = if request.times.is_empty() {
+        skipped.min(times.len() - 1)
+    } else {
+        0
+    };
+    let default = if sources == 1 { DEFAULT_TIMES } else { 1 };
+    let rows = request
+        .records(&times[skipped..], default, &what)?
+        .into_iter();
+    Ok(rows
+        .map(|row| (row + skipped, times[row + skipped]))
+        .collect())
+}
+
+fn spectrum_of(kind: Kind, source: &Source, request: &Request) -> Result<Spectrum> {
+    Ok(match kind {
+        Kind::Gw => Spectrum::WaveOmega,
+        Kind::Density => Spectrum::Contrast,
+        _ => match (kind, request.subject.of(source)?) {
+            (_, Quantity::Density) => Spectrum::Contrast,
+            (Kind::Occupation, Quantity::State(of)) => Spectrum::Occupation(of.field),
+            (_, Quantity::State(of)) => Spectrum::Power(of.field),
+        },
+    })
+}
+
 pub fn spectrum(kind: Kind, sources: &[&Source], request: &Request) -> Result<Panel> {
-    let default = if sources.len() == 1 { DEFAULT_TIMES } else { 1 };
     let mut moments = Moments::default();
     for source in sources {
-        let spectra = source.spectra(request.subject.of(source)?.field)?;
-        let lattice = &source.file.config().problem.lattice;
-        let what = format!("spectra of {}", source.path.display());
-        let k = &spectra.k;
-        for row in request.records(&spectra.t, default, &what)? {
-            let mut thinner = Thinner::new();
-            // Shell 0 is the mean, which a logarithmic axis has no place for.
-            for shell in 1..k.len() {
-                let per_mode = spectra.power[row][shell] / spectra.counts[shell] as f64;
-                let weight = match kind {
-                    Kind::Spectrum => lattice.lengths.iter().product(),
-                    _ => modes_per_log(lattice, k[shell]),
-                };
-                let across = (k[shell] / k[1]).ln() / (k[k.len() - 1] / k[1]).ln();
-                thinner.push(across, [k[shell], weight * per_mode]);
-            }
-            moments.add(source, spectra.t[row], Label::default(), thinner.finish());
+        let spectrum = spectrum_of(kind, source, request)?;
+        let (shells, lattice) = (source.file.shells()?, &source.file.config().problem.lattice);
+        // Shell 0 is the mean, which a logarithmic axis has no place for.
+        let (k, counts) = (&shells.k[1..], &shells.counts[1..]);
+        let weigh = |(&value, (&k, count)): (&f64, (&f64, &f64))| match kind {
+            Kind::Occupation | Kind::Gw => value,
+            Kind::Spectrum => value / count * lattice.volume(),
+            _ => value / count * modes_per_log(lattice, k),
+        };
+        // The waves start from nothing.
+        let skipped = usize::from(kind == Kind::Gw);
+        for (row, time) in chosen_rows(source, sources.len(), request, skipped)? {
+            let spread = Spread::of(source, |run| {
+                let name = run.file.measurements().spectrum_name(spectrum);
+                let name = name.ok_or_else(|| run.predates("this spectrum"))?;
+                let values = run.file.array(Stream::Spectra, name, row)?;
+                Ok(values
+                    .iter()
+                    .skip(1)
+                    .zip(k.iter().zip(counts))
+                    .map(weigh)
+                    .collect())
+            })?;
+            let across = |x: f64| (x / k[0]).ln() / (k[k.len() - 1] / k[0]).ln();
+            moments.add(source, time, Label::default(), spread.line(k, across, true));
         }
     }
+    let of_the_contrast = spectrum_of(kind, sources[0], request)? == Spectrum::Contrast;
+    let titled = |title: &str| match of_the_contrast {
+        true => Label::math(&format!("{title} of *δρ*/*ρ*")),
+        false => request.subject.titled(title),
+    };
     let (title, quantity) = match kind {
-        Kind::Spectrum => ("Power spectrum", "*P*(*k*)"),
-        _ => ("Variance per ln *k*", "Δ^{2}(*k*)"),
+        Kind::Gw => (Label::plain("Gravitational waves"), "Ω_{GW}(*k*)"),
+        Kind::Occupation => (titled("Occupation number"), "*n*(*k*)"),
+        Kind::Spectrum => (titled("Power spectrum"), "*P*(*k*)"),
+        _ => (titled("Variance per ln *k*"), "Δ^{2}(*k*)"),
     };
     let [across, values] = ["comoving *k*", quantity].map(Axis::logarithmic);
-    Ok(moments.draw_on(Panel::new(request.subject.titled(title), across, values)))
+    Ok(moments.draw_on(Panel::new(title, across, values)))
 }
 
 /// The modes in a unit of ln k, were they continuous. A shell's own count is too ragged to use.
@@ -50,4 +107,92 @@ fn modes_per_log(lattice: &Lattice, k: f64) -> f64 {
         .active_axes()
         .map(|axis| k * lattice.lengths[axis] / TAU);
     unit_sphere * wave_numbers.product::<f64>()
+}
+
+/// One row of a histogram. The density is in units of its mean, which falls as the box expands.
+struct Histogram {
+    ends: [f64; 2],
+    /// The share of the sites below each edge.
+    below: Vec<f64>,
+}
+
+impl Histogram {
+    fn read(run: &Source, quantity: Quantity, row: usize) -> Result<Self> {
+        let names = run.file.measurements().histogram_names(quantity);
+        let names = names.ok_or_else(|| run.predates("histograms"))?;
+        let [counts, centres] = names.map(|name| run.file.array(Stream::Histograms, name, row));
+        let (counts, centres) = (counts?, centres?);
+        let sites: f64 = counts.iter().sum();
+        let mean: f64 = (counts.iter().zip(&centres))
+            .map(|(n, x)| n / sites * x)
+            .sum();
+        let unit = if quantity == Quantity::Density && mean != 0.0 {
+            mean.abs()
+        } else {
+            1.0
+        };
+        let (&first, &last) = (centres.first().zip(centres.last()))
+            .ok_or_else(|| run.file.damaged("a histogram has no bins"))?;
+        let half_bin = (last - first) / (centres.len() - 1) as f64 / 2.0;
+        let running = counts.iter().scan(0.0, |total, count| {
+            *total += count;
+            Some(*total / sites)
+        });
+        Ok(Self {
+            ends: [first - half_bin, last + half_bin].map(|end| end / unit),
+            below: [0.0].into_iter().chain(running).collect(),
+        })
+    }
+
+    /// The sites count as spread evenly over each bin.
+    fn share_below(&self, value: f64) -> f64 {
+        let ([low, high], bins) = (self.ends, self.below.len() - 1);
+        if value <= low || value >= high {
+            return f64::from(value > low);
+        }
+        let place = (value - low) / (high - low) * bins as f64;
+        let bin = (place as usize).min(bins - 1);
+        self.below[bin] + (self.below[bin + 1] - self.below[bin]) * (place - bin as f64)
+    }
+}
+
+pub fn histogram(sources: &[&Source], request: &Request) -> Result<Panel> {
+    let (mut moments, mut has_curves) = (Moments::default(), false);
+    let is_density = request.subject.is_density();
+    for source in sources {
+        let quantity = request.subject.of(source)?;
+        // The start is often so narrow as to dwarf the rest.
+        for (row, time) in chosen_rows(source, sources.len(), request, 1)? {
+            let (mut low, mut high) = (f64::INFINITY, f64::NEG_INFINITY);
+            for run in source.runs() {
+                let [own_low, own_high] = Histogram::read(run, quantity, row)?.ends;
+                (low, high) = (low.min(own_low), high.max(own_high));
+            }
+            let width = (high - low) / DRAWN_BINS as f64;
+            let at = |place: f64| low + place * width;
+            let spread = Spread::of(source, |run| {
+                let histogram = Histogram::read(run, quantity, row)?;
+                let below = |edge: usize| histogram.share_below(at(edge as f64));
+                Ok((0..DRAWN_BINS)
+                    .map(|bin| (below(bin + 1) - below(bin)) / width)
+                    .collect())
+            })?;
+            let centres: Vec<_> = (0..DRAWN_BINS).map(|bin| at(bin as f64 + 0.5)).collect();
+            let line = spread.line(&centres, |x| (x - low) / (high - low), true);
+            has_curves |= !line.points.is_empty();
+            moments.add(source, time, Label::default(), line);
+        }
+    }
+    let (title, across) = match is_density {
+        true => (
+            Label::plain("Histogram of the density"),
+            Axis::linear("*ρ*/⟨*ρ*⟩"),
+        ),
+        false => (request.subject.titled("Histogram"), request.subject.axis()),
+    };
+    let mut panel = Panel::new(title, across, Axis::logarithmic("probability density"));
+    if !has_curves {
+        panel.note = Label::plain("the same at every site");
+    }
+    Ok(moments.draw_on(panel))
 }

@@ -1,7 +1,8 @@
-//! The field or momentum that a panel shows.
+//! The field, momentum or density that a panel shows.
 
 use super::Source;
 use super::chart::{Axis, Label};
+use crate::model::measurements::{DENSITY, Quantity, series_of};
 use crate::model::{Component, Equation, Field};
 use crate::{Error, Result};
 
@@ -9,7 +10,8 @@ use crate::{Error, Result};
 #[derive(Debug, Clone, PartialEq)]
 pub struct Subject {
     field: String,
-    pub kind: Field,
+    /// `None` for the density.
+    pub kind: Option<Field>,
     /// Whether the name is the user's, and so is shown as it was written.
     is_named: bool,
 }
@@ -18,7 +20,7 @@ impl Default for Subject {
     fn default() -> Self {
         Self {
             field: "phi".into(),
-            kind: Field::Phi,
+            kind: Some(Field::Phi),
             is_named: false,
         }
     }
@@ -28,9 +30,21 @@ impl Subject {
     fn new(equation: &Equation, Component { field, kind }: Component) -> Self {
         Self {
             field: equation.field_name(field).to_owned(),
-            kind,
+            kind: Some(kind),
             is_named: !equation.names.is_empty(),
         }
+    }
+
+    pub fn density() -> Self {
+        Self {
+            field: DENSITY.into(),
+            kind: None,
+            is_named: true,
+        }
+    }
+
+    pub fn is_density(&self) -> bool {
+        self.kind.is_none()
     }
 
     /// Those that `names` ask for, or else the fields that all the runs have.
@@ -50,10 +64,11 @@ impl Subject {
         }
         let mut chosen = Vec::new();
         for name in names.iter().map(|name| name.trim()) {
-            let component = first
-                .component_named(name)
-                .ok_or_else(|| absent(&sources[0], name))?;
-            let subject = Self::new(first, component);
+            let subject = match first.component_named(name) {
+                Some(component) => Self::new(first, component),
+                None if name == DENSITY => Self::density(),
+                None => return Err(absent(&sources[0], name)),
+            };
             is_shared(&subject)?;
             if !chosen.contains(&subject) {
                 chosen.push(subject);
@@ -67,7 +82,7 @@ impl Subject {
         let mut fields = Vec::new();
         for subject in subjects {
             let field = Self {
-                kind: Field::Phi,
+                kind: subject.kind.map(|_| Field::Phi),
                 ..subject.clone()
             };
             if !fields.contains(&field) {
@@ -77,19 +92,47 @@ impl Subject {
         fields
     }
 
-    pub fn of(&self, source: &Source) -> Result<Component> {
+    pub fn of(&self, source: &Source) -> Result<Quantity> {
+        let Some(kind) = self.kind else {
+            return Ok(Quantity::Density);
+        };
         let field = source.equation().field_named(&self.field);
-        Ok(self
-            .kind
-            .of(field.ok_or_else(|| absent(source, &self.field))?))
+        let field = field.ok_or_else(|| absent(source, &self.field))?;
+        Ok(Quantity::State(kind.of(field)))
+    }
+
+    /// Its dataset among the snapshots.
+    pub fn snapshots<'a>(&self, source: &'a Source) -> Result<&'a str> {
+        let name = source.file.measurements().snapshot_name(self.of(source)?);
+        name.ok_or_else(|| {
+            Error::input(format!(
+                "--field {DENSITY}: the snapshots of {} lack it. A run or a branch adds it with --snapshot-density",
+                source.path.display()
+            ))
+        })
+    }
+
+    /// Its series of a `quantity` such as `rms`.
+    pub fn series(&self, source: &Source, quantity: &str) -> Result<Vec<f64>> {
+        let Quantity::State(component) = self.of(source)? else {
+            return Err(Error::input(format!(
+                "--field {DENSITY} applies to a spectrum, variance, histogram, profile, map or slice; choose with --kind"
+            )));
+        };
+        let name = series_of(source.equation(), component.field, quantity);
+        match source.file.measurements().has_series(&name) {
+            true => source.file.series(&name),
+            false => Err(source.predates(&name)),
+        }
     }
 
     pub fn label(&self) -> Label {
         match (self.is_named, self.kind) {
-            (false, Field::Phi) => Label::math("*φ*"),
-            (false, Field::Psi) => Label::math("*ψ*"),
-            (true, Field::Phi) => Label::plain(&self.field),
-            (true, Field::Psi) => Label::plain(format!("momentum of {}", self.field)),
+            (_, None) => Label::math("*ρ*"),
+            (false, Some(Field::Phi)) => Label::math("*φ*"),
+            (false, Some(Field::Psi)) => Label::math("*ψ*"),
+            (true, Some(Field::Phi)) => Label::plain(&self.field),
+            (true, Some(Field::Psi)) => Label::plain(format!("momentum of {}", self.field)),
         }
     }
 
@@ -117,7 +160,7 @@ fn absent(source: &Source, name: &str) -> Error {
         .components()
         .map(|component| equation.component_name(component));
     Error::input(format!(
-        "--field {}: {} has no such field. Choose from {}",
+        "--field {}: {} has no such field. Choose from {}, {DENSITY}",
         name.escape_debug(),
         source.path.display(),
         held.collect::<Vec<_>>().join(", ")

@@ -10,6 +10,7 @@ use crate::{Error, Result};
 pub enum Format {
     Png,
     Svg,
+    Pdf,
     Gif,
 }
 
@@ -28,8 +29,9 @@ impl Target {
         let format = match extension.to_str() {
             Some("png") => Format::Png,
             Some("svg") => Format::Svg,
+            Some("pdf") => Format::Pdf,
             Some("gif") => Format::Gif,
-            _ => return refuse("names no picture format; end it in .png, .svg or .gif"),
+            _ => return refuse("names no picture format; end it in .png, .svg, .pdf or .gif"),
         };
         if path.is_dir() {
             return refuse("is a folder; name a file with -o");

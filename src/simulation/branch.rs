@@ -7,7 +7,7 @@ use crate::backend::{Backend, Device};
 use crate::config::Config;
 use crate::model::background::Origin;
 use crate::model::lattice::{TRANSFER_SITES, pieces};
-use crate::model::{Cosmos, Lattice, Problem};
+use crate::model::{Cosmos, Problem};
 use crate::store::Parent;
 use crate::team::Team;
 use crate::text::rounded;
@@ -21,6 +21,10 @@ pub struct Trunk {
     pub config: Config,
     pub moment: Origin,
     pub cosmos: Cosmos,
+    /// Whether the run has gravitational waves by then, which the state does not hold.
+    pub lacks_waves: bool,
+    /// The components that it holds, counted.
+    held: usize,
     /// On the root only.
     file: Option<Parent>,
 }
@@ -38,6 +42,12 @@ impl Trunk {
                     rounded(later)
                 );
             }
+            if parent.is_a_snapshot() && parent.run.config().schedule.has_rounded_snapshots {
+                log::warn!(
+                    "the snapshots of {} are in f32, so the branch starts from 7 digits of the fields. Its latest state is whole",
+                    path.display()
+                );
+            }
             Ok(parent)
         })?;
         let found = |parent: &Parent| {
@@ -45,23 +55,27 @@ impl Trunk {
                 parent.run.config().to_toml(),
                 parent.moment(),
                 parent.cosmos,
+                parent.components().count(),
             )
         };
-        let (config, moment, cosmos): (String, _, _) = from_root(team, file.as_ref().map(found));
+        let (config, moment, cosmos, held): (String, Origin, _, _) =
+            from_root(team, file.as_ref().map(found));
+        let config = Config::from_stored(&config)?;
         Ok(Self {
-            config: Config::from_stored(&config)?,
+            lacks_waves: held < config.problem.components().count() && moment.t > 0.0,
+            held,
+            config,
             moment,
             cosmos,
             file,
         })
     }
 
-    /// Collective: fills this rank's slab of `lattice`, and closes the file.
-    fn load(self, lattice: &Lattice, team: &Team, backend: &mut dyn Backend) -> Result<()> {
-        let own = &self.config.problem.lattice;
+    /// Collective: fills this rank's slab of the new `problem`, and closes the file.
+    fn load(self, problem: &Problem, team: &Team, backend: &mut dyn Backend) -> Result<()> {
+        let (own, lattice) = (&self.config.problem.lattice, &problem.lattice);
         let mut losses = Vec::new();
-        let equation = &self.config.problem.equation;
-        for component in equation.components() {
+        for component in problem.components().take(self.held) {
             let read = (self.file.as_ref()).map(|file| move |sites| file.read(component, sites));
             if own.sites == lattice.sites {
                 let write =
@@ -81,7 +95,7 @@ impl Trunk {
             if lost > NOTABLE_LOSS {
                 losses.push(format!(
                     "{lost:.1e} of {}",
-                    equation.component_name(component)
+                    problem.component_name(component)
                 ));
             }
         }
@@ -108,13 +122,18 @@ pub fn branch(
     if let (Some(parent), false) = (&trunk.file, precision_was_chosen) {
         warn_of_precision(&parent.run, &device.description().precision.to_string());
     }
+    let starts_waves = trunk.held < config.problem.components().count() && trunk.moment.t > 0.0;
+    if starts_waves && team.is_root() {
+        let t = rounded(trunk.moment.t);
+        log::info!("the gravitational waves start from zero at t = {t}, without any made before");
+    }
     let cosmos = Cosmos {
         e_folds_before: 0.0,
         ..trunk.cosmos
     };
     let keeps_hubble = has_constraint_of(&config.problem, &trunk.config.problem);
     begin(config, device, team, monitor, |backend| {
-        trunk.load(&config.problem.lattice, team, backend)?;
+        trunk.load(&config.problem, team, backend)?;
         if keeps_hubble {
             backend.write_cosmos(cosmos);
             return team.agree(backend.start(config.schedule.first_step));

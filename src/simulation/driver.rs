@@ -3,12 +3,14 @@
 use std::path::PathBuf;
 use std::time::Instant;
 
+use super::density::Density;
 use super::tally::{Tally, blow_up};
 use super::watch::{Pause, Watch};
-use super::{LongStep, Monitor, SetUp, Start, Summary, spectra, transfer};
+use super::{LongStep, Monitor, SetUp, Start, Summary, Survey, transfer};
 use crate::backend::{Backend, Description, failure};
 use crate::config::Config;
-use crate::model::{Component, Cosmos, Row};
+use crate::model::measurements::{Column, Quantity};
+use crate::model::{Cosmos, Measurements, Row};
 use crate::spectrum::Bins;
 use crate::store::{Checkpoint, Source, Status, Stream, Writer, resume_command};
 use crate::team::Team;
@@ -18,6 +20,7 @@ use crate::{Error, Result};
 pub struct Output {
     pub path: PathBuf,
     pub description: Description,
+    pub measurements: Measurements,
     pub bins: Option<Bins>,
     /// On the root only.
     pub writer: Option<Writer>,
@@ -29,12 +32,14 @@ pub struct Driver<'a> {
     watch: Watch<'a>,
     path: PathBuf,
     description: Description,
+    measurements: Measurements,
     bins: Option<Bins>,
-    /// The step and the checksum of the last snapshot that kept every site.
+    /// The step and the checksum of the last snapshot that holds the whole state.
     whole_snapshot: Option<(u64, u32)>,
+    has_warned_of_range: bool,
 }
 
-type PieceWriter = fn(&mut Writer, Component, usize, &[f64]) -> Result<()>;
+type PieceWriter = fn(&mut Writer, usize, usize, &[f64]) -> Result<()>;
 
 impl<'a> Driver<'a> {
     pub fn new(
@@ -49,6 +54,7 @@ impl<'a> Driver<'a> {
         let Output {
             path,
             description,
+            measurements,
             bins,
             writer,
         } = output;
@@ -58,8 +64,10 @@ impl<'a> Driver<'a> {
             watch,
             path,
             description,
+            measurements,
             bins,
             whole_snapshot: None,
+            has_warned_of_range: false,
         }
     }
 
@@ -218,14 +226,29 @@ impl<'a> Driver<'a> {
         if let Some(bins) = &self.bins
             && Stream::Spectra.is_due(&config.schedule, step)
         {
-            let spectra = spectra::measure(&config.problem, bins, team, self.backend.as_mut())?;
-            self.watch
-                .write(|writer| writer.push_spectra(step, &cosmos, &spectra));
+            let survey = Survey::new(&config.problem, bins, team, self.backend.as_mut(), cosmos);
+            let rows = survey.rows(&self.measurements)?;
+            for (stream, arrays) in [
+                (Stream::Spectra, rows.spectra),
+                (Stream::Histograms, rows.histograms),
+            ] {
+                if !arrays.is_empty() {
+                    (self.watch).write(|writer| writer.push_arrays(stream, step, &cosmos, &arrays));
+                }
+            }
         }
         if Stream::Fields.is_due(&config.schedule, step) {
-            let stride = config.schedule.snapshot_stride;
-            let checksum = self.write_fields(stride, Writer::write_snapshot)?;
-            self.whole_snapshot = (stride == 1).then_some((step, checksum));
+            let (arrays, stride) = (
+                self.measurements.snapshots.clone(),
+                config.schedule.snapshot_stride,
+            );
+            let quantities = arrays.iter().map(|(_, quantity)| *quantity);
+            let (checksum, sizes) =
+                self.write_arrays(quantities, stride, Writer::write_snapshot)?;
+            self.whole_snapshot = (config.snapshots_hold_the_state()).then_some((step, checksum));
+            for ((column, _), size) in arrays.iter().zip(sizes) {
+                self.warn_of_range(column, size);
+            }
             self.watch
                 .write(|writer| writer.push_snapshot(step, &cosmos));
         }
@@ -240,7 +263,10 @@ impl<'a> Driver<'a> {
             .filter(|&(taken_at, _)| taken_at == step);
         let fields_crc32 = match in_snapshot {
             Some((_, checksum)) => checksum,
-            None => self.write_fields(1, Writer::write_checkpoint)?,
+            None => {
+                let state = self.watch.config.problem.components().map(Quantity::State);
+                self.write_arrays(state, 1, Writer::write_checkpoint)?.0
+            }
         };
         self.watch.write(|writer| {
             let fields = match in_snapshot {
@@ -259,8 +285,15 @@ impl<'a> Driver<'a> {
         self.watch.check_writes()
     }
 
-    /// Streams the fields to the root's file, and returns their checksum there.
-    fn write_fields(&mut self, stride: usize, write: PieceWriter) -> Result<u32> {
+    /// Streams `quantities` to the root's file. There it returns the checksum of those that belong to
+    /// the state, and the largest magnitude of each.
+    fn write_arrays(
+        &mut self,
+        quantities: impl Iterator<Item = Quantity>,
+        stride: usize,
+        write: PieceWriter,
+    ) -> Result<(u32, Vec<f64>)> {
+        let scale_factor = self.cosmos().scale_factor.value();
         let Watch {
             config,
             team,
@@ -268,26 +301,50 @@ impl<'a> Driver<'a> {
             writer,
             ..
         } = &mut self.watch;
-        let mut hasher = crc32fast::Hasher::new();
-        transfer::gather(
-            &config.problem,
-            stride,
-            team,
-            self.backend.as_mut(),
-            |component, first_site, values| {
-                if !values
-                    .iter()
-                    .fold(true, |finite, value| finite & value.is_finite())
-                {
-                    return Err(blow_up(&config.problem, tally.step));
+        let (problem, backend) = (&config.problem, self.backend.as_mut());
+        let (mut hasher, mut sizes) = (crc32fast::Hasher::new(), Vec::new());
+        for (array, quantity) in quantities.enumerate() {
+            // As bits, among which NaN is the largest.
+            let mut largest = 0;
+            let take = |first_site, values: &[f64]| {
+                largest =
+                    (values.iter()).fold(largest, |most, value| value.abs().to_bits().max(most));
+                if !f64::from_bits(largest).is_finite() {
+                    return Err(blow_up(problem, tally.step));
                 }
-                hasher.update(bytemuck::cast_slice(values));
-                writer.as_mut().map_or(Ok(()), |writer| {
-                    write(writer, component, first_site, values)
-                })
-            },
-        )?;
-        Ok(hasher.finalize())
+                if quantity != Quantity::Density {
+                    hasher.update(bytemuck::cast_slice(values));
+                }
+                (writer.as_mut()).map_or(Ok(()), |writer| write(writer, array, first_site, values))
+            };
+            if let Quantity::State(component) = quantity {
+                let read =
+                    |first_site, values: &mut [f64]| backend.read(component, first_site, values);
+                transfer::gather(&problem.lattice, stride, team, read, take)?;
+            } else {
+                let mut density = Density::new(problem, scale_factor, team, backend)?;
+                let read =
+                    |first_site, values: &mut [f64]| density.read(backend, first_site, values);
+                transfer::gather(&problem.lattice, stride, team, read, take)?;
+            }
+            sizes.push(f64::from_bits(largest));
+        }
+        Ok((hasher.finalize(), sizes))
+    }
+
+    /// Says once that a snapshot in f32 has lost an array, whose largest magnitude is `size`.
+    fn warn_of_range(&mut self, column: &Column, size: f64) {
+        let (config, fits) = (self.watch.config, size == 0.0 || (size as f32).is_normal());
+        if config.schedule.has_rounded_snapshots
+            && !fits
+            && !std::mem::replace(&mut self.has_warned_of_range, true)
+        {
+            self.watch.monitor.warn(&format!(
+                "at t = {}, {} has the size {size:.1e}, which is outside the range of f32, so the snapshots lose it. The run itself is sound; `kgds-gpu branch` with --snapshot-precision f64 goes on with whole ones",
+                rounded(config.problem.time(self.watch.tally.step)),
+                column.name
+            ));
+        }
     }
 
     fn summary(self, status: Status, message: Option<String>) -> Summary {

@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use super::density::Density;
 use super::{memory, on_root};
 use crate::backend::Device;
 use crate::config::Config;
@@ -33,17 +34,34 @@ pub fn needs(config: &Config, device: &dyn Device, team: &Team) -> Needs {
 }
 
 /// The working memory of this rank's spectra, random fields and change of grid, which are never
-/// made at once.
+/// made at once, and of the density.
 fn transform_bytes(config: &Config, team: &Team) -> f64 {
-    let (lattice, threads) = (&config.problem.lattice, config.hardware.thread_count(team));
+    let (problem, threads) = (&config.problem, config.hardware.thread_count(team));
+    let lattice = &problem.lattice;
     let bytes =
         |sites| spectrum::transform_bytes(&Lattice { sites, ..*lattice }, team.size(), threads);
-    let has_noise = config.initial.noise.is_some() && config.lineage.is_none();
-    match config.lineage.as_ref().map(|lineage| lineage.parent_sites) {
+    let has_spectra = config.schedule.spectrum_every.is_some();
+    let at_the_start = match config.lineage.as_ref().map(|lineage| lineage.parent_sites) {
         Some(sites) if sites != lattice.sites => bytes(sites) + bytes(lattice.sites),
-        _ if has_noise || config.schedule.spectrum_every.is_some() => bytes(lattice.sites),
+        None if config.initial.noise.is_some() => bytes(lattice.sites),
         _ => 0.0,
-    }
+    };
+    let slab = 8.0 * lattice.layers().div_ceil(team.size()) as f64 * lattice.layer_sites() as f64;
+    let later = [
+        (has_spectra, bytes(lattice.sites)),
+        (
+            has_spectra || config.schedule.snapshot_density,
+            Density::bytes(problem),
+        ),
+        (
+            problem.waves.is_some(),
+            spectrum::FURTHER_SLABS as f64 * slab,
+        ),
+    ];
+    let later = later
+        .into_iter()
+        .filter_map(|(is_needed, bytes)| is_needed.then_some(bytes));
+    at_the_start.max(later.sum())
 }
 
 /// Collective: refuses a new run that exceeds the memory or the disk, or has too many ranks.
@@ -137,7 +155,9 @@ fn check_disk(config: &Config, free: f64) -> Result<()> {
             match stream {
                 Stream::Fields => sparser.schedule.snapshot_every = Some(every),
                 Stream::Series => sparser.schedule.series_every = every,
-                Stream::Spectra => sparser.schedule.spectrum_every = Some(every),
+                Stream::Spectra | Stream::Histograms => {
+                    sparser.schedule.spectrum_every = Some(every)
+                }
             }
             fits(&sparser)
         };

@@ -4,6 +4,7 @@
 
 mod accuracy;
 mod branch;
+mod density;
 mod driver;
 mod limits;
 mod memory;
@@ -25,6 +26,7 @@ pub use branch::{Trunk, branch};
 pub use limits::{check_limits, check_machine, needs};
 pub use monitor::{Heartbeat, Monitor, SetUp};
 pub use opening::load_and_start;
+pub use spectra::Survey;
 pub use summary::Summary;
 
 use crate::backend::{Backend, Device};
@@ -77,7 +79,8 @@ fn begin(
     let (tally, row) = Tally::begin(&config.problem, &measurement)?;
 
     let (bins, description) = (bins_of(config), device.description());
-    let plan = Plan::new(config, description.clone(), bins.as_ref());
+    let measurements = config.measurements();
+    let plan = Plan::new(config, &measurements, description.clone(), bins.as_ref());
     let writer = team.agree(
         claim
             .map(|claim| Writer::create(claim, plan, bins.as_ref()))
@@ -86,6 +89,7 @@ fn begin(
     let output = Output {
         path: path.into(),
         description,
+        measurements,
         bins,
         writer,
     };
@@ -132,12 +136,14 @@ pub fn resume(
             monitor.warn(&step.to_string());
         }
         let cosmos = run.cosmos_of_checkpoint(&saved.checkpoint)?;
-        Ok((claim, run, saved, (tally, cosmos)))
+        let is_early = run.is_early();
+        Ok((claim, run, saved, (tally, cosmos, is_early)))
     })?;
-    let (tally, cosmos) = from_root(team, opened.as_ref().map(|(.., carried)| *carried));
+    let (tally, cosmos, is_early) = from_root(team, opened.as_ref().map(|(.., carried)| *carried));
+    let measurements = config.measurements_of_file(is_early);
 
     let mut backend = team.agree(device.backend(&config.problem, team))?;
-    for component in config.problem.equation.components() {
+    for component in config.problem.components() {
         let read = (opened.as_ref()).map(|(_, run, saved, _)| {
             move |sites| run.read_state(saved.checkpoint.fields, component, sites)
         });
@@ -150,7 +156,7 @@ pub fn resume(
     team.agree(backend.start(tally.step))?;
 
     let (bins, description) = (bins_of(config), device.description());
-    let plan = Plan::new(config, description.clone(), bins.as_ref());
+    let plan = Plan::new(config, &measurements, description.clone(), bins.as_ref());
     let reopen = |(claim, run, saved, _)| {
         give_notice(&run, config, &description.precision.to_string());
         Writer::reopen(claim, plan, bins.as_ref(), run, &saved)
@@ -159,6 +165,7 @@ pub fn resume(
     let output = Output {
         path: path.to_owned(),
         description,
+        measurements,
         bins,
         writer,
     };
@@ -186,6 +193,8 @@ fn check_same_run(stored: &Config, wanted: &Config, reached: u64) -> Result<()> 
             schedule.series_every,
             schedule.snapshot_every,
             schedule.snapshot_stride,
+            schedule.has_rounded_snapshots,
+            schedule.snapshot_density,
             schedule.spectrum_every,
         )
     };
@@ -216,15 +225,21 @@ pub fn check_later_end(config: &Config, reached: u64) -> Result<()> {
 /// Says what going on with `config` in `precision` costs.
 fn give_notice(run: &RunFile, config: &Config, precision: &str) {
     let stored = &run.config().schedule;
-    let has_last_snapshot = run.rows(Stream::Fields) as u64 == Stream::Fields.rows(stored);
-    if has_last_snapshot
-        && Stream::Fields.is_due(stored, stored.steps)
-        && !Stream::Fields.is_due(&config.schedule, stored.steps)
-    {
-        let end = rounded(config.problem.time(stored.steps));
-        log::warn!(
-            "the snapshot at the old end, t = {end}, is off the cadence and is dropped, as in a run made straight through"
-        );
+    let mut records = vec![(Stream::Fields, "snapshot")];
+    // Without a cadence, that is the only one worth having.
+    if stored.spectrum_cadence().is_none() {
+        records.push((Stream::Spectra, "spectrum"));
+    }
+    for (stream, record) in records {
+        if run.rows(stream) as u64 == stream.rows(stored)
+            && stream.is_due(stored, stored.steps)
+            && !stream.is_due(&config.schedule, stored.steps)
+        {
+            let end = rounded(config.problem.time(stored.steps));
+            log::warn!(
+                "the {record} at the old end, t = {end}, is off the cadence and is dropped, as in a run made straight through"
+            );
+        }
     }
     warn_of_precision(run, precision);
 }

@@ -1,29 +1,233 @@
-//! Takes the spectra of a run from its back end.
+//! Takes the spectra and histograms of a run from its back end. `docs/spectra.md` defines them.
 
+use rayon::prelude::*;
+
+use super::density::Density;
+use super::transfer::read_sites;
 use crate::backend::Backend;
-use crate::model::lattice::{TRANSFER_SITES, pieces};
-use crate::model::measurements::Spectrum;
-use crate::model::{Field, Measurements, Problem};
-use crate::spectrum::{Bins, binned_power};
+use crate::model::lattice::TRANSFER_SITES;
+use crate::model::measurements::{HISTOGRAM_BINS, Quantity, Spectrum};
+use crate::model::{Cosmos, Field, Measurements, PerField, Problem, Sum, Waves};
+use crate::spectrum::{Bins, binned, transform, transverse_traceless_power};
 use crate::team::Team;
-use crate::{Result, pages};
+use crate::{Error, Result, pages};
 
-/// Collective: each of the problem's spectra, made one after the other.
-pub fn measure(
-    problem: &Problem,
-    bins: &Bins,
-    team: &Team,
-    backend: &mut dyn Backend,
-) -> Result<Vec<Vec<f64>>> {
-    let lattice = &problem.lattice;
-    let spectra = Measurements::of(problem).spectra.into_iter();
-    let measure = |(_, Spectrum::Power(field))| {
-        let mut slab = pages::zeros(team.slab(lattice).sites().len());
-        let read = pieces(0..slab.len(), TRANSFER_SITES).try_for_each(|piece| {
-            backend.read(Field::Phi.of(field), piece.start, &mut slab[piece])
+/// A row of each stream, in the order of its [`Measurements`].
+pub struct Rows {
+    pub spectra: Vec<Vec<f64>>,
+    pub histograms: Vec<Vec<f64>>,
+}
+
+/// Its methods are collective. They take turns with one slab.
+pub struct Survey<'a> {
+    problem: &'a Problem,
+    bins: &'a Bins,
+    team: &'a Team,
+    backend: &'a mut dyn Backend,
+    cosmos: Cosmos,
+    slab: Vec<f64>,
+}
+
+impl<'a> Survey<'a> {
+    pub fn new(
+        problem: &'a Problem,
+        bins: &'a Bins,
+        team: &'a Team,
+        backend: &'a mut dyn Backend,
+        cosmos: Cosmos,
+    ) -> Self {
+        Self {
+            slab: pages::zeros(team.slab(&problem.lattice).sites().len()),
+            problem,
+            bins,
+            team,
+            backend,
+            cosmos,
+        }
+    }
+
+    pub fn rows(mut self, wanted: &Measurements) -> Result<Rows> {
+        let mut rows = Rows {
+            spectra: vec![Vec::new(); wanted.spectra.len()],
+            histograms: vec![Vec::new(); wanted.histograms.len()],
+        };
+        let place = |one| wanted.spectra.iter().position(|(_, kind)| *kind == one);
+        let mut keep = |one, row| {
+            if let Some(at) = place(one) {
+                rows.spectra[at] = row;
+            }
+        };
+        let mut count = |survey: &Self, quantity| {
+            if let Some(at) = wanted.histograms.iter().position(|(_, of)| *of == quantity) {
+                rows.histograms[at..at + 2].swap_with_slice(&mut survey.histogram());
+            }
+        };
+
+        let (mut density, mut curvatures) = (0.0, PerField::new());
+        if place(Spectrum::Contrast).is_some() {
+            (density, curvatures) = self.load_density()?;
+            count(&self, Quantity::Density);
+            keep(Spectrum::Contrast, self.contrast(density));
+        }
+        for field in 0..self.problem.equation.field_count() {
+            let phi = Field::Phi.of(field);
+            (self.team).agree(read_sites(self.backend, phi, 0, &mut self.slab))?;
+            count(&self, Quantity::State(phi));
+            let mass = curvatures
+                .get(field)
+                .map(|curvature| curvature.max(0.0).sqrt());
+            let frequency = self.frequency(mass.unwrap_or(0.0));
+            let [power, potential] = self.spectra(|k| [1.0, frequency(k)]);
+            keep(Spectrum::Power(field), power);
+            if mass.is_some() {
+                keep(
+                    Spectrum::Occupation(field),
+                    self.occupation(field, frequency, potential)?,
+                );
+            }
+        }
+        if let Some(waves) = self.problem.waves {
+            let power = self.wave_power(waves)?;
+            let per_log = |(share, k): (&f64, &f64)| match density {
+                0.0 => 0.0,
+                _ => k / self.bins.width * (share / density),
+            };
+            keep(
+                Spectrum::WaveOmega,
+                power.iter().zip(&self.bins.k).map(per_log).collect(),
+            );
+            keep(Spectrum::WavePower, power);
+        }
+        Ok(rows)
+    }
+
+    /// Those of the slab, with a weight for each |k|.
+    fn spectra<const N: usize>(
+        &mut self,
+        weights: impl Fn(f64) -> [f64; N] + Sync,
+    ) -> [Vec<f64>; N] {
+        let lattice = &self.problem.lattice;
+        transform(lattice, self.team, &mut self.slab);
+        binned(lattice, self.bins, self.team, &self.slab, weights)
+    }
+
+    /// Fills the slab with ρ, and gives its mean and those of the potential's curvatures.
+    fn load_density(&mut self) -> Result<(f64, PerField<f64>)> {
+        let scale_factor = self.cosmos.scale_factor.value();
+        let mut density =
+            Density::new(self.problem, scale_factor, self.team, self.backend)?.with_curvatures();
+        (self.team).agree(density.read(self.backend, 0, &mut self.slab))?;
+        let parts = self.slab.par_chunks(TRANSFER_SITES);
+        let parts: Vec<_> = parts.map(|part| Sum::of(part.iter().copied())).collect();
+        let mut mean = [Sum::of(parts) / self.problem.lattice.site_count() as f64];
+        self.team.sum(&mut mean);
+        Ok((mean[0], density.mean_curvatures(self.team)))
+    }
+
+    fn contrast(&mut self, mean: f64) -> Vec<f64> {
+        let contrast = |density: f64| {
+            if mean == 0.0 {
+                0.0
+            } else {
+                (density - mean) / mean
+            }
+        };
+        (self.slab.par_iter_mut()).for_each(|value| *value = contrast(*value));
+        let [power] = self.spectra(|_| [1.0]);
+        power
+    }
+
+    /// ω/a as a function of |k|.
+    fn frequency(&self, mass: f64) -> impl Fn(f64) -> f64 + Sync + Copy + use<> {
+        let shrink = self.cosmos.scale_factor.value().recip();
+        move |k| ((k * shrink).powi(2) + mass * mass).sqrt()
+    }
+
+    /// `potential` is each shell's sum of (ω/a)|φ_k|².
+    fn occupation(
+        &mut self,
+        field: usize,
+        frequency: impl Fn(f64) -> f64 + Sync,
+        potential: Vec<f64>,
+    ) -> Result<Vec<f64>> {
+        let growth = self.cosmos.scale_factor.value().powi(3);
+        let (hubble, mut psi) = (self.cosmos.hubble.value(), Vec::new());
+        let mut pieces = self.slab.chunks_mut(TRANSFER_SITES).zip(0..);
+        let read = pieces.try_for_each(|(piece, index): (_, usize)| {
+            psi.resize(piece.len(), 0.0);
+            let first = index * TRANSFER_SITES;
+            self.backend.read(Field::Phi.of(field), first, piece)?;
+            self.backend.read(Field::Psi.of(field), first, &mut psi)?;
+            for (value, psi) in piece.iter_mut().zip(&psi) {
+                *value = psi / growth + hubble * *value;
+            }
+            Ok(())
         });
-        team.agree(read)?;
-        Ok(binned_power(lattice, bins, team, slab))
-    };
-    spectra.map(measure).collect()
+        self.team.agree(read)?;
+        // The mean of a massless field is no oscillator.
+        let inverse = |frequency: f64| {
+            if frequency > 0.0 {
+                frequency.recip()
+            } else {
+                0.0
+            }
+        };
+        let [kinetic] = self.spectra(|k| [inverse(frequency(k))]);
+        let volume = self.problem.lattice.volume();
+        let shells = kinetic.into_iter().zip(potential).zip(&self.bins.counts);
+        let mean = |((kinetic, potential), &count): ((f64, f64), &u64)| {
+            (kinetic + potential) * growth * volume / 2.0 / count as f64
+        };
+        Ok(shells.map(mean).collect())
+    }
+
+    /// Each shell's share of the energy density of the gravitational waves.
+    pub fn wave_power(&mut self, waves: Waves) -> Result<Vec<f64>> {
+        let (problem, team) = (self.problem, self.team);
+        let growth = self.cosmos.scale_factor.value().powi(3);
+        let fill = |wave, slab: &mut [f64]| {
+            let momentum = problem.wave_component(wave, Field::Psi);
+            team.agree(read_sites(self.backend, momentum, 0, slab))?;
+            (slab.par_iter_mut()).for_each(|value| *value *= waves.planck_mass / 2.0 / growth);
+            Ok(())
+        };
+        let power =
+            transverse_traceless_power(&problem.lattice, self.bins, team, &mut self.slab, fill)?;
+        if power.iter().all(|share| share.is_finite()) {
+            return Ok(power);
+        }
+        Err(Error::failed(format!(
+            "the gravitational waves have left the range of floating point. Check that --planck-mass {:e} is in the units of the fields",
+            waves.planck_mass
+        )))
+    }
+
+    /// The counts and the centres of equal bins from the slab's least value to its greatest.
+    fn histogram(&self) -> [Vec<f64>; 2] {
+        let parts = || self.slab.par_chunks(TRANSFER_SITES / 8);
+        let widen = |[low, high]: [f64; 2], [other_low, other_high]: [f64; 2]| {
+            [low.max(other_low), high.max(other_high)]
+        };
+        let none = [f64::NEG_INFINITY; 2];
+        let of_part = |part: &[f64]| part.iter().map(|&value| [-value, value]).fold(none, widen);
+        let mut extremes = parts().map(of_part).reduce(|| none, widen);
+        self.team.max(&mut extremes);
+        let (least, range) = (-extremes[0], extremes[1] + extremes[0]);
+
+        let bins = HISTOGRAM_BINS as f64;
+        let count = |part: &[f64]| {
+            let mut counts = vec![0.0; HISTOGRAM_BINS];
+            for value in part {
+                // A uniform field gives NaN here, and so goes to bin 0.
+                let bin = ((value - least) / range * bins) as usize;
+                counts[bin.min(HISTOGRAM_BINS - 1)] += 1.0;
+            }
+            counts
+        };
+        let add = |a: Vec<f64>, b: Vec<f64>| a.iter().zip(b).map(|(a, b)| a + b).collect();
+        let mut counts = parts().map(count).reduce(|| vec![0.0; HISTOGRAM_BINS], add);
+        self.team.sum(&mut counts);
+        let centre = |bin| least + (bin as f64 + 0.5) / bins * range;
+        [counts, (0..HISTOGRAM_BINS).map(centre).collect()]
+    }
 }

@@ -62,24 +62,34 @@ fn bits(values: Vec<f64>) -> Vec<u64> {
 fn snapshots(path: &Path) -> Vec<Vec<u64>> {
     let run = RunFile::open(path).unwrap();
     let sites = 0..run.snapshot_lattice().site_count();
-    let components = run.config().problem.equation.components();
+    let names = run.measurements().snapshot_names();
     let each = (0..run.rows(Stream::Fields))
-        .flat_map(|index| components.clone().map(move |field| (field, index)));
+        .flat_map(|index| names.iter().map(move |&name| (name, index)));
     each.map(|(field, index)| bits(run.read_field(field, index, sites.clone()).unwrap()))
+        .collect()
+}
+
+fn arrays(run: &RunFile, stream: Stream) -> Vec<Vec<f64>> {
+    let columns = stream.arrays(run.measurements()).into_iter();
+    let each = columns.flat_map(|column| (0..run.rows(stream)).map(move |row| (column, row)));
+    each.map(|(column, row)| run.array(stream, &column.name, row).unwrap())
         .collect()
 }
 
 /// Every number that a run has recorded, and the state that it would go on from.
 fn contents(path: &Path) -> (Vec<Vec<u64>>, u32, serde_json::Value) {
     let run = RunFile::open(path).unwrap();
-    let spectra = run.spectra("power").unwrap().unwrap();
     let columns = (run
         .measurements()
         .series_names()
         .into_iter()
         .map(|name| run.series(name).unwrap()))
-    .chain([run.snapshot_times().unwrap(), spectra.t])
-    .chain(spectra.power);
+    .chain(Stream::ALL.map(|stream| run.written(stream, "t").unwrap()))
+    .chain(
+        [Stream::Spectra, Stream::Histograms]
+            .into_iter()
+            .flat_map(|stream| arrays(&run, stream)),
+    );
     let checkpoint = run.intact_checkpoint().unwrap().checkpoint;
     (
         columns.map(bits).chain(snapshots(path)).collect(),
@@ -289,6 +299,35 @@ fn a_stop_on_one_rank_resumes_on_any_number() {
             assert!(snapshots(&path) == snapshots(&straight));
             assert_eq!(contents(&path).1, contents(&straight).1, "the checksums");
         }
+    }
+}
+
+#[test]
+fn ranks_share_the_waves_the_density_and_their_spectra() {
+    let folder = tempfile::tempdir().unwrap();
+    let settings = "t_end = 0.1\ngravitational_waves = true\nsnapshot_density = true\nform = 1";
+    let [one, four] = [1, 4].map(|ranks| {
+        let path = folder.path().join(format!("{ranks}.h5"));
+        let config = config(&path, settings);
+        on_ranks(ranks, |team| {
+            run(&config, cpu(&config, &team).as_ref(), &team, &mut ()).unwrap()
+        });
+        path
+    });
+    assert!(snapshots(&one) == snapshots(&four));
+    assert_eq!(contents(&one).1, contents(&four).1, "the checksums");
+    let [one, four] = [one, four].map(|path| RunFile::open(&path).unwrap());
+    assert!(arrays(&one, Stream::Histograms) == arrays(&four, Stream::Histograms));
+    for (one, four) in arrays(&one, Stream::Spectra)
+        .iter()
+        .zip(arrays(&four, Stream::Spectra))
+    {
+        let size = one.iter().copied().fold(0.0, f64::max);
+        assert!(
+            one.iter()
+                .zip(four)
+                .all(|(a, b)| (a - b).abs() <= 1e-13 * size)
+        );
     }
 }
 

@@ -8,7 +8,7 @@ use std::ops::Range;
 use crate::Result;
 use crate::backend::Backend;
 use crate::model::lattice::{TRANSFER_SITES, pieces};
-use crate::model::{Component, Lattice, Problem};
+use crate::model::{Component, Lattice};
 use crate::team::Team;
 
 const ROOT: usize = 0;
@@ -38,6 +38,19 @@ fn pieces_for(lattice: &Lattice, team: &Team) -> impl Iterator<Item = Piece> {
     })
 }
 
+/// As [`Backend::read`], for any number of sites.
+pub fn read_sites(
+    backend: &mut dyn Backend,
+    component: Component,
+    first_site: usize,
+    values: &mut [f64],
+) -> Result<()> {
+    let mut pieces = values
+        .chunks_mut(TRANSFER_SITES)
+        .zip((first_site..).step_by(TRANSFER_SITES));
+    pieces.try_for_each(|(piece, first)| backend.read(component, first, piece))
+}
+
 /// Whether a site is among every `stride`-th along each axis.
 fn is_kept(lattice: &Lattice, stride: usize, site: usize) -> bool {
     lattice
@@ -46,20 +59,17 @@ fn is_kept(lattice: &Lattice, stride: usize, site: usize) -> bool {
         .all(|index| index.is_multiple_of(stride))
 }
 
-/// Collective: hands `take` on the root every `stride`-th site along each axis, with the index of
-/// each piece's first among the sites kept.
+/// Collective: hands `take` on the root every `stride`-th site along each axis of the array that each
+/// rank can `read` its slab of, with the index of each piece's first among the sites kept.
 pub fn gather(
-    problem: &Problem,
+    lattice: &Lattice,
     stride: usize,
     team: &Team,
-    backend: &mut dyn Backend,
-    mut take: impl FnMut(Component, usize, &[f64]) -> Result<()>,
+    mut read: impl FnMut(usize, &mut [f64]) -> Result<()>,
+    mut take: impl FnMut(usize, &[f64]) -> Result<()>,
 ) -> Result<()> {
-    let (lattice, components) = (&problem.lattice, problem.equation.components());
-    let (mut outcome, mut values) = (Ok(()), Vec::new());
-    let mut taken = vec![0; components.clone().count()];
-    let of_component = |component| pieces_for(lattice, team).map(move |piece| (component, piece));
-    for (component, piece) in components.flat_map(of_component) {
+    let (mut outcome, mut values, mut taken) = (Ok(()), Vec::new(), 0);
+    for piece in pieces_for(lattice, team) {
         let Piece {
             owner,
             mut sites,
@@ -67,7 +77,7 @@ pub fn gather(
         } = piece;
         if owner == team.rank() {
             values.resize(sites.len(), 0.0);
-            outcome = outcome.and_then(|()| backend.read(component, first_in_slab, &mut values));
+            outcome = outcome.and_then(|()| read(first_in_slab, &mut values));
             if stride > 1 {
                 values.retain(|_| {
                     sites
@@ -82,8 +92,8 @@ pub fn gather(
             team.receive(owner, &mut values);
         }
         if team.is_root() {
-            outcome = outcome.and_then(|()| take(component, taken[component.index()], &values));
-            taken[component.index()] += values.len();
+            outcome = outcome.and_then(|()| take(taken, &values));
+            taken += values.len();
         } else {
             team.send(ROOT, &[values.len()]);
             team.send(ROOT, &values);

@@ -14,7 +14,8 @@ pub struct Bins {
     pub k: Vec<f64>,
     /// The modes in each shell. They add up to the number of sites.
     pub counts: Vec<u64>,
-    width: f64,
+    /// Δk
+    pub width: f64,
     /// The position of each shell once the empty ones are left out.
     positions: Vec<usize>,
 }

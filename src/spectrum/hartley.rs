@@ -37,10 +37,18 @@ const BYTES_PER_LINE_SITE: f64 = 192.0;
 
 /// Collective: replaces this rank's slab by the coefficients with the same indices.
 pub fn transform(lattice: &Lattice, team: &Team, slab: &mut [f64]) {
+    transform_mirrored(lattice, team, slab, [false; 3]);
+}
+
+/// The same with cas(−kx) along the axes that are `mirrored`.
+pub fn transform_mirrored(lattice: &Lattice, team: &Team, slab: &mut [f64], mirrored: [bool; 3]) {
     let mut planner = RealFftPlanner::new();
     let mut stride = 1;
     for axis in lattice.active_axes() {
-        let plan = Plan(planner.plan_fft_forward(lattice.sites[axis]));
+        let plan = Plan {
+            fourier: planner.plan_fft_forward(lattice.sites[axis]),
+            sign: if mirrored[axis] { -1.0 } else { 1.0 },
+        };
         if axis == lattice.cut_axis() && !team.is_alone() {
             across_slabs(&plan, lattice, team, slab);
         } else {
@@ -117,7 +125,11 @@ fn paste_columns(table: &mut [f64], width: usize, columns: Range<usize>, copy: &
     }
 }
 
-struct Plan(Arc<dyn RealToComplex<f64>>);
+struct Plan {
+    fourier: Arc<dyn RealToComplex<f64>>,
+    /// That of the sine in cas.
+    sign: f64,
+}
 
 struct Buffers {
     fourier: Vec<Complex64>,
@@ -127,14 +139,14 @@ struct Buffers {
 impl Plan {
     fn buffers(&self) -> Buffers {
         Buffers {
-            fourier: self.0.make_output_vec(),
-            scratch: self.0.make_scratch_vec(),
+            fourier: self.fourier.make_output_vec(),
+            scratch: self.fourier.make_scratch_vec(),
         }
     }
 
     /// Transforms every line whose sites are `stride` apart.
     fn along_axis(&self, values: &mut [f64], stride: usize) {
-        let tables = values.par_chunks_mut(self.0.len() * stride);
+        let tables = values.par_chunks_mut(self.fourier.len() * stride);
         if stride == 1 {
             return tables
                 .for_each_init(|| self.buffers(), |buffers, line| self.line(buffers, line));
@@ -143,7 +155,7 @@ impl Plan {
         let width = stride.div_ceil(strips).next_multiple_of(TILE_LINES);
         let strips = tables.flat_map(|table| {
             let mut strips: Vec<_> = pieces(0..stride, width)
-                .map(|_| Vec::with_capacity(self.0.len()))
+                .map(|_| Vec::with_capacity(self.fourier.len()))
                 .collect();
             for row in table.chunks_mut(stride) {
                 for (strip, part) in strips.iter_mut().zip(row.chunks_mut(width)) {
@@ -182,13 +194,13 @@ impl Plan {
     }
 
     fn line(&self, Buffers { fourier, scratch }: &mut Buffers, values: &mut [f64]) {
-        (self.0.process_with_scratch(values, fourier, scratch))
+        (self.fourier.process_with_scratch(values, fourier, scratch))
             .expect("the plan made these buffers");
         for (value, coefficient) in values.iter_mut().rev().zip(&fourier[1..]) {
-            *value = coefficient.re + coefficient.im;
+            *value = coefficient.re + self.sign * coefficient.im;
         }
         for (value, coefficient) in values.iter_mut().zip(&*fourier) {
-            *value = coefficient.re - coefficient.im;
+            *value = coefficient.re - self.sign * coefficient.im;
         }
     }
 }

@@ -4,6 +4,7 @@ mod bins;
 mod hartley;
 mod modes;
 mod resample;
+mod tensor;
 #[cfg(test)]
 mod tests;
 
@@ -11,6 +12,7 @@ pub use bins::Bins;
 pub use hartley::{bytes as transform_bytes, transform};
 pub use modes::{Mode, Modes};
 pub use resample::{Resampled, resample};
+pub use tensor::{FURTHER_SLABS, transverse_traceless_power};
 
 use rayon::prelude::*;
 
@@ -22,18 +24,33 @@ use crate::team::Team;
 const BATCH_MODES: usize = 1 << 15;
 
 /// Collective: each shell's share of a field's mean square, so that the shells add up to it.
+#[cfg(test)]
 pub fn binned_power(lattice: &Lattice, bins: &Bins, team: &Team, mut slab: Vec<f64>) -> Vec<f64> {
     transform(lattice, team, &mut slab);
+    let [power] = binned(lattice, bins, team, &slab, |_| [1.0]);
+    power
+}
+
+/// Collective: each shell's sum of |φ_k|² for a transformed `slab`, with each of the `weights` of |k|.
+pub fn binned<const N: usize>(
+    lattice: &Lattice,
+    bins: &Bins,
+    team: &Team,
+    slab: &[f64],
+    weights: impl Fn(f64) -> [f64; N] + Sync,
+) -> [Vec<f64>; N] {
     let scale = (lattice.site_count() as f64).recip();
     let (first_site, shells) = (team.slab(lattice).sites().start, bins.k.len());
     let batch_modes = BATCH_MODES.max(16 * shells);
     let of_batch = |(batch, coefficients): (usize, &[f64])| {
         let mut modes = Modes::new(lattice, first_site + batch * batch_modes);
-        let (mut sums, mut ks) = (vec![0.0; shells], [0.0; 256]);
+        let (mut sums, mut ks) = (vec![[0.0; N]; shells], [0.0; 256]);
         for coefficients in coefficients.chunks(ks.len()) {
             modes.fill_k(&mut ks);
-            for (coefficient, bin) in coefficients.iter().zip(bins.of(&ks)) {
-                sums[bin] += (scale * coefficient).powi(2);
+            for ((coefficient, bin), k) in coefficients.iter().zip(bins.of(&ks)).zip(ks) {
+                for (sum, weight) in sums[bin].iter_mut().zip(weights(k)) {
+                    *sum += weight * (scale * coefficient).powi(2);
+                }
             }
         }
         sums
@@ -43,8 +60,10 @@ pub fn binned_power(lattice: &Lattice, bins: &Bins, team: &Team, mut slab: Vec<f
         .enumerate()
         .map(of_batch)
         .collect();
-    let total = |shell| Sum::of(batches.iter().map(|sums| sums[shell]));
-    let mut power: Vec<f64> = (0..shells).map(total).collect();
-    team.sum(&mut power);
-    power
+    std::array::from_fn(|index| {
+        let total = |shell: usize| Sum::of(batches.iter().map(|sums| sums[shell][index]));
+        let mut power: Vec<f64> = (0..shells).map(total).collect();
+        team.sum(&mut power);
+        power
+    })
 }

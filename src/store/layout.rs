@@ -7,12 +7,12 @@ use serde::{Deserialize, Serialize};
 use super::checkpoint::RECORD_BYTES;
 use super::plan::{Plan, Stream};
 use super::table::{Table, VALUE_BYTES};
-use crate::model::Component;
+use crate::model::measurements::HISTOGRAM_BINS;
 
 /// The superblock's sector, which holds nothing else that changes.
 const FIRST_FREE_ADDRESS: u64 = 512;
 
-/// It is kept beside the header, for `resume`. Every address is a multiple of eight.
+/// It is kept beside the header, for `resume`. Every stretch starts at a multiple of eight.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Layout {
     /// The header in force, and the spare place for the next one.
@@ -22,9 +22,12 @@ pub struct Layout {
     pub coordinates: [Range<u64>; 3],
     /// The spectra's k and mode counts.
     pub bins: [Range<u64>; 2],
+    /// The numbers of the histograms' bins.
+    #[serde(default)]
+    pub bin_numbers: Range<u64>,
     /// Each stream's columns of one number a row.
-    scalars: [Table; 3],
-    arrays: [Table; 3],
+    scalars: Vec<Table>,
+    arrays: Vec<Table>,
 }
 
 /// The place for one checkpoint.
@@ -36,23 +39,24 @@ pub struct Slot {
 }
 
 impl Slot {
-    pub fn address(&self, plan: &Plan, component: Component) -> Option<u64> {
-        Some(self.fields.as_ref()?.start + array_bytes(plan) * component.index() as u64)
+    pub fn address(&self, plan: &Plan, array: usize) -> Option<u64> {
+        Some(self.fields.as_ref()?.start + array_bytes(plan) * array as u64)
     }
 }
 
 impl Layout {
     /// A layout with no space in it yet.
     pub fn new(plan: &Plan) -> Self {
-        let table = |columns, shape: &[u64], stream| Table::new(columns, shape, plan.rows(stream));
+        let tables = |stream: Stream| stream.tables(&plan.config, &plan.measurements, plan.bins);
+        let (scalars, arrays) = plan.streams().map(tables).map(<(_, _)>::from).unzip();
         Self {
             headers: Default::default(),
             slots: Default::default(),
             coordinates: Default::default(),
             bins: Default::default(),
-            scalars: Stream::ALL.map(|stream| table(plan.scalars(stream).len(), &[], stream)),
-            arrays: Stream::ALL
-                .map(|stream| table(plan.arrays(stream).len(), &plan.row_shape(stream), stream)),
+            bin_numbers: Default::default(),
+            scalars,
+            arrays,
         }
     }
 
@@ -69,10 +73,17 @@ impl Layout {
     pub fn suits(&self, plan: &Plan, file_bytes: u64) -> bool {
         let has_size =
             |place: &Range<u64>, bytes| place.end.checked_sub(place.start) == Some(bytes);
-        let tables_suit = Stream::ALL.into_iter().all(|stream| {
-            self.scalars(stream).suits(plan.scalars(stream).len(), &[])
-                && (self.arrays(stream)).suits(plan.arrays(stream).len(), &plan.row_shape(stream))
-        });
+        let fresh = Self::new(plan);
+        let tables_suit = [&self.scalars, &self.arrays]
+            .iter()
+            .all(|tables| tables.len() == fresh.arrays.len())
+            && plan.streams().all(|stream| {
+                self.scalars(stream).element() == fresh.scalars(stream).element()
+                    && self.arrays(stream).element() == fresh.arrays(stream).element()
+                    && self.scalars(stream).suits(plan.scalars(stream).len(), &[])
+                    && (self.arrays(stream))
+                        .suits(plan.arrays(stream).len(), &plan.row_shape(stream))
+            });
         let slots_suit = self.slots.iter().all(|slot| {
             has_size(&slot.record, RECORD_BYTES as u64)
                 && (slot.fields.iter()).all(|place| has_size(place, state_bytes(plan)))
@@ -81,7 +92,8 @@ impl Layout {
             .headers
             .iter()
             .chain(&self.coordinates)
-            .chain(&self.bins);
+            .chain(&self.bins)
+            .chain([&self.bin_numbers]);
         tables_suit
             && slots_suit
             && others.all(|place| place.start <= place.end)
@@ -117,9 +129,12 @@ impl Layout {
         self.bins
             .iter_mut()
             .for_each(|place| provide(place, plan.bins as u64 * VALUE_BYTES));
+        if !plan.measurements.histograms.is_empty() {
+            provide(&mut self.bin_numbers, HISTOGRAM_BINS as u64 * VALUE_BYTES);
+        }
 
         let mut added: Vec<_> = (self.scalars.iter_mut().chain(&mut self.arrays))
-            .zip(Stream::ALL.into_iter().cycle())
+            .zip(plan.streams().cycle())
             .map(|(table, stream)| table.grow(plan.rows(stream), |bytes| space.allocate(bytes)))
             .collect();
         added.truncate(self.scalars.len());
@@ -134,7 +149,7 @@ impl Layout {
 
     /// Gives up the arrays beyond each stream's `rows`. The times stay, so that a reader who
     /// opened the file earlier still finds NaN in the rows that were never written.
-    pub fn shrink(&mut self, rows: [u64; 3]) {
+    pub fn shrink(&mut self, rows: [u64; 4]) {
         self.arrays
             .iter_mut()
             .zip(rows)
@@ -157,6 +172,7 @@ impl Layout {
             .iter()
             .chain(&self.coordinates)
             .chain(&self.bins))
+        .chain([&self.bin_numbers])
         .chain(tables)
         .chain(slots)
         .chain([&(0..FIRST_FREE_ADDRESS)])
@@ -187,13 +203,14 @@ struct Space {
 impl Space {
     /// Takes the first gap that is large enough, or else the end of the file.
     fn allocate(&mut self, bytes: u64) -> Range<u64> {
-        let fits = |pair: &[Range<u64>]| pair[1].start - pair[0].end >= bytes;
+        let aligned = |address: u64| address.next_multiple_of(VALUE_BYTES);
+        let fits = |pair: &[Range<u64>]| pair[1].start >= aligned(pair[0].end) + bytes;
         let after = self
             .used
             .windows(2)
             .position(fits)
             .unwrap_or(self.used.len() - 1);
-        let start = self.used[after].end;
+        let start = aligned(self.used[after].end);
         self.used.insert(after + 1, start..start + bytes);
         start..start + bytes
     }

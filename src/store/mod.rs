@@ -33,7 +33,7 @@ pub use checkpoint::{Checkpoint, Source};
 pub use claim::{Claim, folder_of};
 pub use parent::Parent;
 pub use plan::{Plan, Stream, bytes_needed};
-pub use reader::{RunFile, Spectra};
+pub use reader::RunFile;
 pub use writer::Writer;
 pub use xdmf::rename;
 

@@ -72,7 +72,7 @@ impl Parent {
     /// Whether the state was still intact, or is too large to copy.
     fn try_copy(&mut self) -> bool {
         let sites = self.run.config().problem.lattice.site_count();
-        let components = self.run.config().problem.equation.components();
+        let components = self.components();
         if sites * components.clone().count() > MOST_COPIED {
             return true;
         }
@@ -82,6 +82,20 @@ impl Parent {
             hasher.update(bytemuck::cast_slice(values));
         }
         self.copy.is_some() && (self.state.crc32).is_none_or(|crc32| crc32 == hasher.finalize())
+    }
+
+    pub fn is_a_snapshot(&self) -> bool {
+        matches!(self.state.fields, Source::Snapshot(_))
+    }
+
+    /// Those that the state holds.
+    pub fn components(&self) -> impl Iterator<Item = Component> + Clone + use<> {
+        let problem = &self.run.config().problem;
+        let held = match self.is_a_snapshot() {
+            true => problem.equation.components().count(),
+            false => usize::MAX,
+        };
+        problem.components().take(held)
     }
 
     /// The state's step, time and scale factor.
@@ -94,7 +108,7 @@ impl Parent {
 
     /// The time of the last whole snapshot, if that is after the state.
     pub fn later_snapshot(&self) -> Result<Option<f64>> {
-        let last = whole_snapshots(&self.run)?.pop();
+        let last = last_exact_snapshot(&self.run)?;
         let later = last.filter(|last| last.step > self.state.step);
         Ok(later.map(|later| self.run.config().problem.time(later.step)))
     }
@@ -160,10 +174,15 @@ fn whole_snapshots(run: &RunFile) -> Result<Vec<State>> {
     Ok(steps.into_iter().zip(0..).map(state).collect())
 }
 
+fn last_exact_snapshot(run: &RunFile) -> Result<Option<State>> {
+    let last = whole_snapshots(run)?.pop();
+    Ok(last.filter(|_| run.config().snapshots_hold_the_state()))
+}
+
 /// A killed run's snapshots after its checkpoint may not have reached the disk. A live run has
 /// `None` while its records are being rewritten.
 fn latest_state(run: &RunFile) -> Result<Option<State>> {
-    let (newest, snapshot) = (checkpoints(run).next(), whole_snapshots(run)?.pop());
+    let (newest, snapshot) = (checkpoints(run).next(), last_exact_snapshot(run)?);
     let later = snapshot.filter(|last| newest.is_none_or(|newest| last.step > newest.step));
     Ok(match later {
         _ if run.is_live() => later.or(newest),

@@ -3,7 +3,7 @@
 use super::table::Table;
 use crate::backend::Description;
 use crate::config::{Config, Schedule};
-use crate::model::measurements::{CLOCK, Column};
+use crate::model::measurements::{CLOCK, Column, HISTOGRAM_BINS};
 use crate::model::{Lattice, Measurements};
 use crate::spectrum::Bins;
 
@@ -26,16 +26,24 @@ pub enum Stream {
     Series,
     Spectra,
     Fields,
+    Histograms,
 }
 
 impl Stream {
-    pub const ALL: [Self; 3] = [Self::Series, Self::Spectra, Self::Fields];
+    pub const ALL: [Self; 4] = [Self::Series, Self::Spectra, Self::Fields, Self::Histograms];
 
-    pub(super) fn group(self) -> &'static str {
+    /// Those that a file has tables for, empty or not.
+    pub(super) fn of(measurements: &Measurements) -> impl Iterator<Item = Self> + Clone + use<> {
+        let lacking = usize::from(measurements.histograms.is_empty());
+        Self::ALL.into_iter().take(Self::ALL.len() - lacking)
+    }
+
+    pub fn group(self) -> &'static str {
         match self {
             Self::Series => "series",
             Self::Spectra => "spectra",
             Self::Fields => "fields",
+            Self::Histograms => "histograms",
         }
     }
 
@@ -52,18 +60,47 @@ impl Stream {
     }
 
     /// The columns that hold an array a row.
-    pub(super) fn arrays(self, measurements: &Measurements) -> Vec<&Column> {
+    pub fn arrays(self, measurements: &Measurements) -> Vec<&Column> {
         match self {
             Self::Series => Vec::new(),
             Self::Spectra => columns(&measurements.spectra),
-            Self::Fields => columns(&measurements.state),
+            Self::Fields => columns(&measurements.snapshots),
+            Self::Histograms => columns(&measurements.histograms),
         }
+    }
+
+    /// The shape of one row of its arrays, where the spectra have so many `bins`.
+    fn row_shape(self, config: &Config, bins: usize) -> Vec<u64> {
+        match self {
+            Self::Series => Vec::new(),
+            Self::Spectra => vec![bins.max(1) as u64],
+            Self::Fields => shape_of(&thinned(
+                &config.problem.lattice,
+                config.schedule.snapshot_stride,
+            )),
+            Self::Histograms => vec![HISTOGRAM_BINS as u64],
+        }
+    }
+
+    /// Those of its scalars and its arrays, with no space in them yet.
+    pub(super) fn tables(
+        self,
+        config: &Config,
+        measurements: &Measurements,
+        bins: usize,
+    ) -> [Table; 2] {
+        let (rows, shape) = (self.rows(&config.schedule), self.row_shape(config, bins));
+        let is_single = self == Self::Fields && config.schedule.has_rounded_snapshots;
+        [
+            Table::new(self.scalars(measurements).len(), &[], rows),
+            Table::new(self.arrays(measurements).len(), &shape, rows).single(is_single),
+        ]
     }
 
     fn cadence(self, schedule: &Schedule) -> Option<u64> {
         match self {
             Self::Series => Some(schedule.series_every),
-            Self::Spectra => schedule.spectrum_every,
+            Self::Spectra | Self::Histograms => schedule.spectrum_every,
             Self::Fields => schedule.snapshot_every,
         }
     }
@@ -123,22 +160,17 @@ pub fn bytes_needed(config: &Config) -> f64 {
     let (lattice, schedule) = (&config.problem.lattice, &config.schedule);
     let sites = |lattice: &Lattice| lattice.sites.map(|sites| sites as f64);
     let snapshot = thinned(lattice, schedule.snapshot_stride);
-    let measurements = Measurements::of(&config.problem);
+    let measurements = config.measurements();
     let fields = measurements.state.len() as f64;
-    let row_shape = |stream| match stream {
-        Stream::Series => Vec::new(),
-        Stream::Spectra => vec![Bins::most(lattice).min(lattice.site_count()).max(1) as u64],
-        Stream::Fields => shape_of(&snapshot),
-    };
-    let tables = Stream::ALL.map(|stream| {
-        let rows = stream.rows(schedule);
-        Table::bytes_needed(stream.scalars(&measurements).len(), &[], rows)
-            + Table::bytes_needed(stream.arrays(&measurements).len(), &row_shape(stream), rows)
+    let bins = Bins::most(lattice).min(lattice.site_count());
+    let tables = Stream::of(&measurements).flat_map(|stream| {
+        let tables = stream.tables(config, &measurements, bins);
+        tables.map(|table| table.bytes_needed(stream.rows(schedule)))
     });
     let checkpoints = 2.0 * fields * sites(lattice).iter().product::<f64>();
     let coordinates: f64 = sites(&snapshot).iter().sum();
     let headers = 256.0 * 1024.0;
-    tables.iter().sum::<f64>() + 8.0 * (checkpoints + coordinates) + headers
+    tables.sum::<f64>() + 8.0 * (checkpoints + coordinates) + headers
 }
 
 /// Everything that decides a file's structure and attributes.
@@ -151,16 +183,25 @@ pub struct Plan {
 
 impl Plan {
     /// `bins` are those of the spectra, if there are any.
-    pub fn new(config: &Config, description: Description, bins: Option<&Bins>) -> Self {
+    pub fn new(
+        config: &Config,
+        measurements: &Measurements,
+        description: Description,
+        bins: Option<&Bins>,
+    ) -> Self {
         // Repeating a run from its stored config must not stop it short.
         let mut config = config.clone();
         config.schedule.max_wall_time = None;
         Self {
-            measurements: Measurements::of(&config.problem),
+            measurements: measurements.clone(),
             config,
             description,
             bins: bins.map_or(0, |bins| bins.k.len()),
         }
+    }
+
+    pub(super) fn streams(&self) -> impl Iterator<Item = Stream> + Clone + use<> {
+        Stream::of(&self.measurements)
     }
 
     pub(super) fn scalars(&self, stream: Stream) -> Vec<&Column> {
@@ -185,11 +226,7 @@ impl Plan {
 
     /// The shape of one row of a stream's arrays.
     pub(super) fn row_shape(&self, stream: Stream) -> Vec<u64> {
-        match stream {
-            Stream::Series => Vec::new(),
-            Stream::Spectra => vec![self.bins.max(1) as u64],
-            Stream::Fields => shape_of(&self.snapshot_lattice()),
-        }
+        stream.row_shape(&self.config, self.bins)
     }
 }
 

@@ -16,6 +16,7 @@ use super::plan::{Stream, bytes_needed, thinned};
 use super::{FORMAT, FORMAT_VERSION, Status, claim};
 use crate::config::Config;
 use crate::model::lattice::{TRANSFER_SITES, pieces};
+use crate::model::measurements::series_of;
 use crate::model::{Component, Lattice, Measurements};
 use crate::{Error, Result};
 pub use saved::SavedCheckpoint;
@@ -26,22 +27,22 @@ pub struct RunFile {
     path: PathBuf,
     config: Config,
     measurements: Measurements,
+    is_early: bool,
     has_original_config: bool,
     status: Status,
     is_live: OnceLock<bool>,
-    rows_with_a_time: [usize; 3],
-    verified_rows: [OnceLock<usize>; 3],
+    rows_with_a_time: [usize; 4],
+    verified_rows: [OnceLock<usize>; 4],
     /// Kept open, because closing one empties its cache of unpacked chunks.
     datasets: Mutex<HashMap<String, hdf5::Dataset>>,
 }
 
-pub struct Spectra {
-    pub t: Vec<f64>,
+/// The shells of a run's spectra.
+#[derive(PartialEq)]
+pub struct Shells {
     pub k: Vec<f64>,
-    /// The modes in each bin.
-    pub counts: Vec<u64>,
-    /// One spectrum for each time.
-    pub power: Vec<Vec<f64>>,
+    /// The modes in each.
+    pub counts: Vec<f64>,
 }
 
 pub(super) fn damaged(path: &Path, cause: impl Display) -> Error {
@@ -82,21 +83,25 @@ impl RunFile {
             )));
         }
         let (config, has_original_config) = edits::config(&file, path)?;
+        let spread = series_of(&config.problem.equation, 0, "std");
+        let is_early = ![&format!("series/{spread}"), Stream::Histograms.group()]
+            .iter()
+            .any(|name| file.link_exists(name));
         let mut run = Self {
             file,
             path: path.to_owned(),
-            measurements: Measurements::of(&config.problem),
+            measurements: config.measurements_of_file(is_early),
+            is_early,
             config,
             has_original_config,
             status: Status::Running,
             is_live: OnceLock::new(),
-            rows_with_a_time: [0; 3],
+            rows_with_a_time: [0; 4],
             verified_rows: Default::default(),
             datasets: Mutex::default(),
         };
-        for stream in Stream::ALL
-            .into_iter()
-            .filter(|stream| stream.rows(&run.config.schedule) > 0)
+        for stream in
+            Stream::of(&run.measurements).filter(|stream| stream.rows(&run.config.schedule) > 0)
         {
             run.rows_with_a_time[stream as usize] = run.count_written(stream)?;
         }
@@ -171,7 +176,8 @@ impl RunFile {
         self.read(&format!("{}/{name}", stream.group()), None, rows)
     }
 
-    fn written(&self, stream: Stream, name: &str) -> Result<Vec<f64>> {
+    /// Every row of one of a stream's scalars, such as `t`.
+    pub fn written(&self, stream: Stream, name: &str) -> Result<Vec<f64>> {
         self.column(stream, name, 0..self.rows(stream))
     }
 
@@ -186,6 +192,11 @@ impl RunFile {
     /// What it holds.
     pub fn measurements(&self) -> &Measurements {
         &self.measurements
+    }
+
+    /// See [`Extras`](crate::model::measurements::Extras).
+    pub fn is_early(&self) -> bool {
+        self.is_early
     }
 
     pub fn status(&self) -> Status {
@@ -241,19 +252,14 @@ impl RunFile {
     }
 
     /// Consecutive sites of the snapshot lattice, x fastest.
-    pub fn read_field(
-        &self,
-        component: Component,
-        snapshot: usize,
-        sites: Range<usize>,
-    ) -> Result<Vec<f64>> {
-        self.read_state(Source::Snapshot(snapshot as u64), component, sites)
+    pub fn read_field(&self, name: &str, snapshot: usize, sites: Range<usize>) -> Result<Vec<f64>> {
+        self.read(&format!("fields/{name}"), Some(snapshot), sites)
     }
 
     /// The plane of a snapshot at `index` along the axis `normal`, its lower axis fastest.
     pub fn read_slice(
         &self,
-        component: Component,
+        name: &str,
         snapshot: usize,
         normal: usize,
         index: usize,
@@ -262,28 +268,26 @@ impl RunFile {
         ranges[normal] = index..index + 1;
         let mut values = vec![0.0; ranges.iter().map(Range::len).product()];
         let [x, y, z] = ranges;
-        let name = self.measurements.state_name(component);
         let dataset = self.dataset(&format!("fields/{name}"))?;
         library::read_box(&dataset, &[snapshot..snapshot + 1, z, y, x], &mut values)
             .map_err(|cause| self.damaged(cause))?;
         Ok(values)
     }
 
-    /// Every row of the spectrum `name`. `None` for a run made without spectra.
-    pub fn spectra(&self, name: &str) -> Result<Option<Spectra>> {
-        if self.config.schedule.spectrum_every.is_none() {
-            return Ok(None);
-        }
-        let bins = 0..self.dataset("spectra/k")?.size();
-        let power = (0..self.rows(Stream::Spectra))
-            .map(|row| self.read(&format!("spectra/{name}"), Some(row), bins.clone()));
-        let counts = self.read("spectra/counts", None, bins.clone())?;
-        Ok(Some(Spectra {
-            t: self.written(Stream::Spectra, "t")?,
-            k: self.read("spectra/k", None, bins.clone())?,
-            counts: counts.into_iter().map(|count| count as u64).collect(),
-            power: power.collect::<Result<_>>()?,
-        }))
+    /// Only a run with spectra has them.
+    pub fn shells(&self) -> Result<Shells> {
+        let all = 0..self.dataset("spectra/k")?.size();
+        Ok(Shells {
+            k: self.read("spectra/k", None, all.clone())?,
+            counts: self.read("spectra/counts", None, all)?,
+        })
+    }
+
+    /// One row of a spectrum or a histogram.
+    pub fn array(&self, stream: Stream, name: &str, row: usize) -> Result<Vec<f64>> {
+        let dataset = format!("{}/{name}", stream.group());
+        let length = self.dataset(&dataset)?.shape().iter().skip(1).product();
+        self.read(&dataset, Some(row), 0..length)
     }
 
     /// Consecutive sites of a snapshot or of a checkpoint's fields.

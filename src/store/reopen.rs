@@ -27,8 +27,8 @@ impl Writer {
     ) -> Result<(Self, bool)> {
         let kept = Stream::ALL
             .map(|stream| stream.rows_until(&plan.config.schedule, saved.checkpoint.step));
-        if Stream::ALL
-            .into_iter()
+        if plan
+            .streams()
             .any(|stream| kept[stream as usize] > run.rows(stream) as u64)
         {
             return Err(run.damaged("rows from before its checkpoint are missing"));
@@ -40,9 +40,9 @@ impl Writer {
             .condition(&plan)
             .map_err(|cause| damaged(claim.path(), cause))?
         {
-            Condition::Intact(layout) if holds(&layout, kept, saved) => *layout,
+            Condition::Intact(layout) if holds(&layout, &plan, kept, saved) => *layout,
             Condition::Altered(layout)
-                if holds(&layout, kept, saved)
+                if holds(&layout, &plan, kept, saved)
                     && leads_to_its_values(&claim, &disk, &layout, &plan, kept)? =>
             {
                 return Ok((Self::copy_of(claim, plan, bins, kept)?, true));
@@ -66,7 +66,7 @@ impl Writer {
     pub(super) fn clear_after_checkpoint(&self) -> io::Result<()> {
         self.disk
             .mark_unwritten(self.layout.slots[self.spare_slot()].record.clone())?;
-        for stream in Stream::ALL {
+        for stream in self.plan.streams() {
             let table = self.layout.scalars(stream);
             for rows in table.by_block(self.written[stream as usize]..self.plan.rows(stream)) {
                 for column in TIME_COLUMN..table.columns() {
@@ -81,10 +81,10 @@ impl Writer {
 
     /// A new file with the first `rows` of one that another program has edited or repacked.
     /// The original stays beside it, with whatever that program added.
-    fn copy_of(claim: Claim, plan: Plan, bins: Option<&Bins>, rows: [u64; 3]) -> Result<Self> {
+    fn copy_of(claim: Claim, plan: Plan, bins: Option<&Bins>, rows: [u64; 4]) -> Result<Self> {
         let run = RunFile::open(claim.path())?;
         let mut writer = Self::create(claim, plan, bins)?;
-        for stream in Stream::ALL {
+        for stream in writer.plan.streams() {
             writer.copy_stream(&run, stream, rows[stream as usize] as usize)?;
         }
         let original = writer.claim.target();
@@ -126,13 +126,13 @@ impl Writer {
     }
 }
 
-fn holds(layout: &Layout, rows: [u64; 3], saved: &SavedCheckpoint) -> bool {
+fn holds(layout: &Layout, plan: &Plan, rows: [u64; 4], saved: &SavedCheckpoint) -> bool {
     let has_fields = match saved.checkpoint.fields {
         Source::Slot(slot) => layout.slots[slot].fields.is_some(),
         Source::Snapshot(_) => true,
     };
     has_fields
-        && Stream::ALL.into_iter().zip(rows).all(|(stream, rows)| {
+        && plan.streams().zip(rows).all(|(stream, rows)| {
             layout.scalars(stream).holds(rows) && layout.arrays(stream).holds(rows)
         })
 }
@@ -144,10 +144,10 @@ fn leads_to_its_values(
     disk: &Disk,
     layout: &Layout,
     plan: &Plan,
-    rows: [u64; 3],
+    rows: [u64; 4],
 ) -> Result<bool> {
     let (run, mut agrees) = (RunFile::open(claim.path())?, true);
-    for (stream, rows) in Stream::ALL.into_iter().zip(rows) {
+    for (stream, rows) in plan.streams().zip(rows) {
         let table = layout.scalars(stream);
         for block in table.by_block(0..rows) {
             for (index, column) in plan.scalars(stream).iter().enumerate() {
@@ -171,7 +171,8 @@ fn leads_to_its_values(
                 for (address, part) in
                     all.flat_map(|piece| table.stretches(index, row, &shape, piece))
                 {
-                    agrees &= disk.holds(address, &run.read(&dataset, Some(row as usize), part)?);
+                    let values = run.read(&dataset, Some(row as usize), part)?;
+                    agrees &= disk.holds(address, &table.encode(&values));
                 }
             }
         }

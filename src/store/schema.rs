@@ -6,13 +6,14 @@ use super::layout::Layout;
 use super::plan::{Plan, STEP_COLUMN, Stream, shape_of};
 use super::{FORMAT, Status};
 use crate::config::{Config, Key};
+use crate::model::measurements::HISTOGRAM_BINS;
 
 /// The part of a header that changes when a run ends.
 pub struct Showing<'a> {
     pub status: Status,
     pub message: Option<&'a str>,
     /// The length of each stream.
-    pub rows: [u64; 3],
+    pub rows: [u64; 4],
 }
 
 impl Showing<'_> {
@@ -63,7 +64,7 @@ pub fn root(plan: &Plan, layout: &Layout, showing: &Showing) -> Group {
     let lineage = plan.config.lineage.as_ref();
     attributes.extend(lineage.map(|lineage| ("parent", text(&lineage.parent))));
     attributes.extend(showing.message.map(|message| ("message", text(message))));
-    let groups = (Stream::ALL.into_iter().zip(showing.rows))
+    let groups = (plan.streams().zip(showing.rows))
         .filter(|&(stream, _)| stream != Stream::Spectra || plan.bins > 0)
         .map(|(stream, rows)| stream_group(plan, layout, stream, rows))
         .chain([checkpoints(plan, layout, &config)])
@@ -80,6 +81,7 @@ fn stream_group(plan: &Plan, layout: &Layout, stream: Stream, rows: u64) -> Grou
         Stream::Series => (vec!["t"], Vec::new()),
         Stream::Spectra => (vec!["t", "k"], bins(plan, layout)),
         Stream::Fields => (vec!["t", "z", "y", "x"], coordinates(plan, layout)),
+        Stream::Histograms => (vec!["t", "bin"], vec![bin_numbers(layout)]),
     };
     datasets.extend(
         plan.scalars(stream)
@@ -106,7 +108,7 @@ fn stream_group(plan: &Plan, layout: &Layout, stream: Stream, rows: u64) -> Grou
             .map(|(index, column)| Dataset {
                 name: column.name.clone(),
                 long_name: column.long_name.clone(),
-                element: Element::Real,
+                element: layout.arrays(stream).element(),
                 shape: [&[rows], row_shape.as_slice()].concat(),
                 axes: axes.clone(),
                 storage: layout.arrays(stream).storage(index, rows, &row_shape),
@@ -165,6 +167,15 @@ fn bins(plan: &Plan, layout: &Layout) -> Vec<Dataset> {
     ]
 }
 
+fn bin_numbers(layout: &Layout) -> Dataset {
+    let (shape, address) = (vec![HISTOGRAM_BINS as u64], layout.bin_numbers.start);
+    Dataset {
+        element: Element::Integer,
+        axes: vec!["bin"],
+        ..fixed("bin", "number of the bin", shape, address)
+    }
+}
+
 fn checkpoints(plan: &Plan, layout: &Layout, config: &str) -> Group {
     let groups = layout.slots.iter().enumerate().map(|(index, slot)| {
         let record = Dataset {
@@ -177,7 +188,10 @@ fn checkpoints(plan: &Plan, layout: &Layout, config: &str) -> Group {
             )
         };
         let fields = (plan.measurements.state.iter()).filter_map(|(column, component)| {
-            let (shape, address) = (shape_of(plan.lattice()), slot.address(plan, *component)?);
+            let (shape, address) = (
+                shape_of(plan.lattice()),
+                slot.address(plan, component.index())?,
+            );
             Some(fixed(&column.name, &column.long_name, shape, address))
         });
         Group {

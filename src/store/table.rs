@@ -3,11 +3,12 @@
 //! A table is a list of *blocks*, each with the same rows of every column. It grows by gaining
 //! blocks anywhere in the file, so nothing that has been written ever moves.
 
+use std::borrow::Cow;
 use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use super::encode::{Chunk, Storage};
+use super::encode::{Chunk, Element, Storage};
 
 pub const VALUE_BYTES: u64 = 8;
 /// Short rows share a chunk, whose size grows with the run within these bounds.
@@ -29,6 +30,9 @@ pub struct Table {
     pieces_per_row: u64,
     /// Stretches of whole blocks, in the order of their rows.
     extents: Vec<Range<u64>>,
+    /// Whether its values are f32.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    is_single: bool,
 }
 
 fn bytes_of(shape: &[u64]) -> u64 {
@@ -78,15 +82,38 @@ impl Table {
             pieces_per_row: pieces_along(row_shape, &piece).product(),
             piece,
             extents: Vec::new(),
+            is_single: false,
+        }
+    }
+
+    /// The same chunks, of f32 if `is_single`.
+    pub fn single(self, is_single: bool) -> Self {
+        Self { is_single, ..self }
+    }
+
+    pub fn element(&self) -> Element {
+        match self.is_single {
+            true => Element::Single,
+            false => Element::Real,
+        }
+    }
+
+    /// `values` as they are stored.
+    pub fn encode<'a>(&self, values: &'a [f64]) -> Cow<'a, [u8]> {
+        match self.is_single {
+            true => (values
+                .iter()
+                .flat_map(|&value| (value as f32).to_le_bytes()))
+            .collect(),
+            false => bytemuck::cast_slice(values).into(),
         }
     }
 
     /// The space for `rows` rows, with the chunks' padding and their entries in both headers.
-    pub fn bytes_needed(columns: usize, row_shape: &[u64], rows: u64) -> f64 {
-        let table = Self::new(columns, row_shape, rows);
-        let chunk_bytes = (table.rows_per_chunk * table.piece_bytes()) as f64;
-        let chunks = rows.div_ceil(table.rows_per_chunk) as f64 * table.pieces_per_row as f64;
-        columns as f64 * chunks * (chunk_bytes + 2.0 * INDEX_ENTRY_BYTES)
+    pub fn bytes_needed(&self, rows: u64) -> f64 {
+        let chunk_bytes = (self.rows_per_chunk * self.piece_bytes()) as f64;
+        let chunks = rows.div_ceil(self.rows_per_chunk) as f64 * self.pieces_per_row as f64;
+        self.columns as f64 * chunks * (chunk_bytes + 2.0 * INDEX_ENTRY_BYTES)
     }
 
     /// Whether a table read from a file is one of this shape.
@@ -127,7 +154,7 @@ impl Table {
     }
 
     fn piece_bytes(&self) -> u64 {
-        VALUE_BYTES * self.piece.iter().product::<u64>()
+        self.element().bytes() * self.piece.iter().product::<u64>()
     }
 
     fn row_bytes(&self) -> u64 {
@@ -196,9 +223,10 @@ impl Table {
             self.address(column, row),
             pieces_along(shape, piece).product::<u64>() * self.piece_bytes(),
         );
+        let value_bytes = self.element().bytes();
         (values.start / unbroken..values.end.div_ceil(unbroken)).map(move |index| {
             let part = values.start.max(index * unbroken)..values.end.min((index + 1) * unbroken);
-            let offset = (part.start - index * unbroken) as u64 * VALUE_BYTES;
+            let offset = (part.start - index * unbroken) as u64 * value_bytes;
             (start + index as u64 * stride + offset, part)
         })
     }
@@ -253,7 +281,7 @@ mod tests {
         ] {
             let mut table = Table::new(2, &shape, 2);
             let space = table.grow(2, |bytes| 512..512 + bytes);
-            assert!((space.end - space.start) as f64 <= Table::bytes_needed(2, &shape, 2));
+            assert!((space.end - space.start) as f64 <= table.bytes_needed(2));
             assert!(table.suits(2, &shape));
             let Storage::Chunked {
                 shape: chunk,

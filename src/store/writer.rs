@@ -16,7 +16,7 @@ use super::schema::{self, Showing};
 use super::table::VALUE_BYTES;
 use super::{Status, xdmf};
 use crate::model::lattice::{TRANSFER_SITES, pieces};
-use crate::model::{Component, Cosmos, Row};
+use crate::model::{Cosmos, Row};
 use crate::spectrum::Bins;
 use crate::{Error, Result};
 
@@ -30,9 +30,9 @@ pub struct Writer {
     pub(super) plan: Plan,
     pub(super) layout: Layout,
     /// The rows of each stream that are in the file.
-    pub(super) written: [u64; 3],
+    pub(super) written: [u64; 4],
     /// The rows of each stream's scalars that wait to be written, one after the other.
-    pending: [Vec<u64>; 3],
+    pending: [Vec<u64>; 4],
     /// The slot of the newest checkpoint.
     pub(super) newest: usize,
     /// Whether each slot's record relies on the slot's own fields.
@@ -101,7 +101,7 @@ impl Writer {
             disk,
             plan,
             layout,
-            written: [0; 3],
+            written: [0; 4],
             pending: Default::default(),
             newest: 1,
             holds_fields: [false; 2],
@@ -127,6 +127,11 @@ impl Writer {
                     .collect();
                 self.disk.write(address, &positions)?;
             }
+        }
+        let numbers = &self.layout.bin_numbers;
+        let count = (numbers.end - numbers.start) / VALUE_BYTES;
+        if count > 0 {
+            self.disk.write(numbers.start, &Vec::from_iter(0..count))?;
         }
         bins.map_or(Ok(()), |bins| {
             self.disk.write(self.layout.bins[0].start, &bins.k)?;
@@ -166,14 +171,14 @@ impl Writer {
         self.push(Stream::Series, &bits.collect::<Vec<_>>())
     }
 
-    /// Writes a piece of one field of the next snapshot.
+    /// Writes a piece of one array of the next snapshot.
     pub fn write_snapshot(
         &mut self,
-        component: Component,
+        array: usize,
         first_site: usize,
         values: &[f64],
     ) -> Result<()> {
-        self.write_array(Stream::Fields, component.index(), first_site, values)
+        self.write_array(Stream::Fields, array, first_site, values)
     }
 
     /// Completes the snapshot whose fields have been written.
@@ -181,12 +186,18 @@ impl Writer {
         self.push_time(Stream::Fields, step, cosmos)
     }
 
-    /// Takes one of each of the run's spectra, in their order.
-    pub fn push_spectra(&mut self, step: u64, cosmos: &Cosmos, spectra: &[Vec<f64>]) -> Result<()> {
-        for (column, spectrum) in spectra.iter().enumerate() {
-            self.write_array(Stream::Spectra, column, 0, spectrum)?;
+    /// Takes a whole row of the spectra or the histograms.
+    pub fn push_arrays(
+        &mut self,
+        stream: Stream,
+        step: u64,
+        cosmos: &Cosmos,
+        arrays: &[Vec<f64>],
+    ) -> Result<()> {
+        for (column, array) in arrays.iter().enumerate() {
+            self.write_array(stream, column, 0, array)?;
         }
-        self.push_time(Stream::Spectra, step, cosmos)
+        self.push_time(stream, step, cosmos)
     }
 
     pub(super) fn write_array(
@@ -200,8 +211,8 @@ impl Writer {
         let table = self.layout.arrays(stream);
         let mut stretches = table.stretches(column, row, &shape, first..first + values.len());
         self.checked(stretches.try_for_each(|(address, part)| {
-            self.disk
-                .write(address, &values[part.start - first..part.end - first])
+            let values = &values[part.start - first..part.end - first];
+            self.disk.write(address, &table.encode(values))
         }))
     }
 
@@ -224,7 +235,7 @@ impl Writer {
 
     /// Lets readers see every row pushed so far.
     pub fn flush(&mut self) -> Result<()> {
-        for stream in Stream::ALL {
+        for stream in self.plan.streams() {
             let rows = self.written[stream as usize]..self.rows(stream);
             self.checked(self.write_pending(stream, rows.clone()))?;
             self.pending[stream as usize].clear();
@@ -255,17 +266,17 @@ impl Writer {
         1 - self.newest
     }
 
-    /// Writes a piece of one field of the next checkpoint.
+    /// Writes a piece of one array of the next checkpoint.
     pub fn write_checkpoint(
         &mut self,
-        component: Component,
+        array: usize,
         first_site: usize,
         values: &[f64],
     ) -> Result<()> {
         let spare = self.spare_slot();
         self.holds_fields[spare] = false;
         let address = self.layout.slots[spare]
-            .address(&self.plan, component)
+            .address(&self.plan, array)
             .expect("a running file has both slots");
         self.checked(
             self.disk

@@ -101,6 +101,10 @@ fn write(out: &mut impl Write, run: &str, plan: &Plan, snapshots: u64) -> io::Re
         .join(" ");
     // "FILE:./" below keeps a colon or a leading space in the name from being misread.
     let real = r#"NumberType="Float" Precision="8""#;
+    let stored = match plan.config.schedule.has_rounded_snapshots {
+        true => r#"NumberType="Float" Precision="4""#,
+        false => real,
+    };
     writeln!(
         out,
         r#"{OPENING}<Xdmf Version="2.0">
@@ -131,9 +135,9 @@ fn write(out: &mut impl Write, run: &str, plan: &Plan, snapshots: u64) -> io::Re
             writeln!(
                 out,
                 r#"  <Attribute Name="{field}" AttributeType="Scalar" Center="Node">
-    <DataItem ItemType="HyperSlab" Dimensions="{shape}" {real}>
+    <DataItem ItemType="HyperSlab" Dimensions="{shape}" {stored}>
       <DataItem Dimensions="3 4" NumberType="Int" Precision="8" Format="XML">{index} 0 0 0 1 1 1 1 1 {shape}</DataItem>
-      <DataItem Dimensions="{snapshots} {shape}" {real} Format="HDF">FILE:./{run}:/fields/{field}{end}</DataItem>
+      <DataItem Dimensions="{snapshots} {shape}" {stored} Format="HDF">FILE:./{run}:/fields/{field}{end}</DataItem>
     </DataItem>
   </Attribute>"#
             )?;

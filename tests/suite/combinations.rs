@@ -143,6 +143,14 @@ const CHOICES: &[(f64, &[&str])] = &[
         0.3,
         &["--checkpoint-every 0.001ms", "--max-wall-time 0.001ms"],
     ),
+    (
+        0.3,
+        &[
+            "--snapshot-density",
+            "--snapshot-precision f32",
+            "--gravitational-waves",
+        ],
+    ),
     (0.3, &["--threads 1", "--threads 3"]),
     (0.3, &["--json", "--quiet"]),
 ];
@@ -160,7 +168,7 @@ const RULED_OUT: [&str; 6] = [
 ];
 const OF_ONE_FIELD: [&str; 3] = ["--amplitude", "--phi", "--psi"];
 
-const PLOTS: [&str; 9] = [
+const PLOTS: [&str; 12] = [
     "",
     "--kind map",
     "--kind slice",
@@ -170,6 +178,9 @@ const PLOTS: [&str; 9] = [
     "--kind statistics",
     "--kind spectrum",
     "--kind variance",
+    "--kind std,shares",
+    "--kind occupation,density,histogram",
+    "--kind gw",
 ];
 
 struct Case {

@@ -212,18 +212,16 @@ fn preheating_begins_as_in_cosmolattice() {
     let (sandbox, theirs) = (Sandbox::new(), &cosmolattice()["preheating"]);
     // This grid has the same modes below the cut-off, which are all that matter so early.
     let run = example(&sandbox, "preheating.toml", "--grid 16^3 --t-end 90");
-    let [t, a, rms, mean] =
-        ["t", "scale_factor", "chi_rms", "chi_mean"].map(|name| run.series(name));
-    let spread = |row: usize| (rms[row].powi(2) - mean[row].powi(2)).sqrt();
+    let [t, a, spread] = ["t", "scale_factor", "chi_std"].map(|name| run.series(name));
     let number = |value: &serde_json::Value| value.as_f64().unwrap();
     assert!(
         (a[20] - number(&theirs["scale_factor_at_10"])).abs() < 2e-3,
         "{}",
         a[20]
     );
-    assert!((spread(0) / number(&theirs["chi_std_at_0"][0]) - 1.0).abs() < 0.1);
+    assert!((spread[0] / number(&theirs["chi_std_at_0"][0]) - 1.0).abs() < 0.1);
     let grown = t[(0..t.len())
-        .find(|&row| a[row] * spread(row) > 0.01)
+        .find(|&row| a[row] * spread[row] > 0.01)
         .unwrap()];
     assert!(
         (grown - number(&theirs["time_when_a_times_chi_std_passes_0.01"][0])).abs() < 8.0,

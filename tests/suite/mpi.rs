@@ -163,6 +163,20 @@ mod several_ranks {
     }
 
     #[test]
+    fn gravitational_waves_and_the_density_do_not_depend_on_the_ranks() {
+        let sandbox = with_random_fields([6, 5, 17]);
+        for backend in backends() {
+            let flags =
+                format!("{SHORT} --gravitational-waves --snapshot-density --backend {backend}");
+            let (actual, expected) = (run_on(&sandbox, 3, &flags), sandbox.run(&flags));
+            assert_same(&actual, &expected, &flags);
+            assert!(bits(&actual.field("density")) == bits(&expected.field("density")));
+            let [actual, expected] = [actual, expected].map(|run| run.spectrum("gw_omega"));
+            assert!(relative_difference(&actual, &expected) < 1e-13);
+        }
+    }
+
+    #[test]
     fn formulas_random_fields_and_spectra_do_not_depend_on_the_ranks() {
         let sandbox = Sandbox::new();
         let flags = "--grid 10x9x11 --phi 'cos(2*pi*z)' --noise vacuum --seed 7 --t-end 0.004 --spectrum-every 0.002 --snapshot-stride 2 --backend cpu";

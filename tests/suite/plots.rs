@@ -1,5 +1,6 @@
 //! `kgds-gpu plot`. The numbers are read back out of the pictures and compared with the truth.
 
+mod measurements;
 mod picture;
 mod refusals;
 

@@ -76,18 +76,22 @@ impl Sandbox {
 
     /// Writes a file for `--initial`. `sites` is (x, y, z).
     pub fn write_initial(&self, name: &str, sites: [usize; 3], phi: &[f64], psi: &[f64]) {
+        self.write_arrays(name, sites, &[("phi".into(), phi), ("psi".into(), psi)]);
+    }
+
+    pub fn write_arrays(&self, name: &str, sites: [usize; 3], arrays: &[(String, &[f64])]) {
         // Built in memory: a child that another test starts would inherit an open file's lock.
         let file = hdf5::File::with_options()
             .with_fapl(|access| access.core_filebacked(false))
             .create(self.path(name))
             .unwrap();
-        for (field, values) in [("phi", phi), ("psi", psi)] {
+        for (field, values) in arrays {
             let dataset = file
                 .new_dataset::<f64>()
                 .shape([sites[2], sites[1], sites[0]])
-                .create(field)
+                .create(field.as_str())
                 .unwrap();
-            dataset.write_raw(values).unwrap();
+            dataset.write_raw(*values).unwrap();
         }
         file.flush().unwrap();
         let image = hdf5::sync::sync(|| {
@@ -180,6 +184,12 @@ impl Run {
         let mut all = self.values(&format!("fields/{name}"));
         let sites = all.len() / self.values("fields/t").len();
         all.split_off(all.len() - sites)
+    }
+
+    /// The last row of a spectrum.
+    pub fn spectrum(&self, name: &str) -> Vec<f64> {
+        let mut all = self.values(&format!("spectra/{name}"));
+        all.split_off(all.len() - self.values("spectra/k").len())
     }
 
     pub fn max_energy_error(&self) -> f64 {

@@ -123,33 +123,50 @@ impl Grid {
         rulers.totals(self, scale_factor)
     }
 
+    /// Collective: each field at the first site of the lattice.
+    fn first_values(&mut self) -> PerField<f64> {
+        let mut values = maxima::zeros(self.layout.fields);
+        if self.team.is_root() {
+            for (field, value) in values.iter_mut().enumerate() {
+                (self.phi).visit(&self.layout, field, 0..1, |_, stored| *value = stored[0]);
+            }
+        }
+        self.team.sum(&mut values);
+        values
+    }
+
     /// Collective.
     pub fn measure(&mut self, scale_factor: f64) -> (Measurement, PerField<Extent>) {
         let mut measurement = self.totals(scale_factor).weigh(&self.problem, scale_factor);
         let magnification = magnification(scale_factor);
         let mut extents = maxima::zeros(self.layout.fields);
+        let pivots = self.first_values();
         for (field, measured) in measurement.fields.iter_mut().enumerate() {
-            let (mut ripples, mut sum) = (Sum::default(), Sum::default());
+            let mut sums = [Sum::default(); 4];
             let (mut min, mut max) = (f64::INFINITY, f64::NEG_INFINITY);
             let outline = |plane| TraceOutline {
                 field,
+                pivot: pivots[field],
                 phi: self.stack(&self.phi, plane, 2),
                 psi: self.psi.plane(plane),
                 magnification,
             };
             self.pass(outline, |outline| {
-                ripples.add(outline.ripples);
-                sum.add(outline.sum);
+                let [distances, squared] = outline.pivoted;
+                let terms = [outline.ripples, outline.sum, distances, squared];
+                (sums.iter_mut().zip(terms)).for_each(|(sum, term)| sum.add(term));
                 (min, max) = (min.min(outline.min), max.max(outline.max));
                 maxima::include(&mut extents[field..], &[outline.extent]);
             });
-            let (mut sums, mut extremes) = ([ripples.value(), sum.value()], [-min, max]);
+            let (mut sums, mut extremes) = (sums.map(Sum::value), [-min, max]);
             self.team.sum(&mut sums);
             self.team.max(&mut extremes);
             let sites = self.problem.lattice.site_count() as f64;
             measured.ripple_rms = (sums[0] / sites).sqrt() / magnification;
             measured.mean = sums[1] / sites;
             (measured.min, measured.max) = (-extremes[0], extremes[1]);
+            let pivoted = [sums[2] / sites, (sums[3] / sites).sqrt()];
+            measured.find_std(Some(pivoted.map(|value| value / magnification)));
         }
         maxima::share(&self.team, &mut extents);
         (measurement, extents)

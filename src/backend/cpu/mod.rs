@@ -29,6 +29,7 @@ mod sums;
 mod tests;
 mod tile;
 mod wavefront;
+mod waves;
 mod workers;
 
 use std::sync::{Arc, Mutex};
@@ -41,6 +42,7 @@ use self::grid::Grid;
 use self::layout::Layout;
 use self::solver::{Solver, Strategy};
 use self::wavefront::Wavefront;
+use self::waves::TensorModes;
 use self::workers::Workers;
 use super::{Backend, Description, Device, Footprint, Hardware, Precision};
 use crate::model::Problem;
@@ -125,7 +127,8 @@ impl Device for Cpu {
     fn footprint(&self, problem: &Problem, team: &Team) -> Footprint {
         let layout = Layout::new(problem, team);
         let host_bytes = Grid::ARRAYS as f64 * layout.array_bytes()
-            + self.wavefront_bytes(problem, &layout).unwrap_or(0.0);
+            + self.wavefront_bytes(problem, &layout).unwrap_or(0.0)
+            + TensorModes::bytes(problem, team);
         Footprint {
             host_bytes,
             ..Footprint::default()

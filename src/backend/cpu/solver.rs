@@ -6,6 +6,7 @@ use super::measure::Totals;
 use super::passes;
 use super::pointwise::Forecasts;
 use super::wavefront::Wavefront;
+use super::waves::TensorModes;
 use crate::backend::{Backend, Leg, Observer, Progress, failure};
 use crate::model::solve::{Course, Extent, Solve};
 use crate::model::{Component, Cosmos, Field, Measurement, PerField, Problem, Substep};
@@ -31,6 +32,7 @@ pub struct Solver {
     polish: bool,
     grid: Grid,
     wavefront: Option<Wavefront>,
+    waves: Option<TensorModes>,
     /// For each substep of a step. They change the speed, never the result.
     forecasts: Vec<Option<Course>>,
     pointwise: Forecasts,
@@ -48,6 +50,9 @@ impl Solver {
             polish: strategy == Strategy::PolishedPasses,
             wavefront: (strategy == Strategy::Wavefront)
                 .then(|| Wavefront::new(&grid))
+                .transpose()?,
+            waves: (grid.problem.waves)
+                .map(|waves| TensorModes::new(&grid, waves))
                 .transpose()?,
             forecasts: vec![None; grid.problem.substeps_per_step()],
             pointwise: Forecasts::NONE,
@@ -113,6 +118,9 @@ impl Solver {
     fn substep(&mut self, index: usize, substep: &Substep) -> Result<(Solved, u32)> {
         let mut solve = Solve::new(&self.grid.problem, substep, &self.extents);
         let grid = &mut self.grid;
+        if let Some(waves) = &mut self.waves {
+            waves.step(grid, substep);
+        }
         let solved = if grid.problem.is_pointwise() {
             self.pointwise.solve(grid, substep, &mut solve)
         } else {
@@ -145,16 +153,16 @@ impl Solver {
         count: usize,
         visit: impl FnMut(std::ops::Range<usize>, &mut [f64]),
     ) {
+        let sites = first_site..first_site + count;
+        if let Some((waves, wave)) = (self.waves.as_mut()).zip(self.grid.problem.wave_of(component))
+        {
+            return waves.visit(&self.grid, (wave, component.kind), sites, visit);
+        }
         let array = match component.kind {
             Field::Phi => &mut self.grid.phi,
             Field::Psi => &mut self.grid.psi,
         };
-        array.visit(
-            &self.grid.layout,
-            component.field,
-            first_site..first_site + count,
-            visit,
-        );
+        array.visit(&self.grid.layout, component.field, sites, visit);
     }
 }
 

@@ -204,6 +204,8 @@ pub struct Outline {
     /// Σ over sites and axes of (magnified fourth difference/16)².
     pub ripples: f64,
     pub sum: f64,
+    /// Of the magnified distance from the pivot, and of its square.
+    pub pivoted: [f64; 2],
     pub min: f64,
     pub max: f64,
     pub extent: Extent,
@@ -211,6 +213,7 @@ pub struct Outline {
 
 pub struct TraceOutline<'a> {
     pub field: usize,
+    pub pivot: f64,
     pub phi: Stack<'a>,
     pub psi: Plane<'a>,
     pub magnification: f64,
@@ -224,6 +227,7 @@ impl Kernel for TraceOutline<'_> {
     fn run<M: Scheme, S: Simd>(&self, simd: S, task: Task) -> Outline {
         let zero = Lanes::splat(simd, 0.0);
         let (mut ripples, mut sum, lens) = (zero, zero, zero.constant(self.magnification));
+        let ([mut distances, mut squared], pivot) = ([zero; 2], zero.constant(self.pivot));
         let (mut min, mut max) = (
             zero.constant(f64::INFINITY),
             zero.constant(f64::NEG_INFINITY),
@@ -238,7 +242,7 @@ impl Kernel for TraceOutline<'_> {
                     band.lines(self.psi, self.field),
                 );
                 for row in band.rows() {
-                    let mut row_sum = zero;
+                    let [mut row_sum, mut row_distances, mut row_squared] = [zero; 3];
                     phi.each_vector(
                         simd,
                         row,
@@ -246,6 +250,9 @@ impl Kernel for TraceOutline<'_> {
                         |at, around| {
                             let phi = at.live.keep(around.centre());
                             row_sum = row_sum + phi;
+                            let distance = at.live.keep((phi - pivot) * lens);
+                            row_distances = row_distances + distance;
+                            row_squared = distance.mul_add(distance, row_squared);
                             min = min.min(at.live.keep_or(phi, min));
                             max = max.max(at.live.keep_or(phi, max));
                             largest_phi.include(phi);
@@ -263,12 +270,14 @@ impl Kernel for TraceOutline<'_> {
                         },
                     );
                     sum = sum + row_sum;
+                    (distances, squared) = (distances + row_distances, squared + row_squared);
                 }
             },
         );
         Outline {
             ripples: ripples.sum() / 256.0,
             sum: sum.sum(),
+            pivoted: [distances.sum(), squared.sum()],
             min: min.smallest(),
             max: max.largest(),
             extent: Extent {

@@ -55,6 +55,7 @@ fn problem(sites: [usize; 3], form: Form, order: Order, p: u32) -> Problem {
         ),
         stepper: Stepper::Implicit,
         dt: 0.01,
+        waves: None,
         time_order: order,
         space_order: order,
         tolerance: None,
@@ -90,7 +91,7 @@ fn run(problem: &Problem, team: &Team, threads: usize, arch: Arch, wavefront: bo
     };
     let mut solver = Solver::new(grid, strategy).unwrap();
     let sites = team.slab(&problem.lattice).sites();
-    for component in problem.equation.components() {
+    for component in problem.components() {
         let value =
             |site| fastrand::Rng::with_seed((8 * site + component.index()) as u64).f64() - 0.5;
         let values: Vec<_> = sites.clone().map(value).collect();
@@ -109,7 +110,7 @@ fn run(problem: &Problem, team: &Team, threads: usize, arch: Arch, wavefront: bo
         )
         .unwrap()
         .sweeps;
-    for component in problem.equation.components() {
+    for component in problem.components() {
         let mut values = vec![0.0; sites.len()];
         solver.read(component, 0, &mut values).unwrap();
         outcome.fields.push(values);
@@ -135,6 +136,14 @@ fn problems() -> impl Iterator<Item = Problem> {
             ..problem
         });
     let stiff = coupled(problem([5, 3, 13], Form::One, Order::Fourth, 3), 2e4);
+    let radiating = [
+        several[0].clone(),
+        problem([9, 2, 13], Form::One, Order::Fourth, 3),
+    ]
+    .map(|problem| Problem {
+        waves: Some(crate::model::Waves { planck_mass: 3.0 }),
+        ..problem
+    });
     // Their sweeps need momentum.
     let long = [Form::One, Form::Two].map(|form| Problem {
         dt: 0.055 * if form == Form::One { 2.0 } else { 1.0 },
@@ -146,6 +155,7 @@ fn problems() -> impl Iterator<Item = Problem> {
         .flat_map(move |(form, order, p)| lattices.map(|sites| problem(sites, form, order, p)))
         .chain(several)
         .chain([stiff])
+        .chain(radiating)
         .chain(driven);
     let pointwise = implicit.clone().map(|problem| Problem {
         stepper: Stepper::Pointwise,

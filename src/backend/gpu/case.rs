@@ -6,7 +6,7 @@ use crate::Result;
 use crate::backend::{Backend, Hardware, Leg, Observer, Progress, cpu, start_on_constraint};
 use crate::model::{
     Background, Component, Cosmos, Energies, Equation, Expansion, FieldMeasurement, Form, Lattice,
-    Measurement, Order, Potential, Power, Problem, Stepper, Substep, Terms,
+    Measurement, Order, Potential, Power, Problem, Stepper, Substep, Terms, Waves,
 };
 use crate::team::Team;
 
@@ -28,6 +28,7 @@ pub fn problem(sites: [usize; 3], form: Form, p: u32, hubble: f64) -> Problem {
             },
         ),
         background: Background::de_sitter(hubble),
+        waves: None,
         stepper: Stepper::Implicit,
         dt: 0.011,
         time_order: Order::Second,
@@ -88,6 +89,11 @@ pub fn driven(mut problem: Problem, clock: f64) -> Problem {
 
 pub fn pointwise(mut problem: Problem) -> Problem {
     problem.stepper = Stepper::Pointwise;
+    problem
+}
+
+pub fn with_waves(mut problem: Problem) -> Problem {
+    problem.waves = Some(Waves { planck_mass: 5.0 });
     problem
 }
 
@@ -166,7 +172,7 @@ impl Trace {
             let mut values = vec![0.0; team.slab(&problem.lattice).sites().len()];
             backend.read(component, 0, &mut values).map(|()| values)
         };
-        let components = problem.equation.components();
+        let components = problem.components();
         self.fields = components.map(read).collect::<Result<_>>()?;
         Ok(())
     }
@@ -192,13 +198,14 @@ impl Trace {
             of_cosmos(|cosmos| cosmos.hubble.value()),
             of_cosmos(|cosmos| cosmos.cosmic_time.value()),
         ]);
-        for field in 0..self.fields.len() / 2 {
+        for field in 0..self.measurements.first().map_or(0, |row| row.fields.len()) {
             let rows = || self.measurements.iter().map(|row| &row.fields[field]);
             let of_rows = |value: fn(&FieldMeasurement) -> f64| rows().map(value).collect();
             series.extend([
                 of_rows(|row| row.kinetic),
                 of_rows(|row| row.gradient),
                 of_rows(|row| row.rms),
+                of_rows(|row| row.std),
                 of_rows(|row| row.ripple_rms),
                 rows()
                     .flat_map(|row| [row.min, row.mean, row.max])

@@ -122,12 +122,18 @@ fn operations_error(gpu: &Gpu) -> Result<f64> {
 }
 
 /// The larger difference of the two paths from the CPU, and whether their fields are the same.
-fn difference_on_both_paths(gpu: &Gpu, problem: &Problem) -> Result<(f64, bool)> {
+/// Gravitational waves have only one path.
+fn difference_on_both_paths(gpu: &Gpu, problem: &Problem) -> Result<(f64, Option<bool>)> {
+    let (grid, cpu) = (
+        Trace::on_gpu(gpu, problem, Path::Grid)?,
+        Trace::on_cpu(problem)?,
+    );
+    if problem.waves.is_some() {
+        return Ok((grid.difference(&cpu), None));
+    }
     let resident = Trace::on_gpu(gpu, problem, Path::Resident)?;
-    let grid = Trace::on_gpu(gpu, problem, Path::Grid)?;
-    let cpu = Trace::on_cpu(problem)?;
     let difference = resident.difference(&cpu).max(grid.difference(&cpu));
-    Ok((difference, resident.fields == grid.fields))
+    Ok((difference, Some(resident.fields == grid.fields)))
 }
 
 /// The arithmetic, and a few steps on each path. The error says what was wrong.
@@ -199,6 +205,10 @@ pub fn cases() -> Vec<(&'static str, Problem)> {
             "pointwise",
             case::pointwise(case::problem([6, 1, 9], Form::Two, 3, 0.7)),
         ),
+        (
+            "gravitational waves",
+            case::with_waves(case::pointwise(case::problem([4, 3, 5], Form::Two, 3, 0.7))),
+        ),
     ]
 }
 
@@ -219,9 +229,7 @@ impl Check {
         let outcome = Gpu::open(adapter, precision, 1).and_then(|gpu| match self {
             Self::Arithmetic => Ok((arithmetic_error(&gpu)?, None)),
             Self::Functions => Ok((operations_error(&gpu)?, None)),
-            Self::Run(_, problem) => {
-                difference_on_both_paths(&gpu, problem).map(|(found, agree)| (found, Some(agree)))
-            }
+            Self::Run(_, problem) => difference_on_both_paths(&gpu, problem),
         });
         let (difference, paths_agree) = outcome.clone().ok().unzip();
         Finding {

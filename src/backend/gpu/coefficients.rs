@@ -5,7 +5,7 @@ use std::f64::consts::PI;
 use bytemuck::Zeroable;
 
 use super::formula::Formula;
-use super::layout::{self, Padded, Run, Term, Wide};
+use super::layout::{self, Padded, Run, SLOPE_HEADROOM, Term, Wide};
 use super::number::{split, times_two_to};
 use super::variant::{Choices, cosine, terms};
 use crate::backend::Precision;
@@ -68,6 +68,15 @@ pub fn run(problem: &Problem, precision: Precision) -> Vec<u8> {
         run.clock = Padded::new(precision, law.clock);
         run.per_density = wide((3.0 * law.planck_mass.powi(2) * sites).recip());
     }
+    if let Some(waves) = problem.waves {
+        let spacings = [0, 1, 2].map(|axis| problem.lattice.spacing(axis));
+        let least = spacings.into_iter().fold(f64::INFINITY, f64::min);
+        let (per_length, exponent) = split(least.recip());
+        run.wave_source = wide(waves.coupling() * per_length * per_length);
+        run.wave_source.exponent += 2 * exponent;
+        let weight = |spacing: f64| times_two_to(least / spacing, SLOPE_HEADROOM);
+        run.slope_weights = spacings.map(|spacing| Padded::new(precision, weight(spacing)));
+    }
     for (index, axis) in problem.lattice.active_axes().enumerate() {
         let inverse_square = problem.lattice.spacing(axis).powi(-2);
         let unit = times_two_to(inverse_square, -weight_exponent(problem));
@@ -118,11 +127,15 @@ pub fn table(
     let (step, skipped) = (first / per_step, (first % per_step) as usize);
     if problem.background.friedmann().is_some() {
         let at_unit_scale = |position| {
-            let half_span = Wide::new(precision, problem.interval_at(position).span() / 2.0);
+            let interval = problem.interval_at(position);
+            let half_span = Wide::new(precision, interval.span() / 2.0);
+            // The host has the last word, so the device errs on the side of going on.
+            let unstable_from = problem.stiffness_at_limit(interval) * (BOUND_MARGIN + 1e-6);
             layout::Substep {
                 drift: half_span,
                 gradient: half_span,
                 potential: half_span,
+                unstable_from: unstable_from as f32,
                 ..Zeroable::zeroed()
             }
         };

@@ -60,7 +60,7 @@ impl Gpu {
         let engine: Box<dyn Engine> = match (path, self.crew(problem, team)) {
             (Some(Path::Resident), None) => {
                 return Err(Error::input(
-                    "the resident kernel needs a small lattice in a single process. Unset KGDS_GPU_PATH",
+                    "the resident kernel needs a small lattice in a single process, and no gravitational waves. Unset KGDS_GPU_PATH",
                 ));
             }
             (Some(Path::Grid), _) | (None, None) => {

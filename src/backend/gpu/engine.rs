@@ -56,6 +56,9 @@ pub trait Engine {
 
     fn write(&mut self, component: Component, first_site: usize, reals: &[u8]) -> Result<()>;
 
+    /// Makes the drift that the gravitational waves have been left to make, where there are any.
+    fn catch_up(&mut self) {}
+
     /// Collective: readies what was written for the first batch.
     fn prepare(&mut self) -> Result<()>;
 

@@ -90,6 +90,8 @@ pub struct Run {
     pub half_turns: Wide,
     pub clock: Padded,
     pub per_density: Wide,
+    pub wave_source: Wide,
+    pub slope_weights: [Padded; 3],
     pub weights: [Padded; 12],
     pub central_weights: [Padded; 3],
 }
@@ -101,7 +103,8 @@ pub struct Substep {
     pub gradient: Wide,
     pub potential: Wide,
     pub measure_after: u32,
-    pub padding: [u32; 3],
+    pub unstable_from: f32,
+    pub padding: [u32; 2],
 }
 
 /// The values of [`State::phase`].
@@ -115,6 +118,7 @@ pub mod phase {
     pub const TALLY: u32 = 8;
     pub const FAILED: u32 = 9;
     pub const STRANDED: u32 = 10;
+    pub const WAVES: u32 = 11;
 }
 
 pub const TALLIES: usize = 6;
@@ -195,6 +199,21 @@ pub struct FieldState {
     pub kick_rank: u32,
 }
 
+#[repr(C)]
+#[derive(Debug, Clone, Copy, Default, Pod, Zeroable)]
+pub struct WaveState {
+    pub lag: [u8; 8],
+    pub u_extent: f32,
+    pub pi_extent: f32,
+    pub u_unit: i32,
+    pub pi_unit: i32,
+    pub is_lagging: u32,
+    pub padding: u32,
+}
+
+/// The kick of the gravitational waves magnifies the fields' slopes by 2^this.
+pub const SLOPE_HEADROOM: i32 = 50;
+
 /// No round of an implicit solve makes more.
 pub const MOST_ROUND_SWEEPS: usize = 128;
 
@@ -263,19 +282,22 @@ pub struct State {
     pub passes_a_dispatch: u32,
     pub seals: u32,
     pub padding: u32,
-    /// The device has only as much of these two as the run uses.
+    /// The device has only as much of these three as the run uses.
     pub fields: [FieldState; MAX_FIELDS],
     pub universe: Universe,
+    pub waves: WaveState,
 }
 
 impl State {
     /// The bytes that the device has.
-    fn parts(variant: &Variant) -> [Range<usize>; 2] {
+    fn parts(variant: &Variant) -> [Range<usize>; 3] {
         let (fields, universe) = (offset_of!(Self, fields), offset_of!(Self, universe));
         let universe_bytes = usize::from(variant.driven) * size_of::<Universe>();
+        let waves = offset_of!(Self, waves);
         [
             0..fields + variant.fields * size_of::<FieldState>(),
             universe..universe + universe_bytes,
+            waves..waves + usize::from(variant.waves) * size_of::<WaveState>(),
         ]
     }
 
@@ -314,6 +336,12 @@ impl State {
     /// Those of the solve in progress.
     pub fn sweeps_taken(&self) -> u32 {
         self.rounds + self.other_sweeps
+    }
+
+    /// Whether a substep has been begun and not finished.
+    pub fn is_midway(&self, variant: &Variant) -> bool {
+        let follows_waves = variant.waves && matches!(self.phase, phase::BEGIN | phase::SURVEY);
+        self.sweeps_taken() > 0 || follows_waves
     }
 
     pub fn work_is_due(&self) -> bool {
@@ -371,6 +399,8 @@ pub struct Trial {
     pub result: Wide,
 }
 
-/// Room for a `Plan`, which only the device looks into, before its terms, and for each field.
+/// Room for a `Plan`, which only the device looks into, before its terms, for each field, and
+/// for the gravitational waves.
 pub const PLAN_BYTES: usize = 112;
 pub const FIELD_PLAN_BYTES: usize = 96;
+pub const WAVE_PLAN_BYTES: usize = 80;

@@ -3,7 +3,7 @@
 use super::coefficients::weight_exponent;
 use super::layout::{Epoch, Heading, UNDEFINED_RANK};
 use super::number::{NO_EXPONENT, product, times_two_to};
-use super::variant::{Variant, cosine, terms};
+use super::variant::{DIAGNOSTIC_SUMS, Variant, cosine, terms};
 use crate::model::{Energies, FieldMeasurement, Measurement, PerField, Power, Problem};
 use crate::team::Team;
 
@@ -136,12 +136,12 @@ impl Weights {
 
     pub fn measurement(&self, record: &Record, expansion: f64) -> Measurement {
         let fields = record.units.len();
-        let diagnostics = &record.sums[record.sums.len() - 2 * fields..];
+        let diagnostics = &record.sums[record.sums.len() - (DIAGNOSTIC_SUMS - 2) * fields..];
         let of_field = |field: usize| {
             let in_unit = |value: f64| times_two_to(value, record.units[field][0]);
             let rms = |squares: f64| in_unit((squares / self.sites).sqrt());
             let [kinetic, gradient, ..] = self.quadratic(record, field, expansion);
-            FieldMeasurement {
+            let mut measured = FieldMeasurement {
                 kinetic,
                 gradient,
                 ripple_rms: rms(diagnostics[field] / 256.0),
@@ -149,7 +149,14 @@ impl Weights {
                 rms: rms(record.sums[3 * fields + field]),
                 min: 0.0 - in_unit(record.extremes[fields + field]),
                 max: in_unit(record.extremes[field]),
-            }
+                std: 0.0,
+            };
+            // Only a field of one sign has the spread of its magnitude.
+            let has_one_sign = measured.min > 0.0 || measured.max < 0.0;
+            let [shortfall, squared] = [2, 3].map(|sum| diagnostics[sum * fields + field]);
+            measured
+                .find_std(has_one_sign.then(|| [in_unit(shortfall / self.sites), rms(squared)]));
+            measured
         };
         Measurement {
             energies: self.energies(record, expansion),

@@ -5,7 +5,7 @@ use std::f64::consts::{FRAC_1_PI, LN_2};
 use std::fmt::{Display, Write};
 
 use super::formula::{Translation, series};
-use super::layout::{BINS, MOST_ROUND_SWEEPS, TALLIES, UNDEFINED_RANK};
+use super::layout::{BINS, MOST_ROUND_SWEEPS, SLOPE_HEADROOM, TALLIES, UNDEFINED_RANK};
 use super::variant::{Choices, Variant};
 use crate::backend::Precision;
 use crate::model::friedmann::{FASTEST_COLLAPSE, MAX_ITERATIONS};
@@ -13,6 +13,7 @@ use crate::model::solve::{
     BELIEVED_STIFFNESS, ESCALATION, HOPED_STIFFNESS, MAX_ESCALATIONS, MILD_STIFFNESS,
     SURVEYED_MARGIN, TRUSTED_POTENTIAL_STIFFNESS,
 };
+use crate::model::waves;
 
 macro_rules! files {
     ($($name:literal),*) => {
@@ -28,6 +29,9 @@ pub enum Entry {
     Residual,
     Sweep,
     Update,
+    WaveDrift,
+    WaveCatchUp,
+    WaveKick,
     Measure,
     Survey,
     Tally,
@@ -73,6 +77,9 @@ impl Entry {
             force.extend(files!("friedmann/tally"));
             planning.extend(files!("friedmann/tally", "friedmann/cosmos"));
         }
+        if variant.waves {
+            planning.extend(files!("waves/plan"));
+        }
         if variant.other_clock {
             planning.extend(operations.clone());
         }
@@ -108,6 +115,10 @@ impl Entry {
             }
             Self::Sweep => vec![sweeping, files!("grid/sweep")],
             Self::Update => vec![sweeping, files!("grid/update")],
+            Self::WaveDrift | Self::WaveCatchUp => {
+                vec![walk, files!("waves/arrays", "waves/drift")]
+            }
+            Self::WaveKick => vec![walk, files!("laplacian", "waves/arrays", "waves/kick")],
             Self::Measure => vec![summing, files!("grid/measure")],
             Self::Survey => vec![walk, force, files!("grid/survey")],
             Self::Tally => vec![walk, force, files!("grid/tally")],
@@ -160,7 +171,9 @@ impl Source {
             .arithmetic()
             .steering()
             .expansion(variant)
-            .flag("FIRST", entry == Entry::FirstResidual);
+            .waves(variant)
+            .flag("FIRST", entry == Entry::FirstResidual)
+            .flag("CATCHES_UP", entry == Entry::WaveCatchUp);
         match variant
             .formula
             .as_ref()
@@ -284,6 +297,14 @@ impl Source {
                 precision.digits().div_ceil(f32::MANTISSA_DIGITS) as usize,
             )
             .count("MAX_HALF_ITERATIONS", MAX_ITERATIONS as usize)
+    }
+
+    fn waves(self, variant: &Variant) -> Self {
+        self.flag("HAS_WAVES", variant.waves)
+            .flag("LIMITED_STEP", variant.waves || variant.pointwise)
+            .loop_bound("WAVE_COMPONENTS", waves::COMPONENTS.len())
+            .count("WAVE_PASSES", variant.wave_passes() as usize)
+            .constant("SLOPE_HEADROOM", SLOPE_HEADROOM)
     }
 
     fn steering(self) -> Self {

@@ -1,5 +1,6 @@
 //! The GPU's time loop: it cuts a leg into batches, and tells the observer what came of each.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use super::coefficients;
@@ -7,7 +8,7 @@ use super::context::Context;
 use super::engine::{Batch, Engine};
 use super::epoch::Epoch;
 use super::field::{StoredField, unit_for};
-use super::layout::{Course, FieldState, State, phase};
+use super::layout::{Course, FieldState, State, WaveState, phase};
 use super::number::times_two_to;
 use super::records::{self, Record, Weights};
 use super::variant::Variant;
@@ -55,7 +56,7 @@ impl Solver {
         let stored = |component| StoredField::new(component, context.precision, sites);
         let variant = Variant::new(problem, context.precision);
         Self {
-            arrays: problem.equation.components().map(stored).collect(),
+            arrays: problem.components().map(stored).collect(),
             weights: Weights::new(problem, &variant),
             variant,
             problem: problem.clone(),
@@ -74,20 +75,34 @@ impl Solver {
         self.problem.substeps_per_step() as u64
     }
 
-    /// Collective: gives `component` one unit on all ranks, and returns its extent and that unit.
-    fn settle_unit(&mut self, component: Component) -> Result<(f32, i32)> {
-        let (stored, engine) = (&mut self.arrays[component.index()], &mut *self.engine);
-        let mut largest = [self.team.agree(stored.largest(engine))?];
-        self.team.max(&mut largest);
-        if !largest[0].is_finite() {
-            return Err(Error::input(format!(
-                "{} has values that are not finite. Check the initial data",
-                self.problem.equation.component_name(component)
-            )));
+    /// Collective: gives the arrays of this `kind` one unit for all `fields` and ranks, and returns their
+    /// extent and that unit.
+    fn settle_unit(&mut self, kind: Field, fields: Range<usize>) -> Result<(f32, i32)> {
+        let (components, engine) = (fields.map(|field| kind.of(field)), &mut *self.engine);
+        let mut largest = 0f64;
+        for component in components.clone() {
+            let mut own = [(self.team).agree(self.arrays[component.index()].largest(engine))?];
+            self.team.max(&mut own);
+            if !own[0].is_finite() {
+                return Err(Error::input(format!(
+                    "{} has values that are not finite. Check the initial data",
+                    self.problem.component_name(component)
+                )));
+            }
+            largest = largest.max(own[0]);
         }
-        let unit = unit_for(largest[0]).unwrap_or(0);
-        self.team.agree(stored.unify(engine, unit))?;
-        Ok((times_two_to(largest[0], -unit) as f32, unit))
+        let unit = unit_for(largest).unwrap_or(0);
+        for component in components {
+            (self.team).agree(self.arrays[component.index()].unify(engine, unit))?;
+        }
+        Ok((times_two_to(largest, -unit) as f32, unit))
+    }
+
+    /// Brings u to the end of the latest substep.
+    fn catch_up(&mut self) {
+        if std::mem::take(&mut self.state.waves.is_lagging) != 0 {
+            self.engine.catch_up();
+        }
     }
 
     /// Submits the solves up to `end`, measuring the steps that `measures` picks.
@@ -115,7 +130,8 @@ impl Solver {
     fn queue(&mut self, leg: Leg, stopping: bool) -> Result<bool> {
         let per_step = self.per_step();
         let mut end = if stopping {
-            (self.position + u64::from(self.state.sweeps_taken() > 0)).next_multiple_of(per_step)
+            (self.position + u64::from(self.state.is_midway(&self.variant)))
+                .next_multiple_of(per_step)
         } else {
             let timely = u64::from(self.engine.passes() / self.course.passes);
             let roomy = Batch::most_substeps(self.variant.record_bytes());
@@ -141,9 +157,11 @@ impl Solver {
         let (first, state) = (self.position, report.state);
         self.state = state;
         self.position += u64::from(state.substep);
-        for (pair, field) in self.arrays.chunks_mut(2).zip(&state.fields) {
-            pair[Field::Phi as usize].rewritten(field.phi_unit);
-            pair[Field::Psi as usize].rewritten(field.psi_unit);
+        let of_fields = state.fields[..self.variant.fields].iter();
+        let units = of_fields.flat_map(|field| [field.phi_unit, field.psi_unit]);
+        let of_waves = [state.waves.u_unit, state.waves.pi_unit].into_iter();
+        for (array, unit) in self.arrays.iter_mut().zip(units.chain(of_waves.cycle())) {
+            array.rewritten(unit);
         }
         self.course = self.course.after(&state);
         self.rounds += u64::from(state.solved_rounds);
@@ -252,6 +270,7 @@ impl Backend for Solver {
                 "only some of the ranks' GPUs have f64. Use --precision f32x2",
             ));
         }
+        self.catch_up();
         self.state = State {
             phase: if self.variant.driven {
                 phase::TALLY
@@ -262,8 +281,8 @@ impl Backend for Solver {
             ..State::default()
         };
         for field in 0..self.variant.fields {
-            let (phi_extent, phi_unit) = self.settle_unit(Field::Phi.of(field))?;
-            let (psi_extent, psi_unit) = self.settle_unit(Field::Psi.of(field))?;
+            let (phi_extent, phi_unit) = self.settle_unit(Field::Phi, field..field + 1)?;
+            let (psi_extent, psi_unit) = self.settle_unit(Field::Psi, field..field + 1)?;
             self.state.fields[field] = FieldState {
                 phi_extent,
                 psi_extent,
@@ -272,6 +291,16 @@ impl Backend for Solver {
                 ..FieldState::default()
             };
         }
+        let waves = self.variant.fields..self.arrays.len() / 2;
+        let (u_extent, u_unit) = self.settle_unit(Field::Phi, waves.clone())?;
+        let (pi_extent, pi_unit) = self.settle_unit(Field::Psi, waves)?;
+        self.state.waves = WaveState {
+            u_extent,
+            pi_extent,
+            u_unit,
+            pi_unit,
+            ..WaveState::default()
+        };
         self.position = step * self.per_step();
         self.epoch.position = self.position;
         (self.engine.prepare()).map_err(|error| self.team.abandon(error))?;
@@ -288,6 +317,9 @@ impl Backend for Solver {
     }
 
     fn read(&mut self, component: Component, first_site: usize, values: &mut [f64]) -> Result<()> {
+        if component.kind == Field::Phi && self.problem.wave_of(component).is_some() {
+            self.catch_up();
+        }
         self.arrays[component.index()].read(&mut *self.engine, first_site, values)
     }
 

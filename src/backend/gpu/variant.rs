@@ -4,13 +4,15 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::formula::Formula;
-use super::layout::{Epoch, FIELD_PLAN_BYTES, Heading, PLAN_BYTES, Padded, TALLIES, Tally};
+use super::layout::{
+    Epoch, FIELD_PLAN_BYTES, Heading, PLAN_BYTES, Padded, TALLIES, Tally, WAVE_PLAN_BYTES,
+};
 use crate::backend::Precision;
 use crate::model::stencil::MAX_RADIUS;
 use crate::model::{Cosine, Equation, Order, Power, Problem, Terms};
 
-/// A field's ripple, total, maximum and minimum.
-const DIAGNOSTIC_SUMS: usize = 4;
+/// A field's ripple, total, two sums for its spread, maximum and minimum.
+pub const DIAGNOSTIC_SUMS: usize = 6;
 
 /// lavapipe silently ends a shader's loops after 65,535 turns in all.
 pub const LOOP_TURNS: usize = 60_000;
@@ -23,6 +25,7 @@ pub struct Variant {
     /// Whether the slowest axis ends in halos rather than wrapping round.
     pub halos: bool,
     pub pointwise: bool,
+    pub waves: bool,
     pub fields: usize,
     /// The built-in terms, of which a formula has none.
     pub terms: usize,
@@ -88,6 +91,7 @@ impl Variant {
                 .collect(),
             halos: false,
             pointwise: problem.is_pointwise(),
+            waves: problem.waves.is_some(),
             fields: problem.equation.field_count(),
             terms: form.powers.len(),
             cosine: cosine(&problem.equation).is_some(),
@@ -112,6 +116,11 @@ impl Variant {
 
     pub fn sites(&self) -> usize {
         self.counts.iter().product()
+    }
+
+    /// Those that the gravitational waves add to a substep.
+    pub fn wave_passes(&self) -> u32 {
+        2 * u32::from(self.waves)
     }
 
     /// WGSL has no empty arrays.
@@ -162,7 +171,10 @@ impl Variant {
     }
 
     pub fn plan_bytes(&self) -> usize {
-        PLAN_BYTES + self.term_slots() * size_of::<Padded>() + self.fields * FIELD_PLAN_BYTES
+        PLAN_BYTES
+            + self.term_slots() * size_of::<Padded>()
+            + self.fields * FIELD_PLAN_BYTES
+            + usize::from(self.waves) * WAVE_PLAN_BYTES
     }
 
     /// Those that come before the states.

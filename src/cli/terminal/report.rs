@@ -51,6 +51,7 @@ pub fn describe_config(config: &Config) -> Rows {
         EquationOfState,
         PlanckMass,
         Clock,
+        GravitationalWaves,
     ];
     let initial = [
         Amplitude,
@@ -135,14 +136,21 @@ fn describe_lineage(config: &Config, lineage: &Lineage) -> String {
 
 fn describe_records(config: &Config) -> String {
     let schedule = &config.schedule;
-    let snapshot = match schedule.snapshot_stride {
-        1 => "a snapshot".to_owned(),
-        stride => format!("a snapshot with stride {stride}"),
-    };
+    let mut snapshot = "a snapshot".to_owned();
+    if schedule.has_rounded_snapshots {
+        snapshot += " in f32";
+    }
+    let mut features = Vec::from_iter(schedule.snapshot_density.then(|| "the density".to_owned()));
+    features.extend(
+        (schedule.snapshot_stride > 1).then(|| format!("stride {}", schedule.snapshot_stride)),
+    );
+    if !features.is_empty() {
+        snapshot += &format!(" with {}", features.join(" and "));
+    }
     let cadences = [
         ("a row", Some(schedule.series_every)),
         (&snapshot, schedule.snapshot_every),
-        ("a spectrum", schedule.spectrum_every),
+        ("a spectrum", schedule.spectrum_cadence()),
     ];
     let phrases = cadences.into_iter().filter_map(|(record, steps)| {
         Some(format!(
@@ -150,7 +158,9 @@ fn describe_records(config: &Config) -> String {
             rounded(config.problem.duration(steps?))
         ))
     });
-    phrases.collect::<Vec<_>>().join(", ")
+    let at_the_ends = (schedule.spectrum_every != schedule.spectrum_cadence())
+        .then(|| "a spectrum at the first and the last step".to_owned());
+    phrases.chain(at_the_ends).collect::<Vec<_>>().join(", ")
 }
 
 pub(super) fn describe_set_up(set_up: &SetUp) -> String {

@@ -11,20 +11,18 @@ const FASTEST_CLOCK: f64 = 4.0;
 
 pub fn background(layer: &Layer) -> Result<Background> {
     let kind = layer.value(Key::Expansion, parse::word)?;
-    let only_with = |key, wanted, why| match kind == wanted {
-        true => Ok(()),
-        false => layer.refuse_idle(&[key], Key::Expansion, why),
-    };
-    only_with(
-        Key::EquationOfState,
-        ExpansionKind::PowerLaw,
-        "without --expansion power-law",
-    )?;
-    only_with(
-        Key::PlanckMass,
-        ExpansionKind::Friedmann,
-        "without --expansion friedmann",
-    )?;
+    if kind != ExpansionKind::PowerLaw {
+        let why = "without --expansion power-law";
+        layer.refuse_idle(&[Key::EquationOfState], Key::Expansion, why)?;
+    }
+    if kind != ExpansionKind::Friedmann && !layer.switch(Key::GravitationalWaves)? {
+        let decider = match layer.has(Key::GravitationalWaves) {
+            true => Key::GravitationalWaves,
+            false => Key::Expansion,
+        };
+        let why = "without --expansion friedmann or --gravitational-waves";
+        layer.refuse_idle(&[Key::PlanckMass], decider, why)?;
+    }
     let clock = layer.value(Key::Clock, clock)?;
     let expansion = match kind {
         ExpansionKind::DeSitter => Expansion::DeSitter,

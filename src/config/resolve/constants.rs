@@ -48,7 +48,11 @@ pub fn constants(layer: &Layer) -> Result<Vec<Constant>> {
 /// Those that no setting uses, among the keys that `count`.
 pub fn unused(layer: &Layer, count: fn(Key) -> bool) -> impl Iterator<Item = &Entry> {
     let may_use = move |entry: &&Entry| {
-        count(entry.key) && !matches!(entry.key.kind(), Kind::Path | Kind::Switch | Kind::Repeated)
+        count(entry.key)
+            && !matches!(
+                entry.key.kind(),
+                Kind::Path | Kind::Switch | Kind::Toggle | Kind::Repeated
+            )
     };
     layer.members(Key::Set).filter(move |constant| {
         let mut texts = layer

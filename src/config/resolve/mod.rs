@@ -69,6 +69,10 @@ pub fn with_shape(
         initial,
         lineage,
     };
+    if let Some(name) = config.measurements().clash() {
+        let why = format!("the file would have two datasets called `{name}`. Choose another name");
+        return Err(layer.error(Key::Fields, why));
+    }
     config.refuse_overwriting(config.input_files())?;
     notices.extend(printed_form_warning(&config.problem.equation));
     if config.lineage.is_none() {

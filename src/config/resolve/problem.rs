@@ -6,7 +6,7 @@ use crate::Result;
 use crate::config::layer::Layer;
 use crate::config::parse::{self, Parsed};
 use crate::config::{Key, Shape};
-use crate::model::{Form, Lattice, Measurements, Order, Problem, Stepper};
+use crate::model::{Form, Lattice, Order, Problem, Stepper, Waves};
 
 /// Up to here, the bytes of a field can be counted in a `usize`.
 const MAX_SITES: f64 = (usize::MAX >> 6) as f64;
@@ -57,6 +57,7 @@ pub fn problem(layer: &Layer, lattice: Lattice) -> Result<Problem> {
     let problem = Problem {
         lattice,
         background: background(layer)?,
+        waves: waves(layer, &lattice)?,
         stepper: layer.value(Key::Stepper, |text| stepper(text, equation.form))?,
         dt: layer.value(Key::Dt, parse::scale)?,
         time_order: layer.value(Key::TimeOrder, |text| order(text, equation.form))?,
@@ -69,11 +70,22 @@ pub fn problem(layer: &Layer, lattice: Lattice) -> Result<Problem> {
         let why = "the pointwise stepper has no fourth order in time, since its energy depends on the step. Use --time-order 2 with a smaller --dt, or --stepper implicit";
         return Err(layer.error(Key::TimeOrder, why));
     }
-    if let Some(name) = Measurements::of(&problem).clash() {
-        let why = format!("the file would have two datasets called `{name}`. Choose another name");
-        return Err(layer.error(Key::Fields, why));
-    }
     Ok(problem)
+}
+
+fn waves(layer: &Layer, lattice: &Lattice) -> Result<Option<Waves>> {
+    if !layer.switch(Key::GravitationalWaves)? {
+        return Ok(None);
+    }
+    if lattice.active_axes().count() < 3 {
+        let [x, y, z] = lattice.sites;
+        let why = format!(
+            "they need a 3D lattice, and this one has {x}x{y}x{z} sites. Use a grid such as --grid 32^3, or --gravitational-waves=false"
+        );
+        return Err(layer.error(Key::GravitationalWaves, why));
+    }
+    let planck_mass = layer.value(Key::PlanckMass, parse::scale)?;
+    Ok(Some(Waves { planck_mass }))
 }
 
 fn stepper(text: &str, form: Form) -> Parsed<Stepper> {

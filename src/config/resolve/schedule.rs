@@ -1,6 +1,7 @@
 //! Times turned into whole steps, and the default cadences.
 
 use crate::Result;
+use crate::backend::{Precision, failure};
 use crate::config::layer::Layer;
 use crate::config::parse::{self, Parsed};
 use crate::config::{Key, Schedule};
@@ -35,9 +36,11 @@ pub fn schedule(layer: &Layer, problem: &Problem, notices: &mut Vec<String>) -> 
     let snapshot_stride = layer.value(Key::SnapshotStride, |text| {
         parse::whole(text, 1..=u64::from(u32::MAX))
     })? as usize;
+    let snapshot_density = layer.switch(Key::SnapshotDensity)?;
+    let has_rounded_snapshots = layer.value(Key::SnapshotPrecision, is_single_precision)?;
     let snapshot_every = layer.unless(Key::SnapshotEvery, NEVER, |text| {
         if parse::is_one_of(text, &["auto"]) {
-            let intervals = default_snapshots(problem, snapshot_stride) - 1;
+            let intervals = default_snapshots(problem, snapshot_stride, snapshot_density) - 1;
             Ok(round_cadence(taken.div_ceil(intervals), dt))
         } else {
             cadence(text, dt).map_err(|why| format!("{why}; or `never` for no snapshots"))
@@ -45,21 +48,36 @@ pub fn schedule(layer: &Layer, problem: &Problem, notices: &mut Vec<String>) -> 
     })?;
     if snapshot_every.is_none() {
         layer.refuse_idle(
-            &[Key::SnapshotStride],
+            &[
+                Key::SnapshotStride,
+                Key::SnapshotPrecision,
+                Key::SnapshotDensity,
+            ],
             Key::SnapshotEvery,
             "without snapshots",
         )?;
     }
+    let spectrum_every = layer.unless(Key::SpectrumEvery, NEVER, |text| cadence(text, dt))?;
     Ok(Schedule {
         first_step,
         steps,
         series_every: series_every.unwrap_or(default_row_steps(problem, taken)),
         snapshot_every,
         snapshot_stride: snapshot_every.map_or(1, |_| snapshot_stride),
-        spectrum_every: layer.unless(Key::SpectrumEvery, NEVER, |text| cadence(text, dt))?,
+        has_rounded_snapshots: has_rounded_snapshots && snapshot_every.is_some(),
+        snapshot_density: snapshot_density && snapshot_every.is_some(),
+        spectrum_every: spectrum_every.or(problem.waves.map(|_| Schedule::ENDS_ONLY)),
         checkpoint_every: layer.value(Key::CheckpointEvery, parse::span)?,
         max_wall_time: layer.unless(Key::MaxWallTime, NEVER, parse::span)?,
     })
+}
+
+fn is_single_precision(text: &str) -> Parsed<bool> {
+    match parse::word(text) {
+        Ok(Some(Precision::F64)) => Ok(false),
+        Ok(Some(Precision::F32)) => Ok(true),
+        _ => Err("expected f64 or f32".into()),
+    }
 }
 
 /// The steps that reach `t_end`, with a notice if they pass it.
@@ -110,10 +128,11 @@ fn check_stability(problem: &Problem) -> Parsed<()> {
     if problem.is_stable_at(scale_factor) && problem.last_stable_step(first, first + 1) > first {
         return Ok(());
     }
-    let limit = problem.dt / problem.courant_number(scale_factor);
+    let limit = problem.dt / problem.share_of_step_limit(scale_factor);
     let good = round_up(limit.min(problem.dt) / 5.0);
+    let (part, remedy) = failure::step_limit(problem);
     Err(format!(
-        "the pointwise stepper is unstable with this step: on this lattice it must stay below {limit:.4e}, and well below 1/H. Use --dt {good}, or --stepper implicit, which has no such limit"
+        "{part} is unstable with this step: on this lattice it must stay below {limit:.4e}, and well below 1/H. Use --dt {good}, or {remedy}, which has no such limit"
     ))
 }
 
@@ -169,13 +188,13 @@ fn cadence(text: &str, dt: f64) -> Parsed<u64> {
     Ok((parse::positive(text)? / dt).round().clamp(1.0, MAX_STEPS) as u64)
 }
 
-/// The first and the last step are always written, so there are two at least.
-fn default_snapshots(problem: &Problem, stride: usize) -> u64 {
+/// The first and the last step are always written, so there are two at least. Those in f32 are as many.
+fn default_snapshots(problem: &Problem, stride: usize, has_density: bool) -> u64 {
     let sizes = problem
         .lattice
         .sites
         .map(|sites| sites.div_ceil(stride) as f64);
-    let arrays = problem.equation.components().count();
+    let arrays = problem.equation.components().count() + usize::from(has_density);
     let bytes = (arrays * size_of::<f64>()) as f64 * sizes.iter().product::<f64>();
     (DEFAULT_SNAPSHOT_BYTES / bytes).clamp(2.0, DEFAULT_SNAPSHOTS) as u64
 }

@@ -28,7 +28,10 @@ impl Earlier {
         let (problem, mut times) = (&run.config().problem, run.snapshot_times()?);
         times.truncate(run.certain_rows(Stream::Fields));
         let (source, t, cosmos) = match times.last() {
-            Some(&t) if run.snapshot_lattice().sites == problem.lattice.sites => {
+            Some(&t)
+                if run.snapshot_lattice().sites == problem.lattice.sites
+                    && !run.config().schedule.has_rounded_snapshots =>
+            {
                 let last = times.len() - 1;
                 (
                     Source::Snapshot(last as u64),
@@ -109,6 +112,12 @@ impl Earlier {
             notices.push(Notice::warning(format!(
                 "--initial leaves out {} of {name}. --fields names those to take",
                 left.join(", ")
+            )));
+        }
+
+        if earlier.problem.waves.is_some() && config.problem.waves.is_some() {
+            notices.push(Notice::warning(format!(
+                "--initial starts the gravitational waves again from zero. {branch} goes on with those of {name}"
             )));
         }
 

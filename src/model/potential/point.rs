@@ -26,12 +26,22 @@ impl Jet {
 impl Graph {
     /// V where the fields have the values `point`, with its derivatives along `field`.
     pub fn jet(&self, point: &[f64], field: usize) -> Jet {
-        self.jets(point, field)[self.nodes.len() - 1]
+        self.jet_with(&mut Vec::new(), point, field)
+    }
+
+    /// The same for many points, which share the memory of `jets`.
+    pub fn jet_with(&self, jets: &mut Vec<Jet>, point: &[f64], field: usize) -> Jet {
+        self.fill_jets(jets, point, field);
+        jets[self.nodes.len() - 1]
     }
 
     /// What is wrong, if fields that go from `old` to `new` leave the domain of V.
     pub fn breach(&self, old: &[f64], new: &[f64]) -> Option<&'static str> {
-        let [old, new] = [old, new].map(|point| self.jets(point, 0));
+        let [old, new] = [old, new].map(|point| {
+            let mut jets = Vec::with_capacity(self.nodes.len());
+            self.fill_jets(&mut jets, point, 0);
+            jets
+        });
         let mut live = self.nodes.iter().zip(self.live()).filter(|node| node.1);
         live.find_map(|(node, _)| match *node {
             Node::Apply(function, x) => function.breach(old[x].value, new[x].value),
@@ -47,8 +57,8 @@ impl Graph {
         })
     }
 
-    fn jets(&self, point: &[f64], field: usize) -> Vec<Jet> {
-        let mut jets: Vec<Jet> = Vec::with_capacity(self.nodes.len());
+    fn fill_jets(&self, jets: &mut Vec<Jet>, point: &[f64], field: usize) {
+        jets.clear();
         for (id, node) in self.nodes.iter().enumerate() {
             jets.push(match *node {
                 Node::Field => Jet {
@@ -85,6 +95,5 @@ impl Graph {
                 Node::Apply(function, x) => jets[x].through(function.derivatives(jets[x].value)),
             });
         }
-        jets
     }
 }

@@ -96,9 +96,9 @@ impl Canvas {
         ));
     }
 
-    pub fn polygon(&mut self, points: &[[f64; 2]], fill: Colour) {
+    pub fn polygon(&mut self, points: &[[f64; 2]], fill: Colour, opacity: f64) {
         self.push(&format!(
-            r#"<polygon points="{}" fill="{fill}"/>"#,
+            r#"<polygon points="{}" fill="{fill}" fill-opacity="{opacity}"/>"#,
             coordinates(points)
         ));
     }

@@ -7,7 +7,21 @@ pub struct Curve {
     /// An empty label keeps the curve out of the legend.
     pub label: Label,
     pub pen: Pen,
+    pub line: Line,
+}
+
+#[derive(Debug, Clone)]
+pub struct Line {
     pub points: Vec<[f64; 2]>,
+    /// The outline of a shaded area around it; empty for none.
+    pub band: Vec<[f64; 2]>,
+}
+
+impl From<Vec<[f64; 2]>> for Line {
+    fn from(points: Vec<[f64; 2]>) -> Self {
+        let band = Vec::new();
+        Self { points, band }
+    }
 }
 
 /// Thins a stream of points to the lowest and the highest in each narrow column. Unlike taking
@@ -28,18 +42,6 @@ impl Thinner {
             column: 0,
             extremes: None,
         }
-    }
-
-    /// Thins points whose x is on a linear axis from `start` to `end`.
-    pub fn over(
-        [start, end]: [f64; 2],
-        points: impl IntoIterator<Item = [f64; 2]>,
-    ) -> Vec<[f64; 2]> {
-        let mut thinner = Self::new();
-        for point in points {
-            thinner.push((point[0] - start) / (end - start), point);
-        }
-        thinner.finish()
     }
 
     /// `across` is the point's place on the x axis, from 0 to 1, and must not decrease.
@@ -78,10 +80,16 @@ impl Thinner {
 mod tests {
     use super::*;
 
+    fn over(end: f64, points: impl IntoIterator<Item = [f64; 2]>) -> Vec<[f64; 2]> {
+        let mut thinner = Thinner::new();
+        (points.into_iter()).for_each(|point| thinner.push(point[0] / end, point));
+        thinner.finish()
+    }
+
     #[test]
     fn short_data_are_kept_whole() {
         let points: Vec<_> = (0..1000).map(f64::from).map(|x| [x, x.sin()]).collect();
-        assert_eq!(Thinner::over([0.0, 999.0], points.clone()), points);
+        assert_eq!(over(999.0, points.clone()), points);
     }
 
     #[test]
@@ -90,8 +98,8 @@ mod tests {
             777_777 => 5.0,
             _ => f64::from(site % 2),
         };
-        let thinned = Thinner::over(
-            [0.0, 1.2e6],
+        let thinned = over(
+            1.2e6,
             (0..1_200_000).map(|site| [f64::from(site), value(site)]),
         );
         assert_eq!(thinned.len(), 2400);

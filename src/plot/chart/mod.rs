@@ -9,13 +9,14 @@ mod fonts;
 mod label;
 mod legend;
 mod panel;
+mod pdf;
 mod plotted;
 mod raster;
 pub mod render;
 mod scale;
 
 pub use colour::{Colour, Pen};
-pub use curve::{Curve, Thinner};
+pub use curve::{Curve, Line, Thinner};
 pub use figure::Figure;
 pub use label::Label;
 pub use panel::{Panel, share_values};

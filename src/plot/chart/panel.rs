@@ -2,7 +2,7 @@
 
 use super::colour::Ramp;
 use super::legend::Entry;
-use super::{Axis, Colour, Curve, Extent, Label, Pen, Raster};
+use super::{Axis, Colour, Curve, Extent, Label, Line, Pen, Raster};
 
 #[derive(Debug, Clone)]
 pub struct Panel {
@@ -40,12 +40,13 @@ impl Panel {
         }
     }
 
-    pub fn add_curve(&mut self, label: Label, pen: Pen, points: Vec<[f64; 2]>) {
-        for &[x, y] in &points {
+    pub fn add_curve(&mut self, label: Label, pen: Pen, line: impl Into<Line>) {
+        let line = line.into();
+        for &[x, y] in line.points.iter().chain(&line.band) {
             self.across.extent.add(x);
             self.values.extent.add(y);
         }
-        self.curves.push(Curve { label, pen, points });
+        self.curves.push(Curve { label, pen, line });
     }
 
     /// Draws every curve with `pen`.

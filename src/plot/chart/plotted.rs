@@ -18,6 +18,8 @@ pub const FOOT: f64 = 46.0;
 /// Curves of this many points or fewer show each as a dot.
 const MOST_DOTS: usize = 24;
 
+const BAND_OPACITY: f64 = 0.22;
+
 /// An axis ready to draw.
 struct Ruler {
     label: Label,
@@ -186,8 +188,12 @@ impl<'a> Plotted<'a> {
         // Renderers work in f32, so a point far outside the frame is brought nearer.
         let place = |ruler: &Ruler, value| ruler.scale.place(value).clamp(-50.0, 50.0);
         let locate = |&[x, y]: &[f64; 2]| frame.at(place(&self.across, x), place(&self.up, y));
+        for curve in (self.panel.curves.iter()).filter(|curve| !curve.line.band.is_empty()) {
+            let outline: Vec<_> = curve.line.band.iter().map(locate).collect();
+            canvas.polygon(&outline, curve.pen.colour, BAND_OPACITY);
+        }
         let mut lines: Vec<(Pen, Vec<_>)> = (self.panel.curves.iter())
-            .map(|curve| (curve.pen, curve.points.iter().map(locate).collect()))
+            .map(|curve| (curve.pen, curve.line.points.iter().map(locate).collect()))
             .collect();
         // A busy line would blot out the others, so it goes beneath them and is finer.
         lines.sort_by_key(|(_, points)| !is_busy(points, frame));
@@ -228,7 +234,7 @@ impl<'a> Plotted<'a> {
             if beyond[end as usize] {
                 let [x, y] = bar.at(0.5, end);
                 let corners = [bar.at(0.0, end), [x, y + rise], bar.at(1.0, end)];
-                canvas.polygon(&corners, ramp.at(end));
+                canvas.polygon(&corners, ramp.at(end), 1.0);
             }
         }
         canvas.outline(bar);

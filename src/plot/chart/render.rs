@@ -1,4 +1,4 @@
-//! A figure as SVG, PNG or a frame of a GIF. The pixels are always those of the SVG scene.
+//! A figure as SVG, PDF, PNG or a frame of a GIF. The pixels are always those of the SVG scene.
 
 use std::collections::HashMap;
 
@@ -7,7 +7,7 @@ use resvg::tiny_skia;
 use super::bitmap::png;
 use super::figure::Scene;
 use super::fonts::{drawing_failed, parse};
-use super::{Colour, Figure};
+use super::{Colour, Figure, pdf};
 use crate::{Error, Result};
 
 /// The scene's units in an inch.
@@ -24,6 +24,10 @@ impl Figure {
     /// `dpi` is the resolution of the maps in it.
     pub fn svg(&self, dpi: u32) -> String {
         self.scene(dpi).svg
+    }
+
+    pub fn pdf(&self, dpi: u32) -> Result<Vec<u8>> {
+        pdf::document(&parse(&self.svg(dpi))?)
     }
 
     pub fn png(&self, dpi: u32) -> Result<Vec<u8>> {

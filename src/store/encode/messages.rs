@@ -135,16 +135,18 @@ impl Datatype {
         )
     }
 
-    /// IEEE binary64.
-    fn real() -> Self {
-        let (implied_leading_one, sign_bit) = (0x20, 63);
-        let (offset_and_precision, exponent, mantissa) = ([0, 0, 64, 0], [52, 11], [0, 52]);
-        let bias = 1023_u32.to_le_bytes();
+    /// An IEEE number of so many bytes, with so many bits in its exponent.
+    fn real(bytes: u8, exponent_bits: u8) -> Self {
+        let (implied_leading_one, sign_bit) = (0x20, 8 * bytes - 1);
+        let mantissa_bits = sign_bit - exponent_bits;
+        let offset_and_precision = [0, 0, 8 * bytes, 0];
+        let (exponent, mantissa) = ([mantissa_bits, exponent_bits], [0, mantissa_bits]);
+        let bias = ((1_u32 << (exponent_bits - 1)) - 1).to_le_bytes();
         Self::new(
             1,
             1,
             [implied_leading_one, sign_bit, 0],
-            8,
+            bytes.into(),
             &[&offset_and_precision, &exponent, &mantissa, &bias],
         )
     }
@@ -179,7 +181,8 @@ impl Datatype {
 impl From<Element> for Datatype {
     fn from(element: Element) -> Self {
         match element {
-            Element::Real => Self::real(),
+            Element::Real => Self::real(8, 11),
+            Element::Single => Self::real(4, 8),
             Element::Integer => Self::integer(8, true),
             Element::Byte => Self::integer(1, false),
         }

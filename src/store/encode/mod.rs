@@ -27,6 +27,7 @@ pub const SUPERBLOCK_BYTES: usize = 48;
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Element {
     Real,
+    Single,
     Integer,
     Byte,
 }
@@ -255,9 +256,10 @@ impl Encoder {
 }
 
 impl Element {
-    fn bytes(self) -> u64 {
+    pub fn bytes(self) -> u64 {
         match self {
             Self::Real | Self::Integer => 8,
+            Self::Single => 4,
             Self::Byte => 1,
         }
     }

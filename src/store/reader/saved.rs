@@ -97,7 +97,7 @@ impl RunFile {
 
     pub(in crate::store) fn checksum(&self, source: Source) -> Result<u32> {
         let mut hasher = crc32fast::Hasher::new();
-        for component in self.config.problem.equation.components() {
+        for component in self.config.problem.components() {
             for piece in pieces(0..self.config.problem.lattice.site_count(), TRANSFER_SITES) {
                 hasher.update(bytemuck::cast_slice(
                     &self.read_state(source, component, piece)?,
@@ -143,10 +143,21 @@ impl RunFile {
             });
             whole = first_lost.unwrap_or(whole);
         }
-        for column in stream.arrays(&self.measurements) {
+        for (index, column) in stream.arrays(&self.measurements).into_iter().enumerate() {
             let dataset = format!("{}/{}", stream.group(), column.name);
+            let is_torn = |row| match stream {
+                // Empty bins are common, but the counts add up and the centres rise.
+                Stream::Histograms => self.array(stream, &column.name, row).map(|values| {
+                    let sites = self.config.problem.lattice.site_count() as f64;
+                    match index % 2 {
+                        0 => values.iter().sum::<f64>() != sites,
+                        _ => !values.is_sorted(),
+                    }
+                }),
+                _ => self.has_a_gap(&dataset, row),
+            };
             whole = (certain..whole)
-                .find(|&row| self.has_a_gap(&dataset, row).unwrap_or(true))
+                .find(|&row| is_torn(row).unwrap_or(true))
                 .unwrap_or(whole);
         }
         if whole < all {

@@ -53,7 +53,9 @@ fn the_complete_fixtures_extend_and_their_configs_repeat_them() {
         std::fs::copy(&complete.path, sandbox.path("run.h5")).unwrap();
         sandbox.exits(0, "resume run.h5 --t-end 2");
         let extended = sandbox.open("run.h5");
-        assert_close(&extended, &sandbox.run("--config run.toml --t-end 2"));
+        // It goes on with the datasets that it began with, and a new run has more.
+        assert_eq!(attribute(&extended, "status"), "complete");
+        assert_close(&sandbox.run("--config run.toml --t-end 2"), &extended);
         assert!(bits(&extended.series("energy")).starts_with(&bits(&complete.series("energy"))));
     }
 }

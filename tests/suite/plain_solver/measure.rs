@@ -49,20 +49,19 @@ impl PlainSolver {
         .map(|part| part / volume)
     }
 
+    /// The built-in potential without its mass.
+    pub(super) fn terms(&self, phi: f64) -> f64 {
+        let powers = (self.setup.powers.iter())
+            .map(|&(lambda, p)| lambda * phi.abs().powi(p + 1) / f64::from(p + 1));
+        let cosine = self
+            .setup
+            .cosine
+            .map_or(0.0, |(height, scale)| height * (1.0 - (phi / scale).cos()));
+        powers.sum::<f64>() + cosine
+    }
+
     /// K, G, M and V weighted for the scale factor `a`, given G.
     fn parts(&self, a: f64, gradient: f64) -> [f64; 4] {
-        let potential = |phi: f64| {
-            let powers = self
-                .setup
-                .powers
-                .iter()
-                .map(|&(lambda, p)| lambda * phi.abs().powi(p + 1) / f64::from(p + 1));
-            powers.sum::<f64>()
-                + self
-                    .setup
-                    .cosine
-                    .map_or(0.0, |(height, scale)| height * (1.0 - (phi / scale).cos()))
-        };
         let (mass, potential) = match self.setup.model {
             Some(model) => {
                 let value = |site| (model.value)(&self.point(site, |site| self.phi[site]));
@@ -70,7 +69,7 @@ impl PlainSolver {
             }
             None => (
                 self.sum(|site| self.setup.mass_squared * self.phi[site].powi(2) / 2.0),
-                self.sum(|site| potential(self.phi[site])),
+                self.sum(|site| self.terms(self.phi[site])),
             ),
         };
         let parts = [
@@ -121,8 +120,13 @@ impl PlainSolver {
             let squares = mean(&|site| self.phi[site].powi(2));
             roughness = roughness.max((ripples / squares).sqrt());
             let values = self.phi[own.clone()].iter().copied();
+            let middle = mean(&|site| self.phi[site]);
             series.extend([
-                (format!("{name}_mean"), mean(&|site| self.phi[site])),
+                (format!("{name}_mean"), middle),
+                (
+                    format!("{name}_std"),
+                    mean(&|site| (self.phi[site] - middle).powi(2)).sqrt(),
+                ),
                 (format!("{name}_rms"), squares.sqrt()),
                 (
                     format!("{name}_min"),

@@ -5,6 +5,7 @@ mod continuum;
 mod expansion;
 mod measure;
 mod setup;
+mod waves;
 
 pub use setup::*;
 
@@ -18,6 +19,7 @@ pub struct PlainSolver {
     pub scale_factor: f64,
     /// −6M²a²H, where the fields drive the expansion.
     q: f64,
+    waves: Option<waves::Waves>,
     steps: u64,
     hamiltonian_correction: f64,
 }
@@ -51,6 +53,7 @@ impl PlainSolver {
             psi,
             scale_factor: 1.0,
             q: 0.0,
+            waves: None,
             steps: 0,
             hamiltonian_correction: 0.0,
         };
@@ -79,6 +82,7 @@ impl PlainSolver {
     fn solve(&mut self, span: f64, [a, new_a]: [f64; 2]) {
         let weight = |r: f64| span * (new_a.powf(r) + a.powf(r)) / 4.0;
         let [w_minus_3, w_1, w_3] = [-3.0, 1.0, 3.0].map(|r| weight(r + self.setup.clock));
+        self.step_waves(w_minus_3, w_1);
         let size = self.phi.iter().fold(0.0, |size, phi| phi.abs().max(size));
         let mut increment: Vec<f64> = self.psi.iter().map(|psi| 2.0 * w_minus_3 * psi).collect();
         let (mut u, mut new_psi) = (self.phi.clone(), self.psi.clone());

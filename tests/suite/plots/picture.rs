@@ -11,6 +11,8 @@ pub struct Picture {
     texts: Vec<String>,
     /// The height of each point of each curve, as a share of its frame.
     curves: Vec<Vec<f64>>,
+    /// The same for the outline of each shaded band.
+    bands: Vec<Vec<f64>>,
     /// Each map, followed by its colour bar.
     pub images: Vec<Pixels>,
 }
@@ -27,7 +29,12 @@ impl Picture {
         }
         Self {
             texts: all("text").map(text).collect(),
-            curves: all("g").flat_map(curves).collect(),
+            curves: all("g")
+                .flat_map(|group| curves(group, "polyline"))
+                .collect(),
+            bands: all("g")
+                .flat_map(|group| curves(group, "polygon"))
+                .collect(),
             images: all("image").map(image).collect(),
         }
     }
@@ -41,10 +48,20 @@ impl Picture {
     }
 
     /// A curve's values, on an axis with the given ends.
-    pub fn values(&self, curve: usize, [low, high]: [f64; 2]) -> Vec<f64> {
-        let shares = self.curves[curve].iter();
-        shares.map(|share| low + share * (high - low)).collect()
+    pub fn values(&self, curve: usize, ends: [f64; 2]) -> Vec<f64> {
+        on_axis(&self.curves[curve], ends)
     }
+
+    pub fn band(&self, band: usize, ends: [f64; 2]) -> Vec<f64> {
+        on_axis(&self.bands[band], ends)
+    }
+}
+
+fn on_axis(shares: &[f64], [low, high]: [f64; 2]) -> Vec<f64> {
+    shares
+        .iter()
+        .map(|share| low + share * (high - low))
+        .collect()
 }
 
 fn text(element: Node) -> String {
@@ -61,13 +78,13 @@ fn points(line: Node) -> Vec<[f64; 2]> {
 }
 
 /// The lines of a group, measured against the frame that clips it.
-fn curves(group: Node) -> Vec<Vec<f64>> {
+fn curves(group: Node, tag: &str) -> Vec<Vec<f64>> {
     let frame = group.prev_sibling_element().unwrap().first_element_child();
     let [top, height]: [f64; 2] =
         ["y", "height"].map(|name| frame.unwrap().attribute(name).unwrap().parse().unwrap());
     let share = |[_, y]: [f64; 2]| 1.0 - (y - top) / height;
     (group.children())
-        .filter(|child| child.has_tag_name("polyline"))
+        .filter(|child| child.has_tag_name(tag))
         .map(|line| points(line).into_iter().map(share).collect())
         .collect()
 }

@@ -7,6 +7,7 @@ use wgpu::{Buffer, BufferUsages};
 use super::super::commands::{Commands, Span};
 use super::super::context::Context;
 use crate::model::lattice::share;
+use crate::model::waves::COMPONENTS;
 use crate::model::{Component, Field, Problem};
 use crate::team::Team;
 use crate::{Error, Result, text};
@@ -24,30 +25,43 @@ pub enum Array {
     /// These two are in f32. The corrections are two planes of one buffer.
     Sources,
     Correction(usize),
+    /// The components of the gravitational waves, in place of the fields.
+    Waves(Field),
 }
 
 impl Array {
     pub const PHI: Self = Self::Field(Field::Phi);
     pub const PSI: Self = Self::Field(Field::Psi);
+    pub const U: Self = Self::Waves(Field::Phi);
+    pub const PI: Self = Self::Waves(Field::Psi);
 
-    fn buffer(self) -> usize {
+    /// The first array of its buffer.
+    fn buffer(self) -> Self {
         match self {
-            Self::Field(field) => field as usize,
-            Self::Means => 2,
-            Self::Sources => 3,
-            Self::Correction(_) => 4,
+            Self::Correction(_) => Self::Correction(0),
+            _ => self,
         }
     }
 }
 
-/// What each of a block's buffers takes for a site.
-fn site_bytes(context: &Context, problem: &Problem) -> Vec<usize> {
-    let fields = problem.equation.field_count();
-    let [reals, roughs] = [context.precision.bytes(), size_of::<f32>()].map(|one| fields * one);
-    match problem.is_pointwise() {
-        true => vec![2 * reals; 2],
-        false => vec![reals, reals, reals, roughs, 2 * roughs],
+/// A block's buffers, and what each takes for a site.
+fn site_bytes(context: &Context, problem: &Problem) -> Vec<(Array, usize)> {
+    let (fields, real) = (problem.equation.field_count(), context.precision.bytes());
+    let [reals, roughs] = [real, size_of::<f32>()].map(|one| fields * one);
+    let mut buffers = match problem.is_pointwise() {
+        true => vec![(Array::PHI, 2 * reals), (Array::PSI, 2 * reals)],
+        false => vec![
+            (Array::PHI, reals),
+            (Array::PSI, reals),
+            (Array::Means, reals),
+            (Array::Sources, roughs),
+            (Array::Correction(0), 2 * roughs),
+        ],
+    };
+    if problem.waves.is_some() {
+        buffers.extend([Array::U, Array::PI].map(|array| (array, COMPONENTS.len() * real)));
     }
+    buffers
 }
 
 /// How a slab is cut.
@@ -70,7 +84,8 @@ impl Cut {
         let slab = team.slab(&problem.lattice);
         let (layers, layer_sites) = (slab.layers.len(), slab.layer_sites);
         let binding = context.limits.max_storage_buffer_binding_size;
-        let widest = site_bytes(context, problem).into_iter().fold(1, usize::max);
+        let buffers = site_bytes(context, problem).into_iter();
+        let widest = buffers.fold(1, |widest, (_, bytes)| bytes.max(widest));
         let most_layers = binding.min(MOST_BYTES) as usize / widest / layer_sites;
         let whole = team.is_alone() && layers <= most_layers;
         let halo = if whole { 0 } else { problem.stencil().halo() };
@@ -92,24 +107,22 @@ impl Cut {
         (self.layers as f64 + 2.0 * self.halo as f64 * self.count as f64) * self.layer_sites as f64
     }
 
-    /// The layers that the buffer with this index lacks of each halo.
-    fn trim_of(&self, buffer: usize) -> usize {
-        if buffer < Field::BOTH.len() {
-            0
-        } else {
-            self.trim
+    /// The layers that `array` lacks of each halo.
+    fn trim_of(&self, array: Array) -> usize {
+        match array {
+            Array::Field(_) => 0,
+            _ => self.trim,
         }
     }
 
     /// Those of all the blocks' buffers.
     pub fn bytes(&self, context: &Context, problem: &Problem) -> f64 {
-        let of_buffer = |(buffer, bytes): (usize, usize)| {
+        let of_buffer = |(buffer, bytes): (Array, usize)| {
             let trimmed = (2 * self.trim_of(buffer) * self.count) as f64 * self.layer_sites as f64;
             (self.stored_sites() - trimmed) * bytes as f64
         };
         site_bytes(context, problem)
             .into_iter()
-            .enumerate()
             .map(of_buffer)
             .sum()
     }
@@ -129,12 +142,15 @@ pub struct Block {
     pub layers: Range<usize>,
     /// The sites of one field, halos included.
     pub field_stride: usize,
-    arrays: Vec<Buffer>,
+    arrays: Vec<(Array, Buffer)>,
 }
 
 impl Block {
     pub fn buffer(&self, array: Array) -> &Buffer {
-        &self.arrays[array.buffer()]
+        let found = (self.arrays.iter()).find(|(first, _)| *first == array.buffer());
+        &found
+            .expect("a problem has the arrays that its passes use")
+            .1
     }
 }
 
@@ -171,14 +187,11 @@ impl Blocks {
         let block = |index| {
             let layers = share(cut.layers, index, cut.count);
             let field_stride = (layers.len() + 2 * cut.halo) * cut.layer_sites;
-            let buffer = |(index, bytes): (usize, usize)| {
-                let sites = field_stride - 2 * cut.trim_of(index) * cut.layer_sites;
-                context.buffer(bytes * sites, BufferUsages::STORAGE)
+            let buffer = |(array, bytes): (Array, usize)| {
+                let sites = field_stride - 2 * cut.trim_of(array) * cut.layer_sites;
+                Ok((array, context.buffer(bytes * sites, BufferUsages::STORAGE)?))
             };
-            let arrays = site_bytes(context, problem)
-                .into_iter()
-                .enumerate()
-                .map(buffer);
+            let arrays = site_bytes(context, problem).into_iter().map(buffer);
             let arrays = arrays.collect::<Result<_>>()?;
             Ok(Block {
                 layers,
@@ -200,14 +213,21 @@ impl Blocks {
     /// Where `sites` of the slab are kept, in order.
     pub fn spans(&self, component: Component, sites: Range<usize>) -> Vec<Span<'_>> {
         let layer = self.cut.layer_sites;
+        let (array, field) = match component.field.checked_sub(self.fields) {
+            Some(wave) => (Array::Waves(component.kind), wave),
+            None => (
+                Array::Field(component.kind),
+                self.current * self.fields + component.field,
+            ),
+        };
+        let halo = self.cut.halo - self.cut.trim_of(array);
         let spans = self.blocks.iter().filter_map(|block| {
             let own = block.layers.start * layer..block.layers.end * layer;
             let shared = sites.start.max(own.start)..sites.end.min(own.end);
-            let field = self.current * self.fields + component.field;
-            let first = field * block.field_stride + self.cut.halo * layer;
+            let first = (field * (block.layers.len() + 2 * halo) + halo) * layer;
             let byte = |site| (first + site - own.start) * self.real_bytes;
             (!shared.is_empty()).then(|| Span {
-                buffer: block.buffer(Array::Field(component.kind)),
+                buffer: block.buffer(array),
                 bytes: byte(shared.start)..byte(shared.end),
             })
         });
@@ -217,17 +237,19 @@ impl Blocks {
     /// The layers just inside and just outside one end of a block, for each field of each state.
     fn border(&self, block: usize, array: Array, side: Side) -> Vec<[Span<'_>; 2]> {
         let block = &self.blocks[block];
-        let halo = self.cut.halo - self.cut.trim_of(array.buffer());
+        let halo = self.cut.halo - self.cut.trim_of(array);
         let width = if array == Array::PHI {
             halo
         } else {
             self.radius
         };
         let end = halo + block.layers.len();
-        let (value_bytes, planes) = match array {
-            Array::Sources => (size_of::<f32>(), 0..1),
-            Array::Correction(plane) => (size_of::<f32>(), plane..plane + 1),
-            _ => (self.real_bytes, 0..self.cut.states),
+        let count = self.fields;
+        let (value_bytes, fields) = match array {
+            Array::Sources => (size_of::<f32>(), 0..count),
+            Array::Correction(plane) => (size_of::<f32>(), plane * count..(plane + 1) * count),
+            Array::Waves(_) => (self.real_bytes, 0..COMPONENTS.len()),
+            _ => (self.real_bytes, 0..self.cut.states * count),
         };
         let layer_bytes = self.cut.layer_sites * value_bytes;
         let firsts = match side {
@@ -241,9 +263,7 @@ impl Blocks {
                 bytes: start + first * layer_bytes..start + (first + width) * layer_bytes,
             })
         };
-        (planes.start * self.fields..planes.end * self.fields)
-            .map(of_field)
-            .collect()
+        fields.map(of_field).collect()
     }
 
     /// The layers just inside and just outside one end of the slab, for each field.

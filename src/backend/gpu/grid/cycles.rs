@@ -84,6 +84,15 @@ impl Recorder<'_, '_> {
         self.take_turn(&rounds.update, &[Array::Means, Array::PHI, Array::PSI]);
     }
 
+    fn waves(&mut self) {
+        if let Some(waves) = &self.grid.waves {
+            self.offer(&waves.drift, Slot::Waves);
+            self.copy_halos(&[Array::U]);
+            self.offer(&waves.kick, Slot::Waves);
+            self.control();
+        }
+    }
+
     fn survey(&mut self) {
         if let Some(survey) = &self.grid.survey {
             self.offer(survey, Slot::Survey);
@@ -138,6 +147,7 @@ impl Grid {
             cycles_a_solve = wanted.div_ceil(later_rounds);
             passes = round_passes(course.first_sweeps) + later_rounds * each;
         }
+        passes += self.workspace.variant.wave_passes();
         let cycles = batch.state.end_substep.saturating_mul(cycles_a_solve);
 
         let mut recorder = Recorder {
@@ -152,6 +162,7 @@ impl Grid {
             recorder.measure();
         }
         for cycle in 0..cycles.min((self.pace.passes() / passes).max(1)) {
+            recorder.waves();
             if cycle == 0 || course.surveys != 0 {
                 recorder.survey();
             }

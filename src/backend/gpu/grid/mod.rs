@@ -34,9 +34,10 @@ enum Slot {
     Survey,
     Tally,
     GatherTallies,
+    Waves,
 }
 
-const SLOTS: usize = 6;
+const SLOTS: usize = 7;
 
 /// The passes that make a substep.
 enum Stepping {
@@ -52,11 +53,19 @@ struct Rounds {
     update: Pass,
 }
 
+/// Those of the gravitational waves.
+struct WavePasses {
+    drift: Pass,
+    kick: Pass,
+    catch_up: Pass,
+}
+
 pub struct Grid {
     context: Arc<Context>,
     team: Team,
     workspace: Workspace,
     stepping: Stepping,
+    waves: Option<WavePasses>,
     measure: Pass,
     /// For a formula.
     survey: Option<Pass>,
@@ -169,6 +178,15 @@ impl Grid {
                 update: pass(Entry::Update, best)?,
             })
         };
+        let waves = || -> Result<_> {
+            let pass = |entry| pass(entry, workspace.wave_shape());
+            Ok(WavePasses {
+                drift: pass(Entry::WaveDrift)?,
+                kick: pass(Entry::WaveKick)?,
+                catch_up: pass(Entry::WaveCatchUp)?,
+            })
+        };
+        let waves = workspace.variant.waves.then(waves).transpose()?;
         let measure = pass(Entry::Measure, summing)?;
         let survey = (workspace.variant.formula.as_ref())
             .map(|_| pass(Entry::Survey, workspace.survey_shape()))
@@ -185,7 +203,8 @@ impl Grid {
 
         let (summed, gathered) = (measure[0].size, [workspace.variant.sums() as u32, 1]);
         let surveyed = survey.as_ref().map_or([0; 2], |pass| pass[0].size);
-        let full_sizes = [summed, summed, gathered, surveyed, summed, [1, 1]];
+        let of_waves = waves.as_ref().map_or([0; 2], |waves| waves.kick[0].size);
+        let full_sizes = [summed, summed, gathered, surveyed, summed, [1, 1], of_waves];
         let controller = Controller::new(&context, &workspace, full_sizes)?;
         context.healthy()?;
         Ok(Self {
@@ -193,6 +212,7 @@ impl Grid {
             team: team.clone(),
             workspace,
             stepping,
+            waves,
             measure,
             survey,
             tally,
@@ -226,6 +246,14 @@ impl Engine for Grid {
         // Waiting frees the staged copy, which would otherwise grow to the whole field.
         Commands::new(&self.context).submit();
         self.context.wait()
+    }
+
+    fn catch_up(&mut self) {
+        let mut commands = Commands::new(&self.context);
+        for dispatch in self.waves.iter().flat_map(|waves| &waves.catch_up) {
+            commands.dispatch(&dispatch.bound[0], dispatch.size);
+        }
+        commands.submit();
     }
 
     fn prepare(&mut self) -> Result<()> {

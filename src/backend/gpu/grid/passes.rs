@@ -161,6 +161,9 @@ impl Workspace {
             Entry::FirstResidual | Entry::Residual => (&[Sources, Means], Some(&self.partials)),
             Entry::Update => (&[Sources, Correction(0), Means], None),
             Entry::Sweep => (&[Sources, Correction(0)], None),
+            Entry::WaveDrift | Entry::WaveCatchUp | Entry::WaveKick => {
+                (&[Array::U, Array::PI], None)
+            }
             Entry::Step | Entry::Measure => (&[], Some(&self.partials)),
             Entry::Tally => (&[], Some(&self.partial_tallies)),
             _ => (&[], None),
@@ -231,6 +234,14 @@ impl Workspace {
 
     pub fn summing_shape(&self) -> Shape {
         self.area.summing_shape(&self.variant)
+    }
+
+    pub fn wave_shape(&self) -> Shape {
+        Area {
+            turns: 0,
+            ..self.area
+        }
+        .candidates()[0]
     }
 
     pub fn survey_shape(&self) -> Shape {

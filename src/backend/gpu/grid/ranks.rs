@@ -72,6 +72,9 @@ impl Grid {
         const FIELDS: &[Array] = &[Array::PHI, Array::PSI];
         const SOURCES: &[Array] = &[Array::Sources];
         const PLANES: [&[Array]; 2] = [&[Array::Correction(0)], &[Array::Correction(1)]];
+        if let (phase::WAVES, Some(waves)) = (state.phase, &self.waves) {
+            return vec![(&waves.drift, &[Array::U]), (&waves.kick, &[])];
+        }
         match (state.phase, &self.stepping, &self.survey, &self.tally) {
             (phase::BEGIN, Stepping::Pointwise(step), ..) => vec![(step, FIELDS)],
             (phase::BEGIN, Stepping::Implicit(rounds), ..) => {

@@ -50,7 +50,7 @@ pub struct Crew {
 }
 
 impl Crew {
-    /// `None` if the lattice is too large for one workgroup.
+    /// `None` if the lattice is too large for one workgroup, as any with gravitational waves is.
     pub fn new(variant: &Variant, limits: &wgpu::Limits, software: bool) -> Option<Self> {
         let memory = limits.max_compute_workgroup_storage_size as usize;
         // Eight bytes at every precision, so that the path depends on the lattice alone.
@@ -58,7 +58,7 @@ impl Crew {
         let other = OTHER_WORKGROUP_BYTES + variant.fields * MAXIMA_BYTES + pools;
         let room = memory.saturating_sub(other) / 8;
         let sites = variant.sites();
-        if sites > room / 2 / variant.fields {
+        if sites > room / 2 / variant.fields || variant.waves {
             return None;
         }
         let summing = room / variant.sums();

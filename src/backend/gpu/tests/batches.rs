@@ -29,7 +29,10 @@ fn resuming_a_stiff_formula_with_a_driven_field_changes_no_bit() {
 
 pub fn assert_resumes_exactly(problem: Problem, initial: &[Vec<f64>], steps: u64) {
     for gpu in gpus() {
-        for path in PATHS {
+        for path in PATHS
+            .into_iter()
+            .filter(|&path| path == Path::Grid || problem.waves.is_none())
+        {
             let (mut whole, mut backend) = (Trace::default(), solver(&gpu, &problem, path));
             restore(&mut backend, initial, 0);
             backend.advance(leg(steps, 1), &mut whole).unwrap();

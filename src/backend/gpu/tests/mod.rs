@@ -14,6 +14,7 @@ mod radv;
 mod rounds;
 mod shaders;
 mod sharing;
+mod waves;
 
 use super::adapters::adapters_with;
 use super::allotment::Card;

@@ -34,14 +34,18 @@ fn parse(source: &Source) -> Module {
 }
 
 fn every_kernel(variant: &Variant) -> Vec<Source> {
-    let crew = Crew::new(variant, &wgpu::Limits::default(), false).unwrap();
     let mut sources = vec![
-        crew.source(variant),
-        crew.source(&variant.mixed()),
         gather_source(variant),
         control_source(variant),
         probe_source(variant),
     ];
+    if variant.waves {
+        let entries = [Entry::WaveDrift, Entry::WaveCatchUp, Entry::WaveKick];
+        sources.extend(entries.map(|entry| AREA.source(entry, variant, AREA.candidates()[0])));
+    } else {
+        let crew = Crew::new(variant, &wgpu::Limits::default(), false).unwrap();
+        sources.extend([crew.source(variant), crew.source(&variant.mixed())]);
+    }
     let passes: &[_] = match variant.pointwise {
         true => &[Entry::Step, Entry::Measure],
         false => &[
@@ -150,7 +154,12 @@ fn offsets(module: &Module, name: &str) -> (Vec<(String, usize)>, usize) {
 #[test]
 fn rust_and_wgsl_lay_their_structs_out_alike() {
     for precision in PRECISIONS {
-        for name in ["fourth order, cosine", "three fields", "friedmann"] {
+        for name in [
+            "fourth order, cosine",
+            "three fields",
+            "friedmann",
+            "gravitational waves",
+        ] {
             assert_same_layout(&Variant::new(&known_case(name), precision));
         }
     }
@@ -176,13 +185,14 @@ fn assert_same_layout(variant: &Variant) {
     same!(Wide: mantissa exponent rough_mantissa);
     same!(Term: force curvature energy p);
     same!(Run: max_sweeps tolerance widest_tolerance reach midpoint expands
-        laplacian_bound mass_squared cosine_curvature half_turns clock per_density weights central_weights;
+        laplacian_bound mass_squared cosine_curvature half_turns clock per_density wave_source slope_weights weights central_weights;
         run_bytes, terms at terms, constants at constants);
-    same!(Substep: drift gradient potential measure_after);
+    same!(Substep: drift gradient potential measure_after unstable_from);
+    same!(WaveState: lag u_extent pi_extent u_unit pi_unit is_lagging);
     same!(FieldState: phi_extent psi_extent phi_unit psi_unit last peak mark idle noise_rank
         kick_rank);
     assert_eq!(offsets(&module, "State").1, layout::State::bytes(variant));
-    if !variant.driven {
+    if !variant.driven && !variant.waves {
         same!(State: phase rounds other_sweeps sweep round_sweeps is_last_round first_gain
             chebyshev_ratio promise current doubts formula_stiffness first_substep substep end_substep first_record records passes
             solved_sweeps solved_rounds course passes_a_dispatch seals fields;
@@ -217,6 +227,7 @@ fn rust_and_wgsl_number_the_phases_alike() {
         ("FAILED", phase::FAILED),
         ("SURVEY", phase::SURVEY),
         ("TALLY", phase::TALLY),
+        ("WAVES", phase::WAVES),
         ("STRANDED", phase::STRANDED),
     ] {
         assert!(text.contains(&format!("const {name} = {value}u;")));

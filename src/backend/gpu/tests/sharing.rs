@@ -10,7 +10,7 @@ fn problems() -> [Problem; 7] {
     line.dt = 0.2;
     let mut plane = case::problem([5, 1, 26], Form::One, 3, 0.5);
     (plane.time_order, plane.space_order) = (Order::Fourth, Order::Fourth);
-    let solid = case::problem([5, 3, 26], Form::Three, 2, -0.3);
+    let solid = case::with_waves(case::problem([5, 3, 26], Form::Three, 2, -0.3));
     // Its solves hope, survey and start again, and each rank sums V in a unit of its own.
     let mut coupled = case::problem([3, 26, 1], Form::Two, 3, 0.5);
     coupled.time_order = Order::Fourth;
@@ -34,7 +34,11 @@ fn problems() -> [Problem; 7] {
 fn cramped(problem: &Problem) -> Option<Gpu> {
     let layers = 3 * problem.stencil().halo() + 1;
     let lower = |switches: &mut Switches| {
-        let widest = if problem.is_pointwise() { 16 } else { 8 };
+        let widest = match problem.waves {
+            Some(_) => 40,
+            None if problem.is_pointwise() => 16,
+            None => 8,
+        };
         let values = problem.equation.field_count() * problem.lattice.layer_sites();
         switches.max_binding = Some((widest * layers * values) as u64);
         switches.max_workgroups = Some(2);

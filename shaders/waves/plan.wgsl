@@ -1,0 +1,44 @@
+// Chooses the units of the gravitational waves for a substep, as `plan.wgsl` does for the fields.
+
+// The source is bounded by the fields' sizes, and their slopes may be smaller by all their digits.
+// So the kick magnifies slopes by 2^SLOPE_HEADROOM, and π may exceed its unit by the square of that.
+fn source_of(field: u32, substep: Substep) -> Wide {
+    let exponent = substep.gradient.exponent + run.wave_source.exponent + 1 + 2 * (plan.fields[field].phi_unit - SLOPE_HEADROOM);
+    return Wide(mul(substep.gradient.mantissa, run.wave_source.mantissa), exponent, 0.0);
+}
+
+fn plan_waves(substep: Substep) {
+    let stored = state.waves;
+    let pi_exponent = size(stored.pi_extent, stored.pi_unit).exponent;
+    let halfway = max(size(stored.u_extent, stored.u_unit).exponent, pi_exponent + substep.drift.exponent);
+    let stencil_exponent = run.laplacian_bound.exponent + 1;
+    var pi_unit = max(pi_exponent, halfway + substep.gradient.exponent + stencil_exponent);
+    for (var field = 0u; field < FIELDS; field++) { // unrolled
+        pi_unit = max(pi_unit, source_of(field, substep).exponent);
+    }
+    pi_unit = clamp(pi_unit, -960, 1000);
+    let u_unit = clamp(max(halfway, pi_unit + substep.drift.exponent), -960, 1000);
+    for (var field = 0u; field < FIELDS; field++) { // unrolled
+        plan.fields[field].wave_source = scaled(source_of(field, substep), -pi_unit);
+    }
+
+    plan.waves.u_unit = u_unit;
+    plan.waves.pi_unit = pi_unit;
+    plan.waves.is_lagging = stored.is_lagging;
+    plan.waves.lag = stored.lag;
+    plan.waves.least_stored_u = least_value(stored.u_unit);
+    plan.waves.u_factor = two_to(stored.u_unit - u_unit);
+    plan.waves.pi_factor = two_to(stored.pi_unit - pi_unit);
+    plan.waves.least_u = least_value(u_unit);
+    plan.waves.least_pi = least_value(pi_unit);
+    plan.waves.drift = scaled(substep.drift, pi_unit - u_unit);
+    plan.waves.gradient = scaled(substep.gradient, stencil_exponent + u_unit - pi_unit);
+}
+
+// Takes the largest |u′| and |π′| of the kick.
+fn end_waves(found: vec2<u32>) {
+    let extent = bitcast<vec2<f32>>(found);
+    state.waves = WaveState(plan.waves.drift, extent.x, extent.y, plan.waves.u_unit, plan.waves.pi_unit, 1u);
+    state.passes += WAVE_PASSES;
+    state.phase = select(BEGIN, FAILED, max(found.x, found.y) >= INFINITE_BITS);
+}

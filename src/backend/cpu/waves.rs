@@ -1,0 +1,231 @@
+//! The step of the gravitational waves, in place and in two passes; see [`crate::model::waves`].
+//!
+//! The kick reads its neighbours' u½, so it cannot drift u too. That drift waits for the first pass of
+//! the next substep, or until u is read, and gives the same bits either way.
+
+use std::ops::Range;
+
+use pulp::Simd;
+
+use super::array::Array;
+use super::band::{Patch, WHOLE};
+use super::grid::Grid;
+use super::lanes::Lanes;
+use super::layout::Layout;
+use super::plane::{Output, Plane, Stack};
+use super::scheme::{Kernel, Scheme, Task, Uses};
+use super::step::{Guess, Weights};
+use crate::Result;
+use crate::model::waves::{COMPONENTS, Waves};
+use crate::model::{Field, Problem, Substep};
+use crate::team::Team;
+
+pub struct TensorModes {
+    layout: Layout,
+    u: Array,
+    momenta: Array,
+    /// The weight of the drift that u has yet to make.
+    lag: f64,
+    coupling: f64,
+}
+
+fn layout(problem: &Problem, team: &Team) -> Layout {
+    let of_fields = Layout::new(problem, team);
+    Layout {
+        fields: COMPONENTS.len(),
+        halo_planes: of_fields.halo_planes.min(problem.stencil().radius()),
+        ..of_fields
+    }
+}
+
+impl TensorModes {
+    pub fn bytes(problem: &Problem, team: &Team) -> f64 {
+        (problem.waves).map_or(0.0, |_| 2.0 * layout(problem, team).array_bytes())
+    }
+
+    pub fn new(grid: &Grid, waves: Waves) -> Result<Self> {
+        let layout = layout(&grid.problem, &grid.team);
+        Ok(Self {
+            u: Array::for_slab(&layout, Grid::ARRAYS)?,
+            momenta: Array::for_slab(&layout, Grid::ARRAYS + 1)?,
+            layout,
+            lag: 0.0,
+            coupling: waves.coupling(),
+        })
+    }
+
+    /// Collective: takes `substep` before the fields do. It spoils the first spare array.
+    pub fn step(&mut self, grid: &mut Grid, substep: &Substep) {
+        let radius = grid.problem.stencil().radius();
+        let drift_all = |plane, patch: &Patch| {
+            self.drift(grid, plane, patch, substep.drift);
+            let midpoints = Guess {
+                drift: substep.drift,
+                state: grid.state(plane),
+                // SAFETY: each patch writes its own sites of an array that none reads.
+                output: unsafe { grid.spare[0].output(plane) },
+            };
+            grid.kernels.run(&midpoints, patch);
+        };
+        grid.each_patch(drift_all, drop);
+        self.u.fill_halos(&self.layout, &grid.team, radius);
+        grid.spare[0].fill_halos(&grid.layout, &grid.team, 1);
+
+        let weight = 2.0 * substep.gradient / substep.drift;
+        let kick = |plane| Kick {
+            weights: Substep {
+                gradient: weight,
+                ..*substep
+            },
+            source: weight * self.coupling,
+            midpoints: grid.spare[0].stack(plane, 1),
+            u: self.u.stack(plane, radius),
+            // SAFETY: each patch touches only its own sites of the momenta.
+            momenta: unsafe { self.momenta.output(plane) },
+        };
+        grid.pass(kick, drop);
+        self.lag = substep.drift;
+    }
+
+    fn drift(&self, grid: &Grid, plane: isize, patch: &Patch, weight: f64) {
+        let drift = Drift {
+            weights: [self.lag, weight],
+            // SAFETY: each patch touches only its own sites of u.
+            u: unsafe { self.u.output(plane) },
+            momenta: self.momenta.plane(plane),
+        };
+        grid.kernels.run(&drift, patch);
+    }
+
+    /// As [`Array::visit`]. Writing the momenta is sound only before the first step.
+    pub fn visit(
+        &mut self,
+        grid: &Grid,
+        (wave, kind): (usize, Field),
+        sites: Range<usize>,
+        visit: impl FnMut(Range<usize>, &mut [f64]),
+    ) {
+        if kind == Field::Phi && self.lag != 0.0 {
+            grid.each_patch(|plane, patch| self.drift(grid, plane, patch, 0.0), drop);
+            self.lag = 0.0;
+        }
+        let array = match kind {
+            Field::Phi => &mut self.u,
+            Field::Psi => &mut self.momenta,
+        };
+        array.visit(&self.layout, wave, sites, visit);
+    }
+}
+
+/// Drifts u by each of the weights in turn.
+struct Drift<'a> {
+    weights: [f64; 2],
+    u: Output<'a>,
+    momenta: Plane<'a>,
+}
+
+impl Kernel for Drift<'_> {
+    const USES: Uses = Uses::Nothing;
+    type Output = ();
+
+    #[inline(always)]
+    fn run<M: Scheme, S: Simd>(&self, simd: S, task: Task) {
+        let lag = Lanes::splat(simd, self.weights[0]);
+        let drift = lag.constant(self.weights[1]);
+        for wave in 0..COMPONENTS.len() {
+            task.patch.each_band(
+                WHOLE,
+                #[inline(always)]
+                |band| {
+                    let (u, momenta) = (band.output(self.u, wave), band.lines(self.momenta, wave));
+                    for row in band.rows() {
+                        row.each_vector(
+                            simd,
+                            #[inline(always)]
+                            |at| {
+                                let momentum = momenta.load(at);
+                                let whole = lag.mul_add(momentum, u.lines.load(at));
+                                u.store(at, at.live.keep(drift.mul_add(momentum, whole)));
+                            },
+                        );
+                        u.wrap(row, task.stencil.radius());
+                    }
+                },
+            );
+        }
+    }
+}
+
+struct Kick<'a> {
+    /// Its `gradient` is the weight of L u.
+    weights: Substep,
+    source: f64,
+    midpoints: Stack<'a>,
+    u: Stack<'a>,
+    momenta: Output<'a>,
+}
+
+impl Kernel for Kick<'_> {
+    const USES: Uses = Uses::Stencil;
+    type Output = ();
+
+    #[inline(always)]
+    fn run<M: Scheme, S: Simd>(&self, simd: S, task: Task) {
+        if const { M::AXES.len() < 3 } {
+            unreachable!("only a 3D lattice has waves");
+        }
+        let weights = Weights::new::<M>(&self.weights, &task);
+        let per_length = task.patch.layout.inverse_squares.map(f64::sqrt);
+        let source = Lanes::splat(simd, self.source);
+        task.patch.each_band(
+            WHOLE,
+            #[inline(always)]
+            |band| {
+                let momenta: [_; COMPONENTS.len()] =
+                    std::array::from_fn(|wave| band.output(self.momenta, wave));
+                let u: [_; COMPONENTS.len()] =
+                    std::array::from_fn(|wave| band.stencil(&self.u, wave));
+                // A row of the momenta stays in the first cache while it takes all its kicks.
+                for row in band.rows() {
+                    for field in 0..task.fields::<M>() {
+                        band.stencil(&self.midpoints, field).each_vector(
+                            simd,
+                            row,
+                            #[inline(always)]
+                            |at, around| {
+                                let mut slopes = [around.centre(); 3];
+                                for (axis, slope) in slopes.iter_mut().enumerate() {
+                                    let rise = at.live.keep(around.along(axis, 1) - *slope);
+                                    *slope = rise * rise.constant(per_length[axis]);
+                                }
+                                for (momentum, [i, j]) in momenta.iter().zip(COMPONENTS) {
+                                    let mut stress = slopes[i] * slopes[j];
+                                    if i == j {
+                                        stress = stress - slopes[2] * slopes[2];
+                                    }
+                                    let kicked = stress.mul_add(source, momentum.lines.load(at));
+                                    momentum.store(at, kicked);
+                                }
+                            },
+                        );
+                    }
+                    for (u, momentum) in u.iter().zip(&momenta) {
+                        u.each_vector(
+                            simd,
+                            row,
+                            #[inline(always)]
+                            |at, around| {
+                                let kick = weights.lattice_force::<M, S>(
+                                    around.centre(),
+                                    #[inline(always)]
+                                    |axis, distance| around.along(axis, distance),
+                                );
+                                momentum.store(at, momentum.lines.load(at) + at.live.keep(kick));
+                            },
+                        );
+                    }
+                }
+            },
+        );
+    }
+}

@@ -1,0 +1,77 @@
+//! Gravitational waves: tensor modes u, with momenta π = a³u_t, that the fields drive and never feel.
+//!
+//! ```text
+//! u½ = u + w(−3)π      π′ = π + 2w(1)(L u½ + 2S/M²)      u′ = u½ + w(−3)π′
+//! ```
+//!
+//! The source S is Σ ∂ᵢm ∂ⱼm over the fields, with forward differences of m = φ + w(−3)ψ. Only the
+//! transverse traceless part is ever looked at, so u_zz times the identity is left out of u.
+
+use super::{Component, Field, Problem};
+
+/// The two axes of each component that is kept. The first two stand for u_xx − u_zz and u_yy − u_zz.
+pub const COMPONENTS: [[usize; 2]; 5] = [[0, 0], [1, 1], [0, 1], [0, 2], [1, 2]];
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Waves {
+    pub planck_mass: f64,
+}
+
+impl Waves {
+    /// 2/M²
+    pub fn coupling(self) -> f64 {
+        2.0 / self.planck_mass.powi(2)
+    }
+}
+
+impl Problem {
+    /// The whole state. The tensor modes count as further fields, after the real ones.
+    pub fn components(&self) -> impl Iterator<Item = Component> + Clone + use<> {
+        let waves = self.waves.map_or(0, |_| COMPONENTS.len());
+        Component::all(self.equation.field_count() + waves)
+    }
+
+    /// Its place among [`COMPONENTS`], if it belongs to the tensor modes.
+    pub fn wave_of(&self, component: Component) -> Option<usize> {
+        component.field.checked_sub(self.equation.field_count())
+    }
+
+    /// The inverse of [`Self::wave_of`].
+    pub fn wave_component(&self, wave: usize, kind: Field) -> Component {
+        kind.of(self.equation.field_count() + wave)
+    }
+
+    /// What files and messages call it.
+    pub fn component_name(&self, component: Component) -> String {
+        let Some(wave) = self.wave_of(component) else {
+            return self.equation.component_name(component);
+        };
+        let [first, second] = COMPONENTS[wave].map(|axis| ["x", "y", "z"][axis]);
+        match component.kind {
+            Field::Phi => format!("gw_{first}{second}"),
+            Field::Psi => format!("gw_{first}{second}_momentum"),
+        }
+    }
+}
+
+/// What a component on these axes adds to the + and × amplitudes of a wave along `k`, or nothing if
+/// `k` is 0. Half the sum of their squares is Tr(PUPU) − Tr(PU)²/2, with no cancellation.
+#[inline]
+pub fn polarisations(k: [f64; 3], [i, j]: [usize; 2]) -> [f64; 2] {
+    let across = (k[0] * k[0] + k[1] * k[1]).sqrt();
+    let length = (across * across + k[2] * k[2]).sqrt();
+    if length == 0.0 {
+        return [0.0; 2];
+    }
+    let [cos, sin] = match across {
+        0.0 => [1.0, 0.0],
+        _ => [k[0] / across, k[1] / across],
+    };
+    let rise = k[2] / length;
+    let (e, f) = (
+        [-sin, cos, 0.0],
+        [-rise * cos, -rise * sin, across / length],
+    );
+    let copies = if i == j { 1.0 } else { 2.0 };
+    [e[i] * e[j] - f[i] * f[j], e[i] * f[j] + f[i] * e[j]].map(|share| copies * share)
+}

@@ -1,0 +1,113 @@
+//! Runs that differ only in their seeds, drawn as one mean with its spread.
+
+use super::Source;
+use super::chart::{Label, Line, Thinner};
+use super::naming;
+use crate::Result;
+use crate::config::{Config, Key, Setting};
+
+/// What may differ between the runs of an ensemble.
+const IMMATERIAL: [Key; 7] = [
+    Key::Seed,
+    Key::Parent,
+    Key::CheckpointEvery,
+    Key::MaxIterations,
+    Key::Backend,
+    Key::Adapter,
+    Key::Threads,
+];
+
+fn are_alike(a: &Config, b: &Config) -> bool {
+    let agree = |key: &Setting| IMMATERIAL.contains(&key.key) || a.value(key) == b.value(key);
+    Setting::all([a, b]).iter().all(agree)
+}
+
+/// One source for each set of `runs` that differ in their seeds alone.
+pub fn by_seed(runs: &[Source]) -> Vec<Source> {
+    let mut ensembles: Vec<Source> = Vec::new();
+    for run in runs {
+        let (config, seed) = (run.file.config(), run.file.config().value(Key::Seed));
+        let takes_it = |ensemble: &&mut Source| {
+            are_alike(ensemble.file.config(), config)
+                && (ensemble.runs()).all(|other| other.file.config().value(Key::Seed) != seed)
+        };
+        match ensembles.iter_mut().find(takes_it) {
+            Some(ensemble) => ensemble.other_seeds.push(run.clone()),
+            None => {
+                let mut first = run.clone();
+                first.index = ensembles.len();
+                ensembles.push(first);
+            }
+        }
+    }
+    if ensembles.len() < runs.len() {
+        naming::name_by_settings(&mut ensembles);
+    }
+    ensembles
+}
+
+/// Says what the lines are, if any is a mean.
+pub fn remark(ensembles: &[Source]) -> Option<Label> {
+    let sizes = || ensembles.iter().map(|ensemble| ensemble.runs().count());
+    let count = match (sizes().min()?, sizes().max()?) {
+        (_, 1) => return None,
+        (fewest, most) if fewest == most => most.to_string(),
+        (fewest, most) => format!("{fewest} to {most}"),
+    };
+    Some(Label::plain(format!(
+        "Means over {count} seeds, with one standard deviation shaded"
+    )))
+}
+
+/// At each point: the mean over an ensemble's runs, and their spread.
+pub struct Spread {
+    pub means: Vec<f64>,
+    /// The sample's standard deviation and its least value. Empty for a single run.
+    scatter: Vec<[f64; 2]>,
+}
+
+impl Spread {
+    /// It has the points that every run of `ensemble` has, and holds one run's at a time.
+    pub fn of(ensemble: &Source, read: impl Fn(&Source) -> Result<Vec<f64>>) -> Result<Self> {
+        let (mut means, others) = (read(ensemble)?, &ensemble.other_seeds);
+        let firsts = means.iter().filter(|_| !others.is_empty());
+        let mut scatter: Vec<_> = firsts.map(|&first| [0.0, first]).collect();
+        for (run, before) in others.iter().zip(1..) {
+            let (values, before) = (read(run)?, f64::from(before));
+            means.truncate(values.len());
+            // Welford's recurrence, on the root of the sum so that no square leaves the range.
+            for ((mean, [root, least]), value) in means.iter_mut().zip(&mut scatter).zip(values) {
+                *root = f64::hypot(*root, (value - *mean) * (before / (before + 1.0)).sqrt());
+                *mean += (value - *mean) / (before + 1.0);
+                *least = value.min(*least);
+            }
+        }
+        for [root, _] in &mut scatter {
+            *root /= (others.len() as f64).sqrt();
+        }
+        Ok(Self { means, scatter })
+    }
+
+    /// Its line over `xs`, whose places `across` the axis go from 0 to 1. Where a `logarithmic` axis
+    /// has no room for the band's lower edge, that is the least value.
+    pub fn line(&self, xs: &[f64], across: impl Fn(f64) -> f64, logarithmic: bool) -> Line {
+        let thinned = |ys: &mut dyn Iterator<Item = f64>| {
+            let mut thinner = Thinner::new();
+            (xs.iter().zip(ys)).for_each(|(&x, y)| thinner.push(across(x), [x, y]));
+            thinner.finish()
+        };
+        let both = || self.means.iter().zip(&self.scatter);
+        let mut band = thinned(&mut both().map(|(mean, [deviation, _])| mean + deviation));
+        let lower = thinned(
+            &mut both().map(|(mean, &[deviation, least])| match logarithmic {
+                true => (mean - deviation).max(least),
+                false => mean - deviation,
+            }),
+        );
+        band.extend(lower.into_iter().rev());
+        Line {
+            points: thinned(&mut self.means.iter().copied()),
+            band,
+        }
+    }
+}
