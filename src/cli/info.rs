@@ -73,6 +73,7 @@ fn as_json(run: &RunFile) -> Result<serde_json::Value> {
     json["rows"] = run.rows(Stream::Series).into();
     json["snapshots"] = run.rows(Stream::Fields).into();
     json["spectra"] = run.rows(Stream::Spectra).into();
+    json["histograms"] = run.rows(Stream::Histograms).into();
     json["config"] = run.config().values();
     Ok(json)
 }

@@ -55,7 +55,8 @@ Solves the semilinear Klein-Gordon equation in de Sitter spacetime, on a GPU or 
 
   phi_tt + 3H phi_t - exp(-2Ht) Laplacian(phi) + m^2 phi + lambda |phi|^(p-1) phi = 0
 
-or those of up to 8 coupled fields in a potential given as a formula.
+or those of up to 8 coupled fields in a potential given as a formula, with the expansion and the
+gravitational waves that they drive.
 With no command, it makes one run and writes it to an HDF5 file.";
 
 #[derive(Debug, clap::Parser)]
@@ -84,11 +85,11 @@ enum Command {
     Branch(branch::Arguments),
     /// Run every combination of comma-separated values
     Sweep(sweep::Arguments),
-    /// Describe a run file, or print its series as CSV
+    /// Describe a run file, or print its series or spectra as CSV
     Info(info::Arguments),
     /// Measure how far two runs differ
     Compare(compare::Arguments),
-    /// Draw runs as PNG, SVG or an animated GIF
+    /// Draw runs as PNG, SVG, PDF or an animated GIF
     Plot(plot::Arguments),
     /// Refine the step or the grid, and print the observed order of accuracy
     Converge(converge::Arguments),
@@ -100,6 +101,9 @@ enum Command {
     Bench(bench::Arguments),
     /// Print a completion script for a shell
     Completions(completions::Arguments),
+    /// Print the table of settings as JSON, for the Python package
+    #[command(hide = true)]
+    Settings,
 }
 
 impl Command {
@@ -120,6 +124,10 @@ impl Command {
             Self::Devices(arguments) => devices::execute(arguments, context),
             Self::Bench(arguments) => bench::execute(arguments, context),
             Self::Completions(arguments) => completions::execute(arguments, context),
+            Self::Settings => {
+                let all: Vec<_> = Key::of_a_run().map(Key::declaration).collect();
+                terminal::print_json(&all).map(|()| 0)
+            }
         }
     }
 }

@@ -1,7 +1,7 @@
 //! The table of settings. Flags, help, config keys and defaults follow from it.
 
 /// How a setting's text is taken in, before it is parsed.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, serde::Serialize)]
 pub enum Kind {
     /// One value, of which a sweep takes a list.
     Parameter,
@@ -21,6 +21,7 @@ pub enum Kind {
     Toggle,
 }
 
+#[derive(serde::Serialize)]
 pub struct Declaration {
     /// The long flag, without its dashes.
     pub name: &'static str,

@@ -11,36 +11,63 @@ use crate::model::Lattice;
 use crate::model::measurements::{Quantity, Spectrum};
 use crate::store::Stream;
 
-/// How many of a lone run's rows are drawn unless times are given.
-const DEFAULT_TIMES: usize = 6;
+/// How many of a lone run's spectra, and of its histograms, are drawn unless times are given.
+const DEFAULT_TIMES: [usize; 2] = [6, 3];
 
 /// A histogram is drawn with fewer bins than it has, which are less noisy.
 const DRAWN_BINS: usize = 64;
 
-/// The rows to draw of `source`, one of so many `sources`, with their times. `skipped` of the first
-/// are drawn only if they are asked for.
+/// The axes end at these shares of the peak, for the waves and for the other newer spectra. Modes
+/// that hold only rounding errors lie tens of decades lower.
+const FAINTEST_WAVES: f64 = 1e-10;
+const FAINTEST: f64 = 1e-20;
+
+/// The rows to draw of `source`, with their times. Unless times are given, they are `default` of
+/// those from `first` on.
 fn chosen_rows(
     source: &Source,
-    sources: usize,
     request: &Request,
-    skipped: usize,
+    default: usize,
+    first: usize,
 ) -> Result<Vec<(usize, f64)>> {
     let (times, what) = (
         source.spectrum_times()?,
         format!("spectra of {}", source.path.display()),
     );
-    let skipped = if request.times.is_empty() {
-        skipped.min(times.len() - 1)
+    let first = if request.times.is_empty() {
+        first.min(times.len() - 1)
     } else {
         0
     };
-    let default = if sources == 1 { DEFAULT_TIMES } else { 1 };
     let rows = request
-        .records(&times[skipped..], default, &what)?
+        .records(&times[first..], default, &what)?
         .into_iter();
-    Ok(rows
-        .map(|row| (row + skipped, times[row + skipped]))
-        .collect())
+    Ok(rows.map(|row| (row + first, times[row + first])).collect())
+}
+
+/// The first row whose waves would show beside the last one's, found by halving.
+fn first_with_waves(source: &Source) -> Result<usize> {
+    let name = source
+        .file
+        .measurements()
+        .spectrum_name(Spectrum::WaveOmega);
+    let peak = |row| -> Result<f64> {
+        let values = source
+            .file
+            .array(Stream::Spectra, name.unwrap_or_default(), row)?;
+        Ok(values.into_iter().fold(0.0, f64::max))
+    };
+    let (mut low, mut high) = (0, source.spectrum_times()?.len() - 1);
+    let least = FAINTEST_WAVES.sqrt() * peak(high)?;
+    while low < high {
+        let middle = low.midpoint(high);
+        (low, high) = if peak(middle)? > least {
+            (low, middle)
+        } else {
+            (middle + 1, high)
+        };
+    }
+    Ok(low)
 }
 
 fn spectrum_of(kind: Kind, source: &Source, request: &Request) -> Result<Spectrum> {
@@ -67,13 +94,23 @@ pub fn spectrum(kind: Kind, sources: &[&Source], request: &Request) -> Result<Pa
             Kind::Spectrum => value / count * lattice.volume(),
             _ => value / count * modes_per_log(lattice, k),
         };
-        // The waves start from nothing.
-        let skipped = usize::from(kind == Kind::Gw);
-        for (row, time) in chosen_rows(source, sources.len(), request, skipped)? {
+        let first = if kind == Kind::Gw {
+            first_with_waves(source)?
+        } else {
+            0
+        };
+        let default = if sources.len() == 1 {
+            DEFAULT_TIMES[0]
+        } else {
+            1
+        };
+        for (row, time) in chosen_rows(source, request, default, first)? {
             let spread = Spread::of(source, |run| {
                 let name = run.file.measurements().spectrum_name(spectrum);
                 let name = name.ok_or_else(|| run.predates("this spectrum"))?;
-                let values = run.file.array(Stream::Spectra, name, row)?;
+                let mut values = run.file.array(Stream::Spectra, name, row)?;
+                // The corner of an even lattice has no transverse part.
+                values.pop_if(|last| kind == Kind::Gw && *last == 0.0);
                 Ok(values
                     .iter()
                     .skip(1)
@@ -97,7 +134,15 @@ pub fn spectrum(kind: Kind, sources: &[&Source], request: &Request) -> Result<Pa
         _ => (titled("Variance per ln *k*"), "Δ^{2}(*k*)"),
     };
     let [across, values] = ["comoving *k*", quantity].map(Axis::logarithmic);
-    Ok(moments.draw_on(Panel::new(title, across, values)))
+    let mut panel = moments.draw_on(Panel::new(title, across, values));
+    let faintest = match kind {
+        Kind::Gw => FAINTEST_WAVES,
+        Kind::Occupation | Kind::Density => FAINTEST,
+        _ => 0.0,
+    };
+    let extent = &mut panel.values.extent;
+    extent.ignore_below(faintest * extent.high.max(0.0));
+    Ok(panel)
 }
 
 /// The modes in a unit of ln k, were they continuous. A shell's own count is too ragged to use.
@@ -157,12 +202,19 @@ impl Histogram {
 }
 
 pub fn histogram(sources: &[&Source], request: &Request) -> Result<Panel> {
-    let (mut moments, mut has_curves) = (Moments::default(), false);
+    let (mut moments, mut of_one_site) = (Moments::default(), f64::INFINITY);
     let is_density = request.subject.is_density();
     for source in sources {
         let quantity = request.subject.of(source)?;
-        // The start is often so narrow as to dwarf the rest.
-        for (row, time) in chosen_rows(source, sources.len(), request, 1)? {
+        // Early ones are often so narrow as to dwarf the rest.
+        let first = source.spectrum_times()?.len() / 2;
+        let default = if sources.len() == 1 {
+            DEFAULT_TIMES[1]
+        } else {
+            1
+        };
+        let sites = source.file.config().problem.lattice.site_count() * source.runs().count();
+        for (row, time) in chosen_rows(source, request, default, first)? {
             let (mut low, mut high) = (f64::INFINITY, f64::NEG_INFINITY);
             for run in source.runs() {
                 let [own_low, own_high] = Histogram::read(run, quantity, row)?.ends;
@@ -179,7 +231,7 @@ pub fn histogram(sources: &[&Source], request: &Request) -> Result<Panel> {
             })?;
             let centres: Vec<_> = (0..DRAWN_BINS).map(|bin| at(bin as f64 + 0.5)).collect();
             let line = spread.line(&centres, |x| (x - low) / (high - low), true);
-            has_curves |= !line.points.is_empty();
+            of_one_site = of_one_site.min((sites as f64 * width).recip());
             moments.add(source, time, Label::default(), line);
         }
     }
@@ -191,8 +243,13 @@ pub fn histogram(sources: &[&Source], request: &Request) -> Result<Panel> {
         false => (request.subject.titled("Histogram"), request.subject.axis()),
     };
     let mut panel = Panel::new(title, across, Axis::logarithmic("probability density"));
-    if !has_curves {
+    if of_one_site.is_infinite() {
         panel.note = Label::plain("the same at every site");
     }
-    Ok(moments.draw_on(panel))
+    let mut panel = moments.draw_on(panel);
+    panel
+        .values
+        .extent
+        .ignore_below(of_one_site.min(panel.values.extent.high));
+    Ok(panel)
 }

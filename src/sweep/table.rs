@@ -27,6 +27,7 @@ fn record(outcome: &Outcome, is_plain: bool, is_implicit: bool) -> Map<String, V
         Key::Mass => false,
         // The columns of a sweep without it stay where scripts expect them.
         Key::Potential => config.value(key).is_some(),
+        Key::PlanckMass if config.problem.waves.is_some() => true,
         Key::Expansion | Key::EquationOfState | Key::PlanckMass | Key::Clock => !is_plain,
         Key::Stepper => !is_implicit,
         _ => key.is_parameter(),

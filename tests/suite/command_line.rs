@@ -224,7 +224,7 @@ fn csv_holds_every_bit_of_the_series() {
     let rows: Vec<_> = table.records().map(Result::unwrap).collect();
     assert_eq!(
         (names.len(), rows.len(), &rows[5000][1]),
-        (16, 5001, "5000")
+        (17, 5001, "5000")
     );
     for (column, name) in names.iter().enumerate() {
         let values: Vec<f64> = rows

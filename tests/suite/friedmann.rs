@@ -193,7 +193,7 @@ fn runs_from_formulas_match_cosmolattice() {
         let flags: String = flags.map(|flag| format!("{flag} ")).collect();
         for backend in backends() {
             let run = sandbox.run(&format!(
-                "{flags} --time-order 4 --dt 0.01 --series-every 1 --backend {backend}"
+                "{flags} --gravitational-waves --time-order 4 --dt 0.01 --series-every 1 --backend {backend}"
             ));
             let (a, positions) = (run.last("scale_factor"), run.values("fields/x"));
             let side = positions.len();
@@ -224,6 +224,17 @@ fn runs_from_formulas_match_cosmolattice() {
                     "{name}: {differences:?} on {backend}"
                 );
             }
+            let (ours, theirs) = (
+                run.spectrum("gw_power"),
+                numbers(&case["gw_power_from_shell_1"]),
+            );
+            let errors: Vec<_> = (ours[1..].iter().zip(&theirs))
+                .map(|(a, b)| a / b - 1.0)
+                .collect();
+            assert!(
+                errors.len() == theirs.len() && largest(&errors) < 2e-3,
+                "{errors:?} on {backend}"
+            );
             let densities = numbers(&case["kinetic_gradient_potential_densities"]);
             for (name, expected) in ["kinetic", "gradient", "potential"]
                 .into_iter()

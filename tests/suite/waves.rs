@@ -1,7 +1,6 @@
-//! Gravitational waves: against the plain solver, CosmoLattice and what symmetry demands.
+//! Gravitational waves: against the plain solver and what symmetry demands. `friedmann.rs` has CosmoLattice's.
 
 use crate::cross_check::box_setup;
-use crate::friedmann::cosmolattice;
 use crate::models;
 use crate::plain_solver::{Expansion, PlainSolver, Setup};
 use crate::support::{Run, Sandbox, backends, bits, largest, random_values, relative_difference};
@@ -122,30 +121,6 @@ fn each_stencil_stepper_and_expansion_agrees_with_the_plain_solver() {
         },
     ] {
         assert_spectra_agree(&setup, Some(5.0), "cpu");
-    }
-}
-
-#[test]
-fn every_shell_matches_cosmolattice() {
-    let sandbox = Sandbox::new();
-    for case in cosmolattice()["from_formulas"]["cases"].as_array().unwrap() {
-        let flags = case["flags"].as_array().unwrap().iter();
-        let flags: String = flags.map(|flag| format!("{flag} ")).collect();
-        let theirs: Vec<f64> =
-            serde_json::from_value(case["gw_power_from_shell_1"].clone()).unwrap();
-        for backend in backends() {
-            let run = sandbox.run(&format!(
-                "{flags} --gravitational-waves --time-order 4 --dt 0.02 --series-every 1 --backend {backend}"
-            ));
-            let ours = run.spectrum("gw_power");
-            let errors: Vec<_> = ours[1..]
-                .iter()
-                .zip(&theirs)
-                .map(|(a, b)| a / b - 1.0)
-                .collect();
-            assert_eq!(errors.len(), theirs.len());
-            assert!(largest(&errors) < 2e-3, "{errors:?} on {backend}");
-        }
     }
 }
 
@@ -338,8 +313,7 @@ fn the_limits_count_them() {
     let needs = |flag: &str| {
         let flags = format!("--backend cpu --grid 256^3 --t-end 0 --dry-run --json {flag}");
         let json = sandbox.exits(0, &flags).json();
-        ["host_bytes", "disk_bytes"]
-            .map(|key| json["needs"][key].as_f64().unwrap() / 256f64.powi(3))
+        ["host_bytes", "disk_bytes"].map(|key| json[key].as_f64().unwrap() / 256f64.powi(3))
     };
     let (without, with) = (needs(""), needs("--gravitational-waves"));
     assert!(

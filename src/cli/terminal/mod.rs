@@ -1,5 +1,6 @@
 //! Everything that reaches the terminal. Results go to stdout, and the rest to stderr.
 
+mod events;
 mod layout;
 mod progress;
 mod report;

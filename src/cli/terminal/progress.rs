@@ -7,8 +7,8 @@ use std::time::{Duration, Instant};
 use indicatif::{ProgressBar, ProgressStyle};
 
 use super::report::{clock, describe_set_up, rate};
-use super::streams::{BARS, is_muted};
-use super::{note, stop_flag};
+use super::streams::{BARS, event, is_muted};
+use super::{events, note, stop_flag};
 use crate::cli::Context;
 use crate::simulation::{Heartbeat, Monitor, SetUp};
 
@@ -47,7 +47,9 @@ impl Gauge {
             _ => "?".to_owned(),
         };
         let line = format!("{:3.0}%  {left} left  {details}", (100.0 * done).floor());
-        if let Some(bar) = &self.bar {
+        if events::are_wanted() {
+            event("progress", &line, Some(done));
+        } else if let Some(bar) = &self.bar {
             bar.set_position((done * BAR_STEPS as f64) as u64);
             bar.set_message(line);
         } else if let Ok(mut next_line) = self.next_line.lock()

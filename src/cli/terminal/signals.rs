@@ -1,21 +1,25 @@
 //! Requests to stop.
 
 use std::ffi::c_int;
-use std::sync::atomic::AtomicBool;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, LazyLock};
 
 use signal_hook::consts::{SIGINT, SIGTERM};
+
+use super::events;
 
 /// From the first call on, the signals that ask a job to end raise this flag instead.
 /// A repeated signal does no more: launchers and `timeout` deliver one request twice.
 pub fn stop_flag() -> &'static AtomicBool {
     static STOP: LazyLock<Arc<AtomicBool>> = LazyLock::new(|| {
-        let stop = Arc::default();
+        let stop = Arc::<AtomicBool>::default();
         for signal in [SIGINT, SIGTERM].into_iter().chain(warnings()) {
             if let Err(error) = signal_hook::flag::register(signal, Arc::clone(&stop)) {
                 log::warn!("signal {signal} will end the run without a checkpoint: {error}");
             }
         }
+        let flag = Arc::clone(&stop);
+        events::on_hang_up(move || flag.store(true, Ordering::Relaxed));
         stop
     });
     &STOP

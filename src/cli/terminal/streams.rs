@@ -1,5 +1,6 @@
 //! Stdout, stderr and the log. Only the root rank prints, and a closed pipe is not an error.
 
+use std::fmt::Display;
 use std::io::{self, Write};
 use std::sync::LazyLock;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -8,6 +9,7 @@ use indicatif::MultiProgress;
 use log::{Level, LevelFilter};
 use serde::Serialize;
 
+use super::events;
 use crate::{Error, Result};
 
 static MUTED: AtomicBool = AtomicBool::new(false);
@@ -47,12 +49,26 @@ pub fn print_json(value: &impl Serialize) -> Result<()> {
 
 /// Writes `text` to stderr as it is. A run is worth more than its log, so failure is ignored.
 pub fn note(text: &str) {
-    let _ = write_to(io::stderr(), text.as_bytes());
+    match events::are_wanted() {
+        true => event("text", text, None),
+        false => drop(write_to(io::stderr(), text.as_bytes())),
+    }
+}
+
+pub(super) fn event(kind: &str, text: &str, done: Option<f64>) {
+    let _ = write_to(io::stderr(), events::line(kind, text, done).as_bytes());
+}
+
+fn labelled(label: &str, message: impl Display) -> String {
+    match events::are_wanted() {
+        true => events::line(label, &message.to_string(), None),
+        false => format!("{label}: {message}\n"),
+    }
 }
 
 /// Prints `error` and returns its exit status.
 pub fn report(error: &Error) -> u8 {
-    note(&format!("error: {error}\n"));
+    let _ = write_to(io::stderr(), labelled("error", error).as_bytes());
     error.exit_status()
 }
 
@@ -102,7 +118,7 @@ pub fn start_logging(quiet: bool) {
             Level::Trace => "trace",
         };
         if record.target().starts_with(OURS) && record.level() <= Level::Info {
-            writeln!(line, "{label}: {}", record.args())
+            write!(line, "{}", labelled(label, record.args()))
         } else {
             writeln!(line, "{label} [{}]: {}", record.target(), record.args())
         }

@@ -16,7 +16,7 @@ fn bad_requests_name_the_value_and_write_nothing() {
     for (flags, words) in [
         ("missing.h5", "missing.h5"),
         ("notes.txt", "notes.txt"),
-        ("a.h5 -o a.pdf", ".png, .svg or .gif"),
+        ("a.h5 -o a.jpg", ".png, .svg, .pdf or .gif"),
         ("a.h5 -o nowhere/a.png", "nowhere/a.png cannot be written"),
         ("a.h5 --time 5", "from t = 0 to 0.01"),
         ("a.h5 --time -1", "--time -1"),

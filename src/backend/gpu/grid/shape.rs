@@ -50,8 +50,8 @@ impl Area {
             // The sweeps of a pointwise step are turns of a loop too.
             return self.shape(8, if variant.pointwise { 16 } else { 64 }, false);
         }
-        // The sums of a workgroup must fit in 16 KiB.
-        let threads = (2048 / variant.sums().next_power_of_two()).min(64);
+        // The sums of a workgroup must fit in 16 KiB, with room for its maxima.
+        let threads = (2048 / (variant.sums() + 1).next_power_of_two()).min(64);
         self.shape(threads, 16, true)
     }
 

@@ -166,7 +166,7 @@ fn rust_and_wgsl_lay_their_structs_out_alike() {
 }
 
 fn assert_same_layout(variant: &Variant) {
-    let module = parse(&AREA.source(Entry::Sweep, variant, AREA.candidates()[0]));
+    let module = parse(&AREA.source(Entry::Measure, variant, AREA.candidates()[0]));
     macro_rules! same {
         ($name:ident: $($field:ident)*; $bytes:expr $(, $tail:ident at $offset:expr)*) => {
             let fields = [
