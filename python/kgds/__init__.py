@@ -1,0 +1,27 @@
+"""Lattice simulations of scalar fields in an expanding universe, by the program kgds-gpu.
+
+>>> run = kgds.run(form=2, p=6)
+>>> run.series.energy_error.plot()
+
+`help(kgds.run)` lists the settings.
+"""
+
+from ._commands import branch, resume, run, sweep
+from ._errors import InputError, RunError, RunWarning
+from ._pictures import Picture, plot
+from ._results import Run, Sweep, open
+
+__all__ = [
+    "InputError",
+    "Picture",
+    "Run",
+    "RunError",
+    "RunWarning",
+    "Sweep",
+    "branch",
+    "open",
+    "plot",
+    "resume",
+    "run",
+    "sweep",
+]

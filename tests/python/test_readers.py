@@ -133,3 +133,21 @@ def test_named_fields_go_from_numpy_to_xarray_and_vtk(kgds, engine):
     kgds(f"{model} --initial saved.nc --t-end 0.002 -o again.h5")
     with h5py.File("again.h5") as again:
         assert again["fields/χ"][-1] == pytest.approx(fields["χ"][-1].values, rel=1e-12)
+
+
+@pytest.mark.filterwarnings("error", "ignore:numpy.* size changed")
+@pytest.mark.parametrize("engine", ["h5netcdf", "netcdf4"])
+def test_the_density_in_f32_and_the_histograms_reach_xarray_and_vtk(kgds, engine):
+    extras = "--snapshot-density --snapshot-precision f32 --gravitational-waves"
+    kgds(f"{CASE} --grid 5x3x3 --snapshot-every 0.04 {extras} -o run.h5")
+    fields, histograms = (
+        xarray.load_dataset("run.h5", group=group, engine=engine)
+        for group in ["fields", "histograms"]
+    )
+    assert fields.density.dtype == np.float32 and histograms.phi_counts.dims == ("t", "bin")
+    counts, _ = np.histogram(fields.density[-1], 256)
+    assert np.array_equal(histograms.density_counts[-1], counts)
+    reader, times = open_in_vtk("run.xdmf")
+    reader.UpdateTimeStep(times[-1])
+    density = reader.GetOutputDataObject(0).GetPointData().GetArray("density")
+    assert np.array_equal(vtk_to_numpy(density), fields.density[-1].values.ravel())

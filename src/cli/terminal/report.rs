@@ -1,6 +1,7 @@
 //! The blocks of text that open and close a run.
 
-use super::{fields, note, print, print_json};
+use super::streams::announce;
+use super::{fields, print, print_json};
 use crate::Result;
 use crate::analysis::findings::{Drift, Findings, Onset};
 use crate::cli::Context;
@@ -245,15 +246,21 @@ pub fn conclude(summary: &Summary, context: &Context) -> Result<u8> {
     let message = summary.message.as_deref().unwrap_or("stopped");
     match summary.status {
         Status::Complete => {}
-        Status::Failed => note(&format!(
-            "error: {message}\nWhat was recorded is in {}\n",
-            summary.output.display()
-        )),
-        Status::Interrupted | Status::Running => note(&format!(
-            "warning: {message}, at t = {}. To go on:\n  {}\n",
-            rounded(summary.t),
-            resume_command(&summary.output)
-        )),
+        Status::Failed => announce(
+            "error",
+            format!(
+                "{message}\nWhat was recorded is in {}",
+                summary.output.display()
+            ),
+        ),
+        Status::Interrupted | Status::Running => announce(
+            "warning",
+            format!(
+                "{message}, at t = {}. To go on:\n  {}",
+                rounded(summary.t),
+                resume_command(&summary.output)
+            ),
+        ),
     }
     if context.json {
         print_json(summary)?;

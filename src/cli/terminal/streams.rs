@@ -66,9 +66,14 @@ fn labelled(label: &str, message: impl Display) -> String {
     }
 }
 
+/// Prints an `error` or a `warning` that no filter of the log can hide.
+pub(super) fn announce(label: &str, message: impl Display) {
+    let _ = write_to(io::stderr(), labelled(label, message).as_bytes());
+}
+
 /// Prints `error` and returns its exit status.
 pub fn report(error: &Error) -> u8 {
-    let _ = write_to(io::stderr(), labelled("error", error).as_bytes());
+    announce("error", error);
     error.exit_status()
 }
 

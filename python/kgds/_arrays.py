@@ -1,0 +1,166 @@
+"""Arrays as initial data. They go to a netCDF file, which the program reads like any other."""
+
+import contextlib
+import hashlib
+import os
+import tempfile
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from . import _program, _settings
+from ._datasets import open_group
+from ._errors import InputError
+
+OF_THE_START = ("phi", "psi", "value", "velocity")
+
+
+def _is_array(value: Any, sweeps: bool) -> bool:
+    """In a sweep, a Python list holds the values to run."""
+    return _settings.is_list(value) and (hasattr(value, "ndim") or not sweeps)
+
+
+def _field_names(settings: Mapping[str, Any]) -> list[str]:
+    fields = settings.get("fields", [])
+    return [name.strip() for name in fields.split(",")] if isinstance(fields, str) else [*fields]
+
+
+def _by_dataset(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """What the start is given as, under the names that a file has for it."""
+    given = [(key, settings[key]) for key in ("phi", "psi") if key in settings]
+    if given and "fields" in settings:
+        raise InputError(f"with fields, give {given[0][0]} by name, in value or velocity")
+    for key, ending in (("value", ""), ("velocity", "_momentum")):
+        table = settings.get(key, {})
+        if not isinstance(table, Mapping):
+            raise InputError(f"beside an array, {key} takes a dict")
+        for name, value in table.items():
+            known = _field_names(settings) or ["phi"]
+            if name not in known:
+                raise InputError(f"{key} has {name!r}, which is not among the fields {known}")
+            given.append(("psi" if ending and "fields" not in settings else name + ending, value))
+    if len(dict(given)) < len(given):
+        raise InputError("phi and value, or psi and velocity, set the same thing. Give only one")
+    return dict(given)
+
+
+def _labelled(name: str, value: Any) -> xr.DataArray:
+    """An array with no names for its axes is (z, y, x), (y, x) or (x)."""
+    if not isinstance(value, xr.DataArray):
+        try:
+            value = xr.DataArray(np.ma.asarray(value))
+        except ValueError as error:
+            raise InputError(f"{name} is no array of numbers: {error}") from None
+    array: xr.DataArray = value.reset_coords(drop=True)
+    if array.dtype.kind not in "biuf" or array.size == 0:
+        raise InputError(f"{name} must hold real numbers, not {array.size} of {array.dtype}")
+    if all(str(dim).startswith("dim_") for dim in array.dims):
+        if array.ndim > 3:
+            raise InputError(f"{name} has the shape {array.shape}. Give it three axes at most")
+        array = array.rename(dict(zip(array.dims, "zyx"[3 - array.ndim :], strict=True)))
+    return array.astype(np.float64)
+
+
+def _together(arrays: Mapping[str, xr.DataArray]) -> xr.Dataset:
+    try:
+        aligned = xr.align(*arrays.values(), join="exact", copy=False)
+    except ValueError:
+        sizes = ", ".join(f"{name} has {dict(array.sizes)}" for name, array in arrays.items())
+        raise InputError(f"the arrays must share their sites and coordinates: {sizes}") from None
+    return xr.Dataset(dict(zip(arrays, aligned, strict=True))).drop_encoding()
+
+
+def _evaluated(
+    formulas: Mapping[str, str], data: xr.Dataset, settings: Mapping[str, Any]
+) -> dict[str, xr.DataArray]:
+    """The program works the formulas out, on the lattice that it finds for `data`."""
+    with tempfile.TemporaryDirectory() as scratch:
+        sample, output = Path(scratch, "sample.nc"), Path(scratch, "formulas.h5")
+        data.to_netcdf(sample, engine="h5netcdf")
+        trial = {**settings, "initial": sample, "output": output, "backend": "cpu"}
+        for key in ("adapter", "precision"):
+            trial.pop(key, None)
+        found = _program.call(["--dry-run", "--json", *_settings.flags(trial)], warns=False)
+        box = {
+            key: found["config"][key] for key in ("grid", "length", "set") if key in found["config"]
+        }
+        bare = {"fields": [*formulas], "potential": 0, "t_end": 0, "backend": "cpu"}
+        flags = _settings.flags({**box, **bare, "value": formulas, "output": output})
+        _program.call(["--json", *flags], warns=False)
+        fields = open_group(output, "fields", 1).isel(t=0)
+        idle = [axis for axis in "xyz" if axis not in data.dims]
+        return {name: fields[name].drop_vars([*"txyz"]).squeeze(idle).load() for name in formulas}
+
+
+def _dataset(settings: dict[str, Any], sweeps: bool) -> xr.Dataset | None:
+    """Takes any arrays out of `settings`, with whatever else gives the start."""
+    initial = settings.get("initial")
+    if isinstance(initial, xr.Dataset):
+        del settings["initial"]
+        return initial.reset_coords(drop=True).drop_encoding()
+    if _is_array(initial, sweeps):
+        if "phi" in settings:
+            raise InputError("initial and phi set the same thing. Give only one of them")
+        settings["phi"] = settings.pop("initial")
+    tables = [settings[key] for key in OF_THE_START if isinstance(settings.get(key), Mapping)]
+    values = [settings.get("phi"), settings.get("psi"), *(v for t in tables for v in t.values())]
+    if not any(_is_array(value, sweeps) for value in values):
+        return None
+    if "initial" in settings:
+        raise InputError("initial and an array both give the start. Give only one of them")
+
+    given = _by_dataset(settings)
+    for key in OF_THE_START:
+        settings.pop(key, None)
+    arrays = {name: _labelled(name, v) for name, v in given.items() if _is_array(v, sweeps)}
+    data = _together(arrays)
+    like, formulas = data[next(iter(arrays))], {}
+    for name in [*(_field_names(settings) or ["phi"]), *given]:
+        value = given.get(name, 0)
+        if isinstance(value, str):
+            formulas[name] = value
+        if name not in arrays:
+            number = 0 if isinstance(value, str) else float(_settings.text(name, value))
+            data[name] = xr.full_like(like, number).drop_attrs()
+    if formulas and sweeps:
+        raise InputError(f"a sweep takes {', '.join(formulas)} beside an array only as an array")
+    for name, array in (_evaluated(formulas, data, settings) if formulas else {}).items():
+        data[name] = array.transpose(*like.dims)
+    return data
+
+
+@contextlib.contextmanager
+def saved(settings: Mapping[str, Any], *, sweeps: bool = False) -> Iterator[dict[str, Any]]:
+    """`settings` with a file in place of their arrays.
+
+    The file stays beside the output, so that the stored config repeats the run. Its name follows
+    from its contents, so none is ever replaced by another, and a sweep knows it again.
+    """
+    settings = dict(settings)
+    data = _dataset(settings, sweeps)
+    if data is None:
+        yield settings
+        return
+    digest = hashlib.sha256(repr(data.attrs).encode())
+    for name, variable in data.variables.items():
+        digest.update(repr((name, variable.sizes, variable.dtype, variable.attrs)).encode())
+        digest.update(np.ascontiguousarray(variable.values).data)
+    folder = Path(_settings.text("output", settings.get("output", "run.h5"))).expanduser().parent
+    path = folder / f"kgds-initial-{digest.hexdigest()[:16]}.nc"
+    is_new = not path.exists()
+    if is_new:
+        try:
+            with tempfile.TemporaryDirectory(dir=folder, prefix=".kgds-") as scratch:
+                data.to_netcdf(Path(scratch, path.name), engine="h5netcdf")
+                os.replace(Path(scratch, path.name), path)
+        except (OSError, TypeError, ValueError) as error:
+            raise InputError(f"the initial data cannot be saved in {folder}: {error}") from None
+    try:
+        yield {**settings, "initial": path}
+    except InputError:
+        if is_new:
+            path.unlink(missing_ok=True)
+        raise

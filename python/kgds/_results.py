@@ -1,0 +1,201 @@
+"""Runs and sweeps, as their files hold them."""
+
+import csv
+import functools
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from . import _program, _settings
+from ._datasets import open_group, stack
+from ._errors import InputError
+from ._pictures import Picture, plot
+
+# Each group, and what `info` calls the number of its rows.
+ROWS = {"series": "rows", "fields": "snapshots", "spectra": "spectra", "histograms": "histograms"}
+AXES = ("t", "x", "y", "z", "k", "bin")
+SUMMARY = "summary.csv"
+
+
+class _Result:
+    path: Path
+
+    def _group(self, name: str) -> xr.Dataset:
+        raise NotImplementedError
+
+    @property
+    def series(self) -> xr.Dataset:
+        """The energies, the errors and each field's statistics, against t."""
+        return self._group("series")
+
+    @property
+    def fields(self) -> xr.Dataset:
+        """The snapshots, against t, z, y and x."""
+        return self._group("fields")
+
+    @property
+    def spectra(self) -> xr.Dataset:
+        """Against t and k. It is empty without spectrum_every or gravitational_waves."""
+        return self._group("spectra")
+
+    @property
+    def histograms(self) -> xr.Dataset:
+        """Against t and bin, at the times of the spectra."""
+        return self._group("histograms")
+
+    def plot(self, kind: str | Sequence[str] | None = None, **options: Any) -> Picture:
+        """Draws it; `kgds.plot` has the options."""
+        return plot(self, kind=kind, **options)
+
+    def __fspath__(self) -> str:
+        return str(self.path)
+
+
+class Run(_Result):
+    """A run's file. Each attribute shows the rows written by the time that it is taken."""
+
+    __module__ = "kgds"
+
+    def __init__(self, path: str | os.PathLike[str], timings: Mapping[str, Any] | None = None):
+        self.path = Path(path).expanduser().absolute()
+        self._stamp: tuple[int, ...] | None = None
+        self._info: dict[str, Any] = {}
+        self._groups: dict[str, xr.Dataset] = {}
+        self._look()
+        self._info = {**(timings or {}), **self._info}
+
+    def _look(self) -> dict[str, Any]:
+        """What the program finds in the file, which also tells which rows can be trusted."""
+        try:
+            found = self.path.stat()
+            stamp = (found.st_ino, found.st_size, found.st_mtime_ns)
+        except OSError:
+            stamp = None
+        if stamp is None or stamp != self._stamp or self._info["live"]:
+            self._info = _program.call(["info", "--json", "--", str(self.path)])
+            self._stamp, self._groups = stamp, {}
+        return self._info
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """The status, how far it has come and its largest errors."""
+        return {key: value for key, value in self._look().items() if key != "config"}
+
+    @property
+    def config(self) -> dict[str, Any]:
+        """Every setting. `kgds.run(**config)` repeats the run."""
+        return dict(self._look()["config"])
+
+    def _group(self, name: str) -> xr.Dataset:
+        rows = self._look()[ROWS[name]]
+        if name not in self._groups:
+            self._groups[name] = open_group(self.path, name, rows)
+        return self._groups[name].copy()
+
+    def __repr__(self) -> str:
+        status = "killed" if self._info["status"] == "running" else self._info["status"]
+        status = "running" if self._info["live"] else status
+        return f"<kgds.Run {self.path}: {status} at t = {self._info['t']:.12g}>"
+
+
+def _parameters(config: Mapping[str, Any], names_mass: bool) -> Iterator[tuple[str, Any]]:
+    """Each setting that a sweep can vary, under the name of its dimension."""
+    for key, row in _settings.declared().items():
+        value = config.get(key)
+        if row["kind"] == "Table":
+            for name, member in (value or {}).items():
+                is_free = key == "set" and name not in AXES and name not in _settings.declared()
+                yield name if is_free else f"{key}_{name}", member
+        elif value is None or row["kind"] not in ("Parameter", "Axes"):
+            continue
+        elif isinstance(value, list):
+            yield key, "x".join(f"{size:.15g}" for size in value)
+        elif key == "mass_squared" and names_mass:
+            yield "mass", value**0.5
+        else:
+            yield key, value
+
+
+def _coordinate(values: list[Any]) -> list[Any]:
+    """Numbers if all of them are, as forms and formulas can be, and otherwise text."""
+    for kind in (int, float):
+        try:
+            return [kind(str(value)) for value in values]
+        except ValueError:
+            continue
+    return ["none" if value is None else str(value) for value in values]
+
+
+class Sweep(_Result):
+    """A sweep's folder. Its Datasets have a dimension for each parameter that varies."""
+
+    __module__ = "kgds"
+
+    def __init__(self, path: str | os.PathLike[str], listed: Sequence[str] = ()) -> None:
+        """Parameters that are `listed` get a dimension even with one value."""
+        self.path = Path(path).expanduser().absolute()
+        try:
+            with (self.path / SUMMARY).open(newline="", encoding="utf-8-sig") as table:
+                files = [self.path / row["file"] for row in csv.DictReader(table)]
+        except (OSError, KeyError, ValueError, csv.Error):
+            raise InputError(
+                f"{self.path} has no {SUMMARY} of a sweep. Name a run's file, or a sweep's folder"
+            ) from None
+        self.runs = [Run(file) for file in files if file.exists()]
+        """Those that have begun."""
+        self._listed = listed
+
+    @functools.cached_property
+    def _places(self) -> tuple[dict[str, list[Any]], list[tuple[int, ...]]]:
+        """The dimensions with their coordinates, and each run's index along them."""
+        rows = [dict(_parameters(run.config, "mass" in self._listed)) for run in self.runs]
+        coords: dict[str, list[Any]] = {}
+        places: list[tuple[int, ...]] = [() for _ in rows]
+        names = {name: None for row in rows for name in row}
+        for name in sorted(names, key=lambda name: name not in self._listed):
+            values = [row.get(name) for row in rows]
+            distinct = list(dict.fromkeys(values))
+            finer = [(*at, distinct.index(v)) for at, v in zip(places, values, strict=True)]
+            # One that only follows from the others, as dt from a constant, would tell no runs apart.
+            if len(set(finer)) > len(set(places)) or (name in self._listed and len(distinct) == 1):
+                coords[name], places = _coordinate(distinct), finer
+        return coords, places
+
+    @property
+    def parameters(self) -> dict[str, list[Any]]:
+        """The values along each dimension."""
+        return dict(self._places[0])
+
+    def _group(self, name: str) -> xr.Dataset:
+        coords, places = self._places
+        groups = {at: run._group(name) for at, run in zip(places, self.runs, strict=True)}
+        return stack(groups, coords)
+
+    @property
+    def summary(self) -> xr.Dataset:
+        """Each run's summary. One that has not begun is `pending`."""
+        coords, places = self._places
+        summaries = [run.summary for run in self.runs]
+        shape, variables = [len(values) for values in coords.values()], {}
+        for key in {key: None for summary in summaries for key in summary}:
+            values = [summary.get(key) for summary in summaries]
+            is_text = key == "message" or any(isinstance(value, str) for value in values)
+            lacking = "pending" if key == "status" else None if is_text else np.nan
+            table = np.full(shape, lacking, object if is_text else float)
+            for place, value in zip(places, values, strict=True):
+                table[place] = lacking if value is None else value
+            variables[key] = ([*coords], table)
+        return xr.Dataset(variables, coords)
+
+    def __repr__(self) -> str:
+        over = ", ".join(self.parameters) or "nothing"
+        return f"<kgds.Sweep {self.path}: {len(self.runs)} runs, over {over}>"
+
+
+def open(path: str | os.PathLike[str]) -> Any:
+    """The `Run` in a file, or the `Sweep` in a folder: finished, stopped, killed or still going."""
+    return Sweep(path) if Path(path).expanduser().is_dir() else Run(path)
