@@ -86,15 +86,9 @@ impl Schedule {
 impl Config {
     /// What a new run records.
     pub(crate) fn measurements(&self) -> Measurements {
-        self.measurements_of_file(false)
-    }
-
-    /// See [`Extras::is_early`].
-    pub(crate) fn measurements_of_file(&self, is_early: bool) -> Measurements {
         let extras = Extras {
             spectra: self.schedule.spectrum_every.is_some(),
             density: self.schedule.snapshot_density,
-            is_early,
         };
         Measurements::of(&self.problem, extras)
     }

@@ -10,6 +10,8 @@ use super::{Component, Cosmos, Equation, Field, FieldMeasurement, Problem, Row};
 pub struct Column {
     pub name: String,
     pub long_name: String,
+    /// Whether a file may lack it, as those of earlier releases do. Every new one is.
+    pub is_optional: bool,
 }
 
 /// How a series is read from a row.
@@ -60,9 +62,6 @@ pub struct Measurements {
 pub struct Extras {
     pub spectra: bool,
     pub density: bool,
-    /// Files from before `NAME_std` lack it, the histograms and every spectrum but the fields' power.
-    /// They go on as they began.
-    pub is_early: bool,
 }
 
 type Reading<T> = fn(&T) -> f64;
@@ -167,7 +166,10 @@ impl Spectrum {
             ),
             Self::WaveOmega => ("gw_omega".into(), "Ω_GW per ln k".into()),
         };
-        Column { name, long_name }
+        Column {
+            is_optional: matches!(self, Self::Occupation(_) | Self::Contrast),
+            ..column(name, long_name)
+        }
     }
 }
 
@@ -196,7 +198,19 @@ fn column(name: impl Into<String>, long_name: impl Into<String>) -> Column {
     Column {
         name: name.into(),
         long_name: long_name.into(),
+        is_optional: false,
     }
+}
+
+fn optional<T>((column, of): (Column, T)) -> (Column, T) {
+    let is_optional = true;
+    (
+        Column {
+            is_optional,
+            ..column
+        },
+        of,
+    )
 }
 
 impl Series {
@@ -213,7 +227,7 @@ fn of_the_universe((name, long_name, read): Entry<Cosmos>) -> (Column, Reading<C
     (column(name, long_name), read)
 }
 
-fn series(problem: &Problem, extras: Extras) -> Vec<(Column, Series)> {
+fn series(problem: &Problem) -> Vec<(Column, Series)> {
     let equation = &problem.equation;
     let of_fields = |entries: &'static [Entry<FieldMeasurement>]| {
         (0..equation.field_count()).flat_map(move |field| {
@@ -242,9 +256,7 @@ fn series(problem: &Problem, extras: Extras) -> Vec<(Column, Series)> {
             .map(|_| of_a_row(FRIEDMANN_ERROR)),
     );
     series.extend(problem.is_pointwise().then(|| of_a_row(STEP_CORRECTION)));
-    if !extras.is_early {
-        series.extend(of_fields(&[SPREAD]));
-    }
+    series.extend(of_fields(&[SPREAD]).map(optional));
     series
 }
 
@@ -262,7 +274,7 @@ impl Measurements {
         let fields = 0..equation.field_count();
         let mut spectra: Vec<_> = fields.clone().map(Spectrum::Power).collect();
         let mut counted = Vec::new();
-        if extras.spectra && !extras.is_early {
+        if extras.spectra {
             spectra.extend(fields.clone().map(Spectrum::Occupation));
             spectra.push(Spectrum::Contrast);
             spectra.extend(
@@ -287,18 +299,56 @@ impl Measurements {
         let snapshots = equation.components().map(Quantity::State);
         let snapshots = snapshots.chain(extras.density.then_some(Quantity::Density));
         Self {
-            series: series(problem, extras),
+            series: series(problem),
             universe,
             spectra: spectra
                 .into_iter()
                 .map(|one| (one.column(equation), one))
                 .collect(),
-            histograms: counted.into_iter().flat_map(histogram).collect(),
+            histograms: counted
+                .into_iter()
+                .flat_map(histogram)
+                .map(optional)
+                .collect(),
             snapshots: snapshots.map(|one| (one.column(problem), one)).collect(),
             state: (problem.components())
                 .map(|one| (Quantity::State(one).column(problem), one))
                 .collect(),
         }
+    }
+
+    /// The paths of the datasets that a file may lack.
+    pub fn optional(&self) -> Vec<String> {
+        fn paths<T>(group: &str, list: &[(Column, T)]) -> Vec<String> {
+            let optional = list.iter().filter(|(column, _)| column.is_optional);
+            optional
+                .map(|(column, _)| format!("{group}/{}", column.name))
+                .collect()
+        }
+        [
+            paths("series", &self.series),
+            paths("spectra", &self.spectra),
+            paths("histograms", &self.histograms),
+        ]
+        .concat()
+    }
+
+    /// Those of a file that is `lacking` some of them. It goes on as it began.
+    pub fn without(mut self, lacking: &[String]) -> Self {
+        let has =
+            |group: &str, column: &Column| !lacking.contains(&format!("{group}/{}", column.name));
+        self.series.retain(|(column, _)| has("series", column));
+        self.spectra.retain(|(column, _)| has("spectra", column));
+        let is_whole =
+            |pair: &&[(Column, Quantity)]| pair.iter().all(|(column, _)| has("histograms", column));
+        self.histograms = (self
+            .histograms
+            .chunks(OF_A_HISTOGRAM.len())
+            .filter(is_whole))
+        .flatten()
+        .cloned()
+        .collect();
+        self
     }
 
     pub fn series_names(&self) -> Vec<&str> {

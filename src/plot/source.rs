@@ -69,7 +69,7 @@ impl Source {
 
     /// Those that all its runs have, each with any histograms.
     fn spectrum_rows(&self) -> usize {
-        let rows = |run: &Self| match run.file.is_early() {
+        let rows = |run: &Self| match run.file.measurements().histograms.is_empty() {
             true => run.file.rows(Stream::Spectra),
             false => (run.file.rows(Stream::Spectra)).min(run.file.rows(Stream::Histograms)),
         };
@@ -93,7 +93,7 @@ impl Source {
     /// The refusal for a file that is older than `what`.
     pub fn predates(&self, what: &str) -> Error {
         Error::input(format!(
-            "{} was begun by an earlier release, which did not record {what}. `kgds-gpu branch` goes on in a file that does",
+            "{} lacks {what}, as files begun by an earlier release do. `kgds-gpu branch` goes on in a file that has everything",
             self.path.display()
         ))
     }

@@ -136,11 +136,12 @@ pub fn resume(
             monitor.warn(&step.to_string());
         }
         let cosmos = run.cosmos_of_checkpoint(&saved.checkpoint)?;
-        let is_early = run.is_early();
-        Ok((claim, run, saved, (tally, cosmos, is_early)))
+        let lacking = run.lacking().to_vec();
+        Ok((claim, run, saved, (tally, cosmos, lacking)))
     })?;
-    let (tally, cosmos, is_early) = from_root(team, opened.as_ref().map(|(.., carried)| *carried));
-    let measurements = config.measurements_of_file(is_early);
+    let (tally, cosmos, lacking) =
+        from_root(team, opened.as_ref().map(|(.., carried)| carried.clone()));
+    let measurements = config.measurements().without(&lacking);
 
     let mut backend = team.agree(device.backend(&config.problem, team))?;
     for component in config.problem.components() {

@@ -64,7 +64,8 @@ impl<'a> Survey<'a> {
         };
 
         let (mut density, mut curvatures) = (0.0, PerField::new());
-        if place(Spectrum::Contrast).is_some() {
+        let is_power = |(_, one): &(_, Spectrum)| matches!(one, Spectrum::Power(_));
+        if !(wanted.spectra.iter().all(is_power) && wanted.histograms.is_empty()) {
             (density, curvatures) = self.load_density()?;
             count(&self, Quantity::Density);
             keep(Spectrum::Contrast, self.contrast(density));

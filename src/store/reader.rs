@@ -16,7 +16,6 @@ use super::plan::{Stream, bytes_needed, thinned};
 use super::{FORMAT, FORMAT_VERSION, Status, claim};
 use crate::config::Config;
 use crate::model::lattice::{TRANSFER_SITES, pieces};
-use crate::model::measurements::series_of;
 use crate::model::{Component, Lattice, Measurements};
 use crate::{Error, Result};
 pub use saved::SavedCheckpoint;
@@ -27,7 +26,7 @@ pub struct RunFile {
     path: PathBuf,
     config: Config,
     measurements: Measurements,
-    is_early: bool,
+    lacking: Vec<String>,
     has_original_config: bool,
     status: Status,
     is_live: OnceLock<bool>,
@@ -83,15 +82,13 @@ impl RunFile {
             )));
         }
         let (config, has_original_config) = edits::config(&file, path)?;
-        let spread = series_of(&config.problem.equation, 0, "std");
-        let is_early = ![&format!("series/{spread}"), Stream::Histograms.group()]
-            .iter()
-            .any(|name| file.link_exists(name));
+        let mut lacking = config.measurements().optional();
+        lacking.retain(|dataset| !file.link_exists(dataset));
         let mut run = Self {
             file,
             path: path.to_owned(),
-            measurements: config.measurements_of_file(is_early),
-            is_early,
+            measurements: config.measurements().without(&lacking),
+            lacking,
             config,
             has_original_config,
             status: Status::Running,
@@ -194,9 +191,9 @@ impl RunFile {
         &self.measurements
     }
 
-    /// See [`Extras`](crate::model::measurements::Extras).
-    pub fn is_early(&self) -> bool {
-        self.is_early
+    /// The optional datasets that it does not hold.
+    pub fn lacking(&self) -> &[String] {
+        &self.lacking
     }
 
     pub fn status(&self) -> Status {

@@ -26,6 +26,7 @@ fn stand_in(problem: &Problem) -> Problem {
         *longest /= 2;
     }
     Problem {
+        waves: problem.waves,
         stepper: problem.stepper,
         space_order: problem.space_order,
         ..case::problem(sites, Form::Two, 3, 0.0)

@@ -3,16 +3,17 @@
 use super::{attribute, recorded};
 use crate::support::{Run, Sandbox, backends, bits, relative_difference, repository};
 
-/// Format 2 has two named fields in a formula's potential, which drive the expansion.
-const FORMATS: [u32; 2] = [1, 2];
+/// Format 2 has two named fields in a formula's potential, which drive the expansion. Its second
+/// run has gravitational waves, histograms and the density too.
+const FORMATS: [&str; 3] = ["1", "2", "2-waves"];
 
-fn fixture(format: u32, state: &str) -> Run {
+fn fixture(format: &str, state: &str) -> Run {
     Run::open(&repository().join(format!("tests/fixtures/format-{format}-{state}.h5")))
 }
 
 /// The ends of the names of what another processor's rounding changes altogether. In format 1 the
 /// mean of φ is 0.
-const ROUNDING: [&str; 4] = ["/iterations", "_error", "/phi_mean", "_low"];
+const ROUNDING: [&str; 5] = ["/iterations", "_error", "/phi_mean", "_low", "_counts"];
 
 fn assert_close(actual: &Run, expected: &Run) {
     assert_eq!(attribute(actual, "status"), "complete");
