@@ -6,10 +6,16 @@
 `help(kgds.run)` lists the settings.
 """
 
+import contextlib as _contextlib
+import importlib.metadata as _metadata
+
 from ._commands import branch, resume, run, sweep
 from ._errors import InputError, RunError, RunWarning
 from ._pictures import Picture, plot
 from ._results import Run, Sweep, open
+
+with _contextlib.suppress(_metadata.PackageNotFoundError):
+    __version__ = _metadata.version("kgds-gpu")
 
 __all__ = [
     "InputError",

@@ -28,6 +28,31 @@ def _field_names(settings: Mapping[str, Any]) -> list[str]:
     return [name.strip() for name in fields.split(",")] if isinstance(fields, str) else [*fields]
 
 
+def _add_from_config(settings: dict[str, Any], sweeps: bool) -> None:
+    """An initial file would displace the config's formulas, so they join the keywords."""
+    needed = ("config",) if sweeps else ("config", "fields", "potential", "set")
+    plain = {"gravitational_waves": False, "stepper": "implicit", "backend": "cpu"}
+    flags = _settings.flags({**{key: settings[key] for key in needed if key in settings}, **plain})
+    command = ["sweep"] * sweeps + ["--dry-run", "--json", *flags]
+    found = _program.call(command, warns=False)
+    config = next(iter(found.values())) if sweeps else found["config"]
+    if "fields" in config:
+        settings.setdefault("fields", config["fields"])
+    for key, alone in (("value", "phi"), ("velocity", "psi")):
+        held = config.get(key, {"phi": config[alone]} if alone in config else {})
+        if alone not in settings and isinstance(settings.get(key, {}), Mapping):
+            settings[key] = {**held, **settings.get(key, {})}
+
+
+def _number(name: str, value: Any) -> float | None:
+    """None for a formula."""
+    text = _settings.text(name, value)
+    try:
+        return float(text)
+    except ValueError:
+        return None
+
+
 def _by_dataset(settings: Mapping[str, Any]) -> dict[str, Any]:
     """What the start is given as, under the names that a file has for it."""
     given = [(key, settings[key]) for key in ("phi", "psi") if key in settings]
@@ -112,6 +137,8 @@ def _dataset(settings: dict[str, Any], sweeps: bool) -> xr.Dataset | None:
     if "initial" in settings:
         raise InputError("initial and an array both give the start. Give only one of them")
 
+    if "config" in settings:
+        _add_from_config(settings, sweeps)
     given = _by_dataset(settings)
     for key in OF_THE_START:
         settings.pop(key, None)
@@ -119,12 +146,13 @@ def _dataset(settings: dict[str, Any], sweeps: bool) -> xr.Dataset | None:
     data = _together(arrays)
     like, formulas = data[next(iter(arrays))], {}
     for name in [*(_field_names(settings) or ["phi"]), *given]:
-        value = given.get(name, 0)
-        if isinstance(value, str):
-            formulas[name] = value
         if name not in arrays:
-            number = 0 if isinstance(value, str) else float(_settings.text(name, value))
-            data[name] = xr.full_like(like, number).drop_attrs()
+            number = _number(name, given.get(name, 0))
+            data[name] = xr.full_like(like, number or 0).drop_attrs()
+            if number is None:
+                formulas[name] = given[name]
+    if formulas and not set(like.dims) <= set("xyz"):
+        raise InputError(f"beside a formula, an array's axes must be x, y and z, not {like.dims}")
     if formulas and sweeps:
         raise InputError(f"a sweep takes {', '.join(formulas)} beside an array only as an array")
     for name, array in (_evaluated(formulas, data, settings) if formulas else {}).items():

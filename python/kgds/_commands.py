@@ -60,7 +60,7 @@ def sweep(**settings: Any) -> Sweep:
 
     >>> kgds.sweep(p=[3, 5], set={"g": [1, 2]}, output="folder").series.energy.sel(p=5, g=1)
 
-    Numbers for `grid` or `length` are the axes of one value: several are ["32^3", "64^3"].
+    A list of numbers for `grid` or `length` is the axes of one: several are ["32^3", "64^3"].
     Called again, it skips the complete runs and resumes the others.
     """
     with _arrays.saved(_settings.normalised(settings), sweeps=True) as saved:

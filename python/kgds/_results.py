@@ -113,7 +113,11 @@ def _parameters(config: Mapping[str, Any], names_mass: bool) -> Iterator[tuple[s
         elif value is None or row["kind"] not in ("Parameter", "Axes"):
             continue
         elif isinstance(value, list):
-            yield key, "x".join(f"{size:.15g}" for size in value)
+            sizes = "x".join(f"{size:.15g}" for size in value)
+            if key == "grid":
+                yield key, sizes.removesuffix("x1").removesuffix("x1")
+            else:
+                yield key, value[0] if len(set(value)) == 1 else sizes
         elif key == "mass_squared" and names_mass:
             yield "mass", value**0.5
         else:

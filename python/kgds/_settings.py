@@ -67,14 +67,24 @@ def text(key: str, value: Any) -> str:
 
 
 def _values(key: str, value: Any, kind: str, sweeps: bool) -> str:
-    """One value, or a sweep's list. As in a config, numbers for the axes are one value."""
+    """One value, or a sweep's list. As in a config, a list of numbers for the axes is one value."""
     if not is_list(value):
         return text(key, value)
     items = list(value)
     if not items:
         raise InputError(f"{key} is an empty list. Give it a value, or leave it out")
-    if kind == "Axes" and not (sweeps and any(isinstance(x, str) or is_list(x) for x in items)):
-        return "x".join(text(key, item) for item in items)
+    are_numbers = not any(isinstance(item, str) or is_list(item) for item in items)
+    if kind == "Axes" and (not sweeps or (are_numbers and isinstance(value, list | tuple))):
+        axes = [text(key, item) for item in items]
+        if (
+            sweeps
+            and isinstance(value, list)
+            and len(set(axes) - {"1"} if key == "grid" else set(axes)) > 1
+        ):
+            _program.warn(
+                f"{key}={value} is one value, {'x'.join(axes)}. Write a tuple to say so, or {axes} to run each"
+            )
+        return "x".join(axes)
     if not sweeps or kind not in ("Parameter", "Axes", "Table"):
         hint = ". kgds.sweep runs a list of them" * (kind in ("Parameter", "Table"))
         raise InputError(f"{key} takes one value{hint}")

@@ -146,6 +146,21 @@ def test_named_fields_mix_arrays_numbers_and_formulas():
     assert (start.phi_momentum == 3).all() and (start.idle == 0).all()
 
 
+def test_an_array_joins_what_a_config_gives_the_other_fields():
+    Path("two.toml").write_text(
+        'fields = ["a", "b"]\npotential = "a*b"\nvalue = { a = "2*x", b = 5 }\nvelocity.b = 3'
+    )
+    start = kgds.run(config="two.toml", value={"b": np.ones(4)}, **SHORT).fields.isel(t=0)
+    assert (start.a == 2 * start.x).all() and (start.b == 1).all() and (start.b_momentum == 3).all()
+
+
+def test_a_list_of_numbers_is_one_box_and_a_sweep_says_so():
+    with pytest.warns(kgds.RunWarning, match="one value, 8x16"):
+        assert len(kgds.sweep(grid=[8, 16], output="one", **SHORT).runs) == 1
+    sweep = kgds.sweep(grid=["8", "16"], length=np.array([1, 2.5]), output="four", **SHORT)
+    assert sweep.parameters == {"grid": [8, 16], "length": [1, 2.5]}
+
+
 def test_results_are_lazy_and_never_those_of_another_run():
     run = kgds.run(output="run.h5", snapshot_every=0.005, **SHORT)
     fields = run.fields
