@@ -41,7 +41,9 @@ def wait_for(condition):
 
 def start_endless(**streams):
     """A Python that makes a run, once that has a few rows."""
-    script = f"import kgds; kgds.run({ENDLESS})"
+    # A shell's background job inherits an ignored SIGINT, which Python would leave so.
+    script = "import kgds, signal; signal.signal(signal.SIGINT, signal.default_int_handler); "
+    script += f"kgds.run({ENDLESS}, max_wall_time='120s')"
     python = subprocess.Popen([sys.executable, "-c", script], **streams)
     wait_for(lambda: Path("run.h5").exists() and kgds.open("run.h5").summary["rows"] > 3)
     return python

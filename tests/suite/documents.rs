@@ -126,7 +126,7 @@ fn the_reference_names_every_flag_of_a_run() {
     let page = fs::read_to_string(repository().join("docs/command-line.md")).unwrap();
     let flags = help
         .lines()
-        .filter_map(|line| line.strip_prefix("      --")?.split(' ').next());
+        .filter_map(|line| line.strip_prefix("      --")?.split([' ', '[']).next());
     let missing: Vec<_> = flags
         .filter(|flag| !page.contains(&format!("`--{flag}")))
         .collect();

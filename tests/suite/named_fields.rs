@@ -55,7 +55,17 @@ fn each_field_has_its_own_datasets() {
     );
     assert_eq!(
         names(&run, "spectra"),
-        ["counts", "k", "phi_power", "step", "t", "χ_power"]
+        [
+            "counts",
+            "density_power",
+            "k",
+            "phi_occupation",
+            "phi_power",
+            "step",
+            "t",
+            "χ_occupation",
+            "χ_power"
+        ]
     );
     let chi: Vec<_> = (0..48)
         .map(|site| (TAU * f64::from(site / 8) / 6.0).cos() / 3.0)

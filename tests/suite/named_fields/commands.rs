@@ -129,8 +129,11 @@ fn compare_and_info_go_by_names() {
             .unwrap()
             .to_owned()
     };
-    let named = header("plain").replace("phi_", "psi_")
-        + ",phi_mean,phi_rms,phi_min,phi_max,psi_kinetic,psi_gradient,phi_kinetic,phi_gradient";
+    let named = header("plain")
+        .replace(",phi_std", "")
+        .replace("phi_", "psi_")
+        + ",phi_mean,phi_rms,phi_min,phi_max,psi_kinetic,psi_gradient,phi_kinetic,phi_gradient"
+        + ",psi_std,phi_std";
     assert_eq!(header("named"), named);
     let described = sandbox.exits(0, "info named.h5").stdout;
     assert!(
