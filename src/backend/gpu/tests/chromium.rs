@@ -48,7 +48,9 @@ fn chromium_accepts_every_kernel_and_refuses_a_barrier_that_threads_may_miss() {
     // WebGPU has no f64. Those kernels differ only in `real/` and `formula/plain.wgsl`, which hold no barrier.
     let sources = every_source().filter(|(precision, _)| *precision != Precision::F64);
     let mut kernels: Vec<_> = sources.map(|(_, source)| source.text()).collect();
-    kernels.push(kernels[0].replace("workgroupUniformLoad(&agreement)", "value + thread"));
+    let agreed = "workgroupUniformLoad(&agreement)";
+    let steered = kernels.iter().find(|text| text.contains(agreed)).unwrap();
+    kernels.push(steered.replace(agreed, "value + thread"));
 
     let verdicts = verdicts(&kernels);
     assert_eq!(verdicts.len(), kernels.len());
