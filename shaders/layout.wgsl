@@ -48,7 +48,7 @@ struct Run {
     // Where the fields drive the expansion: α, and 1/(3M²·sites).
     clock: Padded,
     per_density: Wide,
-    // For gravitational waves: 2/(M·Δx)² for the least Δx, and 2^SLOPE_HEADROOM times that Δx over each.
+    // For gravitational waves: 2/(M·Δx)² for the least Δx, and that Δx over each.
     wave_source: Wide,
     slope_weights: array<Padded, 3>,
     // c_j/Δx² at 4·axis + j − 1

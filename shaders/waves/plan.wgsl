@@ -1,9 +1,12 @@
 // Chooses the units of the gravitational waves for a substep, as `plan.wgsl` does for the fields.
 
 // The source is bounded by the fields' sizes, and their slopes may be smaller by all their digits.
-// So the kick magnifies slopes by 2^SLOPE_HEADROOM, and π may exceed its unit by the square of that.
+// So π may exceed its unit by 2^this. The weight takes all of it: were the slopes magnified instead, its
+// second part would be subnormal, which cards flush to 0.
+const SOURCE_HEADROOM = 100;
+
 fn source_of(field: u32, substep: Substep) -> Wide {
-    let exponent = substep.gradient.exponent + run.wave_source.exponent + 1 + 2 * (plan.fields[field].phi_unit - SLOPE_HEADROOM);
+    let exponent = substep.gradient.exponent + run.wave_source.exponent + 1 + 2 * plan.fields[field].phi_unit;
     return Wide(mul(substep.gradient.mantissa, run.wave_source.mantissa), exponent, 0.0);
 }
 
@@ -14,7 +17,7 @@ fn plan_waves(substep: Substep) {
     let stencil_exponent = run.laplacian_bound.exponent + 1;
     var pi_unit = max(pi_exponent, halfway + substep.gradient.exponent + stencil_exponent);
     for (var field = 0u; field < FIELDS; field++) { // unrolled
-        pi_unit = max(pi_unit, source_of(field, substep).exponent);
+        pi_unit = max(pi_unit, source_of(field, substep).exponent - SOURCE_HEADROOM);
     }
     pi_unit = clamp(pi_unit, -960, 1000);
     let u_unit = clamp(max(halfway, pi_unit + substep.drift.exponent), -960, 1000);

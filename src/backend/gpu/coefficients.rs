@@ -5,7 +5,7 @@ use std::f64::consts::PI;
 use bytemuck::Zeroable;
 
 use super::formula::Formula;
-use super::layout::{self, Padded, Run, SLOPE_HEADROOM, Term, Wide};
+use super::layout::{self, Padded, Run, Term, Wide};
 use super::number::{split, times_two_to};
 use super::variant::{Choices, cosine, terms};
 use crate::backend::Precision;
@@ -74,8 +74,7 @@ pub fn run(problem: &Problem, precision: Precision) -> Vec<u8> {
         let (per_length, exponent) = split(least.recip());
         run.wave_source = wide(waves.coupling() * per_length * per_length);
         run.wave_source.exponent += 2 * exponent;
-        let weight = |spacing: f64| times_two_to(least / spacing, SLOPE_HEADROOM);
-        run.slope_weights = spacings.map(|spacing| Padded::new(precision, weight(spacing)));
+        run.slope_weights = spacings.map(|spacing| Padded::new(precision, least / spacing));
     }
     for (index, axis) in problem.lattice.active_axes().enumerate() {
         let inverse_square = problem.lattice.spacing(axis).powi(-2);

@@ -211,9 +211,6 @@ pub struct WaveState {
     pub padding: u32,
 }
 
-/// The kick of the gravitational waves magnifies the fields' slopes by 2^this.
-pub const SLOPE_HEADROOM: i32 = 50;
-
 /// No round of an implicit solve makes more.
 pub const MOST_ROUND_SWEEPS: usize = 128;
 

@@ -5,7 +5,7 @@ use std::f64::consts::{FRAC_1_PI, LN_2};
 use std::fmt::{Display, Write};
 
 use super::formula::{Translation, series};
-use super::layout::{BINS, MOST_ROUND_SWEEPS, SLOPE_HEADROOM, TALLIES, UNDEFINED_RANK};
+use super::layout::{BINS, MOST_ROUND_SWEEPS, TALLIES, UNDEFINED_RANK};
 use super::variant::{Choices, Variant};
 use crate::backend::Precision;
 use crate::model::friedmann::{FASTEST_COLLAPSE, MAX_ITERATIONS};
@@ -304,7 +304,6 @@ impl Source {
             .flag("LIMITED_STEP", variant.waves || variant.pointwise)
             .loop_bound("WAVE_COMPONENTS", waves::COMPONENTS.len())
             .count("WAVE_PASSES", variant.wave_passes() as usize)
-            .constant("SLOPE_HEADROOM", SLOPE_HEADROOM)
     }
 
     fn steering(self) -> Self {
