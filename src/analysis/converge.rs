@@ -8,8 +8,8 @@ use std::f64::consts::PI;
 
 use serde::Serialize;
 
-use crate::backend::{Backend, Device, Leg, Observer, Precision, Progress};
-use crate::config::Base;
+use crate::backend::{Backend, Device, Leg, Observer, Precision, Progress, failure};
+use crate::config::{Base, Key};
 use crate::model::lattice::{TRANSFER_SITES, pieces};
 use crate::model::{Energies, Field, Lattice, Measurement, Order, Substep};
 use crate::simulation::Survey;
@@ -40,7 +40,7 @@ pub struct Level {
     pub dt: f64,
     pub grid: [usize; 3],
     /// The rms difference in φ from the next level over the rms of φ, at the coarsest sites. Of
-    /// several fields, the largest counts.
+    /// several fields and any wave spectrum, the largest counts.
     pub error: Option<f64>,
     /// log₂ of the error before over this one, where both stand clear of rounding.
     pub order: Option<f64>,
@@ -57,11 +57,30 @@ pub fn levels(coarsest: &Config, refine: Refine, count: u32) -> Result<Vec<Confi
         check_refinable(coarsest)?;
     }
     let levels = (0..count).map(|level| refined(coarsest, refine, 1 << level));
-    levels.collect::<Option<_>>().ok_or_else(|| {
+    let levels = levels.collect::<Option<Vec<_>>>().ok_or_else(|| {
         Error::input(format!(
             "--levels {count} makes the finest run too large to count. Use fewer"
         ))
-    })
+    })?;
+    levels.iter().rev().try_for_each(check_stable)?;
+    Ok(levels)
+}
+
+/// A level must reach the end within any limit on Δt, which a finer grid or a smaller box lowers.
+fn check_stable(level: &Config) -> Result<()> {
+    let (problem, steps) = (&level.problem, level.schedule.steps);
+    if problem.is_stable_at(1.0) && problem.last_stable_step(0, steps) == steps {
+        return Ok(());
+    }
+    // Where the fields drive the expansion, the back end watches the later steps.
+    let last = (problem.background.friedmann()).map_or_else(|| problem.expansion(steps), |_| 1.0);
+    let share = (problem.share_of_step_limit(1.0)).max(problem.share_of_step_limit(last));
+    let (part, remedy) = failure::step_limit(problem);
+    Err(Error::input(format!(
+        "on the grid {}, {part} would be unstable. Use a --dt below {:.4e}, or {remedy}",
+        level.value_text(Key::Grid),
+        problem.dt / share
+    )))
 }
 
 /// Every grid must start from the same continuous data.

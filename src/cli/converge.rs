@@ -114,8 +114,10 @@ fn table(study: &Study, configs: &[Config]) -> String {
                 .map_or("-".into(), |order| format!("{order:.2}")),
         ]
     }));
-    let fields = match configs[0].problem.equation.field_names()[..] {
-        [name] => name,
+    let problem = &configs[0].problem;
+    let fields = match (&problem.equation.field_names()[..], problem.waves) {
+        (_, Some(_)) => "the wave spectrum or the worst field",
+        ([name], _) => name,
         _ => "the worst field",
     };
     format!(

@@ -26,6 +26,11 @@ fn advice(word: &str, program: &Command) -> Option<String> {
     if parse::number(word).is_ok() || ["x", "+", "-", "/"].contains(&word) {
         return Some("a flag takes one value. Write axes as 8x8x8, a sweep's list as 1,2,3 or 1..10, and a formula in quotes".into());
     }
+    if parse::switch(word).is_ok() {
+        return Some(format!(
+            "a switch stands alone, or has `=` before its value, as in --gravitational-waves={word}"
+        ));
+    }
     let arguments: Vec<_> = std::env::args_os()
         .skip(1)
         .map(|word| word.to_string_lossy().into_owned())

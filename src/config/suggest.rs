@@ -21,6 +21,7 @@ const OTHER_NAMES: &[(Key, &[&str])] = &[
     (Key::EquationOfState, &["w", "eos", "omegaeos"]),
     (Key::PlanckMass, &["mpl", "mp", "mplanck", "planck"]),
     (Key::Clock, &["alpha", "conformal", "conformaltime"]),
+    (Key::GravitationalWaves, &["gw", "gws", "withgws", "waves", "tensors"]),
     (Key::Mass, &["m", "mphi", "m0", "mu"]),
     (Key::MassSquared, &["m2", "m^2", "msq", "msquared", "mass2", "masssq", "mu2"]),
     (Key::Lambda, &["λ", "lam", "lmbda", "lamb", "coupling", "selfcoupling"]),

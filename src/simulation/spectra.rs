@@ -12,6 +12,10 @@ use crate::spectrum::{Bins, binned, transform, transverse_traceless_power};
 use crate::team::Team;
 use crate::{Error, Result, pages};
 
+/// What the transforms' rounding leaves of tensor modes that have no transverse traceless part. It
+/// would pass for a spectrum in `plot`, `compare` and `converge`.
+const PROJECTION_ERROR: f64 = 8.0 * f64::EPSILON;
+
 /// A row of each stream, in the order of its [`Measurements`].
 pub struct Rows {
     pub spectra: Vec<Vec<f64>>,
@@ -186,14 +190,23 @@ impl<'a> Survey<'a> {
     pub fn wave_power(&mut self, waves: Waves) -> Result<Vec<f64>> {
         let (problem, team) = (self.problem, self.team);
         let growth = self.cosmos.scale_factor.value().powi(3);
+        let mut largest = [0.0];
         let fill = |wave, slab: &mut [f64]| {
             let momentum = problem.wave_component(wave, Field::Psi);
             team.agree(read_sites(self.backend, momentum, 0, slab))?;
-            (slab.par_iter_mut()).for_each(|value| *value *= waves.planck_mass / 2.0 / growth);
+            let scaled = slab.par_iter_mut().map(|value| {
+                *value *= waves.planck_mass / 2.0 / growth;
+                value.abs()
+            });
+            largest[0] = scaled.reduce(|| largest[0], f64::max);
             Ok(())
         };
-        let power =
+        let mut power =
             transverse_traceless_power(&problem.lattice, self.bins, team, &mut self.slab, fill)?;
+        team.max(&mut largest);
+        if power.iter().sum::<f64>().sqrt() < PROJECTION_ERROR * largest[0] {
+            power.fill(0.0);
+        }
         if power.iter().all(|share| share.is_finite()) {
             return Ok(power);
         }

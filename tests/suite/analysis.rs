@@ -85,6 +85,21 @@ fn the_errors_are_those_of_the_midpoint_rule() {
 }
 
 #[test]
+fn converge_refuses_a_level_that_would_be_unstable() {
+    let sandbox = Sandbox::new();
+    for limited in ["--stepper pointwise", "--gravitational-waves"] {
+        let exits = |status, flags: &str| {
+            let case = "converge --backend cpu --grid 4^3 --levels 3 --phi 'sin(2*pi*x)'";
+            sandbox.exits(status, &format!("{case} {limited} {flags}"))
+        };
+        // Δx/√3 on the finest grid, and on the first once the box has shrunk by e.
+        exits(2, "--refine dx --dt 0.05").mentions(&["16x16x16", "unstable", "3.6084e-2"]);
+        exits(2, "--hubble -1 --dt 0.1").mentions(&["4x4x4", "unstable", "5.3099e-2"]);
+        exits(0, "--refine dx --dt 0.025");
+    }
+}
+
+#[test]
 fn converge_says_when_it_cannot_tell() {
     let sandbox = Sandbox::new();
     let exits = |status, flags| sandbox.exits(status, &format!("converge --backend cpu {flags}"));

@@ -152,11 +152,14 @@ fn a_plane_wave_makes_none() {
     let crossed = energy("sin(2*pi*x) + sin(2*pi*y)");
     assert!(crossed > 1e-2, "{crossed}");
     for axis in ["x", "y", "z"] {
-        assert!(
-            energy(&format!("sin(2*pi*{axis})")) < 1e-26 * crossed,
-            "{axis}"
-        );
+        assert_eq!(energy(&format!("sin(2*pi*{axis})")), 0.0, "{axis}");
     }
+    // The faintest real waves are kept, and none are no obstacle to an order.
+    let faint = energy("sin(2*pi*x) + 1e-12*sin(2*pi*y)");
+    assert!((1e-26..1e-22).contains(&(faint / crossed)), "{faint}");
+    let flags = "--backend cpu --grid 6x5x7 --dt 0.02 --gravitational-waves --phi 'sin(2*pi*x)'";
+    let study = sandbox.exits(0, &format!("converge {flags} --json")).json();
+    assert!((study["order"].as_f64().unwrap() - 2.0).abs() < 0.05);
 }
 
 #[test]
@@ -267,6 +270,7 @@ fn a_flat_lattice_and_a_long_step_are_refused_with_a_remedy() {
     let refused =
         |flags: &str| sandbox.exits(2, &format!("--gravitational-waves --backend cpu {flags}"));
     refused("").mentions(&["3D", "200x1x1", "--grid 32^3"]);
+    refused("true").mentions(&["--gravitational-waves=true"]);
     refused("--grid 8x1x8").mentions(&["3D", "8x1x8"]);
     // Δx/√3 is 0.0722.
     refused("--grid 8^3 --dt 0.073 --t-end 73").mentions(&[

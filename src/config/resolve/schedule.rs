@@ -132,7 +132,7 @@ fn check_stability(problem: &Problem) -> Parsed<()> {
     let good = round_up(limit.min(problem.dt) / 5.0);
     let (part, remedy) = failure::step_limit(problem);
     Err(format!(
-        "{part} is unstable with this step: on this lattice it must stay below {limit:.4e}, and well below 1/H. Use --dt {good}, or {remedy}, which has no such limit"
+        "{part} would be unstable: on this lattice, --dt must stay below {limit:.4e}, and well below 1/H. Use --dt {good}, or {remedy}, which has no such limit"
     ))
 }
 
