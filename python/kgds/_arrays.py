@@ -14,8 +14,11 @@ import xarray as xr
 from . import _program, _settings
 from ._datasets import open_group
 from ._errors import InputError
+from ._results import Run
+from ._settings import OF_THE_START
 
-OF_THE_START = ("phi", "psi", "value", "velocity")
+# What each table adds to the name of a field, to name its dataset.
+ENDINGS = {"value": "", "velocity": "_momentum"}
 
 
 def _is_array(value: Any, sweeps: bool) -> bool:
@@ -25,21 +28,21 @@ def _is_array(value: Any, sweeps: bool) -> bool:
 
 def _field_names(settings: Mapping[str, Any]) -> list[str]:
     fields = settings.get("fields", [])
-    return [name.strip() for name in fields.split(",")] if isinstance(fields, str) else [*fields]
+    names = fields if _settings.is_list(fields) else [fields]
+    return " ".join(map(str, names)).replace(",", " ").split()
 
 
-def _add_from_config(settings: dict[str, Any], sweeps: bool) -> None:
+def _add_from_config(settings: dict[str, Any]) -> None:
     """An initial file would displace the config's formulas, so they join the keywords."""
-    needed = ("config",) if sweeps else ("config", "fields", "potential", "set")
-    plain = {"gravitational_waves": False, "stepper": "implicit", "backend": "cpu"}
-    flags = _settings.flags({**{key: settings[key] for key in needed if key in settings}, **plain})
-    command = ["sweep"] * sweeps + ["--dry-run", "--json", *flags]
-    found = _program.call(command, warns=False)
-    config = next(iter(found.values())) if sweeps else found["config"]
-    if "fields" in config:
-        settings.setdefault("fields", config["fields"])
+    written = _settings.written(settings["config"])
+    for key in written.keys() & {"fields", "output"}:
+        settings.setdefault(key, written[key])
     for key, alone in (("value", "phi"), ("velocity", "psi")):
-        held = config.get(key, {"phi": config[alone]} if alone in config else {})
+        held = {
+            "phi" if name == alone else name.removeprefix(f"{key}."): formula
+            for name, formula in written.items()
+            if name == alone or name.startswith(f"{key}.")
+        }
         if alone not in settings and isinstance(settings.get(key, {}), Mapping):
             settings[key] = {**held, **settings.get(key, {})}
 
@@ -58,7 +61,7 @@ def _by_dataset(settings: Mapping[str, Any]) -> dict[str, Any]:
     given = [(key, settings[key]) for key in ("phi", "psi") if key in settings]
     if given and "fields" in settings:
         raise InputError(f"with fields, give {given[0][0]} by name, in value or velocity")
-    for key, ending in (("value", ""), ("velocity", "_momentum")):
+    for key, ending in ENDINGS.items():
         table = settings.get(key, {})
         if not isinstance(table, Mapping):
             raise InputError(f"beside an array, {key} takes a dict")
@@ -70,6 +73,38 @@ def _by_dataset(settings: Mapping[str, Any]) -> dict[str, Any]:
     if len(dict(given)) < len(given):
         raise InputError("phi and value, or psi and velocity, set the same thing. Give only one")
     return dict(given)
+
+
+def _is_a_grown_momentum(array: xr.DataArray) -> bool:
+    """Arithmetic drops an array's source, so one that has been divided by a³ is none."""
+    source, meaning = array.encoding.get("source"), str(array.attrs.get("long_name"))
+    if not (source and meaning.startswith("momentum") and np.any(array.coords.get("t", 0))):
+        return False
+    try:
+        config = Run(source).config
+    except InputError:
+        return False
+    return bool(config.get("hubble")) or config.get("expansion") == "friedmann"
+
+
+def _is_monotonic(array: Any) -> bool:
+    """As the values of a sweep often are, and no periodic field."""
+    rises = np.sign(np.diff(np.asarray(array, float))) if np.ndim(array) == 1 else np.zeros(1)
+    return bool(0 < abs(rises.sum()) == rises.size)
+
+
+def _warn_of_mistakes(name: str, array: Any, sweeps: bool) -> None:
+    is_labelled = isinstance(array, xr.DataArray)
+    if is_labelled and _is_a_grown_momentum(array):
+        _program.warn(
+            f"{name} is a³ times a velocity in the expanding box of {array.encoding['source']}, "
+            "and is taken as the velocity itself. Divide it by a³, or go on with kgds.branch"
+        )
+    elif sweeps and not is_labelled and _is_monotonic(array):
+        _program.warn(
+            f"the array for {name} is one field on {len(array)} sites. To make a run for each of "
+            "its values, give list(array)"
+        )
 
 
 def _labelled(name: str, value: Any) -> xr.DataArray:
@@ -106,15 +141,19 @@ def _evaluated(
         sample, output = Path(scratch, "sample.nc"), Path(scratch, "formulas.h5")
         data.to_netcdf(sample, engine="h5netcdf")
         trial = {**settings, "initial": sample, "output": output, "backend": "cpu"}
-        for key in ("adapter", "precision"):
+        for key in ("adapter", "precision", "quiet"):
             trial.pop(key, None)
         found = _program.call(["--dry-run", "--json", *_settings.flags(trial)], warns=False)
         box = {
             key: found["config"][key] for key in ("grid", "length", "set") if key in found["config"]
         }
-        bare = {"fields": [*formulas], "potential": 0, "t_end": 0, "backend": "cpu"}
-        flags = _settings.flags({**box, **bare, "value": formulas, "output": output})
-        _program.call(["--json", *flags], warns=False)
+        start: dict[str, Any] = dict(formulas)
+        if names := _field_names(settings):
+            start = {"fields": names}
+            for key, ending in ENDINGS.items():
+                start[key] = {name: formulas.get(name + ending, 0) for name in names}
+        bare = {"potential": 0, "t_end": 0, "backend": "cpu", "output": output}
+        _program.call(["--json", *_settings.flags({**box, **start, **bare})], warns=False)
         fields = open_group(output, "fields", 1).isel(t=0)
         idle = [axis for axis in "xyz" if axis not in data.dims]
         return {name: fields[name].drop_vars([*"txyz"]).squeeze(idle).load() for name in formulas}
@@ -125,6 +164,8 @@ def _dataset(settings: dict[str, Any], sweeps: bool) -> xr.Dataset | None:
     initial = settings.get("initial")
     if isinstance(initial, xr.Dataset):
         del settings["initial"]
+        for name, array in initial.items():
+            _warn_of_mistakes(str(name), array, sweeps)
         return initial.reset_coords(drop=True).drop_encoding()
     if _is_array(initial, sweeps):
         if "phi" in settings:
@@ -138,11 +179,13 @@ def _dataset(settings: dict[str, Any], sweeps: bool) -> xr.Dataset | None:
         raise InputError("initial and an array both give the start. Give only one of them")
 
     if "config" in settings:
-        _add_from_config(settings, sweeps)
+        _add_from_config(settings)
     given = _by_dataset(settings)
     for key in OF_THE_START:
         settings.pop(key, None)
     arrays = {name: _labelled(name, v) for name, v in given.items() if _is_array(v, sweeps)}
+    for name in arrays:
+        _warn_of_mistakes(name, given[name], sweeps)
     data = _together(arrays)
     like, formulas = data[next(iter(arrays))], {}
     for name in [*(_field_names(settings) or ["phi"]), *given]:
@@ -154,7 +197,8 @@ def _dataset(settings: dict[str, Any], sweeps: bool) -> xr.Dataset | None:
     if formulas and not set(like.dims) <= set("xyz"):
         raise InputError(f"beside a formula, an array's axes must be x, y and z, not {like.dims}")
     if formulas and sweeps:
-        raise InputError(f"a sweep takes {', '.join(formulas)} beside an array only as an array")
+        names = ", ".join(formulas)
+        raise InputError(f"beside an array, a sweep takes {names} only as one number or an array")
     for name, array in (_evaluated(formulas, data, settings) if formulas else {}).items():
         data[name] = array.transpose(*like.dims)
     return data
@@ -188,7 +232,9 @@ def saved(settings: Mapping[str, Any], *, sweeps: bool = False) -> Iterator[dict
             raise InputError(f"the initial data cannot be saved in {folder}: {error}") from None
     try:
         yield {**settings, "initial": path}
-    except InputError:
+    except InputError as error:
         if is_new:
             path.unlink(missing_ok=True)
-        raise
+        # The caller has never heard of the file.
+        message = str(error).replace(str(path.resolve()), "<arrays>")
+        raise InputError(message.replace(str(path), "<arrays>")) from None

@@ -86,6 +86,7 @@ def open_group(path: Path, name: str, rows: int) -> xr.Dataset:
             stored = _Stored(path, dataset.name, shape, dataset.dtype, rows, identity)
             attrs = {attr: dataset.attrs[attr] for attr in ["long_name"] if attr in dataset.attrs}
             variables[key] = stored.variable([*axes], attrs)
+            variables[key].encoding["source"] = str(path)
     return xr.Dataset(variables)
 
 

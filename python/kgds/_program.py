@@ -40,10 +40,13 @@ def _installed() -> Path:
 
 
 def warn(message: str) -> None:
-    """Blames the first caller outside this package."""
+    """Blames the first caller outside this package and its context managers."""
     frame: FrameType | None = sys._getframe()
     level = 1
-    while frame and frame.f_globals.get("__package__") == __package__:
+    while frame and frame.f_globals.get("__name__", "").split(".")[0] in (
+        __package__,
+        "contextlib",
+    ):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, RunWarning, stacklevel=level)
 

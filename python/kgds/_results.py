@@ -105,7 +105,8 @@ class Run(_Result):
 def _parameters(config: Mapping[str, Any], names_mass: bool) -> Iterator[tuple[str, Any]]:
     """Each setting that a sweep can vary, under the name of its dimension."""
     for key, row in _settings.declared().items():
-        value = config.get(key)
+        # A config leaves out what does not apply, and some defaults.
+        value = config.get(key, row["default"])
         if row["kind"] == "Table":
             for name, member in (value or {}).items():
                 is_free = key == "set" and name not in AXES and name not in _settings.declared()
@@ -161,12 +162,12 @@ class Sweep(_Result):
         places: list[tuple[int, ...]] = [() for _ in rows]
         names = {name: None for row in rows for name in row}
         for name in sorted(names, key=lambda name: name not in self._listed):
-            values = [row.get(name) for row in rows]
+            values = _coordinate([row.get(name) for row in rows])
             distinct = list(dict.fromkeys(values))
             finer = [(*at, distinct.index(v)) for at, v in zip(places, values, strict=True)]
-            # One that only follows from the others, as dt from a constant, would tell no runs apart.
+            # One that only follows from the others, as dt from a constant, tells no runs apart.
             if len(set(finer)) > len(set(places)) or (name in self._listed and len(distinct) == 1):
-                coords[name], places = _coordinate(distinct), finer
+                coords[name], places = distinct, finer
         return coords, places
 
     @property

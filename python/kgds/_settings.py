@@ -10,11 +10,19 @@ from typing import Any
 from . import _program
 from ._errors import InputError, RunError
 
+# The settings that may be arrays, or hold them.
+OF_THE_START = ("phi", "psi", "value", "velocity")
+
 
 @functools.cache
 def declared() -> dict[str, dict[str, Any]]:
     """The program's table, by keyword."""
-    return {row["name"].replace("-", "_"): row for row in _program.call(["settings"])}
+    return {row["name"].replace("-", "_"): row for row in _program.call(["settings"])["declared"]}
+
+
+def written(config: Any) -> dict[str, str]:
+    """What a config file sets, as unchecked text. A member of a table is `value.chi`."""
+    return dict(_program.call(["settings", *flags({"config": config})])["written"])
 
 
 def listing() -> str:
@@ -76,15 +84,13 @@ def _values(key: str, value: Any, kind: str, sweeps: bool) -> str:
     are_numbers = not any(isinstance(item, str) or is_list(item) for item in items)
     if kind == "Axes" and (not sweeps or (are_numbers and isinstance(value, list | tuple))):
         axes = [text(key, item) for item in items]
-        if (
-            sweeps
-            and isinstance(value, list)
-            and len(set(axes) - {"1"} if key == "grid" else set(axes)) > 1
-        ):
-            _program.warn(
-                f"{key}={value} is one value, {'x'.join(axes)}. Write a tuple to say so, or {axes} to run each"
-            )
-        return "x".join(axes)
+        sizes, joined = set(axes) - {"1"} if key == "grid" else set(axes), "x".join(axes)
+        if sweeps and isinstance(value, list) and len(sizes) > 1:
+            remedy = f"Write a tuple to say so, or {axes} to run each"
+            _program.warn(f"{key}={value} is one value, {joined}. {remedy}")
+        return joined
+    if not sweeps and key.partition(".")[0] in OF_THE_START:
+        raise InputError(f"{key} takes one array, and only in kgds.run or kgds.sweep")
     if not sweeps or kind not in ("Parameter", "Axes", "Table"):
         hint = ". kgds.sweep runs a list of them" * (kind in ("Parameter", "Table"))
         raise InputError(f"{key} takes one value{hint}")

@@ -10,6 +10,7 @@ mod export;
 mod flags;
 mod hints;
 mod info;
+mod package;
 mod plot;
 mod reproduce;
 mod resume;
@@ -101,9 +102,6 @@ enum Command {
     Bench(bench::Arguments),
     /// Print a completion script for a shell
     Completions(completions::Arguments),
-    /// Print the table of settings as JSON, for the Python package
-    #[command(hide = true)]
-    Settings,
 }
 
 impl Command {
@@ -124,10 +122,6 @@ impl Command {
             Self::Devices(arguments) => devices::execute(arguments, context),
             Self::Bench(arguments) => bench::execute(arguments, context),
             Self::Completions(arguments) => completions::execute(arguments, context),
-            Self::Settings => {
-                let all: Vec<_> = Key::of_a_run().map(Key::declaration).collect();
-                terminal::print_json(&all).map(|()| 0)
-            }
         }
     }
 }
@@ -135,6 +129,9 @@ impl Command {
 pub fn main() -> ExitCode {
     // SAFETY: this is the first thing that the program does, so it has only one thread.
     unsafe { crate::backend::gpu::quieten_drivers() };
+    if let Some(answered) = package::answer() {
+        return ExitCode::from(answered.map_or_else(|error| terminal::report(&error), |()| 0));
+    }
     let parsed = CommandLine::command()
         .try_get_matches()
         .and_then(|matches| Ok((CommandLine::from_arg_matches(&matches)?, matches)));

@@ -1,5 +1,6 @@
 //! The run flags as the command line gave them.
 
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use clap::builder::{PathBufValueParser, TypedValueParser};
@@ -147,6 +148,22 @@ impl Settings {
     /// The path that a flag or the file gives for `key`.
     pub fn path(&self, key: Key) -> Result<Option<PathBuf>> {
         self.merged()?.path(key)
+    }
+
+    /// The unchecked text of each setting, by its identifier, with commas between the items of an array.
+    pub fn as_written(&self) -> Result<BTreeMap<String, String>> {
+        let layer = self.merged()?;
+        let text = |entry: &Entry| match entry.key.kind() {
+            Kind::Path => Ok(layer
+                .path(entry.key)?
+                .unwrap_or_default()
+                .display()
+                .to_string()),
+            _ => Ok(entry.items.join(",")),
+        };
+        (layer.entries())
+            .map(|entry| Ok((entry.setting().identifier(), text(entry)?)))
+            .collect()
     }
 
     /// The settings of each run of a sweep, with the last key changing fastest. A list is an

@@ -9,7 +9,11 @@ import pytest
 import xarray
 
 DATA = np.random.default_rng(1).integers(1, 100, (5, 4, 6))
-COORDINATES = {"z": 0.1 * np.arange(5), "y": np.arange(4) / 3, "x": np.linspace(0, 2 * np.pi, 6, endpoint=False)}
+COORDINATES = {
+    "z": 0.1 * np.arange(5),
+    "y": np.arange(4) / 3,
+    "x": np.linspace(0, 2 * np.pi, 6, endpoint=False),
+}
 BOX = [2 * np.pi, 4 / 3, 0.5]
 FIELD = xarray.DataArray(DATA.astype(float), COORDINATES, name="phi")
 

@@ -97,6 +97,8 @@ def test_nothing_passes_through_a_shell():
         ({"phi": np.ones(4), "psi": np.ones(5)}, "share their sites"),
         ({"phi": np.ma.masked_array([1, 2.0], [0, 1])}, "phi"),
         ({"phi": np.ones(4), "grid": 5}, "4x1x1"),
+        ({"phi": np.ones(4), "amplitude": 2}, "--initial <arrays> set"),
+        ({"phi": np.array([1, np.nan])}, "Mend it in <arrays>"),
         ({"value": {"chi": np.ones(4)}}, "not among the fields"),
         ({"phi": np.ones(4), "output": "no/run.h5"}, "cannot be saved"),
     ],
@@ -128,7 +130,8 @@ def test_arrays_are_initial_data():
     # Named axes may come in any order, and their coordinates give the box.
     again = kgds.run(initial=start[["phi", "psi"]].transpose("x", "z", "y"), **SHORT)
     xr.testing.assert_allclose(again.fields, run.fields, rtol=1e-13)
-    assert np.array_equal(kgds.run(phi=data[0].T, **SHORT).fields.phi[0, 0], data[0].T)
+    plane = kgds.run(phi=data[0].T, psi="2*x", **SHORT).fields.isel(t=0, z=0)
+    assert np.array_equal(plane.phi, data[0].T) and (plane.psi == 2 * plane.x).all()
 
 
 def test_named_fields_mix_arrays_numbers_and_formulas():
@@ -138,7 +141,8 @@ def test_named_fields_mix_arrays_numbers_and_formulas():
         potential="g*phi^2*χ^2 + idle^2",
         set={"g": 0.5},
         value={"phi": "g*x + y/Ly", "χ": chi},
-        velocity={"χ": -chi, "phi": 3},
+        velocity={"χ": -chi, "phi": "3 + 0*x"},
+        quiet=True,
         **SHORT,
     )
     start = run.fields.isel(t=0, z=0).transpose("x", "y")
@@ -154,6 +158,36 @@ def test_an_array_joins_what_a_config_gives_the_other_fields():
     )
     start = kgds.run(config="two.toml", value={"b": np.ones(4)}, **SHORT).fields.isel(t=0)
     assert (start.a == 2 * start.x).all() and (start.b == 1).all() and (start.b_momentum == 3).all()
+
+
+def test_beside_an_array_the_keywords_may_complete_a_config():
+    Path("runs").mkdir()
+    Path("runs/part.toml").write_text('hubble = 1\nseed = 3\nphi = 2\noutput = "part.h5"')
+    run = kgds.run(config="runs/part.toml", psi=np.ones(4), noise="power-law", **SHORT)
+    assert run.series.phi_mean[0] == pytest.approx(2) and run.config["seed"] == 3
+    assert Path(run.config["initial"]).parent == run.path.parent == Path("runs").resolve()
+
+
+def test_no_list_of_a_sweep_is_lost_beside_an_array_or_taken_for_one():
+    Path("two.toml").write_text('fields = "a b"\npotential = "a*b"\nvalue.a = [1, 2]')
+    with pytest.raises(kgds.InputError, match="takes a only as one number"):
+        kgds.sweep(config="two.toml", value={"b": np.ones(4)}, output="s", **SHORT)
+    with pytest.raises(kgds.InputError, match="takes one array"):
+        kgds.sweep(phi=[np.ones(4), np.zeros(4)], output="s", **SHORT)
+    with pytest.warns(kgds.RunWarning, match="one field on 3 sites"):
+        kgds.sweep(phi=np.linspace(1, 2, 3), output="s", **SHORT)
+
+
+def test_a_stored_momentum_is_not_taken_for_a_velocity_in_silence():
+    fields = kgds.run(hubble=2, **SHORT).fields
+    last = fields.isel(t=-1)
+    for start in [{"initial": fields}, {"phi": last.phi, "psi": last.psi}]:
+        with pytest.warns(kgds.RunWarning, match="a³ times") as caught:
+            kgds.run(**start, **SHORT)
+        assert caught[0].filename == __file__
+    kgds.run(phi=last.phi, psi=last.psi / np.exp(0.06), **SHORT)
+    kgds.run(initial=fields.isel(t=0), **SHORT)
+    kgds.run(initial=kgds.run(**SHORT).fields, **SHORT)
 
 
 def test_a_list_of_numbers_is_one_box_and_a_sweep_says_so():
@@ -232,6 +266,19 @@ def test_a_sweep_has_its_parameters_as_dimensions():
     assert np.array_equal(power, single.spectra.power)
     assert (sweep.summary.status == "complete").all()
     assert sweep.plot("errors").data.startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize(
+    "lists",
+    [
+        {"stepper": ["implicit", "pointwise"]},
+        {"expansion": ["de-sitter", "friedmann"], "clock": ["cosmic", "conformal"]},
+        {"noise": ["none", "vacuum"]},
+    ],
+)
+def test_a_default_that_configs_leave_out_has_its_name_along_a_dimension(lists):
+    assert kgds.sweep(**lists, output="s", **SHORT).parameters == lists
+    assert kgds.open("s").parameters == lists
 
 
 def test_a_sweep_lines_up_other_steps_and_ends():

@@ -1,6 +1,6 @@
 //! Everything that reaches the terminal. Results go to stdout, and the rest to stderr.
 
-mod events;
+pub mod events;
 mod layout;
 mod progress;
 mod report;
