@@ -33,6 +33,11 @@ impl AlwaysLocking for hdf5::file::FileAccessBuilder {}
 /// Opens any HDF5 file to read, or says what is wrong with it.
 pub fn open(path: &Path, chunk_cache_bytes: usize) -> Result<hdf5::File> {
     let name = path.display();
+    if path.is_dir() {
+        return Err(Error::input(format!(
+            "{name} is a folder. Name the file of one run. A sweep goes on when its own command is given again"
+        )));
+    }
     let mut start = Vec::new();
     let has_locks = std::fs::File::open(path)
         .and_then(|file| {

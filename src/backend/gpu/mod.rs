@@ -70,7 +70,7 @@ pub fn open(hardware: &Hardware, job: Option<Job>, team: &Team) -> Result<Option
     };
     if gpu.is_some() && hardware.precision == Some(Precision::F32) {
         log::warn!(
-            "f32 keeps 7 digits: energy drifts by about 3e-4 over a million steps, and instabilities set in early. Use it for a quick look, and leave --precision out for results"
+            "f32 keeps 7 digits: the energy balance loses a few more over a long run, and instabilities set in early. Use it for a quick look, and leave --precision out for results"
         );
     }
     Ok(gpu.map(|gpu| Arc::new(gpu) as Arc<dyn Device>))

@@ -202,13 +202,14 @@ impl Scale {
         let digits = if stride == 1 { 1..=9 } else { 1..=1 };
         // So short an axis may hold only one power of ten.
         let is_short = span < 2.0;
+        let is_plain = self.low > -4.3 && self.high < 5.0;
         let mut ticks = Vec::new();
         for exponent in self.low.floor() as i32..=self.high.ceil() as i32 {
             for digit in digits.clone() {
                 let label = match digit {
                     1 | 2 | 5 if is_short => {
                         let printed = format!("{digit}e{exponent}");
-                        let plain = printed.parse().ok().filter(|_| exponent.abs() <= 4);
+                        let plain = printed.parse().ok().filter(|_| is_plain);
                         Some(plain.map_or(printed, rounded))
                     }
                     1 if exponent % stride == 0 => Some(format!("1e{exponent}")),
@@ -265,6 +266,16 @@ mod tests {
         assert_eq!(
             labelled(&Axis::logarithmic("").covering([1e-3, 0.1]), 6.0),
             ticks(&[(0.0, "1e-3"), (0.5, "1e-2"), (1.0, "1e-1")])
+        );
+        // One axis keeps to one notation.
+        assert_eq!(
+            labelled(&Axis::logarithmic("").covering([2e-5, 2e-4]), 6.0),
+            ticks(&[
+                (0.0, "2e-5"),
+                (0.39794, "5e-5"),
+                (0.69897, "1e-4"),
+                (1.0, "2e-4")
+            ])
         );
     }
 

@@ -115,4 +115,7 @@ fn truncated_and_foreign_files_are_named_as_such() {
     sandbox
         .exits(2, "resume data.h5")
         .mentions(&["not a kgds-gpu run"]);
+    sandbox
+        .exits(2, "resume .")
+        .mentions(&["is a folder", "sweep"]);
 }

@@ -27,11 +27,17 @@ fn verdicts(kernels: &[String]) -> Vec<String> {
     std::fs::write(folder.path().join("check.js"), script).unwrap();
     let page = folder.path().join("check.html");
     std::fs::write(&page, "<meta charset=utf-8><script src=check.js></script>").unwrap();
-    let flags = "600 chromium --headless --no-sandbox --no-first-run --disable-background-networking \
+    let flags = "600 chromium --headless --no-first-run --disable-background-networking \
         --disable-component-update --disable-sync --disable-quic --enable-logging=stderr \
         --enable-unsafe-webgpu --use-webgpu-adapter=swiftshader";
     let output = Command::new("timeout")
         .args(flags.split_whitespace())
+        // Chromium does not start as root with its sandbox.
+        .args(
+            rustix::process::geteuid()
+                .is_root()
+                .then_some("--no-sandbox"),
+        )
         .arg(format!("--user-data-dir={}", folder.path().display()))
         .arg(page)
         .output()

@@ -1,6 +1,7 @@
 //! What is particular to the GPU. `tests/suite` checks the physics, and the command line.
 
 mod batches;
+#[cfg(target_os = "linux")]
 mod chromium;
 mod formulas;
 mod friedmann;
