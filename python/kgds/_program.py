@@ -86,7 +86,8 @@ def call(arguments: Sequence[str], *, quiet: bool = True, warns: bool = True) ->
                 stdin=subprocess.PIPE,
                 stdout=printed,
                 stderr=subprocess.PIPE,
-                env={**os.environ, "KGDS_EVENTS": "1", "NO_COLOR": "1"},
+                # Under a launcher each Python is a task of its own, and only a root would answer.
+                env={**os.environ, "KGDS_EVENTS": "1", "KGDS_MPI": "off", "NO_COLOR": "1"},
             )
         except ValueError as error:
             raise InputError(f"a setting cannot be passed on: {error}") from None

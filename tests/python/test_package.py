@@ -242,6 +242,12 @@ def test_a_run_stops_resumably_with_its_python(sent):
     assert kgds.resume("run.h5", t_end=end).summary["status"] == "complete"
 
 
+def test_a_task_of_a_launcher_makes_a_run_of_its_own(monkeypatch):
+    monkeypatch.setenv("PMI_RANK", "1")
+    monkeypatch.setenv("PMI_SIZE", "2")
+    assert kgds.run(**SHORT).summary["status"] == "complete"
+
+
 def test_a_terminal_gets_a_bar():
     reader, terminal = pty.openpty()
     python = start_endless(stderr=terminal)
