@@ -154,11 +154,19 @@ pub fn self_check(gpu: &Gpu) -> Result<()> {
     judge("a short run", difference, allowed_difference(precision))
 }
 
-/// Between them these use every form, stencil, potential and kind of solve. They are as small as that
-/// allows, since a driver takes seconds to compile a long kernel.
+/// Between them these use every form, stencil, potential and kind of solve. A driver takes seconds to
+/// compile a long kernel, so they are small, and neighbours share their kernels where they can.
 pub fn cases() -> Vec<(&'static str, Problem)> {
-    let mut stiff = case::problem([24, 1, 3], Form::Two, 3, 0.0);
-    stiff.dt = 0.15;
+    let expanding = case::problem([6, 2, 9], Form::Two, 3, 0.7);
+    let stiff = Problem {
+        dt: 0.15,
+        ..expanding.clone()
+    };
+    let of_the_midpoint = |form| {
+        let mut problem = case::problem([9, 1, 1], form, 5, -0.3);
+        (case::terms(&mut problem).powers).push(Power { lambda: 0.4, p: 2 });
+        problem
+    };
     let mut rich = case::problem([1, 9, 5], Form::One, 5, 0.4);
     case::terms(&mut rich)
         .powers
@@ -168,38 +176,26 @@ pub fn cases() -> Vec<(&'static str, Problem)> {
         scale: 0.3,
     });
     (rich.time_order, rich.space_order) = (Order::Fourth, Order::Fourth);
-    let coupled = case::with_formula(
-        case::problem([7, 1, 1], Form::Two, 3, 0.0),
-        &["a", "b", "c"],
-        "(a^2 + b^2 - 1)^2/4 + 3*a^2*c^2 + b*c^3",
-    );
-    let stiff_formula = case::with_formula(
-        case::problem([7, 1, 1], Form::One, 3, 0.0),
-        &["a"],
-        "1e5*a^2 + a^4",
-    );
+    let coupled = |mass: f64| {
+        case::with_formula(
+            case::problem([7, 1, 1], Form::Two, 3, 0.0),
+            &["a", "b", "c"],
+            &format!("(a^2 + b^2 - 1)^2/4 + {mass}*a^2 + 3*a^2*c^2 + b*c^3"),
+        )
+    };
     let friedmann = case::driven(case::problem([1, 1, 7], Form::Two, 3, 0.0), 0.5);
     vec![
         (
             "form 1, even p",
             case::problem([7, 1, 1], Form::One, 4, 0.0),
         ),
-        (
-            "form 2, expanding",
-            case::problem([6, 2, 9], Form::Two, 3, 0.7),
-        ),
-        (
-            "form 3, contracting",
-            case::problem([9, 1, 1], Form::Three, 5, -0.3),
-        ),
-        (
-            "form 3c",
-            case::problem([1, 7, 1], Form::ThreeCorrected, 2, 0.0),
-        ),
+        ("form 2, expanding", expanding),
         ("long steps", stiff),
+        ("form 3, contracting", of_the_midpoint(Form::Three)),
+        ("form 3c", of_the_midpoint(Form::ThreeCorrected)),
         ("fourth order, cosine", rich),
-        ("three fields", coupled),
-        ("stiff formula", stiff_formula),
+        ("three fields", coupled(0.7)),
+        ("stiff formula", coupled(1e5)),
         ("friedmann", friedmann),
         (
             "pointwise",
@@ -219,17 +215,21 @@ enum Check {
 }
 
 impl Check {
-    /// It opens a device of its own, since a driver may compile only one kernel at a time for each.
-    fn make(&self, adapter: &Adapter, precision: Precision) -> Finding {
+    fn shares_kernels_with(&self, other: &Self) -> bool {
+        let variant = |problem| Variant::new(problem, Precision::F64);
+        matches!((self, other), (Self::Run(_, a), Self::Run(_, b)) if variant(a) == variant(b))
+    }
+
+    fn make(&self, gpu: &Result<Gpu>, precision: Precision) -> Finding {
         let (case, allowed) = match self {
             Self::Arithmetic => ("arithmetic", allowed_error(precision)),
             Self::Functions => ("functions", allowed_error(precision)),
             Self::Run(name, _) => (*name, allowed_difference(precision)),
         };
-        let outcome = Gpu::open(adapter, precision, 1).and_then(|gpu| match self {
-            Self::Arithmetic => Ok((arithmetic_error(&gpu)?, None)),
-            Self::Functions => Ok((operations_error(&gpu)?, None)),
-            Self::Run(_, problem) => difference_on_both_paths(&gpu, problem),
+        let outcome = (gpu.as_ref().map_err(Error::clone)).and_then(|gpu| match self {
+            Self::Arithmetic => Ok((arithmetic_error(gpu)?, None)),
+            Self::Functions => Ok((operations_error(gpu)?, None)),
+            Self::Run(_, problem) => difference_on_both_paths(gpu, problem),
         });
         let (difference, paths_agree) = outcome.clone().ok().unzip();
         Finding {
@@ -252,7 +252,8 @@ pub fn cross_check(adapter: &Adapter) -> Vec<Finding> {
         .into_iter()
         .chain(runs)
         .collect();
-    let at = |precision| checks.iter().map(move |check| (check, precision));
+    let groups = || checks.chunk_by(Check::shares_kernels_with);
+    let at = |precision| groups().map(move |group| (group, precision));
     let all: Vec<_> = adapter.precisions().into_iter().flat_map(at).collect();
     // Most of the time goes into compiling, on the host.
     let threads = rayon::ThreadPoolBuilder::new()
@@ -262,9 +263,18 @@ pub fn cross_check(adapter: &Adapter) -> Vec<Finding> {
                 .min(MOST_DEVICES),
         )
         .build();
-    let make = |&(check, precision): &(&Check, _)| check.make(adapter, precision);
+    // Each opens a device of its own, since a driver may compile only one kernel at a time for each.
+    let make = |&(group, precision): &(&[Check], _)| -> Vec<_> {
+        let gpu = Gpu::open(adapter, precision, 1);
+        group
+            .iter()
+            .map(|check| check.make(&gpu, precision))
+            .collect()
+    };
     match threads {
-        Ok(threads) => threads.install(|| all.par_iter().with_max_len(1).map(make).collect()),
-        Err(_) => all.iter().map(make).collect(),
+        Ok(threads) => {
+            threads.install(|| all.par_iter().with_max_len(1).flat_map_iter(make).collect())
+        }
+        Err(_) => all.iter().flat_map(make).collect(),
     }
 }

@@ -112,10 +112,17 @@ fn a_stopped_leg_ends_on_a_whole_step_and_reports_all_of_it() {
     }
 }
 
+fn long_steps() -> Problem {
+    Problem {
+        dt: 0.15,
+        ..case::problem([24, 1, 3], Form::Two, 3, 0.0)
+    }
+}
+
 #[test]
 fn a_solve_longer_than_a_dispatch_goes_on_in_the_next() {
     let Some(gpu) = gpus().next() else { return };
-    let mut problem = known_case("long steps");
+    let mut problem = long_steps();
     (problem.dt, problem.max_iterations) = (9.0, 100_000);
     let expected = run(&mut *case::cpu_backend(&problem).unwrap(), &problem, 0.1, 2);
     let [resident, grid] =
@@ -129,10 +136,10 @@ fn a_solve_longer_than_a_dispatch_goes_on_in_the_next() {
 #[test]
 fn a_failure_is_explained_as_on_the_cpu_after_the_same_rows() {
     let Some(gpu) = gpus().next() else { return };
-    let mut blows_up = known_case("long steps");
+    let mut blows_up = long_steps();
     blows_up.dt = 0.001;
     case::terms(&mut blows_up).powers[0].lambda = -1.0;
-    let mut stalls = known_case("long steps");
+    let mut stalls = long_steps();
     stalls.max_iterations = 3;
     let sites = stalls.lattice.site_count();
     let cases = [
