@@ -9,6 +9,7 @@ use super::{RunFile, edits};
 use crate::Result;
 
 use crate::model::lattice::{TRANSFER_SITES, pieces};
+use crate::model::measurements::Spectrum;
 use crate::store::checkpoint::{self, Checkpoint, RECORD_BYTES, Source};
 use crate::store::disk::system;
 use crate::store::{Status, Stream};
@@ -154,7 +155,12 @@ impl RunFile {
                         _ => !values.is_sorted(),
                     }
                 }),
-                _ => self.has_a_gap(&dataset, row),
+                // At k = 0 only a power is seldom 0.
+                Stream::Spectra => {
+                    let is_power = matches!(self.measurements.spectra[index].1, Spectrum::Power(_));
+                    self.has_a_gap(&dataset, row, usize::from(!is_power))
+                }
+                _ => self.has_a_gap(&dataset, row, 0),
             };
             whole = (certain..whole)
                 .find(|&row| is_torn(row).unwrap_or(true))
@@ -176,10 +182,11 @@ impl RunFile {
 
     /// Whether a row of an array has zeros that look like unwritten space: a sector of them, or
     /// one at an end, which may share a sector with another row, where the row before had none.
-    fn has_a_gap(&self, dataset: &str, row: usize) -> Result<bool> {
+    /// The lower end is the value `first`.
+    fn has_a_gap(&self, dataset: &str, row: usize, first: usize) -> Result<bool> {
         let length: usize = self.dataset(dataset)?.shape().iter().skip(1).product();
         let is_zero = |value: &f64| value.to_bits() == 0;
-        for end in [0, length.saturating_sub(1)] {
+        for end in [first, length].map(|end| end.min(length.saturating_sub(1))) {
             let at = |row| self.read(dataset, Some(row), end..end + 1);
             if row > 0 && is_zero(&at(row)?[0]) && !is_zero(&at(row - 1)?[0]) {
                 return Ok(true);

@@ -185,7 +185,7 @@ fn rows_that_a_power_cut_spoilt_are_passed_over() {
     let sandbox = Sandbox::new();
     let running = Running::start(
         &sandbox,
-        "--grid 24x20 --phi '1 + sin(2*pi*x)' --t-end 1e3 --series-every 0.5 --snapshot-every 0.5 --backend cpu -o run.h5",
+        "--grid 24x20 --phi '1 + sin(2*pi*x)' --t-end 1e3 --series-every 0.5 --snapshot-every 0.5 --spectrum-every 0.5 --backend cpu -o run.h5",
     );
     let info = || sandbox.exits(0, "info run.h5 --json");
     while info().json()["snapshots"].as_u64() < Some(4) {}
@@ -206,6 +206,17 @@ fn rows_that_a_power_cut_spoilt_are_passed_over() {
         let file = std::fs::OpenOptions::new().write(true).open(&run.path);
         file.unwrap().write_all_at(left, address).unwrap();
     };
+    // The contrast has no mean, so there a 0 is as good as any rounding error.
+    let (shells, spectra) = (
+        run.values("spectra/k").len(),
+        info().json()["spectra"].take(),
+    );
+    spoil("spectra/density_power", shells, &1e-33_f64.to_le_bytes());
+    spoil("spectra/density_power", 2 * shells, &[0; 8]);
+    assert!(spectra.as_u64() >= Some(4) && info().json()["spectra"] == spectra);
+    spoil("spectra/density_power", 2 * shells, &[0; 16]);
+    assert_eq!(info().json()["spectra"], 2);
+
     spoil("fields/psi", 2 * 480 + 100, &[0; 512]);
     spoil("series/energy", 3, &[0xff; 8]);
     info().mentions(&["passed over"]);
