@@ -12,21 +12,37 @@ use crate::{Config, Error, Result, Status, Summary, backend, simulation};
 /// An error means that the run never began and left no file. Otherwise look at
 /// [`Summary::status`]: a run that blows up, or reaches its wall-time limit, has a summary too.
 pub fn run(config: &Config) -> Result<Summary> {
-    let team = Team::alone();
-    let device = backend::open(&config.hardware, Job::single(&config.problem, None), &team)?;
-    simulation::run(config, device.as_ref(), &team, &mut ())
+    on_a_deep_stack(|team| {
+        let device = backend::open(&config.hardware, Job::single(&config.problem, None), team)?;
+        simulation::run(config, device.as_ref(), team, &mut ())
+    })
 }
 
 /// Continues the run at `path` with the settings that it holds. A complete one is left as it is.
 pub fn resume(path: impl AsRef<Path>) -> Result<Summary> {
-    let (path, team) = (path.as_ref(), Team::alone());
-    let (config, so_far) = simulation::inspect(path, &team)?;
-    if so_far.status == Status::Complete {
-        return Ok(so_far);
-    }
-    let job = Job::single(&config.problem, Some(&so_far.backend));
-    let device = backend::open(&config.hardware, job, &team)?;
-    simulation::resume(path, &config, device.as_ref(), &team, &mut ())
+    let path = path.as_ref();
+    on_a_deep_stack(|team| {
+        let (config, so_far) = simulation::inspect(path, team)?;
+        if so_far.status == Status::Complete {
+            return Ok(so_far);
+        }
+        let job = Job::single(&config.problem, Some(&so_far.backend));
+        let device = backend::open(&config.hardware, job, team)?;
+        simulation::resume(path, &config, device.as_ref(), team, &mut ())
+    })
+}
+
+/// The caller's own stack may be too small for the kernels.
+fn on_a_deep_stack(work: impl FnOnce(&Team) -> Result<Summary> + Send) -> Result<Summary> {
+    std::thread::scope(|scope| {
+        let thread = std::thread::Builder::new().stack_size(4 * backend::cpu::STACK_BYTES);
+        let started = thread.spawn_scoped(scope, || work(&Team::alone()));
+        let started =
+            started.map_err(|cause| Error::failed(format!("cannot start a thread: {cause}")))?;
+        started
+            .join()
+            .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+    })
 }
 
 /// The file of a run, finished or not. It shows what had been written when it was opened.

@@ -14,6 +14,7 @@ mod expansion;
 mod friedmann;
 mod gpu;
 mod initial_data;
+mod library;
 mod measurements;
 mod models;
 mod mpi;

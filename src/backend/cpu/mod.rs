@@ -43,6 +43,7 @@ use self::layout::Layout;
 use self::solver::{Solver, Strategy};
 use self::wavefront::Wavefront;
 use self::waves::TensorModes;
+pub use self::workers::STACK_BYTES;
 use self::workers::Workers;
 use super::{Backend, Description, Device, Footprint, Hardware, Precision};
 use crate::model::Problem;

@@ -8,6 +8,9 @@ use rayon::{ThreadPool, ThreadPoolBuilder};
 use crate::model::lattice::share;
 use crate::{Error, Result};
 
+/// Unoptimised kernels, as in the debug build of a program that uses the library, have frames of megabytes.
+pub const STACK_BYTES: usize = (if cfg!(debug_assertions) { 16 } else { 2 }) << 20;
+
 /// The calling thread works too: it is the only one that may talk to other ranks, so the time
 /// loop cannot move into the pool.
 #[derive(Clone)]
@@ -22,8 +25,10 @@ impl Workers {
         if threads <= 1 {
             return Ok(Self::ONE);
         }
-        let pool = ThreadPoolBuilder::new().num_threads(threads - 1).build();
-        let pool = pool.map_err(|error| {
+        let pool = ThreadPoolBuilder::new()
+            .num_threads(threads - 1)
+            .stack_size(STACK_BYTES);
+        let pool = pool.build().map_err(|error| {
             Error::input(format!(
                 "cannot start {threads} threads: {error}. Ask for fewer --threads"
             ))
