@@ -27,5 +27,9 @@ fn slope(phi: Real, w: Real, change: f32) -> f32 {
     let shift = times(plan.rough_drift, plus(rough(w), 0.5 * change));
     let early = slope_at(plus(rough(phi), times(places.x, shift)));
     let late = slope_at(plus(rough(phi), times(places.y, shift)));
-    return select(0.0, plus(plan.mass_slope, plus(times(0.3639172, early), times(0.6360828, late))), plan.linearises != 0u);
+    let powers = plus(times(0.3639172, early), times(0.6360828, late));
+    // In a long step a short wave's residual is far larger than its correction. j would then be taken
+    // where the field never goes, and a negative one could bring 1 + j to 0.
+    let is_near = (abs(times(plan.rough_drift, change)) <= plan.fields[0].size) & (abs(powers) <= 2.0 * plan.steepest);
+    return select(0.0, plus(plan.mass_slope, select(0.0, powers, is_near)), plan.linearises != 0u);
 }
