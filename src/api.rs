@@ -42,6 +42,10 @@ fn on_a_deep_stack(work: impl FnOnce(&Team) -> Result<Summary> + Send) -> Result
         started
             .join()
             .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+            .map_err(|error| match error {
+                Error::Breakdown { message, .. } => Error::Failed(message),
+                other => other,
+            })
     })
 }
 

@@ -12,6 +12,11 @@ pub enum Error {
     /// The work began and could not be finished.
     #[error("{0}")]
     Failed(String),
+    /// The scheme cannot go on from the time `t`, so resuming would fail again. The library's users
+    /// get it as `Failed`.
+    #[doc(hidden)]
+    #[error("{message}")]
+    Breakdown { t: f64, message: String },
 }
 
 impl Error {
@@ -23,10 +28,22 @@ impl Error {
         Self::Failed(message.to_string())
     }
 
+    pub(crate) fn breakdown(t: f64, message: String) -> Self {
+        Self::Breakdown { t, message }
+    }
+
+    /// The time of a breakdown.
+    pub(crate) fn time(&self) -> Option<f64> {
+        match *self {
+            Self::Breakdown { t, .. } => Some(t),
+            _ => None,
+        }
+    }
+
     pub(crate) fn exit_status(&self) -> u8 {
         match self {
             Self::Input(_) => 2,
-            Self::Failed(_) => 1,
+            Self::Failed(_) | Self::Breakdown { .. } => 1,
         }
     }
 }

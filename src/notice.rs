@@ -20,7 +20,21 @@ impl Notice {
         Self { level, text }
     }
 
+    pub fn about(self, subject: &str) -> Self {
+        let text = format!("{subject}: {}", self.text);
+        Self { text, ..self }
+    }
+
     pub fn log(&self) {
         log::log!(self.level, "{}", self.text);
     }
+}
+
+/// Does `work`, and drops whatever the process logs meanwhile.
+pub fn muted<T>(work: impl FnOnce() -> T) -> T {
+    let level = log::max_level();
+    log::set_max_level(log::LevelFilter::Off);
+    let result = work();
+    log::set_max_level(level);
+    result
 }

@@ -2,7 +2,11 @@
 
 /// `value` to 12 significant digits, which hides the rounding in step × Δt.
 pub fn rounded(value: f64) -> String {
-    let value: f64 = format!("{value:.11e}").parse().unwrap_or(value);
+    rounded_to(value, 12)
+}
+
+pub fn rounded_to(value: f64, digits: usize) -> String {
+    let value: f64 = format!("{value:.*e}", digits - 1).parse().unwrap_or(value);
     if value == 0.0 || (1e-4..1e9).contains(&value.abs()) {
         format!("{value}")
     } else {

@@ -211,11 +211,8 @@ fn final_fields(config: &Config, coarsest: &Lattice, device: &dyn Device) -> Res
         fields.map(|field| restricted(backend.as_mut(), field, &problem.lattice, coarsest));
     let mut results = fields.collect::<Result<Vec<_>>>()?;
     if let Some(waves) = problem.waves {
-        let (bins, cosmos) = (
-            Bins::new(&problem.lattice),
-            problem.cosmos(steps, backend.cosmos()),
-        );
-        let mut survey = Survey::new(problem, &bins, &team, backend.as_mut(), cosmos);
+        let bins = Bins::new(&problem.lattice, problem.stencil());
+        let mut survey = Survey::new(problem, &bins, &team, backend.as_mut(), steps);
         results.push(survey.wave_power(waves)?);
     }
     Ok(results)

@@ -24,8 +24,8 @@ const RIPPLE_GROWTH: f64 = 10.0;
 #[derive(Debug, Clone, Copy)]
 pub enum Drift {
     OfStart(f64),
-    /// Relative to the largest sum of the magnitudes of the energy's parts.
-    OfLargest(f64),
+    /// Relative to the largest sum of the magnitudes of the energy's parts, which comes second.
+    OfLargest(f64, f64),
     /// It is not the energy that this scheme conserves, and the data show the difference.
     Inapplicable,
 }
@@ -58,6 +58,14 @@ impl Findings {
     }
 
     pub fn read(run: &RunFile, summary: &Summary) -> Result<Self> {
+        Ok(Self {
+            long_step: LongStep::of_file(run, run.config())?,
+            ..Self::of_measures(run, summary)?
+        })
+    }
+
+    /// Without a judgement of the step.
+    pub fn of_measures(run: &RunFile, summary: &Summary) -> Result<Self> {
         let rows = run.rows(Stream::Series);
         let problem = &run.config().problem;
         let fields = 0..problem.equation.field_count();
@@ -126,13 +134,12 @@ impl Findings {
             Some(error) if largest <= OUTGROWN * f64::abs(first_hamiltonian) => {
                 Some(Drift::OfStart(error))
             }
-            _ => Some(Drift::OfLargest(change / largest)),
+            _ => Some(Drift::OfLargest(change / largest, largest)),
         };
-        let long_step = LongStep::of_file(run, run.config())?;
         Ok(Self {
             drift,
             onset,
-            long_step,
+            long_step: None,
         })
     }
 }

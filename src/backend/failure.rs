@@ -11,13 +11,13 @@ use crate::text::rounded;
 use crate::{Error, Result};
 
 /// Collective: why the solve of `substep` failed. `backend` holds the state that it started from,
-/// unless one of its `extents` is not finite.
+/// unless one of its `extents` is not finite. The `first` ones are those that `backend` was started with.
 pub fn of_solve(
     backend: &mut dyn Backend,
     problem: &Problem,
     team: &Team,
     substep: &Substep,
-    extents: &[Extent],
+    [first, extents]: [&[Extent]; 2],
 ) -> Error {
     if let Some(cosmos) = backend
         .cosmos()
@@ -35,15 +35,16 @@ pub fn of_solve(
     let largest = (0..extents.len()).max_by(|&a, &b| extents[a].phi.total_cmp(&extents[b].phi));
     let largest = largest.unwrap_or(0);
     let (name, phi) = (equation.field_name(largest), extents[largest].phi);
+    let breakdown = |message| Error::breakdown(substep.t, message);
     if !extents.iter().all(Extent::is_finite) || phi > f64::MAX.sqrt() {
-        return Error::failed(format!(
+        return breakdown(format!(
             "the field blew up at t = {t}: it left the range of floating point. End the run earlier with --t-end, or use smaller initial data"
         ));
     }
     // The force may carry a field a little further than its velocity alone.
     let left_domain = [2.0, 4.0].into_iter().try_for_each(|drifts| {
         find_breach(backend, problem, team, drifts * substep.drift, |breach| {
-            Error::failed(format!(
+            breakdown(format!(
                 "the potential has no value in the step from t = {t}: it comes to {breach}. If the exact solution stays clear of that, use a smaller --dt than {dt}; otherwise change --potential, or end the run earlier with --t-end"
             ))
         })
@@ -62,13 +63,16 @@ pub fn of_solve(
     let stalled =
         format!("the implicit solve did not converge at t = {t} within {max_iterations} sweeps");
 
-    Error::failed(if unbounded && soft > 0.05 {
+    let has_grown = phi > 2.0 * first[largest].reach(substep, 2.0);
+    let more_sweeps = "go on with `kgds-gpu resume` and a larger --max-iterations";
+
+    breakdown(if has_grown && unbounded && soft > 0.05 {
         format!(
             "the field blew up at t = {t}: |{name}| reached {phi:.3e} in a potential with no lower bound. End the run earlier with --t-end; a smaller --dt than {dt} only follows the blow-up further"
         )
     } else if soft > 0.5 {
         format!(
-            "{stalled}: the field grows faster than a step can follow. Use a smaller --dt than {dt}"
+            "{stalled}: at |{name}| = {phi:.3e} the potential is too concave for the step. Use a smaller --dt than {dt}"
         )
     } else if stiff > lattice.max(1.0) {
         format!(
@@ -76,7 +80,7 @@ pub fn of_solve(
         )
     } else if lattice > 1.0 && problem.background.initial_hubble() < 0.0 {
         format!(
-            "{stalled}: the box has contracted to {:.3e} of its size, so light crosses many cells in a step. Use a smaller --dt than {dt}, raise --max-iterations, or end the run earlier with --t-end",
+            "{stalled}: the box has contracted to {:.3e} of its size, so light crosses many cells in a step. Use a smaller --dt than {dt}, {more_sweeps}, or end the run earlier with --t-end",
             substep.passage.scale_factor
         )
     } else if problem
@@ -87,23 +91,32 @@ pub fn of_solve(
             "{stalled}: the tolerance is below the rounding error. Leave --tolerance out, or raise it"
         )
     } else if terms.is_none() {
+        let blow_up = match has_grown {
+            true => {
+                " If the potential has no lower bound, the field blew up: end the run earlier with --t-end."
+            }
+            false => "",
+        };
         format!(
-            "the implicit solve did not converge at t = {t}, when |{name}| had reached {phi:.3e}. If the potential has no lower bound, the field blew up: end the run earlier with --t-end. If a field rests on a cusp, as of abs({name}), round that off, as in sqrt({name}^2 + 1e-6). Otherwise use a smaller --dt than {dt}, or raise --max-iterations"
+            "the implicit solve did not converge at t = {t}, when |{name}| had reached {phi:.3e}.{blow_up} If a field rests on a cusp, as of abs({name}), round that off, as in sqrt({name}^2 + 1e-6). Otherwise use a smaller --dt than {dt}, or raise --max-iterations"
         )
     } else {
-        format!("{stalled}. Raise --max-iterations, or use a smaller --dt than {dt}")
+        format!("{stalled}. Use a smaller --dt than {dt}, or {more_sweeps}")
     })
 }
 
 /// Why a step that has a limit cannot go on from the time `t`.
 pub fn of_instability(problem: &Problem, t: f64, cosmos: &Cosmos) -> Error {
     let (part, remedy) = step_limit(problem);
-    Error::failed(format!(
-        "at t = {}, with a = {:.3e}, light has come to cross a cell within a step of {}, and {part} would be unstable. Go on with `kgds-gpu branch` and a smaller --dt or {remedy}",
-        rounded(t),
-        cosmos.scale_factor.value(),
-        problem.dt
-    ))
+    Error::breakdown(
+        t,
+        format!(
+            "at t = {}, with a = {:.3e}, light has come to cross a cell within a step of {}, and {part} would be unstable. Go on with `kgds-gpu branch` and a smaller --dt or {remedy}",
+            rounded(t),
+            cosmos.scale_factor.value(),
+            problem.dt
+        ),
+    )
 }
 
 /// What limits the step, and the flag that does without it.
@@ -128,20 +141,25 @@ pub fn of_expansion(problem: &Problem, t: f64, cosmos: &Cosmos) -> Error {
     if e_folds.abs() < 2.0 * FASTEST_COLLAPSE && !problem.is_stable_at(a * e_folds.exp()) {
         return of_instability(problem, t, cosmos);
     }
-    let (t, dt) = (rounded(t), problem.dt);
-    Error::failed(if hubble < 0.0 {
-        format!(
-            "the universe has turned round and is collapsing: at t = {t}, with a = {a:.3e} and H = {hubble:.3e}, a step can no longer follow it. End the run earlier with --t-end; a smaller --dt than {dt} only follows the collapse further"
-        )
-    } else if problem.background.clock > 0.0 && a > 2.0 * problem.background.origin().scale_factor {
-        format!(
-            "at t = {t}, with a = {a:.3e} and H = {hubble:.3e}, a step of this clock has come to span more than a Hubble time. An accelerating universe reaches the end of such a clock's time. Use --clock cosmic, or end the run earlier with --t-end"
-        )
-    } else {
-        format!(
-            "at t = {t} a step of {dt} is too long for the expansion, which has H = {hubble:.3e}. Use a smaller --dt, or check --planck-mass"
-        )
-    })
+    let (time, t, dt) = (t, rounded(t), problem.dt);
+    Error::breakdown(
+        time,
+        if hubble < 0.0 {
+            format!(
+                "the universe has turned round and is collapsing: at t = {t}, with a = {a:.3e} and H = {hubble:.3e}, a step can no longer follow it. End the run earlier with --t-end; a smaller --dt than {dt} only follows the collapse further"
+            )
+        } else if problem.background.clock > 0.0
+            && a > 2.0 * problem.background.origin().scale_factor
+        {
+            format!(
+                "at t = {t}, with a = {a:.3e} and H = {hubble:.3e}, a step of this clock has come to span more than a Hubble time. An accelerating universe reaches the end of such a clock's time. Use --clock cosmic, or end the run earlier with --t-end"
+            )
+        } else {
+            format!(
+                "at t = {t} a step of {dt} is too long for the expansion, which has H = {hubble:.3e}. Use a smaller --dt, or check --planck-mass"
+            )
+        },
+    )
 }
 
 /// Collective: refuses a state at which the potential has no value.

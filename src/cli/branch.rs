@@ -54,7 +54,12 @@ pub fn execute(Arguments { file, changes }: Arguments, context: &Context) -> Res
         hubble: trunk.cosmos.hubble.value(),
         lacks_waves: trunk.lacks_waves,
     }))?;
-    run::carry_out(&config, &changes, context, |device, monitor| {
-        simulation::branch(trunk, &config, device, team, monitor)
-    })
+    let foreseen = trunk.long_step(&config);
+    run::carry_out(
+        &config,
+        &changes,
+        context,
+        || foreseen,
+        |device, monitor| simulation::branch(trunk, &config, device, team, monitor),
+    )
 }

@@ -5,10 +5,14 @@ use super::terminal;
 use crate::model::lattice::pieces;
 use crate::model::measurements::Column;
 use crate::plot::nearest_records;
+use crate::spectrum::Bins;
 use crate::store::{RunFile, Stream};
 use crate::{Error, Result};
 
 const ROWS_AT_ONCE: usize = 4096;
+
+/// It follows from the settings, so files that lack it can print it too.
+const K_LATTICE: &str = "k_lattice";
 
 /// `columns` are equally long.
 fn print_lines(names: &[&str], columns: &[Vec<f64>]) -> Result<()> {
@@ -36,6 +40,7 @@ pub fn spectra(run: &RunFile, wanted: &[String], times: &[f64]) -> Result<()> {
     let held = names(run, Stream::Spectra)?;
     let mut chosen = held.clone();
     if !wanted.is_empty() {
+        let held = [&held[..], &[K_LATTICE]].concat();
         let find = |name: &String| find(run, "--spectrum", name, &held);
         chosen = wanted.iter().map(find).collect::<Result<_>>()?;
     }
@@ -108,9 +113,17 @@ fn print_arrays(
         [] => (0..recorded.len()).collect(),
         _ => nearest_records(&recorded, times, stream.group())?,
     };
+    let problem = &run.config().problem;
+    let k_lattice = match datasets.contains(&K_LATTICE) {
+        true => Bins::new(&problem.lattice, problem.stencil()).k_lattice,
+        false => Vec::new(),
+    };
     terminal::print(&(header.join(",") + "\n"))?;
     rows.into_iter().try_for_each(|row| {
-        let arrays = datasets.iter().map(|name| run.array(stream, name, row));
+        let arrays = datasets.iter().map(|&name| match name {
+            K_LATTICE => Ok(k_lattice.clone()),
+            _ => run.array(stream, name, row),
+        });
         let mut columns = [fixed, &arrays.collect::<Result<Vec<_>>>()?].concat();
         let length = columns[0].len();
         if columns.iter().any(|column| column.len() != length) {

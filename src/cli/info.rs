@@ -70,6 +70,7 @@ fn as_json(run: &RunFile) -> Result<serde_json::Value> {
     }
     json["live"] = run.is_live().into();
     json["version"] = run.attribute("version").into();
+    json["run_id"] = run.attribute("run_id").into();
     json["rows"] = run.rows(Stream::Series).into();
     json["snapshots"] = run.rows(Stream::Fields).into();
     json["spectra"] = run.rows(Stream::Spectra).into();

@@ -1,6 +1,6 @@
 //! `kgds-gpu plot`
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use super::{Context, terminal};
 use crate::config::parse::number;
@@ -91,8 +91,16 @@ pub fn execute(arguments: Arguments, context: &Context) -> Result<u8> {
         title: arguments.title,
         dpi: arguments.dpi,
     };
-    let mut sources = Source::open_all(&run_files(&arguments.files)?)?;
+    let groups = arguments.files.iter().map(|path| run_files(path));
+    let groups = groups.collect::<Result<Vec<_>>>()?;
+    let mut sources = Source::open_all(&groups.concat())?;
+    // Labels go with a folder's files in the order of their names.
     naming::name_runs(&mut sources, &arguments.label)?;
+    let mut first = 0;
+    for group in groups {
+        naming::sort_by_settings(&mut sources[first..first + group.len()]);
+        first += group.len();
+    }
     let target = match arguments.output {
         Some(path) => Target::named(path, arguments.force)?,
         None => Target::named_after(&arguments.files[0])?,
@@ -107,31 +115,26 @@ pub fn execute(arguments: Arguments, context: &Context) -> Result<u8> {
     Ok(0)
 }
 
-/// `paths`, with each folder's runs in its place.
-fn run_files(paths: &[PathBuf]) -> Result<Vec<PathBuf>> {
-    let mut files = Vec::new();
-    for path in paths {
-        let Ok(entries) = path.read_dir() else {
-            files.push(path.clone());
-            continue;
-        };
-        let mut runs: Vec<_> = entries.flatten().map(|entry| entry.path()).collect();
-        runs.retain(|run| {
-            let is_hidden = run
-                .file_name()
-                .is_some_and(|name| name.as_encoded_bytes().starts_with(b"."));
-            run.extension().is_some_and(|extension| extension == "h5") && !is_hidden
-        });
-        if runs.is_empty() {
-            return Err(Error::input(format!(
-                "{} is a folder with no .h5 file. Name a run, or the folder of a sweep",
-                path.display()
-            )));
-        }
-        runs.sort();
-        files.append(&mut runs);
+/// A folder's runs, or else `path` itself.
+fn run_files(path: &Path) -> Result<Vec<PathBuf>> {
+    let Ok(entries) = path.read_dir() else {
+        return Ok(vec![path.to_owned()]);
+    };
+    let mut runs: Vec<_> = entries.flatten().map(|entry| entry.path()).collect();
+    runs.retain(|run| {
+        let is_hidden = run
+            .file_name()
+            .is_some_and(|name| name.as_encoded_bytes().starts_with(b"."));
+        run.extension().is_some_and(|extension| extension == "h5") && !is_hidden
+    });
+    if runs.is_empty() {
+        return Err(Error::input(format!(
+            "{} is a folder with no .h5 file. Name a run, or the folder of a sweep",
+            path.display()
+        )));
     }
-    Ok(files)
+    runs.sort();
+    Ok(runs)
 }
 
 fn distinct(cuts: Vec<Cut>) -> Result<Vec<Cut>> {

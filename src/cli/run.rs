@@ -3,7 +3,7 @@
 use super::{Context, terminal};
 use crate::backend::{self, Device, Job};
 use crate::config::{Config, Key, Settings};
-use crate::simulation::{Monitor, Summary};
+use crate::simulation::{LongStep, Monitor, Summary};
 use crate::team::Team;
 use crate::{Error, Result, simulation, text};
 
@@ -19,22 +19,28 @@ pub fn execute(Arguments { settings }: Arguments, context: &Context) -> Result<u
     let team = &context.team;
     let config =
         (team.agree(settings.resolve())).map_err(|error| with_limits(error, &settings, team))?;
-    carry_out(&config, &settings, context, |device, monitor| {
+    let foreseen = || LongStep::foreseen(&config, 1);
+    carry_out(&config, &settings, context, foreseen, |device, monitor| {
         simulation::run(&config, device, team, monitor)
     })
 }
 
-/// Opens the device and calls `run`, unless `settings` ask for a dry run. Returns the exit status.
+/// Opens the device and calls `run`, unless `settings` ask for a dry run, which tells what is
+/// `foreseen` of the step. Returns the exit status.
 pub fn carry_out(
     config: &Config,
     settings: &Settings,
     context: &Context,
+    foreseen: impl FnOnce() -> Option<LongStep>,
     run: impl FnOnce(&dyn Device, &mut dyn Monitor) -> Result<Summary>,
 ) -> Result<u8> {
     let team = &context.team;
     refuse_disagreement(config, team)?;
     let device = backend::open(&config.hardware, Job::single(&config.problem, None), team)?;
     if settings.is_on(Key::DryRun)? {
+        if let Some(step) = team.is_root().then(foreseen).flatten() {
+            step.notice().log();
+        }
         return dry_run(config, device.as_ref(), context).map(|()| 0);
     }
     let mut progress = terminal::Progress::new(context);

@@ -1,10 +1,12 @@
 //! `kgds-gpu sweep`
 
+use std::collections::HashSet;
 use std::path::Path;
 
 use super::{Context, terminal};
 use crate::analysis::findings::{Drift, Findings, Onset};
 use crate::config::{Config, Key, Settings};
+use crate::simulation::LongStep;
 use crate::store::{self, Status};
 use crate::sweep::{self, Outcome};
 use crate::{Error, Result, text};
@@ -86,6 +88,13 @@ fn dry_run(configs: &[Config], context: &Context) -> Result<()> {
             ("disk", disk),
         ]));
     }
+    let mut told = HashSet::new();
+    for (name, config) in runs.clone() {
+        let notice = LongStep::foreseen(config, configs.len()).map(|step| step.notice());
+        if let Some(notice) = notice.filter(|notice| told.insert(notice.text.clone())) {
+            notice.about(&name).log();
+        }
+    }
     if context.json {
         let runs = runs.map(|(name, config)| (name, config.values()));
         terminal::print_json(&runs.collect::<serde_json::Value>())
@@ -127,7 +136,8 @@ fn table(outcomes: &[Outcome]) -> String {
     let findings: Vec<_> = (outcomes.iter())
         .map(|outcome| outcome.summary().map(Findings::of))
         .collect();
-    let long_step = |findings: &Option<Findings>| findings.as_ref()?.long_step;
+    let long_step =
+        |findings: &Option<Findings>| findings.as_ref()?.long_step.filter(LongStep::is_alarming);
     let has_long_step = findings.iter().any(|run| long_step(run).is_some());
     let header = keys
         .iter()
@@ -137,12 +147,15 @@ fn table(outcomes: &[Outcome]) -> String {
     let row = |(outcome, findings): (&Outcome, &Option<Findings>)| {
         let summary = outcome.summary();
         let results = [
-            Some(outcome.status_name().to_owned()),
+            Some(match summary.and_then(|summary| summary.failed_at) {
+                Some(t) => format!("failed at {}", text::rounded(t)),
+                None => outcome.status_name().to_owned(),
+            }),
             summary.map(|summary| text::rounded(summary.t)),
             summary.map(|summary| format!("{:.1e}", summary.max_energy_error)),
             findings.and_then(|findings| match findings.drift? {
                 Drift::OfStart(error) => Some(format!("{error:.1e}")),
-                Drift::OfLargest(error) => Some(format!("{error:.1e} of largest")),
+                Drift::OfLargest(error, _) => Some(format!("{error:.1e} of largest")),
                 Drift::Inapplicable => None,
             }),
             findings.map(|findings| match findings.onset {

@@ -12,6 +12,18 @@ use crate::model::background::Origin;
 use crate::text::rounded;
 use crate::{Error, Result};
 
+/// The settings that a stored config has only if they are in use.
+const OFF_UNLESS_STORED: [Key; 8] = [
+    Key::Term,
+    Key::Cosine,
+    Key::Expansion,
+    Key::Clock,
+    Key::GravitationalWaves,
+    Key::Stepper,
+    Key::SnapshotPrecision,
+    Key::SnapshotDensity,
+];
+
 /// The state that a branch starts from.
 pub struct Fork<'a> {
     pub path: &'a Path,
@@ -28,6 +40,13 @@ pub fn config(fork: &Fork, mut changes: Layer) -> Result<(Config, Vec<String>)> 
     let Fork { parent, moment, .. } = fork;
     let mut stored = parent.layer()?;
     refuse_initial_data(fork, &stored, &mut changes)?;
+    let sets_hubble = sets_hubble(&changes, parent);
+    if changes.has(Key::Origin) {
+        // A branch's own config is whole, so what it leaves out is off whatever the parent had.
+        OFF_UNLESS_STORED
+            .into_iter()
+            .for_each(|key| stored.remove(key));
+    }
     // These follow from the file and the state that were chosen.
     for key in Key::OF_A_BRANCH {
         stored.remove(key);
@@ -54,11 +73,14 @@ pub fn config(fork: &Fork, mut changes: Layer) -> Result<(Config, Vec<String>)> 
         let why = "a branch keeps its parent's clock, since their times would not line up. Leave this out";
         return Err(layer.error(Key::Clock, why));
     }
-    let origin = problem.origin_after(&parent.problem, *moment);
+    let is_restarted = sets_hubble && new.initial_hubble() != fork.hubble;
+    let keeps_law = new.has_law_of(old) && !is_restarted;
+    let origin = problem.origin_after(&parent.problem, *moment, keeps_law);
     // The parent's own H belongs to the parent's origin.
     if origin != old.origin()
         && old.friedmann().is_none()
         && new.initial_hubble() == old.initial_hubble()
+        && !sets_hubble
     {
         layer.insert(recorded(Key::Hubble, vec![exact(fork.hubble)]));
     }
@@ -95,6 +117,15 @@ pub fn config(fork: &Fork, mut changes: Layer) -> Result<(Config, Vec<String>)> 
         ));
     }
     Ok((config, notices))
+}
+
+/// Whether `changes` give the H at the start of the branch. A config may instead repeat the parent's
+/// first H, unless it counts from an origin of its own.
+fn sets_hubble(changes: &Layer, parent: &Config) -> bool {
+    let has_own_origin = resolve::recorded_origin(changes)
+        .is_ok_and(|origin| origin != parent.problem.background.origin());
+    (changes.entry(Key::Hubble))
+        .is_some_and(|entry| entry.origin == entry::Origin::Flag || has_own_origin)
 }
 
 fn recorded(key: Key, items: Vec<String>) -> Entry {

@@ -311,18 +311,6 @@ impl Key {
         Self::ALL.iter().copied().find(|key| key.name() == name)
     }
 
-    /// The key that a misspelling most likely means.
-    pub fn nearest(spelling: &str) -> Option<Self> {
-        let name = normalised(spelling);
-        let likeness = |key: &Self| {
-            let edits = strsim::normalized_damerau_levenshtein(&name, key.name());
-            (edits + strsim::jaro_winkler(&name, key.name())) / 2.0
-        };
-        let keys = Self::of_a_run().chain(Self::PRINTING);
-        keys.max_by(|a, b| likeness(a).total_cmp(&likeness(b)))
-            .filter(|key| likeness(key) > 0.45)
-    }
-
     /// The flag as clap declares it.
     pub fn flag(self) -> clap::Arg {
         let declaration = self.declaration();

@@ -109,6 +109,24 @@ impl Layer {
         self
     }
 
+    /// Each text that may be a formula, with its entry.
+    pub fn formulas(&self) -> impl Iterator<Item = (&Entry, &str)> {
+        let entries = self.entries().filter(|entry| {
+            let is_a_name = [Key::Parent, Key::Adapter].contains(&entry.key);
+            entry.key.kind() != Kind::Path && !is_a_name
+        });
+        entries.flat_map(|entry| entry.items.iter().map(move |text| (entry, text.as_str())))
+    }
+
+    /// For what a user gives now. A stored formula keeps the reading that its run was made with.
+    pub fn refuse_ambiguous(&self) -> Result<()> {
+        // Between the sizes of axes, × is no product.
+        let mut formulas = (self.formulas()).filter(|(entry, _)| entry.key != Key::Grid);
+        formulas.try_for_each(|(entry, text)| {
+            formula::check_unambiguous(text).map_err(|why| entry.error(why))
+        })
+    }
+
     pub fn refuse_rivals(&self) -> Result<()> {
         let both = |&(a, b): &(Key, Key)| self.entry(a).zip(self.entry(b));
         match RIVALS.iter().find_map(both) {

@@ -23,7 +23,7 @@ pub fn assignments(text: &str) -> Parsed<Vec<(&str, String)>> {
     let mut assignments: Vec<(&str, String)> = Vec::new();
     for item in split_outside(text, |_, character| character == ',') {
         let named = item.split_once('=').filter(|(name, value)| {
-            !value.starts_with('=') && !name.contains(['<', '>', '!', '~', '('])
+            !value.starts_with('=') && !name.contains(['<', '>', '!', '~', '(', '['])
         });
         match (named, assignments.last_mut()) {
             (Some((name, value)), _) => assignments.push((name.trim(), value.trim().to_owned())),

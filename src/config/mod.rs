@@ -27,3 +27,4 @@ pub use encoding::decode;
 pub use initial::{Base, Files, Location, Noise, NoiseShape, Shape};
 pub use keys::{Key, Setting};
 pub use settings::Settings;
+pub use suggest::misspelt;

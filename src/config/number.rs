@@ -102,7 +102,7 @@ fn outside_brackets(text: &str) -> impl Iterator<Item = (usize, char)> {
     let mut depth = 0_i64;
     text.char_indices().filter(move |&(_, character)| {
         let is_outside = depth == 0;
-        depth += i64::from(character == '(') - i64::from(character == ')');
+        depth += i64::from("([".contains(character)) - i64::from(")]".contains(character));
         is_outside
     })
 }
@@ -122,7 +122,7 @@ pub fn split_outside(text: &str, is_separator: impl Fn(usize, char) -> bool) -> 
 fn is_in_function(text: &str, at: usize) -> bool {
     const LONGEST_NAME: usize = 12;
     let mut after = text[at..].bytes().take(LONGEST_NAME);
-    let Some(bracket) = after.position(|byte| byte == b'(') else {
+    let Some(bracket) = after.position(|byte| b"([".contains(&byte)) else {
         return false;
     };
     let mut names =

@@ -15,7 +15,8 @@ use super::list::{MAX_COMBINATIONS, spelt_out};
 use super::resolve::{self, Inputs};
 use super::{Config, file, parse};
 use crate::model::Equation;
-use crate::{Error, Result};
+use crate::notice::Notice;
+use crate::{Error, Result, formula};
 
 const CONFIG_FLAG: &str = "config";
 
@@ -60,10 +61,9 @@ impl Settings {
 
     fn merged(&self) -> Result<Layer> {
         let file = self.file.as_ref().map(|file| file.layer.clone());
-        Ok(file
-            .transpose()?
-            .unwrap_or_default()
-            .under(&self.flags.clone()?))
+        let layer = (file.transpose()?.unwrap_or_default()).under(&self.flags.clone()?);
+        layer.refuse_ambiguous()?;
+        Ok(layer)
     }
 
     /// The text of a config that has no file. Paths are relative to the current folder.
@@ -94,6 +94,27 @@ impl Settings {
             }
         }
         Ok((config, notices))
+    }
+
+    /// Notices of names that may not mean what the user thinks. Initial data that were worked out
+    /// elsewhere have used the constants that are `spent`.
+    pub fn notices_of_names(&self, spent: &[String]) -> Result<Vec<Notice>> {
+        let layer = self.merged()?;
+        let unused = resolve::unused_constants(&layer, |_| true);
+        let unused = unused.filter(|entry| !spent.iter().any(|name| name == entry.name()));
+        let idle = |entry: &Entry| format!("{} has no effect: no formula uses it", entry.located());
+        let mut notices: Vec<_> = unused.map(idle).map(Notice::warning).collect();
+
+        let is_own = layer.members(Key::Set).any(|entry| entry.name() == "E")
+            || resolve::field_names(&layer)?.contains(&"E".to_owned());
+        let has_factor = |(_, text): &(&Entry, &str)| formula::takes_e_for_a_factor(text);
+        if let Some((entry, _)) = layer.formulas().find(has_factor).filter(|_| !is_own) {
+            notices.push(Notice::note(format!(
+                "in {}, E is Euler's number. --set gives it another value",
+                entry.located()
+            )));
+        }
+        Ok(notices)
     }
 
     /// `stored` with these settings on top. No input file is touched.

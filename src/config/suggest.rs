@@ -64,6 +64,11 @@ const CONVERSIONS: &[(&[&str], &str)] = &[
     (&["n", "ngrid", "nmesh", "dim", "dims", "ndim", "ndims", "dimensions"], "It gives every axis: 64 is a line, and 64^3 a cube"),
     (&["dx", "dy", "dz", "spacing"], "It is the whole box: the sites times their spacing"),
     (&["kir"], "It is 2*pi/kIR"),
+    (&["alpha"], "It is the power of a in dt/dtau. A formula's constants go with --set"),
+    (&["coupling"], "It is that of the field to itself. Any other goes into --potential"),
+    (&["t"], "It is the time to run to"),
+    (&["a"], "It is the height of the paper's wave. The scale factor starts at 1"),
+    (&["gpu", "cpu", "cuda"], "It takes gpu or cpu"),
     (&["cfl", "courant"], "It is the step itself, and no ratio to the spacing"),
     (&["steps", "nsteps", "numsteps", "maxsteps", "nt"], "It is a time: the steps times dt"),
 ];
@@ -94,8 +99,25 @@ impl Key {
 
     /// The key that an unknown name most likely means.
     pub fn meant(name: &str) -> Option<Self> {
-        // A letter or two are like too many keys, and comparing a long text takes long.
-        let may_be_misspelt = (3..40).contains(&name.chars().count());
-        Self::known_as(name).or_else(|| may_be_misspelt.then(|| Self::nearest(name))?)
+        let keys = Self::of_a_run().chain(Self::PRINTING);
+        let slip = || Self::named(misspelt(name, keys.map(Self::name))?);
+        Self::known_as(name).or_else(slip)
     }
+}
+
+/// The one of `known` that `typed` is a slip or the beginning of. Names that merely look alike,
+/// as xi and psi do, mean different things.
+pub fn misspelt<'a>(typed: &str, known: impl Iterator<Item = &'a str>) -> Option<&'a str> {
+    let typed = squeezed(typed);
+    // A letter or two are like too many names, and comparing a long text takes long.
+    let length = Some(typed.chars().count()).filter(|length| (3..40).contains(length))?;
+    let edits = |name: &'a str| {
+        let whole = squeezed(name);
+        let allowed =
+            [0, 1, 2][usize::from(length > 3 || whole.len() > 3) + usize::from(length > 4)];
+        let edits = strsim::damerau_levenshtein(&typed, &whole);
+        let is_near = edits <= allowed && (edits < 2 || typed.get(..2) == whole.get(..2));
+        (is_near || whole.starts_with(&typed)).then_some((edits, name))
+    };
+    known.filter_map(edits).min().map(|(_, name)| name)
 }

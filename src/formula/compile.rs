@@ -39,7 +39,10 @@ const BORROWED: [(&[&str], Instruction); 9] = [
     (&["LY", "L_y"], Instruction::Length(1)),
     (&["LZ", "L_z"], Instruction::Length(2)),
     (&["M_PI"], Instruction::Number(PI)),
-    (&["M_E", "ℯ", "Math.E"], Instruction::Number(E)),
+    (
+        &["E", "M_E", "ℯ", "Math.E", "sp.E", "sympy.E"],
+        Instruction::Number(E),
+    ),
     (&["math.tau"], Instruction::Number(TAU)),
 ];
 

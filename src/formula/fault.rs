@@ -23,7 +23,7 @@ impl Fault {
             return fault;
         }
         let expects = |token: &str| error.expected.tokens().any(|other| other == token);
-        let closer = [")", ":", ";"]
+        let closer = [")", "]", ":", ";"]
             .into_iter()
             .find(|closer| expects(&format!("\"{closer}\"")));
         let cause = match (text[at..].chars().next(), closer) {
@@ -45,7 +45,7 @@ impl Fault {
         let mut at = 0;
         for piece in text.split_inclusive(|c: char| !c.is_alphanumeric() && c != '_') {
             let name = piece
-                .strip_suffix(['(', '.'])
+                .strip_suffix(['(', '[', '.'])
                 .filter(|name| !spelling::is_module(name));
             if let Some((name, remedy)) =
                 name.and_then(|name| Some((name, spelling::remedy(name)?)))
@@ -87,6 +87,9 @@ fn unexpected(
     let follows_digit = before.ends_with(|c: char| c.is_ascii_digit());
     let remedy = match found {
         '[' | ']' | '{' | '}' => "use round brackets".into(),
+        '\\' if rest.starts_with("\\[") => {
+            "write a letter by a plain name, as `phi` for `\\[Phi]`".into()
+        }
         '@' => "write the formula alone, without `@(x)`".into(),
         _ if before.trim() == "lambda" => "write the formula alone, without `lambda x:`".into(),
         '√' => "write a root as in `sqrt(x)`".into(),
@@ -110,6 +113,7 @@ fn unexpected(
         ',' => "write decimals with a point".into(),
         '.' if !follows_digit => "write a function without its module, as in `sin(x)`".into(),
         ')' if closer.is_none() => "no `(` matches it".into(),
+        ')' if closer == Some("]") => "a `[` is still open".into(),
         _ if found == '(' || found.is_alphanumeric() => {
             "an operator is missing; write a product as in `2*x`".into()
         }

@@ -70,7 +70,8 @@ fn followed<'a>(mut first: Items<'a>, rest: impl IntoIterator<Item = Items<'a>>)
 
 peg::parser! {
     // No rule tries the same text twice, so the time is linear in the length.
-    pub grammar parser() for str {
+    // `spaced` is the formula, if a space in it multiplies.
+    pub grammar parser(spaced: Option<&str>) for str {
         pub rule formula() -> Items<'input>
             = _ definitions:definition()* value:conditional(0) quiet!{";" _}? {
                 followed(definitions.concat(), [value])
@@ -127,8 +128,17 @@ peg::parser! {
             = first:signed(depth, false)
               rest:(at:position!() how:operator(<scaling()>) next:signed(depth, false) {
                   then_at(next, how, at, 2)
+              } / at:position!() quiet!{multiplying_space()} next:power(depth, false) {
+                  then_at(next, "*", at, 2)
               })*
             { followed(first, rest) }
+
+        rule multiplying_space() = at:position!() &(letter() / "(" / "." digit()) {?
+            match spaced {
+                Some(text) if text[..at].ends_with(char::is_whitespace) => Ok(()),
+                _ => Err(""),
+            }
+        }
 
         rule sign() -> &'static str = "+" { "+" } / [c if MINUS_SIGNS.contains(&c)] { "-" }
 
@@ -175,19 +185,23 @@ peg::parser! {
             / expected!(VALUE)
 
         rule arguments(depth: usize) -> Vec<Items<'input>>
-            = quiet!{"."? "("} _ values:conditional(depth) ** ("," _) ")" _ { values }
+            = quiet!{!multiplying_space() "."? "("} _ values:conditional(depth) ** ("," _) ")" _ { values }
+            / quiet!{"["} _ values:conditional(depth) ** ("," _) "]" _ { values }
 
         rule number() -> f64
-            = text:$(quiet!{
-                (digits() (!fortran_operator() "." digits()?)? / "." digits())
-                (['e' | 'E' | 'd' | 'D'] sign()? digit()+)?
-            }) quiet!{kind()}? _ {?
-                let text = text.replace(MINUS_SIGNS, "-").replace(['d', 'D'], "e");
-                text.replace('_', "").parse().or(Err(VALUE))
+            = mantissa:$(quiet!{digits() (!fortran_operator() "." digits()?)? / "." digits()})
+              quiet!{precision()}?
+              exponent:quiet!{(['e' | 'E' | 'd' | 'D'] / "*^") power:$(sign()? digit()+) { power }}?
+              quiet!{kind()}? _ {?
+                let exponent = exponent.unwrap_or("0").replace(MINUS_SIGNS, "-");
+                format!("{}e{exponent}", mantissa.replace('_', "")).parse().or(Err(VALUE))
             }
 
         // Only in threes: `1.0_8` is 1.08 in Python and 1 in Fortran.
         rule digits() = digit()+ ("_" digit()*<3> !digit())*
+
+        // Mathematica's, as in 0.5` and 0.5`20.
+        rule precision() = "`" (digit()+ ("." digit()*)?)?
 
         // Fortran's, as in `1.0_dp`.
         rule kind() = "_" !digit() letter()+

@@ -1,5 +1,6 @@
 //! Formulas: those in x, y and z, which are evaluated on many sites at a time, and potentials.
 
+mod ambiguity;
 mod compile;
 mod fault;
 mod grammar;
@@ -14,6 +15,7 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
+pub use self::ambiguity::{check_unambiguous, takes_e_for_a_factor};
 pub use self::grammar::MINUS_SIGNS;
 pub use self::names::{Scope, check_name, mentions, substituted};
 pub use self::potential::potential;
@@ -124,7 +126,7 @@ fn parse_with<'a, T>(
     if text.trim().is_empty() {
         return Err("is empty. Write 0 for none".into());
     }
-    grammar::parser::formula(text)
+    grammar::parser::formula(text, Dialect::of(text).mathematica.then_some(text))
         .map_err(|error| Fault::of_syntax(text, &error))
         .and_then(translate)
         .map_err(|fault| format!("is wrong {}", fault.display(text)))

@@ -38,7 +38,7 @@ pub fn check_name(name: &str) -> Result<(), String> {
 }
 
 /// `text` in pieces, each a whole word or number, or a single other character.
-fn words(mut text: &str) -> impl Iterator<Item = &str> {
+pub(super) fn words(mut text: &str) -> impl Iterator<Item = &str> {
     std::iter::from_fn(move || {
         let first = text.chars().next()?;
         let end = text.find(|c| !is_letter(c)).unwrap_or(text.len());
@@ -57,7 +57,9 @@ pub fn substituted(text: &str, constants: &[(String, f64)]) -> String {
     let (mut words, mut result) = (words(text).peekable(), String::new());
     while let Some(word) = words.next() {
         match constants.iter().find(|(name, _)| name == word) {
-            Some((_, value)) if words.peek() != Some(&"(") => result += &format!("({value:?})"),
+            Some((_, value)) if !matches!(words.peek(), Some(&"(" | &"[")) => {
+                result += &format!("({value:?})")
+            }
             _ => result += word,
         }
     }

@@ -39,6 +39,10 @@ const REWRITES: [(&str, &str); 13] = [
     ("atanh", "(log1p(u) - log1p(-u))/2"),
 ];
 
+/// What papers call the time, and quantities that change with it. As constants they would be frozen.
+#[rustfmt::skip]
+const OF_TIME: [&str; 12] = ["t", "time", "tau", "τ", "eta", "η", "a", "scale_factor", "H", "hubble", "Hubble", "R"];
+
 const NO_CONDITIONS: &str = "a potential cannot have a condition, since the energy is conserved only if V is continuous. Blend the two sides with tanh, or build a kink from abs";
 
 /// The potential that `text` gives in `fields` and named `constants`. A refusal goes on from "the
@@ -130,6 +134,9 @@ impl<'a> Lowering<'a> {
                 "belongs to the lattice, and a potential is the same everywhere. It may depend on the fields ({fields}) and on constants from --set"
             ),
             Err(fault) if super::Formula::is_function(name.text) => return Err(fault),
+            Err(_) if OF_TIME.contains(&name.text) => format!(
+                "is not known, and a potential cannot follow the time or the expansion. It may depend on the fields ({fields}) and on constants. If this is one, write its value"
+            ),
             Err(_) => format!(
                 "is not known. The fields are {fields}; name others with --fields, or give it a value with --set {}=...",
                 name.text
@@ -211,6 +218,57 @@ mod tests {
         ] {
             let relative = energy(text, 1e-15) / (curvature * 1e-30 / 2.0);
             assert!((relative - 1.0).abs() < 1e-14, "{text}: {relative}");
+        }
+    }
+
+    #[test]
+    fn a_smooth_potential_has_its_curvature_where_a_root_in_it_vanishes() {
+        let curvatures = |text: &str, point: [f64; 2]| {
+            let text = format!("r = sqrt(u^2 + w^2); {text}");
+            potential(&text, &["u", "w"], &[])
+                .unwrap()
+                .curvatures(&point)
+        };
+        for (text, at, expected) in [
+            ("(r^2 - 1)^2/4", 0.0, [-1.0, -1.0]),
+            ("r*r + 3*u", 0.0, [2.0, 2.0]),
+            ("1 - cos(2*r)", 0.0, [4.0, 4.0]),
+            ("tanh(r)^2 + r^3", 0.0, [2.0, 2.0]),
+            ("r^4", 0.0, [0.0, 0.0]),
+            ("sqrt(u^4 + 4*w^4)", 0.0, [2.0, 4.0]),
+            ("((u^2 + w^2)^0.25)^4", 0.0, [2.0, 2.0]),
+            ("cosh(sqrt((u - 3)^2 + 4*w^2))", 3.0, [1.0, 4.0]),
+        ] {
+            for (found, expected) in curvatures(text, [at, 0.0]).iter().zip(expected) {
+                assert!((found - expected).abs() < 1e-9, "{text}: {found}");
+            }
+        }
+        for cusp in ["r", "(r - 1)^2", "r^1.5"] {
+            assert!(!curvatures(cusp, [0.0; 2])[0].is_finite(), "{cusp}");
+        }
+    }
+
+    #[test]
+    fn mathematica_and_sympy_are_read_as_they_print() {
+        let starobinsky = (1.0 - (-(2.0_f64 / 3.0).sqrt() * 0.7).exp()).powi(2);
+        for (text, expected) in [
+            ("(1 - E^(-Sqrt[2/3] phi))^2", starobinsky),
+            ("(1 - E**(-sqrt(6)*phi/3))**2", starobinsky),
+            ("1/2 g^2 phi^2 - Log[E] phi", 4.5 * 0.49 - 0.7),
+            ("phi/2.5*^3 + 1.`*^-2 g (phi - 1)", 0.7 / 2500.0 - 0.009),
+            ("Cos[phi]^2 Sin[Pi/2] -phi", 0.7_f64.cos().powi(2) - 0.7),
+            ("Max[1, g] sin(phi) Round[2.5]", 6.0 * 0.7_f64.sin()),
+        ] {
+            assert!((energy(text, 0.7) - expected).abs() < 1e-15, "{text}");
+        }
+        for text in [
+            "2 phi",
+            "Sqrt[2]phi",
+            "Sqrt[phi",
+            "Log[2, phi]",
+            "ArcTan[1, 2]",
+        ] {
+            assert!(potential(text, &["phi"], &[]).is_err(), "{text}");
         }
     }
 

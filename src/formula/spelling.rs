@@ -1,4 +1,4 @@
-//! Names as users of NumPy, MATLAB, Fortran and C write them.
+//! Names as users of NumPy, SymPy, Mathematica, MATLAB, Fortran and C write them.
 //!
 //! A spelling is read where those languages agree on its meaning, or where the formula shows which
 //! one is meant. Otherwise it is refused with what to write instead.
@@ -10,6 +10,8 @@ use super::operations::Operation;
 pub struct Dialect {
     matlab: bool,
     fortran: bool,
+    /// A space then multiplies.
+    pub mathematica: bool,
 }
 
 impl Dialect {
@@ -27,6 +29,7 @@ impl Dialect {
         Self {
             matlab: text.contains(".^") || elementwise(".*") || elementwise("./"),
             fortran: words.any(is_double),
+            mathematica: text.contains('[') || text.contains("*^"),
         }
     }
 }
@@ -91,6 +94,7 @@ pub fn usual_name(name: &str, arity: usize, dialect: Dialect) -> Result<String, 
     let lower = bare.to_lowercase();
     let refusal = match (lower.as_str(), arity) {
         ("round" | "around", 1) if numpy => return Ok("rint".into()),
+        ("round", 1) if dialect.mathematica => return Ok("rint".into()),
         ("remainder", _) if numpy => return Ok("mod".into()),
         ("sinc", _) if numpy => return Ok("sinc π".into()),
         ("min" | "max", _) if numpy => {
@@ -113,6 +117,9 @@ pub fn usual_name(name: &str, arity: usize, dialect: Dialect) -> Result<String, 
         }
         ("log", 2) => {
             "takes its base first in some languages and last in others. Write `log(a)/log(base)`"
+        }
+        ("arctan", 2) if dialect.mathematica => {
+            "takes x first in Mathematica, and y first elsewhere. Write `atan2(y, x)`"
         }
         ("atan" | "arctan", 2) => {
             "takes one argument. For the angle of a point write `atan2(y, x)`"

@@ -163,7 +163,8 @@ fn errors_point_at_the_place() {
         ("atan2(x)", 1, "two arguments, not 1"),
         ("0,5*x", 2, "with a point"),
         ("my.sin(x)", 3, "without its module"),
-        ("Sin[x]", 4, "round brackets"),
+        ("2*[x]", 3, "round brackets"),
+        ("Sin[x", 6, "closing `]`"),
         ("x = 1; x", 1, "already has a value"),
         ("if(x = 1, 2, 3)", 6, "`==`"),
     ];

@@ -17,8 +17,8 @@ impl Settings {
 
     /// As [`Self::resolve`], but returns the notices.
     pub(crate) fn resolve_silently(&self) -> Result<(Config, Vec<Notice>)> {
-        let (config, mut notices, warnings) = with_inputs(self)?;
-        notices.extend(warnings.into_iter().map(Notice::warning));
+        let (config, mut notices, of_the_rest) = with_inputs(self)?;
+        notices.extend(of_the_rest);
         Ok((config, notices))
     }
 }
@@ -32,9 +32,9 @@ impl Config {
     }
 }
 
-/// The config, the notices about its input files, and the warnings about its other settings.
+/// The config, the notices about its input files, and those about its other settings.
 /// Formulas and arrays are checked, and not yet evaluated on a lattice.
-fn with_inputs(settings: &Settings) -> Result<(Config, Vec<Notice>, Vec<String>)> {
+fn with_inputs(settings: &Settings) -> Result<(Config, Vec<Notice>, Vec<Notice>)> {
     let (equation, initial) = settings.initial()?;
     let file = match &initial.base {
         Base::File(files) => Some(InitialFile::open(files, &equation)?),
@@ -49,6 +49,9 @@ fn with_inputs(settings: &Settings) -> Result<(Config, Vec<Notice>, Vec<String>)
     if let Base::Formulas(texts) = &initial.base {
         source::formulas(texts, &config)?;
     }
+    let spent = file.as_ref().map_or(&[][..], InitialFile::spent_constants);
+    let mut of_the_rest = settings.notices_of_names(spent)?;
+    of_the_rest.extend(warnings.into_iter().map(Notice::warning));
     if let Some(file) = file {
         let masses = [Key::Mass, Key::MassSquared];
         let given = |key| {
@@ -58,5 +61,5 @@ fn with_inputs(settings: &Settings) -> Result<(Config, Vec<Notice>, Vec<String>)
         };
         notices.extend(file.notices(&config, &given)?);
     }
-    Ok((config, notices, warnings))
+    Ok((config, notices, of_the_rest))
 }

@@ -21,7 +21,12 @@ fn loaded(settings: &str, ranks: usize) -> Result<[Vec<f64>; 3]> {
             backend.read(field.of(0), 0, &mut values).unwrap();
             values
         });
-        let power = binned_power(lattice, &Bins::new(lattice), &team, phi.clone());
+        let power = binned_power(
+            lattice,
+            &Bins::new(lattice, crate::model::Stencil::Compact),
+            &team,
+            phi.clone(),
+        );
         Ok([phi, psi, if team.is_root() { power } else { Vec::new() }])
     });
     let parts = parts.into_iter().collect::<Result<Vec<_>>>()?;

@@ -207,6 +207,12 @@ impl Background {
         self.expansion == Expansion::DeSitter && self.clock == 0.0
     }
 
+    /// Whether a = e^{Ht}, as it need not be in a branch of another expansion.
+    pub fn is_exponential_from_zero(&self) -> bool {
+        let (found, expected) = (self.origin.scale_factor.ln(), self.hubble * self.origin.t);
+        self.is_the_papers() && (found - expected).abs() <= 1e-14 * (1.0 + expected.abs())
+    }
+
     /// Whether the scale factor never changes.
     pub fn is_static(&self) -> bool {
         self.hubble == 0.0 && self.friedmann().is_none()

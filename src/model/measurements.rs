@@ -30,7 +30,9 @@ pub enum Spectrum {
     /// ρ/⟨ρ⟩ − 1
     Contrast,
     WavePower,
+    /// Over the fields' density, and over the critical one.
     WaveOmega,
+    WaveOmegaCritical,
 }
 
 /// What has a value at each site.
@@ -110,7 +112,7 @@ const SHARES: [Entry<FieldMeasurement>; 2] = [
     ("gradient", "gradient energy", |field| field.gradient),
 ];
 
-/// For any but the paper's background.
+/// Wherever a is not e^{Ht} in cosmic time.
 #[rustfmt::skip]
 const OF_THE_UNIVERSE: [Entry<Cosmos>; 3] = [
     ("scale_factor", "scale factor a", |cosmos| cosmos.scale_factor.value()),
@@ -164,10 +166,20 @@ impl Spectrum {
                 "gw_power".into(),
                 "energy density of gravitational waves".into(),
             ),
-            Self::WaveOmega => ("gw_omega".into(), "Ω_GW per ln k".into()),
+            Self::WaveOmega => (
+                "gw_omega".into(),
+                "energy of gravitational waves per ln k, over that of the fields".into(),
+            ),
+            Self::WaveOmegaCritical => (
+                "gw_omega_critical".into(),
+                "Ω_GW per ln k, over the critical density".into(),
+            ),
         };
         Column {
-            is_optional: matches!(self, Self::Occupation(_) | Self::Contrast),
+            is_optional: matches!(
+                self,
+                Self::Occupation(_) | Self::Contrast | Self::WaveOmegaCritical
+            ),
             ..column(name, long_name)
         }
     }
@@ -227,6 +239,21 @@ fn of_the_universe((name, long_name, read): Entry<Cosmos>) -> (Column, Reading<C
     (column(name, long_name), read)
 }
 
+/// What is recorded of the universe beside the time.
+fn universe(problem: &Problem) -> Vec<(Column, Reading<Cosmos>)> {
+    let background = &problem.background;
+    let all = OF_THE_UNIVERSE.map(of_the_universe).into_iter();
+    if background.is_exponential_from_zero() {
+        Vec::new()
+    } else if background.is_the_papers() {
+        // Earlier branches lack these, and so may have a field of the same name.
+        let is_free = |(column, _): &(Column, _)| !problem.equation.names.contains(&column.name);
+        all.filter(is_free).map(optional).collect()
+    } else {
+        all.collect()
+    }
+}
+
 fn series(problem: &Problem) -> Vec<(Column, Series)> {
     let equation = &problem.equation;
     let of_fields = |entries: &'static [Entry<FieldMeasurement>]| {
@@ -245,10 +272,8 @@ fn series(problem: &Problem) -> Vec<(Column, Series)> {
     if !equation.names.is_empty() {
         series.extend(of_fields(&SHARES));
     }
-    if !problem.background.is_the_papers() {
-        let universe = OF_THE_UNIVERSE.map(of_the_universe);
-        series.extend(universe.map(|(column, read)| (column, Series::Universe(read))));
-    }
+    let universe = universe(problem).into_iter();
+    series.extend(universe.map(|(column, read)| (column, Series::Universe(read))));
     series.extend(
         problem
             .background
@@ -263,10 +288,7 @@ fn series(problem: &Problem) -> Vec<(Column, Series)> {
 impl Measurements {
     pub fn of(problem: &Problem, extras: Extras) -> Self {
         let (equation, background) = (&problem.equation, &problem.background);
-        let mut universe = Vec::new();
-        if !background.is_the_papers() {
-            universe.extend(OF_THE_UNIVERSE.map(of_the_universe));
-        }
+        let mut universe = universe(problem);
         if background.friedmann().is_some() {
             universe.extend(EXACT_UNIVERSE.map(of_the_universe));
         }
@@ -277,12 +299,10 @@ impl Measurements {
         if extras.spectra {
             spectra.extend(fields.clone().map(Spectrum::Occupation));
             spectra.push(Spectrum::Contrast);
-            spectra.extend(
-                problem
-                    .waves
-                    .iter()
-                    .flat_map(|_| [Spectrum::WavePower, Spectrum::WaveOmega]),
-            );
+            if problem.waves.is_some() {
+                spectra.extend([Spectrum::WavePower, Spectrum::WaveOmega]);
+                spectra.extend(problem.expands().then_some(Spectrum::WaveOmegaCritical));
+            }
             counted.extend(fields.map(|field| Quantity::State(Field::Phi.of(field))));
             counted.push(Quantity::Density);
         }
@@ -338,6 +358,7 @@ impl Measurements {
         let has =
             |group: &str, column: &Column| !lacking.contains(&format!("{group}/{}", column.name));
         self.series.retain(|(column, _)| has("series", column));
+        self.universe.retain(|(column, _)| has("series", column));
         self.spectra.retain(|(column, _)| has("spectra", column));
         let is_whole =
             |pair: &&[(Column, Quantity)]| pair.iter().all(|(column, _)| has("histograms", column));

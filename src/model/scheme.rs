@@ -91,12 +91,12 @@ impl Problem {
     }
 
     /// The origin with which this problem goes on from a `moment` of `parent`.
-    pub fn origin_after(&self, parent: &Self, moment: Origin) -> Origin {
+    pub fn origin_after(&self, parent: &Self, moment: Origin, keeps_law: bool) -> Origin {
         if self.dt != parent.dt {
             // Cadences count from step 0, so this keeps the records at the times of the parent's.
             let step = (moment.t / self.dt).round().min(MAX_STEPS) as u64;
             Origin { step, ..moment }
-        } else if self.background.has_law_of(&parent.background) {
+        } else if keeps_law {
             // From any other, the weights would be rounded differently.
             parent.background.origin()
         } else {

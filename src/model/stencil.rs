@@ -55,6 +55,15 @@ impl Stencil {
         if self.radius() > 2 { self.radius() } else { 2 }
     }
 
+    /// The eigenvalue of −L·Δx² along one axis, for a wave whose phase turns by `angle` a site.
+    pub fn eigenvalue(self, angle: f64) -> f64 {
+        let terms = self.weights().into_iter().zip(1..);
+        let sum: f64 = terms
+            .map(|(c, j)| 4.0 * c * (f64::from(j) * angle / 2.0).sin().powi(2))
+            .sum();
+        sum.max(0.0)
+    }
+
     /// An upper bound on the eigenvalues of −L·Δx² along one axis.
     pub const fn largest_eigenvalue(self) -> f64 {
         match self {
@@ -70,24 +79,17 @@ impl Stencil {
 mod tests {
     use super::*;
 
-    fn eigenvalue(stencil: Stencil, angle: f64) -> f64 {
-        let terms = stencil.weights().into_iter().zip(1..);
-        terms
-            .map(|(c, j)| 4.0 * c * (f64::from(j) * angle / 2.0).sin().powi(2))
-            .sum()
-    }
-
     #[test]
     fn stencils_have_their_order_and_a_tight_eigenvalue_bound() {
         for (order, expected) in [(Order::Second, 2.0), (Order::Fourth, 4.0)] {
             for form in [Form::One, Form::Two] {
                 let stencil = Stencil::new(form, order);
-                let error = |angle: f64| eigenvalue(stencil, angle) / (angle * angle) - 1.0;
+                let error = |angle: f64| stencil.eigenvalue(angle) / (angle * angle) - 1.0;
                 assert!(((error(0.1) / error(0.05)).log2() - expected).abs() < 0.01);
 
                 let angles = (0..=1000).map(|i| f64::from(i) * std::f64::consts::PI / 1000.0);
                 let largest = angles
-                    .map(|angle| eigenvalue(stencil, angle))
+                    .map(|angle| stencil.eigenvalue(angle))
                     .fold(0.0, f64::max);
                 let slack = stencil.largest_eigenvalue() - largest;
                 assert!((-1e-14..1e-3).contains(&slack), "{stencil:?}: {slack}");

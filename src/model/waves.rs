@@ -22,6 +22,14 @@ impl Waves {
     pub fn coupling(self) -> f64 {
         2.0 / self.planck_mass.powi(2)
     }
+
+    /// `density` over the critical one, 3M²H². It is 0 where there is none.
+    pub fn over_critical(self, density: f64, hubble: f64) -> f64 {
+        match self.planck_mass * hubble {
+            0.0 => 0.0,
+            root => density / root / root / 3.0,
+        }
+    }
 }
 
 impl Problem {

@@ -1,10 +1,12 @@
 //! Runs that differ only in their seeds, drawn as one mean with its spread.
 
+use std::collections::HashMap;
+
 use super::Source;
 use super::chart::{Label, Line, Thinner};
 use super::naming;
 use crate::Result;
-use crate::config::{Config, Key, Setting};
+use crate::config::{Config, Key};
 
 /// What may differ between the runs of an ensemble.
 const IMMATERIAL: [Key; 7] = [
@@ -17,26 +19,33 @@ const IMMATERIAL: [Key; 7] = [
     Key::Threads,
 ];
 
-fn are_alike(a: &Config, b: &Config) -> bool {
-    let agree = |key: &Setting| IMMATERIAL.contains(&key.key) || a.value(key) == b.value(key);
-    Setting::all([a, b]).iter().all(agree)
+/// Equal for the runs of an ensemble.
+fn likeness(config: &Config) -> String {
+    let material = Key::ALL.iter().filter(|key| !IMMATERIAL.contains(key));
+    format!(
+        "{:?}",
+        material.map(|&key| config.value(key)).collect::<Vec<_>>()
+    )
 }
 
 /// One source for each set of `runs` that differ in their seeds alone.
 pub fn by_seed(runs: &[Source]) -> Vec<Source> {
-    let mut ensembles: Vec<Source> = Vec::new();
+    let (mut ensembles, mut places, mut repeats) =
+        (Vec::<Source>::new(), HashMap::new(), HashMap::new());
     for run in runs {
-        let (config, seed) = (run.file.config(), run.file.config().value(Key::Seed));
-        let takes_it = |ensemble: &&mut Source| {
-            are_alike(ensemble.file.config(), config)
-                && (ensemble.runs()).all(|other| other.file.config().value(Key::Seed) != seed)
-        };
-        match ensembles.iter_mut().find(takes_it) {
+        let config = run.file.config();
+        let likeness = likeness(config);
+        // A seed that comes again belongs to another ensemble.
+        let repeat = repeats
+            .entry((likeness.clone(), config.value_text(Key::Seed)))
+            .or_insert(0);
+        *repeat += 1;
+        let index = *places.entry((likeness, *repeat)).or_insert(ensembles.len());
+        match ensembles.get_mut(index) {
             Some(ensemble) => ensemble.other_seeds.push(run.clone()),
             None => {
-                let mut first = run.clone();
-                first.index = ensembles.len();
-                ensembles.push(first);
+                ensembles.push(run.clone());
+                ensembles[index].index = index;
             }
         }
     }

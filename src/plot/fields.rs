@@ -63,8 +63,7 @@ pub fn map(source: &Source, request: &Request) -> Result<Panel> {
     // A lone snapshot is given one step to fill.
     let start = source.start();
     let end = times[times.len() - 1].max(start + source.file.config().problem.dt);
-    let size = [sites.min(Raster::MOST), Raster::MOST];
-    let mut raster = Raster::new(size, [sites, times.len()]);
+    let mut raster = Raster::for_lines(sites, Raster::MOST);
     // Each snapshot fills the times that are nearer to it than to any other.
     let border = |after: usize| match after {
         0 => 0,
@@ -75,9 +74,9 @@ pub fn map(source: &Source, request: &Request) -> Result<Panel> {
         }
     };
     for snapshot in 0..times.len() {
-        let mut line = Raster::for_grid([sites, 1]);
+        let mut line = Raster::line(sites);
         section.read_line(snapshot, axis, |index, value| {
-            line.add(line.cell_of(0, index, sites), 0, value);
+            line.add([line.cell_of(index, sites), 0], value);
         })?;
         let first = border(snapshot).min(Raster::MOST - 1);
         raster.add_line(&line, first..border(snapshot + 1).max(first + 1));

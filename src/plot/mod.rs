@@ -5,6 +5,7 @@ pub mod chart;
 mod ensemble;
 mod expansion;
 mod fields;
+mod histograms;
 mod moments;
 pub mod naming;
 mod request;

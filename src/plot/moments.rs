@@ -20,7 +20,12 @@ impl Moments {
         let run = source.index;
         self.0.push(Moment {
             run,
-            order: self.0.iter().filter(|moment| moment.run == run).count(),
+            order: self
+                .0
+                .iter()
+                .rev()
+                .take_while(|moment| moment.run == run)
+                .count(),
             facts: [source.name.clone(), place, Label::equation("*t*", time)],
             line: line.into(),
         });

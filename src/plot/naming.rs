@@ -1,12 +1,16 @@
 //! What runs are called in a picture.
 
+use std::cmp::Ordering;
+use std::collections::HashSet;
+
 use super::Source;
 use super::chart::Label;
 use crate::config::{Key, Setting};
 use crate::model::Form;
+use crate::text::rounded_to;
 use crate::{Error, Result};
 
-/// The settings that an overview lists, and their symbols.
+/// The settings that have symbols. An overview lists them first.
 const HEADLINE: [(Key, &str); 7] = [
     (Key::Form, "Form"),
     (Key::P, "*p*"),
@@ -15,6 +19,16 @@ const HEADLINE: [(Key, &str); 7] = [
     (Key::Lambda, "*λ*"),
     (Key::Grid, "sites"),
     (Key::Dt, "Δ*t*"),
+];
+
+/// What an overview lists in its second line.
+const SURROUNDINGS: [Key; 6] = [
+    Key::Length,
+    Key::Expansion,
+    Key::EquationOfState,
+    Key::PlanckMass,
+    Key::Clock,
+    Key::Stepper,
 ];
 
 /// Other settings that are short enough to name a run by.
@@ -110,17 +124,65 @@ fn telling_names(sources: &[Source]) -> Vec<Label> {
     let by_path = |source: &Source| Label::plain(source.path.to_string_lossy());
     let distinct = |name: &dyn Fn(&Source) -> Label| {
         let names: Vec<_> = sources.iter().map(name).collect();
-        let is_new = |index: usize| !names[..index].contains(&names[index]);
-        (0..names.len()).all(is_new).then_some(names)
+        (names
+            .iter()
+            .map(|name| format!("{name:?}"))
+            .collect::<HashSet<_>>()
+            .len()
+            == names.len())
+        .then_some(names)
     };
     distinct(&by_settings)
         .or_else(|| distinct(&by_file))
         .unwrap_or_else(|| sources.iter().map(by_path).collect())
 }
 
-/// The main settings that all the runs have in common.
-pub fn shared_settings(sources: &[Source]) -> Label {
-    shared(sources, HEADLINE.iter().map(|&(key, _)| key))
+/// Puts the runs of a folder in the order of the settings that differ, numbers by their size.
+pub fn sort_by_settings(sources: &mut [Source]) {
+    let mut keys = Setting::all(sources.iter().map(|source| source.file.config()));
+    keys.retain(|key| key.key.is_parameter() && varies(sources, key));
+    let order = |a: &str, b: &str| {
+        let numbers = |text: &str| {
+            text.split('x')
+                .map(str::parse)
+                .collect::<std::result::Result<Vec<f64>, _>>()
+                .ok()
+        };
+        match (numbers(a), numbers(b)) {
+            (Some(a), Some(b)) => (a
+                .iter()
+                .zip(&b)
+                .map(|(a, b)| a.total_cmp(b))
+                .find(|order| order.is_ne()))
+            .unwrap_or(a.len().cmp(&b.len())),
+            (None, None) => a.cmp(b),
+            (a, b) => a.is_some().cmp(&b.is_some()),
+        }
+    };
+    let first = sources.first().map_or(0, |source| source.index);
+    sources.sort_by(|a, b| {
+        let by = |key: &Setting| {
+            order(
+                &a.file.config().value_text(key),
+                &b.file.config().value_text(key),
+            )
+        };
+        keys.iter()
+            .map(by)
+            .find(|order| order.is_ne())
+            .unwrap_or(Ordering::Equal)
+    });
+    for (source, index) in sources.iter_mut().zip(first..) {
+        source.index = index;
+    }
+}
+
+/// The main settings that all the runs have in common, in two lines.
+pub fn shared_settings(sources: &[Source]) -> [Label; 2] {
+    [
+        shared(sources, HEADLINE.map(|(key, _)| key)),
+        shared(sources, SURROUNDINGS),
+    ]
 }
 
 /// The formula that all the runs have, with the constants that they share.
@@ -167,6 +229,25 @@ fn setting(source: &Source, setting: &Setting) -> Label {
             form_name(config.problem.equation.form)
         )),
         (Key::Grid, _) => Label::plain(format!("{} {symbol}", text.replace('x', "×"))),
+        (Key::Length, _) => {
+            let sides = config
+                .problem
+                .lattice
+                .lengths
+                .map(|side| Label::number(&rounded_to(side, 6)));
+            let [x, y, z] = sides;
+            let by = || Label::plain("×");
+            Label::plain("box ")
+                .then(x)
+                .then(by())
+                .then(y)
+                .then(by())
+                .then(z)
+        }
+        (Key::EquationOfState, Ok(number)) => Label::equation("*w*", number),
+        (Key::Expansion | Key::Clock | Key::Stepper, Err(_)) => {
+            Label::plain(format!("{text} {symbol}"))
+        }
         _ if text.is_empty() => Label::plain(format!("no {symbol}")),
         (Key::Seed, _) | (_, Err(_)) => Label::plain(format!("{symbol} = {text}")),
         (_, Ok(number)) => Label::equation(symbol, number),

@@ -44,7 +44,7 @@ pub enum Kind {
     /// The distribution of each field and of the density
     #[value(alias = "histograms")]
     Histogram,
-    /// The spectrum of the gravitational waves, as their share of the density per ln k
+    /// The spectrum of the gravitational waves, as their share of the critical density per ln k; where H = 0, as their density
     #[value(
         alias = "gravitational-waves",
         alias = "waves",

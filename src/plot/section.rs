@@ -132,10 +132,16 @@ impl<'a> Section<'a> {
     /// `across` must be a faster axis than `up`.
     pub fn read_plane(&self, snapshot: usize, [across, up]: [usize; 2]) -> Result<Raster> {
         let [width, height] = [self.sites[across], self.sites[up]];
-        let mut raster = Raster::for_grid([width, height]);
+        let (mut raster, mut line) = (Raster::for_lines(width, height), Raster::line(width));
         let mut add = |index: usize, value| {
-            let column = raster.cell_of(0, index % width, width);
-            raster.add(column, raster.cell_of(1, index / width, height), value);
+            line.add([line.cell_of(index % width, width), 0], value);
+            if index % width == width - 1 {
+                let row = raster.cell_of(index / width, height);
+                raster.add_line(
+                    &std::mem::replace(&mut line, Raster::line(width)),
+                    row..row + 1,
+                );
+            }
         };
         if self.active_axes()[..2] == [across, up] {
             self.read_consecutive(snapshot, &[across, up], add)?;

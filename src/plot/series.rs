@@ -5,6 +5,7 @@ use super::chart::{Axis, Colour, Extent, Label, Panel, Pen};
 use super::ensemble::Spread;
 use super::subject::Subject;
 use crate::Result;
+use crate::analysis::findings::{Drift, Onset};
 use crate::model::Energies;
 use crate::model::ledger::ONSET_ROUGHNESS;
 
@@ -14,7 +15,6 @@ const LINEAR_RANGE: f64 = 1e3;
 /// The same for the sizes of several fields.
 const LINEAR_SIZES: f64 = 30.0;
 
-const MOST_ERROR_SHOWN: f64 = 1e3;
 const LEAST_ERROR_SHOWN: f64 = 1e-17;
 
 /// A run's measures of accuracy.
@@ -24,6 +24,8 @@ pub enum Accuracy {
     Balance,
     /// The change of `hamiltonian_modified`, relative to its start: the paper's measure.
     Hamiltonian,
+    /// The same change, relative to the largest energy where that has outgrown the start.
+    HamiltonianOfLargest,
     /// `friedmann_error`
     Constraint,
 }
@@ -33,15 +35,21 @@ impl Accuracy {
     pub fn of(self, source: &Source) -> Result<Vec<f64>> {
         let mut values = source.file.series(match self {
             Self::Balance => "energy_error",
-            Self::Hamiltonian => "hamiltonian_modified",
+            Self::Hamiltonian | Self::HamiltonianOfLargest => "hamiltonian_modified",
             Self::Constraint => "friedmann_error",
         })?;
         let start = match self {
             Self::Balance | Self::Constraint => 0.0,
-            Self::Hamiltonian => values.first().copied().unwrap_or(0.0),
+            _ => values.first().copied().unwrap_or(0.0),
         };
+        let mut size = start;
+        if self == Self::HamiltonianOfLargest
+            && let Some(Drift::OfLargest(_, largest)) = source.findings()?.drift
+        {
+            size = largest;
+        }
         // A start of zero gives nothing to be relative to.
-        let size = if start == 0.0 { 1.0 } else { start };
+        let size = if size == 0.0 { 1.0 } else { size };
         for value in &mut values {
             *value = ((*value - start) / size).abs();
         }
@@ -53,6 +61,7 @@ impl Accuracy {
         match self {
             Self::Balance => "|energy error|",
             Self::Constraint => "|Friedmann error|",
+            Self::HamiltonianOfLargest => "|change of *H\u{303}*_{C}| / largest energy",
             Self::Hamiltonian if expands => "|*H\u{303}*_{C}(*t*) / *H\u{303}*_{C}(0) − 1|",
             Self::Hamiltonian => "|*H*_{C}(*t*) / *H*_{C}(0) − 1|",
         }
@@ -100,34 +109,45 @@ pub fn overlay(
     Ok(panel)
 }
 
+/// The measure beside the balance, if the summaries of all the runs give one.
+fn second_measure(sources: &[Source]) -> Result<Option<(Accuracy, &'static str)>> {
+    if (sources.iter()).all(|source| source.file.measurements().has_series("friedmann_error")) {
+        return Ok(Some((Accuracy::Constraint, "Friedmann’s constraint")));
+    }
+    let mut measure = Accuracy::Hamiltonian;
+    for source in sources {
+        match source.findings()?.drift {
+            Some(Drift::OfStart(_)) => {}
+            Some(Drift::OfLargest(..)) => measure = Accuracy::HamiltonianOfLargest,
+            Some(Drift::Inapplicable) | None => return Ok(None),
+        }
+    }
+    Ok(Some((measure, "The paper’s Hamiltonian")))
+}
+
 /// One panel for one run; for several, a panel for each measure.
 pub fn errors(sources: &[Source]) -> Result<Vec<Panel>> {
     let expands = (sources.iter()).any(|source| source.file.config().problem.expands());
-    let is_driven = |source: &Source| source.file.measurements().has_series("friedmann_error");
-    let second = match sources.iter().all(is_driven) {
-        true => (Accuracy::Constraint, "Friedmann’s constraint"),
-        false => (Accuracy::Hamiltonian, "The paper’s Hamiltonian"),
-    };
-    let measures = [(Accuracy::Balance, "Energy balance"), second];
+    let second = second_measure(sources)?;
+    let measures = [(Accuracy::Balance, "Energy balance")]
+        .into_iter()
+        .chain(second);
     let [source] = sources else {
         let panel = |(measure, title): (Accuracy, &str)| {
             let panel = against_time(title, Axis::logarithmic(measure.formula(expands)), sources);
             overlay(panel, sources, |source| measure.of(source)).map(with_rounding_in_view)
         };
-        return measures.into_iter().map(panel).collect();
+        return measures.map(panel).collect();
     };
     let mut panel = against_time("Errors", Axis::logarithmic("relative error"), sources);
     // Where the two coincide, the wider line shows round the other.
-    for (measure, pen) in [
-        (second.0, Pen::distinct(3).with_width(2.4)),
-        (Accuracy::Balance, Pen::distinct(0)),
-    ] {
+    let second = second.map(|(measure, _)| (measure, Pen::distinct(3).with_width(2.4)));
+    for (measure, pen) in second
+        .into_iter()
+        .chain([(Accuracy::Balance, Pen::distinct(0))])
+    {
         let label = Label::math(measure.formula(expands));
         add(&mut panel, source, label, pen, |run| measure.of(run))?;
-    }
-    // In a long expansion the paper's measure grows without bound, and would flatten the balance.
-    if panel.values.extent.high > MOST_ERROR_SHOWN {
-        panel.values.limits = Some([LEAST_ERROR_SHOWN, MOST_ERROR_SHOWN]);
     }
     Ok(vec![with_rounding_in_view(panel)])
 }
@@ -245,7 +265,11 @@ pub fn roughness(sources: &[Source]) -> Result<Panel> {
         sources,
     );
     let panel = overlay(panel, sources, |source| source.file.series("roughness"))?;
-    if panel.values.extent.high <= 0.0 {
+    let mut has_an_onset = false;
+    for source in sources {
+        has_an_onset = has_an_onset || !matches!(source.findings()?.onset, Onset::RoughData);
+    }
+    if panel.values.extent.high <= 0.0 || !has_an_onset {
         return Ok(panel);
     }
     Ok(panel.with_level(ONSET_ROUGHNESS, Label::plain("onset")))

@@ -3,7 +3,9 @@
 use super::chart::{Figure, Label, Panel, share_values};
 use super::section::Section;
 use super::subject::Subject;
-use super::{Kind, Request, Source, ensemble, expansion, fields, naming, series, spectra};
+use super::{
+    Kind, Request, Source, ensemble, expansion, fields, histograms, naming, series, spectra,
+};
 use crate::model::Field;
 use crate::model::measurements::DENSITY;
 use crate::{Error, Result};
@@ -12,6 +14,9 @@ use crate::{Error, Result};
 const MOST_PANELS: usize = 48;
 /// An overview of more runs than this leaves out the panel that each would get to itself.
 const MOST_MAPS_IN_OVERVIEW: usize = 3;
+
+/// More runs that ended early are counted, and not listed.
+const MOST_SHORTFALLS: usize = 8;
 
 pub fn compose(sources: &[Source], request: &Request) -> Result<Figure> {
     let is_overview = request.kinds.is_empty() || request.kinds.contains(&Kind::Overview);
@@ -48,15 +53,20 @@ pub fn compose(sources: &[Source], request: &Request) -> Result<Figure> {
             figure.heading = Label::plain(source.file_name());
         }
         figure.remarks.extend(naming::shared_potential(sources));
-        figure.remarks.push(naming::shared_settings(sources));
+        figure.remarks.extend(naming::shared_settings(sources));
     }
     if let Some(title) = &request.title {
         figure.heading = Label::plain(title);
     }
     figure.remarks.extend(ensemble::remark(&ensembles));
-    figure
-        .remarks
-        .extend(sources.iter().filter_map(Source::shortfall));
+    let mut shortfalls: Vec<_> = sources.iter().filter_map(Source::shortfall).collect();
+    if shortfalls.len() > MOST_SHORTFALLS {
+        let (short, all) = (shortfalls.len(), sources.len());
+        shortfalls = vec![Label::plain(format!(
+            "{short} of the {all} runs have not reached their end"
+        ))];
+    }
+    figure.remarks.extend(shortfalls);
     Ok(figure)
 }
 
@@ -82,7 +92,14 @@ fn kinds(sources: &[Source], request: &Request, subjects: usize) -> Result<Vec<K
 }
 
 fn overview(sources: &[Source], request: &Request, subjects: usize) -> Result<Vec<Kind>> {
-    let is_plain = |source: &Source| source.file.config().problem.background.is_the_papers();
+    let is_plain = |source: &Source| {
+        source
+            .file
+            .config()
+            .problem
+            .background
+            .is_exponential_from_zero()
+    };
     let third = if sources.iter().all(is_plain) {
         Kind::Roughness
     } else {
@@ -202,7 +219,7 @@ fn panels_of(kind: Kind, sources: &[Source], request: &Request) -> Result<Vec<Pa
         Kind::Statistics => vec![series::statistics(sources, &request.subject)?],
         Kind::Shares => sources.iter().map(series::shares).collect::<Result<_>>()?,
         Kind::Std => vec![series::deviations(sources, &request.subject)?],
-        Kind::Histogram => vec![spectra::histogram(&with_spectra(sources)?, request)?],
+        Kind::Histogram => vec![histograms::panel(&with_spectra(sources)?, request)?],
         Kind::Gw => {
             let held = holding(
                 sources,

@@ -1,13 +1,15 @@
 //! A run file opened for drawing.
 
-use std::cell::RefCell;
+use std::cell::{OnceCell, RefCell};
 use std::collections::HashSet;
 use std::path::PathBuf;
 use std::rc::Rc;
 
 use super::chart::Label;
+use crate::analysis::findings::Findings;
 use crate::model::Equation;
-use crate::store::{RunFile, Status, Stream};
+use crate::simulation::Summary;
+use crate::store::{OpenFiles, RunFile, Status, Stream};
 use crate::{Error, Result};
 
 #[derive(Clone)]
@@ -24,12 +26,14 @@ pub struct Source {
     /// The runs that it stands for beside its own, if it is an ensemble.
     pub other_seeds: Vec<Source>,
     warnings: Rc<RefCell<HashSet<String>>>,
+    findings: OnceCell<Findings>,
 }
 
 impl Source {
     pub fn open_all(paths: &[PathBuf]) -> Result<Vec<Self>> {
+        let others = OpenFiles::default();
         let open = |(index, path): (usize, &PathBuf)| {
-            let file = RunFile::open(path)?;
+            let file = RunFile::open_among(path, &others)?;
             Ok(Self {
                 path: path.clone(),
                 index,
@@ -39,9 +43,19 @@ impl Source {
                 other_seeds: Vec::new(),
                 file: Rc::new(file),
                 warnings: Rc::default(),
+                findings: OnceCell::new(),
             })
         };
         paths.iter().enumerate().map(open).collect()
+    }
+
+    /// What the run's summary makes of the paper's measures.
+    pub fn findings(&self) -> Result<Findings> {
+        if let Some(findings) = self.findings.get() {
+            return Ok(*findings);
+        }
+        let findings = Findings::of_measures(&self.file, &Summary::of_file(&self.file)?)?;
+        Ok(*self.findings.get_or_init(|| findings))
     }
 
     pub fn equation(&self) -> &Equation {

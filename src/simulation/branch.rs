@@ -2,7 +2,10 @@
 
 use std::path::Path;
 
-use super::{Monitor, Summary, begin, from_root, on_root, opening, transfer, warn_of_precision};
+use super::{
+    LongStep, Monitor, Start, Summary, begin, from_root, on_root, opening, transfer,
+    warn_of_precision,
+};
 use crate::backend::{Backend, Device};
 use crate::config::Config;
 use crate::model::background::Origin;
@@ -69,6 +72,13 @@ impl Trunk {
             cosmos,
             file,
         })
+    }
+
+    /// On the root: what a branch with `config` would say of its step, going by the parent's rows.
+    pub fn long_step(&self, config: &Config) -> Option<LongStep> {
+        let run = &self.file.as_ref()?.run;
+        let start = Start::of_file(run, run.row_at_or_before(self.moment.step).ok()?).ok()?;
+        LongStep::find(config, start.moved_to(config, self.cosmos))
     }
 
     /// Collective: fills this rank's slab of the new `problem`, and closes the file.

@@ -12,7 +12,7 @@ use crate::config::Config;
 use crate::model::measurements::{Column, Quantity};
 use crate::model::{Cosmos, Measurements, Row};
 use crate::spectrum::Bins;
-use crate::store::{Checkpoint, Source, Status, Stream, Writer, resume_command};
+use crate::store::{Checkpoint, Ending, Source, Status, Stream, Writer, resume_command};
 use crate::team::Team;
 use crate::text::rounded;
 use crate::{Error, Result};
@@ -76,7 +76,7 @@ impl<'a> Driver<'a> {
         if self.watch.team.is_root()
             && let Some(step) = LongStep::find(self.watch.config, Start::of_row(row))
         {
-            self.watch.monitor.warn(&step.to_string());
+            step.tell(self.watch.monitor);
         }
         self.watch.write(|writer| writer.push_row(row));
         self.record()?;
@@ -116,35 +116,35 @@ impl<'a> Driver<'a> {
 
         self.watch.beat();
 
-        let (mut status, mut message) = match self.step_to_the_end() {
-            Ok(Pause::Asked) => (Status::Interrupted, Some("stopped on request".to_owned())),
-            Ok(Pause::WallTime) => (
-                Status::Interrupted,
-                Some("stopped at the wall-time limit".to_owned()),
-            ),
-            Ok(_) => (Status::Complete, None),
+        let mut ending = match self.step_to_the_end() {
+            Ok(Pause::Asked) => Ending::interrupted("stopped on request"),
+            Ok(Pause::WallTime) => Ending::interrupted("stopped at the wall-time limit"),
+            Ok(_) => Ending::bare(Status::Complete),
             Err(error) => self.failure(&error),
         };
-        let ended = self
-            .watch
-            .writer
-            .take()
-            .map_or(Ok(()), |writer| writer.end(status, message.as_deref()));
+        let ended = (self.watch.writer.take()).map_or(Ok(()), |writer| writer.end(&ending));
         if let Err(error) = team.agree(ended)
-            && status != Status::Failed
+            && ending.status != Status::Failed
         {
-            (status, message) = self.failure(&error);
+            ending = self.failure(&error);
         }
         self.watch.beat();
-        Ok(self.summary(status, message))
+        Ok(self.summary(ending))
     }
 
-    fn failure(&self, error: &Error) -> (Status, Option<String>) {
-        let command = resume_command(&self.path);
-        let message = format!(
-            "{error}. If the cause can be mended, `{command}` then goes on from the last checkpoint"
-        );
-        (Status::Failed, Some(message))
+    fn failure(&self, error: &Error) -> Ending {
+        let message = match error.time() {
+            Some(_) => error.to_string(),
+            None => format!(
+                "{error}. If the cause can be mended, `{}` then goes on from the last checkpoint",
+                resume_command(&self.path)
+            ),
+        };
+        Ending {
+            status: Status::Failed,
+            message: Some(message),
+            failed_at: error.time().or(Some(self.watch.heartbeat().t)),
+        }
     }
 
     /// Returns the pause that stopped the run early, if one did.
@@ -202,11 +202,14 @@ impl<'a> Driver<'a> {
                 &cosmos,
             ));
         }
-        Err(Error::failed(format!(
-            "at t = {} the scale factor has grown to {:.3e}, and its powers or the energy would next leave the range of f64. End the run there with --t-end; --initial can take its last snapshot to a = 1",
-            rounded(problem.time(step)),
-            cosmos.scale_factor.value()
-        )))
+        Err(Error::breakdown(
+            problem.time(step),
+            format!(
+                "at t = {} the scale factor has grown to {:.3e}, and its powers or the energy would next leave the range of f64. End the run there with --t-end; --initial can take its last snapshot to a = 1",
+                rounded(problem.time(step)),
+                cosmos.scale_factor.value()
+            ),
+        ))
     }
 
     fn advance(&mut self, until: u64) -> Result<()> {
@@ -226,7 +229,7 @@ impl<'a> Driver<'a> {
         if let Some(bins) = &self.bins
             && Stream::Spectra.is_due(&config.schedule, step)
         {
-            let survey = Survey::new(&config.problem, bins, team, self.backend.as_mut(), cosmos);
+            let survey = Survey::new(&config.problem, bins, team, self.backend.as_mut(), step);
             let rows = survey.rows(&self.measurements)?;
             for (stream, arrays) in [
                 (Stream::Spectra, rows.spectra),
@@ -347,13 +350,14 @@ impl<'a> Driver<'a> {
         }
     }
 
-    fn summary(self, status: Status, message: Option<String>) -> Summary {
+    fn summary(self, ending: Ending) -> Summary {
         let (heartbeat, extremes) = (self.watch.heartbeat(), self.watch.tally.extremes);
-        let is_the_papers = self.watch.config.problem.background.is_the_papers();
-        let scale_factor = (!is_the_papers).then(|| self.cosmos().scale_factor.value());
+        let scale_factor = (self.measurements.has_series("scale_factor"))
+            .then(|| self.cosmos().scale_factor.value());
         Summary {
-            status,
-            message,
+            status: ending.status,
+            message: ending.message,
+            failed_at: ending.failed_at,
             output: self.path,
             steps: heartbeat.step,
             t: heartbeat.t,

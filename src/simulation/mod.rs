@@ -133,7 +133,7 @@ pub fn resume(
         let tally = Tally::restore(&saved.checkpoint, &config.schedule)
             .map_err(|cause| run.damaged(cause))?;
         if let Some(step) = LongStep::of_file(&run, config)? {
-            monitor.warn(&step.to_string());
+            step.tell(monitor);
         }
         let cosmos = run.cosmos_of_checkpoint(&saved.checkpoint)?;
         let lacking = run.lacking().to_vec();
@@ -181,7 +181,7 @@ fn bins_of(config: &Config) -> Option<Bins> {
     config
         .schedule
         .spectrum_every
-        .map(|_| Bins::new(&config.problem.lattice))
+        .map(|_| Bins::new(&config.problem.lattice, config.problem.stencil()))
 }
 
 fn check_same_run(stored: &Config, wanted: &Config, reached: u64) -> Result<()> {

@@ -28,6 +28,7 @@ pub struct Survey<'a> {
     bins: &'a Bins,
     team: &'a Team,
     backend: &'a mut dyn Backend,
+    t: f64,
     cosmos: Cosmos,
     slab: Vec<f64>,
 }
@@ -38,15 +39,16 @@ impl<'a> Survey<'a> {
         bins: &'a Bins,
         team: &'a Team,
         backend: &'a mut dyn Backend,
-        cosmos: Cosmos,
+        step: u64,
     ) -> Self {
         Self {
+            t: problem.time(step),
+            cosmos: problem.cosmos(step, backend.cosmos()),
             slab: pages::zeros(team.slab(&problem.lattice).sites().len()),
             problem,
             bins,
             team,
             backend,
-            cosmos,
         }
     }
 
@@ -93,14 +95,16 @@ impl<'a> Survey<'a> {
         }
         if let Some(waves) = self.problem.waves {
             let power = self.wave_power(waves)?;
-            let per_log = |(share, k): (&f64, &f64)| match density {
-                0.0 => 0.0,
-                _ => k / self.bins.width * (share / density),
+            let per_log = |relative: &dyn Fn(f64) -> f64| {
+                let shells = power.iter().zip(&self.bins.k);
+                shells
+                    .map(|(&share, k)| k / self.bins.width * relative(share))
+                    .collect()
             };
-            keep(
-                Spectrum::WaveOmega,
-                power.iter().zip(&self.bins.k).map(per_log).collect(),
-            );
+            let of_the_fields = |share| if density == 0.0 { 0.0 } else { share / density };
+            let critical = |share| waves.over_critical(share, self.cosmos.hubble.value());
+            keep(Spectrum::WaveOmega, per_log(&of_the_fields));
+            keep(Spectrum::WaveOmegaCritical, per_log(&critical));
             keep(Spectrum::WavePower, power);
         }
         Ok(rows)
@@ -210,10 +214,13 @@ impl<'a> Survey<'a> {
         if power.iter().all(|share| share.is_finite()) {
             return Ok(power);
         }
-        Err(Error::failed(format!(
-            "the gravitational waves have left the range of floating point. Check that --planck-mass {:e} is in the units of the fields",
-            waves.planck_mass
-        )))
+        Err(Error::breakdown(
+            self.t,
+            format!(
+                "the gravitational waves have left the range of floating point. Check that --planck-mass {:e} is in the units of the fields",
+                waves.planck_mass
+            ),
+        ))
     }
 
     /// The counts and the centres of equal bins from the slab's least value to its greatest.

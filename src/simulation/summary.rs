@@ -17,6 +17,9 @@ pub struct Summary {
     pub status: Status,
     /// Why the run failed or stopped early.
     pub message: Option<String>,
+    /// The time at which it failed, which may be well after its last row.
+    #[serde(default)]
+    pub failed_at: Option<f64>,
     pub output: PathBuf,
     /// The steps since t = 0. A branch counts the time before its start in steps of its own.
     pub steps: u64,
@@ -28,7 +31,7 @@ pub struct Summary {
     /// For the pointwise stepper: `step_correction` over the sum of the magnitudes of all parts.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub max_step_correction: Option<f64>,
-    /// The last one, for any expansion or clock but the default.
+    /// The last one, unless it is e^{Ht} in cosmic time.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub scale_factor: Option<f64>,
     /// The largest change of `hamiltonian_modified` relative to its start, unless that is 0.
@@ -92,6 +95,7 @@ impl Summary {
         Ok(Self {
             status: run.status(),
             message: run.attribute("message"),
+            failed_at: run.failed_at(),
             output: run.path().to_owned(),
             steps,
             t: run.config().problem.time(steps),

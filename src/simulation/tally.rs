@@ -68,10 +68,13 @@ impl Extremes {
 }
 
 pub fn blow_up(problem: &Problem, step: u64) -> Error {
-    Error::failed(format!(
-        "the field blew up by t = {}: it or its energy is no longer finite. If the equation has no such solution, lower --dt; if it has, end sooner with --t-end or start from smaller data",
-        rounded(problem.time(step))
-    ))
+    Error::breakdown(
+        problem.time(step),
+        format!(
+            "the field blew up by t = {}: it or its energy is no longer finite. If the equation has no such solution, lower --dt; if it has, end sooner with --t-end or start from smaller data",
+            rounded(problem.time(step))
+        ),
+    )
 }
 
 impl Tally {

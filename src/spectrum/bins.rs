@@ -1,17 +1,20 @@
 //! Shells of |k|.
 
+use std::f64::consts::TAU;
+
 use super::Modes;
-use crate::model::Lattice;
-use crate::model::sum::Sum;
+use crate::model::{Lattice, Stencil, Sum};
 
 /// Shells widen rather than outnumber this, as they would on a very long or very flat box.
 const MAX_SHELLS: f64 = 65_536.0;
 
 /// Shells of |k| that between them hold every mode of a lattice. None is empty.
-#[derive(Debug, Clone, PartialEq)]
+#[derive(Debug, Clone, Default, PartialEq)]
 pub struct Bins {
     /// The mean |k| of each shell's modes. The first shell is k = 0 alone.
     pub k: Vec<f64>,
+    /// The mean of the wave number that the Laplacian sees in them.
+    pub k_lattice: Vec<f64>,
     /// The modes in each shell. They add up to the number of sites.
     pub counts: Vec<u64>,
     /// Δk
@@ -22,41 +25,55 @@ pub struct Bins {
 
 impl Bins {
     /// This visits an eighth of the modes; [`Self::most`] is instant.
-    pub fn new(lattice: &Lattice) -> Self {
-        let width = width(lattice);
-        let mut shells = vec![(0, Sum::default()); Self::most(lattice)];
+    pub fn new(lattice: &Lattice, stencil: Stencil) -> Self {
+        let width = Self::width(lattice);
+        let mut shells = vec![(0, Sum::default(), Sum::default()); Self::most(lattice)];
+        let seen = |axis: usize, index: usize| {
+            let angle = TAU * index as f64 / lattice.sites[axis] as f64;
+            stencil.eigenvalue(angle) / lattice.spacing(axis).powi(2)
+        };
+        // Most rows are short and many. A line's may be too long to keep.
+        let kept = (lattice.sites[0] / 2 + 1).min(MAX_SHELLS as usize);
+        let seen_along_x: Vec<_> = (0..kept).map(|i| seen(0, i)).collect();
         let modes = Modes::new(lattice, 0);
         let [along_x, along_y, along_z] = lattice.sites.map(up_to_sign);
         for (l, signs_z) in along_z {
             for (j, signs_y) in along_y.clone() {
+                let seen_across = seen(1, j) + seen(2, l);
                 for (i, signs_x) in along_x.clone() {
                     let (k, copies) = (modes.at([i, j, l]).k, signs_x * signs_y * signs_z);
-                    let (count, sum) = &mut shells[shell(k, width)];
+                    let (count, sum, seen_sum) = &mut shells[shell(k, width)];
                     *count += copies;
                     sum.add(k * copies as f64);
+                    let along = seen_along_x.get(i).copied().unwrap_or_else(|| seen(0, i));
+                    seen_sum.add((along + seen_across).sqrt() * copies as f64);
                 }
             }
         }
 
-        let (mut k, mut counts, mut positions) = (Vec::new(), Vec::new(), Vec::new());
-        for (count, sum) in shells {
-            positions.push(counts.len());
+        let mut bins = Self {
+            width,
+            ..Self::default()
+        };
+        for (count, sum, seen_sum) in shells {
+            bins.positions.push(bins.counts.len());
             if count > 0 {
-                k.push(sum.value() / count as f64);
-                counts.push(count);
+                bins.k.push(sum.value() / count as f64);
+                bins.k_lattice.push(seen_sum.value() / count as f64);
+                bins.counts.push(count);
             }
         }
-        Self {
-            k,
-            counts,
-            width,
-            positions,
-        }
+        bins
+    }
+
+    pub fn width(lattice: &Lattice) -> f64 {
+        let lowest = Modes::lowest(lattice).unwrap_or(1.0);
+        lowest.max(Modes::highest(lattice) / MAX_SHELLS)
     }
 
     /// An upper bound on the number of shells, for a lattice of any size.
     pub fn most(lattice: &Lattice) -> usize {
-        shell(Modes::highest(lattice), width(lattice)) + 1
+        shell(Modes::highest(lattice), Self::width(lattice)) + 1
     }
 
     /// The bins of modes of the lattice. Taken together, their divisions are vectorised.
@@ -65,11 +82,6 @@ impl Bins {
         ks.map(|k| shell(k, self.width))
             .map(|shell| self.positions[shell])
     }
-}
-
-fn width(lattice: &Lattice) -> f64 {
-    let lowest = Modes::lowest(lattice).unwrap_or(1.0);
-    lowest.max(Modes::highest(lattice) / MAX_SHELLS)
 }
 
 #[inline]

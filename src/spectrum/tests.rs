@@ -31,7 +31,7 @@ fn random_field(lattice: &Lattice) -> Vec<f64> {
 }
 
 fn power_on_ranks(lattice: &Lattice, field: &[f64], ranks: usize) -> Vec<f64> {
-    let bins = Bins::new(lattice);
+    let bins = Bins::new(lattice, crate::model::Stencil::Compact);
     let own = |team: Team| {
         binned_power(
             lattice,
@@ -72,7 +72,10 @@ fn fourier_power(lattice: &Lattice, field: &[f64]) -> Vec<(f64, f64)> {
 #[test]
 fn shells_match_a_direct_fourier_sum_on_any_number_of_ranks() {
     for lattice in GRIDS.map(lattice) {
-        let (field, bins) = (random_field(&lattice), Bins::new(&lattice));
+        let (field, bins) = (
+            random_field(&lattice),
+            Bins::new(&lattice, crate::model::Stencil::Compact),
+        );
         let longest = lattice
             .active_axes()
             .map(|axis| lattice.lengths[axis])
@@ -127,6 +130,9 @@ fn extreme_boxes_have_few_shells_and_keep_the_mean_apart() {
         sites: [4, 4, 1],
         lengths: [1e9, 1e-9, 1.0],
     };
-    assert_eq!(Bins::new(&flat).counts, [1, 3, 8, 4]);
+    assert_eq!(
+        Bins::new(&flat, crate::model::Stencil::Compact).counts,
+        [1, 3, 8, 4]
+    );
     assert!(Bins::most(&lattice([100_000; 3])) <= 65_537);
 }

@@ -22,6 +22,8 @@ pub struct Layout {
     pub coordinates: [Range<u64>; 3],
     /// The spectra's k and mode counts.
     pub bins: [Range<u64>; 2],
+    #[serde(default)]
+    pub k_lattice: Range<u64>,
     /// The numbers of the histograms' bins.
     #[serde(default)]
     pub bin_numbers: Range<u64>,
@@ -54,6 +56,7 @@ impl Layout {
             slots: Default::default(),
             coordinates: Default::default(),
             bins: Default::default(),
+            k_lattice: Default::default(),
             bin_numbers: Default::default(),
             scalars,
             arrays,
@@ -93,7 +96,7 @@ impl Layout {
             .iter()
             .chain(&self.coordinates)
             .chain(&self.bins)
-            .chain([&self.bin_numbers]);
+            .chain([&self.k_lattice, &self.bin_numbers]);
         tables_suit
             && slots_suit
             && others.all(|place| place.start <= place.end)
@@ -126,8 +129,7 @@ impl Layout {
         {
             provide(place, sites as u64 * VALUE_BYTES);
         }
-        self.bins
-            .iter_mut()
+        (self.bins.iter_mut().chain([&mut self.k_lattice]))
             .for_each(|place| provide(place, plan.bins as u64 * VALUE_BYTES));
         if !plan.measurements.histograms.is_empty() {
             provide(&mut self.bin_numbers, HISTOGRAM_BINS as u64 * VALUE_BYTES);
@@ -172,7 +174,7 @@ impl Layout {
             .iter()
             .chain(&self.coordinates)
             .chain(&self.bins))
-        .chain([&self.bin_numbers])
+        .chain([&self.k_lattice, &self.bin_numbers])
         .chain(tables)
         .chain(slots)
         .chain([&(0..FIRST_FREE_ADDRESS)])

@@ -33,7 +33,7 @@ pub use checkpoint::{Checkpoint, Source};
 pub use claim::{Claim, folder_of};
 pub use parent::Parent;
 pub use plan::{Plan, Stream, bytes_needed};
-pub use reader::RunFile;
+pub use reader::{OpenFiles, RunFile};
 pub use writer::Writer;
 pub use xdmf::rename;
 
@@ -72,6 +72,31 @@ impl Status {
 impl fmt::Display for Status {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         formatter.pad(self.name())
+    }
+}
+
+/// How a run stands, as the root of its file says.
+#[derive(Debug, Clone)]
+pub struct Ending {
+    pub status: Status,
+    pub message: Option<String>,
+    pub failed_at: Option<f64>,
+}
+
+impl Ending {
+    pub fn bare(status: Status) -> Self {
+        Self {
+            status,
+            message: None,
+            failed_at: None,
+        }
+    }
+
+    pub fn interrupted(why: &str) -> Self {
+        Self {
+            message: Some(why.to_owned()),
+            ..Self::bare(Status::Interrupted)
+        }
     }
 }
 

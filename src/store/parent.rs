@@ -5,6 +5,8 @@ use std::path::Path;
 
 use super::{Checkpoint, RunFile, Source, Status, Stream};
 use crate::model::background::Origin;
+use crate::model::lattice::{TRANSFER_SITES, pieces};
+use crate::model::measurements::series_of;
 use crate::model::{Component, Cosmos};
 use crate::text::rounded;
 use crate::{Error, Result};
@@ -62,11 +64,43 @@ impl Parent {
                 state,
                 copy: None,
             };
+            parent.check_range()?;
             if !parent.run.is_live() || parent.try_copy() {
                 return Ok(parent);
             }
         }
         Err(overtaken(path))
+    }
+
+    /// Refuses a snapshot in f32 that has lost an array, by overflow or by underflow.
+    fn check_range(&self) -> Result<()> {
+        let config = self.run.config();
+        if !(self.is_a_snapshot() && config.schedule.has_rounded_snapshots) {
+            return Ok(());
+        }
+        let problem = &config.problem;
+        let row = self.run.row_at_or_before(self.state.step)?;
+        let has_its_row = self.run.series_rows("step", row..row + 1)? == [self.state.step as f64];
+        for component in self.components() {
+            let mut largest = 0.0_f64;
+            for sites in pieces(0..problem.lattice.site_count(), TRANSFER_SITES) {
+                let values = self.read(component, sites)?.into_iter();
+                largest = values.map(f64::abs).fold(largest, f64::max);
+            }
+            let witness = ["rms", "kinetic"][component.kind as usize];
+            let witness = series_of(&problem.equation, component.field, witness);
+            let should_be_zero =
+                !has_its_row || self.run.series_rows(&witness, row..row + 1)? == [0.0];
+            if !((largest as f32).is_normal() || (largest == 0.0 && should_be_zero)) {
+                return Err(Error::input(format!(
+                    "--from {}: the snapshots of {} are in f32, and by then {} had left the range of f32. Leave --from out to go on from the latest state, which is whole, or give an earlier time",
+                    rounded(self.moment().t),
+                    self.run.path().display(),
+                    problem.component_name(component)
+                )));
+            }
+        }
+        Ok(())
     }
 
     /// Whether the state was still intact, or is too large to copy.

@@ -1,5 +1,7 @@
 //! What a run is going to record.
 
+use std::hash::{BuildHasher, RandomState};
+
 use super::table::Table;
 use crate::backend::Description;
 use crate::config::{Config, Schedule};
@@ -179,6 +181,8 @@ pub struct Plan {
     pub(super) description: Description,
     pub(super) measurements: Measurements,
     pub(super) bins: usize,
+    /// It tells the run from every other, and stays when the run is resumed.
+    pub(super) run_id: String,
 }
 
 impl Plan {
@@ -197,6 +201,9 @@ impl Plan {
             config,
             description,
             bins: bins.map_or(0, |bins| bins.k.len()),
+            // Each of the standard library's hashers has keys of its own, from the system.
+            run_id: ([0, 1].map(|half| format!("{:016x}", RandomState::new().hash_one(half))))
+                .concat(),
         }
     }
 

@@ -1,14 +1,14 @@
 //! Reads a run file, whether its run has ended, was killed or is going on.
 
 mod edits;
+mod handles;
 mod saved;
 mod universe;
 
-use std::collections::HashMap;
 use std::fmt::Display;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
-use std::sync::{Mutex, OnceLock, PoisonError};
+use std::sync::OnceLock;
 
 use super::checkpoint::{self, Source};
 use super::library::{self, text_attribute};
@@ -18,11 +18,13 @@ use crate::config::Config;
 use crate::model::lattice::{TRANSFER_SITES, pieces};
 use crate::model::{Component, Lattice, Measurements};
 use crate::{Error, Result};
+use handles::Handle;
+pub use handles::OpenFiles;
 pub use saved::SavedCheckpoint;
 
 /// It shows the rows that had been written when it was opened.
 pub struct RunFile {
-    file: hdf5::File,
+    file: Handle,
     path: PathBuf,
     config: Config,
     measurements: Measurements,
@@ -32,8 +34,6 @@ pub struct RunFile {
     is_live: OnceLock<bool>,
     rows_with_a_time: [usize; 4],
     verified_rows: [OnceLock<usize>; 4],
-    /// Kept open, because closing one empties its cache of unpacked chunks.
-    datasets: Mutex<HashMap<String, hdf5::Dataset>>,
 }
 
 /// The shells of a run's spectra.
@@ -56,6 +56,11 @@ pub(super) fn is_run(file: &hdf5::File) -> bool {
 
 impl RunFile {
     pub fn open(path: &Path) -> Result<Self> {
+        Self::open_among(path, &OpenFiles::default())
+    }
+
+    /// For one of more runs than the system would keep open at once.
+    pub fn open_among(path: &Path, others: &OpenFiles) -> Result<Self> {
         let (file, name) = (
             library::open(path, library::CHUNK_CACHE_BYTES)?,
             path.display(),
@@ -85,7 +90,7 @@ impl RunFile {
         let mut lacking = config.measurements().optional();
         lacking.retain(|dataset| !file.link_exists(dataset));
         let mut run = Self {
-            file,
+            file: others.add(path, file),
             path: path.to_owned(),
             measurements: config.measurements().without(&lacking),
             lacking,
@@ -95,7 +100,6 @@ impl RunFile {
             is_live: OnceLock::new(),
             rows_with_a_time: [0; 4],
             verified_rows: Default::default(),
-            datasets: Mutex::default(),
         };
         for stream in
             Stream::of(&run.measurements).filter(|stream| stream.rows(&run.config.schedule) > 0)
@@ -140,13 +144,7 @@ impl RunFile {
     }
 
     fn dataset(&self, name: &str) -> Result<hdf5::Dataset> {
-        let mut open = self.datasets.lock().unwrap_or_else(PoisonError::into_inner);
-        if !open.contains_key(name) {
-            let dataset = library::dataset(&self.file, name)
-                .map_err(|cause| self.damaged(format!("/{name} cannot be opened ({cause})")))?;
-            open.insert(name.to_owned(), dataset);
-        }
-        Ok(open[name].clone())
+        self.file.dataset(name)
     }
 
     pub(super) fn read(
@@ -216,10 +214,19 @@ impl RunFile {
         allocated.unwrap_or_default() as f64
     }
 
-    /// A text attribute of the root: `version`, `config`, `backend`, `device`, `precision`, or
+    /// A text attribute of the root: `version`, `config`, `backend`, `device`, `precision`, `run_id`, or
     /// `message`, which says why a run failed or stopped.
     pub fn attribute(&self, name: &str) -> Option<String> {
-        text_attribute(&self.file, name).ok()
+        text_attribute(&*self.file.whole().ok()?, name).ok()
+    }
+
+    /// The time at which the run failed. Files of the first releases do not say.
+    pub fn failed_at(&self) -> Option<f64> {
+        let attribute = self.file.whole().ok()?.attr("failed_at").ok()?;
+        attribute
+            .read_scalar()
+            .ok()
+            .filter(|_| self.status == Status::Failed)
     }
 
     /// The rows, spectra or snapshots written.
@@ -234,6 +241,13 @@ impl RunFile {
 
     pub fn series_rows(&self, name: &str, rows: Range<usize>) -> Result<Vec<f64>> {
         self.column(Stream::Series, name, rows)
+    }
+
+    /// The last written row of the series that is not after `step`.
+    pub fn row_at_or_before(&self, step: u64) -> Result<usize> {
+        let rows = Stream::Series.rows_until(&self.config.schedule, step) as usize;
+        let last = rows.min(self.rows(Stream::Series)).checked_sub(1);
+        last.ok_or_else(|| self.damaged("it has no rows"))
     }
 
     pub fn snapshot_times(&self) -> Result<Vec<f64>> {

@@ -20,7 +20,7 @@ impl Writer {
     /// whether the checkpoint must be written anew before that.
     pub fn reopen(
         claim: Claim,
-        plan: Plan,
+        mut plan: Plan,
         bins: Option<&Bins>,
         run: RunFile,
         saved: &SavedCheckpoint,
@@ -32,6 +32,9 @@ impl Writer {
             .any(|stream| kept[stream as usize] > run.rows(stream) as u64)
         {
             return Err(run.damaged("rows from before its checkpoint are missing"));
+        }
+        if let Some(run_id) = run.attribute("run_id") {
+            plan.run_id = run_id;
         }
         // Closing any handle on a file drops the process's record lock on it, so this goes first.
         drop(run);
@@ -53,7 +56,9 @@ impl Writer {
                 return Err(damaged(claim.path(), cause));
             }
         };
+        let lacks_k_lattice = layout.k_lattice.is_empty();
         let mut writer = Self::over(claim, disk, plan, layout)?;
+        writer.checked(writer.write_k_lattice(bins.filter(|_| lacks_k_lattice)))?;
         (writer.written, writer.is_draft, writer.newest) = (kept, false, saved.slot);
         writer.holds_fields[saved.slot] = matches!(saved.checkpoint.fields, Source::Slot(_));
         // The snapshot at a run's old end makes way if it is off the cadence.

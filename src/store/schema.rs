@@ -1,26 +1,26 @@
 //! The groups, datasets and attributes of a run file.
 
+use std::ops::Range;
+
 use super::checkpoint::{self, RECORD_BYTES};
 use super::encode::{Dataset, Element, Group, Storage, Value};
 use super::layout::Layout;
 use super::plan::{Plan, STEP_COLUMN, Stream, shape_of};
-use super::{FORMAT, Status};
+use super::{Ending, FORMAT, Status};
 use crate::config::{Config, Key};
 use crate::model::measurements::HISTOGRAM_BINS;
 
 /// The part of a header that changes when a run ends.
-pub struct Showing<'a> {
-    pub status: Status,
-    pub message: Option<&'a str>,
+pub struct Showing {
+    pub ending: Ending,
     /// The length of each stream.
     pub rows: [u64; 4],
 }
 
-impl Showing<'_> {
+impl Showing {
     pub fn running(plan: &Plan) -> Self {
         Self {
-            status: Status::Running,
-            message: None,
+            ending: Ending::bare(Status::Running),
             rows: Stream::ALL.map(|stream| plan.rows(stream)),
         }
     }
@@ -47,7 +47,7 @@ fn format_version(config: &Config) -> i64 {
 
 pub fn root(plan: &Plan, layout: &Layout, showing: &Showing) -> Group {
     let text = |text: &str| Value::Text(text.to_owned());
-    let config = plan.config.to_toml();
+    let (config, ending) = (plan.config.to_toml(), &showing.ending);
     let mut attributes = vec![
         ("format", text(FORMAT)),
         (
@@ -59,11 +59,18 @@ pub fn root(plan: &Plan, layout: &Layout, showing: &Showing) -> Group {
         ("backend", text(plan.description.backend)),
         ("device", text(&plan.description.device)),
         ("precision", text(&plan.description.precision.to_string())),
-        ("status", text(showing.status.name())),
+        ("status", text(ending.status.name())),
+        ("run_id", text(&plan.run_id)),
     ];
     let lineage = plan.config.lineage.as_ref();
     attributes.extend(lineage.map(|lineage| ("parent", text(&lineage.parent))));
-    attributes.extend(showing.message.map(|message| ("message", text(message))));
+    attributes.extend(
+        ending
+            .message
+            .iter()
+            .map(|message| ("message", text(message))),
+    );
+    attributes.extend(ending.failed_at.map(|t| ("failed_at", Value::Real(t))));
     let groups = (plan.streams().zip(showing.rows))
         .filter(|&(stream, _)| stream != Stream::Spectra || plan.bins > 0)
         .map(|(stream, rows)| stream_group(plan, layout, stream, rows))
@@ -151,19 +158,21 @@ fn coordinates(plan: &Plan, layout: &Layout) -> Vec<Dataset> {
 }
 
 fn bins(plan: &Plan, layout: &Layout) -> Vec<Dataset> {
-    let along_k = |name, long_name, element, place: usize| Dataset {
+    let along_k = |name, long_name, element, place: &Range<u64>| Dataset {
         element,
         axes: vec!["k"],
-        ..fixed(
-            name,
-            long_name,
-            vec![plan.bins as u64],
-            layout.bins[place].start,
-        )
+        ..fixed(name, long_name, vec![plan.bins as u64], place.start)
     };
+    let seen = "wavenumber that the Laplacian sees";
     vec![
-        along_k("k", "comoving wavenumber", Element::Real, 0),
-        along_k("counts", "modes in the bin", Element::Integer, 1),
+        along_k("k", "comoving wavenumber", Element::Real, &layout.bins[0]),
+        along_k(
+            "counts",
+            "modes in the bin",
+            Element::Integer,
+            &layout.bins[1],
+        ),
+        along_k("k_lattice", seen, Element::Real, &layout.k_lattice),
     ]
 }
 

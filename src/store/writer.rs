@@ -14,7 +14,7 @@ use super::layout::Layout;
 use super::plan::{Plan, Stream, TIME_COLUMN, stored_bits};
 use super::schema::{self, Showing};
 use super::table::VALUE_BYTES;
-use super::{Status, xdmf};
+use super::{Ending, Status, xdmf};
 use crate::model::lattice::{TRANSFER_SITES, pieces};
 use crate::model::{Cosmos, Row};
 use crate::spectrum::Bins;
@@ -136,7 +136,13 @@ impl Writer {
         bins.map_or(Ok(()), |bins| {
             self.disk.write(self.layout.bins[0].start, &bins.k)?;
             self.disk.write(self.layout.bins[1].start, &bins.counts)
-        })
+        })?;
+        self.write_k_lattice(bins)
+    }
+
+    pub(super) fn write_k_lattice(&self, bins: Option<&Bins>) -> io::Result<()> {
+        let place = self.layout.k_lattice.start;
+        bins.map_or(Ok(()), |bins| self.disk.write(place, &bins.k_lattice))
     }
 
     /// Shows the file as running, under its own name. It must hold a checkpoint by now.
@@ -301,21 +307,20 @@ impl Writer {
 
     /// Ends the run: the file shows the rows written and no others, and sheds its spare space.
     /// It needs no new space, so it works on a full disk.
-    pub fn end(mut self, status: Status, message: Option<&str>) -> Result<()> {
+    pub fn end(mut self, ending: &Ending) -> Result<()> {
         // A checkpoint has flushed already, unless the run failed; then these rows are a bonus.
         let _ = self.flush();
         self.layout.shrink(self.written);
         for (index, slot) in self.layout.slots.iter_mut().enumerate() {
-            let superseded = status == Status::Complete && index != self.newest;
+            let superseded = ending.status == Status::Complete && index != self.newest;
             if superseded || !self.holds_fields[index] {
                 slot.fields = None;
             }
         }
-        let message: Option<String> =
-            message.map(|text| text.chars().take(LONGEST_MESSAGE_CHARACTERS).collect());
+        let message = (ending.message.as_ref())
+            .map(|text| text.chars().take(LONGEST_MESSAGE_CHARACTERS).collect());
         self.publish(&Showing {
-            status,
-            message: message.as_deref(),
+            ending: Ending { message, ..*ending },
             rows: self.written,
         })?;
         self.disk.release(&self.layout);
@@ -328,6 +333,13 @@ impl Writer {
         let snapshots = self.written[Stream::Fields as usize];
         if self.side_file.listed == Some(snapshots) {
             return;
+        }
+        if self.side_file.listed.is_none()
+            && let Some(power) = xdmf::time_unit(&self.plan)
+        {
+            log::info!(
+                "ParaView cannot tell times so close apart, so its file counts them in units of 1e{power}"
+            );
         }
         match xdmf::refresh(&self.claim, &self.plan, snapshots) {
             Ok(()) => self.side_file.listed = Some(snapshots),

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use super::claim::Claim;
 use super::plan::{Plan, Stream, shape_of};
-use crate::text::escape_markup;
+use crate::text::{escape_markup, rounded};
 use crate::{Error, Result};
 
 const EXTENSION: &str = "xdmf";
@@ -88,6 +88,19 @@ fn is_ours(path: &Path) -> io::Result<bool> {
     Ok(OPENING.as_bytes().starts_with(&start))
 }
 
+/// The power of ten that is the unit of the listed times, where they are too close to list as they
+/// are. VTK takes all snapshots within 2⁻⁵² of each other for one.
+pub fn time_unit(plan: &Plan) -> Option<i32> {
+    let (schedule, rows) = (&plan.config.schedule, plan.rows(Stream::Fields));
+    let step = |row| Stream::Fields.step_of_row(schedule, row);
+    let ends = [1, rows.saturating_sub(1)].into_iter();
+    let gaps = ends
+        .filter(|row| (1..rows).contains(row))
+        .map(|row| step(row) - step(row - 1));
+    let least = plan.config.problem.duration(gaps.min()?);
+    (least < 1e-15).then(|| (least.log10() + 1e-9).floor() as i32)
+}
+
 fn write(out: &mut impl Write, run: &str, plan: &Plan, snapshots: u64) -> io::Result<()> {
     let lattice = plan.snapshot_lattice();
     // XDMF lists every triple as z, y, x.
@@ -112,22 +125,32 @@ fn write(out: &mut impl Write, run: &str, plan: &Plan, snapshots: u64) -> io::Re
 <Grid Name="run" GridType="Collection" CollectionType="Temporal">"#
     )?;
     let schedule = &plan.config.schedule;
+    let unit = time_unit(plan);
     let before_the_last = (0..snapshots - 1).step_by(snapshots.div_ceil(MOST_LISTED) as usize);
     for index in before_the_last.chain([snapshots - 1]) {
         let t = plan
             .config
             .problem
             .time(Stream::Fields.step_of_row(schedule, index));
+        let listed = unit.map_or(format!("{t:e}"), |power| rounded(t / 10f64.powi(power)));
         writeln!(
             out,
             r#"<Grid Name="fields" GridType="Uniform">
-  <Time Value="{t:e}"/>
+  <Time Value="{listed}"/>
   <Topology TopologyType="3DCoRectMesh" Dimensions="{shape}"/>
   <Geometry GeometryType="ORIGIN_DXDYDZ">
     <DataItem Dimensions="3" {real} Format="XML">0 0 0</DataItem>
     <DataItem Dimensions="3" {real} Format="XML">{spacing}</DataItem>
   </Geometry>"#
         )?;
+        if unit.is_some() {
+            writeln!(
+                out,
+                r#"  <Attribute Name="t" AttributeType="Scalar" Center="Grid">
+    <DataItem Dimensions="1" {real} Format="XML">{t:e}</DataItem>
+  </Attribute>"#
+            )?;
+        }
         for column in plan.arrays(Stream::Fields) {
             let field = escape_markup(&column.name);
             // VTK trims a last letter such as χ as if it were a space, and then crashes.

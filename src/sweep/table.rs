@@ -69,6 +69,7 @@ fn record(outcome: &Outcome, is_plain: bool, is_implicit: bool) -> Map<String, V
         );
     }
     record.insert("message".into(), json!(outcome.message()));
+    record.insert("failed_at".into(), summary["failed_at"].clone());
     record
 }
 

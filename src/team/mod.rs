@@ -207,13 +207,13 @@ impl Team {
         let Some(culprit) = statuses.iter().position(|&status| status != 0) else {
             return own;
         };
-        let message = own.err().map(|error| error.to_string()).unwrap_or_default();
-        let message =
-            String::from_utf8_lossy(&self.broadcast(culprit, message.into_bytes())).into_owned();
-        Err(if statuses[culprit] == 2 {
-            Error::Input(message)
-        } else {
-            Error::Failed(message)
+        let sent = own.err().map(|error| (error.time(), error.to_string()));
+        let sent = self.broadcast(culprit, serde_json::json!(sent).to_string().into_bytes());
+        let (time, message) = serde_json::from_slice(&sent).unwrap_or_default();
+        Err(match (statuses[culprit], time) {
+            (2, _) => Error::Input(message),
+            (_, Some(t)) => Error::breakdown(t, message),
+            (_, None) => Error::Failed(message),
         })
     }
 

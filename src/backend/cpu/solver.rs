@@ -37,6 +37,7 @@ pub struct Solver {
     forecasts: Vec<Option<Course>>,
     pointwise: Forecasts,
     extents: PerField<Extent>,
+    first_extents: PerField<Extent>,
     step: u64,
     /// Where the fields drive the expansion: the universe, and the sums of the state that steer it.
     cosmos: Option<Cosmos>,
@@ -57,6 +58,7 @@ impl Solver {
             forecasts: vec![None; grid.problem.substeps_per_step()],
             pointwise: Forecasts::NONE,
             extents: PerField::new(),
+            first_extents: PerField::new(),
             step: 0,
             cosmos: None,
             totals: Totals::default(),
@@ -138,12 +140,9 @@ impl Solver {
     }
 
     fn failure(&mut self, substep: &Substep) -> Error {
-        let (problem, team, extents) = (
-            self.grid.problem.clone(),
-            self.grid.team.clone(),
-            self.extents,
-        );
-        failure::of_solve(self, &problem, &team, substep, &extents)
+        let (problem, team) = (self.grid.problem.clone(), self.grid.team.clone());
+        let (first, extents) = (self.first_extents, self.extents);
+        failure::of_solve(self, &problem, &team, substep, [&first, &extents])
     }
 
     fn visit(
@@ -196,7 +195,7 @@ impl Backend for Solver {
                 .steering_totals(self.scale_factor(), &mut self.rulers);
         }
         let (measurement, extents) = self.measure();
-        self.extents = extents;
+        (self.first_extents, self.extents) = (extents, extents);
         Ok(measurement)
     }
 

@@ -1,11 +1,12 @@
 //! The adapters that this machine offers, best first.
 
 use std::cmp::Reverse;
+use std::path::Path;
 
 use serde::Serialize;
 use wgpu::{DeviceType, Features};
 
-use super::allotment::{Allotment, Card, allot};
+use super::allotment::{Allotment, Card, allot, missing_driver};
 use super::switches::Switches;
 use super::vulkan::{self, Facts};
 use crate::backend::Precision;
@@ -63,7 +64,10 @@ pub fn adapters(warns: bool) -> Result<Vec<Adapter>> {
     let mut adapters = adapters_with(Switches::from_environment()?);
     let cards: Vec<_> = adapters.iter().map(Adapter::card).collect();
     let lookup = |name: &str| Some(std::env::var_os(name)?.to_string_lossy().into_owned());
-    let (allotments, warnings) = allot(&cards, &lookup);
+    let (allotments, mut warnings) = allot(&cards, &lookup);
+    warnings.extend(missing_driver(&cards, &lookup, &|path| {
+        Path::new(path).exists()
+    }));
     for (adapter, allotment) in adapters.iter_mut().zip(allotments) {
         adapter.allotment = allotment;
     }

@@ -28,6 +28,7 @@ pub struct Solver {
     /// In the order of the components.
     arrays: Vec<StoredField>,
     state: State,
+    first_extents: Vec<Extent>,
     /// The solves finished since the start of the run.
     position: u64,
     course: Course,
@@ -62,6 +63,7 @@ impl Solver {
             problem: problem.clone(),
             team: team.clone(),
             state: State::default(),
+            first_extents: Vec::new(),
             position: 0,
             course: Course::USUAL,
             rounds: 0,
@@ -230,22 +232,24 @@ impl Solver {
         Ok(())
     }
 
-    fn failure(&mut self) -> Error {
-        let state = &self.state;
-        // A solve that fails has made sweeps. Otherwise it was the result that left the range.
-        let extent = |stored: f32, unit| match state.sweeps_taken() {
-            0 => f64::INFINITY,
-            _ => times_two_to(stored.into(), unit),
-        };
+    fn extents(&self) -> Vec<Extent> {
         let of_field = |field: &FieldState| Extent {
-            phi: extent(field.phi_extent, field.phi_unit),
-            psi: extent(field.psi_extent, field.psi_unit),
+            phi: times_two_to(field.phi_extent.into(), field.phi_unit),
+            psi: times_two_to(field.psi_extent.into(), field.psi_unit),
         };
-        let fields = &state.fields[..self.variant.fields];
-        let extents: Vec<_> = fields.iter().map(of_field).collect();
+        let fields = &self.state.fields[..self.variant.fields];
+        fields.iter().map(of_field).collect()
+    }
+
+    fn failure(&mut self) -> Error {
+        let (first, mut extents) = (self.first_extents.clone(), self.extents());
+        // A solve that fails has made sweeps. Otherwise it was the result that left the range.
+        if self.state.sweeps_taken() == 0 {
+            extents[0].phi = f64::INFINITY;
+        }
         let substep = self.substep(self.position);
         let (problem, team) = (self.problem.clone(), self.team.clone());
-        failure::of_solve(self, &problem, &team, &substep, &extents)
+        failure::of_solve(self, &problem, &team, &substep, [&first, &extents])
     }
 }
 
@@ -291,6 +295,7 @@ impl Backend for Solver {
                 ..FieldState::default()
             };
         }
+        self.first_extents = self.extents();
         let waves = self.variant.fields..self.arrays.len() / 2;
         let (u_extent, u_unit) = self.settle_unit(Field::Phi, waves.clone())?;
         let (pi_extent, pi_unit) = self.settle_unit(Field::Psi, waves)?;

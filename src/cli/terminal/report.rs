@@ -217,13 +217,13 @@ pub fn describe_result(summary: &Summary, findings: &Findings) -> Rows {
             .map(|a| ("scale factor", format!("{a:.6e}, or {:.4} e-folds", a.ln()))),
     );
     rows.extend(findings.long_step.map(|step| {
-        let (cause, good) = (step.cause(), step.good_text());
-        ("time step", format!("too long for {cause}, which the energy error does not show; --dt {good} is accurate"))
+        let (verdict, good, bargain) = (step.verdict(), step.good_text(), step.bargain());
+        ("time step", format!("{verdict}, which the energy error does not show; --dt {good} is accurate: {bargain}"))
     }));
     rows.extend(findings.drift.map(|drift| {
         let text = match drift {
             Drift::OfStart(error) => format!("changed by {error:.1e} at most"),
-            Drift::OfLargest(error) => {
+            Drift::OfLargest(error, _) => {
                 format!("changed by {error:.1e} of the largest energy at most")
             }
             Drift::Inapplicable => "does not apply: it misses the data's shortest waves".to_owned(),

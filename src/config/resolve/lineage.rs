@@ -10,6 +10,8 @@ use crate::config::{Key, Lineage};
 use crate::model::Problem;
 use crate::model::background::Origin;
 
+const MISSING: &str = "a branch must record it";
+
 /// For a branch, also moves the start of `problem`.
 pub fn lineage(layer: &Layer, inputs: Inputs, problem: &mut Problem) -> Result<Option<Lineage>> {
     let Some(entry) = Key::OF_A_BRANCH.iter().find_map(|&key| layer.entry(key)) else {
@@ -20,11 +22,9 @@ pub fn lineage(layer: &Layer, inputs: Inputs, problem: &mut Problem) -> Result<O
             "this is the config of a branch, which starts from a state of another run. `kgds-gpu branch PARENT --config FILE` repeats it",
         ));
     }
-    let missing = |key| layer.error(key, "a branch must record it");
+    let missing = |key| layer.error(key, MISSING);
     let text = |key| (layer.given(key, |text| Ok(text.to_owned()))?).ok_or_else(|| missing(key));
-    let recorded = layer.entry(Key::Origin);
-    let recorded = recorded.ok_or_else(|| missing(Key::Origin))?;
-    let origin = origin(&recorded.items).map_err(|why| recorded.error(why))?;
+    let origin = recorded_origin(layer)?;
     problem.background = problem.background.joined(origin, origin.step);
     let first_step = layer.given(Key::From, |text| {
         let step = problem.step_at(parse::number(text)?);
@@ -37,6 +37,12 @@ pub fn lineage(layer: &Layer, inputs: Inputs, problem: &mut Problem) -> Result<O
         parent: text(Key::Parent)?,
         parent_sites: parent_sites.ok_or_else(|| missing(Key::ParentGrid))?,
     }))
+}
+
+pub fn recorded_origin(layer: &Layer) -> Result<Origin> {
+    let recorded = layer.entry(Key::Origin);
+    let recorded = recorded.ok_or_else(|| layer.error(Key::Origin, MISSING))?;
+    origin(&recorded.items).map_err(|why| recorded.error(why))
 }
 
 fn origin(items: &[String]) -> Parsed<Origin> {

@@ -11,9 +11,9 @@ mod schedule;
 pub use constants::unused as unused_constants;
 pub use equation::field_names;
 pub use initial::Inputs;
+pub use lineage::recorded_origin;
 pub use problem::countable;
 
-use super::entry::Origin;
 use super::initial::Initial;
 use super::layer::Layer;
 use super::{Config, Constant, Key, Shape, parse};
@@ -75,13 +75,6 @@ pub fn with_shape(
     }
     config.refuse_overwriting(config.input_files())?;
     notices.extend(printed_form_warning(&config.problem.equation));
-    if config.lineage.is_none() {
-        let given =
-            constants::unused(layer, |_| true).filter(|entry| entry.origin != Origin::Stored);
-        notices.extend(
-            given.map(|entry| format!("{} has no effect: no formula uses it", entry.located())),
-        );
-    }
     if inputs == Inputs::Read && config.initial.noise.is_some() {
         notices.extend(idle_length_warning(&config.problem.lattice));
     }

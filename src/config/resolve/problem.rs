@@ -16,17 +16,19 @@ pub fn lattice(layer: &Layer, file: Option<Shape>) -> Result<Lattice> {
     if let Some(file) = &file {
         if layer.has(Key::Grid) && sites != file.sites {
             let [x, y, z] = file.sites;
-            let why =
-                format!("the initial file has {x}x{y}x{z} sites. Leave the grid out to use those");
+            let why = format!("the initial file has {x}x{y}x{z} sites, which set the grid");
             let (mut given, mut held) = (sites, file.sites);
             given.sort_unstable();
             held.sort_unstable();
-            let turned = if given == held {
-                ". An array without named axes is read as (z, y, x), so save the transpose of one that is (x, y, z)"
+            let remedy = if given == held {
+                ". An array without named axes is read as (z, y, x), so save the transpose of one that is (x, y, z)".into()
             } else {
-                ""
+                let wanted = sites.map(|sites| sites.to_string()).join("x");
+                format!(
+                    ". To interpolate, make a run with --t-end 0 and no --grid, and go on with `kgds-gpu branch RUN --grid {wanted} --t-end TIME`. For an earlier run, `branch` alone does it"
+                )
             };
-            return Err(layer.error(Key::Grid, why + turned));
+            return Err(layer.error(Key::Grid, why + &remedy));
         }
         let sizes = file.sites.map(|sites| sites as f64);
         sites = countable(sizes).map_err(|why| layer.error(Key::Initial, why))?;

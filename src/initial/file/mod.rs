@@ -35,6 +35,8 @@ pub struct Saved {
     settings: Vec<(Key, String)>,
     /// The coordinates that are no lattice's.
     uneven: Option<String>,
+    /// The constants that its arrays were worked out with.
+    spent_constants: Vec<String>,
 }
 
 impl InitialFile {
@@ -65,6 +67,13 @@ impl InitialFile {
                     lengths: lattice.lengths.map(Some),
                 }
             }
+        }
+    }
+
+    pub fn spent_constants(&self) -> &[String] {
+        match self {
+            Self::Saved(saved) => &saved.spent_constants,
+            Self::Earlier(_) => &[],
         }
     }
 
@@ -192,6 +201,7 @@ impl Saved {
                 )
             }),
             settings: search.unused_settings(),
+            spent_constants: search.spent_constants(),
             pairs: pairs
                 .into_iter()
                 .map(|pair| pair.map(|array| array.map(RefCell::new)))

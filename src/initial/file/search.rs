@@ -258,6 +258,15 @@ impl Search {
         };
         arrays.chain(attributes).filter_map(named).collect()
     }
+
+    /// The Python package marks each constant of a formula that it saves as an array.
+    pub fn spent_constants(&self) -> Vec<String> {
+        let names = self.archive.attributes("/");
+        let marked = names
+            .iter()
+            .filter_map(|name| name.strip_prefix("kgds_uses_"));
+        marked.map(str::to_owned).collect()
+    }
 }
 
 fn setting(name: &str) -> Option<Key> {

@@ -1,6 +1,6 @@
 //! Which columns of a table hold k and P(k).
 
-use super::cells::{COMMENT_MARKS, Refusal};
+use super::cells::{COMMENT_MARKS, Line, Refusal, value};
 
 #[rustfmt::skip]
 const K_NAMES: [&str; 13] = [
@@ -13,7 +13,17 @@ const POWER_NAMES: [&str; 11] = [
 ];
 
 /// Quantities that are often tabulated in place of k or P(k).
-const OTHER_QUANTITIES: [&str; 7] = ["log", "ln", "lg", "delta", "δ", "k3p", "wavelength"];
+#[rustfmt::skip]
+const OTHER_QUANTITIES: [&str; 16] = [
+    "log", "ln", "lg", "delta", "δ", "k3p", "pk3", "wavelength", "dimensionless", "𝒫", "mathcalp", "calp",
+    "variance", "omega", "ω", "occupation",
+];
+
+/// The modes in the first shells of a cubic lattice, which CosmoLattice prints last in each row.
+const MULTIPLICITIES: [f64; 2] = [18.0, 62.0];
+
+pub const PER_LOG_K: &str =
+    "P(k) = 2*pi^2*Delta^2/k^3 for a spectrum Delta^2 per unit of ln k in 3D";
 
 pub struct Columns {
     pub k: usize,
@@ -83,6 +93,11 @@ impl Columns {
             _ if is_delimited => return Err(UNNAMED.into()),
             _ => return Ok(None),
         };
+        // The order of `kgds-gpu info --spectrum`.
+        if names.starts_with(&["t", "k", "counts"].map(String::from)) && bare(&names[power]) != "p"
+        {
+            return Err("this is a run's spectrum, whose power is each shell's share of the mean square. Save P = volume*power/counts at one time, and name the columns k and P".into());
+        }
         let is_other = |&column: &usize| is_other_quantity(&names[column]);
         match [k, power]
             .into_iter()
@@ -90,10 +105,27 @@ impl Columns {
             .map(|column| &names[column])
         {
             Some(name) => Err(format!(
-                "the column `{name:.40}` is neither k nor P(k). Convert it, and name the columns k and P"
+                "the column `{name:.40}` is neither k nor P(k). Convert it, and name the columns k and P. {PER_LOG_K}"
             )),
             None => Ok(Some(Self { k, power, names })),
         }
+    }
+
+    /// Refuses the layout of CosmoLattice's spectra, by the lines `above` or the `first` rows.
+    pub fn refuse_cosmolattice(
+        &self,
+        above: &[(usize, &str)],
+        first: &[Line],
+    ) -> Result<(), Refusal> {
+        let has_heading = |(_, line): &(usize, &str)| line.contains("binCentralValue");
+        let counts = first.iter().filter(|line| line.cells.len() > 3);
+        let counts = counts.filter_map(|line| value(line.cells.last()?));
+        if above.iter().any(has_heading) || (self.names.is_empty() && counts.eq(MULTIPLICITIES)) {
+            return Err(format!(
+                "these are the columns of a spectrum from CosmoLattice, whose second is the power per unit of ln k, in that run's units. Convert it, and name the columns k and P. {PER_LOG_K}"
+            ));
+        }
+        Ok(())
     }
 
     pub fn describe(&self, column: usize) -> String {
@@ -149,6 +181,20 @@ fn places(names: &[String]) -> [Option<usize>; 2] {
 }
 
 fn is_other_quantity(name: &str) -> bool {
-    let name = bare(name);
-    OTHER_QUANTITIES.iter().any(|other| name.starts_with(other))
+    let start = bare(name);
+    is_per_log(name)
+        || OTHER_QUANTITIES
+            .iter()
+            .any(|other| start.starts_with(other))
+}
+
+/// Whether `text` has words such as `dP/dlnk` or `per unit log k`.
+pub fn is_per_log(text: &str) -> bool {
+    let letters = text.chars().filter(|&c| c.is_alphabetic() || c == '/');
+    let letters = letters.collect::<String>().to_lowercase();
+    let per = |word| ["lnk", "logk"].map(|log| format!("{word}{log}"));
+    let phrases = ["/d", "/", "per", "perunit", "perunitof"]
+        .into_iter()
+        .flat_map(per);
+    phrases.into_iter().any(|phrase| letters.contains(&phrase))
 }

@@ -81,6 +81,17 @@ impl Table {
             return Err(format!("line {}: {DECIMAL_COMMA}", first.0));
         }
         let columns = Columns::find(&above, width)?;
+        let opening = [first.1]
+            .into_iter()
+            .chain(lines.clone().map(|line| line.1));
+        let opening: Vec<_> = opening.take(2).map(Line::new).collect();
+        columns.refuse_cosmolattice(&above, &opening)?;
+        if let Some((number, _)) = above.iter().find(|line| columns::is_per_log(line.1)) {
+            notes.push(format!(
+                "line {number} speaks of a unit of ln k, but the values are taken as P(k). {}",
+                columns::PER_LOG_K
+            ));
+        }
         if width > 2 || columns.k > 0 {
             let others = if width > 2 {
                 ", and the other columns are not used"

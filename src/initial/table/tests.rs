@@ -120,3 +120,22 @@ fn power_laws_are_interpolated_exactly() {
     let rounded = Table::parse(b"6.28319 1\n7 1").unwrap();
     assert_eq!(rounded.power(std::f64::consts::TAU), 1.0);
 }
+
+#[test]
+fn a_spectrum_of_another_kind_is_not_taken_for_p() {
+    let rows = "2 4e-8 1e-7 18\n4 2e-7 3e-6 62\n";
+    for text in [
+        format!("1:binCentralValue 2:valuesAverage 3:valuesAverage 4:multiplicity\n{rows}"),
+        rows.into(),
+        format!("t,k,counts,power\n{}", rows.replace(' ', ",")),
+        "k dP/dlnk\n1 2\n3 4".into(),
+        "# k dimensionless_power\n1 2\n3 4".into(),
+        "k,P (per ln k)\n1,2\n3,4".into(),
+    ] {
+        let refusal = Table::parse(text.as_bytes()).unwrap_err();
+        assert!(refusal.contains("name the columns k and P"), "{text}");
+    }
+    assert!(Table::parse(format!("k P error modes\n{rows}").as_bytes()).is_ok());
+    let titled = Table::parse(b"# Power of the field per unit ln k\n1 2\n3 4").unwrap();
+    assert!(titled.notes[0].contains("taken as P(k)"));
+}

@@ -1,6 +1,8 @@
 //! A graph at one point in field space: its derivatives, and whether it has a value at all.
 
+use super::function::Function;
 use super::graph::{Graph, Node};
+use crate::model::PerField;
 
 /// A value with its first and second derivative along one field.
 #[derive(Debug, Clone, Copy, Default)]
@@ -31,8 +33,45 @@ impl Graph {
 
     /// The same for many points, which share the memory of `jets`.
     pub fn jet_with(&self, jets: &mut Vec<Jet>, point: &[f64], field: usize) -> Jet {
+        let (jet, roots) = self.by_chain_rule(jets, point, field);
+        if roots == 0 {
+            return jet;
+        }
+        let limit = self.limit(jets, point, field, roots);
+        limit.map_or(jet, |limit| Jet {
+            value: jet.value,
+            ..limit
+        })
+    }
+
+    /// Also counts the roots of 0 on the way. The rule fails at those, though V may be smooth, as
+    /// cos √(u² + w²) is.
+    fn by_chain_rule(&self, jets: &mut Vec<Jet>, point: &[f64], field: usize) -> (Jet, usize) {
         self.fill_jets(jets, point, field);
-        jets[self.nodes.len() - 1]
+        let roots = self.nodes.iter().filter(|node| {
+            matches!(node, Node::Apply(Function::Sqrt | Function::Power(..1.0), x) if jets[*x].value == 0.0)
+        });
+        (jets[self.nodes.len() - 1], roots.count())
+    }
+
+    /// What the derivatives tend to from both sides of `point`, if that leaves one of its `roots`.
+    fn limit(&self, jets: &mut Vec<Jet>, point: &[f64], field: usize, roots: usize) -> Option<Jet> {
+        let near = (point[field].abs() * 2f64.powi(-40)).max(2f64.powi(-130));
+        let [far, above, below] = [1024.0 * near, near, -near].map(|offset| {
+            let mut moved: PerField<f64> = point.iter().copied().collect();
+            moved[field] += offset;
+            let (jet, left) = self.by_chain_rule(jets, &moved, field);
+            (left < roots).then_some(jet)
+        });
+        let (far, above, below) = (far?, above?, below?);
+        let (size, jump) = (above.curvature.abs(), (above.slope - below.slope).abs());
+        let is_bounded = size <= 1.001 * far.curvature.abs();
+        let is_smooth = jump <= 4.0 * near * size + 1e-12 * above.slope.abs();
+        (is_bounded && is_smooth).then(|| Jet {
+            value: above.value,
+            slope: above.slope.midpoint(below.slope),
+            curvature: above.curvature.midpoint(below.curvature),
+        })
     }
 
     /// What is wrong, if fields that go from `old` to `new` leave the domain of V.

@@ -17,6 +17,18 @@ pub struct Line {
     pub band: Vec<[f64; 2]>,
 }
 
+impl Line {
+    /// Keeps only the lowest and the highest point of a few stretches, and no band.
+    pub(super) fn coarsen(&mut self) {
+        const STRETCHES: usize = 60;
+        let (mut thinner, count) = (Thinner::new(), self.points.len());
+        for (index, &point) in self.points.iter().enumerate() {
+            thinner.push((index * STRETCHES / count) as f64, point);
+        }
+        *self = thinner.finish().into();
+    }
+}
+
 impl From<Vec<[f64; 2]>> for Line {
     fn from(points: Vec<[f64; 2]>) -> Self {
         let band = Vec::new();

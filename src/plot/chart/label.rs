@@ -1,7 +1,7 @@
 //! A line of text with italics, subscripts and superscripts.
 
 use super::fonts;
-use crate::text::{escape_markup, rounded};
+use crate::text::{escape_markup, rounded_to};
 
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Label(Vec<Span>);
@@ -64,8 +64,7 @@ impl Label {
 
     /// `symbol` = `value`, to six digits.
     pub fn equation(symbol: &str, value: f64) -> Self {
-        let short = format!("{value:.5e}").parse().unwrap_or(value);
-        Self::math(&format!("{symbol} = ")).then(Self::number(&rounded(short)))
+        Self::math(&format!("{symbol} = ")).then(Self::number(&rounded_to(value, 6)))
     }
 
     /// The labels that are not empty, with commas between them.

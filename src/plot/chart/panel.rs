@@ -4,6 +4,9 @@ use super::colour::Ramp;
 use super::legend::Entry;
 use super::{Axis, Colour, Curve, Extent, Label, Line, Pen, Raster};
 
+/// Among more curves than this, no single one can be followed.
+const CROWD: usize = 48;
+
 #[derive(Debug, Clone)]
 pub struct Panel {
     pub title: Label,
@@ -14,6 +17,8 @@ pub struct Panel {
     pub(super) map: Option<Map>,
     /// A labelled horizontal line.
     pub(super) level: Option<(f64, Label)>,
+    /// Labelled vertical lines.
+    pub uprights: Vec<(f64, Label)>,
     /// Written across the middle, to say why there is nothing to see.
     pub note: Label,
 }
@@ -36,12 +41,16 @@ impl Panel {
             curves: Vec::new(),
             map: None,
             level: None,
+            uprights: Vec::new(),
             note: Label::default(),
         }
     }
 
     pub fn add_curve(&mut self, label: Label, pen: Pen, line: impl Into<Line>) {
-        let line = line.into();
+        let mut line = line.into();
+        if self.curves.len() >= CROWD {
+            line.coarsen();
+        }
         for &[x, y] in line.points.iter().chain(&line.band) {
             self.across.extent.add(x);
             self.values.extent.add(y);
@@ -67,11 +76,15 @@ impl Panel {
     }
 
     pub(super) fn legend(&self) -> Vec<Entry> {
-        self.curves
-            .iter()
-            .filter(|curve| !curve.label.is_empty())
+        let named = self.curves.iter().filter(|curve| !curve.label.is_empty());
+        let mut entries: Vec<_> = named
             .map(|curve| (Some(curve.pen), curve.label.clone()))
-            .collect()
+            .collect();
+        if entries.len() > CROWD {
+            let left_out = Label::plain(format!("… {} more …", entries.len() - 4));
+            entries.splice(3..entries.len() - 1, [(None, left_out)]);
+        }
+        entries
     }
 
     /// A map's colours and their axis: centred on zero if both signs matter.

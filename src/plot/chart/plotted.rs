@@ -208,6 +208,12 @@ impl<'a> Plotted<'a> {
                 }
             }
         }
+        for (value, label) in &self.panel.uprights {
+            let across = place(&self.across, *value);
+            let [start, end] = [frame.at(across, 0.0), frame.at(across, 1.0)];
+            canvas.line(&[start, end], TICK_PEN.dashed(1));
+            canvas.text(label, [end[0] - 4.0, end[1] + 14.0], SMALL, Anchor::End);
+        }
         if let Some((value, label)) = &self.panel.level {
             let up = place(&self.up, *value);
             let [start, end] = [frame.at(0.0, up), frame.at(1.0, up)];
@@ -246,7 +252,7 @@ fn draw_map(canvas: &mut Canvas, frame: Rectangle, map: &Map, ramp: Ramp, scale:
     let most = [frame.width, frame.height].map(|length| (length * canvas.density) as usize);
     let raster = map.raster.reduced(most);
     canvas.image(frame, raster.size(), |column, row| {
-        match raster.shown(column, row) {
+        match raster.shown([column, row]) {
             value if value.is_finite() => ramp.at(scale.place(value)),
             _ => Colour::GREY,
         }

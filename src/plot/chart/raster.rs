@@ -10,24 +10,29 @@ pub struct Raster {
     /// Columns and rows.
     size: [usize; 2],
     cells: Vec<[f64; 2]>,
-    /// Whether a cell may hold several values along each direction.
-    merged: [bool; 2],
+    /// The one direction along which a cell may hold several values.
+    merged: usize,
 }
 
 impl Raster {
     /// The most cells along either direction.
     pub const MOST: usize = 800;
 
-    /// For a grid of `samples`, which get a cell each if they are few enough.
-    pub fn for_grid(samples: [usize; 2]) -> Self {
-        Self::new(samples.map(|count| count.min(Self::MOST)), samples)
+    /// One row for so many `samples`, which get a cell each if they are few enough.
+    pub fn line(samples: usize) -> Self {
+        Self::new([samples.min(Self::MOST), 1], 0)
     }
 
-    pub fn new(size: [usize; 2], samples: [usize; 2]) -> Self {
+    /// For [`Self::add_line`].
+    pub fn for_lines(samples: usize, rows: usize) -> Self {
+        Self::new([samples, rows].map(|count| count.min(Self::MOST)), 1)
+    }
+
+    fn new(size: [usize; 2], merged: usize) -> Self {
         Self {
             size,
             cells: vec![[f64::INFINITY, f64::NEG_INFINITY]; size[0] * size[1]],
-            merged: [0, 1].map(|direction| samples[direction] > size[direction]),
+            merged,
         }
     }
 
@@ -35,12 +40,12 @@ impl Raster {
         self.size
     }
 
-    /// The column (`direction` 0) or row (1) under the centre of sample `index` of `count`.
-    pub fn cell_of(&self, direction: usize, index: usize, count: usize) -> usize {
-        ((index as f64 + 0.5) / count as f64 * self.size[direction] as f64) as usize
+    /// The column or row under the centre of sample `index` of `count`, along the merged direction.
+    pub fn cell_of(&self, index: usize, count: usize) -> usize {
+        ((index as f64 + 0.5) / count as f64 * self.size[self.merged] as f64) as usize
     }
 
-    pub fn add(&mut self, column: usize, row: usize, value: f64) {
+    pub fn add(&mut self, [column, row]: [usize; 2], value: f64) {
         if value.is_finite() {
             let [lowest, highest] = &mut self.cells[row * self.size[0] + column];
             *lowest = lowest.min(value);
@@ -48,14 +53,11 @@ impl Raster {
         }
     }
 
-    /// Adds the one row of `line` to each of `rows`.
+    /// Adds `line` to each of `rows`.
     pub fn add_line(&mut self, line: &Self, rows: Range<usize>) {
-        for row in rows {
-            for (column, extremes) in line.cells.iter().enumerate() {
-                for &value in extremes {
-                    self.add(column, row, value);
-                }
-            }
+        for column in 0..self.size[0] {
+            let value = line.shown([column, 0]);
+            rows.clone().for_each(|row| self.add([column, row], value));
         }
     }
 
@@ -64,39 +66,46 @@ impl Raster {
     }
 
     /// The same plane in at most `most` columns and rows.
-    pub(super) fn reduced(&self, most: [usize; 2]) -> Self {
-        let size = [0, 1].map(|direction| self.size[direction].min(most[direction].max(2)));
-        let mut reduced = Self::new(size, self.size);
-        for direction in 0..2 {
-            reduced.merged[direction] |= self.merged[direction];
-        }
-        for (index, extremes) in self.cells.iter().enumerate() {
-            let column = reduced.cell_of(0, index % self.size[0], self.size[0]);
-            let row = reduced.cell_of(1, index / self.size[0], self.size[1]);
-            for &value in extremes {
-                reduced.add(column, row, value);
-            }
+    pub(super) fn reduced(&self, [columns, rows]: [usize; 2]) -> Self {
+        self.reduced_along(0, columns).reduced_along(1, rows)
+    }
+
+    fn reduced_along(&self, direction: usize, most: usize) -> Self {
+        let (mut size, count) = (self.size, self.size[direction]);
+        size[direction] = count.min(most.max(2));
+        let mut reduced = Self::new(size, direction);
+        for index in 0..self.cells.len() {
+            let mut place = [index % self.size[0], index / self.size[0]];
+            let value = self.shown(place);
+            place[direction] = reduced.cell_of(place[direction], count);
+            reduced.add(place, value);
         }
         reduced
     }
 
     /// The value that a cell shows; not finite if it has none.
     ///
-    /// Merged cells go in pairs, the higher showing the pair's highest value and the lower its
-    /// lowest. A smooth field stays smooth, while a vibration finer than the cells becomes
+    /// On a slope that is its middle. Elsewhere cells go in pairs, the higher showing the pair's
+    /// highest value and the lower its lowest. So a vibration finer than the cells becomes
     /// stripes, where a mean would erase it and every n-th sample would alias it.
-    pub(super) fn shown(&self, column: usize, row: usize) -> f64 {
-        let cell = |[column, row]: [usize; 2]| self.cells[row * self.size[0] + column];
-        let mut place = [column, row];
-        let own = cell(place);
-        let Some(direction) = self.merged.iter().position(|&merged| merged) else {
-            return own[0];
+    pub(super) fn shown(&self, place: [usize; 2]) -> f64 {
+        let cell = |index: usize| {
+            let mut place = place;
+            place[self.merged] = index;
+            self.cells[place[1] * self.size[0] + place[0]]
         };
-        let is_second = place[direction] % 2 == 1;
-        place[direction] = (place[direction] ^ 1).min(self.size[direction] - 1);
-        let other = cell(place);
+        let (index, last) = (place[self.merged], self.size[self.merged] - 1);
+        let (own, other) = (cell(index), cell((index ^ 1).min(last)));
         let [own_middle, other_middle] = [own, other].map(|[low, high]| low / 2.0 + high / 2.0);
-        if own_middle > other_middle || (own_middle == other_middle && is_second) {
+        let around = (index & !1).saturating_sub(1)..((index | 1) + 1).min(last);
+        let rises = |[from, to]: [usize; 2]| {
+            around
+                .clone()
+                .all(|at| cell(at + from)[1] <= cell(at + to)[0])
+        };
+        if rises([0, 1]) || rises([1, 0]) {
+            own_middle
+        } else if own_middle > other_middle || (own_middle == other_middle && index % 2 == 1) {
             own[1].max(other[1])
         } else {
             own[0].min(other[0])
@@ -111,16 +120,12 @@ mod tests {
     /// What 100 cells show of 4000 samples along `direction`.
     fn shown(direction: usize, value: impl Fn(usize) -> f64) -> Vec<f64> {
         let along = |long, short| [[long, short], [short, long]][direction];
-        let mut raster = Raster::for_grid(along(4000, 1));
+        let mut raster = Raster::new(along(Raster::MOST, 1), direction);
         for index in 0..4000 {
-            let [column, row] = along(raster.cell_of(direction, index, 4000), 0);
-            raster.add(column, row, value(index));
+            raster.add(along(raster.cell_of(index, 4000), 0), value(index));
         }
         let reduced = raster.reduced([100, 100]);
-        (0..100)
-            .map(|cell| along(cell, 0))
-            .map(|[column, row]| reduced.shown(column, row))
-            .collect()
+        (0..100).map(|cell| reduced.shown(along(cell, 0))).collect()
     }
 
     #[test]
@@ -130,7 +135,30 @@ mod tests {
             assert_eq!(stripes, [0.0, 1.0].repeat(50));
             let spike = shown(direction, |index| f64::from(index == 1234));
             assert_eq!((spike[30], spike.iter().sum()), (1.0, 1.0));
-            assert!(shown(direction, |index| index as f64).is_sorted());
+            let slope = shown(direction, |index| index as f64);
+            assert!(slope.windows(2).all(|pair| pair[1] - pair[0] == 40.0));
+        }
+    }
+
+    #[test]
+    fn a_moving_kink_has_no_stripes_at_any_size() {
+        let mut raster = Raster::for_lines(1000, Raster::MOST);
+        for snapshot in 0..50 {
+            let mut line = Raster::line(1000);
+            for site in 0..1000 {
+                let value = ((site as f64 - 200.0 - 11.0 * snapshot as f64) / 14.0).tanh();
+                line.add([line.cell_of(site, 1000), 0], value);
+            }
+            raster.add_line(&line, 16 * snapshot..16 * (snapshot + 1));
+        }
+        for size @ [columns, rows] in [[487, 337], [260, 180], [800, 675]] {
+            let reduced = raster.reduced(size);
+            let row = |row| {
+                (0..columns)
+                    .map(|column| reduced.shown([column, row]))
+                    .collect::<Vec<_>>()
+            };
+            assert!((0..rows).map(row).all(|values| values.is_sorted()));
         }
     }
 }

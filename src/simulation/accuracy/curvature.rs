@@ -2,7 +2,7 @@
 
 use super::Start;
 use super::roll::{Curvatures, of_formula};
-use crate::model::{Potential, Problem, Terms};
+use crate::model::{FieldMeasurement, PerField, Potential, Problem, Terms};
 
 /// Those of each field that ever moves.
 pub fn met(problem: &Problem, start: &Start, end: u64) -> Vec<Curvatures> {
@@ -22,6 +22,37 @@ pub fn met(problem: &Problem, start: &Start, end: u64) -> Vec<Curvatures> {
         at_rest: at_rest.0,
         is_constant: bounds(1.0) == at_rest && at_rest.0.min(at_rest.1) == 0.0,
     }]
+}
+
+/// The largest V″ at the bottoms of the valleys that the extremes of the data lie in. Fields that
+/// decay come to oscillate with it.
+pub fn settled(problem: &Problem, start: &Start) -> f64 {
+    const DESCENTS: usize = 60;
+    let graph = problem.equation.potential.graph();
+    let moving = (0..start.fields.len()).filter(|&index| {
+        let field = start.fields[index];
+        [field.min, field.max, field.kinetic] != [0.0; 3]
+    });
+    let ends: [fn(&FieldMeasurement) -> f64; 2] = [|field| field.min, |field| field.max];
+    let at_bottom = |end: fn(&FieldMeasurement) -> f64| {
+        let mut point: PerField<f64> = start.fields.iter().map(end).collect();
+        for field in moving.clone().cycle().take(DESCENTS * point.len()) {
+            let here = graph.jet(&point, field);
+            // Newton's step, halved until it leads downhill.
+            let moved = |halvings: i32| {
+                let mut moved = point;
+                moved[field] -= here.slope / here.curvature.abs() * 0.5_f64.powi(halvings);
+                moved
+            };
+            let is_lower = |moved: &PerField<f64>| graph.jet(moved, field).value < here.value;
+            point = (0..8).map(moved).find(is_lower).unwrap_or(point);
+        }
+        let curvatures = moving
+            .clone()
+            .map(|field| graph.jet(&point, field).curvature);
+        curvatures.fold(0.0, f64::max)
+    };
+    ends.into_iter().map(at_bottom).fold(0.0, f64::max)
 }
 
 /// An estimate of the largest |φ| of a run.

@@ -9,33 +9,41 @@ mod probe;
 mod roll;
 mod start;
 
-use std::fmt;
-
 pub use start::Start;
 
+use super::Monitor;
 use crate::Result;
 use crate::config::Config;
 use crate::model::background::{Origin, lapse};
-use crate::model::{Background, Problem};
+use crate::model::{Background, Cosmos, Problem};
+use crate::notice::Notice;
 use crate::store::{RunFile, Stream};
-use crate::text::rounded;
+use crate::text::{rounded, rounded_to};
 use likeness::{TO_CHOOSE, TO_JUDGE, probes, typical_waves};
 use probe::Probe;
 
 /// The error from which a step is too long.
 const ALARMING: f64 = 0.1;
+/// The error from which a step that grows is worth a note.
+const NOTABLE: f64 = 0.03;
 /// The error that a good step stays within.
 const GOOD: f64 = 0.005;
 
 /// Another background is like de Sitter space for about this many Hubble times.
 const HUBBLE_TIMES: f64 = 2.0;
 
-/// A step that is far too long. It shows as the warning.
+/// A dry run looks at the data on at most this many sites, and a sweep's on eight times as many in all.
+const MOST_TRIAL_SITES: usize = 1 << 21;
+
+/// A step that is too long, or comes to be.
 #[derive(Debug, Clone, Copy)]
 pub struct LongStep {
     dt: f64,
-    /// The probe that it fails worst.
+    /// The probe that it fails worst, and by how much.
     cause: Probe,
+    error: f64,
+    /// The time at which it does, if that is not the start.
+    late: Option<f64>,
     /// Accurate over the whole run.
     pub good: f64,
     /// Accurate but for the phase after many periods.
@@ -43,85 +51,121 @@ pub struct LongStep {
 }
 
 impl LongStep {
+    /// Judges a run by its first row.
     pub fn find(config: &Config, start: Start) -> Option<Self> {
-        let (problem, schedule) = (&config.problem, &config.schedule);
-        if problem.background.is_the_papers() {
-            return Self::in_de_sitter(problem, start, schedule.steps);
-        }
-        // The run is judged as one in de Sitter space with the H and the cosmic step of the moment.
-        let (scale_factor, hubble) = (
-            start.cosmos.scale_factor.value(),
-            start.cosmos.hubble.value(),
-        );
-        let stretch = lapse(scale_factor, problem.background.clock);
-        let origin = Origin {
-            step: start.step,
-            scale_factor,
-            ..Origin::START
-        };
-        let like = Problem {
-            background: Background::de_sitter(hubble).joined(origin, start.step),
-            dt: problem.dt * stretch,
-            ..problem.clone()
-        };
-        let steps = (HUBBLE_TIMES / (hubble * like.dt).abs()).ceil() as u64;
-        let end = start.step + steps.min(schedule.steps - schedule.first_step);
-        let found = Self::in_de_sitter(&like, start, end)?;
-        let in_clock = |dt: f64| {
-            round_steps(dt / stretch)
-                .find(|&round| round <= dt / stretch)
-                .unwrap_or(dt / stretch)
-        };
-        Some(Self {
-            dt: problem.dt,
-            good: in_clock(found.good),
-            fair: in_clock(found.fair),
-            ..found
-        })
+        Self::at(config, start).or_else(|| Self::at_the_end(config, start))
     }
 
-    /// Judges the file of a run with `config` by its first row. Under a clock whose steps grow, a
-    /// mass can come to outrun them, so the last row counts too.
+    /// What one of so many new `runs` with `config` will find.
+    pub fn foreseen(config: &Config, runs: usize) -> Option<Self> {
+        let sites = (8 * MOST_TRIAL_SITES / runs).min(MOST_TRIAL_SITES);
+        Self::find(config, Start::of_data(config, sites)?)
+    }
+
+    /// Judges the file of a run with `config`. Under a clock whose steps grow, its last row may
+    /// show much more than the first let foresee.
     pub fn of_file(run: &RunFile, config: &Config) -> Result<Option<Self>> {
-        let (rows, background) = (run.rows(Stream::Series), &config.problem.background);
-        let may_change = background.clock > 0.0;
-        let mut worst: Option<Self> = None;
-        for row in (0..rows.min(1)).chain((may_change && rows > 1).then(|| rows - 1)) {
-            let found = Self::find(config, Start::of_file(run, row)?);
-            worst = worst
-                .into_iter()
-                .chain(found)
-                .min_by(|a, b| a.good.total_cmp(&b.good));
+        let Some(last) = run.rows(Stream::Series).checked_sub(1) else {
+            return Ok(None);
+        };
+        let first = Self::find(config, Start::of_file(run, 0)?);
+        if last == 0 || config.problem.background.clock <= 0.0 {
+            return Ok(first);
         }
-        Ok(worst)
+        let end = Start::of_file(run, last)?;
+        let found = Self::at(config, end).map(|found| found.by(config.problem.time(end.step)));
+        let is_news = |found: &Self| first.is_none_or(|first| found.error > 5.0 * first.error);
+        Ok(found.filter(is_news).or(first))
     }
 
-    fn in_de_sitter(problem: &Problem, start: Start, end: u64) -> Option<Self> {
-        if end <= start.step {
+    /// The run is judged as one in de Sitter space with the H and the cosmic step of the moment.
+    fn at(config: &Config, start: Start) -> Option<Self> {
+        let (problem, schedule) = (&config.problem, &config.schedule);
+        let like = like_de_sitter(problem, start.step, &start.cosmos);
+        let mut steps = schedule.steps - schedule.first_step;
+        if !problem.background.is_the_papers() {
+            let hubble_step = (start.cosmos.hubble.value() * like.dt).abs();
+            steps = steps.min((HUBBLE_TIMES / hubble_step).ceil() as u64);
+        }
+        if steps == 0 {
             return None;
         }
-        let duration = problem.time(end) - problem.time(start.step);
-        let met = curvature::met(problem, &start, end);
-        let probes = |spans| probes(problem, duration, &met, spans);
+        let (end, duration) = (start.step + steps, like.duration(steps));
+        let met = curvature::met(&like, &start, end);
+        let probes = |spans| probes(&like, duration, &met, spans);
         let judged: Vec<_> = (probes(TO_JUDGE).into_iter())
             .map(Probe::without_late_phase)
             .collect();
-        let errors = (judged.iter()).map(|probe| (probe.error(problem, problem.dt), *probe));
+        let errors = (judged.iter()).map(|probe| (probe.error(&like, like.dt), *probe));
         let (error, cause) = errors.max_by(|a, b| a.0.total_cmp(&b.0))?;
         let mut followed = probes(TO_CHOOSE);
-        followed.extend(typical_waves(problem, &start, end));
+        followed.extend(typical_waves(&like, &start, end));
         (error > ALARMING).then(|| Self {
             dt: problem.dt,
             cause,
-            good: good_step(problem, &followed, duration),
-            fair: good_step(problem, &judged, duration),
+            error,
+            late: None,
+            good: good_step(config, &like, &followed),
+            fair: good_step(config, &like, &judged),
         })
     }
 
+    /// Where a prescribed expansion lengthens the steps in cosmic time, a mass can come to outrun them.
+    fn at_the_end(config: &Config, start: Start) -> Option<Self> {
+        let (problem, last) = (&config.problem, config.schedule.steps);
+        if problem.background.friedmann().is_some() {
+            return None;
+        }
+        let end = problem.cosmos(last, None);
+        let like = like_de_sitter(problem, start.step, &end);
+        if like.dt <= like_de_sitter(problem, start.step, &start.cosmos).dt {
+            return None;
+        }
+        let duration = end.cosmic_time.value() - start.cosmos.cosmic_time.value();
+        // The bottom of a valley may be far narrower than any field gets to.
+        let met = curvature::met(
+            &like,
+            &start,
+            start.step + (duration / like.dt).ceil() as u64,
+        );
+        let stiffest = met.iter().map(|field| field.stiff).reduce(f64::max)?;
+        let cause = Probe {
+            hubble: end.hubble.value(),
+            curvature: curvature::settled(problem, &start).min(stiffest),
+            duration,
+        };
+        let cause = cause.without_late_phase();
+        let error = cause.error(&like, like.dt);
+        (error > NOTABLE).then(|| {
+            let fair = good_step(config, &like, &[cause]);
+            Self {
+                dt: problem.dt,
+                cause,
+                error,
+                late: Some(problem.time(last)),
+                good: fair,
+                fair,
+            }
+        })
+    }
+
+    /// The same finding for the time `t`. No run is like that for long, so the phase does not count.
+    fn by(self, t: f64) -> Self {
+        Self {
+            late: Some(t),
+            good: self.fair,
+            ..self
+        }
+    }
+
+    pub fn is_alarming(&self) -> bool {
+        self.error > ALARMING
+    }
+
     /// What the step is too long for.
-    pub fn cause(&self) -> String {
+    fn cause(&self) -> String {
         let (hubble, mass) = (self.cause.hubble, self.cause.curvature.abs().sqrt());
-        let short = rounded(format!("{mass:.2e}").parse().unwrap_or(mass));
+        let short = rounded_to(mass, 3);
         if mass <= 3.0 * hubble.abs() {
             format!("H = {}", rounded(hubble))
         } else if self.cause.curvature < 0.0 {
@@ -135,25 +179,75 @@ impl LongStep {
     pub fn good_text(&self) -> String {
         format!("{:?}", self.good)
     }
-}
 
-impl fmt::Display for LongStep {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(
-            formatter,
-            "a time step of {} is too long for {}: the field can be far off, however small the energy error is. Use --dt {}",
-            rounded(self.dt),
-            self.cause(),
-            self.good_text()
-        )?;
+    /// As in "too long for H = 3 by t = 20".
+    pub fn verdict(&self) -> String {
+        let long = if self.is_alarming() {
+            "too long"
+        } else {
+            "long"
+        };
+        let late = self.late.map(|t| format!(" by t = {}", rounded(t)));
+        format!("{long} for {}{}", self.cause(), late.unwrap_or_default())
+    }
+
+    /// What the good step costs and buys.
+    pub fn bargain(&self) -> String {
+        let error = match self.error {
+            ..1.0 => format!("{:.0}%", 100.0 * self.error),
+            _ => "wholly".to_owned(),
+        };
+        let factor = rounded_to(self.dt / self.good, 2);
+        let mut text = format!(
+            "a uniform test field is {error} off, and within {}% with {factor} times the steps",
+            100.0 * GOOD
+        );
+        if self.cause.frequency() > 0.0 && self.error < 1.0 {
+            text += "; that is mostly its phase, which averages and spectra feel less";
+        }
+        text
+    }
+
+    pub fn notice(&self) -> Notice {
+        let (dt, verdict, bargain) = (rounded(self.dt), self.verdict(), self.bargain());
+        let good = self.good_text();
+        if !self.is_alarming() {
+            return Notice::note(format!(
+                "a time step of {dt} grows {verdict}: {bargain}. If it matters, use --dt {good}"
+            ));
+        }
+        let mut text = format!(
+            "a time step of {dt} is {verdict}: the field can be far off, however small the energy error is. There, {bargain}. Use --dt {good}"
+        );
         if self.fair >= 10.0 * self.good {
-            write!(
-                formatter,
+            text += &format!(
                 " (or {:?}, if the phase at late times does not matter)",
                 self.fair
-            )?;
+            );
         }
-        Ok(())
+        Notice::warning(text)
+    }
+
+    pub(super) fn tell(&self, monitor: &mut dyn Monitor) {
+        match self.is_alarming() {
+            true => monitor.warn(&self.notice().text),
+            false => self.notice().log(),
+        }
+    }
+}
+
+/// `problem` in de Sitter space and cosmic time, with the H and the step that it has in `cosmos`.
+fn like_de_sitter(problem: &Problem, step: u64, cosmos: &Cosmos) -> Problem {
+    let scale_factor = cosmos.scale_factor.value();
+    let origin = Origin {
+        step,
+        scale_factor,
+        ..Origin::START
+    };
+    Problem {
+        background: Background::de_sitter(cosmos.hubble.value()).joined(origin, step),
+        dt: problem.dt * lapse(scale_factor, problem.background.clock),
+        ..problem.clone()
     }
 }
 
@@ -164,9 +258,13 @@ fn round_steps(dt: f64) -> impl Iterator<Item = f64> {
     steps.flat_map(|text| text.parse())
 }
 
-/// The longest round step that is good for all `probes`, and divides the `duration`.
-fn good_step(problem: &Problem, probes: &[Probe], duration: f64) -> f64 {
-    let is_good = |dt: f64| probes.iter().all(|probe| probe.error(problem, dt) <= GOOD);
+/// The longest round step for `config` that is good for all `probes` of a problem `like` it, and
+/// divides the run.
+fn good_step(config: &Config, like: &Problem, probes: &[Probe]) -> f64 {
+    let (problem, schedule) = (&config.problem, &config.schedule);
+    let duration = problem.time(schedule.steps) - problem.time(schedule.first_step);
+    let stretch = like.dt / problem.dt;
+    let is_good = |dt: f64| (probes.iter()).all(|probe| probe.error(like, dt * stretch) <= GOOD);
     let good: Vec<f64> = round_steps(problem.dt)
         .filter(|&dt| dt < problem.dt && is_good(dt))
         .take(3)

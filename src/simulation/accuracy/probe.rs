@@ -30,7 +30,7 @@ impl Probe {
         2.25 * self.hubble * self.hubble - self.curvature
     }
 
-    fn frequency(&self) -> f64 {
+    pub fn frequency(&self) -> f64 {
         (-self.discriminant()).max(0.0).sqrt()
     }
 

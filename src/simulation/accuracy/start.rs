@@ -1,9 +1,14 @@
 //! What the first row of a run says of its fields.
 
 use crate::Result;
+use crate::backend::cpu;
+use crate::config::Config;
 use crate::model::measurements::series_of;
 use crate::model::{Cosmos, FieldMeasurement, PerField, Problem, Row};
+use crate::notice::muted;
+use crate::simulation::load_and_start;
 use crate::store::RunFile;
+use crate::team::Team;
 
 #[derive(Debug, Clone, Copy)]
 pub struct Start {
@@ -21,7 +26,41 @@ impl Start {
         }
     }
 
-    pub(super) fn of_file(run: &RunFile, row: usize) -> Result<Self> {
+    /// The first row of a new run with `config`, from its data on at most `most_sites` sites of the
+    /// same box. `None` if they cannot be had so.
+    pub(super) fn of_data(config: &Config, most_sites: usize) -> Option<Self> {
+        let mut config = config.clone();
+        let lattice = &mut config.problem.lattice;
+        while lattice.site_count() > most_sites {
+            let longest = lattice.sites.iter_mut().max()?;
+            *longest = longest.div_ceil(2);
+        }
+        config.problem.waves = None;
+        config.hardware.precision = None;
+        let team = Team::alone();
+        let device = cpu::open(&config.hardware, &team).ok()?;
+        let mut backend = device.backend(&config.problem, &team).ok()?;
+        let measured =
+            muted(|| load_and_start(&config, device.as_ref(), &team, backend.as_mut())).ok()?;
+        measured.energies.total().is_finite().then(|| Self {
+            step: 0,
+            cosmos: config.problem.cosmos(0, measured.cosmos),
+            fields: measured.fields,
+        })
+    }
+
+    /// The same fields at the start of a branch with `config`, whose parent has reached `cosmos`.
+    pub fn moved_to(self, config: &Config, cosmos: Cosmos) -> Self {
+        let (problem, step) = (&config.problem, config.schedule.first_step);
+        let stepped = problem.background.friedmann().map(|_| cosmos);
+        Self {
+            step,
+            cosmos: problem.cosmos(step, stepped),
+            ..self
+        }
+    }
+
+    pub fn of_file(run: &RunFile, row: usize) -> Result<Self> {
         let problem = &run.config().problem;
         let equation = &problem.equation;
         let first = |name: &str| Ok(run.series_rows(name, row..row + 1)?[0]);

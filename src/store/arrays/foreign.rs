@@ -146,6 +146,21 @@ fn texts(dataset: &Dataset, name: &str) -> Vec<String> {
         .unwrap_or_default()
 }
 
+/// What netCDF leaves in a variable of whole numbers of so many `bytes` where nothing was written,
+/// if that is what the file fills it with. Data in single bytes often take every value, so there it
+/// counts only where some space has never been written.
+fn whole_fill(dataset: &Dataset, bytes: usize) -> Option<f64> {
+    let fill = dataset.dcpl().ok()?.get_fill_value_as::<f64>().ok()??;
+    let range = 256f64.powi(bytes as i32);
+    let held = if dataset.filters().is_empty() {
+        dataset.size()
+    } else {
+        1
+    };
+    let may_be_data = bytes == 1 && dataset.storage_size() >= held as u64;
+    ([1.0 - range / 2.0, range - 1.0].contains(&fill) && !may_be_data).then_some(fill)
+}
+
 fn packing(dataset: &Dataset) -> Found<Packing> {
     let datatype = dataset.dtype().map_err(|_| NOT_REAL)?;
     // SAFETY: the handle is open and the library's lock is held.
@@ -171,7 +186,10 @@ fn packing(dataset: &Dataset) -> Found<Packing> {
     let mut missing = [
         numbers("_FillValue")?,
         numbers("missing_value")?,
-        vec![NETCDF_FILL],
+        match is_whole {
+            true => Vec::from_iter(whole_fill(dataset, datatype.size())),
+            false => vec![NETCDF_FILL],
+        },
     ]
     .concat();
     if !is_whole && datatype.size() == size_of::<f32>() {

@@ -112,7 +112,7 @@ pub enum Opened {
 pub fn open(path: &Path) -> Result<Opened> {
     let mut start = Vec::new();
     std::fs::File::open(path)
-        .and_then(|file| file.take(128).read_to_end(&mut start))
+        .and_then(|file| file.take(1024).read_to_end(&mut start))
         .map_err(|cause| Error::input(format!("cannot read {}: {cause}", path.display())))?;
     let refuse = |why: &str| Error::input(format!("{} {why}", path.display()));
     if start.starts_with(numpy::MAGIC)
@@ -143,11 +143,31 @@ fn other_format(start: &[u8]) -> Option<&'static str> {
             "is in MATLAB's older format, not an HDF5 file. Save it with `save -v7.3`"
         }
         [0x1f, 0x8b, ..] => "is compressed as a whole, not an HDF5 file. Unpack it with gunzip",
+        [_, ..] if start.iter().all(is_text) && has_coordinates(start) => {
+            "is text, and its first column looks like coordinates. --initial takes one value for each site: put the profile on the lattice, as by `np.interp(distance, r, phi)`, and save that with `np.save`"
+        }
         [_, ..] if start.iter().all(is_text) => {
-            "is text, not an HDF5 file or NumPy's. Convert numbers with `np.save('phi.npy', np.loadtxt(...))`; settings go with --config"
+            "is text, not an HDF5 file or NumPy's. If it is one value for each site, convert it with `np.save('phi.npy', np.loadtxt(...))`; settings go with --config"
         }
         _ => return None,
     })
+}
+
+/// Whether the first of several columns rises or falls throughout, as no periodic field does.
+fn has_coordinates(text: &[u8]) -> bool {
+    let text = String::from_utf8_lossy(text);
+    let first_of_several = |line: &str| {
+        let mut cells = line
+            .split([' ', '\t', ',', ';'])
+            .filter(|cell| !cell.is_empty());
+        cells
+            .next()?
+            .parse::<f64>()
+            .ok()
+            .filter(|_| cells.next().is_some())
+    };
+    let firsts: Vec<_> = text.lines().filter_map(first_of_several).collect();
+    firsts.len() > 2 && (firsts.is_sorted_by(|a, b| a < b) || firsts.is_sorted_by(|a, b| a > b))
 }
 
 pub fn shape_text(shape: &[usize]) -> String {

@@ -35,6 +35,7 @@ pub enum Element {
 pub enum Value {
     Text(String),
     Integer(i64),
+    Real(f64),
 }
 
 #[derive(Default)]
@@ -173,6 +174,9 @@ impl Encoder {
         for (name, value) in &group.attributes {
             header.push(match value {
                 Value::Text(text) => self.text_attribute(name, text),
+                Value::Real(real) => {
+                    Message::attribute(name, Element::Real.into(), &[], &real.to_le_bytes())
+                }
                 Value::Integer(integer) => {
                     Message::attribute(name, Element::Integer.into(), &[], &integer.to_le_bytes())
                 }

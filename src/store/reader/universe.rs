@@ -27,6 +27,14 @@ impl RunFile {
             .collect())
     }
 
+    /// H at a row of the spectra.
+    pub fn hubble_of_spectrum(&self, row: usize) -> Result<f64> {
+        match self.measurements().has_series("hubble") {
+            true => Ok(self.column(Stream::Spectra, "hubble", row..row + 1)?[0]),
+            false => Ok(self.config().problem.background.initial_hubble()),
+        }
+    }
+
     pub fn cosmos_of_checkpoint(&self, checkpoint: &Checkpoint) -> Result<Cosmos> {
         self.checked(checkpoint.step, checkpoint.cosmos)
     }
