@@ -9,10 +9,13 @@
 import contextlib as _contextlib
 import importlib.metadata as _metadata
 
+from . import _engine
 from ._commands import branch, resume, run, sweep
 from ._errors import InputError, RunError, RunWarning
 from ._pictures import Picture, plot
 from ._results import Run, Sweep, open
+
+_engine.register()
 
 with _contextlib.suppress(_metadata.PackageNotFoundError):
     __version__ = _metadata.version("kgds-gpu")

@@ -3,6 +3,7 @@
 import contextlib
 import hashlib
 import os
+import re
 import tempfile
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -12,9 +13,8 @@ import numpy as np
 import xarray as xr
 
 from . import _program, _settings
-from ._datasets import open_group
-from ._errors import InputError
-from ._results import Run
+from ._errors import InputError, RunError
+from ._results import Run, Sweep
 from ._settings import OF_THE_START
 
 # What each table adds to the name of a field, to name its dataset.
@@ -75,16 +75,41 @@ def _by_dataset(settings: Mapping[str, Any]) -> dict[str, Any]:
     return dict(given)
 
 
+def _scale_factors(run: Run) -> xr.DataArray:
+    """At each snapshot. The branches of the first releases may have only their origin to tell."""
+    fields, config = run.fields, run.config
+    if "scale_factor" in fields and fields.scale_factor.dims == ("t",):
+        return fields["scale_factor"]
+    _, start, first, _ = config.get("origin", (0, 0, 1, 0))
+    return xr.DataArray(first * np.exp(config["hubble"] * (fields.t - start)))
+
+
+def _is_grown_in(run: Run, array: xr.DataArray) -> bool:
+    is_unscaled = _scale_factors(run) == 1
+    if "t" in array.coords:
+        # Of several times, the last is taken.
+        return not is_unscaled.sel(t=np.ravel(array.t)[-1], method="nearest")
+    if is_unscaled.all():
+        return False
+    # The time has been dropped, so only the values can show that they are the first snapshot's.
+    fields = run.fields.isel(t=0)
+    meaning = array.attrs["long_name"]
+    first = [own for own in fields.values() if own.attrs.get("long_name") == meaning]
+    return not (is_unscaled[0] and first and np.isin(array, first[0]).all())
+
+
 def _is_a_grown_momentum(array: xr.DataArray) -> bool:
     """Arithmetic drops an array's source, so one that has been divided by a³ is none."""
     source, meaning = array.encoding.get("source"), str(array.attrs.get("long_name"))
-    if not (source and meaning.startswith("momentum") and np.any(array.coords.get("t", 0))):
+    if not (source and meaning.startswith("momentum")):
         return False
     try:
-        config = Run(source).config
-    except InputError:
+        if not Path(source).is_dir():
+            return _is_grown_in(Run(source), array)
+        sweep = Sweep(source)
+        return any(_is_grown_in(run, array) for run in sweep._runs_at(array.coords))
+    except (InputError, RunError):
         return False
-    return bool(config.get("hubble")) or config.get("expansion") == "friedmann"
 
 
 def _is_monotonic(array: Any) -> bool:
@@ -133,10 +158,35 @@ def _together(arrays: Mapping[str, xr.DataArray]) -> xr.Dataset:
     return xr.Dataset(dict(zip(arrays, aligned, strict=True))).drop_encoding()
 
 
+def _mentions(formulas: Mapping[str, str], name: str) -> bool:
+    return any(name in re.findall(r"\w+", formula) for formula in formulas.values())
+
+
+def _rising(data: xr.Dataset) -> xr.Dataset:
+    """In the order of the lattice, as the program puts any array."""
+    falling = [dim for dim in data.indexes if data[dim][0] > data[dim][-1]]
+    return data.isel({dim: slice(None, None, -1) for dim in falling})
+
+
+def _count_coordinates(array: Any) -> int:
+    return len(getattr(array, "coords", ()))
+
+
+def _warn_of_origins(formulas: Mapping[str, str], array: Any) -> None:
+    for axis in "xyz":
+        is_used = _mentions(formulas, axis) or _mentions(formulas, axis.upper())
+        if is_used and axis in getattr(array, "coords", ()) and (start := array[axis].min().item()):
+            _program.warn(
+                f"in a formula {axis} starts at 0, where the array has {axis} = {start}. "
+                f"For the array's own, write ({axis} + {start})"
+            )
+
+
 def _evaluated(
     formulas: Mapping[str, str], data: xr.Dataset, settings: Mapping[str, Any]
-) -> dict[str, xr.DataArray]:
-    """The program works the formulas out, on the lattice that it finds for `data`."""
+) -> xr.Dataset:
+    """With the formulas' values, which the program works out on the lattice that it finds."""
+    data = _rising(data)
     with tempfile.TemporaryDirectory() as scratch:
         sample, output = Path(scratch, "sample.nc"), Path(scratch, "formulas.h5")
         data.to_netcdf(sample, engine="h5netcdf")
@@ -154,9 +204,14 @@ def _evaluated(
                 start[key] = {name: formulas.get(name + ending, 0) for name in names}
         bare = {"potential": 0, "t_end": 0, "backend": "cpu", "output": output}
         _program.call(["--json", *_settings.flags({**box, **start, **bare})], warns=False)
-        fields = open_group(output, "fields", 1).isel(t=0)
+        fields = Run(output).fields.isel(t=0)
         idle = [axis for axis in "xyz" if axis not in data.dims]
-        return {name: fields[name].drop_vars([*"txyz"]).squeeze(idle).load() for name in formulas}
+        for name in formulas:
+            values = fields[name].drop_vars([*"txyz"]).squeeze(idle).load()
+            data[name] = values.transpose(*data[name].dims)
+    # The program would otherwise find these constants idle.
+    used = [name for name in box.get("set", ()) if _mentions(formulas, name)]
+    return data.assign_attrs({f"kgds_uses_{name}": 1 for name in used}).drop_encoding()
 
 
 def _dataset(settings: dict[str, Any], sweeps: bool) -> xr.Dataset | None:
@@ -193,15 +248,15 @@ def _dataset(settings: dict[str, Any], sweeps: bool) -> xr.Dataset | None:
             number = _number(name, given.get(name, 0))
             data[name] = xr.full_like(like, number or 0).drop_attrs()
             if number is None:
-                formulas[name] = given[name]
+                formulas[name] = _settings.text(name, given[name])
     if formulas and not set(like.dims) <= set("xyz"):
         raise InputError(f"beside a formula, an array's axes must be x, y and z, not {like.dims}")
     if formulas and sweeps:
         names = ", ".join(formulas)
         raise InputError(f"beside an array, a sweep takes {names} only as one number or an array")
-    for name, array in (_evaluated(formulas, data, settings) if formulas else {}).items():
-        data[name] = array.transpose(*like.dims)
-    return data
+    # They all share their coordinates.
+    _warn_of_origins(formulas, max((given[name] for name in arrays), key=_count_coordinates))
+    return _evaluated(formulas, data, settings) if formulas else data
 
 
 @contextlib.contextmanager

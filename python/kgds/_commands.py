@@ -6,13 +6,18 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from . import _arrays, _program, _settings
+from . import _arrays, _branches, _program, _settings
 from ._errors import InputError
 from ._results import Run, Sweep
 
 
 def _call(command: list[str], settings: dict[str, Any], *files: str | os.PathLike[str]) -> Any:
     quiet = bool(settings.pop("quiet", False))
+    if "origin" in settings:
+        raise InputError(
+            "these are the settings of a branch, which starts from a state of another run. "
+            "kgds.branch(parent, **config) repeats it"
+        )
     flags = _settings.flags(settings, sweeps=command == ["sweep"])
     paths = [str(Path(file).expanduser().absolute()) for file in files]
     result = _program.call([*command, "--json", *flags, *paths], quiet=quiet)
@@ -49,9 +54,11 @@ def resume(run: str | os.PathLike[str], /, **settings: Any) -> Run:
 def branch(run: str | os.PathLike[str], /, **settings: Any) -> Run:
     """Starts a new file from the latest state of a run, or that at the time `from_`.
 
-    It has that run's settings, except those given.
+    It has that run's settings, except those given. A whole config, as in `**run.config`, changes
+    only what differs from the run's, and that of a branch repeats the branch.
     """
-    summary = _call(["branch"], _settings.normalised(settings), run)
+    with _branches.changes(run, _settings.normalised(settings)) as changes:
+        summary = _call(["branch"], changes, run)
     return Run(summary["output"], summary)
 
 

@@ -1,11 +1,12 @@
 """Groups of run files as lazy Datasets.
 
-A file is open only while values are read. One that stayed open would hide later rows from this
-whole process, since HDF5 keeps what it knows of a file for as long as anything has it open.
+A file is open only while values are read, and then through Python's own file object. By its name,
+HDF5 would share what it knew of the file with any other handle in this process, however stale.
 """
 
+import contextlib
 import dataclasses
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,19 @@ from ._errors import RunError
 
 Place = tuple[int, ...]
 
+# With these a snapshot holds a and H to the bit, for the program's own use.
+PARTS = {f"{name}_{part}" for name in ("scale_factor", "hubble") for part in ("high", "low")}
+# The keys of a config that `resume` may change.
+OF_A_RESUMPTION = (
+    "t_end",
+    "max_iterations",
+    "precision",
+    "checkpoint_every",
+    "backend",
+    "adapter",
+    "threads",
+)
+
 
 class _Lazy(BackendArray):
     shape: tuple[int, ...]
@@ -32,65 +46,106 @@ class _Lazy(BackendArray):
     def read(self, key: tuple[Any, ...]) -> Any:
         raise NotImplementedError
 
-    def variable(self, dims: list[Hashable], attrs: Mapping[Any, Any]) -> xr.Variable:
-        return xr.Variable(dims, indexing.LazilyIndexedArray(self), attrs)
+    def variable(self, dims: list[Hashable], attrs: Mapping[Any, Any], source: Path) -> xr.Variable:
+        # Dask then reads one snapshot at a time.
+        chunks = {"t": 1} if "x" in dims and "t" in dims else {}
+        encoding = {"source": str(source), "preferred_chunks": chunks}
+        return xr.Variable(dims, indexing.LazilyIndexedArray(self), attrs, encoding)
 
 
-def _open(path: Path) -> h5py.File:
+def changed(path: Path) -> RunError:
+    return RunError(f"{path} has changed since this was taken from it. Open it again", path)
+
+
+@contextlib.contextmanager
+def _open(path: Path) -> Iterator[h5py.File]:
     try:
-        return h5py.File(path)
-    except OSError:
-        # On some file systems a live run's lock keeps readers out, and others have no locks.
-        return h5py.File(path, locking=False)
+        with path.open("rb") as stream, h5py.File(stream) as file:
+            yield file
+    except PermissionError:
+        raise
+    except (OSError, KeyError) as error:
+        raise changed(path) from error
 
 
-def _identity(path: Path, group: h5py.Group, rows: int) -> tuple[Any, ...]:
-    """It changes if the file is replaced, or if resuming drops the last of the rows."""
-    last = group["step"][rows - 1 : rows].tolist() if rows else []
-    return (path.stat().st_ino, *last)
+def run_id(path: Path) -> str | None:
+    """None for a file of the first releases, and for one that is no run."""
+    with contextlib.suppress(RunError, OSError), _open(path) as file:
+        return str(file.attrs["run_id"])
+    return None
 
 
-@dataclasses.dataclass
-class _Stored(_Lazy):
+@dataclasses.dataclass(frozen=True)
+class _Extract:
+    """The first `rows` of a group, which were taken when the series had `series_rows`."""
+
     path: Path
+    group: str
+    rows: int
+    series_rows: int
+    has_id: bool
+
+    def identity(self, file: h5py.File) -> tuple[Any, ...]:
+        """It stays as the run goes on, unless resuming drops the last of these rows."""
+        if self.has_id:
+            name = [file.attrs["run_id"]]
+        else:
+            lines = str(file.attrs.get("config")).splitlines()
+            name = [line for line in lines if line.partition(" ")[0] not in OF_A_RESUMPTION]
+        last = file[self.group]["step"][max(self.rows - 1, 0) : self.rows]
+        # Copies of a file may have been resumed on different devices. Its last row may make way.
+        row = max(self.series_rows - 2, 0)
+        return (*name, last.tobytes(), file["series/energy"][row : row + 1].tobytes())
+
+
+@dataclasses.dataclass(eq=False)
+class _Stored(_Lazy):
+    extract: _Extract
+    identity: tuple[Any, ...]
     name: str
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
-    rows: int
-    identity: tuple[Any, ...]
 
     def read(self, key: tuple[Any, ...]) -> Any:
-        with _open(self.path) as file:
-            dataset = file.get(self.name)
-            if dataset is None or _identity(self.path, dataset.parent, self.rows) != self.identity:
-                raise RunError(f"{self.path} has changed since this was taken from it", self.path)
+        with _open(self.extract.path) as file:
+            if self.extract.identity(file) != self.identity:
+                raise changed(self.extract.path)
             # The file may be longer than the rows that count.
             bounded = (
                 slice(*part.indices(size)) if isinstance(part, slice) else part
                 for part, size in zip(key, self.shape, strict=True)
             )
-            return np.asarray(dataset[tuple(bounded)])
+            return np.asarray(file[self.name][tuple(bounded)])
 
 
-def open_group(path: Path, name: str, rows: int) -> xr.Dataset:
-    """Its first `rows` rows. A group that the file lacks is empty."""
+def open_group(path: Path, name: str, rows: int, info: Mapping[str, Any]) -> xr.Dataset:
+    """Its first `rows` rows, of the run that `info` describes. One that it lacks is empty."""
     variables = {}
+    extract = _Extract(path, name, rows, info["rows"], info["run_id"] is not None)
     with _open(path) as file:
-        for key, dataset in file.get(name, {}).items():
-            if not isinstance(dataset, h5py.Dataset):
+        if extract.has_id and file.attrs["run_id"] != info["run_id"]:
+            raise changed(path)
+        if name not in file:
+            return xr.Dataset()
+        identity = extract.identity(file)
+        for key, dataset in file[name].items():
+            if not isinstance(dataset, h5py.Dataset) or (key in PARTS and dataset.ndim == 1):
                 continue
             axes = [axis[0].name.rpartition("/")[2] if axis else key for axis in dataset.dims]
             sizes = zip(axes, dataset.shape, strict=True)
             shape = tuple(rows if axis == "t" else size for axis, size in sizes)
-            identity = _identity(path, dataset.parent, rows)
-            stored = _Stored(path, dataset.name, shape, dataset.dtype, rows, identity)
+            stored = _Stored(extract, identity, dataset.name, shape, dataset.dtype)
             attrs = {attr: dataset.attrs[attr] for attr in ["long_name"] if attr in dataset.attrs}
-            variables[key] = stored.variable([*axes], attrs)
-            variables[key].encoding["source"] = str(path)
+            variables[key] = stored.variable([*axes], attrs, path)
     return xr.Dataset(variables)
 
 
-@dataclasses.dataclass
+def root_attributes(path: Path) -> dict[str, Any]:
+    with _open(path) as file:
+        return dict(file.attrs)
+
+
+@dataclasses.dataclass(eq=False)
 class _Stacked(_Lazy):
     """One variable of many runs. What a run lacks is NaN."""
 
@@ -128,7 +183,9 @@ def _merged(coordinates: list[NDArray[Any]]) -> tuple[NDArray[Any], list[NDArray
     return union, lookups
 
 
-def stack(datasets: Mapping[Place, xr.Dataset], parameters: Mapping[str, Any]) -> xr.Dataset:
+def stack(
+    datasets: Mapping[Place, xr.Dataset], parameters: Mapping[str, Any], folder: Path
+) -> xr.Dataset:
     """The runs at their places along `parameters`. A variable of the same name gains a `_`."""
     coords: dict[Any, Any] = dict(parameters)
     lookups = {}
@@ -148,5 +205,6 @@ def stack(datasets: Mapping[Place, xr.Dataset], parameters: Mapping[str, Any]) -
         dims = [*parameters, *like.dims]
         shape = tuple(len(coords[dim]) for dim in dims)
         stacked = _Stacked(shape, np.result_type(like.dtype, np.float32), members)
-        variables[f"{name}_" if name in parameters else name] = stacked.variable(dims, like.attrs)
+        free = f"{name}_" if name in parameters else name
+        variables[free] = stacked.variable(dims, like.attrs, folder)
     return xr.Dataset(variables, coords)

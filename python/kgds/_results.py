@@ -1,5 +1,6 @@
 """Runs and sweeps, as their files hold them."""
 
+import copy
 import csv
 import functools
 import os
@@ -10,8 +11,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from . import _program, _settings
-from ._datasets import open_group, stack
+from . import _datasets, _program, _settings
 from ._errors import InputError
 from ._pictures import Picture, plot
 
@@ -24,8 +24,12 @@ SUMMARY = "summary.csv"
 class _Result:
     path: Path
 
-    def _group(self, name: str) -> xr.Dataset:
+    def _stored(self, name: str) -> xr.Dataset:
+        """A group as it is in the files, before xarray adds its cache and its room for edits."""
         raise NotImplementedError
+
+    def _group(self, name: str) -> xr.Dataset:
+        return xr.open_dataset(self, engine="kgds", group=name)
 
     @property
     def series(self) -> xr.Dataset:
@@ -62,7 +66,7 @@ class Run(_Result):
 
     def __init__(self, path: str | os.PathLike[str], timings: Mapping[str, Any] | None = None):
         self.path = Path(path).expanduser().absolute()
-        self._stamp: tuple[int, ...] | None = None
+        self._stamp: tuple[Any, ...] | None = None
         self._info: dict[str, Any] = {}
         self._groups: dict[str, xr.Dataset] = {}
         self._look()
@@ -72,7 +76,8 @@ class Run(_Result):
         """What the program finds in the file, which also tells which rows can be trusted."""
         try:
             found = self.path.stat()
-            stamp = (found.st_ino, found.st_size, found.st_mtime_ns)
+            times = (found.st_mtime_ns, found.st_ctime_ns)
+            stamp = (_datasets.run_id(self.path), found.st_size, *times)
         except OSError:
             stamp = None
         if stamp is None or stamp != self._stamp or self._info["live"]:
@@ -88,12 +93,12 @@ class Run(_Result):
     @property
     def config(self) -> dict[str, Any]:
         """Every setting. `kgds.run(**config)` repeats the run."""
-        return dict(self._look()["config"])
+        return copy.deepcopy(dict(self._look()["config"]))
 
-    def _group(self, name: str) -> xr.Dataset:
-        rows = self._look()[ROWS[name]]
+    def _stored(self, name: str) -> xr.Dataset:
+        info = self._look()
         if name not in self._groups:
-            self._groups[name] = open_group(self.path, name, rows)
+            self._groups[name] = _datasets.open_group(self.path, name, info[ROWS[name]], info)
         return self._groups[name].copy()
 
     def __repr__(self) -> str:
@@ -133,6 +138,12 @@ def _coordinate(values: list[Any]) -> list[Any]:
         except ValueError:
             continue
     return ["none" if value is None else str(value) for value in values]
+
+
+def _exactly(values: list[Any]) -> Any:
+    """NumPy would round a mix of small and very large seeds to reals."""
+    is_large = all(isinstance(value, int) for value in values) and max(values) >= 2**63
+    return np.array(values, np.uint64) if is_large else values
 
 
 class Sweep(_Result):
@@ -175,10 +186,22 @@ class Sweep(_Result):
         """The values along each dimension."""
         return dict(self._places[0])
 
-    def _group(self, name: str) -> xr.Dataset:
+    def _runs_at(self, chosen: Mapping[Any, Any]) -> Iterator[Run]:
+        """The runs that have the `chosen` value of each parameter that has one."""
         coords, places = self._places
-        groups = {at: run._group(name) for at, run in zip(places, self.runs, strict=True)}
-        return stack(groups, coords)
+        for run, place in zip(self.runs, places, strict=True):
+            own = {name: coords[name][at] for name, at in zip(coords, place, strict=True)}
+            if all(np.isin(own[name], chosen[name]) for name in own if name in chosen):
+                yield run
+
+    @property
+    def _coords(self) -> dict[str, Any]:
+        return {name: _exactly(values) for name, values in self.parameters.items()}
+
+    def _stored(self, name: str) -> xr.Dataset:
+        runs = zip(self._places[1], self.runs, strict=True)
+        groups = {place: run._stored(name) for place, run in runs}
+        return _datasets.stack(groups, self._coords, self.path)
 
     @property
     def summary(self) -> xr.Dataset:
@@ -194,7 +217,7 @@ class Sweep(_Result):
             for place, value in zip(places, values, strict=True):
                 table[place] = lacking if value is None else value
             variables[key] = ([*coords], table)
-        return xr.Dataset(variables, coords)
+        return xr.Dataset(variables, self._coords)
 
     def __repr__(self) -> str:
         over = ", ".join(self.parameters) or "nothing"

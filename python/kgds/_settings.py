@@ -111,7 +111,9 @@ def flags(settings: Mapping[str, Any], *, sweeps: bool = False) -> list[str]:
             for name, member in value.items():
                 arguments.append(f"{flag}={name}={_values(f'{key}.{name}', member, kind, sweeps)}")
         elif kind in ("Table", "Repeated") and is_list(value):
-            arguments += [f"{flag}={text(key, item)}" for item in value]
+            items = [text(key, item) for item in value]
+            # No flag at all would keep the terms of a config or a parent.
+            arguments += [f"{flag}={item}" for item in items or ["none"] * (key == "term")]
         else:
             arguments.append(f"{flag}={_values(key, value, kind, sweeps)}")
     return arguments

@@ -17,6 +17,14 @@ def binary() -> Path:
 
 
 @pytest.fixture
+def package(binary: Path, tmp_path: Path, monkeypatch: pytest.MonkeyPatch) -> None:
+    """Lets the package, and any Python that a test starts, find the binary from a scratch folder."""
+    monkeypatch.setenv("KGDS_GPU", str(binary))
+    monkeypatch.setenv("PYTHONPATH", str(Path(__file__).parents[2] / "python"))
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
 def kgds(binary: Path, tmp_path: Path, monkeypatch: pytest.MonkeyPatch) -> Callable[..., str]:
     """Asserts the exit status, and returns what went to stderr."""
     monkeypatch.chdir(tmp_path)

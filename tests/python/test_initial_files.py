@@ -4,6 +4,7 @@ import itertools
 from pathlib import Path
 
 import h5py
+import netCDF4
 import numpy as np
 import pytest
 import xarray
@@ -128,3 +129,28 @@ def test_doubtful_files_are_refused_with_the_remedy(kgds):
     }.items():
         assert words in kgds(f"--initial {file} --t-end 0 --backend cpu -o run.h5", 2)
     assert np.array_equal(start(kgds, "uneven.nc --length 1")[0], DATA)
+
+
+@pytest.mark.parametrize("dtype", ["i1", "u1", "i2", "u2", "i4", "u4", "i8", "u8", "f4", "f8"])
+def test_what_netcdf_left_unwritten_is_refused_in_any_type(kgds, dtype):
+    def save(rows):
+        with netCDF4.Dataset("phi.nc", "w") as file:
+            file.createDimension("y", 2)
+            file.createDimension("x", 3)
+            phi = file.createVariable("phi", dtype, ("y", "x"), chunksizes=(1, 3))
+            phi.scale_factor = 0.5
+            phi[:rows] = 3
+
+    save(1)
+    assert "missing data" in kgds("--initial phi.nc --t-end 0 --backend cpu", 2)
+    save(2)
+    assert (start(kgds, "phi.nc")[0] == 3).all()
+
+
+def test_the_largest_whole_numbers_are_data_where_nothing_marks_them(kgds):
+    with h5py.File("plain.h5", "w") as file:
+        file["phi"] = np.array([65535, 0], "u2")
+    xarray.DataArray(np.array([255, 0], "u1"), dims="x", name="phi").to_netcdf(
+        "bytes.nc", engine="netcdf4"
+    )
+    assert start(kgds, "plain.h5")[0].max() == 65535 and start(kgds, "bytes.nc")[0].max() == 255

@@ -18,17 +18,13 @@ import xarray as xr
 
 import kgds
 
-pytestmark = pytest.mark.filterwarnings("error::kgds.RunWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("error::kgds.RunWarning"),
+    pytest.mark.usefixtures("package"),
+]
 
 SHORT = {"backend": "cpu", "t_end": 0.01}
 ENDLESS = "backend='cpu', t_end=1e6, series_every=1, output='run.h5'"
-
-
-@pytest.fixture(autouse=True)
-def scratch(binary, tmp_path, monkeypatch):
-    monkeypatch.setenv("KGDS_GPU", str(binary))
-    monkeypatch.setenv("PYTHONPATH", str(Path(kgds.__file__).parent.parent))
-    monkeypatch.chdir(tmp_path)
 
 
 def wait_for(condition):
@@ -188,6 +184,58 @@ def test_a_stored_momentum_is_not_taken_for_a_velocity_in_silence():
     kgds.run(phi=last.phi, psi=last.psi / np.exp(0.06), **SHORT)
     kgds.run(initial=fields.isel(t=0), **SHORT)
     kgds.run(initial=kgds.run(**SHORT).fields, **SHORT)
+
+
+def test_a_momentum_gets_its_warning_from_a_branch_a_sweep_and_without_its_time():
+    parent = kgds.run(hubble=2, **SHORT)
+    branch = kgds.branch(parent, hubble=0, t_end=0.02)
+    assert np.allclose(branch.series.scale_factor, np.exp(0.02), rtol=1e-15)
+    swept = kgds.sweep(hubble=[0, 2], output="s", **SHORT).fields
+    for start in [
+        branch.fields.isel(t=-1),
+        branch.fields.isel(t=0, drop=True),
+        parent.fields.isel(t=-1, drop=True).load(),
+        swept.sel(hubble=2).isel(t=-1),
+    ]:
+        with pytest.warns(kgds.RunWarning, match="a³ times"):
+            kgds.run(initial=start, hubble=0, **SHORT)
+    kgds.run(initial=parent.fields.isel(t=0, drop=True), **SHORT)
+    kgds.run(initial=swept.sel(hubble=0).isel(t=-1), **SHORT)
+
+
+def test_a_formula_beside_an_array_follows_the_lattice_and_uses_its_constants():
+    values = np.random.default_rng(2).normal(size=(3, 4))
+    array = xr.DataArray(values, {"y": [2, 1, 0], "x": [0, 1, 2, 3]})
+    run = kgds.run(phi=array, psi="d*y", set={"c": 2, "d": "c"}, **SHORT)
+    start = run.fields.isel(t=0, z=0)
+    assert np.array_equal(start.phi, values[::-1]) and np.allclose(start.psi - 2 * start.y, 0)
+    assert kgds.run(**run.config).fields.identical(run.fields)
+    with pytest.warns(kgds.RunWarning, match="idle=1 has no effect"):
+        kgds.run(phi=array, psi="c", set={"c": 2, "idle": 1}, **SHORT)
+    shifted = array.assign_coords(x=array.x - 2)
+    kgds.run(phi=shifted, psi="y*exp(1)", **SHORT)
+    with pytest.warns(kgds.RunWarning, match="the array has x = -2"):
+        kgds.run(phi=shifted, psi="x", **SHORT)
+
+
+def test_a_branch_obeys_a_keyword_and_a_whole_config_repeats_its_run():
+    model = {"expansion": "power-law", "hubble": 0.5, "term": ["1:5"], "phi": "c", "set": {"c": 1}}
+    parent = kgds.run(**model, grid=1, t_end=4, dt=0.01, backend="cpu")
+    assert kgds.branch(parent, **parent.config | {"t_end": 5}).series.hubble[0] == pytest.approx(
+        0.1
+    )
+    for changes, hubble in [
+        ({"hubble": 0.5}, 0.5),
+        ({"hubble": 0.5, "expansion": "de-sitter"}, 0.5),
+        ({"dt": 0.005, "term": []}, 0.1),
+    ]:
+        branch = kgds.branch(parent, t_end=5, **changes)
+        assert branch.series.hubble[0] == pytest.approx(hubble)
+        again = kgds.branch(parent, **branch.config)
+        assert again.config == branch.config and again.fields.identical(branch.fields)
+    assert "term" not in branch.config
+    with pytest.raises(kgds.InputError, match="settings of a branch"):
+        kgds.run(**branch.config)
 
 
 def test_a_list_of_numbers_is_one_box_and_a_sweep_says_so():

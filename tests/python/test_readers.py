@@ -91,6 +91,21 @@ def test_vtk_reads_a_time_series_with_the_right_axes(kgds, tmp_path, name, flags
                 assert phi == pytest.approx([formula(*image.GetPoint(i)) for i in range(len(phi))])
 
 
+@pytest.mark.parametrize("unit", [1e-16, 1e-30, 1e-14])
+def test_vtk_reads_snapshots_however_close_their_times_are(kgds, unit):
+    flags = f"--length {unit} --dt {unit / 10} --t-end {2.1 * unit} --snapshot-every {unit}"
+    printed = kgds(f"{flags} --grid 4x3x2 --backend cpu -o run.h5")
+    reader, times = open_in_vtk("run.xdmf")
+    assert ("units of 1e" in printed) == (unit < 1e-15)
+    with h5py.File("run.h5") as run:
+        assert len(times) == 4
+        for t, listed, phi in zip(run["fields/t"], times, run["fields/phi"], strict=True):
+            reader.UpdateTimeStep(listed)
+            image = reader.GetOutputDataObject(0)
+            assert np.array_equal(vtk_to_numpy(image.GetPointData().GetArray("phi")), phi.ravel())
+            assert t == (image.GetFieldData().GetArray("t").GetValue(0) if unit < 1e-15 else listed)
+
+
 def test_vtk_sees_only_the_snapshots_written(kgds):
     kgds(f"{CASE} --grid 5x4x3 --snapshot-every 0.01 {AT_ONCE} -o run.h5", 3)
     assert open_in_vtk("run.xdmf")[1] == pytest.approx([0, 0.01])
