@@ -2,6 +2,7 @@
 
 mod files;
 mod grids;
+mod hubble;
 
 use crate::support::{Run, Sandbox, backends, bits, relative_difference};
 

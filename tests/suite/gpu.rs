@@ -1,6 +1,7 @@
 //! The GPU back end through the command line. The switches used here are in `docs/gpu.md`.
 
 mod choice;
+mod long_steps;
 mod portability;
 mod runs;
 

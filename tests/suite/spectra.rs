@@ -188,3 +188,34 @@ fn a_sweep_over_seeds_equals_the_single_runs() {
         }
     }
 }
+
+#[test]
+fn k_lattice_is_the_mean_wave_number_of_the_laplacian() {
+    use std::f64::consts::PI;
+    let sandbox = Sandbox::new();
+    let run = |flags: &str| {
+        sandbox.run(&format!(
+            "{flags} --length 2pi --t-end 0 --spectrum-every 1 --backend cpu"
+        ))
+    };
+    let spacing = PI / 4.0;
+    let compact = |k: f64| 2.0 * (k * spacing / 2.0).sin() / spacing;
+    let wide = |k: f64| (k * spacing).sin() / spacing;
+    for (form, seen) in [(2, &compact as &dyn Fn(f64) -> f64), (1, &wide)] {
+        let found = run(&format!("--grid 8 --form {form}")).spectrum("k_lattice");
+        assert!(relative_difference(&found, &[0.0, 1.0, 2.0, 3.0, 4.0].map(seen)) < 1e-14);
+    }
+    // The first shell of a cube has 6 modes along the axes and 12 between two.
+    let cube = run("--grid 8^3");
+    let expected = compact(1.0) * (6.0 + 12.0 * 2f64.sqrt()) / 18.0;
+    assert!((cube.spectrum("k_lattice")[1] / expected - 1.0).abs() < 1e-15);
+    let printed = sandbox.exits(
+        0,
+        &format!("info {} --spectrum k_lattice", cube.path.display()),
+    );
+    assert!(
+        printed
+            .stdout
+            .contains(&format!(",18,{:?}\n", cube.spectrum("k_lattice")[1]))
+    );
+}

@@ -329,3 +329,30 @@ fn the_limits_count_them() {
         "{with:?} {without:?}"
     );
 }
+
+#[test]
+fn omega_is_also_given_over_the_critical_density_wherever_there_is_one() {
+    let sandbox = Sandbox::new();
+    let case = "--potential 'phi^2/2 - 5' --noise power-law --noise-amplitude 0.01 --phi 0 --grid 8^3 --length 4 \
+        --dt 0.05 --t-end 1 --gravitational-waves --planck-mass 3 --backend cpu";
+    let run = sandbox.run(&format!("{case} --expansion power-law --hubble 0.5"));
+    let (critical, width) = (3.0 * (3.0 * 0.25_f64).powi(2), std::f64::consts::TAU / 4.0);
+    let shells = run.spectrum("gw_power").into_iter().zip(run.spectrum("k"));
+    let expected: Vec<_> = shells
+        .map(|(power, k)| k / width * power / critical)
+        .collect();
+    assert!(relative_difference(&run.spectrum("gw_omega_critical"), &expected) < 1e-14);
+    assert!(run.spectrum("gw_omega")[2] < 0.0 && expected[2] > 0.0);
+    assert!(
+        !sandbox
+            .run(case)
+            .file()
+            .link_exists("spectra/gw_omega_critical")
+    );
+
+    let driven = sandbox.run(&format!(
+        "{CASE} --t-end 1 --gravitational-waves --backend cpu"
+    ));
+    let [of_fields, critical] = ["gw_omega", "gw_omega_critical"].map(|name| driven.spectrum(name));
+    assert!(relative_difference(&critical, &of_fields) < 1e-3);
+}

@@ -14,7 +14,10 @@ fn spectra_show_the_values_of_the_file() {
         &format!("{CASE} --t-end 1 --spectrum-every 0.25 --gravitational-waves"),
     );
     let file = sandbox.open("run.h5");
-    for (kind, name) in [("gw", "gw_omega"), ("occupation --field b", "b_occupation")] {
+    for (kind, name) in [
+        ("gw", "gw_omega_critical"),
+        ("occupation --field b", "b_occupation"),
+    ] {
         let picture = Picture::of(
             &sandbox,
             &format!("run.h5 --kind {kind} --time 1 --range 1e-20,1e5"),
@@ -90,4 +93,92 @@ fn a_sweep_over_seeds_is_a_mean_with_its_spread() {
     Picture::of(&sandbox, "seeds --kind std --each").shows(&["seed = 1", "seed = 3"]);
     sandbox.exits(0, &format!("sweep {flags} --p 3,5 -o both"));
     Picture::of(&sandbox, "both --kind std").shows(&["p = 3", "p = 5", "Means over 3 seeds"]);
+}
+
+#[test]
+fn waves_in_a_static_box_are_drawn_as_a_density_even_if_the_fields_is_negative() {
+    let sandbox = Sandbox::new();
+    let case = "--potential 'phi^2/2 - 5' --phi 0 --noise power-law --noise-amplitude 0.1 --grid 7^3 --length 2pi";
+    run(
+        &sandbox,
+        "run.h5",
+        &format!("{case} --dt 0.1 --t-end 1 --gravitational-waves"),
+    );
+    let picture = Picture::of(&sandbox, "run.h5 --kind gw --range 1e-20,1");
+    picture.shows(&["/d ln k"]);
+    let file = sandbox.open("run.h5");
+    let shells = file
+        .spectrum("gw_power")
+        .into_iter()
+        .zip(file.spectrum("k"));
+    let logarithms = shells.skip(1).map(|(power, k)| (k * power).log10());
+    assert_near(&picture.values(0, [-20.0, 0.0]), logarithms, 0.01);
+}
+
+#[test]
+fn an_overview_agrees_with_the_summary_and_leaves_rounding_out_of_its_range() {
+    let sandbox = Sandbox::new();
+    let noise = "--phi 0 --noise power-law --noise-cutoff 1.5 --grid 16^3 --length 12 --dt 0.05 --t-end 1 --spectrum-every 1";
+    run(
+        &sandbox,
+        "run.h5",
+        &format!("{noise} --expansion power-law --hubble 0.2 --clock conformal"),
+    );
+    let overview = Picture::of(&sandbox, "run.h5");
+    overview.shows(&[
+        "box 12×12×12",
+        "power-law expansion",
+        "conformal clock",
+        "π/Δx",
+    ]);
+    assert_eq!(overview.labels("(0)"), [""; 0]);
+    let first = Picture::of(&sandbox, "run.h5 --kind spectrum --time 0");
+    let heights = first.values(0, [0.0, 1.0]);
+    assert!(
+        heights[0] > 0.0 && heights[heights.len() - 1] < -5.0,
+        "{heights:?}"
+    );
+}
+
+#[test]
+fn a_narrow_histogram_is_drawn_about_its_mean() {
+    let sandbox = Sandbox::new();
+    let noise = "--noise power-law --noise-amplitude 1e-8 --grid 8^3 --dt 0.01 --t-end 2 --spectrum-every 0.5";
+    for (mean, count) in [(1, 1), (0, 0)] {
+        run(&sandbox, "run.h5", &format!("{noise} --phi {mean} --force"));
+        let picture = Picture::of(&sandbox, "run.h5 --kind histogram --field phi");
+        assert_eq!(picture.labels("φ − ⟨φ⟩").len(), count);
+    }
+}
+
+#[test]
+fn a_folder_is_drawn_in_the_order_of_its_values() {
+    let sandbox = Sandbox::new();
+    sandbox.exits(
+        0,
+        "sweep --hubble 0,0.5,10,2,-1 --grid 1 --t-end 0.01 --backend cpu -o s",
+    );
+    let picture = Picture::of(&sandbox, "s --kind energy");
+    assert_eq!(
+        picture.labels("H = "),
+        ["H = −1", "H = 0", "H = 0.5", "H = 2", "H = 10"]
+    );
+}
+
+#[cfg(unix)]
+#[test]
+fn a_sweep_of_more_runs_than_open_files_is_drawn() {
+    let sandbox = Sandbox::new();
+    sandbox.exits(0, "sweep --seed 1..2 --amplitude 1..50 --noise vacuum --grid 4 --t-end 0.002 --backend cpu -o s");
+    let mut limited = std::process::Command::new("sh");
+    let script = r#"ulimit -n 64 && "$0" plot s -o all.svg"#;
+    limited.args(["-c", script, env!("CARGO_BIN_EXE_kgds-gpu")]);
+    crate::support::expect_status(0, limited.current_dir(sandbox.path("")));
+    let picture = Picture::of(&sandbox, "s --kind energy");
+    picture.shows(&[
+        "Means over 2 seeds",
+        "amplitude = 1",
+        "46 more",
+        "amplitude = 50",
+    ]);
 }

@@ -47,6 +47,12 @@ impl Picture {
         }
     }
 
+    /// The labels that contain `phrase`, in the order that they are drawn.
+    pub fn labels(&self, phrase: &str) -> Vec<&str> {
+        let texts = self.texts.iter().map(String::as_str);
+        texts.filter(|text| text.contains(phrase)).collect()
+    }
+
     /// A curve's values, on an axis with the given ends.
     pub fn values(&self, curve: usize, ends: [f64; 2]) -> Vec<f64> {
         on_axis(&self.curves[curve], ends)
