@@ -49,8 +49,8 @@ def _flags(options: Mapping[str, Any]) -> list[str]:
 def plot(*runs: str | os.PathLike[str], **options: Any) -> Picture:
     """Draws runs or sweeps, or their files, as `kgds-gpu plot` does.
 
-    The options are that command's: kind, time, field, slice, range, label, each, title, dpi, and
-    output with force for a .png, .svg, .pdf or .gif file.
+    The options are that command's: kind, series, x, y, time, field, slice, range, label, each,
+    title, dpi, and output with force for a .png, .svg, .pdf or .gif file.
 
     >>> kgds.plot(run, kind=["errors", "gw"], time=[80, 300])
     """

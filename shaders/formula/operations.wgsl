@@ -13,6 +13,9 @@ fn op_sub(a: Number, b: Number) -> Number { return op_add(a, negated(b)); }
 fn op_min(a: Number, b: Number) -> Number { return chosen(a, b, is_less(b, a)); }
 fn op_max(a: Number, b: Number) -> Number { return chosen(a, b, is_less(a, b)); }
 
+fn is_positive(a: Number) -> bool { return !is_negative(a) & !is_zero(a); }
+fn op_select(a: Number, b: Number, c: Number) -> Number { return chosen(c, b, is_positive(a)); }
+
 fn op_ratio(a: Number, b: Number) -> Number {
     return chosen(divided(a, chosen(b, whole(1.0), is_zero(b))), ZERO, is_zero(b));
 }

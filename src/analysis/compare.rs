@@ -68,7 +68,10 @@ impl Difference {
     fn add(&mut self, t: f64, a: f64, b: f64) {
         self.size = self.size.max(a.abs()).max(b.abs());
         // A NaN on one side ranks above every number, so it is never hidden.
-        if a.to_bits() != b.to_bits() && (a - b).abs().total_cmp(&self.absolute).is_gt() {
+        if a.to_bits() != b.to_bits()
+            && !(a.is_nan() && b.is_nan())
+            && (a - b).abs().total_cmp(&self.absolute).is_gt()
+        {
             (self.absolute, self.t) = ((a - b).abs(), t);
         }
     }
@@ -96,7 +99,17 @@ pub fn compare(runs: [&RunFile; 2]) -> Result<Comparison> {
         let [a, b] = [0, 1].map(|side| runs[side].measurements().snapshot_name(pair[side]));
         (!snapshots.is_empty()).then_some([a?, b?])
     };
-    let fields = fields.chain([[Quantity::Density; 2]]).filter_map(names);
+    let measures = a
+        .config()
+        .measures
+        .iter()
+        .enumerate()
+        .filter_map(|(own, measure)| {
+            let other =
+                (b.config().measures.iter()).position(|other| other.name == measure.name)?;
+            Some([own, other].map(Quantity::Measure))
+        });
+    let fields = (fields.chain([[Quantity::Density; 2]]).chain(measures)).filter_map(names);
     let fields = fields.map(|pair| field_difference(runs, pair, &snapshots, &sites));
     let [series, others] = runs.map(|run| run.measurements().series_names());
     let series = series

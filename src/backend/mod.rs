@@ -5,11 +5,13 @@ pub mod cpu;
 pub mod failure;
 pub mod gpu;
 
+use std::ops::Range;
 use std::sync::Arc;
 
 pub use choice::{BackendChoice, Hardware, Precision};
 
 use crate::model::lattice::TRANSFER_SITES;
+use crate::model::observables::SiteProgram;
 use crate::model::{Component, Cosmos, Energies, Measurement, Problem, Substep};
 use crate::team::Team;
 use crate::{Error, Result};
@@ -168,6 +170,16 @@ pub trait Backend {
 
     /// Reads a piece of a field, exactly: writing it back restores the state to the bit.
     fn read(&mut self, component: Component, first_site: usize, values: &mut [f64]) -> Result<()>;
+
+    /// Runs `work` with these `parameters` on some of the slab's `sites`, where the fields are. It
+    /// gives each site's outputs in turn, or their totals if `work` combines them. One that has no
+    /// value is not finite.
+    fn evaluate(
+        &mut self,
+        work: &SiteProgram,
+        parameters: &[f64],
+        sites: Range<usize>,
+    ) -> Result<Vec<f64>>;
 
     /// The sweeps of the latest leg that were in full precision, where the others are not.
     fn rounds(&self) -> u64 {

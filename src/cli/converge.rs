@@ -71,7 +71,13 @@ pub fn execute(arguments: Arguments, context: &Context) -> Result<u8> {
 }
 
 fn resolve(settings: &Settings) -> Result<Config> {
-    for key in [Key::Output, Key::MaxWallTime] {
+    for key in [
+        Key::Output,
+        Key::MaxWallTime,
+        Key::Measure,
+        Key::SnapshotFields,
+        Key::StopWhen,
+    ] {
         if settings.has(key) {
             log::warn!("converge writes no file, so --{} has no effect", key.name());
         }

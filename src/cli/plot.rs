@@ -14,6 +14,8 @@ Examples:
   kgds-gpu plot a.h5 b.h5 --kind errors -o errors.svg   two runs overlaid
   kgds-gpu plot box.h5 --kind slice --slice y=0.25 --time 0,1,2
   kgds-gpu plot seeds --kind gw -o waves.pdf            a sweep's mean and spread
+  kgds-gpu plot run.h5 --series charge --x efolds       a measure against ln a
+  kgds-gpu plot sweep --kind summary --x p --y onset    one number of each run
   kgds-gpu plot run.h5 -o run.gif                       the field in motion";
 
 #[derive(Debug, clap::Args)]
@@ -43,9 +45,18 @@ pub struct Arguments {
     /// Coordinates to hold fixed, such as z=0.5 or y=0,z=0 [default: the middle of the box]
     #[arg(long, value_name = "AXIS=AT,…", value_delimiter = ',')]
     slice: Vec<Cut>,
-    /// The fields or momenta to show, by their names in the file, such as psi, chi_momentum or density [default: every field]
+    /// The fields, momenta or measures to show, by their names in the file, such as psi, chi_momentum or density [default: every field]
     #[arg(long, value_name = "NAME,…", value_delimiter = ',')]
     field: Vec<String>,
+    /// The series to draw, by their names in the file, such as phi_rms or a measure
+    #[arg(long, value_name = "NAME,…", value_delimiter = ',')]
+    series: Vec<String>,
+    /// A series, or efolds, in place of the time; for a summary, a parameter [default: t]
+    #[arg(long, value_name = "NAME")]
+    x: Option<String>,
+    /// For a summary: one of its numbers, such as max_energy_error, or a series for its last value
+    #[arg(long, value_name = "NAME")]
+    y: Option<String>,
     /// The ends of the value axis or colour bar [default: those of the data]
     #[arg(long, value_name = "LOW,HIGH", value_parser = parse_range, allow_hyphen_values = true)]
     range: Option<[f64; 2]>,
@@ -82,6 +93,11 @@ pub fn execute(arguments: Arguments, context: &Context) -> Result<u8> {
     let request = Request {
         kinds: arguments.kind,
         fields: arguments.field,
+        series: (arguments.series.iter())
+            .map(|name| name.trim().to_owned())
+            .collect(),
+        x: arguments.x,
+        y: arguments.y,
         subject: Default::default(),
         times: arguments.time,
         holds_last: false,

@@ -73,7 +73,21 @@ pub fn execute(arguments: Arguments, context: &Context) -> Result<u8> {
     let (stored, so_far) = simulation::inspect(&file, team)?;
     let (stored_end, complete) = (stored.schedule.steps, so_far.status == Status::Complete);
     let config = changes.applied_to(stored)?;
-    if changes.settings.has(Key::TEnd) && (complete || config.schedule.steps != stored_end) {
+    if let Some(test) = &so_far.stopped_by {
+        if team.is_root() {
+            log::log!(
+                if changes.settings.has(Key::TEnd) {
+                    log::Level::Warn
+                } else {
+                    log::Level::Info
+                },
+                "{} ended at t = {} because `{test}` holds, and is left as it is. `kgds-gpu branch` with --stop-when none goes on from there",
+                file.display(),
+                rounded(so_far.t)
+            );
+        }
+        return terminal::conclude(&so_far, context);
+    } else if changes.settings.has(Key::TEnd) && (complete || config.schedule.steps != stored_end) {
         simulation::check_later_end(&config, so_far.steps)?;
     } else if complete {
         if !context.quiet {

@@ -13,7 +13,10 @@ use crate::text::rounded;
 use crate::{Error, Result};
 
 /// The settings that a stored config has only if they are in use.
-const OFF_UNLESS_STORED: [Key; 8] = [
+const OFF_UNLESS_STORED: [Key; 11] = [
+    Key::Measure,
+    Key::StopWhen,
+    Key::SnapshotFields,
     Key::Term,
     Key::Cosine,
     Key::Expansion,

@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::initial::{Base, Initial, NoiseShape};
 
 use crate::backend::Hardware;
-use crate::model::measurements::Extras;
+use crate::model::measurements::{Extras, Measure};
 use crate::model::{Measurements, Problem};
 use crate::{Error, Result};
 
@@ -19,6 +19,9 @@ pub struct Config {
     pub(crate) initial: Initial,
     /// `None` for a run that starts from its initial data.
     pub(crate) lineage: Option<Lineage>,
+    /// Each after those that it uses.
+    pub(crate) measures: Vec<Measure>,
+    pub(crate) stop_when: Option<String>,
     pub(crate) schedule: Schedule,
     pub(crate) hardware: Hardware,
     /// `None` asks for a free name made from the parameters.
@@ -67,6 +70,8 @@ pub struct Schedule {
     /// Whether they are in f32.
     pub has_rounded_snapshots: bool,
     pub snapshot_density: bool,
+    /// What else they hold, unless it is every field and momentum.
+    pub snapshot_fields: Option<Vec<String>>,
     /// `None` writes no spectra or histograms, and [`Self::ENDS_ONLY`] only the first and the last.
     pub spectrum_every: Option<u64>,
     pub checkpoint_every: Duration,
@@ -89,15 +94,27 @@ impl Config {
         let extras = Extras {
             spectra: self.schedule.spectrum_every.is_some(),
             density: self.schedule.snapshot_density,
+            snapshot_fields: self.schedule.snapshot_fields.as_deref(),
+            measures: &self.measures,
         };
         Measurements::of(&self.problem, extras)
     }
 
+    /// Whether snapshots have every field and momentum, at every site.
+    pub(crate) fn snapshots_are_whole(&self) -> bool {
+        let (schedule, equation) = (&self.schedule, &self.problem.equation);
+        let has_all = |names: &Vec<String>| {
+            (equation.components()).all(|one| names.contains(&equation.component_name(one)))
+        };
+        (schedule.snapshot_stride == 1 || self.problem.lattice.site_count() == 1)
+            && schedule.snapshot_fields.as_ref().is_none_or(has_all)
+    }
+
     /// Whether a run can go on from a snapshot, to the bit.
     pub(crate) fn snapshots_hold_the_state(&self) -> bool {
-        let schedule = &self.schedule;
-        let is_whole = schedule.snapshot_stride == 1 || self.problem.lattice.site_count() == 1;
-        is_whole && !schedule.has_rounded_snapshots && self.problem.waves.is_none()
+        self.snapshots_are_whole()
+            && !self.schedule.has_rounded_snapshots
+            && self.problem.waves.is_none()
     }
 
     /// The files that the initial data are read from.

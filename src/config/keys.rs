@@ -167,6 +167,12 @@ keys! {
         SnapshotPrecision: Single "snapshot-precision" "NAME" = "f64";
         /// Add the energy density to the snapshots
         SnapshotDensity: Toggle "snapshot-density" "BOOL";
+        /// What snapshots hold, of the fields, their momenta, density and measures [default: the fields and momenta]
+        SnapshotFields: Repeated "snapshot-fields" "NAMES";
+        /// Record a formula in the fields, such as 'charge=mean(u*w_dot - w*u_dot)'; may be repeated
+        Measure: Table "measure" "NAME=EXPR";
+        /// End the run at the first row where a test on t and the series holds, such as 'phi_mean < 0'
+        StopWhen: Single "stop-when" "TEST";
         /// Time between spectra and histograms, or never
         SpectrumEvery: Single "spectrum-every" "TIME" = "never";
         /// Wall-clock span between checkpoints, such as 30s, 5m or 12h

@@ -105,7 +105,8 @@ impl Settings {
         let idle = |entry: &Entry| format!("{} has no effect: no formula uses it", entry.located());
         let mut notices: Vec<_> = unused.map(idle).map(Notice::warning).collect();
 
-        let is_own = layer.members(Key::Set).any(|entry| entry.name() == "E")
+        let is_own = (layer.members(Key::Set).chain(layer.members(Key::Measure)))
+            .any(|entry| entry.name() == "E")
             || resolve::field_names(&layer)?.contains(&"E".to_owned());
         let has_factor = |(_, text): &(&Entry, &str)| formula::takes_e_for_a_factor(text);
         if let Some((entry, _)) = layer.formulas().find(has_factor).filter(|_| !is_own) {
@@ -132,6 +133,7 @@ impl Settings {
     pub fn resolve_branch(&self, fork: &Fork) -> Result<Config> {
         let (config, notices) = branch::config(fork, self.merged()?)?;
         config.refuse_overwriting(self.file.iter().map(|file| file.path.as_path()))?;
+        (config.hidden_names().into_iter()).for_each(|note| Notice::note(note).log());
         Ok(announce((config, notices)))
     }
 

@@ -121,6 +121,12 @@ pub fn of(config: &Config, key: Key) -> Option<Value> {
             .map(|_| whole(schedule.snapshot_stride))?,
         Key::SnapshotPrecision => schedule.has_rounded_snapshots.then_some("f32")?.into(),
         Key::SnapshotDensity => schedule.snapshot_density.then_some(true)?.into(),
+        Key::SnapshotFields => schedule.snapshot_fields.clone()?.into(),
+        Key::Measure => table(
+            (config.measures.iter())
+                .map(|measure| (measure.name.clone(), measure.text.clone().into())),
+        )?,
+        Key::StopWhen => config.stop_when.clone()?.into(),
         Key::SpectrumEvery => cadence(problem, schedule.spectrum_cadence()),
         Key::CheckpointEvery => parse::span_text(schedule.checkpoint_every).into(),
         Key::MaxWallTime => parse::span_text(schedule.max_wall_time?).into(),

@@ -1,7 +1,7 @@
 //! Formulas that have a reading, which may not be the one that was meant.
 
 use super::fault::Fault;
-use super::names::words;
+use super::names::after_each;
 
 peg::parser! {
     grammar typeset() for str {
@@ -32,10 +32,7 @@ pub fn check_unambiguous(text: &str) -> Result<(), String> {
 
 /// Whether `E` stands where a constant that was never set would, and not as the base of a power.
 pub fn takes_e_for_a_factor(text: &str) -> bool {
-    let words: Vec<_> = words(text).filter(|word| !word.trim().is_empty()).collect();
-    let mut after = (0..words.len()).filter_map(|at| words[at..].strip_prefix(&["E"]));
-    let is_defined = (after.clone()).any(|rest| matches!(rest, ["=", next, ..] if *next != "="));
-    !is_defined && after.any(|rest| !matches!(rest, ["^", ..] | ["*", "*", ..]))
+    (after_each(text, "E").iter()).any(|after| !matches!(after, ["^", _] | ["*", "*"]))
 }
 
 #[cfg(test)]

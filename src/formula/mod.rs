@@ -4,6 +4,8 @@ mod ambiguity;
 mod compile;
 mod fault;
 mod grammar;
+mod lowering;
+mod measure;
 mod names;
 mod operations;
 mod potential;
@@ -17,7 +19,8 @@ use rayon::prelude::*;
 
 pub use self::ambiguity::{check_unambiguous, takes_e_for_a_factor};
 pub use self::grammar::MINUS_SIGNS;
-pub use self::names::{Scope, check_name, mentions, substituted};
+pub use self::measure::{OF_A_MEASURE, Test, measure};
+pub use self::names::{Scope, check_name, mentions, substituted, uses};
 pub use self::potential::potential;
 
 use self::compile::Instruction;

@@ -38,7 +38,7 @@ pub fn check_name(name: &str) -> Result<(), String> {
 }
 
 /// `text` in pieces, each a whole word or number, or a single other character.
-pub(super) fn words(mut text: &str) -> impl Iterator<Item = &str> {
+fn words(mut text: &str) -> impl Iterator<Item = &str> {
     std::iter::from_fn(move || {
         let first = text.chars().next()?;
         let end = text.find(|c| !is_letter(c)).unwrap_or(text.len());
@@ -50,6 +50,23 @@ pub(super) fn words(mut text: &str) -> impl Iterator<Item = &str> {
 
 pub fn mentions(text: &str, name: &str) -> bool {
     words(text).any(|word| word == name)
+}
+
+/// What follows each `name` in `text`, without spaces. There is nothing if `text` defines that name.
+pub(super) fn after_each<'a>(text: &'a str, name: &str) -> Vec<[&'a str; 2]> {
+    let words = words(text).filter(|word| !word.trim().is_empty());
+    let words: Vec<_> = words.chain(["", ""]).collect();
+    let after = words.windows(3).filter(|three| three[0] == name);
+    let after: Vec<_> = after.map(|three| [three[1], three[2]]).collect();
+    let is_defined = after
+        .iter()
+        .any(|&[first, second]| first == "=" && second != "=");
+    if is_defined { Vec::new() } else { after }
+}
+
+/// Whether `text` takes the value of `name` from outside.
+pub fn uses(text: &str, name: &str) -> bool {
+    after_each(text, name).iter().any(|after| after[0] != "(")
 }
 
 /// `text` with the values of `constants` in place of their names.

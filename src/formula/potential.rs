@@ -1,43 +1,11 @@
 //! Turns the formula of a potential into its graph.
 
-use super::compile::{self, Instruction, fault};
+use super::compile::{self, fault};
 use super::fault::Fault;
-use super::grammar::{Item, Name};
-use super::spelling::{self, Dialect};
-use super::{apply, parse_with};
-use crate::model::potential::{Affine, Function, Graph, MAX_OPERATIONS, Potential};
-
-const FUNCTIONS: [(&str, Function); 12] = [
-    ("sqrt", Function::Sqrt),
-    ("abs", Function::Abs),
-    ("exp", Function::Exp),
-    ("expm1", Function::Expm1),
-    ("log", Function::Log),
-    ("log1p", Function::Log1p),
-    ("sin", Function::Sin),
-    ("cos", Function::Cos),
-    ("sinh", Function::Sinh),
-    ("cosh", Function::Cosh),
-    ("tanh", Function::Tanh),
-    ("ln", Function::Log),
-];
-
-/// Other functions, in terms of those.
-const REWRITES: [(&str, &str); 13] = [
-    ("tan", "sin(u)/cos(u)"),
-    ("sech", "1/cosh(u)"),
-    ("coth", "1/tanh(u)"),
-    ("log10", "log(u)/log(10)"),
-    ("log2", "log(u)/log(2)"),
-    ("exp2", "2^u"),
-    ("cbrt", "abs(u)^(1/3)"),
-    ("hypot", "sqrt(u^2 + v^2)"),
-    ("max", "(u + v + abs(u - v))/2"),
-    ("min", "(u + v - abs(u - v))/2"),
-    ("asinh", "log(u + sqrt(u^2 + 1))"),
-    ("acosh", "log(u + sqrt(u^2 - 1))"),
-    ("atanh", "(log1p(u) - log1p(-u))/2"),
-];
+use super::grammar::Name;
+use super::lowering::{self, Vocabulary};
+use super::operations::Comparison;
+use crate::model::potential::{Affine, Graph, Potential};
 
 /// What papers call the time, and quantities that change with it. As constants they would be frozen.
 #[rustfmt::skip]
@@ -52,84 +20,30 @@ pub fn potential(
     fields: &[&str],
     constants: &[(String, f64)],
 ) -> Result<Potential, String> {
-    let graph = parse_with(text, |items| {
-        let values = fields.iter().copied().zip((0..).map(Affine::node));
-        let constants =
-            (constants.iter()).map(|(name, value)| (&name[..], Affine::constant(*value)));
-        let lowering = Lowering {
-            graph: Graph::new(fields.len()),
-            fields,
-            named: values.chain(constants).collect(),
-            stack: Vec::new(),
-            dialect: Dialect::of(text),
-        };
-        lowering.graph_of(items)
-    })?;
-    let text = text.to_owned();
-    Ok(Potential::Formula { text, graph })
+    let graph = Graph::new(fields.len());
+    let mut vocabulary = OfFields { graph, fields };
+    let whole = lowering::lower(text, fields, constants, &mut vocabulary)?;
+    Ok(Potential::Formula {
+        text: text.to_owned(),
+        graph: vocabulary.graph.ending_in(whole),
+    })
 }
 
-struct Lowering<'a> {
+struct OfFields<'a> {
     graph: Graph,
     fields: &'a [&'a str],
-    named: Vec<(&'a str, Affine)>,
-    stack: Vec<Affine>,
-    dialect: Dialect,
 }
 
-impl<'a> Lowering<'a> {
-    fn graph_of(mut self, items: Vec<Item<'a>>) -> Result<Graph, Fault> {
-        let mut at = 0;
-        for item in items {
-            let value = match item {
-                Item::Number(value) => Affine::constant(value),
-                Item::Variable(name) => {
-                    at = name.at;
-                    self.variable(name)?
-                }
-                Item::Call(name, arity) => {
-                    at = if name.at > 0 { name.at } else { at };
-                    self.call(name, arity)?
-                }
-                Item::Chain(_, at) => {
-                    let cause = NO_CONDITIONS.into();
-                    return Err(Fault { at, cause });
-                }
-                Item::Define(name) => {
-                    compile::check_unused(name, &self.names())?;
-                    self.named
-                        .extend(self.stack.pop().map(|value| (name.text, value)));
-                    continue;
-                }
-            };
-            let cause = if !value.is_finite() {
-                "a constant here is not a finite number. Check for a division by zero, a root or log of a negative number, and the units".into()
-            } else if self.graph.operations() > MAX_OPERATIONS {
-                format!(
-                    "by here it has more than {MAX_OPERATIONS} operations on the fields, which is the limit. Collect its terms"
-                )
-            } else {
-                self.stack.push(value);
-                continue;
-            };
-            return Err(Fault { at, cause });
-        }
-        let whole = self
-            .stack
-            .pop()
-            .expect("the grammar ends a formula with a value");
-        Ok(self.graph.ending_in(whole))
+impl Vocabulary for OfFields<'_> {
+    const SUBJECT: &'static str = "a potential, as there is no discrete gradient for it";
+
+    fn graph(&mut self) -> &mut Graph {
+        &mut self.graph
     }
 
-    fn names(&self) -> Vec<&'a str> {
-        self.named.iter().map(|entry| entry.0).collect()
-    }
-
-    fn variable(&self, name: Name) -> Result<Affine, Fault> {
+    fn variable(&mut self, name: Name) -> Result<Affine, Fault> {
         let fields = self.fields.join(", ");
-        let complaint = match compile::variable(name, &self.names()) {
-            Ok(Instruction::Recall(index)) => return Ok(self.named[index].1.clone()),
-            Ok(Instruction::Number(value)) => return Ok(Affine::constant(value)),
+        let complaint = match compile::variable(name, &[]) {
             Ok(_) => format!(
                 "belongs to the lattice, and a potential is the same everywhere. It may depend on the fields ({fields}) and on constants from --set"
             ),
@@ -145,48 +59,22 @@ impl<'a> Lowering<'a> {
         Err(fault(name, &complaint))
     }
 
-    fn call(&mut self, name: Name, arity: usize) -> Result<Affine, Fault> {
-        let operation = compile::call(name, arity, &self.names(), self.dialect)?;
-        let usual = spelling::usual_name(name.text, arity, self.dialect).unwrap_or_default();
-        if matches!(&usual[..], "if" | "where" | "&" | "|" | "!") {
-            let (at, cause) = (name.at, NO_CONDITIONS.into());
-            return Err(Fault { at, cause });
+    fn further_call(
+        &mut self,
+        name: Name,
+        usual: &str,
+        _: Vec<Affine>,
+    ) -> Result<Option<Affine>, Fault> {
+        match usual {
+            "if" | "where" | "&" | "|" | "!" => self.chain(&[], Vec::new(), name.at).map(Some),
+            _ => Ok(None),
         }
-        let arguments = self.stack.split_off(self.stack.len() - arity);
-        let constants = arguments
-            .iter()
-            .map(|value| Some(vec![value.as_constant()?]));
-        if let Some(constants) = constants.collect() {
-            return Ok(Affine::constant(apply(operation, constants)[0]));
-        }
-
-        let graph = &mut self.graph;
-        let [a, b] = [0, arity - 1].map(|index| arguments[index].clone());
-        Ok(match &usual[..] {
-            "+" => graph.add(a, b),
-            "-" => graph.add(a, b.times(-1.0)),
-            "*" | "square" => graph.multiply(a, b),
-            "/" => graph.divide(a, b),
-            "pow" => graph.power(a, b),
-            "0-" => a.times(-1.0),
-            "0+" => a,
-            _ => match FUNCTIONS.iter().find(|entry| entry.0 == usual) {
-                Some(&(_, function)) => graph.apply(function, a),
-                None => return Err(fault(name, &unavailable(&usual))),
-            },
-        })
     }
-}
 
-fn unavailable(function: &str) -> String {
-    let remedy = match REWRITES.iter().find(|entry| entry.0 == function) {
-        Some((_, rewrite)) => format!("Write it as `{rewrite}`"),
-        None => {
-            let names: Vec<_> = FUNCTIONS.iter().map(|entry| entry.0).collect();
-            format!("Use powers and {}", names.join(", "))
-        }
-    };
-    format!("cannot take a field in a potential, as there is no discrete gradient for it. {remedy}")
+    fn chain(&mut self, _: &[Comparison], _: Vec<Affine>, at: usize) -> Result<Affine, Fault> {
+        let cause = NO_CONDITIONS.into();
+        Err(Fault { at, cause })
+    }
 }
 
 #[cfg(test)]

@@ -51,6 +51,7 @@ fn with_inputs(settings: &Settings) -> Result<(Config, Vec<Notice>, Vec<Notice>)
     }
     let spent = file.as_ref().map_or(&[][..], InitialFile::spent_constants);
     let mut of_the_rest = settings.notices_of_names(spent)?;
+    of_the_rest.extend(config.hidden_names().into_iter().map(Notice::note));
     of_the_rest.extend(warnings.into_iter().map(Notice::warning));
     if let Some(file) = file {
         let masses = [Key::Mass, Key::MassSquared];

@@ -225,7 +225,7 @@ impl Background {
     }
 
     /// −d ln H/d ln a
-    fn slowing(&self) -> f64 {
+    pub fn slowing(&self) -> f64 {
         match self.expansion {
             Expansion::DeSitter => 0.0,
             Expansion::PowerLaw { w } => 1.5 * (1.0 + w),

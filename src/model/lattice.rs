@@ -26,6 +26,15 @@ impl Lattice {
         self.lengths.iter().product()
     }
 
+    /// The box is periodic, so any finite position has one.
+    pub fn nearest_site(&self, position: [f64; 3]) -> Option<usize> {
+        (0..3).rev().try_fold(0, |site, axis| {
+            let (index, count) = (position[axis] / self.spacing(axis), self.sites[axis]);
+            let nearest = index.round().rem_euclid(count as f64) as usize;
+            index.is_finite().then_some(site * count + nearest)
+        })
+    }
+
     pub fn cell_volume(&self) -> f64 {
         (0..3).map(|axis| self.spacing(axis)).product()
     }

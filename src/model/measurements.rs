@@ -12,6 +12,17 @@ pub struct Column {
     pub long_name: String,
     /// Whether a file may lack it, as those of earlier releases do. Every new one is.
     pub is_optional: bool,
+    /// Whether it is a measure's, which is NaN where it has no value.
+    pub is_a_measure: bool,
+}
+
+/// What `--measure` gave.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Measure {
+    pub name: String,
+    pub text: String,
+    /// Whether it differs from site to site, and so gets what a field gets.
+    pub varies: bool,
 }
 
 /// How a series is read from a row.
@@ -20,6 +31,8 @@ pub enum Series {
     Row(fn(&Row) -> f64),
     Universe(fn(&Cosmos) -> f64),
     Field(usize, fn(&FieldMeasurement) -> f64),
+    /// Its place among the series of all measures.
+    Measure(usize),
 }
 
 /// What a spectrum is taken of. `docs/spectra.md` defines each.
@@ -33,6 +46,7 @@ pub enum Spectrum {
     /// Over the fields' density, and over the critical one.
     WaveOmega,
     WaveOmegaCritical,
+    Measure(usize),
 }
 
 /// What has a value at each site.
@@ -40,10 +54,14 @@ pub enum Spectrum {
 pub enum Quantity {
     State(Component),
     Density,
+    Measure(usize),
 }
 
 pub const DENSITY: &str = "density";
 pub const HISTOGRAM_BINS: usize = 256;
+
+/// The characters of a measure's formula that describe its datasets.
+const LONGEST_DESCRIPTION: usize = 200;
 
 /// Each list is in the order of the file's columns, so new entries go last.
 #[derive(Debug, Clone)]
@@ -61,9 +79,11 @@ pub struct Measurements {
 
 /// What a run records beyond that which follows from its problem.
 #[derive(Debug, Clone, Copy)]
-pub struct Extras {
+pub struct Extras<'a> {
     pub spectra: bool,
     pub density: bool,
+    pub snapshot_fields: Option<&'a [String]>,
+    pub measures: &'a [Measure],
 }
 
 type Reading<T> = fn(&T) -> f64;
@@ -148,8 +168,9 @@ pub fn series_of(equation: &Equation, field: usize, quantity: &str) -> String {
 }
 
 impl Spectrum {
-    fn column(self, equation: &Equation) -> Column {
+    fn column(self, equation: &Equation, measures: &[Measure]) -> Column {
         let (name, long_name) = match self {
+            Self::Measure(index) => return measures[index].column("_power", "power spectrum of "),
             Self::Power(field) => (
                 (equation.names.get(field)).map_or("power".into(), |name| format!("{name}_power")),
                 format!("power spectrum of {}", symbol(equation, field)),
@@ -189,10 +210,35 @@ fn symbol(equation: &Equation, field: usize) -> &str {
     equation.names.get(field).map_or("φ", String::as_str)
 }
 
+impl Measure {
+    fn column(&self, ending: &str, meaning: &str) -> Column {
+        let text = self.text.split_whitespace().collect::<Vec<_>>().join(" ");
+        let text: String = text.chars().take(LONGEST_DESCRIPTION).collect();
+        Column {
+            is_a_measure: true,
+            ..column(format!("{}{ending}", self.name), format!("{meaning}{text}"))
+        }
+    }
+
+    /// In the order of `Observables::statistics`.
+    pub fn series(&self) -> Vec<Column> {
+        let statistics = OF_EACH_FIELD.iter().chain([&SPREAD]);
+        let column = |(name, meaning, _): &Entry<_>| {
+            self.column(&format!("_{name}"), &format!("{meaning} of "))
+        };
+        match self.varies {
+            true => statistics.map(column).collect(),
+            false => vec![self.column("", "")],
+        }
+    }
+}
+
 impl Quantity {
-    fn column(self, problem: &Problem) -> Column {
-        let Self::State(component) = self else {
-            return column(DENSITY, "energy density ρ");
+    fn column(self, problem: &Problem, measures: &[Measure]) -> Column {
+        let component = match self {
+            Self::State(component) => component,
+            Self::Density => return column(DENSITY, "energy density ρ"),
+            Self::Measure(index) => return measures[index].column("", ""),
         };
         let (equation, field) = (&problem.equation, component.field);
         let long_name = match (component.kind, problem.wave_of(component)) {
@@ -211,6 +257,7 @@ fn column(name: impl Into<String>, long_name: impl Into<String>) -> Column {
         name: name.into(),
         long_name: long_name.into(),
         is_optional: false,
+        is_a_measure: false,
     }
 }
 
@@ -226,8 +273,10 @@ fn optional<T>((column, of): (Column, T)) -> (Column, T) {
 }
 
 impl Series {
-    pub fn value(self, row: &Row) -> f64 {
+    /// `measured` holds the values of the measures' series.
+    pub fn value(self, row: &Row, measured: &[f64]) -> f64 {
         match self {
+            Self::Measure(index) => measured[index],
             Self::Row(read) => read(row),
             Self::Universe(read) => read(&row.cosmos),
             Self::Field(field, read) => read(&row.measured.fields[field]),
@@ -254,7 +303,7 @@ fn universe(problem: &Problem) -> Vec<(Column, Reading<Cosmos>)> {
     }
 }
 
-fn series(problem: &Problem) -> Vec<(Column, Series)> {
+fn series(problem: &Problem, measures: &[Measure]) -> Vec<(Column, Series)> {
     let equation = &problem.equation;
     let of_fields = |entries: &'static [Entry<FieldMeasurement>]| {
         (0..equation.field_count()).flat_map(move |field| {
@@ -282,6 +331,7 @@ fn series(problem: &Problem) -> Vec<(Column, Series)> {
     );
     series.extend(problem.is_pointwise().then(|| of_a_row(STEP_CORRECTION)));
     series.extend(of_fields(&[SPREAD]).map(optional));
+    series.extend((measures.iter().flat_map(Measure::series)).zip((0..).map(Series::Measure)));
     series
 }
 
@@ -295,7 +345,8 @@ impl Measurements {
 
         let fields = 0..equation.field_count();
         let mut spectra: Vec<_> = fields.clone().map(Spectrum::Power).collect();
-        let mut counted = Vec::new();
+        let (mut counted, measures) = (Vec::new(), extras.measures);
+        let varying = (0..measures.len()).filter(|&index| measures[index].varies);
         if extras.spectra {
             spectra.extend(fields.clone().map(Spectrum::Occupation));
             spectra.push(Spectrum::Contrast);
@@ -305,34 +356,56 @@ impl Measurements {
             }
             counted.extend(fields.map(|field| Quantity::State(Field::Phi.of(field))));
             counted.push(Quantity::Density);
+            spectra.extend(varying.clone().map(Spectrum::Measure));
+            counted.extend(varying.clone().map(Quantity::Measure));
         }
         let histogram = |quantity: Quantity| {
-            let of = quantity.column(problem);
+            let of = quantity.column(problem, measures);
             OF_A_HISTOGRAM.map(|(part, meaning)| {
-                let name = format!("{}_{part}", of.name);
+                let (name, long_name) = (
+                    format!("{}_{part}", of.name),
+                    format!("{meaning} of the {}", of.long_name),
+                );
                 (
-                    column(name, format!("{meaning} of the {}", of.long_name)),
+                    Column {
+                        name,
+                        long_name,
+                        ..of
+                    },
                     quantity,
                 )
             })
         };
-        let snapshots = equation.components().map(Quantity::State);
-        let snapshots = snapshots.chain(extras.density.then_some(Quantity::Density));
+        let is_kept = |(column, quantity): &(Column, Quantity)| {
+            let is_listed = extras
+                .snapshot_fields
+                .map(|names| names.contains(&column.name));
+            is_listed.unwrap_or(matches!(quantity, Quantity::State(_)))
+                || (*quantity == Quantity::Density && extras.density)
+        };
+        let snapshots = equation
+            .components()
+            .map(Quantity::State)
+            .chain([Quantity::Density]);
+        let snapshots = snapshots.chain(varying.map(Quantity::Measure));
         Self {
-            series: series(problem),
+            series: series(problem, measures),
             universe,
             spectra: spectra
                 .into_iter()
-                .map(|one| (one.column(equation), one))
+                .map(|one| (one.column(equation, measures), one))
                 .collect(),
             histograms: counted
                 .into_iter()
                 .flat_map(histogram)
                 .map(optional)
                 .collect(),
-            snapshots: snapshots.map(|one| (one.column(problem), one)).collect(),
+            snapshots: snapshots
+                .map(|one| (one.column(problem, measures), one))
+                .filter(is_kept)
+                .collect(),
             state: (problem.components())
-                .map(|one| (Quantity::State(one).column(problem), one))
+                .map(|one| (Quantity::State(one).column(problem, measures), one))
                 .collect(),
         }
     }
@@ -413,6 +486,7 @@ impl Measurements {
             .or_else(|| repeated(names(&self.snapshots).chain(beside())))
             .or_else(|| repeated(names(&self.series)))
             .or_else(|| repeated(names(&self.spectra)))
+            .or_else(|| repeated(names(&self.histograms)))
     }
 }
 

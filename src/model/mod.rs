@@ -13,6 +13,7 @@ pub mod friedmann;
 pub mod lattice;
 pub mod ledger;
 pub mod measurements;
+pub mod observables;
 pub mod pointwise;
 pub mod potential;
 pub mod scheme;

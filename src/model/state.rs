@@ -6,7 +6,7 @@ pub const MAX_FIELDS: usize = 8;
 pub type PerField<T> = tinyvec::ArrayVec<[T; MAX_FIELDS]>;
 
 /// One of the two arrays that a field has.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Field {
     Phi,
     Psi,
@@ -28,7 +28,7 @@ impl Field {
 }
 
 /// One array of the state. Gravitational waves add [further fields](super::Problem::components).
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Component {
     pub field: usize,
     pub kind: Field,

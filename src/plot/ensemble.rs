@@ -6,7 +6,7 @@ use super::Source;
 use super::chart::{Label, Line, Thinner};
 use super::naming;
 use crate::Result;
-use crate::config::{Config, Key};
+use crate::config::{Config, Key, Setting};
 
 /// What may differ between the runs of an ensemble.
 const IMMATERIAL: [Key; 7] = [
@@ -19,13 +19,34 @@ const IMMATERIAL: [Key; 7] = [
     Key::Threads,
 ];
 
-/// Equal for the runs of an ensemble.
-fn likeness(config: &Config) -> String {
-    let material = Key::ALL.iter().filter(|key| !IMMATERIAL.contains(key));
-    format!(
-        "{:?}",
-        material.map(|&key| config.value(key)).collect::<Vec<_>>()
-    )
+/// The most points of a line that cannot be thinned by columns, as it turns back.
+const MOST_POINTS: usize = 20_000;
+
+/// Equal for runs that differ at most in their seeds and in `apart_from`.
+fn likeness(config: &Config, apart_from: Option<&Setting>) -> String {
+    let mut material = Setting::all([config]);
+    material.retain(|one| !IMMATERIAL.contains(&one.key) && Some(one) != apart_from);
+    // Other settings, such as the cadences, may follow the parameter.
+    material.retain(|one| apart_from.is_none() || naming::can_name(one.key));
+    let values = material.iter().map(|one| (one, config.value(one)));
+    format!("{:?}", values.collect::<Vec<_>>())
+}
+
+/// The sets of `ensembles` that differ in `parameter` alone.
+pub fn along(ensembles: &[Source], parameter: &Setting) -> Vec<Vec<Source>> {
+    let (mut lines, mut places) = (Vec::new(), HashMap::new());
+    for ensemble in ensembles {
+        let config = ensemble.file.config();
+        // Seeds that are not averaged each have a line.
+        let has_own_line = ensembles.iter().all(|other| other.other_seeds.is_empty());
+        let seed =
+            (has_own_line && parameter.key != Key::Seed).then(|| config.value_text(Key::Seed));
+        let index =
+            *(places.entry((likeness(config, Some(parameter)), seed))).or_insert(lines.len());
+        lines.resize(lines.len().max(index + 1), Vec::new());
+        lines[index].push(ensemble.clone());
+    }
+    lines
 }
 
 /// One source for each set of `runs` that differ in their seeds alone.
@@ -34,7 +55,7 @@ pub fn by_seed(runs: &[Source]) -> Vec<Source> {
         (Vec::<Source>::new(), HashMap::new(), HashMap::new());
     for run in runs {
         let config = run.file.config();
-        let likeness = likeness(config);
+        let likeness = likeness(config, None);
         // A seed that comes again belongs to another ensemble.
         let repeat = repeats
             .entry((likeness.clone(), config.value_text(Key::Seed)))
@@ -97,14 +118,45 @@ impl Spread {
         Ok(Self { means, scatter })
     }
 
+    /// Those of single `points`, one after another.
+    pub fn joined(points: Vec<Self>) -> Self {
+        let means: Vec<_> = points.iter().map(|point| point.means[0]).collect();
+        let scatter = |point: &Self| {
+            point
+                .scatter
+                .first()
+                .copied()
+                .unwrap_or([0.0, point.means[0]])
+        };
+        let has_scatter = points.iter().any(|point| !point.scatter.is_empty());
+        let scatter = points.iter().filter(|_| has_scatter).map(scatter).collect();
+        Self { means, scatter }
+    }
+
     /// Its line over `xs`, whose places `across` the axis go from 0 to 1. Where a `logarithmic` axis
     /// has no room for the band's lower edge, that is the least value.
     pub fn line(&self, xs: &[f64], across: impl Fn(f64) -> f64, logarithmic: bool) -> Line {
-        let thinned = |ys: &mut dyn Iterator<Item = f64>| {
+        self.drawn(logarithmic, |ys| {
             let mut thinner = Thinner::new();
             (xs.iter().zip(ys)).for_each(|(&x, y)| thinner.push(across(x), [x, y]));
             thinner.finish()
-        };
+        })
+    }
+
+    /// The same for `xs` in any order.
+    pub fn whole_line(&self, xs: &[f64], logarithmic: bool) -> Line {
+        self.drawn(logarithmic, |ys| {
+            let points = (xs.iter().zip(ys)).step_by(xs.len() / MOST_POINTS + 1);
+            let points = points.map(|(&x, y)| [x, y]);
+            points.filter(|[x, y]| (x + y).is_finite()).collect()
+        })
+    }
+
+    fn drawn(
+        &self,
+        logarithmic: bool,
+        thinned: impl Fn(&mut dyn Iterator<Item = f64>) -> Vec<[f64; 2]>,
+    ) -> Line {
         let both = || self.means.iter().zip(&self.scatter);
         let mut band = thinned(&mut both().map(|(mean, [deviation, _])| mean + deviation));
         let lower = thinned(

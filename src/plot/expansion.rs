@@ -18,11 +18,7 @@ pub fn panels(sources: &[Source]) -> Result<Vec<Panel>> {
         ("scale_factor", "Scale factor", "*a*"),
         ("hubble", "Hubble rate", "*H*"),
     ] {
-        let read = |source: &Source| {
-            source
-                .file
-                .universe(name, 0..source.file.rows(Stream::Series))
-        };
+        let read = |source: &Source| source.series(name);
         let all = sources.iter().map(read).collect::<Result<Vec<_>>>()?;
         let extent: Extent = all.into_iter().flatten().collect();
         let axis = match extent.low > 0.0 && extent.high > LINEAR_RANGE * extent.low {

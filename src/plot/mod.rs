@@ -15,6 +15,7 @@ mod sheet;
 mod source;
 mod spectra;
 mod subject;
+mod summary;
 mod target;
 
 pub use fields::profile;

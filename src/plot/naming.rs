@@ -98,10 +98,37 @@ pub fn name_runs(sources: &mut [Source], labels: &[String]) -> Result<()> {
 pub fn name_by_settings(sources: &mut [Source]) {
     match sources {
         [alone] => alone.name = Label::default(),
-        _ => {
-            let names = telling_names(sources);
-            rename(sources, names);
-        }
+        _ => rename(sources, telling_names(sources, None)),
+    }
+}
+
+/// The same, for runs that each stand for a line along `parameter`.
+pub fn name_apart_from(sources: &mut [Source], parameter: &Setting) {
+    match sources {
+        [alone] => alone.name = Label::default(),
+        _ => rename(sources, telling_names(sources, Some(parameter))),
+    }
+}
+
+/// Whether runs that differ in it are told apart.
+pub fn can_name(key: Key) -> bool {
+    (HEADLINE
+        .iter()
+        .map(|entry| &entry.0)
+        .chain(&TELLING)
+        .chain(&LENGTHY))
+    .any(|&one| one == key)
+}
+
+pub fn differing(sources: &[Source], settings: &[Setting]) -> Vec<Setting> {
+    let differs = |one: &&Setting| varies(sources, *one) && one.key != Key::Seed;
+    settings.iter().filter(differs).cloned().collect()
+}
+
+pub fn symbol(setting: &Setting) -> Label {
+    match HEADLINE.iter().find(|entry| entry.0 == setting.key) {
+        Some((_, symbol)) => Label::math(symbol),
+        None => Label::plain(setting.member.as_deref().unwrap_or(setting.key.name())),
     }
 }
 
@@ -111,11 +138,12 @@ fn rename(sources: &mut [Source], names: impl IntoIterator<Item = Label>) {
     }
 }
 
-fn telling_names(sources: &[Source]) -> Vec<Label> {
+fn telling_names(sources: &[Source], apart_from: Option<&Setting>) -> Vec<Label> {
     let keys = HEADLINE.iter().map(|&(key, _)| key).chain(TELLING);
     let mut keys: Vec<_> = keys.flat_map(|key| settings_of(sources, key)).collect();
     let are_means = sources.iter().any(|source| !source.other_seeds.is_empty());
     keys.retain(|key| varies(sources, key) && !(are_means && key.key == Key::Seed));
+    keys.retain(|key| Some(key) != apart_from);
     if keys.len() > MOST_SETTINGS_IN_A_NAME || LENGTHY.iter().any(|&key| varies(sources, key)) {
         keys.clear();
     }

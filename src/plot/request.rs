@@ -52,6 +52,11 @@ pub enum Kind {
         alias = "gw_omega"
     )]
     Gw,
+    /// Any series, by the names in --series; without those, the run's measures
+    #[value(alias = "measures")]
+    Series,
+    /// For a sweep, the number --y of each run against the parameter --x
+    Summary,
 }
 
 impl Kind {
@@ -62,6 +67,11 @@ impl Kind {
             self,
             Profile | Slice | Spectrum | Variance | Occupation | Density | Histogram | Gw
         )
+    }
+
+    /// Whether it draws series, for which another may be the time axis.
+    pub fn shows_series(self) -> bool {
+        !self.takes_times() && !matches!(self, Self::Map | Self::Summary)
     }
 
     pub fn shows_field(self) -> bool {
@@ -107,7 +117,11 @@ pub struct Request {
     pub kinds: Vec<Kind>,
     /// The names asked for; empty for every field.
     pub fields: Vec<String>,
-    /// The one of them that is being drawn.
+    pub series: Vec<String>,
+    /// What lies along each axis, where that is not the default.
+    pub x: Option<String>,
+    pub y: Option<String>,
+    /// The one of `fields` that is being drawn.
     pub subject: Subject,
     /// Empty for each kind's default.
     pub times: Vec<f64>,

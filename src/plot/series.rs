@@ -3,11 +3,13 @@
 use super::Source;
 use super::chart::{Axis, Colour, Extent, Label, Panel, Pen};
 use super::ensemble::Spread;
+use super::source::E_FOLDS;
 use super::subject::Subject;
-use crate::Result;
 use crate::analysis::findings::{Drift, Onset};
 use crate::model::Energies;
 use crate::model::ledger::ONSET_ROUGHNESS;
+use crate::model::measurements::Series;
+use crate::{Error, Result};
 
 /// Energies that range over more than this factor are drawn on a logarithmic axis.
 const LINEAR_RANGE: f64 = 1e3;
@@ -69,9 +71,24 @@ impl Accuracy {
 }
 
 pub fn against_time(title: &str, values: Axis, sources: &[Source]) -> Panel {
-    let starts = sources.iter().map(|source| [source.start(); 2]);
-    let time = starts.fold(Axis::linear("*t*"), Axis::covering);
-    Panel::new(Label::math(title), time, values)
+    let across = match &sources[0].abscissa[..] {
+        "t" => (sources.iter().map(|source| [source.start(); 2]))
+            .fold(Axis::linear("*t*"), Axis::covering),
+        name => {
+            let all = sources.iter().flat_map(|source| source.series(name));
+            Axis::suiting(label_of(name), all.flatten().collect())
+        }
+    };
+    Panel::new(Label::math(title), across, values)
+}
+
+fn label_of(series: &str) -> Label {
+    match series {
+        "scale_factor" => Label::math("*a*"),
+        "hubble" => Label::math("*H*"),
+        E_FOLDS => Label::math("e-folds, ln *a*"),
+        _ => Label::plain(series),
+    }
 }
 
 fn add(
@@ -81,8 +98,8 @@ fn add(
     pen: Pen,
     values: impl Fn(&Source) -> Result<Vec<f64>>,
 ) -> Result<()> {
-    let (times, spread) = (source.file.series("t")?, Spread::of(source, values)?);
-    let (start, end) = (source.start(), times.last().copied().unwrap_or(0.0));
+    let xs = Spread::of(source, |run| run.series(&source.abscissa))?.means;
+    let spread = Spread::of(source, values)?;
     let (means, logarithmic) = (&spread.means, panel.values.logarithmic);
     // On a logarithmic axis such a curve lies hidden along the bottom edge.
     let is_hidden = logarithmic && means.iter().all(|&value| value == 0.0);
@@ -91,9 +108,68 @@ fn add(
     } else {
         label
     };
-    let across = |t| (t - start) / (end - start);
-    panel.add_curve(label, pen, spread.line(&times, across, logarithmic));
+    let place = |x: f64| if panel.across.logarithmic { x.ln() } else { x };
+    let line = match xs[..] {
+        [start, .., end] if xs.is_sorted() => {
+            let across = |x| (place(x) - place(start)) / (place(end) - place(start));
+            spread.line(&xs, across, logarithmic)
+        }
+        _ => spread.whole_line(&xs, logarithmic),
+    };
+    panel.add_curve(label, pen, line);
     Ok(())
+}
+
+/// The series of the measures that all the runs have: the mean of one that varies.
+pub fn of_measures(sources: &[Source]) -> Vec<String> {
+    let all = sources[0].file.config().measures.iter();
+    let names = all.map(|measure| measure.series().swap_remove(0).name);
+    let is_shared = |name: &String| {
+        sources.iter().all(|source| {
+            let mut all = source.file.measurements().series.iter();
+            all.any(|(column, series)| column.name == *name && matches!(series, Series::Measure(_)))
+        })
+    };
+    names.filter(is_shared).collect()
+}
+
+/// One run's series of these `names` in one panel. Several runs get a panel for each name, and so do
+/// the measures, which stand in where there are no names.
+pub fn named(sources: &[Source], names: &[String]) -> Result<Vec<Panel>> {
+    let panel = |names: &[String]| {
+        let mut extent = Extent::EMPTY;
+        for (source, name) in sources
+            .iter()
+            .flat_map(|source| names.iter().map(move |name| (source, name)))
+        {
+            extent = extent.union(source.series(name)?.into_iter().collect());
+        }
+        let axis = Axis::suiting(Label::list(names.iter().map(|name| label_of(name))), extent);
+        let mut panel = against_time("", axis, sources);
+        let [name] = names else {
+            for (index, name) in names.iter().enumerate() {
+                let read = |run: &Source| run.series(name);
+                add(
+                    &mut panel,
+                    &sources[0],
+                    label_of(name),
+                    Pen::distinct(index),
+                    read,
+                )?;
+            }
+            return Ok(panel);
+        };
+        overlay(panel, sources, |run| run.series(name))
+    };
+    match (sources, names, &of_measures(sources)[..]) {
+        (_, [], []) => Err(Error::input(format!(
+            "--kind series needs --series NAME, as there is no measure to draw. Choose from {}",
+            sources[0].file.measurements().series_names().join(", ")
+        ))),
+        (_, [], measures) => measures.chunks(1).map(panel).collect(),
+        ([_], ..) => Ok(vec![panel(names)?]),
+        _ => names.chunks(1).map(panel).collect(),
+    }
 }
 
 /// A curve for each run.

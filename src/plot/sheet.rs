@@ -5,6 +5,7 @@ use super::section::Section;
 use super::subject::Subject;
 use super::{
     Kind, Request, Source, ensemble, expansion, fields, histograms, naming, series, spectra,
+    summary,
 };
 use crate::model::Field;
 use crate::model::measurements::DENSITY;
@@ -19,14 +20,19 @@ const MOST_MAPS_IN_OVERVIEW: usize = 3;
 const MOST_SHORTFALLS: usize = 8;
 
 pub fn compose(sources: &[Source], request: &Request) -> Result<Figure> {
-    let is_overview = request.kinds.is_empty() || request.kinds.contains(&Kind::Overview);
+    let is_overview = asked(request).contains(&Kind::Overview);
     let subjects = Subject::chosen(sources, &request.fields)?;
     let kinds = kinds(sources, request, subjects.len())?;
     check_options(&kinds, request, &subjects)?;
-    let ensembles = match request.averages && !kinds.iter().all(|kind| kind.shows_field()) {
-        true => ensemble::by_seed(sources),
-        false => sources.to_vec(),
-    };
+    let is_by_seed = kinds == [Kind::Summary] && request.x.as_deref() == Some("seed");
+    let mut ensembles =
+        match request.averages && !is_by_seed && !kinds.iter().all(|kind| kind.shows_field()) {
+            true => ensemble::by_seed(sources),
+            false => sources.to_vec(),
+        };
+    if let Some(name) = request.x.as_ref().filter(|_| kinds != [Kind::Summary]) {
+        (ensembles.iter_mut()).for_each(|ensemble| ensemble.abscissa.clone_from(name));
+    }
     let mut panels = Vec::new();
     for &kind in &kinds {
         // The mean of a field over seeds would show nothing of any.
@@ -70,14 +76,20 @@ pub fn compose(sources: &[Source], request: &Request) -> Result<Figure> {
     Ok(figure)
 }
 
-/// The kinds asked for, with the overview spelt out and none twice.
-fn kinds(sources: &[Source], request: &Request, subjects: usize) -> Result<Vec<Kind>> {
-    let asked = match request.kinds.as_slice() {
+/// The kinds that were named, or else the one that the other options call for.
+fn asked(request: &Request) -> &[Kind] {
+    match request.kinds.as_slice() {
+        [] if request.y.is_some() => &[Kind::Summary],
+        [] if !request.series.is_empty() => &[Kind::Series],
         [] => &[Kind::Overview],
         asked => asked,
-    };
+    }
+}
+
+/// The kinds asked for, with the overview spelt out and none twice.
+fn kinds(sources: &[Source], request: &Request, subjects: usize) -> Result<Vec<Kind>> {
     let mut kinds = Vec::new();
-    for &kind in asked {
+    for &kind in asked(request) {
         let members = match kind {
             Kind::Overview => overview(sources, request, subjects)?,
             _ => vec![kind],
@@ -106,6 +118,7 @@ fn overview(sources: &[Source], request: &Request, subjects: usize) -> Result<Ve
         Kind::Expansion
     };
     let mut kinds = vec![Kind::Errors, Kind::Energy, third];
+    kinds.extend((!series::of_measures(sources).is_empty()).then_some(Kind::Series));
     if subjects == 0 {
         return Ok(kinds);
     }
@@ -115,7 +128,14 @@ fn overview(sources: &[Source], request: &Request, subjects: usize) -> Result<Ve
     kinds.extend(has_spectra.then_some(Kind::Spectrum));
     kinds.extend(sources.iter().any(Source::has_waves).then_some(Kind::Gw));
     let mut line_axes = Vec::new();
-    for source in sources.iter().filter(|source| source.has_snapshots()) {
+    // Snapshots may leave out the fields.
+    let shown = Subject::chosen(sources, &request.fields)?;
+    let has_all = |source: &Source| shown.iter().all(|one| one.snapshots(source).is_ok());
+    let can_show = !request.fields.is_empty() || sources.iter().all(has_all);
+    for source in sources
+        .iter()
+        .filter(|source| can_show && source.has_snapshots())
+    {
         line_axes.push(Section::new(source, request)?.line_axis()?);
     }
     if let Some(axis) = line_axes.first() {
@@ -147,7 +167,16 @@ pub fn have_planes(sources: &[Source], request: &Request) -> Result<bool> {
 fn check_options(kinds: &[Kind], request: &Request, subjects: &[Subject]) -> Result<()> {
     let measures_field = kinds.iter().any(|kind| kind.measures_field());
     let shows_field = kinds.iter().any(|kind| kind.shows_field());
-    let refusal = if !request.times.is_empty() && !kinds.iter().any(|kind| kind.takes_times()) {
+    let has_summary = kinds.contains(&Kind::Summary);
+    let refusal = if !request.series.is_empty() && !kinds.contains(&Kind::Series) {
+        "--series applies to the kind series, and this picture has none"
+    } else if request.y.is_some() && !has_summary {
+        "--y applies to a summary; --series names the series to draw"
+    } else if has_summary && kinds.len() > 1 {
+        "a summary is drawn alone, as its --x is a parameter"
+    } else if request.x.is_some() && !has_summary && !kinds.iter().any(|kind| kind.shows_series()) {
+        "--x applies to a summary or a kind that draws series, and this picture has none"
+    } else if !request.times.is_empty() && !kinds.iter().any(|kind| kind.takes_times()) {
         "--time applies to a profile, a slice, a histogram or any kind of spectrum, and this picture has none"
     } else if !request.cuts.is_empty() && !shows_field {
         "--slice applies to a profile, map or slice, and this picture has none"
@@ -159,8 +188,10 @@ fn check_options(kinds: &[Kind], request: &Request, subjects: &[Subject]) -> Res
         && !shows_field
     {
         "for a momentum, --field applies to a profile, map or slice, and this picture has none"
-    } else if subjects.iter().any(Subject::is_density) && kinds.contains(&Kind::Occupation) {
-        "the density has no occupation number"
+    } else if subjects.iter().any(|subject| subject.kind.is_none())
+        && kinds.contains(&Kind::Occupation)
+    {
+        "the density has no occupation number, nor has a measure"
     } else if !request.fields.is_empty()
         && request.fields != ["phi"]
         && !shows_field
@@ -212,6 +243,8 @@ fn panels_for_all(
 fn panels_of(kind: Kind, sources: &[Source], request: &Request) -> Result<Vec<Panel>> {
     Ok(match kind {
         Kind::Overview => unreachable!("an overview is spelt out first"),
+        Kind::Series => series::named(sources, &request.series)?,
+        Kind::Summary => vec![summary::panel(sources, request)?],
         Kind::Errors => series::errors(sources)?,
         Kind::Energy => vec![series::energy(sources)?],
         Kind::Expansion => expansion::panels(sources)?,

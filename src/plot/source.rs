@@ -12,6 +12,12 @@ use crate::simulation::Summary;
 use crate::store::{OpenFiles, RunFile, Status, Stream};
 use crate::{Error, Result};
 
+/// ln a, which is no dataset.
+pub const E_FOLDS: &str = "efolds";
+
+/// The series that every run can give, whether or not its file has them.
+const DERIVED: [&str; 3] = ["scale_factor", "hubble", E_FOLDS];
+
 #[derive(Clone)]
 pub struct Source {
     pub file: Rc<RunFile>,
@@ -21,6 +27,8 @@ pub struct Source {
     /// What tells it from the other runs drawn; empty if it is alone.
     pub name: Label,
     pub snapshot_times: Vec<f64>,
+    /// The series that the others are drawn against.
+    pub abscissa: String,
     /// Settled on opening, so that it stays the same through an animation.
     ending: Option<Label>,
     /// The runs that it stands for beside its own, if it is an ensemble.
@@ -39,6 +47,7 @@ impl Source {
                 index,
                 name: Label::default(),
                 snapshot_times: file.snapshot_times()?,
+                abscissa: "t".into(),
                 ending: early_ending(&file)?,
                 other_seeds: Vec::new(),
                 file: Rc::new(file),
@@ -60,6 +69,25 @@ impl Source {
 
     pub fn equation(&self) -> &Equation {
         &self.file.config().problem.equation
+    }
+
+    pub fn has_series(&self, name: &str) -> bool {
+        self.file.measurements().has_series(name) || DERIVED.contains(&name)
+    }
+
+    pub fn series(&self, name: &str) -> Result<Vec<f64>> {
+        let universe = |name| self.file.universe(name, 0..self.file.rows(Stream::Series));
+        match name {
+            _ if self.file.measurements().has_series(name) => self.file.series(name),
+            E_FOLDS => Ok(universe("scale_factor")?.into_iter().map(f64::ln).collect()),
+            _ if self.has_series(name) => universe(name),
+            _ => Err(Error::input(format!(
+                "{} has no series `{}`. Choose from {}, {E_FOLDS}",
+                self.path.display(),
+                name.escape_debug(),
+                self.file.measurements().series_names().join(", ")
+            ))),
+        }
     }
 
     pub fn file_name(&self) -> String {

@@ -102,6 +102,7 @@ fn spectrum_of(kind: Kind, source: &Source, request: &Request) -> Result<Spectru
         Kind::Density => Spectrum::Contrast,
         _ => match (kind, request.subject.of(source)?) {
             (_, Quantity::Density) => Spectrum::Contrast,
+            (_, Quantity::Measure(index)) => Spectrum::Measure(index),
             (Kind::Occupation, Quantity::State(of)) => Spectrum::Occupation(of.field),
             (_, Quantity::State(of)) => Spectrum::Power(of.field),
         },

@@ -1,4 +1,4 @@
-//! The field, momentum or density that a panel shows.
+//! The field, momentum, density or measure that a panel shows.
 
 use super::Source;
 use super::chart::{Axis, Label};
@@ -10,7 +10,7 @@ use crate::{Error, Result};
 #[derive(Debug, Clone, PartialEq)]
 pub struct Subject {
     field: String,
-    /// `None` for the density.
+    /// `None` for the density or a measure.
     pub kind: Option<Field>,
     /// Whether the name is the user's, and so is shown as it was written.
     is_named: bool,
@@ -36,15 +36,19 @@ impl Subject {
     }
 
     pub fn density() -> Self {
+        Self::derived(DENSITY)
+    }
+
+    fn derived(name: &str) -> Self {
         Self {
-            field: DENSITY.into(),
+            field: name.into(),
             kind: None,
             is_named: true,
         }
     }
 
     pub fn is_density(&self) -> bool {
-        self.kind.is_none()
+        self.kind.is_none() && self.field == DENSITY
     }
 
     /// Those that `names` ask for, or else the fields that all the runs have.
@@ -66,8 +70,7 @@ impl Subject {
         for name in names.iter().map(|name| name.trim()) {
             let subject = match first.component_named(name) {
                 Some(component) => Self::new(first, component),
-                None if name == DENSITY => Self::density(),
-                None => return Err(absent(&sources[0], name)),
+                None => Self::derived(name),
             };
             is_shared(&subject)?;
             if !chosen.contains(&subject) {
@@ -94,7 +97,12 @@ impl Subject {
 
     pub fn of(&self, source: &Source) -> Result<Quantity> {
         let Some(kind) = self.kind else {
-            return Ok(Quantity::Density);
+            let mut measures = source.file.config().measures.iter();
+            return match measures.position(|one| one.varies && one.name == self.field) {
+                Some(index) => Ok(Quantity::Measure(index)),
+                None if self.is_density() => Ok(Quantity::Density),
+                None => Err(absent(source, &self.field)),
+            };
         };
         let field = source.equation().field_named(&self.field);
         let field = field.ok_or_else(|| absent(source, &self.field))?;
@@ -103,23 +111,35 @@ impl Subject {
 
     /// Its dataset among the snapshots.
     pub fn snapshots<'a>(&self, source: &'a Source) -> Result<&'a str> {
-        let name = source.file.measurements().snapshot_name(self.of(source)?);
-        name.ok_or_else(|| {
+        let quantity = self.of(source)?;
+        source.file.measurements().snapshot_name(quantity).ok_or_else(|| {
+            let name = match quantity {
+                Quantity::State(component) => source.equation().component_name(component),
+                _ => self.field.clone(),
+            };
+            let flag = match quantity {
+                Quantity::Density => "--snapshot-density".into(),
+                _ => format!("--snapshot-fields {name}"),
+            };
             Error::input(format!(
-                "--field {DENSITY}: the snapshots of {} lack it. A run or a branch adds it with --snapshot-density",
-                source.path.display()
+                "--field {name}: the snapshots of {} lack it, and hold {}. A run or a branch adds it with {flag}",
+                source.path.display(),
+                source.file.measurements().snapshot_names().join(", ")
             ))
         })
     }
 
     /// Its series of a `quantity` such as `rms`.
     pub fn series(&self, source: &Source, quantity: &str) -> Result<Vec<f64>> {
-        let Quantity::State(component) = self.of(source)? else {
-            return Err(Error::input(format!(
-                "--field {DENSITY} applies to a spectrum, variance, histogram, profile, map or slice; choose with --kind"
-            )));
+        let name = match self.of(source)? {
+            Quantity::State(component) => series_of(source.equation(), component.field, quantity),
+            Quantity::Measure(_) => format!("{}_{quantity}", self.field),
+            Quantity::Density => {
+                return Err(Error::input(format!(
+                    "--field {DENSITY} applies to a spectrum, variance, histogram, profile, map or slice; choose with --kind"
+                )));
+            }
         };
-        let name = series_of(source.equation(), component.field, quantity);
         match source.file.measurements().has_series(&name) {
             true => source.file.series(&name),
             false => Err(source.predates(&name)),
@@ -128,10 +148,10 @@ impl Subject {
 
     pub fn label(&self) -> Label {
         match (self.is_named, self.kind) {
-            (_, None) => Label::math("*ρ*"),
+            _ if self.is_density() => Label::math("*ρ*"),
             (false, Some(Field::Phi)) => Label::math("*φ*"),
             (false, Some(Field::Psi)) => Label::math("*ψ*"),
-            (true, Some(Field::Phi)) => Label::plain(&self.field),
+            (true, Some(Field::Phi)) | (_, None) => Label::plain(&self.field),
             (true, Some(Field::Psi)) => Label::plain(format!("momentum of {}", self.field)),
         }
     }
@@ -156,11 +176,19 @@ impl Subject {
 
 fn absent(source: &Source, name: &str) -> Error {
     let equation = source.equation();
-    let held = equation
-        .components()
-        .map(|component| equation.component_name(component));
+    let measures = &source.file.config().measures;
+    if measures.iter().any(|measure| measure.name == name) {
+        return Error::input(format!(
+            "--field {name} is one number for the whole lattice. Draw it with --series {name}"
+        ));
+    }
+    let state = (equation.components()).map(|component| equation.component_name(component));
+    let varying = measures.iter().filter(|measure| measure.varies);
+    let held = state
+        .chain([DENSITY.into()])
+        .chain(varying.map(|measure| measure.name.clone()));
     Error::input(format!(
-        "--field {}: {} has no such field. Choose from {}, {DENSITY}",
+        "--field {}: {} has no such field. Choose from {}",
         name.escape_debug(),
         source.path.display(),
         held.collect::<Vec<_>>().join(", ")

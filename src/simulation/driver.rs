@@ -1,9 +1,10 @@
 //! The loop of a run: step, record, checkpoint, and end the file whatever happens.
 
+use std::collections::HashSet;
 use std::path::PathBuf;
 use std::time::Instant;
 
-use super::density::Density;
+use super::measures::Measures;
 use super::tally::{Tally, blow_up};
 use super::watch::{Pause, Watch};
 use super::{LongStep, Monitor, SetUp, Start, Summary, Survey, transfer};
@@ -36,7 +37,10 @@ pub struct Driver<'a> {
     bins: Option<Bins>,
     /// The step and the checksum of the last snapshot that holds the whole state.
     whole_snapshot: Option<(u64, u32)>,
+    measures: Measures,
     has_warned_of_range: bool,
+    /// The measures' series that have been undefined.
+    undefined: HashSet<String>,
 }
 
 type PieceWriter = fn(&mut Writer, usize, usize, &[f64]) -> Result<()>;
@@ -58,8 +62,12 @@ impl<'a> Driver<'a> {
             bins,
             writer,
         } = output;
-        let watch = Watch::new(config, team, monitor, tally, writer, started);
+        let mut watch = Watch::new(config, team, monitor, tally, writer, started);
+        let measures = Measures::new(config, &measurements);
+        watch.holds_rows = measures.need_each_row();
         Self {
+            measures,
+            undefined: HashSet::new(),
             backend,
             watch,
             path,
@@ -78,9 +86,44 @@ impl<'a> Driver<'a> {
         {
             step.tell(self.watch.monitor);
         }
-        self.watch.write(|writer| writer.push_row(row));
-        self.record()?;
+        self.record_row(row)?;
+        if self.watch.tally.is_stopped && self.watch.team.is_root() {
+            log::info!(
+                "the test of --stop-when holds from the start, so no step is taken. `--stop-when none` drops it"
+            );
+        }
+        self.record(true)?;
         self.checkpoint()
+    }
+
+    /// Adds the measures to `row`, writes it, and tests for a stop.
+    fn record_row(&mut self, row: &Row) -> Result<()> {
+        let (team, backend) = (self.watch.team, self.backend.as_mut());
+        let measured = (self.watch).timed(|| self.measures.series(backend, team, row.step))?;
+        self.watch.write(|writer| writer.push_row(row, &measured));
+        let is_stopped = self.measures.stop_at(&self.measurements, row, &measured);
+        self.watch.tally.is_stopped = team.any(is_stopped);
+
+        let values = &mut measured.iter();
+        for measure in &self.watch.config.measures {
+            let lacking = values
+                .take(measure.series().len())
+                .filter(|value| value.is_nan());
+            if lacking.count() > 0 && self.undefined.insert(measure.name.clone()) && team.is_root()
+            {
+                self.watch.monitor.warn(&format!(
+                    "the measure {} has no value at t = {}, as after a division by zero or the log of a negative number. It is recorded as NaN wherever that is so; the fields are not affected",
+                    measure.name,
+                    rounded(row.t)
+                ));
+            }
+        }
+        Ok(())
+    }
+
+    pub fn has_ended(&self) -> bool {
+        let Watch { tally, config, .. } = &self.watch;
+        tally.is_stopped || tally.step >= config.schedule.steps
     }
 
     /// Shows that the run can step before it replaces an older file.
@@ -119,7 +162,10 @@ impl<'a> Driver<'a> {
         let mut ending = match self.step_to_the_end() {
             Ok(Pause::Asked) => Ending::interrupted("stopped on request"),
             Ok(Pause::WallTime) => Ending::interrupted("stopped at the wall-time limit"),
-            Ok(_) => Ending::bare(Status::Complete),
+            Ok(_) => Ending {
+                stopped_by: (config.stop_when.clone()).filter(|_| self.watch.tally.is_stopped),
+                ..Ending::bare(Status::Complete)
+            },
             Err(error) => self.failure(&error),
         };
         let ended = (self.watch.writer.take()).map_or(Ok(()), |writer| writer.end(&ending));
@@ -141,9 +187,9 @@ impl<'a> Driver<'a> {
             ),
         };
         Ending {
-            status: Status::Failed,
             message: Some(message),
             failed_at: error.time().or(Some(self.watch.heartbeat().t)),
+            ..Ending::bare(Status::Failed)
         }
     }
 
@@ -153,7 +199,7 @@ impl<'a> Driver<'a> {
         let mut pause = Pause::None;
         self.watch.last_checkpoint = Instant::now();
         // Each turn steps before it looks for a pause, so that even the shortest limit makes progress.
-        while self.watch.tally.step < schedule.steps && pause <= Pause::Checkpoint {
+        while !self.has_ended() && pause <= Pause::Checkpoint {
             if pause == Pause::Checkpoint {
                 self.checkpoint()?;
                 self.watch
@@ -167,13 +213,12 @@ impl<'a> Driver<'a> {
             self.advance(due.min(in_range))?;
             pause = self.watch.poll();
         }
+        if self.watch.tally.is_stopped {
+            self.record(false)?;
+        }
         self.watch.check_writes()?;
         self.checkpoint()?;
-        Ok(if self.watch.tally.step < schedule.steps {
-            pause
-        } else {
-            Pause::None
-        })
+        Ok(if self.has_ended() { Pause::None } else { pause })
     }
 
     fn cosmos(&self) -> Cosmos {
@@ -215,22 +260,26 @@ impl<'a> Driver<'a> {
     fn advance(&mut self, until: u64) -> Result<()> {
         let before = self.watch.tally.step;
         self.watch.advance(self.backend.as_mut(), until)?;
+        if let Some(row) = self.watch.held_row.take() {
+            self.record_row(&row)?;
+        }
         if self.watch.tally.step > before {
-            self.record()
+            self.record(true)
         } else {
             Ok(())
         }
     }
 
-    /// Writes the spectrum and the snapshot that are due at this step.
-    fn record(&mut self) -> Result<()> {
+    /// Writes the spectrum and the snapshot, each if its cadence falls on this step. At a stop, those
+    /// that are not `on_cadence` follow.
+    fn record(&mut self, on_cadence: bool) -> Result<()> {
         let (Watch { config, team, .. }, step) = (&self.watch, self.watch.tally.step);
         let (config, team, cosmos) = (*config, *team, self.cosmos());
         if let Some(bins) = &self.bins
-            && Stream::Spectra.is_due(&config.schedule, step)
+            && Stream::Spectra.is_due(&config.schedule, step) == on_cadence
         {
             let survey = Survey::new(&config.problem, bins, team, self.backend.as_mut(), step);
-            let rows = survey.rows(&self.measurements)?;
+            let rows = survey.rows(&self.measurements, &self.measures)?;
             for (stream, arrays) in [
                 (Stream::Spectra, rows.spectra),
                 (Stream::Histograms, rows.histograms),
@@ -240,7 +289,9 @@ impl<'a> Driver<'a> {
                 }
             }
         }
-        if Stream::Fields.is_due(&config.schedule, step) {
+        if config.schedule.snapshot_every.is_some()
+            && Stream::Fields.is_due(&config.schedule, step) == on_cadence
+        {
             let (arrays, stride) = (
                 self.measurements.snapshots.clone(),
                 config.schedule.snapshot_stride,
@@ -296,7 +347,6 @@ impl<'a> Driver<'a> {
         stride: usize,
         write: PieceWriter,
     ) -> Result<(u32, Vec<f64>)> {
-        let scale_factor = self.cosmos().scale_factor.value();
         let Watch {
             config,
             team,
@@ -309,27 +359,21 @@ impl<'a> Driver<'a> {
         for (array, quantity) in quantities.enumerate() {
             // As bits, among which NaN is the largest.
             let mut largest = 0;
+            let is_a_measure = matches!(quantity, Quantity::Measure(_));
             let take = |first_site, values: &[f64]| {
                 largest =
                     (values.iter()).fold(largest, |most, value| value.abs().to_bits().max(most));
-                if !f64::from_bits(largest).is_finite() {
+                if !f64::from_bits(largest).is_finite() && !is_a_measure {
                     return Err(blow_up(problem, tally.step));
                 }
-                if quantity != Quantity::Density {
+                if matches!(quantity, Quantity::State(_)) {
                     hasher.update(bytemuck::cast_slice(values));
                 }
                 (writer.as_mut()).map_or(Ok(()), |writer| write(writer, array, first_site, values))
             };
-            if let Quantity::State(component) = quantity {
-                let read =
-                    |first_site, values: &mut [f64]| backend.read(component, first_site, values);
-                transfer::gather(&problem.lattice, stride, team, read, take)?;
-            } else {
-                let mut density = Density::new(problem, scale_factor, team, backend)?;
-                let read =
-                    |first_site, values: &mut [f64]| density.read(backend, first_site, values);
-                transfer::gather(&problem.lattice, stride, team, read, take)?;
-            }
+            let reader = self.measures.reader(quantity, backend, team, tally.step)?;
+            let read = |first_site, values: &mut [f64]| reader.read(backend, first_site, values);
+            transfer::gather(&problem.lattice, stride, team, read, take)?;
             sizes.push(f64::from_bits(largest));
         }
         Ok((hasher.finalize(), sizes))
@@ -337,7 +381,10 @@ impl<'a> Driver<'a> {
 
     /// Says once that a snapshot in f32 has lost an array, whose largest magnitude is `size`.
     fn warn_of_range(&mut self, column: &Column, size: f64) {
-        let (config, fits) = (self.watch.config, size == 0.0 || (size as f32).is_normal());
+        let (config, fits) = (
+            self.watch.config,
+            size == 0.0 || size.is_nan() || (size as f32).is_normal(),
+        );
         if config.schedule.has_rounded_snapshots
             && !fits
             && !std::mem::replace(&mut self.has_warned_of_range, true)
@@ -358,6 +405,7 @@ impl<'a> Driver<'a> {
             status: ending.status,
             message: ending.message,
             failed_at: ending.failed_at,
+            stopped_by: ending.stopped_by,
             output: self.path,
             steps: heartbeat.step,
             t: heartbeat.t,

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::density::Density;
+use super::measures::Measures;
 use super::{memory, on_root};
 use crate::backend::Device;
 use crate::config::Config;
@@ -50,8 +50,10 @@ fn transform_bytes(config: &Config, team: &Team) -> f64 {
     let later = [
         (has_spectra, bytes(lattice.sites)),
         (
-            has_spectra || config.schedule.snapshot_density,
-            Density::bytes(problem),
+            has_spectra
+                || config.schedule.snapshot_density
+                || config.schedule.snapshot_fields.is_some(),
+            Measures::BYTES,
         ),
         (
             problem.waves.is_some(),

@@ -4,9 +4,9 @@
 
 mod accuracy;
 mod branch;
-mod density;
 mod driver;
 mod limits;
+mod measures;
 mod memory;
 mod monitor;
 mod opening;
@@ -95,7 +95,7 @@ fn begin(
     };
     let mut driver = Driver::new(config, team, monitor, backend, output, tally, started);
     driver.record_start(&row)?;
-    if replaces && config.schedule.steps > config.schedule.first_step {
+    if replaces && !driver.has_ended() {
         driver.try_first_step()?;
     }
     driver.run()
@@ -189,8 +189,11 @@ fn check_same_run(stored: &Config, wanted: &Config, reached: u64) -> Result<()> 
         max_iterations: 0,
         ..config.problem.clone()
     };
-    let records = |Config { schedule, .. }: &Config| {
+    let records = |config @ Config { schedule, .. }: &Config| {
         (
+            config.measures.clone(),
+            config.stop_when.clone(),
+            schedule.snapshot_fields.clone(),
             schedule.series_every,
             schedule.snapshot_every,
             schedule.snapshot_stride,

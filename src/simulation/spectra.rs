@@ -1,11 +1,13 @@
 //! Takes the spectra and histograms of a run from its back end. `docs/spectra.md` defines them.
 
+use std::ops::Range;
+
 use rayon::prelude::*;
 
-use super::density::Density;
+use super::measures::Measures;
 use super::transfer::read_sites;
 use crate::backend::Backend;
-use crate::model::lattice::TRANSFER_SITES;
+use crate::model::lattice::{TRANSFER_SITES, pieces};
 use crate::model::measurements::{HISTOGRAM_BINS, Quantity, Spectrum};
 use crate::model::{Cosmos, Field, Measurements, PerField, Problem, Sum, Waves};
 use crate::spectrum::{Bins, binned, transform, transverse_traceless_power};
@@ -28,7 +30,7 @@ pub struct Survey<'a> {
     bins: &'a Bins,
     team: &'a Team,
     backend: &'a mut dyn Backend,
-    t: f64,
+    step: u64,
     cosmos: Cosmos,
     slab: Vec<f64>,
 }
@@ -42,7 +44,7 @@ impl<'a> Survey<'a> {
         step: u64,
     ) -> Self {
         Self {
-            t: problem.time(step),
+            step,
             cosmos: problem.cosmos(step, backend.cosmos()),
             slab: pages::zeros(team.slab(&problem.lattice).sites().len()),
             problem,
@@ -52,7 +54,7 @@ impl<'a> Survey<'a> {
         }
     }
 
-    pub fn rows(mut self, wanted: &Measurements) -> Result<Rows> {
+    pub fn rows(mut self, wanted: &Measurements, measures: &Measures) -> Result<Rows> {
         let mut rows = Rows {
             spectra: vec![Vec::new(); wanted.spectra.len()],
             histograms: vec![Vec::new(); wanted.histograms.len()],
@@ -72,13 +74,14 @@ impl<'a> Survey<'a> {
         let (mut density, mut curvatures) = (0.0, PerField::new());
         let is_power = |(_, one): &(_, Spectrum)| matches!(one, Spectrum::Power(_));
         if !(wanted.spectra.iter().all(is_power) && wanted.histograms.is_empty()) {
-            (density, curvatures) = self.load_density()?;
+            self.load(Quantity::Density, measures)?;
+            (density, curvatures) = (self.mean(), self.mean_curvatures()?);
             count(&self, Quantity::Density);
             keep(Spectrum::Contrast, self.contrast(density));
         }
         for field in 0..self.problem.equation.field_count() {
             let phi = Field::Phi.of(field);
-            (self.team).agree(read_sites(self.backend, phi, 0, &mut self.slab))?;
+            self.load(Quantity::State(phi), measures)?;
             count(&self, Quantity::State(phi));
             let mass = curvatures
                 .get(field)
@@ -91,6 +94,14 @@ impl<'a> Survey<'a> {
                     Spectrum::Occupation(field),
                     self.occupation(field, frequency, potential)?,
                 );
+            }
+        }
+        for &(_, spectrum) in &wanted.spectra {
+            if let Spectrum::Measure(index) = spectrum {
+                self.load(Quantity::Measure(index), measures)?;
+                count(&self, Quantity::Measure(index));
+                let [power] = self.spectra(|_| [1.0]);
+                keep(spectrum, power);
             }
         }
         if let Some(waves) = self.problem.waves {
@@ -120,17 +131,56 @@ impl<'a> Survey<'a> {
         binned(lattice, self.bins, self.team, &self.slab, weights)
     }
 
-    /// Fills the slab with ρ, and gives its mean and those of the potential's curvatures.
-    fn load_density(&mut self) -> Result<(f64, PerField<f64>)> {
-        let scale_factor = self.cosmos.scale_factor.value();
-        let mut density =
-            Density::new(self.problem, scale_factor, self.team, self.backend)?.with_curvatures();
-        (self.team).agree(density.read(self.backend, 0, &mut self.slab))?;
+    fn load(&mut self, quantity: Quantity, measures: &Measures) -> Result<()> {
+        let reader = measures.reader(quantity, self.backend, self.team, self.step)?;
+        (self.team).agree(reader.read(self.backend, 0, &mut self.slab))
+    }
+
+    fn mean(&self) -> f64 {
         let parts = self.slab.par_chunks(TRANSFER_SITES);
         let parts: Vec<_> = parts.map(|part| Sum::of(part.iter().copied())).collect();
         let mut mean = [Sum::of(parts) / self.problem.lattice.site_count() as f64];
         self.team.sum(&mut mean);
-        Ok((mean[0], density.mean_curvatures(self.team)))
+        mean[0]
+    }
+
+    /// Each field's ⟨∂²V/∂φ²⟩. A site just on a cusp adds nothing.
+    fn mean_curvatures(&mut self) -> Result<PerField<f64>> {
+        const TASK_SITES: usize = 4096;
+        let (graph, count) = (
+            self.problem.equation.potential.graph(),
+            self.problem.equation.field_count(),
+        );
+        let (mut fields, mut sums) = (vec![Vec::new(); count], vec![Sum::default(); count]);
+        let summed = pieces(0..self.slab.len(), TRANSFER_SITES / count).try_for_each(|piece| {
+            for (field, values) in fields.iter_mut().enumerate() {
+                values.resize(piece.len(), 0.0);
+                self.backend
+                    .read(Field::Phi.of(field), piece.start, values)?;
+            }
+            let tasks: Vec<_> = pieces(0..piece.len(), TASK_SITES).collect();
+            for (field, sum) in sums.iter_mut().enumerate() {
+                let of_task = |sites: &Range<usize>| {
+                    let mut jets = Vec::new();
+                    let curvatures = sites.clone().map(|site| {
+                        let point: PerField<f64> =
+                            fields.iter().map(|values| values[site]).collect();
+                        graph.jet_with(&mut jets, &point, field).curvature
+                    });
+                    curvatures
+                        .filter(|curvature| curvature.is_finite())
+                        .sum::<f64>()
+                };
+                let parts: Vec<_> = tasks.par_iter().map(of_task).collect();
+                parts.into_iter().for_each(|part| sum.add(part));
+            }
+            Ok(())
+        });
+        self.team.agree(summed)?;
+        let sites = self.problem.lattice.site_count() as f64;
+        let mut means: PerField<f64> = sums.iter().map(|sum| sum.value() / sites).collect();
+        self.team.sum(&mut means);
+        Ok(means)
     }
 
     fn contrast(&mut self, mean: f64) -> Vec<f64> {
@@ -215,7 +265,7 @@ impl<'a> Survey<'a> {
             return Ok(power);
         }
         Err(Error::breakdown(
-            self.t,
+            problem.time(self.step),
             format!(
                 "the gravitational waves have left the range of floating point. Check that --planck-mass {:e} is in the units of the fields",
                 waves.planck_mass
@@ -226,6 +276,13 @@ impl<'a> Survey<'a> {
     /// The counts and the centres of equal bins from the slab's least value to its greatest.
     fn histogram(&self) -> [Vec<f64>; 2] {
         let parts = || self.slab.par_chunks(TRANSFER_SITES / 8);
+        let has_nan = |part: &[f64]| {
+            part.iter()
+                .fold(false, |found, value| found | value.is_nan())
+        };
+        if self.team.any(parts().any(has_nan)) {
+            return [0, 1].map(|_| vec![f64::NAN; HISTOGRAM_BINS]);
+        }
         let widen = |[low, high]: [f64; 2], [other_low, other_high]: [f64; 2]| {
             [low.max(other_low), high.max(other_high)]
         };

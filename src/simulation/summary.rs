@@ -20,6 +20,9 @@ pub struct Summary {
     /// The time at which it failed, which may be well after its last row.
     #[serde(default)]
     pub failed_at: Option<f64>,
+    /// The test of `stop_when`, if that is what ended the run.
+    #[serde(default)]
+    pub stopped_by: Option<String>,
     pub output: PathBuf,
     /// The steps since t = 0. A branch counts the time before its start in steps of its own.
     pub steps: u64,
@@ -96,6 +99,7 @@ impl Summary {
             status: run.status(),
             message: run.attribute("message"),
             failed_at: run.failed_at(),
+            stopped_by: run.attribute("stopped_by"),
             output: run.path().to_owned(),
             steps,
             t: run.config().problem.time(steps),

@@ -20,6 +20,9 @@ pub struct Tally {
     pub extremes: Extremes,
     /// As of the last row on the cadence. An extended run drops a last row that is off it.
     regular: Milestone,
+    /// Whether the test of `--stop-when` holds at this step.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_stopped: bool,
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
@@ -85,6 +88,7 @@ impl Tally {
         let mut tally = Self {
             step,
             sweeps: 0,
+            is_stopped: false,
             ledger,
             extremes: Extremes::default(),
             regular: Milestone {

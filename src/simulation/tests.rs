@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use super::*;
 use crate::backend::{self, Backend, Description, Footprint, Leg, Observer, Progress};
+use crate::model::observables::SiteProgram;
 use crate::model::{Component, Cosmos, Measurement};
 use crate::store::faults::{Fault, with_fault};
 use crate::store::{Status, Stream};
@@ -216,6 +217,15 @@ impl Backend for Defective<Box<dyn Backend>> {
             Defect::NotFinite => values[1] = f64::NAN,
         }
         Ok(())
+    }
+
+    fn evaluate(
+        &mut self,
+        work: &SiteProgram,
+        parameters: &[f64],
+        sites: std::ops::Range<usize>,
+    ) -> Result<Vec<f64>> {
+        self.0.evaluate(work, parameters, sites)
     }
 
     fn advance(&mut self, leg: Leg, observer: &mut dyn Observer) -> Result<Progress> {

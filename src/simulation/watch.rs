@@ -6,8 +6,8 @@ use super::tally::Tally;
 use super::{Heartbeat, Monitor};
 use crate::backend::{Backend, Leg, Observer, Progress};
 use crate::config::Config;
-use crate::model::{Energies, Measurement, Substep};
-use crate::store::Writer;
+use crate::model::{Energies, Measurement, Row, Substep};
+use crate::store::{Stream, Writer};
 use crate::team::Team;
 use crate::{Error, Result};
 
@@ -43,6 +43,9 @@ pub struct Watch<'a> {
     pub writer: Option<Writer>,
     pub started: Instant,
     pub last_checkpoint: Instant,
+    /// Whether a row waits in `held_row` for its measures, which ends the leg there.
+    pub holds_rows: bool,
+    pub held_row: Option<Row>,
     first_step: u64,
     /// `None` until the run has begun.
     last_heartbeat: Option<Instant>,
@@ -71,6 +74,8 @@ impl<'a> Watch<'a> {
             writer,
             started,
             last_checkpoint: started,
+            holds_rows: false,
+            held_row: None,
             first_step: tally.step,
             last_heartbeat: None,
             stepping: Duration::ZERO,
@@ -87,8 +92,13 @@ impl<'a> Watch<'a> {
     /// Collective: steps as far as `until`, or to a pause before it.
     pub fn advance(&mut self, backend: &mut dyn Backend, until: u64) -> Result<()> {
         let schedule = &self.config.schedule;
+        let next_row = Stream::Series.next_due(schedule, self.tally.step);
         let leg = Leg {
-            until,
+            until: if self.holds_rows {
+                until.min(next_row)
+            } else {
+                until
+            },
             measure_every: schedule.series_every,
             last_step: schedule.steps,
         };
@@ -107,6 +117,14 @@ impl<'a> Watch<'a> {
     fn reach(&mut self, progress: Progress) {
         (self.tally.step, self.tally.sweeps) =
             (progress.step, self.sweeps_before_leg + progress.sweeps);
+    }
+
+    /// Counts `work` as time spent on diagnostics.
+    pub fn timed<T>(&mut self, work: impl FnOnce() -> T) -> T {
+        let start = Instant::now();
+        let result = work();
+        self.stepping += start.elapsed();
+        result
     }
 
     /// Writes on the root. A failure shows at the next [`Self::check_writes`].
@@ -189,7 +207,10 @@ impl Observer for Watch<'_> {
     fn measured(&mut self, progress: Progress, measurement: &Measurement) -> Result<()> {
         self.reach(progress);
         let row = self.tally.row(self.config, measurement)?;
-        self.write(|writer| writer.push_row(&row));
+        match self.holds_rows {
+            true => self.held_row = Some(row),
+            false => self.write(|writer| writer.push_row(&row, &[])),
+        }
         Ok(())
     }
 

@@ -39,7 +39,7 @@ pub use xdmf::rename;
 
 const FORMAT: &str = "kgds";
 /// The newest version. A file has the oldest that can hold its run.
-const FORMAT_VERSION: i64 = 2;
+const FORMAT_VERSION: i64 = 3;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
@@ -81,6 +81,8 @@ pub struct Ending {
     pub status: Status,
     pub message: Option<String>,
     pub failed_at: Option<f64>,
+    /// The test that ended it.
+    pub stopped_by: Option<String>,
 }
 
 impl Ending {
@@ -89,6 +91,7 @@ impl Ending {
             status,
             message: None,
             failed_at: None,
+            stopped_by: None,
         }
     }
 

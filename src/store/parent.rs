@@ -196,7 +196,7 @@ impl From<Checkpoint> for State {
 }
 
 fn whole_snapshots(run: &RunFile) -> Result<Vec<State>> {
-    if run.snapshot_lattice().sites != run.config().problem.lattice.sites {
+    if !run.config().snapshots_are_whole() {
         return Ok(Vec::new());
     }
     let steps = run.column(Stream::Fields, "step", 0..run.rows(Stream::Fields))?;
@@ -245,7 +245,7 @@ fn state_at(run: &RunFile, t: f64) -> Result<State> {
     let nearest: Vec<_> = nearest.map(|state| rounded(time(&state))).collect();
     let lack = match run.rows(Stream::Fields) {
         0 => "has no snapshots",
-        _ if snapshots.is_empty() => "keeps only some of the sites in its snapshots",
+        _ if snapshots.is_empty() => "keeps only some of the sites or fields in its snapshots",
         _ => "has no snapshot at that time",
     };
     let remedy = match nearest[..] {

@@ -113,7 +113,8 @@ impl RunFile {
     /// The attribute, unless it has been deleted or changed to one that the rows contradict.
     fn find_status(&self) -> Result<Status> {
         let rows = self.rows_with_a_time[Stream::Series as usize];
-        let has_all = rows as u64 >= Stream::Series.rows(&self.config.schedule);
+        let has_all = rows as u64 >= Stream::Series.rows(&self.config.schedule)
+            || self.attribute("stopped_by").is_some();
         let shown = self.attribute("status").unwrap_or_default();
         Ok(
             match Status::ALL.into_iter().find(|known| known.name() == shown) {

@@ -6,7 +6,7 @@ use super::checkpoint::{self, RECORD_BYTES};
 use super::encode::{Dataset, Element, Group, Storage, Value};
 use super::layout::Layout;
 use super::plan::{Plan, STEP_COLUMN, Stream, shape_of};
-use super::{Ending, FORMAT, Status};
+use super::{Ending, FORMAT, FORMAT_VERSION, Status};
 use crate::config::{Config, Key};
 use crate::model::measurements::HISTOGRAM_BINS;
 
@@ -34,15 +34,20 @@ const KEYS_OF_VERSION_1: &str = "form p hubble lambda mass-squared term cosine c
     snapshot-every snapshot-stride spectrum-every checkpoint-every max-wall-time backend adapter \
     threads";
 
+/// Those that readers of version 2 know as well.
+const KEYS_OF_VERSION_2: &str = "fields potential set expansion equation-of-state planck-mass clock \
+    gravitational-waves initial-momentum value velocity noise-fields stepper snapshot-precision \
+    snapshot-density parent parent-grid from origin";
+
 /// The oldest version whose readers understand the run.
 fn format_version(config: &Config) -> i64 {
-    let is_known = |key: &&Key| KEYS_OF_VERSION_1.split(' ').any(|name| name == key.name());
-    let mut later = Key::ALL.iter().filter(|key| !is_known(key));
-    if later.any(|&key| config.value(key).is_some()) {
-        2
-    } else {
-        1
-    }
+    let version = |key: &Key| {
+        let mut known = (1..).zip([KEYS_OF_VERSION_1, KEYS_OF_VERSION_2]);
+        let found = known.find(|(_, keys)| keys.split(' ').any(|name| name == key.name()));
+        found.map_or(FORMAT_VERSION, |(version, _)| version)
+    };
+    let used = Key::ALL.iter().filter(|&&key| config.value(key).is_some());
+    used.map(version).max().unwrap_or(1)
 }
 
 pub fn root(plan: &Plan, layout: &Layout, showing: &Showing) -> Group {
@@ -69,6 +74,12 @@ pub fn root(plan: &Plan, layout: &Layout, showing: &Showing) -> Group {
             .message
             .iter()
             .map(|message| ("message", text(message))),
+    );
+    attributes.extend(
+        ending
+            .stopped_by
+            .iter()
+            .map(|test| ("stopped_by", text(test))),
     );
     attributes.extend(ending.failed_at.map(|t| ("failed_at", Value::Real(t))));
     let groups = (plan.streams().zip(showing.rows))

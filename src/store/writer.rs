@@ -48,6 +48,8 @@ pub struct Writer {
 struct SideFile {
     /// The snapshots that it lists, once this writer has made it.
     listed: Option<u64>,
+    /// That of the latest snapshot, which is off the cadence if a test has ended the run.
+    last_step: Option<u64>,
     warned: bool,
 }
 
@@ -88,7 +90,9 @@ impl Writer {
         );
         let added = layout.grow(
             &plan,
-            (header.len() as u64 + HEADER_SLACK_BYTES).next_multiple_of(4096),
+            ((header.len() + plan.config.stop_when.as_ref().map_or(0, String::len)) as u64
+                + HEADER_SLACK_BYTES)
+                .next_multiple_of(4096),
         );
         disk.reserve(&layout)
             .and_then(|()| {
@@ -171,9 +175,11 @@ impl Writer {
             + (self.pending[stream as usize].len() / self.layout.scalars(stream).columns()) as u64
     }
 
-    pub fn push_row(&mut self, row: &Row) -> Result<()> {
+    /// `measured` holds the values of the measures' series.
+    pub fn push_row(&mut self, row: &Row, measured: &[f64]) -> Result<()> {
         let series = self.plan.measurements.series.iter().enumerate();
-        let bits = series.map(|(column, (_, series))| stored_bits(column, series.value(row)));
+        let bits =
+            series.map(|(column, (_, series))| stored_bits(column, series.value(row, measured)));
         self.push(Stream::Series, &bits.collect::<Vec<_>>())
     }
 
@@ -189,6 +195,7 @@ impl Writer {
 
     /// Completes the snapshot whose fields have been written.
     pub fn push_snapshot(&mut self, step: u64, cosmos: &Cosmos) -> Result<()> {
+        self.side_file.last_step = Some(step);
         self.push_time(Stream::Fields, step, cosmos)
     }
 
@@ -320,7 +327,10 @@ impl Writer {
         let message = (ending.message.as_ref())
             .map(|text| text.chars().take(LONGEST_MESSAGE_CHARACTERS).collect());
         self.publish(&Showing {
-            ending: Ending { message, ..*ending },
+            ending: Ending {
+                message,
+                ..ending.clone()
+            },
             rows: self.written,
         })?;
         self.disk.release(&self.layout);
@@ -341,7 +351,7 @@ impl Writer {
                 "ParaView cannot tell times so close apart, so its file counts them in units of 1e{power}"
             );
         }
-        match xdmf::refresh(&self.claim, &self.plan, snapshots) {
+        match xdmf::refresh(&self.claim, &self.plan, snapshots, self.side_file.last_step) {
             Ok(()) => self.side_file.listed = Some(snapshots),
             Err(cause) if !std::mem::replace(&mut self.side_file.warned, true) => {
                 log::warn!(

@@ -53,8 +53,13 @@ fn follow(old: &Path, new: &Path) -> io::Result<()> {
     fs::remove_file(from)
 }
 
-/// Replaces the side file by one that lists the first `snapshots`.
-pub fn refresh(claim: &Claim, plan: &Plan, snapshots: u64) -> io::Result<()> {
+/// Replaces the side file by one that lists the first `snapshots`, none of which is after `last_step`.
+pub fn refresh(
+    claim: &Claim,
+    plan: &Plan,
+    snapshots: u64,
+    last_step: Option<u64>,
+) -> io::Result<()> {
     let run = claim.target();
     let path = beside(run);
     let ours = path.exists() && is_ours(&path)?;
@@ -69,8 +74,14 @@ pub fn refresh(claim: &Claim, plan: &Plan, snapshots: u64) -> io::Result<()> {
     }
     let mut draft = BufWriter::new(claim.create_draft()?);
     let name = run.file_name().unwrap_or_default().to_string_lossy();
-    let written =
-        write(&mut draft, &escape_markup(&name), plan, snapshots).and_then(|()| draft.flush());
+    let written = write(
+        &mut draft,
+        &escape_markup(&name),
+        plan,
+        snapshots,
+        last_step,
+    )
+    .and_then(|()| draft.flush());
     drop(draft);
     written
         .and_then(|()| fs::rename(claim.draft(), path))
@@ -101,7 +112,13 @@ pub fn time_unit(plan: &Plan) -> Option<i32> {
     (least < 1e-15).then(|| (least.log10() + 1e-9).floor() as i32)
 }
 
-fn write(out: &mut impl Write, run: &str, plan: &Plan, snapshots: u64) -> io::Result<()> {
+fn write(
+    out: &mut impl Write,
+    run: &str,
+    plan: &Plan,
+    snapshots: u64,
+    last_step: Option<u64>,
+) -> io::Result<()> {
     let lattice = plan.snapshot_lattice();
     // XDMF lists every triple as z, y, x.
     let shape = shape_of(&lattice)
@@ -128,10 +145,11 @@ fn write(out: &mut impl Write, run: &str, plan: &Plan, snapshots: u64) -> io::Re
     let unit = time_unit(plan);
     let before_the_last = (0..snapshots - 1).step_by(snapshots.div_ceil(MOST_LISTED) as usize);
     for index in before_the_last.chain([snapshots - 1]) {
-        let t = plan
-            .config
-            .problem
-            .time(Stream::Fields.step_of_row(schedule, index));
+        let t = plan.config.problem.time(
+            Stream::Fields
+                .step_of_row(schedule, index)
+                .min(last_step.unwrap_or(u64::MAX)),
+        );
         let listed = unit.map_or(format!("{t:e}"), |power| rounded(t / 10f64.powi(power)));
         writeln!(
             out,

@@ -56,7 +56,7 @@ impl Member {
         let ends_later = wanted.steps > stored.steps;
         outcome.result = Some(self.result.map(|mut summary| {
             summary.output = outcome.path().to_owned();
-            if ends_later && summary.status == Status::Complete {
+            if ends_later && summary.status == Status::Complete && summary.stopped_by.is_none() {
                 summary.status = Status::Interrupted;
                 summary.message = Some("not yet taken to the later end".to_owned());
             }

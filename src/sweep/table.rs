@@ -70,6 +70,9 @@ fn record(outcome: &Outcome, is_plain: bool, is_implicit: bool) -> Map<String, V
     }
     record.insert("message".into(), json!(outcome.message()));
     record.insert("failed_at".into(), summary["failed_at"].clone());
+    if config.stop_when.is_some() {
+        record.insert("stopped_by".into(), summary["stopped_by"].clone());
+    }
     record
 }
 

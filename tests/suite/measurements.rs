@@ -208,7 +208,7 @@ fn info_exports_every_digit_of_any_spectrum_or_histogram() {
             .collect::<Vec<_>>()
     };
     let all = table("--spectrum");
-    assert_eq!(all.len(), 10);
+    assert_eq!(all.len(), 11);
     assert_eq!(all[1].1, run.values("spectra/k").repeat(3));
     for (name, values) in &all[3..] {
         assert!(

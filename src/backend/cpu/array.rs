@@ -30,7 +30,7 @@ impl Array {
     /// Arrays with different `stagger` start in different cache sets.
     pub fn new(shape: Shape, planes: usize, halo_planes: usize, stagger: usize) -> Result<Self> {
         let lead = WIDEST * (1 + 13 * stagger);
-        let length = lead + WIDEST + (planes + 2 * halo_planes) * shape.plane_stride();
+        let length = lead + 2 * WIDEST + (planes + 2 * halo_planes) * shape.plane_stride();
         let memory: Box<[f64]> = bytemuck::try_zeroed_slice_box(length).map_err(|()| {
             let size = text::bytes(8.0 * length as f64);
             Error::input(format!(
@@ -105,6 +105,18 @@ impl Array {
         let plane = move |index| array.plane(index as isize).starting_at_row(first_row);
         // SAFETY: we are borrowed mutably, and outputs cannot be sent to other threads.
         (0..self.planes).map(move |index| unsafe { plane(index).writable() })
+    }
+
+    /// `length` values from a column of a row of a plane, which may each lie beyond the slab as far as
+    /// a stencil reaches. Those past the row's ghost columns mean nothing.
+    #[inline(always)]
+    pub fn stretch(&self, field: usize, [column, row, plane]: [isize; 3], length: usize) -> &[f64] {
+        let row = self.plane(plane).row_offsets(row, 1)[MAX_RADIUS];
+        let start = self.plane_start(plane) + field * self.shape.field_stride + row;
+        // SAFETY: the memory is ours. Only `output` writes to a shared array, and its caller rules out
+        // other readers.
+        let values = unsafe { &*self.memory };
+        &values[start.wrapping_add_signed(column)..][..length]
     }
 
     /// Calls `visit` with each stretch of `sites` that lies in one row, and its place in `sites`.

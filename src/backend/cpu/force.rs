@@ -65,7 +65,7 @@ impl Potential {
                 _ => Evaluation::Power,
             };
         }
-        let machine = |program| Machine::new(&program, equation.field_count());
+        let machine = |program| Machine::new(&program);
         Self {
             evaluation,
             force: machine(potential.force(form)),

@@ -14,6 +14,8 @@ pub enum Loop {
     Product,
     /// (Quotient(n)(a, b)·c + d)·e
     Quotient(u32),
+    /// (a − b)²·c + d
+    SquaredRise,
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -79,6 +81,15 @@ fn join(inner: Fused, op: Op, other: Operand, third: Operand) -> Option<(Loop, [
         (body @ Loop::Quotient(_), [a, b, c, d, ONE], Op::Mul) => (body, [a, b, c, d, other]),
         (Loop::Plain(Op::MulAdd), [a, c, d, ..], Op::Mul) => (Loop::Product, [a, ONE, c, d, other]),
         (Loop::Plain(Op::Mul), [a, c, ..], Op::Mul) => (Loop::Product, [a, ONE, c, NOTHING, other]),
+        (Loop::Plain(Op::Sub), [a, b, ..], Op::Magnitude(2)) => {
+            (Loop::SquaredRise, [a, b, ONE, NOTHING, ONE])
+        }
+        (Loop::SquaredRise, [a, b, ONE, NOTHING, _], Op::MulAdd) => {
+            (Loop::SquaredRise, [a, b, other, third, ONE])
+        }
+        (Loop::SquaredRise, [a, b, ONE, NOTHING, _], Op::Mul) => {
+            (Loop::SquaredRise, [a, b, other, NOTHING, ONE])
+        }
         _ => return None,
     })
 }

@@ -1,4 +1,4 @@
-//! Runs a potential's program over a band of sites, with one vectorised loop an instruction.
+//! Runs a program over a band of sites, with one vectorised loop an instruction.
 //!
 //! Its registers each hold a whole band and together stay in the first cache, so it needs no
 //! compiler and adds no variants of the kernels.
@@ -36,9 +36,16 @@ impl CacheLine {
 
 /// One thread's memory for any machine.
 #[derive(Default)]
-pub struct Registers(Vec<CacheLine>);
+pub struct Registers {
+    values: Vec<CacheLine>,
+    /// Room for the addresses of a program's inputs, which are not kept between its runs.
+    blocks: Vec<*const f64>,
+}
 
-/// The blocks of memory that operands lie in. Each field's midpoint and old value follow.
+// SAFETY: the addresses are written and used within one call.
+unsafe impl Send for Registers {}
+
+/// The blocks of memory that operands lie in. The inputs follow, or each field's midpoint and old value.
 const REGISTERS: usize = 0;
 const CONSTANTS: usize = 1;
 const FIRST_FIELD: usize = 2;
@@ -61,13 +68,14 @@ pub struct Machine {
     steps: Vec<Step>,
     constants: Vec<CacheLine>,
     outputs: Vec<usize>,
-    fields: usize,
+    /// How many of them it reads.
+    blocks: usize,
     registers: usize,
     capacity: usize,
 }
 
 impl Machine {
-    pub fn new(program: &Program, fields: usize) -> Self {
+    pub fn new(program: &Program) -> Self {
         let (loops, outputs) = fuse(program);
         let kept = loops.iter().enumerate();
         let kept = kept.filter_map(|(index, fused)| Some((index, (*fused)?)));
@@ -93,13 +101,14 @@ impl Machine {
                     Operand::Result(result) => (REGISTERS, register_of[result]),
                     Operand::Midpoint(field) => (FIRST_FIELD + 2 * field, 0),
                     Operand::Old(field) => (FIRST_FIELD + 2 * field + 1, 0),
+                    Operand::Input(index) => (FIRST_FIELD + index, 0),
+                    Operand::Parameter(_) => unreachable!("they have been given their values"),
                     Operand::Constant(bits) => {
                         let known = constants.iter().position(|&other| other == bits);
                         constants.extend(known.is_none().then_some(bits));
                         (CONSTANTS, known.unwrap_or(constants.len() - 1))
                     }
                 };
-                assert!(block < FIRST_FIELD + 2 * fields);
                 Source { block, place }
             });
             let free = busy_until.iter().position(|&until| until <= index);
@@ -133,8 +142,9 @@ impl Machine {
                 .map(|&result| register_of[result] * capacity)
                 .collect(),
             constants: constants.into_iter().map(constant).collect(),
+            blocks: (steps.iter().flat_map(|step| step.sources))
+                .fold(FIRST_FIELD, |count, source| count.max(source.block + 1)),
             steps,
-            fields,
             registers,
             capacity,
         }
@@ -155,9 +165,9 @@ impl Machine {
         band: &Band<'b>,
         inputs: impl Fn(usize) -> [Lines<'i, 'b>; 2],
     ) -> Outputs<'a> {
-        let values = CacheLine::values(&mut registers.0, self.registers * self.capacity);
+        let values = CacheLine::values(&mut registers.values, self.registers * self.capacity);
         let mut blocks = [self.constants.as_ptr().cast(); BLOCKS];
-        for field in 0..self.fields {
+        for field in 0..(self.blocks - FIRST_FIELD).div_ceil(2) {
             let [midpoint, old] = inputs(field);
             blocks[FIRST_FIELD + 2 * field] = midpoint.as_ptr();
             blocks[FIRST_FIELD + 2 * field + 1] = old.as_ptr();
@@ -166,6 +176,31 @@ impl Machine {
             machine: self,
             span: band.span(),
             blocks: &mut blocks,
+            values,
+        });
+        Outputs {
+            values,
+            places: &self.outputs,
+        }
+    }
+
+    /// The program's outputs at `span` sites, a multiple of a cache line, from its `inputs` there.
+    #[inline(always)]
+    pub fn run_on<'a, 'i, S: Simd>(
+        &'a self,
+        simd: S,
+        Registers { values, blocks }: &'a mut Registers,
+        span: usize,
+        inputs: impl Iterator<Item = &'i [f64]>,
+    ) -> Outputs<'a> {
+        let values = CacheLine::values(values, self.registers * self.capacity);
+        blocks.clear();
+        blocks.resize(FIRST_FIELD, self.constants.as_ptr().cast());
+        blocks.extend(inputs.map(|input| input[..span].as_ptr()));
+        simd.vectorize(Execution {
+            machine: self,
+            span,
+            blocks,
             values,
         });
         Outputs {
@@ -183,8 +218,13 @@ pub struct Outputs<'a> {
 
 impl<'a> Outputs<'a> {
     #[inline(always)]
+    pub fn values(self, output: usize) -> &'a [f64] {
+        &self.values[self.places[output]..]
+    }
+
+    #[inline(always)]
     pub fn lines<'b>(self, band: &Band<'b>, output: usize) -> Lines<'a, 'b> {
-        band.lines_in(&self.values[self.places[output]..])
+        band.lines_in(self.values(output))
     }
 }
 
@@ -192,7 +232,7 @@ struct Execution<'a> {
     machine: &'a Machine,
     span: usize,
     /// The constants, and the fields' lines in a band of that span.
-    blocks: &'a mut [*const f64; BLOCKS],
+    blocks: &'a mut [*const f64],
     values: &'a mut [f64],
 }
 
@@ -221,12 +261,13 @@ impl WithSimd for Execution<'_> {
             unsafe {
                 loops! {
                     Loop::Product => |[a, _, c, d, e]| a.mul_add(c, d) * e,
+                    Loop::SquaredRise => |[a, b, c, d]| ((a - b) * (a - b)).mul_add(c, d),
                     Loop::Quotient(4) => |[a, b, c, d, e]| quotient(a, b, 4).mul_add(c, d) * e,
                     Loop::Quotient(n) => |[a, b, c, d, e]| quotient(a, b, n).mul_add(c, d) * e,
                     Loop::Plain(Op::Quotient(n)) => |[a, b]| quotient(a, b, n),
                     Loop::Plain(Op::Magnitude(2)) => |[a]| a * a,
                     Loop::Plain(Op::Magnitude(n)) => |operands| apply(Op::Magnitude(n), operands),
-                    ; Add; Sub; Mul; MulAdd; Div; Ratio; Min; Max; Abs; NotNegative; Sqrt
+                    ; Add; Sub; Mul; MulAdd; Div; Ratio; Min; Max; Abs; Select; NotNegative; Sqrt
                     ; Sin; Cos; Sinc; Exp; Exprel; Log; Logrel
                 }
             }
@@ -243,7 +284,7 @@ impl WithSimd for Execution<'_> {
 unsafe fn run_loop<S: Simd, const OPERANDS: usize>(
     simd: S,
     step: &Step,
-    blocks: &[*const f64; BLOCKS],
+    blocks: &[*const f64],
     target: *mut f64,
     span: usize,
     value: impl Fn([Lanes<S>; OPERANDS]) -> Lanes<S>,

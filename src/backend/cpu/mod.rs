@@ -18,6 +18,7 @@ mod local;
 mod machine;
 mod maxima;
 mod measure;
+mod observe;
 mod passes;
 mod plane;
 mod pointwise;

@@ -62,7 +62,7 @@ pub trait Kernel {
 }
 
 pub struct Kernels {
-    arch: Arch,
+    pub arch: Arch,
     stencil: Stencil,
     potential: Potential,
 }

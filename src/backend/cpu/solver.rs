@@ -8,9 +8,11 @@ use super::pointwise::Forecasts;
 use super::wavefront::Wavefront;
 use super::waves::TensorModes;
 use crate::backend::{Backend, Leg, Observer, Progress, failure};
+use crate::model::observables::SiteProgram;
 use crate::model::solve::{Course, Extent, Solve};
 use crate::model::{Component, Cosmos, Field, Measurement, PerField, Problem, Substep};
 use crate::{Error, Result};
+use std::ops::Range;
 
 /// The work between two questions to the observer: a few milliseconds.
 const SITE_SWEEPS_BETWEEN_POLLS: u64 = 1 << 22;
@@ -150,7 +152,7 @@ impl Solver {
         component: Component,
         first_site: usize,
         count: usize,
-        visit: impl FnMut(std::ops::Range<usize>, &mut [f64]),
+        visit: impl FnMut(Range<usize>, &mut [f64]),
     ) {
         let sites = first_site..first_site + count;
         if let Some((waves, wave)) = (self.waves.as_mut()).zip(self.grid.problem.wave_of(component))
@@ -206,6 +208,15 @@ impl Backend for Solver {
         Ok(())
     }
 
+    fn evaluate(
+        &mut self,
+        work: &SiteProgram,
+        parameters: &[f64],
+        sites: Range<usize>,
+    ) -> Result<Vec<f64>> {
+        Ok(self.grid.evaluate(work, parameters, sites))
+    }
+
     fn advance(&mut self, leg: Leg, observer: &mut dyn Observer) -> Result<Progress> {
         let problem = self.grid.problem.clone();
         // Counted in work rather than time, so that every rank asks at the same steps.
@@ -230,6 +241,8 @@ impl Backend for Solver {
                 }
             }
         }
+        // For `evaluate`, which is not collective.
+        self.grid.fill_state_halos();
         Ok(progress)
     }
 }

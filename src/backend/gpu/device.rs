@@ -93,13 +93,7 @@ impl Gpu {
                 "--potential has too many functions for a GPU's kernels. Shorten it, or use --backend cpu",
             ));
         }
-        let allowed = operations::allowed_error(precision);
-        match operations::worst(&self.context, problem, &ops)? {
-            Some((op, error)) if error > allowed => Err(Error::input(format!(
-                "{name} failed its self-check in {precision}: the operation {op:?}, which this run needs, is off by {error:.1e}, and {allowed:.0e} is allowed. Update its driver, choose another with --adapter, or use --backend cpu"
-            ))),
-            _ => Ok(()),
-        }
+        operations::vouch(&self.context, problem, name, &ops)
     }
 
     fn refuse_impossible(&self, problem: &Problem, team: &Team) -> Result<()> {

@@ -3,6 +3,7 @@
 use std::ops::Range;
 use std::time::Duration;
 
+use super::context::Context;
 use super::layout::{Course, State, Substep};
 use crate::model::Component;
 use crate::{Error, Result};
@@ -50,11 +51,25 @@ impl Report {
     }
 }
 
+/// Where some consecutive sites of the slab lie on the device.
+pub struct Store {
+    /// Those of φ and of ψ, and the value at which the first field starts in each.
+    pub buffers: [wgpu::Buffer; 2],
+    pub firsts: [usize; 2],
+    pub field_stride: usize,
+    /// The sites that lie before its own in each field.
+    pub halo_sites: usize,
+    pub sites: Range<usize>,
+}
+
 /// Holds a slab's fields as `Real`s, and runs batches on them one at a time.
 pub trait Engine {
     fn read(&mut self, component: Component, sites: Range<usize>) -> Result<Vec<u8>>;
 
     fn write(&mut self, component: Component, first_site: usize, reals: &[u8]) -> Result<()>;
+
+    /// The latest state, between batches.
+    fn stores(&self, context: &Context) -> Result<Vec<Store>>;
 
     /// Makes the drift that the gravitational waves have been left to make, where there are any.
     fn catch_up(&mut self) {}

@@ -19,6 +19,7 @@ mod formula;
 mod grid;
 mod layout;
 mod number;
+mod observe;
 mod operations;
 mod race;
 mod records;

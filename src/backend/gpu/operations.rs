@@ -10,10 +10,10 @@ use super::layout::{Trial, UNDEFINED_RANK, Wide};
 use super::number::times_two_to;
 use super::shader::{Entry, Source};
 use super::variant::Variant;
-use crate::Result;
 use crate::backend::Precision;
 use crate::model::Problem;
 use crate::model::potential::Op;
+use crate::{Error, Result};
 
 const THREADS: usize = 64;
 
@@ -81,6 +81,17 @@ pub fn error((op, operands): Question, answer: f64) -> f64 {
     };
     let size = expected.abs() + (0..op.arity()).map(swing).sum::<f64>();
     (answer - expected).abs() / size.max(f64::MIN_POSITIVE)
+}
+
+/// Refuses the device called `name` if it gets any of `ops` wrong.
+pub fn vouch(context: &Context, problem: &Problem, name: &str, ops: &[Op]) -> Result<()> {
+    let (precision, allowed) = (context.precision, allowed_error(context.precision));
+    match worst(context, problem, ops)? {
+        Some((op, error)) if error > allowed => Err(Error::input(format!(
+            "{name} failed its self-check in {precision}: the operation {op:?}, which this run needs, is off by {error:.1e}, and {allowed:.0e} is allowed. Update its driver, choose another with --adapter, or use --backend cpu"
+        ))),
+        _ => Ok(()),
+    }
 }
 
 /// The operation that is furthest off over operands of several sizes and both signs, and its error.

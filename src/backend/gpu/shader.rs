@@ -40,6 +40,7 @@ pub enum Entry {
     Control,
     Probe,
     FormulaProbe,
+    Observe,
 }
 
 impl Entry {
@@ -136,8 +137,10 @@ impl Entry {
             }
             Self::Probe => vec![files!("real/sinc", "probe")],
             Self::FormulaProbe => vec![operations, files!("formula/probe")],
+            Self::Observe => vec![operations, files!("lattice", "observe")],
         };
         let form = match self {
+            Self::Observe => Vec::new(),
             Self::Gather | Self::GatherTallies | Self::Probe | Self::FormulaProbe => Vec::new(),
             _ => files!("form"),
         };
@@ -214,7 +217,7 @@ impl Source {
         self.count(name, value)
     }
 
-    fn flag(mut self, name: &'static str, value: bool) -> Self {
+    pub fn flag(mut self, name: &'static str, value: bool) -> Self {
         self.copies.insert(name, value.into());
         self.constant(name, value)
     }
@@ -230,7 +233,7 @@ impl Source {
         (self.reals(name, &coefficients)).loop_bound(length, coefficients.len())
     }
 
-    fn counts(self, name: &str, values: impl Iterator<Item = usize>, length: usize) -> Self {
+    pub fn counts(self, name: &str, values: impl Iterator<Item = usize>, length: usize) -> Self {
         let padded = values.chain(std::iter::repeat(1)).take(length);
         let items: Vec<_> = padded.map(|value| format!("{value}u")).collect();
         self.constant(name, format!("array({})", items.join(", ")))

@@ -10,9 +10,11 @@ use super::epoch::Epoch;
 use super::field::{StoredField, unit_for};
 use super::layout::{Course, FieldState, State, WaveState, phase};
 use super::number::times_two_to;
+use super::observe::{Observatory, Request};
 use super::records::{self, Record, Weights};
 use super::variant::Variant;
 use crate::backend::{Backend, Leg, Observer, Progress, failure};
+use crate::model::observables::SiteProgram;
 use crate::model::solve::Extent;
 use crate::model::{Component, Cosmos, Field, Measurement, Problem, Substep};
 use crate::team::Team;
@@ -24,6 +26,7 @@ pub struct Solver {
     problem: Problem,
     variant: Variant,
     weights: Weights,
+    observatory: Observatory,
     team: Team,
     /// In the order of the components.
     arrays: Vec<StoredField>,
@@ -64,6 +67,7 @@ impl Solver {
             team: team.clone(),
             state: State::default(),
             first_extents: Vec::new(),
+            observatory: Observatory::default(),
             position: 0,
             course: Course::USUAL,
             rounds: 0,
@@ -326,6 +330,28 @@ impl Backend for Solver {
             self.catch_up();
         }
         self.arrays[component.index()].read(&mut *self.engine, first_site, values)
+    }
+
+    fn evaluate(
+        &mut self,
+        work: &SiteProgram,
+        parameters: &[f64],
+        sites: Range<usize>,
+    ) -> Result<Vec<f64>> {
+        let fields = self.state.fields[..self.variant.fields].iter();
+        let units: Vec<_> = fields
+            .flat_map(|field| [field.phi_unit, field.psi_unit])
+            .collect();
+        let first_layer = self.team.slab(&self.problem.lattice).layers.start;
+        let request = Request {
+            work,
+            parameters,
+            sites,
+            units: &units,
+            first_layer,
+        };
+        let stores = self.engine.stores(&self.context)?;
+        (self.observatory).evaluate(&self.context, &self.problem, &stores, request)
     }
 
     fn rounds(&self) -> u64 {

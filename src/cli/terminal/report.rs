@@ -83,7 +83,7 @@ pub fn describe_config(config: &Config) -> Rows {
         [1, 1, 1] => "site",
         _ => "sites",
     };
-    vec![
+    let mut rows = vec![
         ("equation", assignments(config, &equation)),
         ("scheme", assignments(config, &scheme)),
         (
@@ -104,7 +104,18 @@ pub fn describe_config(config: &Config) -> Rows {
             None => ("initial data", initial.join(", ")),
         },
         ("records", describe_records(config)),
-    ]
+    ];
+    rows.extend(
+        config
+            .value(Measure)
+            .map(|_| ("measures", assignments(config, &[Measure]))),
+    );
+    rows.extend(
+        config
+            .value(StopWhen)
+            .map(|_| ("stops when", config.rounded_text(StopWhen))),
+    );
+    rows
 }
 
 fn describe_volume(lattice: &Lattice) -> String {
@@ -140,6 +151,9 @@ fn describe_records(config: &Config) -> String {
     let mut snapshot = "a snapshot".to_owned();
     if schedule.has_rounded_snapshots {
         snapshot += " in f32";
+    }
+    if let Some(names) = &schedule.snapshot_fields {
+        snapshot += &format!(" of {}", names.join(" and "));
     }
     let mut features = Vec::from_iter(schedule.snapshot_density.then(|| "the density".to_owned()));
     features.extend(
@@ -202,6 +216,7 @@ pub fn describe_result(summary: &Summary, findings: &Findings) -> Rows {
             format!("{:.1e} at most", summary.max_energy_error),
         ),
     ];
+    rows.extend((summary.stopped_by.iter()).map(|test| ("stopped by", test.clone())));
     rows.extend(summary.max_step_correction.map(|share| {
         let text =
             format!("{share:.1e} of the energy at most; the other parts are not conserved alone");

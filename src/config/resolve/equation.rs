@@ -48,14 +48,14 @@ fn potential(layer: &Layer, text: &str, names: &[String]) -> Result<Potential> {
 
 /// What `--fields` gives, if anything.
 pub fn field_names(layer: &Layer) -> Result<Vec<String>> {
-    let names = listed(layer, Key::Fields)?.unwrap_or_default();
+    let names = listed(layer, Key::Fields, MAX_FIELDS)?.unwrap_or_default();
     let checked = names.iter().try_for_each(|name| formula::check_name(name));
     checked.map_err(|why| layer.error(Key::Fields, why))?;
     Ok(names)
 }
 
 /// The different names that `key` lists, by commas or spaces.
-pub fn listed(layer: &Layer, key: Key) -> Result<Option<Vec<String>>> {
+pub fn listed(layer: &Layer, key: Key, most: usize) -> Result<Option<Vec<String>>> {
     let Some(entry) = layer.entry(key) else {
         return Ok(None);
     };
@@ -67,8 +67,8 @@ pub fn listed(layer: &Layer, key: Key) -> Result<Option<Vec<String>>> {
         for name in item.split_whitespace() {
             if names.iter().any(|earlier| earlier == name) {
                 return Err(entry.error(format!("`{name}` is there twice. Name each field once")));
-            } else if names.len() == MAX_FIELDS {
-                return Err(entry.error(format!("a run has at most {MAX_FIELDS} fields")));
+            } else if names.len() == most {
+                return Err(entry.error(format!("a run has at most {most} fields")));
             }
             names.push(name.to_owned());
         }

@@ -84,7 +84,9 @@ fn noise_fields(layer: &Layer, equation: &Equation) -> Result<Vec<usize>> {
     let all = 0..equation.field_count();
     let means_all =
         |names: &Vec<String>| *names == ["all"] && equation.field_named("all").is_none();
-    let Some(names) = listed(layer, Key::NoiseFields)?.filter(|names| !means_all(names)) else {
+    let Some(names) = listed(layer, Key::NoiseFields, crate::model::MAX_FIELDS)?
+        .filter(|names| !means_all(names))
+    else {
         return Ok(all.collect());
     };
     let named: Parsed<Vec<_>> = names.iter().map(|name| field(equation, name)).collect();

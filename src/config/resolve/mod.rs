@@ -5,6 +5,7 @@ mod constants;
 mod equation;
 mod initial;
 mod lineage;
+mod measures;
 mod problem;
 mod schedule;
 
@@ -14,6 +15,7 @@ pub use initial::Inputs;
 pub use lineage::recorded_origin;
 pub use problem::countable;
 
+use super::entry::Entry;
 use super::initial::Initial;
 use super::layer::Layer;
 use super::{Config, Constant, Key, Shape, parse};
@@ -59,8 +61,11 @@ pub fn with_shape(
     let mut problem = problem::problem(layer, problem::lattice(layer, file)?)?;
     let initial = initial::initial(layer, &problem.equation, inputs)?;
     let lineage = lineage::lineage(layer, inputs, &mut problem)?;
+    let measures = measures::measures(layer, &problem)?;
     let config = Config {
-        schedule: schedule::schedule(layer, &problem, &mut notices)?,
+        schedule: schedule::schedule(layer, &problem, &measures, &mut notices)?,
+        stop_when: measures::stop_when(layer)?,
+        measures,
         hardware: hardware(layer)?,
         output: layer.path(Key::Output)?,
         force: layer.switch(Key::Force)?,
@@ -71,8 +76,13 @@ pub fn with_shape(
     };
     if let Some(name) = config.measurements().clash() {
         let why = format!("the file would have two datasets called `{name}`. Choose another name");
-        return Err(layer.error(Key::Fields, why));
+        let is_its = |entry: &&Entry| name.starts_with(entry.name());
+        let measure = layer.members(Key::Measure).filter(is_its).last();
+        return Err(
+            measure.map_or_else(|| layer.error(Key::Fields, &why), |entry| entry.error(&why))
+        );
     }
+    measures::check_stop(layer, &config)?;
     config.refuse_overwriting(config.input_files())?;
     notices.extend(printed_form_warning(&config.problem.equation));
     if inputs == Inputs::Read && config.initial.noise.is_some() {

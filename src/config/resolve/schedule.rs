@@ -1,10 +1,12 @@
 //! Times turned into whole steps, and the default cadences.
 
+use super::measures::snapshot_fields;
 use crate::Result;
 use crate::backend::{Precision, failure};
 use crate::config::layer::Layer;
 use crate::config::parse::{self, Parsed};
 use crate::config::{Key, Schedule};
+use crate::model::measurements::Measure;
 use crate::model::scheme::{MAX_STEPS, whole_steps};
 use crate::model::{Order, Problem};
 use crate::text::rounded;
@@ -23,7 +25,12 @@ const DEFAULT_SNAPSHOT_BYTES: f64 = (1 << 30) as f64;
 
 const NEVER: &[&str] = &["never", "none", "off", "unlimited", "infinite"];
 
-pub fn schedule(layer: &Layer, problem: &Problem, notices: &mut Vec<String>) -> Result<Schedule> {
+pub fn schedule(
+    layer: &Layer,
+    problem: &Problem,
+    measures: &[Measure],
+    notices: &mut Vec<String>,
+) -> Result<Schedule> {
     let dt = problem.dt;
     let (steps, notice) =
         layer.value(Key::TEnd, |text| steps_until(parse::number(text)?, problem))?;
@@ -37,10 +44,16 @@ pub fn schedule(layer: &Layer, problem: &Problem, notices: &mut Vec<String>) -> 
         parse::whole(text, 1..=u64::from(u32::MAX))
     })? as usize;
     let snapshot_density = layer.switch(Key::SnapshotDensity)?;
+    let snapshot_fields = snapshot_fields(layer, problem, measures)?;
+    let arrays = (snapshot_fields.as_ref()).map_or(problem.equation.components().count(), Vec::len);
     let has_rounded_snapshots = layer.value(Key::SnapshotPrecision, is_single_precision)?;
     let snapshot_every = layer.unless(Key::SnapshotEvery, NEVER, |text| {
         if parse::is_one_of(text, &["auto"]) {
-            let intervals = default_snapshots(problem, snapshot_stride, snapshot_density) - 1;
+            let intervals = default_snapshots(
+                problem,
+                snapshot_stride,
+                arrays + usize::from(snapshot_density),
+            ) - 1;
             Ok(round_cadence(taken.div_ceil(intervals), dt))
         } else {
             cadence(text, dt).map_err(|why| format!("{why}; or `never` for no snapshots"))
@@ -52,6 +65,7 @@ pub fn schedule(layer: &Layer, problem: &Problem, notices: &mut Vec<String>) -> 
                 Key::SnapshotStride,
                 Key::SnapshotPrecision,
                 Key::SnapshotDensity,
+                Key::SnapshotFields,
             ],
             Key::SnapshotEvery,
             "without snapshots",
@@ -66,6 +80,7 @@ pub fn schedule(layer: &Layer, problem: &Problem, notices: &mut Vec<String>) -> 
         snapshot_stride: snapshot_every.map_or(1, |_| snapshot_stride),
         has_rounded_snapshots: has_rounded_snapshots && snapshot_every.is_some(),
         snapshot_density: snapshot_density && snapshot_every.is_some(),
+        snapshot_fields: snapshot_every.and(snapshot_fields),
         spectrum_every: spectrum_every.or(problem.waves.map(|_| Schedule::ENDS_ONLY)),
         checkpoint_every: layer.value(Key::CheckpointEvery, parse::span)?,
         max_wall_time: layer.unless(Key::MaxWallTime, NEVER, parse::span)?,
@@ -189,12 +204,11 @@ fn cadence(text: &str, dt: f64) -> Parsed<u64> {
 }
 
 /// The first and the last step are always written, so there are two at least. Those in f32 are as many.
-fn default_snapshots(problem: &Problem, stride: usize, has_density: bool) -> u64 {
+fn default_snapshots(problem: &Problem, stride: usize, arrays: usize) -> u64 {
     let sizes = problem
         .lattice
         .sites
         .map(|sites| sites.div_ceil(stride) as f64);
-    let arrays = problem.equation.components().count() + usize::from(has_density);
     let bytes = (arrays * size_of::<f64>()) as f64 * sizes.iter().product::<f64>();
     (DEFAULT_SNAPSHOT_BYTES / bytes).clamp(2.0, DEFAULT_SNAPSHOTS) as u64
 }

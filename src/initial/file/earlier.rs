@@ -29,7 +29,7 @@ impl Earlier {
         times.truncate(run.certain_rows(Stream::Fields));
         let (source, t, cosmos) = match times.last() {
             Some(&t)
-                if run.snapshot_lattice().sites == problem.lattice.sites
+                if run.config().snapshots_are_whole()
                     && !run.config().schedule.has_rounded_snapshots =>
             {
                 let last = times.len() - 1;

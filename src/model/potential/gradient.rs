@@ -58,6 +58,7 @@ pub fn discrete_gradient(graph: &Graph, form: Form) -> Program {
                 let slope = function.slope(b, ends[x], ends[id]);
                 pass_on(b, &mut pulls[x], slope);
             }
+            Node::Input(_) | Node::Select(_) => unreachable!("a potential has none"),
         }
     }
     pulls.truncate(graph.fields);
@@ -85,14 +86,23 @@ fn evaluate(
     for (id, node) in graph.nodes.iter().enumerate() {
         let value = match *node {
             Node::Field => field(b, id),
-            Node::Sum(ref sum) => combine(b, sum.constant, sum, |x| values[x]),
-            Node::Product(x, y) => b.mul(values[x], values[y]),
-            Node::Magnitude(x, n) => b.apply(Op::Magnitude(n), [values[x]]),
-            Node::Apply(function, x) => function.value(b, values[x]),
+            _ => operation(b, node, &values),
         };
         values.push(value);
     }
     values
+}
+
+/// A node that is made of earlier ones, which have these `values`.
+pub(super) fn operation(b: &mut Builder, node: &Node, values: &[Value]) -> Value {
+    match *node {
+        Node::Sum(ref sum) => combine(b, sum.constant, sum, |x| values[x]),
+        Node::Product(x, y) => b.mul(values[x], values[y]),
+        Node::Magnitude(x, n) => b.apply(Op::Magnitude(n), [values[x]]),
+        Node::Apply(function, x) => function.value(b, values[x]),
+        Node::Select(nodes) => b.apply(Op::Select, nodes.map(|x| values[x])),
+        Node::Field | Node::Input(_) => unreachable!("the caller loads these"),
+    }
 }
 
 /// Every node at both ends. What the gradient does not use is dropped from the program.

@@ -1,6 +1,7 @@
-//! A potential as a graph of operations, in which constants are folded and equal parts are one.
+//! A potential or a measure as a graph of operations, in which constants are folded and equal parts are one.
 
 use super::function::Function;
+use crate::model::Component;
 
 /// The most operations that a formula may come to. It keeps shaders quick to compile.
 pub const MAX_OPERATIONS: usize = 256;
@@ -20,6 +21,46 @@ pub enum Node {
     /// |x|ⁿ for a whole n ≥ 2.
     Magnitude(Id, u32),
     Apply(Function, Id),
+    /// No potential has these two.
+    Input(Input),
+    /// The second node where the first is positive, and else the third.
+    Select([Id; 3]),
+}
+
+impl Node {
+    pub(super) fn arguments(&self) -> Vec<Id> {
+        match *self {
+            Self::Field | Self::Input(_) => Vec::new(),
+            Self::Sum(ref sum) => sum.nodes().collect(),
+            Self::Product(a, b) => vec![a, b],
+            Self::Magnitude(x, _) | Self::Apply(_, x) => vec![x],
+            Self::Select(all) => all.to_vec(),
+        }
+    }
+}
+
+/// What a measure may depend on beside the fields.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Input {
+    Site(Source),
+    Time,
+    ScaleFactor,
+    Hubble,
+    Reduction(usize),
+}
+
+/// What a back end can load at a site. Only the axes of more than one site are counted.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Source {
+    Own(Component),
+    /// φ at most the stencil's radius away.
+    Neighbour {
+        field: usize,
+        axis: usize,
+        distance: isize,
+    },
+    /// The site's index along an axis, over the count.
+    Fraction(usize),
 }
 
 /// An expression: a constant plus multiples of nodes.
@@ -47,6 +88,10 @@ impl Affine {
         self.terms.is_empty().then_some(self.constant)
     }
 
+    pub fn nodes(&self) -> impl Iterator<Item = Id> {
+        self.terms.iter().map(|term| term.0)
+    }
+
     pub fn is_finite(&self) -> bool {
         self.constant.is_finite() && self.terms.iter().all(|term| term.1.is_finite())
     }
@@ -62,7 +107,7 @@ impl Affine {
         self
     }
 
-    pub(super) fn plus(mut self, other: Self) -> Self {
+    pub fn plus(mut self, other: Self) -> Self {
         self.constant += other.constant;
         for (id, coefficient) in other.terms {
             match self.terms.binary_search_by_key(&id, |term| term.0) {
@@ -101,20 +146,44 @@ impl Graph {
         self.nodes.iter().map(cost).sum()
     }
 
-    /// Which nodes V depends on.
-    pub(super) fn live(&self) -> Vec<bool> {
+    /// How many of its operations are neither algebraic nor roots.
+    pub fn functions(&self) -> usize {
+        use Function::{Abs, Reciprocal, Sqrt};
+        let is_costly = |node: &&Node| matches!(node, Node::Apply(f, _) if ![Abs, Reciprocal, Sqrt].contains(f));
+        self.nodes.iter().filter(is_costly).count()
+    }
+
+    pub fn last(&self) -> Id {
+        self.nodes.len() - 1
+    }
+
+    /// Which nodes `outputs` depend on.
+    pub(super) fn live(&self, outputs: &[Id]) -> Vec<bool> {
         let mut live = vec![false; self.nodes.len()];
-        live[self.nodes.len() - 1] = true;
+        outputs.iter().for_each(|&output| live[output] = true);
         for (id, node) in self.nodes.iter().enumerate().rev() {
-            match *node {
-                _ if !live[id] => {}
-                Node::Field => {}
-                Node::Sum(ref sum) => sum.terms.iter().for_each(|term| live[term.0] = true),
-                Node::Product(a, b) => (live[a], live[b]) = (true, true),
-                Node::Magnitude(x, _) | Node::Apply(_, x) => live[x] = true,
+            if live[id] {
+                node.arguments().into_iter().for_each(|x| live[x] = true);
             }
         }
         live
+    }
+
+    pub fn input(&mut self, input: Input) -> Affine {
+        Affine::node(self.insert(Node::Input(input)))
+    }
+
+    /// `yes` where `test` is positive.
+    pub fn select(&mut self, test: Affine, yes: Affine, no: Affine) -> Affine {
+        if let Some(test) = test.as_constant() {
+            return if test > 0.0 { yes } else { no };
+        }
+        let nodes = [test, yes, no].map(|x| self.node_of(x));
+        Affine::node(self.insert(Node::Select(nodes)))
+    }
+
+    pub fn square(&mut self, x: Affine) -> Affine {
+        self.multiply(x.clone(), x)
     }
 
     fn insert(&mut self, node: Node) -> Id {
@@ -125,7 +194,7 @@ impl Graph {
         })
     }
 
-    fn node_of(&mut self, x: Affine) -> Id {
+    pub fn node_of(&mut self, x: Affine) -> Id {
         match x.terms[..] {
             [(id, 1.0)] if x.constant == 0.0 => id,
             _ => self.insert(Node::Sum(x)),

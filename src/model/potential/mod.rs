@@ -11,6 +11,7 @@ mod point;
 mod program;
 mod rewrite;
 mod sensitivity;
+mod sites;
 mod terms;
 #[cfg(test)]
 pub mod tests;
@@ -18,7 +19,7 @@ pub mod tests;
 use std::borrow::Cow;
 
 pub use function::Function;
-pub use graph::{Affine, Graph, MAX_OPERATIONS};
+pub use graph::{Affine, Graph, Id, Input, MAX_OPERATIONS, Source};
 pub use program::{Instruction, Op, Operand, Program};
 pub use terms::{Cosine, Power, Terms};
 

@@ -1,8 +1,8 @@
 //! A graph at one point in field space: its derivatives, and whether it has a value at all.
 
 use super::function::Function;
-use super::graph::{Graph, Node};
-use crate::model::PerField;
+use super::graph::{Graph, Input, Node};
+use crate::model::{MAX_FIELDS, PerField};
 
 /// A value with its first and second derivative along one field.
 #[derive(Debug, Clone, Copy, Default)]
@@ -81,7 +81,11 @@ impl Graph {
             self.fill_jets(&mut jets, point, 0);
             jets
         });
-        let mut live = self.nodes.iter().zip(self.live()).filter(|node| node.1);
+        let mut live = self
+            .nodes
+            .iter()
+            .zip(self.live(&[self.last()]))
+            .filter(|node| node.1);
         live.find_map(|(node, _)| match *node {
             Node::Apply(function, x) => function.breach(old[x].value, new[x].value),
             _ => None,
@@ -96,7 +100,24 @@ impl Graph {
         })
     }
 
+    /// Every node's value, which is NaN if it needs a field.
+    pub fn values(&self, input: impl Fn(Input) -> f64) -> Vec<f64> {
+        let mut jets = Vec::with_capacity(self.nodes.len());
+        self.fill_jets_from(&mut jets, &[f64::NAN; MAX_FIELDS], 0, input);
+        jets.into_iter().map(|jet| jet.value).collect()
+    }
+
     fn fill_jets(&self, jets: &mut Vec<Jet>, point: &[f64], field: usize) {
+        self.fill_jets_from(jets, point, field, |_| f64::NAN);
+    }
+
+    fn fill_jets_from(
+        &self,
+        jets: &mut Vec<Jet>,
+        point: &[f64],
+        field: usize,
+        input: impl Fn(Input) -> f64,
+    ) {
         jets.clear();
         for (id, node) in self.nodes.iter().enumerate() {
             jets.push(match *node {
@@ -105,6 +126,14 @@ impl Graph {
                     slope: f64::from(id == field),
                     curvature: 0.0,
                 },
+                Node::Input(wanted) => Jet {
+                    value: input(wanted),
+                    ..Jet::default()
+                },
+                Node::Select([test, ..]) if jets[test].value.is_nan() => jets[test],
+                Node::Select([test, yes, no]) => {
+                    jets[if jets[test].value > 0.0 { yes } else { no }]
+                }
                 Node::Sum(ref sum) => {
                     let total = |part: fn(Jet) -> f64| -> f64 {
                         sum.terms.iter().map(|&(x, by)| by * part(jets[x])).sum()

@@ -18,6 +18,8 @@ pub enum Op {
     Min,
     Max,
     Abs,
+    /// b where a is positive, and else c
+    Select,
     /// a, or NaN where it is negative
     NotNegative,
     Sqrt,
@@ -41,7 +43,7 @@ impl Op {
     pub fn arity(self) -> usize {
         use Op::*;
         match self {
-            MulAdd => 3,
+            MulAdd | Select => 3,
             Add | Sub | Mul | Div | Ratio | Min | Max | Quotient(_) => 2,
             _ => 1,
         }
@@ -60,7 +62,9 @@ impl Op {
             Self::Min if b < a => b,
             Self::Max if b > a => b,
             Self::NotNegative if a < 0.0 => f64::NAN,
-            Self::Min | Self::Max | Self::NotNegative => a,
+            Self::Select if a > 0.0 => b,
+            Self::Select if a <= 0.0 => c,
+            Self::Min | Self::Max | Self::NotNegative | Self::Select => a,
             Self::Abs => a.abs(),
             Self::Sqrt => a.sqrt(),
             Self::Sin => a.sin(),
@@ -88,6 +92,9 @@ pub enum Operand {
     Midpoint(usize),
     /// A field's φ.
     Old(usize),
+    /// In a `SiteProgram`: one of its sources, and a number that is given for each run of it.
+    Input(usize),
+    Parameter(usize),
     /// What an earlier instruction gave.
     Result(usize),
 }
@@ -111,6 +118,21 @@ pub struct Program {
 }
 
 impl Program {
+    /// The same, with constants in place of the parameters.
+    pub fn with_parameters(&self, values: &[f64]) -> Self {
+        let mut program = self.clone();
+        let operands = program
+            .instructions
+            .iter_mut()
+            .flat_map(|one| &mut one.operands);
+        for operand in operands.chain(&mut program.outputs) {
+            if let Operand::Parameter(index) = *operand {
+                *operand = Operand::Constant(values[index].to_bits());
+            }
+        }
+        program
+    }
+
     /// The same, with each result made just before its first use, so that few are kept at a time.
     pub fn depth_first(self) -> Self {
         let mut places = vec![None; self.instructions.len()];

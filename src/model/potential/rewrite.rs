@@ -94,7 +94,7 @@ impl Graph {
             }
             Node::Product(a, b) => self.excess_of_product(a, b, depth - 1),
             Node::Magnitude(x, _) => self.excess_of_product(x, x, depth - 1),
-            Node::Field => whole,
+            Node::Field | Node::Input(_) | Node::Select(_) => whole,
         }
     }
 

@@ -51,7 +51,7 @@ impl Bounded {
             Operand::Result(index) => return results[index],
             // An iterate is uncertain in its last bit. The rest is the same in every sweep.
             Operand::Midpoint(_) => (Value::ONE, b.apply(Op::Abs, [value])),
-            Operand::Old(_) | Operand::Constant(_) => (Value::ZERO, Value::ZERO),
+            _ => (Value::ZERO, Value::ZERO),
         };
         Self {
             value,
@@ -69,6 +69,7 @@ fn gains(b: &mut Builder, op: Op, operands: [Value; 3], size: Value) -> Vec<Valu
     match op {
         Op::Add | Op::Sub | Op::Min | Op::Max => vec![one, one],
         Op::Mul => vec![second, first],
+        Op::Select => vec![Value::ZERO, one, one],
         Op::MulAdd => vec![second, first, one],
         Op::Div | Op::Ratio => vec![b.apply(Op::Ratio, [one, second]), size_over(b, second)],
         Op::Abs | Op::NotNegative | Op::Sin => vec![one],

@@ -77,6 +77,7 @@ pub fn run(program: &Program, midpoint: &[f64], old: &[f64]) -> Vec<f64> {
         Operand::Midpoint(field) => midpoint[field],
         Operand::Old(field) => old[field],
         Operand::Result(index) => results[index],
+        Operand::Input(_) | Operand::Parameter(_) => unreachable!("a potential has neither"),
     };
     for Instruction { op, operands } in &program.instructions {
         results.push(op.of(operands.map(|operand| value(&results, operand))));

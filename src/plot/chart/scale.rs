@@ -73,6 +73,25 @@ impl Axis {
         }
     }
 
+    /// Logarithmic if the values of this `extent` are positive and range widely.
+    pub fn suiting(label: Label, extent: Extent) -> Self {
+        const LINEAR_RANGE: f64 = 300.0;
+        Self {
+            label,
+            logarithmic: extent.low > 0.0 && extent.high > LINEAR_RANGE * extent.low,
+            ..Self::linear("")
+        }
+    }
+
+    /// With room for a dot at each end of `extent`.
+    pub fn with_margin(self, Extent { low, high, .. }: Extent) -> Self {
+        let (ratio, gap) = ((high / low).powf(0.04), (high - low) * 0.04);
+        match self.logarithmic {
+            true => self.covering([low / ratio, high * ratio]),
+            false => self.covering([low - gap, high + gap]),
+        }
+    }
+
     pub fn covering(mut self, values: [f64; 2]) -> Self {
         self.extent = self.extent.union(values.into_iter().collect());
         self

@@ -133,7 +133,10 @@ impl RunFile {
             self.rows_with_a_time[stream as usize],
         );
         let mut whole = all;
-        for column in stream.scalars(&self.measurements) {
+        // A measure may be undefined, or 0 over whole regions.
+        for column in
+            (stream.scalars(&self.measurements).into_iter()).filter(|column| !column.is_a_measure)
+        {
             // These were marked as unwritten beforehand.
             let is_lost = |value: &f64| value.is_nan() || (column.name == "step" && *value < 0.0);
             let first_lost = pieces(certain..whole, TRANSFER_SITES).find_map(|rows| {
@@ -144,7 +147,8 @@ impl RunFile {
             });
             whole = first_lost.unwrap_or(whole);
         }
-        for (index, column) in stream.arrays(&self.measurements).into_iter().enumerate() {
+        let arrays = stream.arrays(&self.measurements).into_iter().enumerate();
+        for (index, column) in arrays.filter(|(_, column)| !column.is_a_measure) {
             let dataset = format!("{}/{}", stream.group(), column.name);
             let is_torn = |row| match stream {
                 // Empty bins are common, but the counts add up and the centres rise.

@@ -33,6 +33,7 @@ impl Operation {
             Op::Min => "op_min",
             Op::Max => "op_max",
             Op::Abs => "op_abs",
+            Op::Select => "op_select",
             Op::NotNegative => "op_not_negative",
             Op::Sqrt => "op_sqrt",
             Op::Sin => "op_sin",
@@ -61,7 +62,7 @@ impl Operation {
         let exponential = 6 + series::exprel(precision).len();
         let logarithm = 9 + series::atanh(precision).len() + DIVISION;
         match self.op {
-            Op::Abs | Op::NotNegative => 0,
+            Op::Abs | Op::NotNegative | Op::Select => 0,
             Op::Add | Op::Sub | Op::Mul | Op::MulAdd | Op::Min | Op::Max => 1,
             Op::Div | Op::Ratio => DIVISION,
             Op::Sqrt => 7,
@@ -90,7 +91,61 @@ pub struct Routine {
     interpreted: bool,
 }
 
+/// The constants of some routines, each once.
+#[derive(Default)]
+pub struct Constants {
+    pub values: Vec<f64>,
+    places: HashMap<u64, u64>,
+}
+
+impl Constants {
+    fn place(&mut self, operand: Operand) -> Operand {
+        let Operand::Constant(bits) = operand else {
+            return operand;
+        };
+        Operand::Constant(*self.places.entry(bits).or_insert_with(|| {
+            self.values.push(f64::from_bits(bits));
+            self.values.len() as u64 - 1
+        }))
+    }
+}
+
 impl Routine {
+    /// A slope divides by the argument of any logarithm that must not meet 0. A value does not.
+    pub fn new(
+        program: &Program,
+        is_value: bool,
+        precision: Precision,
+        constants: &mut Constants,
+    ) -> Self {
+        let step = |(index, &Instruction { op, operands }): (usize, &Instruction)| {
+            let of_base = op == Op::Log && (!is_value || ends_in_exponential(program, index));
+            let operands = operands[..op.arity()]
+                .iter()
+                .map(|&one| constants.place(one));
+            (Operation { op, of_base }, operands.collect())
+        };
+        let steps: Vec<_> = program.instructions.iter().enumerate().map(step).collect();
+        Self {
+            outputs: program
+                .outputs
+                .iter()
+                .map(|&one| constants.place(one))
+                .collect(),
+            interpreted: false,
+            cost: steps.iter().map(|step| step.0.cost(precision)).sum(),
+            steps,
+        }
+    }
+
+    /// Those of its operations that the self-check of a device leaves out, each once.
+    pub fn functions(&self) -> Vec<Op> {
+        use Op::*;
+        let all = [Sqrt, Sin, Cos, Sinc, Exp, Exprel, Log, Logrel].into_iter();
+        all.filter(|&op| self.steps.iter().any(|step| step.0.op == op))
+            .collect()
+    }
+
     /// A bound on the turns of all loops in one run through it.
     pub fn turns(&self) -> usize {
         let own = |operation: &Operation| operation.power().map_or(0, |n| n as usize / 2 + 1);
@@ -129,30 +184,12 @@ impl Formula {
         let potential @ Potential::Formula { .. } = &equation.potential else {
             return None;
         };
-        let (mut constants, mut places) = (Vec::new(), HashMap::new());
-        let mut place = |operand: &Operand| match *operand {
-            Operand::Constant(bits) => {
-                Operand::Constant(*places.entry(bits).or_insert_with(|| {
-                    constants.push(f64::from_bits(bits));
-                    constants.len() as u64 - 1
-                }))
-            }
-            other => other,
-        };
-        // A slope divides by the argument of any logarithm that must not meet 0. A value does not.
+        let mut constants = Constants::default();
         let mut routine = |program: Program, is_value: bool, longest: usize| {
-            let step = |(index, &Instruction { op, operands }): (usize, &Instruction)| {
-                let of_base = op == Op::Log && (!is_value || ends_in_exponential(&program, index));
-                let operands = operands[..op.arity()].iter().map(&mut place).collect();
-                (Operation { op, of_base }, operands)
-            };
-            let steps: Vec<_> = program.instructions.iter().enumerate().map(step).collect();
-            let cost = steps.iter().map(|step| step.0.cost(precision)).sum();
+            let routine = Routine::new(&program, is_value, precision, &mut constants);
             Routine {
-                outputs: program.outputs.iter().map(&mut place).collect(),
-                interpreted: cost > longest,
-                steps,
-                cost,
+                interpreted: routine.cost > longest,
+                ..routine
             }
         };
         let longest = match precision {
@@ -165,9 +202,9 @@ impl Formula {
             energy: routine(potential.energy().depth_first(), true, longest / 2),
             // Most runs never take one.
             survey: routine(potential.survey(equation.form), false, longest / 4),
-            constants: constants.len(),
+            constants: constants.values.len(),
         };
-        Some((formula, constants))
+        Some((formula, constants.values))
     }
 
     /// What its programs use, each once.

@@ -2,7 +2,8 @@
 //! `shaders/formula/interpreter.wgsl`.
 
 use super::{Formula, Operation, Routine};
-use crate::model::potential::{Op, Operand};
+use crate::model::observables::SiteProgram;
+use crate::model::potential::{Op, Operand, Source};
 
 #[derive(Default)]
 pub struct Translation {
@@ -59,6 +60,7 @@ fn written_out(routine: &Routine) -> (String, Vec<String>) {
         Operand::Midpoint(field) => format!("midpoint[{field}]"),
         Operand::Old(field) => format!("old[{field}]"),
         Operand::Result(index) => format!("r{index}"),
+        Operand::Input(_) | Operand::Parameter(_) => unreachable!("a potential has none"),
     };
     let statement = |(index, (operation, operands)): (usize, &(Operation, Vec<Operand>))| {
         let power = operation.power().map(|n| format!("{n}u"));
@@ -115,6 +117,69 @@ impl Translation {
         translation
     }
 
+    /// The `program` of `shaders/observe.wgsl`, from the `routine` of `work`.
+    pub fn of_sites(routine: &Routine, work: &SiteProgram) -> Self {
+        let value = |operand: &Operand| match *operand {
+            Operand::Parameter(index) => format!("given({index}u)"),
+            Operand::Constant(place) => {
+                format!("given({}u)", work.parameters.len() + place as usize)
+            }
+            Operand::Result(index) => format!("r{index}"),
+            Operand::Input(index) => match work.sources[index] {
+                Source::Own(component) => {
+                    format!("load_{}({}u, site)", component.kind.name(), component.field)
+                }
+                Source::Neighbour {
+                    field,
+                    axis,
+                    distance,
+                } => {
+                    format!("load_phi({field}u, neighbour(site, {axis}u, {distance}))")
+                }
+                Source::Fraction(axis) => format!("load_fraction({axis}u, site)"),
+            },
+            Operand::Midpoint(_) | Operand::Old(_) => unreachable!("only a potential has these"),
+        };
+        let statement = |(index, (operation, operands)): (usize, &(Operation, Vec<Operand>))| {
+            let names: Vec<_> = (0..operands.len())
+                .map(|place| format!("o{index}_{place}"))
+                .collect();
+            let loads = names
+                .iter()
+                .zip(operands)
+                .map(|(name, operand)| format!("let {name} = {}; ", value(operand)));
+            let members = |member| names.iter().map(move |name| format!("{name}.{member}"));
+            let result = match operation.op {
+                Op::Select => format!("checked_select({})", names.join(", ")),
+                _ => format!(
+                    "checked({}, {})",
+                    call(
+                        *operation,
+                        members("value").chain(operation.power().map(|n| format!("{n}u")))
+                    ),
+                    members("undefined").collect::<Vec<_>>().join(" | ")
+                ),
+            };
+            format!(
+                "    {}let r{index} = {result};\n",
+                loads.collect::<String>()
+            )
+        };
+        let statements: String = routine.steps.iter().enumerate().map(statement).collect();
+        let outputs = routine
+            .outputs
+            .iter()
+            .map(value)
+            .collect::<Vec<_>>()
+            .join(", ");
+        Self {
+            text: format!(
+                "fn program(site: u32) -> array<Checked, OUTPUTS> {{\n    undefined = false;\n{statements}    return array({outputs});\n}}\n"
+            ),
+            ..Self::default()
+        }
+    }
+
     /// Only `apply`, with the operation and the n by which it knows each of `ops`.
     pub fn of_ops(ops: &[Op]) -> (Self, Vec<[u32; 2]>) {
         let (mut translation, mut repertoire) = (Self::default(), Repertoire::default());
@@ -141,6 +206,7 @@ impl Translation {
             Operand::Old(field) => fields + field,
             Operand::Constant(place) => 2 * fields + place as usize,
             Operand::Result(index) => 2 * fields + constants + results[index],
+            Operand::Input(_) | Operand::Parameter(_) => unreachable!("a potential has none"),
         };
         for (index, (operation, operands)) in routine.steps.iter().enumerate() {
             let result = register(&Operand::Result(index));

@@ -6,6 +6,7 @@ use wgpu::{Buffer, BufferUsages};
 
 use super::super::commands::{Commands, Span};
 use super::super::context::Context;
+use super::super::engine::Store;
 use crate::model::lattice::share;
 use crate::model::waves::COMPONENTS;
 use crate::model::{Component, Field, Problem};
@@ -208,6 +209,18 @@ impl Blocks {
             periodic: team.is_alone(),
             radius: problem.stencil().radius(),
         })
+    }
+
+    pub fn stores(&self) -> Vec<Store> {
+        let layer = self.cut.layer_sites;
+        let store = |block: &Block| Store {
+            buffers: [Array::PHI, Array::PSI].map(|array| block.buffer(array).clone()),
+            firsts: [self.current * self.fields * block.field_stride; 2],
+            field_stride: block.field_stride,
+            halo_sites: self.cut.halo * layer,
+            sites: block.layers.start * layer..block.layers.end * layer,
+        };
+        self.blocks.iter().map(store).collect()
     }
 
     /// Where `sites` of the slab are kept, in order.

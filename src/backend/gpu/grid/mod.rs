@@ -16,7 +16,7 @@ use self::blocks::{Array, Cut};
 use self::passes::{Pass, Workspace};
 use super::commands::{Commands, Span};
 use super::context::{Bound, Context};
-use super::engine::{Batch, Engine, Pace, Report};
+use super::engine::{Batch, Engine, Pace, Report, Store};
 use super::layout::{State, TALLIES, Tally, phase};
 use super::shader::{Entry, Source};
 use super::shuttle::{Download, Shuttle};
@@ -246,6 +246,10 @@ impl Engine for Grid {
         // Waiting frees the staged copy, which would otherwise grow to the whole field.
         Commands::new(&self.context).submit();
         self.context.wait()
+    }
+
+    fn stores(&self, _: &Context) -> Result<Vec<Store>> {
+        Ok(self.workspace.blocks.stores())
     }
 
     fn catch_up(&mut self) {

@@ -14,7 +14,7 @@ pub use self::gang::{Gangs, MOST_MEMBERS};
 use self::launch::{Done, Job};
 use super::coefficients;
 use super::context::Context;
-use super::engine::{Batch, Engine, Report};
+use super::engine::{Batch, Engine, Report, Store};
 use super::layout::MOST_ROUND_SWEEPS;
 use super::shader::{Entry, Source};
 use super::variant::{Choices, LOOP_TURNS, Variant};
@@ -166,6 +166,19 @@ impl Engine for Resident {
         self.place(component, first_site, reals.len())
             .copy_from_slice(reals);
         Ok(())
+    }
+
+    fn stores(&self, context: &Context) -> Result<Vec<Store>> {
+        // Runs share their dispatches, so between them the host keeps each small lattice.
+        let sites = self.arrays.len() / (ARRAYS * self.fields * self.real_bytes);
+        let buffer = context.filled(&self.arrays, wgpu::BufferUsages::STORAGE)?;
+        Ok(vec![Store {
+            buffers: [buffer.clone(), buffer],
+            firsts: [0, sites],
+            field_stride: 2 * sites,
+            halo_sites: 0,
+            sites: 0..sites,
+        }])
     }
 
     fn prepare(&mut self) -> Result<()> {

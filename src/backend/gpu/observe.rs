@@ -1,0 +1,178 @@
+//! Runs a [`SiteProgram`] where the fields are, with `shaders/observe.wgsl`.
+
+use std::collections::HashMap;
+use std::ops::Range;
+
+use bytemuck::Zeroable;
+use wgpu::BufferUsages;
+
+use super::commands::{Commands, Span};
+use super::context::{Context, Kernel};
+use super::engine::Store;
+use super::formula::{Constants, Routine, Translation};
+use super::layout::{UNDEFINED_RANK, Wide};
+use super::number::times_two_to;
+use super::operations;
+use super::shader::{Entry, Source};
+use super::shuttle::Shuttle;
+use super::variant::{LOOP_TURNS, Variant};
+use crate::Result;
+use crate::model::Problem;
+use crate::model::observables::{Combine, SiteProgram};
+
+const THREADS: usize = 64;
+
+/// A reduction has about this many workgroups, whose results the host combines.
+const GROUPS: usize = 4096;
+
+struct Compiled {
+    kernel: Kernel,
+    constants: Vec<f64>,
+    most_depth: usize,
+}
+
+#[derive(Default)]
+pub struct Observatory {
+    compiled: HashMap<SiteProgram, Compiled>,
+    shuttle: Shuttle,
+}
+
+/// What one evaluation is about.
+pub struct Request<'a> {
+    pub work: &'a SiteProgram,
+    pub parameters: &'a [f64],
+    pub sites: Range<usize>,
+    /// The exponent of the unit of each array of the state.
+    pub units: &'a [i32],
+    /// The first layer of this rank's slab.
+    pub first_layer: usize,
+}
+
+/// The kernel for `work`, with its routine and its constants.
+pub fn source(variant: &Variant, work: &SiteProgram) -> (Source, Routine, Vec<f64>) {
+    let mut constants = Constants::default();
+    let routine = Routine::new(&work.program, true, variant.precision, &mut constants);
+    let outputs = work.program.outputs.len();
+    let source = Source::new(Entry::Observe, variant)
+        .with_formula(Translation::of_sites(&routine, work))
+        .count("THREADS", THREADS)
+        .loop_bound("OUTPUTS", outputs)
+        .flag("REDUCES", !work.combines.is_empty())
+        .counts(
+            "COMBINES",
+            work.combines.iter().map(|&combine| combine as usize),
+            outputs,
+        );
+    (source, routine, constants.values)
+}
+
+impl Observatory {
+    /// As `Backend::evaluate`, for the fields in `stores`.
+    pub fn evaluate(
+        &mut self,
+        context: &Context,
+        problem: &Problem,
+        stores: &[Store],
+        request: Request,
+    ) -> Result<Vec<f64>> {
+        let (work, precision) = (request.work, context.precision);
+        if !self.compiled.contains_key(work) {
+            let variant = Variant {
+                halos: stores[0].halo_sites > 0,
+                ..Variant::new(problem, precision)
+            };
+            let (source, routine, constants) = source(&variant, work);
+            operations::vouch(context, problem, "the GPU", &routine.functions())?;
+            let compiled = Compiled {
+                kernel: context.kernel(&source)?,
+                constants,
+                most_depth: (LOOP_TURNS / 2 / (routine.turns() + 1)).max(1),
+            };
+            self.compiled.insert(work.clone(), compiled);
+        }
+        let compiled = &self.compiled[work];
+        let exponent = |exponent| Wide {
+            exponent,
+            ..Wide::zeroed()
+        };
+        let given = request
+            .parameters
+            .iter()
+            .chain(&compiled.constants)
+            .map(|&value| match value.is_finite() {
+                true => Wide::constant(precision, value),
+                false => exponent(UNDEFINED_RANK as i32),
+            });
+        let numbers: Vec<_> = request
+            .units
+            .iter()
+            .copied()
+            .map(exponent)
+            .chain(given)
+            .collect();
+        let numbers = context.filled(bytemuck::cast_slice(&numbers), BufferUsages::STORAGE)?;
+
+        let (mut commands, mut results) = (Commands::new(context), Vec::new());
+        let (lattice, outputs) = (&problem.lattice, work.program.outputs.len());
+        for store in stores {
+            let sites =
+                request.sites.start.max(store.sites.start)..request.sites.end.min(store.sites.end);
+            if sites.is_empty() {
+                continue;
+            }
+            let depth = (sites.len() / (THREADS * GROUPS))
+                .max(16)
+                .min(compiled.most_depth);
+            let groups = sites.len().div_ceil(THREADS * depth);
+            let across = groups.min(context.limits.max_compute_workgroups_per_dimension as usize);
+            let first = store.halo_sites + sites.start - store.sites.start;
+            let [own, halo] =
+                [store.sites.start, store.halo_sites].map(|sites| sites / lattice.layer_sites());
+            let layer_offset = (request.first_layer + own).wrapping_sub(halo);
+            // In the order of `Stretch`.
+            let [phi_first, psi_first] = store.firsts;
+            let stretch = [
+                phi_first,
+                psi_first,
+                store.field_stride,
+                first,
+                first + sites.len(),
+                layer_offset,
+                lattice.layers(),
+                depth,
+                across,
+                0,
+                0,
+                0,
+            ];
+            let stretch = context.filled(
+                bytemuck::cast_slice(&stretch.map(|word| word as u32)),
+                BufferUsages::UNIFORM,
+            )?;
+            let rows = if work.combines.is_empty() {
+                sites.len()
+            } else {
+                groups
+            };
+            let found =
+                context.buffer(rows * outputs * size_of::<Wide>(), BufferUsages::STORAGE)?;
+            let [phi, psi] = &store.buffers;
+            let bound = context.bind(&compiled.kernel, &[&stretch, &numbers, phi, psi, &found]);
+            commands.dispatch(
+                &bound,
+                [across, groups.div_ceil(across)].map(|count| count as u32),
+            );
+            results.push(found);
+        }
+        let spans: Vec<_> = results.iter().map(Span::whole).collect();
+        let bytes = self.shuttle.read(&mut commands, &spans)?;
+        let values = bytes.chunks(size_of::<Wide>()).map(|bytes| {
+            let wide: Wide = bytemuck::pod_read_unaligned(bytes);
+            match wide.exponent as u32 {
+                UNDEFINED_RANK => f64::NAN,
+                _ => times_two_to(precision.decode(wide.mantissa), wide.exponent),
+            }
+        });
+        Ok(Combine::totals(&work.combines, values.collect()))
+    }
+}

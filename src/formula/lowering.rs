@@ -1,0 +1,204 @@
+//! Turns a formula into nodes of a graph. Potentials and measures differ only in their vocabulary.
+
+use super::compile::{self, Instruction, fault};
+use super::fault::Fault;
+use super::grammar::{Item, Name};
+use super::operations::Comparison;
+use super::spelling::{self, Dialect};
+use super::{apply, parse_with};
+use crate::model::potential::{Affine, Function, Graph, MAX_OPERATIONS};
+
+const FUNCTIONS: [(&str, Function); 12] = [
+    ("sqrt", Function::Sqrt),
+    ("abs", Function::Abs),
+    ("exp", Function::Exp),
+    ("expm1", Function::Expm1),
+    ("log", Function::Log),
+    ("log1p", Function::Log1p),
+    ("sin", Function::Sin),
+    ("cos", Function::Cos),
+    ("sinh", Function::Sinh),
+    ("cosh", Function::Cosh),
+    ("tanh", Function::Tanh),
+    ("ln", Function::Log),
+];
+
+/// Other functions, in terms of those.
+const REWRITES: [(&str, &str); 13] = [
+    ("tan", "sin(u)/cos(u)"),
+    ("sech", "1/cosh(u)"),
+    ("coth", "1/tanh(u)"),
+    ("log10", "log(u)/log(10)"),
+    ("log2", "log(u)/log(2)"),
+    ("exp2", "2^u"),
+    ("cbrt", "abs(u)^(1/3)"),
+    ("hypot", "sqrt(u^2 + v^2)"),
+    ("max", "(u + v + abs(u - v))/2"),
+    ("min", "(u + v - abs(u - v))/2"),
+    ("asinh", "log(u + sqrt(u^2 + 1))"),
+    ("acosh", "log(u + sqrt(u^2 - 1))"),
+    ("atanh", "(log1p(u) - log1p(-u))/2"),
+];
+
+/// What one kind of formula has beside arithmetic, the fields, the constants and [`FUNCTIONS`].
+pub trait Vocabulary {
+    const SUBJECT: &'static str;
+
+    fn graph(&mut self) -> &mut Graph;
+
+    /// Those of the graph that do not count against the user's limit.
+    fn unwritten_operations(&self) -> usize {
+        0
+    }
+
+    fn variable(&mut self, name: Name) -> Result<Affine, Fault>;
+
+    /// A function that no other kind of formula has.
+    fn own_call(&mut self, _: Name, _arguments: &[Affine]) -> Option<Result<Affine, Fault>> {
+        None
+    }
+
+    /// Any other function, by its `usual` name, of arguments that are not all constant.
+    fn further_call(
+        &mut self,
+        name: Name,
+        usual: &str,
+        arguments: Vec<Affine>,
+    ) -> Result<Option<Affine>, Fault>;
+
+    /// `a < b <= c`, whose first comparison is at the offset `at`.
+    fn chain(
+        &mut self,
+        comparisons: &[Comparison],
+        values: Vec<Affine>,
+        at: usize,
+    ) -> Result<Affine, Fault>;
+}
+
+/// The value of `text`, whose `fields` are the graph's first nodes. A refusal goes on from "the formula".
+pub fn lower<V: Vocabulary>(
+    text: &str,
+    fields: &[&str],
+    constants: &[(String, f64)],
+    vocabulary: &mut V,
+) -> Result<Affine, String> {
+    let values = fields.iter().copied().zip((0..).map(Affine::node));
+    let constants = (constants.iter()).map(|(name, value)| (&name[..], Affine::constant(*value)));
+    let lowering = Lowering {
+        vocabulary,
+        named: values.chain(constants).collect(),
+        stack: Vec::new(),
+        dialect: Dialect::of(text),
+    };
+    parse_with(text, |items| lowering.value_of(items))
+}
+
+struct Lowering<'a, V> {
+    vocabulary: &'a mut V,
+    named: Vec<(&'a str, Affine)>,
+    stack: Vec<Affine>,
+    dialect: Dialect,
+}
+
+impl<'a, V: Vocabulary> Lowering<'a, V> {
+    fn value_of(mut self, items: Vec<Item<'a>>) -> Result<Affine, Fault> {
+        let (mut at, before) = (0, self.vocabulary.graph().operations());
+        for item in items {
+            let value = match item {
+                Item::Number(value) => Affine::constant(value),
+                Item::Variable(name) => {
+                    at = name.at;
+                    self.variable(name)?
+                }
+                Item::Call(name, arity) => {
+                    at = if name.at > 0 { name.at } else { at };
+                    self.call(name, arity)?
+                }
+                Item::Chain(comparisons, at) => {
+                    let values = self
+                        .stack
+                        .split_off(self.stack.len() - comparisons.len() - 1);
+                    self.vocabulary.chain(&comparisons, values, at)?
+                }
+                Item::Define(name) => {
+                    compile::check_unused(name, &self.names())?;
+                    self.named
+                        .extend(self.stack.pop().map(|value| (name.text, value)));
+                    continue;
+                }
+            };
+            let allowed = before + self.vocabulary.unwritten_operations() + MAX_OPERATIONS;
+            let cause = if !value.is_finite() {
+                "a constant here is not a finite number. Check for a division by zero, a root or log of a negative number, and the units".into()
+            } else if self.vocabulary.graph().operations() > allowed {
+                format!(
+                    "by here it has more than {MAX_OPERATIONS} operations on the fields, which is the limit. Collect its terms"
+                )
+            } else {
+                self.stack.push(value);
+                continue;
+            };
+            return Err(Fault { at, cause });
+        }
+        Ok((self.stack.pop()).expect("the grammar ends a formula with a value"))
+    }
+
+    fn names(&self) -> Vec<&'a str> {
+        self.named.iter().map(|entry| entry.0).collect()
+    }
+
+    fn variable(&mut self, name: Name) -> Result<Affine, Fault> {
+        let usual = compile::variable(name, &self.names());
+        if let Ok(Instruction::Recall(index)) = usual {
+            return Ok(self.named[index].1.clone());
+        }
+        // A measure called E hides the number.
+        self.vocabulary.variable(name).or_else(|fault| match usual {
+            Ok(Instruction::Number(value)) => Ok(Affine::constant(value)),
+            _ => Err(fault),
+        })
+    }
+
+    fn call(&mut self, name: Name, arity: usize) -> Result<Affine, Fault> {
+        let arguments = self.stack.split_off(self.stack.len() - arity);
+        if let Some(own) = self.vocabulary.own_call(name, &arguments) {
+            return own;
+        }
+        let operation = compile::call(name, arity, &self.names(), self.dialect)?;
+        let usual = spelling::usual_name(name.text, arity, self.dialect).unwrap_or_default();
+        let constants = arguments
+            .iter()
+            .map(|value| Some(vec![value.as_constant()?]));
+        if let Some(constants) = constants.collect() {
+            return Ok(Affine::constant(apply(operation, constants)[0]));
+        }
+
+        let graph = self.vocabulary.graph();
+        let [a, b] = [0, arity - 1].map(|index| arguments[index].clone());
+        Ok(match &usual[..] {
+            "+" => graph.add(a, b),
+            "-" => graph.add(a, b.times(-1.0)),
+            "*" | "square" => graph.multiply(a, b),
+            "/" => graph.divide(a, b),
+            "pow" => graph.power(a, b),
+            "0-" => a.times(-1.0),
+            "0+" => a,
+            _ => match FUNCTIONS.iter().find(|entry| entry.0 == usual) {
+                Some(&(_, function)) => graph.apply(function, a),
+                None => (self.vocabulary.further_call(name, &usual, arguments)?)
+                    .ok_or_else(|| fault(name, &unavailable(V::SUBJECT, &usual)))?,
+            },
+        })
+    }
+}
+
+fn unavailable(subject: &str, function: &str) -> String {
+    let remedy = match REWRITES.iter().find(|entry| entry.0 == function) {
+        Some((_, rewrite)) => format!("Write it as `{rewrite}`"),
+        None => {
+            let names: Vec<_> = FUNCTIONS.iter().map(|entry| entry.0).collect();
+            format!("Use powers and {}", names.join(", "))
+        }
+    };
+    format!("cannot take a field in {subject}. {remedy}")
+}

@@ -1,0 +1,262 @@
+//! Turns the formulas of measures into observables, and that of a stop into a test.
+
+use super::compile::{self, Instruction, fault};
+use super::fault::Fault;
+use super::grammar::{Item, Name};
+use super::lowering::{self, Vocabulary};
+use super::operations::Comparison;
+use super::spelling::Dialect;
+use super::{Formula, parse_with};
+use crate::model::Lattice;
+use crate::model::measurements::DENSITY;
+use crate::model::observables::Observables;
+use crate::model::potential::{Affine, Function, Graph, Input};
+
+/// The names that a measure has beside a potential's. A user's own name hides one.
+pub const OF_A_MEASURE: [&str; 5] = ["t", "a", "H", "R", DENSITY];
+
+/// The value of the measure `text`, which may use `earlier` ones. A refusal goes on from "the formula".
+pub fn measure(
+    text: &str,
+    observables: &mut Observables,
+    constants: &[(String, f64)],
+    earlier: &[(&str, Affine)],
+) -> Result<Affine, String> {
+    let equation = observables.problem().equation.clone();
+    let fields = equation.field_names();
+    let mut vocabulary = Measuring {
+        observables,
+        fields: &fields,
+        earlier,
+        unwritten: 0,
+    };
+    lowering::lower(text, &fields, constants, &mut vocabulary)
+}
+
+struct Measuring<'a> {
+    observables: &'a mut Observables,
+    fields: &'a [&'a str],
+    earlier: &'a [(&'a str, Affine)],
+    /// The operations behind names such as `density`.
+    unwritten: usize,
+}
+
+impl Measuring<'_> {
+    fn built_in(&mut self, name: &str) -> Option<Affine> {
+        let observables = &mut *self.observables;
+        let equation = &observables.problem().equation;
+        let owner = |ending| equation.field_named(name.strip_suffix(ending)?);
+        let is_psi = equation.names.is_empty() && name == "psi";
+        let (moving, carrying) = (owner("_dot"), owner("_momentum").or(is_psi.then_some(0)));
+        Some(match name {
+            "t" => observables.graph.input(Input::Time),
+            "a" => observables.graph.input(Input::ScaleFactor),
+            "H" => observables.graph.input(Input::Hubble),
+            "R" => observables.ricci_scalar(),
+            DENSITY => observables.density(),
+            _ if moving.is_some() => observables.velocity(moving?),
+            _ => observables.momentum(carrying?),
+        })
+    }
+
+    /// `yes` where `test` is not 0.
+    fn choose(&mut self, test: Affine, yes: Affine, no: Affine) -> Affine {
+        let size = self.graph().apply(Function::Abs, test);
+        self.graph().select(size, yes, no)
+    }
+
+    fn reduction(&mut self, name: Name, arguments: &[Affine]) -> Result<Affine, Fault> {
+        let observables = &mut *self.observables;
+        match (name.text, arguments) {
+            ("mean", [value]) => Ok(observables.mean(value.clone())),
+            ("mean", _) => Err(fault(name, "takes one formula, as in mean(phi^2)")),
+            (_, [_, position @ ..]) if position.iter().any(|one| observables.varies(one)) => {
+                Err(fault(
+                    name,
+                    "takes coordinates that are the same for the whole lattice, as in at(phi, Lx/2, 0, 0)",
+                ))
+            }
+            (_, [value, x, y, z]) => {
+                Ok(observables.at(value.clone(), [x, y, z].map(Affine::clone)))
+            }
+            _ => Err(fault(
+                name,
+                "takes a formula and three coordinates, as in at(phi, Lx/2, 0, 0)",
+            )),
+        }
+    }
+}
+
+impl Vocabulary for Measuring<'_> {
+    const SUBJECT: &'static str = "a measure";
+
+    fn graph(&mut self) -> &mut Graph {
+        &mut self.observables.graph
+    }
+
+    fn unwritten_operations(&self) -> usize {
+        self.unwritten
+    }
+
+    fn variable(&mut self, name: Name) -> Result<Affine, Fault> {
+        if let Some((_, value)) = self.earlier.iter().find(|other| other.0 == name.text) {
+            return Ok(value.clone());
+        }
+        let before = self.graph().operations();
+        if let Some(value) = self.built_in(name.text) {
+            self.unwritten += self.graph().operations() - before;
+            return Ok(value);
+        }
+        let lengths = self.observables.problem().lattice.lengths;
+        match compile::variable(name, &[]) {
+            Ok(Instruction::Coordinate(axis)) => Ok(self.observables.coordinate(axis)),
+            Ok(Instruction::Length(axis)) => Ok(Affine::constant(lengths[axis])),
+            Err(fault) if Formula::is_function(name.text) => Err(fault),
+            _ => Err(fault(
+                name,
+                &format!(
+                    "is not known. A measure may use the fields ({}), {1}_dot, {1}_momentum, density, x, y, z, t, a, H, R, constants and other measures",
+                    self.fields.join(", "),
+                    self.fields[0]
+                ),
+            )),
+        }
+    }
+
+    fn own_call(&mut self, name: Name, arguments: &[Affine]) -> Option<Result<Affine, Fault>> {
+        let remedy = match (name.text, arguments.len()) {
+            ("mean" | "at", _) => return Some(self.reduction(name, arguments)),
+            ("sum" | "integral" | "integrate" | "total", _) => {
+                "is not known. The integral of f over the comoving box is mean(f)*Lx*Ly*Lz"
+            }
+            ("min" | "max" | "std" | "rms" | "var", 1) => {
+                "over the lattice needs no function. A measure that varies from site to site gets the series NAME_min, _max, _rms and _std"
+            }
+            _ => return None,
+        };
+        Some(Err(fault(name, remedy)))
+    }
+
+    fn further_call(
+        &mut self,
+        _: Name,
+        usual: &str,
+        arguments: Vec<Affine>,
+    ) -> Result<Option<Affine>, Fault> {
+        let [zero, one] = [0.0, 1.0].map(Affine::constant);
+        let [a, b, c] = [0, 1, 2].map(|index| arguments[index.min(arguments.len() - 1)].clone());
+        Ok(Some(match usual {
+            "if" | "where" => self.choose(a, b, c),
+            "!" => self.choose(a, zero, one),
+            "&" | "|" => {
+                let second = self.choose(b, one.clone(), zero.clone());
+                let [yes, no] = if usual == "&" {
+                    [second, zero]
+                } else {
+                    [one, second]
+                };
+                self.choose(a, yes, no)
+            }
+            "min" | "max" => arguments.into_iter().skip(1).fold(a, |best, next| {
+                let lead = next.clone().plus(best.clone().times(-1.0));
+                self.graph().select(
+                    lead.times(if usual == "max" { 1.0 } else { -1.0 }),
+                    next,
+                    best,
+                )
+            }),
+            "hypot" => {
+                let squares = arguments
+                    .into_iter()
+                    .fold(zero, |sum, side| sum.plus(self.graph().square(side)));
+                self.graph().apply(Function::Sqrt, squares)
+            }
+            _ => return Ok(None),
+        }))
+    }
+
+    fn chain(
+        &mut self,
+        comparisons: &[Comparison],
+        values: Vec<Affine>,
+        _: usize,
+    ) -> Result<Affine, Fault> {
+        let (graph, mut all) = (self.graph(), Affine::constant(1.0));
+        for (holds, pair) in comparisons.iter().zip(values.windows(2)) {
+            let [below, equal, above] = [-1.0, 0.0, 1.0].map(|lead| holds(&lead, &0.0));
+            let lead = pair[0].clone().plus(pair[1].clone().times(-1.0));
+            let truth = |holds: bool| Affine::constant(holds.into());
+            let mut link = truth(equal);
+            for (holds, sign) in [(below, -1.0), (above, 1.0)] {
+                if holds != equal {
+                    link = graph.select(lead.clone().times(sign), truth(holds), link);
+                }
+            }
+            all = graph.multiply(all, link);
+        }
+        Ok(all)
+    }
+}
+
+/// A test on named numbers, such as the series of a row.
+#[derive(Debug, Clone)]
+pub struct Test(Formula);
+
+impl Test {
+    /// `names` are those that [`Self::holds`] gives values. A refusal goes on from "the formula".
+    pub fn parse(text: &str, constants: &[(String, f64)], names: &[&str]) -> Result<Self, String> {
+        let is_free = |name: &&str| !constants.iter().any(|constant| constant.0 == *name);
+        // A hidden name keeps its place, under one that no formula can spell.
+        let slots = names
+            .iter()
+            .map(|name| Some(*name).filter(is_free).unwrap_or(""));
+        let known: Vec<_> = slots
+            .map(|name| (name.to_owned(), 0.0))
+            .chain(constants.iter().cloned())
+            .collect();
+        let program = parse_with(text, |items| {
+            let mut defined: Vec<_> = known.iter().map(|entry| entry.0.as_str()).collect();
+            for item in &items {
+                match *item {
+                    Item::Define(name) => defined.push(name.text),
+                    Item::Variable(name)
+                        if !matches!(
+                            compile::variable(name, &defined),
+                            Ok(Instruction::Recall(_) | Instruction::Number(_))
+                        ) =>
+                    {
+                        let complaint = format!(
+                            "is no series of this run. Choose from {}, or record it with --measure",
+                            names.join(", ")
+                        );
+                        return Err(fault(name, &complaint));
+                    }
+                    _ => {}
+                }
+            }
+            let is_a_test = match items.last() {
+                Some(Item::Call(name, _)) => ["&", "|", "!"].contains(&name.text),
+                last => matches!(last, Some(Item::Chain(..))),
+            };
+            if !is_a_test {
+                let cause =
+                    "this is a number, and no test. Compare it, as in `phi_max > 10`".into();
+                return Err(Fault { at: 0, cause });
+            }
+            compile::compile(items, Dialect::of(text), &known, &[])
+        })?;
+        Ok(Self(Formula { program }))
+    }
+
+    /// One that is undefined does not.
+    pub fn holds(&mut self, values: impl Iterator<Item = f64>) -> bool {
+        for (slot, value) in self.0.program.iter_mut().zip(values) {
+            *slot = Instruction::Number(value);
+        }
+        let point = Lattice {
+            sites: [1; 3],
+            lengths: [1.0; 3],
+        };
+        self.0.evaluate(&point, 0..1)[0] == 1.0
+    }
+}

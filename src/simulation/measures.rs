@@ -1,0 +1,204 @@
+//! Works out the density and the user's measures from a back end's state, and tests for a stop.
+
+use super::transfer::read_sites;
+use crate::Result;
+use crate::backend::Backend;
+use crate::config::Config;
+use crate::formula::Test;
+use crate::model::lattice::{TRANSFER_SITES, pieces};
+use crate::model::measurements::Quantity;
+use crate::model::observables::{Combine, Observables, Pass, SiteProgram};
+use crate::model::potential::Id;
+use crate::model::{Component, Lattice, Measurements, Row};
+use crate::team::Team;
+
+/// The sites of one evaluation that is kept. Any GPU has a buffer for their results.
+const PIECE_SITES: usize = TRANSFER_SITES / 4;
+
+pub struct Measures {
+    observables: Observables,
+    /// The node of each `Series::Measure`, and the passes that they need.
+    series: Vec<Id>,
+    passes: Vec<Pass>,
+    /// The node of each `Quantity::Measure`, and that of the density.
+    values: Vec<Id>,
+    density: Id,
+    stop: Option<Test>,
+}
+
+/// Reads consecutive sites of a quantity on this rank's slab.
+pub enum Reader {
+    State(Component),
+    Program(SiteProgram, Vec<f64>),
+}
+
+impl Reader {
+    pub fn read(
+        &self,
+        backend: &mut dyn Backend,
+        first_site: usize,
+        values: &mut [f64],
+    ) -> Result<()> {
+        let (work, parameters) = match self {
+            Self::State(component) => return read_sites(backend, *component, first_site, values),
+            Self::Program(work, parameters) => (work, parameters),
+        };
+        pieces(0..values.len(), PIECE_SITES).try_for_each(|piece| {
+            let sites = first_site + piece.start..first_site + piece.end;
+            let found = backend.evaluate(work, parameters, sites)?;
+            (values[piece].iter_mut().zip(found))
+                .for_each(|(place, value)| *place = defined(value));
+            Ok(())
+        })
+    }
+}
+
+/// Devices differ in whether a pole gives infinity.
+fn defined(value: f64) -> f64 {
+    if value.is_finite() { value } else { f64::NAN }
+}
+
+impl Measures {
+    /// The memory that reading a quantity takes.
+    pub const BYTES: f64 = (4 * 16 * PIECE_SITES) as f64;
+
+    /// `measurements` are those of the run's file.
+    pub fn new(config: &Config, measurements: &Measurements) -> Self {
+        let (mut observables, declared) = config.observables();
+        let (mut values, mut series) = (Vec::new(), Vec::new());
+        for value in declared {
+            values.push(observables.graph.node_of(value.clone()));
+            let own = match observables.varies(&value) {
+                true => observables.statistics(value).to_vec(),
+                false => vec![value],
+            };
+            series.extend(
+                own.into_iter()
+                    .map(|value| observables.graph.node_of(value)),
+            );
+        }
+        let density = observables.density();
+        Self {
+            density: observables.graph.node_of(density),
+            passes: observables.passes(&series),
+            stop: config.stop(measurements),
+            observables,
+            series,
+            values,
+        }
+    }
+
+    /// Whether the back end has to pause at each row.
+    pub fn need_each_row(&self) -> bool {
+        !self.series.is_empty() || self.stop.is_some()
+    }
+
+    /// Collective: the values of the measures' series, for the back end's state at `step`.
+    pub fn series(&self, backend: &mut dyn Backend, team: &Team, step: u64) -> Result<Vec<f64>> {
+        if self.series.is_empty() {
+            return Ok(Vec::new());
+        }
+        let numbers = self.numbers(&self.passes, backend, team, step)?;
+        Ok(self
+            .series
+            .iter()
+            .map(|&node| defined(numbers[node]))
+            .collect())
+    }
+
+    /// Whether the run ends at `row`, which has these values of the measures' series.
+    pub fn stop_at(&mut self, measurements: &Measurements, row: &Row, measured: &[f64]) -> bool {
+        let series = (measurements.series.iter()).map(|(_, series)| series.value(row, measured));
+        let universe = [row.cosmos.scale_factor.value(), row.cosmos.hubble.value()];
+        (self.stop.as_mut()).is_some_and(|test| test.holds(series.chain(universe)))
+    }
+
+    /// Collective.
+    pub fn reader(
+        &self,
+        quantity: Quantity,
+        backend: &mut dyn Backend,
+        team: &Team,
+        step: u64,
+    ) -> Result<Reader> {
+        let node = match quantity {
+            Quantity::State(component) => return Ok(Reader::State(component)),
+            Quantity::Density => self.density,
+            Quantity::Measure(index) => self.values[index],
+        };
+        let numbers = self.numbers(&self.observables.passes(&[node]), backend, team, step)?;
+        let work = self.observables.graph.at_each_site(&[node]);
+        let parameters = work.parameters.iter().map(|&node| numbers[node]).collect();
+        Ok(Reader::Program(work, parameters))
+    }
+
+    /// Collective: makes `passes`, and gives the value of every node that needs no others.
+    fn numbers(
+        &self,
+        passes: &[Pass],
+        backend: &mut dyn Backend,
+        team: &Team,
+        step: u64,
+    ) -> Result<Vec<f64>> {
+        let problem = self.observables.problem();
+        let (t, cosmos) = (problem.time(step), problem.cosmos(step, backend.cosmos()));
+        let mut reduced = vec![f64::NAN; self.observables.reduction_count()];
+        for pass in passes {
+            let numbers = self.observables.numbers(t, &cosmos, &reduced);
+            let own = team.agree(share_of(pass, &numbers, &problem.lattice, backend, team))?;
+            // Only one rank has each probe.
+            let sums = vec![Combine::Sum; pass.positions.len()];
+            let totals = Combine::totals(
+                &[&pass.work.combines[..], &sums].concat(),
+                team.all_gather(&own),
+            );
+            for (&index, total) in pass.reductions.iter().zip(totals) {
+                reduced[index] = defined(total);
+            }
+        }
+        Ok(self.observables.numbers(t, &cosmos, &reduced))
+    }
+}
+
+/// What this rank's slab gives to each reduction of `pass`.
+fn share_of(
+    pass: &Pass,
+    numbers: &[f64],
+    lattice: &Lattice,
+    backend: &mut dyn Backend,
+    team: &Team,
+) -> Result<Vec<f64>> {
+    let parameters: Vec<_> = pass
+        .work
+        .parameters
+        .iter()
+        .map(|&node| numbers[node])
+        .collect();
+    let slab = team.slab(lattice).sites();
+    if pass.positions.is_empty() {
+        return backend.evaluate(&pass.work, &parameters, 0..slab.len());
+    }
+    let (mut found, mut shares) = (Vec::<(usize, Vec<f64>)>::new(), Vec::new());
+    for (probe, position) in pass.positions.iter().enumerate() {
+        shares.push(
+            match lattice.nearest_site(position.map(|node| numbers[node])) {
+                None => f64::NAN,
+                Some(site) if !slab.contains(&site) => 0.0,
+                Some(site) => {
+                    if !found.iter().any(|(known, _)| *known == site) {
+                        let own = site - slab.start;
+                        found.push((
+                            site,
+                            backend.evaluate(&pass.work, &parameters, own..own + 1)?,
+                        ));
+                    }
+                    found
+                        .iter()
+                        .find(|(known, _)| *known == site)
+                        .map_or(f64::NAN, |(_, values)| values[probe])
+                }
+            },
+        );
+    }
+    Ok(shares)
+}
