@@ -46,7 +46,9 @@ impl Fault {
         for piece in text.split_inclusive(|c: char| !c.is_alphanumeric() && c != '_') {
             let name = piece
                 .strip_suffix(['(', '[', '.'])
-                .filter(|name| !spelling::is_module(name));
+                .filter(|name| !spelling::is_module(name))
+                // That is a function of measures, unless it is NumPy's.
+                .filter(|&name| name != "mean" || text[..at].ends_with('.'));
             if let Some((name, remedy)) =
                 name.and_then(|name| Some((name, spelling::remedy(name)?)))
                 && at <= before

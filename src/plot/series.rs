@@ -159,6 +159,14 @@ pub fn named(sources: &[Source], names: &[String]) -> Result<Vec<Panel>> {
             }
             return Ok(panel);
         };
+        let mut columns = sources[0]
+            .file
+            .measurements()
+            .series
+            .iter()
+            .map(|entry| &entry.0);
+        let column = columns.find(|column| column.name == *name);
+        panel.title = Label::plain(column.map_or("", |column| &column.long_name));
         overlay(panel, sources, |run| run.series(name))
     };
     match (sources, names, &of_measures(sources)[..]) {

@@ -17,6 +17,7 @@ mod gpu;
 mod initial_data;
 mod library;
 mod measurements;
+mod measures;
 mod models;
 mod mpi;
 mod named_fields;

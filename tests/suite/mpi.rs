@@ -125,6 +125,35 @@ mod several_ranks {
     }
 
     #[test]
+    fn measures_and_the_row_of_a_stop_are_those_of_one_process() {
+        for (sites, backend) in [[6, 5, 17], [31, 1, 1]]
+            .into_iter()
+            .flat_map(|sites| backends().into_iter().map(move |one| (sites, one)))
+        {
+            let sandbox = with_random_fields(sites);
+            let flags = format!(
+                "{SHORT} --backend {backend} --spectrum-every 1 --measure 'w=density*(x + z)' --snapshot-fields phi,psi,w \
+                 --measure 'p=at(density, 0.7, 0.5, 0.7)/mean(w)' --stop-when 'a > 1.007'"
+            );
+            let (shared, alone) = (run_on(&sandbox, 3, &flags), sandbox.run(&flags));
+            assert_same(&shared, &alone, &flags);
+            assert_eq!(shared.last("step"), 4.0);
+            for name in [
+                "series/p",
+                "series/w_std",
+                "series/w_max",
+                "fields/w",
+                "spectra/w_power",
+            ] {
+                assert!(
+                    relative_difference(&shared.values(name), &alone.values(name)) < 1e-13,
+                    "{name}"
+                );
+            }
+        }
+    }
+
+    #[test]
     fn every_form_and_order_gives_the_same_bits_on_any_number_of_ranks() {
         let sandbox = with_random_fields([6, 5, 17]);
         let fourth = "--time-order 4 --space-order 4";

@@ -189,12 +189,15 @@ impl Config {
         let used = texts.flat_map(|(text, names)| names.iter().filter(|name| mentions(text, name)));
         let note = |name: &&str| {
             let is_constant = self.constants.iter().any(|constant| constant.name == *name);
+            let is_measure = formula::OF_A_MEASURE.contains(name)
+                && self.measures.iter().any(|measure| measure.name == *name);
             let kind = self
                 .problem
                 .equation
                 .field_named(name)
                 .map(|_| "field")
-                .or(is_constant.then_some("constant"))?;
+                .or(is_constant.then_some("constant"))
+                .or(is_measure.then_some("measure"))?;
             Some(format!(
                 "in --measure and --stop-when, `{name}` is your {kind}, which hides the built-in name"
             ))

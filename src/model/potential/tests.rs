@@ -4,13 +4,14 @@ use fastrand::Rng;
 
 use super::*;
 
-pub const ALL_OPS: [Op; 26] = {
+pub const ALL_OPS: [Op; 27] = {
     use Op::*;
     [
         Add,
         Sub,
         Mul,
         MulAdd,
+        Select,
         Div,
         Ratio,
         Min,

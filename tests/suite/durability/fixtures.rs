@@ -4,8 +4,9 @@ use super::{attribute, recorded};
 use crate::support::{Run, Sandbox, backends, bits, relative_difference, repository};
 
 /// Format 2 has two named fields in a formula's potential, which drive the expansion. Its second
-/// run has gravitational waves, histograms and the density too.
-const FORMATS: [&str; 3] = ["1", "2", "2-waves"];
+/// run has gravitational waves, histograms and the density too. Format 3 has measures, and snapshots
+/// that lack part of the state.
+const FORMATS: [&str; 4] = ["1", "2", "2-waves", "3"];
 
 fn fixture(format: &str, state: &str) -> Run {
     Run::open(&repository().join(format!("tests/fixtures/format-{format}-{state}.h5")))

@@ -35,7 +35,8 @@ fn every_operation_matches_its_definition_at_every_precision() {
 fn the_cross_check_uses_every_kind_of_operation() {
     let formula = Formula::new(&every_function().equation, Precision::F64);
     let used = formula.unwrap().0.ops();
-    for op in ALL_OPS {
+    // Only a measure can choose.
+    for op in ALL_OPS.into_iter().filter(|&op| op != Op::Select) {
         let is_alike = |other| std::mem::discriminant(other) == std::mem::discriminant(&op);
         assert!(used.iter().any(is_alike), "{op:?}");
     }

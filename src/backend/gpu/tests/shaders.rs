@@ -10,12 +10,13 @@ use super::super::check::{cases, every_function, probe_source};
 use super::super::grid::shape::Area;
 use super::super::grid::{control_source, gather_source, gather_tallies_source};
 use super::super::layout::{self, phase};
-use super::super::operations;
 use super::super::resident::Crew;
 use super::super::shader::{Entry, Source};
 use super::super::variant::Variant;
+use super::super::{observe, operations};
 use super::*;
 use crate::model::Power;
+use crate::model::observables::Observables;
 
 const PRECISIONS: [Precision; 3] = [Precision::F64, Precision::F32x2, Precision::F32];
 
@@ -129,7 +130,27 @@ pub fn every_source() -> impl Iterator<Item = (Precision, Source)> {
         })
     };
     let variants = problems.chain(others).enumerate().flat_map(of_problem);
-    variants.flat_map(|variant| std::iter::repeat(variant.precision).zip(every_kernel(&variant)))
+    (variants.flat_map(|variant| std::iter::repeat(variant.precision).zip(every_kernel(&variant))))
+        .chain(measuring_sources())
+}
+
+/// Those that keep and that reduce a measure with every kind of load and a test.
+fn measuring_sources() -> impl Iterator<Item = (Precision, Source)> {
+    let problem = known_case("three fields");
+    let mut observables = Observables::new(&problem);
+    let text = "density > mean(density) ? exp(x*t) : R";
+    let value = crate::formula::measure(text, &mut observables, &[], &[]).unwrap();
+    let nodes = observables
+        .statistics(value)
+        .map(|one| observables.graph.node_of(one));
+    let passes = observables.passes(&nodes);
+    PRECISIONS.into_iter().flat_map(move |precision| {
+        let variant = Variant::new(&problem, precision);
+        let sources = passes
+            .iter()
+            .map(|pass| (precision, observe::source(&variant, &pass.work).0));
+        sources.collect::<Vec<_>>()
+    })
 }
 
 #[test]
