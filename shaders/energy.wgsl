@@ -1,6 +1,14 @@
 // What one site adds to the sums. The kernel supplies `phi_at(field, site)` and `psi_at`, and the
 // potential `add_potential_energy(φ)`.
 
+import form;
+import lattice;
+import scheme;
+import sums;
+@if(FORMULA) import formula::force;
+@if(!FORMULA) import terms::force;
+@if(DRIVEN) import friedmann::tally;
+
 fn rise(field: u32, site: u32, axis: u32, distance: i32, phi: Real) -> Real {
     return sub(phi_at(field, neighbour(site, axis, distance)), phi);
 }
@@ -10,12 +18,12 @@ fn add_weighted_square(index: u32, weight: Real, x: Real) {
 }
 
 fn add_gradients(field: u32, site: u32, phi: Real, psi: Real) {
-    for (var axis = 0u; axis < AXES; axis++) { // unrolled
-        for (var j = 0u; j < RADIUS; j++) { // unrolled
+    @unroll for (var axis = 0u; axis < AXES; axis++) {
+        @unroll for (var j = 0u; j < RADIUS; j++) {
             if reaches(j + 1u) {
                 let forward = rise(field, site, axis, i32(j + 1u), phi);
                 add_weighted_square(GRADIENT + field, run.weights[4u * axis + j].value, forward);
-                if POINTWISE { // otherwise omitted
+                @if(POINTWISE) {
                     let faster = sub(psi_at(field, neighbour(site, axis, i32(j + 1u))), psi);
                     add_weighted_square(MOMENTUM_GRADIENT + field, run.weights[4u * axis + j].value, faster);
                 }
@@ -27,7 +35,7 @@ fn add_gradients(field: u32, site: u32, phi: Real, psi: Real) {
 }
 
 fn add_energy(site: u32, fields: Site) {
-    for (var field = 0u; field < FIELDS; field++) { // unrolled
+    @unroll for (var field = 0u; field < FIELDS; field++) {
         add_square(KINETIC + field, fields.psi[field]);
         add_gradients(field, site, fields.phi[field], fields.psi[field]);
         add_square(SQUARE + field, fields.phi[field]);
@@ -36,9 +44,9 @@ fn add_energy(site: u32, fields: Site) {
 }
 
 fn add_diagnostics(site: u32, fields: Site) {
-    for (var field = 0u; field < FIELDS; field++) { // unrolled
+    @unroll for (var field = 0u; field < FIELDS; field++) {
         let phi = fields.phi[field];
-        for (var axis = 0u; axis < AXES; axis++) { // unrolled
+        @unroll for (var axis = 0u; axis < AXES; axis++) {
             let near = add(rise(field, site, axis, 1, phi), rise(field, site, axis, -1, phi));
             let far = add(rise(field, site, axis, 2, phi), rise(field, site, axis, -2, phi));
             add_square(RIPPLE + field, sub(far, near * 4.0));
@@ -54,15 +62,15 @@ fn add_diagnostics(site: u32, fields: Site) {
 
 // The potential supplies `tally_potential()`.
 fn tally_energy(site: u32, fields: Site) {
-    if DRIVEN { // otherwise omitted
+    @if(DRIVEN) {
         clear_sums();
         add_energy(site, fields);
-        for (var field = 0u; field < FIELDS; field++) { // unrolled
+        @unroll for (var field = 0u; field < FIELDS; field++) {
             let gradient_unit = 2 * plan.fields[field].phi_unit + run.laplacian_bound.exponent - 1;
             add_to_tally(KINETIC_TALLY, sums[KINETIC + field], 2 * plan.fields[field].psi_unit - 1);
             add_to_tally(GRADIENT_TALLY, sums[GRADIENT + field], gradient_unit);
             add_to_tally(CENTRAL_GRADIENT_TALLY, sums[CENTRAL_GRADIENT + field], gradient_unit);
-            if POINTWISE { // otherwise omitted
+            @if(POINTWISE) {
                 let unit = 2 * plan.fields[field].psi_unit + run.laplacian_bound.exponent - 1;
                 add_to_tally(MOMENTUM_GRADIENT_TALLY, sums[MOMENTUM_GRADIENT + field], unit);
             }

@@ -1,5 +1,8 @@
 // Where every kernel starts.
 
+import real::common;
+import types;
+
 // A 0 that no compiler can know, for the pins of `real/`. A uniform will not do: some drivers
 // compile a kernel again with its uniforms' values, if that makes it much shorter.
 var<private> hidden_zero: u32;

@@ -1,9 +1,12 @@
 // L v in full precision. The kernel supplies `midpoint_at(field, site)`.
 
+import form;
+import lattice;
+
 fn laplacian(field: u32, site: u32, v: Real) -> Real {
     var sum = real(0.0);
-    for (var axis = 0u; axis < AXES; axis++) { // unrolled
-        for (var j = 0u; j < RADIUS; j++) { // unrolled
+    @unroll for (var axis = 0u; axis < AXES; axis++) {
+        @unroll for (var j = 0u; j < RADIUS; j++) {
             if reaches(j + 1u) {
                 let ahead = midpoint_at(field, neighbour(site, axis, i32(j + 1u)));
                 let behind = midpoint_at(field, neighbour(site, axis, -i32(j + 1u)));
@@ -20,13 +23,13 @@ fn laplacian(field: u32, site: u32, v: Real) -> Real {
 // The same in f32, for midpoints that are pairs.
 fn laplacian_of_parts(field: u32, site: u32) -> f32 {
     var sum = 0.0;
-    for (var axis = 0u; axis < AXES; axis++) { // unrolled
-        for (var j = 0u; j < RADIUS; j++) { // unrolled
+    @unroll for (var axis = 0u; axis < AXES; axis++) {
+        @unroll for (var j = 0u; j < RADIUS; j++) {
             if reaches(j + 1u) {
                 let ahead = midpoint_at(field, neighbour(site, axis, i32(j + 1u)));
                 let behind = midpoint_at(field, neighbour(site, axis, -i32(j + 1u)));
-                let difference = rough_second_difference(ahead, midpoint_at(field, site), behind); // only if PAIRS
-                sum = plus(sum, times(run.weights[4u * axis + j].rough_value, difference)); // only if PAIRS
+                @if(PAIRS) let difference = rough_second_difference(ahead, midpoint_at(field, site), behind);
+                @if(PAIRS) sum = plus(sum, times(run.weights[4u * axis + j].rough_value, difference));
             }
         }
     }

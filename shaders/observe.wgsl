@@ -1,21 +1,8 @@
 // Runs a program at a stretch of sites, and keeps its outputs or reduces them. The host supplies
 // `program(site)`, in terms of the loads below, and how each output COMBINES.
 
-struct Stretch {
-    // Where the first field starts in each buffer, and how far the next lies from it.
-    phi_first: u32,
-    psi_first: u32,
-    field_stride: u32,
-    // Sites of the buffer, which may have halos.
-    first: u32,
-    end: u32,
-    // What makes a layer of the buffer one of the lattice, and how many that has.
-    layer_offset: u32,
-    layers: u32,
-    // The sites of each thread, and the workgroups along a dispatch's first dimension.
-    depth: u32,
-    @size(16) groups_across: u32,
-}
+import formula::operations;
+import lattice;
 
 @group(0) @binding(0) var<uniform> stretch: Stretch;
 // The unit of each array of the state as an exponent, then the program's parameters and constants.
@@ -96,7 +83,7 @@ fn work(group: vec3<u32>, thread: u32) {
             break;
         }
         let values = program(site);
-        for (var output = 0u; output < OUTPUTS; output++) { // unrolled
+        @unroll for (var output = 0u; output < OUTPUTS; output++) {
             if !REDUCES {
                 results[(site - stretch.first) * OUTPUTS + output] = stored(values[output]);
             } else if turn == 0u {

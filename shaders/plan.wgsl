@@ -4,6 +4,12 @@
 // |φ| and |ψ|. No precision then runs out of range, and no result depends on how the fields
 // happened to be stored. The potential supplies `unit_above`, `potential_bounds` and `plan_potential`.
 
+import steer;
+@if(FORMULA) import formula::plan;
+@if(!FORMULA) import terms::plan;
+@if(DRIVEN) import friedmann::cosmos;
+@if(HAS_WAVES) import waves::plan;
+
 // Beyond this stiffness of the lattice, f32 is too coarse for many sweeps in a row.
 const STIFFEST_LINEARISED = 256.0;
 
@@ -64,8 +70,8 @@ fn plan_field(field: u32, substep: Substep) {
 
 fn make_plan(row: Substep) {
     var substep = row;
-    substep = driven_substep(); // only if DRIVEN
-    for (var field = 0u; field < FIELDS; field++) { // unrolled
+    @if(DRIVEN) substep = driven_substep();
+    @unroll for (var field = 0u; field < FIELDS; field++) {
         plan_field(field, substep);
     }
     let weights = size_of_product(substep.drift, substep.gradient);
@@ -74,7 +80,7 @@ fn make_plan(row: Substep) {
     plan.linearises = u32((plan.steepest <= HOPED_STIFFNESS) & (plan.lattice <= STIFFEST_LINEARISED) & (state.doubts == 0u));
     plan.coupling = select(0.0, in_unit(weights, -run.laplacian_bound.exponent), plan.lattice > 0.0);
     plan.amending_gain = rounded(1.0 / plus(1.0, 0.5 * plan.lattice));
-    plan.first_field = state.current * FIELDS; // only if POINTWISE
-    plan_waves(substep); // only if HAS_WAVES
+    @if(POINTWISE) plan.first_field = state.current * FIELDS;
+    @if(HAS_WAVES) plan_waves(substep);
     plan_potential(substep);
 }

@@ -1,5 +1,7 @@
 // Shows the host what this device makes of `Real` arithmetic.
 
+import real::sinc;
+
 @group(0) @binding(0) var<storage, read> operands: array<array<Real, 2>>;
 @group(0) @binding(1) var<storage, read_write> results: array<array<Real, 4>>;
 

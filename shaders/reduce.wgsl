@@ -1,6 +1,8 @@
 // Combines the threads' `sums` in a fixed order, whatever the subgroup size.
 // The kernel supplies `scratch` and `deliver(index, total)`.
 
+import sums;
+
 const LANES = 8u;
 
 fn combine_scratch(index: u32, first: u32, count: u32, stride: u32) -> Real {
@@ -13,10 +15,10 @@ fn combine_scratch(index: u32, first: u32, count: u32, stride: u32) -> Real {
 
 // Reduces the first `count` sums. It ends with a barrier.
 fn reduce(thread: u32, count: u32) {
-    if FORMULA { // otherwise omitted
+    @if(FORMULA) {
         agree_on_potential_unit(thread);
     }
-    for (var index = 0u; index < SUMS; index++) { // unrolled
+    @unroll for (var index = 0u; index < SUMS; index++) {
         if index < count {
             scratch[index * THREADS + thread] = sums[index];
         }

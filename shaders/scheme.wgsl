@@ -30,7 +30,7 @@ fn first_guess(psi: Real) -> Real {
 // φ′ and ψ′. It notes the largest of each.
 fn kicked(kick: Reals, old: Site) -> Site {
     var next: Site;
-    for (var field = 0u; field < FIELDS; field++) { // unrolled
+    @unroll for (var field = 0u; field < FIELDS; field++) {
         let psi = add(old.psi[field], twice(kick[field]));
         let phi = drifted(field, old.phi[field], add(old.psi[field], psi));
         next.phi[field] = settle(phi, plan.fields[field].least_phi);

@@ -1,5 +1,13 @@
 // What every solve shares: which pass comes next, and how a substep ends.
 
+import form;
+import size;
+import weights;
+@if(FORMULA) import formula::steer;
+@if(!FORMULA) import terms::steer;
+@if(POINTWISE) import pointwise::steer;
+@if(!POINTWISE) import implicit::steer;
+
 // A field beyond these powers of two has blown up.
 const LARGEST_PHI_EXPONENT = 513;
 const LARGEST_PSI_EXPONENT = 1023;
@@ -13,7 +21,7 @@ fn work_is_due() -> bool {
 
 fn phase_of_next_solve() -> u32 {
     var phase = OPENING_PHASE;
-    phase = select(STRANDED, phase, state.universe.followed != 0u); // only if DRIVEN
+    @if(DRIVEN) phase = select(STRANDED, phase, state.universe.followed != 0u);
     return phase;
 }
 
@@ -50,7 +58,7 @@ fn forget_sweeps() {
 // Takes the largest |φ′| and |ψ′| of the last pass.
 fn end_substep(found: Maxima, measure_after: u32) {
     var blown_up = false;
-    for (var field = 0u; field < FIELDS; field++) { // unrolled
+    @unroll for (var field = 0u; field < FIELDS; field++) {
         let extent = bitcast<vec2<f32>>(found[field]);
         let phi_unit = plan.fields[field].phi_unit;
         let psi_unit = plan.fields[field].psi_unit;
@@ -60,7 +68,7 @@ fn end_substep(found: Maxima, measure_after: u32) {
         state.fields[field] = FieldState(extent.x, extent.y, phi_unit, psi_unit, 0.0, 0.0, 0.0, 0u, 0u, 0u);
     }
     state.phase = select(select(select(OPENING_PHASE, MEASURE, measure_after != 0u), TALLY, DRIVEN), FAILED, blown_up);
-    state.universe.solve.measure_after = measure_after; // only if DRIVEN
+    @if(DRIVEN) state.universe.solve.measure_after = measure_after;
     state.substep += u32(!blown_up);
 
     state.passes++;
@@ -76,7 +84,7 @@ fn end_substep(found: Maxima, measure_after: u32) {
 // The heading of the record of the sums just taken.
 fn heading() -> Heading {
     var units: array<vec2<i32>, FIELDS>;
-    for (var field = 0u; field < FIELDS; field++) { // unrolled
+    @unroll for (var field = 0u; field < FIELDS; field++) {
         units[field] = vec2(plan.fields[field].phi_unit, plan.fields[field].psi_unit);
     }
     return Heading(state.substep, state.phase, state.solved_sweeps, units);

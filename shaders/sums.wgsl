@@ -35,7 +35,7 @@ fn add_square(index: u32, x: Real) {
 }
 
 fn clear_sums() {
-    for (var index = 0u; index < SUMS; index++) { // unrolled
+    @unroll for (var index = 0u; index < SUMS; index++) {
         sums[index] = empty_sum(index);
     }
 }

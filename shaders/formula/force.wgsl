@@ -1,6 +1,8 @@
 // A formula at one site. The host supplies its programs `force`, `energy` and `survey`, which work
 // in the user's units.
 
+import formula::operations;
+
 // What the latest kick has to report of each field; see `formula/plan.wgsl`.
 var<private> outgrown_bits: array<u32, FIELDS>;
 
@@ -19,7 +21,7 @@ fn weight(wide: Wide) -> Number { return number(wide.mantissa, wide.exponent); }
 
 fn in_users_units(values: Reals) -> Numbers {
     var numbers: Numbers;
-    for (var field = 0u; field < FIELDS; field++) { // unrolled
+    @unroll for (var field = 0u; field < FIELDS; field++) {
         numbers[field] = number(values[field], plan.fields[field].phi_unit);
     }
     return numbers;
@@ -30,7 +32,7 @@ fn potential_kick(v: Reals, phi: Reals) -> Reals {
     undefined = false;
     let gradient = force(in_users_units(v), in_users_units(phi));
     var kicks: Reals;
-    for (var field = 0u; field < FIELDS; field++) { // unrolled
+    @unroll for (var field = 0u; field < FIELDS; field++) {
         let kick = op_mul(weight(plan.potential), gradient[field]);
         let room = plan.fields[field].kick_room;
         kicks[field] = select(-as_real(kick, plan.fields[field].psi_unit), real(0.0), attains(kick, room + KICK_GRACE));
@@ -44,11 +46,11 @@ fn potential_kick(v: Reals, phi: Reals) -> Reals {
 
 // Notes each field's largest stiffness at the first iterate, φ, and the rank of its rounding error.
 fn take_survey(old: Site) {
-    if SURVEYS { // otherwise omitted
+    @if(SURVEYS) {
         undefined = false;
         let bounds = survey(in_users_units(old.phi), in_users_units(old.phi));
         let weights = op_mul(weight(plan.drift), weight(plan.potential));
-        for (var field = 0u; field < FIELDS; field++) { // unrolled
+        @unroll for (var field = 0u; field < FIELDS; field++) {
             let stiffness = op_min(op_mul(weights, bounds[2u * field]), whole(BELIEVED_STIFFNESS));
             let noise = op_mul(weights, bounds[2u * field + 1u]);
             let found = vec2(magnitude_bits(as_real(stiffness, 0)), rank(exponent_in(noise)));
@@ -82,7 +84,7 @@ fn agree_on_potential_unit(thread: u32) {
 
 // Takes the V of one site.
 fn tally_potential() {
-    if DRIVEN { // otherwise omitted
+    @if(DRIVEN) {
         let mantissa = select(mantissa_in(potential_sum), real(1.0), potential_undefined);
         add_to_tally(POTENTIAL_TALLY, mantissa, select(exponent_in(potential_sum), i32(UNDEFINED_RANK), potential_undefined));
         potential_sum = ZERO;

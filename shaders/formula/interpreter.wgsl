@@ -10,7 +10,7 @@ var<private> registers: array<Number, REGISTERS>;
 var<private> loaded_constants: u32;
 
 fn interpret(first: u32, end: u32, midpoint: Numbers, old: Numbers) {
-    for (var field = 0u; field < FIELDS; field++) { // unrolled
+    @unroll for (var field = 0u; field < FIELDS; field++) {
         registers[field] = midpoint[field];
         registers[FIELDS + field] = old[field];
     }

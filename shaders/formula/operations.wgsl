@@ -3,6 +3,10 @@
 // A device need not make NaN or pass it on. An operation that has no value sets `undefined`
 // instead, and gives any number.
 
+import real::sinc;
+@if(F64) import formula::plain;
+@if(!F64) import formula::ranged;
+
 alias Numbers = array<Number, FIELDS>;
 
 var<private> undefined: bool;
@@ -122,7 +126,7 @@ fn exponential(a: Number) -> Exponential {
     undefined |= doublings > 1023.0;
     let rest = reduced(x, real(doublings), LN_2_PARTS[0], LN_2_PARTS[1], LN_2_PARTS[2]);
     var relative = real(0.0);
-    for (var term = 0u; term < EXPREL_TERMS; term++) { // unrolled
+    @unroll for (var term = 0u; term < EXPREL_TERMS; term++) {
         relative = mad(relative, rest, EXPREL_SERIES[term]);
     }
     let value = number(mad(relative, rest, real(1.0)), clamp(i32(doublings), -1022, 1023));
@@ -154,7 +158,7 @@ fn logarithm(a: Number) -> Logarithm {
     let ratio = mul(excess, inverse_mean) * 0.5;
     let square = mul(ratio, ratio);
     var series = real(0.0);
-    for (var term = 0u; term < ATANH_TERMS; term++) { // unrolled
+    @unroll for (var term = 0u; term < ATANH_TERMS; term++) {
         series = mad(series, square, ATANH_SERIES[term]);
     }
     let relative = mul(series, inverse_mean);

@@ -27,7 +27,7 @@ fn plan_potential(substep: Substep) {
     }
     let hopes = (state.doubts == 0u) & (state.phase != SURVEY);
     plan.surveyed = u32(!hopes);
-    for (var field = 0u; field < FIELDS; field++) { // unrolled
+    @unroll for (var field = 0u; field < FIELDS; field++) {
         let least = two_to_f32(max(LEAST_THRESHOLD_EXPONENT, -1022 - plan.fields[field].phi_unit));
         plan.fields[field].threshold = max(plan.fields[field].threshold, least);
         plan.fields[field].noise = in_unit(Size(0.5, exponent_at(state.fields[field].noise_rank)), plan.fields[field].phi_unit);

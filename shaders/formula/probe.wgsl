@@ -1,12 +1,6 @@
 // Shows the host what this device makes of a formula's operations. The host supplies `apply`.
 
-struct Trial {
-    operands: array<Wide, 3>,
-    operation: u32,
-    n: u32,
-    // The exponent is UNDEFINED_RANK where there is no value.
-    @align(16) result: Wide,
-}
+import formula::operations;
 
 @group(0) @binding(0) var<storage, read_write> trials: array<Trial>;
 

@@ -15,7 +15,7 @@ fn formula_threshold(field: u32) -> f32 {
 // Takes each field's largest stiffness, and the rank of its largest rounding error.
 fn end_survey(found: Maxima) {
     var stiffness = 0u;
-    for (var field = 0u; field < FIELDS; field++) { // unrolled
+    @unroll for (var field = 0u; field < FIELDS; field++) {
         stiffness = max(stiffness, found[field].x);
         state.fields[field].noise_rank = select(found[field].y, 0u, found[field].y >= INFINITE_BITS);
     }
@@ -51,7 +51,7 @@ fn judge_stall(field: u32) -> Stall {
 fn start_again(phase: u32) {
     state.other_sweeps = sweeps_taken();
     forget_sweeps();
-    for (var field = 0u; field < FIELDS; field++) { // unrolled
+    @unroll for (var field = 0u; field < FIELDS; field++) {
         state.fields[field].peak = 0.0;
         state.fields[field].mark = 0.0;
     }
@@ -59,7 +59,7 @@ fn start_again(phase: u32) {
 }
 
 fn doubt() {
-    for (var field = 0u; field < FIELDS; field++) { // unrolled
+    @unroll for (var field = 0u; field < FIELDS; field++) {
         state.fields[field].kick_rank = 0u;
     }
     let escalated = ESCALATION * max(plan.stiffness, MILD_STIFFNESS);
@@ -80,7 +80,7 @@ fn reconsider(found: Maxima, as_hoped: bool) {
     var stall = Stall(true, false);
     // Raised units can flush a field to 0, and so hide the very kick that they were raised for.
     var hollow = false;
-    for (var field = 0u; field < FIELDS; field++) { // unrolled
+    @unroll for (var field = 0u; field < FIELDS; field++) {
         let own = judge_stall(field);
         let filling = max(plan.fields[field].size, state.fields[field].peak);
         alarm = max(alarm, found[field].x);
@@ -93,7 +93,7 @@ fn reconsider(found: Maxima, as_hoped: bool) {
     // A kick reaches the last of a chain of resting fields after this many sweeps. Later it diverges.
     let outgrown = (alarm >= OUTGROWN_BITS) & (alarm <= OUTGROWN_BITS + rank(LARGEST_PSI_EXPONENT)) & (state.rounds <= FIELDS);
     if outgrown {
-        for (var field = 0u; field < FIELDS; field++) { // unrolled
+        @unroll for (var field = 0u; field < FIELDS; field++) {
             let kick_rank = max(found[field].x, OUTGROWN_BITS) - OUTGROWN_BITS;
             state.fields[field].kick_rank = max(state.fields[field].kick_rank, kick_rank);
         }

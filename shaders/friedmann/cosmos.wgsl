@@ -3,6 +3,9 @@
 // Every number carries its own exponent, or is relative to the size of H, so no precision runs out
 // of range. The kernel supplies `total_tally(index)`.
 
+import friedmann::tally;
+@if(OTHER_CLOCK) import formula::operations;
+
 fn widened(x: Real, exponent: i32) -> Wide {
     let own = exponent_of(rough(x));
     let mantissa = select(rescale(x, two_to(-own)), real(0.0), own == NO_EXPONENT);
@@ -31,7 +34,7 @@ fn lapse(a: Wide) -> Wide {
     if rough(run.clock.value) == 0.0 {
         power = Wide(real(0.5), 1, 0.5);
     }
-    if OTHER_CLOCK { // otherwise omitted
+    @if(OTHER_CLOCK) {
         let raised = op_exp(op_mul(number(run.clock.value, 0), op_log(number(a.mantissa, a.exponent))));
         power = widened(mantissa_in(raised), exponent_in(raised));
     }
@@ -44,7 +47,7 @@ fn correction_slope(x: Real, shrink: Real) -> Real {
     if rough(run.clock.value) == 0.0 {
         slope = mul(shrink, mad(shrink, sub(slope, real(1.0)), real(-1.0)));
     }
-    if OTHER_CLOCK { // otherwise omitted
+    @if(OTHER_CLOCK) {
         let rate = op_mul(number(sub(twice(run.clock.value), real(5.0)), 0), op_logrel(number(x, 0)));
         slope = as_real(op_mul(rate, op_exprel(op_mul(rate, number(x, 0)))), 0);
     }
@@ -73,7 +76,7 @@ fn take_half(totals: array<Wide, TALLIES>) -> Real {
     let first_span = scaled(cosmic_span, min(unit, 8 - cosmic_span.exponent));
 
     var correction = real(0.0);
-    if POINTWISE { // otherwise omitted
+    @if(POINTWISE) {
         let density = product(product(totals[MOMENTUM_GRADIENT_TALLY], run.per_density), cubed(inverse_square));
         correction = -scaled(product(density, product(product(cosmic_span, cosmic_span), inverse_square)), -2 * unit);
     }
@@ -88,7 +91,7 @@ fn take_half(totals: array<Wide, TALLIES>) -> Real {
         let shrink = div(real(1.0), add(real(1.0), x));
         let cubes = mad(x, add(real(3.0), x), real(3.0));
         var pull = mad(mad(-kinetic, mul(mul(shrink, shrink), shrink), potential), cubes, gradient);
-        pull = mad(correction, correction_slope(x, shrink), pull); // only if POINTWISE
+        @if(POINTWISE) pull = mad(correction, correction_slope(x, shrink), pull);
         let risen = add(hubble, rise);
         let inertia = mul(mad(hubble, hubble, mul(risen, risen)), shrink);
         let next_rise = mul(span, add(inertia * 0.25, pull * 0.5));
@@ -117,7 +120,7 @@ fn take_half(totals: array<Wide, TALLIES>) -> Real {
 // Closes the substep that has just been solved, if there is one, and opens that of `row`.
 fn end_tally(row: Substep) -> Epoch {
     var epoch: Epoch;
-    for (var index = 0u; index < TALLIES; index++) { // unrolled
+    @unroll for (var index = 0u; index < TALLIES; index++) {
         let tally = total_tally(index);
         epoch.totals[index] = widened(value_of_tally(tally), exponent_at(tally.top * BIN_BITS));
     }
@@ -141,7 +144,7 @@ fn end_tally(row: Substep) -> Epoch {
     state.universe.solve.drift = product(half_span, reciprocal(volume));
     state.universe.solve.gradient = product(half_span, a);
     state.universe.solve.potential = product(half_span, volume);
-    if LIMITED_STEP { // otherwise omitted
+    @if(LIMITED_STEP) {
         let weights = product(state.universe.solve.drift, state.universe.solve.gradient);
         state.universe.followed &= u32(in_unit(size_of_product(weights, run.laplacian_bound), 0) < row.unstable_from);
     }

@@ -51,7 +51,7 @@ fn add_to_tally(index: u32, x: Real, unit: i32) {
     }
     let factor = two_to_f32(exponent - exponent_at(tallies[index].top * BIN_BITS));
     var digits: vec4<i32>;
-    for (var piece = 0u; piece < F32_PIECES; piece++) { // unrolled
+    @unroll for (var piece = 0u; piece < F32_PIECES; piece++) {
         let part = rounded(rough(rest));
         rest = sub(rest, real(part));
         let wholes = round(times(part, factor) * vec4(1.0, BIN, BIN * BIN, BIN * BIN * BIN));
@@ -64,20 +64,20 @@ fn add_to_tally(index: u32, x: Real, unit: i32) {
 fn pool_tallies(thread: u32) {
     if thread < TALLIES {
         atomicStore(&pools[thread].top, 0u);
-        for (var bin = 0u; bin < BINS; bin++) { // unrolled
+        @unroll for (var bin = 0u; bin < BINS; bin++) {
             atomicStore(&pools[thread].low[bin], 0u);
             atomicStore(&pools[thread].high[bin], 0u);
         }
     }
     workgroupBarrier();
-    for (var index = 0u; index < TALLIES; index++) { // unrolled
+    @unroll for (var index = 0u; index < TALLIES; index++) {
         atomicMax(&pools[index].top, tallies[index].top);
     }
     workgroupBarrier();
-    for (var index = 0u; index < TALLIES; index++) { // unrolled
+    @unroll for (var index = 0u; index < TALLIES; index++) {
         let own = with_top(tallies[index], atomicLoad(&pools[index].top));
         tallies[index] = Tally();
-        for (var bin = 0u; bin < BINS; bin++) { // unrolled
+        @unroll for (var bin = 0u; bin < BINS; bin++) {
             let sum = atomicAdd(&pools[index].low[bin], own.low[bin]) + own.low[bin];
             atomicAdd(&pools[index].high[bin], own.high[bin] + u32(sum < own.low[bin]));
         }
@@ -88,7 +88,7 @@ fn pool_tallies(thread: u32) {
 fn pooled(index: u32) -> Tally {
     var tally: Tally;
     tally.top = atomicLoad(&pools[index].top);
-    for (var bin = 0u; bin < BINS; bin++) { // unrolled
+    @unroll for (var bin = 0u; bin < BINS; bin++) {
         tally.low[bin] = atomicLoad(&pools[index].low[bin]);
         tally.high[bin] = atomicLoad(&pools[index].high[bin]);
     }
@@ -98,7 +98,7 @@ fn pooled(index: u32) -> Tally {
 // In units of the highest bin. Each piece is exact in f32.
 fn value_of_tally(tally: Tally) -> Real {
     var value = real(0.0);
-    for (var bin = 0u; bin < BINS; bin++) { // unrolled
+    @unroll for (var bin = 0u; bin < BINS; bin++) {
         let low = tally.low[3u - bin];
         let upper = add(real(f32(bitcast<i32>(tally.high[3u - bin])) * 4294967296.0), real(f32(low & 0xffff0000u)));
         value = add(rescale(value, real(1.0 / BIN)), add(upper, real(f32(low & 0xffffu))));

@@ -2,6 +2,10 @@
 // plans what is next, and sets the sizes of the indirect dispatches. Only the kernel that is due gets
 // any workgroups, so the host can queue a whole batch without knowing what each step will need.
 
+import grid::signals;
+import plan;
+@if(!POINTWISE) import grid::verdict;
+
 @group(0) @binding(0) var<uniform> run: Run;
 @group(0) @binding(1) var<storage, read> table: array<Substep>;
 // The size of each dispatch when it is due, in the order of `Slot` on the host.
@@ -21,7 +25,7 @@ fn takes_sums() -> bool {
 
 fn take_maxima() -> Maxima {
     var found: Maxima;
-    for (var field = 0u; field < FIELDS; field++) { // unrolled
+    @unroll for (var field = 0u; field < FIELDS; field++) {
         found[field].x = atomicExchange(&signals.maxima[2u * field], 0u);
         found[field].y = atomicExchange(&signals.maxima[2u * field + 1u], 0u);
     }
@@ -34,20 +38,20 @@ fn judge_pass() {
     if state.phase == MEASURE {
         end_measurement();
     } else if state.phase == TALLY {
-        records[state.records - 1u].epoch = end_tally(table[state.substep]); // only if DRIVEN
+        @if(DRIVEN) records[state.records - 1u].epoch = end_tally(table[state.substep]);
     } else if state.phase == SURVEY {
-        end_survey(found); // only if FORMULA
+        @if(FORMULA) end_survey(found);
     } else if state.phase == WAVES {
-        end_waves(found[0]); // only if HAS_WAVES
+        @if(HAS_WAVES) end_waves(found[0]);
     } else {
-        end_attempt(found, atomicExchange(&signals.maxima[SWEEPS_INDEX], 0u), table[state.substep].measure_after); // only if POINTWISE
+        @if(POINTWISE) end_attempt(found, atomicExchange(&signals.maxima[SWEEPS_INDEX], 0u), table[state.substep].measure_after);
     }
 }
 
 fn judge_solve() {
-    if IMPLICIT { // otherwise omitted
+    @if(IMPLICIT) {
         judge_residuals();
-        for (var field = 0u; field < FIELDS; field++) { // unrolled
+        @unroll for (var field = 0u; field < FIELDS; field++) {
             atomicStore(&signals.maxima[residual_index(0u, field)], 0u);
             atomicStore(&signals.maxima[residual_index(1u, field)], 0u);
         }

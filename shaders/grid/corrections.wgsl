@@ -1,5 +1,9 @@
 // A sweep from the `sources` and the two planes of `corrections`, which the kernel binds.
 
+import grid::turn;
+import grid::verdict;
+import implicit::correction;
+
 var<private> sweep_index: u32;
 
 // The corrections take turns in the planes. A sweep's holds the one before its input until it is overwritten.

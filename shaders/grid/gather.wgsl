@@ -1,5 +1,8 @@
 // Totals the workgroups' partial sums into the next record, one workgroup a sum.
 
+import grid::signals;
+import sums;
+
 @group(0) @binding(0) var<storage, read_write> signals: Signals;
 @group(0) @binding(1) var<storage, read> partials: array<Real>;
 @group(0) @binding(2) var<storage, read_write> records: array<Record>;
@@ -12,7 +15,7 @@ var<workgroup> totals: array<Real, THREADS>;
 fn partial_sum(index: u32, partial: u32, potential_rank: Real) -> Real {
     let count = arrayLength(&partials) / SUMS;
     var sum = partials[index * count + partial];
-    if FORMULA { // otherwise omitted
+    @if(FORMULA) {
         let shift = rough(partials[POTENTIAL_RANK * count + partial]) - rough(potential_rank);
         sum = select(sum, rescale(sum, two_to(i32(shift))), index == POTENTIAL);
     }
@@ -42,7 +45,7 @@ fn total_of(index: u32, thread: u32, potential_rank: Real) -> Real {
 
 fn work(group: vec3<u32>, thread: u32) {
     var potential_rank = real(0.0);
-    if FORMULA { // otherwise omitted
+    @if(FORMULA) {
         potential_rank = total_of(POTENTIAL_RANK, thread, potential_rank);
     }
     let total = total_of(group.x, thread, potential_rank);

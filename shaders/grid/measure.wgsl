@@ -1,5 +1,8 @@
 // Each workgroup's share of the sums that a row of the series needs.
 
+import energy;
+import grid::partials;
+
 @group(0) @binding(4) var<storage, read> phi: array<Real>;
 @group(0) @binding(5) var<storage, read> psi: array<Real>;
 @group(0) @binding(6) var<storage, read_write> partials: array<Real>;

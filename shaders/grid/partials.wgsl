@@ -1,5 +1,8 @@
 // Leaves a workgroup's share of the sums for `gather.wgsl`. The kernel binds `partials`.
 
+import grid::walk;
+import reduce;
+
 var<workgroup> scratch: array<Real, SCRATCH>;
 var<private> partial: u32;
 

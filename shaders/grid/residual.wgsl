@@ -1,6 +1,10 @@
 // Opens a round: the residual of w in full precision, as the source of the sweeps. The FIRST round
 // starts from ψ, and when the box expands it also sums the energy of the state that it starts from.
 
+import grid::partials;
+import grid::turn;
+import implicit::residual;
+
 @group(0) @binding(4) var<storage, read> phi: array<Real>;
 @group(0) @binding(5) var<storage, read> psi: array<Real>;
 @group(0) @binding(6) var<storage, read_write> sources: array<f32>;
@@ -35,14 +39,14 @@ fn work(group: vec3<u32>, thread: u32) {
     for (var site = sites.x; site < sites.y; site += STRIDE) {
         let old = fields_at(site);
         var w: Reals;
-        for (var field = 0u; field < FIELDS; field++) { // unrolled
+        @unroll for (var field = 0u; field < FIELDS; field++) {
             w[field] = mean_at(field, site);
         }
         let found = residual_at(site, w, old, FIRST);
         if FIRST & expands() {
             add_energy(site, old);
         }
-        for (var field = 0u; field < FIELDS; field++) { // unrolled
+        @unroll for (var field = 0u; field < FIELDS; field++) {
             sources[solve_place(field, site)] = found.sources[field];
             if FIRST & (found.sources[field] == 0.0) {
                 means[solve_place(field, site)] = found.faint[field];
@@ -59,6 +63,6 @@ fn work(group: vec3<u32>, thread: u32) {
         }
     }
     if FIRST & expands() {
-        leave_partials(group, thread, ENERGY_SUMS); // only if FIRST
+        @if(FIRST) leave_partials(group, thread, ENERGY_SUMS);
     }
 }

@@ -1,6 +1,9 @@
 // A whole pointwise step, from one half of the buffers of φ and ψ to the other. When the box expands
 // it also sums the energy of the state that it starts from.
 
+import grid::partials;
+import pointwise::site;
+
 @group(0) @binding(4) var<storage, read_write> phi: array<Real>;
 @group(0) @binding(5) var<storage, read_write> psi: array<Real>;
 @group(0) @binding(6) var<storage, read_write> partials: array<Real>;
@@ -16,7 +19,7 @@ fn work(group: vec3<u32>, thread: u32) {
         if expands() {
             add_energy(site, old);
         }
-        for (var field = 0u; field < FIELDS; field++) { // unrolled
+        @unroll for (var field = 0u; field < FIELDS; field++) {
             let other = (FIELDS - plan.first_field + field) * part.field_stride + site;
             phi[other] = next.phi[field];
             psi[other] = next.psi[field];

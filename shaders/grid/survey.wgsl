@@ -1,5 +1,8 @@
 // Bounds a formula's stiffness and rounding error over the sites.
 
+import energy;
+import grid::walk;
+
 @group(0) @binding(4) var<storage, read> phi: array<Real>;
 @group(0) @binding(5) var<storage, read> psi: array<Real>;
 

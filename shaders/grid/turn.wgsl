@@ -2,6 +2,9 @@
 // the same verdict on whether its pass is due. The first also leaves the next pass's state in the
 // other copy, which no workgroup of this dispatch reads. The kernel supplies `begin_pass()`.
 
+import grid::walk;
+import steer;
+
 struct Order {
     is_due: u32,
     // Those of the state that the pass starts from.

@@ -1,5 +1,7 @@
 // The last sweep of a round. Its correction goes into w, or after the last round into φ and ψ, in place.
 
+import grid::corrections;
+
 @group(0) @binding(4) var<storage, read_write> phi: array<Real>;
 @group(0) @binding(5) var<storage, read_write> psi: array<Real>;
 @group(0) @binding(6) var<storage, read> sources: array<f32>;
@@ -21,7 +23,7 @@ fn work(group: vec3<u32>, thread: u32) {
         let old = fields_at(site);
         var w: Reals;
         var e: Roughs;
-        for (var field = 0u; field < FIELDS; field++) { // unrolled
+        @unroll for (var field = 0u; field < FIELDS; field++) {
             let source = source_at(field, site);
             w[field] = first_guess(old.psi[field]);
             if (order.rounds > 1u) | (source == 0.0) {
@@ -31,12 +33,12 @@ fn work(group: vec3<u32>, thread: u32) {
         }
         if order.is_last_round != 0u {
             let next = finished(w, e, old);
-            for (var field = 0u; field < FIELDS; field++) { // unrolled
+            @unroll for (var field = 0u; field < FIELDS; field++) {
                 phi[place(field, site)] = next.phi[field];
                 psi[place(field, site)] = next.psi[field];
             }
         } else {
-            for (var field = 0u; field < FIELDS; field++) { // unrolled
+            @unroll for (var field = 0u; field < FIELDS; field++) {
                 means[solve_place(field, site)] = add_rough(w[field], e[field]);
                 if plan.linearises == 0u {
                     // For the next round's momentum: where the new w came from.

@@ -2,7 +2,7 @@
 fn judge_residuals() {
     if state.phase == VERDICT {
         var found: Maxima;
-        for (var field = 0u; field < FIELDS; field++) { // unrolled
+        @unroll for (var field = 0u; field < FIELDS; field++) {
             found[field].x = atomicLoad(&signals.maxima[residual_index(state.rounds, field)]);
         }
         judge_round(found);

@@ -1,20 +1,10 @@
 // How the threads of a whole-grid kernel share the sites. Neighbouring threads take neighbouring
 // sites, and each takes DEPTH of them, STRIDE apart. The kernel supplies `phi` and `psi`.
 
-// Consecutive sites of one buffer.
-struct Part {
-    first: u32,
-    end: u32,
-    // Where its workgroups' partial sums go, and how many each sum has in all.
-    first_partial: u32,
-    partials: u32,
-    // The fields lie one after another in each buffer, this far apart.
-    field_stride: u32,
-    // The arrays of an implicit solve lack this many sites of each halo.
-    trim: u32,
-    // Which copy of the state a pass that steers itself starts from.
-    @size(8) turn: u32,
-}
+import form;
+import lattice;
+import scheme;
+import grid::signals;
 
 @group(0) @binding(0) var<uniform> run: Run;
 @group(0) @binding(1) var<uniform> plan: Plan;
@@ -48,7 +38,7 @@ fn psi_at(field: u32, site: u32) -> Real { return psi_in_plan_units(field, psi[p
 
 fn fields_at(site: u32) -> Site {
     var fields: Site;
-    for (var field = 0u; field < FIELDS; field++) { // unrolled
+    @unroll for (var field = 0u; field < FIELDS; field++) {
         fields.phi[field] = phi_at(field, site);
         fields.psi[field] = psi_at(field, site);
     }
@@ -63,11 +53,11 @@ fn pool_largest(thread: u32) {
         atomicStore(&pooled_maxima[index], 0u);
     }
     workgroupBarrier();
-    for (var field = 0u; field < FIELDS; field++) { // unrolled
+    @unroll for (var field = 0u; field < FIELDS; field++) {
         atomicMax(&pooled_maxima[2u * field], largest[field].x);
         atomicMax(&pooled_maxima[2u * field + 1u], largest[field].y);
     }
-    atomicMax(&pooled_maxima[SWEEPS_INDEX], most_sweeps); // only if POINTWISE
+    @if(POINTWISE) atomicMax(&pooled_maxima[SWEEPS_INDEX], most_sweeps);
     workgroupBarrier();
 }
 

@@ -9,10 +9,16 @@
 // The slope j is small, so the sweeps solve (1 + Λ) e = b for the source b = r/(1 + j), and the last
 // makes up for the difference. The kernel supplies `rough_at(field, site)`, and the potential `slope`.
 
+import form;
+import lattice;
+import scheme;
+@if(FORMULA) import formula::slope;
+@if(!FORMULA) import terms::slope;
+
 fn rough_laplacian(field: u32, site: u32, own: f32) -> f32 {
     var sum = 0.0;
-    for (var axis = 0u; axis < AXES; axis++) { // unrolled
-        for (var j = 0u; j < RADIUS; j++) { // unrolled
+    @unroll for (var axis = 0u; axis < AXES; axis++) {
+        @unroll for (var j = 0u; j < RADIUS; j++) {
             if reaches(j + 1u) {
                 let ahead = rough_at(field, neighbour(site, axis, i32(j + 1u)));
                 let behind = rough_at(field, neighbour(site, axis, -i32(j + 1u)));
@@ -44,7 +50,7 @@ fn amended(e: f32, source: f32, phi: Real, w: Real) -> f32 {
 // φ′ and ψ′ from the last round.
 fn finished(w: Reals, e: Roughs, old: Site) -> Site {
     var kick: Reals;
-    for (var field = 0u; field < FIELDS; field++) { // unrolled
+    @unroll for (var field = 0u; field < FIELDS; field++) {
         let so_far = sub(w[field], old.psi[field]);
         var last = e[field];
         if plan.linearises == 0u {

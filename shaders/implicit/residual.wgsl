@@ -1,6 +1,11 @@
 // The full-precision part of an implicit solve, at one site; see `correction.wgsl`.
 // The potential supplies `potential_kick(v, φ)`.
 
+import energy;
+import laplacian;
+@if(FORMULA) import formula::slope;
+@if(!FORMULA) import terms::slope;
+
 // Two rounds in f32 would lose the digits of a smaller kick, such as that of a pulse's tail. It is added
 // to w as it is. Pairs have no more range than f32.
 const FAINTEST_SOURCE = 1e-28;
@@ -15,12 +20,12 @@ struct Residual {
 // that of all the rest of v, each in f32.
 fn midpoint(field: u32, phi: Real, w: Real, is_first: bool) -> Real {
     var v = drifted(field, phi, w);
-    v = select(v, Real(phi.x, plus(phi.y, times(plan.fields[field].drift.x, w.x))), is_first); // only if PAIRS
+    @if(PAIRS) v = select(v, Real(phi.x, plus(phi.y, times(plan.fields[field].drift.x, w.x))), is_first);
     return v;
 }
 
 fn lattice_kick(field: u32, site: u32, v: Real, rest: Real, is_first: bool) -> Real {
-    if PAIRS { // otherwise omitted
+    @if(PAIRS) {
         if is_first {
             return add_rough(rest, times(plan.fields[field].gradient.x, laplacian_of_parts(field, site)));
         }
@@ -31,12 +36,12 @@ fn lattice_kick(field: u32, site: u32, v: Real, rest: Real, is_first: bool) -> R
 // It notes the largest of each field.
 fn residual_at(site: u32, w: Reals, old: Site, is_first: bool) -> Residual {
     var v: Reals;
-    for (var field = 0u; field < FIELDS; field++) { // unrolled
+    @unroll for (var field = 0u; field < FIELDS; field++) {
         v[field] = drifted(field, old.phi[field], w[field]);
     }
     let potential = potential_kick(v, old.phi);
     var found: Residual;
-    for (var field = 0u; field < FIELDS; field++) { // unrolled
+    @unroll for (var field = 0u; field < FIELDS; field++) {
         let kick = lattice_kick(field, site, v[field], potential[field], is_first);
         var r = kick;
         if FORMULA | !is_first {
@@ -47,7 +52,7 @@ fn residual_at(site: u32, w: Reals, old: Site, is_first: bool) -> Residual {
         found.sources[field] = select(source, 0.0, is_first & !PAIRS & (abs(near) < FAINTEST_SOURCE));
         found.faint[field] = select(add(w[field], r), w[field], PAIRS);
         largest[field].x = max(largest[field].x, magnitude_bits(r));
-        if FORMULA { // otherwise omitted
+        @if(FORMULA) {
             largest[field].x = max(largest[field].x, max(undefined_bits(), outgrown_bits[field]));
         }
     }

@@ -75,12 +75,12 @@ fn sweeps_for(aim: f32) -> u32 {
 
 fn note_residuals(found: Maxima) -> Excess {
     var excess = Excess(0.0, 0.0);
-    for (var field = 0u; field < FIELDS; field++) { // unrolled
+    @unroll for (var field = 0u; field < FIELDS; field++) {
         let kick = size(bitcast<f32>(min(found[field].x, INFINITE_BITS - 1u)), plan.fields[field].psi_unit);
         let residual = min(abs(in_unit(size_times(kick, plan.drift), plan.fields[field].phi_unit)), 1e10);
         state.fields[field].peak = max(state.fields[field].peak, residual);
         var threshold = max(plan.fields[field].threshold, 1e-27);
-        threshold = max(threshold, formula_threshold(field)); // only if FORMULA
+        @if(FORMULA) threshold = max(threshold, formula_threshold(field));
         excess.now = max(excess.now, rounded(residual / threshold));
         excess.before = max(excess.before, rounded(state.fields[field].last / threshold));
         state.fields[field].last = residual;
@@ -131,13 +131,13 @@ fn judge_round(found: Maxima) {
     // However little φ moves, ψ is owed more digits than one round gives.
     let is_precise = (state.rounds > 1u) | (run.tolerance >= ROUGH_ROUNDING);
     var broken = false;
-    for (var field = 0u; field < FIELDS; field++) { // unrolled
+    @unroll for (var field = 0u; field < FIELDS; field++) {
         broken |= found[field].x >= INFINITE_BITS;
     }
 
     let otherwise = select(RESIDUAL, FAILED, !converges & (sweeps_taken() == run.max_sweeps));
     state.phase = select(select(otherwise, FINISHED, converges & is_precise), FAILED, broken | (sweeps_taken() > run.max_sweeps));
-    if FORMULA { // otherwise omitted
+    @if(FORMULA) {
         reconsider(found, (state.rounds == 1u) | (excess.now <= max(HOPED_PROGRESS * excess.before, 1.0)));
     }
     if (state.phase == RESIDUAL) | (state.phase == FINISHED) {

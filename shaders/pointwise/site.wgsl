@@ -6,6 +6,10 @@
 // The rest is as in `scheme.wgsl`. No other site depends on v, so each sweeps until it has converged.
 // One that cannot says so in `largest`, and the whole step is then taken again or given up.
 
+import energy;
+import laplacian;
+import weights;
+
 // An output that is taken unmeasured must be this far inside the threshold. What is left of the
 // residual always pushes the energy the same way, and adds up over a million steps.
 const OUTPUT_MARGIN = 8.0;
@@ -27,7 +31,7 @@ fn judge_residual(field: u32, residual: Real, v: Real, shrinking: f32) -> Residu
     var threshold = plan.fields[field].threshold;
     var allowance = 0.0;
     var alarm = select(0u, INFINITE_BITS, bits >= INFINITE_BITS);
-    if FORMULA { // otherwise omitted
+    @if(FORMULA) {
         // A field that another one drives may move by far more than its own size.
         let reached = abs(rough(v));
         threshold = max(threshold, select(times(run.tolerance, reached), 0.0, plan.surveyed != 0u));
@@ -66,7 +70,7 @@ fn solved_kick(free: Reals, phi: Reals) -> Reals {
             weights = chebyshev_weights(plan.stiffness, weights.ratio);
         }
         var all = Residual(true, true, 0u);
-        for (var field = 0u; field < FIELDS; field++) { // unrolled
+        @unroll for (var field = 0u; field < FIELDS; field++) {
             var next = drifted(field, free[field], kick[field]);
             let residual = sub(next, v[field]);
             let own = judge_residual(field, residual, v[field], select(1.0, margin, trusts_output));
@@ -95,14 +99,14 @@ fn solved_kick(free: Reals, phi: Reals) -> Reals {
 fn stepped(site: u32, old: Site) -> Site {
     var curvature: Reals;
     var free: Reals;
-    for (var field = 0u; field < FIELDS; field++) { // unrolled
+    @unroll for (var field = 0u; field < FIELDS; field++) {
         curvature[field] = laplacian(field, site, drifted(field, old.phi[field], old.psi[field]));
         free[field] = drifted(field, old.phi[field], mad(plan.fields[field].gradient, curvature[field], old.psi[field]));
     }
     var kick = solved_kick(free, old.phi);
-    for (var field = 0u; field < FIELDS; field++) { // unrolled
+    @unroll for (var field = 0u; field < FIELDS; field++) {
         kick[field] = mad(plan.fields[field].gradient, curvature[field], kick[field]);
     }
-    largest[0].x = max(largest[0].x, undefined_bits()); // only if FORMULA
+    @if(FORMULA) largest[0].x = max(largest[0].x, undefined_bits());
     return kicked(kick, old);
 }

@@ -1,5 +1,9 @@
 // What every precision shares.
 
+@if(F64) import real::f64;
+@if(PAIRS) import real::f32x2;
+@if(F32) import real::f32;
+
 // The exponent of zero: far below any other, and far from overflowing an i32.
 const NO_EXPONENT = -100000;
 

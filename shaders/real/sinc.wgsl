@@ -2,7 +2,7 @@
 fn sinc_pi_near_zero(x: Real) -> Real {
     let square = mul(x, x);
     var series = real(0.0);
-    for (var term = 0u; term < SINC_TERMS; term++) { // unrolled
+    @unroll for (var term = 0u; term < SINC_TERMS; term++) {
         series = mad(series, square, SINC_SERIES[term]);
     }
     return series;

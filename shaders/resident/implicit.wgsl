@@ -1,5 +1,8 @@
 // The rounds of a resident lattice's implicit solve. A dispatch ends only between two.
 
+import implicit::correction;
+import implicit::residual;
+
 // For each site: w, the source, and the correction before the latest.
 var<private> means: array<Reals, SLOTS>;
 var<private> sources: array<Roughs, SLOTS>;
@@ -9,11 +12,11 @@ fn rough_at(field: u32, site: u32) -> f32 { return unstowed(midpoint_at(field, s
 
 // It leaves the sources in the second array.
 fn take_residuals(thread: u32, is_first: bool) {
-    for (var slot = 0u; slot < SLOTS; slot++) { // unrolled
+    @unroll for (var slot = 0u; slot < SLOTS; slot++) {
         let site = slot * THREADS + thread;
         if site < SITES {
             let old = own_fields(slot);
-            for (var field = 0u; field < FIELDS; field++) { // unrolled
+            @unroll for (var field = 0u; field < FIELDS; field++) {
                 let w = select(means[slot][field], first_guess(old.psi[field]), is_first);
                 means[slot][field] = w;
                 scratch[field * SITES + site] = midpoint(field, old.phi[field], w, is_first);
@@ -23,12 +26,12 @@ fn take_residuals(thread: u32, is_first: bool) {
     workgroupBarrier();
     input = 0u;
     largest = Maxima();
-    for (var slot = 0u; slot < SLOTS; slot++) { // unrolled
+    @unroll for (var slot = 0u; slot < SLOTS; slot++) {
         let site = slot * THREADS + thread;
         if site < SITES {
             let found = residual_at(site, means[slot], own_fields(slot), is_first);
             sources[slot] = found.sources;
-            for (var field = 0u; field < FIELDS; field++) { // unrolled
+            @unroll for (var field = 0u; field < FIELDS; field++) {
                 scratch[VALUES + field * SITES + site] = stowed(found.sources[field]);
                 if is_first & (found.sources[field] == 0.0) {
                     means[slot][field] = found.faint[field];
@@ -45,10 +48,10 @@ fn take_sweeps(thread: u32, passes: u32) {
     input = VALUES;
     for (var taken = 0u; taken < passes; taken++) {
         let sweep = next_sweep();
-        for (var slot = 0u; slot < SLOTS; slot++) { // unrolled
+        @unroll for (var slot = 0u; slot < SLOTS; slot++) {
             let site = slot * THREADS + thread;
             if site < SITES {
-                for (var field = 0u; field < FIELDS; field++) { // unrolled
+                @unroll for (var field = 0u; field < FIELDS; field++) {
                     var next = swept(field, site, sources[slot][field], sweep);
                     if sweep.momentum != 0.0 {
                         next = with_momentum(next, rough_at(field, site), changes[slot][field], sweep);
@@ -66,10 +69,10 @@ fn take_sweeps(thread: u32, passes: u32) {
 
 // It leaves the corrections in `changes`, negated: where a new w comes from.
 fn amend(thread: u32) {
-    for (var slot = 0u; slot < SLOTS; slot++) { // unrolled
+    @unroll for (var slot = 0u; slot < SLOTS; slot++) {
         let site = slot * THREADS + thread;
         if site < SITES {
-            for (var field = 0u; field < FIELDS; field++) { // unrolled
+            @unroll for (var field = 0u; field < FIELDS; field++) {
                 let e = rough_at(field, site);
                 changes[slot][field] = -amended(e, sources[slot][field], own_fields(slot).phi[field], means[slot][field]);
             }
@@ -80,10 +83,10 @@ fn amend(thread: u32) {
 
 fn finish(thread: u32) {
     largest = Maxima();
-    for (var slot = 0u; slot < SLOTS; slot++) { // unrolled
+    @unroll for (var slot = 0u; slot < SLOTS; slot++) {
         if slot * THREADS + thread < SITES {
             var e: Roughs;
-            for (var field = 0u; field < FIELDS; field++) { // unrolled
+            @unroll for (var field = 0u; field < FIELDS; field++) {
                 e[field] = -changes[slot][field];
             }
             own[slot] = finished(means[slot], e, own_fields(slot));
@@ -110,8 +113,8 @@ fn take_step(thread: u32, due: u32, last_pass: u32) -> u32 {
             take_sweeps(thread, order / 4u);
             amend(thread);
             if (order & FINISHES) == 0u {
-                for (var slot = 0u; slot < SLOTS; slot++) { // unrolled
-                    for (var field = 0u; field < FIELDS; field++) { // unrolled
+                @unroll for (var slot = 0u; slot < SLOTS; slot++) {
+                    @unroll for (var field = 0u; field < FIELDS; field++) {
                         means[slot][field] = add_rough(means[slot][field], -changes[slot][field]);
                     }
                 }

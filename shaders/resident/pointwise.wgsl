@@ -1,10 +1,12 @@
+import pointwise::site;
+
 // A pointwise step of a resident lattice. It gives the work that is due next, with its plan made.
 fn take_step(thread: u32, due: u32, last_pass: u32) -> u32 {
-    for (var slot = 0u; slot < SLOTS; slot++) { // unrolled
+    @unroll for (var slot = 0u; slot < SLOTS; slot++) {
         let site = slot * THREADS + thread;
         if site < SITES {
             let old = own_fields(slot);
-            for (var field = 0u; field < FIELDS; field++) { // unrolled
+            @unroll for (var field = 0u; field < FIELDS; field++) {
                 scratch[field * SITES + site] = drifted(field, old.phi[field], old.psi[field]);
             }
         }
@@ -13,7 +15,7 @@ fn take_step(thread: u32, due: u32, last_pass: u32) -> u32 {
     largest = Maxima();
     most_sweeps = 0u;
     var next: array<Site, SLOTS>;
-    for (var slot = 0u; slot < SLOTS; slot++) { // unrolled
+    @unroll for (var slot = 0u; slot < SLOTS; slot++) {
         let site = slot * THREADS + thread;
         if site < SITES {
             next[slot] = stepped(site, own_fields(slot));

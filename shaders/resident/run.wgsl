@@ -2,6 +2,12 @@
 // threads' registers, and in workgroup memory whatever their neighbours need. Every thread steers for
 // itself and all come to the same verdict, but barriers follow only what `agreed` hands round.
 
+import energy;
+import plan;
+import reduce;
+@if(POINTWISE) import resident::pointwise;
+@if(!POINTWISE) import resident::implicit;
+
 @group(0) @binding(0) var<storage, read> runs: array<Run>;
 @group(0) @binding(1) var<storage, read> table: array<Substep>;
 @group(0) @binding(2) var<storage, read_write> states: array<State>;
@@ -36,7 +42,7 @@ fn psi_at(field: u32, site: u32) -> Real { return scratch[VALUES + field * SITES
 
 fn own_fields(slot: u32) -> Site {
     var fields = own[slot];
-    for (var field = 0u; field < FIELDS; field++) { // unrolled
+    @unroll for (var field = 0u; field < FIELDS; field++) {
         fields.phi[field] = phi_in_plan_units(field, fields.phi[field]);
         fields.psi[field] = psi_in_plan_units(field, fields.psi[field]);
     }
@@ -44,7 +50,7 @@ fn own_fields(slot: u32) -> Site {
 }
 
 fn put(first: u32, site: u32, values: Reals) {
-    for (var field = 0u; field < FIELDS; field++) { // unrolled
+    @unroll for (var field = 0u; field < FIELDS; field++) {
         scratch[first + field * SITES + site] = values[field];
     }
 }
@@ -63,7 +69,7 @@ fn agreed(thread: u32, value: u32) -> u32 {
 
 // The first one or `both` of each field's maxima, over all threads. It holds a barrier.
 fn share_largest(thread: u32, both: bool) -> Maxima {
-    for (var field = 0u; field < FIELDS; field++) { // unrolled
+    @unroll for (var field = 0u; field < FIELDS; field++) {
         atomicMax(&maxima[6u * field + turn], largest[field].x);
         if both {
             atomicMax(&maxima[6u * field + turn + 1u], largest[field].y);
@@ -71,7 +77,7 @@ fn share_largest(thread: u32, both: bool) -> Maxima {
     }
     workgroupBarrier();
     var found: Maxima;
-    for (var field = 0u; field < FIELDS; field++) { // unrolled
+    @unroll for (var field = 0u; field < FIELDS; field++) {
         found[field].x = atomicLoad(&maxima[6u * field + turn]);
         if both {
             found[field].y = atomicLoad(&maxima[6u * field + turn + 1u]);
@@ -85,16 +91,16 @@ fn share_largest(thread: u32, both: bool) -> Maxima {
 }
 
 fn take_sums(thread: u32, count: u32) {
-    for (var slot = 0u; slot < SLOTS; slot++) { // unrolled
+    @unroll for (var slot = 0u; slot < SLOTS; slot++) {
         let site = slot * THREADS + thread;
         if site < SITES {
             put(0u, site, own_fields(slot).phi);
-            put(VALUES, site, own_fields(slot).psi); // only if POINTWISE
+            @if(POINTWISE) put(VALUES, site, own_fields(slot).psi);
         }
     }
     workgroupBarrier();
     clear_sums();
-    for (var slot = 0u; slot < SLOTS; slot++) { // unrolled
+    @unroll for (var slot = 0u; slot < SLOTS; slot++) {
         let site = slot * THREADS + thread;
         if site < SITES {
             let fields = own_fields(slot);
@@ -113,9 +119,9 @@ fn take_sums(thread: u32, count: u32) {
 }
 
 fn survey_sites(thread: u32) {
-    if FORMULA { // otherwise omitted
+    @if(FORMULA) {
         largest = Maxima();
-        for (var slot = 0u; slot < SLOTS; slot++) { // unrolled
+        @unroll for (var slot = 0u; slot < SLOTS; slot++) {
             if slot * THREADS + thread < SITES {
                 take_survey(own_fields(slot));
             }
@@ -127,14 +133,14 @@ fn survey_sites(thread: u32) {
 
 fn total_tally(index: u32) -> Tally {
     var total: Tally;
-    total = pooled(index); // only if DRIVEN
+    @if(DRIVEN) total = pooled(index);
     return total;
 }
 
 // The sites go through workgroup memory, so that this long code stands only once.
 fn tally_sites(thread: u32) {
-    if DRIVEN { // otherwise omitted
-        for (var slot = 0u; slot < SLOTS; slot++) { // unrolled
+    @if(DRIVEN) {
+        @unroll for (var slot = 0u; slot < SLOTS; slot++) {
             let site = slot * THREADS + thread;
             if site < SITES {
                 put(0u, site, own_fields(slot).phi);
@@ -144,7 +150,7 @@ fn tally_sites(thread: u32) {
         workgroupBarrier();
         for (var site = thread; site < SITES; site += THREADS) {
             var fields: Site;
-            for (var field = 0u; field < FIELDS; field++) { // unrolled
+            @unroll for (var field = 0u; field < FIELDS; field++) {
                 fields.phi[field] = phi_at(field, site);
                 fields.psi[field] = psi_at(field, site);
             }
@@ -192,13 +198,13 @@ fn plan_next() {
 }
 
 fn load(first: u32, thread: u32) {
-    for (var slot = 0u; slot < SLOTS; slot++) { // unrolled
+    @unroll for (var slot = 0u; slot < SLOTS; slot++) {
         let site = min(slot * THREADS + thread, SITES - 1u);
-        for (var field = 0u; field < FIELDS; field++) { // unrolled
+        @unroll for (var field = 0u; field < FIELDS; field++) {
             own[slot].phi[field] = arrays[first + 2u * field * SITES + site];
             own[slot].psi[field] = arrays[first + (2u * field + 1u) * SITES + site];
-            means[slot][field] = arrays[first + (2u * FIELDS + field) * SITES + site]; // only if IMPLICIT
-            changes[slot][field] = unstowed(arrays[first + (3u * FIELDS + field) * SITES + site]); // only if IMPLICIT
+            @if(IMPLICIT) means[slot][field] = arrays[first + (2u * FIELDS + field) * SITES + site];
+            @if(IMPLICIT) changes[slot][field] = unstowed(arrays[first + (3u * FIELDS + field) * SITES + site]);
         }
     }
     for (var index = thread; index < 6u * FIELDS; index += THREADS) {
@@ -210,14 +216,14 @@ fn load(first: u32, thread: u32) {
 }
 
 fn store(first: u32, thread: u32) {
-    for (var slot = 0u; slot < SLOTS; slot++) { // unrolled
+    @unroll for (var slot = 0u; slot < SLOTS; slot++) {
         let site = slot * THREADS + thread;
         if site < SITES {
-            for (var field = 0u; field < FIELDS; field++) { // unrolled
+            @unroll for (var field = 0u; field < FIELDS; field++) {
                 arrays[first + 2u * field * SITES + site] = own[slot].phi[field];
                 arrays[first + (2u * field + 1u) * SITES + site] = own[slot].psi[field];
-                arrays[first + (2u * FIELDS + field) * SITES + site] = means[slot][field]; // only if IMPLICIT
-                arrays[first + (3u * FIELDS + field) * SITES + site] = stowed(changes[slot][field]); // only if IMPLICIT
+                @if(IMPLICIT) arrays[first + (2u * FIELDS + field) * SITES + site] = means[slot][field];
+                @if(IMPLICIT) arrays[first + (3u * FIELDS + field) * SITES + site] = stowed(changes[slot][field]);
             }
         }
     }

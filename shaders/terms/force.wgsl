@@ -1,5 +1,8 @@
 // The built-in potential of one field at one site: a mass, powers and a cosine.
 
+import form;
+import real::sinc;
+
 // A force of per_v · v + rest. Only even powers have a rest.
 struct Force {
     per_v: Real,
@@ -56,7 +59,7 @@ fn cosine_force(v: Real, phi: Real) -> Real {
 fn potential_kick(v: Reals, phi: Reals) -> Reals {
     var sum = Force(-plan.mass, real(0.0));
     var has_rest = false;
-    for (var term = 0u; term < TERMS; term++) { // unrolled
+    @unroll for (var term = 0u; term < TERMS; term++) {
         let force = power_force(power_of(term), v[0], phi[0]);
         sum.per_v = mad(-plan.terms[term].force, force.per_v, sum.per_v);
         if power_of(term) % 2u == 0u {
@@ -64,7 +67,7 @@ fn potential_kick(v: Reals, phi: Reals) -> Reals {
             has_rest = true;
         }
     }
-    if COSINE { // otherwise omitted
+    @if(COSINE) {
         sum.per_v = mad(-plan.cosine, cosine_force(v[0], phi[0]), sum.per_v);
     }
     return Reals(select(mul(sum.per_v, v[0]), mad(sum.per_v, v[0], sum.rest), has_rest));
@@ -73,29 +76,29 @@ fn potential_kick(v: Reals, phi: Reals) -> Reals {
 // One sum for each term but the mass.
 fn add_potential_energy(fields: Reals) {
     let phi = fields[0];
-    if COSINE { // otherwise omitted
+    @if(COSINE) {
         // The square of this is 2 scale² (1 − cos(φ/scale)).
         let chord = mul(phi, sinc_pi(mul(plan.half_turns, phi) * 0.5));
         add_square(POTENTIAL, chord);
     }
-    for (var term = 0u; term < TERMS; term++) { // unrolled
+    @unroll for (var term = 0u; term < TERMS; term++) {
         let index = POTENTIAL + u32(COSINE) + term;
         sums[index] = mad(mul(phi, phi), midpoint_power(power_of(term), phi), sums[index]);
     }
 }
 
 fn tally_term(index: u32, coefficient: Wide, sum: Real, unit: i32) {
-    add_to_tally(index, mul(coefficient.mantissa, sum), coefficient.exponent + unit); // only if DRIVEN
+    @if(DRIVEN) add_to_tally(index, mul(coefficient.mantissa, sum), coefficient.exponent + unit);
 }
 
 // Takes the sums of one site.
 fn tally_potential() {
     let unit = plan.fields[0].phi_unit;
     tally_term(MASS_TALLY, run.mass_squared, sums[SQUARE], 2 * unit - 1);
-    if COSINE { // otherwise omitted
+    @if(COSINE) {
         tally_term(POTENTIAL_TALLY, run.cosine_curvature, sums[POTENTIAL], 2 * unit - 1);
     }
-    for (var term = 0u; term < TERMS; term++) { // unrolled
+    @unroll for (var term = 0u; term < TERMS; term++) {
         let sum = sums[POTENTIAL + u32(COSINE) + term];
         tally_term(POTENTIAL_TALLY, run.terms[term].energy, sum, unit * i32(power_of(term) + 1u));
     }

@@ -1,5 +1,7 @@
 // What the built-in terms make of a plan. They bound their own force from the largest |φ|.
 
+import terms::slope;
+
 const KICK_HEADROOM = 0;
 
 fn unit_above(exponent: i32) -> i32 {
@@ -27,13 +29,13 @@ fn potential_bounds(substep: Substep, phi_unit: i32, reach: f32) -> Bounds {
     let mass = bounds.stiff;
     plan.mass_slope = plus(bounds.stiff, -bounds.soft);
     plan.cosine_slope = 0.0;
-    if COSINE { // otherwise omitted
+    @if(COSINE) {
         let swing = size_of_product(substep.potential, run.cosine_curvature);
         bounds = with_term(bounds, swing, substep.drift);
         bounds = with_term(bounds, Size(-swing.mantissa, swing.exponent), substep.drift);
         plan.cosine_slope = abs(in_unit(size_times(swing, substep.drift), 0));
     }
-    for (var term = 0u; term < TERMS; term++) { // unrolled
+    @unroll for (var term = 0u; term < TERMS; term++) {
         let power = power_of(term) - 1u;
         let unit_kick = size_times(size_times(Size(1.0, phi_unit * i32(power)), run.terms[term].curvature), substep.potential);
         let kick = size(times(unit_kick.mantissa, raised(reach, power)), unit_kick.exponent);
@@ -50,11 +52,11 @@ fn plan_potential(substep: Substep) {
     let psi_unit = plan.fields[0].psi_unit;
     plan.rough_drift = in_unit(Size(substep.drift.rough_mantissa, substep.drift.exponent), phi_unit - psi_unit);
     plan.mass = scaled_product(substep.potential, run.mass_squared, phi_unit - psi_unit);
-    if COSINE { // otherwise omitted
+    @if(COSINE) {
         plan.cosine = scaled_product(substep.potential, run.cosine_curvature, phi_unit - psi_unit);
         plan.half_turns = scaled(run.half_turns, phi_unit);
     }
-    for (var term = 0u; term < TERMS; term++) { // unrolled
+    @unroll for (var term = 0u; term < TERMS; term++) {
         let exponent = phi_unit * i32(power_of(term)) - psi_unit;
         plan.terms[term].force = scaled_product(substep.potential, run.terms[term].force, exponent);
     }

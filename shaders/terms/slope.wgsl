@@ -1,10 +1,12 @@
 // What the built-in terms tell the rounds of `implicit/correction.wgsl`.
 
+import form;
+
 // `base` is below 4 and `power` below 32.
 fn raised(base: f32, power: u32) -> f32 {
     var result = 1.0;
     var square = base;
-    for (var bit = 0u; bit < POWER_BITS; bit++) { // unrolled
+    @unroll for (var bit = 0u; bit < POWER_BITS; bit++) {
         result = select(result, times(result, square), (power & (1u << bit)) != 0u);
         square = times(square, square);
     }
@@ -14,7 +16,7 @@ fn raised(base: f32, power: u32) -> f32 {
 // The powers' share of j, if V″ were everywhere what it is at x.
 fn slope_at(x: f32) -> f32 {
     var sum = 0.0;
-    for (var term = 0u; term < TERMS; term++) { // unrolled
+    @unroll for (var term = 0u; term < TERMS; term++) {
         sum = plus(sum, times(plan.terms[term].slope, raised(abs(x), power_of(term) - 1u)));
     }
     return sum;

@@ -8,7 +8,7 @@ fn shortfall(excess: Excess) -> Shortfall {
     let inverse_size = rounded(1.0 / max(plan.fields[0].size, 0.25));
     let travel = times(plus(plan.fields[0].drifted, state.fields[0].peak), inverse_size);
     let shift = times(state.fields[0].last, inverse_size);
-    for (var term = 0u; term < TERMS; term++) { // unrolled
+    @unroll for (var term = 0u; term < TERMS; term++) {
         let degree = power_of(term) - 1u;
         let swing = min(times(f32(degree), travel), 4.0);
         // The error of Gauss's rule. For even p, V″ has a kink at 0.

@@ -4,6 +4,8 @@
 //
 // The kick reads its neighbours' u½, so it cannot store u′. The next drift makes up for that first.
 
+import grid::walk;
+
 @group(0) @binding(4) var<storage, read> phi: array<Real>;
 @group(0) @binding(5) var<storage, read> psi: array<Real>;
 @group(0) @binding(6) var<storage, read_write> modes: array<Real>;

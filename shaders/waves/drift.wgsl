@@ -1,9 +1,11 @@
 // Brings u to the middle of the substep, or if it only CATCHES_UP, to the end of the last one.
 
+import waves::arrays;
+
 fn work(group: vec3<u32>, thread: u32) {
     let sites = walk(group, thread);
     for (var site = sites.x; site < sites.y; site += STRIDE) {
-        for (var wave = 0u; wave < WAVE_COMPONENTS; wave++) { // unrolled
+        @unroll for (var wave = 0u; wave < WAVE_COMPONENTS; wave++) {
             let at = solve_place(wave, site);
             let pi = momenta[at];
             var u = modes[at];

@@ -1,5 +1,8 @@
 // Kicks π, and finds the largest |u′| and |π′|.
 
+import laplacian;
+import waves::arrays;
+
 fn midpoint_at(wave: u32, site: u32) -> Real { return modes[solve_place(wave, site)]; }
 
 fn field_midpoint(field: u32, site: u32) -> Real { return drifted(field, phi_at(field, site), psi_at(field, site)); }
@@ -8,11 +11,11 @@ fn field_midpoint(field: u32, site: u32) -> Real { return drifted(field, phi_at(
 fn sources_at(site: u32) -> array<Real, WAVE_COMPONENTS> {
     var sum: array<Real, WAVE_COMPONENTS>;
     var along_z = real(0.0);
-    for (var field = 0u; field < FIELDS; field++) { // unrolled
+    @unroll for (var field = 0u; field < FIELDS; field++) {
         let here = field_midpoint(field, site);
         var slope: array<Real, 3>;
         var weighted: array<Real, 3>;
-        for (var axis = 0u; axis < AXES; axis++) { // unrolled
+        @unroll for (var axis = 0u; axis < AXES; axis++) {
             slope[axis] = mul(sub(field_midpoint(field, neighbour(site, axis, 1)), here), run.slope_weights[axis].value);
             weighted[axis] = mul(slope[axis], plan.fields[field].wave_source);
         }
@@ -32,7 +35,7 @@ fn work(group: vec3<u32>, thread: u32) {
     let sites = walk(group, thread);
     for (var site = sites.x; site < sites.y; site += STRIDE) {
         let sources = sources_at(site);
-        for (var wave = 0u; wave < WAVE_COMPONENTS; wave++) { // unrolled
+        @unroll for (var wave = 0u; wave < WAVE_COMPONENTS; wave++) {
             let at = solve_place(wave, site);
             let halfway = modes[at];
             let kick = mad(plan.waves.gradient, laplacian(wave, site, halfway), sources[wave]);

@@ -16,12 +16,12 @@ fn plan_waves(substep: Substep) {
     let halfway = max(size(stored.u_extent, stored.u_unit).exponent, pi_exponent + substep.drift.exponent);
     let stencil_exponent = run.laplacian_bound.exponent + 1;
     var pi_unit = max(pi_exponent, halfway + substep.gradient.exponent + stencil_exponent);
-    for (var field = 0u; field < FIELDS; field++) { // unrolled
+    @unroll for (var field = 0u; field < FIELDS; field++) {
         pi_unit = max(pi_unit, source_of(field, substep).exponent - SOURCE_HEADROOM);
     }
     pi_unit = clamp(pi_unit, -960, 1000);
     let u_unit = clamp(max(halfway, pi_unit + substep.drift.exponent), -960, 1000);
-    for (var field = 0u; field < FIELDS; field++) { // unrolled
+    @unroll for (var field = 0u; field < FIELDS; field++) {
         plan.fields[field].wave_source = scaled(source_of(field, substep), -pi_unit);
     }
 

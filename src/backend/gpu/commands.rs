@@ -6,7 +6,6 @@ use std::time::Instant;
 use wgpu::Buffer;
 
 use super::context::{Bound, Context};
-use super::shuttle::Shuttle;
 use crate::Result;
 
 /// Some bytes of a buffer.
@@ -90,11 +89,6 @@ impl<'a> Commands<'a> {
         self.pass = None;
         let recorded = self.encoder.take().map(wgpu::CommandEncoder::finish);
         self.context.queue.submit(recorded);
-    }
-
-    /// Submits, waits, and gives the bytes that `spans` then hold, end to end.
-    pub fn read(&mut self, spans: &[Span]) -> Result<Vec<u8>> {
-        Shuttle::default().read(self, spans)
     }
 }
 

@@ -38,7 +38,10 @@ impl Epoch {
     /// The universe from which the device starts, with a measurement.
     pub fn universe(&self, precision: Precision) -> Universe {
         let mut universe = Universe {
-            cosmos: [self.cosmos.scale_factor, self.cosmos.hubble].map(|x| running(precision, x)),
+            cosmos: layout::Cosmos {
+                scale_factor: running(precision, self.cosmos.scale_factor),
+                hubble: running(precision, self.cosmos.hubble),
+            },
             ..Universe::default()
         };
         universe.solve.measure_after = 1;
@@ -62,7 +65,8 @@ impl Epoch {
         position: u64,
         report: &layout::Epoch,
     ) {
-        let [growth_before, growth_after] = report.growths.map(|real| precision.decode(real));
+        let [growth_before, growth_after] =
+            [report.growth_before, report.growth_after].map(|real| precision.decode(real));
         if position > self.position {
             let interval = problem.interval_at(self.position);
             let mut scale_factor = self.cosmos.scale_factor.value();
@@ -73,7 +77,8 @@ impl Epoch {
             }
             self.cosmos.e_folds_before = growth_before.ln_1p();
         }
-        [self.cosmos.scale_factor, self.cosmos.hubble] = report.cosmos.map(|x| sum(precision, x));
+        self.cosmos.scale_factor = sum(precision, report.cosmos.scale_factor);
+        self.cosmos.hubble = sum(precision, report.cosmos.hubble);
 
         let (a, cell) = (
             self.cosmos.scale_factor.value(),

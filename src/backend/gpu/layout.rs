@@ -1,22 +1,294 @@
-//! The structs of `shaders/layout.wgsl` that the host reads or writes. Their fields are explained
-//! there, and a test compares the offsets.
+//! What the host and the device exchange. The shaders get their declarations from here.
 
-use std::mem::offset_of;
-use std::ops::Range;
-
-use bytemuck::{Pod, Zeroable};
+use bytemuck::Zeroable;
 
 use super::number::split;
-use super::variant::Variant;
+use super::shared::{Real, shared_structs};
 use crate::backend::Precision;
 use crate::model::MAX_FIELDS;
 
-#[repr(C)]
-#[derive(Debug, Clone, Copy, Pod, Zeroable)]
-pub struct Padded {
-    pub value: [u8; 8],
-    pub rough_value: f32,
-    padding: u32,
+pub const TALLIES: usize = 6;
+pub const BINS: usize = 4;
+
+/// Takes the place of an exponent, or of its rank, where a formula has no value.
+pub const UNDEFINED_RANK: u32 = 1 << 20;
+
+/// No round of an implicit solve makes more.
+pub const MOST_ROUND_SWEEPS: usize = 128;
+
+/// The values of [`State::phase`]: which pass over the sites is due.
+pub mod phase {
+    macro_rules! phases {
+        ($($(#[$doc:meta])* $name:ident = $value:literal,)*) => {
+            $($(#[$doc])* pub const $name: u32 = $value;)*
+            pub const ALL: &[(&str, u32)] = &[$((stringify!($name), $name)),*];
+        };
+    }
+
+    phases! {
+        /// The first of a solve, and the residual of a later round.
+        BEGIN = 0,
+        RESIDUAL = 1,
+        /// A sweep of a round, and its last.
+        SWEEP = 2,
+        UPDATE = 3,
+        /// None, until the maxima of the residuals, or of the new state, have been judged.
+        VERDICT = 4,
+        FINISHED = 5,
+        SURVEY = 6,
+        MEASURE = 7,
+        TALLY = 8,
+        FAILED = 9,
+        /// No step can follow the universe from here.
+        STRANDED = 10,
+        /// The two passes of the gravitational waves, which come before `BEGIN`.
+        WAVES = 11,
+    }
+}
+
+shared_structs! {
+    /// Uniform arrays need a stride of 16 bytes.
+    struct Padded {
+        value: Real,
+        rough_value: f32,
+        padding: u32,
+    }
+
+    /// mantissa · 2^exponent, with 1/2 ≤ |mantissa| ≤ 1. It holds any f64 in any precision.
+    struct Wide {
+        mantissa: Real,
+        exponent: i32,
+        rough_mantissa: f32,
+    }
+
+    struct Term {
+        /// The coefficient of `power_force`.
+        force: Wide,
+        /// The term's second derivative is this times |φ|^(p−1).
+        curvature: Wide,
+        /// λ/(p + 1)
+        energy: Wide,
+        p: u32,
+        padding: [u32; 3],
+    }
+
+    /// What stays fixed during a run. A formula's constants follow the terms, so that runs which
+    /// differ only in them share a kernel.
+    struct Run {
+        max_sweeps: u32,
+        tolerance: f32,
+        /// The most that a stiff step may widen the tolerance to.
+        widest_tolerance: f32,
+        /// Bit j − 1 is set if the stencil reads j sites away.
+        reach: u32,
+        midpoint: u32,
+        expands: u32,
+        padding: [u32; 2],
+        /// A bound on the eigenvalues of −L. The weights below are in units of 2^exponent.
+        laplacian_bound: Wide,
+        mass_squared: Wide,
+        /// height/scale² and 1/(π·scale)
+        cosine_curvature: Wide,
+        half_turns: Wide,
+        /// Where the fields drive the expansion: α, and 1/(3M²·sites).
+        clock: Padded,
+        per_density: Wide,
+        /// For gravitational waves: 2/(M·Δx)² for the least Δx, and that Δx over each.
+        wave_source: Wide,
+        slope_weights: [Padded; 3],
+        /// c_j/Δx² at 4·axis + j − 1
+        weights: [Padded; 12],
+        /// 1/(2Δx)²
+        central_weights: [Padded; 3],
+    } then "terms: array<Term, TERM_SLOTS>, constants: array<Wide, CONSTANT_SLOTS>,"
+
+    /// One row of a batch's table: the weights w(−3), w(1) and w(3) of a solve. Where the fields
+    /// drive the expansion they are those at a = 1, which are all half the span.
+    struct Substep {
+        drift: Wide,
+        gradient: Wide,
+        potential: Wide,
+        measure_after: u32,
+        /// There, a step that has a limit is unstable from this w(−3)·w(1)·λ_max(−L) on.
+        unstable_from: f32,
+        padding: [u32; 2],
+    }
+
+    /// A sum that has no order; see `friedmann/tally.wgsl`. Each bin is a signed count of 64 bits.
+    struct Tally {
+        low: [u32; BINS] as "vec4<u32>",
+        high: [u32; BINS] as "vec4<u32>",
+        top: u32,
+        padding: [u32; 3],
+    }
+
+    /// (base + offset) · 2^exponent. It takes many small terms without rounding at its own size.
+    struct Running {
+        offset: Real,
+        base: f32,
+        exponent: i32,
+    }
+
+    struct Cosmos {
+        scale_factor: Running,
+        hubble: Running,
+    }
+
+    /// A universe that the fields drive, in the middle of the current substep.
+    struct Universe {
+        cosmos: Cosmos,
+        /// Half of that substep's span; 0 before the first is opened.
+        half_span: Wide,
+        solve: Substep,
+        /// Whether the latest half could be taken.
+        followed: u32,
+        padding: u32,
+    }
+
+    /// That universe between two substeps.
+    struct Epoch {
+        cosmos: Cosmos,
+        totals: [Wide; TALLIES],
+        /// a′/a − 1 in the halves on either side.
+        growth_before: Real,
+        growth_after: Real,
+        reached: u32,
+        padding: u32,
+    }
+
+    struct FieldState {
+        /// The largest stored |φ| and |ψ|, and the power of two that each is stored in units of.
+        phi_extent: f32,
+        psi_extent: f32,
+        phi_unit: i32,
+        psi_unit: i32,
+        /// Its residuals in the solve in progress: the latest and the largest.
+        last: f32,
+        peak: f32,
+        /// The residual when it last halved, and the sweeps since.
+        mark: f32,
+        idle: u32,
+        /// The `rank` of a formula's surveyed rounding error, and of a kick that its units must hold.
+        noise_rank: u32,
+        kick_rank: u32,
+    }
+
+    /// All five components of the gravitational waves share their units.
+    struct WaveState {
+        /// The drift that u has yet to make, in stored units.
+        lag: Real,
+        u_extent: f32,
+        pi_extent: f32,
+        u_unit: i32,
+        pi_unit: i32,
+        is_lagging: u32,
+        padding: u32,
+    }
+
+    /// The most that any solve of a batch has needed, from which the host foresees the next batch.
+    struct Course {
+        passes: u32,
+        rounds: u32,
+        /// The sweeps of its first round, and of any other.
+        first_sweeps: u32,
+        later_sweeps: u32,
+        surveys: u32,
+    }
+
+    /// How far a run has come. A batch can end in the middle of a solve, and the next goes on from here.
+    struct State {
+        phase: u32,
+
+        /// The solve in progress: its rounds since it last started, and all its other sweeps.
+        rounds: u32,
+        other_sweeps: u32,
+        /// The round in progress: the sweeps that it has made and will make.
+        sweep: u32,
+        round_sweeps: u32,
+        is_last_round: u32,
+        first_gain: f32,
+        chebyshev_ratio: f32,
+        /// The residual, over its threshold, that Chebyshev's recurrence should have reached by now.
+        promise: f32,
+        /// Which of its two copies of the fields a pointwise step starts from.
+        current: u32,
+        /// 0 while a formula is taken to be mild, 1 after its survey, and more for each escalation.
+        doubts: u32,
+        formula_stiffness: f32,
+
+        /// The batch in progress.
+        first_substep: u32,
+        substep: u32,
+        end_substep: u32,
+        first_record: u32,
+        records: u32,
+        passes: u32,
+        /// The sweeps of the finished solves, and how many of all were in full precision.
+        solved_sweeps: u32,
+        solved_rounds: u32,
+        course: Course,
+        passes_a_dispatch: u32,
+        /// Counts the dispatches that ran to their end, which the host checks.
+        seals: u32,
+        padding: u32,
+
+        fields: [FieldState; MAX_FIELDS] as "array<FieldState, FIELDS>",
+        universe: Universe where DRIVEN,
+        waves: WaveState where HAS_WAVES,
+    }
+
+    /// The start of a record, with the units of each field's φ and ψ.
+    struct Heading {
+        /// The substep that starts from the state that was summed.
+        substep: u32,
+        /// `MEASURE` for all the sums, `BEGIN` for those of the energy, and `TALLY` for an epoch.
+        phase: u32,
+        solved_sweeps: u32,
+        padding: u32,
+    } then "units: array<vec2<i32>, FIELDS>,"
+
+    /// The consecutive sites of one buffer that a whole-grid pass covers.
+    struct Part {
+        first: u32,
+        end: u32,
+        /// Where its workgroups' partial sums go, and how many each sum has in all.
+        first_partial: u32,
+        partials: u32,
+        /// The fields lie one after another in each buffer, this far apart.
+        field_stride: u32,
+        /// The arrays of an implicit solve lack this many sites of each halo.
+        trim: u32,
+        /// Which copy of the state a pass that steers itself starts from.
+        turn: u32,
+        padding: u32,
+    }
+
+    /// The same for a declared program.
+    struct Stretch {
+        /// Where the first field starts in each buffer, and how far the next lies from it.
+        phi_first: u32,
+        psi_first: u32,
+        field_stride: u32,
+        first: u32,
+        end: u32,
+        /// What makes a layer of the buffer one of the lattice, and how many that has.
+        layer_offset: u32,
+        layers: u32,
+        /// The sites of each thread, and the workgroups along a dispatch's first dimension.
+        depth: u32,
+        groups_across: u32,
+        padding: [u32; 3],
+    }
+
+    /// One operation of a formula, for the self-check.
+    struct Trial {
+        operands: [Wide; 3],
+        operation: u32,
+        n: u32,
+        padding: [u32; 2],
+        /// The exponent is `UNDEFINED_RANK` where there is no value.
+        result: Wide,
+    }
 }
 
 impl Padded {
@@ -27,14 +299,6 @@ impl Padded {
             padding: 0,
         }
     }
-}
-
-#[repr(C)]
-#[derive(Debug, Clone, Copy, Default, Pod, Zeroable)]
-pub struct Wide {
-    pub mantissa: [u8; 8],
-    pub exponent: i32,
-    pub rough_mantissa: f32,
 }
 
 impl Wide {
@@ -63,76 +327,6 @@ impl Wide {
     }
 }
 
-#[repr(C)]
-#[derive(Debug, Clone, Copy, Pod, Zeroable)]
-pub struct Term {
-    pub force: Wide,
-    pub curvature: Wide,
-    pub energy: Wide,
-    pub p: u32,
-    pub padding: [u32; 3],
-}
-
-/// Its terms and its constants follow it.
-#[repr(C)]
-#[derive(Debug, Clone, Copy, Pod, Zeroable)]
-pub struct Run {
-    pub max_sweeps: u32,
-    pub tolerance: f32,
-    pub widest_tolerance: f32,
-    pub reach: u32,
-    pub midpoint: u32,
-    pub expands: u32,
-    pub padding: [u32; 2],
-    pub laplacian_bound: Wide,
-    pub mass_squared: Wide,
-    pub cosine_curvature: Wide,
-    pub half_turns: Wide,
-    pub clock: Padded,
-    pub per_density: Wide,
-    pub wave_source: Wide,
-    pub slope_weights: [Padded; 3],
-    pub weights: [Padded; 12],
-    pub central_weights: [Padded; 3],
-}
-
-#[repr(C)]
-#[derive(Debug, Clone, Copy, Default, Pod, Zeroable)]
-pub struct Substep {
-    pub drift: Wide,
-    pub gradient: Wide,
-    pub potential: Wide,
-    pub measure_after: u32,
-    pub unstable_from: f32,
-    pub padding: [u32; 2],
-}
-
-/// The values of [`State::phase`].
-pub mod phase {
-    pub const BEGIN: u32 = 0;
-    pub const RESIDUAL: u32 = 1;
-    pub const SWEEP: u32 = 2;
-    pub const UPDATE: u32 = 3;
-    pub const SURVEY: u32 = 6;
-    pub const MEASURE: u32 = 7;
-    pub const TALLY: u32 = 8;
-    pub const FAILED: u32 = 9;
-    pub const STRANDED: u32 = 10;
-    pub const WAVES: u32 = 11;
-}
-
-pub const TALLIES: usize = 6;
-pub const BINS: usize = 4;
-
-#[repr(C)]
-#[derive(Debug, Clone, Copy, Default, Pod, Zeroable)]
-pub struct Tally {
-    pub low: [u32; BINS],
-    pub high: [u32; BINS],
-    pub top: u32,
-    padding: [u32; 3],
-}
-
 impl Tally {
     /// As in `shaders/friedmann/tally.wgsl`.
     pub fn merged(self, other: Self) -> Self {
@@ -150,78 +344,6 @@ impl Tally {
             ..self
         }
     }
-}
-
-#[repr(C)]
-#[derive(Debug, Clone, Copy, Default, Pod, Zeroable)]
-pub struct Running {
-    pub offset: [u8; 8],
-    pub base: f32,
-    pub exponent: i32,
-}
-
-#[repr(C)]
-#[derive(Debug, Clone, Copy, Default, Pod, Zeroable)]
-pub struct Universe {
-    pub cosmos: [Running; 2],
-    pub half_span: Wide,
-    pub solve: Substep,
-    pub followed: u32,
-    pub padding: u32,
-}
-
-#[repr(C)]
-#[derive(Debug, Clone, Copy, Pod, Zeroable)]
-pub struct Epoch {
-    pub cosmos: [Running; 2],
-    pub totals: [Wide; TALLIES],
-    /// Before and after.
-    pub growths: [[u8; 8]; 2],
-    pub reached: u32,
-    padding: u32,
-}
-
-/// Takes the place of an exponent, or of its rank, where a formula has no value.
-pub const UNDEFINED_RANK: u32 = 1 << 20;
-
-#[repr(C)]
-#[derive(Debug, Clone, Copy, Default, Pod, Zeroable)]
-pub struct FieldState {
-    pub phi_extent: f32,
-    pub psi_extent: f32,
-    pub phi_unit: i32,
-    pub psi_unit: i32,
-    pub last: f32,
-    pub peak: f32,
-    pub mark: f32,
-    pub idle: u32,
-    pub noise_rank: u32,
-    pub kick_rank: u32,
-}
-
-#[repr(C)]
-#[derive(Debug, Clone, Copy, Default, Pod, Zeroable)]
-pub struct WaveState {
-    pub lag: [u8; 8],
-    pub u_extent: f32,
-    pub pi_extent: f32,
-    pub u_unit: i32,
-    pub pi_unit: i32,
-    pub is_lagging: u32,
-    pub padding: u32,
-}
-
-/// No round of an implicit solve makes more.
-pub const MOST_ROUND_SWEEPS: usize = 128;
-
-#[repr(C)]
-#[derive(Debug, Clone, Copy, Default, Pod, Zeroable)]
-pub struct Course {
-    pub passes: u32,
-    pub rounds: u32,
-    pub first_sweeps: u32,
-    pub later_sweeps: u32,
-    pub surveys: u32,
 }
 
 impl Course {
@@ -252,71 +374,7 @@ impl Course {
     }
 }
 
-#[repr(C)]
-#[derive(Debug, Clone, Copy, Default, Pod, Zeroable)]
-pub struct State {
-    pub phase: u32,
-    pub rounds: u32,
-    pub other_sweeps: u32,
-    pub sweep: u32,
-    pub round_sweeps: u32,
-    pub is_last_round: u32,
-    pub first_gain: f32,
-    pub chebyshev_ratio: f32,
-    pub promise: f32,
-    pub current: u32,
-    pub doubts: u32,
-    pub formula_stiffness: f32,
-    pub first_substep: u32,
-    pub substep: u32,
-    pub end_substep: u32,
-    pub first_record: u32,
-    pub records: u32,
-    pub passes: u32,
-    pub solved_sweeps: u32,
-    pub solved_rounds: u32,
-    pub course: Course,
-    pub passes_a_dispatch: u32,
-    pub seals: u32,
-    pub padding: u32,
-    /// The device has only as much of these three as the run uses.
-    pub fields: [FieldState; MAX_FIELDS],
-    pub universe: Universe,
-    pub waves: WaveState,
-}
-
 impl State {
-    /// The bytes that the device has.
-    fn parts(variant: &Variant) -> [Range<usize>; 3] {
-        let (fields, universe) = (offset_of!(Self, fields), offset_of!(Self, universe));
-        let universe_bytes = usize::from(variant.driven) * size_of::<Universe>();
-        let waves = offset_of!(Self, waves);
-        [
-            0..fields + variant.fields * size_of::<FieldState>(),
-            universe..universe + universe_bytes,
-            waves..waves + usize::from(variant.waves) * size_of::<WaveState>(),
-        ]
-    }
-
-    /// Its size on the device.
-    pub fn bytes(variant: &Variant) -> usize {
-        Self::parts(variant).iter().map(Range::len).sum()
-    }
-
-    pub fn encode(&self, variant: &Variant) -> Vec<u8> {
-        (Self::parts(variant).map(|part| &bytemuck::bytes_of(self)[part])).concat()
-    }
-
-    pub fn decode(mut bytes: &[u8], variant: &Variant) -> Self {
-        let mut state = Self::default();
-        for part in Self::parts(variant) {
-            let own;
-            (own, bytes) = bytes.split_at(part.len());
-            bytemuck::bytes_of_mut(&mut state)[part].copy_from_slice(own);
-        }
-        state
-    }
-
     /// Whether the latest state has yet to be summed.
     pub fn awaits_sums(&self) -> bool {
         matches!(self.phase, phase::MEASURE | phase::TALLY)
@@ -333,12 +391,6 @@ impl State {
     /// Those of the solve in progress.
     pub fn sweeps_taken(&self) -> u32 {
         self.rounds + self.other_sweeps
-    }
-
-    /// Whether a substep has been begun and not finished.
-    pub fn is_midway(&self, variant: &Variant) -> bool {
-        let follows_waves = variant.waves && matches!(self.phase, phase::BEGIN | phase::SURVEY);
-        self.sweeps_taken() > 0 || follows_waves
     }
 
     pub fn work_is_due(&self) -> bool {
@@ -360,44 +412,3 @@ impl State {
         }
     }
 }
-
-/// The units of each field's φ and ψ follow it, then an [`Epoch`] if the run has them, and then
-/// the record's sums.
-#[repr(C)]
-#[derive(Debug, Clone, Copy, Pod, Zeroable)]
-pub struct Heading {
-    pub substep: u32,
-    pub phase: u32,
-    pub solved_sweeps: u32,
-    padding: u32,
-}
-
-#[repr(C)]
-#[derive(Debug, Clone, Copy, Pod, Zeroable)]
-pub struct Part {
-    pub first: u32,
-    pub end: u32,
-    pub first_partial: u32,
-    pub partials: u32,
-    pub field_stride: u32,
-    pub trim: u32,
-    pub turn: u32,
-    pub padding: u32,
-}
-
-/// That of `shaders/formula/probe.wgsl`.
-#[repr(C)]
-#[derive(Debug, Clone, Copy, Pod, Zeroable)]
-pub struct Trial {
-    pub operands: [Wide; 3],
-    pub operation: u32,
-    pub n: u32,
-    pub padding: [u32; 2],
-    pub result: Wide,
-}
-
-/// Room for a `Plan`, which only the device looks into, before its terms, for each field, and
-/// for the gravitational waves.
-pub const PLAN_BYTES: usize = 112;
-pub const FIELD_PLAN_BYTES: usize = 96;
-pub const WAVE_PLAN_BYTES: usize = 80;

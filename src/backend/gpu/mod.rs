@@ -21,11 +21,14 @@ mod layout;
 mod number;
 mod observe;
 mod operations;
+mod preprocessor;
 mod race;
 mod records;
 mod resident;
 mod shader;
+mod shared;
 mod shuttle;
+mod sizes;
 mod solver;
 mod switches;
 #[cfg(test)]

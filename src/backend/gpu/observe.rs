@@ -10,7 +10,7 @@ use super::commands::{Commands, Span};
 use super::context::{Context, Kernel};
 use super::engine::Store;
 use super::formula::{Constants, Routine, Translation};
-use super::layout::{UNDEFINED_RANK, Wide};
+use super::layout::{Stretch, UNDEFINED_RANK, Wide};
 use super::number::times_two_to;
 use super::operations;
 use super::shader::{Entry, Source};
@@ -129,26 +129,19 @@ impl Observatory {
             let [own, halo] =
                 [store.sites.start, store.halo_sites].map(|sites| sites / lattice.layer_sites());
             let layer_offset = (request.first_layer + own).wrapping_sub(halo);
-            // In the order of `Stretch`.
-            let [phi_first, psi_first] = store.firsts;
-            let stretch = [
-                phi_first,
-                psi_first,
-                store.field_stride,
-                first,
-                first + sites.len(),
-                layer_offset,
-                lattice.layers(),
-                depth,
-                across,
-                0,
-                0,
-                0,
-            ];
-            let stretch = context.filled(
-                bytemuck::cast_slice(&stretch.map(|word| word as u32)),
-                BufferUsages::UNIFORM,
-            )?;
+            let stretch = Stretch {
+                phi_first: store.firsts[0] as u32,
+                psi_first: store.firsts[1] as u32,
+                field_stride: store.field_stride as u32,
+                first: first as u32,
+                end: (first + sites.len()) as u32,
+                layer_offset: layer_offset as u32,
+                layers: lattice.layers() as u32,
+                depth: depth as u32,
+                groups_across: across as u32,
+                ..Stretch::default()
+            };
+            let stretch = context.filled(bytemuck::bytes_of(&stretch), BufferUsages::UNIFORM)?;
             let rows = if work.combines.is_empty() {
                 sites.len()
             } else {

@@ -9,6 +9,7 @@ use super::formula::Translation;
 use super::layout::{Trial, UNDEFINED_RANK, Wide};
 use super::number::times_two_to;
 use super::shader::{Entry, Source};
+use super::shuttle::Shuttle;
 use super::variant::Variant;
 use crate::backend::Precision;
 use crate::model::Problem;
@@ -55,7 +56,9 @@ pub fn answers(
     let mut commands = Commands::new(context);
     let bound = context.bind(&context.kernel(&source)?, &[&buffer]);
     commands.dispatch(&bound, [(trials.len() / THREADS) as u32, 1]);
-    let trials: Vec<Trial> = bytemuck::pod_collect_to_vec(&commands.read(&[Span::whole(&buffer)])?);
+    let trials: Vec<Trial> = bytemuck::pod_collect_to_vec(
+        &Shuttle::default().read(&mut commands, &[Span::whole(&buffer)])?,
+    );
 
     let value = |wide: Wide| match wide.exponent as u32 {
         UNDEFINED_RANK => f64::NAN,

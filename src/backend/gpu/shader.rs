@@ -1,11 +1,11 @@
 //! Assembles a kernel from the files in `shaders/` and the constants that specialise it.
 
-use std::collections::HashMap;
 use std::f64::consts::{FRAC_1_PI, LN_2};
 use std::fmt::{Display, Write};
 
 use super::formula::{Translation, series};
-use super::layout::{BINS, MOST_ROUND_SWEEPS, TALLIES, UNDEFINED_RANK};
+use super::layout::{self, BINS, MOST_ROUND_SWEEPS, TALLIES, UNDEFINED_RANK, phase};
+use super::preprocessor::{Definitions, Preprocessor};
 use super::variant::{Choices, Variant};
 use crate::backend::Precision;
 use crate::model::friedmann::{FASTEST_COLLAPSE, MAX_ITERATIONS};
@@ -14,12 +14,6 @@ use crate::model::solve::{
     SURVEYED_MARGIN, TRUSTED_POTENTIAL_STIFFNESS,
 };
 use crate::model::waves;
-
-macro_rules! files {
-    ($($name:literal),*) => {
-        vec![$(include_str!(concat!("../../../shaders/", $name, ".wgsl"))),*]
-    };
-}
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Entry {
@@ -52,110 +46,35 @@ impl Entry {
         )
     }
 
-    fn files(self, variant: &Variant) -> Vec<&'static str> {
-        let operations = match variant.precision {
-            Precision::F64 => files!("real/sinc", "formula/plain", "formula/operations"),
-            _ => files!("real/sinc", "formula/ranged", "formula/operations"),
-        };
-        let (mut force, slope, mut judging, mut planning) = match variant.formula {
-            Some(_) => (
-                [operations.clone(), files!("formula/force")].concat(),
-                files!("formula/slope"),
-                files!("formula/steer"),
-                files!("formula/plan"),
-            ),
-            None => (
-                files!("real/sinc", "terms/force"),
-                files!("terms/slope"),
-                files!("terms/steer"),
-                files!("terms/plan", "terms/slope"),
-            ),
-        };
-        force.extend(files!("sums", "energy"));
-        judging.extend(files!("size", "steer", "weights"));
-        planning.extend(files!("plan"));
-        if variant.driven {
-            force.extend(files!("friedmann/tally"));
-            planning.extend(files!("friedmann/tally", "friedmann/cosmos"));
+    /// The shader that has its `work`.
+    fn module(self) -> &'static str {
+        match self {
+            Self::Resident => "resident::run",
+            Self::Step => "grid::step",
+            Self::FirstResidual | Self::Residual => "grid::residual",
+            Self::Sweep => "grid::sweep",
+            Self::Update => "grid::update",
+            Self::WaveDrift | Self::WaveCatchUp => "waves::drift",
+            Self::WaveKick => "waves::kick",
+            Self::Measure => "grid::measure",
+            Self::Survey => "grid::survey",
+            Self::Tally => "grid::tally",
+            Self::Gather => "grid::gather",
+            Self::GatherTallies => "grid::gather_tallies",
+            Self::Control => "grid::control",
+            Self::Probe => "probe",
+            Self::FormulaProbe => "formula::probe",
+            Self::Observe => "observe",
         }
-        if variant.waves {
-            planning.extend(files!("waves/plan"));
-        }
-        if variant.other_clock {
-            planning.extend(operations.clone());
-        }
-        let correction = [slope.clone(), files!("implicit/correction")].concat();
-        let (step, resident, verdict);
-        if variant.pointwise {
-            judging.extend(files!("pointwise/steer"));
-            step = files!("laplacian", "weights", "pointwise/site");
-            (resident, verdict) = (files!("resident/pointwise"), Vec::new());
-        } else {
-            judging.extend(files!("implicit/steer"));
-            step = [slope, files!("laplacian", "implicit/residual")].concat();
-            resident = files!("implicit/correction", "resident/implicit");
-            verdict = files!("grid/verdict");
-        }
-        let walk = files!("lattice", "scheme", "grid/signals", "grid/walk");
-        let summing = [
-            walk.clone(),
-            force.clone(),
-            files!("reduce", "grid/partials"),
-        ]
-        .concat();
-        let sweeping = files!("grid/turn", "grid/verdict", "grid/corrections");
-        let sweeping = [walk.clone(), correction, judging.clone(), sweeping].concat();
-        let parts = match self {
-            Self::Resident => {
-                let own = files!("lattice", "scheme", "reduce", "resident/run");
-                vec![force, step, judging, planning, resident, own]
-            }
-            Self::Step => vec![summing, step, files!("grid/step")],
-            Self::FirstResidual | Self::Residual => {
-                vec![summing, step, judging, files!("grid/turn", "grid/residual")]
-            }
-            Self::Sweep => vec![sweeping, files!("grid/sweep")],
-            Self::Update => vec![sweeping, files!("grid/update")],
-            Self::WaveDrift | Self::WaveCatchUp => {
-                vec![walk, files!("waves/arrays", "waves/drift")]
-            }
-            Self::WaveKick => vec![walk, files!("laplacian", "waves/arrays", "waves/kick")],
-            Self::Measure => vec![summing, files!("grid/measure")],
-            Self::Survey => vec![walk, force, files!("grid/survey")],
-            Self::Tally => vec![walk, force, files!("grid/tally")],
-            Self::GatherTallies => {
-                vec![files!(
-                    "friedmann/tally",
-                    "grid/signals",
-                    "grid/gather_tallies"
-                )]
-            }
-            Self::Gather => vec![files!("sums", "grid/signals", "grid/gather")],
-            Self::Control => {
-                let own = files!("grid/signals", "grid/control");
-                vec![judging, planning, verdict, own]
-            }
-            Self::Probe => vec![files!("real/sinc", "probe")],
-            Self::FormulaProbe => vec![operations, files!("formula/probe")],
-            Self::Observe => vec![operations, files!("lattice", "observe")],
-        };
-        let form = match self {
-            Self::Observe => Vec::new(),
-            Self::Gather | Self::GatherTallies | Self::Probe | Self::FormulaProbe => Vec::new(),
-            _ => files!("form"),
-        };
-        [form, parts.concat()].concat()
     }
 }
 
 /// A kernel's text in the making.
 pub struct Source {
     precision: Precision,
-    files: Vec<&'static str>,
+    entry: Entry,
     constants: String,
-    /// How often each block marked `// unrolled` or `// otherwise omitted` is written, and each
-    /// line marked `// only if`.
-    copies: HashMap<&'static str, usize>,
+    definitions: Definitions,
     formula: Translation,
 }
 
@@ -163,9 +82,9 @@ impl Source {
     pub fn new(entry: Entry, variant: &Variant) -> Self {
         let source = Self {
             precision: variant.precision,
-            files: entry.files(variant),
+            entry,
             constants: String::new(),
-            copies: HashMap::new(),
+            definitions: Definitions::new(),
             formula: Translation::default(),
         };
         let source = source
@@ -210,15 +129,14 @@ impl Source {
         self.constant(name, format!("{value}u"))
     }
 
-    /// A count whose loops are written out, since a driver may keep in memory the arrays that a
-    /// loop indexes.
+    /// A count that `@unroll` may take.
     pub fn loop_bound(mut self, name: &'static str, value: usize) -> Self {
-        self.copies.insert(name, value);
+        self.definitions.insert(name, value);
         self.count(name, value)
     }
 
     pub fn flag(mut self, name: &'static str, value: bool) -> Self {
-        self.copies.insert(name, value.into());
+        self.definitions.insert(name, value.into());
         self.constant(name, value)
     }
 
@@ -278,6 +196,8 @@ impl Source {
         let precision = self.precision;
         self.constant("LEAST_EXPONENT", precision.least_exponent())
             .count("UNDEFINED_RANK", UNDEFINED_RANK as usize)
+            .flag("F64", precision == Precision::F64)
+            .flag("F32", precision == Precision::F32)
             .flag("PAIRS", precision == Precision::F32x2)
             .constant("DIGITS", precision.digits())
             .constant("INVERSE_PI", precision.literal(FRAC_1_PI))
@@ -321,71 +241,28 @@ impl Source {
             ("ROUNDING_FLOOR", self.precision.rounding_floor()),
         ];
         let define = |source: Self, (name, value)| source.constant(name, format!("{value:e}"));
-        (numbers.into_iter().fold(self, define))
+        let phases = phase::ALL.iter();
+        let source = phases.fold(self, |source, &(name, value)| {
+            source.count(name, value as usize)
+        });
+        (numbers.into_iter().fold(source, define))
             .count("MOST_ROUND_SWEEPS", MOST_ROUND_SWEEPS)
             .count("MAX_ESCALATIONS", MAX_ESCALATIONS as usize)
             .loop_bound("POWER_BITS", 5)
     }
 
     pub fn text(&self) -> String {
-        let mut files: Vec<&str> = match self.precision {
-            Precision::F64 => files!("real/f64"),
-            Precision::F32x2 => files!("real/f32x2"),
-            Precision::F32 => files!("real/f32"),
-        };
-        files.push(&self.constants);
-        files.extend(files!("entry", "real/common", "layout"));
-        for file in &self.files {
-            if !files.contains(file) {
-                files.push(file);
-            }
-        }
-        files.push(&self.formula.text);
-        let bindings = files.iter().map(|file| file.matches("@binding").count());
-        let next_binding = format!("const CODE_BINDING = {}u;", bindings.sum::<usize>());
+        let mut kernel = Preprocessor::new(&self.definitions);
+        kernel.import("entry");
+        kernel.add(&self.constants);
+        kernel.add(&layout::declarations());
+        kernel.import(self.entry.module());
+        kernel.add(&self.formula.text);
         if !self.instructions().is_empty() {
-            files.push(&next_binding);
-            files.extend(files!("formula/interpreter"));
+            let bindings = kernel.text.matches("@binding").count();
+            kernel.add(&format!("const CODE_BINDING = {bindings}u;"));
+            kernel.import("formula::interpreter");
         }
-        let lines: Vec<_> = files.iter().flat_map(|file| file.lines()).collect();
-        let mut text = String::new();
-        unroll(&lines, &self.copies, &mut text);
-        text
-    }
-}
-
-/// The counter and the bound of `for (var i = 0u; i < N; i++) { // unrolled`, or the flag of
-/// `if F { // otherwise omitted`.
-fn marked_block(line: &str) -> Option<(Option<&str>, &str)> {
-    if let Some(condition) = line.strip_suffix(" { // otherwise omitted") {
-        return Some((None, condition.trim_start().strip_prefix("if ")?));
-    }
-    let condition = line.strip_suffix("// unrolled")?.split("; ").nth(1)?;
-    let (counter, bound) = condition.split_once(" < ")?;
-    Some((Some(counter), bound))
-}
-
-/// A loop whose bound is not among `copies` stays a loop.
-fn unroll(mut lines: &[&str], copies: &HashMap<&str, usize>, text: &mut String) {
-    while let [line, rest @ ..] = lines {
-        lines = rest;
-        if (line.rsplit_once("// only if ")).is_some_and(|(_, flag)| copies[flag] == 0) {
-            continue;
-        }
-        let block = marked_block(line).filter(|(_, bound)| copies.contains_key(bound));
-        let Some((counter, bound)) = block else {
-            text.extend([line, "\n"]);
-            continue;
-        };
-        let closing = format!("{}}}", &line[..line.len() - line.trim_start().len()]);
-        let length = rest.iter().position(|line| *line == closing);
-        let length = length.expect("a block closes at its own indentation");
-        for turn in 0..copies[bound] {
-            *text += "{\n";
-            text.extend(counter.map(|counter| format!("const {counter} = {turn}u;\n")));
-            unroll(&rest[..length], copies, text);
-            *text += "}\n";
-        }
-        lines = &rest[length + 1..];
+        kernel.text
     }
 }

@@ -4,9 +4,6 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::formula::Formula;
-use super::layout::{
-    Epoch, FIELD_PLAN_BYTES, Heading, PLAN_BYTES, Padded, TALLIES, Tally, WAVE_PLAN_BYTES,
-};
 use crate::backend::Precision;
 use crate::model::stencil::MAX_RADIUS;
 use crate::model::{Cosine, Equation, Order, Power, Problem, Terms};
@@ -155,31 +152,5 @@ impl Variant {
 
     pub fn sums(&self) -> usize {
         self.energy_sums() + DIAGNOSTIC_SUMS * self.fields
-    }
-
-    pub fn heading_bytes(&self) -> usize {
-        size_of::<Heading>() + self.fields * size_of::<[i32; 2]>()
-    }
-
-    pub fn epoch_bytes(&self) -> usize {
-        usize::from(self.driven) * size_of::<Epoch>()
-    }
-
-    pub fn record_bytes(&self) -> usize {
-        let sums = self.sums() * self.precision.bytes();
-        self.heading_bytes() + self.epoch_bytes() + sums.next_multiple_of(8)
-    }
-
-    pub fn plan_bytes(&self) -> usize {
-        PLAN_BYTES
-            + self.term_slots() * size_of::<Padded>()
-            + self.fields * FIELD_PLAN_BYTES
-            + usize::from(self.waves) * WAVE_PLAN_BYTES
-    }
-
-    /// Those that come before the states.
-    pub fn signals_bytes(&self) -> usize {
-        let maxima = (2 + 4 * self.fields) * size_of::<u32>();
-        size_of::<[Tally; TALLIES]>() + maxima.next_multiple_of(16)
     }
 }

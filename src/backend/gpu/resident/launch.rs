@@ -6,6 +6,7 @@ use super::super::commands::{Commands, Span};
 use super::super::context::{Context, Kernel};
 use super::super::engine::{Batch, Report};
 use super::super::layout::State;
+use super::super::shuttle::Shuttle;
 use super::super::variant::Variant;
 use crate::Result;
 
@@ -77,7 +78,10 @@ pub fn launch(
     for _ in 0..dispatches {
         commands.dispatch(&bound, [jobs.len() as u32, 1]);
     }
-    let bytes = commands.read(&[&states, &arrays, &records].map(Span::whole))?;
+    let bytes = Shuttle::default().read(
+        &mut commands,
+        &[&states, &arrays, &records].map(Span::whole),
+    )?;
 
     let (states, rest) = bytes.split_at(states.size() as usize);
     let (arrays, records) = rest.split_at(arrays.size() as usize);

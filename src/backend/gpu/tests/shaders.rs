@@ -1,7 +1,5 @@
 //! Checks of the shaders that need no adapter.
 
-use std::mem::offset_of;
-
 use naga::back::{hlsl, msl, spv};
 use naga::valid::{Capabilities, ValidationFlags, Validator};
 use naga::{Module, TypeInner};
@@ -9,7 +7,7 @@ use naga::{Module, TypeInner};
 use super::super::check::{cases, every_function, probe_source};
 use super::super::grid::shape::Area;
 use super::super::grid::{control_source, gather_source, gather_tallies_source};
-use super::super::layout::{self, phase};
+use super::super::layout;
 use super::super::resident::Crew;
 use super::super::shader::{Entry, Source};
 use super::super::variant::Variant;
@@ -160,97 +158,36 @@ fn every_kernel_translates_for_vulkan_metal_and_direct3d() {
     }
 }
 
-/// The offsets of a WGSL struct's members, and its size.
-fn offsets(module: &Module, name: &str) -> (Vec<(String, usize)>, usize) {
+/// The offset of a WGSL struct's last member, and its size.
+fn extent(module: &Module, name: &str) -> [usize; 2] {
     let mut types = module.types.iter().map(|(_, ty)| ty);
     let found = types.find(|ty| ty.name.as_deref() == Some(name));
     let TypeInner::Struct { members, span } = &found.unwrap().inner else {
         panic!("{name} is not a struct");
     };
-    let member =
-        |member: &naga::StructMember| (member.name.clone().unwrap(), member.offset as usize);
-    (members.iter().map(member).collect(), *span as usize)
+    [members.last().unwrap().offset, *span].map(|bytes| bytes as usize)
 }
 
 #[test]
-fn rust_and_wgsl_lay_their_structs_out_alike() {
-    for precision in PRECISIONS {
-        for name in [
-            "fourth order, cosine",
-            "three fields",
-            "friedmann",
-            "gravitational waves",
-        ] {
-            assert_same_layout(&Variant::new(&known_case(name), precision));
-        }
-    }
-}
-
-fn assert_same_layout(variant: &Variant) {
-    let module = parse(&AREA.source(Entry::Measure, variant, AREA.candidates()[0]));
-    macro_rules! same {
-        ($name:ident: $($field:ident)*; $bytes:expr $(, $tail:ident at $offset:expr)*) => {
-            let fields = [
-                $((stringify!($field), offset_of!(layout::$name, $field)),)*
-                $((stringify!($tail), $offset),)*
-            ];
-            let fields = fields.map(|(field, offset)| (field.to_owned(), offset)).to_vec();
-            assert_eq!(offsets(&module, stringify!($name)), (fields, $bytes));
-        };
-        ($name:ident: $($field:ident)*) => { same!($name: $($field)*; size_of::<layout::$name>()) };
-    }
-    let terms = size_of::<layout::Run>();
-    let constants = terms + variant.term_slots() * size_of::<layout::Term>();
-    let run_bytes = constants + variant.constant_slots() * size_of::<layout::Wide>();
-    same!(Padded: value rough_value);
-    same!(Wide: mantissa exponent rough_mantissa);
-    same!(Term: force curvature energy p);
-    same!(Run: max_sweeps tolerance widest_tolerance reach midpoint expands
-        laplacian_bound mass_squared cosine_curvature half_turns clock per_density wave_source slope_weights weights central_weights;
-        run_bytes, terms at terms, constants at constants);
-    same!(Substep: drift gradient potential measure_after unstable_from);
-    same!(WaveState: lag u_extent pi_extent u_unit pi_unit is_lagging);
-    same!(FieldState: phi_extent psi_extent phi_unit psi_unit last peak mark idle noise_rank
-        kick_rank);
-    assert_eq!(offsets(&module, "State").1, layout::State::bytes(variant));
-    if !variant.driven && !variant.waves {
-        same!(State: phase rounds other_sweeps sweep round_sweeps is_last_round first_gain
-            chebyshev_ratio promise current doubts formula_stiffness first_substep substep end_substep first_record records passes
-            solved_sweeps solved_rounds course passes_a_dispatch seals fields;
-            layout::State::bytes(variant));
-    }
-    let growths = offset_of!(layout::Epoch, growths);
-    same!(Tally: low high top);
-    same!(Running: offset base exponent);
-    same!(Universe: cosmos half_span solve followed);
-    same!(Epoch: cosmos totals; size_of::<layout::Epoch>(), growth_before at growths,
-        growth_after at growths + 8, reached at offset_of!(layout::Epoch, reached));
-    same!(Heading: substep phase solved_sweeps;
-        variant.heading_bytes(), units at size_of::<layout::Heading>());
-    same!(Part: first end first_partial partials field_stride trim turn);
-    assert_eq!(offsets(&module, "Record").1, variant.record_bytes());
-    same!(Course: passes rounds first_sweeps later_sweeps surveys);
-    let signals = offsets(&module, "Signals").0;
-    assert_eq!(signals.last().unwrap().1, variant.signals_bytes());
-    assert!(offsets(&module, "Plan").1 <= variant.plan_bytes());
-}
-
-#[test]
-fn rust_and_wgsl_number_the_phases_alike() {
-    let variant = Variant::new(&known_case("form 3c"), Precision::F32);
-    let text = Source::new(Entry::Control, &variant).text();
-    for (name, value) in [
-        ("BEGIN", phase::BEGIN),
-        ("RESIDUAL", phase::RESIDUAL),
-        ("SWEEP", phase::SWEEP),
-        ("UPDATE", phase::UPDATE),
-        ("MEASURE", phase::MEASURE),
-        ("FAILED", phase::FAILED),
-        ("SURVEY", phase::SURVEY),
-        ("TALLY", phase::TALLY),
-        ("WAVES", phase::WAVES),
-        ("STRANDED", phase::STRANDED),
-    ] {
-        assert!(text.contains(&format!("const {name} = {value}u;")));
+fn the_host_knows_the_sizes_that_depend_on_the_variant() {
+    let names = [
+        "fourth order, cosine",
+        "three fields",
+        "friedmann",
+        "gravitational waves",
+    ];
+    for (name, precision) in names
+        .into_iter()
+        .flat_map(|name| PRECISIONS.map(|one| (name, one)))
+    {
+        let variant = &Variant::new(&known_case(name), precision);
+        let module = parse(&AREA.source(Entry::Measure, variant, AREA.candidates()[0]));
+        let constants = size_of::<layout::Run>() + variant.term_slots() * size_of::<layout::Term>();
+        assert_eq!(extent(&module, "Run")[0], constants);
+        assert_eq!(extent(&module, "State")[1], layout::State::bytes(variant));
+        assert_eq!(extent(&module, "Heading")[1], variant.heading_bytes());
+        assert_eq!(extent(&module, "Record")[1], variant.record_bytes());
+        assert_eq!(extent(&module, "Signals")[0], variant.signals_bytes());
+        assert!(extent(&module, "Plan")[1] <= variant.plan_bytes());
     }
 }
