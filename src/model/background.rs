@@ -6,7 +6,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::friedmann::{Cosmos, Friedmann};
+use super::expansion_state::Cosmos;
 use super::potential::Op;
 
 /// Beyond this logarithm a weight or an energy is about to leave the normal range of f64.
@@ -54,6 +54,13 @@ pub struct Background {
     origin: Origin,
     /// The step at which the run joins it. A branch that keeps its parent's origin joins later.
     first_step: u64,
+}
+
+/// The law of an expansion that the fields drive.
+#[derive(Debug, Clone, Copy)]
+pub struct Friedmann {
+    pub planck_mass: f64,
+    pub clock: f64,
 }
 
 /// The time from `from` to `to`, which are fractions of the step after `step`.

@@ -10,51 +10,17 @@
 //! substep moves a and q for half its span at fixed K, G and V, then the fields at fixed a, then a and
 //! q again. Each of the three is a discrete gradient of C, and so conserves it.
 
-use serde::{Deserialize, Serialize};
-
-use super::background::{Interval, lapse};
+use super::background::{Friedmann, Interval, lapse};
 use super::pointwise::correction_rate;
 use super::potential::Op;
 use super::sum::Sum;
-use super::{Energies, Problem, Substep};
+use super::{Cosmos, Energies, Problem, Substep};
 
 /// A collapse is followed until half a substep would shrink the box by about this share.
 pub const FASTEST_COLLAPSE: f64 = 0.125;
 
 /// The iteration for a half gains a factor of about H times its span each time.
 pub const MAX_ITERATIONS: u32 = 200;
-
-/// The universe at one step. Where the fields drive it, it is part of the state.
-///
-/// The sums carry their rounding errors along: C is conserved absolutely while a³ρ may fall by
-/// orders of magnitude, so an early error in a or H comes to count for that much more.
-///
-/// Checkpoints store it, so the names of its fields are part of the file format.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
-pub struct Cosmos {
-    pub scale_factor: Sum,
-    pub hubble: Sum,
-    pub cosmic_time: Sum,
-    /// Those of the last half of a substep; 0 at the start of a run.
-    pub e_folds_before: f64,
-}
-
-impl Cosmos {
-    pub fn new(scale_factor: f64, hubble: f64, cosmic_time: f64) -> Self {
-        Self {
-            scale_factor: scale_factor.into(),
-            hubble: hubble.into(),
-            cosmic_time: cosmic_time.into(),
-            e_folds_before: 0.0,
-        }
-    }
-}
-
-#[derive(Debug, Clone, Copy)]
-pub struct Friedmann {
-    pub planck_mass: f64,
-    pub clock: f64,
-}
 
 impl Friedmann {
     /// The parts of ρ/3M², from `energies` at `cosmos`.

@@ -9,6 +9,7 @@
 pub mod background;
 pub mod energy;
 pub mod equation;
+mod expansion_state;
 pub mod friedmann;
 pub mod lattice;
 pub mod ledger;
@@ -24,10 +25,10 @@ pub mod stencil;
 pub mod sum;
 pub mod waves;
 
-pub use background::{Background, Expansion, Substep};
+pub use background::{Background, Expansion, Friedmann, Substep};
 pub use energy::{Energies, FieldMeasurement, Measurement};
 pub use equation::{Equation, Form};
-pub use friedmann::{Cosmos, Friedmann};
+pub use expansion_state::Cosmos;
 pub use lattice::{Lattice, Slab};
 pub use ledger::{Ledger, Row};
 pub use measurements::Measurements;

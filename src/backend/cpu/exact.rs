@@ -6,12 +6,13 @@
 use pulp::Simd;
 
 use super::grid::Grid;
+use super::kernel::{Kernel, Task, Uses};
 use super::lanes::{Lanes, Peak};
 use super::maxima;
-use super::measure::Totals;
 use super::plane::Stack;
-use super::scheme::{Kernel, Scheme, Task, Uses};
+use super::scheme::Scheme;
 use super::sums::magnification;
+use super::totals::Totals;
 
 /// The four of `FieldSums` over all fields, ΣV and Σ|∇ψ|².
 const SUMS: usize = 6;

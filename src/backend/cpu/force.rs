@@ -6,19 +6,8 @@ use super::band::{Band, Lines, Sites, WHOLE};
 use super::elementary::{magnitude, quotient};
 use super::lanes::Lanes;
 use super::machine::{Machine, Outputs, Registers};
-use super::scheme::Scheme;
+use super::scheme::{Evaluation, Scheme};
 use crate::model::{Equation, Power};
-
-/// How a kernel evaluates the potential. In registers it hides behind the stencil's loads, which
-/// makes a sweep about half as fast again.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Evaluation {
-    Machine,
-    /// In registers: a mass and one power, in any form.
-    Power,
-    /// The same with p = 3 in forms 1 and 2, free of loops and branches.
-    Quartic,
-}
 
 pub struct Potential {
     pub evaluation: Evaluation,

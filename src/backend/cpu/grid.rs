@@ -4,10 +4,10 @@ use pulp::Arch;
 
 use super::array::Array;
 use super::band::Patch;
+use super::kernel::{Kernel, Kernels};
 use super::layout::{Layout, signed};
 use super::maxima;
 use super::plane::Stack;
-use super::scheme::{Kernel, Kernels};
 use super::step::State;
 use super::sums::EnergySums;
 use super::workers::Workers;

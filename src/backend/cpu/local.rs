@@ -8,12 +8,14 @@ use pulp::{Simd, WithSimd};
 
 use super::band::{Band, Lines, OutputLines};
 use super::cache::end_streaming;
-use super::force::{Evaluation, Potential};
+use super::force::Potential;
 use super::grid::Findings;
+use super::kernel::{Kernel, Task, Uses};
 use super::lanes::{Lanes, Peak, Peaks};
 use super::machine::{CacheLine, Registers};
 use super::plane::{Output, Stack};
-use super::scheme::{Kernel, MACHINE, OfPotential, POWER, QUARTIC, Scheme, Task, Uses};
+use super::scheme::Evaluation;
+use super::scheme::{MACHINE, OfPotential, POWER, QUARTIC, Scheme};
 use super::step::{State, Weights, extents};
 use crate::model::Substep;
 use crate::model::solve::Relaxation;

@@ -12,6 +12,7 @@ mod exact;
 mod force;
 mod fuse;
 mod grid;
+mod kernel;
 mod lanes;
 mod layout;
 mod local;
@@ -29,6 +30,7 @@ mod sums;
 #[cfg(test)]
 mod tests;
 mod tile;
+mod totals;
 mod wavefront;
 mod waves;
 mod workers;

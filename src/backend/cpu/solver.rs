@@ -2,9 +2,9 @@
 
 use super::exact::Rulers;
 use super::grid::{Grid, Solved};
-use super::measure::Totals;
 use super::passes;
 use super::pointwise::Forecasts;
+use super::totals::Totals;
 use super::wavefront::Wavefront;
 use super::waves::TensorModes;
 use crate::backend::{Backend, Leg, Observer, Progress, failure};

@@ -3,9 +3,10 @@
 use pulp::Simd;
 
 use super::band::WHOLE;
+use super::kernel::{Kernel, Task, Uses};
 use super::lanes::{Lanes, Peak};
 use super::plane::{Plane, Stack};
-use super::scheme::{Kernel, Scheme, Task, Uses};
+use super::scheme::Scheme;
 use super::step::each_pair;
 use crate::model::PerField;
 use crate::model::solve::Extent;

@@ -1,0 +1,31 @@
+//! The scale factor and the Hubble rate at one step.
+
+use serde::{Deserialize, Serialize};
+
+use super::sum::Sum;
+
+/// The universe at one step. Where the fields drive it, it is part of the state.
+///
+/// The sums carry their rounding errors along: Friedmann's constraint holds absolutely while a³ρ may fall by
+/// orders of magnitude, so an early error in a or H comes to count for that much more.
+///
+/// Checkpoints store it, so the names of its fields are part of the file format.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+pub struct Cosmos {
+    pub scale_factor: Sum,
+    pub hubble: Sum,
+    pub cosmic_time: Sum,
+    /// Those of the last half of a substep; 0 at the start of a run.
+    pub e_folds_before: f64,
+}
+
+impl Cosmos {
+    pub fn new(scale_factor: f64, hubble: f64, cosmic_time: f64) -> Self {
+        Self {
+            scale_factor: scale_factor.into(),
+            hubble: hubble.into(),
+            cosmic_time: cosmic_time.into(),
+            e_folds_before: 0.0,
+        }
+    }
+}
