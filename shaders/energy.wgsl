@@ -7,7 +7,7 @@ import scheme;
 import sums;
 @if(FORMULA) import formula::force;
 @if(!FORMULA) import terms::force;
-@if(DRIVEN) import friedmann::tally;
+@if(DRIVEN) import friedmann::fixed_sum;
 
 fn rise(field: u32, site: u32, axis: u32, distance: i32, phi: Real) -> Real {
     return sub(phi_at(field, neighbour(site, axis, distance)), phi);
@@ -52,7 +52,7 @@ fn add_diagnostics(site: u32, fields: Site) {
             add_square(RIPPLE + field, sub(far, near * 4.0));
         }
         sums[TOTAL + field] = add(sums[TOTAL + field], phi);
-        let shortfall = add_rough(-magnitude(phi), plan.fields[field].extent);
+        let shortfall = add_single(-magnitude(phi), plan.fields[field].norm);
         sums[SHORTFALL + field] = add(sums[SHORTFALL + field], shortfall);
         add_square(SQUARED_SHORTFALL + field, shortfall);
         sums[MAXIMUM + field] = larger(sums[MAXIMUM + field], phi);
@@ -60,21 +60,21 @@ fn add_diagnostics(site: u32, fields: Site) {
     }
 }
 
-// The potential supplies `tally_potential()`.
-fn tally_energy(site: u32, fields: Site) {
+// The potential supplies `add_fixed_potential()`.
+fn add_fixed_energy(site: u32, fields: Site) {
     @if(DRIVEN) {
         clear_sums();
         add_energy(site, fields);
         @unroll for (var field = 0u; field < FIELDS; field++) {
             let gradient_unit = 2 * plan.fields[field].phi_unit + run.laplacian_bound.exponent - 1;
-            add_to_tally(KINETIC_TALLY, sums[KINETIC + field], 2 * plan.fields[field].psi_unit - 1);
-            add_to_tally(GRADIENT_TALLY, sums[GRADIENT + field], gradient_unit);
-            add_to_tally(CENTRAL_GRADIENT_TALLY, sums[CENTRAL_GRADIENT + field], gradient_unit);
+            add_to_fixed_sum(KINETIC_FIXED_SUM, sums[KINETIC + field], 2 * plan.fields[field].psi_unit - 1);
+            add_to_fixed_sum(GRADIENT_FIXED_SUM, sums[GRADIENT + field], gradient_unit);
+            add_to_fixed_sum(CENTRAL_GRADIENT_FIXED_SUM, sums[CENTRAL_GRADIENT + field], gradient_unit);
             @if(POINTWISE) {
                 let unit = 2 * plan.fields[field].psi_unit + run.laplacian_bound.exponent - 1;
-                add_to_tally(MOMENTUM_GRADIENT_TALLY, sums[MOMENTUM_GRADIENT + field], unit);
+                add_to_fixed_sum(MOMENTUM_GRADIENT_FIXED_SUM, sums[MOMENTUM_GRADIENT + field], unit);
             }
         }
-        tally_potential();
+        add_fixed_potential();
     }
 }

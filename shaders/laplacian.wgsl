@@ -28,8 +28,8 @@ fn laplacian_of_parts(field: u32, site: u32) -> f32 {
             if reaches(j + 1u) {
                 let ahead = midpoint_at(field, neighbour(site, axis, i32(j + 1u)));
                 let behind = midpoint_at(field, neighbour(site, axis, -i32(j + 1u)));
-                @if(PAIRS) let difference = rough_second_difference(ahead, midpoint_at(field, site), behind);
-                @if(PAIRS) sum = plus(sum, times(run.weights[4u * axis + j].rough_value, difference));
+                @if(PAIRS) let difference = single_second_difference(ahead, midpoint_at(field, site), behind);
+                @if(PAIRS) sum = plus(sum, times(run.weights[4u * axis + j].single_value, difference));
             }
         }
     }

@@ -4,10 +4,10 @@
 // |φ| and |ψ|. No precision then runs out of range, and no result depends on how the fields
 // happened to be stored. The potential supplies `unit_above`, `potential_bounds` and `plan_potential`.
 
-import steer;
+import convergence;
 @if(FORMULA) import formula::plan;
 @if(!FORMULA) import terms::plan;
-@if(DRIVEN) import friedmann::cosmos;
+@if(DRIVEN) import friedmann::expansion;
 @if(HAS_WAVES) import waves::plan;
 
 // Beyond this stiffness of the lattice, f32 is too coarse for many sweeps in a row.
@@ -34,8 +34,8 @@ fn least_value(unit: i32) -> Real {
 // The same bounds and threshold as `Solve::new` on the host.
 fn plan_field(field: u32, substep: Substep) {
     let stored = state.fields[field];
-    let phi_size = size(stored.phi_extent, stored.phi_unit);
-    let psi_size = size(stored.psi_extent, stored.psi_unit);
+    let phi_size = size(stored.phi_norm, stored.phi_unit);
+    let psi_size = size(stored.psi_norm, stored.psi_unit);
     let drifted_size = size_times(psi_size, substep.drift);
     let found_kick = select(NO_EXPONENT, exponent_at(stored.kick_rank), FORMULA);
     let phi_unit = unit_above(max(max(phi_size.exponent, drifted_size.exponent), found_kick + substep.drift.exponent));
@@ -48,7 +48,7 @@ fn plan_field(field: u32, substep: Substep) {
     let psi_unit = unit_above(max(max(psi_size.exponent, found_kick), bounded_kick - KICK_HEADROOM));
 
     let lattice = select(in_unit(size_times(lattice_kick, substep.drift), 0), 0.0, POINTWISE);
-    let margin = select(1.0, 1.0 / SURVEYED_MARGIN, FORMULA & (state.doubts != 0u));
+    let margin = select(1.0, 1.0 / SURVEYED_MARGIN, FORMULA & (state.bound_level != 0u));
     let tolerance = times(run.tolerance * margin, plus(plus(1.0, lattice), potential.trusted));
     plan.stiffness = plus(lattice, potential.stiff);
     plan.lattice = lattice;
@@ -56,7 +56,7 @@ fn plan_field(field: u32, substep: Substep) {
 
     plan.fields[field].phi_unit = phi_unit;
     plan.fields[field].psi_unit = psi_unit;
-    plan.fields[field].extent = phi;
+    plan.fields[field].norm = phi;
     plan.fields[field].size = plus(phi, drifted);
     plan.fields[field].drifted = drifted;
     plan.fields[field].threshold = times(min(tolerance, run.widest_tolerance), plus(phi, drifted));
@@ -77,7 +77,7 @@ fn make_plan(row: Substep) {
     let weights = size_of_product(substep.drift, substep.gradient);
     plan.drift = substep.drift;
     plan.potential = substep.potential;
-    plan.linearises = u32((plan.steepest <= HOPED_STIFFNESS) & (plan.lattice <= STIFFEST_LINEARISED) & (state.doubts == 0u));
+    plan.linearises = u32((plan.steepest <= HOPED_STIFFNESS) & (plan.lattice <= STIFFEST_LINEARISED) & (state.bound_level == 0u));
     plan.coupling = select(0.0, in_unit(weights, -run.laplacian_bound.exponent), plan.lattice > 0.0);
     plan.amending_gain = rounded(1.0 / plus(1.0, 0.5 * plan.lattice));
     @if(POINTWISE) plan.first_field = state.current * FIELDS;

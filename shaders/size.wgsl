@@ -15,11 +15,11 @@ fn size(x: f32, exponent: i32) -> Size {
 }
 
 fn size_times(a: Size, b: Wide) -> Size {
-    return size(times(a.mantissa, b.rough_mantissa), a.exponent + b.exponent);
+    return size(times(a.mantissa, b.single_mantissa), a.exponent + b.exponent);
 }
 
 fn size_of_product(a: Wide, b: Wide) -> Size {
-    return size_times(Size(a.rough_mantissa, a.exponent), b);
+    return size_times(Size(a.single_mantissa, a.exponent), b);
 }
 
 fn in_unit(x: Size, unit: i32) -> f32 {

@@ -1,22 +1,22 @@
 // The types that only the device looks into. Those that the host shares come from `layout.rs`.
 
 alias Reals = array<Real, FIELDS>;
-alias Roughs = array<f32, FIELDS>;
+alias Singles = array<f32, FIELDS>;
 
 // What a pass over the sites finds: two maxima for each field, as bit patterns.
 alias Maxima = array<vec2<u32>, FIELDS>;
 
 // The energies at a = 1, summed over the sites and fields.
-const KINETIC_TALLY = 0u;
-const GRADIENT_TALLY = 1u;
-const CENTRAL_GRADIENT_TALLY = 2u;
-const MASS_TALLY = 3u;
-const POTENTIAL_TALLY = 4u;
-const MOMENTUM_GRADIENT_TALLY = 5u;
+const KINETIC_FIXED_SUM = 0u;
+const GRADIENT_FIXED_SUM = 1u;
+const CENTRAL_GRADIENT_FIXED_SUM = 2u;
+const MASS_FIXED_SUM = 3u;
+const POTENTIAL_FIXED_SUM = 4u;
+const MOMENTUM_GRADIENT_FIXED_SUM = 5u;
 
 struct Record {
     heading: Heading,
-    @if(DRIVEN) epoch: Epoch,
+    @if(DRIVEN) expansion_record: ExpansionRecord,
     sums: array<Real, SUMS>,
 }
 
@@ -25,7 +25,7 @@ struct FieldPlan {
     @align(16) phi_unit: i32,
     psi_unit: i32,
     // Its largest |φ|.
-    extent: f32,
+    norm: f32,
     // Bounds on the first guess and on its distance from φ, and the residual that has converged.
     size: f32,
     drifted: f32,
@@ -98,7 +98,7 @@ struct Plan {
     // The mass's share of j, a bound on the cosine's, and the field's `drift`.
     mass_slope: f32,
     cosine_slope: f32,
-    rough_drift: f32,
+    single_drift: f32,
     @align(16) terms: array<TermPlan, TERM_SLOTS>,
 
     fields: array<FieldPlan, FIELDS>,

@@ -3,8 +3,8 @@
 use std::path::Path;
 
 use crate::backend::Job;
+use crate::communicator::Communicator;
 use crate::store::{RunFile, Stream};
-use crate::team::Team;
 use crate::{Config, Error, Result, Status, Summary, backend, simulation};
 
 /// Makes a run in this process and writes its file.
@@ -12,31 +12,31 @@ use crate::{Config, Error, Result, Status, Summary, backend, simulation};
 /// An error means that the run never began and left no file. Otherwise look at
 /// [`Summary::status`]: a run that blows up, or reaches its wall-time limit, has a summary too.
 pub fn run(config: &Config) -> Result<Summary> {
-    on_a_deep_stack(|team| {
-        let device = backend::open(&config.hardware, Job::single(&config.problem, None), team)?;
-        simulation::run(config, device.as_ref(), team, &mut ())
+    on_a_deep_stack(|comm| {
+        let device = backend::open(&config.hardware, Job::single(&config.problem, None), comm)?;
+        simulation::run(config, device.as_ref(), comm, &mut ())
     })
 }
 
 /// Continues the run at `path` with the settings that it holds. A complete one is left as it is.
 pub fn resume(path: impl AsRef<Path>) -> Result<Summary> {
     let path = path.as_ref();
-    on_a_deep_stack(|team| {
-        let (config, so_far) = simulation::inspect(path, team)?;
+    on_a_deep_stack(|comm| {
+        let (config, so_far) = simulation::inspect(path, comm)?;
         if so_far.status == Status::Complete {
             return Ok(so_far);
         }
         let job = Job::single(&config.problem, Some(&so_far.backend));
-        let device = backend::open(&config.hardware, job, team)?;
-        simulation::resume(path, &config, device.as_ref(), team, &mut ())
+        let device = backend::open(&config.hardware, job, comm)?;
+        simulation::resume(path, &config, device.as_ref(), comm, &mut ())
     })
 }
 
 /// The caller's own stack may be too small for the kernels.
-fn on_a_deep_stack(work: impl FnOnce(&Team) -> Result<Summary> + Send) -> Result<Summary> {
+fn on_a_deep_stack(work: impl FnOnce(&Communicator) -> Result<Summary> + Send) -> Result<Summary> {
     std::thread::scope(|scope| {
         let thread = std::thread::Builder::new().stack_size(4 * backend::cpu::STACK_BYTES);
-        let started = thread.spawn_scoped(scope, || work(&Team::alone()));
+        let started = thread.spawn_scoped(scope, || work(&Communicator::alone()));
         let started =
             started.map_err(|cause| Error::failed(format!("cannot start a thread: {cause}")))?;
         started

@@ -23,6 +23,7 @@ mod api;
 mod backend;
 mod bench;
 mod cli;
+mod communicator;
 mod config;
 mod error;
 mod formula;
@@ -36,7 +37,6 @@ mod simulation;
 mod spectrum;
 mod store;
 mod sweep;
-mod team;
 mod text;
 
 pub use api::{Run, resume, run};

@@ -83,10 +83,10 @@ fn agree_on_potential_unit(thread: u32) {
 }
 
 // Takes the V of one site.
-fn tally_potential() {
+fn add_fixed_potential() {
     @if(DRIVEN) {
         let mantissa = select(mantissa_in(potential_sum), real(1.0), potential_undefined);
-        add_to_tally(POTENTIAL_TALLY, mantissa, select(exponent_in(potential_sum), i32(UNDEFINED_RANK), potential_undefined));
+        add_to_fixed_sum(POTENTIAL_FIXED_SUM, mantissa, select(exponent_in(potential_sum), i32(UNDEFINED_RANK), potential_undefined));
         potential_sum = ZERO;
         potential_undefined = false;
     }

@@ -64,7 +64,7 @@ fn op_quotient(a: Number, b: Number, n: u32) -> Number {
 fn op_sqrt(a: Number) -> Number {
     let exponent = exponent_in(op_not_negative(a));
     let square = select(mantissa_in(a), twice(mantissa_in(a)), (exponent & 1) != 0);
-    let estimate = rounded(sqrt(max(rough(square), 0.5)));
+    let estimate = rounded(sqrt(max(single(square), 0.5)));
     let slope = real(rounded(0.5 / estimate));
     var root = real(estimate);
     root = mad(mad(-root, root, square), slope, root);
@@ -92,8 +92,8 @@ fn sine(a: Number, lead: f32) -> Sine {
     let half_turns = nearest_integer(mad(x, INVERSE_PI, real(lead)));
     let count = sub(half_turns, real(lead));
     let angle = reduced(x, count, PI_PARTS[0], PI_PARTS[1], PI_PARTS[2]);
-    let is_odd = rough(fraction(half_turns * 0.5)) != 0.0;
-    let folded = rough(count) != 0.0;
+    let is_odd = single(fraction(half_turns * 0.5)) != 0.0;
+    let folded = single(count) != 0.0;
     let ratio = sinc_pi_near_zero(mul(angle, INVERSE_PI));
     return Sine(chosen(a, number(select(angle, -angle, is_odd), 0), folded), number(ratio, 0), folded);
 }
@@ -122,7 +122,7 @@ struct Exponential {
 
 fn exponential(a: Number) -> Exponential {
     let x = select(as_real(a, 0), real(select(1024.0, -1024.0, is_negative(a))), attains(a, 10));
-    let doublings = round(times(rough(x), 1.442695));
+    let doublings = round(times(single(x), 1.442695));
     undefined |= doublings > 1023.0;
     let rest = reduced(x, real(doublings), LN_2_PARTS[0], LN_2_PARTS[1], LN_2_PARTS[2]);
     var relative = real(0.0);
@@ -150,7 +150,7 @@ struct Logarithm {
 // From log m = 2 atanh((m − 1)/(m + 1)), for m between √½ and √2.
 fn logarithm(a: Number) -> Logarithm {
     undefined |= is_negative(a);
-    let is_low = rough(mantissa_in(a)) < 0.70710678;
+    let is_low = single(mantissa_in(a)) < 0.70710678;
     let m = select(magnitude(select(mantissa_in(a), twice(mantissa_in(a)), is_low)), real(1.0), is_zero(a));
     let doublings = exponent_in(a) - i32(is_low);
     let excess = sub(m, real(1.0));

@@ -22,10 +22,10 @@ fn potential_bounds(substep: Substep, phi_unit: i32, reach: f32) -> Bounds {
 
 fn plan_potential(substep: Substep) {
     // Hope can be tested only by rounds that shrink the residual every time.
-    if (state.phase == BEGIN) & (state.doubts == 0u) & (plan.linearises == 0u) {
+    if (state.phase == BEGIN) & (state.bound_level == 0u) & (plan.linearises == 0u) {
         state.phase = SURVEY;
     }
-    let hopes = (state.doubts == 0u) & (state.phase != SURVEY);
+    let hopes = (state.bound_level == 0u) & (state.phase != SURVEY);
     plan.surveyed = u32(!hopes);
     @unroll for (var field = 0u; field < FIELDS; field++) {
         let least = two_to_f32(max(LEAST_THRESHOLD_EXPONENT, -1022 - plan.fields[field].phi_unit));

@@ -15,7 +15,7 @@ const ZERO = Number(Real(), NO_EXPONENT);
 const EXPONENT_RANGE = 16384;
 
 fn number(x: Real, unit: i32) -> Number {
-    let own = exponent_of(rough(x));
+    let own = exponent_of(single(x));
     return Number(rescale(x, two_to(-own)), select(own + unit, NO_EXPONENT, own + unit < -EXPONENT_RANGE));
 }
 
@@ -28,7 +28,7 @@ fn chosen(otherwise: Number, x: Number, condition: bool) -> Number {
 }
 
 fn is_zero(x: Number) -> bool { return x.exponent == NO_EXPONENT; }
-fn is_negative(x: Number) -> bool { return (rough(x.mantissa) < 0.0) & !is_zero(x); }
+fn is_negative(x: Number) -> bool { return (single(x.mantissa) < 0.0) & !is_zero(x); }
 
 fn is_less(a: Number, b: Number) -> bool {
     let unit = max(a.exponent, b.exponent);

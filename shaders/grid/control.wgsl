@@ -17,7 +17,7 @@ import plan;
 
 var<private> state: State;
 
-fn total_tally(index: u32) -> Tally { return signals.tallies[index]; }
+fn total_fixed_sum(index: u32) -> FixedPointSum { return signals.fixed_sums[index]; }
 
 fn takes_sums() -> bool {
     return (state.phase == MEASURE) | enters_ledger();
@@ -34,11 +34,11 @@ fn take_maxima() -> Maxima {
 
 fn judge_pass() {
     let found = take_maxima();
-    state.records += u32(takes_sums() | (state.phase == TALLY));
+    state.records += u32(takes_sums() | (state.phase == FIXED_SUM));
     if state.phase == MEASURE {
         end_measurement();
-    } else if state.phase == TALLY {
-        @if(DRIVEN) records[state.records - 1u].epoch = end_tally(table[state.substep]);
+    } else if state.phase == FIXED_SUM {
+        @if(DRIVEN) records[state.records - 1u].expansion_record = end_fixed_sum(table[state.substep]);
     } else if state.phase == SURVEY {
         @if(FORMULA) end_survey(found);
     } else if state.phase == WAVES {
@@ -66,13 +66,13 @@ fn allow(slot: u32, wanted: bool) {
 }
 
 fn work(group: vec3<u32>, thread: u32) {
-    state = signals.states[u32(signals.states[1].seals > signals.states[0].seals)];
+    state = signals.states[u32(signals.states[1].dispatches_done > signals.states[0].dispatches_done)];
     if atomicExchange(&signals.ran, 0u) != 0u {
         judge_pass();
     }
     judge_solve();
     make_plan(table[state.substep]);
-    if work_is_due() & (takes_sums() | (state.phase == TALLY)) {
+    if work_is_due() & (takes_sums() | (state.phase == FIXED_SUM)) {
         records[state.records].heading = heading();
     }
 
@@ -80,9 +80,9 @@ fn work(group: vec3<u32>, thread: u32) {
     allow(1u, state.phase == MEASURE);
     allow(2u, takes_sums());
     allow(3u, state.phase == SURVEY);
-    allow(4u, state.phase == TALLY);
-    allow(5u, state.phase == TALLY);
+    allow(4u, state.phase == FIXED_SUM);
+    allow(5u, state.phase == FIXED_SUM);
     allow(6u, state.phase == WAVES);
-    state.seals++;
+    state.dispatches_done++;
     signals.states[0] = state;
 }

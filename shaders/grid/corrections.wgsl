@@ -18,7 +18,7 @@ fn stored_correction(correction: u32, field: u32, site: u32) -> f32 {
     return corrections[place_of(correction, field, site)];
 }
 
-fn rough_at(field: u32, site: u32) -> f32 { return stored_correction(sweep_index - 1u, field, site); }
+fn single_at(field: u32, site: u32) -> f32 { return stored_correction(sweep_index - 1u, field, site); }
 
 // Takes the sweep if `phase` is due.
 fn begin_sweep(phase: u32) -> Order {
@@ -34,7 +34,7 @@ fn correction_at(field: u32, site: u32, sweep: Sweep) -> f32 {
     sweep_index = sweep.index;
     var next = swept(field, site, source_at(field, site), sweep);
     if sweep.momentum != 0.0 {
-        next = with_momentum(next, rough_at(field, site), stored_correction(sweep.index - 2u, field, site), sweep);
+        next = with_momentum(next, single_at(field, site), stored_correction(sweep.index - 2u, field, site), sweep);
     }
     return next;
 }

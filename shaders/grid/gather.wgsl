@@ -16,7 +16,7 @@ fn partial_sum(index: u32, partial: u32, potential_rank: Real) -> Real {
     let count = arrayLength(&partials) / SUMS;
     var sum = partials[index * count + partial];
     @if(FORMULA) {
-        let shift = rough(partials[POTENTIAL_RANK * count + partial]) - rough(potential_rank);
+        let shift = single(partials[POTENTIAL_RANK * count + partial]) - single(potential_rank);
         sum = select(sum, rescale(sum, two_to(i32(shift))), index == POTENTIAL);
     }
     return sum;

@@ -1,7 +1,7 @@
 // What a pass over the sites leaves for the next kernel. A maximum does not depend on the order of
 // the workgroups, so neither does the verdict.
 struct Signals {
-    tallies: array<Tally, TALLIES>,
+    fixed_sums: array<FixedPointSum, FIXED_SUMS>,
     // Set by the passes that do not steer themselves.
     ran: atomic<u32>,
     // Two for each field, the sweeps of a pointwise step, and the residuals of two rounds.

@@ -3,7 +3,7 @@
 // other copy, which no workgroup of this dispatch reads. The kernel supplies `begin_pass()`.
 
 import grid::walk;
-import steer;
+import convergence;
 
 struct Order {
     is_due: u32,
@@ -20,7 +20,7 @@ fn take_turn(group: vec3<u32>, thread: u32) -> Order {
     if thread == 0u {
         state = signals.states[part.turn];
         shared_order = begin_pass();
-        state.seals++;
+        state.dispatches_done++;
         if group_index(group) == 0u {
             signals.states[1u - part.turn] = state;
         }

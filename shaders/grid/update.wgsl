@@ -22,7 +22,7 @@ fn work(group: vec3<u32>, thread: u32) {
     for (var site = sites.x; site < sites.y; site += STRIDE) {
         let old = fields_at(site);
         var w: Reals;
-        var e: Roughs;
+        var e: Singles;
         @unroll for (var field = 0u; field < FIELDS; field++) {
             let source = source_at(field, site);
             w[field] = first_guess(old.psi[field]);
@@ -39,7 +39,7 @@ fn work(group: vec3<u32>, thread: u32) {
             }
         } else {
             @unroll for (var field = 0u; field < FIELDS; field++) {
-                means[solve_place(field, site)] = add_rough(w[field], e[field]);
+                means[solve_place(field, site)] = add_single(w[field], e[field]);
                 if plan.linearises == 0u {
                     // For the next round's momentum: where the new w came from.
                     corrections[place_of(order.sweep.index, field, site)] = -e[field];

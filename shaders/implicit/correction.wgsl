@@ -7,7 +7,7 @@
 //     (1 + j + Λ) e = r,        Λ = −w(−3) w(1) L,        j = w(−3) w(3) ∂D/∂v
 //
 // The slope j is small, so the sweeps solve (1 + Λ) e = b for the source b = r/(1 + j), and the last
-// makes up for the difference. The kernel supplies `rough_at(field, site)`, and the potential `slope`.
+// makes up for the difference. The kernel supplies `single_at(field, site)`, and the potential `slope`.
 
 import form;
 import lattice;
@@ -15,25 +15,25 @@ import scheme;
 @if(FORMULA) import formula::slope;
 @if(!FORMULA) import terms::slope;
 
-fn rough_laplacian(field: u32, site: u32, own: f32) -> f32 {
+fn single_laplacian(field: u32, site: u32, own: f32) -> f32 {
     var sum = 0.0;
     @unroll for (var axis = 0u; axis < AXES; axis++) {
         @unroll for (var j = 0u; j < RADIUS; j++) {
             if reaches(j + 1u) {
-                let ahead = rough_at(field, neighbour(site, axis, i32(j + 1u)));
-                let behind = rough_at(field, neighbour(site, axis, -i32(j + 1u)));
-                sum = plus(sum, times(run.weights[4u * axis + j].rough_value, plus(plus(ahead, behind), -2.0 * own)));
+                let ahead = single_at(field, neighbour(site, axis, i32(j + 1u)));
+                let behind = single_at(field, neighbour(site, axis, -i32(j + 1u)));
+                sum = plus(sum, times(run.weights[4u * axis + j].single_value, plus(plus(ahead, behind), -2.0 * own)));
             }
         }
     }
     return sum;
 }
 
-// The next correction but for its momentum, from the latest, which is `sweep.scale` times what `rough_at` gives.
+// The next correction but for its momentum, from the latest, which is `sweep.scale` times what `single_at` gives.
 fn swept(field: u32, site: u32, source: f32, sweep: Sweep) -> f32 {
-    let stored = rough_at(field, site);
+    let stored = single_at(field, site);
     let e = times(sweep.scale, stored);
-    let residual = plus(plus(source, -e), times(times(sweep.scale, plan.coupling), rough_laplacian(field, site, stored)));
+    let residual = plus(plus(source, -e), times(times(sweep.scale, plan.coupling), single_laplacian(field, site, stored)));
     return plus(e, times(sweep.gain, residual));
 }
 
@@ -48,17 +48,17 @@ fn amended(e: f32, source: f32, phi: Real, w: Real) -> f32 {
 }
 
 // φ′ and ψ′ from the last round.
-fn finished(w: Reals, e: Roughs, old: Site) -> Site {
+fn finished(w: Reals, e: Singles, old: Site) -> Site {
     var kick: Reals;
     @unroll for (var field = 0u; field < FIELDS; field++) {
         let so_far = sub(w[field], old.psi[field]);
         var last = e[field];
         if plan.linearises == 0u {
             // e is the residual then. Taking it errs in the energy by e · kick, and leaving it by e · w.
-            let size = abs(rough(so_far));
-            last = select(last, 0.0, (abs(rough(w[field])) < size) & (abs(last) < 1e-6 * size));
+            let size = abs(single(so_far));
+            last = select(last, 0.0, (abs(single(w[field])) < size) & (abs(last) < 1e-6 * size));
         }
-        kick[field] = add_rough(so_far, last);
+        kick[field] = add_single(so_far, last);
     }
     return kicked(kick, old);
 }

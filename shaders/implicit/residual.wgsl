@@ -11,7 +11,7 @@ import laplacian;
 const FAINTEST_SOURCE = 1e-28;
 
 struct Residual {
-    sources: Roughs,
+    sources: Singles,
     // For the first round: where the source is 0, the w to go on from.
     faint: Reals,
 }
@@ -27,7 +27,7 @@ fn midpoint(field: u32, phi: Real, w: Real, is_first: bool) -> Real {
 fn lattice_kick(field: u32, site: u32, v: Real, rest: Real, is_first: bool) -> Real {
     @if(PAIRS) {
         if is_first {
-            return add_rough(rest, times(plan.fields[field].gradient.x, laplacian_of_parts(field, site)));
+            return add_single(rest, times(plan.fields[field].gradient.x, laplacian_of_parts(field, site)));
         }
     }
     return mad(plan.fields[field].gradient, laplacian(field, site, v), rest);
@@ -47,7 +47,7 @@ fn residual_at(site: u32, w: Reals, old: Site, is_first: bool) -> Residual {
         if FORMULA | !is_first {
             r = add(sub(old.psi[field], w[field]), kick);
         }
-        let near = rounded(rough(r));
+        let near = rounded(single(r));
         let source = rounded(near / plus(1.0, slope(old.phi[field], w[field], near)));
         found.sources[field] = select(source, 0.0, is_first & !PAIRS & (abs(near) < FAINTEST_SOURCE));
         found.faint[field] = select(add(w[field], r), w[field], PAIRS);

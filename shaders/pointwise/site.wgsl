@@ -33,7 +33,7 @@ fn judge_residual(field: u32, residual: Real, v: Real, shrinking: f32) -> Residu
     var alarm = select(0u, INFINITE_BITS, bits >= INFINITE_BITS);
     @if(FORMULA) {
         // A field that another one drives may move by far more than its own size.
-        let reached = abs(rough(v));
+        let reached = abs(single(v));
         threshold = max(threshold, select(times(run.tolerance, reached), 0.0, plan.surveyed != 0u));
         let rounding = times(plus(1.0, plan.stiffness), max(plan.fields[field].size, reached));
         allowance = 4.0 * times(run.tolerance, plus(plan.fields[field].noise, rounding));

@@ -33,7 +33,7 @@ fn exponent_of(x: f32) -> i32 {
 fn rank(exponent: i32) -> u32 { return u32(max(exponent - NO_EXPONENT, 0)); }
 fn exponent_at(rank: u32) -> i32 { return i32(rank) + NO_EXPONENT; }
 
-fn magnitude_bits(x: Real) -> u32 { return bitcast<u32>(rough(x)) & 0x7fffffffu; }
+fn magnitude_bits(x: Real) -> u32 { return bitcast<u32>(single(x)) & 0x7fffffffu; }
 
 fn sub(a: Real, b: Real) -> Real { return add(a, -b); }
 fn twice(x: Real) -> Real { return x * 2.0; }

@@ -3,10 +3,10 @@
 alias Real = f32;
 
 fn real(x: f32) -> Real { return x; }
-fn rough(x: Real) -> f32 { return x; }
+fn single(x: Real) -> f32 { return x; }
 
 fn add(a: Real, b: Real) -> Real { return plus(a, b); }
-fn add_rough(a: Real, b: f32) -> Real { return plus(a, b); }
+fn add_single(a: Real, b: f32) -> Real { return plus(a, b); }
 fn second_difference(ahead: Real, x: Real, behind: Real) -> Real { return plus(plus(ahead, -x), plus(behind, -x)); }
 fn mul(a: Real, b: Real) -> Real { return times(a, b); }
 fn mad(a: Real, b: Real, c: Real) -> Real { return plus(times(a, b), c); }

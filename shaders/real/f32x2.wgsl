@@ -6,7 +6,7 @@
 alias Real = vec2<f32>;
 
 fn real(x: f32) -> Real { return Real(x, 0.0); }
-fn rough(x: Real) -> f32 { return x.x; }
+fn single(x: Real) -> f32 { return x.x; }
 
 // Knuth's exact sum.
 fn exact_sum(a: f32, b: f32) -> Real {
@@ -42,7 +42,7 @@ fn add(a: Real, b: Real) -> Real {
     return normalised(sum.x, plus(sum.y, plus(a.y, b.y)));
 }
 
-fn add_rough(a: Real, b: f32) -> Real {
+fn add_single(a: Real, b: f32) -> Real {
     let sum = exact_sum(a.x, b);
     return normalised(sum.x, plus(sum.y, a.y));
 }
@@ -54,7 +54,7 @@ fn second_difference(ahead: Real, x: Real, behind: Real) -> Real {
 }
 
 // Second parts may be of any size. Differences of close first parts are exact.
-fn rough_second_difference(ahead: Real, x: Real, behind: Real) -> f32 {
+fn single_second_difference(ahead: Real, x: Real, behind: Real) -> f32 {
     return plus(plus(plus(ahead.x, -x.x), plus(behind.x, -x.x)), plus(plus(ahead.y, behind.y), -2.0 * x.y));
 }
 

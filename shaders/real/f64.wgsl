@@ -5,7 +5,7 @@ enable wgpu_f64;
 alias Real = f64;
 
 fn real(x: f32) -> Real { return f64(x); }
-fn rough(x: Real) -> f32 { return f32(x); }
+fn single(x: Real) -> f32 { return f32(x); }
 
 // Compilers rearrange sums differently from kernel to kernel, which would change the last bits
 // and undo the stencil's exact differences. They cannot see through this, which costs no f64
@@ -13,7 +13,7 @@ fn rough(x: Real) -> f32 { return f32(x); }
 fn pinned(x: Real) -> Real { return bitcast<f64>(bitcast<u64>(x) | u64(hidden_zero)); }
 
 fn add(a: Real, b: Real) -> Real { return pinned(a + b); }
-fn add_rough(a: Real, b: f32) -> Real { return add(a, real(b)); }
+fn add_single(a: Real, b: f32) -> Real { return add(a, real(b)); }
 fn second_difference(ahead: Real, x: Real, behind: Real) -> Real { return add(sub(ahead, x), sub(behind, x)); }
 fn mul(a: Real, b: Real) -> Real { return pinned(a * b); }
 fn mad(a: Real, b: Real, c: Real) -> Real { return pinned(fma(a, b, c)); }

@@ -14,12 +14,12 @@ fn sinc_pi_near_zero(x: Real) -> Real {
 fn sinc_pi(x: Real) -> Real {
     // sin(πx) has period 2 and is mirrored about ±1/2.
     var reduced = twice(fraction(x * 0.5));
-    if abs(rough(reduced)) > 0.5 {
-        reduced = sub(real(sign(rough(reduced))), reduced);
+    if abs(single(reduced)) > 0.5 {
+        reduced = sub(real(sign(single(reduced))), reduced);
     }
 
     var series = sinc_pi_near_zero(reduced);
-    if abs(rough(x)) > 0.5 {
+    if abs(single(x)) > 0.5 {
         series = div(mul(series, reduced), x);
     }
     return series;

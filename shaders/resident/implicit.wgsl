@@ -5,10 +5,10 @@ import implicit::residual;
 
 // For each site: w, the source, and the correction before the latest.
 var<private> means: array<Reals, SLOTS>;
-var<private> sources: array<Roughs, SLOTS>;
-var<private> changes: array<Roughs, SLOTS>;
+var<private> sources: array<Singles, SLOTS>;
+var<private> changes: array<Singles, SLOTS>;
 
-fn rough_at(field: u32, site: u32) -> f32 { return unstowed(midpoint_at(field, site)); }
+fn single_at(field: u32, site: u32) -> f32 { return unstowed(midpoint_at(field, site)); }
 
 // It leaves the sources in the second array.
 fn take_residuals(thread: u32, is_first: bool) {
@@ -54,9 +54,9 @@ fn take_sweeps(thread: u32, passes: u32) {
                 @unroll for (var field = 0u; field < FIELDS; field++) {
                     var next = swept(field, site, sources[slot][field], sweep);
                     if sweep.momentum != 0.0 {
-                        next = with_momentum(next, rough_at(field, site), changes[slot][field], sweep);
+                        next = with_momentum(next, single_at(field, site), changes[slot][field], sweep);
                     }
-                    changes[slot][field] = rough_at(field, site);
+                    changes[slot][field] = single_at(field, site);
                     scratch[VALUES - input + field * SITES + site] = stowed(next);
                 }
             }
@@ -73,7 +73,7 @@ fn amend(thread: u32) {
         let site = slot * THREADS + thread;
         if site < SITES {
             @unroll for (var field = 0u; field < FIELDS; field++) {
-                let e = rough_at(field, site);
+                let e = single_at(field, site);
                 changes[slot][field] = -amended(e, sources[slot][field], own_fields(slot).phi[field], means[slot][field]);
             }
         }
@@ -85,7 +85,7 @@ fn finish(thread: u32) {
     largest = Maxima();
     @unroll for (var slot = 0u; slot < SLOTS; slot++) {
         if slot * THREADS + thread < SITES {
-            var e: Roughs;
+            var e: Singles;
             @unroll for (var field = 0u; field < FIELDS; field++) {
                 e[field] = -changes[slot][field];
             }
@@ -115,7 +115,7 @@ fn take_step(thread: u32, due: u32, last_pass: u32) -> u32 {
             if (order & FINISHES) == 0u {
                 @unroll for (var slot = 0u; slot < SLOTS; slot++) {
                     @unroll for (var field = 0u; field < FIELDS; field++) {
-                        means[slot][field] = add_rough(means[slot][field], -changes[slot][field]);
+                        means[slot][field] = add_single(means[slot][field], -changes[slot][field]);
                     }
                 }
             }

@@ -131,14 +131,14 @@ fn survey_sites(thread: u32) {
     }
 }
 
-fn total_tally(index: u32) -> Tally {
-    var total: Tally;
+fn total_fixed_sum(index: u32) -> FixedPointSum {
+    var total: FixedPointSum;
     @if(DRIVEN) total = pooled(index);
     return total;
 }
 
 // The sites go through workgroup memory, so that this long code stands only once.
-fn tally_sites(thread: u32) {
+fn fixed_sum_sites(thread: u32) {
     @if(DRIVEN) {
         @unroll for (var slot = 0u; slot < SLOTS; slot++) {
             let site = slot * THREADS + thread;
@@ -154,14 +154,14 @@ fn tally_sites(thread: u32) {
                 fields.phi[field] = phi_at(field, site);
                 fields.psi[field] = psi_at(field, site);
             }
-            tally_energy(site, fields);
+            add_fixed_energy(site, fields);
         }
-        pool_tallies(thread);
+        pool_fixed_sums(thread);
         let described = heading();
-        let epoch = end_tally(table[state.first_substep + state.substep]);
+        let expansion_record = end_fixed_sum(table[state.first_substep + state.substep]);
         if thread == 0u {
             records[state.first_record + state.records].heading = described;
-            records[state.first_record + state.records].epoch = epoch;
+            records[state.first_record + state.records].expansion_record = expansion_record;
         }
         state.records++;
         // The pools are read by now.
@@ -244,8 +244,8 @@ fn work(group: vec3<u32>, thread: u32) {
         }
         if FORMULA && due == SURVEY {
             survey_sites(thread);
-        } else if DRIVEN && due == TALLY {
-            tally_sites(thread);
+        } else if DRIVEN && due == FIXED_SUM {
+            fixed_sum_sites(thread);
         } else if due == MEASURE {
             take_sums(thread, SUMS);
             end_measurement();
@@ -254,7 +254,7 @@ fn work(group: vec3<u32>, thread: u32) {
     }
 
     store(4u * VALUES * member, thread);
-    state.seals += u32(loops_still_run());
+    state.dispatches_done += u32(loops_still_run());
     if thread == 0u {
         states[member] = state;
     }

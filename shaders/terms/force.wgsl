@@ -34,8 +34,8 @@ fn discrete_gradient(p: u32, v: Real, b: Real) -> Force {
     var force = Force(series, real(0.0));
     if p % 2u == 0u {
         // (a + b)/(|a| + |b|) is ±1 except where the field crosses zero.
-        var ratio = real(sign(rough(v)));
-        if times(rough(a), rough(b)) < 0.0 {
+        var ratio = real(sign(single(v)));
+        if times(single(a), single(b)) < 0.0 {
             ratio = div(twice(v), add(magnitude(a), magnitude(b)));
         }
         force = Force(mul(twice(series), magnitude(a)), mul(ratio, mul(b_power, b_square)));
@@ -87,19 +87,19 @@ fn add_potential_energy(fields: Reals) {
     }
 }
 
-fn tally_term(index: u32, coefficient: Wide, sum: Real, unit: i32) {
-    @if(DRIVEN) add_to_tally(index, mul(coefficient.mantissa, sum), coefficient.exponent + unit);
+fn add_fixed_term(index: u32, coefficient: Wide, sum: Real, unit: i32) {
+    @if(DRIVEN) add_to_fixed_sum(index, mul(coefficient.mantissa, sum), coefficient.exponent + unit);
 }
 
 // Takes the sums of one site.
-fn tally_potential() {
+fn add_fixed_potential() {
     let unit = plan.fields[0].phi_unit;
-    tally_term(MASS_TALLY, run.mass_squared, sums[SQUARE], 2 * unit - 1);
+    add_fixed_term(MASS_FIXED_SUM, run.mass_squared, sums[SQUARE], 2 * unit - 1);
     @if(COSINE) {
-        tally_term(POTENTIAL_TALLY, run.cosine_curvature, sums[POTENTIAL], 2 * unit - 1);
+        add_fixed_term(POTENTIAL_FIXED_SUM, run.cosine_curvature, sums[POTENTIAL], 2 * unit - 1);
     }
     @unroll for (var term = 0u; term < TERMS; term++) {
         let sum = sums[POTENTIAL + u32(COSINE) + term];
-        tally_term(POTENTIAL_TALLY, run.terms[term].energy, sum, unit * i32(power_of(term) + 1u));
+        add_fixed_term(POTENTIAL_FIXED_SUM, run.terms[term].energy, sum, unit * i32(power_of(term) + 1u));
     }
 }

@@ -50,7 +50,7 @@ fn potential_bounds(substep: Substep, phi_unit: i32, reach: f32) -> Bounds {
 fn plan_potential(substep: Substep) {
     let phi_unit = plan.fields[0].phi_unit;
     let psi_unit = plan.fields[0].psi_unit;
-    plan.rough_drift = in_unit(Size(substep.drift.rough_mantissa, substep.drift.exponent), phi_unit - psi_unit);
+    plan.single_drift = in_unit(Size(substep.drift.single_mantissa, substep.drift.exponent), phi_unit - psi_unit);
     plan.mass = scaled_product(substep.potential, run.mass_squared, phi_unit - psi_unit);
     @if(COSINE) {
         plan.cosine = scaled_product(substep.potential, run.cosine_curvature, phi_unit - psi_unit);

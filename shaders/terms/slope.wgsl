@@ -26,12 +26,12 @@ fn slope_at(x: f32) -> f32 {
 // ∫ 2t V″(φ + 2t (v − φ)) dt from 0 to 1, which is taken by Gauss's rule of two points.
 fn slope(phi: Real, w: Real, change: f32) -> f32 {
     let places = select(vec2(0.7101021, 1.6898979), vec2(1.0), uses_midpoint());
-    let shift = times(plan.rough_drift, plus(rough(w), 0.5 * change));
-    let early = slope_at(plus(rough(phi), times(places.x, shift)));
-    let late = slope_at(plus(rough(phi), times(places.y, shift)));
+    let shift = times(plan.single_drift, plus(single(w), 0.5 * change));
+    let early = slope_at(plus(single(phi), times(places.x, shift)));
+    let late = slope_at(plus(single(phi), times(places.y, shift)));
     let powers = plus(times(0.3639172, early), times(0.6360828, late));
     // In a long step a short wave's residual is far larger than its correction. j would then be taken
     // where the field never goes, and a negative one could bring 1 + j to 0.
-    let is_near = (abs(times(plan.rough_drift, change)) <= plan.fields[0].size) & (abs(powers) <= 2.0 * plan.steepest);
+    let is_near = (abs(times(plan.single_drift, change)) <= plan.fields[0].size) & (abs(powers) <= 2.0 * plan.steepest);
     return select(0.0, plus(plan.mass_slope, select(0.0, powers, is_near)), plan.linearises != 0u);
 }

@@ -12,8 +12,8 @@ fn source_of(field: u32, substep: Substep) -> Wide {
 
 fn plan_waves(substep: Substep) {
     let stored = state.waves;
-    let pi_exponent = size(stored.pi_extent, stored.pi_unit).exponent;
-    let halfway = max(size(stored.u_extent, stored.u_unit).exponent, pi_exponent + substep.drift.exponent);
+    let pi_exponent = size(stored.pi_norm, stored.pi_unit).exponent;
+    let halfway = max(size(stored.u_norm, stored.u_unit).exponent, pi_exponent + substep.drift.exponent);
     let stencil_exponent = run.laplacian_bound.exponent + 1;
     var pi_unit = max(pi_exponent, halfway + substep.gradient.exponent + stencil_exponent);
     @unroll for (var field = 0u; field < FIELDS; field++) {
@@ -40,8 +40,8 @@ fn plan_waves(substep: Substep) {
 
 // Takes the largest |u′| and |π′| of the kick.
 fn end_waves(found: vec2<u32>) {
-    let extent = bitcast<vec2<f32>>(found);
-    state.waves = WaveState(plan.waves.drift, extent.x, extent.y, plan.waves.u_unit, plan.waves.pi_unit, 1u);
+    let norm = bitcast<vec2<f32>>(found);
+    state.waves = WaveState(plan.waves.drift, norm.x, norm.y, plan.waves.u_unit, plan.waves.pi_unit, 1u);
     state.passes += WAVE_PASSES;
     state.phase = select(BEGIN, FAILED, max(found.x, found.y) >= INFINITE_BITS);
 }

@@ -9,12 +9,12 @@ use std::f64::consts::PI;
 use serde::Serialize;
 
 use crate::backend::{Backend, Device, Leg, Observer, Precision, Progress, failure};
+use crate::communicator::Communicator;
 use crate::config::{Base, Key};
 use crate::model::lattice::{TRANSFER_SITES, pieces};
-use crate::model::{Energies, Field, Lattice, Measurement, Order, Substep};
-use crate::simulation::Survey;
+use crate::model::{Energies, Lattice, Measurement, Order, Substep, Variable};
+use crate::simulation::Analyser;
 use crate::spectrum::Bins;
-use crate::team::Team;
 use crate::text::rounded;
 use crate::{Config, Error, Result, simulation};
 
@@ -178,7 +178,7 @@ fn check_size(finest: &Config, device: &dyn Device) -> Result<()> {
     if finest.problem.waves.is_none() {
         unrecorded.schedule.spectrum_every = None;
     }
-    simulation::check_machine(&unrecorded, device, &Team::alone()).map_err(|cause| {
+    simulation::check_machine(&unrecorded, device, &Communicator::alone()).map_err(|cause| {
         Error::input(format!(
             "at the finest level, {cause}. Use fewer --levels or a smaller --grid"
         ))
@@ -196,9 +196,9 @@ fn rounding_level(precision: Precision) -> f64 {
 
 /// Each field at the end of a run, on the sites of `coarsest`, and the spectrum of any gravitational waves.
 fn final_fields(config: &Config, coarsest: &Lattice, device: &dyn Device) -> Result<Vec<Vec<f64>>> {
-    let (team, steps) = (Team::alone(), config.schedule.steps);
-    let mut backend = device.backend(&config.problem, &team)?;
-    simulation::load_and_start(config, device, &team, backend.as_mut())?;
+    let (comm, steps) = (Communicator::alone(), config.schedule.steps);
+    let mut backend = device.backend(&config.problem, &comm)?;
+    simulation::load_and_start(config, device, &comm, backend.as_mut())?;
     let leg = Leg {
         until: steps,
         measure_every: steps,
@@ -212,7 +212,7 @@ fn final_fields(config: &Config, coarsest: &Lattice, device: &dyn Device) -> Res
     let mut results = fields.collect::<Result<Vec<_>>>()?;
     if let Some(waves) = problem.waves {
         let bins = Bins::new(&problem.lattice, problem.stencil());
-        let mut survey = Survey::new(problem, &bins, &team, backend.as_mut(), steps);
+        let mut survey = Analyser::new(problem, &bins, &comm, backend.as_mut(), steps);
         results.push(survey.wave_power(waves)?);
     }
     Ok(results)
@@ -233,7 +233,7 @@ fn restricted(
     for piece in pieces(0..fine.site_count(), TRANSFER_SITES) {
         let first = piece.start;
         values.resize(piece.len(), 0.0);
-        backend.read(Field::Phi.of(field), first, &mut values)?;
+        backend.read(Variable::Phi.of(field), first, &mut values)?;
         kept.extend(piece.filter(is_shared).map(|site| values[site - first]));
     }
     Ok(kept)

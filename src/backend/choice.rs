@@ -4,7 +4,7 @@ use std::fmt;
 
 use sysinfo::{CpuRefreshKind, RefreshKind, System};
 
-use crate::team::Team;
+use crate::communicator::Communicator;
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub enum BackendChoice {
@@ -47,10 +47,10 @@ pub struct Hardware {
 
 impl Hardware {
     /// The threads that this rank may use: unless told, its share of the machine.
-    pub fn thread_count(&self, team: &Team) -> usize {
+    pub fn thread_count(&self, comm: &Communicator) -> usize {
         self.threads.unwrap_or_else(|| {
             let allowed = std::thread::available_parallelism().map_or(1, usize::from);
-            if team.is_alone() {
+            if comm.is_alone() {
                 return allowed;
             }
             // A launcher may or may not have bound each rank to cores of its own.
@@ -58,7 +58,7 @@ impl Hardware {
                 RefreshKind::nothing().with_cpu(CpuRefreshKind::nothing()),
             );
             allowed
-                .min(machine.cpus().len() / team.size_on_node())
+                .min(machine.cpus().len() / comm.size_on_node())
                 .max(1)
         })
     }

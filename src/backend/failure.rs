@@ -1,29 +1,29 @@
 //! Explains why a solve failed, or why a state has no energy.
 
 use super::{Backend, TRANSFER_SITES};
+use crate::communicator::Communicator;
 use crate::model::background::lapse;
 use crate::model::friedmann::FASTEST_COLLAPSE;
 use crate::model::lattice::pieces;
-use crate::model::solve::{Extent, ROUNDING_FLOOR};
-use crate::model::{Cosmos, Field, PerField, Potential, Problem, Substep};
-use crate::team::Team;
+use crate::model::solve::{MaxNorms, ROUNDING_FLOOR};
+use crate::model::{ExpansionState, PerField, Potential, Problem, Substep, Variable};
 use crate::text::rounded;
 use crate::{Error, Result};
 
 /// Collective: why the solve of `substep` failed. `backend` holds the state that it started from,
-/// unless one of its `extents` is not finite. The `first` ones are those that `backend` was started with.
+/// unless one of its `norms` is not finite. The `first` ones are those that `backend` was started with.
 pub fn of_solve(
     backend: &mut dyn Backend,
     problem: &Problem,
-    team: &Team,
+    comm: &Communicator,
     substep: &Substep,
-    [first, extents]: [&[Extent]; 2],
+    [first, norms]: [&[MaxNorms]; 2],
 ) -> Error {
-    if let Some(cosmos) = backend
-        .cosmos()
-        .filter(|cosmos| cosmos.hubble.value() < 0.0)
+    if let Some(expansion_state) = backend
+        .expansion_state()
+        .filter(|expansion_state| expansion_state.hubble.value() < 0.0)
     {
-        return of_expansion(problem, substep.t, &cosmos);
+        return of_expansion(problem, substep.t, &expansion_state);
     }
     let Problem {
         dt,
@@ -32,18 +32,18 @@ pub fn of_solve(
         ..
     } = problem;
     let t = rounded(substep.t);
-    let largest = (0..extents.len()).max_by(|&a, &b| extents[a].phi.total_cmp(&extents[b].phi));
+    let largest = (0..norms.len()).max_by(|&a, &b| norms[a].phi.total_cmp(&norms[b].phi));
     let largest = largest.unwrap_or(0);
-    let (name, phi) = (equation.field_name(largest), extents[largest].phi);
+    let (name, phi) = (equation.field_name(largest), norms[largest].phi);
     let breakdown = |message| Error::breakdown(substep.t, message);
-    if !extents.iter().all(Extent::is_finite) || phi > f64::MAX.sqrt() {
+    if !norms.iter().all(MaxNorms::is_finite) || phi > f64::MAX.sqrt() {
         return breakdown(format!(
             "the field blew up at t = {t}: it left the range of floating point. End the run earlier with --t-end, or use smaller initial data"
         ));
     }
     // The force may carry a field a little further than its velocity alone.
     let left_domain = [2.0, 4.0].into_iter().try_for_each(|drifts| {
-        find_breach(backend, problem, team, drifts * substep.drift, |breach| {
+        find_breach(backend, problem, comm, drifts * substep.drift, |breach| {
             breakdown(format!(
                 "the potential has no value in the step from t = {t}: it comes to {breach}. If the exact solution stays clear of that, use a smaller --dt than {dt}; otherwise change --potential, or end the run earlier with --t-end"
             ))
@@ -55,7 +55,7 @@ pub fn of_solve(
 
     let terms = equation.potential.terms();
     let (stiff, soft) = terms.map_or((0.0, 0.0), |terms| {
-        terms.curvature_bounds(equation.form, extents[0].reach(substep, 2.0))
+        terms.curvature_bounds(equation.form, norms[0].reach(substep, 2.0))
     });
     let (stiff, soft) = (substep.potential * stiff, substep.potential * soft);
     let lattice = substep.gradient * problem.laplacian_bound();
@@ -106,14 +106,14 @@ pub fn of_solve(
 }
 
 /// Why a step that has a limit cannot go on from the time `t`.
-pub fn of_instability(problem: &Problem, t: f64, cosmos: &Cosmos) -> Error {
+pub fn of_instability(problem: &Problem, t: f64, expansion_state: &ExpansionState) -> Error {
     let (part, remedy) = step_limit(problem);
     Error::breakdown(
         t,
         format!(
             "at t = {}, with a = {:.3e}, light has come to cross a cell within a step of {}, and {part} would be unstable. Go on with `kgds-gpu branch` and a smaller --dt or {remedy}",
             rounded(t),
-            cosmos.scale_factor.value(),
+            expansion_state.scale_factor.value(),
             problem.dt
         ),
     )
@@ -134,12 +134,15 @@ pub fn step_limit(problem: &Problem) -> (&'static str, &'static str) {
     }
 }
 
-/// Why a step from the time `t` cannot follow `cosmos`, which the fields drive.
-pub fn of_expansion(problem: &Problem, t: f64, cosmos: &Cosmos) -> Error {
-    let (a, hubble) = (cosmos.scale_factor.value(), cosmos.hubble.value());
+/// Why a step from the time `t` cannot follow `expansion_state`, which the fields drive.
+pub fn of_expansion(problem: &Problem, t: f64, expansion_state: &ExpansionState) -> Error {
+    let (a, hubble) = (
+        expansion_state.scale_factor.value(),
+        expansion_state.hubble.value(),
+    );
     let e_folds = hubble * problem.dt * lapse(a, problem.background.clock);
     if e_folds.abs() < 2.0 * FASTEST_COLLAPSE && !problem.is_stable_at(a * e_folds.exp()) {
-        return of_instability(problem, t, cosmos);
+        return of_instability(problem, t, expansion_state);
     }
     let (time, t, dt) = (t, rounded(t), problem.dt);
     Error::breakdown(
@@ -163,8 +166,12 @@ pub fn of_expansion(problem: &Problem, t: f64, cosmos: &Cosmos) -> Error {
 }
 
 /// Collective: refuses a state at which the potential has no value.
-pub fn check_domain(backend: &mut dyn Backend, problem: &Problem, team: &Team) -> Result<()> {
-    find_breach(backend, problem, team, 0.0, |breach| {
+pub fn check_domain(
+    backend: &mut dyn Backend,
+    problem: &Problem,
+    comm: &Communicator,
+) -> Result<()> {
+    find_breach(backend, problem, comm, 0.0, |breach| {
         Error::input(format!(
             "the potential has no value for the initial data: it comes to {breach}. Change --potential or the initial data"
         ))
@@ -175,7 +182,7 @@ pub fn check_domain(backend: &mut dyn Backend, problem: &Problem, team: &Team) -
 fn find_breach(
     backend: &mut dyn Backend,
     problem: &Problem,
-    team: &Team,
+    comm: &Communicator,
     drift: f64,
     error: impl Fn(String) -> Error,
 ) -> Result<()> {
@@ -183,11 +190,11 @@ fn find_breach(
     let Potential::Formula { graph, .. } = &equation.potential else {
         return Ok(());
     };
-    let (slab, fields) = (team.slab(&problem.lattice).sites(), equation.field_count());
+    let (slab, fields) = (comm.slab(&problem.lattice).sites(), equation.field_count());
     let searched = pieces(0..slab.len(), TRANSFER_SITES / fields).try_for_each(|piece| {
         let mut state = vec![[vec![0.0; piece.len()], vec![0.0; piece.len()]]; fields];
         for (field, pair) in state.iter_mut().enumerate() {
-            for (kind, values) in Field::BOTH.into_iter().zip(pair) {
+            for (kind, values) in Variable::BOTH.into_iter().zip(pair) {
                 backend.read(kind.of(field), piece.start, values)?;
             }
         }
@@ -212,5 +219,5 @@ fn find_breach(
         }
         Ok(())
     });
-    team.agree(searched)
+    comm.agree(searched)
 }

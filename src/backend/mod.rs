@@ -10,10 +10,10 @@ use std::sync::Arc;
 
 pub use choice::{BackendChoice, Hardware, Precision};
 
+use crate::communicator::Communicator;
 use crate::model::lattice::TRANSFER_SITES;
 use crate::model::observables::SiteProgram;
-use crate::model::{Component, Cosmos, Energies, Measurement, Problem, Substep};
-use crate::team::Team;
+use crate::model::{Component, Energies, ExpansionState, Measurement, Problem, Substep};
 use crate::{Error, Result};
 
 /// What a run records about where it ran.
@@ -43,7 +43,7 @@ pub struct Cost {
     /// In the device's precision. A fused multiply-add is one.
     pub operations: f64,
     /// Those in f32 beside them, and conversions to and from f64.
-    pub rough_operations: f64,
+    pub single_operations: f64,
     pub conversions: f64,
     /// All vector instructions.
     pub instructions: f64,
@@ -56,14 +56,14 @@ pub trait Device: Send + Sync {
     fn description(&self) -> Description;
 
     /// Allocates nothing, and takes a lattice of any size.
-    fn footprint(&self, problem: &Problem, team: &Team) -> Footprint;
+    fn footprint(&self, problem: &Problem, comm: &Communicator) -> Footprint;
 
     /// How many runs like `problem` are best made at once, each from a thread of its own.
     fn side_by_side(&self, problem: &Problem) -> usize;
 
     /// Allocates this rank's slab, which is at least `Stencil::halo` layers thick unless the
     /// process is alone. Not collective.
-    fn backend(&self, problem: &Problem, team: &Team) -> Result<Box<dyn Backend>>;
+    fn backend(&self, problem: &Problem, comm: &Communicator) -> Result<Box<dyn Backend>>;
 
     /// The measured bytes a second, read plus written, of copying `bytes` within its memory.
     fn copy_bandwidth(&self, bytes: usize) -> Result<f64>;
@@ -101,17 +101,17 @@ impl<'a> Job<'a> {
 }
 
 /// Collective: opens the device that `hardware` asks for. With no `job`, `auto` takes any hardware GPU.
-pub fn open(hardware: &Hardware, job: Option<Job>, team: &Team) -> Result<Arc<dyn Device>> {
+pub fn open(hardware: &Hardware, job: Option<Job>, comm: &Communicator) -> Result<Arc<dyn Device>> {
     // Transforms and formulas use the process's shared pool, whose size the first caller settles.
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(hardware.thread_count(team));
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(hardware.thread_count(comm));
     if let Err(cause) = pool.build_global() {
         log::debug!("keeping the shared thread pool as it is: {cause}");
     }
-    let opened = gpu::open(hardware, job, team)
-        .and_then(|gpu| gpu.map_or_else(|| cpu::open(hardware, team), Ok));
-    let device = team.agree(opened)?;
+    let opened = gpu::open(hardware, job, comm)
+        .and_then(|gpu| gpu.map_or_else(|| cpu::open(hardware, comm), Ok));
+    let device = comm.agree(opened)?;
     // The two back ends exchange different messages.
-    let on_gpu = team.all_gather(&[u8::from(device.description().backend == "gpu")]);
+    let on_gpu = comm.all_gather(&[u8::from(device.description().backend == "gpu")]);
     match on_gpu.iter().position(|&other| other != on_gpu[0]) {
         Some(rank) => Err(Error::input(format!(
             "only one of ranks 0 and {rank} would run on a GPU. Give every rank the same --backend, cpu or gpu"
@@ -120,20 +120,20 @@ pub fn open(hardware: &Hardware, job: Option<Job>, team: &Team) -> Result<Arc<dy
     }
 }
 
-/// Collective: starts from the fields that were written, in the universe `cosmos` but with the H
+/// Collective: starts from the fields that were written, in the universe `expansion_state` but with the H
 /// that Friedmann's constraint gives them. H keeps its sign.
 pub fn start_on_constraint(
     backend: &mut dyn Backend,
     problem: &Problem,
     step: u64,
-    mut cosmos: Cosmos,
+    mut expansion_state: ExpansionState,
 ) -> Result<Measurement> {
     let Some(friedmann) = problem.background.friedmann() else {
         return backend.start(step);
     };
-    backend.write_cosmos(cosmos);
+    backend.write_expansion_state(expansion_state);
     let measurement = backend.start(step)?;
-    let squared = friedmann.hubble_squared(problem, &cosmos, &measurement.energies);
+    let squared = friedmann.hubble_squared(problem, &expansion_state, &measurement.energies);
     if squared < 0.0 {
         let density = squared * 3.0 * friedmann.planck_mass.powi(2);
         return Err(Error::input(format!(
@@ -144,8 +144,11 @@ pub fn start_on_constraint(
         // The caller refuses an energy that is not finite.
         return Ok(measurement);
     }
-    cosmos.hubble = squared.sqrt().copysign(cosmos.hubble.value()).into();
-    backend.write_cosmos(cosmos);
+    expansion_state.hubble = squared
+        .sqrt()
+        .copysign(expansion_state.hubble.value())
+        .into();
+    backend.write_expansion_state(expansion_state);
     backend.start(step)
 }
 
@@ -158,10 +161,10 @@ pub trait Backend {
     fn write(&mut self, component: Component, first_site: usize, values: &[f64]) -> Result<()>;
 
     /// Sets the universe, before [`Self::start`], where the fields drive the expansion.
-    fn write_cosmos(&mut self, cosmos: Cosmos);
+    fn write_expansion_state(&mut self, expansion_state: ExpansionState);
 
     /// That universe, exactly, as of the last call that started or advanced.
-    fn cosmos(&self) -> Option<Cosmos>;
+    fn expansion_state(&self) -> Option<ExpansionState>;
 
     /// Collective: takes what was written as the state after `step` steps, and measures it.
     /// Data that the precision cannot hold are refused as bad input. Where the fields drive the

@@ -9,7 +9,7 @@ use serde::Serialize;
 pub use workload::{WORKLOADS, Workload};
 
 use crate::backend::Device;
-use crate::team::Team;
+use crate::communicator::Communicator;
 use crate::{Config, Result, simulation};
 
 const TIME_PER_WORKLOAD: Duration = Duration::from_millis(1500);
@@ -68,18 +68,18 @@ pub fn run(
     optional: bool,
     base: &Config,
     device: &dyn Device,
-    team: &Team,
+    comm: &Communicator,
 ) -> Result<Report> {
     let start = Instant::now();
-    let mut copy_bandwidth = [team.agree(device.copy_bandwidth(COPIED_BYTES))?];
-    team.sum(&mut copy_bandwidth);
+    let mut copy_bandwidth = [comm.agree(device.copy_bandwidth(COPIED_BYTES))?];
+    comm.sum(&mut copy_bandwidth);
     let description = device.description();
     let mut report = Report {
         version: env!("CARGO_PKG_VERSION"),
         backend: description.backend,
         device: description.device,
         precision: description.precision.to_string(),
-        ranks: team.size(),
+        ranks: comm.size(),
         copy_bytes_per_second: copy_bandwidth[0],
         workloads: Vec::new(),
         skipped: Vec::new(),
@@ -95,14 +95,14 @@ pub fn run(
             problem: problem.clone(),
             ..base.clone()
         };
-        let fits = simulation::check_machine(&config, device, team);
-        if optional && (fits.is_err() || team.any(expected_end > TOTAL_SECONDS)) {
+        let fits = simulation::check_machine(&config, device, comm);
+        if optional && (fits.is_err() || comm.any(expected_end > TOTAL_SECONDS)) {
             report.skipped.push(workload.name);
             continue;
         }
         fits?;
         log::info!("timing {}", workload.name);
-        let timing = timing::time(workload, device, team, TIME_PER_WORKLOAD)?;
+        let timing = timing::time(workload, device, comm, TIME_PER_WORKLOAD)?;
         if sites >= LARGE_SITES {
             overhead_per_site = timing::UNTIMED_STEPS / timing.site_steps_per_second;
         }
@@ -111,7 +111,7 @@ pub fn run(
             LEAST_BYTES_PER_SITE_STEP * problem.equation.field_count() as f64,
             |cost| cost.bytes,
         );
-        let wants_bare_sweep = team.is_alone() && sites >= LARGE_SITES;
+        let wants_bare_sweep = comm.is_alone() && sites >= LARGE_SITES;
         let bare_sweep = wants_bare_sweep
             .then(|| device.bare_sweep_seconds(&problem))
             .flatten()
@@ -125,7 +125,7 @@ pub fn run(
             rounds_per_step: Some(timing.rounds_per_step).filter(|&rounds| rounds > 0.0),
             bytes_per_site_step,
             operations_per_site_step: cost.map(|cost| cost.operations),
-            f32_operations_per_site_step: cost.map(|cost| cost.rough_operations),
+            f32_operations_per_site_step: cost.map(|cost| cost.single_operations),
             conversions_per_site_step: cost.map(|cost| cost.conversions),
             instructions_per_site_step: cost.map(|cost| cost.instructions),
             dispatches_per_step: cost.map(|cost| cost.dispatches),

@@ -7,8 +7,8 @@ use super::Workload;
 use crate::Result;
 use crate::backend::start_on_constraint;
 use crate::backend::{Device, Leg, Observer, Progress};
-use crate::model::{Cosmos, Energies, Ledger, Measurement, Substep};
-use crate::team::Team;
+use crate::communicator::Communicator;
+use crate::model::{Energies, ExpansionState, Ledger, Measurement, Substep};
 
 /// These touch all the memory and let the back end settle on its batches.
 const WARM_UP_STEPS: u64 = 2;
@@ -27,16 +27,21 @@ pub struct Timing {
 pub fn time(
     workload: &Workload,
     device: &dyn Device,
-    team: &Team,
+    comm: &Communicator,
     duration: Duration,
 ) -> Result<Timing> {
     let problem = workload.problem();
-    let mut backend = team.agree(device.backend(&problem, team))?;
-    team.agree(workload.load(team, backend.as_mut()))?;
-    let first = start_on_constraint(backend.as_mut(), &problem, 0, Cosmos::new(1.0, 0.0, 0.0))?;
+    let mut backend = comm.agree(device.backend(&problem, comm))?;
+    comm.agree(workload.load(comm, backend.as_mut()))?;
+    let first = start_on_constraint(
+        backend.as_mut(),
+        &problem,
+        0,
+        ExpansionState::new(1.0, 0.0, 0.0),
+    )?;
     let ledger = Ledger::new(first.energies);
     let mut stopwatch = Stopwatch {
-        team,
+        comm,
         ledger,
         start: Instant::now(),
         duration: Duration::MAX,
@@ -56,7 +61,7 @@ pub fn time(
 }
 
 struct Stopwatch<'a> {
-    team: &'a Team,
+    comm: &'a Communicator,
     /// Kept because a real run pays for it too.
     ledger: Ledger,
     start: Instant,
@@ -74,7 +79,7 @@ impl Observer for Stopwatch<'_> {
 
     fn keep_going(&mut self, progress: Progress) -> bool {
         !self
-            .team
+            .comm
             .any(progress.step > WARM_UP_STEPS && self.start.elapsed() >= self.duration)
     }
 }

@@ -3,12 +3,12 @@
 use std::f64::consts::TAU;
 
 use crate::backend::Backend;
+use crate::communicator::Communicator;
 use crate::model::lattice::{TRANSFER_SITES, pieces};
 use crate::model::{
-    Background, Component, Cosine, Equation, Expansion, Field, Form, Lattice, Order, Problem,
-    Stepper, Terms,
+    Background, Component, Cosine, Equation, Expansion, Form, Lattice, Order, Problem, Stepper,
+    Terms, Variable,
 };
-use crate::team::Team;
 use crate::{Result, formula};
 
 #[derive(Debug, Clone, Copy)]
@@ -207,7 +207,7 @@ impl Workload {
         }
     }
 
-    pub fn load(&self, team: &Team, backend: &mut dyn Backend) -> Result<()> {
+    pub fn load(&self, comm: &Communicator, backend: &mut dyn Backend) -> Result<()> {
         let nx = self.sites[0];
         let wave: Vec<(f64, f64)> = (0..nx)
             .map(|index| (TAU * index as f64 / nx as f64).sin_cos())
@@ -217,12 +217,12 @@ impl Workload {
                 let mean = [[1.0, -0.5], [0.0; 2]][field][kind as usize];
                 mean + 1e-7 * white_noise(4 * site + kind.of(field).index())
             }
-            (Data::Rough, Field::Phi) => 4.0 * wave[site % nx].1 + 0.01 * white_noise(site),
-            (Data::Smooth, Field::Phi) => 4.0 * wave[site % nx].1,
-            (_, Field::Psi) => 4.0 * TAU * wave[site % nx].0,
+            (Data::Rough, Variable::Phi) => 4.0 * wave[site % nx].1 + 0.01 * white_noise(site),
+            (Data::Smooth, Variable::Phi) => 4.0 * wave[site % nx].1,
+            (_, Variable::Psi) => 4.0 * TAU * wave[site % nx].0,
         };
         let problem = self.problem();
-        let slab = team.slab(&problem.lattice).sites();
+        let slab = comm.slab(&problem.lattice).sites();
         for piece in pieces(slab.clone(), TRANSFER_SITES) {
             for component in problem.equation.components() {
                 let values: Vec<f64> = piece.clone().map(|site| value(component, site)).collect();

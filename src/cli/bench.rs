@@ -45,9 +45,9 @@ impl Selection for Machine {
 
 /// Returns the exit status.
 pub fn execute(arguments: Arguments, context: &Context) -> Result<u8> {
-    let (settings, team) = (&arguments.machine.settings, &context.team);
-    let config = team.agree(settings.resolve())?;
-    let device = backend::open(&config.hardware, None, team)?;
+    let (settings, comm) = (&arguments.machine.settings, &context.comm);
+    let config = comm.agree(settings.resolve())?;
+    let device = backend::open(&config.hardware, None, comm)?;
     let chosen = |workload: &Workload| {
         arguments.workload.is_empty() || arguments.workload.iter().any(|name| name == workload.name)
     };
@@ -59,7 +59,7 @@ pub fn execute(arguments: Arguments, context: &Context) -> Result<u8> {
     };
     let workloads: Vec<Workload> = WORKLOADS.into_iter().filter(chosen).map(resized).collect();
     let optional = arguments.workload.is_empty();
-    let report = bench::run(&workloads, optional, &config, device.as_ref(), team)?;
+    let report = bench::run(&workloads, optional, &config, device.as_ref(), comm)?;
     if context.json {
         terminal::print_json(&report)?;
     } else {

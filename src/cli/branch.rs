@@ -39,19 +39,19 @@ pub fn reworded(flag: clap::Arg) -> clap::Arg {
 
 /// Returns the exit status.
 pub fn execute(Arguments { file, changes }: Arguments, context: &Context) -> Result<u8> {
-    let team = &context.team;
-    let from = team.agree(changes.branch_time())?;
-    team.require_same(
+    let comm = &context.comm;
+    let from = comm.agree(changes.branch_time())?;
+    comm.require_same(
         "states",
         (&file, from),
         "Give every rank the same file and --from",
     )?;
-    let trunk = simulation::Trunk::open(&file, from, team)?;
-    let config = team.agree(changes.resolve_branch(&Fork {
+    let trunk = simulation::Trunk::open(&file, from, comm)?;
+    let config = comm.agree(changes.resolve_branch(&Fork {
         path: &file,
         parent: &trunk.config,
         moment: trunk.moment,
-        hubble: trunk.cosmos.hubble.value(),
+        hubble: trunk.expansion_state.hubble.value(),
         lacks_waves: trunk.lacks_waves,
     }))?;
     let foreseen = trunk.long_step(&config);
@@ -60,6 +60,6 @@ pub fn execute(Arguments { file, changes }: Arguments, context: &Context) -> Res
         &changes,
         context,
         || foreseen,
-        |device, monitor| simulation::branch(trunk, &config, device, team, monitor),
+        |device, monitor| simulation::branch(trunk, &config, device, comm, monitor),
     )
 }

@@ -55,7 +55,7 @@ pub fn execute(arguments: Arguments, context: &Context) -> Result<u8> {
     let finest = levels
         .last()
         .and_then(|level| backend::Job::single(&level.problem, None));
-    let device = backend::open(&levels[0].hardware, finest, &context.team)?;
+    let device = backend::open(&levels[0].hardware, finest, &context.comm)?;
 
     let study = converge::study(&levels, refine, device.as_ref(), |config| {
         let [grid, dt] = [Key::Grid, Key::Dt].map(|key| config.value_text(key));

@@ -23,13 +23,13 @@ use std::process::ExitCode;
 use clap::parser::ValueSource;
 use clap::{ArgMatches, CommandFactory, FromArgMatches};
 
+use crate::communicator::{Communicator, INDEPENDENT_TASKS, note_independent_tasks};
 use crate::config::{Key, Settings};
-use crate::team::{INDEPENDENT_TASKS, Team, note_independent_tasks};
 use crate::{Error, Result};
 
 /// What every subcommand is given beside its own arguments.
 pub struct Context {
-    pub team: Team,
+    pub comm: Communicator,
     pub json: bool,
     pub quiet: bool,
 }
@@ -141,19 +141,22 @@ pub fn main() -> ExitCode {
     {
         return ExitCode::from(terminal::usage(usage));
     }
-    let team = match Team::launched() {
-        Ok(team) => team,
+    let comm = match Communicator::launched() {
+        Ok(comm) => comm,
         Err(error) => return ExitCode::from(terminal::report(&error)),
     };
-    if !team.is_root() {
+    if !comm.is_root() {
         terminal::mute();
     }
-    // `team` outlives the message: a launcher may kill the root once any rank has left.
-    let status = dispatch(parsed, &team).unwrap_or_else(|error| terminal::report(&error));
+    // `comm` outlives the message: a launcher may kill the root once any rank has left.
+    let status = dispatch(parsed, &comm).unwrap_or_else(|error| terminal::report(&error));
     ExitCode::from(status)
 }
 
-fn dispatch(parsed: clap::error::Result<(CommandLine, ArgMatches)>, team: &Team) -> Result<u8> {
+fn dispatch(
+    parsed: clap::error::Result<(CommandLine, ArgMatches)>,
+    comm: &Communicator,
+) -> Result<u8> {
     let (command_line, matches) = match parsed {
         Ok(parsed) => parsed,
         Err(usage) => {
@@ -163,34 +166,34 @@ fn dispatch(parsed: clap::error::Result<(CommandLine, ArgMatches)>, team: &Team)
             )));
         }
     };
-    let context = team.agree(context(&matches, team))?;
+    let context = comm.agree(context(&matches, comm))?;
     terminal::start_logging(context.quiet);
-    team.require_same(
+    comm.require_same(
         "commands",
         matches.subcommand_name(),
         "Give every rank the same arguments",
     )?;
-    if team.is_alone() && (command_line.command.as_ref()).is_none_or(Command::spreads_over_ranks) {
+    if comm.is_alone() && (command_line.command.as_ref()).is_none_or(Command::spreads_over_ranks) {
         note_independent_tasks();
     }
     let Some((command, name)) = command_line.command.zip(matches.subcommand_name()) else {
         return run::execute(command_line.run, &context);
     };
     refuse_flags_before(name, &matches)?;
-    if !team.is_alone() && !command.spreads_over_ranks() {
+    if !comm.is_alone() && !command.spreads_over_ranks() {
         return Err(Error::input(format!(
             "`{name}` works in a single process, but was started on {} MPI ranks. Start it without the launcher. {INDEPENDENT_TASKS}",
-            team.size()
+            comm.size()
         )));
     }
     command.execute(&context)
 }
 
-fn context(matches: &ArgMatches, team: &Team) -> Result<Context> {
+fn context(matches: &ArgMatches, comm: &Communicator) -> Result<Context> {
     let innermost = matches.subcommand().map_or(matches, |(_, inner)| inner);
     let settings = Settings::from_matches(innermost);
     Ok(Context {
-        team: team.clone(),
+        comm: comm.clone(),
         json: settings.is_on(Key::Json)?,
         quiet: settings.is_on(Key::Quiet)?,
     })

@@ -68,13 +68,13 @@ impl Flags<Changes> {
 
 /// Returns the exit status.
 pub fn execute(arguments: Arguments, context: &Context) -> Result<u8> {
-    let (Arguments { file, changes }, team) = (arguments, &context.team);
-    team.require_same("files", &file, "Give every rank the same file")?;
-    let (stored, so_far) = simulation::inspect(&file, team)?;
+    let (Arguments { file, changes }, comm) = (arguments, &context.comm);
+    comm.require_same("files", &file, "Give every rank the same file")?;
+    let (stored, so_far) = simulation::inspect(&file, comm)?;
     let (stored_end, complete) = (stored.schedule.steps, so_far.status == Status::Complete);
     let config = changes.applied_to(stored)?;
     if let Some(test) = &so_far.stopped_by {
-        if team.is_root() {
+        if comm.is_root() {
             log::log!(
                 if changes.settings.has(Key::TEnd) {
                     log::Level::Warn
@@ -102,8 +102,8 @@ pub fn execute(arguments: Arguments, context: &Context) -> Result<u8> {
     }
     let mut progress = terminal::Progress::new(context);
     let job = backend::Job::single(&config.problem, Some(&so_far.backend));
-    let device = backend::open(&config.hardware, job, team)?;
-    let summary = simulation::resume(&file, &config, device.as_ref(), team, &mut progress)?;
+    let device = backend::open(&config.hardware, job, comm)?;
+    let summary = simulation::resume(&file, &config, device.as_ref(), comm, &mut progress)?;
     drop(progress);
     terminal::conclude(&summary, context)
 }

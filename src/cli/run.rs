@@ -2,9 +2,9 @@
 
 use super::{Context, terminal};
 use crate::backend::{self, Device, Job};
+use crate::communicator::Communicator;
 use crate::config::{Config, Key, Settings};
 use crate::simulation::{LongStep, Monitor, Summary};
-use crate::team::Team;
 use crate::{Error, Result, simulation, text};
 
 #[derive(Debug, clap::Args)]
@@ -16,12 +16,12 @@ pub struct Arguments {
 
 /// Returns the exit status.
 pub fn execute(Arguments { settings }: Arguments, context: &Context) -> Result<u8> {
-    let team = &context.team;
+    let comm = &context.comm;
     let config =
-        (team.agree(settings.resolve())).map_err(|error| with_limits(error, &settings, team))?;
+        (comm.agree(settings.resolve())).map_err(|error| with_limits(error, &settings, comm))?;
     let foreseen = || LongStep::foreseen(&config, 1);
     carry_out(&config, &settings, context, foreseen, |device, monitor| {
-        simulation::run(&config, device, team, monitor)
+        simulation::run(&config, device, comm, monitor)
     })
 }
 
@@ -34,11 +34,11 @@ pub fn carry_out(
     foreseen: impl FnOnce() -> Option<LongStep>,
     run: impl FnOnce(&dyn Device, &mut dyn Monitor) -> Result<Summary>,
 ) -> Result<u8> {
-    let team = &context.team;
-    refuse_disagreement(config, team)?;
-    let device = backend::open(&config.hardware, Job::single(&config.problem, None), team)?;
+    let comm = &context.comm;
+    refuse_disagreement(config, comm)?;
+    let device = backend::open(&config.hardware, Job::single(&config.problem, None), comm)?;
     if settings.is_on(Key::DryRun)? {
-        if let Some(step) = team.is_root().then(foreseen).flatten() {
+        if let Some(step) = comm.is_root().then(foreseen).flatten() {
             step.notice().log();
         }
         return dry_run(config, device.as_ref(), context).map(|()| 0);
@@ -50,8 +50,8 @@ pub fn carry_out(
 }
 
 /// Collective. Each rank reads `--config` for itself, and only the root has a standard input.
-fn refuse_disagreement(config: &Config, team: &Team) -> Result<()> {
-    team.require_same(
+fn refuse_disagreement(config: &Config, comm: &Communicator) -> Result<()> {
+    comm.require_same(
         "settings",
         (&config.problem, &config.constants, &config.initial, &config.schedule, &config.output),
         "Give every rank the same flags, and keep --config and the input files where all of them can read them",
@@ -59,11 +59,11 @@ fn refuse_disagreement(config: &Config, team: &Team) -> Result<()> {
 }
 
 /// Adds what does fit to the refusal of a grid whose sites cannot even be counted.
-fn with_limits(error: Error, settings: &Settings, team: &Team) -> Error {
+fn with_limits(error: Error, settings: &Settings, comm: &Communicator) -> Error {
     let limits = settings.with_countable_grid().and_then(|smaller| {
-        let (config, _) = team.agree(smaller.resolve_silently()).ok()?;
-        let device = backend::open(&config.hardware, None, team).ok()?;
-        simulation::check_limits(&config, device.as_ref(), team).err()
+        let (config, _) = comm.agree(smaller.resolve_silently()).ok()?;
+        let device = backend::open(&config.hardware, None, comm).ok()?;
+        simulation::check_limits(&config, device.as_ref(), comm).err()
     });
     match limits {
         Some(limits) => Error::input(format!("{error}. Even {limits}")),
@@ -72,12 +72,12 @@ fn with_limits(error: Error, settings: &Settings, team: &Team) -> Error {
 }
 
 fn dry_run(config: &Config, device: &dyn Device, context: &Context) -> Result<()> {
-    let needs = simulation::needs(config, device, &context.team);
+    let needs = simulation::needs(config, device, &context.comm);
     let mut memory = text::bytes(needs.host_bytes);
     if needs.device_bytes > 0.0 {
         memory += &format!(", and {} on the GPU", text::bytes(needs.device_bytes));
     }
-    if !context.team.is_alone() {
+    if !context.comm.is_alone() {
         memory += ", for each rank";
     }
     if !context.quiet {
@@ -88,7 +88,7 @@ fn dry_run(config: &Config, device: &dyn Device, context: &Context) -> Result<()
         ]));
     }
     // Only a warning, because large runs are planned on machines that could not make them.
-    if let Err(limit) = simulation::check_limits(config, device, &context.team) {
+    if let Err(limit) = simulation::check_limits(config, device, &context.comm) {
         log::warn!("this machine would refuse the run: {limit}");
     }
     if context.json {

@@ -8,7 +8,7 @@ use super::initial::{Base, NoiseShape};
 use super::parse::{self, ExpansionKind, NoiseKind, Word};
 use super::{Config, Constant, Key};
 use crate::model::scheme::whole_steps;
-use crate::model::{Expansion, Field, Potential, Power, Problem};
+use crate::model::{Expansion, Potential, Power, Problem, Variable};
 use crate::text;
 
 /// `None` leaves the key out.
@@ -23,7 +23,7 @@ pub fn of(config: &Config, key: Key) -> Option<Value> {
     let (terms, is_named) = (equation.potential.terms(), !equation.names.is_empty());
     let background = &problem.background;
     let (noise, lineage) = (config.initial.noise.as_ref(), config.lineage.as_ref());
-    let formula = |kind: Field, field| match base {
+    let formula = |kind: Variable, field| match base {
         Base::Formulas(formulas) => formulas[kind.of(field).index()].clone().map(Value::from),
         _ => None,
     };
@@ -79,10 +79,10 @@ pub fn of(config: &Config, key: Key) -> Option<Value> {
             (Key::InitialMomentum, Base::File(files)) => path(&files.momenta.as_ref()?.0),
             _ => return None,
         },
-        Key::Phi => formula(Field::Phi, 0).filter(|_| !is_named)?,
-        Key::Psi => formula(Field::Psi, 0).filter(|_| !is_named)?,
-        Key::Value => formulas(Field::Phi)?,
-        Key::Velocity => formulas(Field::Psi)?,
+        Key::Phi => formula(Variable::Phi, 0).filter(|_| !is_named)?,
+        Key::Psi => formula(Variable::Psi, 0).filter(|_| !is_named)?,
+        Key::Value => formulas(Variable::Phi)?,
+        Key::Velocity => formulas(Variable::Psi)?,
         Key::Noise | Key::NoiseIndex | Key::NoiseTable => match (key, &noise?.shape) {
             (Key::Noise, NoiseShape::Vacuum) => NoiseKind::Vacuum.word().into(),
             (Key::Noise, NoiseShape::PowerLaw { .. }) => NoiseKind::PowerLaw.word().into(),

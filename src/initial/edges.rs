@@ -5,8 +5,8 @@
 
 use std::fmt;
 
+use crate::communicator::Communicator;
 use crate::model::Lattice;
-use crate::team::Team;
 
 /// The sites sampled on each side of an edge.
 const REACH: usize = 8;
@@ -61,17 +61,17 @@ impl<'a> Edges<'a> {
     }
 
     /// Collective. Only the root gets any.
-    pub fn jumps(mut self, team: &Team) -> Vec<Jump> {
-        team.max(&mut self.extremes);
-        let counts = team.all_gather(&[self.values.len()]);
-        if !team.is_root() {
-            team.send(0, &self.values);
+    pub fn jumps(mut self, comm: &Communicator) -> Vec<Jump> {
+        comm.max(&mut self.extremes);
+        let counts = comm.all_gather(&[self.values.len()]);
+        if !comm.is_root() {
+            comm.send(0, &self.values);
             return Vec::new();
         }
         for (rank, count) in counts.into_iter().enumerate().skip(1) {
             let held = self.values.len();
             self.values.resize(held + count, 0.0);
-            team.receive(rank, &mut self.values[held..]);
+            comm.receive(rank, &mut self.values[held..]);
         }
         let axes = self.lattice.active_axes();
         axes.filter_map(|axis| self.jump(axis)).collect()
@@ -133,8 +133,8 @@ impl fmt::Display for Jump {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::communicator::threads::on_ranks;
     use crate::formula::Formula;
-    use crate::team::threads::on_ranks;
 
     fn axes_that_jump(sites: [usize; 3], text: &str) -> Vec<usize> {
         let lattice = Lattice {
@@ -143,14 +143,14 @@ mod tests {
         };
         let formula = Formula::parse("phi", text, Default::default()).unwrap();
         let found = |ranks| -> Vec<usize> {
-            let jumps = on_ranks(ranks, |team| {
-                let (mut edges, slab) = (Edges::new(&lattice), team.slab(&lattice));
+            let jumps = on_ranks(ranks, |comm| {
+                let (mut edges, slab) = (Edges::new(&lattice), comm.slab(&lattice));
                 for piece in crate::model::lattice::pieces(slab.sites(), 1000) {
                     let mut values = vec![0.0; piece.len()];
                     formula.fill(&lattice, piece.start, &mut values);
                     edges.sample(piece.start, &values);
                 }
-                edges.jumps(&team)
+                edges.jumps(&comm)
             });
             jumps.iter().flatten().map(|jump| jump.axis).collect()
         };

@@ -10,7 +10,7 @@ use super::file::InitialFile;
 use super::table::Table;
 use crate::config::{Config, Files, Location, Settings, decode};
 use crate::formula::Formula;
-use crate::model::{Equation, Field, Form, Lattice, Terms};
+use crate::model::{Equation, Form, Lattice, Terms, Variable};
 
 const QUICK_CASES: u64 = 3000;
 const HANG: Duration = Duration::from_secs(10);
@@ -167,7 +167,7 @@ fn a_numpy_file_that_is_taken_is_read_or_found_damaged() {
                 let sites: usize = file.shape().sites.iter().product();
                 // Deflate packs at most 1032 bytes into one.
                 let mut values = vec![0.0; sites.min(1032 * bytes.len())];
-                (Field::BOTH.iter()).all(|&field| file.read(field.of(0), 0, &mut values).is_ok())
+                (Variable::BOTH.iter()).all(|&field| file.read(field.of(0), 0, &mut values).is_ok())
             },
         )
     });

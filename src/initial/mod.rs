@@ -17,56 +17,56 @@ use self::noise::RandomField;
 use self::source::Source;
 use crate::backend::Backend;
 
-use crate::model::Field;
-use crate::team::Team;
+use crate::communicator::Communicator;
+use crate::model::Variable;
 use crate::{Config, Error, Result};
 
 /// Collective: writes this rank's slab of every field and momentum. Bad data are refused as input.
 /// Memory to spare changes the speed alone.
 pub fn load(
     config: &Config,
-    team: &Team,
+    comm: &Communicator,
     backend: &mut dyn Backend,
     spare_bytes: f64,
 ) -> Result<()> {
-    write(config, team, backend, None, spare_bytes)
+    write(config, comm, backend, None, spare_bytes)
 }
 
 /// Collective: after [`load`], writes the momenta again with vacuum noise for this `hubble`.
 pub fn load_momenta(
     config: &Config,
-    team: &Team,
+    comm: &Communicator,
     backend: &mut dyn Backend,
     hubble: f64,
 ) -> Result<()> {
-    write(config, team, backend, Some(hubble), 0.0)
+    write(config, comm, backend, Some(hubble), 0.0)
 }
 
 fn write(
     config: &Config,
-    team: &Team,
+    comm: &Communicator,
     backend: &mut dyn Backend,
     later_hubble: Option<f64>,
     spare_bytes: f64,
 ) -> Result<()> {
     let hubble = later_hubble.unwrap_or(config.problem.background.initial_hubble());
     let (lattice, equation) = (&config.problem.lattice, &config.problem.equation);
-    let source = team.agree(Source::open(config))?;
+    let source = comm.agree(Source::open(config))?;
     let random = config.initial.noise.as_ref();
     let mut random = random
-        .map(|noise| RandomField::new(noise, &config.problem, &source, hubble, team))
+        .map(|noise| RandomField::new(noise, &config.problem, &source, hubble, comm))
         .transpose()?;
 
-    let own_start = team.slab(lattice).sites().start;
+    let own_start = comm.slab(lattice).sites().start;
     for component in equation.components() {
-        if later_hubble.is_some() && component.kind == Field::Phi {
+        if later_hubble.is_some() && component.kind == Variable::Phi {
             continue;
         }
         let noise = random
             .as_mut()
-            .and_then(|random| random.slab(component, team, spare_bytes));
+            .and_then(|random| random.slab(component, comm, spare_bytes));
         let mut edges = Edges::new(lattice);
-        source.stream(component, team, |first_site, values| {
+        source.stream(component, comm, |first_site, values| {
             edges.sample(first_site, values);
             let offset = first_site - own_start;
             if let Some(noise) = &noise {
@@ -75,7 +75,7 @@ fn write(
             backend.write(component, offset, values)
         })?;
         for jump in edges
-            .jumps(team)
+            .jumps(comm)
             .into_iter()
             .filter(|_| later_hubble.is_none())
         {

@@ -10,11 +10,11 @@ use rayon::prelude::*;
 use super::philox::normal_pair;
 use super::source::Source;
 use super::table::Table;
+use crate::communicator::Communicator;
 use crate::config::{Noise, NoiseShape};
 use crate::model::lattice::pieces;
-use crate::model::{Component, Field, Lattice, PerField, Problem};
+use crate::model::{Component, Lattice, PerField, Problem, Variable};
 use crate::spectrum::{Mode, Modes, transform};
-use crate::team::Team;
 use crate::text::rounded;
 use crate::{Error, Result, pages};
 
@@ -53,15 +53,15 @@ impl<'a> RandomField<'a> {
         problem: &'a Problem,
         background: &Source,
         hubble: f64,
-        team: &Team,
+        comm: &Communicator,
     ) -> Result<Self> {
         let spectrum = match &noise.shape {
             NoiseShape::Vacuum => Spectrum::Vacuum {
-                masses_squared: vacuum_masses_squared(noise, problem, background, team)?,
+                masses_squared: vacuum_masses_squared(noise, problem, background, comm)?,
                 hubble,
             },
             &NoiseShape::PowerLaw { index } => Spectrum::PowerLaw { index },
-            NoiseShape::Table(path) => Spectrum::Table(team.agree(Table::read(path))?),
+            NoiseShape::Table(path) => Spectrum::Table(comm.agree(Table::read(path))?),
         };
         let volume: f64 = problem.lattice.lengths.iter().product();
         let field = Self {
@@ -73,12 +73,12 @@ impl<'a> RandomField<'a> {
             seed: noise.seed,
             kept: None,
         };
-        field.check_range(team)?;
+        field.check_range(comm)?;
         Ok(field)
     }
 
     /// Collective: refuses a spectrum that gives no mode any power.
-    fn check_range(&self, team: &Team) -> Result<()> {
+    fn check_range(&self, comm: &Communicator) -> Result<()> {
         let lowest = Modes::lowest(self.lattice).ok_or_else(|| {
             Error::input("a single site has no modes for --noise. Use a larger --grid")
         })?;
@@ -97,14 +97,14 @@ impl<'a> RandomField<'a> {
         let ranges = format!(
             "--noise-table covers k = {first} to {last} and the lattice's modes k = {lowest:.4e} to {highest:.4e}"
         );
-        let sites = team.slab(self.lattice).sites();
+        let sites = comm.slab(self.lattice).sites();
         let mut modes = Modes::new(self.lattice, sites.start).take(sites.len());
-        if !team.any(modes.any(|mode| self.fills(mode) && table.power(mode.k) > 0.0)) {
+        if !comm.any(modes.any(|mode| self.fills(mode) && table.power(mode.k) > 0.0)) {
             return Err(Error::input(format!(
                 "{ranges}, and no mode gets any power. Check the units: k is 2*pi over the wavelength"
             )));
         }
-        if team.is_root() && !(table.covers(lowest) && table.covers(highest)) {
+        if comm.is_root() && !(table.covers(lowest) && table.covers(highest)) {
             log::warn!("{ranges}; the modes outside the table are left empty");
         }
         Ok(())
@@ -115,21 +115,24 @@ impl<'a> RandomField<'a> {
     pub fn slab(
         &mut self,
         component: Component,
-        team: &Team,
+        comm: &Communicator,
         spare_bytes: f64,
     ) -> Option<Vec<f64>> {
         let Component { field, kind } = component;
         let is_vacuum = matches!(self.spectrum, Spectrum::Vacuum { .. });
-        if !(kind == Field::Phi || is_vacuum) || !self.fields.contains(&field) {
+        if !(kind == Variable::Phi || is_vacuum) || !self.fields.contains(&field) {
             return None;
         }
-        let sites = team.slab(self.lattice).sites();
+        let sites = comm.slab(self.lattice).sites();
         let kept = self.kept.take().filter(|(kept, _)| *kept == component);
         let mut slab = match kept {
             Some((_, slab)) => slab,
-            None if is_vacuum && kind == Field::Phi && 8.0 * sites.len() as f64 <= spare_bytes => {
-                let [slab, momentum] = self.coefficients(field, Field::BOTH, sites);
-                self.kept = Some((Field::Psi.of(field), momentum));
+            None if is_vacuum
+                && kind == Variable::Phi
+                && 8.0 * sites.len() as f64 <= spare_bytes =>
+            {
+                let [slab, momentum] = self.coefficients(field, Variable::BOTH, sites);
+                self.kept = Some((Variable::Psi.of(field), momentum));
                 slab
             }
             None => {
@@ -137,14 +140,14 @@ impl<'a> RandomField<'a> {
                 slab
             }
         };
-        transform(self.lattice, team, &mut slab);
+        transform(self.lattice, comm, &mut slab);
         Some(slab)
     }
 
     fn coefficients<const N: usize>(
         &self,
         field: usize,
-        kinds: [Field; N],
+        kinds: [Variable; N],
         sites: Range<usize>,
     ) -> [Vec<f64>; N] {
         let mut slabs = kinds.map(|_| pages::zeros(sites.len()));
@@ -199,10 +202,10 @@ fn vacuum_masses_squared(
     noise: &Noise,
     problem: &Problem,
     background: &Source,
-    team: &Team,
+    comm: &Communicator,
 ) -> Result<PerField<f64>> {
     let equation = &problem.equation;
-    let means = (0..equation.field_count()).map(|field| background.mean(field, team));
+    let means = (0..equation.field_count()).map(|field| background.mean(field, comm));
     let means = means.collect::<Result<PerField<f64>>>()?;
     let curvatures = equation.potential.curvatures(&means);
     if let Some(&field) = noise

@@ -3,11 +3,11 @@
 use std::f64::consts::TAU;
 
 use super::file::InitialFile;
+use crate::communicator::Communicator;
 use crate::config::{Base, Config, Constant, Files};
 use crate::formula::{Formula, Scope};
 use crate::model::lattice::{TRANSFER_SITES, pieces};
-use crate::model::{Component, Equation, Field, Lattice};
-use crate::team::Team;
+use crate::model::{Component, Equation, Lattice, Variable};
 use crate::text::rounded;
 use crate::{Error, Result};
 
@@ -43,12 +43,12 @@ impl<'a> Source<'a> {
     pub fn stream(
         &self,
         component: Component,
-        team: &Team,
+        comm: &Communicator,
         mut take: impl FnMut(usize, &mut [f64]) -> Result<()>,
     ) -> Result<()> {
         let mut values = Vec::new();
         let streamed =
-            pieces(team.slab(self.lattice).sites(), TRANSFER_SITES).try_for_each(|piece| {
+            pieces(comm.slab(self.lattice).sites(), TRANSFER_SITES).try_for_each(|piece| {
                 values.resize(piece.len(), 0.0);
                 self.fill(component, piece.start, &mut values)?;
                 match values.iter().position(|value| !value.is_finite()) {
@@ -58,31 +58,31 @@ impl<'a> Source<'a> {
                     None => take(piece.start, &mut values),
                 }
             });
-        team.agree(streamed)
+        comm.agree(streamed)
     }
 
     /// Collective: a field's mean. It is summed in fixed point, where the order of the terms,
     /// and so the number of ranks, cannot change a bit.
-    pub fn mean(&self, field: usize, team: &Team) -> Result<f64> {
+    pub fn mean(&self, field: usize, comm: &Communicator) -> Result<f64> {
         const UNIT: f64 = (1u64 << 62) as f64;
         let mut largest = [f64::MIN_POSITIVE];
-        self.stream(Field::Phi.of(field), team, |_, values| {
+        self.stream(Variable::Phi.of(field), comm, |_, values| {
             largest[0] = values
                 .iter()
                 .fold(largest[0], |most, value| most.max(value.abs()));
             Ok(())
         })?;
-        team.max(&mut largest);
+        comm.max(&mut largest);
 
         let mut sum = 0;
-        self.stream(Field::Phi.of(field), team, |_, values| {
+        self.stream(Variable::Phi.of(field), comm, |_, values| {
             let units = values
                 .iter()
                 .map(|value| (value / largest[0] * UNIT) as i64);
             sum += units.map(i128::from).sum::<i128>();
             Ok(())
         })?;
-        let sum: i128 = team.all_gather(&[sum]).into_iter().sum();
+        let sum: i128 = comm.all_gather(&[sum]).into_iter().sum();
         Ok(sum as f64 / UNIT / self.lattice.site_count() as f64 * largest[0])
     }
 
@@ -97,14 +97,14 @@ impl<'a> Source<'a> {
         Ok(())
     }
 
-    fn fill_wave(&self, amplitude: f64, field: Field, first_site: usize, values: &mut [f64]) {
+    fn fill_wave(&self, amplitude: f64, field: Variable, first_site: usize, values: &mut [f64]) {
         let k = TAU / self.lattice.lengths[0];
         let row = self.lattice.sites[0].min(values.len());
         for (site, value) in (first_site..).zip(&mut values[..row]) {
             let phase = k * self.lattice.position(site)[0];
             *value = match field {
-                Field::Phi => amplitude * phase.cos(),
-                Field::Psi => k * amplitude * phase.sin(),
+                Variable::Phi => amplitude * phase.cos(),
+                Variable::Psi => k * amplitude * phase.sin(),
             };
         }
         for index in row..values.len() {
@@ -123,7 +123,7 @@ impl<'a> Source<'a> {
                     momenta: Some(file),
                     ..
                 },
-            ) if component.kind == Field::Psi => format!("Mend it in {file}"),
+            ) if component.kind == Variable::Psi => format!("Mend it in {file}"),
             Kind::File(_, files) => format!(
                 "Mend it in {}, where it may mark missing data",
                 files.fields
@@ -140,7 +140,7 @@ impl<'a> Source<'a> {
 /// What messages call the data of a component.
 fn subject(equation: &Equation, component: Component) -> String {
     match (equation.names.get(component.field), component.kind) {
-        (Some(name), Field::Psi) => format!("velocity of {name}"),
+        (Some(name), Variable::Psi) => format!("velocity of {name}"),
         _ => equation.component_name(component),
     }
 }

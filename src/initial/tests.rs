@@ -1,7 +1,7 @@
 use super::*;
-use crate::model::Field;
+use crate::communicator::threads::on_ranks;
+use crate::model::Variable;
 use crate::spectrum::{Bins, binned_power};
-use crate::team::threads::on_ranks;
 
 /// φ, ψ and the spectrum of φ.
 fn loaded(settings: &str, ranks: usize) -> Result<[Vec<f64>; 3]> {
@@ -9,25 +9,25 @@ fn loaded(settings: &str, ranks: usize) -> Result<[Vec<f64>; 3]> {
         "backend = 'cpu'\nthreads = 1\nt_end = 1\n{settings}"
     ))?;
     let lattice = &config.problem.lattice;
-    let parts = on_ranks(ranks, |team| {
-        let device = crate::backend::open(&config.hardware, None, &team)?;
-        let mut backend = device.backend(&config.problem, &team)?;
+    let parts = on_ranks(ranks, |comm| {
+        let device = crate::backend::open(&config.hardware, None, &comm)?;
+        let mut backend = device.backend(&config.problem, &comm)?;
         // Ranks thus differ in whether they draw a momentum along with its field.
-        let spare_bytes = if team.is_root() { f64::INFINITY } else { 0.0 };
-        load(&config, &team, backend.as_mut(), spare_bytes)?;
+        let spare_bytes = if comm.is_root() { f64::INFINITY } else { 0.0 };
+        load(&config, &comm, backend.as_mut(), spare_bytes)?;
         backend.start(0)?;
-        let [phi, psi] = Field::BOTH.map(|field| {
-            let mut values = vec![0.0; team.slab(lattice).sites().len()];
+        let [phi, psi] = Variable::BOTH.map(|field| {
+            let mut values = vec![0.0; comm.slab(lattice).sites().len()];
             backend.read(field.of(0), 0, &mut values).unwrap();
             values
         });
         let power = binned_power(
             lattice,
             &Bins::new(lattice, crate::model::Stencil::Compact),
-            &team,
+            &comm,
             phi.clone(),
         );
-        Ok([phi, psi, if team.is_root() { power } else { Vec::new() }])
+        Ok([phi, psi, if comm.is_root() { power } else { Vec::new() }])
     });
     let parts = parts.into_iter().collect::<Result<Vec<_>>>()?;
     Ok([0, 1, 2].map(|index| parts.iter().flat_map(|part| part[index].clone()).collect()))

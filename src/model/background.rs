@@ -6,7 +6,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::expansion_state::Cosmos;
+use super::expansion_state::ExpansionState;
 use super::potential::Op;
 
 /// Beyond this logarithm a weight or an energy is about to leave the normal range of f64.
@@ -263,7 +263,7 @@ impl Background {
     }
 
     /// The universe at the time `t`.
-    pub fn cosmos(&self, t: f64) -> Cosmos {
+    pub fn expansion_state(&self, t: f64) -> ExpansionState {
         let (origin, exposure) = (self.origin, self.exposure(t));
         let slowed = self.slowing() * self.law().1 * exposure;
         let cosmic_time = if self.clock == 0.0 {
@@ -273,7 +273,7 @@ impl Background {
                 lapse(origin.scale_factor, self.clock) * Op::Exprel.of([slowed, 0.0, 0.0]);
             origin.cosmic_time + stretch * exposure
         };
-        Cosmos::new(
+        ExpansionState::new(
             self.scale_factor(t),
             self.hubble * (-slowed).exp(),
             cosmic_time,
@@ -353,18 +353,18 @@ impl Background {
         (e_folds * stretch * margin / rate.abs() / dt) as u64
     }
 
-    /// Steps of `dt` that an expanding universe which the fields drive is sure to take from `cosmos`
+    /// Steps of `dt` that an expanding universe which the fields drive is sure to take from `expansion_state`
     /// before a weight, or the energy in this `volume`, leaves the range of f64. H only falls, so it
     /// cannot outgrow de Sitter space.
-    pub fn steps_in_range(&self, cosmos: &Cosmos, volume: f64, dt: f64) -> u64 {
+    pub fn steps_in_range(&self, expansion_state: &ExpansionState, volume: f64, dt: f64) -> u64 {
         let Some(Friedmann { planck_mass, .. }) = self.friedmann() else {
             return u64::MAX;
         };
         let origin = Origin {
-            scale_factor: cosmos.scale_factor.value(),
+            scale_factor: expansion_state.scale_factor.value(),
             ..Origin::START
         };
-        let hubble = cosmos.hubble.value();
+        let hubble = expansion_state.hubble.value();
         let bound = Self::new(Expansion::DeSitter, hubble, self.clock).joined(origin, 0);
         let energy = 3.0 * (planck_mass * hubble).powi(2) * volume * origin.scale_factor.powi(3);
         let e_folds = bound.e_folds_left().min((MAX_EXPONENT - energy.ln()) / 3.0);

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::{Cosmos, PerField};
+use super::{ExpansionState, PerField};
 
 /// The weighted parts aʳ·P of the energy, over the whole lattice and all fields.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
@@ -76,7 +76,7 @@ pub struct Measurement {
     pub energies: Energies,
     pub fields: PerField<FieldMeasurement>,
     /// Where the fields drive the expansion.
-    pub cosmos: Option<Cosmos>,
+    pub expansion_state: Option<ExpansionState>,
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq)]

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::{Component, Field, Potential, Terms};
+use super::{Component, Potential, Terms, Variable};
 
 /// The discretisations of arXiv:2203.09074, and the corrected Form III.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -91,8 +91,8 @@ impl Equation {
     pub fn component_name(&self, Component { field, kind }: Component) -> String {
         match (self.names.get(field), kind) {
             (None, _) => kind.name().to_owned(),
-            (Some(name), Field::Phi) => name.clone(),
-            (Some(name), Field::Psi) => format!("{name}_momentum"),
+            (Some(name), Variable::Phi) => name.clone(),
+            (Some(name), Variable::Psi) => format!("{name}_momentum"),
         }
     }
 }

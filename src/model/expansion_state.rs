@@ -11,7 +11,7 @@ use super::sum::Sum;
 ///
 /// Checkpoints store it, so the names of its fields are part of the file format.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
-pub struct Cosmos {
+pub struct ExpansionState {
     pub scale_factor: Sum,
     pub hubble: Sum,
     pub cosmic_time: Sum,
@@ -19,7 +19,7 @@ pub struct Cosmos {
     pub e_folds_before: f64,
 }
 
-impl Cosmos {
+impl ExpansionState {
     pub fn new(scale_factor: f64, hubble: f64, cosmic_time: f64) -> Self {
         Self {
             scale_factor: scale_factor.into(),

@@ -14,7 +14,7 @@ use super::background::{Friedmann, Interval, lapse};
 use super::pointwise::correction_rate;
 use super::potential::Op;
 use super::sum::Sum;
-use super::{Cosmos, Energies, Problem, Substep};
+use super::{Energies, ExpansionState, Problem, Substep};
 
 /// A collapse is followed until half a substep would shrink the box by about this share.
 pub const FASTEST_COLLAPSE: f64 = 0.125;
@@ -23,39 +23,54 @@ pub const FASTEST_COLLAPSE: f64 = 0.125;
 pub const MAX_ITERATIONS: u32 = 200;
 
 impl Friedmann {
-    /// The parts of ρ/3M², from `energies` at `cosmos`.
-    fn densities(&self, problem: &Problem, cosmos: &Cosmos, energies: &Energies) -> [f64; 5] {
-        let growth = cosmos.scale_factor.value().powi(3);
+    /// The parts of ρ/3M², from `energies` at `expansion_state`.
+    fn densities(
+        &self,
+        problem: &Problem,
+        expansion_state: &ExpansionState,
+        energies: &Energies,
+    ) -> [f64; 5] {
+        let growth = expansion_state.scale_factor.value().powi(3);
         let unit = 3.0 * self.planck_mass.powi(2) * problem.lattice.volume();
         energies.parts().map(|part| part / growth / unit)
     }
 
     /// The H² that the constraint asks for. It is negative if ρ is.
-    pub fn hubble_squared(&self, problem: &Problem, cosmos: &Cosmos, energies: &Energies) -> f64 {
-        Sum::of(self.densities(problem, cosmos, energies))
+    pub fn hubble_squared(
+        &self,
+        problem: &Problem,
+        expansion_state: &ExpansionState,
+        energies: &Energies,
+    ) -> f64 {
+        Sum::of(self.densities(problem, expansion_state, energies))
     }
 
     /// (3M²H² − ρ) over the sum of the magnitudes of ρ's parts, or 0 in an empty universe.
-    pub fn error(&self, problem: &Problem, cosmos: &Cosmos, energies: &Energies) -> f64 {
-        let densities = self.densities(problem, cosmos, energies);
-        let excess = cosmos.hubble.value().powi(2) - Sum::of(densities);
+    pub fn error(
+        &self,
+        problem: &Problem,
+        expansion_state: &ExpansionState,
+        energies: &Energies,
+    ) -> f64 {
+        let densities = self.densities(problem, expansion_state, energies);
+        let excess = expansion_state.hubble.value().powi(2) - Sum::of(densities);
         let size: f64 = densities.iter().map(|density| density.abs()).sum();
         if excess == 0.0 { 0.0 } else { excess / size }
     }
 
-    /// Takes `cosmos`, at which the fields have `energies`, to the middle of `interval`, and gives
+    /// Takes `expansion_state`, at which the fields have `energies`, to the middle of `interval`, and gives
     /// the fields' solve there. `None` if a step cannot follow the universe any more.
     pub fn open(
         &self,
         problem: &Problem,
         interval: Interval,
-        cosmos: &mut Cosmos,
+        expansion_state: &mut ExpansionState,
         energies: &Energies,
     ) -> Option<Substep> {
-        let start = *cosmos;
-        self.half(problem, interval, cosmos, energies)?;
-        let halfway = cosmos.scale_factor.value();
-        let e_folds = cosmos.e_folds_before;
+        let start = *expansion_state;
+        self.half(problem, interval, expansion_state, energies)?;
+        let halfway = expansion_state.scale_factor.value();
+        let e_folds = expansion_state.e_folds_before;
         (problem.is_stable_at(halfway))
             .then(|| self.solve(problem, interval, &start, halfway, e_folds))
     }
@@ -65,7 +80,7 @@ impl Friedmann {
         &self,
         problem: &Problem,
         interval: Interval,
-        start: &Cosmos,
+        start: &ExpansionState,
         halfway: f64,
         e_folds: f64,
     ) -> Substep {
@@ -81,8 +96,8 @@ impl Friedmann {
         first_span * lapse(1.0 + growth / 2.0, self.clock)
     }
 
-    /// Takes `cosmos` through half of `interval`, with the fields held. `energies` are theirs at
-    /// `cosmos`. `None` leaves it as it was.
+    /// Takes `expansion_state` through half of `interval`, with the fields held. `energies` are theirs at
+    /// `expansion_state`. `None` leaves it as it was.
     ///
     /// The unknowns are relative, so nothing leaves the range of f64 before a³ does: x = a′/a − 1,
     /// and the rise of u = −q/(6M²a²), which starts as H.
@@ -90,12 +105,15 @@ impl Friedmann {
         &self,
         problem: &Problem,
         interval: Interval,
-        cosmos: &mut Cosmos,
+        expansion_state: &mut ExpansionState,
         energies: &Energies,
     ) -> Option<()> {
         let [kinetic, gradient, mass, potential, correction] =
-            self.densities(problem, cosmos, energies);
-        let (scale_factor, hubble) = (cosmos.scale_factor.value(), cosmos.hubble.value());
+            self.densities(problem, expansion_state, energies);
+        let (scale_factor, hubble) = (
+            expansion_state.scale_factor.value(),
+            expansion_state.hubble.value(),
+        );
         let first_span = self.cosmic_half_span(interval, scale_factor, 0.0);
         if hubble * first_span.abs() < -FASTEST_COLLAPSE {
             return None;
@@ -120,12 +138,12 @@ impl Friedmann {
             }
             // It has converged when only rounding is left to change it.
             if change == 0.0 || (change >= last_change && change <= 16.0 * f64::EPSILON * size) {
-                cosmos.scale_factor.add(scale_factor * x);
-                cosmos
+                expansion_state.scale_factor.add(scale_factor * x);
+                expansion_state
                     .hubble
                     .add((rise - hubble * x * (2.0 + x)) / (1.0 + x).powi(2));
-                cosmos.cosmic_time.add(span);
-                cosmos.e_folds_before = x.ln_1p();
+                expansion_state.cosmic_time.add(span);
+                expansion_state.e_folds_before = x.ln_1p();
                 return Some(());
             }
             last_change = change;

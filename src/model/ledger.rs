@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::background::{Passage, lapse};
 use super::sum::Sum;
-use super::{Cosmos, Energies, Measurement, Problem, Substep};
+use super::{Energies, ExpansionState, Measurement, Problem, Substep};
 
 /// The vibrations have set in at the first row whose roughness is above this.
 pub const ONSET_ROUGHNESS: f64 = 0.1;
@@ -33,7 +33,7 @@ pub struct Row {
     pub energy_error: f64,
     /// Where the fields drive the expansion.
     pub friedmann_error: Option<f64>,
-    pub cosmos: Cosmos,
+    pub expansion_state: ExpansionState,
     pub iterations: f64,
     pub measured: Measurement,
 }
@@ -82,8 +82,14 @@ impl Ledger {
     ) -> Row {
         let energies = &measured.energies;
         let mut closed = *self;
-        let (background, cosmos) = (&problem.background, problem.cosmos(step, measured.cosmos));
-        let passage = background.passage(cosmos.scale_factor.value(), [cosmos.e_folds_before, 0.0]);
+        let (background, expansion_state) = (
+            &problem.background,
+            problem.expansion_state(step, measured.expansion_state),
+        );
+        let passage = background.passage(
+            expansion_state.scale_factor.value(),
+            [expansion_state.e_folds_before, 0.0],
+        );
         closed.add(&passage, energies);
         let now = lapse(passage.scale_factor, passage.power);
         let first = match passage.power {
@@ -100,8 +106,8 @@ impl Ledger {
             hamiltonian,
             hamiltonian_modified: now * hamiltonian - closed.hamiltonian_work.value(),
             friedmann_error: (background.friedmann())
-                .map(|law| law.error(problem, &cosmos, energies)),
-            cosmos,
+                .map(|law| law.error(problem, &expansion_state, energies)),
+            expansion_state,
             energy_error: if size == 0.0 { 0.0 } else { imbalance / size },
             iterations,
             measured: *measured,

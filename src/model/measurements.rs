@@ -3,7 +3,7 @@
 
 use std::collections::HashSet;
 
-use super::{Component, Cosmos, Equation, Field, FieldMeasurement, Problem, Row};
+use super::{Component, Equation, ExpansionState, FieldMeasurement, Problem, Row, Variable};
 
 /// A dataset of a run file.
 #[derive(Debug, Clone)]
@@ -29,7 +29,7 @@ pub struct Measure {
 #[derive(Debug, Clone, Copy)]
 pub enum Series {
     Row(fn(&Row) -> f64),
-    Universe(fn(&Cosmos) -> f64),
+    Universe(fn(&ExpansionState) -> f64),
     Field(usize, fn(&FieldMeasurement) -> f64),
     /// Its place among the series of all measures.
     Measure(usize),
@@ -71,7 +71,7 @@ pub struct Measurements {
     /// For each quantity, the counts of its bins and then their centres.
     pub histograms: Vec<(Column, Quantity)>,
     /// What the other streams record of the universe, after their time and step.
-    pub universe: Vec<(Column, Reading<Cosmos>)>,
+    pub universe: Vec<(Column, Reading<ExpansionState>)>,
     pub snapshots: Vec<(Column, Quantity)>,
     /// What checkpoints hold.
     pub state: Vec<(Column, Component)>,
@@ -134,19 +134,19 @@ const SHARES: [Entry<FieldMeasurement>; 2] = [
 
 /// Wherever a is not e^{Ht} in cosmic time.
 #[rustfmt::skip]
-const OF_THE_UNIVERSE: [Entry<Cosmos>; 3] = [
-    ("scale_factor", "scale factor a", |cosmos| cosmos.scale_factor.value()),
-    ("hubble", "Hubble rate H", |cosmos| cosmos.hubble.value()),
-    ("cosmic_time", "cosmic time", |cosmos| cosmos.cosmic_time.value()),
+const OF_THE_UNIVERSE: [Entry<ExpansionState>; 3] = [
+    ("scale_factor", "scale factor a", |expansion_state| expansion_state.scale_factor.value()),
+    ("hubble", "Hubble rate H", |expansion_state| expansion_state.hubble.value()),
+    ("cosmic_time", "cosmic time", |expansion_state| expansion_state.cosmic_time.value()),
 ];
 
 /// With these, a snapshot holds to the bit a universe that the fields drive.
 #[rustfmt::skip]
-pub const EXACT_UNIVERSE: [Entry<Cosmos>; 4] = [
-    ("scale_factor_high", "leading part of a", |cosmos| cosmos.scale_factor.parts()[0]),
-    ("scale_factor_low", "remainder of a", |cosmos| cosmos.scale_factor.parts()[1]),
-    ("hubble_high", "leading part of H", |cosmos| cosmos.hubble.parts()[0]),
-    ("hubble_low", "remainder of H", |cosmos| cosmos.hubble.parts()[1]),
+pub const EXACT_UNIVERSE: [Entry<ExpansionState>; 4] = [
+    ("scale_factor_high", "leading part of a", |expansion_state| expansion_state.scale_factor.parts()[0]),
+    ("scale_factor_low", "remainder of a", |expansion_state| expansion_state.scale_factor.parts()[1]),
+    ("hubble_high", "leading part of H", |expansion_state| expansion_state.hubble.parts()[0]),
+    ("hubble_low", "remainder of H", |expansion_state| expansion_state.hubble.parts()[1]),
 ];
 
 /// What lies beside the state in a snapshot or a checkpoint.
@@ -242,11 +242,11 @@ impl Quantity {
         };
         let (equation, field) = (&problem.equation, component.field);
         let long_name = match (component.kind, problem.wave_of(component)) {
-            (Field::Phi, Some(_)) => "tensor mode".into(),
-            (Field::Psi, Some(_)) => "momentum of a tensor mode".into(),
-            (Field::Phi, _) => format!("field {}", symbol(equation, field)),
-            (Field::Psi, _) if equation.names.is_empty() => "momentum ψ".into(),
-            (Field::Psi, _) => format!("momentum of {}", symbol(equation, field)),
+            (Variable::Phi, Some(_)) => "tensor mode".into(),
+            (Variable::Psi, Some(_)) => "momentum of a tensor mode".into(),
+            (Variable::Phi, _) => format!("field {}", symbol(equation, field)),
+            (Variable::Psi, _) if equation.names.is_empty() => "momentum ψ".into(),
+            (Variable::Psi, _) => format!("momentum of {}", symbol(equation, field)),
         };
         column(problem.component_name(component), long_name)
     }
@@ -278,18 +278,20 @@ impl Series {
         match self {
             Self::Measure(index) => measured[index],
             Self::Row(read) => read(row),
-            Self::Universe(read) => read(&row.cosmos),
+            Self::Universe(read) => read(&row.expansion_state),
             Self::Field(field, read) => read(&row.measured.fields[field]),
         }
     }
 }
 
-fn of_the_universe((name, long_name, read): Entry<Cosmos>) -> (Column, Reading<Cosmos>) {
+fn of_the_universe(
+    (name, long_name, read): Entry<ExpansionState>,
+) -> (Column, Reading<ExpansionState>) {
     (column(name, long_name), read)
 }
 
 /// What is recorded of the universe beside the time.
-fn universe(problem: &Problem) -> Vec<(Column, Reading<Cosmos>)> {
+fn universe(problem: &Problem) -> Vec<(Column, Reading<ExpansionState>)> {
     let background = &problem.background;
     let all = OF_THE_UNIVERSE.map(of_the_universe).into_iter();
     if background.is_exponential_from_zero() {
@@ -354,7 +356,7 @@ impl Measurements {
                 spectra.extend([Spectrum::WavePower, Spectrum::WaveOmega]);
                 spectra.extend(problem.expands().then_some(Spectrum::WaveOmegaCritical));
             }
-            counted.extend(fields.map(|field| Quantity::State(Field::Phi.of(field))));
+            counted.extend(fields.map(|field| Quantity::State(Variable::Phi.of(field))));
             counted.push(Quantity::Density);
             spectra.extend(varying.clone().map(Spectrum::Measure));
             counted.extend(varying.clone().map(Quantity::Measure));

@@ -5,7 +5,7 @@
 //! the first kind into the second.
 
 use super::potential::{Affine, Function, Graph, Id, Input, Program, Source};
-use super::{Cosmos, Field, Problem, Sum};
+use super::{ExpansionState, Problem, Sum, Variable};
 
 /// How the values at the sites become one.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -106,7 +106,7 @@ impl Observables {
     }
 
     pub fn momentum(&mut self, field: usize) -> Affine {
-        (self.graph).input(Input::Site(Source::Own(Field::Psi.of(field))))
+        (self.graph).input(Input::Site(Source::Own(Variable::Psi.of(field))))
     }
 
     /// φ_t = ψ/a³
@@ -236,12 +236,12 @@ impl Observables {
     }
 
     /// Each node's value at the time `t`, given the `reduced` values. It is NaN for one that varies.
-    pub fn numbers(&self, t: f64, cosmos: &Cosmos, reduced: &[f64]) -> Vec<f64> {
+    pub fn numbers(&self, t: f64, expansion_state: &ExpansionState, reduced: &[f64]) -> Vec<f64> {
         self.graph.values(|input| match input {
             Input::Site(_) => f64::NAN,
             Input::Time => t,
-            Input::ScaleFactor => cosmos.scale_factor.value(),
-            Input::Hubble => cosmos.hubble.value(),
+            Input::ScaleFactor => expansion_state.scale_factor.value(),
+            Input::Hubble => expansion_state.hubble.value(),
             Input::Reduction(index) => match self.reductions[index] {
                 Reduction::Over(Combine::Sum, _) => {
                     reduced[index] / self.problem.lattice.site_count() as f64

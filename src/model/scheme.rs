@@ -1,7 +1,7 @@
 //! The discrete problem and the implicit solves that make up each step.
 
 use super::background::{Interval, Origin};
-use super::{Background, Cosmos, Equation, Lattice, Stencil, Substep, Waves};
+use super::{Background, Equation, ExpansionState, Lattice, Stencil, Substep, Waves};
 
 /// Up to here, step × Δt in f64 still tells one step from the next.
 pub const MAX_STEPS: f64 = 1e15;
@@ -72,21 +72,21 @@ impl Problem {
         (is_whole && (origin.step as f64..=MAX_STEPS).contains(&step)).then_some(step as u64)
     }
 
-    /// `cosmos` is the universe at `step`.
-    pub fn moment(&self, step: u64, cosmos: &Cosmos) -> Origin {
+    /// `expansion_state` is the universe at `step`.
+    pub fn moment(&self, step: u64, expansion_state: &ExpansionState) -> Origin {
         Origin {
             step,
             t: self.time(step),
-            scale_factor: cosmos.scale_factor.value(),
-            cosmic_time: cosmos.cosmic_time.value(),
+            scale_factor: expansion_state.scale_factor.value(),
+            cosmic_time: expansion_state.cosmic_time.value(),
         }
     }
 
     /// The universe at `step`: `stepped` where the fields drive it, and else the prescribed one.
-    pub fn cosmos(&self, step: u64, stepped: Option<Cosmos>) -> Cosmos {
-        stepped.unwrap_or_else(|| Cosmos {
+    pub fn expansion_state(&self, step: u64, stepped: Option<ExpansionState>) -> ExpansionState {
+        stepped.unwrap_or_else(|| ExpansionState {
             e_folds_before: self.e_folds_before(step),
-            ..self.background.cosmos(self.time(step))
+            ..self.background.expansion_state(self.time(step))
         })
     }
 

@@ -7,7 +7,7 @@
 //!
 //! The built-in terms bound their own stiffness from the largest |φ|. A formula cannot, since it may
 //! have poles or dips anywhere in between. Its solve first hopes that the potential is mild, as it
-//! is wherever the step resolves it. If the residuals say otherwise, it takes a [`Survey`] of the
+//! is wherever the step resolves it. If the residuals say otherwise, it takes a [`StiffnessBound`] of the
 //! sites and starts again, from v₀ = φ: in a stiff potential the drift overshoots far up the wall.
 //!
 //! The pointwise stepper follows the same rule. Its Laplacian is fixed, so it adds no stiffness and
@@ -53,12 +53,12 @@ pub const MAX_ESCALATIONS: u32 = 8;
 
 /// Upper bounds on a field's |φ| and |ψ| over the whole lattice.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
-pub struct Extent {
+pub struct MaxNorms {
     pub phi: f64,
     pub psi: f64,
 }
 
-impl Extent {
+impl MaxNorms {
     pub fn is_finite(&self) -> bool {
         self.phi.is_finite() && self.psi.is_finite()
     }
@@ -72,7 +72,7 @@ impl Extent {
 /// A field's two outputs of [`Potential::survey`](super::Potential::survey) at the first iterate: the
 /// largest over the whole lattice.
 #[derive(Debug, Clone, Copy, Default)]
-pub struct Survey {
+pub struct StiffnessBound {
     pub stiffness: f64,
     pub noise: f64,
 }
@@ -93,7 +93,7 @@ impl Relaxation {
 
 /// What the rule makes of the latest residuals.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Verdict {
+pub enum SolveStatus {
     Converged,
     Continue,
     /// Go back to the first iterate, and look at [`Solve::wants_survey`].
@@ -103,34 +103,34 @@ pub enum Verdict {
 
 /// The sweeps that a solve takes from its first iterate.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Course {
+pub struct SweepSchedule {
     pub sweeps: u32,
     weighted_from: Option<u32>,
 }
 
-impl Course {
+impl SweepSchedule {
     pub const SHORTEST: Self = Self {
         sweeps: 1,
         weighted_from: None,
     };
 }
 
-/// Why a foreseen [`Course`] was not the rule's.
+/// Why a foreseen [`SweepSchedule`] was not the rule's.
 #[derive(Debug, Clone, Copy)]
 pub enum Revision {
-    To(Course),
+    To(SweepSchedule),
     /// It was right as far as it went.
-    Beyond(Course),
+    Beyond(SweepSchedule),
 }
 
 impl Revision {
-    /// The course to try after this many wrong `attempts`.
-    pub fn course(self, attempts: u32) -> Course {
+    /// The schedule to try after this many wrong `attempts`.
+    pub fn schedule(self, attempts: u32) -> SweepSchedule {
         match self {
-            Self::To(course) => course,
-            Self::Beyond(course) => Course {
-                sweeps: course.sweeps + (1 << attempts.min(10)),
-                ..course
+            Self::To(schedule) => schedule,
+            Self::Beyond(schedule) => SweepSchedule {
+                sweeps: schedule.sweeps + (1 << attempts.min(10)),
+                ..schedule
             },
         }
     }
@@ -183,19 +183,19 @@ pub struct Solve {
 }
 
 impl Solve {
-    pub fn new(problem: &Problem, substep: &Substep, extents: &[Extent]) -> Self {
+    pub fn new(problem: &Problem, substep: &Substep, norms: &[MaxNorms]) -> Self {
         let (equation, weight) = (&problem.equation, substep.potential);
         let lattice = match problem.stepper {
             Stepper::Implicit => substep.gradient * problem.laplacian_bound(),
             Stepper::Pointwise => 0.0,
         };
-        let track = |extent: &Extent| Track {
-            size: extent.reach(substep, 1.0),
+        let track = |norm: &MaxNorms| Track {
+            size: norm.reach(substep, 1.0),
             ..Track::default()
         };
         let (knowledge, potential) = match equation.potential.terms() {
             Some(terms) => {
-                let bounds = terms.curvature_bounds(equation.form, extents[0].reach(substep, 2.0));
+                let bounds = terms.curvature_bounds(equation.form, norms[0].reach(substep, 2.0));
                 (Knowledge::Bounded, weight * bounds.0)
             }
             None if lattice <= MILD_STIFFNESS => (Knowledge::Hoped, 0.0),
@@ -207,7 +207,7 @@ impl Solve {
             lattice_stiffness: lattice,
             potential_weight: weight,
             tolerance: problem.tolerance.unwrap_or(ROUNDING_FLOOR),
-            tracks: extents.iter().map(track).collect(),
+            tracks: norms.iter().map(track).collect(),
             max_sweeps: problem.max_iterations,
             abandoned_sweeps: 0,
             sweeps: 0,
@@ -229,7 +229,7 @@ impl Solve {
     }
 
     /// Whether the first iterate is φ + drift·ψ rather than φ.
-    pub fn starts_adrift(&self) -> bool {
+    pub fn starts_from_guess(&self) -> bool {
         matches!(self.knowledge, Knowledge::Bounded | Knowledge::Hoped)
     }
 
@@ -238,7 +238,7 @@ impl Solve {
         self.knowledge == Knowledge::Wanted
     }
 
-    pub fn learn(&mut self, surveys: &[Survey]) {
+    pub fn learn(&mut self, surveys: &[StiffnessBound]) {
         let mut potential: f64 = 0.0;
         for (track, survey) in self.tracks.iter_mut().zip(surveys) {
             let [stiffness, noise] =
@@ -253,7 +253,7 @@ impl Solve {
 
     /// Whether the last sweep is sure to have shrunk the residual. A Chebyshev one may not have.
     pub fn contracts(&self) -> bool {
-        let is_mild = self.starts_adrift() && self.stiffness <= MILD_STIFFNESS;
+        let is_mild = self.starts_from_guess() && self.stiffness <= MILD_STIFFNESS;
         is_mild && (self.knowledge == Knowledge::Bounded || self.sweeps > 1)
     }
 
@@ -263,47 +263,47 @@ impl Solve {
     }
 
     /// The one that it has taken since it last started.
-    pub fn course(&self) -> Course {
-        Course {
+    pub fn schedule(&self) -> SweepSchedule {
+        SweepSchedule {
             sweeps: self.sweeps,
             weighted_from: self.weighted_from,
         }
     }
 
-    /// The weights that it would use on this `course` from its start. The last sweep needs none.
-    pub fn foresee(mut self, course: Course) -> Vec<Relaxation> {
-        self.weighted_from = course.weighted_from;
+    /// The weights that it would use on this `schedule` from its start. The last sweep needs none.
+    pub fn foresee(mut self, schedule: SweepSchedule) -> Vec<Relaxation> {
+        self.weighted_from = schedule.weighted_from;
         let next = |_| {
             let relaxation = self.relaxation();
             self.count_sweep();
             relaxation
         };
-        (1..course.sweeps).map(next).collect()
+        (1..schedule.sweeps).map(next).collect()
     }
 
     /// Judges the `residuals` of sweeps that were made with foreseen `weights`, each field's in turn.
     /// A verdict holds only if the rule would have made those very sweeps; if not, this is left as
-    /// it was, and the error is a better course.
+    /// it was, and the error is a better schedule.
     pub fn replay(
         &mut self,
         weights: &[Relaxation],
         residuals: &[f64],
-    ) -> Result<Verdict, Revision> {
+    ) -> Result<SolveStatus, Revision> {
         let (mut solve, made) = (*self, weights.len() as u32 + 1);
         for (index, residuals) in residuals.chunks(self.tracks.len()).enumerate() {
             let is_as_used = weights
                 .get(index)
                 .is_none_or(|&used| used == solve.relaxation());
             match solve.judge(residuals) {
-                Verdict::Converged if solve.sweeps < made => {
-                    return Err(Revision::To(solve.course()));
+                SolveStatus::Converged if solve.sweeps < made => {
+                    return Err(Revision::To(solve.schedule()));
                 }
-                Verdict::Continue if is_as_used => {}
-                Verdict::Continue => {
+                SolveStatus::Continue if is_as_used => {}
+                SolveStatus::Continue => {
                     let sweeps = made;
-                    return Err(Revision::To(Course {
+                    return Err(Revision::To(SweepSchedule {
                         sweeps,
-                        ..solve.course()
+                        ..solve.schedule()
                     }));
                 }
                 verdict => {
@@ -312,7 +312,7 @@ impl Solve {
                 }
             }
         }
-        Err(Revision::Beyond(solve.course()))
+        Err(Revision::Beyond(solve.schedule()))
     }
 
     /// The weights of the next sweep.
@@ -355,7 +355,7 @@ impl Solve {
 
     /// Takes each field's largest |r| in the sweep just made. On `Converged`, that sweep's *input*
     /// will do.
-    pub fn judge(&mut self, residuals: &[f64]) -> Verdict {
+    pub fn judge(&mut self, residuals: &[f64]) -> SolveStatus {
         self.count_sweep();
         if !residuals.iter().all(|residual| residual.is_finite()) {
             return self.restart();
@@ -376,7 +376,7 @@ impl Solve {
         let [quick, as_hoped] =
             [self.stiffness / 4.0, self.stiffness + HOPED_STIFFNESS].map(shrank_to);
         if worst <= 1.0 {
-            return Verdict::Converged;
+            return SolveStatus::Converged;
         }
         if self.weighted_from.is_none() && !quick && self.weighs {
             self.weighted_from = Some(self.sweeps);
@@ -384,10 +384,10 @@ impl Solve {
         let verdict = match self.knowledge {
             Knowledge::Hoped if !as_hoped => self.restart(),
             Knowledge::Surveyed { .. } => self.judge_stalls(),
-            _ => Verdict::Continue,
+            _ => SolveStatus::Continue,
         };
-        if verdict == Verdict::Continue && self.sweeps() >= self.max_sweeps {
-            Verdict::Failed
+        if verdict == SolveStatus::Continue && self.sweeps() >= self.max_sweeps {
+            SolveStatus::Failed
         } else {
             verdict
         }
@@ -395,7 +395,7 @@ impl Solve {
 
     /// A formula's rounding error may lie above the threshold. A residual that has stopped falling
     /// is as small as it can be if the survey accounts for it. Otherwise the sweeps diverge.
-    fn judge_stalls(&mut self) -> Verdict {
+    fn judge_stalls(&mut self) -> SolveStatus {
         // Several times what Chebyshev's sweeps need to halve a residual.
         let patience = 4.0 + 2.0 * (1.0 + self.stiffness).sqrt();
         let (mut settled, mut stuck) = (true, false);
@@ -417,28 +417,28 @@ impl Solve {
             stuck |= !is_noise && f64::from(track.idle) > 4.0 * patience;
         }
         match (settled, stuck) {
-            (true, _) => Verdict::Converged,
+            (true, _) => SolveStatus::Converged,
             (_, true) => self.restart(),
-            _ => Verdict::Continue,
+            _ => SolveStatus::Continue,
         }
     }
 
-    fn restart(&mut self) -> Verdict {
+    fn restart(&mut self) -> SolveStatus {
         self.knowledge = match self.knowledge {
-            _ if self.sweeps() >= self.max_sweeps => return Verdict::Failed,
+            _ if self.sweeps() >= self.max_sweeps => return SolveStatus::Failed,
             Knowledge::Hoped => Knowledge::Wanted,
             Knowledge::Surveyed { escalations } if escalations < MAX_ESCALATIONS => {
                 self.stiffness = ESCALATION * self.stiffness.max(MILD_STIFFNESS);
                 let escalations = escalations + 1;
                 Knowledge::Surveyed { escalations }
             }
-            _ => return Verdict::Failed,
+            _ => return SolveStatus::Failed,
         };
         (self.abandoned_sweeps, self.sweeps) = (self.sweeps(), 0);
         (self.weighted_from, self.chebyshev_ratio) = (None, 0.0);
         for track in &mut self.tracks {
             (track.peak, track.mark) = (0.0, 0.0);
         }
-        Verdict::Restart
+        SolveStatus::Restart
     }
 }

@@ -7,12 +7,12 @@ pub type PerField<T> = tinyvec::ArrayVec<[T; MAX_FIELDS]>;
 
 /// One of the two arrays that a field has.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub enum Field {
+pub enum Variable {
     Phi,
     Psi,
 }
 
-impl Field {
+impl Variable {
     pub const BOTH: [Self; 2] = [Self::Phi, Self::Psi];
 
     pub fn name(self) -> &'static str {
@@ -31,13 +31,13 @@ impl Field {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Component {
     pub field: usize,
-    pub kind: Field,
+    pub kind: Variable,
 }
 
 impl Component {
     /// Those of so many fields, in the order in which files hold them.
     pub fn all(fields: usize) -> impl Iterator<Item = Self> + Clone {
-        (0..fields).flat_map(|field| Field::BOTH.map(|kind| kind.of(field)))
+        (0..fields).flat_map(|field| Variable::BOTH.map(|kind| kind.of(field)))
     }
 
     /// Its place in [`Self::all`].

@@ -7,7 +7,7 @@
 //! The source S is Σ ∂ᵢm ∂ⱼm over the fields, with forward differences of m = φ + w(−3)ψ. Only the
 //! transverse traceless part is ever looked at, so u_zz times the identity is left out of u.
 
-use super::{Component, Field, Problem};
+use super::{Component, Problem, Variable};
 
 /// The two axes of each component that is kept. The first two stand for u_xx − u_zz and u_yy − u_zz.
 pub const COMPONENTS: [[usize; 2]; 5] = [[0, 0], [1, 1], [0, 1], [0, 2], [1, 2]];
@@ -45,7 +45,7 @@ impl Problem {
     }
 
     /// The inverse of [`Self::wave_of`].
-    pub fn wave_component(&self, wave: usize, kind: Field) -> Component {
+    pub fn wave_component(&self, wave: usize, kind: Variable) -> Component {
         kind.of(self.equation.field_count() + wave)
     }
 
@@ -56,8 +56,8 @@ impl Problem {
         };
         let [first, second] = COMPONENTS[wave].map(|axis| ["x", "y", "z"][axis]);
         match component.kind {
-            Field::Phi => format!("gw_{first}{second}"),
-            Field::Psi => format!("gw_{first}{second}_momentum"),
+            Variable::Phi => format!("gw_{first}{second}"),
+            Variable::Psi => format!("gw_{first}{second}_momentum"),
         }
     }
 }

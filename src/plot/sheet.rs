@@ -7,7 +7,7 @@ use super::{
     Kind, Request, Source, ensemble, expansion, fields, histograms, naming, series, spectra,
     summary,
 };
-use crate::model::Field;
+use crate::model::Variable;
 use crate::model::measurements::DENSITY;
 use crate::{Error, Result};
 
@@ -184,7 +184,7 @@ fn check_options(kinds: &[Kind], request: &Request, subjects: &[Subject]) -> Res
         "the runs have no field in common, so only their errors, energy and roughness can be drawn together"
     } else if subjects
         .iter()
-        .any(|subject| subject.kind == Some(Field::Psi))
+        .any(|subject| subject.kind == Some(Variable::Psi))
         && !shows_field
     {
         "for a momentum, --field applies to a profile, map or slice, and this picture has none"

@@ -3,7 +3,7 @@
 use super::Source;
 use super::chart::{Axis, Label};
 use crate::model::measurements::{DENSITY, Quantity, series_of};
-use crate::model::{Component, Equation, Field};
+use crate::model::{Component, Equation, Variable};
 use crate::{Error, Result};
 
 /// It goes by its name, since the runs drawn may list their fields in different orders.
@@ -11,7 +11,7 @@ use crate::{Error, Result};
 pub struct Subject {
     field: String,
     /// `None` for the density or a measure.
-    pub kind: Option<Field>,
+    pub kind: Option<Variable>,
     /// Whether the name is the user's, and so is shown as it was written.
     is_named: bool,
 }
@@ -20,7 +20,7 @@ impl Default for Subject {
     fn default() -> Self {
         Self {
             field: "phi".into(),
-            kind: Some(Field::Phi),
+            kind: Some(Variable::Phi),
             is_named: false,
         }
     }
@@ -61,7 +61,7 @@ impl Subject {
         };
         if names.is_empty() {
             let fields =
-                (0..first.field_count()).map(|field| Self::new(first, Field::Phi.of(field)));
+                (0..first.field_count()).map(|field| Self::new(first, Variable::Phi.of(field)));
             return Ok(fields
                 .filter(|subject| is_shared(subject).is_ok())
                 .collect());
@@ -85,7 +85,7 @@ impl Subject {
         let mut fields = Vec::new();
         for subject in subjects {
             let field = Self {
-                kind: subject.kind.map(|_| Field::Phi),
+                kind: subject.kind.map(|_| Variable::Phi),
                 ..subject.clone()
             };
             if !fields.contains(&field) {
@@ -149,10 +149,10 @@ impl Subject {
     pub fn label(&self) -> Label {
         match (self.is_named, self.kind) {
             _ if self.is_density() => Label::math("*ρ*"),
-            (false, Some(Field::Phi)) => Label::math("*φ*"),
-            (false, Some(Field::Psi)) => Label::math("*ψ*"),
-            (true, Some(Field::Phi)) | (_, None) => Label::plain(&self.field),
-            (true, Some(Field::Psi)) => Label::plain(format!("momentum of {}", self.field)),
+            (false, Some(Variable::Phi)) => Label::math("*φ*"),
+            (false, Some(Variable::Psi)) => Label::math("*ψ*"),
+            (true, Some(Variable::Phi)) | (_, None) => Label::plain(&self.field),
+            (true, Some(Variable::Psi)) => Label::plain(format!("momentum of {}", self.field)),
         }
     }
 

@@ -7,12 +7,12 @@ use super::{
     warn_of_precision,
 };
 use crate::backend::{Backend, Device};
+use crate::communicator::Communicator;
 use crate::config::Config;
 use crate::model::background::Origin;
 use crate::model::lattice::{TRANSFER_SITES, pieces};
-use crate::model::{Cosmos, Problem};
+use crate::model::{ExpansionState, Problem};
 use crate::store::Parent;
-use crate::team::Team;
 use crate::text::rounded;
 use crate::{Result, spectrum};
 
@@ -23,7 +23,7 @@ const NOTABLE_LOSS: f64 = 1e-4;
 pub struct Trunk {
     pub config: Config,
     pub moment: Origin,
-    pub cosmos: Cosmos,
+    pub expansion_state: ExpansionState,
     /// Whether the run has gravitational waves by then, which the state does not hold.
     pub lacks_waves: bool,
     /// The components that it holds, counted.
@@ -34,8 +34,8 @@ pub struct Trunk {
 
 impl Trunk {
     /// Collective: finds the state at the time `from`, or else the latest.
-    pub fn open(path: &Path, from: Option<f64>, team: &Team) -> Result<Self> {
-        let file = on_root(team, || {
+    pub fn open(path: &Path, from: Option<f64>, comm: &Communicator) -> Result<Self> {
+        let file = on_root(comm, || {
             let parent = Parent::open(path, from)?;
             if let (None, Some(later)) = (from, parent.later_snapshot()?) {
                 log::warn!(
@@ -57,19 +57,19 @@ impl Trunk {
             (
                 parent.run.config().to_toml(),
                 parent.moment(),
-                parent.cosmos,
+                parent.expansion_state,
                 parent.components().count(),
             )
         };
-        let (config, moment, cosmos, held): (String, Origin, _, _) =
-            from_root(team, file.as_ref().map(found));
+        let (config, moment, expansion_state, held): (String, Origin, _, _) =
+            from_root(comm, file.as_ref().map(found));
         let config = Config::from_stored(&config)?;
         Ok(Self {
             lacks_waves: held < config.problem.components().count() && moment.t > 0.0,
             held,
             config,
             moment,
-            cosmos,
+            expansion_state,
             file,
         })
     }
@@ -78,11 +78,11 @@ impl Trunk {
     pub fn long_step(&self, config: &Config) -> Option<LongStep> {
         let run = &self.file.as_ref()?.run;
         let start = Start::of_file(run, run.row_at_or_before(self.moment.step).ok()?).ok()?;
-        LongStep::find(config, start.moved_to(config, self.cosmos))
+        LongStep::find(config, start.moved_to(config, self.expansion_state))
     }
 
     /// Collective: fills this rank's slab of the new `problem`, and closes the file.
-    fn load(self, problem: &Problem, team: &Team, backend: &mut dyn Backend) -> Result<()> {
+    fn load(self, problem: &Problem, comm: &Communicator, backend: &mut dyn Backend) -> Result<()> {
         let (own, lattice) = (&self.config.problem.lattice, &problem.lattice);
         let mut losses = Vec::new();
         for component in problem.components().take(self.held) {
@@ -90,18 +90,18 @@ impl Trunk {
             if own.sites == lattice.sites {
                 let write =
                     |first_site, values: &[f64]| backend.write(component, first_site, values);
-                transfer::scatter(own, team, read, write)?;
+                transfer::scatter(own, comm, read, write)?;
                 continue;
             }
-            let mut slab = Vec::with_capacity(team.slab(own).sites().len());
-            transfer::scatter(own, team, read, |_, values| {
+            let mut slab = Vec::with_capacity(comm.slab(own).sites().len());
+            transfer::scatter(own, comm, read, |_, values| {
                 slab.extend(values);
                 Ok(())
             })?;
-            let spectrum::Resampled { slab, lost } = spectrum::resample(own, lattice, team, slab);
+            let spectrum::Resampled { slab, lost } = spectrum::resample(own, lattice, comm, slab);
             let written = pieces(0..slab.len(), TRANSFER_SITES)
                 .try_for_each(|piece| backend.write(component, piece.start, &slab[piece]));
-            team.agree(written)?;
+            comm.agree(written)?;
             if lost > NOTABLE_LOSS {
                 losses.push(format!(
                     "{lost:.1e} of {}",
@@ -109,8 +109,8 @@ impl Trunk {
                 ));
             }
         }
-        team.agree(self.file.as_ref().map_or(Ok(()), Parent::confirm))?;
-        if team.is_root() && !losses.is_empty() {
+        comm.agree(self.file.as_ref().map_or(Ok(()), Parent::confirm))?;
+        if comm.is_root() && !losses.is_empty() {
             log::warn!(
                 "the coarser grid drops the waves that it cannot hold: {}, in rms about the mean. A finer --grid keeps more of them",
                 losses.join(" and ")
@@ -125,7 +125,7 @@ pub fn branch(
     trunk: Trunk,
     config: &Config,
     device: &dyn Device,
-    team: &Team,
+    comm: &Communicator,
     monitor: &mut dyn Monitor,
 ) -> Result<Summary> {
     let precision_was_chosen = config.hardware.precision != trunk.config.hardware.precision;
@@ -133,24 +133,25 @@ pub fn branch(
         warn_of_precision(&parent.run, &device.description().precision.to_string());
     }
     let starts_waves = trunk.held < config.problem.components().count() && trunk.moment.t > 0.0;
-    if starts_waves && team.is_root() {
+    if starts_waves && comm.is_root() {
         let t = rounded(trunk.moment.t);
         log::info!("the gravitational waves start from zero at t = {t}, without any made before");
     }
-    let cosmos = Cosmos {
+    let expansion_state = ExpansionState {
         e_folds_before: 0.0,
-        ..trunk.cosmos
+        ..trunk.expansion_state
     };
     let keeps_hubble = has_constraint_of(&config.problem, &trunk.config.problem);
-    begin(config, device, team, monitor, |backend| {
-        trunk.load(&config.problem, team, backend)?;
+    begin(config, device, comm, monitor, |backend| {
+        trunk.load(&config.problem, comm, backend)?;
         if keeps_hubble {
-            backend.write_cosmos(cosmos);
-            return team.agree(backend.start(config.schedule.first_step));
+            backend.write_expansion_state(expansion_state);
+            return comm.agree(backend.start(config.schedule.first_step));
         }
-        let measurement = opening::start(config, device, team, backend, cosmos)?;
-        if let Some(new) = measurement.cosmos.filter(|_| team.is_root()) {
-            let [before, now] = [cosmos, new].map(|cosmos| rounded(cosmos.hubble.value()));
+        let measurement = opening::start(config, device, comm, backend, expansion_state)?;
+        if let Some(new) = measurement.expansion_state.filter(|_| comm.is_root()) {
+            let [before, now] = [expansion_state, new]
+                .map(|expansion_state| rounded(expansion_state.hubble.value()));
             log::info!(
                 "with these settings Friedmann's constraint gives H = {now}, where the parent had {before}"
             );

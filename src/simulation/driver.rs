@@ -7,14 +7,14 @@ use std::time::Instant;
 use super::measures::Measures;
 use super::tally::{Tally, blow_up};
 use super::watch::{Pause, Watch};
-use super::{LongStep, Monitor, SetUp, Start, Summary, Survey, transfer};
+use super::{Analyser, LongStep, Monitor, SetUp, Start, Summary, transfer};
 use crate::backend::{Backend, Description, failure};
+use crate::communicator::Communicator;
 use crate::config::Config;
 use crate::model::measurements::{Column, Quantity};
-use crate::model::{Cosmos, Measurements, Row};
+use crate::model::{ExpansionState, Measurements, Row};
 use crate::spectrum::Bins;
 use crate::store::{Checkpoint, Ending, Source, Status, Stream, Writer, resume_command};
-use crate::team::Team;
 use crate::text::rounded;
 use crate::{Error, Result};
 
@@ -48,7 +48,7 @@ type PieceWriter = fn(&mut Writer, usize, usize, &[f64]) -> Result<()>;
 impl<'a> Driver<'a> {
     pub fn new(
         config: &'a Config,
-        team: &'a Team,
+        comm: &'a Communicator,
         monitor: &'a mut dyn Monitor,
         backend: Box<dyn Backend>,
         output: Output,
@@ -62,7 +62,7 @@ impl<'a> Driver<'a> {
             bins,
             writer,
         } = output;
-        let mut watch = Watch::new(config, team, monitor, tally, writer, started);
+        let mut watch = Watch::new(config, comm, monitor, tally, writer, started);
         let measures = Measures::new(config, &measurements);
         watch.holds_rows = measures.need_each_row();
         Self {
@@ -81,13 +81,13 @@ impl<'a> Driver<'a> {
 
     /// Records the start, so that a file can be resumed from the moment that it has its name.
     pub fn record_start(&mut self, row: &Row) -> Result<()> {
-        if self.watch.team.is_root()
+        if self.watch.comm.is_root()
             && let Some(step) = LongStep::find(self.watch.config, Start::of_row(row))
         {
             step.tell(self.watch.monitor);
         }
         self.record_row(row)?;
-        if self.watch.tally.is_stopped && self.watch.team.is_root() {
+        if self.watch.tally.is_stopped && self.watch.comm.is_root() {
             log::info!(
                 "the test of --stop-when holds from the start, so no step is taken. `--stop-when none` drops it"
             );
@@ -98,18 +98,18 @@ impl<'a> Driver<'a> {
 
     /// Adds the measures to `row`, writes it, and tests for a stop.
     fn record_row(&mut self, row: &Row) -> Result<()> {
-        let (team, backend) = (self.watch.team, self.backend.as_mut());
-        let measured = (self.watch).timed(|| self.measures.series(backend, team, row.step))?;
+        let (comm, backend) = (self.watch.comm, self.backend.as_mut());
+        let measured = (self.watch).timed(|| self.measures.series(backend, comm, row.step))?;
         self.watch.write(|writer| writer.push_row(row, &measured));
         let is_stopped = self.measures.stop_at(&self.measurements, row, &measured);
-        self.watch.tally.is_stopped = team.any(is_stopped);
+        self.watch.tally.is_stopped = comm.any(is_stopped);
 
         let values = &mut measured.iter();
         for measure in &self.watch.config.measures {
             let lacking = values
                 .take(measure.series().len())
                 .filter(|value| value.is_nan());
-            if lacking.count() > 0 && self.undefined.insert(measure.name.clone()) && team.is_root()
+            if lacking.count() > 0 && self.undefined.insert(measure.name.clone()) && comm.is_root()
             {
                 self.watch.monitor.warn(&format!(
                     "the measure {} has no value at t = {}, as after a division by zero or the log of a negative number. It is recorded as NaN wherever that is so; the fields are not affected",
@@ -145,9 +145,9 @@ impl<'a> Driver<'a> {
     pub fn run(mut self) -> Result<Summary> {
         self.watch.write(Writer::begin);
         self.watch.check_writes()?;
-        let Watch { config, team, .. } = self.watch;
-        if team.is_root() {
-            let (first_step, ranks) = (self.watch.first_step(), team.size());
+        let Watch { config, comm, .. } = self.watch;
+        if comm.is_root() {
+            let (first_step, ranks) = (self.watch.first_step(), comm.size());
             self.watch.monitor.set_up(&SetUp {
                 config,
                 output: &self.path,
@@ -169,7 +169,7 @@ impl<'a> Driver<'a> {
             Err(error) => self.failure(&error),
         };
         let ended = (self.watch.writer.take()).map_or(Ok(()), |writer| writer.end(&ending));
-        if let Err(error) = team.agree(ended)
+        if let Err(error) = comm.agree(ended)
             && ending.status != Status::Failed
         {
             ending = self.failure(&error);
@@ -221,20 +221,24 @@ impl<'a> Driver<'a> {
         Ok(if self.has_ended() { Pause::None } else { pause })
     }
 
-    fn cosmos(&self) -> Cosmos {
-        (self.watch.config.problem).cosmos(self.watch.tally.step, self.backend.cosmos())
+    fn expansion_state(&self) -> ExpansionState {
+        (self.watch.config.problem)
+            .expansion_state(self.watch.tally.step, self.backend.expansion_state())
     }
 
     /// How far the run is sure to stay stable and within the range of f64. Where it can go no
     /// further, its state is saved and it ends.
     fn last_step_in_range(&mut self) -> Result<u64> {
-        let (problem, step, cosmos) = (
+        let (problem, step, expansion_state) = (
             &self.watch.config.problem,
             self.watch.tally.step,
-            self.cosmos(),
+            self.expansion_state(),
         );
-        let steps =
-            (problem.background).steps_in_range(&cosmos, problem.lattice.volume(), problem.dt);
+        let steps = (problem.background).steps_in_range(
+            &expansion_state,
+            problem.lattice.volume(),
+            problem.dt,
+        );
         let last_stable = problem.last_stable_step(step, self.watch.config.schedule.steps);
         if steps > 0 && last_stable > step {
             return Ok(step.saturating_add(steps).min(last_stable));
@@ -244,7 +248,7 @@ impl<'a> Driver<'a> {
             return Err(failure::of_instability(
                 problem,
                 problem.time(step),
-                &cosmos,
+                &expansion_state,
             ));
         }
         Err(Error::breakdown(
@@ -252,7 +256,7 @@ impl<'a> Driver<'a> {
             format!(
                 "at t = {} the scale factor has grown to {:.3e}, and its powers or the energy would next leave the range of f64. End the run there with --t-end; --initial can take its last snapshot to a = 1",
                 rounded(problem.time(step)),
-                cosmos.scale_factor.value()
+                expansion_state.scale_factor.value()
             ),
         ))
     }
@@ -273,19 +277,21 @@ impl<'a> Driver<'a> {
     /// Writes the spectrum and the snapshot, each if its cadence falls on this step. At a stop, those
     /// that are not `on_cadence` follow.
     fn record(&mut self, on_cadence: bool) -> Result<()> {
-        let (Watch { config, team, .. }, step) = (&self.watch, self.watch.tally.step);
-        let (config, team, cosmos) = (*config, *team, self.cosmos());
+        let (Watch { config, comm, .. }, step) = (&self.watch, self.watch.tally.step);
+        let (config, comm, expansion_state) = (*config, *comm, self.expansion_state());
         if let Some(bins) = &self.bins
             && Stream::Spectra.is_due(&config.schedule, step) == on_cadence
         {
-            let survey = Survey::new(&config.problem, bins, team, self.backend.as_mut(), step);
+            let survey = Analyser::new(&config.problem, bins, comm, self.backend.as_mut(), step);
             let rows = survey.rows(&self.measurements, &self.measures)?;
             for (stream, arrays) in [
                 (Stream::Spectra, rows.spectra),
                 (Stream::Histograms, rows.histograms),
             ] {
                 if !arrays.is_empty() {
-                    (self.watch).write(|writer| writer.push_arrays(stream, step, &cosmos, &arrays));
+                    (self.watch).write(|writer| {
+                        writer.push_arrays(stream, step, &expansion_state, &arrays)
+                    });
                 }
             }
         }
@@ -304,13 +310,13 @@ impl<'a> Driver<'a> {
                 self.warn_of_range(column, size);
             }
             self.watch
-                .write(|writer| writer.push_snapshot(step, &cosmos));
+                .write(|writer| writer.push_snapshot(step, &expansion_state));
         }
         self.watch.check_writes()
     }
 
     pub fn checkpoint(&mut self) -> Result<()> {
-        let (step, cosmos) = (self.watch.tally.step, self.backend.cosmos());
+        let (step, expansion_state) = (self.watch.tally.step, self.backend.expansion_state());
         let tally = self.watch.tally.save(&self.watch.config.problem)?;
         let in_snapshot = self
             .whole_snapshot
@@ -331,7 +337,7 @@ impl<'a> Driver<'a> {
                 step,
                 fields,
                 fields_crc32,
-                cosmos,
+                expansion_state,
                 tally,
             })
         });
@@ -349,7 +355,7 @@ impl<'a> Driver<'a> {
     ) -> Result<(u32, Vec<f64>)> {
         let Watch {
             config,
-            team,
+            comm,
             tally,
             writer,
             ..
@@ -371,9 +377,9 @@ impl<'a> Driver<'a> {
                 }
                 (writer.as_mut()).map_or(Ok(()), |writer| write(writer, array, first_site, values))
             };
-            let reader = self.measures.reader(quantity, backend, team, tally.step)?;
+            let reader = self.measures.reader(quantity, backend, comm, tally.step)?;
             let read = |first_site, values: &mut [f64]| reader.read(backend, first_site, values);
-            transfer::gather(&problem.lattice, stride, team, read, take)?;
+            transfer::gather(&problem.lattice, stride, comm, read, take)?;
             sizes.push(f64::from_bits(largest));
         }
         Ok((hasher.finalize(), sizes))
@@ -400,7 +406,7 @@ impl<'a> Driver<'a> {
     fn summary(self, ending: Ending) -> Summary {
         let (heartbeat, extremes) = (self.watch.heartbeat(), self.watch.tally.extremes);
         let scale_factor = (self.measurements.has_series("scale_factor"))
-            .then(|| self.cosmos().scale_factor.value());
+            .then(|| self.expansion_state().scale_factor.value());
         Summary {
             status: ending.status,
             message: ending.message,

@@ -5,10 +5,10 @@ use std::path::Path;
 use super::measures::Measures;
 use super::{memory, on_root};
 use crate::backend::Device;
+use crate::communicator::Communicator;
 use crate::config::Config;
 use crate::model::Lattice;
 use crate::store::{self, RunFile, Stream};
-use crate::team::Team;
 use crate::text::{bytes, rounded};
 use crate::{Error, Result, spectrum};
 
@@ -24,10 +24,10 @@ pub struct Needs {
 }
 
 /// Allocates nothing, and is not collective.
-pub fn needs(config: &Config, device: &dyn Device, team: &Team) -> Needs {
-    let footprint = device.footprint(&config.problem, team);
+pub fn needs(config: &Config, device: &dyn Device, comm: &Communicator) -> Needs {
+    let footprint = device.footprint(&config.problem, comm);
     Needs {
-        host_bytes: BASE_BYTES + footprint.host_bytes + transform_bytes(config, team),
+        host_bytes: BASE_BYTES + footprint.host_bytes + transform_bytes(config, comm),
         device_bytes: footprint.device_bytes,
         disk_bytes: store::bytes_needed(config),
     }
@@ -35,18 +35,18 @@ pub fn needs(config: &Config, device: &dyn Device, team: &Team) -> Needs {
 
 /// The working memory of this rank's spectra, random fields and change of grid, which are never
 /// made at once, and of the density.
-fn transform_bytes(config: &Config, team: &Team) -> f64 {
-    let (problem, threads) = (&config.problem, config.hardware.thread_count(team));
+fn transform_bytes(config: &Config, comm: &Communicator) -> f64 {
+    let (problem, threads) = (&config.problem, config.hardware.thread_count(comm));
     let lattice = &problem.lattice;
     let bytes =
-        |sites| spectrum::transform_bytes(&Lattice { sites, ..*lattice }, team.size(), threads);
+        |sites| spectrum::transform_bytes(&Lattice { sites, ..*lattice }, comm.size(), threads);
     let has_spectra = config.schedule.spectrum_every.is_some();
     let at_the_start = match config.lineage.as_ref().map(|lineage| lineage.parent_sites) {
         Some(sites) if sites != lattice.sites => bytes(sites) + bytes(lattice.sites),
         None if config.initial.noise.is_some() => bytes(lattice.sites),
         _ => 0.0,
     };
-    let slab = 8.0 * lattice.layers().div_ceil(team.size()) as f64 * lattice.layer_sites() as f64;
+    let slab = 8.0 * lattice.layers().div_ceil(comm.size()) as f64 * lattice.layer_sites() as f64;
     let later = [
         (has_spectra, bytes(lattice.sites)),
         (
@@ -67,28 +67,28 @@ fn transform_bytes(config: &Config, team: &Team) -> f64 {
 }
 
 /// Collective: refuses a new run that exceeds the memory or the disk, or has too many ranks.
-pub fn check_limits(config: &Config, device: &dyn Device, team: &Team) -> Result<()> {
-    check_machine(config, device, team)?;
+pub fn check_limits(config: &Config, device: &dyn Device, comm: &Communicator) -> Result<()> {
+    check_machine(config, device, comm)?;
     let output = config.output.as_deref().unwrap_or(Path::new(""));
-    on_root(team, || {
+    on_root(comm, || {
         free_disk(output).map_or(Ok(()), |free| check_disk(config, free))
     })
     .map(drop)
 }
 
 /// Collective: every limit but the disk's.
-pub fn check_machine(config: &Config, device: &dyn Device, team: &Team) -> Result<()> {
-    check_ranks(config, team.size())?;
-    team.agree(check_memory(config, device, team, host_bytes(team)))
+pub fn check_machine(config: &Config, device: &dyn Device, comm: &Communicator) -> Result<()> {
+    check_ranks(config, comm.size())?;
+    comm.agree(check_memory(config, device, comm, host_bytes(comm)))
 }
 
 /// What this rank may take beyond its needs.
-pub(super) fn spare_bytes(config: &Config, device: &dyn Device, team: &Team) -> f64 {
-    host_bytes(team) - needs(config, device, team).host_bytes
+pub(super) fn spare_bytes(config: &Config, device: &dyn Device, comm: &Communicator) -> f64 {
+    host_bytes(comm) - needs(config, device, comm).host_bytes
 }
 
-fn host_bytes(team: &Team) -> f64 {
-    let share = memory::available_on_machine() / team.size_on_node() as f64;
+fn host_bytes(comm: &Communicator) -> f64 {
+    let share = memory::available_on_machine() / comm.size_on_node() as f64;
     share.min(memory::allowed_to_process())
 }
 
@@ -105,19 +105,24 @@ fn check_ranks(config: &Config, ranks: usize) -> Result<()> {
     )))
 }
 
-fn check_memory(config: &Config, device: &dyn Device, team: &Team, host: f64) -> Result<()> {
+fn check_memory(
+    config: &Config,
+    device: &dyn Device,
+    comm: &Communicator,
+    host: f64,
+) -> Result<()> {
     let on_device = device
-        .footprint(&config.problem, team)
+        .footprint(&config.problem, comm)
         .device_capacity
         .unwrap_or(f64::INFINITY);
     let fits = |config: &Config| {
-        let needs = needs(config, device, team);
+        let needs = needs(config, device, comm);
         needs.host_bytes <= host && needs.device_bytes <= on_device
     };
     if fits(config) {
         return Ok(());
     }
-    let needs = needs(config, device, team);
+    let needs = needs(config, device, comm);
     let (kind, needed, available) = if needs.device_bytes > on_device {
         ("device memory", needs.device_bytes, on_device)
     } else {
@@ -127,7 +132,7 @@ fn check_memory(config: &Config, device: &dyn Device, team: &Team, host: f64) ->
         "the grid {} needs {} of {kind}{}, and {} is available. {}",
         grid_text(config.problem.lattice.sites),
         bytes(needed),
-        if team.is_alone() { "" } else { " on each rank" },
+        if comm.is_alone() { "" } else { " on each rank" },
         bytes(available),
         largest_grid(config, fits)
     )))

@@ -3,6 +3,7 @@
 use super::transfer::read_sites;
 use crate::Result;
 use crate::backend::Backend;
+use crate::communicator::Communicator;
 use crate::config::Config;
 use crate::formula::Test;
 use crate::model::lattice::{TRANSFER_SITES, pieces};
@@ -10,7 +11,6 @@ use crate::model::measurements::Quantity;
 use crate::model::observables::{Combine, Observables, Pass, SiteProgram};
 use crate::model::potential::Id;
 use crate::model::{Component, Lattice, Measurements, Row};
-use crate::team::Team;
 
 /// The sites of one evaluation that is kept. Any GPU has a buffer for their results.
 const PIECE_SITES: usize = TRANSFER_SITES / 4;
@@ -94,11 +94,16 @@ impl Measures {
     }
 
     /// Collective: the values of the measures' series, for the back end's state at `step`.
-    pub fn series(&self, backend: &mut dyn Backend, team: &Team, step: u64) -> Result<Vec<f64>> {
+    pub fn series(
+        &self,
+        backend: &mut dyn Backend,
+        comm: &Communicator,
+        step: u64,
+    ) -> Result<Vec<f64>> {
         if self.series.is_empty() {
             return Ok(Vec::new());
         }
-        let numbers = self.numbers(&self.passes, backend, team, step)?;
+        let numbers = self.numbers(&self.passes, backend, comm, step)?;
         Ok(self
             .series
             .iter()
@@ -109,7 +114,10 @@ impl Measures {
     /// Whether the run ends at `row`, which has these values of the measures' series.
     pub fn stop_at(&mut self, measurements: &Measurements, row: &Row, measured: &[f64]) -> bool {
         let series = (measurements.series.iter()).map(|(_, series)| series.value(row, measured));
-        let universe = [row.cosmos.scale_factor.value(), row.cosmos.hubble.value()];
+        let universe = [
+            row.expansion_state.scale_factor.value(),
+            row.expansion_state.hubble.value(),
+        ];
         (self.stop.as_mut()).is_some_and(|test| test.holds(series.chain(universe)))
     }
 
@@ -118,7 +126,7 @@ impl Measures {
         &self,
         quantity: Quantity,
         backend: &mut dyn Backend,
-        team: &Team,
+        comm: &Communicator,
         step: u64,
     ) -> Result<Reader> {
         let node = match quantity {
@@ -126,7 +134,7 @@ impl Measures {
             Quantity::Density => self.density,
             Quantity::Measure(index) => self.values[index],
         };
-        let numbers = self.numbers(&self.observables.passes(&[node]), backend, team, step)?;
+        let numbers = self.numbers(&self.observables.passes(&[node]), backend, comm, step)?;
         let work = self.observables.graph.at_each_site(&[node]);
         let parameters = work.parameters.iter().map(|&node| numbers[node]).collect();
         Ok(Reader::Program(work, parameters))
@@ -137,26 +145,29 @@ impl Measures {
         &self,
         passes: &[Pass],
         backend: &mut dyn Backend,
-        team: &Team,
+        comm: &Communicator,
         step: u64,
     ) -> Result<Vec<f64>> {
         let problem = self.observables.problem();
-        let (t, cosmos) = (problem.time(step), problem.cosmos(step, backend.cosmos()));
+        let (t, expansion_state) = (
+            problem.time(step),
+            problem.expansion_state(step, backend.expansion_state()),
+        );
         let mut reduced = vec![f64::NAN; self.observables.reduction_count()];
         for pass in passes {
-            let numbers = self.observables.numbers(t, &cosmos, &reduced);
-            let own = team.agree(share_of(pass, &numbers, &problem.lattice, backend, team))?;
+            let numbers = self.observables.numbers(t, &expansion_state, &reduced);
+            let own = comm.agree(share_of(pass, &numbers, &problem.lattice, backend, comm))?;
             // Only one rank has each probe.
             let sums = vec![Combine::Sum; pass.positions.len()];
             let totals = Combine::totals(
                 &[&pass.work.combines[..], &sums].concat(),
-                team.all_gather(&own),
+                comm.all_gather(&own),
             );
             for (&index, total) in pass.reductions.iter().zip(totals) {
                 reduced[index] = defined(total);
             }
         }
-        Ok(self.observables.numbers(t, &cosmos, &reduced))
+        Ok(self.observables.numbers(t, &expansion_state, &reduced))
     }
 }
 
@@ -166,7 +177,7 @@ fn share_of(
     numbers: &[f64],
     lattice: &Lattice,
     backend: &mut dyn Backend,
-    team: &Team,
+    comm: &Communicator,
 ) -> Result<Vec<f64>> {
     let parameters: Vec<_> = pass
         .work
@@ -174,7 +185,7 @@ fn share_of(
         .iter()
         .map(|&node| numbers[node])
         .collect();
-    let slab = team.slab(lattice).sites();
+    let slab = comm.slab(lattice).sites();
     if pass.positions.is_empty() {
         return backend.evaluate(&pass.work, &parameters, 0..slab.len());
     }

@@ -1,6 +1,6 @@
 //! Makes a run: decides when to record, to checkpoint and to stop.
 //!
-//! Every function here that takes a [`Team`] is collective, and gives every rank the same result.
+//! Every function here that takes a [`Communicator`] is collective, and gives every rank the same result.
 
 mod accuracy;
 mod branch;
@@ -26,15 +26,15 @@ pub use branch::{Trunk, branch};
 pub use limits::{check_limits, check_machine, needs};
 pub use monitor::{Heartbeat, Monitor, SetUp};
 pub use opening::load_and_start;
-pub use spectra::Survey;
+pub use spectra::Analyser;
 pub use summary::Summary;
 
 use crate::backend::{Backend, Device};
+use crate::communicator::Communicator;
 use crate::config::Config;
 use crate::model::{Measurement, Problem};
 use crate::spectrum::Bins;
 use crate::store::{Claim, Plan, RunFile, Stream, Writer};
-use crate::team::Team;
 use crate::text::rounded;
 use crate::{Error, Result};
 use driver::{Driver, Output};
@@ -47,11 +47,11 @@ use tally::Tally;
 pub fn run(
     config: &Config,
     device: &dyn Device,
-    team: &Team,
+    comm: &Communicator,
     monitor: &mut dyn Monitor,
 ) -> Result<Summary> {
-    begin(config, device, team, monitor, |backend| {
-        load_and_start(config, device, team, backend)
+    begin(config, device, comm, monitor, |backend| {
+        load_and_start(config, device, comm, backend)
     })
 }
 
@@ -59,29 +59,29 @@ pub fn run(
 fn begin(
     config: &Config,
     device: &dyn Device,
-    team: &Team,
+    comm: &Communicator,
     monitor: &mut dyn Monitor,
     start: impl FnOnce(&mut dyn Backend) -> Result<Measurement>,
 ) -> Result<Summary> {
     let started = Instant::now();
-    check_limits(config, device, team)?;
-    let claim = on_root(team, || Claim::output(config))?;
+    check_limits(config, device, comm)?;
+    let claim = on_root(comm, || Claim::output(config))?;
     let path = from_root(
-        team,
+        comm,
         claim
             .as_ref()
             .map(|claim| claim.path().display().to_string()),
     );
-    let replaces = team.any(claim.as_ref().is_some_and(|claim| claim.target().exists()));
+    let replaces = comm.any(claim.as_ref().is_some_and(|claim| claim.target().exists()));
 
-    let mut backend = team.agree(device.backend(&config.problem, team))?;
+    let mut backend = comm.agree(device.backend(&config.problem, comm))?;
     let measurement = start(backend.as_mut())?;
     let (tally, row) = Tally::begin(&config.problem, &measurement)?;
 
     let (bins, description) = (bins_of(config), device.description());
     let measurements = config.measurements();
     let plan = Plan::new(config, &measurements, description.clone(), bins.as_ref());
-    let writer = team.agree(
+    let writer = comm.agree(
         claim
             .map(|claim| Writer::create(claim, plan, bins.as_ref()))
             .transpose(),
@@ -93,7 +93,7 @@ fn begin(
         bins,
         writer,
     };
-    let mut driver = Driver::new(config, team, monitor, backend, output, tally, started);
+    let mut driver = Driver::new(config, comm, monitor, backend, output, tally, started);
     driver.record_start(&row)?;
     if replaces && !driver.has_ended() {
         driver.try_first_step()?;
@@ -102,12 +102,12 @@ fn begin(
 }
 
 /// The config that the run at `path` was made with, and how far it has come.
-pub fn inspect(path: &Path, team: &Team) -> Result<(Config, Summary)> {
-    let found = on_root(team, || {
+pub fn inspect(path: &Path, comm: &Communicator) -> Result<(Config, Summary)> {
+    let found = on_root(comm, || {
         let run = RunFile::open(path)?;
         Ok((run.config().to_toml(), Summary::of_file(&run)?))
     })?;
-    let (config, summary) = from_root(team, found);
+    let (config, summary) = from_root(comm, found);
     Ok((Config::from_stored(&config)?, summary))
 }
 
@@ -119,12 +119,12 @@ pub fn resume(
     path: &Path,
     config: &Config,
     device: &dyn Device,
-    team: &Team,
+    comm: &Communicator,
     monitor: &mut dyn Monitor,
 ) -> Result<Summary> {
     let started = Instant::now();
-    check_machine(config, device, team)?;
-    let opened = on_root(team, || {
+    check_machine(config, device, comm)?;
+    let opened = on_root(comm, || {
         let (claim, run) = (Claim::existing(path)?, RunFile::open(path)?);
 
         limits::check_disk_to_resume(config, &run)?;
@@ -135,26 +135,26 @@ pub fn resume(
         if let Some(step) = LongStep::of_file(&run, config)? {
             step.tell(monitor);
         }
-        let cosmos = run.cosmos_of_checkpoint(&saved.checkpoint)?;
+        let expansion_state = run.expansion_state_of_checkpoint(&saved.checkpoint)?;
         let lacking = run.lacking().to_vec();
-        Ok((claim, run, saved, (tally, cosmos, lacking)))
+        Ok((claim, run, saved, (tally, expansion_state, lacking)))
     })?;
-    let (tally, cosmos, lacking) =
-        from_root(team, opened.as_ref().map(|(.., carried)| carried.clone()));
+    let (tally, expansion_state, lacking) =
+        from_root(comm, opened.as_ref().map(|(.., carried)| carried.clone()));
     let measurements = config.measurements().without(&lacking);
 
-    let mut backend = team.agree(device.backend(&config.problem, team))?;
+    let mut backend = comm.agree(device.backend(&config.problem, comm))?;
     for component in config.problem.components() {
         let read = (opened.as_ref()).map(|(_, run, saved, _)| {
             move |sites| run.read_state(saved.checkpoint.fields, component, sites)
         });
         let write = |first_site, values: &[f64]| backend.write(component, first_site, values);
-        transfer::scatter(&config.problem.lattice, team, read, write)?;
+        transfer::scatter(&config.problem.lattice, comm, read, write)?;
     }
     if config.problem.background.friedmann().is_some() {
-        backend.write_cosmos(cosmos);
+        backend.write_expansion_state(expansion_state);
     }
-    team.agree(backend.start(tally.step))?;
+    comm.agree(backend.start(tally.step))?;
 
     let (bins, description) = (bins_of(config), device.description());
     let plan = Plan::new(config, &measurements, description.clone(), bins.as_ref());
@@ -162,7 +162,7 @@ pub fn resume(
         give_notice(&run, config, &description.precision.to_string());
         Writer::reopen(claim, plan, bins.as_ref(), run, &saved)
     };
-    let (writer, needs_checkpoint) = team.agree(opened.map(reopen).transpose())?.unzip();
+    let (writer, needs_checkpoint) = comm.agree(opened.map(reopen).transpose())?.unzip();
     let output = Output {
         path: path.to_owned(),
         description,
@@ -170,8 +170,8 @@ pub fn resume(
         bins,
         writer,
     };
-    let mut driver = Driver::new(config, team, monitor, backend, output, tally, started);
-    if team.any(needs_checkpoint == Some(true)) {
+    let mut driver = Driver::new(config, comm, monitor, backend, output, tally, started);
+    if comm.any(needs_checkpoint == Some(true)) {
         driver.checkpoint()?;
     }
     driver.run()
@@ -260,15 +260,15 @@ fn warn_of_precision(run: &RunFile, precision: &str) {
 }
 
 /// Collective: does `work` on the root alone, and shares its failure.
-fn on_root<T>(team: &Team, work: impl FnOnce() -> Result<T>) -> Result<Option<T>> {
-    team.agree(team.is_root().then(work).transpose())
+fn on_root<T>(comm: &Communicator, work: impl FnOnce() -> Result<T>) -> Result<Option<T>> {
+    comm.agree(comm.is_root().then(work).transpose())
 }
 
 /// Collective: the value that the root has.
 fn from_root<T: serde::Serialize + serde::de::DeserializeOwned>(
-    team: &Team,
+    comm: &Communicator,
     value: Option<T>,
 ) -> T {
     let sent = serde_json::json!(value).to_string().into_bytes();
-    serde_json::from_slice(&team.broadcast(0, sent)).expect("the root has the value")
+    serde_json::from_slice(&comm.broadcast(0, sent)).expect("the root has the value")
 }

@@ -2,52 +2,55 @@
 
 use super::limits::spare_bytes;
 use crate::backend::{Backend, Device, failure, start_on_constraint};
+use crate::communicator::Communicator;
 use crate::config::{Config, NoiseShape};
-use crate::model::{Cosmos, Measurement};
-use crate::team::Team;
+use crate::model::{ExpansionState, Measurement};
 use crate::{Error, Result, initial};
 
 /// Starts `backend` from the initial data.
 pub fn load_and_start(
     config: &Config,
     device: &dyn Device,
-    team: &Team,
+    comm: &Communicator,
     backend: &mut dyn Backend,
 ) -> Result<Measurement> {
-    let cosmos = Cosmos::new(1.0, 0.0, 0.0);
+    let expansion_state = ExpansionState::new(1.0, 0.0, 0.0);
     let noise = config.initial.noise.as_ref();
     let is_vacuum = noise.is_some_and(|noise| noise.shape == NoiseShape::Vacuum);
     let spare = if is_vacuum {
-        spare_bytes(config, device, team)
+        spare_bytes(config, device, comm)
     } else {
         0.0
     };
-    initial::load(config, team, backend, spare)?;
-    let measurement = start(config, device, team, backend, cosmos)?;
-    match measurement.cosmos.map(|cosmos| cosmos.hubble.value()) {
+    initial::load(config, comm, backend, spare)?;
+    let measurement = start(config, device, comm, backend, expansion_state)?;
+    match measurement
+        .expansion_state
+        .map(|expansion_state| expansion_state.hubble.value())
+    {
         // H includes the energy of the noise, whose own dependence on H is of second order.
         Some(hubble) if is_vacuum => {
-            initial::load_momenta(config, team, backend, hubble)?;
-            start(config, device, team, backend, cosmos)
+            initial::load_momenta(config, comm, backend, hubble)?;
+            start(config, device, comm, backend, expansion_state)
         }
         _ => Ok(measurement),
     }
 }
 
 /// Starts `backend` from the fields written to it, unless the potential has no value for them.
-/// Where they drive the expansion, they do so in `cosmos` with the H of the constraint.
+/// Where they drive the expansion, they do so in `expansion_state` with the H of the constraint.
 pub(super) fn start(
     config: &Config,
     device: &dyn Device,
-    team: &Team,
+    comm: &Communicator,
     backend: &mut dyn Backend,
-    cosmos: Cosmos,
+    expansion_state: ExpansionState,
 ) -> Result<Measurement> {
-    let measured = team.agree(start_on_constraint(
+    let measured = comm.agree(start_on_constraint(
         backend,
         &config.problem,
         config.schedule.first_step,
-        cosmos,
+        expansion_state,
     ));
     let is_finite = (measured.as_ref()).is_ok_and(|measured| measured.energies.total().is_finite());
     // A shader need not give NaN outside a function's domain.
@@ -61,7 +64,7 @@ pub(super) fn start(
     if is_finite && would_show {
         return measured;
     }
-    match failure::check_domain(backend, &config.problem, team) {
+    match failure::check_domain(backend, &config.problem, comm) {
         Err(breach @ Error::Input(_)) => Err(breach),
         checked => measured.and_then(|measured| checked.map(|()| measured)),
     }

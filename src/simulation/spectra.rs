@@ -7,11 +7,11 @@ use rayon::prelude::*;
 use super::measures::Measures;
 use super::transfer::read_sites;
 use crate::backend::Backend;
+use crate::communicator::Communicator;
 use crate::model::lattice::{TRANSFER_SITES, pieces};
 use crate::model::measurements::{HISTOGRAM_BINS, Quantity, Spectrum};
-use crate::model::{Cosmos, Field, Measurements, PerField, Problem, Sum, Waves};
+use crate::model::{ExpansionState, Measurements, PerField, Problem, Sum, Variable, Waves};
 use crate::spectrum::{Bins, binned, transform, transverse_traceless_power};
-use crate::team::Team;
 use crate::{Error, Result, pages};
 
 /// What the transforms' rounding leaves of tensor modes that have no transverse traceless part. It
@@ -25,31 +25,31 @@ pub struct Rows {
 }
 
 /// Its methods are collective. They take turns with one slab.
-pub struct Survey<'a> {
+pub struct Analyser<'a> {
     problem: &'a Problem,
     bins: &'a Bins,
-    team: &'a Team,
+    comm: &'a Communicator,
     backend: &'a mut dyn Backend,
     step: u64,
-    cosmos: Cosmos,
+    expansion_state: ExpansionState,
     slab: Vec<f64>,
 }
 
-impl<'a> Survey<'a> {
+impl<'a> Analyser<'a> {
     pub fn new(
         problem: &'a Problem,
         bins: &'a Bins,
-        team: &'a Team,
+        comm: &'a Communicator,
         backend: &'a mut dyn Backend,
         step: u64,
     ) -> Self {
         Self {
             step,
-            cosmos: problem.cosmos(step, backend.cosmos()),
-            slab: pages::zeros(team.slab(&problem.lattice).sites().len()),
+            expansion_state: problem.expansion_state(step, backend.expansion_state()),
+            slab: pages::zeros(comm.slab(&problem.lattice).sites().len()),
             problem,
             bins,
-            team,
+            comm,
             backend,
         }
     }
@@ -80,7 +80,7 @@ impl<'a> Survey<'a> {
             keep(Spectrum::Contrast, self.contrast(density));
         }
         for field in 0..self.problem.equation.field_count() {
-            let phi = Field::Phi.of(field);
+            let phi = Variable::Phi.of(field);
             self.load(Quantity::State(phi), measures)?;
             count(&self, Quantity::State(phi));
             let mass = curvatures
@@ -113,7 +113,7 @@ impl<'a> Survey<'a> {
                     .collect()
             };
             let of_the_fields = |share| if density == 0.0 { 0.0 } else { share / density };
-            let critical = |share| waves.over_critical(share, self.cosmos.hubble.value());
+            let critical = |share| waves.over_critical(share, self.expansion_state.hubble.value());
             keep(Spectrum::WaveOmega, per_log(&of_the_fields));
             keep(Spectrum::WaveOmegaCritical, per_log(&critical));
             keep(Spectrum::WavePower, power);
@@ -127,20 +127,20 @@ impl<'a> Survey<'a> {
         weights: impl Fn(f64) -> [f64; N] + Sync,
     ) -> [Vec<f64>; N] {
         let lattice = &self.problem.lattice;
-        transform(lattice, self.team, &mut self.slab);
-        binned(lattice, self.bins, self.team, &self.slab, weights)
+        transform(lattice, self.comm, &mut self.slab);
+        binned(lattice, self.bins, self.comm, &self.slab, weights)
     }
 
     fn load(&mut self, quantity: Quantity, measures: &Measures) -> Result<()> {
-        let reader = measures.reader(quantity, self.backend, self.team, self.step)?;
-        (self.team).agree(reader.read(self.backend, 0, &mut self.slab))
+        let reader = measures.reader(quantity, self.backend, self.comm, self.step)?;
+        (self.comm).agree(reader.read(self.backend, 0, &mut self.slab))
     }
 
     fn mean(&self) -> f64 {
         let parts = self.slab.par_chunks(TRANSFER_SITES);
         let parts: Vec<_> = parts.map(|part| Sum::of(part.iter().copied())).collect();
         let mut mean = [Sum::of(parts) / self.problem.lattice.site_count() as f64];
-        self.team.sum(&mut mean);
+        self.comm.sum(&mut mean);
         mean[0]
     }
 
@@ -156,7 +156,7 @@ impl<'a> Survey<'a> {
             for (field, values) in fields.iter_mut().enumerate() {
                 values.resize(piece.len(), 0.0);
                 self.backend
-                    .read(Field::Phi.of(field), piece.start, values)?;
+                    .read(Variable::Phi.of(field), piece.start, values)?;
             }
             let tasks: Vec<_> = pieces(0..piece.len(), TASK_SITES).collect();
             for (field, sum) in sums.iter_mut().enumerate() {
@@ -176,10 +176,10 @@ impl<'a> Survey<'a> {
             }
             Ok(())
         });
-        self.team.agree(summed)?;
+        self.comm.agree(summed)?;
         let sites = self.problem.lattice.site_count() as f64;
         let mut means: PerField<f64> = sums.iter().map(|sum| sum.value() / sites).collect();
-        self.team.sum(&mut means);
+        self.comm.sum(&mut means);
         Ok(means)
     }
 
@@ -198,7 +198,7 @@ impl<'a> Survey<'a> {
 
     /// ω/a as a function of |k|.
     fn frequency(&self, mass: f64) -> impl Fn(f64) -> f64 + Sync + Copy + use<> {
-        let shrink = self.cosmos.scale_factor.value().recip();
+        let shrink = self.expansion_state.scale_factor.value().recip();
         move |k| ((k * shrink).powi(2) + mass * mass).sqrt()
     }
 
@@ -209,20 +209,21 @@ impl<'a> Survey<'a> {
         frequency: impl Fn(f64) -> f64 + Sync,
         potential: Vec<f64>,
     ) -> Result<Vec<f64>> {
-        let growth = self.cosmos.scale_factor.value().powi(3);
-        let (hubble, mut psi) = (self.cosmos.hubble.value(), Vec::new());
+        let growth = self.expansion_state.scale_factor.value().powi(3);
+        let (hubble, mut psi) = (self.expansion_state.hubble.value(), Vec::new());
         let mut pieces = self.slab.chunks_mut(TRANSFER_SITES).zip(0..);
         let read = pieces.try_for_each(|(piece, index): (_, usize)| {
             psi.resize(piece.len(), 0.0);
             let first = index * TRANSFER_SITES;
-            self.backend.read(Field::Phi.of(field), first, piece)?;
-            self.backend.read(Field::Psi.of(field), first, &mut psi)?;
+            self.backend.read(Variable::Phi.of(field), first, piece)?;
+            self.backend
+                .read(Variable::Psi.of(field), first, &mut psi)?;
             for (value, psi) in piece.iter_mut().zip(&psi) {
                 *value = psi / growth + hubble * *value;
             }
             Ok(())
         });
-        self.team.agree(read)?;
+        self.comm.agree(read)?;
         // The mean of a massless field is no oscillator.
         let inverse = |frequency: f64| {
             if frequency > 0.0 {
@@ -242,12 +243,12 @@ impl<'a> Survey<'a> {
 
     /// Each shell's share of the energy density of the gravitational waves.
     pub fn wave_power(&mut self, waves: Waves) -> Result<Vec<f64>> {
-        let (problem, team) = (self.problem, self.team);
-        let growth = self.cosmos.scale_factor.value().powi(3);
+        let (problem, comm) = (self.problem, self.comm);
+        let growth = self.expansion_state.scale_factor.value().powi(3);
         let mut largest = [0.0];
         let fill = |wave, slab: &mut [f64]| {
-            let momentum = problem.wave_component(wave, Field::Psi);
-            team.agree(read_sites(self.backend, momentum, 0, slab))?;
+            let momentum = problem.wave_component(wave, Variable::Psi);
+            comm.agree(read_sites(self.backend, momentum, 0, slab))?;
             let scaled = slab.par_iter_mut().map(|value| {
                 *value *= waves.planck_mass / 2.0 / growth;
                 value.abs()
@@ -256,8 +257,8 @@ impl<'a> Survey<'a> {
             Ok(())
         };
         let mut power =
-            transverse_traceless_power(&problem.lattice, self.bins, team, &mut self.slab, fill)?;
-        team.max(&mut largest);
+            transverse_traceless_power(&problem.lattice, self.bins, comm, &mut self.slab, fill)?;
+        comm.max(&mut largest);
         if power.iter().sum::<f64>().sqrt() < PROJECTION_ERROR * largest[0] {
             power.fill(0.0);
         }
@@ -280,7 +281,7 @@ impl<'a> Survey<'a> {
             part.iter()
                 .fold(false, |found, value| found | value.is_nan())
         };
-        if self.team.any(parts().any(has_nan)) {
+        if self.comm.any(parts().any(has_nan)) {
             return [0, 1].map(|_| vec![f64::NAN; HISTOGRAM_BINS]);
         }
         let widen = |[low, high]: [f64; 2], [other_low, other_high]: [f64; 2]| {
@@ -289,7 +290,7 @@ impl<'a> Survey<'a> {
         let none = [f64::NEG_INFINITY; 2];
         let of_part = |part: &[f64]| part.iter().map(|&value| [-value, value]).fold(none, widen);
         let mut extremes = parts().map(of_part).reduce(|| none, widen);
-        self.team.max(&mut extremes);
+        self.comm.max(&mut extremes);
         let (least, range) = (-extremes[0], extremes[1] + extremes[0]);
 
         let bins = HISTOGRAM_BINS as f64;
@@ -304,7 +305,7 @@ impl<'a> Survey<'a> {
         };
         let add = |a: Vec<f64>, b: Vec<f64>| a.iter().zip(b).map(|(a, b)| a + b).collect();
         let mut counts = parts().map(count).reduce(|| vec![0.0; HISTOGRAM_BINS], add);
-        self.team.sum(&mut counts);
+        self.comm.sum(&mut counts);
         let centre = |bin| least + (bin as f64 + 0.5) / bins * range;
         [counts, (0..HISTOGRAM_BINS).map(centre).collect()]
     }

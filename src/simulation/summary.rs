@@ -89,8 +89,8 @@ impl Summary {
         // A run can stop between two rows.
         for checkpoint in run.checkpoints().into_iter().map(|saved| saved.checkpoint) {
             if checkpoint.step > steps {
-                let cosmos = run.cosmos_of_checkpoint(&checkpoint)?;
-                scale_factor = scale_factor.map(|_| cosmos.scale_factor.value());
+                let expansion_state = run.expansion_state_of_checkpoint(&checkpoint)?;
+                scale_factor = scale_factor.map(|_| expansion_state.scale_factor.value());
                 steps = checkpoint.step;
             }
         }

@@ -6,11 +6,11 @@ use std::sync::Arc;
 
 use super::*;
 use crate::backend::{self, Backend, Description, Footprint, Leg, Observer, Progress};
+use crate::communicator::threads::on_ranks;
 use crate::model::observables::SiteProgram;
-use crate::model::{Component, Cosmos, Measurement};
+use crate::model::{Component, ExpansionState, Measurement};
 use crate::store::faults::{Fault, with_fault};
 use crate::store::{Status, Stream};
-use crate::team::threads::on_ranks;
 
 const SETTINGS: &str = r#"
     grid = "5x4x9"
@@ -33,25 +33,25 @@ fn config(path: &Path, more: &str) -> Config {
     }
 }
 
-fn cpu(config: &Config, team: &Team) -> Arc<dyn Device> {
-    backend::open(&config.hardware, None, team).unwrap()
+fn cpu(config: &Config, comm: &Communicator) -> Arc<dyn Device> {
+    backend::open(&config.hardware, None, comm).unwrap()
 }
 
 fn run_alone(config: &Config) -> Result<Summary> {
     run(
         config,
-        cpu(config, &Team::alone()).as_ref(),
-        &Team::alone(),
+        cpu(config, &Communicator::alone()).as_ref(),
+        &Communicator::alone(),
         &mut (),
     )
 }
 
-fn resume_on(team: &Team, config: &Config) -> Result<Summary> {
+fn resume_on(comm: &Communicator, config: &Config) -> Result<Summary> {
     resume(
         config.output.as_ref().unwrap(),
         config,
-        cpu(config, team).as_ref(),
-        team,
+        cpu(config, comm).as_ref(),
+        comm,
         &mut (),
     )
 }
@@ -127,7 +127,7 @@ fn survives_every_fault(
             assert!(message.contains("Make room"), "{message}");
             if path.exists() {
                 assert_eq!(
-                    resume_on(&Team::alone(), config).unwrap().status,
+                    resume_on(&Communicator::alone(), config).unwrap().status,
                     Status::Complete
                 );
                 assert!(
@@ -154,7 +154,7 @@ fn an_extension_survives_a_fault_at_every_write() {
     run_alone(&config(&kept, "t_end = 0.07")).unwrap();
     let long = config(&path, "t_end = 0.13");
     let prepare = || assert!(std::fs::copy(&kept, &path).is_ok());
-    survives_every_fault(&long, prepare, || resume_on(&Team::alone(), &long));
+    survives_every_fault(&long, prepare, || resume_on(&Communicator::alone(), &long));
 }
 
 #[derive(Clone, Copy)]
@@ -171,17 +171,17 @@ impl Device for Defective<Arc<dyn Device>> {
         self.0.description()
     }
 
-    fn footprint(&self, problem: &Problem, team: &Team) -> Footprint {
-        self.0.footprint(problem, team)
+    fn footprint(&self, problem: &Problem, comm: &Communicator) -> Footprint {
+        self.0.footprint(problem, comm)
     }
 
     fn side_by_side(&self, problem: &Problem) -> usize {
         self.0.side_by_side(problem)
     }
 
-    fn backend(&self, problem: &Problem, team: &Team) -> Result<Box<dyn Backend>> {
+    fn backend(&self, problem: &Problem, comm: &Communicator) -> Result<Box<dyn Backend>> {
         Ok(Box::new(Defective(
-            self.0.backend(problem, team)?,
+            self.0.backend(problem, comm)?,
             self.1,
             0,
         )))
@@ -197,12 +197,12 @@ impl Backend for Defective<Box<dyn Backend>> {
         self.0.write(field, first_site, values)
     }
 
-    fn write_cosmos(&mut self, cosmos: Cosmos) {
-        self.0.write_cosmos(cosmos);
+    fn write_expansion_state(&mut self, expansion_state: ExpansionState) {
+        self.0.write_expansion_state(expansion_state);
     }
 
-    fn cosmos(&self) -> Option<Cosmos> {
-        self.0.cosmos()
+    fn expansion_state(&self) -> Option<ExpansionState> {
+        self.0.expansion_state()
     }
 
     fn start(&mut self, step: u64) -> Result<Measurement> {
@@ -243,14 +243,14 @@ fn a_defect_on_one_rank_ends_all_and_keeps_the_last_good_checkpoint() {
     let config = config(&path, "t_end = 0.3");
     for (defect, words) in [(Defect::Lost, "was lost"), (Defect::NotFinite, "blew up")] {
         let _ = std::fs::remove_file(&path);
-        let summaries = on_ranks(3, |team| {
-            let device = cpu(&config, &team);
-            let device = if team.rank() == 1 {
+        let summaries = on_ranks(3, |comm| {
+            let device = cpu(&config, &comm);
+            let device = if comm.rank() == 1 {
                 Arc::new(Defective(device, defect, 0))
             } else {
                 device
             };
-            run(&config, device.as_ref(), &team, &mut ()).unwrap()
+            run(&config, device.as_ref(), &comm, &mut ()).unwrap()
         });
         for summary in summaries {
             assert_eq!(summary.status, Status::Failed);
@@ -265,7 +265,7 @@ fn a_defect_on_one_rank_ends_all_and_keeps_the_last_good_checkpoint() {
             (Status::Failed, 12)
         );
         drop(failed);
-        resume_on(&Team::alone(), &config).unwrap();
+        resume_on(&Communicator::alone(), &config).unwrap();
         assert!(snapshots(&path) == snapshots(&straight));
     }
 }
@@ -289,23 +289,23 @@ fn a_stop_on_one_rank_resumes_on_any_number() {
         for (before, after) in [(1, 4), (3, 1), (2, 3)] {
             let path = folder.path().join(format!("{stride}-{before}.h5"));
             let config = config(&path, &settings);
-            let stopped = on_ranks(before, |team| {
-                let patience = if team.rank() == before - 1 {
+            let stopped = on_ranks(before, |comm| {
+                let patience = if comm.rank() == before - 1 {
                     1
                 } else {
                     u32::MAX
                 };
                 run(
                     &config,
-                    cpu(&config, &team).as_ref(),
-                    &team,
+                    cpu(&config, &comm).as_ref(),
+                    &comm,
                     &mut Impatient(patience.into()),
                 )
                 .unwrap()
                 .status
             });
             assert_eq!(stopped, vec![Status::Interrupted; before]);
-            on_ranks(after, |team| resume_on(&team, &config).unwrap());
+            on_ranks(after, |comm| resume_on(&comm, &config).unwrap());
             assert!(snapshots(&path) == snapshots(&straight));
             assert_eq!(contents(&path).1, contents(&straight).1, "the checksums");
         }
@@ -319,8 +319,8 @@ fn ranks_share_the_waves_the_density_and_their_spectra() {
     let [one, four] = [1, 4].map(|ranks| {
         let path = folder.path().join(format!("{ranks}.h5"));
         let config = config(&path, settings);
-        on_ranks(ranks, |team| {
-            run(&config, cpu(&config, &team).as_ref(), &team, &mut ()).unwrap()
+        on_ranks(ranks, |comm| {
+            run(&config, cpu(&config, &comm).as_ref(), &comm, &mut ()).unwrap()
         });
         path
     });
@@ -345,9 +345,9 @@ fn ranks_share_the_waves_the_density_and_their_spectra() {
 fn a_failed_write_on_the_root_ends_every_rank() {
     let folder = tempfile::tempdir().unwrap();
     let config = config(&folder.path().join("run.h5"), "t_end = 0.3");
-    let summaries = on_ranks(3, |team| {
+    let summaries = on_ranks(3, |comm| {
         with_fault(Fault::Once, 70, || {
-            run(&config, cpu(&config, &team).as_ref(), &team, &mut ())
+            run(&config, cpu(&config, &comm).as_ref(), &comm, &mut ())
         })
         .0
     });
@@ -366,8 +366,8 @@ fn a_failed_write_on_the_root_ends_every_rank() {
 fn too_many_ranks_are_refused_with_the_largest_count() {
     let folder = tempfile::tempdir().unwrap();
     let config = config(&folder.path().join("run.h5"), "t_end = 0.1");
-    for outcome in on_ranks(5, |team| {
-        run(&config, cpu(&config, &team).as_ref(), &team, &mut ())
+    for outcome in on_ranks(5, |comm| {
+        run(&config, cpu(&config, &comm).as_ref(), &comm, &mut ())
     }) {
         assert!(matches!(outcome, Err(Error::Input(message)) if message.ends_with("count is 4")));
     }

@@ -7,9 +7,9 @@ use std::ops::Range;
 
 use crate::Result;
 use crate::backend::Backend;
+use crate::communicator::Communicator;
 use crate::model::lattice::{TRANSFER_SITES, pieces};
 use crate::model::{Component, Lattice};
-use crate::team::Team;
 
 const ROOT: usize = 0;
 
@@ -22,14 +22,14 @@ struct Piece {
 }
 
 /// The pieces of a field that this rank takes part in moving, in the order of the sites.
-fn pieces_for(lattice: &Lattice, team: &Team) -> impl Iterator<Item = Piece> {
-    let owners = if team.is_root() {
-        0..team.size()
+fn pieces_for(lattice: &Lattice, comm: &Communicator) -> impl Iterator<Item = Piece> {
+    let owners = if comm.is_root() {
+        0..comm.size()
     } else {
-        team.rank()..team.rank() + 1
+        comm.rank()..comm.rank() + 1
     };
     owners.flat_map(move |owner| {
-        let slab = lattice.slab(owner, team.size()).sites();
+        let slab = lattice.slab(owner, comm.size()).sites();
         pieces(slab.clone(), TRANSFER_SITES).map(move |sites| Piece {
             owner,
             first_in_slab: sites.start - slab.start,
@@ -64,18 +64,18 @@ fn is_kept(lattice: &Lattice, stride: usize, site: usize) -> bool {
 pub fn gather(
     lattice: &Lattice,
     stride: usize,
-    team: &Team,
+    comm: &Communicator,
     mut read: impl FnMut(usize, &mut [f64]) -> Result<()>,
     mut take: impl FnMut(usize, &[f64]) -> Result<()>,
 ) -> Result<()> {
     let (mut outcome, mut values, mut taken) = (Ok(()), Vec::new(), 0);
-    for piece in pieces_for(lattice, team) {
+    for piece in pieces_for(lattice, comm) {
         let Piece {
             owner,
             mut sites,
             first_in_slab,
         } = piece;
-        if owner == team.rank() {
+        if owner == comm.rank() {
             values.resize(sites.len(), 0.0);
             outcome = outcome.and_then(|()| read(first_in_slab, &mut values));
             if stride > 1 {
@@ -87,43 +87,43 @@ pub fn gather(
             }
         } else {
             let mut count = [0_usize];
-            team.receive(owner, &mut count);
+            comm.receive(owner, &mut count);
             values.resize(count[0], 0.0);
-            team.receive(owner, &mut values);
+            comm.receive(owner, &mut values);
         }
-        if team.is_root() {
+        if comm.is_root() {
             outcome = outcome.and_then(|()| take(taken, &values));
             taken += values.len();
         } else {
-            team.send(ROOT, &[values.len()]);
-            team.send(ROOT, &values);
+            comm.send(ROOT, &[values.len()]);
+            comm.send(ROOT, &values);
         }
     }
-    team.agree(outcome)
+    comm.agree(outcome)
 }
 
 /// Collective: hands `write` this rank's slab of the field that the root can `read`, with the
 /// index of each piece's first site in the slab.
 pub fn scatter(
     lattice: &Lattice,
-    team: &Team,
+    comm: &Communicator,
     read: Option<impl Fn(Range<usize>) -> Result<Vec<f64>>>,
     mut write: impl FnMut(usize, &[f64]) -> Result<()>,
 ) -> Result<()> {
     let mut outcome = Ok(());
-    for piece in pieces_for(lattice, team) {
+    for piece in pieces_for(lattice, comm) {
         let mut values = vec![0.0; piece.sites.len()];
         match &read {
             Some(read) => {
                 outcome = outcome.and_then(|()| read(piece.sites).map(|read| values = read))
             }
-            None => team.receive(ROOT, &mut values),
+            None => comm.receive(ROOT, &mut values),
         }
-        if piece.owner == team.rank() {
+        if piece.owner == comm.rank() {
             outcome = outcome.and_then(|()| write(piece.first_in_slab, &values));
         } else {
-            team.send(piece.owner, &values);
+            comm.send(piece.owner, &values);
         }
     }
-    team.agree(outcome)
+    comm.agree(outcome)
 }

@@ -5,10 +5,10 @@ use std::time::{Duration, Instant};
 use super::tally::Tally;
 use super::{Heartbeat, Monitor};
 use crate::backend::{Backend, Leg, Observer, Progress};
+use crate::communicator::Communicator;
 use crate::config::Config;
 use crate::model::{Energies, Measurement, Row, Substep};
 use crate::store::{Stream, Writer};
-use crate::team::Team;
 use crate::{Error, Result};
 
 /// How often the monitor hears of progress, and readers of the file see new rows.
@@ -36,7 +36,7 @@ impl Pause {
 
 pub struct Watch<'a> {
     pub config: &'a Config,
-    pub team: &'a Team,
+    pub comm: &'a Communicator,
     pub monitor: &'a mut dyn Monitor,
     pub tally: Tally,
     /// On the root only.
@@ -60,7 +60,7 @@ pub struct Watch<'a> {
 impl<'a> Watch<'a> {
     pub fn new(
         config: &'a Config,
-        team: &'a Team,
+        comm: &'a Communicator,
         monitor: &'a mut dyn Monitor,
         tally: Tally,
         writer: Option<Writer>,
@@ -68,7 +68,7 @@ impl<'a> Watch<'a> {
     ) -> Self {
         Self {
             config,
-            team,
+            comm,
             monitor,
             tally,
             writer,
@@ -136,7 +136,7 @@ impl<'a> Watch<'a> {
 
     /// Collective.
     pub fn check_writes(&mut self) -> Result<()> {
-        self.team.agree(self.write_error.take().map_or(Ok(()), Err))
+        self.comm.agree(self.write_error.take().map_or(Ok(()), Err))
     }
 
     /// Collective: the most pressing pause that any rank sees.
@@ -163,7 +163,7 @@ impl<'a> Watch<'a> {
         } else {
             Pause::None
         };
-        let all = self.team.all_gather(&[own as u8]);
+        let all = self.comm.all_gather(&[own as u8]);
         all.into_iter()
             .map(|pause| Pause::ALL[usize::from(pause)])
             .fold(own, Pause::max)
@@ -192,7 +192,7 @@ impl<'a> Watch<'a> {
 
     pub fn beat(&mut self) {
         self.last_heartbeat = Some(Instant::now());
-        if self.team.is_root() {
+        if self.comm.is_root() {
             let heartbeat = self.heartbeat();
             self.monitor.progress(&heartbeat);
         }

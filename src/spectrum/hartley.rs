@@ -17,9 +17,9 @@ use rayon::prelude::*;
 use realfft::num_complex::Complex64;
 use realfft::{RealFftPlanner, RealToComplex};
 
+use crate::communicator::Communicator;
 use crate::model::Lattice;
 use crate::model::lattice::{pieces, share};
-use crate::team::Team;
 
 /// The lines across the slabs are transformed about this many sites at a time on each rank.
 const ROUND_SITES: usize = if cfg!(test) { 40 } else { 1 << 18 };
@@ -36,12 +36,17 @@ const STRIPS_A_THREAD: usize = 4;
 const BYTES_PER_LINE_SITE: f64 = 192.0;
 
 /// Collective: replaces this rank's slab by the coefficients with the same indices.
-pub fn transform(lattice: &Lattice, team: &Team, slab: &mut [f64]) {
-    transform_mirrored(lattice, team, slab, [false; 3]);
+pub fn transform(lattice: &Lattice, comm: &Communicator, slab: &mut [f64]) {
+    transform_mirrored(lattice, comm, slab, [false; 3]);
 }
 
 /// The same with cas(−kx) along the axes that are `mirrored`.
-pub fn transform_mirrored(lattice: &Lattice, team: &Team, slab: &mut [f64], mirrored: [bool; 3]) {
+pub fn transform_mirrored(
+    lattice: &Lattice,
+    comm: &Communicator,
+    slab: &mut [f64],
+    mirrored: [bool; 3],
+) {
     let mut planner = RealFftPlanner::new();
     let mut stride = 1;
     for axis in lattice.active_axes() {
@@ -49,8 +54,8 @@ pub fn transform_mirrored(lattice: &Lattice, team: &Team, slab: &mut [f64], mirr
             fourier: planner.plan_fft_forward(lattice.sites[axis]),
             sign: if mirrored[axis] { -1.0 } else { 1.0 },
         };
-        if axis == lattice.cut_axis() && !team.is_alone() {
-            across_slabs(&plan, lattice, team, slab);
+        if axis == lattice.cut_axis() && !comm.is_alone() {
+            across_slabs(&plan, lattice, comm, slab);
         } else {
             plan.along_axis(slab, stride);
         }
@@ -74,9 +79,9 @@ pub fn bytes(lattice: &Lattice, ranks: usize, threads: usize) -> f64 {
 }
 
 /// Round by round, each rank collects some whole lines, transforms them and hands them back.
-fn across_slabs(plan: &Plan, lattice: &Lattice, team: &Team, slab: &mut [f64]) {
+fn across_slabs(plan: &Plan, lattice: &Lattice, comm: &Communicator, slab: &mut [f64]) {
     let (layers, lines) = (lattice.layers(), lattice.layer_sites());
-    let (rank, size) = (team.rank(), team.size());
+    let (rank, size) = (comm.rank(), comm.size());
     let (mut block, mut message) = (Vec::new(), Vec::new());
     for round in pieces(0..lines, size * (ROUND_SITES / layers).max(1)) {
         let lines_of = |rank: usize| {
@@ -95,14 +100,14 @@ fn across_slabs(plan: &Plan, lattice: &Lattice, team: &Team, slab: &mut [f64]) {
 
         for (distance, theirs, rows) in exchanges.clone() {
             copy_columns(slab, lines, theirs, &mut message);
-            team.shift(distance, &message, &mut block[rows]);
+            comm.shift(distance, &message, &mut block[rows]);
         }
         if width > 0 {
             plan.along_axis(&mut block, width);
         }
         for (distance, theirs, rows) in exchanges {
             message.resize(slab.len() / lines * theirs.len(), 0.0);
-            team.shift(-distance, &block[rows], &mut message);
+            comm.shift(-distance, &block[rows], &mut message);
             paste_columns(slab, lines, theirs, &message);
         }
     }

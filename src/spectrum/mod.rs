@@ -16,18 +16,23 @@ pub use tensor::{FURTHER_SLABS, transverse_traceless_power};
 
 use rayon::prelude::*;
 
+use crate::communicator::Communicator;
 use crate::model::Lattice;
 use crate::model::sum::Sum;
-use crate::team::Team;
 
 /// Those that are binned together. Their sums do not depend on the threads.
 const BATCH_MODES: usize = 1 << 15;
 
 /// Collective: each shell's share of a field's mean square, so that the shells add up to it.
 #[cfg(test)]
-pub fn binned_power(lattice: &Lattice, bins: &Bins, team: &Team, mut slab: Vec<f64>) -> Vec<f64> {
-    transform(lattice, team, &mut slab);
-    let [power] = binned(lattice, bins, team, &slab, |_| [1.0]);
+pub fn binned_power(
+    lattice: &Lattice,
+    bins: &Bins,
+    comm: &Communicator,
+    mut slab: Vec<f64>,
+) -> Vec<f64> {
+    transform(lattice, comm, &mut slab);
+    let [power] = binned(lattice, bins, comm, &slab, |_| [1.0]);
     power
 }
 
@@ -35,12 +40,12 @@ pub fn binned_power(lattice: &Lattice, bins: &Bins, team: &Team, mut slab: Vec<f
 pub fn binned<const N: usize>(
     lattice: &Lattice,
     bins: &Bins,
-    team: &Team,
+    comm: &Communicator,
     slab: &[f64],
     weights: impl Fn(f64) -> [f64; N] + Sync,
 ) -> [Vec<f64>; N] {
     let scale = (lattice.site_count() as f64).recip();
-    let (first_site, shells) = (team.slab(lattice).sites().start, bins.k.len());
+    let (first_site, shells) = (comm.slab(lattice).sites().start, bins.k.len());
     let batch_modes = BATCH_MODES.max(16 * shells);
     let of_batch = |(batch, coefficients): (usize, &[f64])| {
         let mut modes = Modes::new(lattice, first_site + batch * batch_modes);
@@ -63,7 +68,7 @@ pub fn binned<const N: usize>(
     std::array::from_fn(|index| {
         let total = |shell: usize| Sum::of(batches.iter().map(|sums| sums[shell][index]));
         let mut power: Vec<f64> = (0..shells).map(total).collect();
-        team.sum(&mut power);
+        comm.sum(&mut power);
         power
     })
 }

@@ -5,10 +5,10 @@
 //! is split between ±N on a finer grid, and a finer grid's ±N add up to it.
 
 use super::{Modes, transform};
+use crate::communicator::Communicator;
 use crate::model::Lattice;
 use crate::model::lattice::{TRANSFER_SITES, pieces};
 use crate::model::sum::Sum;
-use crate::team::Team;
 
 /// Variations below this share of a field's size are the rounding of its transform.
 const ROUNDING: f64 = 1e-13;
@@ -21,18 +21,23 @@ pub struct Resampled {
 
 /// Collective: takes this rank's slab of `from`, which may be empty, and gives its slab of `to`.
 /// The bits depend on neither threads nor ranks.
-pub fn resample(from: &Lattice, to: &Lattice, team: &Team, mut slab: Vec<f64>) -> Resampled {
+pub fn resample(
+    from: &Lattice,
+    to: &Lattice,
+    comm: &Communicator,
+    mut slab: Vec<f64>,
+) -> Resampled {
     // In units of its largest value, no sum or square of a field leaves the range of f64.
     let mut size = [(slab.iter()).fold(f64::MIN_POSITIVE, |size, value| value.abs().max(size))];
-    team.max(&mut size);
+    comm.max(&mut size);
     let count = from.site_count() as f64;
     (slab.iter_mut()).for_each(|value| *value = *value / size[0] / count);
-    transform(from, team, &mut slab);
-    let before = variance(from, from, team, &slab);
+    transform(from, comm, &mut slab);
+    let before = variance(from, from, comm, &slab);
 
-    let mut slab = move_modes(from, to, team, slab);
-    let lost = (before - variance(to, from, team, &slab)).max(0.0).sqrt();
-    transform(to, team, &mut slab);
+    let mut slab = move_modes(from, to, comm, slab);
+    let lost = (before - variance(to, from, comm, &slab)).max(0.0).sqrt();
+    transform(to, comm, &mut slab);
     slab.iter_mut().for_each(|value| *value *= size[0]);
     Resampled {
         slab,
@@ -46,7 +51,12 @@ pub fn resample(from: &Lattice, to: &Lattice, team: &Team, mut slab: Vec<f64>) -
 
 /// Collective: the variance over the sites of `measured_on`, of the waves whose `coefficients`
 /// belong to `lattice`.
-fn variance(lattice: &Lattice, measured_on: &Lattice, team: &Team, coefficients: &[f64]) -> f64 {
+fn variance(
+    lattice: &Lattice,
+    measured_on: &Lattice,
+    comm: &Communicator,
+    coefficients: &[f64],
+) -> f64 {
     // A Nyquist cosine has a mean square of 1 on its own grid, and of ½ on a finer one.
     let weight = |axis: usize, number: i64| {
         let (own, other) = (lattice.sites[axis], measured_on.sites[axis]);
@@ -56,13 +66,13 @@ fn variance(lattice: &Lattice, measured_on: &Lattice, team: &Team, coefficients:
             _ => 1.0,
         }
     };
-    let modes = Modes::new(lattice, team.slab(lattice).sites().start);
+    let modes = Modes::new(lattice, comm.slab(lattice).sites().start);
     let waves = (coefficients.iter().zip(modes)).filter(|(_, mode)| mode.numbers != [0; 3]);
     let mut sum = [Sum::of(waves.map(|(coefficient, mode)| {
         let weights = (0..3).map(|axis| weight(axis, mode.numbers[axis]));
         coefficient * coefficient * weights.product::<f64>()
     }))];
-    team.sum(&mut sum);
+    comm.sum(&mut sum);
     sum[0]
 }
 
@@ -80,12 +90,17 @@ fn places(number: i64, from: usize, to: usize) -> impl Iterator<Item = (usize, f
 
 /// Collective: hands each coefficient to the rank that has its mode in `to`. The ranks take
 /// turns, so that coefficients which fold into one are always added in the same order.
-fn move_modes(from: &Lattice, to: &Lattice, team: &Team, coefficients: Vec<f64>) -> Vec<f64> {
-    let ranks = 0..team.size();
+fn move_modes(
+    from: &Lattice,
+    to: &Lattice,
+    comm: &Communicator,
+    coefficients: Vec<f64>,
+) -> Vec<f64> {
+    let ranks = 0..comm.size();
     let ends: Vec<_> = (ranks.clone())
-        .map(|rank| to.slab(rank, team.size()).sites().end)
+        .map(|rank| to.slab(rank, comm.size()).sites().end)
         .collect();
-    let own = team.slab(to).sites();
+    let own = comm.slab(to).sites();
     let mut moved = vec![0.0; own.len()];
     let mut add = |sites: &[usize], values: &[f64]| {
         for (site, value) in sites.iter().zip(values) {
@@ -93,18 +108,18 @@ fn move_modes(from: &Lattice, to: &Lattice, team: &Team, coefficients: Vec<f64>)
         }
     };
     for sender in ranks {
-        let sent = from.slab(sender, team.size()).sites();
+        let sent = from.slab(sender, comm.size()).sites();
         for piece in pieces(sent.clone(), TRANSFER_SITES) {
-            if sender != team.rank() {
+            if sender != comm.rank() {
                 let mut count = [0_usize];
-                team.receive(sender, &mut count);
+                comm.receive(sender, &mut count);
                 let (mut sites, mut values) = (vec![0; count[0]], vec![0.0; count[0]]);
-                team.receive(sender, &mut sites);
-                team.receive(sender, &mut values);
+                comm.receive(sender, &mut sites);
+                comm.receive(sender, &mut values);
                 add(&sites, &values);
                 continue;
             }
-            let mut parcels = vec![(Vec::new(), Vec::new()); team.size()];
+            let mut parcels = vec![(Vec::new(), Vec::new()); comm.size()];
             let values = &coefficients[piece.start - sent.start..piece.end - sent.start];
             for (value, mode) in values.iter().zip(Modes::new(from, piece.start)) {
                 for (site, share) in sites_of(mode.numbers, from, to) {
@@ -117,9 +132,9 @@ fn move_modes(from: &Lattice, to: &Lattice, team: &Team, coefficients: Vec<f64>)
                 if rank == sender {
                     add(sites, values);
                 } else {
-                    team.send(rank, &[sites.len()]);
-                    team.send(rank, sites);
-                    team.send(rank, values);
+                    comm.send(rank, &[sites.len()]);
+                    comm.send(rank, sites);
+                    comm.send(rank, values);
                 }
             }
         }
@@ -142,7 +157,7 @@ mod tests {
     use std::f64::consts::TAU;
 
     use super::*;
-    use crate::team::threads::on_ranks;
+    use crate::communicator::threads::on_ranks;
 
     /// The weight of site `i` of `from` at site `j` of `to`, as a plain sum of cosines.
     fn kernel(i: usize, from: usize, j: usize, to: usize) -> f64 {
@@ -182,7 +197,7 @@ mod tests {
                 lengths: [1.0, 0.7, 1.3],
             });
             let values: Vec<f64> = (0..from.site_count()).map(|_| random.f64()).collect();
-            let alone = resample(&from, &to, &Team::alone(), values.clone());
+            let alone = resample(&from, &to, &Communicator::alone(), values.clone());
             let expected = by_sums(&from, &to, &values);
             for (actual, expected) in alone.slab.iter().zip(&expected) {
                 assert!((actual - expected).abs() < 1e-13, "{from:?} to {to:?}");
@@ -192,10 +207,10 @@ mod tests {
             let lost = spread(&missing) / spread(&values).max(1e-3);
             assert!((alone.lost - lost).abs() < 1e-6, "{from:?} to {to:?}");
 
-            on_ranks(2 + case % 4, |team| {
-                let own = values[team.slab(&from).sites()].to_vec();
-                let shared = resample(&from, &to, &team, own);
-                assert_eq!(shared.slab, alone.slab[team.slab(&to).sites()]);
+            on_ranks(2 + case % 4, |comm| {
+                let own = values[comm.slab(&from).sites()].to_vec();
+                let shared = resample(&from, &to, &comm, own);
+                assert_eq!(shared.slab, alone.slab[comm.slab(&to).sites()]);
             });
         }
     }

@@ -10,9 +10,9 @@ use rayon::prelude::*;
 
 use super::hartley::transform_mirrored;
 use super::{Bins, binned};
+use crate::communicator::Communicator;
 use crate::model::Lattice;
 use crate::model::waves::{COMPONENTS, polarisations};
-use crate::team::Team;
 use crate::{Result, pages};
 
 /// Those that it holds beside the one that it is given.
@@ -35,17 +35,17 @@ fn wave_numbers(lattice: &Lattice, axis: usize) -> Vec<f64> {
 pub fn transverse_traceless_power(
     lattice: &Lattice,
     bins: &Bins,
-    team: &Team,
+    comm: &Communicator,
     slab: &mut [f64],
     mut fill: impl FnMut(usize, &mut [f64]) -> Result<()>,
 ) -> Result<Vec<f64>> {
     let [along_x, along_y, along_z] = [0, 1, 2].map(|axis| wave_numbers(lattice, axis));
-    let (columns, first_layer) = (lattice.sites[0], team.slab(lattice).layers.start);
+    let (columns, first_layer) = (lattice.sites[0], comm.slab(lattice).layers.start);
     let [mut plus, mut cross] = [(); FURTHER_SLABS].map(|()| pages::zeros(slab.len()));
     for (wave, [i, j]) in COMPONENTS.into_iter().enumerate() {
         fill(wave, slab)?;
         let mirrored = [0, 1, 2].map(|axis| (axis == i) != (axis == j));
-        transform_mirrored(lattice, team, slab, mirrored);
+        transform_mirrored(lattice, comm, slab, mirrored);
         let sign = if i == j { 1.0 } else { -1.0 };
         let rows = (plus.par_chunks_mut(columns)).zip(cross.par_chunks_mut(columns));
         let rows = rows.zip(slab.par_chunks(columns)).enumerate();
@@ -59,6 +59,6 @@ pub fn transverse_traceless_power(
             }
         });
     }
-    let [[plus], [cross]] = [plus, cross].map(|one| binned(lattice, bins, team, &one, |_| [0.5]));
+    let [[plus], [cross]] = [plus, cross].map(|one| binned(lattice, bins, comm, &one, |_| [0.5]));
     Ok(plus.iter().zip(cross).map(|(a, b)| a + b).collect())
 }

@@ -1,7 +1,7 @@
 use std::f64::consts::TAU;
 
 use super::*;
-use crate::team::threads::on_ranks;
+use crate::communicator::threads::on_ranks;
 
 const GRIDS: [[usize; 3]; 10] = [
     [8, 8, 8],
@@ -32,12 +32,12 @@ fn random_field(lattice: &Lattice) -> Vec<f64> {
 
 fn power_on_ranks(lattice: &Lattice, field: &[f64], ranks: usize) -> Vec<f64> {
     let bins = Bins::new(lattice, crate::model::Stencil::Compact);
-    let own = |team: Team| {
+    let own = |comm: Communicator| {
         binned_power(
             lattice,
             &bins,
-            &team,
-            field[team.slab(lattice).sites()].to_vec(),
+            &comm,
+            field[comm.slab(lattice).sites()].to_vec(),
         )
     };
     on_ranks(ranks, own).pop().unwrap()
@@ -108,9 +108,9 @@ fn shells_match_a_direct_fourier_sum_on_any_number_of_ranks() {
 fn the_transform_has_the_same_bits_on_any_number_of_ranks_and_undoes_itself() {
     for lattice in GRIDS.map(lattice) {
         let transformed = |field: &[f64], ranks| {
-            let slabs = on_ranks(ranks, |team| {
-                let mut slab = field[team.slab(&lattice).sites()].to_vec();
-                transform(&lattice, &team, &mut slab);
+            let slabs = on_ranks(ranks, |comm| {
+                let mut slab = field[comm.slab(&lattice).sites()].to_vec();
+                transform(&lattice, &comm, &mut slab);
                 slab
             });
             slabs.concat()

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::model::Cosmos;
+use crate::model::ExpansionState;
 
 pub const GROUP: &str = "checkpoint";
 pub const SLOTS: [&str; 2] = ["a", "b"];
@@ -18,7 +18,8 @@ pub struct Checkpoint {
     pub fields_crc32: u32,
     /// The rest of the state, where the fields drive the expansion.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub cosmos: Option<Cosmos>,
+    #[serde(rename = "cosmos")]
+    pub expansion_state: Option<ExpansionState>,
     /// What the simulation carries from step to step beside the fields.
     pub tally: serde_json::Value,
 }
@@ -77,7 +78,7 @@ mod tests {
     #[test]
     fn no_changed_byte_yields_another_checkpoint() {
         let checkpoint = Checkpoint {
-            cosmos: None,
+            expansion_state: None,
             step: 12,
             fields: Source::Slot(1),
             fields_crc32: 7,

@@ -7,7 +7,7 @@ use super::{Checkpoint, RunFile, Source, Status, Stream};
 use crate::model::background::Origin;
 use crate::model::lattice::{TRANSFER_SITES, pieces};
 use crate::model::measurements::series_of;
-use crate::model::{Component, Cosmos};
+use crate::model::{Component, ExpansionState};
 use crate::text::rounded;
 use crate::{Error, Result};
 
@@ -23,7 +23,7 @@ pub struct Parent {
     pub run: RunFile,
     state: State,
     /// The universe at that state.
-    pub cosmos: Cosmos,
+    pub expansion_state: ExpansionState,
     /// Each whole field, where the file may change.
     copy: Option<Vec<Vec<f64>>>,
 }
@@ -47,19 +47,19 @@ impl Parent {
                 None => latest_state(&run)?,
             };
             let Some(state) = state else { continue };
-            let cosmos = match state.fields {
-                Source::Snapshot(index) => run.cosmos_of_snapshot(index as usize)?,
+            let expansion_state = match state.fields {
+                Source::Snapshot(index) => run.expansion_state_of_snapshot(index as usize)?,
                 Source::Slot(_) => {
                     let mut saved = run.checkpoints().into_iter().map(|saved| saved.checkpoint);
                     // A live run may have moved on since.
                     let Some(checkpoint) = saved.find(|saved| saved.step == state.step) else {
                         continue;
                     };
-                    run.cosmos_of_checkpoint(&checkpoint)?
+                    run.expansion_state_of_checkpoint(&checkpoint)?
                 }
             };
             let mut parent = Self {
-                cosmos,
+                expansion_state,
                 run,
                 state,
                 copy: None,
@@ -137,7 +137,7 @@ impl Parent {
         self.run
             .config()
             .problem
-            .moment(self.state.step, &self.cosmos)
+            .moment(self.state.step, &self.expansion_state)
     }
 
     /// The time of the last whole snapshot, if that is after the state.

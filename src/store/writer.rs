@@ -16,7 +16,7 @@ use super::schema::{self, Showing};
 use super::table::VALUE_BYTES;
 use super::{Ending, Status, xdmf};
 use crate::model::lattice::{TRANSFER_SITES, pieces};
-use crate::model::{Cosmos, Row};
+use crate::model::{ExpansionState, Row};
 use crate::spectrum::Bins;
 use crate::{Error, Result};
 
@@ -194,9 +194,9 @@ impl Writer {
     }
 
     /// Completes the snapshot whose fields have been written.
-    pub fn push_snapshot(&mut self, step: u64, cosmos: &Cosmos) -> Result<()> {
+    pub fn push_snapshot(&mut self, step: u64, expansion_state: &ExpansionState) -> Result<()> {
         self.side_file.last_step = Some(step);
-        self.push_time(Stream::Fields, step, cosmos)
+        self.push_time(Stream::Fields, step, expansion_state)
     }
 
     /// Takes a whole row of the spectra or the histograms.
@@ -204,13 +204,13 @@ impl Writer {
         &mut self,
         stream: Stream,
         step: u64,
-        cosmos: &Cosmos,
+        expansion_state: &ExpansionState,
         arrays: &[Vec<f64>],
     ) -> Result<()> {
         for (column, array) in arrays.iter().enumerate() {
             self.write_array(stream, column, 0, array)?;
         }
-        self.push_time(stream, step, cosmos)
+        self.push_time(stream, step, expansion_state)
     }
 
     pub(super) fn write_array(
@@ -229,10 +229,15 @@ impl Writer {
         }))
     }
 
-    fn push_time(&mut self, stream: Stream, step: u64, cosmos: &Cosmos) -> Result<()> {
+    fn push_time(
+        &mut self,
+        stream: Stream,
+        step: u64,
+        expansion_state: &ExpansionState,
+    ) -> Result<()> {
         let mut row = vec![self.plan.config.problem.time(step).to_bits(), step];
         let universe = self.plan.measurements.universe.iter();
-        row.extend(universe.map(|(_, read)| read(cosmos).to_bits()));
+        row.extend(universe.map(|(_, read)| read(expansion_state).to_bits()));
         self.push(stream, &row)
     }
 

@@ -15,10 +15,10 @@ pub use names::{file_names, varied_settings};
 pub use table::records;
 
 use crate::backend::{self, Device, Hardware};
+use crate::communicator::Communicator;
 use crate::config::{Config, Key};
 use crate::simulation::{self, Summary};
 use crate::store::Status;
-use crate::team::Team;
 use crate::{Error, Result};
 use folder::Folder;
 
@@ -147,7 +147,7 @@ fn job(outcomes: &[Outcome]) -> Option<backend::Job<'_>> {
 
 /// The device of each run that is left to do, once it is known to fit there.
 fn open_devices(outcomes: &[Outcome]) -> Result<Vec<Option<Arc<dyn Device>>>> {
-    let team = Team::alone();
+    let comm = Communicator::alone();
     let mut opened: Vec<(&Hardware, Arc<dyn Device>)> = Vec::new();
     let mut devices = Vec::new();
     for outcome @ Outcome { config, .. } in outcomes {
@@ -158,13 +158,13 @@ fn open_devices(outcomes: &[Outcome]) -> Result<Vec<Option<Arc<dyn Device>>>> {
         let device = match opened.iter().find(|(known, _)| **known == config.hardware) {
             Some((_, device)) => Arc::clone(device),
             None => {
-                let device = backend::open(&config.hardware, job(outcomes), &team)?;
+                let device = backend::open(&config.hardware, job(outcomes), &comm)?;
                 opened.push((&config.hardware, Arc::clone(&device)));
                 device
             }
         };
         if outcome.result.is_none() {
-            simulation::check_limits(config, device.as_ref(), &team)?;
+            simulation::check_limits(config, device.as_ref(), &comm)?;
         }
         devices.push(Some(device));
     }

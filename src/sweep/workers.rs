@@ -6,8 +6,8 @@ use std::time::Instant;
 
 use super::{Monitor, Outcome};
 use crate::backend::Device;
+use crate::communicator::Communicator;
 use crate::simulation::{self, Heartbeat};
-use crate::team::Team;
 
 /// Each run keeps a few files open, and a process may have only so many.
 const MAX_SIDE_BY_SIDE: usize = if cfg!(target_os = "macos") { 48 } else { 192 };
@@ -99,11 +99,11 @@ fn batches<'a>(
 }
 
 fn make(outcome: &mut Outcome, device: &dyn Device, mut watch: Watch) {
-    let (mut config, team) = (outcome.config.clone(), Team::alone());
+    let (mut config, comm) = (outcome.config.clone(), Communicator::alone());
     config.schedule.max_wall_time = None;
     outcome.result = Some(match outcome.result {
-        Some(_) => simulation::resume(outcome.path(), &config, device, &team, &mut watch),
-        None => simulation::run(&config, device, &team, &mut watch),
+        Some(_) => simulation::resume(outcome.path(), &config, device, &comm, &mut watch),
+        None => simulation::run(&config, device, &comm, &mut watch),
     });
     watch.monitor.ended(watch.index, outcome);
 }

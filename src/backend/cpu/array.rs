@@ -5,9 +5,9 @@ use std::ops::Range;
 use super::lanes::WIDEST;
 use super::layout::Layout;
 use super::plane::{Output, Plane, Shape, Stack};
+use crate::communicator::Communicator;
 use crate::model::stencil::MAX_RADIUS;
 use crate::pages::prefer_huge_pages;
-use crate::team::Team;
 use crate::{Error, Result, text};
 
 /// Planes of padded rows, aligned for vectors. Kernels on several threads write to it at once, so
@@ -167,30 +167,30 @@ impl Array {
     }
 
     /// Collective: makes `depth` layers beyond each end of the slab readable.
-    pub fn fill_halos(&mut self, layout: &Layout, team: &Team, depth: usize) {
-        match (layout.dimensions, team.is_alone()) {
+    pub fn fill_halos(&mut self, layout: &Layout, comm: &Communicator, depth: usize) {
+        match (layout.dimensions, comm.is_alone()) {
             (1, true) => self.wrap_rows(layout),
             (_, true) => {}
             (1, false) => {
                 for field in 0..layout.fields {
                     let start = self.row_start(layout, 0, field, 0);
-                    self.exchange(team, start, layout.columns, depth);
+                    self.exchange(comm, start, layout.columns, depth);
                 }
             }
             (_, false) => {
                 // A plane's first ghost columns lie just before it.
                 let (start, stride) = (self.plane_start(0) - MAX_RADIUS, self.shape.plane_stride());
-                self.exchange(team, start, self.planes * stride, depth * stride);
+                self.exchange(comm, start, self.planes * stride, depth * stride);
             }
         }
     }
 
     /// Collective: fills `halo` values on each side of the `length` from `start`.
-    fn exchange(&mut self, team: &Team, start: usize, length: usize, halo: usize) {
+    fn exchange(&mut self, comm: &Communicator, start: usize, length: usize, halo: usize) {
         let (below, rest) = self.values()[start - halo..].split_at_mut(halo);
         let (own, above) = rest.split_at_mut(length);
-        team.shift(1, &own[length - halo..], below);
-        team.shift(-1, &own[..halo], &mut above[..halo]);
+        comm.shift(1, &own[length - halo..], below);
+        comm.shift(-1, &own[..halo], &mut above[..halo]);
     }
 }
 

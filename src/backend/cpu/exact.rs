@@ -23,9 +23,9 @@ const DIGIT_BITS: i32 = 36;
 /// For each sum, the exponent of a bound on its terms. They follow from the state alone; those of
 /// the last step only spare a second pass.
 #[derive(Default)]
-pub struct Rulers([i32; SUMS]);
+pub struct SumExponents([i32; SUMS]);
 
-impl Rulers {
+impl SumExponents {
     /// Collective. The halos of the state must be filled.
     pub fn totals(&mut self, grid: &Grid, scale_factor: f64) -> Totals {
         loop {
@@ -48,7 +48,7 @@ impl Rulers {
                 }
                 maxima::include(&mut largest, &own);
             });
-            maxima::share(&grid.team, &mut largest);
+            maxima::share(&grid.comm, &mut largest);
             let needed = largest.map(|term| {
                 let exponent = (term.to_bits() >> 52) as i32 - 1022;
                 ((exponent + 3) & !3).clamp(-940, 1000)
@@ -56,7 +56,7 @@ impl Rulers {
             if std::mem::replace(&mut self.0, needed) != needed {
                 continue;
             }
-            let all = grid.team.all_gather(&counts);
+            let all = grid.comm.all_gather(&counts);
             let [
                 kinetic,
                 gradient,

@@ -12,16 +12,16 @@ use super::step::State;
 use super::sums::EnergySums;
 use super::workers::Workers;
 use crate::Result;
-use crate::model::solve::{Extent, Relaxation};
+use crate::communicator::Communicator;
+use crate::model::solve::{MaxNorms, Relaxation};
 use crate::model::{Energies, PerField, Problem, Substep};
-use crate::team::Team;
 
 /// From this size on, the state has left the cache by the next step anyway.
 const UNCACHED_SITES: usize = 1 << 20;
 
 pub struct Grid {
     pub problem: Problem,
-    pub team: Team,
+    pub comm: Communicator,
     pub layout: Layout,
     pub kernels: Kernels,
     pub workers: Workers,
@@ -33,7 +33,7 @@ pub struct Grid {
 
 /// The outcome of a solve that converged.
 pub struct Solved {
-    pub extents: PerField<Extent>,
+    pub norms: PerField<MaxNorms>,
     /// Those of the state that it started from, if [`Grid::sums_while_solving`].
     pub energies: Option<Energies>,
 }
@@ -42,7 +42,7 @@ pub struct Solved {
 pub struct Findings {
     /// The largest of each field, sweep after sweep.
     pub residuals: Vec<f64>,
-    pub extents: PerField<Extent>,
+    pub norms: PerField<MaxNorms>,
     /// Of each patch, in the order of [`Grid::each_patch`].
     pub sums: Vec<EnergySums>,
 }
@@ -51,14 +51,14 @@ impl Findings {
     pub fn new(weights: &[Relaxation], fields: usize) -> Self {
         Self {
             residuals: vec![0.0; (weights.len() + 1) * fields],
-            extents: maxima::zeros(fields),
+            norms: maxima::zeros(fields),
             sums: Vec::new(),
         }
     }
 
     pub fn merge(&mut self, other: &Self) {
         maxima::include(&mut self.residuals, &other.residuals);
-        maxima::include(&mut self.extents, &other.extents);
+        maxima::include(&mut self.norms, &other.norms);
         self.sums.extend(&other.sums);
     }
 }
@@ -66,15 +66,20 @@ impl Findings {
 impl Grid {
     pub const ARRAYS: usize = 4;
 
-    pub fn new(problem: &Problem, team: &Team, workers: Workers, arch: Arch) -> Result<Self> {
-        let layout = Layout::new(problem, team);
+    pub fn new(
+        problem: &Problem,
+        comm: &Communicator,
+        workers: Workers,
+        arch: Arch,
+    ) -> Result<Self> {
+        let layout = Layout::new(problem, comm);
         Ok(Self {
             phi: Array::for_slab(&layout, 0)?,
             psi: Array::for_slab(&layout, 1)?,
             spare: [Array::for_slab(&layout, 2)?, Array::for_slab(&layout, 3)?],
             kernels: Kernels::new(problem, arch),
             problem: problem.clone(),
-            team: team.clone(),
+            comm: comm.clone(),
             layout,
             workers,
         })
@@ -93,9 +98,9 @@ impl Grid {
     /// Collective: fills those that sums and a pointwise step read.
     pub fn fill_state_halos(&mut self) {
         let stencil = self.problem.stencil();
-        (self.phi).fill_halos(&self.layout, &self.team, stencil.halo());
+        (self.phi).fill_halos(&self.layout, &self.comm, stencil.halo());
         if self.problem.is_pointwise() {
-            (self.psi).fill_halos(&self.layout, &self.team, stencil.radius());
+            (self.psi).fill_halos(&self.layout, &self.comm, stencil.radius());
         }
     }
 
@@ -109,9 +114,9 @@ impl Grid {
             self.add_up(&found.sums, scale_factor)
                 .energies(&self.problem, scale_factor)
         });
-        maxima::share(&self.team, &mut found.extents);
+        maxima::share(&self.comm, &mut found.norms);
         Solved {
-            extents: found.extents,
+            norms: found.norms,
             energies,
         }
     }

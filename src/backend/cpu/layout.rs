@@ -7,9 +7,9 @@
 use std::ops::Range;
 
 use super::lanes::WIDEST;
+use crate::communicator::Communicator;
 use crate::model::Problem;
 use crate::model::lattice::share;
-use crate::team::Team;
 
 /// The farthest that all the sweeps of one wavefront may reach, in sites.
 pub const MAX_DEPTH: usize = 32;
@@ -40,10 +40,10 @@ pub struct Layout {
 }
 
 impl Layout {
-    pub fn new(problem: &Problem, team: &Team) -> Self {
+    pub fn new(problem: &Problem, comm: &Communicator) -> Self {
         let lattice = &problem.lattice;
         let axes: Vec<usize> = lattice.active_axes().collect();
-        let layers = team.slab(lattice).layers.len();
+        let layers = comm.slab(lattice).layers.len();
         let sites = |index: usize| lattice.sites[axes[index]];
         let inverse_square = |index: usize| {
             axes.get(index)
@@ -58,14 +58,14 @@ impl Layout {
             _ => ([sites(0), sites(1), layers], [0, 1, 2].map(inverse_square)),
         };
         let fields = problem.equation.field_count();
-        let thinnest_slab = lattice.layers() / team.size();
+        let thinnest_slab = lattice.layers() / comm.size();
         Self {
             dimensions: axes.len().max(1),
             fields,
             columns,
             rows,
             planes,
-            halo_planes: if team.is_alone() || axes.len() < 2 {
+            halo_planes: if comm.is_alone() || axes.len() < 2 {
                 0
             } else {
                 thinnest_slab.min(MAX_DEPTH)

@@ -16,7 +16,7 @@ use super::machine::{CacheLine, Registers};
 use super::plane::{Output, Stack};
 use super::scheme::Evaluation;
 use super::scheme::{MACHINE, OfPotential, POWER, QUARTIC, Scheme};
-use super::step::{State, Weights, extents};
+use super::step::{State, Weights, norms};
 use crate::model::Substep;
 use crate::model::solve::Relaxation;
 
@@ -57,7 +57,7 @@ impl<'a> Scratch<'a> {
 /// Writes φ′ and ψ′, and finds the residuals of every sweep and the new extents.
 pub struct Step<'a> {
     pub substep: &'a Substep,
-    pub starts_adrift: bool,
+    pub starts_from_guess: bool,
     /// Of every sweep but the last, which finishes the step.
     pub weights: &'a [Relaxation],
     /// φ and ψ.
@@ -124,7 +124,7 @@ impl Kernel for Step<'_> {
         for (residual, peak) in found.residuals.iter_mut().zip(&largest.residuals) {
             *residual = peak.bound();
         }
-        found.extents = extents(&largest.state, fields);
+        found.norms = norms(&largest.state, fields);
         found
     }
 }
@@ -222,7 +222,7 @@ impl<'a, 'b> Iterates<'a, 'b> {
     #[inline(always)]
     fn input(self, index: usize, field: usize) -> Lines<'a, 'b> {
         match index {
-            0 if self.0.starts_adrift => self.2.of(self.1, Kept::Free, field).lines,
+            0 if self.0.starts_from_guess => self.2.of(self.1, Kept::Free, field).lines,
             0 => self.phi(field),
             _ => self.output(index - 1, field).lines,
         }

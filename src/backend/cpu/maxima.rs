@@ -1,8 +1,8 @@
 //! The largest of what patches, threads and ranks have found for each field.
 
-use crate::model::solve::{Extent, Survey};
+use crate::communicator::Communicator;
+use crate::model::solve::{MaxNorms, StiffnessBound};
 use crate::model::{MAX_FIELDS, PerField};
-use crate::team::Team;
 
 /// Made of magnitudes, each of which has a maximum of its own.
 pub trait Magnitudes: Copy + Default {
@@ -15,13 +15,13 @@ impl Magnitudes for f64 {
     }
 }
 
-impl Magnitudes for Extent {
+impl Magnitudes for MaxNorms {
     fn parts(&mut self) -> impl Iterator<Item = &mut f64> {
         [&mut self.phi, &mut self.psi].into_iter()
     }
 }
 
-impl Magnitudes for Survey {
+impl Magnitudes for StiffnessBound {
     fn parts(&mut self) -> impl Iterator<Item = &mut f64> {
         [&mut self.stiffness, &mut self.noise].into_iter()
     }
@@ -43,8 +43,8 @@ pub fn include<T: Magnitudes>(largest: &mut [T], found: &[T]) {
 }
 
 /// Collective: makes this slab's maxima those of the whole lattice.
-pub fn share<T: Magnitudes>(team: &Team, own: &mut [T]) {
-    if team.is_alone() {
+pub fn share<T: Magnitudes>(comm: &Communicator, own: &mut [T]) {
+    if comm.is_alone() {
         return;
     }
     let mut all: Vec<f64> = own
@@ -52,7 +52,7 @@ pub fn share<T: Magnitudes>(team: &Team, own: &mut [T]) {
         .flat_map(T::parts)
         .map(|part| *part)
         .collect();
-    team.max(&mut all);
+    comm.max(&mut all);
     for (part, largest) in own.iter_mut().flat_map(T::parts).zip(all) {
         *part = largest;
     }

@@ -1,12 +1,12 @@
 //! Totals of the kernels' sums over the whole lattice.
 
 use super::band::Patch;
-use super::exact::Rulers;
+use super::exact::SumExponents;
 use super::grid::Grid;
 use super::maxima;
 use super::sums::{EnergySums, SumEnergies, SumMomentumGradient, TraceOutline, magnification};
 use super::totals::Totals;
-use crate::model::solve::Extent;
+use crate::model::solve::MaxNorms;
 use crate::model::sum::Sum;
 use crate::model::{Measurement, PerField};
 
@@ -33,7 +33,7 @@ impl Grid {
         let (planes, width) = (self.layout.planes, 4 * self.layout.fields + 2);
         let most_planes = match self.layout.dimensions {
             1 => 1,
-            _ => self.problem.lattice.layers().div_ceil(self.team.size()),
+            _ => self.problem.lattice.layers().div_ceil(self.comm.size()),
         };
         let mut table = vec![0.0; most_planes * width];
         for (plane, row) in table.chunks_mut(width).take(planes).enumerate() {
@@ -46,8 +46,8 @@ impl Grid {
                 *total = Sum::of(patches[plane..].iter().step_by(planes).map(of_patch));
             }
         }
-        if !self.team.is_alone() {
-            table = self.team.all_gather(&table);
+        if !self.comm.is_alone() {
+            table = self.comm.all_gather(&table);
         }
         let total = |index: usize| Sum::of(table[index..].iter().step_by(width).copied());
         let of_field = |field: usize| [0, 1, 2, 3].map(|index| total(4 * field + index));
@@ -72,31 +72,31 @@ impl Grid {
 
     /// Collective: totals that may steer the fields, since they are the same on any ranks. They
     /// need not tell the fields apart.
-    pub fn steering_totals(&mut self, scale_factor: f64, rulers: &mut Rulers) -> Totals {
+    pub fn steering_totals(&mut self, scale_factor: f64, exponents: &mut SumExponents) -> Totals {
         if self.layout.dimensions > 1 {
             return self.totals(scale_factor);
         }
         self.fill_state_halos();
-        rulers.totals(self, scale_factor)
+        exponents.totals(self, scale_factor)
     }
 
     /// Collective: each field at the first site of the lattice.
     fn first_values(&mut self) -> PerField<f64> {
         let mut values = maxima::zeros(self.layout.fields);
-        if self.team.is_root() {
+        if self.comm.is_root() {
             for (field, value) in values.iter_mut().enumerate() {
                 (self.phi).visit(&self.layout, field, 0..1, |_, stored| *value = stored[0]);
             }
         }
-        self.team.sum(&mut values);
+        self.comm.sum(&mut values);
         values
     }
 
     /// Collective.
-    pub fn measure(&mut self, scale_factor: f64) -> (Measurement, PerField<Extent>) {
+    pub fn measure(&mut self, scale_factor: f64) -> (Measurement, PerField<MaxNorms>) {
         let mut measurement = self.totals(scale_factor).weigh(&self.problem, scale_factor);
         let magnification = magnification(scale_factor);
-        let mut extents = maxima::zeros(self.layout.fields);
+        let mut norms = maxima::zeros(self.layout.fields);
         let pivots = self.first_values();
         for (field, measured) in measurement.fields.iter_mut().enumerate() {
             let mut sums = [Sum::default(); 4];
@@ -113,11 +113,11 @@ impl Grid {
                 let terms = [outline.ripples, outline.sum, distances, squared];
                 (sums.iter_mut().zip(terms)).for_each(|(sum, term)| sum.add(term));
                 (min, max) = (min.min(outline.min), max.max(outline.max));
-                maxima::include(&mut extents[field..], &[outline.extent]);
+                maxima::include(&mut norms[field..], &[outline.norm]);
             });
             let (mut sums, mut extremes) = (sums.map(Sum::value), [-min, max]);
-            self.team.sum(&mut sums);
-            self.team.max(&mut extremes);
+            self.comm.sum(&mut sums);
+            self.comm.max(&mut extremes);
             let sites = self.problem.lattice.site_count() as f64;
             measured.ripple_rms = (sums[0] / sites).sqrt() / magnification;
             measured.mean = sums[1] / sites;
@@ -125,7 +125,7 @@ impl Grid {
             let pivoted = [sums[2] / sites, (sums[3] / sites).sqrt()];
             measured.find_std(Some(pivoted.map(|value| value / magnification)));
         }
-        maxima::share(&self.team, &mut extents);
-        (measurement, extents)
+        maxima::share(&self.comm, &mut norms);
+        (measurement, norms)
     }
 }

@@ -49,8 +49,8 @@ use self::waves::TensorModes;
 pub use self::workers::STACK_BYTES;
 use self::workers::Workers;
 use super::{Backend, Description, Device, Footprint, Hardware, Precision};
+use crate::communicator::Communicator;
 use crate::model::Problem;
-use crate::team::Team;
 use crate::{Error, Result};
 
 /// On a smaller slab, waking threads costs more than they save.
@@ -62,7 +62,7 @@ struct Cpu {
     workers: Workers,
 }
 
-pub fn open(hardware: &Hardware, team: &Team) -> Result<Arc<dyn Device>> {
+pub fn open(hardware: &Hardware, comm: &Communicator) -> Result<Arc<dyn Device>> {
     if let Some(precision @ (Precision::F32x2 | Precision::F32)) = hardware.precision {
         return Err(Error::input(format!(
             "the CPU back end has no --precision {precision}. Use --precision f64, or --backend gpu"
@@ -70,7 +70,7 @@ pub fn open(hardware: &Hardware, team: &Team) -> Result<Arc<dyn Device>> {
     }
     let system =
         System::new_with_specifics(RefreshKind::nothing().with_cpu(CpuRefreshKind::nothing()));
-    let threads = hardware.thread_count(team);
+    let threads = hardware.thread_count(comm);
     let arch = Arch::new();
     let model = system
         .cpus()
@@ -128,11 +128,11 @@ impl Device for Cpu {
         }
     }
 
-    fn footprint(&self, problem: &Problem, team: &Team) -> Footprint {
-        let layout = Layout::new(problem, team);
+    fn footprint(&self, problem: &Problem, comm: &Communicator) -> Footprint {
+        let layout = Layout::new(problem, comm);
         let host_bytes = Grid::ARRAYS as f64 * layout.array_bytes()
             + self.wavefront_bytes(problem, &layout).unwrap_or(0.0)
-            + TensorModes::bytes(problem, team);
+            + TensorModes::bytes(problem, comm);
         Footprint {
             host_bytes,
             ..Footprint::default()
@@ -147,9 +147,9 @@ impl Device for Cpu {
         }
     }
 
-    fn backend(&self, problem: &Problem, team: &Team) -> Result<Box<dyn Backend>> {
-        let layout = Layout::new(problem, team);
-        let grid = Grid::new(problem, team, self.workers_for(&layout), self.arch)?;
+    fn backend(&self, problem: &Problem, comm: &Communicator) -> Result<Box<dyn Backend>> {
+        let layout = Layout::new(problem, comm);
+        let grid = Grid::new(problem, comm, self.workers_for(&layout), self.arch)?;
         let strategy = if layout.dimensions == 1 || problem.lattice.site_count() < THREADED_SITES {
             Strategy::PolishedPasses
         } else if self.wavefront_bytes(problem, &layout).is_some() {

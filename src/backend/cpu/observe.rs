@@ -10,7 +10,7 @@ use super::machine::{Machine, Registers};
 use crate::model::lattice::pieces;
 use crate::model::observables::{Combine, SiteProgram};
 use crate::model::potential::Source;
-use crate::model::{Component, Field};
+use crate::model::{Component, Variable};
 
 /// The sites of one thread's task. It sets the order of the sums, which the threads do not.
 const TASK_SITES: usize = 1 << 14;
@@ -86,7 +86,7 @@ impl<'a> Task<'a> {
             if self.work.sources.contains(&Source::Fraction(rank)) {
                 let is_cut = axis == lattice.cut_axis();
                 let first =
-                    indices[rank] + usize::from(is_cut) * self.grid.team.slab(lattice).layers.start;
+                    indices[rank] + usize::from(is_cut) * self.grid.comm.slab(lattice).layers.start;
                 let fraction = |index: usize| index as f64 / lattice.sites[axis] as f64;
                 fractions[rank].clear();
                 match rank {
@@ -133,7 +133,7 @@ impl WithSimd for Task<'_> {
                     axis,
                     distance,
                 } => self.stored(
-                    Field::Phi.of(field),
+                    Variable::Phi.of(field),
                     indices,
                     [axis as isize, distance],
                     span,

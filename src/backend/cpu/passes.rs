@@ -4,7 +4,7 @@ use super::array::Array;
 use super::grid::{Grid, Solved};
 use super::maxima;
 use super::step::{Finish, Guess, Sweep, TakeSurvey};
-use crate::model::solve::{Extent, Solve, Survey, Verdict};
+use crate::model::solve::{MaxNorms, Solve, SolveStatus, StiffnessBound};
 use crate::model::{PerField, Substep};
 
 /// Collective. `None` if the solve failed, which leaves the state as it was. With `polish`, a mild
@@ -20,14 +20,14 @@ pub fn solve(
         grid.totals(scale_factor)
             .energies(&grid.problem, scale_factor)
     });
-    let mut verdict = Verdict::Restart;
+    let mut verdict = SolveStatus::Restart;
     loop {
         match verdict {
-            Verdict::Restart if solve.starts_adrift() => guess(grid, substep.drift),
-            Verdict::Restart => guess(grid, 0.0),
-            Verdict::Continue => grid.spare.swap(0, 1),
-            Verdict::Converged => break,
-            Verdict::Failed => return None,
+            SolveStatus::Restart if solve.starts_from_guess() => guess(grid, substep.drift),
+            SolveStatus::Restart => guess(grid, 0.0),
+            SolveStatus::Continue => grid.spare.swap(0, 1),
+            SolveStatus::Converged => break,
+            SolveStatus::Failed => return None,
         }
         if solve.wants_survey() {
             solve.learn(&survey(grid, &grid.spare[0]));
@@ -39,13 +39,13 @@ pub fn solve(
         grid.spare.swap(0, 1);
         fill_iterate_halos(grid);
     }
-    let extents = finish(grid, substep);
-    Some(Solved { extents, energies })
+    let norms = finish(grid, substep);
+    Some(Solved { norms, energies })
 }
 
 fn fill_iterate_halos(grid: &mut Grid) {
     let radius = grid.problem.stencil().radius();
-    grid.spare[0].fill_halos(&grid.layout, &grid.team, radius);
+    grid.spare[0].fill_halos(&grid.layout, &grid.comm, radius);
 }
 
 fn guess(grid: &mut Grid, drift: f64) {
@@ -59,14 +59,14 @@ fn guess(grid: &mut Grid, drift: f64) {
 }
 
 /// Collective.
-pub fn survey(grid: &Grid, iterate: &Array) -> PerField<Survey> {
+pub fn survey(grid: &Grid, iterate: &Array) -> PerField<StiffnessBound> {
     let survey = |plane| TakeSurvey {
         iterate: iterate.plane(plane),
         phi: grid.phi.plane(plane),
     };
     let mut surveys = maxima::zeros(grid.layout.fields);
     grid.pass(survey, |own| maxima::include(&mut surveys, &own));
-    maxima::share(&grid.team, &mut surveys);
+    maxima::share(&grid.comm, &mut surveys);
     surveys
 }
 
@@ -85,11 +85,11 @@ fn sweep(grid: &mut Grid, substep: &Substep, solve: &Solve) -> PerField<f64> {
     };
     let mut residuals = maxima::zeros(grid.layout.fields);
     grid.pass(sweep, |own| maxima::include(&mut residuals, &own));
-    maxima::share(&grid.team, &mut residuals);
+    maxima::share(&grid.comm, &mut residuals);
     residuals
 }
 
-fn finish(grid: &mut Grid, substep: &Substep) -> PerField<Extent> {
+fn finish(grid: &mut Grid, substep: &Substep) -> PerField<MaxNorms> {
     let radius = grid.problem.stencil().radius();
     let finish = |plane| {
         // SAFETY: each patch touches only its own sites of the state; it is the iterate whose
@@ -104,8 +104,8 @@ fn finish(grid: &mut Grid, substep: &Substep) -> PerField<Extent> {
             streaming: false,
         }
     };
-    let mut extents = maxima::zeros(grid.layout.fields);
-    grid.pass(finish, |(_, own)| maxima::include(&mut extents, &own));
-    maxima::share(&grid.team, &mut extents);
-    extents
+    let mut norms = maxima::zeros(grid.layout.fields);
+    grid.pass(finish, |(_, own)| maxima::include(&mut norms, &own));
+    maxima::share(&grid.comm, &mut norms);
+    norms
 }

@@ -8,13 +8,13 @@ use super::grid::{Findings, Grid, Solved};
 use super::local::Step;
 use super::passes::survey;
 use crate::model::Substep;
-use crate::model::solve::{Course, Relaxation, Solve, Verdict};
+use crate::model::solve::{Relaxation, Solve, SolveStatus, SweepSchedule};
 
-/// The last courses from φ, and from the first guess. They change the speed, never the result.
-pub struct Forecasts([Course; 2]);
+/// The last schedules from φ, and from the first guess. They change the speed, never the result.
+pub struct Forecasts([SweepSchedule; 2]);
 
 impl Forecasts {
-    pub const NONE: Self = Self([Course::SHORTEST; 2]);
+    pub const NONE: Self = Self([SweepSchedule::SHORTEST; 2]);
 
     /// Collective. `None` if the solve failed, which leaves the state as it was.
     pub fn solve(
@@ -29,16 +29,16 @@ impl Forecasts {
             if solve.wants_survey() {
                 solve.learn(&survey(grid, &grid.phi));
             }
-            let course = &mut self.0[usize::from(solve.starts_adrift())];
-            let weights = solve.foresee(*course);
+            let schedule = &mut self.0[usize::from(solve.starts_from_guess())];
+            let weights = solve.foresee(*schedule);
             let mut found = run(grid, substep, solve, &weights);
-            grid.team.max(&mut found.residuals);
+            grid.comm.max(&mut found.residuals);
             match solve.replay(&weights, &found.residuals) {
-                Ok(Verdict::Converged) => return Some(grid.adopt(substep, found)),
-                Ok(Verdict::Restart) => attempts = 0,
+                Ok(SolveStatus::Converged) => return Some(grid.adopt(substep, found)),
+                Ok(SolveStatus::Restart) => attempts = 0,
                 Ok(_) => return None,
                 Err(revision) => {
-                    *course = revision.course(attempts);
+                    *schedule = revision.schedule(attempts);
                     attempts += 1;
                 }
             }
@@ -54,7 +54,7 @@ fn run(grid: &Grid, substep: &Substep, solve: &Solve, weights: &[Relaxation]) ->
         let outputs = [0, 1].map(|index| unsafe { grid.spare[index].output(plane) });
         let step = Step {
             substep,
-            starts_adrift: solve.starts_adrift(),
+            starts_from_guess: solve.starts_from_guess(),
             weights,
             state: [&grid.phi, &grid.psi].map(|array| grid.stack(array, plane, radius)),
             upcoming: grid.state(plane + radius as isize),

@@ -1,6 +1,6 @@
 //! The CPU's time loop.
 
-use super::exact::Rulers;
+use super::exact::SumExponents;
 use super::grid::{Grid, Solved};
 use super::passes;
 use super::pointwise::Forecasts;
@@ -9,8 +9,8 @@ use super::wavefront::Wavefront;
 use super::waves::TensorModes;
 use crate::backend::{Backend, Leg, Observer, Progress, failure};
 use crate::model::observables::SiteProgram;
-use crate::model::solve::{Course, Extent, Solve};
-use crate::model::{Component, Cosmos, Field, Measurement, PerField, Problem, Substep};
+use crate::model::solve::{MaxNorms, Solve, SweepSchedule};
+use crate::model::{Component, ExpansionState, Measurement, PerField, Problem, Substep, Variable};
 use crate::{Error, Result};
 use std::ops::Range;
 
@@ -36,15 +36,15 @@ pub struct Solver {
     wavefront: Option<Wavefront>,
     waves: Option<TensorModes>,
     /// For each substep of a step. They change the speed, never the result.
-    forecasts: Vec<Option<Course>>,
+    forecasts: Vec<Option<SweepSchedule>>,
     pointwise: Forecasts,
-    extents: PerField<Extent>,
-    first_extents: PerField<Extent>,
+    norms: PerField<MaxNorms>,
+    first_norms: PerField<MaxNorms>,
     step: u64,
     /// Where the fields drive the expansion: the universe, and the sums of the state that steer it.
-    cosmos: Option<Cosmos>,
+    expansion_state: Option<ExpansionState>,
     totals: Totals,
-    rulers: Rulers,
+    exponents: SumExponents,
 }
 
 impl Solver {
@@ -59,12 +59,12 @@ impl Solver {
                 .transpose()?,
             forecasts: vec![None; grid.problem.substeps_per_step()],
             pointwise: Forecasts::NONE,
-            extents: PerField::new(),
-            first_extents: PerField::new(),
+            norms: PerField::new(),
+            first_norms: PerField::new(),
             step: 0,
-            cosmos: None,
+            expansion_state: None,
             totals: Totals::default(),
-            rulers: Rulers::default(),
+            exponents: SumExponents::default(),
             grid,
         })
     }
@@ -72,7 +72,9 @@ impl Solver {
     /// Takes one step of `problem`, which is the grid's, and returns the sweeps that it needed.
     fn take_step(&mut self, problem: &Problem, observer: &mut dyn Observer) -> Result<u64> {
         let mut all_sweeps = 0;
-        let Some((friedmann, mut cosmos)) = problem.background.friedmann().zip(self.cosmos) else {
+        let Some((friedmann, mut expansion_state)) =
+            problem.background.friedmann().zip(self.expansion_state)
+        else {
             for (index, substep) in problem.substeps(self.step).enumerate() {
                 let (solved, sweeps) = self.substep(index, &substep)?;
                 all_sweeps += u64::from(sweeps);
@@ -84,43 +86,46 @@ impl Solver {
         };
         let t = problem.time(self.step);
         for (index, interval) in problem.intervals(self.step).enumerate() {
-            let before = self.totals.energies(problem, cosmos.scale_factor.value());
-            let substep = friedmann.open(problem, interval, &mut cosmos, &before);
-            let substep = substep.ok_or_else(|| failure::of_expansion(problem, t, &cosmos))?;
+            let before = self
+                .totals
+                .energies(problem, expansion_state.scale_factor.value());
+            let substep = friedmann.open(problem, interval, &mut expansion_state, &before);
+            let substep =
+                substep.ok_or_else(|| failure::of_expansion(problem, t, &expansion_state))?;
             all_sweeps += u64::from(self.substep(index, &substep)?.1);
-            let halfway = cosmos.scale_factor.value();
-            self.totals = self.grid.steering_totals(halfway, &mut self.rulers);
+            let halfway = expansion_state.scale_factor.value();
+            self.totals = self.grid.steering_totals(halfway, &mut self.exponents);
             let after = self.totals.energies(problem, halfway);
-            let closed = friedmann.half(problem, interval, &mut cosmos, &after);
-            closed.ok_or_else(|| failure::of_expansion(problem, t, &cosmos))?;
+            let closed = friedmann.half(problem, interval, &mut expansion_state, &after);
+            closed.ok_or_else(|| failure::of_expansion(problem, t, &expansion_state))?;
             observer.substep(&substep, &before);
         }
-        self.cosmos = Some(cosmos);
+        self.expansion_state = Some(expansion_state);
         Ok(all_sweeps)
     }
 
     fn scale_factor(&self) -> f64 {
         self.grid
             .problem
-            .cosmos(self.step, self.cosmos)
+            .expansion_state(self.step, self.expansion_state)
             .scale_factor
             .value()
     }
 
     /// Collective.
-    fn measure(&mut self) -> (Measurement, PerField<Extent>) {
+    fn measure(&mut self) -> (Measurement, PerField<MaxNorms>) {
         let scale_factor = self.scale_factor();
-        let (mut measurement, extents) = self.grid.measure(scale_factor);
-        if self.cosmos.is_some() {
-            measurement.cosmos = self.cosmos;
+        let (mut measurement, norms) = self.grid.measure(scale_factor);
+        if self.expansion_state.is_some() {
+            measurement.expansion_state = self.expansion_state;
             measurement.energies = self.totals.energies(&self.grid.problem, scale_factor);
         }
-        (measurement, extents)
+        (measurement, norms)
     }
 
     /// Takes substep `index` of a step, and returns the sweeps that it needed.
     fn substep(&mut self, index: usize, substep: &Substep) -> Result<(Solved, u32)> {
-        let mut solve = Solve::new(&self.grid.problem, substep, &self.extents);
+        let mut solve = Solve::new(&self.grid.problem, substep, &self.norms);
         let grid = &mut self.grid;
         if let Some(waves) = &mut self.waves {
             waves.step(grid, substep);
@@ -129,22 +134,24 @@ impl Solver {
             self.pointwise.solve(grid, substep, &mut solve)
         } else {
             (self.wavefront.as_ref().zip(self.forecasts[index]))
-                .and_then(|(wavefront, course)| wavefront.solve(grid, substep, &mut solve, course))
+                .and_then(|(wavefront, schedule)| {
+                    wavefront.solve(grid, substep, &mut solve, schedule)
+                })
                 .or_else(|| passes::solve(grid, substep, &mut solve, self.polish))
         };
         let solved = solved.ok_or_else(|| self.failure(substep))?;
-        self.forecasts[index] = solve.starts_adrift().then(|| solve.course());
-        self.extents = solved.extents;
-        if !self.extents.iter().all(Extent::is_finite) {
+        self.forecasts[index] = solve.starts_from_guess().then(|| solve.schedule());
+        self.norms = solved.norms;
+        if !self.norms.iter().all(MaxNorms::is_finite) {
             return Err(self.failure(substep));
         }
         Ok((solved, solve.sweeps()))
     }
 
     fn failure(&mut self, substep: &Substep) -> Error {
-        let (problem, team) = (self.grid.problem.clone(), self.grid.team.clone());
-        let (first, extents) = (self.first_extents, self.extents);
-        failure::of_solve(self, &problem, &team, substep, [&first, &extents])
+        let (problem, comm) = (self.grid.problem.clone(), self.grid.comm.clone());
+        let (first, norms) = (self.first_norms, self.norms);
+        failure::of_solve(self, &problem, &comm, substep, [&first, &norms])
     }
 
     fn visit(
@@ -160,8 +167,8 @@ impl Solver {
             return waves.visit(&self.grid, (wave, component.kind), sites, visit);
         }
         let array = match component.kind {
-            Field::Phi => &mut self.grid.phi,
-            Field::Psi => &mut self.grid.psi,
+            Variable::Phi => &mut self.grid.phi,
+            Variable::Psi => &mut self.grid.psi,
         };
         array.visit(&self.grid.layout, component.field, sites, visit);
     }
@@ -175,29 +182,29 @@ impl Backend for Solver {
         Ok(())
     }
 
-    fn write_cosmos(&mut self, cosmos: Cosmos) {
-        self.cosmos = Some(cosmos);
+    fn write_expansion_state(&mut self, expansion_state: ExpansionState) {
+        self.expansion_state = Some(expansion_state);
     }
 
-    fn cosmos(&self) -> Option<Cosmos> {
-        self.cosmos
+    fn expansion_state(&self) -> Option<ExpansionState> {
+        self.expansion_state
     }
 
     fn start(&mut self, step: u64) -> Result<Measurement> {
         // Ranks differ in slab and threads, but must all solve the same way.
-        if self.grid.team.any(self.wavefront.is_none()) {
+        if self.grid.comm.any(self.wavefront.is_none()) {
             self.wavefront = None;
         }
         self.grid.phi.wrap_rows(&self.grid.layout);
         self.grid.psi.wrap_rows(&self.grid.layout);
         self.step = step;
-        if self.cosmos.is_some() {
+        if self.expansion_state.is_some() {
             self.totals = self
                 .grid
-                .steering_totals(self.scale_factor(), &mut self.rulers);
+                .steering_totals(self.scale_factor(), &mut self.exponents);
         }
-        let (measurement, extents) = self.measure();
-        (self.first_extents, self.extents) = (extents, extents);
+        let (measurement, norms) = self.measure();
+        (self.first_norms, self.norms) = (norms, norms);
         Ok(measurement)
     }
 
@@ -221,7 +228,7 @@ impl Backend for Solver {
         let problem = self.grid.problem.clone();
         // Counted in work rather than time, so that every rank asks at the same steps.
         let sweeps_between_polls = SITE_SWEEPS_BETWEEN_POLLS
-            / ((problem.lattice.site_count() * self.extents.len()) as u64 + SWEEP_OVERHEAD);
+            / ((problem.lattice.site_count() * self.norms.len()) as u64 + SWEEP_OVERHEAD);
         let mut next_poll = sweeps_between_polls;
         let mut progress = Progress {
             step: self.step,

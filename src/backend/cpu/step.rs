@@ -9,7 +9,7 @@ use super::kernel::{Kernel, Task, Uses};
 use super::lanes::{Lanes, Peaks};
 use super::plane::{Output, Plane, Stack};
 use super::scheme::Scheme;
-use crate::model::solve::{Extent, Relaxation, Survey};
+use crate::model::solve::{MaxNorms, Relaxation, StiffnessBound};
 use crate::model::stencil::MAX_RADIUS;
 use crate::model::{PerField, Substep};
 
@@ -270,7 +270,7 @@ pub struct Finish<'a> {
 
 impl Kernel for Finish<'_> {
     const USES: Uses = Uses::Everything;
-    type Output = (PerField<f64>, PerField<Extent>);
+    type Output = (PerField<f64>, PerField<MaxNorms>);
 
     #[inline(always)]
     fn run<M: Scheme, S: Simd>(&self, simd: S, task: Task) -> Self::Output {
@@ -334,14 +334,14 @@ impl Kernel for Finish<'_> {
         if streaming {
             end_streaming();
         }
-        (residuals.bounds(fields), extents(&[phis, psis], fields))
+        (residuals.bounds(fields), norms(&[phis, psis], fields))
     }
 }
 
 #[inline(always)]
-pub fn extents<S: Simd>([phis, psis]: &[Peaks<S>; 2], fields: usize) -> PerField<Extent> {
+pub fn norms<S: Simd>([phis, psis]: &[Peaks<S>; 2], fields: usize) -> PerField<MaxNorms> {
     let bounds = phis.bounds(fields).into_iter().zip(psis.bounds(fields));
-    bounds.map(|(phi, psi)| Extent { phi, psi }).collect()
+    bounds.map(|(phi, psi)| MaxNorms { phi, psi }).collect()
 }
 
 /// Bounds a formula's stiffness and rounding error at an iterate.
@@ -352,10 +352,10 @@ pub struct TakeSurvey<'a> {
 
 impl Kernel for TakeSurvey<'_> {
     const USES: Uses = Uses::Nothing;
-    type Output = PerField<Survey>;
+    type Output = PerField<StiffnessBound>;
 
     #[inline(always)]
-    fn run<M: Scheme, S: Simd>(&self, simd: S, task: Task) -> PerField<Survey> {
+    fn run<M: Scheme, S: Simd>(&self, simd: S, task: Task) -> PerField<StiffnessBound> {
         let (machine, fields) = (&task.potential.survey, task.fields::<M>());
         let mut peaks = [Peaks::new(simd); 2];
         task.patch.each_band(
@@ -387,7 +387,7 @@ impl Kernel for TakeSurvey<'_> {
             .bounds(fields)
             .into_iter()
             .zip(peaks[1].bounds(fields));
-        both.map(|(stiffness, noise)| Survey { stiffness, noise })
+        both.map(|(stiffness, noise)| StiffnessBound { stiffness, noise })
             .collect()
     }
 }

@@ -9,7 +9,7 @@ use super::plane::{Plane, Stack};
 use super::scheme::Scheme;
 use super::step::each_pair;
 use crate::model::PerField;
-use crate::model::solve::Extent;
+use crate::model::solve::MaxNorms;
 use crate::model::stencil::MAX_RADIUS;
 
 /// A power of two near a^{3/4}. A field may keep its size or decay as a^{−3/2}, and times this its
@@ -209,7 +209,7 @@ pub struct Outline {
     pub pivoted: [f64; 2],
     pub min: f64,
     pub max: f64,
-    pub extent: Extent,
+    pub norm: MaxNorms,
 }
 
 pub struct TraceOutline<'a> {
@@ -281,7 +281,7 @@ impl Kernel for TraceOutline<'_> {
             pivoted: [distances.sum(), squared.sum()],
             min: min.smallest(),
             max: max.largest(),
-            extent: Extent {
+            norm: MaxNorms {
                 phi: largest_phi.bound(),
                 psi: largest_psi.bound(),
             },

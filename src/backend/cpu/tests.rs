@@ -2,12 +2,12 @@
 
 use super::*;
 use crate::backend::{Leg, Observer, Progress, start_on_constraint};
+use crate::communicator::threads::on_ranks;
 use crate::model::potential::{Affine, Function, Graph};
 use crate::model::{
-    Background, Cosine, Cosmos, Energies, Equation, Expansion, Form, Lattice, Measurement, Order,
-    Potential, Stepper, Substep, Terms,
+    Background, Cosine, Energies, Equation, Expansion, ExpansionState, Form, Lattice, Measurement,
+    Order, Potential, Stepper, Substep, Terms,
 };
-use crate::team::threads::on_ranks;
 
 const STEPS: u64 = 6;
 
@@ -81,8 +81,14 @@ fn coupled(mut problem: Problem, stiffness: f64) -> Problem {
     problem
 }
 
-fn run(problem: &Problem, team: &Team, threads: usize, arch: Arch, wavefront: bool) -> Outcome {
-    let grid = Grid::new(problem, team, Workers::new(threads).unwrap(), arch).unwrap();
+fn run(
+    problem: &Problem,
+    comm: &Communicator,
+    threads: usize,
+    arch: Arch,
+    wavefront: bool,
+) -> Outcome {
+    let grid = Grid::new(problem, comm, Workers::new(threads).unwrap(), arch).unwrap();
     let possible = problem.lattice.active_axes().count() > 1;
     let strategy = if wavefront && possible {
         Strategy::Wavefront
@@ -90,14 +96,14 @@ fn run(problem: &Problem, team: &Team, threads: usize, arch: Arch, wavefront: bo
         Strategy::Passes
     };
     let mut solver = Solver::new(grid, strategy).unwrap();
-    let sites = team.slab(&problem.lattice).sites();
+    let sites = comm.slab(&problem.lattice).sites();
     for component in problem.components() {
         let value =
             |site| fastrand::Rng::with_seed((8 * site + component.index()) as u64).f64() - 0.5;
         let values: Vec<_> = sites.clone().map(value).collect();
         solver.write(component, 0, &values).unwrap();
     }
-    start_on_constraint(&mut solver, problem, 0, Cosmos::new(1.0, 0.0, 0.0)).unwrap();
+    start_on_constraint(&mut solver, problem, 0, ExpansionState::new(1.0, 0.0, 0.0)).unwrap();
     let mut outcome = Outcome::default();
     outcome.sweeps = solver
         .advance(
@@ -169,7 +175,7 @@ fn problems() -> impl Iterator<Item = Problem> {
 fn the_wavefront_and_threads_change_no_bit() {
     let several_blocks =
         [Form::One, Form::Two].map(|form| problem([341, 101, 3], form, Order::Second, 3));
-    assert!(Layout::new(&several_blocks[0], &Team::alone()).blocks > 1);
+    assert!(Layout::new(&several_blocks[0], &Communicator::alone()).blocks > 1);
     let long_rows = coupled(problem([601, 97, 2], Form::Two, Order::Second, 3), 1.0);
     let long_blocks = Problem {
         dt: 0.055,
@@ -180,10 +186,16 @@ fn the_wavefront_and_threads_change_no_bit() {
         .chain(several_blocks)
         .chain([long_rows, long_blocks])
     {
-        let expected = run(&problem, &Team::alone(), 1, Arch::new(), false);
+        let expected = run(&problem, &Communicator::alone(), 1, Arch::new(), false);
         for (threads, wavefront) in [(1, true), (3, true), (3, false)] {
             assert!(
-                run(&problem, &Team::alone(), threads, Arch::new(), wavefront) == expected,
+                run(
+                    &problem,
+                    &Communicator::alone(),
+                    threads,
+                    Arch::new(),
+                    wavefront
+                ) == expected,
                 "{threads} {wavefront} {problem:?}"
             );
         }
@@ -193,9 +205,9 @@ fn the_wavefront_and_threads_change_no_bit() {
 #[test]
 fn ranks_change_no_bit_of_the_fields() {
     for problem in problems() {
-        let expected = run(&problem, &Team::alone(), 1, Arch::new(), false);
+        let expected = run(&problem, &Communicator::alone(), 1, Arch::new(), false);
         for ranks in [2, 3] {
-            let slabs = on_ranks(ranks, |team| run(&problem, &team, 1, Arch::new(), true));
+            let slabs = on_ranks(ranks, |comm| run(&problem, &comm, 1, Arch::new(), true));
             let fields = (0..expected.fields.len()).map(|field| {
                 slabs
                     .iter()
@@ -216,9 +228,9 @@ fn every_instruction_set_gives_the_same_answer() {
     #[cfg(target_arch = "x86_64")]
     others.extend(pulp::x86::V3::try_new().map(Arch::V3));
     for problem in problems() {
-        let expected = run(&problem, &Team::alone(), 1, Arch::new(), true);
+        let expected = run(&problem, &Communicator::alone(), 1, Arch::new(), true);
         for &arch in &others {
-            let actual = run(&problem, &Team::alone(), 1, arch, true);
+            let actual = run(&problem, &Communicator::alone(), 1, arch, true);
             assert!(
                 actual.fields[0]
                     .iter()

@@ -203,8 +203,8 @@ impl<'a> Tile<'a> {
             new_psi,
             streaming: grid.is_uncached(),
         };
-        let (residuals, extents) = grid.kernels.run(&finish, &patch);
-        maxima::include(&mut found.extents, &extents);
+        let (residuals, norms) = grid.kernels.run(&finish, &patch);
+        maxima::include(&mut found.norms, &norms);
         residuals
     }
 }

@@ -15,7 +15,7 @@ use super::tile::{Direction, Tile};
 use crate::Result;
 use crate::model::Substep;
 use crate::model::lattice::share;
-use crate::model::solve::{Course, Relaxation, Solve, Verdict};
+use crate::model::solve::{Relaxation, Solve, SolveStatus, SweepSchedule};
 
 /// Each thread's planes of iterates.
 pub struct Wavefront {
@@ -47,7 +47,7 @@ impl Wavefront {
             .map(|_| Array::new(Shape::new(layout, rows), 2 * MAX_DEPTH + 2, 0, 4));
         Ok(Self {
             scratch: Mutex::new(scratch.collect::<Result<_>>()?),
-            max_depth: if grid.team.is_alone() {
+            max_depth: if grid.comm.is_alone() {
                 MAX_DEPTH
             } else {
                 layout.halo_planes
@@ -61,27 +61,27 @@ impl Wavefront {
         grid: &mut Grid,
         substep: &Substep,
         solve: &mut Solve,
-        mut course: Course,
+        mut schedule: SweepSchedule,
     ) -> Option<Solved> {
         const ATTEMPTS: usize = 3;
         let stencil = grid.problem.stencil();
         for _ in 0..ATTEMPTS {
-            let depth = (course.sweeps as usize * stencil.radius()).max(stencil.halo());
-            if depth > self.max_depth || !solve.starts_adrift() {
+            let depth = (schedule.sweeps as usize * stencil.radius()).max(stencil.halo());
+            if depth > self.max_depth || !solve.starts_from_guess() {
                 break;
             }
-            grid.phi.fill_halos(&grid.layout, &grid.team, depth);
-            grid.psi.fill_halos(&grid.layout, &grid.team, depth);
-            let (weights, mut replayed) = (solve.foresee(course), *solve);
+            grid.phi.fill_halos(&grid.layout, &grid.comm, depth);
+            grid.psi.fill_halos(&grid.layout, &grid.comm, depth);
+            let (weights, mut replayed) = (solve.foresee(schedule), *solve);
             let mut found = self.run(grid, substep, &weights);
-            grid.team.max(&mut found.residuals);
+            grid.comm.max(&mut found.residuals);
             match replayed.replay(&weights, &found.residuals) {
-                Ok(Verdict::Converged) => {
+                Ok(SolveStatus::Converged) => {
                     *solve = replayed;
                     return Some(grid.adopt(substep, found));
                 }
                 Ok(_) => break,
-                Err(revision) => course = revision.course(0),
+                Err(revision) => schedule = revision.schedule(0),
             }
         }
         None

@@ -17,9 +17,9 @@ use super::plane::{Output, Plane, Stack};
 use super::scheme::Scheme;
 use super::step::{Guess, Weights};
 use crate::Result;
+use crate::communicator::Communicator;
 use crate::model::waves::{COMPONENTS, Waves};
-use crate::model::{Field, Problem, Substep};
-use crate::team::Team;
+use crate::model::{Problem, Substep, Variable};
 
 pub struct TensorModes {
     layout: Layout,
@@ -30,8 +30,8 @@ pub struct TensorModes {
     coupling: f64,
 }
 
-fn layout(problem: &Problem, team: &Team) -> Layout {
-    let of_fields = Layout::new(problem, team);
+fn layout(problem: &Problem, comm: &Communicator) -> Layout {
+    let of_fields = Layout::new(problem, comm);
     Layout {
         fields: COMPONENTS.len(),
         halo_planes: of_fields.halo_planes.min(problem.stencil().radius()),
@@ -40,12 +40,12 @@ fn layout(problem: &Problem, team: &Team) -> Layout {
 }
 
 impl TensorModes {
-    pub fn bytes(problem: &Problem, team: &Team) -> f64 {
-        (problem.waves).map_or(0.0, |_| 2.0 * layout(problem, team).array_bytes())
+    pub fn bytes(problem: &Problem, comm: &Communicator) -> f64 {
+        (problem.waves).map_or(0.0, |_| 2.0 * layout(problem, comm).array_bytes())
     }
 
     pub fn new(grid: &Grid, waves: Waves) -> Result<Self> {
-        let layout = layout(&grid.problem, &grid.team);
+        let layout = layout(&grid.problem, &grid.comm);
         Ok(Self {
             u: Array::for_slab(&layout, Grid::ARRAYS)?,
             momenta: Array::for_slab(&layout, Grid::ARRAYS + 1)?,
@@ -69,8 +69,8 @@ impl TensorModes {
             grid.kernels.run(&midpoints, patch);
         };
         grid.each_patch(drift_all, drop);
-        self.u.fill_halos(&self.layout, &grid.team, radius);
-        grid.spare[0].fill_halos(&grid.layout, &grid.team, 1);
+        self.u.fill_halos(&self.layout, &grid.comm, radius);
+        grid.spare[0].fill_halos(&grid.layout, &grid.comm, 1);
 
         let weight = 2.0 * substep.gradient / substep.drift;
         let kick = |plane| Kick {
@@ -102,17 +102,17 @@ impl TensorModes {
     pub fn visit(
         &mut self,
         grid: &Grid,
-        (wave, kind): (usize, Field),
+        (wave, kind): (usize, Variable),
         sites: Range<usize>,
         visit: impl FnMut(Range<usize>, &mut [f64]),
     ) {
-        if kind == Field::Phi && self.lag != 0.0 {
+        if kind == Variable::Phi && self.lag != 0.0 {
             grid.each_patch(|plane, patch| self.drift(grid, plane, patch, 0.0), drop);
             self.lag = 0.0;
         }
         let array = match kind {
-            Field::Phi => &mut self.u,
-            Field::Psi => &mut self.momenta,
+            Variable::Phi => &mut self.u,
+            Variable::Psi => &mut self.momenta,
         };
         array.visit(&self.layout, wave, sites, visit);
     }

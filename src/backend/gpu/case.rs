@@ -4,11 +4,11 @@ use super::device::Gpu;
 use super::switches::Path;
 use crate::Result;
 use crate::backend::{Backend, Hardware, Leg, Observer, Progress, cpu, start_on_constraint};
+use crate::communicator::Communicator;
 use crate::model::{
-    Background, Component, Cosmos, Energies, Equation, Expansion, FieldMeasurement, Form, Lattice,
-    Measurement, Order, Potential, Power, Problem, Stepper, Substep, Terms, Waves,
+    Background, Component, Energies, Equation, Expansion, ExpansionState, FieldMeasurement, Form,
+    Lattice, Measurement, Order, Potential, Power, Problem, Stepper, Substep, Terms, Waves,
 };
-use crate::team::Team;
 
 pub const STEPS: u64 = 6;
 
@@ -64,10 +64,10 @@ pub fn noise(index: usize) -> f64 {
 pub fn load(
     backend: &mut dyn Backend,
     problem: &Problem,
-    team: &Team,
+    comm: &Communicator,
     amplitude: f64,
 ) -> Result<()> {
-    let sites = team.slab(&problem.lattice).sites();
+    let sites = comm.slab(&problem.lattice).sites();
     let count = problem.equation.components().count();
     problem.equation.components().try_for_each(|component| {
         let value = |site| amplitude * noise(count * site + component.index());
@@ -77,7 +77,7 @@ pub fn load(
 
 /// Collective: starts from what was written, at a = 1.
 pub fn start(backend: &mut dyn Backend, problem: &Problem) -> Result<Measurement> {
-    start_on_constraint(backend, problem, 0, Cosmos::new(1.0, 0.0, 0.0))
+    start_on_constraint(backend, problem, 0, ExpansionState::new(1.0, 0.0, 0.0))
 }
 
 /// A [`problem`] whose fields drive its expansion.
@@ -138,8 +138,8 @@ fn relative_difference(actual: &[f64], expected: &[f64]) -> f64 {
 
 impl Trace {
     /// Takes [`STEPS`] steps from noise.
-    pub fn of(backend: &mut dyn Backend, problem: &Problem, team: &Team) -> Result<Self> {
-        load(backend, problem, team, 1.0)?;
+    pub fn of(backend: &mut dyn Backend, problem: &Problem, comm: &Communicator) -> Result<Self> {
+        load(backend, problem, comm, 1.0)?;
         let mut trace = Self::default();
         trace.measurements.push(start(backend, problem)?);
         let leg = Leg {
@@ -148,28 +148,28 @@ impl Trace {
             last_step: STEPS,
         };
         backend.advance(leg, &mut trace)?;
-        trace.read_fields(backend, problem, team)?;
+        trace.read_fields(backend, problem, comm)?;
         Ok(trace)
     }
 
     pub fn on_gpu(gpu: &Gpu, problem: &Problem, path: Path) -> Result<Self> {
-        let team = Team::alone();
-        Self::of(&mut gpu.solver(problem, &team, Some(path))?, problem, &team)
+        let comm = Communicator::alone();
+        Self::of(&mut gpu.solver(problem, &comm, Some(path))?, problem, &comm)
     }
 
     pub fn on_cpu(problem: &Problem) -> Result<Self> {
-        let team = Team::alone();
-        Self::of(&mut *cpu_backend(problem)?, problem, &team)
+        let comm = Communicator::alone();
+        Self::of(&mut *cpu_backend(problem)?, problem, &comm)
     }
 
     pub fn read_fields(
         &mut self,
         backend: &mut dyn Backend,
         problem: &Problem,
-        team: &Team,
+        comm: &Communicator,
     ) -> Result<()> {
         let read = |component: Component| {
-            let mut values = vec![0.0; team.slab(&problem.lattice).sites().len()];
+            let mut values = vec![0.0; comm.slab(&problem.lattice).sites().len()];
             backend.read(component, 0, &mut values).map(|()| values)
         };
         let components = problem.components();
@@ -191,12 +191,17 @@ impl Trace {
             of_energy(|energies| energies.potential),
             of_energy(|energies| energies.step_correction),
         ]);
-        let universes = || self.measurements.iter().filter_map(|row| row.cosmos);
-        let of_cosmos = |value: fn(Cosmos) -> f64| universes().map(value).collect();
+        let universes = || {
+            self.measurements
+                .iter()
+                .filter_map(|row| row.expansion_state)
+        };
+        let of_expansion_state =
+            |value: fn(ExpansionState) -> f64| universes().map(value).collect();
         series.extend([
-            of_cosmos(|cosmos| cosmos.scale_factor.value()),
-            of_cosmos(|cosmos| cosmos.hubble.value()),
-            of_cosmos(|cosmos| cosmos.cosmic_time.value()),
+            of_expansion_state(|expansion_state| expansion_state.scale_factor.value()),
+            of_expansion_state(|expansion_state| expansion_state.hubble.value()),
+            of_expansion_state(|expansion_state| expansion_state.cosmic_time.value()),
         ]);
         for field in 0..self.measurements.first().map_or(0, |row| row.fields.len()) {
             let rows = || self.measurements.iter().map(|row| &row.fields[field]);
@@ -228,5 +233,5 @@ pub fn cpu_backend(problem: &Problem) -> Result<Box<dyn Backend>> {
         threads: Some(1),
         ..Hardware::default()
     };
-    cpu::open(&hardware, &Team::alone())?.backend(problem, &Team::alone())
+    cpu::open(&hardware, &Communicator::alone())?.backend(problem, &Communicator::alone())
 }

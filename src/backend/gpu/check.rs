@@ -14,7 +14,7 @@ use super::device::Gpu;
 use super::formula::Formula;
 use super::operations::{self, allowed_error};
 use super::shader::{Entry, Source};
-use super::shuttle::Shuttle;
+use super::staging::Staging;
 use super::switches::Path;
 use super::variant::Variant;
 use crate::backend::Precision;
@@ -76,7 +76,7 @@ pub fn arithmetic_errors(context: &Context, pairs: &[[f64; 2]]) -> Result<[f64; 
     let mut commands = Commands::new(context);
     let bound = context.bind(&kernel, &[&operands, &results]);
     commands.dispatch(&bound, [(pairs.len() / PROBE_THREADS) as u32, 1]);
-    let results = Shuttle::default().read(&mut commands, &[Span::whole(&results)])?;
+    let results = Staging::default().read(&mut commands, &[Span::whole(&results)])?;
 
     let decoded = |bytes| precision.decode_all(bytes).collect::<Vec<_>>();
     let mut errors = [0f64; 4];

@@ -15,10 +15,10 @@ use crate::model::solve::MILD_STIFFNESS;
 struct Work {
     /// The `Real`s and the f32 that are moved.
     moved_reals: f64,
-    moved_roughs: f64,
+    moved_singles: f64,
     /// Operations on `Real` and on f32, and conversions between the two.
     operations: f64,
-    rough_operations: f64,
+    single_operations: f64,
     conversions: f64,
     /// The `Real`s that change their units, and all the values that are read or written.
     rescaled: f64,
@@ -32,9 +32,9 @@ impl Add for Work {
     fn add(self, other: Self) -> Self {
         Self {
             moved_reals: self.moved_reals + other.moved_reals,
-            moved_roughs: self.moved_roughs + other.moved_roughs,
+            moved_singles: self.moved_singles + other.moved_singles,
             operations: self.operations + other.operations,
-            rough_operations: self.rough_operations + other.rough_operations,
+            single_operations: self.single_operations + other.single_operations,
             conversions: self.conversions + other.conversions,
             rescaled: self.rescaled + other.rescaled,
             accesses: self.accesses + other.accesses,
@@ -49,9 +49,9 @@ impl Mul<f64> for Work {
     fn mul(self, times: f64) -> Self {
         Self {
             moved_reals: times * self.moved_reals,
-            moved_roughs: times * self.moved_roughs,
+            moved_singles: times * self.moved_singles,
             operations: times * self.operations,
-            rough_operations: times * self.rough_operations,
+            single_operations: times * self.single_operations,
             conversions: times * self.conversions,
             rescaled: times * self.rescaled,
             accesses: times * self.accesses,
@@ -115,7 +115,7 @@ impl Kernels {
         let power = |&p: &u32| 2 * (p.ilog2() + (p - 1).count_ones() + 2);
         let powers: u32 = self.choices.powers.iter().map(power).sum();
         let work = Work {
-            rough_operations: f64::from(12 + powers),
+            single_operations: f64::from(12 + powers),
             conversions: 2.0,
             ..Work::default()
         };
@@ -151,11 +151,11 @@ impl Kernels {
             lattice.operations += 2.0;
         } else if self.variant.precision == Precision::F32x2 {
             lattice.operations = 2.0;
-            lattice.rough_operations = 2.0 * self.points + 8.0 * self.pairs;
+            lattice.single_operations = 2.0 * self.points + 8.0 * self.pairs;
         }
         let rest = Work {
             moved_reals: if is_first { 2.0 } else { 3.0 },
-            moved_roughs: 1.0,
+            moved_singles: 1.0,
             conversions: 1.0,
             accesses: 2.0,
             ..Work::default()
@@ -166,8 +166,8 @@ impl Kernels {
     /// Of one field, without writing its result.
     fn correction(&self) -> Work {
         Work {
-            moved_roughs: 2.0,
-            rough_operations: 5.0 * self.pairs + 12.0,
+            moved_singles: 2.0,
+            single_operations: 5.0 * self.pairs + 12.0,
             accesses: self.points + 2.0,
             ..Work::default()
         }
@@ -175,7 +175,7 @@ impl Kernels {
 
     fn sweep(&self) -> Work {
         let store = Work {
-            moved_roughs: 1.0,
+            moved_singles: 1.0,
             accesses: 1.0,
             ..Work::default()
         };
@@ -201,7 +201,7 @@ impl Kernels {
         let middle = (sweeps - 2.0 * rounds).max(0.0);
         let momentum = f64::from(u8::from(is_stiff)) * (sweeps - 3.0 * rounds).max(0.0);
         let amendment = Work {
-            moved_roughs: momentum - rounds,
+            moved_singles: momentum - rounds,
             moved_reals: (rounds - 2.0).max(0.0),
             ..Work::default()
         };
@@ -218,14 +218,14 @@ impl Kernels {
         let once = Work {
             moved_reals: 4.0,
             operations: 8.0,
-            rough_operations: 16.0,
+            single_operations: 16.0,
             conversions: 2.0,
             accesses: 2.0,
             ..Work::default()
         };
         let judging = Work {
             operations: 2.0,
-            rough_operations: 24.0,
+            single_operations: 24.0,
             conversions: 1.0,
             ..Work::default()
         };
@@ -235,7 +235,7 @@ impl Kernels {
             + self.potential_kick() * evaluations
     }
 
-    fn tally(&self) -> Work {
+    fn fixed_sum(&self) -> Work {
         // It cuts each energy into pieces.
         let pieces = ((self.variant.quadratic_sums() - 1) * self.variant.fields + 2) * 6;
         let read = Work {
@@ -256,7 +256,7 @@ fn instructions(work: Work, precision: Precision) -> f64 {
         Precision::F32 => [2.5, 0.0, 2.0],
     };
     operation * work.operations
-        + 2.0 * work.rough_operations
+        + 2.0 * work.single_operations
         + conversion * work.conversions
         + rescaling * work.rescaled
         + 3.5 * work.accesses
@@ -286,14 +286,14 @@ pub fn counted(problem: &Problem, precision: Precision, sweeps: f64, rounds: f64
         solve = solve + kernels.energy() + dispatches(1.0);
     }
     if driven {
-        solve = solve + kernels.tally();
+        solve = solve + kernels.fixed_sum();
     }
     let step = solve * solves;
     let is_f64 = f64::from(u8::from(precision == Precision::F64));
     Cost {
-        bytes: step.moved_reals * precision.bytes() as f64 + step.moved_roughs * 4.0,
+        bytes: step.moved_reals * precision.bytes() as f64 + step.moved_singles * 4.0,
         operations: step.operations,
-        rough_operations: step.rough_operations,
+        single_operations: step.single_operations,
         conversions: is_f64 * step.conversions,
         instructions: instructions(step, precision),
         dispatches: step.dispatches,

@@ -10,14 +10,14 @@ use super::context::Context;
 use super::engine::Engine;
 use super::grid::{self, Grid};
 use super::operations;
-use super::resident::{Crew, Gangs, MOST_MEMBERS, Resident};
+use super::resident::{MOST_MEMBERS, Resident, RunBatches, WorkgroupLayout};
 use super::solver::Solver;
 use super::switches::Path;
 use super::variant::{LOOP_TURNS, Variant};
 use crate::backend::{Backend, Cost, Description, Device, Footprint, Precision};
+use crate::communicator::Communicator;
 use crate::model::Problem;
 use crate::model::potential::Op;
-use crate::team::Team;
 use crate::{Error, Result, text};
 
 /// Tables, records and staging.
@@ -25,7 +25,7 @@ const OTHER_BYTES: f64 = (32 << 20) as f64;
 
 pub struct Gpu {
     pub(super) context: Arc<Context>,
-    gangs: Gangs,
+    run_batches: RunBatches,
     name: String,
     has_own_memory: bool,
     /// This rank's share of the device's memory.
@@ -37,7 +37,7 @@ impl Gpu {
     pub fn open(adapter: &Adapter, precision: Precision, sharers: usize) -> Result<Self> {
         let context = Arc::new(Context::open(adapter, precision, adapter.switches)?);
         Ok(Self {
-            gangs: Gangs::new(context.clone()),
+            run_batches: RunBatches::new(context.clone()),
             context,
             name: adapter.name(),
             has_own_memory: adapter.has_own_memory(),
@@ -48,16 +48,22 @@ impl Gpu {
     }
 
     /// `Some` if `problem` can take the resident path.
-    fn crew(&self, problem: &Problem, team: &Team) -> Option<Crew> {
+    fn workgroup(&self, problem: &Problem, comm: &Communicator) -> Option<WorkgroupLayout> {
         let variant = Variant::new(problem, self.context.precision);
-        Crew::new(&variant, &self.context.limits, self.context.software).filter(|_| team.is_alone())
+        WorkgroupLayout::new(&variant, &self.context.limits, self.context.software)
+            .filter(|_| comm.is_alone())
     }
 
     /// A back end on `path`, or on the quicker one.
-    pub fn solver(&self, problem: &Problem, team: &Team, path: Option<Path>) -> Result<Solver> {
-        self.refuse_impossible(problem, team)?;
+    pub fn solver(
+        &self,
+        problem: &Problem,
+        comm: &Communicator,
+        path: Option<Path>,
+    ) -> Result<Solver> {
+        self.refuse_impossible(problem, comm)?;
         self.vouch_for_functions(problem)?;
-        let engine: Box<dyn Engine> = match (path, self.crew(problem, team)) {
+        let engine: Box<dyn Engine> = match (path, self.workgroup(problem, comm)) {
             (Some(Path::Resident), None) => {
                 return Err(Error::input(
                     "the resident kernel needs a small lattice in a single process, and no gravitational waves. Unset KGDS_GPU_PATH",
@@ -65,14 +71,19 @@ impl Gpu {
             }
             (Some(Path::Grid), _) | (None, None) => {
                 log::debug!("taking the whole-grid path");
-                Box::new(Grid::new(self.context.clone(), problem, team)?)
+                Box::new(Grid::new(self.context.clone(), problem, comm)?)
             }
-            (_, Some(crew)) => {
-                log::debug!("taking the resident path with {crew:?}");
-                Box::new(Resident::new(&self.gangs, &self.context, problem, crew)?)
+            (_, Some(workgroup)) => {
+                log::debug!("taking the resident path with {workgroup:?}");
+                Box::new(Resident::new(
+                    &self.run_batches,
+                    &self.context,
+                    problem,
+                    workgroup,
+                )?)
             }
         };
-        Ok(Solver::new(self.context.clone(), engine, problem, team))
+        Ok(Solver::new(self.context.clone(), engine, problem, comm))
     }
 
     /// The part of the self-check that depends on the run: the functions that its formula and its
@@ -96,7 +107,7 @@ impl Gpu {
         operations::vouch(&self.context, problem, name, &ops)
     }
 
-    fn refuse_impossible(&self, problem: &Problem, team: &Team) -> Result<()> {
+    fn refuse_impossible(&self, problem: &Problem, comm: &Communicator) -> Result<()> {
         let precision = self.context.precision;
         let floor = precision.rounding_floor();
         // In f64 the solve itself explains a tolerance that it cannot meet.
@@ -108,7 +119,7 @@ impl Gpu {
                 "--tolerance {tolerance:e} is below the rounding error of {precision}, {floor:.1e}. Leave it out, raise it, or use --precision f64"
             )));
         }
-        let need = self.footprint(problem, team).device_bytes;
+        let need = self.footprint(problem, comm).device_bytes;
         match self.capacity {
             Some(capacity) if need > capacity => Err(Error::input(format!(
                 "this grid needs {} of GPU memory and {} is free. Use a smaller --grid, or --backend cpu",
@@ -129,8 +140,8 @@ impl Device for Gpu {
         }
     }
 
-    fn footprint(&self, problem: &Problem, team: &Team) -> Footprint {
-        let arrays = grid::array_bytes(&self.context, problem, team);
+    fn footprint(&self, problem: &Problem, comm: &Communicator) -> Footprint {
+        let arrays = grid::array_bytes(&self.context, problem, comm);
         let device_bytes = arrays + OTHER_BYTES.min(arrays);
         Footprint {
             host_bytes: if self.has_own_memory {
@@ -145,14 +156,14 @@ impl Device for Gpu {
 
     fn side_by_side(&self, problem: &Problem) -> usize {
         let allowed = self.context.switches.path != Some(Path::Grid);
-        match self.crew(problem, &Team::alone()) {
+        match self.workgroup(problem, &Communicator::alone()) {
             Some(_) if allowed => MOST_MEMBERS,
             _ => 1,
         }
     }
 
-    fn backend(&self, problem: &Problem, team: &Team) -> Result<Box<dyn Backend>> {
-        let solver = self.solver(problem, team, self.context.switches.path)?;
+    fn backend(&self, problem: &Problem, comm: &Communicator) -> Result<Box<dyn Backend>> {
+        let solver = self.solver(problem, comm, self.context.switches.path)?;
         Ok(Box::new(solver))
     }
 

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::time::Duration;
 
 use super::context::Context;
-use super::layout::{Course, State, Substep};
+use super::layout::{SolveForecast, State, Substep};
 use crate::model::Component;
 use crate::{Error, Result};
 
@@ -16,7 +16,7 @@ pub struct Batch {
     /// The most records that it can make.
     pub records: usize,
     /// What a solve is expected to take. A wrong guess only costs time.
-    pub course: Course,
+    pub forecast: SolveForecast,
 }
 
 impl Batch {
@@ -37,22 +37,29 @@ pub struct Report {
 
 impl Report {
     /// A batch that a watchdog has killed can look finished, so the dispatches count themselves.
-    pub fn new(state: State, records: &[u8], record_bytes: usize, seals: u32) -> Result<Self> {
+    pub fn new(
+        state: State,
+        records: &[u8],
+        record_bytes: usize,
+        dispatches_done: u32,
+    ) -> Result<Self> {
         match records.get(..state.records as usize * record_bytes) {
-            Some(records) if state.seals == seals && state.passes > 0 => Ok(Self {
-                state,
-                records: records.to_vec(),
-            }),
+            Some(records) if state.dispatches_done == dispatches_done && state.passes > 0 => {
+                Ok(Self {
+                    state,
+                    records: records.to_vec(),
+                })
+            }
             _ => Err(Error::failed(format!(
-                "the GPU's driver cut a batch short, after {} of {seals} dispatches and {} passes",
-                state.seals, state.passes
+                "the GPU's driver cut a batch short, after {} of {dispatches_done} dispatches and {} passes",
+                state.dispatches_done, state.passes
             ))),
         }
     }
 }
 
 /// Where some consecutive sites of the slab lie on the device.
-pub struct Store {
+pub struct StateBuffers {
     /// Those of φ and of ψ, and the value at which the first field starts in each.
     pub buffers: [wgpu::Buffer; 2],
     pub firsts: [usize; 2],
@@ -69,7 +76,7 @@ pub trait Engine {
     fn write(&mut self, component: Component, first_site: usize, reals: &[u8]) -> Result<()>;
 
     /// The latest state, between batches.
-    fn stores(&self, context: &Context) -> Result<Vec<Store>>;
+    fn state_buffers(&self, context: &Context) -> Result<Vec<StateBuffers>>;
 
     /// Makes the drift that the gravitational waves have been left to make, where there are any.
     fn catch_up(&mut self) {}
@@ -140,7 +147,7 @@ mod tests {
     #[test]
     fn a_batch_that_was_cut_short_is_an_error() {
         let state = State {
-            seals: 2,
+            dispatches_done: 2,
             passes: 1,
             ..State::default()
         };

@@ -7,7 +7,7 @@ use super::shared::{Real, shared_structs};
 use crate::backend::Precision;
 use crate::model::MAX_FIELDS;
 
-pub const TALLIES: usize = 6;
+pub const FIXED_SUMS: usize = 6;
 pub const BINS: usize = 4;
 
 /// Takes the place of an exponent, or of its rank, where a formula has no value.
@@ -37,7 +37,7 @@ pub mod phase {
         FINISHED = 5,
         SURVEY = 6,
         MEASURE = 7,
-        TALLY = 8,
+        FIXED_SUM = 8,
         FAILED = 9,
         /// No step can follow the universe from here.
         STRANDED = 10,
@@ -50,7 +50,7 @@ shared_structs! {
     /// Uniform arrays need a stride of 16 bytes.
     struct Padded {
         value: Real,
-        rough_value: f32,
+        single_value: f32,
         padding: u32,
     }
 
@@ -58,7 +58,7 @@ shared_structs! {
     struct Wide {
         mantissa: Real,
         exponent: i32,
-        rough_mantissa: f32,
+        single_mantissa: f32,
     }
 
     struct Term {
@@ -114,8 +114,8 @@ shared_structs! {
         padding: [u32; 2],
     }
 
-    /// A sum that has no order; see `friedmann/tally.wgsl`. Each bin is a signed count of 64 bits.
-    struct Tally {
+    /// A sum that has no order; see `friedmann/fixed_sum.wgsl`. Each bin is a signed count of 64 bits.
+    struct FixedPointSum {
         low: [u32; BINS] as "vec4<u32>",
         high: [u32; BINS] as "vec4<u32>",
         top: u32,
@@ -129,14 +129,14 @@ shared_structs! {
         exponent: i32,
     }
 
-    struct Cosmos {
+    struct ExpansionState {
         scale_factor: Running,
         hubble: Running,
     }
 
     /// A universe that the fields drive, in the middle of the current substep.
     struct Universe {
-        cosmos: Cosmos,
+        expansion_state: ExpansionState,
         /// Half of that substep's span; 0 before the first is opened.
         half_span: Wide,
         solve: Substep,
@@ -146,9 +146,9 @@ shared_structs! {
     }
 
     /// That universe between two substeps.
-    struct Epoch {
-        cosmos: Cosmos,
-        totals: [Wide; TALLIES],
+    struct ExpansionRecord {
+        expansion_state: ExpansionState,
+        totals: [Wide; FIXED_SUMS],
         /// a′/a − 1 in the halves on either side.
         growth_before: Real,
         growth_after: Real,
@@ -158,8 +158,8 @@ shared_structs! {
 
     struct FieldState {
         /// The largest stored |φ| and |ψ|, and the power of two that each is stored in units of.
-        phi_extent: f32,
-        psi_extent: f32,
+        phi_norm: f32,
+        psi_norm: f32,
         phi_unit: i32,
         psi_unit: i32,
         /// Its residuals in the solve in progress: the latest and the largest.
@@ -177,8 +177,8 @@ shared_structs! {
     struct WaveState {
         /// The drift that u has yet to make, in stored units.
         lag: Real,
-        u_extent: f32,
-        pi_extent: f32,
+        u_norm: f32,
+        pi_norm: f32,
         u_unit: i32,
         pi_unit: i32,
         is_lagging: u32,
@@ -186,7 +186,7 @@ shared_structs! {
     }
 
     /// The most that any solve of a batch has needed, from which the host foresees the next batch.
-    struct Course {
+    struct SolveForecast {
         passes: u32,
         rounds: u32,
         /// The sweeps of its first round, and of any other.
@@ -209,11 +209,11 @@ shared_structs! {
         first_gain: f32,
         chebyshev_ratio: f32,
         /// The residual, over its threshold, that Chebyshev's recurrence should have reached by now.
-        promise: f32,
+        expected_excess: f32,
         /// Which of its two copies of the fields a pointwise step starts from.
         current: u32,
         /// 0 while a formula is taken to be mild, 1 after its survey, and more for each escalation.
-        doubts: u32,
+        bound_level: u32,
         formula_stiffness: f32,
 
         /// The batch in progress.
@@ -226,10 +226,10 @@ shared_structs! {
         /// The sweeps of the finished solves, and how many of all were in full precision.
         solved_sweeps: u32,
         solved_rounds: u32,
-        course: Course,
+        forecast: SolveForecast,
         passes_a_dispatch: u32,
         /// Counts the dispatches that ran to their end, which the host checks.
-        seals: u32,
+        dispatches_done: u32,
         padding: u32,
 
         fields: [FieldState; MAX_FIELDS] as "array<FieldState, FIELDS>",
@@ -241,7 +241,7 @@ shared_structs! {
     struct Heading {
         /// The substep that starts from the state that was summed.
         substep: u32,
-        /// `MEASURE` for all the sums, `BEGIN` for those of the energy, and `TALLY` for an epoch.
+        /// `MEASURE` for all the sums, `BEGIN` for those of the energy, and `FIXED_SUM` for an expansion record.
         phase: u32,
         solved_sweeps: u32,
         padding: u32,
@@ -295,7 +295,7 @@ impl Padded {
     pub fn new(precision: Precision, value: f64) -> Self {
         Self {
             value: precision.encode(value),
-            rough_value: value as f32,
+            single_value: value as f32,
             padding: 0,
         }
     }
@@ -307,7 +307,7 @@ impl Wide {
         Self {
             mantissa: precision.encode(mantissa),
             exponent,
-            rough_mantissa: mantissa as f32,
+            single_mantissa: mantissa as f32,
         }
     }
 
@@ -327,14 +327,15 @@ impl Wide {
     }
 }
 
-impl Tally {
-    /// As in `shaders/friedmann/tally.wgsl`.
+impl FixedPointSum {
+    /// As in `shaders/friedmann/fixed_sum.wgsl`.
     pub fn merged(self, other: Self) -> Self {
         let top = self.top.max(other.top);
-        let count = |tally: Self, bin: usize| match bin.checked_sub((top - tally.top) as usize) {
-            Some(own) => u64::from(tally.high[own]) << 32 | u64::from(tally.low[own]),
-            None => 0,
-        };
+        let count =
+            |fixed_sum: Self, bin: usize| match bin.checked_sub((top - fixed_sum.top) as usize) {
+                Some(own) => u64::from(fixed_sum.high[own]) << 32 | u64::from(fixed_sum.low[own]),
+                None => 0,
+            };
         let counts: [u64; BINS] =
             std::array::from_fn(|bin| count(self, bin).wrapping_add(count(other, bin)));
         Self {
@@ -346,7 +347,7 @@ impl Tally {
     }
 }
 
-impl Course {
+impl SolveForecast {
     /// What is expected of a solve before any has been seen.
     pub const USUAL: Self = Self {
         passes: 11,
@@ -358,7 +359,7 @@ impl Course {
 
     /// What to expect after a batch that expected this, and ended in `state`.
     pub fn after(self, state: &State) -> Self {
-        let (seen, is_whole) = (state.course, state.substep > 0);
+        let (seen, is_whole) = (state.forecast, state.substep > 0);
         let kept = if is_whole { Self::default() } else { self };
         // A solve that outlasts a batch may go on for as long again.
         let further = if is_whole { 1 } else { 2 };
@@ -377,7 +378,7 @@ impl Course {
 impl State {
     /// Whether the latest state has yet to be summed.
     pub fn awaits_sums(&self) -> bool {
-        matches!(self.phase, phase::MEASURE | phase::TALLY)
+        matches!(self.phase, phase::MEASURE | phase::FIXED_SUM)
     }
 
     pub fn is_solving(&self) -> bool {
@@ -406,8 +407,8 @@ impl State {
             passes: 0,
             solved_sweeps: 0,
             solved_rounds: 0,
-            course: Course::default(),
-            seals: 0,
+            forecast: SolveForecast::default(),
+            dispatches_done: 0,
             ..self
         }
     }

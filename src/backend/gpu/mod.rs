@@ -13,7 +13,7 @@ mod context;
 mod cost;
 mod device;
 mod engine;
-mod epoch;
+mod expansion_record;
 mod field;
 mod formula;
 mod grid;
@@ -27,9 +27,9 @@ mod records;
 mod resident;
 mod shader;
 mod shared;
-mod shuttle;
 mod sizes;
 mod solver;
+mod staging;
 mod switches;
 #[cfg(test)]
 mod tests;
@@ -43,7 +43,7 @@ use self::allotment::{Allotment, Card};
 pub use self::check::{Finding, cross_check};
 use self::device::Gpu;
 use super::{BackendChoice, Device, Hardware, Job, Precision, cpu};
-use crate::team::Team;
+use crate::communicator::Communicator;
 use crate::{Error, Result};
 
 /// What to do when the machine shows no adapter.
@@ -51,7 +51,11 @@ pub const NO_ADAPTER_ADVICE: &str =
     "Install the card's Vulkan driver (mesa-vulkan-drivers also has a software one)";
 
 /// `None` when the run belongs on the CPU.
-pub fn open(hardware: &Hardware, job: Option<Job>, team: &Team) -> Result<Option<Arc<dyn Device>>> {
+pub fn open(
+    hardware: &Hardware,
+    job: Option<Job>,
+    comm: &Communicator,
+) -> Result<Option<Arc<dyn Device>>> {
     if hardware.backend == BackendChoice::Cpu {
         if let Some(adapter) = &hardware.adapter {
             log::info!("--adapter {adapter} has no effect with --backend cpu");
@@ -68,9 +72,9 @@ pub fn open(hardware: &Hardware, job: Option<Job>, team: &Team) -> Result<Option
         || matches!(hardware.precision, Some(Precision::F32x2 | Precision::F32));
     keep_allotted(&mut adapters, hardware, insists)?;
     let gpu = if insists {
-        Some(required(adapters, hardware.precision, team)?)
+        Some(required(adapters, hardware.precision, comm)?)
     } else {
-        preferred(adapters, hardware, job, team)?
+        preferred(adapters, hardware, job, comm)?
     };
     if gpu.is_some() && hardware.precision == Some(Precision::F32) {
         log::warn!(
@@ -125,12 +129,16 @@ fn share_out(equals: usize, rank_on_node: usize, size_on_node: usize) -> (usize,
 }
 
 /// Opens this rank's choice among the best of `adapters`, which it removes from the list.
-fn open_best(adapters: &mut Vec<Adapter>, wanted: Option<Precision>, team: &Team) -> Result<Gpu> {
+fn open_best(
+    adapters: &mut Vec<Adapter>,
+    wanted: Option<Precision>,
+    comm: &Communicator,
+) -> Result<Gpu> {
     let best = adapters[0].tier();
     let equals = adapters.iter().take_while(|one| one.tier() == best);
     let equals = equals.map(|one| (one.card(), one.info.driver.as_str()));
     let equals = distinct(&equals.collect::<Vec<_>>());
-    let (index, sharers) = share_out(equals.len(), team.rank_on_node(), team.size_on_node());
+    let (index, sharers) = share_out(equals.len(), comm.rank_on_node(), comm.size_on_node());
     let adapter = adapters.remove(equals[index]);
     // A scheduler may have given each rank a card of its own.
     let is_own = adapter.allotment == Allotment::Given && equals.len() == 1;
@@ -146,7 +154,11 @@ fn open_best(adapters: &mut Vec<Adapter>, wanted: Option<Precision>, team: &Team
     })
 }
 
-fn required(mut adapters: Vec<Adapter>, wanted: Option<Precision>, team: &Team) -> Result<Gpu> {
+fn required(
+    mut adapters: Vec<Adapter>,
+    wanted: Option<Precision>,
+    comm: &Communicator,
+) -> Result<Gpu> {
     let Some(best) = adapters.first().map(Adapter::name) else {
         return Err(Error::input(format!(
             "no GPU adapter was found. {NO_ADAPTER_ADVICE}, or use --backend cpu, which works in f64"
@@ -162,7 +174,7 @@ fn required(mut adapters: Vec<Adapter>, wanted: Option<Precision>, team: &Team) 
             "{best} has no f64. Use --precision f32x2, which keeps about 14 digits, or --backend cpu"
         )));
     }
-    open_best(&mut adapters, wanted, team).map_err(|error| {
+    open_best(&mut adapters, wanted, comm).map_err(|error| {
         Error::input(format!(
             "{error}. Update its driver, choose another with --adapter, or use --backend cpu"
         ))
@@ -178,7 +190,7 @@ fn is_taken(gpu: &Gpu, is_integrated: bool, hardware: &Hardware, job: Job) -> Re
     if !is_integrated && job.problem.lattice.site_count() > race::MOST_DOUBTFUL_SITES {
         return Ok(true);
     }
-    let lead = race::cpu_lead(gpu, &*cpu::open(hardware, &Team::alone())?, job)?;
+    let lead = race::cpu_lead(gpu, &*cpu::open(hardware, &Communicator::alone())?, job)?;
     if is_integrated && lead >= 1.0 {
         log::info!(
             "the CPU is quicker than the integrated GPU for this lattice, so this runs on the CPU"
@@ -197,7 +209,7 @@ fn preferred(
     mut adapters: Vec<Adapter>,
     hardware: &Hardware,
     job: Option<Job>,
-    team: &Team,
+    comm: &Communicator,
 ) -> Result<Option<Gpu>> {
     let wanted = hardware.precision;
     adapters.retain(|adapter| !adapter.is_software());
@@ -211,16 +223,16 @@ fn preferred(
         return Ok(None);
     }
     // The other ranks would not follow this one to another device.
-    if !team.is_alone() {
+    if !comm.is_alone() {
         if adapters[0].is_integrated() {
             log::info!("the GPU is an integrated one, so the ranks run on the CPU");
             return Ok(None);
         }
-        return required(adapters, wanted, team).map(Some);
+        return required(adapters, wanted, comm).map(Some);
     }
     while !adapters.is_empty() {
         let is_integrated = adapters[0].is_integrated();
-        match open_best(&mut adapters, wanted, team) {
+        match open_best(&mut adapters, wanted, comm) {
             Ok(gpu) => {
                 let wins = job.map_or(Ok(true), |job| is_taken(&gpu, is_integrated, hardware, job));
                 return Ok(wins?.then_some(gpu));

@@ -8,13 +8,13 @@ use wgpu::BufferUsages;
 
 use super::commands::{Commands, Span};
 use super::context::{Context, Kernel};
-use super::engine::Store;
+use super::engine::StateBuffers;
 use super::formula::{Constants, Routine, Translation};
 use super::layout::{Stretch, UNDEFINED_RANK, Wide};
 use super::number::times_two_to;
 use super::operations;
 use super::shader::{Entry, Source};
-use super::shuttle::Shuttle;
+use super::staging::Staging;
 use super::variant::{LOOP_TURNS, Variant};
 use crate::Result;
 use crate::model::Problem;
@@ -32,9 +32,9 @@ struct Compiled {
 }
 
 #[derive(Default)]
-pub struct Observatory {
+pub struct Evaluator {
     compiled: HashMap<SiteProgram, Compiled>,
-    shuttle: Shuttle,
+    staging: Staging,
 }
 
 /// What one evaluation is about.
@@ -66,19 +66,19 @@ pub fn source(variant: &Variant, work: &SiteProgram) -> (Source, Routine, Vec<f6
     (source, routine, constants.values)
 }
 
-impl Observatory {
-    /// As `Backend::evaluate`, for the fields in `stores`.
+impl Evaluator {
+    /// As `Backend::evaluate`, for the fields in `state_buffers`.
     pub fn evaluate(
         &mut self,
         context: &Context,
         problem: &Problem,
-        stores: &[Store],
+        state_buffers: &[StateBuffers],
         request: Request,
     ) -> Result<Vec<f64>> {
         let (work, precision) = (request.work, context.precision);
         if !self.compiled.contains_key(work) {
             let variant = Variant {
-                halos: stores[0].halo_sites > 0,
+                halos: state_buffers[0].halo_sites > 0,
                 ..Variant::new(problem, precision)
             };
             let (source, routine, constants) = source(&variant, work);
@@ -114,7 +114,7 @@ impl Observatory {
 
         let (mut commands, mut results) = (Commands::new(context), Vec::new());
         let (lattice, outputs) = (&problem.lattice, work.program.outputs.len());
-        for store in stores {
+        for store in state_buffers {
             let sites =
                 request.sites.start.max(store.sites.start)..request.sites.end.min(store.sites.end);
             if sites.is_empty() {
@@ -158,7 +158,7 @@ impl Observatory {
             results.push(found);
         }
         let spans: Vec<_> = results.iter().map(Span::whole).collect();
-        let bytes = self.shuttle.read(&mut commands, &spans)?;
+        let bytes = self.staging.read(&mut commands, &spans)?;
         let values = bytes.chunks(size_of::<Wide>()).map(|bytes| {
             let wide: Wide = bytemuck::pod_read_unaligned(bytes);
             match wide.exponent as u32 {

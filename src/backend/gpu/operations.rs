@@ -9,7 +9,7 @@ use super::formula::Translation;
 use super::layout::{Trial, UNDEFINED_RANK, Wide};
 use super::number::times_two_to;
 use super::shader::{Entry, Source};
-use super::shuttle::Shuttle;
+use super::staging::Staging;
 use super::variant::Variant;
 use crate::backend::Precision;
 use crate::model::Problem;
@@ -57,7 +57,7 @@ pub fn answers(
     let bound = context.bind(&context.kernel(&source)?, &[&buffer]);
     commands.dispatch(&bound, [(trials.len() / THREADS) as u32, 1]);
     let trials: Vec<Trial> = bytemuck::pod_collect_to_vec(
-        &Shuttle::default().read(&mut commands, &[Span::whole(&buffer)])?,
+        &Staging::default().read(&mut commands, &[Span::whole(&buffer)])?,
     );
 
     let value = |wide: Wide| match wide.exponent as u32 {

@@ -6,8 +6,8 @@ use std::time::{Duration, Instant};
 use super::case::{self, Trace};
 use crate::Result;
 use crate::backend::{Device, Job, Leg};
+use crate::communicator::Communicator;
 use crate::model::{Form, Problem};
-use crate::team::Team;
 
 /// From here on neither device's rate depends much on the size.
 const MOST_SITES: usize = 1 << 21;
@@ -35,9 +35,9 @@ fn stand_in(problem: &Problem) -> Problem {
 
 /// Steps a second, of all the `runs` together.
 fn rate(device: &dyn Device, problem: &Problem, runs: usize) -> Result<f64> {
-    let team = Team::alone();
-    let mut backend = device.backend(problem, &team)?;
-    case::load(&mut *backend, problem, &team, 1.0)?;
+    let comm = Communicator::alone();
+    let mut backend = device.backend(problem, &comm)?;
+    case::load(&mut *backend, problem, &comm, 1.0)?;
     backend.start(0)?;
     let (mut reached, mut steps) = (0, 1);
     loop {

@@ -1,15 +1,15 @@
 //! Turns the device's bare sums, in the order of `shaders/sums.wgsl`, into energies.
 
 use super::coefficients::weight_exponent;
-use super::layout::{Epoch, Heading, UNDEFINED_RANK};
+use super::layout::{ExpansionRecord, Heading, UNDEFINED_RANK};
 use super::number::{NO_EXPONENT, product, times_two_to};
 use super::variant::{DIAGNOSTIC_SUMS, Variant, cosine, terms};
+use crate::communicator::Communicator;
 use crate::model::{Energies, FieldMeasurement, Measurement, PerField, Power, Problem};
-use crate::team::Team;
 
 pub struct Record {
     pub heading: Heading,
-    pub epoch: Option<Epoch>,
+    pub expansion_record: Option<ExpansionRecord>,
     /// Those of each field's φ and ψ.
     units: PerField<[i32; 2]>,
     sums: Vec<f64>,
@@ -18,12 +18,12 @@ pub struct Record {
 }
 
 /// Collective: the records in `bytes`, totalled over the ranks.
-pub fn decode(bytes: &[u8], variant: &Variant, team: &Team) -> Vec<Record> {
+pub fn decode(bytes: &[u8], variant: &Variant, comm: &Communicator) -> Vec<Record> {
     let records = bytes.chunks_exact(variant.record_bytes());
     let (compared, heading_bytes) = (2 * variant.fields, variant.heading_bytes());
     let (added, sums_at) = (
         variant.sums() - compared,
-        heading_bytes + variant.epoch_bytes(),
+        heading_bytes + variant.expansion_record_bytes(),
     );
     let (mut sums, mut extremes) = (Vec::new(), Vec::new());
     for record in records.clone() {
@@ -40,15 +40,15 @@ pub fn decode(bytes: &[u8], variant: &Variant, team: &Team) -> Vec<Record> {
         }
     }
     if !bytes.is_empty() {
-        team.sum(&mut sums);
-        team.max(&mut extremes);
+        comm.sum(&mut sums);
+        comm.max(&mut extremes);
     }
     let record = |(index, bytes): (usize, &[u8])| {
         let (heading, units) = bytes[..heading_bytes].split_at(size_of::<Heading>());
         let units = units.chunks(size_of::<[i32; 2]>());
         Record {
             heading: bytemuck::pod_read_unaligned(heading),
-            epoch: bytemuck::try_pod_read_unaligned(&bytes[heading_bytes..sums_at]).ok(),
+            expansion_record: bytemuck::try_pod_read_unaligned(&bytes[heading_bytes..sums_at]).ok(),
             units: units.map(bytemuck::pod_read_unaligned).collect(),
             sums: sums[index * added..][..added].to_vec(),
             extremes: extremes[index * compared..][..compared].to_vec(),
@@ -161,7 +161,7 @@ impl Weights {
         Measurement {
             energies: self.energies(record, expansion),
             fields: (0..fields).map(of_field).collect(),
-            cosmos: None,
+            expansion_state: None,
         }
     }
 }

@@ -4,7 +4,7 @@ use std::f64::consts::{FRAC_1_PI, LN_2};
 use std::fmt::{Display, Write};
 
 use super::formula::{Translation, series};
-use super::layout::{self, BINS, MOST_ROUND_SWEEPS, TALLIES, UNDEFINED_RANK, phase};
+use super::layout::{self, BINS, FIXED_SUMS, MOST_ROUND_SWEEPS, UNDEFINED_RANK, phase};
 use super::preprocessor::{Definitions, Preprocessor};
 use super::variant::{Choices, Variant};
 use crate::backend::Precision;
@@ -28,9 +28,9 @@ pub enum Entry {
     WaveKick,
     Measure,
     Survey,
-    Tally,
+    FixedPointSum,
     Gather,
-    GatherTallies,
+    GatherFixedSums,
     Control,
     Probe,
     FormulaProbe,
@@ -42,7 +42,7 @@ impl Entry {
         use Entry::*;
         matches!(
             self,
-            Resident | Step | FirstResidual | Residual | Measure | Survey | Tally
+            Resident | Step | FirstResidual | Residual | Measure | Survey | FixedPointSum
         )
     }
 
@@ -58,9 +58,9 @@ impl Entry {
             Self::WaveKick => "waves::kick",
             Self::Measure => "grid::measure",
             Self::Survey => "grid::survey",
-            Self::Tally => "grid::tally",
+            Self::FixedPointSum => "grid::fixed_sum",
             Self::Gather => "grid::gather",
-            Self::GatherTallies => "grid::gather_tallies",
+            Self::GatherFixedSums => "grid::gather_fixed_sums",
             Self::Control => "grid::control",
             Self::Probe => "probe",
             Self::FormulaProbe => "formula::probe",
@@ -213,7 +213,7 @@ impl Source {
         let precision = self.precision;
         self.flag("DRIVEN", variant.driven)
             .flag("OTHER_CLOCK", variant.other_clock)
-            .loop_bound("TALLIES", TALLIES)
+            .loop_bound("FIXED_SUMS", FIXED_SUMS)
             .loop_bound("BINS", BINS)
             .loop_bound(
                 "F32_PIECES",

@@ -4,7 +4,8 @@ use std::mem::offset_of;
 use std::ops::Range;
 
 use super::layout::{
-    Epoch, FieldState, Heading, Padded, State, TALLIES, Tally, Universe, WaveState, phase,
+    ExpansionRecord, FIXED_SUMS, FieldState, FixedPointSum, Heading, Padded, State, Universe,
+    WaveState, phase,
 };
 use super::variant::Variant;
 
@@ -19,13 +20,13 @@ impl Variant {
         size_of::<Heading>() + self.fields * size_of::<[i32; 2]>()
     }
 
-    pub fn epoch_bytes(&self) -> usize {
-        usize::from(self.driven) * size_of::<Epoch>()
+    pub fn expansion_record_bytes(&self) -> usize {
+        usize::from(self.driven) * size_of::<ExpansionRecord>()
     }
 
     pub fn record_bytes(&self) -> usize {
         let sums = self.sums() * self.precision.bytes();
-        self.heading_bytes() + self.epoch_bytes() + sums.next_multiple_of(8)
+        self.heading_bytes() + self.expansion_record_bytes() + sums.next_multiple_of(8)
     }
 
     pub fn plan_bytes(&self) -> usize {
@@ -38,7 +39,7 @@ impl Variant {
     /// Those that come before the states.
     pub fn signals_bytes(&self) -> usize {
         let maxima = (2 + 4 * self.fields) * size_of::<u32>();
-        size_of::<[Tally; TALLIES]>() + maxima.next_multiple_of(16)
+        size_of::<[FixedPointSum; FIXED_SUMS]>() + maxima.next_multiple_of(16)
     }
 }
 

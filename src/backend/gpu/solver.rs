@@ -6,18 +6,18 @@ use std::sync::Arc;
 use super::coefficients;
 use super::context::Context;
 use super::engine::{Batch, Engine};
-use super::epoch::Epoch;
+use super::expansion_record::ExpansionRecord;
 use super::field::{StoredField, unit_for};
-use super::layout::{Course, FieldState, State, WaveState, phase};
+use super::layout::{FieldState, SolveForecast, State, WaveState, phase};
 use super::number::times_two_to;
-use super::observe::{Observatory, Request};
+use super::observe::{Evaluator, Request};
 use super::records::{self, Record, Weights};
 use super::variant::Variant;
 use crate::backend::{Backend, Leg, Observer, Progress, failure};
+use crate::communicator::Communicator;
 use crate::model::observables::SiteProgram;
-use crate::model::solve::Extent;
-use crate::model::{Component, Cosmos, Field, Measurement, Problem, Substep};
-use crate::team::Team;
+use crate::model::solve::MaxNorms;
+use crate::model::{Component, ExpansionState, Measurement, Problem, Substep, Variable};
 use crate::{Error, Result};
 
 pub struct Solver {
@@ -26,19 +26,19 @@ pub struct Solver {
     problem: Problem,
     variant: Variant,
     weights: Weights,
-    observatory: Observatory,
-    team: Team,
+    evaluator: Evaluator,
+    comm: Communicator,
     /// In the order of the components.
     arrays: Vec<StoredField>,
     state: State,
-    first_extents: Vec<Extent>,
+    first_norms: Vec<MaxNorms>,
     /// The solves finished since the start of the run.
     position: u64,
-    course: Course,
+    forecast: SolveForecast,
     /// Those since the latest leg began.
     rounds: u64,
     /// Where the fields drive the expansion: the latest that the device has reported.
-    epoch: Epoch,
+    expansion_record: ExpansionRecord,
 }
 
 /// What came of a batch.
@@ -54,9 +54,9 @@ impl Solver {
         context: Arc<Context>,
         engine: Box<dyn Engine>,
         problem: &Problem,
-        team: &Team,
+        comm: &Communicator,
     ) -> Self {
-        let sites = team.slab(&problem.lattice).sites().len();
+        let sites = comm.slab(&problem.lattice).sites().len();
         let stored = |component| StoredField::new(component, context.precision, sites);
         let variant = Variant::new(problem, context.precision);
         Self {
@@ -64,14 +64,14 @@ impl Solver {
             weights: Weights::new(problem, &variant),
             variant,
             problem: problem.clone(),
-            team: team.clone(),
+            comm: comm.clone(),
             state: State::default(),
-            first_extents: Vec::new(),
-            observatory: Observatory::default(),
+            first_norms: Vec::new(),
+            evaluator: Evaluator::default(),
             position: 0,
-            course: Course::USUAL,
+            forecast: SolveForecast::USUAL,
             rounds: 0,
-            epoch: Epoch::default(),
+            expansion_record: ExpansionRecord::default(),
             context,
             engine,
         }
@@ -83,12 +83,12 @@ impl Solver {
 
     /// Collective: gives the arrays of this `kind` one unit for all `fields` and ranks, and returns their
     /// extent and that unit.
-    fn settle_unit(&mut self, kind: Field, fields: Range<usize>) -> Result<(f32, i32)> {
+    fn settle_unit(&mut self, kind: Variable, fields: Range<usize>) -> Result<(f32, i32)> {
         let (components, engine) = (fields.map(|field| kind.of(field)), &mut *self.engine);
         let mut largest = 0f64;
         for component in components.clone() {
-            let mut own = [(self.team).agree(self.arrays[component.index()].largest(engine))?];
-            self.team.max(&mut own);
+            let mut own = [(self.comm).agree(self.arrays[component.index()].largest(engine))?];
+            self.comm.max(&mut own);
             if !own[0].is_finite() {
                 return Err(Error::input(format!(
                     "{} has values that are not finite. Check the initial data",
@@ -99,7 +99,7 @@ impl Solver {
         }
         let unit = unit_for(largest).unwrap_or(0);
         for component in components {
-            (self.team).agree(self.arrays[component.index()].unify(engine, unit))?;
+            (self.comm).agree(self.arrays[component.index()].unify(engine, unit))?;
         }
         Ok((times_two_to(largest, -unit) as f32, unit))
     }
@@ -127,9 +127,9 @@ impl Solver {
             state: self.state.opening(count as u32),
             table,
             records,
-            course: self.course,
+            forecast: self.forecast,
         });
-        submitted.map_err(|error| self.team.abandon(error))
+        submitted.map_err(|error| self.comm.abandon(error))
     }
 
     /// Submits the next batch of `leg`, and returns whether there was one.
@@ -139,7 +139,7 @@ impl Solver {
             (self.position + u64::from(self.state.is_midway(&self.variant)))
                 .next_multiple_of(per_step)
         } else {
-            let timely = u64::from(self.engine.passes() / self.course.passes);
+            let timely = u64::from(self.engine.passes() / self.forecast.passes);
             let roomy = Batch::most_substeps(self.variant.record_bytes());
             let wanted = self.position + timely.clamp(1, roomy);
             wanted.min((leg.until * per_step).max(self.position))
@@ -151,15 +151,15 @@ impl Solver {
             let fatal = step.saturating_mul(per_step);
             if self.position < fatal {
                 end = end.min(fatal);
-            } else if self.team.rank() + 1 == self.team.size() {
-                (self.context.lose()).map_err(|error| self.team.abandon(error))?;
+            } else if self.comm.rank() + 1 == self.comm.size() {
+                (self.context.lose()).map_err(|error| self.comm.abandon(error))?;
             }
         }
         self.submit(end, |step| leg.measures(step)).map(|()| true)
     }
 
     fn collect(&mut self) -> Result<Outcome> {
-        let report = (self.engine.collect()).map_err(|error| self.team.abandon(error))?;
+        let report = (self.engine.collect()).map_err(|error| self.comm.abandon(error))?;
         let (first, state) = (self.position, report.state);
         self.state = state;
         self.position += u64::from(state.substep);
@@ -169,32 +169,39 @@ impl Solver {
         for (array, unit) in self.arrays.iter_mut().zip(units.chain(of_waves.cycle())) {
             array.rewritten(unit);
         }
-        self.course = self.course.after(&state);
+        self.forecast = self.forecast.after(&state);
         self.rounds += u64::from(state.solved_rounds);
         Ok(Outcome {
             first,
             state,
-            records: records::decode(&report.records, &self.variant, &self.team),
+            records: records::decode(&report.records, &self.variant, &self.comm),
         })
     }
 
     /// Takes the report on the state at `position`, if the universe could be followed there.
-    fn note_epoch(&mut self, position: u64, record: &Record) -> Option<()> {
+    fn note_expansion_record(&mut self, position: u64, record: &Record) -> Option<()> {
         let (problem, precision) = (&self.problem, self.context.precision);
         let law = problem.background.friedmann()?;
-        let report = record.epoch.filter(|epoch| epoch.reached != 0)?;
-        (self.epoch).advance(problem, law, precision, position, &report);
+        let report = record
+            .expansion_record
+            .filter(|expansion_record| expansion_record.reached != 0)?;
+        (self.expansion_record).advance(problem, law, precision, position, &report);
         Some(())
     }
 
     /// That of the latest state, which is at `step`.
     fn measurement(&self, step: u64, record: &Record) -> Measurement {
-        let cosmos = self.cosmos();
-        let scale_factor = self.problem.cosmos(step, cosmos).scale_factor.value();
+        let expansion_state = self.expansion_state();
+        let scale_factor = self
+            .problem
+            .expansion_state(step, expansion_state)
+            .scale_factor
+            .value();
         let measurement = self.weights.measurement(record, scale_factor);
         Measurement {
-            energies: cosmos.map_or(measurement.energies, |_| self.epoch.energies),
-            cosmos,
+            energies: expansion_state
+                .map_or(measurement.energies, |_| self.expansion_record.energies),
+            expansion_state,
             ..measurement
         }
     }
@@ -202,7 +209,7 @@ impl Solver {
     /// The solve that starts from the latest state, which is at `position`.
     fn substep(&self, position: u64) -> Substep {
         match self.problem.background.friedmann() {
-            Some(law) => self.epoch.substep(&self.problem, law),
+            Some(law) => self.expansion_record.substep(&self.problem, law),
             None => coefficients::substep(&self.problem, position),
         }
     }
@@ -222,9 +229,10 @@ impl Solver {
                     sweeps: sweeps + u64::from(record.heading.solved_sweeps),
                 };
                 observer.measured(progress, &self.measurement(progress.step, record))?;
-            } else if record.heading.phase == phase::TALLY {
-                let (substep, energies) = (self.substep(position - 1), self.epoch.energies);
-                if self.note_epoch(position, record).is_some() {
+            } else if record.heading.phase == phase::FIXED_SUM {
+                let (substep, energies) =
+                    (self.substep(position - 1), self.expansion_record.energies);
+                if self.note_expansion_record(position, record).is_some() {
                     observer.substep(&substep, &energies);
                 }
             } else {
@@ -236,24 +244,24 @@ impl Solver {
         Ok(())
     }
 
-    fn extents(&self) -> Vec<Extent> {
-        let of_field = |field: &FieldState| Extent {
-            phi: times_two_to(field.phi_extent.into(), field.phi_unit),
-            psi: times_two_to(field.psi_extent.into(), field.psi_unit),
+    fn norms(&self) -> Vec<MaxNorms> {
+        let of_field = |field: &FieldState| MaxNorms {
+            phi: times_two_to(field.phi_norm.into(), field.phi_unit),
+            psi: times_two_to(field.psi_norm.into(), field.psi_unit),
         };
         let fields = &self.state.fields[..self.variant.fields];
         fields.iter().map(of_field).collect()
     }
 
     fn failure(&mut self) -> Error {
-        let (first, mut extents) = (self.first_extents.clone(), self.extents());
+        let (first, mut norms) = (self.first_norms.clone(), self.norms());
         // A solve that fails has made sweeps. Otherwise it was the result that left the range.
         if self.state.sweeps_taken() == 0 {
-            extents[0].phi = f64::INFINITY;
+            norms[0].phi = f64::INFINITY;
         }
         let substep = self.substep(self.position);
-        let (problem, team) = (self.problem.clone(), self.team.clone());
-        failure::of_solve(self, &problem, &team, &substep, [&first, &extents])
+        let (problem, comm) = (self.problem.clone(), self.comm.clone());
+        failure::of_solve(self, &problem, &comm, &substep, [&first, &norms])
     }
 }
 
@@ -262,17 +270,19 @@ impl Backend for Solver {
         self.arrays[component.index()].write(&mut *self.engine, first_site, values)
     }
 
-    fn write_cosmos(&mut self, cosmos: Cosmos) {
-        self.epoch.cosmos = cosmos;
+    fn write_expansion_state(&mut self, expansion_state: ExpansionState) {
+        self.expansion_record.expansion_state = expansion_state;
     }
 
-    fn cosmos(&self) -> Option<Cosmos> {
-        self.variant.driven.then_some(self.epoch.cosmos)
+    fn expansion_state(&self) -> Option<ExpansionState> {
+        self.variant
+            .driven
+            .then_some(self.expansion_record.expansion_state)
     }
 
     fn start(&mut self, step: u64) -> Result<Measurement> {
         let precision = self.context.precision as u8;
-        let all = self.team.all_gather(&[precision]);
+        let all = self.comm.all_gather(&[precision]);
         if all.iter().any(|&other| other != precision) {
             return Err(Error::input(
                 "only some of the ranks' GPUs have f64. Use --precision f32x2",
@@ -281,52 +291,52 @@ impl Backend for Solver {
         self.catch_up();
         self.state = State {
             phase: if self.variant.driven {
-                phase::TALLY
+                phase::FIXED_SUM
             } else {
                 phase::MEASURE
             },
-            universe: self.epoch.universe(self.context.precision),
+            universe: self.expansion_record.universe(self.context.precision),
             ..State::default()
         };
         for field in 0..self.variant.fields {
-            let (phi_extent, phi_unit) = self.settle_unit(Field::Phi, field..field + 1)?;
-            let (psi_extent, psi_unit) = self.settle_unit(Field::Psi, field..field + 1)?;
+            let (phi_norm, phi_unit) = self.settle_unit(Variable::Phi, field..field + 1)?;
+            let (psi_norm, psi_unit) = self.settle_unit(Variable::Psi, field..field + 1)?;
             self.state.fields[field] = FieldState {
-                phi_extent,
-                psi_extent,
+                phi_norm,
+                psi_norm,
                 phi_unit,
                 psi_unit,
                 ..FieldState::default()
             };
         }
-        self.first_extents = self.extents();
+        self.first_norms = self.norms();
         let waves = self.variant.fields..self.arrays.len() / 2;
-        let (u_extent, u_unit) = self.settle_unit(Field::Phi, waves.clone())?;
-        let (pi_extent, pi_unit) = self.settle_unit(Field::Psi, waves)?;
+        let (u_norm, u_unit) = self.settle_unit(Variable::Phi, waves.clone())?;
+        let (pi_norm, pi_unit) = self.settle_unit(Variable::Psi, waves)?;
         self.state.waves = WaveState {
-            u_extent,
-            pi_extent,
+            u_norm,
+            pi_norm,
             u_unit,
             pi_unit,
             ..WaveState::default()
         };
         self.position = step * self.per_step();
-        self.epoch.position = self.position;
-        (self.engine.prepare()).map_err(|error| self.team.abandon(error))?;
+        self.expansion_record.position = self.position;
+        (self.engine.prepare()).map_err(|error| self.comm.abandon(error))?;
         while self.state.awaits_sums() {
             self.submit(self.position, |_| false)?;
             for record in self.collect()?.records {
                 if record.heading.phase == phase::MEASURE {
                     return Ok(self.measurement(step, &record));
                 }
-                self.note_epoch(self.position, &record);
+                self.note_expansion_record(self.position, &record);
             }
         }
         Err(Error::failed("the GPU made no measurement"))
     }
 
     fn read(&mut self, component: Component, first_site: usize, values: &mut [f64]) -> Result<()> {
-        if component.kind == Field::Phi && self.problem.wave_of(component).is_some() {
+        if component.kind == Variable::Phi && self.problem.wave_of(component).is_some() {
             self.catch_up();
         }
         self.arrays[component.index()].read(&mut *self.engine, first_site, values)
@@ -342,7 +352,7 @@ impl Backend for Solver {
         let units: Vec<_> = fields
             .flat_map(|field| [field.phi_unit, field.psi_unit])
             .collect();
-        let first_layer = self.team.slab(&self.problem.lattice).layers.start;
+        let first_layer = self.comm.slab(&self.problem.lattice).layers.start;
         let request = Request {
             work,
             parameters,
@@ -350,8 +360,8 @@ impl Backend for Solver {
             units: &units,
             first_layer,
         };
-        let stores = self.engine.stores(&self.context)?;
-        (self.observatory).evaluate(&self.context, &self.problem, &stores, request)
+        let state_buffers = self.engine.state_buffers(&self.context)?;
+        (self.evaluator).evaluate(&self.context, &self.problem, &state_buffers, request)
     }
 
     fn rounds(&self) -> u64 {
@@ -379,10 +389,14 @@ impl Backend for Solver {
             stopping = stopping || !observer.keep_going(progress);
             queued = early.unwrap_or_else(|| self.queue(leg, stopping))?;
         }
-        let reached = self.epoch.position / self.per_step();
+        let reached = self.expansion_record.position / self.per_step();
         if self.state.phase == phase::STRANDED && reached < leg.until {
             let t = self.problem.time(reached);
-            return Err(failure::of_expansion(&self.problem, t, &self.epoch.cosmos));
+            return Err(failure::of_expansion(
+                &self.problem,
+                t,
+                &self.expansion_record.expansion_state,
+            ));
         }
         Ok(progress)
     }

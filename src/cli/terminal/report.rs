@@ -279,7 +279,7 @@ pub fn conclude(summary: &Summary, context: &Context) -> Result<u8> {
     }
     if context.json {
         print_json(summary)?;
-    } else if !context.quiet && summary.status != Status::Failed && context.team.is_root() {
+    } else if !context.quiet && summary.status != Status::Failed && context.comm.is_root() {
         let mut rows = describe_result(summary, &Findings::of(summary));
         if summary.site_steps_per_second > 0.0 {
             let (rate, took) = (

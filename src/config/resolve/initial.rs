@@ -10,7 +10,7 @@ use crate::config::initial::{Base, Files, Initial, Location, Noise, NoiseShape};
 use crate::config::layer::Layer;
 use crate::config::parse::{self, NoiseKind, Parsed};
 
-use crate::model::{Equation, Field};
+use crate::model::{Equation, Variable};
 
 /// What to do about the files that the initial data come from.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -49,8 +49,8 @@ fn base(layer: &Layer, equation: &Equation, inputs: Inputs) -> Result<Base> {
 fn formulas(layer: &Layer, equation: &Equation) -> Result<Vec<Option<String>>> {
     let mut formulas = vec![None; equation.components().count()];
     for (kind, alone, by_name) in [
-        (Field::Phi, Key::Phi, Key::Value),
-        (Field::Psi, Key::Psi, Key::Velocity),
+        (Variable::Phi, Key::Phi, Key::Value),
+        (Variable::Psi, Key::Psi, Key::Velocity),
     ] {
         if let (Some(entry), Some(first)) = (layer.entry(alone), equation.names.first()) {
             let why = format!(

@@ -1,7 +1,7 @@
 //! An earlier run's last state as data at t = 0, and what that leaves behind.
 
 use crate::config::{Config, Key, Setting};
-use crate::model::{Component, Equation, Field};
+use crate::model::{Component, Equation, Variable};
 use crate::notice::Notice;
 use crate::store::{RunFile, Source, Stream};
 use crate::text::rounded;
@@ -27,7 +27,7 @@ impl Earlier {
         let fields = counterparts(&run, wanted)?;
         let (problem, mut times) = (&run.config().problem, run.snapshot_times()?);
         times.truncate(run.certain_rows(Stream::Fields));
-        let (source, t, cosmos) = match times.last() {
+        let (source, t, expansion_state) = match times.last() {
             Some(&t)
                 if run.config().snapshots_are_whole()
                     && !run.config().schedule.has_rounded_snapshots =>
@@ -36,7 +36,7 @@ impl Earlier {
                 (
                     Source::Snapshot(last as u64),
                     t,
-                    run.cosmos_of_snapshot(last)?,
+                    run.expansion_state_of_snapshot(last)?,
                 )
             }
             _ if run.is_live() => {
@@ -50,7 +50,7 @@ impl Earlier {
                 (
                     checkpoint.fields,
                     problem.time(checkpoint.step),
-                    run.cosmos_of_checkpoint(&checkpoint)?,
+                    run.expansion_state_of_checkpoint(&checkpoint)?,
                 )
             }
         };
@@ -59,7 +59,7 @@ impl Earlier {
             fields,
             source,
             t,
-            scale_factor: cosmos.scale_factor.value(),
+            scale_factor: expansion_state.scale_factor.value(),
         })
     }
 
@@ -72,9 +72,9 @@ impl Earlier {
         // ψ = a³ φ_t, and the new run starts from a = 1.
         let background = &self.run.config().problem.background;
         let scale = match kind {
-            Field::Phi => 1.0,
-            Field::Psi if background.friedmann().is_some() => self.scale_factor.powi(-3),
-            Field::Psi => background.scale_factor_to(-3, self.t),
+            Variable::Phi => 1.0,
+            Variable::Psi if background.friedmann().is_some() => self.scale_factor.powi(-3),
+            Variable::Psi => background.scale_factor_to(-3, self.t),
         };
         let sites = first_site..first_site + values.len();
         let stored = self

@@ -12,7 +12,7 @@ use self::axes::AXIS_NAMES;
 use self::earlier::Earlier;
 use self::search::{Search, parts};
 use crate::config::{Config, Files, Key, Location, Shape};
-use crate::model::{Component, Equation, Field};
+use crate::model::{Component, Equation, Variable};
 use crate::notice::Notice;
 use crate::store::arrays::{self, Opened};
 use crate::text::rounded;
@@ -41,7 +41,7 @@ pub struct Saved {
 
 impl InitialFile {
     pub fn open(files: &Files, equation: &Equation) -> Result<Self> {
-        let names = |field| Field::BOTH.map(|kind| equation.component_name(kind.of(field)));
+        let names = |field| Variable::BOTH.map(|kind| equation.component_name(kind.of(field)));
         let wanted: Vec<Names> = (0..equation.field_count()).map(names).collect();
         let (path, chosen) = files.fields.split();
         match arrays::open(path)? {

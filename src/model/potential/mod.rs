@@ -71,7 +71,7 @@ impl Potential {
         gradient::discrete_gradient(&self.graph(), form)
     }
 
-    /// Two outputs a field i, for [`Survey`](super::solve::Survey): bounds on Σⱼ|∂Dᵢ/∂vⱼ| and on
+    /// Two outputs a field i, for [`StiffnessBound`](super::solve::Survey): bounds on Σⱼ|∂Dᵢ/∂vⱼ| and on
     /// the rounding error of Dᵢ, in roundings.
     pub fn survey(&self, form: Form) -> Program {
         sensitivity::bounds(&self.force(form).depth_first())

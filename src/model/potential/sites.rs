@@ -3,7 +3,7 @@
 use super::gradient::operation;
 use super::graph::{Graph, Id, Input, Node, Source};
 use super::program::{Builder, Operand, Value};
-use crate::model::Field;
+use crate::model::Variable;
 use crate::model::observables::SiteProgram;
 
 impl Graph {
@@ -42,7 +42,7 @@ impl Graph {
             };
             values.push(match *node {
                 _ if !live[id] => Value::ZERO,
-                Node::Field => load(Source::Own(Field::Phi.of(id))),
+                Node::Field => load(Source::Own(Variable::Phi.of(id))),
                 Node::Input(Input::Site(source)) => load(source),
                 _ if changing[id] && !varying[id] => {
                     parameters.push(id);

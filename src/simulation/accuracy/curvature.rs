@@ -1,7 +1,7 @@
 //! The curvatures of the potential that a run's fields meet, going by its first row.
 
 use super::Start;
-use super::roll::{Curvatures, of_formula};
+use super::trajectories::{Curvatures, of_formula};
 use crate::model::{FieldMeasurement, PerField, Potential, Problem, Terms};
 
 /// Those of each field that ever moves.

@@ -4,10 +4,10 @@
 //! uniform fields with the run's H and curvatures, and held against their exact solutions.
 
 mod curvature;
-mod likeness;
 mod probe;
-mod roll;
 mod start;
+mod test_problems;
+mod trajectories;
 
 pub use start::Start;
 
@@ -15,12 +15,12 @@ use super::Monitor;
 use crate::Result;
 use crate::config::Config;
 use crate::model::background::{Origin, lapse};
-use crate::model::{Background, Cosmos, Problem};
+use crate::model::{Background, ExpansionState, Problem};
 use crate::notice::Notice;
 use crate::store::{RunFile, Stream};
 use crate::text::{rounded, rounded_to};
-use likeness::{TO_CHOOSE, TO_JUDGE, probes, typical_waves};
 use probe::Probe;
+use test_problems::{TO_CHOOSE, TO_JUDGE, probes, typical_waves};
 
 /// The error from which a step is too long.
 const ALARMING: f64 = 0.1;
@@ -81,10 +81,10 @@ impl LongStep {
     /// The run is judged as one in de Sitter space with the H and the cosmic step of the moment.
     fn at(config: &Config, start: Start) -> Option<Self> {
         let (problem, schedule) = (&config.problem, &config.schedule);
-        let like = like_de_sitter(problem, start.step, &start.cosmos);
+        let like = like_de_sitter(problem, start.step, &start.expansion_state);
         let mut steps = schedule.steps - schedule.first_step;
         if !problem.background.is_the_papers() {
-            let hubble_step = (start.cosmos.hubble.value() * like.dt).abs();
+            let hubble_step = (start.expansion_state.hubble.value() * like.dt).abs();
             steps = steps.min((HUBBLE_TIMES / hubble_step).ceil() as u64);
         }
         if steps == 0 {
@@ -116,12 +116,12 @@ impl LongStep {
         if problem.background.friedmann().is_some() {
             return None;
         }
-        let end = problem.cosmos(last, None);
+        let end = problem.expansion_state(last, None);
         let like = like_de_sitter(problem, start.step, &end);
-        if like.dt <= like_de_sitter(problem, start.step, &start.cosmos).dt {
+        if like.dt <= like_de_sitter(problem, start.step, &start.expansion_state).dt {
             return None;
         }
-        let duration = end.cosmic_time.value() - start.cosmos.cosmic_time.value();
+        let duration = end.cosmic_time.value() - start.expansion_state.cosmic_time.value();
         // The bottom of a valley may be far narrower than any field gets to.
         let met = curvature::met(
             &like,
@@ -236,16 +236,16 @@ impl LongStep {
     }
 }
 
-/// `problem` in de Sitter space and cosmic time, with the H and the step that it has in `cosmos`.
-fn like_de_sitter(problem: &Problem, step: u64, cosmos: &Cosmos) -> Problem {
-    let scale_factor = cosmos.scale_factor.value();
+/// `problem` in de Sitter space and cosmic time, with the H and the step that it has in `expansion_state`.
+fn like_de_sitter(problem: &Problem, step: u64, expansion_state: &ExpansionState) -> Problem {
+    let scale_factor = expansion_state.scale_factor.value();
     let origin = Origin {
         step,
         scale_factor,
         ..Origin::START
     };
     Problem {
-        background: Background::de_sitter(cosmos.hubble.value()).joined(origin, step),
+        background: Background::de_sitter(expansion_state.hubble.value()).joined(origin, step),
         dt: problem.dt * lapse(scale_factor, problem.background.clock),
         ..problem.clone()
     }

@@ -2,18 +2,18 @@
 
 use crate::Result;
 use crate::backend::cpu;
+use crate::communicator::Communicator;
 use crate::config::Config;
 use crate::model::measurements::series_of;
-use crate::model::{Cosmos, FieldMeasurement, PerField, Problem, Row};
+use crate::model::{ExpansionState, FieldMeasurement, PerField, Problem, Row};
 use crate::notice::muted;
 use crate::simulation::load_and_start;
 use crate::store::RunFile;
-use crate::team::Team;
 
 #[derive(Debug, Clone, Copy)]
 pub struct Start {
     pub(super) step: u64,
-    pub(super) cosmos: Cosmos,
+    pub(super) expansion_state: ExpansionState,
     pub(super) fields: PerField<FieldMeasurement>,
 }
 
@@ -21,7 +21,7 @@ impl Start {
     pub fn of_row(row: &Row) -> Self {
         Self {
             step: row.step,
-            cosmos: row.cosmos,
+            expansion_state: row.expansion_state,
             fields: row.measured.fields,
         }
     }
@@ -37,25 +37,25 @@ impl Start {
         }
         config.problem.waves = None;
         config.hardware.precision = None;
-        let team = Team::alone();
-        let device = cpu::open(&config.hardware, &team).ok()?;
-        let mut backend = device.backend(&config.problem, &team).ok()?;
+        let comm = Communicator::alone();
+        let device = cpu::open(&config.hardware, &comm).ok()?;
+        let mut backend = device.backend(&config.problem, &comm).ok()?;
         let measured =
-            muted(|| load_and_start(&config, device.as_ref(), &team, backend.as_mut())).ok()?;
+            muted(|| load_and_start(&config, device.as_ref(), &comm, backend.as_mut())).ok()?;
         measured.energies.total().is_finite().then(|| Self {
             step: 0,
-            cosmos: config.problem.cosmos(0, measured.cosmos),
+            expansion_state: config.problem.expansion_state(0, measured.expansion_state),
             fields: measured.fields,
         })
     }
 
-    /// The same fields at the start of a branch with `config`, whose parent has reached `cosmos`.
-    pub fn moved_to(self, config: &Config, cosmos: Cosmos) -> Self {
+    /// The same fields at the start of a branch with `config`, whose parent has reached `expansion_state`.
+    pub fn moved_to(self, config: &Config, expansion_state: ExpansionState) -> Self {
         let (problem, step) = (&config.problem, config.schedule.first_step);
-        let stepped = problem.background.friedmann().map(|_| cosmos);
+        let stepped = problem.background.friedmann().map(|_| expansion_state);
         Self {
             step,
-            cosmos: problem.cosmos(step, stepped),
+            expansion_state: problem.expansion_state(step, stepped),
             ..self
         }
     }
@@ -66,7 +66,7 @@ impl Start {
         let first = |name: &str| Ok(run.series_rows(name, row..row + 1)?[0]);
         let step = first("step")? as u64;
         let stepped = match problem.background.friedmann() {
-            Some(_) => Some(Cosmos::new(
+            Some(_) => Some(ExpansionState::new(
                 first("scale_factor")?,
                 first("hubble")?,
                 first("cosmic_time")?,
@@ -87,7 +87,7 @@ impl Start {
         };
         Ok(Self {
             step,
-            cosmos: problem.cosmos(step, stepped),
+            expansion_state: problem.expansion_state(step, stepped),
             fields: (0..equation.field_count())
                 .map(field)
                 .collect::<Result<_>>()?,

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::RunFile;
 use crate::Result;
-use crate::model::Cosmos;
+use crate::model::ExpansionState;
 use crate::model::measurements::EXACT_UNIVERSE;
 use crate::model::sum::Sum;
 use crate::store::{Checkpoint, Stream};
@@ -35,17 +35,17 @@ impl RunFile {
         }
     }
 
-    pub fn cosmos_of_checkpoint(&self, checkpoint: &Checkpoint) -> Result<Cosmos> {
-        self.checked(checkpoint.step, checkpoint.cosmos)
+    pub fn expansion_state_of_checkpoint(&self, checkpoint: &Checkpoint) -> Result<ExpansionState> {
+        self.checked(checkpoint.step, checkpoint.expansion_state)
     }
 
-    pub fn cosmos_of_snapshot(&self, index: usize) -> Result<Cosmos> {
+    pub fn expansion_state_of_snapshot(&self, index: usize) -> Result<ExpansionState> {
         let read = |name| Ok(self.column(Stream::Fields, name, index..index + 1)?[0]);
         let mut stepped = None;
         if self.config().problem.background.friedmann().is_some() {
             let [a_high, a_low, hubble_high, hubble_low] =
                 EXACT_UNIVERSE.map(|entry| read(entry.0));
-            stepped = Some(Cosmos {
+            stepped = Some(ExpansionState {
                 scale_factor: Sum::from_parts([a_high?, a_low?]),
                 hubble: Sum::from_parts([hubble_high?, hubble_low?]),
                 cosmic_time: read("cosmic_time")?.into(),
@@ -55,15 +55,15 @@ impl RunFile {
         self.checked(read("step")? as u64, stepped)
     }
 
-    fn checked(&self, step: u64, stepped: Option<Cosmos>) -> Result<Cosmos> {
+    fn checked(&self, step: u64, stepped: Option<ExpansionState>) -> Result<ExpansionState> {
         let problem = &self.config().problem;
-        let is_sound = |cosmos: Cosmos| {
-            let scale_factor = cosmos.scale_factor.value();
-            scale_factor > 0.0 && (scale_factor + cosmos.hubble.value()).is_finite()
+        let is_sound = |expansion_state: ExpansionState| {
+            let scale_factor = expansion_state.scale_factor.value();
+            scale_factor > 0.0 && (scale_factor + expansion_state.hubble.value()).is_finite()
         };
         match (problem.background.friedmann(), stepped) {
-            (None, _) => Ok(problem.cosmos(step, None)),
-            (_, Some(cosmos)) if is_sound(cosmos) => Ok(cosmos),
+            (None, _) => Ok(problem.expansion_state(step, None)),
+            (_, Some(expansion_state)) if is_sound(expansion_state) => Ok(expansion_state),
             _ => Err(self.damaged("its state lacks a scale factor")),
         }
     }

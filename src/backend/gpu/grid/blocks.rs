@@ -6,11 +6,11 @@ use wgpu::{Buffer, BufferUsages};
 
 use super::super::commands::{Commands, Span};
 use super::super::context::Context;
-use super::super::engine::Store;
+use super::super::engine::StateBuffers;
+use crate::communicator::Communicator;
 use crate::model::lattice::share;
 use crate::model::waves::COMPONENTS;
-use crate::model::{Component, Field, Problem};
-use crate::team::Team;
+use crate::model::{Component, Problem, Variable};
 use crate::{Error, Result, text};
 
 /// The shaders' u32 indices need room above the last value.
@@ -20,21 +20,21 @@ const MOST_BYTES: u64 = 1 << 32;
 /// instead has room for a second state behind the first.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Array {
-    Field(Field),
+    Field(Variable),
     /// The mean momenta of an implicit solve.
     Means,
     /// These two are in f32. The corrections are two planes of one buffer.
     Sources,
     Correction(usize),
     /// The components of the gravitational waves, in place of the fields.
-    Waves(Field),
+    Waves(Variable),
 }
 
 impl Array {
-    pub const PHI: Self = Self::Field(Field::Phi);
-    pub const PSI: Self = Self::Field(Field::Psi);
-    pub const U: Self = Self::Waves(Field::Phi);
-    pub const PI: Self = Self::Waves(Field::Psi);
+    pub const PHI: Self = Self::Field(Variable::Phi);
+    pub const PSI: Self = Self::Field(Variable::Psi);
+    pub const U: Self = Self::Waves(Variable::Phi);
+    pub const PI: Self = Self::Waves(Variable::Psi);
 
     /// The first array of its buffer.
     fn buffer(self) -> Self {
@@ -48,15 +48,15 @@ impl Array {
 /// A block's buffers, and what each takes for a site.
 fn site_bytes(context: &Context, problem: &Problem) -> Vec<(Array, usize)> {
     let (fields, real) = (problem.equation.field_count(), context.precision.bytes());
-    let [reals, roughs] = [real, size_of::<f32>()].map(|one| fields * one);
+    let [reals, singles] = [real, size_of::<f32>()].map(|one| fields * one);
     let mut buffers = match problem.is_pointwise() {
         true => vec![(Array::PHI, 2 * reals), (Array::PSI, 2 * reals)],
         false => vec![
             (Array::PHI, reals),
             (Array::PSI, reals),
             (Array::Means, reals),
-            (Array::Sources, roughs),
-            (Array::Correction(0), 2 * roughs),
+            (Array::Sources, singles),
+            (Array::Correction(0), 2 * singles),
         ],
     };
     if problem.waves.is_some() {
@@ -81,14 +81,14 @@ pub struct Cut {
 }
 
 impl Cut {
-    pub fn new(context: &Context, problem: &Problem, team: &Team) -> Self {
-        let slab = team.slab(&problem.lattice);
+    pub fn new(context: &Context, problem: &Problem, comm: &Communicator) -> Self {
+        let slab = comm.slab(&problem.lattice);
         let (layers, layer_sites) = (slab.layers.len(), slab.layer_sites);
         let binding = context.limits.max_storage_buffer_binding_size;
         let buffers = site_bytes(context, problem).into_iter();
         let widest = buffers.fold(1, |widest, (_, bytes)| bytes.max(widest));
         let most_layers = binding.min(MOST_BYTES) as usize / widest / layer_sites;
-        let whole = team.is_alone() && layers <= most_layers;
+        let whole = comm.is_alone() && layers <= most_layers;
         let halo = if whole { 0 } else { problem.stencil().halo() };
         // Where even the thinnest block is too large, `Blocks::new` says so.
         let thickness = most_layers.saturating_sub(2 * halo).max(halo);
@@ -175,8 +175,8 @@ pub struct Blocks {
 }
 
 impl Blocks {
-    pub fn new(context: &Context, problem: &Problem, team: &Team) -> Result<Self> {
-        let (cut, real_bytes) = (Cut::new(context, problem, team), context.precision.bytes());
+    pub fn new(context: &Context, problem: &Problem, comm: &Communicator) -> Result<Self> {
+        let (cut, real_bytes) = (Cut::new(context, problem, comm), context.precision.bytes());
         if !cut.fits() {
             return Err(Error::input(format!(
                 "a layer of this grid has {} sites, too many for this GPU's buffers of {}. Put the longest axis last in --grid, or use --backend cpu",
@@ -206,14 +206,14 @@ impl Blocks {
             cut,
             fields,
             real_bytes,
-            periodic: team.is_alone(),
+            periodic: comm.is_alone(),
             radius: problem.stencil().radius(),
         })
     }
 
-    pub fn stores(&self) -> Vec<Store> {
+    pub fn state_buffers(&self) -> Vec<StateBuffers> {
         let layer = self.cut.layer_sites;
-        let store = |block: &Block| Store {
+        let store = |block: &Block| StateBuffers {
             buffers: [Array::PHI, Array::PSI].map(|array| block.buffer(array).clone()),
             firsts: [self.current * self.fields * block.field_stride; 2],
             field_stride: block.field_stride,

@@ -7,7 +7,7 @@
 use super::super::commands::Commands;
 use super::super::context::Bound;
 use super::super::engine::Batch;
-use super::super::layout::Course;
+use super::super::layout::SolveForecast;
 use super::blocks::Array;
 use super::passes::Pass;
 use super::{Grid, Rounds, Slot, Stepping};
@@ -28,7 +28,7 @@ struct Recorder<'a, 'c> {
     commands: &'a mut Commands<'c>,
     /// The copy of the state that is the latest.
     turn: usize,
-    seals: u32,
+    dispatches_done: u32,
 }
 
 impl Recorder<'_, '_> {
@@ -43,10 +43,10 @@ impl Recorder<'_, '_> {
         }
     }
 
-    fn seal(&mut self) {
-        self.seals += 1;
+    fn count_dispatch(&mut self) {
+        self.dispatches_done += 1;
         let most = self.grid.pace.passes().min(MOST_PASSES_A_SUBMISSION);
-        if self.seals.is_multiple_of(most) {
+        if self.dispatches_done.is_multiple_of(most) {
             self.commands.submit();
         }
     }
@@ -54,7 +54,7 @@ impl Recorder<'_, '_> {
     fn control(&mut self) {
         (self.commands).dispatch(&self.grid.controller.control, [1, 1]);
         self.turn = 0;
-        self.seal();
+        self.count_dispatch();
     }
 
     /// Copying is harmless for arrays that the pass turned out not to write.
@@ -68,7 +68,7 @@ impl Recorder<'_, '_> {
         }
         self.copy_halos(writes);
         self.turn = 1 - self.turn;
-        self.seal();
+        self.count_dispatch();
     }
 
     fn gather_for_ledger(&mut self) {
@@ -100,7 +100,7 @@ impl Recorder<'_, '_> {
         }
     }
 
-    fn solve(&mut self, course: Course, later_rounds: u32) {
+    fn solve(&mut self, forecast: SolveForecast, later_rounds: u32) {
         match &self.grid.stepping {
             Stepping::Pointwise(step) => {
                 self.offer(step, Slot::Step);
@@ -110,21 +110,21 @@ impl Recorder<'_, '_> {
             Stepping::Implicit(rounds) => {
                 self.take_turn(&rounds.first_residual, &[Array::Sources]);
                 self.gather_for_ledger();
-                self.sweeps(rounds, course.first_sweeps);
+                self.sweeps(rounds, forecast.first_sweeps);
                 for _ in 0..later_rounds {
                     self.take_turn(&rounds.residual, &[Array::Sources]);
-                    self.sweeps(rounds, course.later_sweeps);
+                    self.sweeps(rounds, forecast.later_sweeps);
                 }
             }
         }
         self.control();
-        self.tally();
+        self.fixed_sum();
     }
 
-    fn tally(&mut self) {
-        if let Some((pass, gather)) = &self.grid.tally {
-            self.offer(pass, Slot::Tally);
-            self.offer_kernel(gather, Slot::GatherTallies);
+    fn fixed_sum(&mut self) {
+        if let Some((pass, gather)) = &self.grid.fixed_sum {
+            self.offer(pass, Slot::FixedPointSum);
+            self.offer_kernel(gather, Slot::GatherFixedSums);
             self.control();
         }
     }
@@ -137,15 +137,18 @@ impl Recorder<'_, '_> {
 }
 
 impl Grid {
-    /// Returns the seals that the state will have.
+    /// Returns the count of dispatches that the state will have.
     pub(super) fn record_cycles(&self, commands: &mut Commands, batch: &Batch) -> u32 {
-        let course = batch.course;
+        let forecast = batch.forecast;
         let (mut later_rounds, mut cycles_a_solve, mut passes) = (0, 1, 1);
         if let Stepping::Implicit(_) = self.stepping {
-            let (wanted, each) = (course.rounds.max(2) - 1, round_passes(course.later_sweeps));
+            let (wanted, each) = (
+                forecast.rounds.max(2) - 1,
+                round_passes(forecast.later_sweeps),
+            );
             later_rounds = wanted.min(MOST_PASSES_A_CYCLE.div_ceil(each));
             cycles_a_solve = wanted.div_ceil(later_rounds);
-            passes = round_passes(course.first_sweeps) + later_rounds * each;
+            passes = round_passes(forecast.first_sweeps) + later_rounds * each;
         }
         passes += self.workspace.variant.wave_passes();
         let cycles = batch.state.end_substep.saturating_mul(cycles_a_solve);
@@ -154,25 +157,25 @@ impl Grid {
             grid: self,
             commands,
             turn: 0,
-            seals: 0,
+            dispatches_done: 0,
         };
         recorder.control();
         if batch.state.awaits_sums() {
-            recorder.tally();
+            recorder.fixed_sum();
             recorder.measure();
         }
         for cycle in 0..cycles.min((self.pace.passes() / passes).max(1)) {
             recorder.waves();
-            if cycle == 0 || course.surveys != 0 {
+            if cycle == 0 || forecast.surveys != 0 {
                 recorder.survey();
             }
-            recorder.solve(course, later_rounds);
+            recorder.solve(forecast, later_rounds);
             // A device that has fallen behind waits for the next of these.
             let is_solved = (cycle + 1).is_multiple_of(cycles_a_solve);
             if is_solved && batch.table[(cycle / cycles_a_solve) as usize].measure_after != 0 {
                 recorder.measure();
             }
         }
-        recorder.seals
+        recorder.dispatches_done
     }
 }

@@ -16,14 +16,14 @@ use self::blocks::{Array, Cut};
 use self::passes::{Pass, Workspace};
 use super::commands::{Commands, Span};
 use super::context::{Bound, Context};
-use super::engine::{Batch, Engine, Pace, Report, Store};
-use super::layout::{State, TALLIES, Tally, phase};
+use super::engine::{Batch, Engine, Pace, Report, StateBuffers};
+use super::layout::{FIXED_SUMS, FixedPointSum, State, phase};
 use super::shader::{Entry, Source};
-use super::shuttle::{Download, Shuttle};
+use super::staging::{Download, Staging};
 use super::variant::Variant;
 use crate::Result;
+use crate::communicator::Communicator;
 use crate::model::{Component, Problem};
-use crate::team::Team;
 
 /// The indirect dispatches, in the order of `shaders/grid/control.wgsl`.
 #[derive(Debug, Clone, Copy)]
@@ -32,8 +32,8 @@ enum Slot {
     Measure,
     Gather,
     Survey,
-    Tally,
-    GatherTallies,
+    FixedPointSum,
+    GatherFixedSums,
     Waves,
 }
 
@@ -62,7 +62,7 @@ struct WavePasses {
 
 pub struct Grid {
     context: Arc<Context>,
-    team: Team,
+    comm: Communicator,
     workspace: Workspace,
     stepping: Stepping,
     waves: Option<WavePasses>,
@@ -70,9 +70,9 @@ pub struct Grid {
     /// For a formula.
     survey: Option<Pass>,
     /// Where the fields drive the expansion: the pass, and the kernel that totals it.
-    tally: Option<(Pass, Bound)>,
+    fixed_sum: Option<(Pass, Bound)>,
     controller: Controller,
-    shuttle: Shuttle,
+    staging: Staging,
     pace: Pace,
     /// Whether the last batch was short enough for the host's share of the time to matter.
     quick: bool,
@@ -90,24 +90,24 @@ struct Controller {
 
 struct Pending {
     download: Download,
-    seals: u32,
+    dispatches_done: u32,
     submitted: Instant,
 }
 
 /// The device memory for this rank's slab, and for its partial sums.
-pub fn array_bytes(context: &Context, problem: &Problem, team: &Team) -> f64 {
-    let cut = Cut::new(context, problem, team);
+pub fn array_bytes(context: &Context, problem: &Problem, comm: &Communicator) -> f64 {
+    let cut = Cut::new(context, problem, comm);
     let variant = Variant::new(problem, context.precision);
     let summing = passes::area(context, &cut, &variant).summing_shape(&variant);
-    let tallies = usize::from(variant.driven) * size_of::<[Tally; TALLIES]>();
-    let sums = variant.sums() + tallies / context.precision.bytes();
+    let fixed_sums = usize::from(variant.driven) * size_of::<[FixedPointSum; FIXED_SUMS]>();
+    let sums = variant.sums() + fixed_sums / context.precision.bytes();
     let partials = (sums * context.precision.bytes()) as f64 / summing.sites_a_group() as f64;
     cut.bytes(context, problem) + cut.stored_sites() * partials
 }
 
 /// The seconds of one pass of the stencil in full precision.
 pub fn bare_sweep_seconds(context: &Context, problem: &Problem) -> Result<f64> {
-    let workspace = Workspace::new(context, problem, &Team::alone())?;
+    let workspace = Workspace::new(context, problem, &Communicator::alone())?;
     let shape = workspace.best_shape(context)?;
     let pass = workspace.pass(context, Entry::Residual, shape)?;
     workspace.time(context, &pass, phase::RESIDUAL)
@@ -117,8 +117,8 @@ pub fn gather_source(variant: &Variant) -> Source {
     Source::new(Entry::Gather, variant).count("THREADS", 128)
 }
 
-pub fn gather_tallies_source(variant: &Variant) -> Source {
-    Source::new(Entry::GatherTallies, variant).count("THREADS", 128)
+pub fn gather_fixed_sums_source(variant: &Variant) -> Source {
+    Source::new(Entry::GatherFixedSums, variant).count("THREADS", 128)
 }
 
 pub fn control_source(variant: &Variant) -> Source {
@@ -163,8 +163,8 @@ impl Controller {
 }
 
 impl Grid {
-    pub fn new(context: Arc<Context>, problem: &Problem, team: &Team) -> Result<Self> {
-        let workspace = Workspace::new(&context, problem, team)?;
+    pub fn new(context: Arc<Context>, problem: &Problem, comm: &Communicator) -> Result<Self> {
+        let workspace = Workspace::new(&context, problem, comm)?;
         let summing = workspace.summing_shape();
         let pass = |entry, shape| workspace.pass(&context, entry, shape);
         let stepping = if problem.is_pointwise() {
@@ -191,15 +191,15 @@ impl Grid {
         let survey = (workspace.variant.formula.as_ref())
             .map(|_| pass(Entry::Survey, workspace.survey_shape()))
             .transpose()?;
-        let tally = || -> Result<_> {
-            let kernel = context.kernel(&gather_tallies_source(&workspace.variant))?;
-            let buffers = [&workspace.partial_tallies, &workspace.signals];
+        let fixed_sum = || -> Result<_> {
+            let kernel = context.kernel(&gather_fixed_sums_source(&workspace.variant))?;
+            let buffers = [&workspace.partial_fixed_sums, &workspace.signals];
             Ok((
-                pass(Entry::Tally, summing)?,
+                pass(Entry::FixedPointSum, summing)?,
                 context.bind(&kernel, &buffers),
             ))
         };
-        let tally = workspace.variant.driven.then(tally).transpose()?;
+        let fixed_sum = workspace.variant.driven.then(fixed_sum).transpose()?;
 
         let (summed, gathered) = (measure[0].size, [workspace.variant.sums() as u32, 1]);
         let surveyed = survey.as_ref().map_or([0; 2], |pass| pass[0].size);
@@ -209,15 +209,15 @@ impl Grid {
         context.healthy()?;
         Ok(Self {
             context,
-            team: team.clone(),
+            comm: comm.clone(),
             workspace,
             stepping,
             waves,
             measure,
             survey,
-            tally,
+            fixed_sum,
             controller,
-            shuttle: Shuttle::default(),
+            staging: Staging::default(),
             pace: Pace::new(1),
             quick: false,
             pending: None,
@@ -233,7 +233,7 @@ impl Grid {
 impl Engine for Grid {
     fn read(&mut self, component: Component, sites: Range<usize>) -> Result<Vec<u8>> {
         let spans = self.workspace.blocks.spans(component, sites);
-        self.shuttle.read(&mut Commands::new(&self.context), &spans)
+        self.staging.read(&mut Commands::new(&self.context), &spans)
     }
 
     fn write(&mut self, component: Component, first_site: usize, mut reals: &[u8]) -> Result<()> {
@@ -248,8 +248,8 @@ impl Engine for Grid {
         self.context.wait()
     }
 
-    fn stores(&self, _: &Context) -> Result<Vec<Store>> {
-        Ok(self.workspace.blocks.stores())
+    fn state_buffers(&self, _: &Context) -> Result<Vec<StateBuffers>> {
+        Ok(self.workspace.blocks.state_buffers())
     }
 
     fn catch_up(&mut self) {
@@ -265,7 +265,7 @@ impl Engine for Grid {
         signals.write(&self.context, &vec![0; signals.bytes.len()]);
         let fields = [Array::PHI, Array::PSI];
         let mut commands = Commands::new(&self.context);
-        if !self.team.is_alone() {
+        if !self.comm.is_alone() {
             let edges = self.download_edges(&mut commands, &fields)?;
             self.exchange_edges(&mut commands, &fields, edges)?;
         }
@@ -279,7 +279,7 @@ impl Engine for Grid {
     }
 
     fn overlaps(&self) -> bool {
-        self.quick && self.team.is_alone()
+        self.quick && self.comm.is_alone()
     }
 
     fn submit(&mut self, mut batch: Batch) -> Result<()> {
@@ -291,7 +291,7 @@ impl Engine for Grid {
         self.workspace.write_state(&self.context, &batch.state);
         Span::whole(table).write(&self.context, bytemuck::cast_slice(&batch.table));
         let mut commands = Commands::new(&self.context);
-        let seals = if self.team.is_alone() {
+        let dispatches_done = if self.comm.is_alone() {
             self.record_cycles(&mut commands, &batch)
         } else {
             self.run_in_step_with_ranks(&mut commands, batch.state)?
@@ -302,9 +302,9 @@ impl Engine for Grid {
         };
         self.pending = Some(Pending {
             download: self
-                .shuttle
+                .staging
                 .download(&mut commands, &[self.workspace.state(), records])?,
-            seals,
+            dispatches_done,
             submitted,
         });
         Ok(())
@@ -312,18 +312,18 @@ impl Engine for Grid {
 
     fn collect(&mut self) -> Result<Report> {
         let pending = self.pending.take().expect("a batch was submitted");
-        let bytes = self.shuttle.take(&self.context, pending.download)?;
+        let bytes = self.staging.take(&self.context, pending.download)?;
         let (state, records) = bytes.split_at(State::bytes(&self.workspace.variant));
         let record_bytes = self.workspace.variant.record_bytes();
         let state = State::decode(state, &self.workspace.variant);
-        let report = Report::new(state, records, record_bytes, pending.seals)?;
+        let report = Report::new(state, records, record_bytes, pending.dispatches_done)?;
         if self.workspace.variant.pointwise {
             self.workspace.blocks.current = state.current as usize;
         }
 
         // Ranks must cut their batches alike.
         let mut seconds = [pending.submitted.elapsed().as_secs_f64()];
-        self.team.max(&mut seconds);
+        self.comm.max(&mut seconds);
         let taken = std::time::Duration::from_secs_f64(seconds[0]);
         self.pace.learn(report.state.passes, taken);
         self.quick = taken < 3 * Pace::TARGET;

@@ -14,8 +14,8 @@ use super::blocks::Array::{Correction, Means, Sources};
 use super::blocks::{Array, Blocks, Cut};
 use super::shape::{Area, Shape};
 use crate::Result;
+use crate::communicator::Communicator;
 use crate::model::Problem;
-use crate::team::Team;
 
 /// On a smaller lattice a trial would take longer than it saves.
 const TRIAL_SITES: usize = 1 << 21;
@@ -34,10 +34,10 @@ struct Part {
 }
 
 /// A rank's outermost layers are parts of their own, so that they can be done and sent first.
-fn parts(blocks: &Blocks, team: &Team) -> Vec<Part> {
+fn parts(blocks: &Blocks, comm: &Communicator) -> Vec<Part> {
     let (halo, layer) = (blocks.cut.halo, blocks.cut.layer_sites);
     let edge_layers = |outermost: bool| {
-        if outermost && !team.is_alone() {
+        if outermost && !comm.is_alone() {
             halo
         } else {
             0
@@ -54,7 +54,7 @@ fn parts(blocks: &Blocks, team: &Team) -> Vec<Part> {
             (upper..layers, true),
         ] {
             // Indirect dispatches share one size, that of the first and thickest block.
-            let sized_for = if team.is_alone() {
+            let sized_for = if comm.is_alone() {
                 &blocks.blocks[0].layers
             } else {
                 &range
@@ -99,20 +99,20 @@ pub struct Workspace {
     pub plan: Buffer,
     pub signals: Buffer,
     pub partials: Buffer,
-    pub partial_tallies: Buffer,
+    pub partial_fixed_sums: Buffer,
     area: Area,
     /// Each part, and the buffer that describes it in each turn.
     parts: Vec<(Part, [Buffer; 2])>,
 }
 
 impl Workspace {
-    pub fn new(context: &Context, problem: &Problem, team: &Team) -> Result<Self> {
-        let blocks = Blocks::new(context, problem, team)?;
+    pub fn new(context: &Context, problem: &Problem, comm: &Communicator) -> Result<Self> {
+        let blocks = Blocks::new(context, problem, comm)?;
         let variant = Variant {
             halos: blocks.cut.halo > 0,
             ..Variant::new(problem, context.precision)
         };
-        let parts = parts(&blocks, team);
+        let parts = parts(&blocks, comm);
         let area = area(context, &blocks.cut, &variant);
 
         let summing = area.summing_shape(&variant);
@@ -137,8 +137,9 @@ impl Workspace {
             Ok((part, [in_turn(0)?, in_turn(1)?]))
         };
         let partial_bytes = partials as usize * variant.sums() * context.precision.bytes();
-        let tallying_groups = if variant.driven { partials as usize } else { 1 };
-        let tally_bytes = tallying_groups * size_of::<[layout::Tally; layout::TALLIES]>();
+        let summing_groups = if variant.driven { partials as usize } else { 1 };
+        let fixed_sum_bytes =
+            summing_groups * size_of::<[layout::FixedPointSum; layout::FIXED_SUMS]>();
         let run = coefficients::run(problem, context.precision);
         let signals_bytes = variant.signals_bytes() + 2 * State::bytes(&variant);
         let plan_usage = BufferUsages::UNIFORM | BufferUsages::STORAGE;
@@ -148,7 +149,7 @@ impl Workspace {
             plan: context.buffer(variant.plan_bytes(), plan_usage)?,
             signals: context.buffer(signals_bytes.next_multiple_of(16), BufferUsages::STORAGE)?,
             partials: context.buffer(partial_bytes, BufferUsages::STORAGE)?,
-            partial_tallies: context.buffer(tally_bytes, BufferUsages::STORAGE)?,
+            partial_fixed_sums: context.buffer(fixed_sum_bytes, BufferUsages::STORAGE)?,
             blocks,
             variant,
             area,
@@ -165,7 +166,7 @@ impl Workspace {
                 (&[Array::U, Array::PI], None)
             }
             Entry::Step | Entry::Measure => (&[], Some(&self.partials)),
-            Entry::Tally => (&[], Some(&self.partial_tallies)),
+            Entry::FixedPointSum => (&[], Some(&self.partial_fixed_sums)),
             _ => (&[], None),
         };
         let arrays = [&[Array::PHI, Array::PSI], arrays].concat();

@@ -2,8 +2,8 @@
 //! every round, so here the host follows the device.
 
 use super::super::commands::Commands;
-use super::super::layout::{State, TALLIES, Tally, phase};
-use super::super::shuttle::Download;
+use super::super::layout::{FIXED_SUMS, FixedPointSum, State, phase};
+use super::super::staging::Download;
 use super::blocks::{Array, Side};
 use super::passes::Pass;
 use super::{Grid, Stepping};
@@ -21,7 +21,7 @@ impl Grid {
             let borders = arrays.iter().map(move |&one| blocks.slab_border(one, side));
             borders.flatten().map(|[edge, _]| edge)
         });
-        self.shuttle.download(commands, &edges.collect::<Vec<_>>())
+        self.staging.download(commands, &edges.collect::<Vec<_>>())
     }
 
     /// Collective: sends `edges` to the neighbours, and records the copies of theirs into the slab's halos.
@@ -31,14 +31,14 @@ impl Grid {
         arrays: &[Array],
         edges: Download,
     ) -> Result<()> {
-        let edges = self.shuttle.take_early(&self.context, edges)?;
+        let edges = self.staging.take_early(&self.context, edges)?;
         let (lower, upper) = edges.split_at(edges.len() / 2);
         let mut received = vec![0; lower.len()];
         for (sent, distance, side) in [(lower, -1, Side::Upper), (upper, 1, Side::Lower)] {
-            self.team.shift(distance, sent, &mut received);
+            self.comm.shift(distance, sent, &mut received);
             let border = |&array| self.workspace.blocks.slab_border(array, side);
             let halos = arrays.iter().flat_map(border).map(|[_, halo]| halo);
-            (self.shuttle).upload(commands, &halos.collect::<Vec<_>>(), &received);
+            (self.staging).upload(commands, &halos.collect::<Vec<_>>(), &received);
         }
         Ok(())
     }
@@ -75,7 +75,7 @@ impl Grid {
         if let (phase::WAVES, Some(waves)) = (state.phase, &self.waves) {
             return vec![(&waves.drift, &[Array::U]), (&waves.kick, &[])];
         }
-        match (state.phase, &self.stepping, &self.survey, &self.tally) {
+        match (state.phase, &self.stepping, &self.survey, &self.fixed_sum) {
             (phase::BEGIN, Stepping::Pointwise(step), ..) => vec![(step, FIELDS)],
             (phase::BEGIN, Stepping::Implicit(rounds), ..) => {
                 vec![(&rounds.first_residual, SOURCES)]
@@ -93,7 +93,7 @@ impl Grid {
                 sweeps.chain(rest.iter().copied()).collect()
             }
             (phase::SURVEY, _, Some(survey), _) => vec![(survey, &[])],
-            (phase::TALLY, .., Some((tally, _))) => vec![(tally, &[])],
+            (phase::FIXED_SUM, .., Some((fixed_sum, _))) => vec![(fixed_sum, &[])],
             _ => vec![(&self.measure, &[])],
         }
     }
@@ -104,59 +104,59 @@ impl Grid {
         if enters_ledger || state.phase == phase::MEASURE {
             let sums = self.workspace.variant.sums() as u32;
             commands.dispatch(&self.controller.gather, [sums, 1]);
-        } else if let (phase::TALLY, Some((_, gather))) = (state.phase, &self.tally) {
+        } else if let (phase::FIXED_SUM, Some((_, gather))) = (state.phase, &self.fixed_sum) {
             commands.dispatch(gather, [1, 1]);
         }
     }
 
-    /// Collective: replaces the pass's tallies and maxima by those over all ranks.
+    /// Collective: replaces the pass's fixed-point sums and maxima by those over all ranks.
     fn share_signals(&self, commands: &mut Commands) -> Result<()> {
         let signals = [self.workspace.findings()];
-        let own = self.shuttle.read(commands, &signals)?;
+        let own = self.staging.read(commands, &signals)?;
         let mut shared: Vec<u32> = bytemuck::pod_collect_to_vec(&own);
         let count = shared.len();
-        let all = self.team.all_gather(&shared);
+        let all = self.comm.all_gather(&shared);
         shared.fill(0);
-        let tally_words = size_of::<[Tally; TALLIES]>() / size_of::<u32>();
-        let (tallies, maxima) = shared.split_at_mut(tally_words);
+        let fixed_sum_words = size_of::<[FixedPointSum; FIXED_SUMS]>() / size_of::<u32>();
+        let (fixed_sums, maxima) = shared.split_at_mut(fixed_sum_words);
         for found in all.chunks(count) {
-            let totals = bytemuck::cast_slice_mut::<_, Tally>(tallies).iter_mut();
-            for (total, &tally) in totals.zip(bytemuck::cast_slice(&found[..tally_words])) {
-                *total = total.merged(tally);
+            let totals = bytemuck::cast_slice_mut::<_, FixedPointSum>(fixed_sums).iter_mut();
+            for (total, &fixed_sum) in totals.zip(bytemuck::cast_slice(&found[..fixed_sum_words])) {
+                *total = total.merged(fixed_sum);
             }
-            for (largest, &bits) in maxima.iter_mut().zip(&found[tally_words..]) {
+            for (largest, &bits) in maxima.iter_mut().zip(&found[fixed_sum_words..]) {
                 *largest = bits.max(*largest);
             }
         }
-        (self.shuttle).upload(commands, &signals, bytemuck::cast_slice(&shared));
+        (self.staging).upload(commands, &signals, bytemuck::cast_slice(&shared));
         Ok(())
     }
 
-    /// Collective. Returns the seals that the state will have.
+    /// Collective. Returns the count of dispatches that the state will have.
     pub(super) fn run_in_step_with_ranks(
         &self,
         commands: &mut Commands,
         mut state: State,
     ) -> Result<u32> {
         commands.dispatch(&self.controller.control, [1, 1]);
-        let mut seals = 1;
+        let mut dispatches_done = 1;
         while state.work_is_due() && state.passes <= self.pace.passes() {
             let takes_turns = matches!(self.stepping, Stepping::Implicit(_)) && state.is_solving();
             for (index, pass) in self.due(&state).into_iter().enumerate() {
                 self.run_pass(commands, pass, index % 2)?;
-                seals += u32::from(takes_turns);
+                dispatches_done += u32::from(takes_turns);
             }
             self.gather(commands, &state);
             self.share_signals(commands)?;
             commands.dispatch(&self.controller.control, [1, 1]);
-            let bytes = self.shuttle.read(commands, &[self.workspace.state()])?;
+            let bytes = self.staging.read(commands, &[self.workspace.state()])?;
             state = State::decode(&bytes, &self.workspace.variant);
-            seals += 1;
+            dispatches_done += 1;
             // A driver has cut the work short, which the report will show.
-            if state.seals != seals {
+            if state.dispatches_done != dispatches_done {
                 break;
             }
         }
-        Ok(seals)
+        Ok(dispatches_done)
     }
 }

@@ -6,7 +6,7 @@ use super::super::commands::{Commands, Span};
 use super::super::context::{Context, Kernel};
 use super::super::engine::{Batch, Report};
 use super::super::layout::State;
-use super::super::shuttle::Shuttle;
+use super::super::staging::Staging;
 use super::super::variant::Variant;
 use crate::Result;
 
@@ -25,7 +25,7 @@ pub struct Done {
 impl Job {
     /// Enough passes to finish, with some to spare, but no more than there is time for.
     fn passes(&self, timely: u32) -> u32 {
-        let solves = (self.batch.state.end_substep).saturating_mul(self.batch.course.passes);
+        let solves = (self.batch.state.end_substep).saturating_mul(self.batch.forecast.passes);
         let expected = solves.saturating_add(self.batch.records as u32);
         expected.min(timely) * 5 / 4 + 8
     }
@@ -78,7 +78,7 @@ pub fn launch(
     for _ in 0..dispatches {
         commands.dispatch(&bound, [jobs.len() as u32, 1]);
     }
-    let bytes = Shuttle::default().read(
+    let bytes = Staging::default().read(
         &mut commands,
         &[&states, &arrays, &records].map(Span::whole),
     )?;

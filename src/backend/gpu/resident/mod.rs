@@ -3,18 +3,18 @@
 //! The fields are a few kilobytes, so they travel with each batch and rest on the host between
 //! batches. Any runs that are ready can then share the next dispatch.
 
-mod gang;
 mod launch;
+mod run_batch;
 
 use std::ops::Range;
 use std::sync::mpsc::Receiver;
 
-use self::gang::Member;
-pub use self::gang::{Gangs, MOST_MEMBERS};
 use self::launch::{Done, Job};
+use self::run_batch::Member;
+pub use self::run_batch::{MOST_MEMBERS, RunBatches};
 use super::coefficients;
 use super::context::Context;
-use super::engine::{Batch, Engine, Report, Store};
+use super::engine::{Batch, Engine, Report, StateBuffers};
 use super::layout::MOST_ROUND_SWEEPS;
 use super::shader::{Entry, Source};
 use super::variant::{Choices, LOOP_TURNS, Variant};
@@ -34,7 +34,7 @@ const MOST_THREADS: usize = 256;
 const OTHER_WORKGROUP_BYTES: usize = 40;
 const MAXIMA_BYTES: usize = 24;
 
-/// That of the tallies, where the fields drive the expansion.
+/// That of the fixed-point sums, where the fields drive the expansion.
 const POOL_BYTES: usize = 224;
 
 /// A field's φ and ψ, and what a solve keeps between rounds.
@@ -43,13 +43,13 @@ const ARRAYS: usize = 4;
 /// How a workgroup shares a lattice. It depends on the device's limits and not on a trial,
 /// because it sets the order of the sums.
 #[derive(Debug, Clone, Copy)]
-pub struct Crew {
+pub struct WorkgroupLayout {
     threads: usize,
     /// The sites of each thread.
     slots: usize,
 }
 
-impl Crew {
+impl WorkgroupLayout {
     /// `None` if the lattice is too large for one workgroup, as any with gravitational waves is.
     pub fn new(variant: &Variant, limits: &wgpu::Limits, software: bool) -> Option<Self> {
         let memory = limits.max_compute_workgroup_storage_size as usize;
@@ -76,9 +76,9 @@ impl Crew {
         };
         let threads = wanted.min(most).max(8);
         let slots = sites.div_ceil(threads);
-        let crew = Self { threads, slots };
+        let workgroup = Self { threads, slots };
         let fits = slots <= MOST_SLOTS && (is_line || sites <= MOST_SITES_OFF_A_LINE);
-        (fits && crew.passes_a_dispatch(variant, &[]) > 0).then_some(crew)
+        (fits && workgroup.passes_a_dispatch(variant, &[]) > 0).then_some(workgroup)
     }
 
     pub fn source(self, variant: &Variant) -> Source {
@@ -135,7 +135,12 @@ pub struct Resident {
 }
 
 impl Resident {
-    pub fn new(gangs: &Gangs, context: &Context, problem: &Problem, crew: Crew) -> Result<Self> {
+    pub fn new(
+        run_batches: &RunBatches,
+        context: &Context,
+        problem: &Problem,
+        workgroup: WorkgroupLayout,
+    ) -> Result<Self> {
         let variant = Variant::new(problem, context.precision);
         let real_bytes = context.precision.bytes();
         Ok(Self {
@@ -143,9 +148,9 @@ impl Resident {
             arrays: vec![0; ARRAYS * variant.fields * variant.sites() * real_bytes],
             fields: variant.fields,
             real_bytes,
-            passes_a_dispatch: crew.passes_a_dispatch(&variant, &Choices::new(problem).powers),
+            passes_a_dispatch: workgroup.passes_a_dispatch(&variant, &Choices::new(problem).powers),
             pending: None,
-            member: gangs.join(variant, crew)?,
+            member: run_batches.join(variant, workgroup)?,
         })
     }
 
@@ -168,11 +173,11 @@ impl Engine for Resident {
         Ok(())
     }
 
-    fn stores(&self, context: &Context) -> Result<Vec<Store>> {
+    fn state_buffers(&self, context: &Context) -> Result<Vec<StateBuffers>> {
         // Runs share their dispatches, so between them the host keeps each small lattice.
         let sites = self.arrays.len() / (ARRAYS * self.fields * self.real_bytes);
         let buffer = context.filled(&self.arrays, wgpu::BufferUsages::STORAGE)?;
-        Ok(vec![Store {
+        Ok(vec![StateBuffers {
             buffers: [buffer.clone(), buffer],
             firsts: [0, sites],
             field_stride: 2 * sites,

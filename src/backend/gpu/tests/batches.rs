@@ -37,14 +37,14 @@ pub fn assert_resumes_exactly(problem: Problem, initial: &[Vec<f64>], steps: u64
             restore(&mut backend, initial, 0);
             backend.advance(leg(steps, 1), &mut whole).unwrap();
             whole
-                .read_fields(&mut backend, &problem, &Team::alone())
+                .read_fields(&mut backend, &problem, &Communicator::alone())
                 .unwrap();
 
             let mut resumed = Trace::default();
             restore(&mut backend, initial, 0);
             for step in 0..steps {
                 resumed
-                    .read_fields(&mut backend, &problem, &Team::alone())
+                    .read_fields(&mut backend, &problem, &Communicator::alone())
                     .unwrap();
                 backend = solver(&gpu, &problem, path);
                 let measured = restore(&mut backend, &resumed.fields, step);
@@ -57,7 +57,7 @@ pub fn assert_resumes_exactly(problem: Problem, initial: &[Vec<f64>], steps: u64
                 backend.advance(leg(step + 1, 1), &mut resumed).unwrap();
             }
             resumed
-                .read_fields(&mut backend, &problem, &Team::alone())
+                .read_fields(&mut backend, &problem, &Communicator::alone())
                 .unwrap();
             assert!(resumed == whole, "{} on {path:?}", gpu.context.precision);
         }
@@ -88,7 +88,7 @@ fn a_stopped_leg_ends_on_a_whole_step_and_reports_all_of_it() {
     let problem = known_case("fourth order, cosine");
     for path in PATHS {
         let mut backend = solver(&gpu, &problem, path);
-        case::load(&mut backend, &problem, &Team::alone(), 1.0).unwrap();
+        case::load(&mut backend, &problem, &Communicator::alone(), 1.0).unwrap();
         let mut stopped = Impatient(Trace::default());
         stopped.0.measurements.push(backend.start(0).unwrap());
         let (mut step, mut legs) = (0, 0);
@@ -103,7 +103,7 @@ fn a_stopped_leg_ends_on_a_whole_step_and_reports_all_of_it() {
         assert!(legs > 1);
         stopped
             .0
-            .read_fields(&mut backend, &problem, &Team::alone())
+            .read_fields(&mut backend, &problem, &Communicator::alone())
             .unwrap();
         assert!(
             stopped.0 == run(&mut backend, &problem, 1.0, STEPS),

@@ -45,7 +45,7 @@ fn follow(
     let mut trace = Trace::default();
     trace.measurements.push(restore(backend, initial, 0));
     backend.advance(leg(steps, steps), &mut trace)?;
-    trace.read_fields(backend, problem, &Team::alone())?;
+    trace.read_fields(backend, problem, &Communicator::alone())?;
     Ok(trace)
 }
 
@@ -76,7 +76,7 @@ fn eight_fields_follow_the_cpu_within_default_limits() {
     let mut problem = eight_fields();
     assert_follows_cpu(&gpu, &problem, &[(0.2, 1.0); 8], 6);
     problem.lattice.sites = [200; 3];
-    let bytes = gpu.footprint(&problem, &Team::alone()).device_bytes;
+    let bytes = gpu.footprint(&problem, &Communicator::alone()).device_bytes;
     assert!((32.0..=40.0).contains(&(bytes / 8.0 / 8e6)), "{bytes}");
 }
 

@@ -13,13 +13,13 @@ fn resuming_a_driven_universe_after_every_step_changes_no_bit() {
         let whole = run(&mut backend, &problem, 1.0, 5);
         let mut resumed = run(&mut backend, &problem, 1.0, 1);
         for step in 1..5 {
-            let cosmos = backend.cosmos().unwrap();
+            let expansion_state = backend.expansion_state().unwrap();
             backend = solver(&gpu, &problem, path);
-            backend.write_cosmos(cosmos);
+            backend.write_expansion_state(expansion_state);
             let measured = restore(&mut backend, &resumed.fields, step);
             assert_eq!(resumed.measurements.pop(), Some(measured));
             backend.advance(leg(step + 1, 1), &mut resumed).unwrap();
-            (resumed.read_fields(&mut backend, &problem, &Team::alone())).unwrap();
+            (resumed.read_fields(&mut backend, &problem, &Communicator::alone())).unwrap();
         }
         assert!(resumed == whole, "{} on {path:?}", gpu.context.precision);
     }

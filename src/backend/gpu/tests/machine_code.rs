@@ -3,14 +3,14 @@
 
 use super::super::cost::counted;
 use super::super::grid::shape::Area;
-use super::super::resident::Crew;
+use super::super::resident::WorkgroupLayout;
 use super::super::shader::Entry;
 use super::super::variant::Variant;
 use super::radv::{self, Compiled, Instructions};
 use super::*;
 use crate::bench::WORKLOADS;
 
-/// The course of an implicit step on `rough`: two rounds, with five passes between their ends.
+/// The schedule of an implicit step on `rough`: two rounds, with five passes between their ends.
 const SWEEPS: usize = 9;
 
 fn workload(name: &str) -> Problem {
@@ -91,8 +91,13 @@ fn the_counts_are_those_of_machine_code_and_no_default_kernel_spills() {
             assert_counted(name, precision);
         }
         let paper = Variant::new(&workload("paper"), precision);
-        let crew = Crew::new(&paper, &wgpu::Limits::default(), false).unwrap();
-        compile("paper", &paper, "resident", &crew.source(&paper).text());
+        let workgroup = WorkgroupLayout::new(&paper, &wgpu::Limits::default(), false).unwrap();
+        compile(
+            "paper",
+            &paper,
+            "resident",
+            &workgroup.source(&paper).text(),
+        );
     }
 }
 

@@ -23,8 +23,8 @@ use super::case::{self, Trace};
 use super::device::Gpu;
 use super::switches::{Path, Switches};
 use crate::backend::{Backend, Cost, Device, Leg, Precision};
-use crate::model::{Component, Field, Form, Measurement, Problem, Terms};
-use crate::team::Team;
+use crate::communicator::Communicator;
+use crate::model::{Component, Form, Measurement, Problem, Terms, Variable};
 
 const PATHS: [Path; 2] = [Path::Resident, Path::Grid];
 
@@ -57,7 +57,8 @@ fn known_case(name: &str) -> Problem {
 }
 
 fn solver(gpu: &Gpu, problem: &Problem, path: Path) -> impl Backend + use<> {
-    gpu.solver(problem, &Team::alone(), Some(path)).unwrap()
+    gpu.solver(problem, &Communicator::alone(), Some(path))
+        .unwrap()
 }
 
 fn leg(until: u64, measure_every: u64) -> Leg {
@@ -77,13 +78,15 @@ fn restore(backend: &mut dyn Backend, fields: &[Vec<f64>], step: u64) -> Measure
 
 /// `steps` steps from noise of this amplitude, measured at both ends.
 fn run(backend: &mut dyn Backend, problem: &Problem, amplitude: f64, steps: u64) -> Trace {
-    case::load(backend, problem, &Team::alone(), amplitude).unwrap();
+    case::load(backend, problem, &Communicator::alone(), amplitude).unwrap();
     let mut trace = Trace::default();
     trace
         .measurements
         .push(case::start(backend, problem).unwrap());
     backend.advance(leg(steps, steps), &mut trace).unwrap();
-    trace.read_fields(backend, problem, &Team::alone()).unwrap();
+    trace
+        .read_fields(backend, problem, &Communicator::alone())
+        .unwrap();
     trace
 }
 
@@ -126,7 +129,7 @@ fn wave_cost(gpu: &Gpu, mut problem: Problem, noise: f64) -> Cost {
     let psi = |site| 4.0 * k * phase(site).sin();
     let sites = 0..problem.lattice.site_count();
     let fields: [Vec<_>; 2] = [sites.clone().map(phi).collect(), sites.map(psi).collect()];
-    for (field, values) in Field::BOTH.into_iter().zip(fields) {
+    for (field, values) in Variable::BOTH.into_iter().zip(fields) {
         backend.write(field.of(0), 0, &values).unwrap();
     }
     backend.start(0).unwrap();
@@ -140,7 +143,7 @@ fn wave_cost(gpu: &Gpu, mut problem: Problem, noise: f64) -> Cost {
 }
 
 #[test]
-fn the_rough_workload_stays_within_its_work_and_memory() {
+fn the_single_workload_stays_within_its_work_and_memory() {
     let mut gpus = gpus();
     let Some(gpu) = gpus.next() else { return };
     let mut problem = case::problem([1; 3], Form::Two, 3, 0.0);
@@ -154,7 +157,7 @@ fn the_rough_workload_stays_within_its_work_and_memory() {
 
     for side in [256, 320] {
         problem.lattice.sites = [side; 3];
-        let bytes = gpu.footprint(&problem, &Team::alone()).device_bytes;
+        let bytes = gpu.footprint(&problem, &Communicator::alone()).device_bytes;
         assert!(bytes <= 40.0 * side.pow(3) as f64);
     }
 }

@@ -24,7 +24,7 @@ fn stiff_driven_and_tiny_fields_follow_the_cpu() {
 }
 
 #[test]
-fn the_rough_workload_stays_within_its_counted_work() {
+fn the_single_workload_stays_within_its_counted_work() {
     let Some(gpu) = gpus().next() else { return };
     let problem = case::pointwise(case::problem([1; 3], Form::Two, 3, 0.0));
     let cost = wave_cost(&gpu, problem, 0.01);

@@ -89,14 +89,14 @@ fn pieces_of_very_different_size_are_read_back_exactly() {
     let values: Vec<_> = (0..sites).map(value).collect();
     for (index, piece) in values.chunks(100_000).enumerate() {
         backend
-            .write(Field::Phi.of(0), index * 100_000, piece)
+            .write(Variable::Phi.of(0), index * 100_000, piece)
             .unwrap();
     }
     let mut read = vec![0.0; sites - 5];
-    backend.read(Field::Phi.of(0), 5, &mut read).unwrap();
+    backend.read(Variable::Phi.of(0), 5, &mut read).unwrap();
     assert!(read == values[5..]);
     let measured = backend.start(0).unwrap();
-    backend.read(Field::Phi.of(0), 5, &mut read).unwrap();
+    backend.read(Variable::Phi.of(0), 5, &mut read).unwrap();
     assert!(read == values[5..]);
     assert_eq!(
         measured.fields[0].max,
@@ -104,7 +104,7 @@ fn pieces_of_very_different_size_are_read_back_exactly() {
     );
 
     backend
-        .write(Field::Psi.of(0), sites - 1, &[f64::NAN])
+        .write(Variable::Psi.of(0), sites - 1, &[f64::NAN])
         .unwrap();
     assert!(matches!(backend.start(0), Err(Error::Input(_))));
 }

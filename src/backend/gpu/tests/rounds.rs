@@ -24,7 +24,9 @@ fn outcomes(problem: &Problem, phi: Vec<f64>, steps: u64) -> Option<[Vec<Vec<f64
         let mut trace = Trace::default();
         restore(backend, &initial, 0);
         backend.advance(Leg::unmeasured(steps), &mut trace).unwrap();
-        trace.read_fields(backend, problem, &Team::alone()).unwrap();
+        trace
+            .read_fields(backend, problem, &Communicator::alone())
+            .unwrap();
         trace.fields
     };
     let [resident, grid] = PATHS.map(|path| make(&mut solver(&gpu, problem, path)));

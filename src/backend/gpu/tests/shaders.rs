@@ -6,9 +6,9 @@ use naga::{Module, TypeInner};
 
 use super::super::check::{cases, every_function, probe_source};
 use super::super::grid::shape::Area;
-use super::super::grid::{control_source, gather_source, gather_tallies_source};
+use super::super::grid::{control_source, gather_fixed_sums_source, gather_source};
 use super::super::layout;
-use super::super::resident::Crew;
+use super::super::resident::WorkgroupLayout;
 use super::super::shader::{Entry, Source};
 use super::super::variant::Variant;
 use super::super::{observe, operations};
@@ -42,8 +42,11 @@ fn every_kernel(variant: &Variant) -> Vec<Source> {
         let entries = [Entry::WaveDrift, Entry::WaveCatchUp, Entry::WaveKick];
         sources.extend(entries.map(|entry| AREA.source(entry, variant, AREA.candidates()[0])));
     } else {
-        let crew = Crew::new(variant, &wgpu::Limits::default(), false).unwrap();
-        sources.extend([crew.source(variant), crew.source(&variant.mixed())]);
+        let workgroup = WorkgroupLayout::new(variant, &wgpu::Limits::default(), false).unwrap();
+        sources.extend([
+            workgroup.source(variant),
+            workgroup.source(&variant.mixed()),
+        ]);
     }
     let passes: &[_] = match variant.pointwise {
         true => &[Entry::Step, Entry::Measure],
@@ -65,8 +68,8 @@ fn every_kernel(variant: &Variant) -> Vec<Source> {
         sources.push(operations::probe_source(variant, &formula.ops()).0);
     }
     if variant.driven {
-        sources.push(AREA.source(Entry::Tally, variant, AREA.summing_shape(variant)));
-        sources.push(gather_tallies_source(variant));
+        sources.push(AREA.source(Entry::FixedPointSum, variant, AREA.summing_shape(variant)));
+        sources.push(gather_fixed_sums_source(variant));
     }
     sources
 }
@@ -159,7 +162,7 @@ fn every_kernel_translates_for_vulkan_metal_and_direct3d() {
 }
 
 /// The offset of a WGSL struct's last member, and its size.
-fn extent(module: &Module, name: &str) -> [usize; 2] {
+fn norm(module: &Module, name: &str) -> [usize; 2] {
     let mut types = module.types.iter().map(|(_, ty)| ty);
     let found = types.find(|ty| ty.name.as_deref() == Some(name));
     let TypeInner::Struct { members, span } = &found.unwrap().inner else {
@@ -183,11 +186,11 @@ fn the_host_knows_the_sizes_that_depend_on_the_variant() {
         let variant = &Variant::new(&known_case(name), precision);
         let module = parse(&AREA.source(Entry::Measure, variant, AREA.candidates()[0]));
         let constants = size_of::<layout::Run>() + variant.term_slots() * size_of::<layout::Term>();
-        assert_eq!(extent(&module, "Run")[0], constants);
-        assert_eq!(extent(&module, "State")[1], layout::State::bytes(variant));
-        assert_eq!(extent(&module, "Heading")[1], variant.heading_bytes());
-        assert_eq!(extent(&module, "Record")[1], variant.record_bytes());
-        assert_eq!(extent(&module, "Signals")[0], variant.signals_bytes());
-        assert!(extent(&module, "Plan")[1] <= variant.plan_bytes());
+        assert_eq!(norm(&module, "Run")[0], constants);
+        assert_eq!(norm(&module, "State")[1], layout::State::bytes(variant));
+        assert_eq!(norm(&module, "Heading")[1], variant.heading_bytes());
+        assert_eq!(norm(&module, "Record")[1], variant.record_bytes());
+        assert_eq!(norm(&module, "Signals")[0], variant.signals_bytes());
+        assert!(norm(&module, "Plan")[1] <= variant.plan_bytes());
     }
 }

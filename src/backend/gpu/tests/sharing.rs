@@ -1,8 +1,8 @@
 //! However a lattice is cut in space, or a dispatch shared, the fields' bits are the same.
 
 use super::*;
+use crate::communicator::threads::on_ranks;
 use crate::model::Order;
-use crate::team::threads::on_ranks;
 
 /// A lattice of each dimension with 26 layers; between them they have every width of halo.
 fn problems() -> [Problem; 7] {
@@ -55,9 +55,9 @@ fn several_buffers_and_ranks_give_the_fields_of_one() {
         // f32x2 has fewer digits to sum in.
         let allowed = 100.0 * gpu.context.precision.rounding_floor();
         for (gpu, ranks) in [(&cramped, 1), (&cramped, 2), (&gpu, 3), (&gpu, 4)] {
-            let mut traces = on_ranks(ranks, |team| {
-                let mut backend = gpu.solver(&problem, &team, Some(Path::Grid)).unwrap();
-                Trace::of(&mut backend, &problem, &team).unwrap()
+            let mut traces = on_ranks(ranks, |comm| {
+                let mut backend = gpu.solver(&problem, &comm, Some(Path::Grid)).unwrap();
+                Trace::of(&mut backend, &problem, &comm).unwrap()
             });
             let joined = |at: usize| {
                 traces
@@ -82,7 +82,9 @@ fn several_buffers_and_ranks_give_the_fields_of_one() {
 fn a_layer_too_large_for_a_binding_is_refused() {
     let [line, _, solid, ..] = problems();
     let Some(gpu) = cramped(&line) else { return };
-    let refusal = gpu.solver(&solid, &Team::alone(), Some(Path::Grid)).err();
+    let refusal = gpu
+        .solver(&solid, &Communicator::alone(), Some(Path::Grid))
+        .err();
     assert!(
         refusal
             .unwrap()

@@ -42,7 +42,7 @@ fn neither_tiny_slopes_nor_an_extreme_planck_mass_leave_the_range() {
             restore(backend, &initial, 0);
             backend.advance(leg(1, 2), &mut trace).unwrap();
             trace
-                .read_fields(backend, &problem, &Team::alone())
+                .read_fields(backend, &problem, &Communicator::alone())
                 .unwrap();
             trace.fields.drain(..2);
             trace

@@ -8,7 +8,7 @@ const FIRST_SHORTFALL = 1e-4;
 
 fn formula_threshold(field: u32) -> f32 {
     // A field that another one drives may move by far more than its own size.
-    let driven = select(0.0, times(run.tolerance, state.fields[field].peak), state.doubts == 0u);
+    let driven = select(0.0, times(run.tolerance, state.fields[field].peak), state.bound_level == 0u);
     return max(plan.fields[field].threshold, driven);
 }
 
@@ -20,8 +20,8 @@ fn end_survey(found: Maxima) {
         state.fields[field].noise_rank = select(found[field].y, 0u, found[field].y >= INFINITE_BITS);
     }
     state.formula_stiffness = bitcast<f32>(min(stiffness, bitcast<u32>(f32(BELIEVED_STIFFNESS))));
-    state.doubts = 1u;
-    state.course.surveys = 1u;
+    state.bound_level = 1u;
+    state.forecast.surveys = 1u;
     state.passes++;
     state.phase = BEGIN;
 }
@@ -64,8 +64,8 @@ fn doubt() {
     }
     let escalated = ESCALATION * max(plan.stiffness, MILD_STIFFNESS);
     state.formula_stiffness = plus(state.formula_stiffness, plus(rounded(escalated), -plan.stiffness));
-    start_again(select(select(BEGIN, FAILED, state.doubts > MAX_ESCALATIONS), SURVEY, state.doubts == 0u));
-    state.doubts++;
+    start_again(select(select(BEGIN, FAILED, state.bound_level > MAX_ESCALATIONS), SURVEY, state.bound_level == 0u));
+    state.bound_level++;
 }
 
 // The share is a guess, from how the last round did.
@@ -88,7 +88,7 @@ fn reconsider(found: Maxima, as_hoped: bool) {
         hollow |= (state.fields[field].kick_rank != 0u) & (filling < LEAST_FILLING);
     }
 
-    let surveyed = state.doubts != 0u;
+    let surveyed = state.bound_level != 0u;
     let done = (state.phase == FINISHED) | (surveyed & stall.settled);
     // A kick reaches the last of a chain of resting fields after this many sweeps. Later it diverges.
     let outgrown = (alarm >= OUTGROWN_BITS) & (alarm <= OUTGROWN_BITS + rank(LARGEST_PSI_EXPONENT)) & (state.rounds <= FIELDS);

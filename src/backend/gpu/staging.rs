@@ -15,7 +15,7 @@ use crate::{Error, Result};
 const BELT_BYTES: u64 = 1 << 16;
 
 #[derive(Default)]
-pub struct Shuttle {
+pub struct Staging {
     spare: Cell<Option<Buffer>>,
     belt: RefCell<Option<StagingBelt>>,
 }
@@ -27,7 +27,7 @@ pub struct Download {
     mapped: Receiver<bool>,
 }
 
-impl Shuttle {
+impl Staging {
     /// Submits, and asks for the bytes that `spans` hold once that work is done, end to end.
     pub fn download(&self, commands: &mut Commands, spans: &[Span]) -> Result<Download> {
         let total: usize = spans.iter().map(|span| span.bytes.len()).sum();

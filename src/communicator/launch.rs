@@ -126,9 +126,9 @@ impl Launch {
     }
 
     #[cfg(not(feature = "mpi"))]
-    pub fn without_mpi(&self) -> Result<super::Team> {
+    pub fn without_mpi(&self) -> Result<super::Communicator> {
         if !self.has_several_ranks() {
-            return Ok(super::Team::alone());
+            return Ok(super::Communicator::alone());
         }
         if self.rank > 0 {
             // A launcher ends the job when one rank fails, so the root gets time to speak first.

@@ -2,7 +2,7 @@
 
 use super::Start;
 use super::probe::Probe;
-use super::roll::Curvatures;
+use super::trajectories::Curvatures;
 use crate::model::Problem;
 
 /// The e-folds or radians for which the probes that last only so long are followed.

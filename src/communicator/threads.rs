@@ -3,7 +3,7 @@
 use std::sync::mpsc::{Receiver, Sender, channel};
 use std::sync::{Arc, Mutex};
 
-use super::{Team, Transport};
+use super::{Communicator, Transport};
 
 #[derive(Default)]
 struct Channels {
@@ -46,7 +46,7 @@ impl Transport for Channels {
 }
 
 /// Runs `work` on `size` ranks and returns their results in rank order.
-pub fn on_ranks<T: Send>(size: usize, work: impl Fn(Team) -> T + Sync) -> Vec<T> {
+pub fn on_ranks<T: Send>(size: usize, work: impl Fn(Communicator) -> T + Sync) -> Vec<T> {
     let mut ends: Vec<Channels> = (0..size).map(|_| Channels::default()).collect();
     for from in 0..size {
         for to in 0..size {
@@ -58,7 +58,7 @@ pub fn on_ranks<T: Send>(size: usize, work: impl Fn(Team) -> T + Sync) -> Vec<T>
     std::thread::scope(|scope| {
         let start = |(rank, end): (usize, Channels)| {
             let transport = (size > 1).then(|| Arc::new(end) as Arc<dyn Transport>);
-            let team = Team {
+            let comm = Communicator {
                 rank,
                 size,
                 rank_on_node: rank,
@@ -66,7 +66,7 @@ pub fn on_ranks<T: Send>(size: usize, work: impl Fn(Team) -> T + Sync) -> Vec<T>
                 transport,
             };
             let work = &work;
-            scope.spawn(move || work(team))
+            scope.spawn(move || work(comm))
         };
         let ranks: Vec<_> = ends.into_iter().enumerate().map(start).collect();
         ranks.into_iter().map(|rank| rank.join().unwrap()).collect()

@@ -3,10 +3,10 @@
 import form;
 import size;
 import weights;
-@if(FORMULA) import formula::steer;
-@if(!FORMULA) import terms::steer;
-@if(POINTWISE) import pointwise::steer;
-@if(!POINTWISE) import implicit::steer;
+@if(FORMULA) import formula::convergence;
+@if(!FORMULA) import terms::convergence;
+@if(POINTWISE) import pointwise::convergence;
+@if(!POINTWISE) import implicit::convergence;
 
 // A field beyond these powers of two has blown up.
 const LARGEST_PHI_EXPONENT = 513;
@@ -16,7 +16,7 @@ const OPENING_PHASE = select(BEGIN, WAVES, HAS_WAVES);
 
 fn work_is_due() -> bool {
     let has_ended = (state.phase == FAILED) | (state.phase == STRANDED);
-    return (state.phase == MEASURE) | (state.phase == TALLY) | (!has_ended & (state.substep < state.end_substep));
+    return (state.phase == MEASURE) | (state.phase == FIXED_SUM) | (!has_ended & (state.substep < state.end_substep));
 }
 
 fn phase_of_next_solve() -> u32 {
@@ -50,7 +50,7 @@ fn enters_ledger() -> bool {
 }
 
 fn forget_sweeps() {
-    state.course.rounds = max(state.course.rounds, state.rounds);
+    state.forecast.rounds = max(state.forecast.rounds, state.rounds);
     state.rounds = 0u;
     state.chebyshev_ratio = 0.0;
 }
@@ -59,25 +59,25 @@ fn forget_sweeps() {
 fn end_substep(found: Maxima, measure_after: u32) {
     var blown_up = false;
     @unroll for (var field = 0u; field < FIELDS; field++) {
-        let extent = bitcast<vec2<f32>>(found[field]);
+        let norm = bitcast<vec2<f32>>(found[field]);
         let phi_unit = plan.fields[field].phi_unit;
         let psi_unit = plan.fields[field].psi_unit;
         blown_up |= (max(found[field].x, found[field].y) >= INFINITE_BITS)
-            | (exponent_of(extent.x) + phi_unit > LARGEST_PHI_EXPONENT)
-            | (exponent_of(extent.y) + psi_unit > LARGEST_PSI_EXPONENT);
-        state.fields[field] = FieldState(extent.x, extent.y, phi_unit, psi_unit, 0.0, 0.0, 0.0, 0u, 0u, 0u);
+            | (exponent_of(norm.x) + phi_unit > LARGEST_PHI_EXPONENT)
+            | (exponent_of(norm.y) + psi_unit > LARGEST_PSI_EXPONENT);
+        state.fields[field] = FieldState(norm.x, norm.y, phi_unit, psi_unit, 0.0, 0.0, 0.0, 0u, 0u, 0u);
     }
-    state.phase = select(select(select(OPENING_PHASE, MEASURE, measure_after != 0u), TALLY, DRIVEN), FAILED, blown_up);
+    state.phase = select(select(select(OPENING_PHASE, MEASURE, measure_after != 0u), FIXED_SUM, DRIVEN), FAILED, blown_up);
     @if(DRIVEN) state.universe.solve.measure_after = measure_after;
     state.substep += u32(!blown_up);
 
     state.passes++;
     state.solved_sweeps += sweeps_taken();
     // A round of one sweep is two passes.
-    state.course.passes = max(state.course.passes, sweeps_taken() + select(0u, state.rounds, IMPLICIT) + WAVE_PASSES);
+    state.forecast.passes = max(state.forecast.passes, sweeps_taken() + select(0u, state.rounds, IMPLICIT) + WAVE_PASSES);
     forget_sweeps();
     state.other_sweeps = 0u;
-    state.doubts = 0u;
+    state.bound_level = 0u;
     state.formula_stiffness = 0.0;
 }
 

@@ -1,4 +1,4 @@
-// The course of an implicit solve: how many sweeps each round takes, their weights, and which round
+// The schedule of an implicit solve: how many sweeps each round takes, their weights, and which round
 // is the last. The threshold is that of `model/solve.rs`. The potential supplies `shortfall`.
 //
 // It works in f32, since weights change how fast the iterates converge but not to what.
@@ -26,10 +26,10 @@ const FIRST_PROGRESS = 2e9 * ROUNDING_FLOOR;
 const HOPED_PROGRESS = 0.25;
 
 // Chebyshev's momentum builds up the rounding of w in the stiffest modes, perhaps beyond the threshold.
-// So once the recurrence has promised this excess, rounds without momentum damp what is left. Each
-// halves the promise, until it is spent and the recurrence starts again.
-const CALM_PROMISE = 0.125;
-const SPENT_PROMISE = CALM_PROMISE / 4096.0;
+// So once the recurrence predicts a residual of this share of the threshold, twelve rounds without
+// momentum damp what is left, and then it starts again. The prediction counts them, by halving.
+const DAMPING_FROM_EXCESS = 0.125;
+const RESTART_EXCESS = DAMPING_FROM_EXCESS / 4096.0;
 
 // The place of root i of n in the spectrum of Λ: Chebyshev's, stretched so that the first is 0. The
 // smoothest modes are then solved to their own rounding, however slowly they move.
@@ -51,12 +51,12 @@ fn next_sweep() -> Sweep {
         weights.gain = rounded(1.0 / plus(1.0, times(plan.lattice, node(state.sweep - 1u, state.round_sweeps))));
     } else if (state.is_last_round != 0u) & (state.sweep == state.round_sweeps) {
         // The very last stays plain, in place of a root at 0.
-    } else if plan.linearises == 0u && state.promise < CALM_PROMISE {
+    } else if plan.linearises == 0u && state.expected_excess < DAMPING_FROM_EXCESS {
         weights = Weights(rounded(1.0 / plus(1.0, plan.stiffness)), 0.0, 0.0);
-        state.promise *= 0.5;
+        state.expected_excess *= 0.5;
     } else {
         weights = chebyshev_weights(select(max(plan.stiffness, 1e-6), plan.lattice, plan.linearises != 0u), weights.ratio);
-        state.promise = times(state.promise, weights.ratio);
+        state.expected_excess = times(state.expected_excess, weights.ratio);
     }
     state.chebyshev_ratio = weights.ratio;
     state.first_gain = select(state.first_gain, weights.gain, state.sweep == 1u);
@@ -92,9 +92,9 @@ fn note_residuals(found: Maxima) -> Excess {
 fn plan_sweeps(excess: Excess, error: f32, reach: f32, is_last: bool) {
     state.is_last_round = u32(is_last);
     state.round_sweeps = 1u;
-    let is_more_than_rounding = (state.promise < CALM_PROMISE) & (excess.now > 16.0 * plus(1.0, plan.stiffness));
-    if (state.rounds == 1u) | (state.promise < SPENT_PROMISE) | is_more_than_rounding {
-        state.promise = max(excess.now, 1.0);
+    let is_more_than_rounding = (state.expected_excess < DAMPING_FROM_EXCESS) & (excess.now > 16.0 * plus(1.0, plan.stiffness));
+    if (state.rounds == 1u) | (state.expected_excess < RESTART_EXCESS) | is_more_than_rounding {
+        state.expected_excess = max(excess.now, 1.0);
     }
     if plan.linearises != 0u {
         let inverse = rounded(1.0 / max(excess.now, 1e-30));
@@ -106,8 +106,8 @@ fn plan_sweeps(excess: Excess, error: f32, reach: f32, is_last: bool) {
         state.chebyshev_ratio = 0.0;
     }
     state.other_sweeps += state.round_sweeps - 1u;
-    state.course.first_sweeps = max(state.course.first_sweeps, state.round_sweeps * u32(state.rounds == 1u));
-    state.course.later_sweeps = max(state.course.later_sweeps, state.round_sweeps * u32(state.rounds > 1u));
+    state.forecast.first_sweeps = max(state.forecast.first_sweeps, state.round_sweeps * u32(state.rounds == 1u));
+    state.forecast.later_sweeps = max(state.forecast.later_sweeps, state.round_sweeps * u32(state.rounds > 1u));
 
     state.sweep = 0u;
     state.phase = UPDATE;

@@ -1,6 +1,6 @@
 //! Merges the batches of runs that go on at the same time into one dispatch.
 //!
-//! A thread of the gang's own takes requests. It lingers briefly for the members that have not
+//! A thread of its own takes requests. It lingers briefly for the members that have not
 //! asked yet and then goes without them, so no run ever depends on another.
 
 use std::collections::HashMap;
@@ -12,7 +12,7 @@ use std::time::{Duration, Instant};
 use super::super::context::{Context, Kernel};
 use super::super::engine::Pace;
 use super::super::variant::Variant;
-use super::Crew;
+use super::WorkgroupLayout;
 use super::launch::{Done, Job, launch};
 use crate::{Error, Result};
 
@@ -26,36 +26,40 @@ const LEAST_PASSES: u32 = 256;
 
 type Request = (Job, Sender<Result<Done>>);
 
-/// The gangs of one device, each under the mixed variant that all its members fit.
-pub struct Gangs {
+/// The batches of runs of one device, each under the mixed variant that all its members fit.
+pub struct RunBatches {
     context: Arc<Context>,
-    gangs: Mutex<HashMap<Variant, Weak<Gang>>>,
+    run_batches: Mutex<HashMap<Variant, Weak<RunBatch>>>,
 }
 
-impl Gangs {
+impl RunBatches {
     pub fn new(context: Arc<Context>) -> Self {
         Self {
             context,
-            gangs: Mutex::default(),
+            run_batches: Mutex::default(),
         }
     }
 
-    pub fn join(&self, variant: Variant, crew: Crew) -> Result<Member> {
-        let mut gangs = self.gangs.lock().unwrap();
-        let known = gangs.entry(variant.mixed()).or_default();
-        let gang = match known.upgrade() {
-            Some(gang) => gang,
-            None => Arc::new(Gang::new(self.context.clone(), variant.clone(), crew)?),
+    pub fn join(&self, variant: Variant, workgroup: WorkgroupLayout) -> Result<Member> {
+        let mut run_batches = self.run_batches.lock().unwrap();
+        let known = run_batches.entry(variant.mixed()).or_default();
+        let run_batch = match known.upgrade() {
+            Some(run_batch) => run_batch,
+            None => Arc::new(RunBatch::new(
+                self.context.clone(),
+                variant.clone(),
+                workgroup,
+            )?),
         };
-        *known = Arc::downgrade(&gang);
+        *known = Arc::downgrade(&run_batch);
 
-        let mut roster = gang.roster.lock().unwrap();
+        let mut roster = run_batch.roster.lock().unwrap();
         roster.members += 1;
         if roster.variant != variant {
             roster.variant = variant.mixed();
         }
         drop(roster);
-        Ok(Member { gang })
+        Ok(Member { run_batch })
     }
 }
 
@@ -66,13 +70,13 @@ struct Roster {
     pace: Pace,
 }
 
-struct Gang {
+struct RunBatch {
     roster: Arc<Mutex<Roster>>,
     feeder: Option<(Sender<Request>, JoinHandle<()>)>,
 }
 
-impl Gang {
-    fn new(context: Arc<Context>, variant: Variant, crew: Crew) -> Result<Self> {
+impl RunBatch {
+    fn new(context: Arc<Context>, variant: Variant, workgroup: WorkgroupLayout) -> Result<Self> {
         let roster = Arc::new(Mutex::new(Roster {
             members: 0,
             variant,
@@ -81,7 +85,7 @@ impl Gang {
         let (sender, requests) = channel();
         let feeder = Feeder {
             context,
-            crew,
+            workgroup,
             roster: roster.clone(),
             requests,
             compiled: None,
@@ -96,7 +100,7 @@ impl Gang {
     }
 }
 
-impl Drop for Gang {
+impl Drop for RunBatch {
     /// A driver must not still be at work when the process ends.
     fn drop(&mut self) {
         if let Some((sender, thread)) = self.feeder.take() {
@@ -107,18 +111,18 @@ impl Drop for Gang {
 }
 
 pub struct Member {
-    gang: Arc<Gang>,
+    run_batch: Arc<RunBatch>,
 }
 
 impl Member {
     pub fn passes(&self) -> u32 {
-        self.gang.roster.lock().unwrap().pace.passes()
+        self.run_batch.roster.lock().unwrap().pace.passes()
     }
 
     /// If the feeder has ended, so has the channel that this returns.
     pub fn request(&self, job: Job) -> Receiver<Result<Done>> {
         let (reply, answer) = channel();
-        if let Some((sender, _)) = &self.gang.feeder {
+        if let Some((sender, _)) = &self.run_batch.feeder {
             sender.send((job, reply)).ok();
         }
         answer
@@ -127,13 +131,13 @@ impl Member {
 
 impl Drop for Member {
     fn drop(&mut self) {
-        self.gang.roster.lock().unwrap().members -= 1;
+        self.run_batch.roster.lock().unwrap().members -= 1;
     }
 }
 
 struct Feeder {
     context: Arc<Context>,
-    crew: Crew,
+    workgroup: WorkgroupLayout,
     roster: Arc<Mutex<Roster>>,
     requests: Receiver<Request>,
     compiled: Option<(Variant, Kernel)>,
@@ -175,7 +179,7 @@ impl Feeder {
         drop(roster);
         let kernel = match self.compiled.take() {
             Some((compiled, kernel)) if compiled == variant => kernel,
-            _ => self.context.kernel(&self.crew.source(&variant))?,
+            _ => self.context.kernel(&self.workgroup.source(&variant))?,
         };
 
         let start = Instant::now();

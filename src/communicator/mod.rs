@@ -29,7 +29,7 @@ trait Transport: Send + Sync {
 }
 
 #[derive(Clone)]
-pub struct Team {
+pub struct Communicator {
     rank: usize,
     size: usize,
     rank_on_node: usize,
@@ -38,7 +38,7 @@ pub struct Team {
     transport: Option<Arc<dyn Transport>>,
 }
 
-impl Team {
+impl Communicator {
     pub fn alone() -> Self {
         Self {
             rank: 0,
@@ -50,7 +50,7 @@ impl Team {
     }
 
     /// The ranks that a launcher started together with this process. Call it once, and use the
-    /// team from the calling thread only. MPI is shut down when the last clone is dropped.
+    /// communicator from the calling thread only. MPI is shut down when the last clone is dropped.
     pub fn launched() -> Result<Self> {
         match Launch::of_this_process()? {
             None => Ok(Self::alone()),
@@ -237,25 +237,25 @@ mod tests {
 
     #[test]
     fn collectives_reach_every_rank() {
-        threads::on_ranks(3, |team| {
-            let rank = team.rank() as f64;
+        threads::on_ranks(3, |comm| {
+            let rank = comm.rank() as f64;
             let (mut sums, mut maxima, mut behind) =
                 ([rank, 1.0], [rank, 0.0 / (rank - 1.0)], [0.0]);
-            team.sum(&mut sums);
-            team.max(&mut maxima);
-            team.shift(1, &[rank], &mut behind);
+            comm.sum(&mut sums);
+            comm.max(&mut maxima);
+            comm.shift(1, &[rank], &mut behind);
             assert_eq!(
                 (sums, maxima[0], behind[0]),
                 ([3.0, 3.0], 2.0, (rank + 2.0) % 3.0)
             );
             assert!(maxima[1].is_nan());
 
-            let own = if team.is_root() {
+            let own = if comm.is_root() {
                 Ok(())
             } else {
                 Err(Error::input(format!("rank {rank}")))
             };
-            assert!(matches!(team.agree(own), Err(Error::Input(message)) if message == "rank 1"));
+            assert!(matches!(comm.agree(own), Err(Error::Input(message)) if message == "rank 1"));
         });
     }
 }

@@ -5,10 +5,10 @@ use std::sync::Arc;
 use mpi::environment::Universe;
 use mpi::point_to_point::send_receive_into;
 use mpi::topology::SimpleCommunicator;
-use mpi::traits::{Communicator, CommunicatorCollectives, Destination, Source};
+use mpi::traits::{Communicator as _, CommunicatorCollectives, Destination, Source};
 use mpi::{Rank, Threading};
 
-use super::{INDEPENDENT_TASKS, Launch, Team, Transport};
+use super::{Communicator, INDEPENDENT_TASKS, Launch, Transport};
 use crate::{Error, Result};
 
 /// MPI counts are 32-bit, and a deep halo of a large lattice can exceed them.
@@ -19,7 +19,7 @@ struct Mpi {
     _universe: Universe,
 }
 
-pub fn join(launch: &Launch) -> Result<Team> {
+pub fn join(launch: &Launch) -> Result<Communicator> {
     let (universe, _) = mpi::initialize_with_threading(Threading::Funneled)
         .ok_or_else(|| Error::failed("MPI has already been started in this process"))?;
     let world = universe.world();
@@ -29,7 +29,7 @@ pub fn join(launch: &Launch) -> Result<Team> {
         )));
     }
     let node = world.split_shared(0);
-    Ok(Team {
+    Ok(Communicator {
         rank: world.rank() as usize,
         size: world.size() as usize,
         rank_on_node: node.rank() as usize,

@@ -1,15 +1,15 @@
 // The expansion that the fields drive: the halves of `model/friedmann.rs`, on either side of a solve.
 //
 // Every number carries its own exponent, or is relative to the size of H, so no precision runs out
-// of range. The kernel supplies `total_tally(index)`.
+// of range. The kernel supplies `total_fixed_sum(index)`.
 
-import friedmann::tally;
+import friedmann::fixed_sum;
 @if(OTHER_CLOCK) import formula::operations;
 
 fn widened(x: Real, exponent: i32) -> Wide {
-    let own = exponent_of(rough(x));
+    let own = exponent_of(single(x));
     let mantissa = select(rescale(x, two_to(-own)), real(0.0), own == NO_EXPONENT);
-    return Wide(mantissa, max(own + exponent, NO_EXPONENT), rough(mantissa));
+    return Wide(mantissa, max(own + exponent, NO_EXPONENT), single(mantissa));
 }
 
 fn product(a: Wide, b: Wide) -> Wide { return widened(mul(a.mantissa, b.mantissa), a.exponent + b.exponent); }
@@ -22,7 +22,7 @@ fn increased(x: Running, term: Real, unit: i32) -> Running {
     let factor = two_to(x.exponent - unit);
     let old_base = rescale(real(x.base), factor);
     let offset = add(rescale(x.offset, factor), term);
-    let base = rounded(rough(add(old_base, offset)));
+    let base = rounded(single(add(old_base, offset)));
     let own = exponent_of(base);
     let rest = rescale(add(sub(old_base, real(base)), offset), two_to(-own));
     return Running(settle(rest, least_value(unit + own)), times(base, two_to_f32(-own)), max(unit + own, NO_EXPONENT));
@@ -31,7 +31,7 @@ fn increased(x: Running, term: Real, unit: i32) -> Running {
 // a^α
 fn lapse(a: Wide) -> Wide {
     var power = a;
-    if rough(run.clock.value) == 0.0 {
+    if single(run.clock.value) == 0.0 {
         power = Wide(real(0.5), 1, 0.5);
     }
     @if(OTHER_CLOCK) {
@@ -44,7 +44,7 @@ fn lapse(a: Wide) -> Wide {
 // ((1 + x)ʳ − 1)/x, for the power r = 2α − 5 of a in the step correction.
 fn correction_slope(x: Real, shrink: Real) -> Real {
     var slope = mul(-shrink, mad(shrink, add(real(1.0), shrink), real(1.0)));
-    if rough(run.clock.value) == 0.0 {
+    if single(run.clock.value) == 0.0 {
         slope = mul(shrink, mad(shrink, sub(slope, real(1.0)), real(-1.0)));
     }
     @if(OTHER_CLOCK) {
@@ -55,36 +55,36 @@ fn correction_slope(x: Real, shrink: Real) -> Real {
 }
 
 // Takes the universe through half a substep at fixed `totals`, and gives a′/a − 1.
-fn take_half(totals: array<Wide, TALLIES>) -> Real {
-    let cosmos = state.universe.cosmos;
-    let a = value_of(cosmos.scale_factor);
+fn take_half(totals: array<Wide, FIXED_SUMS>) -> Real {
+    let expansion_state = state.universe.expansion_state;
+    let a = value_of(expansion_state.scale_factor);
     let inverse_square = reciprocal(product(a, a));
     // The parts of ρ/3M².
     let densities = array(
-        product(product(totals[KINETIC_TALLY], run.per_density), cubed(inverse_square)),
-        product(product(totals[GRADIENT_TALLY], run.per_density), inverse_square),
-        product(totals[MASS_TALLY], run.per_density),
-        product(totals[POTENTIAL_TALLY], run.per_density),
+        product(product(totals[KINETIC_FIXED_SUM], run.per_density), cubed(inverse_square)),
+        product(product(totals[GRADIENT_FIXED_SUM], run.per_density), inverse_square),
+        product(totals[MASS_FIXED_SUM], run.per_density),
+        product(totals[POTENTIAL_FIXED_SUM], run.per_density),
     );
     let densest = max(max(densities[0].exponent, densities[1].exponent), max(densities[2].exponent, densities[3].exponent));
-    let unit = max(cosmos.hubble.exponent, (densest + 1) >> 1u);
+    let unit = max(expansion_state.hubble.exponent, (densest + 1) >> 1u);
     let kinetic = scaled(densities[0], -2 * unit);
     let gradient = scaled(densities[1], -2 * unit);
     let potential = add(scaled(densities[2], -2 * unit), scaled(densities[3], -2 * unit));
-    let hubble = scaled(value_of(cosmos.hubble), -unit);
+    let hubble = scaled(value_of(expansion_state.hubble), -unit);
     let cosmic_span = product(state.universe.half_span, lapse(a));
     let first_span = scaled(cosmic_span, min(unit, 8 - cosmic_span.exponent));
 
     var correction = real(0.0);
     @if(POINTWISE) {
-        let density = product(product(totals[MOMENTUM_GRADIENT_TALLY], run.per_density), cubed(inverse_square));
+        let density = product(product(totals[MOMENTUM_GRADIENT_FIXED_SUM], run.per_density), cubed(inverse_square));
         correction = -scaled(product(density, product(product(cosmic_span, cosmic_span), inverse_square)), -2 * unit);
     }
 
     var x = mul(hubble, first_span);
     var rise = real(0.0);
     var last_change = 1e30;
-    var is_sound = times(rough(hubble), abs(rough(first_span))) >= -FASTEST_COLLAPSE;
+    var is_sound = times(single(hubble), abs(single(first_span))) >= -FASTEST_COLLAPSE;
     var converged = false;
     for (var iteration = 0u; is_sound & !converged & (iteration < MAX_HALF_ITERATIONS); iteration++) {
         let span = mul(first_span, scaled(lapse(widened(add(real(1.0), x * 0.5), 0)), 0));
@@ -96,12 +96,12 @@ fn take_half(totals: array<Wide, TALLIES>) -> Real {
         let inertia = mul(mad(hubble, hubble, mul(risen, risen)), shrink);
         let next_rise = mul(span, add(inertia * 0.25, pull * 0.5));
         let next_x = mul(mul(span, add(twice(hubble), next_rise)), add(real(1.0), shrink)) * 0.25;
-        let change = plus(abs(rough(sub(next_x, x))), abs(times(rough(sub(next_rise, rise)), rough(span))));
-        let extent = plus(abs(rough(next_x)), abs(times(rough(next_rise), rough(span))));
+        let change = plus(abs(single(sub(next_x, x))), abs(times(single(sub(next_rise, rise)), single(span))));
+        let norm = plus(abs(single(next_x)), abs(times(single(next_rise), single(span))));
         x = next_x;
         rise = next_rise;
-        is_sound = (extent < 100.0) & (rough(x) > -0.99);
-        converged = (change == 0.0) | ((change >= last_change) & (change <= times(4.0 * ROUNDING_FLOOR, extent)));
+        is_sound = (norm < 100.0) & (single(x) > -0.99);
+        converged = (change == 0.0) | ((change >= last_change) & (change <= times(4.0 * ROUNDING_FLOOR, norm)));
         last_change = change;
     }
 
@@ -109,36 +109,36 @@ fn take_half(totals: array<Wide, TALLIES>) -> Real {
     if is_sound & converged {
         let growth = add(real(1.0), x);
         let gain = div(mad(-mul(hubble, x), add(real(2.0), x), rise), mul(growth, growth));
-        state.universe.cosmos = Cosmos(
-            increased(cosmos.scale_factor, mul(a.mantissa, x), a.exponent),
-            increased(cosmos.hubble, gain, unit),
+        state.universe.expansion_state = ExpansionState(
+            increased(expansion_state.scale_factor, mul(a.mantissa, x), a.exponent),
+            increased(expansion_state.hubble, gain, unit),
         );
     }
     return x;
 }
 
 // Closes the substep that has just been solved, if there is one, and opens that of `row`.
-fn end_tally(row: Substep) -> Epoch {
-    var epoch: Epoch;
-    @unroll for (var index = 0u; index < TALLIES; index++) {
-        let tally = total_tally(index);
-        epoch.totals[index] = widened(value_of_tally(tally), exponent_at(tally.top * BIN_BITS));
+fn end_fixed_sum(row: Substep) -> ExpansionRecord {
+    var expansion_record: ExpansionRecord;
+    @unroll for (var index = 0u; index < FIXED_SUMS; index++) {
+        let fixed_sum = total_fixed_sum(index);
+        expansion_record.totals[index] = widened(value_of_fixed_sum(fixed_sum), exponent_at(fixed_sum.top * BIN_BITS));
     }
     state.universe.followed = 1u;
-    for (var opens = u32(state.universe.half_span.rough_mantissa == 0.0); opens <= state.universe.followed; opens++) {
+    for (var opens = u32(state.universe.half_span.single_mantissa == 0.0); opens <= state.universe.followed; opens++) {
         if opens == 1u {
-            epoch.reached = 1u;
-            epoch.cosmos = state.universe.cosmos;
+            expansion_record.reached = 1u;
+            expansion_record.expansion_state = state.universe.expansion_state;
             state.universe.half_span = row.drift;
         }
-        epoch.growth_before = epoch.growth_after;
-        epoch.growth_after = take_half(epoch.totals);
+        expansion_record.growth_before = expansion_record.growth_after;
+        expansion_record.growth_after = take_half(expansion_record.totals);
         if state.universe.followed == 0u {
             break;
         }
     }
 
-    let a = value_of(state.universe.cosmos.scale_factor);
+    let a = value_of(state.universe.expansion_state.scale_factor);
     let half_span = product(row.drift, lapse(a));
     let volume = cubed(a);
     state.universe.solve.drift = product(half_span, reciprocal(volume));
@@ -149,14 +149,14 @@ fn end_tally(row: Substep) -> Epoch {
         state.universe.followed &= u32(in_unit(size_of_product(weights, run.laplacian_bound), 0) < row.unstable_from);
     }
     state.passes++;
-    state.phase = select(phase_of_next_solve(), MEASURE, (state.universe.solve.measure_after & epoch.reached) != 0u);
-    return epoch;
+    state.phase = select(phase_of_next_solve(), MEASURE, (state.universe.solve.measure_after & expansion_record.reached) != 0u);
+    return expansion_record;
 }
 
 // Sums are taken with no weights, so that their units follow from the fields alone.
 fn driven_substep() -> Substep {
     var substep = state.universe.solve;
-    if (state.phase == TALLY) | (state.phase == MEASURE) {
+    if (state.phase == FIXED_SUM) | (state.phase == MEASURE) {
         let nothing = Wide(real(0.0), NO_EXPONENT, 0.0);
         substep = Substep(nothing, nothing, nothing, 0u, 0.0);
     }

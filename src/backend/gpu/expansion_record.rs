@@ -1,16 +1,16 @@
-//! The host's side of `shaders/friedmann/cosmos.wgsl`: a universe that the device steps.
+//! The host's side of `shaders/friedmann/expansion.wgsl`: a universe that the device steps.
 
 use super::layout::{self, Running, UNDEFINED_RANK, Universe};
 use super::number::{product, split, times_two_to};
 use crate::backend::Precision;
-use crate::model::{Cosmos, Energies, Friedmann, Problem, Substep, Sum};
+use crate::model::{Energies, ExpansionState, Friedmann, Problem, Substep, Sum};
 
 /// The state between two substeps.
 #[derive(Debug, Clone, Copy, Default)]
-pub struct Epoch {
+pub struct ExpansionRecord {
     /// The substeps since step 0.
     pub position: u64,
-    pub cosmos: Cosmos,
+    pub expansion_state: ExpansionState,
     pub energies: Energies,
     /// a′/a − 1 in the first half of the next substep.
     growth_after: f64,
@@ -34,13 +34,13 @@ fn sum(precision: Precision, running: Running) -> Sum {
     Sum::from_parts(parts.map(|part| times_two_to(part, running.exponent)))
 }
 
-impl Epoch {
+impl ExpansionRecord {
     /// The universe from which the device starts, with a measurement.
     pub fn universe(&self, precision: Precision) -> Universe {
         let mut universe = Universe {
-            cosmos: layout::Cosmos {
-                scale_factor: running(precision, self.cosmos.scale_factor),
-                hubble: running(precision, self.cosmos.hubble),
+            expansion_state: layout::ExpansionState {
+                scale_factor: running(precision, self.expansion_state.scale_factor),
+                hubble: running(precision, self.expansion_state.hubble),
             },
             ..Universe::default()
         };
@@ -50,7 +50,7 @@ impl Epoch {
 
     /// The solve that starts here.
     pub fn substep(&self, problem: &Problem, law: Friedmann) -> Substep {
-        let (start, growth) = (self.cosmos, self.growth_after);
+        let (start, growth) = (self.expansion_state, self.growth_after);
         let halfway = start.scale_factor.value() * (1.0 + growth);
         let interval = problem.interval_at(self.position);
         law.solve(problem, interval, &start, halfway, growth.ln_1p())
@@ -63,25 +63,25 @@ impl Epoch {
         law: Friedmann,
         precision: Precision,
         position: u64,
-        report: &layout::Epoch,
+        report: &layout::ExpansionRecord,
     ) {
         let [growth_before, growth_after] =
             [report.growth_before, report.growth_after].map(|real| precision.decode(real));
         if position > self.position {
             let interval = problem.interval_at(self.position);
-            let mut scale_factor = self.cosmos.scale_factor.value();
+            let mut scale_factor = self.expansion_state.scale_factor.value();
             for growth in [self.growth_after, growth_before] {
                 let span = law.cosmic_half_span(interval, scale_factor, growth);
-                self.cosmos.cosmic_time.add(span);
+                self.expansion_state.cosmic_time.add(span);
                 scale_factor *= 1.0 + growth;
             }
-            self.cosmos.e_folds_before = growth_before.ln_1p();
+            self.expansion_state.e_folds_before = growth_before.ln_1p();
         }
-        self.cosmos.scale_factor = sum(precision, report.cosmos.scale_factor);
-        self.cosmos.hubble = sum(precision, report.cosmos.hubble);
+        self.expansion_state.scale_factor = sum(precision, report.expansion_state.scale_factor);
+        self.expansion_state.hubble = sum(precision, report.expansion_state.hubble);
 
         let (a, cell) = (
-            self.cosmos.scale_factor.value(),
+            self.expansion_state.scale_factor.value(),
             problem.lattice.cell_volume(),
         );
         let energy = |index: usize, power: i32| match report.totals[index] {
