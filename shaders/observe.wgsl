@@ -1,7 +1,7 @@
 // Runs a program at a stretch of sites, and keeps its outputs or reduces them. The host supplies
 // `program(site)`, in terms of the loads below, and how each output COMBINES.
 
-import formula::operations;
+import formula::checked;
 import lattice;
 
 @group(0) @binding(0) var<uniform> stretch: Stretch;
@@ -11,24 +11,6 @@ import lattice;
 @group(0) @binding(3) var<storage, read> psi: array<Real>;
 // The outputs of each site, or of each workgroup.
 @group(0) @binding(4) var<storage, read_write> results: array<Wide>;
-
-// A value knows whether it has one, so that the branch which a test passes over does no harm.
-struct Checked {
-    value: Number,
-    undefined: bool,
-}
-
-// The result of the latest operation, whose operands were `lacking` a value or not.
-fn checked(value: Number, lacking: bool) -> Checked {
-    let result = Checked(value, lacking | undefined);
-    undefined = false;
-    return result;
-}
-
-fn checked_select(test: Checked, yes: Checked, no: Checked) -> Checked {
-    let lacking = select(no.undefined, yes.undefined, is_positive(test.value));
-    return Checked(op_select(test.value, yes.value, no.value), test.undefined | lacking);
-}
 
 fn given(index: u32) -> Checked {
     let wide = numbers[2u * FIELDS + index];
@@ -56,8 +38,6 @@ fn load_fraction(axis: u32, site: u32) -> Checked {
     let index = select(passed % COUNTS[axis], passed + stretch.layer_offset, is_slowest);
     return Checked(divided(counted(index), counted(select(COUNTS[axis], stretch.layers, is_slowest))), false);
 }
-
-fn lacks_a_value(x: Checked) -> bool { return x.undefined | attains(x.value, 1023); }
 
 fn stored(x: Checked) -> Wide {
     return Wide(mantissa_in(x.value), select(exponent_in(x.value), i32(UNDEFINED_RANK), lacks_a_value(x)), 0.0);

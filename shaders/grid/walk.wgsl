@@ -1,28 +1,15 @@
-// How the threads of a whole-grid kernel share the sites. Neighbouring threads take neighbouring
-// sites, and each takes DEPTH of them, STRIDE apart. The kernel supplies `phi` and `psi`.
+// What the passes of the conserving steppers share. The kernel binds `phi` and `psi`.
 
 import form;
 import lattice;
 import scheme;
 import grid::signals;
+import grid::sites;
 
 @group(0) @binding(0) var<uniform> run: Run;
 @group(0) @binding(1) var<uniform> plan: Plan;
 @group(0) @binding(2) var<uniform> part: Part;
 @group(0) @binding(3) var<storage, read_write> signals: Signals;
-
-// One dimension of a dispatch holds too few workgroups.
-fn group_index(group: vec3<u32>) -> u32 {
-    return group.y * GROUPS_ACROSS + group.x;
-}
-
-// The first of a thread's sites and their end.
-fn walk(group: vec3<u32>, thread: u32) -> vec2<u32> {
-    let groups_a_stride = (STRIDE + THREADS - 1u) / THREADS;
-    let column = group_index(group) % groups_a_stride * THREADS + thread;
-    let first = part.first + group_index(group) / groups_a_stride * (STRIDE * DEPTH) + column;
-    return vec2(first, select(0u, min(part.end, first + STRIDE * DEPTH), column < STRIDE));
-}
 
 fn stored_constant(index: u32) -> Wide { return run.constants[index]; }
 

@@ -12,7 +12,7 @@ use crate::backend::{Backend, Device, Leg, Observer, Precision, Progress, failur
 use crate::communicator::Communicator;
 use crate::config::{Base, Key};
 use crate::model::lattice::{TRANSFER_SITES, pieces};
-use crate::model::{Energies, Lattice, Measurement, Order, Substep, Variable};
+use crate::model::{Energies, Lattice, Measurement, Substep, Variable};
 use crate::simulation::Analyser;
 use crate::spectrum::Bins;
 use crate::text::rounded;
@@ -167,7 +167,7 @@ pub fn study(
     Ok(Study {
         refine,
         t: coarsest.time(levels[0].schedule.steps),
-        expected_order: if expected == Order::Fourth { 4 } else { 2 },
+        expected_order: expected.number(),
         order: (0..errors.len()).rev().find_map(order),
         levels: rows.collect(),
     })
@@ -198,7 +198,8 @@ fn rounding_level(precision: Precision) -> f64 {
 fn final_fields(config: &Config, coarsest: &Lattice, device: &dyn Device) -> Result<Vec<Vec<f64>>> {
     let (comm, steps) = (Communicator::alone(), config.schedule.steps);
     let mut backend = device.backend(&config.problem, &comm)?;
-    simulation::load_and_start(config, device, &comm, backend.as_mut())?;
+    let first = simulation::load_and_start(config, device, &comm, backend.as_mut())?;
+    simulation::Start::new(&config.problem, 0, &first).check_stability(&config.problem)?;
     let leg = Leg {
         until: steps,
         measure_every: steps,
@@ -262,8 +263,13 @@ struct Unobserved;
 impl Observer for Unobserved {
     fn substep(&mut self, _: &Substep, _: &Energies) {}
 
-    fn measured(&mut self, _: Progress, _: &Measurement) -> Result<()> {
-        Ok(())
+    fn measured(&mut self, _: Progress, measurement: &Measurement) -> Result<()> {
+        match measurement.energies.total().is_finite() {
+            true => Ok(()),
+            false => Err(Error::failed(
+                "the field blew up at this level. Use a smaller --dt, or an earlier --t-end",
+            )),
+        }
     }
 
     fn keep_going(&mut self, _: Progress) -> bool {

@@ -44,6 +44,8 @@ pub struct Findings {
     pub drift: Option<Drift>,
     pub onset: Onset,
     pub long_step: Option<LongStep>,
+    /// Whether the errors of the energy and the constraint measure the step, and not rounding.
+    pub is_explicit: bool,
 }
 
 impl Findings {
@@ -54,6 +56,7 @@ impl Findings {
             drift: summary.max_hamiltonian_error.map(Drift::OfStart),
             onset: summary.onset.map_or(Onset::None, Onset::At),
             long_step: None,
+            is_explicit: false,
         })
     }
 
@@ -140,6 +143,7 @@ impl Findings {
             drift,
             onset,
             long_step: None,
+            is_explicit: problem.is_explicit(),
         })
     }
 }

@@ -6,7 +6,7 @@ use crate::model::background::lapse;
 use crate::model::friedmann::FASTEST_COLLAPSE;
 use crate::model::lattice::pieces;
 use crate::model::solve::{MaxNorms, ROUNDING_FLOOR};
-use crate::model::{ExpansionState, PerField, Potential, Problem, Substep, Variable};
+use crate::model::{ExpansionState, PerField, Potential, Problem, Stepper, Substep, Variable};
 use crate::text::rounded;
 use crate::{Error, Result};
 
@@ -105,6 +105,26 @@ pub fn of_solve(
     })
 }
 
+/// The fields or their energy were not finite at the time `t`.
+pub fn of_blow_up(problem: &Problem, t: f64) -> Error {
+    let (time, dt) = (rounded(t), problem.dt);
+    let domain = match problem.equation.potential.graph().is_defined_everywhere() {
+        true => "",
+        false => ", or it has left the domain of --potential",
+    };
+    Error::breakdown(
+        t,
+        match problem.is_explicit() {
+            true => format!(
+                "the field blew up by t = {time}: it or its energy is no longer finite{domain}. If the equation has no such solution, the potential grew too stiff and the explicit step unstable: `kgds-gpu branch` with a smaller --dt than {dt} goes on from the last checkpoint. If it has, end sooner with --t-end"
+            ),
+            false => format!(
+                "the field blew up by t = {time}: it or its energy is no longer finite. If the equation has no such solution, lower --dt; if it has, end sooner with --t-end or start from smaller data"
+            ),
+        },
+    )
+}
+
 /// Why a step that has a limit cannot go on from the time `t`.
 pub fn of_instability(problem: &Problem, t: f64, expansion_state: &ExpansionState) -> Error {
     let (part, remedy) = step_limit(problem);
@@ -121,16 +141,19 @@ pub fn of_instability(problem: &Problem, t: f64, expansion_state: &ExpansionStat
 
 /// What limits the step, and the flag that does without it.
 pub fn step_limit(problem: &Problem) -> (&'static str, &'static str) {
-    match (problem.is_pointwise(), problem.waves) {
-        (_, None) => ("the pointwise stepper", "--stepper implicit"),
-        (false, _) => (
-            "the step of the gravitational waves",
-            "--gravitational-waves=false",
-        ),
-        (true, _) => (
-            "the pointwise stepper",
-            "--stepper implicit with --gravitational-waves=false",
-        ),
+    let part = match problem.stepper {
+        Stepper::Implicit => {
+            return (
+                "the step of the gravitational waves",
+                "--gravitational-waves=false",
+            );
+        }
+        Stepper::Pointwise => "the pointwise stepper",
+        Stepper::Explicit => "the explicit stepper",
+    };
+    match problem.waves {
+        None => (part, "--stepper implicit"),
+        Some(_) => (part, "--stepper implicit with --gravitational-waves=false"),
     }
 }
 

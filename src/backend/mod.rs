@@ -2,8 +2,10 @@
 
 mod choice;
 pub mod cpu;
+mod explicit;
 pub mod failure;
 pub mod gpu;
+pub mod reductions;
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -133,7 +135,8 @@ pub fn start_on_constraint(
     };
     backend.write_expansion_state(expansion_state);
     let measurement = backend.start(step)?;
-    let squared = friedmann.hubble_squared(problem, &expansion_state, &measurement.energies);
+    let energies = backend.steering_energies(&measurement)?;
+    let squared = friedmann.hubble_squared(problem, &expansion_state, &energies);
     if squared < 0.0 {
         let density = squared * 3.0 * friedmann.planck_mass.powi(2);
         return Err(Error::input(format!(
@@ -167,9 +170,14 @@ pub trait Backend {
     fn expansion_state(&self) -> Option<ExpansionState>;
 
     /// Collective: takes what was written as the state after `step` steps, and measures it.
-    /// Data that the precision cannot hold are refused as bad input. Where the fields drive the
-    /// expansion, the energies are the same to the bit for any threads, buffers and ranks.
+    /// Data that the precision cannot hold are refused as bad input.
     fn start(&mut self, step: u64) -> Result<Measurement>;
+
+    /// Collective: the energies of the state that was `measured` last, where the fields drive the
+    /// expansion. They are the same to the bit for any threads, buffers and ranks.
+    fn steering_energies(&mut self, measured: &Measurement) -> Result<Energies> {
+        Ok(measured.energies)
+    }
 
     /// Reads a piece of a field, exactly: writing it back restores the state to the bit.
     fn read(&mut self, component: Component, first_site: usize, values: &mut [f64]) -> Result<()>;
@@ -232,6 +240,9 @@ pub struct Progress {
 pub trait Observer {
     /// The energies of the state that `substep` started from. Not called in a static box.
     fn substep(&mut self, substep: &Substep, energies: &Energies);
+
+    /// In place of that with the explicit stepper: some work of a prescribed expansion.
+    fn work(&mut self, _: f64) {}
 
     /// The state at `progress.step`. An error ends the leg.
     fn measured(&mut self, progress: Progress, measurement: &Measurement) -> Result<()>;

@@ -73,6 +73,10 @@ impl Observer for Stopwatch<'_> {
         self.ledger.enter(substep, energies);
     }
 
+    fn work(&mut self, work: f64) {
+        self.ledger.book(work);
+    }
+
     fn measured(&mut self, _: Progress, _: &Measurement) -> Result<()> {
         Ok(())
     }

@@ -7,7 +7,7 @@ use crate::communicator::Communicator;
 use crate::model::lattice::{TRANSFER_SITES, pieces};
 use crate::model::{
     Background, Component, Cosine, Equation, Expansion, Form, Lattice, Order, Problem, Stepper,
-    Terms, Variable,
+    Terms, Variable, Waves,
 };
 use crate::{Result, formula};
 
@@ -37,7 +37,9 @@ pub struct Workload {
     formula: Option<&'static str>,
     cosine: Option<Cosine>,
     stepper: Stepper,
+    time_order: Order,
     space_order: Order,
+    has_waves: bool,
     /// Δt/Δx
     courant: f64,
 }
@@ -56,7 +58,9 @@ const SMOOTH: Workload = Workload {
     formula: None,
     cosine: None,
     stepper: Stepper::Implicit,
+    time_order: Order::Second,
     space_order: Order::Second,
+    has_waves: false,
     courant: 0.2,
 };
 const ROUGH: Workload = Workload {
@@ -65,13 +69,41 @@ const ROUGH: Workload = Workload {
     ..SMOOTH
 };
 
+const EXPLICIT: Workload = Workload {
+    name: "rough-explicit",
+    stepper: Stepper::Explicit,
+    ..ROUGH
+};
+
+/// The fields, box and clock of `configs/preheating.toml`.
+const PREHEATING: Workload = Workload {
+    name: "preheating",
+    data: Data::Preheating,
+    names: &["phi", "chi"],
+    length: 8.377_580_41,
+    clock: 1.0,
+    courant: 0.038,
+    stepper: Stepper::Pointwise,
+    expansion: Expansion::Friedmann {
+        planck_mass: 0.427_462_96,
+    },
+    formula: Some("phi^4/4 + 100*phi^2*chi^2/2"),
+    ..ROUGH
+};
+
+const COSINE: Option<Cosine> = Some(Cosine {
+    height: 1.0,
+    scale: 1.0,
+});
+
 /// The wave's density then gives H = 0.1.
 const DRIVEN: Expansion = Expansion::Friedmann { planck_mass: 108.0 };
 
 /// The most telling first, since a slow device does not get through them all.
-pub const WORKLOADS: [Workload; 20] = [
+pub const WORKLOADS: [Workload; 29] = [
     SMOOTH,
     ROUGH,
+    EXPLICIT,
     Workload {
         name: "paper",
         sites: [200, 1, 1],
@@ -155,26 +187,49 @@ pub const WORKLOADS: [Workload; 20] = [
     },
     Workload {
         name: "rough-cosine",
-        cosine: Some(Cosine {
-            height: 1.0,
-            scale: 1.0,
-        }),
+        cosine: COSINE,
         ..ROUGH
     },
-    // The fields, box and clock of `configs/preheating.toml`.
+    PREHEATING,
     Workload {
-        name: "preheating",
-        data: Data::Preheating,
-        names: &["phi", "chi"],
-        length: 8.377_580_41,
-        clock: 1.0,
-        courant: 0.038,
-        stepper: Stepper::Pointwise,
-        expansion: Expansion::Friedmann {
-            planck_mass: 0.427_462_96,
-        },
-        formula: Some("phi^4/4 + 100*phi^2*chi^2/2"),
-        ..ROUGH
+        name: "preheating-explicit",
+        stepper: Stepper::Explicit,
+        ..PREHEATING
+    },
+    Workload {
+        name: "explicit-order-4",
+        time_order: Order::Fourth,
+        ..EXPLICIT
+    },
+    Workload {
+        name: "explicit-order-6",
+        time_order: Order::Sixth,
+        ..EXPLICIT
+    },
+    Workload {
+        name: "explicit-expanding",
+        hubble: 0.1,
+        ..EXPLICIT
+    },
+    Workload {
+        name: "explicit-formula",
+        formula: Some("phi^2/2 + phi^4/4"),
+        ..EXPLICIT
+    },
+    Workload {
+        name: "explicit-space-4",
+        space_order: Order::Fourth,
+        ..EXPLICIT
+    },
+    Workload {
+        name: "explicit-cosine",
+        cosine: COSINE,
+        ..EXPLICIT
+    },
+    Workload {
+        name: "explicit-waves",
+        has_waves: true,
+        ..EXPLICIT
     },
 ];
 
@@ -199,8 +254,8 @@ impl Workload {
             background: Background::new(self.expansion, self.hubble, self.clock),
             stepper: self.stepper,
             dt: self.courant * self.length / self.sites.into_iter().fold(1, usize::max) as f64,
-            waves: None,
-            time_order: Order::Second,
+            waves: self.has_waves.then_some(Waves { planck_mass: 100.0 }),
+            time_order: self.time_order,
             space_order: self.space_order,
             tolerance: None,
             max_iterations: 1000,

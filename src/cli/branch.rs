@@ -54,7 +54,7 @@ pub fn execute(Arguments { file, changes }: Arguments, context: &Context) -> Res
         hubble: trunk.expansion_state.hubble.value(),
         lacks_waves: trunk.lacks_waves,
     }))?;
-    let foreseen = trunk.long_step(&config);
+    let foreseen = trunk.start(&config);
     run::carry_out(
         &config,
         &changes,

@@ -4,7 +4,7 @@ use super::{Context, terminal};
 use crate::backend::{self, Device, Job};
 use crate::communicator::Communicator;
 use crate::config::{Config, Key, Settings};
-use crate::simulation::{LongStep, Monitor, Summary};
+use crate::simulation::{LongStep, Monitor, Start, Summary};
 use crate::{Error, Result, simulation, text};
 
 #[derive(Debug, clap::Args)]
@@ -19,26 +19,28 @@ pub fn execute(Arguments { settings }: Arguments, context: &Context) -> Result<u
     let comm = &context.comm;
     let config =
         (comm.agree(settings.resolve())).map_err(|error| with_limits(error, &settings, comm))?;
-    let foreseen = || LongStep::foreseen(&config, 1);
+    let foreseen = || Start::foreseen(&config, 1);
     carry_out(&config, &settings, context, foreseen, |device, monitor| {
         simulation::run(&config, device, comm, monitor)
     })
 }
 
-/// Opens the device and calls `run`, unless `settings` ask for a dry run, which tells what is
-/// `foreseen` of the step. Returns the exit status.
+/// Opens the device and calls `run`, unless `settings` ask for a dry run, which judges the step
+/// by the `foreseen` start. Returns the exit status.
 pub fn carry_out(
     config: &Config,
     settings: &Settings,
     context: &Context,
-    foreseen: impl FnOnce() -> Option<LongStep>,
+    foreseen: impl FnOnce() -> Option<Start>,
     run: impl FnOnce(&dyn Device, &mut dyn Monitor) -> Result<Summary>,
 ) -> Result<u8> {
     let comm = &context.comm;
     refuse_disagreement(config, comm)?;
     let device = backend::open(&config.hardware, Job::single(&config.problem, None), comm)?;
     if settings.is_on(Key::DryRun)? {
-        if let Some(step) = comm.is_root().then(foreseen).flatten() {
+        let start = comm.is_root().then(foreseen).flatten();
+        comm.agree(start.map_or(Ok(()), |start| start.check_stability(&config.problem)))?;
+        if let Some(step) = start.and_then(|start| LongStep::find(config, start)) {
             step.notice().log();
         }
         return dry_run(config, device.as_ref(), context).map(|()| 0);

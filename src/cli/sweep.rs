@@ -6,7 +6,8 @@ use std::path::Path;
 use super::{Context, terminal};
 use crate::analysis::findings::{Drift, Findings, Onset};
 use crate::config::{Config, Key, Settings};
-use crate::simulation::LongStep;
+use crate::notice::Notice;
+use crate::simulation::{LongStep, Start};
 use crate::store::{self, Status};
 use crate::sweep::{self, Outcome};
 use crate::{Error, Result, text};
@@ -90,7 +91,12 @@ fn dry_run(configs: &[Config], context: &Context) -> Result<()> {
     }
     let mut told = HashSet::new();
     for (name, config) in runs.clone() {
-        let notice = LongStep::foreseen(config, configs.len()).map(|step| step.notice());
+        let notice = Start::foreseen(config, configs.len()).and_then(|start| {
+            match start.check_stability(&config.problem) {
+                Ok(()) => LongStep::find(config, start).map(|step| step.notice()),
+                Err(refusal) => Some(Notice::warning(refusal.to_string())),
+            }
+        });
         if let Some(notice) = notice.filter(|notice| told.insert(notice.text.clone())) {
             notice.about(&name).log();
         }

@@ -139,9 +139,9 @@ keys! {
         Seed: Parameter "seed" "N" = "0";
     }
     "Accuracy" {
-        /// implicit (the paper's), or pointwise: faster, above all on rough fields, but dt must stay below about dx/sqrt(dimensions)
+        /// implicit (the paper's) and pointwise conserve the energy to rounding; explicit is the fastest. The last two need dt below about dx/sqrt(dimensions)
         Stepper: Parameter "stepper" "NAME" = "implicit";
-        /// Order in time, 2 or 4 (4 needs form 1 or 2, and the implicit stepper)
+        /// Order in time, 2, 4 or 6 (4 needs form 1 or 2, and is not for pointwise; 6 is for explicit)
         TimeOrder: Parameter "time-order" "ORDER" = "2";
         /// Order in space, 2 or 4 (4 needs form 1 or 2)
         SpaceOrder: Parameter "space-order" "ORDER" = "2";

@@ -169,11 +169,19 @@ impl Word for Stepper {
     const WORDS: &[(Self, &[&str])] = &[
         (Self::Implicit, &["implicit"]),
         (Self::Pointwise, &["pointwise", "point-wise"]),
+        (
+            Self::Explicit,
+            &["explicit", "leapfrog", "verlet", "symplectic"],
+        ),
     ];
 }
 
 impl Word for Order {
-    const WORDS: &[(Self, &[&str])] = &[(Self::Second, &["2"]), (Self::Fourth, &["4"])];
+    const WORDS: &[(Self, &[&str])] = &[
+        (Self::Second, &["2"]),
+        (Self::Fourth, &["4"]),
+        (Self::Sixth, &["6"]),
+    ];
 }
 
 impl Word for BackendChoice {

@@ -104,8 +104,7 @@ pub fn of(config: &Config, key: Key) -> Option<Value> {
         Key::NoiseCutoff => noise?.cutoff?.into(),
         Key::Seed => whole(noise?.seed),
 
-        Key::Stepper => problem
-            .is_pointwise()
+        Key::Stepper => (problem.stepper != crate::model::Stepper::Implicit)
             .then(|| problem.stepper.word())?
             .into(),
         Key::TimeOrder => whole(problem.time_order.word()),

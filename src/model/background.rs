@@ -262,6 +262,17 @@ impl Background {
         self.scale_factor_to(1, t)
     }
 
+    pub fn scale_factor_and_hubble(&self, t: f64) -> (f64, f64) {
+        if self.is_static() {
+            return (self.origin.scale_factor, 0.0);
+        }
+        let e_folds = self.law().1 * self.exposure(t);
+        (
+            self.origin.scale_factor * e_folds.exp(),
+            self.hubble * (-self.slowing() * e_folds).exp(),
+        )
+    }
+
     /// The universe at the time `t`.
     pub fn expansion_state(&self, t: f64) -> ExpansionState {
         let (origin, exposure) = (self.origin, self.exposure(t));

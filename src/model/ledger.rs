@@ -52,6 +52,12 @@ impl Ledger {
         self.add(&substep.passage, energies);
     }
 
+    /// Books what the explicit stepper has found the expansion to do.
+    pub fn book(&mut self, work: f64) {
+        self.work.add(work);
+        self.hamiltonian_work.add(work);
+    }
+
     fn add(&mut self, passage: &Passage, energies: &Energies) {
         let (before, after) = (passage.e_folds_before, passage.e_folds_after);
         let weight = passage.share * lapse(passage.scale_factor, passage.power);
@@ -91,6 +97,13 @@ impl Ledger {
             [expansion_state.e_folds_before, 0.0],
         );
         closed.add(&passage, energies);
+        if let Some(law) = background.friedmann().filter(|_| problem.is_explicit()) {
+            // What the fields have gained, gravity has lost.
+            let root = law.planck_mass * expansion_state.hubble.value();
+            let gravity =
+                3.0 * root * root * passage.scale_factor.powi(3) * problem.lattice.volume();
+            closed.book(gravity - self.initial.total());
+        }
         let now = lapse(passage.scale_factor, passage.power);
         let first = match passage.power {
             0.0 => 1.0,

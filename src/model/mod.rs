@@ -7,9 +7,12 @@
 //! `docs/method.md` derives the scheme and the quantities monitored.
 
 pub mod background;
+pub mod declared_row;
+mod driven_flow;
 pub mod energy;
 pub mod equation;
 mod expansion_state;
+pub mod explicit;
 pub mod friedmann;
 pub mod lattice;
 pub mod ledger;

@@ -5,6 +5,7 @@
 //! the first kind into the second.
 
 use super::potential::{Affine, Function, Graph, Id, Input, Program, Source};
+use super::stencil::MAX_RADIUS;
 use super::{ExpansionState, Problem, Sum, Variable};
 
 /// How the values at the sites become one.
@@ -129,31 +130,37 @@ impl Observables {
         })
     }
 
+    /// φ at a `distance` along an axis, less φ here.
+    pub(super) fn rise(&mut self, field: usize, axis: usize, distance: isize) -> Affine {
+        let neighbour = self.graph.input(Input::Site(Source::Neighbour {
+            field,
+            axis,
+            distance,
+        }));
+        neighbour.plus(Affine::node(field).times(-1.0))
+    }
+
+    /// The part of |∇φ|² in the links of a stencil with these `weights` that go one `way`, 1 or −1.
+    pub(super) fn links(&mut self, field: usize, weights: [f64; MAX_RADIUS], way: isize) -> Affine {
+        let (lattice, mut links) = (self.problem.lattice, Vec::new());
+        for (rank, axis) in lattice.active_axes().enumerate() {
+            for (weight, distance) in weights.into_iter().zip(1..).filter(|link| link.0 != 0.0) {
+                let rise = self.rise(field, rank, way * distance);
+                links.push((self.graph.square(rise)).times(weight / lattice.spacing(axis).powi(2)));
+            }
+        }
+        sum(links)
+    }
+
     /// The kinetic, gradient and potential densities. A site has half of each of the stencil's links
     /// on either side, so their means are those of the energy's parts.
     fn densities(&mut self) -> [Affine; 3] {
-        let (lattice, weights) = (self.problem.lattice, self.problem.stencil().weights());
+        let weights = self.problem.stencil().weights();
         let (mut speeds, mut links) = (Vec::new(), Vec::new());
         for field in 0..self.problem.equation.field_count() {
             let velocity = self.velocity(field);
             speeds.push(self.graph.square(velocity).times(0.5));
-            for (rank, axis) in lattice.active_axes().enumerate() {
-                let reached = weights.into_iter().zip(1..).filter(|link| link.0 != 0.0);
-                for (weight, distance) in reached.flat_map(|(c, j)| [(c, j), (c, -j)]) {
-                    let source = Source::Neighbour {
-                        field,
-                        axis: rank,
-                        distance,
-                    };
-                    let rise = (self.graph.input(Input::Site(source)))
-                        .plus(Affine::node(field).times(-1.0));
-                    links.push(
-                        self.graph
-                            .square(rise)
-                            .times(weight / 4.0 / lattice.spacing(axis).powi(2)),
-                    );
-                }
-            }
+            links.extend([1, -1].map(|way| self.links(field, weights, way).times(0.25)));
         }
         let redshift = self.scale_factor_to(-2.0);
         let potential = self.problem.equation.potential.graph().last();

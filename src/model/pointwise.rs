@@ -18,7 +18,7 @@ impl Problem {
     /// The step correction of a state whose a⁻³G(ψ) is `momentum_gradient`.
     pub fn step_correction(&self, scale_factor: f64, momentum_gradient: f64) -> f64 {
         match self.stepper {
-            Stepper::Implicit => 0.0,
+            Stepper::Implicit | Stepper::Explicit => 0.0,
             Stepper::Pointwise => 0.0 - self.gradient_weight(scale_factor) * momentum_gradient,
         }
     }

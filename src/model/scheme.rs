@@ -10,6 +10,14 @@ pub const MAX_STEPS: f64 = 1e15;
 pub enum Order {
     Second,
     Fourth,
+    /// In time only.
+    Sixth,
+}
+
+impl Order {
+    pub fn number(self) -> u32 {
+        2 * (self as u32 + 1)
+    }
 }
 
 /// Where a step takes the Laplacian.
@@ -19,6 +27,8 @@ pub enum Stepper {
     Implicit,
     /// At the first guess φ + drift·ψ, which leaves each site an equation of its own.
     Pointwise,
+    /// At φ, with the potential's force too: kicks and drifts, which conserve no energy exactly.
+    Explicit,
 }
 
 /// Everything that decides the numbers, given the initial fields.
@@ -117,8 +127,8 @@ impl Problem {
     /// Where the substeps begin and end, as fractions of a step.
     fn nodes(&self) -> &'static [f64] {
         match self.time_order {
-            Order::Second => &[0.0, 1.0],
-            Order::Fourth => &[0.0, JUMP, 1.0 - JUMP, 1.0],
+            Order::Fourth if !self.is_explicit() => &[0.0, JUMP, 1.0 - JUMP, 1.0],
+            _ => &[0.0, 1.0],
         }
     }
 
@@ -148,7 +158,7 @@ impl Problem {
 
     /// The e-folds of the substep that ends at `step`; 0 at the start of the run.
     fn e_folds_before(&self, step: u64) -> f64 {
-        if step <= self.background.first_step() {
+        if step <= self.background.first_step() || self.is_explicit() {
             return 0.0;
         }
         let last = self.interval(step - 1, self.substeps_per_step() - 1);

@@ -187,7 +187,7 @@ impl Solve {
         let (equation, weight) = (&problem.equation, substep.potential);
         let lattice = match problem.stepper {
             Stepper::Implicit => substep.gradient * problem.laplacian_bound(),
-            Stepper::Pointwise => 0.0,
+            _ => 0.0,
         };
         let track = |norm: &MaxNorms| Track {
             size: norm.reach(substep, 1.0),

@@ -1,8 +1,8 @@
-//! The limit on Δt of whatever takes its Laplacian explicitly: the pointwise stepper and the
-//! gravitational waves. In both, w(−3)·w(1)·λ_max(−L) is the square of the Courant number.
+//! The limit on Δt of whatever takes its Laplacian explicitly: the pointwise and explicit steppers, and
+//! the gravitational waves. In all, w(−3)·w(1)·λ_max(−L) is the square of the Courant number.
 
 use super::background::{Interval, lapse};
-use super::{Order, Problem};
+use super::{FieldMeasurement, Order, PerField, Problem, Stepper};
 
 /// Keeps rounding from admitting a step that is just at the limit.
 const STABLE_BELOW: f64 = 1.0 - 1e-9;
@@ -12,7 +12,7 @@ const TRIPLE_JUMP_LIMIT: f64 = 0.7866;
 
 impl Problem {
     pub fn has_step_limit(&self) -> bool {
-        self.is_pointwise() || self.waves.is_some()
+        self.stepper != Stepper::Implicit || self.waves.is_some()
     }
 
     /// w(−3)·w(1) in a box that keeps this scale factor.
@@ -23,8 +23,37 @@ impl Problem {
     fn largest_courant_number(&self) -> f64 {
         match self.time_order {
             Order::Second => 1.0,
-            Order::Fourth => TRIPLE_JUMP_LIMIT,
+            Order::Fourth if !self.is_explicit() => TRIPLE_JUMP_LIMIT,
+            Order::Fourth => 1.58,
+            Order::Sixth => 1.57,
         }
+    }
+
+    /// The longest explicit step that is stable for the lattice and the potential together, and the
+    /// potential's share of ω² in that. V″ is taken where one of the `fields` is at an extreme.
+    pub fn longest_explicit_step(
+        &self,
+        scale_factor: f64,
+        fields: &[FieldMeasurement],
+    ) -> (f64, f64) {
+        let (means, mut stiffest): (PerField<f64>, f64) =
+            (fields.iter().map(|field| field.mean).collect(), 0.0);
+        for (index, field) in fields.iter().enumerate() {
+            for extreme in [field.min, field.max] {
+                let mut point = means;
+                point[index] = extreme;
+                let curvatures = self.equation.potential.curvatures(&point).into_iter();
+                stiffest = curvatures
+                    .filter(|one| one.is_finite())
+                    .fold(stiffest, f64::max);
+            }
+        }
+        let squared = self.laplacian_bound() / scale_factor / scale_factor + stiffest;
+        let frequency = squared.sqrt() * lapse(scale_factor, self.background.clock);
+        (
+            2.0 * self.largest_courant_number() / frequency,
+            stiffest / squared,
+        )
     }
 
     /// Δt over the longest that is stable at this scale factor.
@@ -46,6 +75,9 @@ impl Problem {
     /// Courant number moves one way, as the scale factor does.
     pub fn last_stable_step(&self, step: u64, end: u64) -> u64 {
         let is_stable = |step| {
+            if self.is_explicit() {
+                return (step..=step + 1).all(|end| self.is_stable_at(self.expansion(end)));
+            }
             (self.substeps(step).zip(self.intervals(step))).all(|(substep, interval)| {
                 substep.gradient * self.laplacian_bound()
                     < STABLE_BELOW * self.stiffness_at_limit(interval)
@@ -72,7 +104,38 @@ impl Problem {
 
 #[cfg(test)]
 mod tests {
-    use super::TRIPLE_JUMP_LIMIT;
+    use super::{Order, TRIPLE_JUMP_LIMIT};
+    use crate::model::explicit::shares;
+
+    #[test]
+    fn each_explicit_order_turns_unstable_just_beyond_its_limit() {
+        for (order, limit) in [
+            (Order::Second, 2.0),
+            (Order::Fourth, 3.16),
+            (Order::Sixth, 2.0 * 1.57),
+        ] {
+            let half_trace = |span: f64| {
+                let step = |mut state: [f64; 2]| {
+                    for (index, share) in shares(order).into_iter().enumerate() {
+                        match index % 2 {
+                            0 => state[1] -= share * span * state[0],
+                            _ => state[0] += share * span * state[1],
+                        }
+                    }
+                    state
+                };
+                ((step([1.0, 0.0])[0] + step([0.0, 1.0])[1]) / 2.0).abs()
+            };
+            assert!(
+                (1..10_000).all(|part| half_trace(f64::from(part) * 1e-4 * limit) < 1.0),
+                "{order:?}"
+            );
+            assert!(
+                (1..1000).any(|part| half_trace(limit + f64::from(part) * 1e-5) > 1.0),
+                "{order:?}"
+            );
+        }
+    }
 
     /// An oscillator's step is stable while half the trace of its matrix is within ±1.
     #[test]

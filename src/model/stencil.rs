@@ -27,9 +27,9 @@ impl Stencil {
     pub fn new(form: Form, order: Order) -> Self {
         match (form, order) {
             (Form::Two, Order::Second) => Self::Compact,
-            (Form::Two, Order::Fourth) => Self::CompactFourth,
+            (Form::Two, _) => Self::CompactFourth,
             (_, Order::Second) => Self::Wide,
-            (_, Order::Fourth) => Self::WideFourth,
+            _ => Self::WideFourth,
         }
     }
 

@@ -7,6 +7,7 @@
 //! The source S is Σ ∂ᵢm ∂ⱼm over the fields, with forward differences of m = φ + w(−3)ψ. Only the
 //! transverse traceless part is ever looked at, so u_zz times the identity is left out of u.
 
+use super::potential::{Builder, Source, Value};
 use super::{Component, Problem, Variable};
 
 /// The two axes of each component that is kept. The first two stand for u_xx − u_zz and u_yy − u_zz.
@@ -37,6 +38,43 @@ impl Problem {
     pub fn components(&self) -> impl Iterator<Item = Component> + Clone + use<> {
         let waves = self.waves.map_or(0, |_| COMPONENTS.len());
         Component::all(self.equation.field_count() + waves)
+    }
+
+    /// 2S/M² for each of [`COMPONENTS`], if there are waves.
+    pub(super) fn wave_sources(
+        &self,
+        b: &mut Builder,
+        mut load: impl FnMut(Source) -> Value,
+    ) -> Vec<Value> {
+        let Some(waves) = self.waves else {
+            return Vec::new();
+        };
+        let mut stress = [[Value::ZERO; 3]; 3];
+        for field in 0..self.equation.field_count() {
+            let here = load(Source::Own(Variable::Phi.of(field)));
+            let rises = [0, 1, 2].map(|axis| {
+                b.add(
+                    load(Source::Neighbour {
+                        field,
+                        axis,
+                        distance: 1,
+                    }),
+                    -here,
+                )
+            });
+            for [i, j] in COMPONENTS.into_iter().chain([[2, 2]]) {
+                let product = b.mul(rises[i], rises[j]);
+                stress[i][j] = b.add(stress[i][j], product);
+            }
+        }
+        let weighted = |[i, j]: [usize; 2]| {
+            stress[i][j] * (waves.coupling() / self.lattice.spacing(i) / self.lattice.spacing(j))
+        };
+        let source = |[i, j]: [usize; 2]| match i == j {
+            true => b.add(weighted([i, j]), -weighted([2, 2])),
+            false => weighted([i, j]),
+        };
+        COMPONENTS.map(source).to_vec()
     }
 
     /// Its place among [`COMPONENTS`], if it belongs to the tensor modes.

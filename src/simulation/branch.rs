@@ -3,8 +3,7 @@
 use std::path::Path;
 
 use super::{
-    LongStep, Monitor, Start, Summary, begin, from_root, on_root, opening, transfer,
-    warn_of_precision,
+    Monitor, Start, Summary, begin, from_root, on_root, opening, transfer, warn_of_precision,
 };
 use crate::backend::{Backend, Device};
 use crate::communicator::Communicator;
@@ -74,11 +73,11 @@ impl Trunk {
         })
     }
 
-    /// On the root: what a branch with `config` would say of its step, going by the parent's rows.
-    pub fn long_step(&self, config: &Config) -> Option<LongStep> {
+    /// On the root: what a branch with `config` would start from, going by the parent's rows.
+    pub fn start(&self, config: &Config) -> Option<Start> {
         let run = &self.file.as_ref()?.run;
         let start = Start::of_file(run, run.row_at_or_before(self.moment.step).ok()?).ok()?;
-        LongStep::find(config, start.moved_to(config, self.expansion_state))
+        Some(start.moved_to(config, self.expansion_state))
     }
 
     /// Collective: fills this rank's slab of the new `problem`, and closes the file.
@@ -164,6 +163,7 @@ pub fn branch(
 fn has_constraint_of(problem: &Problem, parent: &Problem) -> bool {
     let correction = |one: &Problem| one.is_pointwise().then_some((one.dt, one.background.clock));
     problem.background.friedmann().is_some()
+        && (problem.is_explicit() || !parent.is_explicit())
         && correction(problem) == correction(parent)
         && problem.background.expansion == parent.background.expansion
         && (problem.lattice, problem.stencil()) == (parent.lattice, parent.stencil())

@@ -82,7 +82,10 @@ impl<'a> Driver<'a> {
     /// Records the start, so that a file can be resumed from the moment that it has its name.
     pub fn record_start(&mut self, row: &Row) -> Result<()> {
         if self.watch.comm.is_root()
-            && let Some(step) = LongStep::find(self.watch.config, Start::of_row(row))
+            && let Some(step) = LongStep::find(
+                self.watch.config,
+                Start::new(&self.watch.config.problem, row.step, &row.measured),
+            )
         {
             step.tell(self.watch.monitor);
         }
@@ -298,6 +301,7 @@ impl<'a> Driver<'a> {
         if config.schedule.snapshot_every.is_some()
             && Stream::Fields.is_due(&config.schedule, step) == on_cadence
         {
+            self.check_state()?;
             let (arrays, stride) = (
                 self.measurements.snapshots.clone(),
                 config.schedule.snapshot_stride,
@@ -315,7 +319,18 @@ impl<'a> Driver<'a> {
         self.watch.check_writes()
     }
 
+    /// An explicit step cannot tell that it has gone wrong, so a state between two rows is measured
+    /// before it is kept.
+    fn check_state(&mut self) -> Result<()> {
+        let (config, mut tally) = (self.watch.config, self.watch.tally);
+        if config.problem.is_explicit() && !Stream::Series.is_due(&config.schedule, tally.step) {
+            tally.row(config, &self.backend.start(tally.step)?)?;
+        }
+        Ok(())
+    }
+
     pub fn checkpoint(&mut self) -> Result<()> {
+        self.check_state()?;
         let (step, expansion_state) = (self.watch.tally.step, self.backend.expansion_state());
         let tally = self.watch.tally.save(&self.watch.config.problem)?;
         let in_snapshot = self

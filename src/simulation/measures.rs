@@ -3,14 +3,15 @@
 use super::transfer::read_sites;
 use crate::Result;
 use crate::backend::Backend;
+use crate::backend::reductions::{defined, reduce};
 use crate::communicator::Communicator;
 use crate::config::Config;
 use crate::formula::Test;
 use crate::model::lattice::{TRANSFER_SITES, pieces};
 use crate::model::measurements::Quantity;
-use crate::model::observables::{Combine, Observables, Pass, SiteProgram};
+use crate::model::observables::{Observables, Pass, SiteProgram};
 use crate::model::potential::Id;
-use crate::model::{Component, Lattice, Measurements, Row};
+use crate::model::{Component, Measurements, Row};
 
 /// The sites of one evaluation that is kept. Any GPU has a buffer for their results.
 const PIECE_SITES: usize = TRANSFER_SITES / 4;
@@ -51,11 +52,6 @@ impl Reader {
             Ok(())
         })
     }
-}
-
-/// Devices differ in whether a pole gives infinity.
-fn defined(value: f64) -> f64 {
-    if value.is_finite() { value } else { f64::NAN }
 }
 
 impl Measures {
@@ -153,63 +149,15 @@ impl Measures {
             problem.time(step),
             problem.expansion_state(step, backend.expansion_state()),
         );
-        let mut reduced = vec![f64::NAN; self.observables.reduction_count()];
-        for pass in passes {
-            let numbers = self.observables.numbers(t, &expansion_state, &reduced);
-            let own = comm.agree(share_of(pass, &numbers, &problem.lattice, backend, comm))?;
-            // Only one rank has each probe.
-            let sums = vec![Combine::Sum; pass.positions.len()];
-            let totals = Combine::totals(
-                &[&pass.work.combines[..], &sums].concat(),
-                comm.all_gather(&own),
-            );
-            for (&index, total) in pass.reductions.iter().zip(totals) {
-                reduced[index] = defined(total);
-            }
-        }
-        Ok(self.observables.numbers(t, &expansion_state, &reduced))
+        let evaluate = &mut |work: &SiteProgram, parameters: &[f64], sites| {
+            backend.evaluate(work, parameters, sites)
+        };
+        reduce(
+            &self.observables,
+            passes,
+            (t, &expansion_state),
+            comm,
+            evaluate,
+        )
     }
-}
-
-/// What this rank's slab gives to each reduction of `pass`.
-fn share_of(
-    pass: &Pass,
-    numbers: &[f64],
-    lattice: &Lattice,
-    backend: &mut dyn Backend,
-    comm: &Communicator,
-) -> Result<Vec<f64>> {
-    let parameters: Vec<_> = pass
-        .work
-        .parameters
-        .iter()
-        .map(|&node| numbers[node])
-        .collect();
-    let slab = comm.slab(lattice).sites();
-    if pass.positions.is_empty() {
-        return backend.evaluate(&pass.work, &parameters, 0..slab.len());
-    }
-    let (mut found, mut shares) = (Vec::<(usize, Vec<f64>)>::new(), Vec::new());
-    for (probe, position) in pass.positions.iter().enumerate() {
-        shares.push(
-            match lattice.nearest_site(position.map(|node| numbers[node])) {
-                None => f64::NAN,
-                Some(site) if !slab.contains(&site) => 0.0,
-                Some(site) => {
-                    if !found.iter().any(|(known, _)| *known == site) {
-                        let own = site - slab.start;
-                        found.push((
-                            site,
-                            backend.evaluate(&pass.work, &parameters, own..own + 1)?,
-                        ));
-                    }
-                    found
-                        .iter()
-                        .find(|(known, _)| *known == site)
-                        .map_or(f64::NAN, |(_, values)| values[probe])
-                }
-            },
-        );
-    }
-    Ok(shares)
 }

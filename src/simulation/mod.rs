@@ -77,6 +77,7 @@ fn begin(
     let mut backend = comm.agree(device.backend(&config.problem, comm))?;
     let measurement = start(backend.as_mut())?;
     let (tally, row) = Tally::begin(&config.problem, &measurement)?;
+    Start::new(&config.problem, row.step, &measurement).check_stability(&config.problem)?;
 
     let (bins, description) = (bins_of(config), device.description());
     let measurements = config.measurements();

@@ -2,6 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::accuracy::check_explicit_row;
+use crate::backend::failure;
 use crate::config::{Config, Schedule};
 use crate::model::ledger::ONSET_ROUGHNESS;
 use crate::model::{FieldMeasurement, Ledger, Measurement, Problem, Row};
@@ -71,13 +73,7 @@ impl Extremes {
 }
 
 pub fn blow_up(problem: &Problem, step: u64) -> Error {
-    Error::breakdown(
-        problem.time(step),
-        format!(
-            "the field blew up by t = {}: it or its energy is no longer finite. If the equation has no such solution, lower --dt; if it has, end sooner with --t-end or start from smaller data",
-            rounded(problem.time(step))
-        ),
-    )
+    failure::of_blow_up(problem, problem.time(step))
 }
 
 impl Tally {
@@ -120,9 +116,11 @@ impl Tally {
 
     /// The row for the state at `self.step`.
     pub fn row(&mut self, config: &Config, measurement: &Measurement) -> Result<Row> {
+        let before = self.extremes;
         let row = self
             .finite_row(&config.problem, measurement)
             .ok_or_else(|| blow_up(&config.problem, self.step))?;
+        check_explicit_row(&config.problem, &row).inspect_err(|_| self.extremes = before)?;
         if self.step.is_multiple_of(config.schedule.series_every) {
             self.regular = Milestone {
                 step: self.step,

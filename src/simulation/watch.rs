@@ -2,6 +2,7 @@
 
 use std::time::{Duration, Instant};
 
+use super::accuracy::notice_of_error;
 use super::tally::Tally;
 use super::{Heartbeat, Monitor};
 use crate::backend::{Backend, Leg, Observer, Progress};
@@ -204,9 +205,24 @@ impl Observer for Watch<'_> {
         self.tally.ledger.enter(substep, energies);
     }
 
+    fn work(&mut self, work: f64) {
+        self.tally.ledger.book(work);
+    }
+
     fn measured(&mut self, progress: Progress, measurement: &Measurement) -> Result<()> {
         self.reach(progress);
+        let before = self.tally.extremes;
         let row = self.tally.row(self.config, measurement)?;
+        let errors = [before, self.tally.extremes].map(|extremes| {
+            extremes
+                .energy_error
+                .max(extremes.friedmann_error.unwrap_or(0.0))
+        });
+        if let Some(warning) =
+            notice_of_error(&self.config.problem, row.t, errors).filter(|_| self.comm.is_root())
+        {
+            self.monitor.warn(&warning);
+        }
         match self.holds_rows {
             true => self.held_row = Some(row),
             false => self.write(|writer| writer.push_row(&row, &[])),

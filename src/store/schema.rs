@@ -47,7 +47,8 @@ fn format_version(config: &Config) -> i64 {
         found.map_or(FORMAT_VERSION, |(version, _)| version)
     };
     let used = Key::ALL.iter().filter(|&&key| config.value(key).is_some());
-    used.map(version).max().unwrap_or(1)
+    let of_values = if config.problem.is_explicit() { 3 } else { 1 };
+    used.map(version).fold(of_values, i64::max)
 }
 
 pub fn root(plan: &Plan, layout: &Layout, showing: &Showing) -> Group {

@@ -6,13 +6,15 @@ use serde_json::{Map, Value, json};
 
 use super::Outcome;
 use crate::config::{Key, Setting};
+use crate::model::Stepper;
 
 /// Every record of a sweep has the same keys; what does not apply is null.
 pub fn records(outcomes: &[Outcome]) -> impl Iterator<Item = Map<String, Value>> {
     let is_plain = outcomes
         .iter()
         .all(|outcome| outcome.config.problem.background.is_the_papers());
-    let is_implicit = !(outcomes.iter()).any(|outcome| outcome.config.problem.is_pointwise());
+    let is_implicit =
+        (outcomes.iter()).all(|outcome| outcome.config.problem.stepper == Stepper::Implicit);
     outcomes
         .iter()
         .map(move |outcome| record(outcome, is_plain, is_implicit))

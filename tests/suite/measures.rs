@@ -107,7 +107,8 @@ fn a_q_ball_keeps_the_charge_of_the_exact_solution() {
     let (w, k) = (0.6, 0.8_f64);
     let exact = w * 3f64.sqrt() * (2.0 * k / 3f64.sqrt()).atanh();
     for backend in backends() {
-        let run = Sandbox::new().run(&format!(
+        let sandbox = Sandbox::new();
+        let run = sandbox.run(&format!(
             "{} --t-end 1 --measure 'Q=mean(re*im_dot - im*re_dot)*Lx' --backend {backend}",
             config("q-ball")
         ));
@@ -184,14 +185,15 @@ fn inflation_stops_at_the_first_row_past_its_end_and_stays_stopped() {
     }
 }
 
-const ROUGH: &str = "--grid 40x36x24 --length 8 --noise vacuum --hubble 0.5 --dt 0.02 --t-end 0.2 --series-every 0.04";
+const ROUGH: &str =
+    "--grid 40x36x24 --length 8 --noise vacuum --hubble 0.5 --dt 0.02 --series-every 0.04";
 const DENSE: &str = "--measure 'dense=mean(density*(density > 2*mean(density)))/mean(density)' --measure 'v=phi_dot^2'";
 
 #[test]
 fn neither_measures_nor_threads_change_a_bit() {
     let sandbox = Sandbox::new();
     for backend in backends() {
-        let case = format!("{ROUGH} --backend {backend}");
+        let case = format!("{ROUGH} --t-end 0.2 --backend {backend}");
         let measured = sandbox.run(&format!("{case} {DENSE} --threads 1"));
         assert_equal(
             &measured,
@@ -214,7 +216,10 @@ fn snapshots_hold_what_is_named_and_the_run_still_resumes_and_branches() {
         format!("{ROUGH} {DENSE} --backend cpu --snapshot-every 0.2"),
     );
     let whole = sandbox.run(&format!("{case} --t-end 0.4"));
-    sandbox.exits(0, &format!("{case} --snapshot-fields v,phi -o run.h5"));
+    sandbox.exits(
+        0,
+        &format!("{case} --t-end 0.2 --snapshot-fields v,phi -o run.h5"),
+    );
     let branch = sandbox
         .run("branch run.h5 --t-end 0.4 --measure v=none --measure 'w=2*phi' --snapshot-fields w");
     sandbox.exits(0, "resume run.h5 --t-end 0.4");

@@ -59,6 +59,7 @@ fn each_field_has_its_own_datasets() {
             "counts",
             "density_power",
             "k",
+            "k_lattice",
             "phi_occupation",
             "phi_power",
             "step",

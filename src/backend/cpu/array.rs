@@ -127,7 +127,7 @@ impl Array {
         sites: Range<usize>,
         mut visit: impl FnMut(Range<usize>, &mut [f64]),
     ) {
-        assert!(sites.end <= layout.sites() && field < layout.fields);
+        assert!(sites.end <= layout.sites() && field < layout.stored_fields);
         let mut site = sites.start;
         while site < sites.end {
             let (row, column) = (site / layout.columns, site % layout.columns);
@@ -145,7 +145,7 @@ impl Array {
     /// Sets every row's ghost columns. In 2D and 3D the kernels then keep them up to date.
     pub fn wrap_rows(&mut self, layout: &Layout) {
         for plane in 0..self.planes {
-            for field in 0..layout.fields {
+            for field in 0..layout.stored_fields {
                 for row in 0..layout.rows {
                     let start = self.row_start(layout, plane, field, row) - MAX_RADIUS;
                     let padded = &mut self.values()[start..][..layout.columns + 2 * MAX_RADIUS];
@@ -172,7 +172,7 @@ impl Array {
             (1, true) => self.wrap_rows(layout),
             (_, true) => {}
             (1, false) => {
-                for field in 0..layout.fields {
+                for field in 0..layout.stored_fields {
                     let start = self.row_start(layout, 0, field, 0);
                     self.exchange(comm, start, layout.columns, depth);
                 }

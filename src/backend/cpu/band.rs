@@ -297,6 +297,17 @@ pub struct Stencil<'a, 'b> {
 }
 
 impl<'a, 'b> Stencil<'a, 'b> {
+    /// The values a `distance` along an axis from those of a band of one row.
+    #[inline(always)]
+    pub fn beside(&self, axis: usize, distance: isize) -> Lines<'a, 'b> {
+        assert!(self.row_offsets.len() == 2 * MAX_RADIUS + 1);
+        let index = (MAX_RADIUS as isize + distance) as usize;
+        let across_rows =
+            self.row_offsets[index].wrapping_sub(self.row_offsets[MAX_RADIUS]) as isize;
+        let shift = [distance, across_rows, self.plane_distances[index]][axis];
+        Lines(self.centre.0.wrapping_offset(shift), PhantomData)
+    }
+
     /// Calls `body` with each vector of `row`, and the values around it.
     #[inline(always)]
     pub fn each_vector<S: Simd>(

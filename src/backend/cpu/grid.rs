@@ -1,5 +1,7 @@
 //! The state of one slab, and passes of a kernel over all of it.
 
+use std::ops::Range;
+
 use pulp::Arch;
 
 use super::array::Array;
@@ -14,7 +16,7 @@ use super::workers::Workers;
 use crate::Result;
 use crate::communicator::Communicator;
 use crate::model::solve::{MaxNorms, Relaxation};
-use crate::model::{Energies, PerField, Problem, Substep};
+use crate::model::{Component, Energies, PerField, Problem, Substep, Variable};
 
 /// From this size on, the state has left the cache by the next step anyway.
 const UNCACHED_SITES: usize = 1 << 20;
@@ -104,11 +106,29 @@ impl Grid {
         }
     }
 
-    /// Collective: makes the spare arrays the state.
-    pub fn adopt(&mut self, substep: &Substep, mut found: Findings) -> Solved {
+    /// As [`Array::visit`].
+    pub fn visit(
+        &mut self,
+        component: Component,
+        sites: Range<usize>,
+        visit: impl FnMut(Range<usize>, &mut [f64]),
+    ) {
+        let array = match component.kind {
+            Variable::Phi => &mut self.phi,
+            Variable::Psi => &mut self.psi,
+        };
+        array.visit(&self.layout, component.field, sites, visit);
+    }
+
+    pub fn swap_in_spares(&mut self) {
         let [new_phi, new_psi] = &mut self.spare;
         std::mem::swap(&mut self.phi, new_phi);
         std::mem::swap(&mut self.psi, new_psi);
+    }
+
+    /// Collective: makes the spare arrays the state.
+    pub fn adopt(&mut self, substep: &Substep, mut found: Findings) -> Solved {
+        self.swap_in_spares();
         let scale_factor = substep.passage.scale_factor;
         let energies = (self.sums_while_solving()).then(|| {
             self.add_up(&found.sums, scale_factor)

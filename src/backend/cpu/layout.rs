@@ -26,6 +26,8 @@ const SEGMENT_SITES: usize = 2048;
 pub struct Layout {
     pub dimensions: usize,
     pub fields: usize,
+    /// Those that each array holds. The explicit stepper keeps the tensor modes there too.
+    pub stored_fields: usize,
     pub columns: usize,
     pub rows: usize,
     pub planes: usize,
@@ -62,6 +64,7 @@ impl Layout {
         Self {
             dimensions: axes.len().max(1),
             fields,
+            stored_fields: problem.stepped_fields(),
             columns,
             rows,
             planes,
@@ -90,7 +93,7 @@ impl Layout {
     }
 
     pub fn array_bytes(&self) -> f64 {
-        8.0 * self.fields as f64
+        8.0 * self.stored_fields as f64
             * self.row_stride as f64
             * self.rows as f64
             * (self.planes as f64 + 2.0 * self.halo_planes as f64)

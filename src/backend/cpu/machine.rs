@@ -10,7 +10,6 @@ use super::band::{Band, Lines};
 use super::elementary::{apply, quotient};
 use super::fuse::{Fused, Loop, fuse};
 use super::lanes::{Lanes, WIDEST};
-use crate::model::MAX_FIELDS;
 use crate::model::potential::{Op, Operand, Program};
 
 /// The values that all registers aim to hold: 16 KiB.
@@ -49,7 +48,6 @@ unsafe impl Send for Registers {}
 const REGISTERS: usize = 0;
 const CONSTANTS: usize = 1;
 const FIRST_FIELD: usize = 2;
-const BLOCKS: usize = FIRST_FIELD + 2 * MAX_FIELDS;
 
 #[derive(Clone, Copy)]
 struct Source {
@@ -165,23 +163,8 @@ impl Machine {
         band: &Band<'b>,
         inputs: impl Fn(usize) -> [Lines<'i, 'b>; 2],
     ) -> Outputs<'a> {
-        let values = CacheLine::values(&mut registers.values, self.registers * self.capacity);
-        let mut blocks = [self.constants.as_ptr().cast(); BLOCKS];
-        for field in 0..(self.blocks - FIRST_FIELD).div_ceil(2) {
-            let [midpoint, old] = inputs(field);
-            blocks[FIRST_FIELD + 2 * field] = midpoint.as_ptr();
-            blocks[FIRST_FIELD + 2 * field + 1] = old.as_ptr();
-        }
-        simd.vectorize(Execution {
-            machine: self,
-            span: band.span(),
-            blocks: &mut blocks,
-            values,
-        });
-        Outputs {
-            values,
-            places: &self.outputs,
-        }
+        let fields = 0..(self.blocks - FIRST_FIELD).div_ceil(2);
+        self.run_in(simd, registers, band, fields.flat_map(inputs))
     }
 
     /// The program's outputs at `span` sites, a multiple of a cache line, from its `inputs` there.
@@ -189,14 +172,43 @@ impl Machine {
     pub fn run_on<'a, 'i, S: Simd>(
         &'a self,
         simd: S,
-        Registers { values, blocks }: &'a mut Registers,
+        registers: &'a mut Registers,
         span: usize,
         inputs: impl Iterator<Item = &'i [f64]>,
+    ) -> Outputs<'a> {
+        self.execute(
+            simd,
+            registers,
+            span,
+            inputs.map(|input| input[..span].as_ptr()),
+        )
+    }
+
+    /// The same at the sites of `band`.
+    #[inline(always)]
+    pub fn run_in<'a, 'b, 'i, S: Simd>(
+        &'a self,
+        simd: S,
+        registers: &'a mut Registers,
+        band: &Band<'b>,
+        inputs: impl Iterator<Item = Lines<'i, 'b>>,
+    ) -> Outputs<'a> {
+        self.execute(simd, registers, band.span(), inputs.map(Lines::as_ptr))
+    }
+
+    /// Each of the `inputs` covers the `span`.
+    #[inline(always)]
+    fn execute<'a, S: Simd>(
+        &'a self,
+        simd: S,
+        Registers { values, blocks }: &'a mut Registers,
+        span: usize,
+        inputs: impl Iterator<Item = *const f64>,
     ) -> Outputs<'a> {
         let values = CacheLine::values(values, self.registers * self.capacity);
         blocks.clear();
         blocks.resize(FIRST_FIELD, self.constants.as_ptr().cast());
-        blocks.extend(inputs.map(|input| input[..span].as_ptr()));
+        blocks.extend(inputs);
         simd.vectorize(Execution {
             machine: self,
             span,

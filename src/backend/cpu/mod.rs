@@ -7,12 +7,14 @@
 mod array;
 mod band;
 mod cache;
+mod crossing;
 mod elementary;
 mod exact;
 mod force;
 mod fuse;
 mod grid;
 mod kernel;
+mod kick;
 mod lanes;
 mod layout;
 mod local;
@@ -25,6 +27,7 @@ mod plane;
 mod pointwise;
 mod scheme;
 mod solver;
+mod stages;
 mod step;
 mod sums;
 #[cfg(test)]
@@ -41,13 +44,16 @@ use std::time::Instant;
 use pulp::Arch;
 use sysinfo::{CpuRefreshKind, RefreshKind, System};
 
+use self::crossing::Tiling;
 use self::grid::Grid;
 use self::layout::Layout;
 use self::solver::{Solver, Strategy};
+use self::stages::Stages;
 use self::wavefront::Wavefront;
 use self::waves::TensorModes;
 pub use self::workers::STACK_BYTES;
 use self::workers::Workers;
+use super::explicit::Explicit;
 use super::{Backend, Description, Device, Footprint, Hardware, Precision};
 use crate::communicator::Communicator;
 use crate::model::Problem;
@@ -130,9 +136,16 @@ impl Device for Cpu {
 
     fn footprint(&self, problem: &Problem, comm: &Communicator) -> Footprint {
         let layout = Layout::new(problem, comm);
-        let host_bytes = Grid::ARRAYS as f64 * layout.array_bytes()
-            + self.wavefront_bytes(problem, &layout).unwrap_or(0.0)
-            + TensorModes::bytes(problem, comm);
+        let others = match problem.is_explicit() {
+            true if layout.dimensions == 1 => 0.0,
+            true => Tiling::new(problem, &layout, self.workers_for(&layout).threads())
+                .scratch_bytes(&layout),
+            false => {
+                self.wavefront_bytes(problem, &layout).unwrap_or(0.0)
+                    + TensorModes::bytes(problem, comm)
+            }
+        };
+        let host_bytes = Grid::ARRAYS as f64 * layout.array_bytes() + others;
         Footprint {
             host_bytes,
             ..Footprint::default()
@@ -150,6 +163,9 @@ impl Device for Cpu {
     fn backend(&self, problem: &Problem, comm: &Communicator) -> Result<Box<dyn Backend>> {
         let layout = Layout::new(problem, comm);
         let grid = Grid::new(problem, comm, self.workers_for(&layout), self.arch)?;
+        if problem.is_explicit() {
+            return Ok(Box::new(Explicit::new(Stages::new(grid)?, problem)));
+        }
         let strategy = if layout.dimensions == 1 || problem.lattice.site_count() < THREADED_SITES {
             Strategy::PolishedPasses
         } else if self.wavefront_bytes(problem, &layout).is_some() {

@@ -19,7 +19,7 @@ impl Shape {
     pub fn new(layout: &Layout, rows: usize) -> Self {
         let offset = |row: isize| row.rem_euclid(rows as isize) as usize * layout.row_stride;
         Self {
-            fields: layout.fields,
+            fields: layout.stored_fields,
             field_stride: layout.field_stride(rows),
             columns: layout.columns,
             row_offsets: (-MARGIN..rows as isize + MARGIN).map(offset).collect(),

@@ -10,7 +10,7 @@ use super::waves::TensorModes;
 use crate::backend::{Backend, Leg, Observer, Progress, failure};
 use crate::model::observables::SiteProgram;
 use crate::model::solve::{MaxNorms, Solve, SweepSchedule};
-use crate::model::{Component, ExpansionState, Measurement, PerField, Problem, Substep, Variable};
+use crate::model::{Component, ExpansionState, Measurement, PerField, Problem, Substep};
 use crate::{Error, Result};
 use std::ops::Range;
 
@@ -166,11 +166,7 @@ impl Solver {
         {
             return waves.visit(&self.grid, (wave, component.kind), sites, visit);
         }
-        let array = match component.kind {
-            Variable::Phi => &mut self.grid.phi,
-            Variable::Psi => &mut self.grid.psi,
-        };
-        array.visit(&self.grid.layout, component.field, sites, visit);
+        self.grid.visit(component, sites, visit);
     }
 }
 

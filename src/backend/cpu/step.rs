@@ -137,7 +137,7 @@ impl Kernel for Guess<'_> {
     #[inline(always)]
     fn run<M: Scheme, S: Simd>(&self, simd: S, task: Task) {
         let drift = Lanes::splat(simd, self.drift);
-        for field in 0..task.fields::<M>() {
+        for field in 0..task.patch.layout.stored_fields {
             task.patch.each_band(
                 WHOLE,
                 #[inline(always)]

@@ -33,7 +33,7 @@ pub struct TensorModes {
 fn layout(problem: &Problem, comm: &Communicator) -> Layout {
     let of_fields = Layout::new(problem, comm);
     Layout {
-        fields: COMPONENTS.len(),
+        stored_fields: COMPONENTS.len(),
         halo_planes: of_fields.halo_planes.min(problem.stencil().radius()),
         ..of_fields
     }

@@ -92,6 +92,11 @@ pub fn pointwise(mut problem: Problem) -> Problem {
     problem
 }
 
+pub fn explicit(mut problem: Problem) -> Problem {
+    (problem.stepper, problem.time_order) = (Stepper::Explicit, Order::Fourth);
+    problem
+}
+
 pub fn with_waves(mut problem: Problem) -> Problem {
     problem.waves = Some(Waves { planck_mass: 5.0 });
     problem

@@ -17,7 +17,9 @@ use super::shader::{Entry, Source};
 use super::staging::Staging;
 use super::switches::Path;
 use super::variant::Variant;
+use crate::backend::Device;
 use crate::backend::Precision;
+use crate::communicator::Communicator;
 use crate::model::{Cosine, Form, Order, Power, Problem};
 use crate::{Error, Result};
 
@@ -125,6 +127,11 @@ fn operations_error(gpu: &Gpu) -> Result<f64> {
 /// The larger difference of the two paths from the CPU, and whether their fields are the same.
 /// Gravitational waves have only one path.
 fn difference_on_both_paths(gpu: &Gpu, problem: &Problem) -> Result<(f64, Option<bool>)> {
+    if problem.is_explicit() {
+        let comm = Communicator::alone();
+        let trace = Trace::of(gpu.backend(problem, &comm)?.as_mut(), problem, &comm)?;
+        return Ok((trace.difference(&Trace::on_cpu(problem)?), None));
+    }
     let (grid, cpu) = (
         Trace::on_gpu(gpu, problem, Path::Grid)?,
         Trace::on_cpu(problem)?,
@@ -205,6 +212,13 @@ pub fn cases() -> Vec<(&'static str, Problem)> {
         (
             "gravitational waves",
             case::with_waves(case::pointwise(case::problem([4, 3, 5], Form::Two, 3, 0.7))),
+        ),
+        (
+            "explicit",
+            case::explicit(case::driven(
+                case::problem([6, 1, 9], Form::Two, 3, 0.0),
+                1.0,
+            )),
         ),
     ]
 }

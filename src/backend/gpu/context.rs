@@ -9,6 +9,7 @@ use super::adapters::{Adapter, F64_FEATURES};
 use super::shader::Source;
 use super::switches::Switches;
 use crate::backend::Precision;
+use crate::communicator::Communicator;
 use crate::{Error, Result, text};
 
 pub struct Context {
@@ -80,6 +81,18 @@ impl Context {
         self.fault
             .get()
             .map_or(Ok(()), |fault| Err(Error::failed(fault)))
+    }
+
+    /// Collective.
+    pub fn require_same_precision(&self, comm: &Communicator) -> Result<()> {
+        let precision = self.precision as u8;
+        let all = comm.all_gather(&[precision]);
+        if all.iter().any(|&other| other != precision) {
+            return Err(Error::input(
+                "only some of the ranks' GPUs have f64. Use --precision f32x2",
+            ));
+        }
+        Ok(())
     }
 
     /// Waits for everything that has been submitted.

@@ -12,12 +12,14 @@ use super::grid::{self, Grid};
 use super::operations;
 use super::resident::{MOST_MEMBERS, Resident, RunBatches, WorkgroupLayout};
 use super::solver::Solver;
+use super::stages::Stages;
 use super::switches::Path;
 use super::variant::{LOOP_TURNS, Variant};
+use crate::backend::explicit::Explicit;
 use crate::backend::{Backend, Cost, Description, Device, Footprint, Precision};
 use crate::communicator::Communicator;
-use crate::model::Problem;
 use crate::model::potential::Op;
+use crate::model::{Problem, Stepper};
 use crate::{Error, Result, text};
 
 /// Tables, records and staging.
@@ -51,7 +53,7 @@ impl Gpu {
     fn workgroup(&self, problem: &Problem, comm: &Communicator) -> Option<WorkgroupLayout> {
         let variant = Variant::new(problem, self.context.precision);
         WorkgroupLayout::new(&variant, &self.context.limits, self.context.software)
-            .filter(|_| comm.is_alone())
+            .filter(|_| comm.is_alone() && !problem.is_explicit())
     }
 
     /// A back end on `path`, or on the quicker one.
@@ -163,6 +165,11 @@ impl Device for Gpu {
     }
 
     fn backend(&self, problem: &Problem, comm: &Communicator) -> Result<Box<dyn Backend>> {
+        if problem.is_explicit() {
+            self.refuse_impossible(problem, comm)?;
+            let stages = Stages::new(self.context.clone(), problem, comm)?;
+            return Ok(Box::new(Explicit::new(stages, problem)));
+        }
         let solver = self.solver(problem, comm, self.context.switches.path)?;
         Ok(Box::new(solver))
     }
@@ -183,7 +190,8 @@ impl Device for Gpu {
     }
 
     fn bare_sweep_seconds(&self, problem: &Problem) -> Option<Result<f64>> {
-        (!problem.is_pointwise()).then(|| grid::bare_sweep_seconds(&self.context, problem))
+        (problem.stepper == Stepper::Implicit)
+            .then(|| grid::bare_sweep_seconds(&self.context, problem))
     }
 
     fn counted_cost(&self, problem: &Problem, sweeps: f64, rounds: f64) -> Option<Cost> {

@@ -69,12 +69,15 @@ pub struct StateBuffers {
     pub sites: Range<usize>,
 }
 
-/// Holds a slab's fields as `Real`s, and runs batches on them one at a time.
-pub trait Engine {
+/// Holds a slab's fields as `Real`s.
+pub trait Memory {
     fn read(&mut self, component: Component, sites: Range<usize>) -> Result<Vec<u8>>;
 
     fn write(&mut self, component: Component, first_site: usize, reals: &[u8]) -> Result<()>;
+}
 
+/// Runs batches of a conserving stepper on them, one at a time.
+pub trait Engine: Memory {
     /// The latest state, between batches.
     fn state_buffers(&self, context: &Context) -> Result<Vec<StateBuffers>>;
 

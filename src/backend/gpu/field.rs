@@ -3,24 +3,28 @@
 
 use std::ops::Range;
 
-use super::engine::Engine;
+use super::engine::Memory;
 use super::number::{NO_EXPONENT, split, times_two_to};
 use crate::Result;
 use crate::backend::{Precision, TRANSFER_SITES};
 use crate::model::Component;
 use crate::model::lattice::pieces;
 
+/// From the largest magnitude to the exponent of a unit; `None` for 0.
+type UnitFor = fn(Precision, f64) -> Option<i32>;
+
 pub struct StoredField {
     component: Component,
     precision: Precision,
     sites: usize,
+    unit_for: UnitFor,
     /// The exponent of each chunk's unit; `None` while it holds only zeros.
     units: Vec<Option<i32>>,
 }
 
 /// A unit in which `largest` is between 2^24 and 2^40. The headroom keeps every bit of a field
 /// that the device wrote, and the coarse steps let most chunks agree from the start.
-pub fn unit_for(largest: f64) -> Option<i32> {
+pub fn unit_for(_: Precision, largest: f64) -> Option<i32> {
     let (_, exponent) = split(largest);
     (exponent != NO_EXPONENT).then(|| (exponent - 25).div_euclid(16) * 16)
 }
@@ -43,19 +47,25 @@ fn in_chunks(sites: Range<usize>) -> impl Iterator<Item = (usize, Range<usize>)>
 }
 
 impl StoredField {
-    pub fn new(component: Component, precision: Precision, sites: usize) -> Self {
+    pub fn new(
+        component: Component,
+        precision: Precision,
+        sites: usize,
+        unit_for: UnitFor,
+    ) -> Self {
         Self {
             component,
             precision,
             sites,
+            unit_for,
             units: vec![None; sites.div_ceil(TRANSFER_SITES)],
         }
     }
 
-    pub fn read(&self, engine: &mut dyn Engine, first: usize, values: &mut [f64]) -> Result<()> {
+    pub fn read(&self, memory: &mut dyn Memory, first: usize, values: &mut [f64]) -> Result<()> {
         for (chunk, piece) in in_chunks(first..first + values.len()) {
             let unit = self.units[chunk].unwrap_or(0);
-            let reals = engine.read(self.component, piece.clone())?;
+            let reals = memory.read(self.component, piece.clone())?;
             let values = &mut values[piece.start - first..piece.end - first];
             for (value, stored) in values.iter_mut().zip(self.precision.decode_all(&reals)) {
                 *value = times_two_to(stored, unit);
@@ -64,16 +74,16 @@ impl StoredField {
         Ok(())
     }
 
-    pub fn write(&mut self, engine: &mut dyn Engine, first: usize, values: &[f64]) -> Result<()> {
+    pub fn write(&mut self, memory: &mut dyn Memory, first: usize, values: &[f64]) -> Result<()> {
         for (chunk, piece) in in_chunks(first..first + values.len()) {
             let values = &values[piece.start - first..piece.end - first];
-            let wanted = unit_for(largest_of(values));
+            let wanted = (self.unit_for)(self.precision, largest_of(values));
             if piece == self.chunk_sites(chunk) {
                 self.units[chunk] = wanted;
             } else if let Some(unit) = wanted.max(self.units[chunk]) {
-                self.convert(engine, chunk, unit)?;
+                self.convert(memory, chunk, unit)?;
             }
-            self.store(engine, chunk, piece.start, values)?;
+            self.store(memory, chunk, piece.start, values)?;
         }
         Ok(())
     }
@@ -84,42 +94,42 @@ impl StoredField {
 
     fn store(
         &self,
-        engine: &mut dyn Engine,
+        memory: &mut dyn Memory,
         chunk: usize,
         first: usize,
         values: &[f64],
     ) -> Result<()> {
         let unit = self.units[chunk].unwrap_or(0);
         let stored = values.iter().map(|&value| times_two_to(value, -unit));
-        engine.write(self.component, first, &self.precision.encode_all(stored))
+        memory.write(self.component, first, &self.precision.encode_all(stored))
     }
 
-    fn convert(&mut self, engine: &mut dyn Engine, chunk: usize, unit: i32) -> Result<()> {
+    fn convert(&mut self, memory: &mut dyn Memory, chunk: usize, unit: i32) -> Result<()> {
         if self.units[chunk].is_none_or(|own| own == unit) {
             self.units[chunk] = Some(unit);
             return Ok(());
         }
         let sites = self.chunk_sites(chunk);
         let mut values = vec![0.0; sites.len()];
-        self.read(engine, sites.start, &mut values)?;
+        self.read(memory, sites.start, &mut values)?;
         self.units[chunk] = Some(unit);
-        self.store(engine, chunk, sites.start, &values)
+        self.store(memory, chunk, sites.start, &values)
     }
 
     /// The largest magnitude that the device holds.
-    pub fn largest(&self, engine: &mut dyn Engine) -> Result<f64> {
+    pub fn largest(&self, memory: &mut dyn Memory) -> Result<f64> {
         let mut largest = 0f64;
         for piece in pieces(0..self.sites, TRANSFER_SITES) {
             let mut values = vec![0.0; piece.len()];
-            self.read(engine, piece.start, &mut values)?;
+            self.read(memory, piece.start, &mut values)?;
             largest = largest.max(largest_of(&values));
         }
         Ok(largest)
     }
 
     /// Brings every chunk to one unit.
-    pub fn unify(&mut self, engine: &mut dyn Engine, unit: i32) -> Result<()> {
-        (0..self.units.len()).try_for_each(|chunk| self.convert(engine, chunk, unit))
+    pub fn unify(&mut self, memory: &mut dyn Memory, unit: i32) -> Result<()> {
+        (0..self.units.len()).try_for_each(|chunk| self.convert(memory, chunk, unit))
     }
 
     /// Notes that the device has rewritten the whole field in this unit.

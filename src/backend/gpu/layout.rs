@@ -2,10 +2,11 @@
 
 use bytemuck::Zeroable;
 
-use super::number::split;
+use super::number::{split, times_two_to};
 use super::shared::{Real, shared_structs};
 use crate::backend::Precision;
 use crate::model::MAX_FIELDS;
+use crate::model::waves::COMPONENTS;
 
 pub const FIXED_SUMS: usize = 6;
 pub const BINS: usize = 4;
@@ -280,6 +281,24 @@ shared_structs! {
         padding: [u32; 3],
     }
 
+    /// The exponents of an array's unit before a batch of explicit stages and after each of them, and the
+    /// ranks of the largest values for which the latter is right.
+    struct Unit {
+        before: i32,
+        after: i32,
+        least_rank: u32,
+        most_rank: u32,
+    }
+
+    struct Scales {
+        /// In the order of the components.
+        units: [Unit; 2 * (MAX_FIELDS + COMPONENTS.len())],
+        /// c_j/Δx² at 4·axis + j − 1, in units of 2^`weight_exponent`.
+        weights: [Padded; 12],
+        weight_exponent: i32,
+        padding: [u32; 3],
+    }
+
     /// One operation of a formula, for the self-check.
     struct Trial {
         operands: [Wide; 3],
@@ -308,6 +327,14 @@ impl Wide {
             mantissa: precision.encode(mantissa),
             exponent,
             single_mantissa: mantissa as f32,
+        }
+    }
+
+    /// NaN where the device found none.
+    pub fn value(self, precision: Precision) -> f64 {
+        match self.exponent as u32 {
+            UNDEFINED_RANK => f64::NAN,
+            _ => times_two_to(precision.decode(self.mantissa), self.exponent),
         }
     }
 

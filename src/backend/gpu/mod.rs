@@ -29,6 +29,7 @@ mod shader;
 mod shared;
 mod sizes;
 mod solver;
+mod stages;
 mod staging;
 mod switches;
 #[cfg(test)]

@@ -11,7 +11,6 @@ use super::context::{Context, Kernel};
 use super::engine::StateBuffers;
 use super::formula::{Constants, Routine, Translation};
 use super::layout::{Stretch, UNDEFINED_RANK, Wide};
-use super::number::times_two_to;
 use super::operations;
 use super::shader::{Entry, Source};
 use super::staging::Staging;
@@ -159,13 +158,9 @@ impl Evaluator {
         }
         let spans: Vec<_> = results.iter().map(Span::whole).collect();
         let bytes = self.staging.read(&mut commands, &spans)?;
-        let values = bytes.chunks(size_of::<Wide>()).map(|bytes| {
-            let wide: Wide = bytemuck::pod_read_unaligned(bytes);
-            match wide.exponent as u32 {
-                UNDEFINED_RANK => f64::NAN,
-                _ => times_two_to(precision.decode(wide.mantissa), wide.exponent),
-            }
-        });
+        let values = bytes.chunks(size_of::<Wide>());
+        let values =
+            values.map(|bytes| bytemuck::pod_read_unaligned::<Wide>(bytes).value(precision));
         Ok(Combine::totals(&work.combines, values.collect()))
     }
 }

@@ -13,7 +13,7 @@ use crate::model::solve::{
     BELIEVED_STIFFNESS, ESCALATION, HOPED_STIFFNESS, MAX_ESCALATIONS, MILD_STIFFNESS,
     SURVEYED_MARGIN, TRUSTED_POTENTIAL_STIFFNESS,
 };
-use crate::model::waves;
+use crate::model::{explicit, waves};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Entry {
@@ -35,6 +35,8 @@ pub enum Entry {
     Probe,
     FormulaProbe,
     Observe,
+    Stage,
+    StageTotals,
 }
 
 impl Entry {
@@ -65,6 +67,8 @@ impl Entry {
             Self::Probe => "probe",
             Self::FormulaProbe => "formula::probe",
             Self::Observe => "observe",
+            Self::Stage => "explicit::stage",
+            Self::StageTotals => "explicit::totals",
         }
     }
 }
@@ -211,9 +215,13 @@ impl Source {
 
     fn expansion(self, variant: &Variant) -> Self {
         let precision = self.precision;
+        let fixed_sums = match self.entry {
+            Entry::Stage | Entry::StageTotals => explicit::SUMS,
+            _ => FIXED_SUMS,
+        };
         self.flag("DRIVEN", variant.driven)
             .flag("OTHER_CLOCK", variant.other_clock)
-            .loop_bound("FIXED_SUMS", FIXED_SUMS)
+            .loop_bound("FIXED_SUMS", fixed_sums)
             .loop_bound("BINS", BINS)
             .loop_bound(
                 "F32_PIECES",

@@ -57,7 +57,7 @@ impl Solver {
         comm: &Communicator,
     ) -> Self {
         let sites = comm.slab(&problem.lattice).sites().len();
-        let stored = |component| StoredField::new(component, context.precision, sites);
+        let stored = |component| StoredField::new(component, context.precision, sites, unit_for);
         let variant = Variant::new(problem, context.precision);
         Self {
             arrays: problem.components().map(stored).collect(),
@@ -97,7 +97,7 @@ impl Solver {
             }
             largest = largest.max(own[0]);
         }
-        let unit = unit_for(largest).unwrap_or(0);
+        let unit = unit_for(self.context.precision, largest).unwrap_or(0);
         for component in components {
             (self.comm).agree(self.arrays[component.index()].unify(engine, unit))?;
         }
@@ -281,13 +281,7 @@ impl Backend for Solver {
     }
 
     fn start(&mut self, step: u64) -> Result<Measurement> {
-        let precision = self.context.precision as u8;
-        let all = self.comm.all_gather(&[precision]);
-        if all.iter().any(|&other| other != precision) {
-            return Err(Error::input(
-                "only some of the ranks' GPUs have f64. Use --precision f32x2",
-            ));
-        }
+        self.context.require_same_precision(&self.comm)?;
         self.catch_up();
         self.state = State {
             phase: if self.variant.driven {

@@ -97,7 +97,7 @@ impl Variant {
             other_clock: law.is_some_and(|law| ![0.0, 1.0].contains(&law.clock)),
             radius: match problem.space_order {
                 Order::Second => 2,
-                Order::Fourth => MAX_RADIUS,
+                _ => MAX_RADIUS,
             },
             form: Some(form),
         }

@@ -206,6 +206,11 @@ pub(super) fn describe_set_up(set_up: &SetUp) -> String {
 }
 
 pub fn describe_result(summary: &Summary, findings: &Findings) -> Rows {
+    let meaning = if findings.is_explicit {
+        "; it measures the step, and falls with --dt"
+    } else {
+        ""
+    };
     let mut rows = vec![
         (
             "reached",
@@ -213,7 +218,7 @@ pub fn describe_result(summary: &Summary, findings: &Findings) -> Rows {
         ),
         (
             "energy error",
-            format!("{:.1e} at most", summary.max_energy_error),
+            format!("{:.1e} at most{meaning}", summary.max_energy_error),
         ),
     ];
     rows.extend((summary.stopped_by.iter()).map(|test| ("stopped by", test.clone())));
@@ -224,7 +229,7 @@ pub fn describe_result(summary: &Summary, findings: &Findings) -> Rows {
     }));
     rows.extend(
         (summary.max_friedmann_error)
-            .map(|error| ("Friedmann error", format!("{error:.1e} at most"))),
+            .map(|error| ("Friedmann error", format!("{error:.1e} at most{meaning}"))),
     );
     rows.extend(
         summary
@@ -233,7 +238,15 @@ pub fn describe_result(summary: &Summary, findings: &Findings) -> Rows {
     );
     rows.extend(findings.long_step.map(|step| {
         let (verdict, good, bargain) = (step.verdict(), step.good_text(), step.bargain());
-        ("time step", format!("{verdict}, which the energy error does not show; --dt {good} is accurate: {bargain}"))
+        let hidden = if findings.is_explicit {
+            ""
+        } else {
+            ", which the energy error does not show"
+        };
+        (
+            "time step",
+            format!("{verdict}{hidden}; --dt {good} is accurate: {bargain}"),
+        )
     }));
     rows.extend(findings.drift.map(|drift| {
         let text = match drift {

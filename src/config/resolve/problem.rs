@@ -4,12 +4,15 @@ use super::background::background;
 use super::equation::equation;
 use crate::Result;
 use crate::config::layer::Layer;
-use crate::config::parse::{self, Parsed};
+use crate::config::parse::{self, Parsed, Word};
 use crate::config::{Key, Shape};
 use crate::model::{Form, Lattice, Order, Problem, Stepper, Waves};
 
 /// Up to here, the bytes of a field can be counted in a `usize`.
 const MAX_SITES: f64 = (usize::MAX >> 6) as f64;
+
+/// That of `--max-iterations`, which every stored config spells out.
+const DEFAULT_SWEEPS: u32 = 2000;
 
 pub fn lattice(layer: &Layer, file: Option<Shape>) -> Result<Lattice> {
     let mut sites = layer.value(Key::Grid, |text| countable(parse::grid(text)?))?;
@@ -68,11 +71,19 @@ pub fn problem(layer: &Layer, lattice: Lattice) -> Result<Problem> {
         max_iterations: layer.value(Key::MaxIterations, max_iterations)? as u32,
         equation,
     };
-    if problem.is_pointwise() && problem.time_order == Order::Fourth {
-        let why = "the pointwise stepper has no fourth order in time, since its energy depends on the step. Use --time-order 2 with a smaller --dt, or --stepper implicit";
-        return Err(layer.error(Key::TimeOrder, why));
-    }
-    Ok(problem)
+    let has_no_solve = "the explicit stepper solves no equation, so this would have no effect";
+    let (key, why) = match (problem.stepper, problem.time_order) {
+        _ if problem.space_order == Order::Sixth => (Key::SpaceOrder, "the order in space is 2 or 4".into()),
+        (Stepper::Pointwise, Order::Fourth) => (
+            Key::TimeOrder,
+            "the pointwise stepper has no fourth order in time, since its energy depends on the step. Use --time-order 2 with a smaller --dt, or --stepper implicit or explicit".into(),
+        ),
+        (Stepper::Implicit | Stepper::Pointwise, Order::Sixth) => (Key::TimeOrder, "only --stepper explicit has a sixth order".into()),
+        (Stepper::Explicit, _) if problem.tolerance.is_some() => (Key::Tolerance, format!("{has_no_solve}. Use --tolerance auto")),
+        (Stepper::Explicit, _) if problem.max_iterations != DEFAULT_SWEEPS => (Key::MaxIterations, format!("{has_no_solve}. Leave it at {DEFAULT_SWEEPS}")),
+        _ => return Ok(problem),
+    };
+    Err(layer.error(key, why))
 }
 
 fn waves(layer: &Layer, lattice: &Lattice) -> Result<Option<Waves>> {
@@ -92,9 +103,12 @@ fn waves(layer: &Layer, lattice: &Lattice) -> Result<Option<Waves>> {
 
 fn stepper(text: &str, form: Form) -> Parsed<Stepper> {
     match parse::word(text)? {
-        Stepper::Pointwise if !form.conserves_energy() => Err(format!(
-            "form {form} has no pointwise step. Use --form 1 or --form 2, or --stepper implicit"
-        )),
+        stepper @ (Stepper::Pointwise | Stepper::Explicit) if !form.conserves_energy() => {
+            Err(format!(
+                "form {form} has no {} step. Use --form 1 or --form 2, or --stepper implicit",
+                stepper.word()
+            ))
+        }
         stepper => Ok(stepper),
     }
 }

@@ -132,6 +132,10 @@ pub fn steps_until(t_end: f64, problem: &Problem) -> Parsed<(u64, Option<String>
 
 /// Of the first step. A run that becomes unstable later stops there.
 fn check_stability(problem: &Problem) -> Parsed<()> {
+    if problem.is_explicit() {
+        // Its limit depends on the potential at the data, so the run names it.
+        return Ok(());
+    }
     let background = &problem.background;
     let (first, origin) = (background.first_step(), background.origin());
     let scale_factor = match background.friedmann() {
@@ -153,6 +157,10 @@ fn check_stability(problem: &Problem) -> Parsed<()> {
 
 fn default_row_steps(problem: &Problem, steps: u64) -> u64 {
     let fewest = match problem.lattice.site_count() >= LARGE_SITES {
+        // A leapfrog's step is a fifth of any other's work.
+        true if problem.is_explicit() && problem.time_order == Order::Second => {
+            (5 * LARGE_ROW_STEPS).min(steps / FEWEST_DEFAULT_ROWS)
+        }
         true => LARGE_ROW_STEPS.min(steps / FEWEST_DEFAULT_ROWS),
         false => 1,
     };
@@ -165,7 +173,7 @@ fn check_expansion(problem: &Problem, steps: u64) -> Parsed<()> {
         return Ok(());
     }
     // A fourth-order step reaches beyond its end before it turns back.
-    let overshoot = u64::from(problem.time_order == Order::Fourth);
+    let overshoot = u64::from(problem.substeps_per_step() > 1);
     let last = problem.background.last_step_in_range(problem.dt);
     let last = last.saturating_sub(overshoot);
     if steps <= last {

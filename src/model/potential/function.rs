@@ -135,6 +135,20 @@ impl Function {
         b.mul(first, second)
     }
 
+    /// The [`Self::slope`] between ends that coincide, which for some takes fewer operations.
+    pub fn tangent(self, b: &mut Builder, x: Ends, f: Ends) -> Value {
+        match self {
+            Self::Power(exponent) => b.apply(Op::Ratio, [f.old, x.old]) * exponent,
+            Self::Exp | Self::Expm1 => b.apply(Op::Exp, [x.old]),
+            Self::Log | Self::Log1p => {
+                let base = b.add(Value::constant(f64::from(self == Self::Log1p)), x.old);
+                let base = b.apply(Op::NotNegative, [base]);
+                b.apply(Op::Div, [Value::ONE, base])
+            }
+            _ => self.slope(b, x, f),
+        }
+    }
+
     /// f, f′ and f″ at `x`.
     pub fn derivatives(self, x: f64) -> [f64; 3] {
         match self {

@@ -4,7 +4,7 @@
 //! the two ends of the step. Every operation's rise is then its slopes times its arguments' rises,
 //! so D·(φ′ − φ) = V(φ′) − V(φ).
 
-use super::function::Ends;
+use super::function::{Ends, Function};
 use super::graph::{Affine, Graph, Id, Node};
 use super::program::{Builder, Op, Operand, Program, Value};
 use crate::model::Form;
@@ -16,8 +16,35 @@ pub fn value(graph: &Graph) -> Program {
 }
 
 pub fn discrete_gradient(graph: &Graph, form: Form) -> Program {
-    let b = &mut Builder::default();
-    let ends = ends(b, graph);
+    let mut b = Builder::default();
+    let ends = ends(&mut b, graph);
+    let pulls = pulls(&mut b, graph, &ends, form, Function::slope);
+    b.finish(pulls)
+}
+
+/// V, and its ordinary gradient: the discrete one of a step that goes nowhere.
+pub fn slopes(b: &mut Builder, graph: &Graph, fields: &[Value]) -> (Value, Vec<Value>) {
+    let values = evaluate(b, graph, |_, field| fields[field]);
+    let at_rest = |&value: &Value| Ends {
+        old: value,
+        new: value,
+        mean: value,
+        half_rise: Value::ZERO,
+    };
+    let ends: Vec<_> = values.iter().map(at_rest).collect();
+    (
+        values[graph.last()],
+        pulls(b, graph, &ends, Form::ThreeCorrected, Function::tangent),
+    )
+}
+
+fn pulls(
+    b: &mut Builder,
+    graph: &Graph,
+    ends: &[Ends],
+    form: Form,
+    slope_of: fn(Function, &mut Builder, Ends, Ends) -> Value,
+) -> Vec<Value> {
     // ∂V/∂node. The part that is a multiple of a field's own midpoint is summed apart.
     let mut pulls = vec![Value::ZERO; graph.nodes.len()];
     let mut per_midpoint = vec![Value::ZERO; graph.fields];
@@ -55,14 +82,14 @@ pub fn discrete_gradient(graph: &Graph, form: Form) -> Program {
                 }
             }
             Node::Apply(function, x) => {
-                let slope = function.slope(b, ends[x], ends[id]);
+                let slope = slope_of(function, b, ends[x], ends[id]);
                 pass_on(b, &mut pulls[x], slope);
             }
             Node::Input(_) | Node::Select(_) => unreachable!("a potential has none"),
         }
     }
     pulls.truncate(graph.fields);
-    std::mem::take(b).finish(pulls)
+    pulls
 }
 
 /// The slope of |x|ⁿ over the mean of x. Forms 3 and 3c take the derivative at that mean.

@@ -20,7 +20,7 @@ use std::borrow::Cow;
 
 pub use function::Function;
 pub use graph::{Affine, Graph, Id, Input, MAX_OPERATIONS, Source};
-pub use program::{Instruction, Op, Operand, Program};
+pub use program::{Builder, Instruction, Op, Operand, Program, Value};
 pub use terms::{Cosine, Power, Terms};
 
 use super::{Form, PerField};
@@ -69,6 +69,11 @@ impl Potential {
     /// in its place.
     pub fn force(&self, form: Form) -> Program {
         gradient::discrete_gradient(&self.graph(), form)
+    }
+
+    /// The whole of V and each ∂V/∂φ, where the fields have these values.
+    pub fn slopes(&self, builder: &mut Builder, fields: &[Value]) -> (Value, Vec<Value>) {
+        gradient::slopes(builder, &self.graph(), fields)
     }
 
     /// Two outputs a field i, for [`StiffnessBound`](super::solve::Survey): bounds on Σⱼ|∂Dᵢ/∂vⱼ| and on

@@ -118,6 +118,21 @@ pub struct Program {
 }
 
 impl Program {
+    /// The outputs of one that has only parameters and constants.
+    pub fn evaluate(&self, parameters: &[f64]) -> Vec<f64> {
+        let mut results = Vec::with_capacity(self.instructions.len());
+        let value = |results: &[f64], operand| match operand {
+            Operand::Constant(bits) => f64::from_bits(bits),
+            Operand::Parameter(index) => parameters[index],
+            Operand::Result(index) => results[index],
+            _ => unreachable!("it belongs to no site"),
+        };
+        for Instruction { op, operands } in &self.instructions {
+            results.push(op.of(operands.map(|operand| value(&results, operand))));
+        }
+        (self.outputs.iter().map(|&output| value(&results, output))).collect()
+    }
+
     /// The same, with constants in place of the parameters.
     pub fn with_parameters(&self, values: &[f64]) -> Self {
         let mut program = self.clone();

@@ -5,10 +5,12 @@
 
 mod curvature;
 mod probe;
+mod stability;
 mod start;
 mod test_problems;
 mod trajectories;
 
+pub use stability::{check_explicit_row, notice_of_error};
 pub use start::Start;
 
 use super::Monitor;
@@ -32,9 +34,6 @@ const GOOD: f64 = 0.005;
 /// Another background is like de Sitter space for about this many Hubble times.
 const HUBBLE_TIMES: f64 = 2.0;
 
-/// A dry run looks at the data on at most this many sites, and a sweep's on eight times as many in all.
-const MOST_TRIAL_SITES: usize = 1 << 21;
-
 /// A step that is too long, or comes to be.
 #[derive(Debug, Clone, Copy)]
 pub struct LongStep {
@@ -54,12 +53,6 @@ impl LongStep {
     /// Judges a run by its first row.
     pub fn find(config: &Config, start: Start) -> Option<Self> {
         Self::at(config, start).or_else(|| Self::at_the_end(config, start))
-    }
-
-    /// What one of so many new `runs` with `config` will find.
-    pub fn foreseen(config: &Config, runs: usize) -> Option<Self> {
-        let sites = (8 * MOST_TRIAL_SITES / runs).min(MOST_TRIAL_SITES);
-        Self::find(config, Start::of_data(config, sites)?)
     }
 
     /// Judges the file of a run with `config`. Under a clock whose steps grow, its last row may

@@ -1,6 +1,6 @@
 //! The scheme's error on a uniform field in a quadratic potential, whose exact solution is known.
 
-use crate::model::{Background, Order, Problem};
+use crate::model::{Background, Problem};
 
 /// Takes (φ, φ_t) from one time to another.
 type Matrix = [[f64; 2]; 2];
@@ -68,13 +68,16 @@ impl Probe {
         // Errors add up in proportion to time, whereas a phase that is compared late has wrapped.
         let part = whole.without_late_phase();
         let part_duration = part.duration.min(MOST_E_FOLDS / part.growth().abs());
-        let step = (rate * dt).max(SHORTEST_STEP);
+        let step = (rate * dt).max(
+            SHORTEST_STEP
+                * if problem.is_explicit() {
+                    f64::from(problem.kicks_per_step() as u32) * 2.0
+                } else {
+                    1.0
+                },
+        );
         let steps = (part_duration / step).ceil().max(1.0);
-        let order = if problem.time_order == Order::Fourth {
-            4
-        } else {
-            2
-        };
+        let order = problem.time_order.number() as i32;
         let parts = whole.duration.max(rate * dt) / (steps * step);
         part.measured(problem, step, steps as u64) * (rate * dt / step).powi(order) * parts
     }
@@ -99,7 +102,16 @@ impl Probe {
 
     fn step(&self, trial: &Problem) -> Matrix {
         let [first, second] = [[1.0, 0.0], [0.0, 1.0]].map(|[mut phi, mut psi]| {
-            for substep in trial.substeps(0) {
+            if trial.is_explicit() {
+                for stage in trial.stages(0..1) {
+                    psi -= (stage.kicks[0] + stage.kicks[1])
+                        * stage.weights.potential
+                        * self.curvature
+                        * phi;
+                    phi += stage.drift * psi;
+                }
+            }
+            for substep in trial.substeps(0).filter(|_| !trial.is_explicit()) {
                 let stiffness = substep.potential * self.curvature;
                 let force = -stiffness * (phi + substep.drift * psi) / (1.0 + stiffness);
                 phi += 2.0 * (substep.drift * psi + force);

@@ -5,10 +5,13 @@ use crate::backend::cpu;
 use crate::communicator::Communicator;
 use crate::config::Config;
 use crate::model::measurements::series_of;
-use crate::model::{ExpansionState, FieldMeasurement, PerField, Problem, Row};
+use crate::model::{ExpansionState, FieldMeasurement, Measurement, PerField, Problem};
 use crate::notice::muted;
 use crate::simulation::load_and_start;
 use crate::store::RunFile;
+
+/// A dry run looks at the data on at most this many sites, and a sweep's on eight times as many in all.
+const MOST_TRIAL_SITES: usize = 1 << 21;
 
 #[derive(Debug, Clone, Copy)]
 pub struct Start {
@@ -18,17 +21,22 @@ pub struct Start {
 }
 
 impl Start {
-    pub fn of_row(row: &Row) -> Self {
+    pub fn new(problem: &Problem, step: u64, measured: &Measurement) -> Self {
         Self {
-            step: row.step,
-            expansion_state: row.expansion_state,
-            fields: row.measured.fields,
+            step,
+            expansion_state: problem.expansion_state(step, measured.expansion_state),
+            fields: measured.fields,
         }
+    }
+
+    /// What one of so many new `runs` with `config` will start from.
+    pub fn foreseen(config: &Config, runs: usize) -> Option<Self> {
+        Self::of_data(config, (8 * MOST_TRIAL_SITES / runs).min(MOST_TRIAL_SITES))
     }
 
     /// The first row of a new run with `config`, from its data on at most `most_sites` sites of the
     /// same box. `None` if they cannot be had so.
-    pub(super) fn of_data(config: &Config, most_sites: usize) -> Option<Self> {
+    fn of_data(config: &Config, most_sites: usize) -> Option<Self> {
         let mut config = config.clone();
         let lattice = &mut config.problem.lattice;
         while lattice.site_count() > most_sites {
@@ -42,11 +50,11 @@ impl Start {
         let mut backend = device.backend(&config.problem, &comm).ok()?;
         let measured =
             muted(|| load_and_start(&config, device.as_ref(), &comm, backend.as_mut())).ok()?;
-        measured.energies.total().is_finite().then(|| Self {
-            step: 0,
-            expansion_state: config.problem.expansion_state(0, measured.expansion_state),
-            fields: measured.fields,
-        })
+        measured
+            .energies
+            .total()
+            .is_finite()
+            .then(|| Self::new(&config.problem, 0, &measured))
     }
 
     /// The same fields at the start of a branch with `config`, whose parent has reached `expansion_state`.

@@ -80,7 +80,7 @@ impl Operation {
 }
 
 /// A [`Program`] in which a constant is its place among the run's.
-#[derive(Debug, PartialEq, Eq, Hash)]
+#[derive(Debug, Default, PartialEq, Eq, Hash)]
 pub struct Routine {
     steps: Vec<(Operation, Vec<Operand>)>,
     outputs: Vec<Operand>,

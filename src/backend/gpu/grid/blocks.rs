@@ -1,23 +1,25 @@
 //! A rank's slab as blocks of layers, each small enough for one binding, with halos between them.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use wgpu::{Buffer, BufferUsages};
 
 use super::super::commands::{Commands, Span};
 use super::super::context::Context;
-use super::super::engine::StateBuffers;
+use super::super::engine::{Memory, StateBuffers};
+use super::super::staging::Staging;
 use crate::communicator::Communicator;
 use crate::model::lattice::share;
 use crate::model::waves::COMPONENTS;
-use crate::model::{Component, Problem, Variable};
+use crate::model::{Component, Problem, Stepper, Variable};
 use crate::{Error, Result, text};
 
 /// The shaders' u32 indices need room above the last value.
 const MOST_BYTES: u64 = 1 << 32;
 
-/// What a block holds of every field, one after another. A pointwise step needs only φ and ψ, and
-/// instead has room for a second state behind the first.
+/// What a block holds of every field, one after another. The other steppers need only φ and ψ, and
+/// instead have room for a second state behind the first.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Array {
     Field(Variable),
@@ -47,9 +49,9 @@ impl Array {
 
 /// A block's buffers, and what each takes for a site.
 fn site_bytes(context: &Context, problem: &Problem) -> Vec<(Array, usize)> {
-    let (fields, real) = (problem.equation.field_count(), context.precision.bytes());
+    let (fields, real) = (problem.stepped_fields(), context.precision.bytes());
     let [reals, singles] = [real, size_of::<f32>()].map(|one| fields * one);
-    let mut buffers = match problem.is_pointwise() {
+    let mut buffers = match problem.stepper != Stepper::Implicit {
         true => vec![(Array::PHI, 2 * reals), (Array::PSI, 2 * reals)],
         false => vec![
             (Array::PHI, reals),
@@ -59,7 +61,7 @@ fn site_bytes(context: &Context, problem: &Problem) -> Vec<(Array, usize)> {
             (Array::Correction(0), 2 * singles),
         ],
     };
-    if problem.waves.is_some() {
+    if problem.waves.is_some() && !problem.is_explicit() {
         buffers.extend([Array::U, Array::PI].map(|array| (array, COMPONENTS.len() * real)));
     }
     buffers
@@ -99,7 +101,7 @@ impl Cut {
             trim: halo.saturating_sub(problem.stencil().radius()),
             count: layers.div_ceil(thickness).min(layers / halo.max(1)).max(1),
             most_layers,
-            states: 1 + usize::from(problem.is_pointwise()),
+            states: 1 + usize::from(problem.stepper != Stepper::Implicit),
         }
     }
 
@@ -162,6 +164,8 @@ pub enum Side {
 }
 
 pub struct Blocks {
+    pub context: Arc<Context>,
+    pub staging: Staging,
     pub cut: Cut,
     pub blocks: Vec<Block>,
     /// Which state is the latest.
@@ -175,7 +179,7 @@ pub struct Blocks {
 }
 
 impl Blocks {
-    pub fn new(context: &Context, problem: &Problem, comm: &Communicator) -> Result<Self> {
+    pub fn new(context: &Arc<Context>, problem: &Problem, comm: &Communicator) -> Result<Self> {
         let (cut, real_bytes) = (Cut::new(context, problem, comm), context.precision.bytes());
         if !cut.fits() {
             return Err(Error::input(format!(
@@ -184,7 +188,7 @@ impl Blocks {
                 text::bytes(context.limits.max_storage_buffer_binding_size as f64)
             )));
         }
-        let fields = problem.equation.field_count();
+        let fields = problem.stepped_fields();
         let block = |index| {
             let layers = share(cut.layers, index, cut.count);
             let field_stride = (layers.len() + 2 * cut.halo) * cut.layer_sites;
@@ -203,6 +207,8 @@ impl Blocks {
         Ok(Self {
             blocks: (0..cut.count).map(block).collect::<Result<_>>()?,
             current: 0,
+            context: context.clone(),
+            staging: Staging::default(),
             cut,
             fields,
             real_bytes,
@@ -301,5 +307,24 @@ impl Blocks {
                 }
             }
         }
+    }
+}
+
+impl Memory for Blocks {
+    fn read(&mut self, component: Component, sites: Range<usize>) -> Result<Vec<u8>> {
+        let spans = self.spans(component, sites);
+        self.staging.read(&mut Commands::new(&self.context), &spans)
+    }
+
+    fn write(&mut self, component: Component, first_site: usize, mut reals: &[u8]) -> Result<()> {
+        let sites = first_site..first_site + reals.len() / self.context.precision.bytes();
+        for span in self.spans(component, sites) {
+            let (own, rest) = reals.split_at(span.bytes.len());
+            span.write(&self.context, own);
+            reals = rest;
+        }
+        // Waiting frees the staged copy, which would otherwise grow to the whole field.
+        Commands::new(&self.context).submit();
+        self.context.wait()
     }
 }

@@ -1,8 +1,9 @@
 //! The path for large lattices: a dispatch for each pass over the sites, steered on the device.
 
-mod blocks;
+pub mod blocks;
 mod cycles;
-mod passes;
+mod halos;
+pub mod passes;
 mod ranks;
 pub mod shape;
 
@@ -12,11 +13,11 @@ use std::time::Instant;
 
 use wgpu::{Buffer, BufferUsages};
 
-use self::blocks::{Array, Cut};
+use self::blocks::Cut;
 use self::passes::{Pass, Workspace};
 use super::commands::{Commands, Span};
 use super::context::{Bound, Context};
-use super::engine::{Batch, Engine, Pace, Report, StateBuffers};
+use super::engine::{Batch, Engine, Memory, Pace, Report, StateBuffers};
 use super::layout::{FIXED_SUMS, FixedPointSum, State, phase};
 use super::shader::{Entry, Source};
 use super::staging::{Download, Staging};
@@ -106,7 +107,7 @@ pub fn array_bytes(context: &Context, problem: &Problem, comm: &Communicator) ->
 }
 
 /// The seconds of one pass of the stencil in full precision.
-pub fn bare_sweep_seconds(context: &Context, problem: &Problem) -> Result<f64> {
+pub fn bare_sweep_seconds(context: &Arc<Context>, problem: &Problem) -> Result<f64> {
     let workspace = Workspace::new(context, problem, &Communicator::alone())?;
     let shape = workspace.best_shape(context)?;
     let pass = workspace.pass(context, Entry::Residual, shape)?;
@@ -230,24 +231,17 @@ impl Grid {
     }
 }
 
-impl Engine for Grid {
+impl Memory for Grid {
     fn read(&mut self, component: Component, sites: Range<usize>) -> Result<Vec<u8>> {
-        let spans = self.workspace.blocks.spans(component, sites);
-        self.staging.read(&mut Commands::new(&self.context), &spans)
+        self.workspace.blocks.read(component, sites)
     }
 
-    fn write(&mut self, component: Component, first_site: usize, mut reals: &[u8]) -> Result<()> {
-        let sites = first_site..first_site + reals.len() / self.context.precision.bytes();
-        for span in self.workspace.blocks.spans(component, sites) {
-            let (own, rest) = reals.split_at(span.bytes.len());
-            span.write(&self.context, own);
-            reals = rest;
-        }
-        // Waiting frees the staged copy, which would otherwise grow to the whole field.
-        Commands::new(&self.context).submit();
-        self.context.wait()
+    fn write(&mut self, component: Component, first_site: usize, reals: &[u8]) -> Result<()> {
+        self.workspace.blocks.write(component, first_site, reals)
     }
+}
 
+impl Engine for Grid {
     fn state_buffers(&self, _: &Context) -> Result<Vec<StateBuffers>> {
         Ok(self.workspace.blocks.state_buffers())
     }
@@ -263,15 +257,7 @@ impl Engine for Grid {
     fn prepare(&mut self) -> Result<()> {
         let signals = self.workspace.findings();
         signals.write(&self.context, &vec![0; signals.bytes.len()]);
-        let fields = [Array::PHI, Array::PSI];
-        let mut commands = Commands::new(&self.context);
-        if !self.comm.is_alone() {
-            let edges = self.download_edges(&mut commands, &fields)?;
-            self.exchange_edges(&mut commands, &fields, edges)?;
-        }
-        self.workspace.blocks.copy_halos(&mut commands, &fields);
-        commands.submit();
-        self.context.wait()
+        self.workspace.blocks.fill_state_halos(&self.comm)
     }
 
     fn passes(&self) -> u32 {

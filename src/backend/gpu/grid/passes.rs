@@ -1,6 +1,7 @@
 //! The whole-grid kernels, bound to the parts of a slab.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use wgpu::{Buffer, BufferUsages};
 
@@ -24,13 +25,13 @@ const TRIAL_SITES: usize = 1 << 21;
 const TRIAL_SECONDS: f64 = 0.005;
 
 /// The sites of one block that one dispatch covers.
-struct Part {
-    block: usize,
+pub struct Part {
+    pub block: usize,
     sites: Range<usize>,
     /// Whether another rank is waiting for these sites.
-    edge: bool,
+    pub edge: bool,
     /// The sites that its dispatches are sized for.
-    covered: usize,
+    pub covered: usize,
 }
 
 /// A rank's outermost layers are parts of their own, so that they can be done and sent first.
@@ -71,6 +72,44 @@ fn parts(blocks: &Blocks, comm: &Communicator) -> Vec<Part> {
     parts
 }
 
+/// Each part, and the buffer that describes it in each turn.
+type Parts = Vec<(Part, [Buffer; 2])>;
+
+/// Those of a slab, and the workgroups of this `summing` shape that they have in all.
+pub fn described_parts(
+    context: &Context,
+    blocks: &Blocks,
+    comm: &Communicator,
+    area: Area,
+    summing: Shape,
+) -> Result<(Parts, usize)> {
+    let parts = parts(blocks, comm);
+    let groups = |part: &Part| area.dispatch(summing, part.covered).iter().product::<u32>();
+    let (partials, mut first_partial) = (parts.iter().map(groups).sum(), 0);
+    let describe = |part: Part| {
+        let described = layout::Part {
+            first: part.sites.start as u32,
+            end: part.sites.end as u32,
+            first_partial,
+            partials,
+            field_stride: blocks.blocks[part.block].field_stride as u32,
+            trim: (blocks.cut.trim * blocks.cut.layer_sites) as u32,
+            turn: 0,
+            padding: 0,
+        };
+        first_partial += groups(&part);
+        let in_turn = |turn| {
+            let described = layout::Part { turn, ..described };
+            context.filled(bytemuck::bytes_of(&described), BufferUsages::UNIFORM)
+        };
+        Ok((part, [in_turn(0)?, in_turn(1)?]))
+    };
+    Ok((
+        parts.into_iter().map(describe).collect::<Result<_>>()?,
+        partials as usize,
+    ))
+}
+
 pub struct Dispatch {
     /// By the copy of the state that it starts from; see `shaders/grid/turn.wgsl`.
     pub bound: [Bound; 2],
@@ -101,50 +140,29 @@ pub struct Workspace {
     pub partials: Buffer,
     pub partial_fixed_sums: Buffer,
     area: Area,
-    /// Each part, and the buffer that describes it in each turn.
-    parts: Vec<(Part, [Buffer; 2])>,
+    parts: Parts,
 }
 
 impl Workspace {
-    pub fn new(context: &Context, problem: &Problem, comm: &Communicator) -> Result<Self> {
+    pub fn new(context: &Arc<Context>, problem: &Problem, comm: &Communicator) -> Result<Self> {
         let blocks = Blocks::new(context, problem, comm)?;
         let variant = Variant {
             halos: blocks.cut.halo > 0,
             ..Variant::new(problem, context.precision)
         };
-        let parts = parts(&blocks, comm);
         let area = area(context, &blocks.cut, &variant);
 
         let summing = area.summing_shape(&variant);
-        let groups = |part: &Part| area.dispatch(summing, part.covered).iter().product::<u32>();
-        let (partials, mut first_partial) = (parts.iter().map(groups).sum(), 0);
-        let describe = |part: Part| {
-            let described = layout::Part {
-                first: part.sites.start as u32,
-                end: part.sites.end as u32,
-                first_partial,
-                partials,
-                field_stride: blocks.blocks[part.block].field_stride as u32,
-                trim: (blocks.cut.trim * blocks.cut.layer_sites) as u32,
-                turn: 0,
-                padding: 0,
-            };
-            first_partial += groups(&part);
-            let in_turn = |turn| {
-                let described = layout::Part { turn, ..described };
-                context.filled(bytemuck::bytes_of(&described), BufferUsages::UNIFORM)
-            };
-            Ok((part, [in_turn(0)?, in_turn(1)?]))
-        };
-        let partial_bytes = partials as usize * variant.sums() * context.precision.bytes();
-        let summing_groups = if variant.driven { partials as usize } else { 1 };
+        let (parts, partials) = described_parts(context, &blocks, comm, area, summing)?;
+        let partial_bytes = partials * variant.sums() * context.precision.bytes();
+        let summing_groups = if variant.driven { partials } else { 1 };
         let fixed_sum_bytes =
             summing_groups * size_of::<[layout::FixedPointSum; layout::FIXED_SUMS]>();
         let run = coefficients::run(problem, context.precision);
         let signals_bytes = variant.signals_bytes() + 2 * State::bytes(&variant);
         let plan_usage = BufferUsages::UNIFORM | BufferUsages::STORAGE;
         Ok(Self {
-            parts: parts.into_iter().map(describe).collect::<Result<_>>()?,
+            parts,
             run: context.filled(&run, BufferUsages::UNIFORM)?,
             plan: context.buffer(variant.plan_bytes(), plan_usage)?,
             signals: context.buffer(signals_bytes.next_multiple_of(16), BufferUsages::STORAGE)?,
@@ -271,4 +289,31 @@ impl Workspace {
         }
         Ok(best.1)
     }
+}
+
+/// Collective: records a pass, and the filling of the halos of the arrays that it `writes`. The interior is
+/// submitted before the host waits for the edges, and runs while they travel to other ranks.
+pub fn run_with_halos(
+    commands: &mut Commands,
+    blocks: &Blocks,
+    comm: &Communicator,
+    (pass, writes): (&Pass, &[Array]),
+    turn: usize,
+) -> Result<()> {
+    let dispatch = |commands: &mut Commands, edge: bool| {
+        for dispatch in pass.iter().filter(|one| one.edge == edge) {
+            commands.dispatch(&dispatch.bound[turn], dispatch.size);
+        }
+    };
+    dispatch(commands, true);
+    let is_sent = !writes.is_empty() && !comm.is_alone();
+    let edges = is_sent
+        .then(|| blocks.download_edges(commands, writes))
+        .transpose()?;
+    dispatch(commands, false);
+    blocks.copy_halos(commands, writes);
+    edges.map_or(Ok(()), |edges| {
+        commands.submit();
+        blocks.exchange_edges(commands, writes, edges, comm)
+    })
 }

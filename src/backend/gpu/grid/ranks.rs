@@ -3,70 +3,12 @@
 
 use super::super::commands::Commands;
 use super::super::layout::{FIXED_SUMS, FixedPointSum, State, phase};
-use super::super::staging::Download;
-use super::blocks::{Array, Side};
-use super::passes::Pass;
+use super::blocks::Array;
+use super::passes::{Pass, run_with_halos};
 use super::{Grid, Stepping};
 use crate::Result;
 
 impl Grid {
-    /// The slab's lowest layers of each array, then its highest.
-    pub(super) fn download_edges(
-        &self,
-        commands: &mut Commands,
-        arrays: &[Array],
-    ) -> Result<Download> {
-        let blocks = &self.workspace.blocks;
-        let edges = [Side::Lower, Side::Upper].into_iter().flat_map(|side| {
-            let borders = arrays.iter().map(move |&one| blocks.slab_border(one, side));
-            borders.flatten().map(|[edge, _]| edge)
-        });
-        self.staging.download(commands, &edges.collect::<Vec<_>>())
-    }
-
-    /// Collective: sends `edges` to the neighbours, and records the copies of theirs into the slab's halos.
-    pub(super) fn exchange_edges(
-        &self,
-        commands: &mut Commands,
-        arrays: &[Array],
-        edges: Download,
-    ) -> Result<()> {
-        let edges = self.staging.take_early(&self.context, edges)?;
-        let (lower, upper) = edges.split_at(edges.len() / 2);
-        let mut received = vec![0; lower.len()];
-        for (sent, distance, side) in [(lower, -1, Side::Upper), (upper, 1, Side::Lower)] {
-            self.comm.shift(distance, sent, &mut received);
-            let border = |&array| self.workspace.blocks.slab_border(array, side);
-            let halos = arrays.iter().flat_map(border).map(|[_, halo]| halo);
-            (self.staging).upload(commands, &halos.collect::<Vec<_>>(), &received);
-        }
-        Ok(())
-    }
-
-    /// The interior is submitted before the host waits for the edges, and runs while they travel.
-    fn run_pass(
-        &self,
-        commands: &mut Commands,
-        (pass, writes): (&Pass, &[Array]),
-        turn: usize,
-    ) -> Result<()> {
-        let dispatch = |commands: &mut Commands, edge: bool| {
-            for dispatch in pass.iter().filter(|one| one.edge == edge) {
-                commands.dispatch(&dispatch.bound[turn], dispatch.size);
-            }
-        };
-        dispatch(commands, true);
-        if writes.is_empty() {
-            dispatch(commands, false);
-            return Ok(());
-        }
-        let edges = self.download_edges(commands, writes)?;
-        dispatch(commands, false);
-        self.workspace.blocks.copy_halos(commands, writes);
-        commands.submit();
-        self.exchange_edges(commands, writes, edges)
-    }
-
     /// The passes from `state` up to the next verdict, each with the arrays that it writes.
     fn due(&self, state: &State) -> Vec<(&Pass, &'static [Array])> {
         const FIELDS: &[Array] = &[Array::PHI, Array::PSI];
@@ -143,7 +85,13 @@ impl Grid {
         while state.work_is_due() && state.passes <= self.pace.passes() {
             let takes_turns = matches!(self.stepping, Stepping::Implicit(_)) && state.is_solving();
             for (index, pass) in self.due(&state).into_iter().enumerate() {
-                self.run_pass(commands, pass, index % 2)?;
+                run_with_halos(
+                    commands,
+                    &self.workspace.blocks,
+                    &self.comm,
+                    pass,
+                    index % 2,
+                )?;
                 dispatches_done += u32::from(takes_turns);
             }
             self.gather(commands, &state);

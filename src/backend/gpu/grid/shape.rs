@@ -55,6 +55,14 @@ impl Area {
         self.shape(threads, 16, true)
     }
 
+    /// For sums that have no order, whose pooling a thread should pay for seldom.
+    pub fn deep_shape(self) -> Shape {
+        match self.software {
+            true => self.shape(8, 128, false),
+            false => self.shape(128, 32, true),
+        }
+    }
+
     /// The shapes worth trying for the other kernels, the likeliest first.
     pub fn candidates(self) -> Vec<Shape> {
         let recipes: &[_] = if self.software {

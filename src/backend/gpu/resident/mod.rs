@@ -14,7 +14,7 @@ use self::run_batch::Member;
 pub use self::run_batch::{MOST_MEMBERS, RunBatches};
 use super::coefficients;
 use super::context::Context;
-use super::engine::{Batch, Engine, Report, StateBuffers};
+use super::engine::{Batch, Engine, Memory, Report, StateBuffers};
 use super::layout::MOST_ROUND_SWEEPS;
 use super::shader::{Entry, Source};
 use super::variant::{Choices, LOOP_TURNS, Variant};
@@ -161,7 +161,7 @@ impl Resident {
     }
 }
 
-impl Engine for Resident {
+impl Memory for Resident {
     fn read(&mut self, component: Component, sites: Range<usize>) -> Result<Vec<u8>> {
         let bytes = sites.len() * self.real_bytes;
         Ok(self.place(component, sites.start, bytes).to_vec())
@@ -172,7 +172,9 @@ impl Engine for Resident {
             .copy_from_slice(reals);
         Ok(())
     }
+}
 
+impl Engine for Resident {
     fn state_buffers(&self, context: &Context) -> Result<Vec<StateBuffers>> {
         // Runs share their dispatches, so between them the host keeps each small lattice.
         let sites = self.arrays.len() / (ARRAYS * self.fields * self.real_bytes);

@@ -10,6 +10,7 @@ use super::super::grid::{control_source, gather_fixed_sums_source, gather_source
 use super::super::layout;
 use super::super::resident::WorkgroupLayout;
 use super::super::shader::{Entry, Source};
+use super::super::stages::kernels;
 use super::super::variant::Variant;
 use super::super::{observe, operations};
 use super::*;
@@ -113,6 +114,7 @@ pub fn every_source() -> impl Iterator<Item = (Precision, Source)> {
     let mut every_power = known_case("fourth order, cosine");
     case::terms(&mut every_power).powers = (2..=32).map(|p| Power { lambda: 1.0, p }).collect();
     let problems = cases().into_iter().map(|(_, problem)| problem);
+    let problems = problems.filter(|problem| !problem.is_explicit());
     let constant = case::with_formula(case::problem([3, 1, 1], Form::One, 3, 0.0), &["a"], "2");
     let driven = case::driven(formulas::eight_fields(), 1.0);
     let pointwise = case::pointwise(case::driven(known_case("three fields"), 0.5));
@@ -133,6 +135,25 @@ pub fn every_source() -> impl Iterator<Item = (Precision, Source)> {
     let variants = problems.chain(others).enumerate().flat_map(of_problem);
     (variants.flat_map(|variant| std::iter::repeat(variant.precision).zip(every_kernel(&variant))))
         .chain(measuring_sources())
+        .chain(explicit_sources())
+}
+
+fn explicit_sources() -> impl Iterator<Item = (Precision, Source)> {
+    let problems = ["form 1, even p", "gravitational waves", "friedmann"]
+        .map(|name| case::explicit(known_case(name)));
+    problems.into_iter().flat_map(|problem| {
+        PRECISIONS
+            .map(|precision| {
+                let variant = Variant::new(&problem, precision);
+                [
+                    kernels::stage(&problem, &variant, AREA),
+                    kernels::totals(&problem, &variant),
+                ]
+                .map(|kernel| (precision, kernel.source))
+            })
+            .into_iter()
+            .flatten()
+    })
 }
 
 /// Those that keep and that reduce a measure with every kind of load and a test.

@@ -1,0 +1,158 @@
+// One stage, from one copy of the fields to the other:
+//
+//     φ += lead·ψ      F = gradient·Lφ + pull      ψ += b₁F      ψ += b₂F      φ += drift·ψ
+//
+// The host supplies `program(site)`, with the pulls and V. There is a lead, and then no drift, only where
+// the fields drive the expansion.
+
+import explicit::table;
+import grid::sites;
+import lattice;
+
+@group(0) @binding(2) var<storage, read> table: array<Wide>;
+@group(0) @binding(3) var<storage, read_write> progress: Progress;
+@group(0) @binding(4) var<uniform> scales: Scales;
+@group(0) @binding(5) var<storage, read_write> phi: array<Real>;
+@group(0) @binding(6) var<storage, read_write> psi: array<Real>;
+@group(0) @binding(7) var<storage, read_write> partials: array<array<FixedPointSum, FIXED_SUMS>>;
+
+var<private> lead: Number;
+var<private> ranks: array<u32, ARRAYS>;
+var<workgroup> pooled_ranks: array<atomic<u32>, ARRAYS>;
+var<workgroup> is_due: bool;
+
+fn place(copy: u32, field: u32, site: u32) -> u32 { return (copy * STEPPED_FIELDS + field) * part.field_stride + site; }
+
+// f64 needs no units.
+fn from_unit(x: Real, unit: i32) -> Number {
+    @if(F64) return x;
+    @if(!F64) return number(x, unit);
+}
+
+fn to_unit(x: Number, unit: i32) -> Real {
+    @if(F64) return x;
+    @if(!F64) return settle(as_real(x, unit), two_to(LEAST_EXPONENT));
+}
+
+fn old_unit(index: u32) -> i32 { return select(scales.units[index].after, scales.units[index].before, row == 0u); }
+
+fn old_psi(field: u32, site: u32) -> Number { return from_unit(psi[place(part.turn, field, site)], old_unit(2u * field + 1u)); }
+
+fn led_phi(field: u32, site: u32) -> Number {
+    let old = from_unit(phi[place(part.turn, field, site)], old_unit(2u * field));
+    @if(DRIVEN) return op_mul_add(lead, old_psi(field, site), old);
+    @if(!DRIVEN) return old;
+}
+
+// The φ of the kick as it would be stored, in `phi_unit`.
+fn phi_at(field: u32, site: u32) -> Real {
+    @if(DRIVEN) return to_unit(led_phi(field, site), phi_unit(field));
+    @if(!DRIVEN) return phi[place(part.turn, field, site)];
+}
+
+fn phi_unit(field: u32) -> i32 { return select(old_unit(2u * field), scales.units[2u * field].after, DRIVEN); }
+
+fn load_phi(field: u32, site: u32) -> Checked { return Checked(from_unit(phi_at(field, site), phi_unit(field)), false); }
+
+fn laplacian(field: u32, site: u32) -> Number {
+    let centre = phi_at(field, site);
+    var sum = real(0.0);
+    @unroll for (var axis = 0u; axis < AXES; axis++) {
+        @unroll for (var j = 0u; j < RADIUS; j++) {
+            if (REACH & (1u << j)) != 0u {
+                let ahead = phi_at(field, neighbour(site, axis, i32(j + 1u)));
+                let behind = phi_at(field, neighbour(site, axis, -i32(j + 1u)));
+                @if(F64) let difference = mad(real(-2.0), centre, add(ahead, behind));
+                @if(!F64) let difference = second_difference(ahead, centre, behind);
+                let weight = scales.weights[4u * axis + j].value;
+                sum = select(mad(weight, difference, sum), mul(weight, difference), axis + j == 0u);
+            }
+        }
+    }
+    return from_unit(sum, phi_unit(field) + scales.weight_exponent);
+}
+
+fn note(index: u32, x: Number, lacking: bool) {
+    ranks[index] = max(ranks[index], select(rank(exponent_in(x)), UNDEFINED_RANK, lacking));
+}
+
+// Whether the units could hold what the last stage made. If not, the batch halts for the host.
+fn may_go_on() -> bool {
+    var holds = true;
+    for (var index = 0u; index < select(ARRAYS, 0u, row == 0u); index++) {
+        let found = atomicLoad(&progress.ranks[(row - 1u) * ARRAYS + index]);
+        holds &= (found == 0u) | ((found >= scales.units[index].least_rank) & (found <= scales.units[index].most_rank));
+    }
+    return holds;
+}
+
+fn work(group: vec3<u32>, thread: u32) {
+    row = progress.next[part.turn];
+    if thread == 0u {
+        is_due = may_go_on();
+        if group_index(group) == 0u {
+            progress.next[1u - part.turn] = row + u32(is_due);
+        }
+    }
+    for (var index = thread; index < ARRAYS; index += THREADS) {
+        atomicStore(&pooled_ranks[index], 0u);
+    }
+    if !workgroupUniformLoad(&is_due) {
+        return;
+    }
+
+    lead = column(LEAD);
+    let gradient = column(GRADIENT);
+    let potential = negated(column(POTENTIAL));
+    let dilution = column(DILUTION);
+    let first_kick = column(KICKS);
+    let second_kick = column(KICKS + 1u);
+    let drift = column(DRIFT);
+    let sites = walk(group, thread);
+    for (var site = sites.x; site < sites.y; site += STRIDE) {
+        let pulls = program(site);
+        var kinetic = ZERO;
+        var virial = ZERO;
+        @unroll for (var field = 0u; field < STEPPED_FIELDS; field++) {
+            let here = load_phi(field, site).value;
+            let lattice = op_mul(gradient, laplacian(field, site));
+            let force = op_mul_add(chosen(gradient, potential, field < FIELDS), pulls[field].value, lattice);
+            let psi_unit = scales.units[2u * field + 1u].after;
+            var kicked = op_mul_add(first_kick, force, old_psi(field, site));
+            // A run that stopped here would have stored it.
+            @if(!F64) kicked = chosen(from_unit(to_unit(kicked, psi_unit), psi_unit), kicked, attains(kicked, psi_unit + 120));
+            kicked = op_mul_add(second_kick, force, kicked);
+            @if(DRIVEN) let drifted = led_phi(field, site);
+            @if(!DRIVEN) let drifted = op_mul_add(drift, kicked, here);
+            phi[place(1u - part.turn, field, site)] = to_unit(drifted, scales.units[2u * field].after);
+            psi[place(1u - part.turn, field, site)] = to_unit(kicked, psi_unit);
+            note(2u * field, drifted, false);
+            note(2u * field + 1u, kicked, pulls[field].undefined);
+            if SUMMING & (field < FIELDS) {
+                kinetic = op_mul_add(op_mul(kicked, dilution), kicked, kinetic);
+                virial = op_mul_add(here, lattice, virial);
+            }
+        }
+        @if(SUMMING) {
+            let energy = pulls[STEPPED_FIELDS];
+            note(1u, ZERO, energy.undefined);
+            add_to_fixed_sum(0u, mantissa_in(kinetic), exponent_in(kinetic));
+            add_to_fixed_sum(1u, mantissa_in(virial), exponent_in(virial));
+            add_to_fixed_sum(2u, mantissa_in(energy.value), exponent_in(energy.value));
+        }
+    }
+
+    @unroll for (var index = 0u; index < ARRAYS; index++) {
+        atomicMax(&pooled_ranks[index], ranks[index]);
+    }
+    workgroupBarrier();
+    for (var index = thread; index < ARRAYS; index += THREADS) {
+        atomicMax(&progress.ranks[row * ARRAYS + index], atomicLoad(&pooled_ranks[index]));
+    }
+    @if(SUMMING) {
+        pool_fixed_sums(thread);
+        if thread < FIXED_SUMS {
+            partials[part.first_partial + group_index(group)][thread] = pooled(thread);
+        }
+    }
+}

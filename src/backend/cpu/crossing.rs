@@ -1,0 +1,278 @@
+//! Temporal blocking of explicit stages: several cross memory together, each a stencil's radius behind
+//! the last, while the planes between them are in cache. Tiles overlap, so threads never wait.
+
+use std::collections::VecDeque;
+use std::ops::Range;
+use std::sync::Mutex;
+
+use super::array::Array;
+use super::band::Patch;
+use super::grid::Grid;
+use super::kick::{Forces, Kick};
+use super::layout::{Layout, MAX_DEPTH, signed};
+use super::plane::{Output, Shape, Stack};
+use super::step::Guess;
+use crate::Result;
+use crate::model::explicit::{SUMS, Stage};
+use crate::model::lattice::share;
+use crate::model::{Problem, Sum};
+
+/// The values of one plane that a tile aims for, and its fewest rows.
+const TILE_VALUES: usize = 8192;
+const FEWEST_ROWS: usize = 32;
+
+/// More would overflow the cache, and repeat more of the neighbouring tiles' work.
+const MOST_STAGES: usize = 6;
+
+/// A smaller state stays in cache as it is.
+const CACHED_VALUES: usize = 1 << 17;
+
+fn tune(name: &str, default: usize) -> usize {
+    std::env::var(name).map_or(default, |text| text.parse().unwrap())
+}
+
+/// How a slab of two or three dimensions is crossed.
+#[derive(Clone, Copy)]
+pub struct Tiling {
+    /// The parts of a plane. They set the order of the sums, so they depend on the lattice alone.
+    tiles: usize,
+    /// The most stages of one crossing.
+    pub stages: usize,
+    radius: usize,
+    threads: usize,
+}
+
+impl Tiling {
+    pub fn new(problem: &Problem, layout: &Layout, threads: usize) -> Self {
+        let rows = (tune("TV", TILE_VALUES) / layout.columns / layout.stored_fields)
+            .max(tune("FR", FEWEST_ROWS));
+        let radius = problem.stencil().radius();
+        let mut tiling = Self {
+            tiles: (layout.rows / rows).max(1),
+            stages: 1,
+            radius,
+            threads,
+        };
+        // A sum over the whole lattice lies between the stages of a driven expansion.
+        let sites = problem.lattice.site_count() as f64;
+        if problem.background.friedmann().is_none()
+            && sites * layout.stored_fields as f64 > CACHED_VALUES as f64
+        {
+            let halo = if layout.halo_planes > 0 {
+                layout.halo_planes
+            } else {
+                MAX_DEPTH
+            };
+            tiling.stages = (tune("MS", MOST_STAGES)
+                .min(2 * MOST_STAGES / radius)
+                .min(halo / radius))
+            .max(1);
+        }
+        while tiling.stages > 1
+            && tiling.scratch_bytes(layout) > layout.array_bytes() / 2.0 + f64::from(16 << 20)
+        {
+            tiling.stages -= 1;
+        }
+        tiling
+    }
+
+    fn reach(&self) -> usize {
+        self.stages * self.radius
+    }
+
+    /// The rows that a tile repeats on each side. A lone one wraps round by itself.
+    fn overlap(&self, rows: usize) -> usize {
+        if self.tiles == 1 { 0 } else { rows }
+    }
+
+    fn scratch_shape(&self, layout: &Layout) -> (usize, usize) {
+        let rows = layout.rows.div_ceil(self.tiles) + 2 * self.overlap(self.reach());
+        (rows, 3 * self.reach() + self.stages + 1)
+    }
+
+    pub fn scratch_bytes(&self, layout: &Layout) -> f64 {
+        let (rows, planes) = self.scratch_shape(layout);
+        8.0 * (self.threads * layout.stored_fields * planes) as f64
+            * rows as f64
+            * layout.row_stride as f64
+    }
+}
+
+pub struct Crossing {
+    pub tiling: Tiling,
+    /// Each thread's planes between the stages.
+    scratch: Mutex<Vec<Array>>,
+}
+
+impl Crossing {
+    pub fn new(grid: &Grid) -> Result<Self> {
+        let tiling = Tiling::new(&grid.problem, &grid.layout, grid.workers.threads());
+        let (rows, planes) = tiling.scratch_shape(&grid.layout);
+        let scratch =
+            (0..tiling.threads).map(|_| Array::new(Shape::new(&grid.layout, rows), planes, 0, 4));
+        let scratch = Mutex::new(scratch.collect::<Result<_>>()?);
+        Ok(Self { tiling, scratch })
+    }
+
+    /// Collective: writes the state after `stages` to the spare arrays, and fills in their sums.
+    pub fn run(&self, grid: &mut Grid, forces: &Forces, stages: &mut [Stage]) {
+        let Tiling {
+            tiles,
+            threads,
+            radius,
+            ..
+        } = self.tiling;
+        grid.phi
+            .fill_halos(&grid.layout, &grid.comm, stages.len() * radius);
+        grid.psi
+            .fill_halos(&grid.layout, &grid.comm, stages.len() * radius);
+        let (grid, layout) = (&*grid, &grid.layout);
+        // Each cut across the planes repeats some work, so there are only enough to share it evenly.
+        let is_even =
+            |cuts: &usize| (tiles * cuts).is_multiple_of(threads) || tiles * cuts >= 4 * threads;
+        let cuts = (1..layout.planes).find(is_even).unwrap_or(layout.planes);
+        let march = |index: usize| {
+            let tile = Tile {
+                grid,
+                forces,
+                stages,
+                tiling: self.tiling,
+                rows: signed(share(layout.rows, index / cuts, tiles)),
+                planes: signed(share(layout.planes, index % cuts, cuts)),
+            };
+            let mut scratch =
+                (self.scratch.lock().unwrap().pop()).expect("there is scratch for every thread");
+            let sums = tile.march(&mut scratch);
+            self.scratch.lock().unwrap().push(scratch);
+            (tile.planes.start as usize, sums)
+        };
+        // Planes are added in order through the whole lattice, so the ranks change no bit.
+        let most_planes = grid.problem.lattice.layers().div_ceil(grid.comm.size());
+        let count = stages.len();
+        let mut table =
+            vec![[0.0; SUMS]; usize::from(grid.problem.expands()) * most_planes * count];
+        grid.workers.run(tiles * cuts, march, |(first, sums)| {
+            let totals = table.iter_mut().skip(first * count).flatten();
+            totals
+                .zip(sums.as_flattened())
+                .for_each(|(total, sum)| *total += sum);
+        });
+        if !table.is_empty() {
+            let table = grid.comm.all_gather(&table);
+            for (index, stage) in stages.iter_mut().enumerate() {
+                let planes = || table[index..].iter().step_by(count);
+                stage.sums = std::array::from_fn(|sum| Sum::of(planes().map(|sums| sums[sum])));
+            }
+        }
+    }
+}
+
+/// Some rows of some planes of the next state.
+struct Tile<'a> {
+    grid: &'a Grid,
+    forces: &'a Forces,
+    stages: &'a [Stage],
+    tiling: Tiling,
+    rows: Range<isize>,
+    planes: Range<isize>,
+}
+
+impl Tile<'_> {
+    fn patch(&self, rows: Range<isize>) -> Patch<'_> {
+        let layout = &self.grid.layout;
+        let columns = 0..layout.columns;
+        Patch {
+            layout,
+            rows,
+            columns,
+        }
+    }
+
+    fn rows_with(&self, margin: isize) -> Range<isize> {
+        let overlap = self.tiling.overlap(margin as usize) as isize;
+        self.rows.start - overlap..self.rows.end + overlap
+    }
+
+    /// Gives the sums of each stage, plane after plane, if the box expands.
+    fn march(&self, scratch: &mut Array) -> Vec<[f64; SUMS]> {
+        let (grid, count, radius) = (self.grid, self.stages.len(), self.tiling.radius as isize);
+        let reach = count as isize * radius;
+        let mut free: Vec<Output> = scratch.outputs(self.rows_with(reach).start).collect();
+        // ψ is kicked in place, so all stages share one ring of its planes.
+        let momenta = free.split_off(free.len() - (reach - radius + 1) as usize);
+        // The latest planes of each stage's φ. The first stage reads the state, unless a drift leads.
+        let mut windows = vec![VecDeque::<Output>::new(); count + 1];
+        let leads = grid.problem.background.friedmann().is_some();
+        let mut sums =
+            vec![[0.0; SUMS]; usize::from(grid.problem.expands()) * self.planes.len() * count];
+        let fresh =
+            |free: &mut Vec<_>| free.pop().expect("the scratch has a plane for each in use");
+
+        for front in self.planes.start - reach..self.planes.end + reach {
+            if leads {
+                let (drift, state, output) = (
+                    self.stages[0].weights.lead,
+                    grid.state(front),
+                    fresh(&mut free),
+                );
+                (grid.kernels).run(
+                    &Guess {
+                        drift,
+                        state,
+                        output,
+                    },
+                    &self.patch(self.rows_with(reach)),
+                );
+                windows[0].push_back(output);
+            }
+            for (index, stage) in self.stages.iter().enumerate() {
+                let lag = (index as isize + 1) * radius;
+                let (plane, margin) = (front - lag, reach - lag);
+                if plane < self.planes.start - margin {
+                    break;
+                }
+                let window = &mut windows[index];
+                let phi = match window.is_empty() {
+                    true => grid.phi.stack(plane, radius as usize),
+                    false => Stack::new(radius as usize, |distance| {
+                        window[(radius + distance) as usize].plane()
+                    }),
+                };
+                let ring = momenta[plane.rem_euclid(momenta.len() as isize) as usize];
+                // The oldest plane is read for the last time, so the output takes its place in cache.
+                let oldest = window.pop_front();
+                let outputs = if margin > 0 {
+                    [oldest.unwrap_or_else(|| fresh(&mut free)), ring]
+                } else {
+                    free.extend(oldest);
+                    // SAFETY: with no margin these sites are this tile's own, in arrays that none reads.
+                    [0, 1].map(|array| unsafe { grid.spare[array].output(plane) })
+                };
+                windows[index + 1].extend((margin > 0).then_some(outputs[0]));
+                let psi = if index == 0 {
+                    grid.psi.plane(plane)
+                } else {
+                    ring.plane()
+                };
+                let kick = Kick {
+                    stage,
+                    forces: self.forces,
+                    phi,
+                    psi,
+                    outputs,
+                };
+                let all = self.rows_with(margin);
+                let run = |rows, sums| kick.run(&grid.kernels, &self.patch(rows), sums);
+                if sums.is_empty() || !self.planes.contains(&plane) {
+                    run(all, false);
+                    continue;
+                }
+                run(all.start..self.rows.start, false);
+                sums[(plane - self.planes.start) as usize * count + index] =
+                    run(self.rows.clone(), true);
+                run(self.rows.end..all.end, false);
+            }
+        }
+        sums
+    }
+}
