@@ -1,8 +1,8 @@
 """Time kgds-gpu and Devito turn about, for form 2 with p = 3, and print the ratios.
 
 The implicit stepper meets the same scheme, for which Devito takes the fewest plain sweeps that
-reach our residual. The pointwise stepper meets a leapfrog. Devito has the best of several block
-shapes. The two must end on the same field, to the order of the scheme, or nothing is reported.
+reach our residual. The other steppers meet a leapfrog, kick for kick. Devito has the best of several
+block shapes. Where both solve one problem they must end on the same field, to the order of the scheme, or nothing is reported.
 """
 
 import argparse
@@ -29,16 +29,36 @@ RIVALS: dict[str, tuple[type[Implicit] | type[Leapfrog], float]] = {
     "smooth": (Implicit, 1e-12),
     "rough": (Implicit, 1e-12),
     "rough-pointwise": (Leapfrog, 1e-3),
+    "rough-explicit": (Leapfrog, 1e-12),
 }
+
+# These have no counterpart, and are set beside the same leapfrog.
+EXPLICIT_VARIANTS = [
+    "explicit-order-4",
+    "explicit-order-6",
+    "explicit-expanding",
+    "explicit-formula",
+    "explicit-space-4",
+    "explicit-cosine",
+    "preheating-explicit",
+    "explicit-waves",
+]
 
 # The time to a given error is taken on this lattice, up to this time.
 SIZE, END = 128, 0.125
-ERRORS = (1e-3, 1e-5)
-SCHEMES = {
-    "implicit": [],
-    "implicit, order 4 in time": ["--time-order=4"],
-    "pointwise": ["--stepper=pointwise"],
-}
+ERRORS = (1e-3, 1e-5, 1e-8)
+# Each stepper and order in time, with the fewest steps that are stable at fourth order in space.
+SCHEMES = [
+    ("implicit", 2, 1),
+    ("implicit", 4, 1),
+    ("pointwise", 2, 33),
+    ("explicit", 2, 33),
+    ("explicit", 4, 21),
+    ("explicit", 6, 21),
+]
+
+# A run that would take longer than this is left out.
+MOST_SECONDS = 60
 
 # From a number of steps to the last field and the site-steps a second.
 Method = Callable[[int], tuple[Field, float]]
@@ -76,9 +96,10 @@ def initial_fields(size: int, rough: bool) -> tuple[Field, Field]:
 
 def compare(program: Program, rounds: int, size: int, workload: str) -> str:
     fields = initial_fields(size, workload != "smooth")
-    rival, allowed = RIVALS[workload]
+    checked = "rough-explicit" if workload in EXPLICIT_VARIANTS else workload
+    rival, allowed = RIVALS[checked]
     solver = rival(*fields, program.threads)
-    flags = SCHEMES["pointwise" if rival is Leapfrog else "implicit"]
+    flags = [f"--stepper={checked.removeprefix('rough-')}"] if rival is Leapfrog else []
     field, _ = program.solve(fields, CHECKED_STEPS * COURANT / size, flags, CHECKED_STEPS)
     solver.advance(CHECKED_STEPS)
     difference = float(abs(field - solver.field()).max())
@@ -91,10 +112,11 @@ def compare(program: Program, rounds: int, size: int, workload: str) -> str:
     for _ in range(rounds):
         theirs.append(solver.advance(steps) / 1e6)
         result = program.run("bench", f"--workload={workload}", f"--grid={size}^3")["workloads"][0]
-        ours.append(result["site_steps_per_second"] / 1e6)
+        kicks = result["sweeps_per_step"] if checked == "rough-explicit" else 1
+        ours.append(kicks * result["site_steps_per_second"] / 1e6)
     ratio = statistics.median(a / b for a, b in zip(ours, theirs, strict=True))
     return (
-        f"{workload:15} {size}^3  "
+        f"{workload:19} {size}^3  "
         f"Devito {statistics.median(theirs):6.1f} ({solver.sweeps:2} sweeps)  "
         f"kgds-gpu {statistics.median(ours):6.1f} ({result['sweeps_per_step']:.1f} sweeps)  "
         f"ratio {ratio:.2f}  fields within {difference:.0e}"
@@ -110,7 +132,7 @@ def waves() -> tuple[Field, Field]:
     return phi + noise / noise.std(), psi
 
 
-def time_to_errors(method: Method, order: int, exact: Field) -> str:
+def time_to_errors(method: Method, order: int, fewest: int, exact: Field) -> str:
     """The steps that the order predicts for each error are taken, until they are enough."""
 
     def attempt(steps: int) -> tuple[float, float]:
@@ -118,14 +140,19 @@ def time_to_errors(method: Method, order: int, exact: Field) -> str:
         return float((field - exact).std() / exact.std()), steps * SIZE**3 / rate
 
     steps, cells = 40, []
-    error, _ = attempt(steps)
+    error, seconds = attempt(steps)
     for wanted in ERRORS:
         while True:
-            steps = math.ceil(steps * (1.02 * error / wanted) ** (1 / order))
+            needed = max(fewest, math.ceil(steps * (1.02 * error / wanted) ** (1 / order)))
+            if seconds * needed / steps > MOST_SECONDS:
+                return "  ".join(cells)
+            steps = needed
             error, seconds = attempt(steps)
             if error <= wanted:
                 break
-        cells.append(f"{error:.1e} in {seconds:5.2f} s at dt = {END * SIZE / steps:.3f} dx")
+        if seconds < 1:
+            seconds = statistics.median([seconds, *(attempt(steps)[1] for _ in range(4))])
+        cells.append(f"{error:.1e} in {seconds:6.3f} s at dt = {END * SIZE / steps:.3f} dx")
     return "  ".join(cells)
 
 
@@ -142,20 +169,22 @@ def compare_errors(program: Program) -> None:
     for space_order in (2, 4):
         print(f"Time to an error, against the exact solution on a lattice of order {space_order}")
         space = f"--space-order={space_order}"
-        exact, _ = program.solve(fields, END, [space, "--time-order=4"], 200)
-        for name, flags in SCHEMES.items():
-            method = partial(program.solve, fields, END, [space, *flags])
-            order = 4 if "--time-order=4" in flags else 2
-            print(f"{name:26} {time_to_errors(method, order, exact)}", flush=True)
+        exact, _ = program.solve(fields, END, [space, "--stepper=explicit", "--time-order=6"], 100)
+        for stepper, order, fewest in SCHEMES:
+            flags = [space, f"--stepper={stepper}", f"--time-order={order}"]
+            fewest -= 3 * (space_order == 2 and fewest > 3)
+            cells = time_to_errors(partial(program.solve, fields, END, flags), order, fewest, exact)
+            print(f"{stepper:10} order {order}  {cells}", flush=True)
         if space_order == 2:
-            print(f"{'leapfrog in Devito':26} {time_to_errors(leap, 2, exact)}", flush=True)
+            print(f"Devito's leapfrog   {time_to_errors(leap, 2, 30, exact)}", flush=True)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--binary", type=Path, required=True, help="a release build of kgds-gpu")
     parser.add_argument("--sizes", type=int, nargs="+", default=[160, 256], help="sites a side")
-    parser.add_argument("--workloads", nargs="+", choices=RIVALS, default=list(RIVALS))
+    workloads = [*RIVALS, *EXPLICIT_VARIANTS]
+    parser.add_argument("--workloads", nargs="+", choices=workloads, default=workloads)
     parser.add_argument("--threads", type=int, default=os.cpu_count())
     parser.add_argument("--rounds", type=int, default=5, help="timings of each; the median counts")
     parser.add_argument("--errors", action="store_true", help="the time to a given error instead")

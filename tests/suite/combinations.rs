@@ -46,6 +46,8 @@ const CHOICES: &[(f64, &[&str])] = &[
             "--time-order 4",
             "--space-order 4",
             "--stepper pointwise",
+            "--stepper explicit",
+            "--stepper explicit --time-order 6 --form 1 --space-order 4",
             "--stepper pointwise --form 1 --space-order 4",
             "--form 1 --time-order 4 --space-order 4",
         ],

@@ -10,7 +10,8 @@ const FORMS: [&str; 4] = ["1", "2", "3", "3c"];
 /// Runs `flags` on the CPU and on both GPU paths.
 pub fn on_every_path(sandbox: &Sandbox, flags: &str) -> Vec<(&'static str, Run)> {
     let mut runs = vec![("cpu", sandbox.run(&format!("{flags} --backend cpu")))];
-    for path in ["resident", "grid"].into_iter().filter(|_| gpu_wanted()) {
+    let has_path = |path: &&str| gpu_wanted() && (*path == "grid" || !flags.contains("explicit"));
+    for path in ["resident", "grid"].into_iter().filter(has_path) {
         runs.push((
             path,
             sandbox.run_with(

@@ -191,9 +191,10 @@ fn runs_from_formulas_match_cosmolattice() {
     for case in cosmolattice()["from_formulas"]["cases"].as_array().unwrap() {
         let flags = case["flags"].as_array().unwrap().iter();
         let flags: String = flags.map(|flag| format!("{flag} ")).collect();
-        for backend in backends() {
+        let schemes = ["--dt 0.01", "--dt 0.05 --stepper explicit"];
+        for (backend, scheme) in backends().into_iter().flat_map(|one| schemes.map(|scheme| (one, scheme))) {
             let run = sandbox.run(&format!(
-                "{flags} --gravitational-waves --time-order 4 --dt 0.01 --series-every 1 --backend {backend}"
+                "{flags} --gravitational-waves --time-order 4 {scheme} --series-every 1 --backend {backend}"
             ));
             let (a, positions) = (run.last("scale_factor"), run.values("fields/x"));
             let side = positions.len();

@@ -12,6 +12,7 @@ mod durability;
 mod exact;
 mod examples;
 mod expansion;
+mod explicit;
 mod friedmann;
 mod gpu;
 mod initial_data;

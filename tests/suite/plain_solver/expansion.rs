@@ -28,23 +28,28 @@ impl PlainSolver {
 
     /// The substep of this `span` that ends at the time `end`.
     pub(super) fn substep(&mut self, end: f64, span: f64) {
+        if let Expansion::Friedmann(mass) = self.setup.expansion {
+            self.expand(mass, span / 2.0);
+            self.solve(span, [self.scale_factor; 2]);
+            return self.expand(mass, span / 2.0);
+        }
+        let new_a = self.prescribed(end);
+        self.solve(span, [self.scale_factor, new_a]);
+        self.scale_factor = new_a;
+    }
+
+    /// The scale factor at the time `t`.
+    pub(super) fn prescribed(&self, t: f64) -> f64 {
         let w = match self.setup.expansion {
-            Expansion::DeSitter => -1.0,
             Expansion::PowerLaw(w) => w,
-            Expansion::Friedmann(mass) => {
-                self.expand(mass, span / 2.0);
-                self.solve(span, [self.scale_factor; 2]);
-                return self.expand(mass, span / 2.0);
-            }
+            _ => -1.0,
         };
-        let (s, e_folds) = (1.5 * (1.0 + w) - self.setup.clock, self.setup.hubble * end);
-        let new_a = if s == 0.0 {
+        let (s, e_folds) = (1.5 * (1.0 + w) - self.setup.clock, self.setup.hubble * t);
+        if s == 0.0 {
             e_folds.exp()
         } else {
             (1.0 + s * e_folds).powf(1.0 / s)
-        };
-        self.solve(span, [self.scale_factor, new_a]);
-        self.scale_factor = new_a;
+        }
     }
 
     /// Moves a and q with the fields held.

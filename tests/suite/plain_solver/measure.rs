@@ -153,6 +153,9 @@ impl PlainSolver {
             ("roughness", roughness),
         ];
         series.extend(totals.map(|(name, value)| (name.to_owned(), value)));
+        if self.setup.explicit {
+            series.retain(|(name, _)| name != "hamiltonian_modified");
+        }
         if self.setup.pointwise {
             series.push(("step_correction".into(), correction));
         }

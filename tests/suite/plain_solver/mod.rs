@@ -3,6 +3,7 @@
 
 mod continuum;
 mod expansion;
+mod explicit;
 mod measure;
 mod setup;
 mod waves;
@@ -69,6 +70,11 @@ impl PlainSolver {
             vec![0.0, jump, 1.0 - jump, 1.0]
         };
         for _ in 0..steps {
+            if self.setup.explicit {
+                self.explicit_step();
+                self.steps += 1;
+                continue;
+            }
             for pair in nodes.windows(2) {
                 let (span, before) = ((pair[1] - pair[0]) * self.setup.dt, self.expansion_power());
                 self.substep((self.steps as f64 + pair[1]) * self.setup.dt, span);

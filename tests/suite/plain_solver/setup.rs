@@ -37,6 +37,7 @@ pub struct Setup {
     pub sites: [usize; 3],
     pub lengths: [f64; 3],
     pub pointwise: bool,
+    pub explicit: bool,
     pub dt: f64,
     pub time_order: u32,
     pub space_order: u32,
@@ -56,6 +57,7 @@ impl Setup {
             sites: [200, 1, 1],
             lengths: [1.0; 3],
             pointwise: false,
+            explicit: false,
             dt: 0.001,
             time_order: 2,
             space_order: 2,
@@ -110,6 +112,9 @@ impl Setup {
         };
         if self.pointwise {
             flags += " --stepper=pointwise";
+        }
+        if self.explicit {
+            flags += " --stepper=explicit";
         }
         if self.clock != 0.0 {
             flags += &format!(" --clock={}", self.clock);

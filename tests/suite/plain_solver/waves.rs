@@ -32,6 +32,10 @@ impl PlainSolver {
         self
     }
 
+    pub(super) fn drift_waves(&mut self, weight: f64) {
+        self.step_waves(weight / 2.0, 0.0);
+    }
+
     /// Comes before the fields' step with these weights.
     pub(super) fn step_waves(&mut self, w_minus_3: f64, w_1: f64) {
         let Some(mut waves) = self.waves.take() else {

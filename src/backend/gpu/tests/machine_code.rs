@@ -5,6 +5,7 @@ use super::super::cost::counted;
 use super::super::grid::shape::Area;
 use super::super::resident::WorkgroupLayout;
 use super::super::shader::Entry;
+use super::super::stages::kernels;
 use super::super::variant::Variant;
 use super::radv::{self, Compiled, Instructions};
 use super::*;
@@ -29,15 +30,19 @@ fn compile(name: &str, variant: &Variant, kernel: &str, text: &str) -> Compiled 
     compiled
 }
 
-/// What a site takes in a step of [`SWEEPS`], or in a pointwise one of one evaluation.
-fn site_step(name: &str, variant: &Variant) -> Instructions {
-    let area = Area {
+fn area(variant: &Variant) -> Area {
+    Area {
         sites: variant.sites(),
         layer_sites: variant.counts[0] * variant.counts[1],
         software: false,
         most_groups_across: 65535,
         turns: variant.formula_turns()[1],
-    };
+    }
+}
+
+/// What a site takes in a step of [`SWEEPS`], or in a pointwise one of one evaluation.
+fn site_step(name: &str, variant: &Variant) -> Instructions {
+    let area = area(variant);
     let [summing, usual] = [area.summing_shape(variant), area.candidates()[0]];
     let text = |entry, shape| area.source(entry, variant, shape).text();
     // A site takes only one of the update's two ways.
@@ -98,6 +103,28 @@ fn the_counts_are_those_of_machine_code_and_no_default_kernel_spills() {
             "resident",
             &workgroup.source(&paper).text(),
         );
+    }
+}
+
+#[test]
+fn an_explicit_kick_is_light_and_never_spills() {
+    if !gpu_wanted() {
+        return;
+    }
+    for name in ["rough-explicit", "explicit-expanding", "preheating-explicit"] {
+        for precision in [Precision::F64, Precision::F32x2, Precision::F32] {
+            let problem = workload(name);
+            let variant = Variant::new(&problem, precision);
+            let text = kernels::stage(&problem, &variant, area(&variant)).source.text();
+            let [site, _] = compile(name, &variant, "stage", &text).site_and_whole();
+            let cost = counted(&problem, precision, 1.0, 0.0);
+            println!("    counted: {} operations, {} instructions", cost.operations, cost.instructions);
+            if name == "rough-explicit" {
+                assert!(site.f64s + site.conversions <= 20);
+                assert!(precision != Precision::F64 || (cost.operations / site.f64s as f64 - 1.0).abs() <= 0.15);
+                assert!((cost.instructions / site.all as f64 - 1.0).abs() <= 0.15);
+            }
+        }
     }
 }
 
