@@ -42,13 +42,13 @@ struct FieldPlan {
     kick_room: i32,
     // Its surveyed rounding error, in roundings.
     noise: f32,
-    // The weight of its slopes in the kick of the gravitational waves.
-    @if(HAS_WAVES) wave_source: Real,
 }
 
 // The same for the gravitational waves.
 struct WavePlan {
-    @align(16) u_unit: i32,
+    // w(1)
+    @align(16) weight: Wide,
+    u_unit: i32,
     pi_unit: i32,
     is_lagging: u32,
     lag: Real,
@@ -58,7 +58,7 @@ struct WavePlan {
     least_u: Real,
     least_pi: Real,
     drift: Real,
-    // 2 w(1)
+    // 2 w(1), from the units of u to those of π.
     gradient: Real,
 }
 

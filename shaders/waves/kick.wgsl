@@ -1,44 +1,27 @@
-// Kicks π, and finds the largest |u′| and |π′|.
+// Kicks π, and finds the largest |u′| and |π′|. The host supplies `program(site)`, with the sources 2S/M².
 
+import formula::checked;
 import laplacian;
 import waves::arrays;
 
 fn midpoint_at(wave: u32, site: u32) -> Real { return modes[solve_place(wave, site)]; }
 
-fn field_midpoint(field: u32, site: u32) -> Real { return drifted(field, phi_at(field, site), psi_at(field, site)); }
-
-// 2 w(1) · 2S/M², in the order xx − zz, yy − zz, xy, xz, yz.
-fn sources_at(site: u32) -> array<Real, WAVE_COMPONENTS> {
-    var sum: array<Real, WAVE_COMPONENTS>;
-    var along_z = real(0.0);
-    @unroll for (var field = 0u; field < FIELDS; field++) {
-        let here = field_midpoint(field, site);
-        var slope: array<Real, 3>;
-        var weighted: array<Real, 3>;
-        @unroll for (var axis = 0u; axis < AXES; axis++) {
-            slope[axis] = mul(sub(field_midpoint(field, neighbour(site, axis, 1)), here), run.slope_weights[axis].value);
-            weighted[axis] = mul(slope[axis], plan.fields[field].wave_source);
-        }
-        sum[0] = mad(weighted[0], slope[0], sum[0]);
-        sum[1] = mad(weighted[1], slope[1], sum[1]);
-        sum[2] = mad(weighted[0], slope[1], sum[2]);
-        sum[3] = mad(weighted[0], slope[2], sum[3]);
-        sum[4] = mad(weighted[1], slope[2], sum[4]);
-        along_z = mad(weighted[2], slope[2], along_z);
-    }
-    sum[0] = sub(sum[0], along_z);
-    sum[1] = sub(sum[1], along_z);
-    return sum;
+// The source is that of the fields' first guess of their midpoints.
+fn load_phi(field: u32, site: u32) -> Checked {
+    return Checked(number(drifted(field, phi_at(field, site), psi_at(field, site)), plan.fields[field].phi_unit), false);
 }
+
+fn given(index: u32) -> Checked { return Checked(constant(run.wave_constants[index]), false); }
 
 fn work(group: vec3<u32>, thread: u32) {
     let sites = walk(group, thread);
     for (var site = sites.x; site < sites.y; site += STRIDE) {
-        let sources = sources_at(site);
+        let sources = program(site);
         @unroll for (var wave = 0u; wave < WAVE_COMPONENTS; wave++) {
             let at = solve_place(wave, site);
             let halfway = modes[at];
-            let kick = mad(plan.waves.gradient, laplacian(wave, site, halfway), sources[wave]);
+            let source = op_mul(number(plan.waves.weight.mantissa, plan.waves.weight.exponent + 1), sources[wave].value);
+            let kick = mad(plan.waves.gradient, laplacian(wave, site, halfway), as_real(source, plan.waves.pi_unit));
             let pi = settle(add(in_units(momenta[at], plan.waves.pi_factor), kick), plan.waves.least_pi);
             momenta[at] = pi;
             let u = caught_up(halfway, pi, plan.waves.drift, plan.waves.least_u);

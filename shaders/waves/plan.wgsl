@@ -1,13 +1,12 @@
 // Chooses the units of the gravitational waves for a substep, as `plan.wgsl` does for the fields.
 
 // The source is bounded by the fields' sizes, and their slopes may be smaller by all their digits.
-// So π may exceed its unit by 2^this. The weight takes all of it: were the slopes magnified instead, its
-// second part would be subnormal, which cards flush to 0.
+// So π may exceed its unit by 2^this.
 const SOURCE_HEADROOM = 100;
 
-fn source_of(field: u32, substep: Substep) -> Wide {
-    let exponent = substep.gradient.exponent + run.wave_source.exponent + 1 + 2 * plan.fields[field].phi_unit;
-    return Wide(mul(substep.gradient.mantissa, run.wave_source.mantissa), exponent, 0.0);
+// A bound on the exponent of a field's share of the kick.
+fn source_exponent(field: u32, substep: Substep) -> i32 {
+    return substep.gradient.exponent + run.wave_source_exponent + 1 + 2 * plan.fields[field].phi_unit;
 }
 
 fn plan_waves(substep: Substep) {
@@ -17,14 +16,12 @@ fn plan_waves(substep: Substep) {
     let stencil_exponent = run.laplacian_bound.exponent + 1;
     var pi_unit = max(pi_exponent, halfway + substep.gradient.exponent + stencil_exponent);
     @unroll for (var field = 0u; field < FIELDS; field++) {
-        pi_unit = max(pi_unit, source_of(field, substep).exponent - SOURCE_HEADROOM);
+        pi_unit = max(pi_unit, source_exponent(field, substep) - SOURCE_HEADROOM);
     }
     pi_unit = clamp(pi_unit, -960, 1000);
     let u_unit = clamp(max(halfway, pi_unit + substep.drift.exponent), -960, 1000);
-    @unroll for (var field = 0u; field < FIELDS; field++) {
-        plan.fields[field].wave_source = scaled(source_of(field, substep), -pi_unit);
-    }
 
+    plan.waves.weight = substep.gradient;
     plan.waves.u_unit = u_unit;
     plan.waves.pi_unit = pi_unit;
     plan.waves.is_lagging = stored.is_lagging;

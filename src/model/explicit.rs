@@ -172,6 +172,7 @@ impl Problem {
 
     /// One output for each field: ∂V/∂φ, whose pull is −`potential` times it. Then one for each tensor
     /// mode: its source, whose pull is `gradient` times it. V comes last, if the box expands.
+    /// A conserving stepper solves for the fields itself, and so has only the sources.
     pub fn forces(&self) -> SiteProgram {
         let (mut builder, mut sources) = (Builder::default(), Vec::new());
         let mut load = |source: Source| -> Value {
@@ -184,12 +185,13 @@ impl Problem {
             .map(|field| load(Source::Own(Variable::Phi.of(field))))
             .collect();
         let (energy, mut outputs) = self.equation.potential.slopes(&mut builder, &fields);
+        outputs.retain(|_| self.is_explicit());
         outputs.extend(self.wave_sources(&mut builder, load));
-        outputs.extend(self.expands().then_some(energy));
+        outputs.extend((self.is_explicit() && self.expands()).then_some(energy));
         SiteProgram {
             program: builder.finish(outputs).depth_first(),
             sources,
-            parameters: (0..Stage::COLUMNS).collect(),
+            parameters: (0..usize::from(self.is_explicit()) * Stage::COLUMNS).collect(),
             combines: Vec::new(),
         }
     }

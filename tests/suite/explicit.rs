@@ -4,12 +4,18 @@ use crate::cross_check::{assert_agrees_with_plain_solver as assert_terms_agree, 
 use crate::friedmann::violation;
 use crate::models;
 use crate::plain_solver::{Expansion, Setup};
-use crate::potentials::{all_fields, assert_agrees_with_plain_solver, from_waves, line_of, plain_from_waves};
+use crate::potentials::{
+    all_fields, assert_agrees_with_plain_solver, from_waves, line_of, plain_from_waves,
+};
 use crate::support::{Run, Sandbox, backends, bits, gpu_wanted, largest, relative_difference};
 use crate::waves::assert_spectra_agree;
 
 fn explicit(time_order: u32, setup: Setup) -> Setup {
-    Setup { explicit: true, time_order, ..setup }
+    Setup {
+        explicit: true,
+        time_order,
+        ..setup
+    }
 }
 
 /// One of each kind, with a clock.
@@ -35,7 +41,11 @@ fn the_built_in_terms_agree_with_the_plain_solver() {
         space_order: 4,
         ..box_setup("1", 2, 0.0)
     };
-    for (order, setup) in [(2, box_setup("2", 3, 0.5)), (4, box_setup("1", 4, -0.5)), (6, rich)] {
+    for (order, setup) in [
+        (2, box_setup("2", 3, 0.5)),
+        (4, box_setup("1", 4, -0.5)),
+        (6, rich),
+    ] {
         assert_terms_agree(&explicit(order, setup));
     }
 }
@@ -75,20 +85,43 @@ fn the_waves_agree_with_the_plain_solver() {
 fn each_order_holds_against_continuous_time_for_the_fields_and_the_balance() {
     let sandbox = Sandbox::new();
     // The last clock has no parabola in a power of a.
-    for (expansion, clock) in EXPANSIONS.into_iter().chain([(Expansion::Friedmann(4.0), 3.0)]) {
-        let base = Setup { expansion, clock, hubble: 0.6, ..line_of(models::PREHEATING) };
+    for (expansion, clock) in EXPANSIONS
+        .into_iter()
+        .chain([(Expansion::Friedmann(4.0), 3.0)])
+    {
+        let base = Setup {
+            expansion,
+            clock,
+            hubble: 0.6,
+            ..line_of(models::PREHEATING)
+        };
         let mut exact = plain_from_waves(&base);
         exact.integrate(1.0, 8000);
         for (order, steps) in [(2, 50), (4, 20), (6, 10)] {
             for backend in backends() {
                 let [coarse, fine] = [steps, 2 * steps].map(|steps| {
-                    let setup = explicit(order, Setup { dt: 1.0 / steps as f64, ..base.clone() });
-                    let run = sandbox.run(&format!("{} --backend {backend}", from_waves(&setup, steps)));
-                    [relative_difference(&all_fields(&run, &setup, ""), &exact.phi), run.max_energy_error()]
+                    let setup = explicit(
+                        order,
+                        Setup {
+                            dt: 1.0 / steps as f64,
+                            ..base.clone()
+                        },
+                    );
+                    let run = sandbox.run(&format!(
+                        "{} --backend {backend}",
+                        from_waves(&setup, steps)
+                    ));
+                    [
+                        relative_difference(&all_fields(&run, &setup, ""), &exact.phi),
+                        run.max_energy_error(),
+                    ]
                 });
                 for measured in [0, 1].map(|index| (coarse[index] / fine[index]).log2()) {
                     let excess = measured - f64::from(order);
-                    assert!((-0.4..0.9).contains(&excess), "{measured} for {order} on {backend}: {expansion:?}, {clock}");
+                    assert!(
+                        (-0.4..0.9).contains(&excess),
+                        "{measured} for {order} on {backend}: {expansion:?}, {clock}"
+                    );
                 }
             }
         }
@@ -104,8 +137,15 @@ fn cosmic_time_is_as_accurate_as_the_step() {
             "--grid 1 --phi 0 --potential 3 --expansion friedmann --planck-mass 2 --clock conformal \
              --stepper explicit --time-order 6 --dt 0.02 --t-end 1.5 --backend {backend}"
         ));
-        for (name, expected) in [("scale_factor", 4.0), ("hubble", 0.5), ("cosmic_time", 2.0 * 4f64.ln())] {
-            assert!((run.last(name) / expected - 1.0).abs() < 1e-10, "{name} on {backend}");
+        for (name, expected) in [
+            ("scale_factor", 4.0),
+            ("hubble", 0.5),
+            ("cosmic_time", 2.0 * 4f64.ln()),
+        ] {
+            assert!(
+                (run.last(name) / expected - 1.0).abs() < 1e-10,
+                "{name} on {backend}"
+            );
         }
     }
 }
@@ -114,19 +154,29 @@ fn cosmic_time_is_as_accurate_as_the_step() {
 fn the_energy_does_not_drift_over_the_papers_million_steps() {
     let sandbox = Sandbox::new();
     for (order, allowed) in [(2, 3e-3), (4, 1e-7), (6, 1e-10)] {
-        let flags = format!("--form 2 --p 6 --stepper explicit --time-order {order} --backend cpu --force -o run.h5");
+        let flags = format!(
+            "--form 2 --p 6 --stepper explicit --time-order {order} --backend cpu --force -o run.h5"
+        );
         let printed = sandbox.exits(0, &flags);
-        assert!(printed.stdout.contains("it measures the step") && !printed.stderr.contains("warning"));
+        assert!(
+            printed.stdout.contains("it measures the step") && !printed.stderr.contains("warning")
+        );
         let errors = sandbox.open("run.h5").series("energy_error");
         let [early, late] = [&errors[..300], &errors[700..]].map(largest);
-        assert!(early.max(late) < allowed && late < 2.0 * early, "{order}: {early:e}, {late:e}");
+        assert!(
+            early.max(late) < allowed && late < 2.0 * early,
+            "{order}: {early:e}, {late:e}"
+        );
     }
 }
 
 #[track_caller]
 fn assert_same(actual: &Run, expected: &Run, what: &str) {
     for name in ["phi", "psi"] {
-        assert!(bits(&actual.field(name)) == bits(&expected.field(name)), "{name}: {what}");
+        assert!(
+            bits(&actual.field(name)) == bits(&expected.field(name)),
+            "{name}: {what}"
+        );
     }
 }
 
@@ -136,28 +186,56 @@ const PULSE: &str = "--phi 'r2 = (x - 2)^2 + (y - 2)^2 + (z - 2)^2; exp(-30*r2)*
 #[test]
 fn stops_restarts_blocks_and_threads_change_no_bit() {
     for (case, devices) in [
-        ("--grid 9x8x16 --time-order 4 --hubble 0.5 --gravitational-waves", devices()),
-        ("--grid 9x8x16 --expansion friedmann --clock conformal --planck-mass 0.1", devices()),
+        (
+            "--grid 9x8x16 --time-order 4 --hubble 0.5 --gravitational-waves",
+            devices(),
+        ),
+        (
+            "--grid 9x8x16 --expansion friedmann --clock conformal --planck-mass 0.1",
+            devices(),
+        ),
         // These have several tiles, and fuse their stages.
-        ("--grid 260x70x11 --time-order 4 --hubble 0.5 --space-order 4", vec!["cpu"]),
+        (
+            "--grid 260x70x11 --time-order 4 --hubble 0.5 --space-order 4",
+            vec!["cpu"],
+        ),
         ("--grid 130x70x9 --gravitational-waves", vec!["cpu"]),
         ("--grid 260x70x5 --expansion friedmann", vec!["cpu"]),
-        ("--grid 401x350 --form 1 --space-order 4 --cosine 1", vec!["cpu"]),
+        (
+            "--grid 401x350 --form 1 --space-order 4 --cosine 1",
+            vec!["cpu"],
+        ),
     ] {
         let dt = 0.005;
         for device in devices {
             let sandbox = Sandbox::new();
             let flags = format!("{PULSE} {case} --dt {dt} --backend {device}");
             let [part, end] = [5.0, 14.0].map(|steps| steps * dt);
-            let whole = sandbox.run(&format!("{flags} --t-end {end} --series-every 1 --snapshot-every 1 --threads 3"));
-            sandbox.exits(0, &format!("{flags} --t-end {part} --series-every {dt} --threads 1 -o run.h5"));
-            assert_same(&sandbox.run(&format!("branch run.h5 --t-end {end}")), &whole, &flags);
+            let whole = sandbox.run(&format!(
+                "{flags} --t-end {end} --series-every 1 --snapshot-every 1 --threads 3"
+            ));
+            sandbox.exits(
+                0,
+                &format!("{flags} --t-end {part} --series-every {dt} --threads 1 -o run.h5"),
+            );
+            assert_same(
+                &sandbox.run(&format!("branch run.h5 --t-end {end}")),
+                &whole,
+                &flags,
+            );
             sandbox.exits(0, &format!("resume run.h5 --t-end {end}"));
             let resumed = sandbox.open("run.h5");
             assert_same(&resumed, &whole, &flags);
-            assert_eq!(resumed.last("energy_error"), whole.last("energy_error"), "{flags}");
+            assert_eq!(
+                resumed.last("energy_error"),
+                whole.last("energy_error"),
+                "{flags}"
+            );
             if device != "cpu" {
-                let cut = sandbox.run_with(&[("KGDS_GPU_MAX_BINDING", "62000")], &format!("{flags} --t-end {end}"));
+                let cut = sandbox.run_with(
+                    &[("KGDS_GPU_MAX_BINDING", "62000")],
+                    &format!("{flags} --t-end {end}"),
+                );
                 assert_same(&cut, &whole, &flags);
             }
         }
@@ -174,15 +252,26 @@ fn fields_of_any_size_keep_their_digits_as_they_grow_and_decay() {
         "--phi 1e-30 --planck-mass 1e-30 --expansion friedmann --grid 2 --t-end 30",
     ] {
         let sandbox = Sandbox::new();
-        let run = |device| sandbox.run(&format!("{case} --stepper explicit --time-order 4 --dt 0.05 --series-every 10 --backend {device}"));
+        let run = |device| {
+            sandbox.run(&format!("{case} --stepper explicit --time-order 4 --dt 0.05 --series-every 10 --backend {device}"))
+        };
         let expected = run("cpu");
         for (device, allowed) in devices().into_iter().zip([0.0, 1e-11, 1e-10, 3e-3]).skip(1) {
             let found = run(device);
-            let mut differences = Vec::from(["phi", "psi"].map(|name| relative_difference(&found.field(name), &expected.field(name))));
+            let mut differences = Vec::from(
+                ["phi", "psi"]
+                    .map(|name| relative_difference(&found.field(name), &expected.field(name))),
+            );
             if case.contains("waves") {
-                differences.push(relative_difference(&found.spectrum("gw_power"), &expected.spectrum("gw_power")));
+                differences.push(relative_difference(
+                    &found.spectrum("gw_power"),
+                    &expected.spectrum("gw_power"),
+                ));
             }
-            assert!(largest(&differences) < allowed, "{differences:?}: {case} on {device}");
+            assert!(
+                largest(&differences) < allowed,
+                "{differences:?}: {case} on {device}"
+            );
         }
     }
 }
@@ -190,19 +279,38 @@ fn fields_of_any_size_keep_their_digits_as_they_grow_and_decay() {
 #[test]
 fn an_unstable_step_is_refused_with_the_longest_that_works() {
     for (flags, cause) in [
-        ("--grid 8^3 --amplitude 0.1 --time-order 2", "for this lattice."),
+        (
+            "--grid 8^3 --amplitude 0.1 --time-order 2",
+            "for this lattice.",
+        ),
         ("--grid 16 --lambda 0 --mass 40 --time-order 4", "together"),
-        ("--grid 1 --lambda 0 --mass 40 --time-order 6", "curvature of the potential"),
+        (
+            "--grid 1 --lambda 0 --mass 40 --time-order 6",
+            "curvature of the potential",
+        ),
     ] {
-        let (sandbox, flags) = (Sandbox::new(), format!("{flags} --stepper explicit --backend cpu --t-end 20"));
+        let (sandbox, flags) = (
+            Sandbox::new(),
+            format!("{flags} --stepper explicit --backend cpu --t-end 20"),
+        );
         let printed = sandbox.exits(2, &format!("{flags} --dt 0.2"));
         printed.mentions(&[cause]);
-        sandbox.exits(2, &format!("{flags} --dt 0.2 --dry-run")).mentions(&[cause]);
-        sandbox.exits(2, &format!("converge {flags} --dt 0.2")).mentions(&[cause]);
+        sandbox
+            .exits(2, &format!("{flags} --dt 0.2 --dry-run"))
+            .mentions(&[cause]);
+        sandbox
+            .exits(2, &format!("converge {flags} --dt 0.2"))
+            .mentions(&[cause]);
         assert_eq!(sandbox.path("").read_dir().unwrap().count(), 0);
         let named = printed.stderr.split("works is --dt ").nth(1).unwrap();
         let longest: f64 = named.split(',').next().unwrap().parse().unwrap();
-        assert!(largest(&sandbox.run(&format!("{flags} --dt {longest}")).series("phi_rms")) < 10.0);
+        assert!(
+            largest(
+                &sandbox
+                    .run(&format!("{flags} --dt {longest}"))
+                    .series("phi_rms")
+            ) < 10.0
+        );
         sandbox.exits(2, &format!("{flags} --dt {}", 1.02 * longest));
     }
     for (flags, words) in [
@@ -220,12 +328,24 @@ fn an_unstable_step_is_refused_with_the_longest_that_works() {
 fn a_run_that_turns_unstable_names_the_cause_and_can_be_branched() {
     for backend in backends() {
         for (flags, cause) in [
-            ("--grid 16 --hubble -1 --amplitude 0.01 --dt 0.02 --t-end 2", "light has come to cross a cell"),
-            ("--grid 1 --phi 0.1 --lambda 0 --mass 5 --expansion power-law --hubble 1 --clock conformal --dt 0.05 --t-end 12", "unstable for the curvature"),
-            ("--grid 8 --length 8 --phi 0 --psi 3000 --dt 0.05 --t-end 2 --series-every 1", "unstable"),
+            (
+                "--grid 16 --hubble -1 --amplitude 0.01 --dt 0.02 --t-end 2",
+                "light has come to cross a cell",
+            ),
+            (
+                "--grid 1 --phi 0.1 --lambda 0 --mass 5 --expansion power-law --hubble 1 --clock conformal --dt 0.05 --t-end 12",
+                "unstable for the curvature",
+            ),
+            (
+                "--grid 8 --length 8 --phi 0 --psi 3000 --dt 0.05 --t-end 2 --series-every 1",
+                "unstable",
+            ),
         ] {
             let sandbox = Sandbox::new();
-            let printed = sandbox.exits(1, &format!("{flags} --stepper explicit --backend {backend} --json -o run.h5"));
+            let printed = sandbox.exits(
+                1,
+                &format!("{flags} --stepper explicit --backend {backend} --json -o run.h5"),
+            );
             printed.mentions(&[cause, "kgds-gpu branch"]);
             assert!(printed.json()["failed_at"].as_f64().unwrap() > 0.0);
             let branch = sandbox.run("branch run.h5 --dt 0.001 --time-order 4 --backend cpu");
@@ -237,25 +357,58 @@ fn a_run_that_turns_unstable_names_the_cause_and_can_be_branched() {
 #[test]
 fn a_large_error_gets_one_warning_and_a_field_cannot_leave_its_domain_in_silence() {
     let sandbox = Sandbox::new();
-    let printed = sandbox.exits(0, "--grid 32 --noise vacuum --phi 0 --stepper explicit --dt 0.025 --t-end 5 --backend cpu");
-    assert_eq!(printed.stderr.matches("it measures the step, so").count(), 1);
+    let printed = sandbox.exits(
+        0,
+        "--grid 32 --noise vacuum --phi 0 --stepper explicit --dt 0.025 --t-end 5 --backend cpu",
+    );
+    assert_eq!(
+        printed.stderr.matches("it measures the step, so").count(),
+        1
+    );
     for device in devices() {
-        let flags = format!("--potential 'sqrt(phi)' --phi 1 --grid 4 --stepper explicit --dt 0.01 --t-end 5 --backend {device}");
-        sandbox.exits(1, &flags).mentions(&["domain of --potential"]);
+        let flags = format!(
+            "--potential 'sqrt(phi)' --phi 1 --grid 4 --stepper explicit --dt 0.01 --t-end 5 --backend {device}"
+        );
+        sandbox
+            .exits(1, &flags)
+            .mentions(&["domain of --potential"]);
     }
 }
 
 #[test]
 fn it_works_in_converge_and_sweep_and_hands_a_true_constraint_to_a_conserving_branch() {
     let sandbox = Sandbox::new();
-    let study = sandbox.exits(0, "converge --stepper explicit --time-order 6 --grid 16 --dt 0.025 --levels 3 --json").json();
-    assert!(study["expected_order"] == 6 && study["order"].as_f64().unwrap() > 5.5, "{study}");
+    let study = sandbox
+        .exits(
+            0,
+            "converge --stepper explicit --time-order 6 --grid 16 --dt 0.025 --levels 3 --json",
+        )
+        .json();
+    assert!(
+        study["expected_order"] == 6 && study["order"].as_f64().unwrap() > 5.5,
+        "{study}"
+    );
     let flags = "--grid 16 --length 8 --amplitude 1 --expansion friedmann --dt 0.05 --t-end 1";
-    let sweep = sandbox.exits(0, &format!("sweep {flags} --stepper implicit,explicit --json -o runs")).json();
+    let sweep = sandbox
+        .exits(
+            0,
+            &format!("sweep {flags} --stepper implicit,explicit --json -o runs"),
+        )
+        .json();
     assert_eq!(sweep["runs"][1]["stepper"], "explicit");
     let file = format!("runs/{}", sweep["runs"][1]["file"].as_str().unwrap());
     let parent = sandbox.open(&file);
     assert!(violation(&parent) > 1e-5);
-    assert_eq!(parent.file().attr("format_version").unwrap().read_scalar::<i64>().unwrap(), 3);
-    assert!(violation(&sandbox.run(&format!("branch {file} --stepper implicit --t-end 2"))) < 1e-13);
+    assert_eq!(
+        parent
+            .file()
+            .attr("format_version")
+            .unwrap()
+            .read_scalar::<i64>()
+            .unwrap(),
+        3
+    );
+    assert!(
+        violation(&sandbox.run(&format!("branch {file} --stepper implicit --t-end 2"))) < 1e-13
+    );
 }

@@ -192,7 +192,10 @@ fn runs_from_formulas_match_cosmolattice() {
         let flags = case["flags"].as_array().unwrap().iter();
         let flags: String = flags.map(|flag| format!("{flag} ")).collect();
         let schemes = ["--dt 0.01", "--dt 0.05 --stepper explicit"];
-        for (backend, scheme) in backends().into_iter().flat_map(|one| schemes.map(|scheme| (one, scheme))) {
+        for (backend, scheme) in backends()
+            .into_iter()
+            .flat_map(|one| schemes.map(|scheme| (one, scheme)))
+        {
             let run = sandbox.run(&format!(
                 "{flags} --gravitational-waves --time-order 4 {scheme} --series-every 1 --backend {backend}"
             ));

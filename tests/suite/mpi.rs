@@ -127,9 +127,18 @@ mod several_ranks {
     #[test]
     fn the_explicit_stepper_gives_the_bits_of_one_process() {
         for (sites, flags) in [
-            ([6, 5, 17], "--time-order 4 --hubble 0.5 --gravitational-waves"),
-            ([6, 5, 17], "--expansion friedmann --space-order 4 --gravitational-waves"),
-            ([31, 1, 1], "--expansion friedmann --time-order 6 --clock conformal"),
+            (
+                [6, 5, 17],
+                "--time-order 4 --hubble 0.5 --gravitational-waves",
+            ),
+            (
+                [6, 5, 17],
+                "--expansion friedmann --space-order 4 --gravitational-waves",
+            ),
+            (
+                [31, 1, 1],
+                "--expansion friedmann --time-order 6 --clock conformal",
+            ),
             ([31, 1, 1], "--hubble 1"),
             ([90, 70, 23], "--time-order 4 --hubble 0.5"),
         ] {
@@ -137,7 +146,9 @@ mod several_ranks {
             let mut devices = backends();
             devices.extend((devices.len() > 1 && sites[1] == 5).then_some("gpu --precision f32x2"));
             for device in devices.into_iter().take(if sites[0] == 90 { 1 } else { 3 }) {
-                let flags = format!("--initial random.h5 --stepper explicit --dt 0.004 --t-end 0.02 --series-every 0.012 {flags} --backend {device}");
+                let flags = format!(
+                    "--initial random.h5 --stepper explicit --dt 0.004 --t-end 0.02 --series-every 0.012 {flags} --backend {device}"
+                );
                 assert_ranks_change_nothing(&sandbox, &flags, &[3]);
             }
         }

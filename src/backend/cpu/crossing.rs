@@ -18,18 +18,15 @@ use crate::model::lattice::share;
 use crate::model::{Problem, Sum};
 
 /// The values of one plane that a tile aims for, and its fewest rows.
-const TILE_VALUES: usize = 8192;
-const FEWEST_ROWS: usize = 32;
+const TILE_VALUES: usize = 20_480;
+const FEWEST_ROWS: usize = 40;
 
-/// More would overflow the cache, and repeat more of the neighbouring tiles' work.
+/// More would repeat too much of the neighbouring tiles' work, or overflow a thread's share of the last cache.
 const MOST_STAGES: usize = 6;
+const CACHE_BYTES: f64 = 7.5e6;
 
 /// A smaller state stays in cache as it is.
 const CACHED_VALUES: usize = 1 << 17;
-
-fn tune(name: &str, default: usize) -> usize {
-    std::env::var(name).map_or(default, |text| text.parse().unwrap())
-}
 
 /// How a slab of two or three dimensions is crossed.
 #[derive(Clone, Copy)]
@@ -44,8 +41,7 @@ pub struct Tiling {
 
 impl Tiling {
     pub fn new(problem: &Problem, layout: &Layout, threads: usize) -> Self {
-        let rows = (tune("TV", TILE_VALUES) / layout.columns / layout.stored_fields)
-            .max(tune("FR", FEWEST_ROWS));
+        let rows = (TILE_VALUES / layout.columns / layout.stored_fields).max(FEWEST_ROWS);
         let radius = problem.stencil().radius();
         let mut tiling = Self {
             tiles: (layout.rows / rows).max(1),
@@ -63,14 +59,11 @@ impl Tiling {
             } else {
                 MAX_DEPTH
             };
-            tiling.stages = (tune("MS", MOST_STAGES)
-                .min(2 * MOST_STAGES / radius)
-                .min(halo / radius))
-            .max(1);
+            tiling.stages = (MOST_STAGES.min(2 * MOST_STAGES / radius).min(halo / radius)).max(1);
         }
-        while tiling.stages > 1
-            && tiling.scratch_bytes(layout) > layout.array_bytes() / 2.0 + f64::from(16 << 20)
-        {
+        let allowed =
+            (layout.array_bytes() / 2.0 + f64::from(16 << 20)).min(threads as f64 * CACHE_BYTES);
+        while tiling.stages > 1 && tiling.scratch_bytes(layout) > allowed {
             tiling.stages -= 1;
         }
         tiling
@@ -202,6 +195,7 @@ impl Tile<'_> {
         let momenta = free.split_off(free.len() - (reach - radius + 1) as usize);
         // The latest planes of each stage's φ. The first stage reads the state, unless a drift leads.
         let mut windows = vec![VecDeque::<Output>::new(); count + 1];
+        let streams = grid.is_uncached() && self.forces.can_stream(grid.layout.columns);
         let leads = grid.problem.background.friedmann().is_some();
         let mut sums =
             vec![[0.0; SUMS]; usize::from(grid.problem.expands()) * self.planes.len() * count];
@@ -241,25 +235,38 @@ impl Tile<'_> {
                 let ring = momenta[plane.rem_euclid(momenta.len() as isize) as usize];
                 // The oldest plane is read for the last time, so the output takes its place in cache.
                 let oldest = window.pop_front();
-                let outputs = if margin > 0 {
-                    [oldest.unwrap_or_else(|| fresh(&mut free)), ring]
-                } else {
-                    free.extend(oldest);
-                    // SAFETY: with no margin these sites are this tile's own, in arrays that none reads.
-                    [0, 1].map(|array| unsafe { grid.spare[array].output(plane) })
-                };
+                let near = [oldest.unwrap_or_else(|| fresh(&mut free)), ring];
+                // SAFETY: with no margin these sites are this tile's own, in arrays that none reads.
+                let far = (margin == 0)
+                    .then(|| [0, 1].map(|array| unsafe { grid.spare[array].output(plane) }));
+                let outputs = far.filter(|_| !streams).unwrap_or(near);
+                free.extend(far.map(|_| near[0]));
                 windows[index + 1].extend((margin > 0).then_some(outputs[0]));
                 let psi = if index == 0 {
                     grid.psi.plane(plane)
                 } else {
                     ring.plane()
                 };
+                // The later stages leave memory idle, so they fetch what the first will soon want.
+                let next = [
+                    grid.phi.plane(front + 1),
+                    grid.psi.plane(front + 1 - if leads { 0 } else { radius }),
+                ];
+                let upcoming = match count - index {
+                    1 if count == 1 => next,
+                    left @ (1 | 2) => [next[left - 1]; 2],
+                    _ => [psi; 2],
+                };
                 let kick = Kick {
+                    streamed: far.filter(|_| streams),
+                    upcoming,
                     stage,
                     forces: self.forces,
-                    phi,
+                    loaded: &phi,
+                    phi: &phi,
                     psi,
-                    outputs,
+                    new_phi: Some(outputs[0]),
+                    new_psi: outputs[1],
                 };
                 let all = self.rows_with(margin);
                 let run = |rows, sums| kick.run(&grid.kernels, &self.patch(rows), sums);

@@ -94,7 +94,7 @@ impl Grid {
     }
 
     pub fn is_uncached(&self) -> bool {
-        self.layout.sites() * self.layout.fields >= UNCACHED_SITES
+        self.layout.sites() * self.layout.stored_fields >= UNCACHED_SITES
     }
 
     /// Collective: fills those that sums and a pointwise step read.

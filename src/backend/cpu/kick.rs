@@ -3,6 +3,7 @@
 use pulp::Simd;
 
 use super::band::{Patch, WHOLE};
+use super::cache::end_streaming;
 use super::kernel::{Kernel, Kernels, Task, Uses};
 use super::lanes::{Lanes, WIDEST};
 use super::machine::Machine;
@@ -12,12 +13,19 @@ use super::step::each_pair;
 use crate::model::explicit::{SUMS, Stage};
 use crate::model::potential::Source;
 use crate::model::stencil::MAX_RADIUS;
+use crate::model::waves::COMPONENTS;
 use crate::model::{Power, Problem, Stencil};
+
+/// Nearly all of the first cache: a kick reads its other values only once.
+const REGISTER_VALUES: usize = 3584;
 
 /// The program of `Problem::forces`.
 pub struct Forces {
     machine: Machine,
     sources: Vec<Source>,
+    /// The fields proper that it pulls on, and those with the tensor modes after them.
+    proper: usize,
+    pulled: usize,
     /// m² and λ, if V = m²φ²/2 + λφ⁴/4 is worked out in registers instead.
     quartic: Option<[f64; 2]>,
 }
@@ -34,8 +42,11 @@ impl Forces {
             problem.waves.is_none() && has_quartic_kernel(problem.stencil(), dimensions);
         let terms = (problem.equation.potential.terms())
             .filter(|terms| may_be_quartic && terms.cosine.is_none());
+        let proper = usize::from(problem.is_explicit()) * problem.equation.field_count();
         Self {
-            machine: Machine::new(&work.program),
+            proper,
+            pulled: proper + problem.waves.map_or(0, |_| COMPONENTS.len()),
+            machine: Machine::holding(&work.program, REGISTER_VALUES),
             sources: work.sources,
             quartic: terms.and_then(
                 |terms| match terms.active_powers().collect::<Vec<_>>()[..] {
@@ -48,14 +59,30 @@ impl Forces {
     }
 }
 
+impl Forces {
+    /// Whether the kernel takes rows of so many `columns` whole, each in cache lines of its own.
+    pub fn can_stream(&self, columns: usize) -> bool {
+        columns.is_multiple_of(WIDEST)
+            && (self.quartic.is_some() || columns <= self.machine.capacity())
+    }
+}
+
 /// One plane of a stage. The new ψ may be the old, and the new φ the stencil's farthest plane behind.
 #[derive(Clone, Copy)]
 pub struct Kick<'a> {
     pub stage: &'a Stage,
     pub forces: &'a Forces,
-    pub phi: Stack<'a>,
+    /// What their program loads.
+    pub loaded: &'a Stack<'a>,
+    pub phi: &'a Stack<'a>,
     pub psi: Plane<'a>,
-    pub outputs: [Output<'a>; 2],
+    /// `None` leaves out the drift.
+    pub new_phi: Option<Output<'a>>,
+    pub new_psi: Output<'a>,
+    /// Where the new φ and ψ also go, past the cache. Nothing else may touch those sites meanwhile.
+    pub streamed: Option<[Output<'a>; 2]>,
+    /// Fetched from memory meanwhile, for a later kernel.
+    pub upcoming: [Plane<'a>; 2],
 }
 
 impl Kick<'_> {
@@ -87,7 +114,11 @@ impl<const SUMMING: bool, const QUARTIC: bool> Kernel for Compiled<'_, SUMMING, 
                 forces,
                 phi,
                 psi,
-                outputs,
+                loaded,
+                new_phi,
+                new_psi,
+                streamed,
+                upcoming,
             },
             layout,
         ) = (self.0, task.patch.layout);
@@ -115,7 +146,7 @@ impl<const SUMMING: bool, const QUARTIC: bool> Kernel for Compiled<'_, SUMMING, 
         );
 
         // The rows beside a band are consecutive only if it has one.
-        let most = match (QUARTIC, layout.stored_fields > layout.fields) {
+        let most = match (QUARTIC, forces.pulled > forces.proper) {
             (true, _) => WHOLE,
             (_, false) => forces.machine.capacity(),
             (_, true) => (forces.machine.capacity()).min(layout.columns.next_multiple_of(WIDEST)),
@@ -126,30 +157,39 @@ impl<const SUMMING: bool, const QUARTIC: bool> Kernel for Compiled<'_, SUMMING, 
             #[inline(always)]
             |band| {
                 let inputs = forces.sources.iter().map(|source| match *source {
-                    Source::Own(component) => band.lines(phi.centre, component.field),
+                    Source::Own(component) => band.lines(loaded.centre, component.field),
                     Source::Neighbour {
                         field,
                         axis,
                         distance,
-                    } => band.stencil(phi, field).beside(axis, distance),
+                    } => band.stencil(loaded, field).beside(axis, distance),
                     Source::Fraction(_) => unreachable!("a force is the same everywhere"),
                 });
                 let pulls = match QUARTIC {
                     true => None,
                     false => Some(forces.machine.run_in(simd, task.registers, band, inputs)),
                 };
-                for field in 0..if QUARTIC { 1 } else { layout.stored_fields } {
-                    let is_proper = QUARTIC || field < layout.fields;
+                for field in 0..if QUARTIC { 1 } else { forces.pulled } {
+                    let is_proper = QUARTIC || field < forces.proper;
                     let weight = zero.constant(match is_proper {
                         true => -stage.weights.potential,
                         false => stage.weights.gradient,
                     });
                     let (stencil, psi) = (band.stencil(phi, field), band.lines(*psi, field));
                     let pull = pulls.map_or(psi, |pulls| pulls.lines(band, field));
+                    let drifts = QUARTIC || new_phi.is_some();
                     let (new_phi, new_psi) = (
-                        band.output(outputs[0], field),
-                        band.output(outputs[1], field),
+                        band.output(new_phi.unwrap_or(*new_psi), field),
+                        band.output(*new_psi, field),
                     );
+                    let (streams, far) =
+                        (streamed.is_some(), streamed.unwrap_or([self.0.new_psi; 2]));
+                    let (far_phi, far_psi) =
+                        (band.output(far[0], field), band.output(far[1], field));
+                    let upcoming = [
+                        band.lines(upcoming[0], field),
+                        band.lines(upcoming[1], field),
+                    ];
                     for row in band.rows() {
                         let [mut kinetic, mut virial, mut potential] = [zero; SUMS];
                         stencil.each_vector(
@@ -178,7 +218,21 @@ impl<const SUMMING: bool, const QUARTIC: bool> Kernel for Compiled<'_, SUMMING, 
                                 let halfway = first_kick.mul_add(force, psi.load(at));
                                 let kicked = at.live.keep(second_kick.mul_add(force, halfway));
                                 new_psi.store(at, kicked);
-                                new_phi.store(at, at.live.keep(drift.mul_add(kicked, phi)));
+                                let drifted = at.live.keep(drift.mul_add(kicked, phi));
+                                if drifts {
+                                    new_phi.store(at, drifted);
+                                }
+                                if streams {
+                                    // SAFETY: the promise of `streamed`, and the kernel ends the streaming.
+                                    unsafe {
+                                        far_phi.stream(at, drifted);
+                                        far_psi.stream(at, kicked);
+                                    }
+                                }
+                                upcoming[0].prefetch(at, 0);
+                                if !QUARTIC {
+                                    upcoming[1].prefetch(at, 0);
+                                }
                                 if SUMMING {
                                     kinetic = (kicked * dilution).mul_add(kicked, kinetic);
                                     virial = at.live.keep(lattice).mul_add(phi, virial);
@@ -190,11 +244,13 @@ impl<const SUMMING: bool, const QUARTIC: bool> Kernel for Compiled<'_, SUMMING, 
                                 }
                             },
                         );
-                        if M::WRAPS_ROWS {
+                        if streams {
+                            far_phi.wrap_from(new_phi.lines, row, M::HALO);
+                        } else if M::WRAPS_ROWS && drifts {
                             new_phi.wrap(row, M::HALO);
                         }
                         if let Some(pulls) = pulls.filter(|_| SUMMING && field == 0) {
-                            let energy = pulls.lines(band, layout.stored_fields);
+                            let energy = pulls.lines(band, forces.pulled);
                             row.each_vector(
                                 simd,
                                 #[inline(always)]
@@ -212,6 +268,9 @@ impl<const SUMMING: bool, const QUARTIC: bool> Kernel for Compiled<'_, SUMMING, 
                 }
             },
         );
+        if streamed.is_some() {
+            end_streaming();
+        }
         [totals[0].sum(), totals[1].sum(), totals[2].sum()]
     }
 }

@@ -74,6 +74,11 @@ pub struct Machine {
 
 impl Machine {
     pub fn new(program: &Program) -> Self {
+        Self::holding(program, CACHED_VALUES)
+    }
+
+    /// One whose registers aim to hold so many `values` in all.
+    pub fn holding(program: &Program, values: usize) -> Self {
         let (loops, outputs) = fuse(program);
         let kept = loops.iter().enumerate();
         let kept = kept.filter_map(|(index, fused)| Some((index, (*fused)?)));
@@ -121,7 +126,7 @@ impl Machine {
         }
 
         let registers = busy_until.len();
-        let capacity = (CACHED_VALUES / registers / WIDEST) | 1;
+        let capacity = (values / registers / WIDEST) | 1;
         let capacity = (capacity * WIDEST).clamp(CAPACITIES.0, CAPACITIES.1);
         for step in &mut steps {
             step.target *= capacity;

@@ -55,7 +55,7 @@ impl Solver {
                 .then(|| Wavefront::new(&grid))
                 .transpose()?,
             waves: (grid.problem.waves)
-                .map(|waves| TensorModes::new(&grid, waves))
+                .map(|_| TensorModes::new(&grid))
                 .transpose()?,
             forecasts: vec![None; grid.problem.substeps_per_step()],
             pointwise: Forecasts::NONE,

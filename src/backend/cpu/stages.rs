@@ -69,13 +69,19 @@ impl Stages {
         grid.fill_state_halos();
         let (sums_work, mut sums) = (grid.sums_while_solving(), Vec::new());
         let kick = |plane, patch: &Patch| {
+            let phi = &grid.stack(&grid.phi, plane, 0);
+            // SAFETY: each patch writes its own sites of arrays that none reads.
+            let [new_phi, new_psi] = [0, 1].map(|array| unsafe { grid.spare[array].output(plane) });
             let kick = Kick {
                 stage,
                 forces: &self.forces,
-                phi: grid.stack(&grid.phi, plane, 0),
+                loaded: phi,
+                phi,
                 psi: grid.psi.plane(plane),
-                // SAFETY: each patch writes its own sites of arrays that none reads.
-                outputs: [0, 1].map(|array| unsafe { grid.spare[array].output(plane) }),
+                new_phi: Some(new_phi),
+                new_psi,
+                streamed: None,
+                upcoming: [phi.centre; 2],
             };
             kick.run(&grid.kernels, patch, sums_work)
         };

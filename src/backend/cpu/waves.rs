@@ -11,14 +11,16 @@ use super::array::Array;
 use super::band::{Patch, WHOLE};
 use super::grid::Grid;
 use super::kernel::{Kernel, Task, Uses};
+use super::kick::{Forces, Kick};
 use super::lanes::Lanes;
 use super::layout::Layout;
-use super::plane::{Output, Plane, Stack};
+use super::plane::{Output, Plane};
 use super::scheme::Scheme;
-use super::step::{Guess, Weights};
+use super::step::Guess;
 use crate::Result;
 use crate::communicator::Communicator;
-use crate::model::waves::{COMPONENTS, Waves};
+use crate::model::explicit::Stage;
+use crate::model::waves::COMPONENTS;
 use crate::model::{Problem, Substep, Variable};
 
 pub struct TensorModes {
@@ -27,7 +29,7 @@ pub struct TensorModes {
     momenta: Array,
     /// The weight of the drift that u has yet to make.
     lag: f64,
-    coupling: f64,
+    sources: Forces,
 }
 
 fn layout(problem: &Problem, comm: &Communicator) -> Layout {
@@ -44,14 +46,14 @@ impl TensorModes {
         (problem.waves).map_or(0.0, |_| 2.0 * layout(problem, comm).array_bytes())
     }
 
-    pub fn new(grid: &Grid, waves: Waves) -> Result<Self> {
+    pub fn new(grid: &Grid) -> Result<Self> {
         let layout = layout(&grid.problem, &grid.comm);
         Ok(Self {
             u: Array::for_slab(&layout, Grid::ARRAYS)?,
             momenta: Array::for_slab(&layout, Grid::ARRAYS + 1)?,
             layout,
             lag: 0.0,
-            coupling: waves.coupling(),
+            sources: Forces::new(&grid.problem),
         })
     }
 
@@ -72,19 +74,27 @@ impl TensorModes {
         self.u.fill_halos(&self.layout, &grid.comm, radius);
         grid.spare[0].fill_halos(&grid.layout, &grid.comm, 1);
 
-        let weight = 2.0 * substep.gradient / substep.drift;
-        let kick = |plane| Kick {
-            weights: Substep {
-                gradient: weight,
-                ..*substep
-            },
-            source: weight * self.coupling,
-            midpoints: grid.spare[0].stack(plane, 1),
-            u: self.u.stack(plane, radius),
-            // SAFETY: each patch touches only its own sites of the momenta.
-            momenta: unsafe { self.momenta.output(plane) },
+        let mut stage = Stage {
+            kicks: [2.0, 0.0],
+            ..Stage::default()
         };
-        grid.pass(kick, drop);
+        stage.weights.gradient = substep.gradient / substep.drift;
+        let kick = |plane, patch: &Patch| {
+            let kick = Kick {
+                stage: &stage,
+                forces: &self.sources,
+                loaded: &grid.spare[0].stack(plane, 1),
+                phi: &self.u.stack(plane, radius),
+                psi: self.momenta.plane(plane),
+                new_phi: None,
+                streamed: None,
+                upcoming: [self.momenta.plane(plane); 2],
+                // SAFETY: each patch touches only its own sites of the momenta.
+                new_psi: unsafe { self.momenta.output(plane) },
+            };
+            kick.run(&grid.kernels, patch, false)
+        };
+        grid.each_patch(kick, drop);
         self.lag = substep.drift;
     }
 
@@ -154,79 +164,5 @@ impl Kernel for Drift<'_> {
                 },
             );
         }
-    }
-}
-
-struct Kick<'a> {
-    /// Its `gradient` is the weight of L u.
-    weights: Substep,
-    source: f64,
-    midpoints: Stack<'a>,
-    u: Stack<'a>,
-    momenta: Output<'a>,
-}
-
-impl Kernel for Kick<'_> {
-    const USES: Uses = Uses::Stencil;
-    type Output = ();
-
-    #[inline(always)]
-    fn run<M: Scheme, S: Simd>(&self, simd: S, task: Task) {
-        if const { M::AXES.len() < 3 } {
-            unreachable!("only a 3D lattice has waves");
-        }
-        let weights = Weights::new::<M>(&self.weights, &task);
-        let per_length = task.patch.layout.inverse_squares.map(f64::sqrt);
-        let source = Lanes::splat(simd, self.source);
-        task.patch.each_band(
-            WHOLE,
-            #[inline(always)]
-            |band| {
-                let momenta: [_; COMPONENTS.len()] =
-                    std::array::from_fn(|wave| band.output(self.momenta, wave));
-                let u: [_; COMPONENTS.len()] =
-                    std::array::from_fn(|wave| band.stencil(&self.u, wave));
-                // A row of the momenta stays in the first cache while it takes all its kicks.
-                for row in band.rows() {
-                    for field in 0..task.fields::<M>() {
-                        band.stencil(&self.midpoints, field).each_vector(
-                            simd,
-                            row,
-                            #[inline(always)]
-                            |at, around| {
-                                let mut slopes = [around.centre(); 3];
-                                for (axis, slope) in slopes.iter_mut().enumerate() {
-                                    let rise = at.live.keep(around.along(axis, 1) - *slope);
-                                    *slope = rise * rise.constant(per_length[axis]);
-                                }
-                                for (momentum, [i, j]) in momenta.iter().zip(COMPONENTS) {
-                                    let mut stress = slopes[i] * slopes[j];
-                                    if i == j {
-                                        stress = stress - slopes[2] * slopes[2];
-                                    }
-                                    let kicked = stress.mul_add(source, momentum.lines.load(at));
-                                    momentum.store(at, kicked);
-                                }
-                            },
-                        );
-                    }
-                    for (u, momentum) in u.iter().zip(&momenta) {
-                        u.each_vector(
-                            simd,
-                            row,
-                            #[inline(always)]
-                            |at, around| {
-                                let kick = weights.lattice_force::<M, S>(
-                                    around.centre(),
-                                    #[inline(always)]
-                                    |axis, distance| around.along(axis, distance),
-                                );
-                                momentum.store(at, momentum.lines.load(at) + at.live.keep(kick));
-                            },
-                        );
-                    }
-                }
-            },
-        );
     }
 }

@@ -4,7 +4,7 @@ use std::f64::consts::PI;
 
 use bytemuck::Zeroable;
 
-use super::formula::Formula;
+use super::formula::{Declared, Formula};
 use super::layout::{self, Padded, Run, Term, Wide};
 use super::number::{split, times_two_to};
 use super::variant::{Choices, cosine, terms};
@@ -71,10 +71,11 @@ pub fn run(problem: &Problem, precision: Precision) -> Vec<u8> {
     if let Some(waves) = problem.waves {
         let spacings = [0, 1, 2].map(|axis| problem.lattice.spacing(axis));
         let least = spacings.into_iter().fold(f64::INFINITY, f64::min);
-        let (per_length, exponent) = split(least.recip());
-        run.wave_source = wide(waves.coupling() * per_length * per_length);
-        run.wave_source.exponent += 2 * exponent;
-        run.slope_weights = spacings.map(|spacing| Padded::new(precision, least / spacing));
+        run.wave_source_exponent = split(waves.coupling()).1 + 2 * split(least.recip()).1;
+        let constants = Declared::new(problem.forces(), precision).1;
+        for (index, constant) in constants.into_iter().enumerate() {
+            run.wave_constants[index] = Wide::constant(precision, constant);
+        }
     }
     for (index, axis) in problem.lattice.active_axes().enumerate() {
         let inverse_square = problem.lattice.spacing(axis).powi(-2);

@@ -84,7 +84,9 @@ shared_structs! {
         reach: u32,
         midpoint: u32,
         expands: u32,
-        padding: [u32; 2],
+        /// For gravitational waves: that of 2/(M·Δx)² for the least Δx.
+        wave_source_exponent: i32,
+        padding: u32,
         /// A bound on the eigenvalues of −L. The weights below are in units of 2^exponent.
         laplacian_bound: Wide,
         mass_squared: Wide,
@@ -94,9 +96,8 @@ shared_structs! {
         /// Where the fields drive the expansion: α, and 1/(3M²·sites).
         clock: Padded,
         per_density: Wide,
-        /// For gravitational waves: 2/(M·Δx)² for the least Δx, and that Δx over each.
-        wave_source: Wide,
-        slope_weights: [Padded; 3],
+        /// Those of the program of their source.
+        wave_constants: [Wide; 6],
         /// c_j/Δx² at 4·axis + j − 1
         weights: [Padded; 12],
         /// 1/(2Δx)²

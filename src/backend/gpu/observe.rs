@@ -9,7 +9,7 @@ use wgpu::BufferUsages;
 use super::commands::{Commands, Span};
 use super::context::{Context, Kernel};
 use super::engine::StateBuffers;
-use super::formula::{Constants, Routine, Translation};
+use super::formula::{Declared, Routine};
 use super::layout::{Stretch, UNDEFINED_RANK, Wide};
 use super::operations;
 use super::shader::{Entry, Source};
@@ -49,20 +49,18 @@ pub struct Request<'a> {
 
 /// The kernel for `work`, with its routine and its constants.
 pub fn source(variant: &Variant, work: &SiteProgram) -> (Source, Routine, Vec<f64>) {
-    let mut constants = Constants::default();
-    let routine = Routine::new(&work.program, true, variant.precision, &mut constants);
+    let (declared, constants) = Declared::new(work.clone(), variant.precision);
     let outputs = work.program.outputs.len();
     let source = Source::new(Entry::Observe, variant)
-        .with_formula(Translation::of_sites(&routine, work))
+        .with_program(&declared)
         .count("THREADS", THREADS)
-        .loop_bound("OUTPUTS", outputs)
         .flag("REDUCES", !work.combines.is_empty())
         .counts(
             "COMBINES",
             work.combines.iter().map(|&combine| combine as usize),
             outputs,
         );
-    (source, routine, constants.values)
+    (source, declared.routine, constants)
 }
 
 impl Evaluator {

@@ -3,7 +3,7 @@
 use std::f64::consts::{FRAC_1_PI, LN_2};
 use std::fmt::{Display, Write};
 
-use super::formula::{Translation, series};
+use super::formula::{Declared, Translation, series};
 use super::layout::{self, BINS, FIXED_SUMS, MOST_ROUND_SWEEPS, UNDEFINED_RANK, phase};
 use super::preprocessor::{Definitions, Preprocessor};
 use super::variant::{Choices, Variant};
@@ -100,6 +100,9 @@ impl Source {
             .waves(variant)
             .flag("FIRST", entry == Entry::FirstResidual)
             .flag("CATCHES_UP", entry == Entry::WaveCatchUp);
+        if let (Entry::WaveKick, Some(sources)) = (entry, &variant.wave_sources) {
+            return source.with_program(sources);
+        }
         match variant
             .formula
             .as_ref()
@@ -117,6 +120,11 @@ impl Source {
     pub fn with_formula(self, formula: Translation) -> Self {
         let registers = formula.registers;
         (Self { formula, ..self }).count("REGISTERS", registers)
+    }
+
+    pub fn with_program(self, program: &Declared) -> Self {
+        (self.with_formula(Translation::of_declared(program)))
+            .loop_bound("OUTPUTS", program.outputs())
     }
 
     /// What the kernel's last binding holds, if it interprets a formula.

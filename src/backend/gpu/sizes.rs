@@ -13,7 +13,7 @@ use super::variant::Variant;
 /// for the gravitational waves.
 const PLAN_BYTES: usize = 112;
 const FIELD_PLAN_BYTES: usize = 96;
-const WAVE_PLAN_BYTES: usize = 80;
+const WAVE_PLAN_BYTES: usize = 96;
 
 impl Variant {
     pub fn heading_bytes(&self) -> usize {

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::formula::Formula;
+use super::formula::{Declared, Formula};
 use crate::backend::Precision;
 use crate::model::stencil::MAX_RADIUS;
 use crate::model::{Cosine, Equation, Order, Power, Problem, Terms};
@@ -23,6 +23,7 @@ pub struct Variant {
     pub halos: bool,
     pub pointwise: bool,
     pub waves: bool,
+    pub wave_sources: Option<Arc<Declared>>,
     pub fields: usize,
     /// The built-in terms, of which a formula has none.
     pub terms: usize,
@@ -89,6 +90,8 @@ impl Variant {
             halos: false,
             pointwise: problem.is_pointwise(),
             waves: problem.waves.is_some(),
+            wave_sources: (problem.waves)
+                .map(|_| Arc::new(Declared::new(problem.forces(), precision).0)),
             fields: problem.equation.field_count(),
             terms: form.powers.len(),
             cosine: cosine(&problem.equation).is_some(),

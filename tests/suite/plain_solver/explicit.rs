@@ -47,7 +47,8 @@ impl PlainSolver {
         }
         self.step_waves(0.0, of_gradient / 2.0);
         let [_, gradient, potential, _] = self.means();
-        self.q -= ((clock + 1.0) * of_gradient * gradient + (clock + 3.0) * of_potential * potential) / a;
+        self.q -=
+            ((clock + 1.0) * of_gradient * gradient + (clock + 3.0) * of_potential * potential) / a;
     }
 
     /// Moves a on, and gives ∫a^{α−3}dτ.
@@ -56,11 +57,19 @@ impl PlainSolver {
         let Expansion::Friedmann(mass) = self.setup.expansion else {
             self.scale_factor = self.prescribed(t + span);
             // Simpson's rule
-            let sample = |index: u32| self.prescribed(t + span * f64::from(index) / 200.0).powf(-n);
-            let panels = (0..100).map(|panel| sample(2 * panel) + 4.0 * sample(2 * panel + 1) + sample(2 * panel + 2));
+            let sample = |index: u32| {
+                self.prescribed(t + span * f64::from(index) / 200.0)
+                    .powf(-n)
+            };
+            let panels = (0..100).map(|panel| {
+                sample(2 * panel) + 4.0 * sample(2 * panel + 1) + sample(2 * panel + 2)
+            });
             return panels.sum::<f64>() * span / 600.0;
         };
-        let (s, sigma) = (self.scale_factor.powf(n), n * self.scale_factor.powi(3) * self.hubble());
+        let (s, sigma) = (
+            self.scale_factor.powf(n),
+            n * self.scale_factor.powi(3) * self.hubble(),
+        );
         let root = n * (self.means()[0] / 3.0).sqrt() / mass;
         let bend = (sigma * sigma - root * root) / (4.0 * s);
         self.scale_factor = (s + sigma * span + bend * span * span).powf(1.0 / n);

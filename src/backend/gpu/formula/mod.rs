@@ -7,7 +7,8 @@ use std::collections::HashMap;
 
 pub use self::translation::Translation;
 use crate::backend::Precision;
-use crate::model::potential::{Instruction, Op, Operand, Program};
+use crate::model::observables::SiteProgram;
+use crate::model::potential::{Instruction, Op, Operand, Program, Source};
 use crate::model::{Equation, Potential};
 
 /// The instructions that a division expands to, about.
@@ -80,7 +81,7 @@ impl Operation {
 }
 
 /// A [`Program`] in which a constant is its place among the run's.
-#[derive(Debug, Default, PartialEq, Eq, Hash)]
+#[derive(Debug, PartialEq, Eq, Hash)]
 pub struct Routine {
     steps: Vec<(Operation, Vec<Operand>)>,
     outputs: Vec<Operand>,
@@ -93,8 +94,8 @@ pub struct Routine {
 
 /// The constants of some routines, each once.
 #[derive(Default)]
-pub struct Constants {
-    pub values: Vec<f64>,
+struct Constants {
+    values: Vec<f64>,
     places: HashMap<u64, u64>,
 }
 
@@ -112,7 +113,7 @@ impl Constants {
 
 impl Routine {
     /// A slope divides by the argument of any logarithm that must not meet 0. A value does not.
-    pub fn new(
+    fn new(
         program: &Program,
         is_value: bool,
         precision: Precision,
@@ -153,6 +154,31 @@ impl Routine {
         let overhead = if self.interpreted { 3 } else { 0 };
         let steps = self.steps.iter();
         steps.map(|(operation, _)| overhead + own(operation)).sum()
+    }
+}
+
+/// A program of the model, which is always written out.
+#[derive(Debug, PartialEq, Eq, Hash)]
+pub struct Declared {
+    pub routine: Routine,
+    sources: Vec<Source>,
+    parameters: usize,
+}
+
+impl Declared {
+    /// With its constants.
+    pub fn new(work: SiteProgram, precision: Precision) -> (Self, Vec<f64>) {
+        let mut constants = Constants::default();
+        let declared = Self {
+            routine: Routine::new(&work.program, true, precision, &mut constants),
+            sources: work.sources,
+            parameters: work.parameters.len(),
+        };
+        (declared, constants.values)
+    }
+
+    pub fn outputs(&self) -> usize {
+        self.routine.outputs.len()
     }
 }
 

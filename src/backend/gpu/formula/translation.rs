@@ -1,8 +1,7 @@
 //! A formula's routines as WGSL: written out, or as instructions for
 //! `shaders/formula/interpreter.wgsl`.
 
-use super::{Formula, Operation, Routine};
-use crate::model::observables::SiteProgram;
+use super::{Declared, Formula, Operation, Routine};
 use crate::model::potential::{Op, Operand, Source};
 
 #[derive(Default)]
@@ -117,12 +116,14 @@ impl Translation {
         translation
     }
 
-    /// The `program` of `shaders/observe.wgsl`, from the `routine` of `work`.
-    pub fn of_sites(routine: &Routine, work: &SiteProgram) -> Self {
+    /// `program(site)`, for a kernel that supplies the loads, and `given` for the parameters and then the
+    /// constants.
+    pub fn of_declared(work: &Declared) -> Self {
+        let routine = &work.routine;
         let value = |operand: &Operand| match *operand {
             Operand::Parameter(index) => format!("given({index}u)"),
             Operand::Constant(place) => {
-                format!("given({}u)", work.parameters.len() + place as usize)
+                format!("given({}u)", work.parameters + place as usize)
             }
             Operand::Result(index) => format!("r{index}"),
             Operand::Input(index) => match work.sources[index] {

@@ -1,6 +1,6 @@
 //! The two kernels of `shaders/explicit/`, with the model's programs written into them.
 
-use super::super::formula::{Constants, Routine, Translation};
+use super::super::formula::Declared;
 use super::super::grid::shape::{Area, Shape};
 use super::super::shader::{Entry, Source};
 use super::super::variant::Variant;
@@ -8,25 +8,25 @@ use crate::backend::Cost;
 use crate::model::Problem;
 use crate::model::explicit::{Stage, stage_column};
 use crate::model::observables::SiteProgram;
+use crate::model::potential::Op;
 
 /// A kernel's text, with what its program needs.
 pub struct Translated {
     pub source: Source,
-    pub routine: Routine,
     pub constants: Vec<f64>,
+    pub functions: Vec<Op>,
+    pub turns: usize,
 }
 
-fn translated(source: Source, variant: &Variant, work: &SiteProgram) -> Translated {
-    let mut constants = Constants::default();
-    let routine = Routine::new(&work.program, true, variant.precision, &mut constants);
-    let source = source
-        .with_formula(Translation::of_sites(&routine, work))
-        .loop_bound("OUTPUTS", work.program.outputs.len())
-        .count("COLUMNS", Stage::COLUMNS);
+fn translated(source: Source, variant: &Variant, work: SiteProgram) -> Translated {
+    let (declared, constants) = Declared::new(work, variant.precision);
     Translated {
-        source,
-        routine,
-        constants: constants.values,
+        source: source
+            .with_program(&declared)
+            .count("COLUMNS", Stage::COLUMNS),
+        constants,
+        functions: declared.routine.functions(),
+        turns: declared.routine.turns(),
     }
 }
 
@@ -48,7 +48,7 @@ pub fn stage(problem: &Problem, variant: &Variant, area: Area) -> Translated {
         .count("DILUTION", stage_column!(weights.dilution))
         .count("KICKS", stage_column!(kicks))
         .count("DRIFT", stage_column!(drift));
-    translated(source, variant, &problem.forces())
+    translated(source, variant, problem.forces())
 }
 
 pub fn totals(problem: &Problem, variant: &Variant) -> Translated {
@@ -56,10 +56,11 @@ pub fn totals(problem: &Problem, variant: &Variant) -> Translated {
         .count("THREADS", 128)
         .count("FIRST_SUM", stage_column!(sums));
     match problem.background.friedmann() {
-        Some(law) => translated(source, variant, &law.flow(problem)),
+        Some(law) => translated(source, variant, law.flow(problem)),
         None => Translated {
             source: source.count("COLUMNS", Stage::COLUMNS),
-            routine: Routine::default(),
+            functions: Vec::new(),
+            turns: 0,
             constants: Vec::new(),
         },
     }
@@ -67,12 +68,7 @@ pub fn totals(problem: &Problem, variant: &Variant) -> Translated {
 
 /// The work of a site in a step: that of the program, and of the stencil, kicks and drift around it.
 pub fn counted(problem: &Problem, variant: &Variant) -> Cost {
-    let routine = Routine::new(
-        &problem.forces().program,
-        true,
-        variant.precision,
-        &mut Constants::default(),
-    );
+    let routine = Declared::new(problem.forces(), variant.precision).0.routine;
     let weights = problem.stencil().weights().into_iter();
     let pairs = variant.counts.len() * weights.filter(|&weight| weight != 0.0).count();
     let led = if variant.driven { 2 * pairs } else { 0 };

@@ -74,7 +74,7 @@ pub struct Stages {
 
 /// A kernel, and the buffer of its program's constants.
 fn compiled(context: &Context, problem: &Problem, kernel: Translated) -> Result<(Kernel, Buffer)> {
-    operations::vouch(context, problem, "the GPU", &kernel.routine.functions())?;
+    operations::vouch(context, problem, "the GPU", &kernel.functions)?;
     // No buffer may be empty.
     let constants = kernel.constants.into_iter().chain([0.0]);
     let constants: Vec<_> = constants
@@ -92,7 +92,7 @@ impl Stages {
             ..Variant::new(problem, precision)
         };
         let area = passes::area(&context, &blocks.cut, &variant);
-        let turns = kernels::stage(problem, &variant, area).routine.turns();
+        let turns = kernels::stage(problem, &variant, area).turns;
         let area = Area { turns, ..area };
         let shape = kernels::shape(problem, area);
         let (parts, groups) = passes::described_parts(&context, &blocks, comm, area, shape)?;

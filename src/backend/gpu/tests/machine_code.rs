@@ -111,17 +111,29 @@ fn an_explicit_kick_is_light_and_never_spills() {
     if !gpu_wanted() {
         return;
     }
-    for name in ["rough-explicit", "explicit-expanding", "preheating-explicit"] {
+    for name in [
+        "rough-explicit",
+        "explicit-expanding",
+        "preheating-explicit",
+    ] {
         for precision in [Precision::F64, Precision::F32x2, Precision::F32] {
             let problem = workload(name);
             let variant = Variant::new(&problem, precision);
-            let text = kernels::stage(&problem, &variant, area(&variant)).source.text();
+            let text = kernels::stage(&problem, &variant, area(&variant))
+                .source
+                .text();
             let [site, _] = compile(name, &variant, "stage", &text).site_and_whole();
             let cost = counted(&problem, precision, 1.0, 0.0);
-            println!("    counted: {} operations, {} instructions", cost.operations, cost.instructions);
+            println!(
+                "    counted: {} operations, {} instructions",
+                cost.operations, cost.instructions
+            );
             if name == "rough-explicit" {
                 assert!(site.f64s + site.conversions <= 20);
-                assert!(precision != Precision::F64 || (cost.operations / site.f64s as f64 - 1.0).abs() <= 0.15);
+                assert!(
+                    precision != Precision::F64
+                        || (cost.operations / site.f64s as f64 - 1.0).abs() <= 0.15
+                );
                 assert!((cost.instructions / site.all as f64 - 1.0).abs() <= 0.15);
             }
         }
