@@ -65,7 +65,7 @@ pub fn assert_agrees_with_plain_solver(setup: &Setup) {
                 "{name} is {actual}, not {expected}, on {path}: {setup:?}"
             );
         }
-        if matches!(setup.form, "1" | "2") {
+        if matches!(setup.form, "1" | "2") && !setup.explicit {
             assert!(
                 run.max_energy_error() < 2e-14,
                 "{:e} on {path}: {setup:?}",

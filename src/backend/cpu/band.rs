@@ -30,7 +30,18 @@ pub struct Patch<'a> {
 impl Patch<'_> {
     /// Calls `body` with each of the patch's bands, which span at most `most` values.
     #[inline(always)]
-    pub fn each_band(&self, most: usize, mut body: impl for<'b> FnMut(&Band<'b>)) {
+    pub fn each_band(&self, most: usize, body: impl for<'b> FnMut(&Band<'b>)) {
+        self.each_band_with_neighbours(most, 0, body);
+    }
+
+    /// The same, such that the rows up to `reach` beside a band follow each other in memory too.
+    #[inline(always)]
+    pub fn each_band_with_neighbours(
+        &self,
+        most: usize,
+        reach: isize,
+        mut body: impl for<'b> FnMut(&Band<'b>),
+    ) {
         assert!(self.columns.start.is_multiple_of(WIDEST) && most.is_multiple_of(WIDEST));
         let (stride, all_rows) = (self.layout.row_stride, self.layout.rows as isize);
         let most_rows = match most {
@@ -41,12 +52,15 @@ impl Patch<'_> {
         while row < self.rows.end {
             // Rows are consecutive in memory up to where they wrap.
             let within = (0..all_rows).contains(&row);
-            let until_wrap = all_rows
-                - if within {
-                    row
-                } else {
-                    row.rem_euclid(all_rows)
-                };
+            let place = if within {
+                row
+            } else {
+                row.rem_euclid(all_rows)
+            };
+            let until_wrap = match place < reach {
+                true => 1,
+                false => (all_rows - reach - place).max(1),
+            };
             let rows = (until_wrap.min(self.rows.end - row) as usize).min(most_rows);
             let mut column = self.columns.start;
             while column < self.columns.end {
@@ -297,13 +311,16 @@ pub struct Stencil<'a, 'b> {
 }
 
 impl<'a, 'b> Stencil<'a, 'b> {
-    /// The values a `distance` along an axis from those of a band of one row.
+    /// The values a `distance` along an axis, in a band that was made with such neighbours.
     #[inline(always)]
     pub fn beside(&self, axis: usize, distance: isize) -> Lines<'a, 'b> {
-        assert!(self.row_offsets.len() == 2 * MAX_RADIUS + 1);
         let index = (MAX_RADIUS as isize + distance) as usize;
-        let across_rows =
-            self.row_offsets[index].wrapping_sub(self.row_offsets[MAX_RADIUS]) as isize;
+        let [across_rows, from_last] =
+            [0, self.row_offsets.len() - 2 * MAX_RADIUS - 1].map(|row| {
+                self.row_offsets[row + index].wrapping_sub(self.row_offsets[row + MAX_RADIUS])
+                    as isize
+            });
+        assert!(axis != 1 || across_rows == from_last);
         let shift = [distance, across_rows, self.plane_distances[index]][axis];
         Lines(self.centre.0.wrapping_offset(shift), PhantomData)
     }

@@ -57,9 +57,7 @@ impl Forces {
             ),
         }
     }
-}
 
-impl Forces {
     /// Whether the kernel takes rows of so many `columns` whole, each in cache lines of its own.
     pub fn can_stream(&self, columns: usize) -> bool {
         columns.is_multiple_of(WIDEST)
@@ -145,15 +143,15 @@ impl<const SUMMING: bool, const QUARTIC: bool> Kernel for Compiled<'_, SUMMING, 
             zero.constant(lambda / 4.0),
         );
 
-        // The rows beside a band are consecutive only if it has one.
-        let most = match (QUARTIC, forces.pulled > forces.proper) {
-            (true, _) => WHOLE,
-            (_, false) => forces.machine.capacity(),
-            (_, true) => (forces.machine.capacity()).min(layout.columns.next_multiple_of(WIDEST)),
+        let most = if QUARTIC {
+            WHOLE
+        } else {
+            forces.machine.capacity()
         };
         let mut totals = [zero; SUMS];
-        task.patch.each_band(
+        task.patch.each_band_with_neighbours(
             most,
+            isize::from(!QUARTIC && forces.pulled > forces.proper),
             #[inline(always)]
             |band| {
                 let inputs = forces.sources.iter().map(|source| match *source {

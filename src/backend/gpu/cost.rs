@@ -262,16 +262,6 @@ fn instructions(work: Work, precision: Precision) -> f64 {
         + 3.5 * work.accesses
 }
 
-/// The same for a kernel whose values each carry their own exponent in f32.
-pub fn ranged_instructions(precision: Precision, operations: usize, accesses: usize) -> f64 {
-    let each = match precision {
-        Precision::F64 => 2.0,
-        Precision::F32x2 => 36.0,
-        Precision::F32 => 10.0,
-    };
-    each * operations as f64 + 4.5 * accesses as f64
-}
-
 /// For a step of so many `sweeps`, and `rounds` of an implicit solve.
 pub fn counted(problem: &Problem, precision: Precision, sweeps: f64, rounds: f64) -> Cost {
     let (choices, variant) = (Choices::new(problem), Variant::new(problem, precision));

@@ -4,7 +4,7 @@ use super::super::formula::Declared;
 use super::super::grid::shape::{Area, Shape};
 use super::super::shader::{Entry, Source};
 use super::super::variant::Variant;
-use crate::backend::Cost;
+use crate::backend::{Cost, Precision};
 use crate::model::Problem;
 use crate::model::explicit::{Stage, stage_column};
 use crate::model::observables::SiteProgram;
@@ -71,20 +71,26 @@ pub fn counted(problem: &Problem, variant: &Variant) -> Cost {
     let routine = Declared::new(problem.forces(), variant.precision).0.routine;
     let weights = problem.stencil().weights().into_iter();
     let pairs = variant.counts.len() * weights.filter(|&weight| weight != 0.0).count();
-    let led = if variant.driven { 2 * pairs } else { 0 };
-    // Each of the three sums is cut into pieces, at six operations.
-    let summing = usize::from(problem.expands()) * (3 * variant.fields + 18);
-    let fields = problem.stepped_fields();
-    let operations = routine.cost + fields * (3 * pairs + 5 + led) + summing;
-    let accesses = fields * (2 * pairs + led + 4);
+    let (fields, summing) = (problem.stepped_fields(), usize::from(problem.expands()));
+    let led = usize::from(variant.driven) * fields * 2 * pairs;
+    let operations =
+        routine.cost + fields * (3 * pairs + 5) + led + summing * 3 * (variant.fields + 3);
+    let accesses = fields * (2 * pairs + 4) + led;
+    // The instructions of an operation, of storing a led value, and of cutting the sums into digits.
+    let [each, storing, cutting] = match variant.precision {
+        Precision::F64 => [2, 0, 470],
+        Precision::F32x2 => [52, 40, 130],
+        Precision::F32 => [16, 20, 210],
+    };
+    let instructions = each * operations + 13 * accesses / 2 + storing * led + cutting * summing;
     let kicks = problem.kicks_per_step() as f64;
     Cost {
         bytes: kicks * (4 * fields * variant.precision.bytes()) as f64,
         operations: kicks * operations as f64,
         single_operations: 0.0,
-        conversions: 0.0,
-        instructions: kicks
-            * super::super::cost::ranged_instructions(variant.precision, operations, accesses),
+        conversions: kicks
+            * (usize::from(variant.precision == Precision::F64) * summing * 18) as f64,
+        instructions: kicks * instructions as f64,
         dispatches: kicks * (1.0 + f64::from(problem.expands())),
     }
 }

@@ -128,14 +128,14 @@ fn an_explicit_kick_is_light_and_never_spills() {
                 "    counted: {} operations, {} instructions",
                 cost.operations, cost.instructions
             );
-            if name == "rough-explicit" {
-                assert!(site.f64s + site.conversions <= 20);
-                assert!(
-                    precision != Precision::F64
-                        || (cost.operations / site.f64s as f64 - 1.0).abs() <= 0.15
-                );
-                assert!((cost.instructions / site.all as f64 - 1.0).abs() <= 0.15);
-            }
+            let is_close =
+                |counted: f64, compiled: usize| (counted / compiled as f64 - 1.0).abs() <= 0.15;
+            assert!(name != "rough-explicit" || site.f64s + site.conversions <= 20);
+            assert!(precision != Precision::F64 || is_close(cost.operations, site.f64s));
+            assert!(
+                is_close(cost.instructions, site.all),
+                "{name} in {precision}"
+            );
         }
     }
 }
