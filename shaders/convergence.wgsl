@@ -72,7 +72,7 @@ fn end_substep(found: Maxima, measure_after: u32) {
     state.substep += u32(!blown_up);
 
     state.passes++;
-    state.solved_sweeps += sweeps_taken();
+    state.solved_sweeps += select(sweeps_taken(), 0u, CHANGING & (plan.drift.exponent == NO_EXPONENT));
     // A round of one sweep is two passes.
     state.forecast.passes = max(state.forecast.passes, sweeps_taken() + select(0u, state.rounds, IMPLICIT) + WAVE_PASSES);
     forget_sweeps();

@@ -1,8 +1,8 @@
 // Runs a program at a stretch of sites, and keeps its outputs or reduces them. The host supplies
 // `program(site)`, in terms of the loads below, and how each output COMBINES.
 
-import formula::checked;
 import lattice;
+import position;
 
 @group(0) @binding(0) var<uniform> stretch: Stretch;
 // The unit of each array of the state as an exponent, then the program's parameters and constants.
@@ -27,17 +27,7 @@ fn load_psi(field: u32, site: u32) -> Checked {
     return Checked(number(stored, numbers[2u * field + 1u].exponent), false);
 }
 
-fn counted(count: u32) -> Number {
-    return op_add(whole(f32(count & 0xffff0000u)), whole(f32(count & 0xffffu)));
-}
-
-// The share of the box that lies before a site, along one axis.
-fn load_fraction(axis: u32, site: u32) -> Checked {
-    let is_slowest = axis + 1u == AXES;
-    let passed = site / STRIDES[axis];
-    let index = select(passed % COUNTS[axis], passed + stretch.layer_offset, is_slowest);
-    return Checked(divided(counted(index), counted(select(COUNTS[axis], stretch.layers, is_slowest))), false);
-}
+fn layer_offset() -> u32 { return stretch.layer_offset; }
 
 fn stored(x: Checked) -> Wide {
     return Wide(mantissa_in(x.value), select(exponent_in(x.value), i32(UNDEFINED_RANK), lacks_a_value(x)), 0.0);

@@ -77,6 +77,8 @@ fn make_plan(row: Substep) {
     let weights = size_of_product(substep.drift, substep.gradient);
     plan.drift = substep.drift;
     plan.potential = substep.potential;
+    @if(CHANGING) plan.is_damped = substep.is_damped;
+    @if(CHANGING) plan.coefficients = substep.coefficients;
     plan.linearises = u32((plan.steepest <= HOPED_STIFFNESS) & (plan.lattice <= STIFFEST_LINEARISED) & (state.bound_level == 0u));
     plan.coupling = select(0.0, in_unit(weights, -run.laplacian_bound.exponent), plan.lattice > 0.0);
     plan.amending_gain = rounded(1.0 / plus(1.0, 0.5 * plan.lattice));

@@ -5,6 +5,8 @@
 //
 //     ψ′ = ψ + 2 kick(v)        φ′ = φ + w(−3) (ψ + ψ′)
 
+@if(DAMPED) import damping;
+
 struct Site {
     phi: Reals,
     psi: Reals,
@@ -28,13 +30,16 @@ fn first_guess(psi: Real) -> Real {
 }
 
 // φ′ and ψ′. It notes the largest of each.
-fn kicked(kick: Reals, old: Site) -> Site {
+fn kicked(site: u32, kick: Reals, old: Site) -> Site {
     var next: Site;
     @unroll for (var field = 0u; field < FIELDS; field++) {
-        let psi = add(old.psi[field], twice(kick[field]));
-        let phi = drifted(field, old.phi[field], add(old.psi[field], psi));
-        next.phi[field] = settle(phi, plan.fields[field].least_phi);
-        next.psi[field] = settle(psi, plan.fields[field].least_psi);
+        next.psi[field] = add(old.psi[field], twice(kick[field]));
+        next.phi[field] = drifted(field, old.phi[field], add(old.psi[field], next.psi[field]));
+    }
+    @if(DAMPED) next.psi = damped(site, next.psi);
+    @unroll for (var field = 0u; field < FIELDS; field++) {
+        next.phi[field] = settle(next.phi[field], plan.fields[field].least_phi);
+        next.psi[field] = settle(next.psi[field], plan.fields[field].least_psi);
         largest[field] = max(largest[field], vec2(magnitude_bits(next.phi[field]), magnitude_bits(next.psi[field])));
     }
     return next;

@@ -103,6 +103,10 @@ struct Plan {
 
     fields: array<FieldPlan, FIELDS>,
     @if(HAS_WAVES) waves: WavePlan,
+
+    // Those of the table's row.
+    @if(CHANGING) is_damped: u32,
+    @if(CHANGING) @align(16) coefficients: array<Wide, COEFFICIENTS>,
 }
 
 // Sweep `index` of a round makes correction `index`, counting from 1. Correction 0 is zero and

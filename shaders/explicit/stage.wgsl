@@ -2,12 +2,13 @@
 //
 //     φ += lead·ψ      F = gradient·Lφ + pull      ψ += b₁F      ψ += b₂F      φ += drift·ψ
 //
-// The host supplies `program(site)`, with the pulls and V. There is a lead, and then no drift, only where
-// the fields drive the expansion.
+// The host supplies `program(site)`, with the pulls, the energy and any damping between the kicks. There is
+// a lead, and then no drift, only where the fields drive the expansion. That of a coupled field is a matrix.
 
 import explicit::table;
 import grid::sites;
 import lattice;
+import position;
 
 @group(0) @binding(2) var<storage, read> table: array<Wide>;
 @group(0) @binding(3) var<storage, read_write> progress: Progress;
@@ -17,6 +18,7 @@ import lattice;
 @group(0) @binding(7) var<storage, read_write> partials: array<array<FixedPointSum, FIXED_SUMS>>;
 
 var<private> lead: Number;
+var<private> matrices: array<Number, MATRIX_COLUMNS + 4u>;
 var<private> ranks: array<u32, ARRAYS>;
 var<workgroup> pooled_ranks: array<atomic<u32>, ARRAYS>;
 var<workgroup> is_due: bool;
@@ -38,11 +40,38 @@ fn old_unit(index: u32) -> i32 { return select(scales.units[index].after, scales
 
 fn old_psi(field: u32, site: u32) -> Number { return from_unit(psi[place(part.turn, field, site)], old_unit(2u * field + 1u)); }
 
-fn led_phi(field: u32, site: u32) -> Number {
-    let old = from_unit(phi[place(part.turn, field, site)], old_unit(2u * field));
-    @if(DRIVEN) return op_mul_add(lead, old_psi(field, site), old);
-    @if(!DRIVEN) return old;
+fn old_phi(field: u32, site: u32) -> Number { return from_unit(phi[place(part.turn, field, site)], old_unit(2u * field)); }
+
+// COUPLED has each field's place among those that are, or their count.
+fn is_coupled(field: u32) -> bool { return 4u * COUPLED[field] < MATRIX_COLUMNS; }
+
+fn by_matrix(field: u32, site: u32, variable: u32) -> Number {
+    let first = 4u * COUPLED[field] + 2u * variable;
+    return op_mul_add(matrices[first + 1u], old_psi(field, site), op_mul(matrices[first], old_phi(field, site)));
 }
+
+fn led_phi(field: u32, site: u32) -> Number {
+    if is_coupled(field) {
+        return by_matrix(field, site, 0u);
+    }
+    return op_mul_add(lead, old_psi(field, site), old_phi(field, site));
+}
+
+// The parameters of `program` end the row, and its constants follow.
+fn given(index: u32) -> Checked {
+    if index < PARAMETERS {
+        return Checked(column(COLUMNS - PARAMETERS + index), false);
+    }
+    return Checked(constant(constants[index - PARAMETERS]), false);
+}
+
+// What a run that stopped here would have stored.
+fn as_stored(x: Number, unit: i32) -> Number {
+    @if(F64) return x;
+    @if(!F64) return chosen(from_unit(to_unit(x, unit), unit), x, attains(x, unit + 120));
+}
+
+fn add_term(index: u32, term: Number) { add_to_fixed_sum(index, mantissa_in(term), exponent_in(term)); }
 
 // The φ of the kick as it would be stored, in `phi_unit`.
 fn phi_at(field: u32, site: u32) -> Real {
@@ -70,6 +99,13 @@ fn laplacian(field: u32, site: u32) -> Number {
         }
     }
     return from_unit(sum, phi_unit(field) + scales.weight_exponent);
+}
+
+// Adds what ψ² loses to the sum of that `side` of the step's end.
+fn damped(momentum: Number, factor: Number, is_due: bool, lost: ptr<function, array<Number, 2>>, side: u32) -> Number {
+    let result = chosen(momentum, op_mul(momentum, factor), is_due);
+    (*lost)[side] = op_mul_add(op_sub(momentum, result), op_add(momentum, result), (*lost)[side]);
+    return result;
 }
 
 fn note(index: u32, x: Number, lacking: bool) {
@@ -102,6 +138,9 @@ fn work(group: vec3<u32>, thread: u32) {
     }
 
     lead = column(LEAD);
+    @unroll for (var index = 0u; index < MATRIX_COLUMNS; index++) {
+        matrices[index] = column(COLUMNS - MATRIX_COLUMNS + index);
+    }
     let gradient = column(GRADIENT);
     let potential = negated(column(POTENTIAL));
     let dilution = column(DILUTION);
@@ -113,14 +152,20 @@ fn work(group: vec3<u32>, thread: u32) {
         let pulls = program(site);
         var kinetic = ZERO;
         var virial = ZERO;
+        var lost = array(ZERO, ZERO);
         @unroll for (var field = 0u; field < STEPPED_FIELDS; field++) {
             let here = load_phi(field, site).value;
             let lattice = op_mul(gradient, laplacian(field, site));
             let force = op_mul_add(chosen(gradient, potential, field < FIELDS), pulls[field].value, lattice);
             let psi_unit = scales.units[2u * field + 1u].after;
-            var kicked = op_mul_add(first_kick, force, old_psi(field, site));
-            // A run that stopped here would have stored it.
-            @if(!F64) kicked = chosen(from_unit(to_unit(kicked, psi_unit), psi_unit), kicked, attains(kicked, psi_unit + 120));
+            var kicked = old_psi(field, site);
+            if is_coupled(field) {
+                kicked = by_matrix(field, site, 1u);
+            }
+            kicked = op_mul_add(first_kick, force, kicked);
+            @if(DAMPED_STAGE) kicked = damped(kicked, pulls[OUTPUTS - 1u].value, (field < FIELDS) & !is_zero(first_kick), &lost, 0u);
+            kicked = as_stored(kicked, psi_unit);
+            @if(DAMPED_STAGE) kicked = damped(kicked, pulls[OUTPUTS - 1u].value, (field < FIELDS) & !is_zero(second_kick), &lost, 1u);
             kicked = op_mul_add(second_kick, force, kicked);
             @if(DRIVEN) let drifted = led_phi(field, site);
             @if(!DRIVEN) let drifted = op_mul_add(drift, kicked, here);
@@ -132,13 +177,22 @@ fn work(group: vec3<u32>, thread: u32) {
                 kinetic = op_mul_add(op_mul(kicked, dilution), kicked, kinetic);
                 virial = op_mul_add(here, lattice, virial);
             }
+            if is_coupled(field) {
+                let first = min(STAGE_SUMS + 3u * COUPLED[field], FIXED_SUMS - 3u);
+                let speed = op_mul(kicked, dilution);
+                add_term(first, op_mul(here, here));
+                add_term(first + 1u, op_mul(here, speed));
+                add_term(first + 2u, op_mul(kicked, speed));
+            }
         }
         @if(SUMMING) {
             let energy = pulls[STEPPED_FIELDS];
-            note(1u, ZERO, energy.undefined);
-            add_to_fixed_sum(0u, mantissa_in(kinetic), exponent_in(kinetic));
-            add_to_fixed_sum(1u, mantissa_in(virial), exponent_in(virial));
-            add_to_fixed_sum(2u, mantissa_in(energy.value), exponent_in(energy.value));
+            note(1u, ZERO, energy.undefined | pulls[OUTPUTS - 1u].undefined);
+            add_term(0u, kinetic);
+            add_term(1u, virial);
+            add_term(2u, energy.value);
+            @if(DAMPED_STAGE) add_term(3u, op_mul(lost[0], dilution));
+            @if(DAMPED_STAGE) add_term(4u, op_mul(lost[1], dilution));
         }
     }
 

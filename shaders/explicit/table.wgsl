@@ -1,5 +1,6 @@
 // What both kernels of the explicit stepper share. A batch is a table with a row for each stage, whose
-// columns are the members of `Stage` in `model/explicit.rs`. The kernel binds `table` and `progress`.
+// columns are the members of `Stage` in `model/explicit.rs`, and then those of coupled fields or the
+// coefficients of the forces. The kernel binds `table` and `progress`.
 
 import formula::checked;
 import friedmann::fixed_sum;
@@ -17,11 +18,3 @@ struct Progress {
 var<private> row: u32;
 
 fn column(index: u32) -> Number { return constant(table[row * COLUMNS + index]); }
-
-// The parameters of the kernel's `program` are the columns, and its constants follow.
-fn given(index: u32) -> Checked {
-    if index < COLUMNS {
-        return Checked(column(index), false);
-    }
-    return Checked(constant(constants[index - COLUMNS]), false);
-}

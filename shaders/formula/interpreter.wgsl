@@ -5,7 +5,7 @@
 // operands' registers.
 @group(0) @binding(CODE_BINDING) var<storage, read> instructions: array<vec4<u32>>;
 
-// The midpoints, the old values and the constants come first.
+// The midpoints, the old values, the constants and the coefficients come first.
 var<private> registers: array<Number, REGISTERS>;
 var<private> loaded_constants: u32;
 
@@ -16,6 +16,11 @@ fn interpret(first: u32, end: u32, midpoint: Numbers, old: Numbers) {
     }
     for (; loaded_constants < CONSTANT_SLOTS; loaded_constants++) {
         registers[2u * FIELDS + loaded_constants] = constant(stored_constant(loaded_constants));
+    }
+    @if(CHANGING) {
+        for (var index = 0u; index < POTENTIAL_COEFFICIENTS; index++) {
+            registers[2u * FIELDS + CONSTANT_SLOTS + index] = constant(plan.coefficients[index]);
+        }
     }
     for (var next = first; next < end; next++) {
         let words = instructions[next];

@@ -1,6 +1,8 @@
 // How the threads of a whole-grid kernel share the sites. Neighbouring threads take neighbouring
 // sites, and each takes DEPTH of them, STRIDE apart. The kernel binds `part`.
 
+fn layer_offset() -> u32 { return part.layer_offset; }
+
 // One dimension of a dispatch holds too few workgroups.
 fn group_index(group: vec3<u32>) -> u32 {
     return group.y * GROUPS_ACROSS + group.x;

@@ -32,7 +32,7 @@ fn work(group: vec3<u32>, thread: u32) {
             e[field] = amended(correction_at(field, site, order.sweep), source, old.phi[field], w[field]);
         }
         if order.is_last_round != 0u {
-            let next = finished(w, e, old);
+            let next = finished(site, w, e, old);
             @unroll for (var field = 0u; field < FIELDS; field++) {
                 phi[place(field, site)] = next.phi[field];
                 psi[place(field, site)] = next.psi[field];

@@ -48,7 +48,7 @@ fn amended(e: f32, source: f32, phi: Real, w: Real) -> f32 {
 }
 
 // φ′ and ψ′ from the last round.
-fn finished(w: Reals, e: Singles, old: Site) -> Site {
+fn finished(site: u32, w: Reals, e: Singles, old: Site) -> Site {
     var kick: Reals;
     @unroll for (var field = 0u; field < FIELDS; field++) {
         let so_far = sub(w[field], old.psi[field]);
@@ -60,5 +60,5 @@ fn finished(w: Reals, e: Singles, old: Site) -> Site {
         }
         kick[field] = add_single(so_far, last);
     }
-    return kicked(kick, old);
+    return kicked(site, kick, old);
 }

@@ -108,5 +108,5 @@ fn stepped(site: u32, old: Site) -> Site {
         kick[field] = mad(plan.fields[field].gradient, curvature[field], kick[field]);
     }
     @if(FORMULA) largest[0].x = max(largest[0].x, undefined_bits());
-    return kicked(kick, old);
+    return kicked(site, kick, old);
 }

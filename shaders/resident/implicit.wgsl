@@ -89,7 +89,7 @@ fn finish(thread: u32) {
             @unroll for (var field = 0u; field < FIELDS; field++) {
                 e[field] = -changes[slot][field];
             }
-            own[slot] = finished(means[slot], e, own_fields(slot));
+            own[slot] = finished(slot * THREADS + thread, means[slot], e, own_fields(slot));
         }
     }
     end_substep(share_largest(thread, true), table[state.first_substep + state.substep].measure_after);

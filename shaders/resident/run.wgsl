@@ -36,6 +36,8 @@ var<private> turn: u32;
 // Indexing `run` would force all of it out of the registers.
 fn stored_constant(index: u32) -> Wide { return runs[member].constants[index]; }
 
+fn layer_offset() -> u32 { return 0u; }
+
 fn midpoint_at(field: u32, site: u32) -> Real { return scratch[input + field * SITES + site]; }
 fn phi_at(field: u32, site: u32) -> Real { return scratch[field * SITES + site]; }
 fn psi_at(field: u32, site: u32) -> Real { return scratch[VALUES + field * SITES + site]; }

@@ -2,9 +2,13 @@
 
 use std::ops::Range;
 
+use super::reductions::reduce;
 use super::{Backend, Leg, Observer, Progress, failure};
 use crate::Result;
+use crate::communicator::Communicator;
 use crate::model::background::lapse;
+use crate::model::coupling::Coupling;
+use crate::model::declared_row::DeclaredRow;
 use crate::model::explicit::Stage;
 use crate::model::friedmann::FASTEST_COLLAPSE;
 use crate::model::observables::SiteProgram;
@@ -28,7 +32,10 @@ pub trait StageRunner {
     /// Readies what was written.
     fn prepare(&mut self) -> Result<()>;
 
-    fn measure(&mut self, expansion_state: &ExpansionState) -> Result<Measurement>;
+    /// The row at the time `t`, if it has kernels of its own for that.
+    fn measure(&mut self, _t: f64, _scale_factor: f64) -> Option<Measurement> {
+        None
+    }
 
     /// About how many stages the next batch should have; the same on every rank.
     fn batch_stages(&self) -> usize;
@@ -42,14 +49,18 @@ pub trait StageRunner {
 pub struct Explicit<R> {
     runner: R,
     problem: Problem,
+    comm: Communicator,
+    row: DeclaredRow,
     step: u64,
     /// Where the fields drive the expansion.
     expansion_state: Option<ExpansionState>,
 }
 
 impl<R: StageRunner> Explicit<R> {
-    pub fn new(runner: R, problem: &Problem) -> Self {
+    pub fn new(runner: R, problem: &Problem, comm: &Communicator) -> Self {
         Self {
+            comm: comm.clone(),
+            row: DeclaredRow::new(problem),
             runner,
             problem: problem.clone(),
             step: 0,
@@ -66,7 +77,7 @@ impl<R: StageRunner> Explicit<R> {
                 ..Stage::default()
             };
             opening.weights.scale_factor = state.scale_factor.parts();
-            opening.weights.hubble = state.hubble.parts();
+            opening.weights.hubble = state.canonical_hubble.unwrap_or(state.hubble).parts();
             stages.insert(0, opening);
             stages.push(Stage::default());
         }
@@ -82,23 +93,41 @@ impl<R: StageRunner> Explicit<R> {
             .friedmann()
             .zip(self.expansion_state.as_mut())
         {
+            let is_coupled = problem.is_coupled();
             for (stage, next) in sound.iter().zip(&sound[1..]) {
                 if !stage.sums.iter().all(|sum| sum.is_finite()) {
                     return Err(failure::of_blow_up(problem, stage.t));
                 }
-                let [a, hubble] =
+                let [a, mut hubble] =
                     [next.weights.scale_factor, next.weights.hubble].map(Sum::from_parts);
+                let canonical = is_coupled.then_some(hubble);
+                if is_coupled {
+                    let coupling = next.weights.coupling;
+                    if coupling.planck_squared <= 0.0 {
+                        return Err(failure::of_coupling(stage.t, coupling));
+                    }
+                    // It holds at the end of a step, where no drift follows the stage.
+                    hubble = match stage.span == 0.0 && stage.kicks != [0.0; 2] {
+                        true => coupling.hubble(law, hubble.value()).into(),
+                        false => state.hubble,
+                    };
+                }
                 let e_folds = hubble.value() * lapse(a.value(), law.clock) * problem.dt;
                 let is_followed =
                     e_folds > -2.0 * FASTEST_COLLAPSE && (e_folds + next.weights.lead).is_finite();
                 if !is_followed || !problem.is_stable_at(a.value()) {
                     return Err(failure::of_expansion(problem, stage.t, state));
                 }
-                state.cosmic_time.add(law.cosmic_span(stage, next));
-                (state.scale_factor, state.hubble) = (a, hubble);
+                state
+                    .cosmic_time
+                    .add(law.cosmic_span(stage, next, is_coupled));
+                (state.scale_factor, state.hubble, state.canonical_hubble) = (a, hubble, canonical);
             }
-        } else if problem.expands() {
-            let works = sound.iter().flat_map(|stage| problem.work_in(stage));
+        } else if problem.does_work() {
+            let changes = problem.equation.potential.changes_in_time();
+            let works = sound
+                .iter()
+                .flat_map(|stage| problem.work_in(stage, changes));
             works.for_each(|work| observer.work(work));
         }
         self.step = end;
@@ -109,9 +138,26 @@ impl<R: StageRunner> Explicit<R> {
 
     fn measure(&mut self) -> Result<Measurement> {
         let state = (self.problem).expansion_state(self.step, self.expansion_state);
+        let (t, scale_factor) = (self.problem.time(self.step), state.scale_factor.value());
+        let measured = match self.runner.measure(t, scale_factor) {
+            Some(measured) => measured,
+            None => {
+                let evaluate = &mut |work: &SiteProgram, parameters: &[f64], sites| {
+                    self.runner.evaluate(work, parameters, sites)
+                };
+                let numbers = reduce(
+                    &self.row.observables,
+                    &self.row.passes,
+                    (t, &state),
+                    &self.comm,
+                    evaluate,
+                )?;
+                self.row.measurement(&numbers, scale_factor)
+            }
+        };
         Ok(Measurement {
             expansion_state: self.expansion_state,
-            ..self.runner.measure(&state)?
+            ..measured
         })
     }
 }
@@ -135,13 +181,14 @@ impl<R: StageRunner> Backend for Explicit<R> {
         self.measure()
     }
 
-    fn steering_energies(&mut self, measured: &Measurement) -> Result<Energies> {
+    fn steering(&mut self, measured: &Measurement) -> Result<(Energies, Coupling)> {
         // No step, and so one stage that only sums.
         let mut stages = self.stages(self.step);
-        Ok(match self.runner.run(&mut stages)? {
+        let energies = match self.runner.run(&mut stages)? {
             None => stages[1].energies(self.problem.lattice.cell_volume()),
             Some(_) => measured.energies,
-        })
+        };
+        Ok((energies, stages[2].weights.coupling))
     }
 
     fn read(&mut self, component: Component, first_site: usize, values: &mut [f64]) -> Result<()> {

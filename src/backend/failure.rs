@@ -3,6 +3,7 @@
 use super::{Backend, TRANSFER_SITES};
 use crate::communicator::Communicator;
 use crate::model::background::lapse;
+use crate::model::coupling::Coupling;
 use crate::model::friedmann::FASTEST_COLLAPSE;
 use crate::model::lattice::pieces;
 use crate::model::solve::{MaxNorms, ROUNDING_FLOOR};
@@ -43,7 +44,7 @@ pub fn of_solve(
     }
     // The force may carry a field a little further than its velocity alone.
     let left_domain = [2.0, 4.0].into_iter().try_for_each(|drifts| {
-        find_breach(backend, problem, comm, drifts * substep.drift, |breach| {
+        find_breach(backend, problem, comm, (substep.potential_at, drifts * substep.drift), |breach| {
             breakdown(format!(
                 "the potential has no value in the step from t = {t}: it comes to {breach}. If the exact solution stays clear of that, use a smaller --dt than {dt}; otherwise change --potential, or end the run earlier with --t-end"
             ))
@@ -109,6 +110,7 @@ pub fn of_solve(
 pub fn of_blow_up(problem: &Problem, t: f64) -> Error {
     let (time, dt) = (rounded(t), problem.dt);
     let domain = match problem.equation.potential.graph().is_defined_everywhere() {
+        true if problem.is_damped() => ", or --damping has no value or is far below 0",
         true => "",
         false => ", or it has left the domain of --potential",
     };
@@ -122,6 +124,18 @@ pub fn of_blow_up(problem: &Problem, t: f64) -> Error {
                 "the field blew up by t = {time}: it or its energy is no longer finite. If the equation has no such solution, lower --dt; if it has, end sooner with --t-end or start from smaller data"
             ),
         },
+    )
+}
+
+/// The effective Planck mass of `coupling` is no longer real at the time `t`.
+pub fn of_coupling(t: f64, coupling: Coupling) -> Error {
+    Error::breakdown(
+        t,
+        format!(
+            "at t = {}, M^2 - sum(xi <phi^2>) = {:.3e} is not positive, so gravity would not attract. Use a smaller --xi, smaller fields or a larger --planck-mass",
+            rounded(t),
+            coupling.planck_squared
+        ),
     )
 }
 
@@ -194,23 +208,24 @@ pub fn check_domain(
     problem: &Problem,
     comm: &Communicator,
 ) -> Result<()> {
-    find_breach(backend, problem, comm, 0.0, |breach| {
+    let t = problem.time(problem.background.first_step());
+    find_breach(backend, problem, comm, (t, 0.0), |breach| {
         Error::input(format!(
             "the potential has no value for the initial data: it comes to {breach}. Change --potential or the initial data"
         ))
     })
 }
 
-/// Collective: the `error` for the first site at which φ + `drift`·ψ is outside the domain.
+/// Collective: the `error` for the first site at which φ + `drift`·ψ is outside the domain at the time `t`.
 fn find_breach(
     backend: &mut dyn Backend,
     problem: &Problem,
     comm: &Communicator,
-    drift: f64,
+    (t, drift): (f64, f64),
     error: impl Fn(String) -> Error,
 ) -> Result<()> {
     let equation = &problem.equation;
-    let Potential::Formula { graph, .. } = &equation.potential else {
+    let Potential::Formula { graph, .. } = problem.potential_at(t) else {
         return Ok(());
     };
     let (slab, fields) = (comm.slab(&problem.lattice).sites(), equation.field_count());

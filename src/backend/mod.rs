@@ -13,9 +13,10 @@ use std::sync::Arc;
 pub use choice::{BackendChoice, Hardware, Precision};
 
 use crate::communicator::Communicator;
-use crate::model::lattice::TRANSFER_SITES;
+use crate::model::coupling::Coupling;
+use crate::model::lattice::{TRANSFER_SITES, pieces};
 use crate::model::observables::SiteProgram;
-use crate::model::{Component, Energies, ExpansionState, Measurement, Problem, Substep};
+use crate::model::{Component, Energies, ExpansionState, Measurement, Problem, Substep, Variable};
 use crate::{Error, Result};
 
 /// What a run records about where it ran.
@@ -123,20 +124,44 @@ pub fn open(hardware: &Hardware, job: Option<Job>, comm: &Communicator) -> Resul
 }
 
 /// Collective: starts from the fields that were written, in the universe `expansion_state` but with the H
-/// that Friedmann's constraint gives them. H keeps its sign.
+/// that Friedmann's constraint gives them. H keeps its sign. The momenta that were written are a³φ_t.
 pub fn start_on_constraint(
     backend: &mut dyn Backend,
     problem: &Problem,
+    comm: &Communicator,
     step: u64,
     mut expansion_state: ExpansionState,
 ) -> Result<Measurement> {
     let Some(friedmann) = problem.background.friedmann() else {
         return backend.start(step);
     };
+    if !problem.is_coupled() {
+        expansion_state.canonical_hubble = None;
+    }
     backend.write_expansion_state(expansion_state);
     let measurement = backend.start(step)?;
-    let energies = backend.steering_energies(&measurement)?;
+    let (energies, coupling) = backend.steering(&measurement)?;
     let squared = friedmann.hubble_squared(problem, &expansion_state, &energies);
+    if problem.is_coupled() && squared.is_finite() {
+        if coupling.planck_squared <= 0.0 {
+            return Err(Error::input(failure::of_coupling(
+                problem.time(step),
+                coupling,
+            )));
+        }
+        let density = squared * 3.0 * friedmann.planck_mass.powi(2);
+        if let Some(expansion_state) = coupling.constrain(friedmann, density, expansion_state) {
+            comm.agree(shift_momenta(
+                backend,
+                problem,
+                comm.slab(&problem.lattice).sites().len(),
+                &expansion_state,
+                1.0,
+            ))?;
+            backend.write_expansion_state(expansion_state);
+            return backend.start(step);
+        }
+    }
     if squared < 0.0 {
         let density = squared * 3.0 * friedmann.planck_mass.powi(2);
         return Err(Error::input(format!(
@@ -153,6 +178,31 @@ pub fn start_on_constraint(
         .into();
     backend.write_expansion_state(expansion_state);
     backend.start(step)
+}
+
+/// Takes the momenta at the slab's `sites` from a³φ_t to the canonical ones of `problem`, or with a `sign`
+/// of −1 back.
+pub fn shift_momenta(
+    backend: &mut dyn Backend,
+    problem: &Problem,
+    sites: usize,
+    universe: &ExpansionState,
+    sign: f64,
+) -> Result<()> {
+    let drag = sign * universe.scale_factor.value().powi(3) * universe.hubble.value();
+    for (field, _) in problem.coupled_fields() {
+        let factor = drag * problem.momentum_shift(field);
+        for piece in pieces(0..sites, TRANSFER_SITES) {
+            let [mut phi, mut psi] = [0, 1].map(|_| vec![0.0; piece.len()]);
+            backend.read(Variable::Phi.of(field), piece.start, &mut phi)?;
+            backend.read(Variable::Psi.of(field), piece.start, &mut psi)?;
+            psi.iter_mut()
+                .zip(phi)
+                .for_each(|(psi, phi)| *psi += factor * phi);
+            backend.write(Variable::Psi.of(field), piece.start, &psi)?;
+        }
+    }
+    Ok(())
 }
 
 /// The state, each field's φ and ψ, on this rank's slab. Sites are numbered from the start of the slab.
@@ -173,10 +223,10 @@ pub trait Backend {
     /// Data that the precision cannot hold are refused as bad input.
     fn start(&mut self, step: u64) -> Result<Measurement>;
 
-    /// Collective: the energies of the state that was `measured` last, where the fields drive the
-    /// expansion. They are the same to the bit for any threads, buffers and ranks.
-    fn steering_energies(&mut self, measured: &Measurement) -> Result<Energies> {
-        Ok(measured.energies)
+    /// Collective: the energies and any coupling of the state that was `measured` last, where the fields
+    /// drive the expansion. They are the same to the bit for any threads, buffers and ranks.
+    fn steering(&mut self, measured: &Measurement) -> Result<(Energies, Coupling)> {
+        Ok((measured.energies, Coupling::default()))
     }
 
     /// Reads a piece of a field, exactly: writing it back restores the state to the bit.
@@ -238,10 +288,10 @@ pub struct Progress {
 
 /// Hears, in the order of time, what happens during a leg. All sums cover the whole lattice.
 pub trait Observer {
-    /// The energies of the state that `substep` started from. Not called in a static box.
+    /// The energies of the state that `substep` started from. Not called unless work is done.
     fn substep(&mut self, substep: &Substep, energies: &Energies);
 
-    /// In place of that with the explicit stepper: some work of a prescribed expansion.
+    /// In place of that with the explicit stepper: some work on a prescribed background.
     fn work(&mut self, _: f64) {}
 
     /// The state at `progress.step`. An error ends the leg.

@@ -36,6 +36,7 @@ pub fn time(
     let first = start_on_constraint(
         backend.as_mut(),
         &problem,
+        comm,
         0,
         ExpansionState::new(1.0, 0.0, 0.0),
     )?;

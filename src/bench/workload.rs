@@ -100,7 +100,7 @@ const COSINE: Option<Cosine> = Some(Cosine {
 const DRIVEN: Expansion = Expansion::Friedmann { planck_mass: 108.0 };
 
 /// The most telling first, since a slow device does not get through them all.
-pub const WORKLOADS: [Workload; 29] = [
+pub const WORKLOADS: [Workload; 31] = [
     SMOOTH,
     ROUGH,
     EXPLICIT,
@@ -231,6 +231,18 @@ pub const WORKLOADS: [Workload; 29] = [
         has_waves: true,
         ..EXPLICIT
     },
+    Workload {
+        name: "explicit-constant",
+        formula: Some("(phi^2 - 1)^2/4"),
+        hubble: 0.1,
+        ..EXPLICIT
+    },
+    Workload {
+        name: "explicit-changing",
+        formula: Some("(phi^2 - 1)^2/(4*a^2)"),
+        hubble: 0.1,
+        ..EXPLICIT
+    },
 ];
 
 impl Workload {
@@ -241,8 +253,13 @@ impl Workload {
         };
         let mut equation = Equation::of_terms(self.form, terms);
         equation.names = self.names.iter().map(|&name| name.into()).collect();
+        let background = Background::new(self.expansion, self.hubble, self.clock);
         if let Some(text) = self.formula {
-            let potential = formula::potential(text, &equation.field_names(), &[]);
+            let scope = formula::Scope {
+                fields: &equation.field_names(),
+                ..Default::default()
+            };
+            let potential = formula::potential(text, scope, &background);
             equation.potential = potential.expect("the formula is ours");
         }
         Problem {
@@ -251,7 +268,7 @@ impl Workload {
                 lengths: [self.length; 3],
             },
             equation,
-            background: Background::new(self.expansion, self.hubble, self.clock),
+            background,
             stepper: self.stepper,
             dt: self.courant * self.length / self.sites.into_iter().fold(1, usize::max) as f64,
             waves: self.has_waves.then_some(Waves { planck_mass: 100.0 }),

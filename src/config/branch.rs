@@ -13,7 +13,11 @@ use crate::text::rounded;
 use crate::{Error, Result};
 
 /// The settings that a stored config has only if they are in use.
-const OFF_UNLESS_STORED: [Key; 11] = [
+const OFF_UNLESS_STORED: [Key; 15] = [
+    Key::Table,
+    Key::Xi,
+    Key::Damping,
+    Key::Absorb,
     Key::Measure,
     Key::StopWhen,
     Key::SnapshotFields,

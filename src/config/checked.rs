@@ -4,9 +4,12 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use super::initial::{Base, Initial, NoiseShape};
+use super::table::Table;
 
 use crate::backend::Hardware;
+use crate::formula::Scope;
 use crate::model::measurements::{Extras, Measure};
+use crate::model::potential::Spline;
 use crate::model::{Measurements, Problem};
 use crate::{Error, Result};
 
@@ -16,6 +19,7 @@ pub struct Config {
     pub(crate) problem: Problem,
     /// In the order of their names.
     pub(crate) constants: Vec<Constant>,
+    pub(crate) tables: Vec<Table>,
     pub(crate) initial: Initial,
     /// `None` for a run that starts from its initial data.
     pub(crate) lineage: Option<Lineage>,
@@ -88,7 +92,26 @@ impl Schedule {
     }
 }
 
+impl Table {
+    /// As formulas take them.
+    pub fn pairs(tables: &[Self]) -> Vec<(String, Spline)> {
+        tables
+            .iter()
+            .map(|table| (table.name.clone(), table.spline))
+            .collect()
+    }
+}
+
 impl Config {
+    /// Calls `work` with what its formulas may refer to.
+    pub(crate) fn in_scope<T>(&self, work: impl FnOnce(Scope) -> T) -> T {
+        work(Scope {
+            constants: &Constant::pairs(&self.constants),
+            fields: &self.problem.equation.field_names(),
+            tables: &Table::pairs(&self.tables),
+        })
+    }
+
     /// What a new run records.
     pub(crate) fn measurements(&self) -> Measurements {
         let extras = Extras {
@@ -115,6 +138,7 @@ impl Config {
         self.snapshots_are_whole()
             && !self.schedule.has_rounded_snapshots
             && self.problem.waves.is_none()
+            && !self.problem.is_coupled()
     }
 
     /// The files that the initial data are read from.
@@ -128,7 +152,8 @@ impl Config {
             _ => None,
         };
         let fields = fields.into_iter().flatten();
-        fields.map(|location| location.split().0).chain(table)
+        let tables = self.tables.iter().filter_map(|table| table.origin.as_ref());
+        (fields.map(|location| location.split().0).chain(table)).chain(tables.map(Path::new))
     }
 
     /// Even `force` must not replace a file that is needed to repeat the run.

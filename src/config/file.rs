@@ -16,7 +16,8 @@ use super::number::split_outside;
 use super::parse::Parsed;
 use crate::{Error, Result};
 
-const MAX_BYTES: usize = 1 << 20;
+/// Room for the rows of its tables.
+const MAX_BYTES: usize = 8 << 20;
 
 /// The most lines that one array or string may take.
 const MAX_VALUE_LINES: usize = 200;
@@ -36,7 +37,7 @@ pub fn read(path: &Path) -> Result<Layer> {
     }
     let text = decode(&bytes);
     if bytes.len() > MAX_BYTES || text.contains('\0') {
-        return Err(refuse("expected a TOML text file of at most 1 MiB"));
+        return Err(refuse("expected a TOML text file of at most 8 MiB"));
     }
     parse(&text, Some(path))
 }
@@ -98,7 +99,7 @@ fn heading(line: &str) -> Parsed<Key> {
         .strip_prefix('[')
         .and_then(|rest| rest.strip_suffix(']'));
     name.and_then(table_key).ok_or_else(|| format!(
-        "{}: a config has no sections but [set], [value] and [velocity]. Remove this line; every other key goes at the top level",
+        "{}: a config has no sections but [set], [value], [velocity], [measure], [table] and [xi]. Remove this line; every other key goes at the top level",
         excerpt(line)
     ))
 }

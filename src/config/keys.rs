@@ -65,10 +65,12 @@ keys! {
         Form: Parameter "form" "FORM" = "2";
         /// Names of up to 8 real fields, such as phi,chi; needs --potential [default: one field, phi]
         Fields: Repeated "fields" "NAMES";
-        /// The whole potential as a formula in the fields, in place of --p, --lambda, --mass, --term and --cosine
+        /// The whole potential as a formula in the fields, and perhaps t, a, H and R, in place of --p, --lambda, --mass, --term and --cosine
         Potential: Parameter "potential" "EXPR";
         /// A constant for every formula; may be repeated
         Set: Table "set" "NAME=VALUE";
+        /// Makes NAME(x) a function for every formula, by a spline through two columns of text; may be repeated
+        Table: Table "table" "NAME=FILE";
         /// Power of the nonlinear term lambda |phi|^(p-1) phi, from 2 to 32
         P: Parameter "p" "P" = "3";
         /// Hubble rate at the start; a negative one contracts the box
@@ -85,6 +87,12 @@ keys! {
         Cosine: Parameter "cosine" "HEIGHT";
         /// The scale F of the cosine potential
         CosineScale: Parameter "cosine-scale" "F" = "1";
+        /// A field's coupling xi R phi^2/2 to the curvature, such as phi=1/6; may be repeated
+        Xi: Table "xi" "NAME=VALUE";
+        /// A friction beside 3H for all fields, as a formula in x, y, z, t, a, H and R
+        Damping: Parameter "damping" "EXPR";
+        /// Width of a layer that absorbs waves, inside each face of the box
+        Absorb: Parameter "absorb" "WIDTH" = "none";
     }
     "Expansion" {
         /// de-sitter or power-law, which start at --hubble, or friedmann, which the fields drive

@@ -7,6 +7,8 @@ use std::path::{Path, PathBuf};
 use super::entry::{Entry, Origin};
 use super::keys::{Key, Kind, RIVALS, Setting};
 use super::parse::{self, Parsed};
+use crate::formula::Scope;
+use crate::model::potential::Spline;
 use crate::{Error, Result, formula};
 
 /// A pipe or standard input has no folder of its own.
@@ -17,8 +19,9 @@ fn is_stream(file: &Path) -> bool {
 #[derive(Debug, Clone, Default)]
 pub struct Layer {
     entries: BTreeMap<Setting, Entry>,
-    /// The values of `--set`, once they are known.
+    /// The values of `--set` and `--table`, once they are known.
     constants: Vec<(String, f64)>,
+    tables: Vec<(String, Spline)>,
 }
 
 impl Layer {
@@ -29,9 +32,21 @@ impl Layer {
     }
 
     /// The same settings, whose numbers may be formulas in `constants`.
-    pub fn knowing(&self, constants: Vec<(String, f64)>) -> Self {
+    pub fn knowing(&self, constants: Vec<(String, f64)>, tables: Vec<(String, Spline)>) -> Self {
         let entries = self.entries.clone();
-        Self { entries, constants }
+        Self {
+            entries,
+            constants,
+            tables,
+        }
+    }
+
+    pub fn scope<'a>(&'a self, fields: &'a [&'a str]) -> Scope<'a> {
+        Scope {
+            constants: &self.constants,
+            fields,
+            tables: &self.tables,
+        }
     }
 
     pub fn constants(&self) -> &[(String, f64)] {
@@ -112,7 +127,7 @@ impl Layer {
     /// Each text that may be a formula, with its entry.
     pub fn formulas(&self) -> impl Iterator<Item = (&Entry, &str)> {
         let entries = self.entries().filter(|entry| {
-            let is_a_name = [Key::Parent, Key::Adapter].contains(&entry.key);
+            let is_a_name = [Key::Parent, Key::Adapter, Key::Table].contains(&entry.key);
             entry.key.kind() != Kind::Path && !is_a_name
         });
         entries.flat_map(|entry| entry.items.iter().map(move |text| (entry, text.as_str())))
@@ -209,22 +224,25 @@ impl Layer {
 
     /// A path, taken from the folder of the config file that names it.
     pub fn path(&self, key: Key) -> Result<Option<PathBuf>> {
-        let folder = match self.entry(key).map(|entry| &entry.origin) {
-            Some(Origin::Line(Some(file), _)) if !is_stream(file) => file.parent(),
+        self.entry(key).map(|entry| self.path_of(entry)).transpose()
+    }
+
+    pub fn path_of(&self, entry: &Entry) -> Result<PathBuf> {
+        let folder = match &entry.origin {
+            Origin::Line(Some(file), _) if !is_stream(file) => file.parent(),
             _ => None,
         };
-        self.given(key, |text| {
-            if text.trim().is_empty() {
-                return Err("expected a file name".into());
-            }
-            if text.contains(char::is_control) {
-                return Err("the name holds a control character. In TOML, put a path with backslashes in 'single quotes'".into());
-            }
-            // No shell has expanded the ~ in a config file, or in --output=~/run.h5.
-            Ok(match text.strip_prefix("~/").zip(std::env::home_dir()) {
-                Some((rest, home)) => home.join(rest),
-                None => folder.unwrap_or(Path::new("")).join(text),
-            })
+        let text = entry.text()?;
+        if text.trim().is_empty() {
+            return Err(entry.error("expected a file name"));
+        }
+        if text.contains(char::is_control) {
+            return Err(entry.error("the name holds a control character. In TOML, put a path with backslashes in 'single quotes'"));
+        }
+        // No shell has expanded the ~ in a config file, or in --output=~/run.h5.
+        Ok(match text.strip_prefix("~/").zip(std::env::home_dir()) {
+            Some((rest, home)) => home.join(rest),
+            None => folder.unwrap_or(Path::new("")).join(text),
         })
     }
 }

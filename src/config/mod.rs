@@ -4,6 +4,7 @@
 //! text, which [`resolve`] parses, defaults and checks.
 
 mod branch;
+pub mod cells;
 mod checked;
 mod encoding;
 mod entry;
@@ -19,6 +20,7 @@ mod resolve;
 mod settings;
 mod stored;
 mod suggest;
+mod table;
 mod values;
 
 pub use branch::Fork;

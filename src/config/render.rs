@@ -48,6 +48,21 @@ impl Config {
         let setting = setting.into();
         match setting.key {
             Key::Grid => values::sites(self.problem.lattice.sites),
+            Key::Table => {
+                let is_meant =
+                    |name: &String| setting.member.as_ref().is_none_or(|member| member == name);
+                let tables = self.tables.iter().filter(|table| is_meant(&table.name));
+                let name = |name| {
+                    setting
+                        .member
+                        .as_ref()
+                        .map_or(format!("{name}="), |_| String::new())
+                };
+                tables
+                    .map(|table| name(&table.name) + &table.label())
+                    .collect::<Vec<_>>()
+                    .join(",")
+            }
             key if key.kind() == Kind::Toggle => self.value(key).is_some().to_string(),
             key if key.is_left_out_by_default() && self.value(key).is_none() => {
                 key.declaration().default.unwrap_or_default().to_owned()
@@ -71,7 +86,7 @@ impl Config {
     /// A file name without an extension, such as `kgds-form2-p6-H0.001-64x64`.
     pub(crate) fn default_stem(&self) -> String {
         let equation = &self.problem.equation;
-        let potential = match (equation.potential.terms(), equation.field_count()) {
+        let potential = match (equation.potential.written_terms(), equation.field_count()) {
             (Some(terms), _) => format!("p{}", terms.powers[0].p),
             (None, 1) => "formula".to_owned(),
             (None, count) => format!("{count}fields"),

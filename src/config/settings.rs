@@ -13,6 +13,7 @@ use super::keys::{Key, Kind};
 use super::layer::Layer;
 use super::list::{MAX_COMBINATIONS, spelt_out};
 use super::resolve::{self, Inputs};
+use super::table::is_inline;
 use super::{Config, file, parse};
 use crate::model::Equation;
 use crate::notice::Notice;
@@ -105,6 +106,8 @@ impl Settings {
         let idle = |entry: &Entry| format!("{} has no effect: no formula uses it", entry.located());
         let mut notices: Vec<_> = unused.map(idle).map(Notice::warning).collect();
 
+        notices.extend(resolve::notices_of_tables(&layer)?);
+
         let is_own = (layer.members(Key::Set).chain(layer.members(Key::Measure)))
             .any(|entry| entry.name() == "E")
             || resolve::field_names(&layer)?.contains(&"E".to_owned());
@@ -134,6 +137,9 @@ impl Settings {
         let (config, notices) = branch::config(fork, self.merged()?)?;
         config.refuse_overwriting(self.file.iter().map(|file| file.path.as_path()))?;
         (config.hidden_names().into_iter()).for_each(|note| Notice::note(note).log());
+        resolve::notices_of_tables(&config.layer()?.under(&self.merged()?))?
+            .iter()
+            .for_each(Notice::log);
         Ok(announce((config, notices)))
     }
 
@@ -177,11 +183,12 @@ impl Settings {
     pub fn as_written(&self) -> Result<BTreeMap<String, String>> {
         let layer = self.merged()?;
         let text = |entry: &Entry| match entry.key.kind() {
-            Kind::Path => Ok(layer
-                .path(entry.key)?
-                .unwrap_or_default()
-                .display()
-                .to_string()),
+            Kind::Path => Ok(layer.path_of(entry)?.display().to_string()),
+            _ if entry.key == Key::Table
+                && matches!(&entry.items[..], [file] if !is_inline(file) && file != "none") =>
+            {
+                Ok(layer.path_of(entry)?.display().to_string())
+            }
             _ => Ok(entry.items.join(",")),
         };
         (layer.entries())
@@ -205,6 +212,9 @@ impl Settings {
         let mut layers = vec![shared];
         for entry in common.entries() {
             let values = match (entry.key.kind(), &entry.origin) {
+                _ if entry.key == Key::Table && entry.items.iter().all(|item| is_inline(item)) => {
+                    continue;
+                }
                 (Kind::Parameter | Kind::Axes | Kind::Table, Origin::Flag) => {
                     parse::list(&entry.items[0]).map_err(|why| entry.error(why))?
                 }

@@ -7,6 +7,7 @@ use toml::Value;
 use super::initial::{Base, NoiseShape};
 use super::parse::{self, ExpansionKind, NoiseKind, Word};
 use super::{Config, Constant, Key};
+use crate::model::potential::Written;
 use crate::model::scheme::whole_steps;
 use crate::model::{Expansion, Potential, Power, Problem, Variable};
 use crate::text;
@@ -20,7 +21,10 @@ pub fn of(config: &Config, key: Key) -> Option<Value> {
         ..
     } = config;
     let (equation, base) = (&problem.equation, &config.initial.base);
-    let (terms, is_named) = (equation.potential.terms(), !equation.names.is_empty());
+    let (terms, is_named) = (
+        equation.potential.written_terms(),
+        !equation.names.is_empty(),
+    );
     let background = &problem.background;
     let (noise, lineage) = (config.initial.noise.as_ref(), config.lineage.as_ref());
     let formula = |kind: Variable, field| match base {
@@ -35,9 +39,28 @@ pub fn of(config: &Config, key: Key) -> Option<Value> {
         Key::Form => equation.form.word().into(),
         Key::Fields => is_named.then(|| equation.names.clone())?.into(),
         Key::Potential => match &equation.potential {
-            Potential::Formula { text, .. } => text.clone().into(),
-            Potential::Terms(_) => return None,
+            Potential::Formula {
+                written: Written::Text { text, .. },
+                ..
+            } => text.clone().into(),
+            _ => return None,
         },
+        Key::Table => table(
+            config
+                .tables
+                .iter()
+                .map(|table| (table.name.clone(), table.text().into())),
+        )?,
+        Key::Xi => {
+            let couplings = equation.field_names().into_iter().zip(&equation.couplings);
+            table(
+                couplings
+                    .filter(|one| *one.1 != 0.0)
+                    .map(|(name, &xi)| (name.to_owned(), xi.into())),
+            )?
+        }
+        Key::Damping => equation.damping.as_ref()?.text.clone()?.into(),
+        Key::Absorb => equation.damping.as_ref()?.width?.into(),
         Key::Set => table(config.constants.iter().map(constant))?,
         Key::P => whole(terms?.powers[0].p),
         Key::Hubble => (background.friedmann().is_none())

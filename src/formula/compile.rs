@@ -2,6 +2,7 @@
 
 use std::f64::consts::{E, PI, TAU};
 
+use super::Scope;
 use super::fault::Fault;
 use super::grammar::{Item, Name};
 use super::operations::{Comparison, Operation};
@@ -49,12 +50,12 @@ const BORROWED: [(&[&str], Instruction); 9] = [
 pub fn compile(
     items: Vec<Item>,
     dialect: Dialect,
-    constants: &[(String, f64)],
-    fields: &[&str],
+    scope @ Scope {
+        constants, fields, ..
+    }: Scope,
 ) -> Result<Vec<Instruction>, Fault> {
     // In `randn(size(x))` it is the outer function that has to go.
-    let is_random =
-        |item: &Item<'_>| matches!(item, Item::Call(name, _) if spelling::is_random(name.text));
+    let is_random = |item: &Item<'_>| matches!(item, Item::Call(name, _) if spelling::is_random(name.text) && matches!(scope.table(*name, 1), Ok(None)));
     if let Some(Item::Call(name, _)) = items.iter().find(|item| is_random(item)) {
         return Err(fault(*name, spelling::NOT_RANDOM));
     }
@@ -63,7 +64,15 @@ pub fn compile(
         .map(|(name, value)| (name.as_str(), Instruction::Number(*value)))
         .unzip();
     for item in items {
+        let table = match item {
+            Item::Call(name, arity) => scope.table(name, arity)?,
+            Item::Variable(name) if variable(name, &defined).is_err() => scope.table(name, 0)?,
+            _ => None,
+        };
         match item {
+            _ if table.is_some() => {
+                program.extend(table.map(|spline| Instruction::Apply(Operation::Table(spline), 1)))
+            }
             Item::Variable(name)
                 if fields.contains(&name.text) && !defined.contains(&name.text) =>
             {
@@ -85,7 +94,7 @@ pub fn compile(
                 call(name, arity, &defined, dialect)?,
                 arity,
             )),
-            Item::Chain(comparisons, _) => program.push(Instruction::Chain(comparisons)),
+            Item::Chain(comparisons) => program.push(Instruction::Chain(comparisons)),
             Item::Define(name) => {
                 check_unused(name, &defined)?;
                 defined.push(name.text);
@@ -171,7 +180,10 @@ fn unknown_function(name: &str) -> String {
         }
         _ => {
             let known: Vec<_> = Operation::function_names().collect();
-            format!("is not one of the functions {}", known.join(", "))
+            format!(
+                "is not a --table, nor one of the functions {}",
+                known.join(", ")
+            )
         }
     }
 }

@@ -28,8 +28,8 @@ pub enum Item<'a> {
     Variable(Name<'a>),
     /// A function of that many values.
     Call(Name<'a>, usize),
-    /// `a < b <= c`, of one more value than there are comparisons, and the first one's offset.
-    Chain(Vec<Comparison>, usize),
+    /// `a < b <= c`, of one more value than there are comparisons.
+    Chain(Vec<Comparison>),
     /// Gives the value before it a name.
     Define(Name<'a>),
 }
@@ -107,9 +107,9 @@ peg::parser! {
             ) { items }
 
         rule chain(depth: usize) -> Items<'input>
-            = first:sum(depth) at:position!() rest:(how:operator(<comparison()>) next:sum(depth) { (how, next) })* {
+            = first:sum(depth) rest:(how:operator(<comparison()>) next:sum(depth) { (how, next) })* {
                 let (comparisons, values): (Vec<_>, Vec<_>) = rest.into_iter().unzip();
-                let chain = (!values.is_empty()).then(|| vec![Item::Chain(comparisons, at)]);
+                let chain = (!values.is_empty()).then(|| vec![Item::Chain(comparisons)]);
                 followed(first, values.into_iter().chain(chain))
             }
 

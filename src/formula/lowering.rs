@@ -3,9 +3,8 @@
 use super::compile::{self, Instruction, fault};
 use super::fault::Fault;
 use super::grammar::{Item, Name};
-use super::operations::Comparison;
 use super::spelling::{self, Dialect};
-use super::{apply, parse_with};
+use super::{Scope, apply, composite, parse_with};
 use crate::model::potential::{Affine, Function, Graph, MAX_OPERATIONS};
 
 const FUNCTIONS: [(&str, Function); 12] = [
@@ -24,24 +23,21 @@ const FUNCTIONS: [(&str, Function); 12] = [
 ];
 
 /// Other functions, in terms of those.
-const REWRITES: [(&str, &str); 13] = [
-    ("tan", "sin(u)/cos(u)"),
+const REWRITES: [(&str, &str); 9] = [
     ("sech", "1/cosh(u)"),
     ("coth", "1/tanh(u)"),
     ("log10", "log(u)/log(10)"),
     ("log2", "log(u)/log(2)"),
     ("exp2", "2^u"),
     ("cbrt", "abs(u)^(1/3)"),
-    ("hypot", "sqrt(u^2 + v^2)"),
-    ("max", "(u + v + abs(u - v))/2"),
-    ("min", "(u + v - abs(u - v))/2"),
     ("asinh", "log(u + sqrt(u^2 + 1))"),
     ("acosh", "log(u + sqrt(u^2 - 1))"),
     ("atanh", "(log1p(u) - log1p(-u))/2"),
 ];
 
-/// What one kind of formula has beside arithmetic, the fields, the constants and [`FUNCTIONS`].
+/// What one kind of formula has beside arithmetic, tests, functions and its [`Scope`].
 pub trait Vocabulary {
+    /// What a function that graphs lack cannot take.
     const SUBJECT: &'static str;
 
     fn graph(&mut self) -> &mut Graph;
@@ -58,34 +54,24 @@ pub trait Vocabulary {
         None
     }
 
-    /// Any other function, by its `usual` name, of arguments that are not all constant.
-    fn further_call(
-        &mut self,
-        name: Name,
-        usual: &str,
-        arguments: Vec<Affine>,
-    ) -> Result<Option<Affine>, Fault>;
-
-    /// `a < b <= c`, whose first comparison is at the offset `at`.
-    fn chain(
-        &mut self,
-        comparisons: &[Comparison],
-        values: Vec<Affine>,
-        at: usize,
-    ) -> Result<Affine, Fault>;
+    /// Hears of each test, and of each composite function of arguments that are not all constant.
+    fn note_extension(&mut self) {}
 }
 
-/// The value of `text`, whose `fields` are the graph's first nodes. A refusal goes on from "the formula".
+/// The value of `text`, whose fields are the graph's first nodes. A refusal goes on from "the formula".
 pub fn lower<V: Vocabulary>(
     text: &str,
-    fields: &[&str],
-    constants: &[(String, f64)],
+    scope: Scope,
     vocabulary: &mut V,
 ) -> Result<Affine, String> {
+    let Scope {
+        fields, constants, ..
+    } = scope;
     let values = fields.iter().copied().zip((0..).map(Affine::node));
     let constants = (constants.iter()).map(|(name, value)| (&name[..], Affine::constant(*value)));
     let lowering = Lowering {
         vocabulary,
+        scope,
         named: values.chain(constants).collect(),
         stack: Vec::new(),
         dialect: Dialect::of(text),
@@ -95,6 +81,7 @@ pub fn lower<V: Vocabulary>(
 
 struct Lowering<'a, V> {
     vocabulary: &'a mut V,
+    scope: Scope<'a>,
     named: Vec<(&'a str, Affine)>,
     stack: Vec<Affine>,
     dialect: Dialect,
@@ -114,11 +101,12 @@ impl<'a, V: Vocabulary> Lowering<'a, V> {
                     at = if name.at > 0 { name.at } else { at };
                     self.call(name, arity)?
                 }
-                Item::Chain(comparisons, at) => {
+                Item::Chain(comparisons) => {
                     let values = self
                         .stack
                         .split_off(self.stack.len() - comparisons.len() - 1);
-                    self.vocabulary.chain(&comparisons, values, at)?
+                    self.vocabulary.note_extension();
+                    composite::chain(self.vocabulary.graph(), &comparisons, &values)
                 }
                 Item::Define(name) => {
                     compile::check_unused(name, &self.names())?;
@@ -129,7 +117,7 @@ impl<'a, V: Vocabulary> Lowering<'a, V> {
             };
             let allowed = before + self.vocabulary.unwritten_operations() + MAX_OPERATIONS;
             let cause = if !value.is_finite() {
-                "a constant here is not a finite number. Check for a division by zero, a root or log of a negative number, and the units".into()
+                "a constant here is not a finite number. Check for a division by zero, a root or log of a negative number, the ends of a table, and the units".into()
             } else if self.vocabulary.graph().operations() > allowed {
                 format!(
                     "by here it has more than {MAX_OPERATIONS} operations on the fields, which is the limit. Collect its terms"
@@ -155,13 +143,18 @@ impl<'a, V: Vocabulary> Lowering<'a, V> {
         // A measure called E hides the number.
         self.vocabulary.variable(name).or_else(|fault| match usual {
             Ok(Instruction::Number(value)) => Ok(Affine::constant(value)),
-            _ => Err(fault),
+            _ => Err(self.scope.table(name, 0).err().unwrap_or(fault)),
         })
     }
 
     fn call(&mut self, name: Name, arity: usize) -> Result<Affine, Fault> {
         let arguments = self.stack.split_off(self.stack.len() - arity);
-        if let Some(own) = self.vocabulary.own_call(name, &arguments) {
+        if let Some(spline) = self.scope.table(name, arity)? {
+            return Ok(self
+                .vocabulary
+                .graph()
+                .apply(Function::Table(spline), arguments[0].clone()));
+        } else if let Some(own) = self.vocabulary.own_call(name, &arguments) {
             return own;
         }
         let operation = compile::call(name, arity, &self.names(), self.dialect)?;
@@ -185,8 +178,11 @@ impl<'a, V: Vocabulary> Lowering<'a, V> {
             "0+" => a,
             _ => match FUNCTIONS.iter().find(|entry| entry.0 == usual) {
                 Some(&(_, function)) => graph.apply(function, a),
-                None => (self.vocabulary.further_call(name, &usual, arguments)?)
-                    .ok_or_else(|| fault(name, &unavailable(V::SUBJECT, &usual)))?,
+                None => {
+                    let value = composite::call(graph, &usual, arguments);
+                    self.vocabulary.note_extension();
+                    value.ok_or_else(|| fault(name, &unavailable(V::SUBJECT, &usual)))?
+                }
             },
         })
     }
@@ -196,9 +192,13 @@ fn unavailable(subject: &str, function: &str) -> String {
     let remedy = match REWRITES.iter().find(|entry| entry.0 == function) {
         Some((_, rewrite)) => format!("Write it as `{rewrite}`"),
         None => {
-            let names: Vec<_> = FUNCTIONS.iter().map(|entry| entry.0).collect();
-            format!("Use powers and {}", names.join(", "))
+            let names: Vec<_> = FUNCTIONS
+                .iter()
+                .map(|entry| entry.0)
+                .chain(composite::COMPOSITES)
+                .collect();
+            format!("Use a --table, or powers and {}", names.join(", "))
         }
     };
-    format!("cannot take a field in {subject}. {remedy}")
+    format!("cannot take {subject}. {remedy}")
 }

@@ -4,13 +4,12 @@ use super::compile::{self, Instruction, fault};
 use super::fault::Fault;
 use super::grammar::{Item, Name};
 use super::lowering::{self, Vocabulary};
-use super::operations::Comparison;
 use super::spelling::Dialect;
-use super::{Formula, parse_with};
+use super::{Formula, Scope, parse_with};
 use crate::model::Lattice;
 use crate::model::measurements::DENSITY;
 use crate::model::observables::Observables;
-use crate::model::potential::{Affine, Function, Graph, Input};
+use crate::model::potential::{Affine, Graph, Input};
 
 /// The names that a measure has beside a potential's. A user's own name hides one.
 pub const OF_A_MEASURE: [&str; 5] = ["t", "a", "H", "R", DENSITY];
@@ -19,7 +18,7 @@ pub const OF_A_MEASURE: [&str; 5] = ["t", "a", "H", "R", DENSITY];
 pub fn measure(
     text: &str,
     observables: &mut Observables,
-    constants: &[(String, f64)],
+    scope: Scope,
     earlier: &[(&str, Affine)],
 ) -> Result<Affine, String> {
     let equation = observables.problem().equation.clone();
@@ -30,7 +29,14 @@ pub fn measure(
         earlier,
         unwritten: 0,
     };
-    lowering::lower(text, &fields, constants, &mut vocabulary)
+    lowering::lower(
+        text,
+        Scope {
+            fields: &fields,
+            ..scope
+        },
+        &mut vocabulary,
+    )
 }
 
 struct Measuring<'a> {
@@ -59,12 +65,6 @@ impl Measuring<'_> {
         })
     }
 
-    /// `yes` where `test` is not 0.
-    fn choose(&mut self, test: Affine, yes: Affine, no: Affine) -> Affine {
-        let size = self.graph().apply(Function::Abs, test);
-        self.graph().select(size, yes, no)
-    }
-
     fn reduction(&mut self, name: Name, arguments: &[Affine]) -> Result<Affine, Fault> {
         let observables = &mut *self.observables;
         match (name.text, arguments) {
@@ -88,7 +88,7 @@ impl Measuring<'_> {
 }
 
 impl Vocabulary for Measuring<'_> {
-    const SUBJECT: &'static str = "a measure";
+    const SUBJECT: &'static str = "anything but constants in a measure";
 
     fn graph(&mut self) -> &mut Graph {
         &mut self.observables.graph
@@ -107,10 +107,10 @@ impl Vocabulary for Measuring<'_> {
             self.unwritten += self.graph().operations() - before;
             return Ok(value);
         }
-        let lengths = self.observables.problem().lattice.lengths;
+        let lattice = self.observables.problem().lattice;
         match compile::variable(name, &[]) {
-            Ok(Instruction::Coordinate(axis)) => Ok(self.observables.coordinate(axis)),
-            Ok(Instruction::Length(axis)) => Ok(Affine::constant(lengths[axis])),
+            Ok(Instruction::Coordinate(axis)) => Ok(self.graph().coordinate(&lattice, axis)),
+            Ok(Instruction::Length(axis)) => Ok(Affine::constant(lattice.lengths[axis])),
             Err(fault) if Formula::is_function(name.text) => Err(fault),
             _ => Err(fault(
                 name,
@@ -135,66 +135,6 @@ impl Vocabulary for Measuring<'_> {
             _ => return None,
         };
         Some(Err(fault(name, remedy)))
-    }
-
-    fn further_call(
-        &mut self,
-        _: Name,
-        usual: &str,
-        arguments: Vec<Affine>,
-    ) -> Result<Option<Affine>, Fault> {
-        let [zero, one] = [0.0, 1.0].map(Affine::constant);
-        let [a, b, c] = [0, 1, 2].map(|index| arguments[index.min(arguments.len() - 1)].clone());
-        Ok(Some(match usual {
-            "if" | "where" => self.choose(a, b, c),
-            "!" => self.choose(a, zero, one),
-            "&" | "|" => {
-                let second = self.choose(b, one.clone(), zero.clone());
-                let [yes, no] = if usual == "&" {
-                    [second, zero]
-                } else {
-                    [one, second]
-                };
-                self.choose(a, yes, no)
-            }
-            "min" | "max" => arguments.into_iter().skip(1).fold(a, |best, next| {
-                let lead = next.clone().plus(best.clone().times(-1.0));
-                self.graph().select(
-                    lead.times(if usual == "max" { 1.0 } else { -1.0 }),
-                    next,
-                    best,
-                )
-            }),
-            "hypot" => {
-                let squares = arguments
-                    .into_iter()
-                    .fold(zero, |sum, side| sum.plus(self.graph().square(side)));
-                self.graph().apply(Function::Sqrt, squares)
-            }
-            _ => return Ok(None),
-        }))
-    }
-
-    fn chain(
-        &mut self,
-        comparisons: &[Comparison],
-        values: Vec<Affine>,
-        _: usize,
-    ) -> Result<Affine, Fault> {
-        let (graph, mut all) = (self.graph(), Affine::constant(1.0));
-        for (holds, pair) in comparisons.iter().zip(values.windows(2)) {
-            let [below, equal, above] = [-1.0, 0.0, 1.0].map(|lead| holds(&lead, &0.0));
-            let lead = pair[0].clone().plus(pair[1].clone().times(-1.0));
-            let truth = |holds: bool| Affine::constant(holds.into());
-            let mut link = truth(equal);
-            for (holds, sign) in [(below, -1.0), (above, 1.0)] {
-                if holds != equal {
-                    link = graph.select(lead.clone().times(sign), truth(holds), link);
-                }
-            }
-            all = graph.multiply(all, link);
-        }
-        Ok(all)
     }
 }
 
@@ -243,7 +183,14 @@ impl Test {
                     "this is a number, and no test. Compare it, as in `phi_max > 10`".into();
                 return Err(Fault { at: 0, cause });
             }
-            compile::compile(items, Dialect::of(text), &known, &[])
+            compile::compile(
+                items,
+                Dialect::of(text),
+                Scope {
+                    constants: &known,
+                    ..Scope::default()
+                },
+            )
         })?;
         Ok(Self(Formula { program }))
     }

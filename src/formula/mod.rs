@@ -2,6 +2,7 @@
 
 mod ambiguity;
 mod compile;
+mod composite;
 mod fault;
 mod grammar;
 mod lowering;
@@ -21,7 +22,7 @@ pub use self::ambiguity::{check_unambiguous, takes_e_for_a_factor};
 pub use self::grammar::MINUS_SIGNS;
 pub use self::measure::{OF_A_MEASURE, Test, measure};
 pub use self::names::{Scope, check_name, mentions, substituted, uses};
-pub use self::potential::potential;
+pub use self::potential::{OF_THE_BACKGROUND, damping, potential};
 
 use self::compile::Instruction;
 use self::fault::Fault;
@@ -53,7 +54,7 @@ impl Formula {
     /// A refusal goes on from "the formula".
     fn compile(text: &str, scope: Scope) -> std::result::Result<Self, String> {
         let program = parse_with(text, |items| {
-            compile::compile(items, Dialect::of(text), scope.constants, scope.fields)
+            compile::compile(items, Dialect::of(text), scope)
         })?;
         Ok(Self { program })
     }
@@ -151,6 +152,13 @@ fn apply(operation: Operation, mut arguments: Vec<Column>) -> Column {
     let first = arguments.remove(0);
     match operation {
         Operation::Unary(function) => first.into_iter().map(function).collect(),
+        Operation::Table(spline) => {
+            let [low, high] = spline.ends();
+            first
+                .into_iter()
+                .map(|x| spline.derivatives(x.clamp(low, high))[0])
+                .collect()
+        }
         Operation::Binary(function) | Operation::Fold(function) => arguments
             .iter()
             .fold(first, |so_far, next| combine(&so_far, next, function)),

@@ -5,6 +5,8 @@
 
 use std::f64::consts::PI;
 
+use crate::model::potential::Spline;
+
 pub type Comparison = fn(&f64, &f64) -> bool;
 
 #[derive(Debug, Clone, Copy)]
@@ -17,9 +19,11 @@ pub enum Operation {
     Select,
     /// The first value, held between the second and the third.
     Clip,
+    /// Past its ends it keeps their values.
+    Table(Spline),
 }
 
-use Operation::{Binary, Clip, Fold, Select, Unary};
+use Operation::{Binary, Clip, Fold, Select, Table, Unary};
 
 const OPERATIONS: &[(&[&str], Operation)] = &[
     (&["+"], Binary(|a, b| a + b)),
@@ -109,8 +113,10 @@ impl Operation {
     /// On a mismatch, says what it does take.
     pub fn check_arity(self, arity: usize) -> Result<(), &'static str> {
         match (self, arity) {
-            (Unary(_), 1) | (Binary(_), 2) | (Fold(_), 2..) | (Select | Clip, 3) => Ok(()),
-            (Unary(_), _) => Err("one argument"),
+            (Unary(_) | Table(_), 1) | (Binary(_), 2) | (Fold(_), 2..) | (Select | Clip, 3) => {
+                Ok(())
+            }
+            (Unary(_) | Table(_), _) => Err("one argument"),
             (Binary(_), _) => Err("two arguments"),
             (Fold(_), _) => Err("two or more arguments"),
             (Clip, _) => Err("three arguments (the value, the least and the most)"),

@@ -32,34 +32,35 @@ pub fn load(
     write(config, comm, backend, None, spare_bytes)
 }
 
-/// Collective: after [`load`], writes the momenta again with vacuum noise for this `hubble`.
-pub fn load_momenta(
+/// Collective: after [`load`], writes again what vacuum noise makes of the H and the R of the `universe`
+/// that the fields drive.
+pub fn reload(
     config: &Config,
     comm: &Communicator,
     backend: &mut dyn Backend,
-    hubble: f64,
+    universe: [f64; 2],
 ) -> Result<()> {
-    write(config, comm, backend, Some(hubble), 0.0)
+    write(config, comm, backend, Some(universe), 0.0)
 }
 
 fn write(
     config: &Config,
     comm: &Communicator,
     backend: &mut dyn Backend,
-    later_hubble: Option<f64>,
+    driven: Option<[f64; 2]>,
     spare_bytes: f64,
 ) -> Result<()> {
-    let hubble = later_hubble.unwrap_or(config.problem.background.initial_hubble());
+    let universe = driven.unwrap_or([config.problem.background.initial_hubble(), 0.0]);
     let (lattice, equation) = (&config.problem.lattice, &config.problem.equation);
     let source = comm.agree(Source::open(config))?;
     let random = config.initial.noise.as_ref();
     let mut random = random
-        .map(|noise| RandomField::new(noise, &config.problem, &source, hubble, comm))
+        .map(|noise| RandomField::new(noise, &config.problem, &source, universe, comm))
         .transpose()?;
 
     let own_start = comm.slab(lattice).sites().start;
     for component in equation.components() {
-        if later_hubble.is_some() && component.kind == Variable::Phi {
+        if driven.is_some() && component.kind == Variable::Phi && !config.problem.is_coupled() {
             continue;
         }
         let noise = random
@@ -74,11 +75,7 @@ fn write(
             }
             backend.write(component, offset, values)
         })?;
-        for jump in edges
-            .jumps(comm)
-            .into_iter()
-            .filter(|_| later_hubble.is_none())
-        {
+        for jump in edges.jumps(comm).into_iter().filter(|_| driven.is_none()) {
             log::warn!("{} {jump}", equation.component_name(component));
         }
     }

@@ -52,12 +52,18 @@ impl<'a> RandomField<'a> {
         noise: &'a Noise,
         problem: &'a Problem,
         background: &Source,
-        hubble: f64,
+        [hubble, ricci_scalar]: [f64; 2],
         comm: &Communicator,
     ) -> Result<Self> {
         let spectrum = match &noise.shape {
             NoiseShape::Vacuum => Spectrum::Vacuum {
-                masses_squared: vacuum_masses_squared(noise, problem, background, comm)?,
+                masses_squared: vacuum_masses_squared(
+                    noise,
+                    problem,
+                    background,
+                    ricci_scalar,
+                    comm,
+                )?,
                 hubble,
             },
             &NoiseShape::PowerLaw { index } => Spectrum::PowerLaw { index },
@@ -197,17 +203,21 @@ impl<'a> RandomField<'a> {
     }
 }
 
-/// Collective: each field's V″ where all have their means.
+/// Collective: each field's V″ where all have their means, with the ξR that the potential lacks.
 fn vacuum_masses_squared(
     noise: &Noise,
     problem: &Problem,
     background: &Source,
+    ricci_scalar: f64,
     comm: &Communicator,
 ) -> Result<PerField<f64>> {
     let equation = &problem.equation;
     let means = (0..equation.field_count()).map(|field| background.mean(field, comm));
     let means = means.collect::<Result<PerField<f64>>>()?;
-    let curvatures = equation.potential.curvatures(&means);
+    let mut curvatures = problem.potential_at(0.0).curvatures(&means);
+    for (field, xi) in problem.coupled_fields() {
+        curvatures[field] += xi * ricci_scalar;
+    }
     if let Some(&field) = noise
         .fields
         .iter()

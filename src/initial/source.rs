@@ -4,8 +4,8 @@ use std::f64::consts::TAU;
 
 use super::file::InitialFile;
 use crate::communicator::Communicator;
-use crate::config::{Base, Config, Constant, Files};
-use crate::formula::{Formula, Scope};
+use crate::config::{Base, Config, Files};
+use crate::formula::Formula;
 use crate::model::lattice::{TRANSFER_SITES, pieces};
 use crate::model::{Component, Equation, Lattice, Variable};
 use crate::text::rounded;
@@ -148,16 +148,14 @@ fn subject(equation: &Equation, component: Component) -> String {
 /// The formula for each component. One that is left out is 0.
 pub fn formulas(texts: &[Option<String>], config: &Config) -> Result<Vec<Formula>> {
     let equation = &config.problem.equation;
-    let scope = Scope {
-        constants: &Constant::pairs(&config.constants),
-        fields: &equation.field_names(),
-    };
     let parse = |(component, text): (Component, &Option<String>)| {
-        Formula::parse(
-            &subject(equation, component),
-            text.as_deref().unwrap_or("0"),
-            scope,
-        )
+        config.in_scope(|scope| {
+            Formula::parse(
+                &subject(equation, component),
+                text.as_deref().unwrap_or("0"),
+                scope,
+            )
+        })
     };
     equation.components().zip(texts).map(parse).collect()
 }

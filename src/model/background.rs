@@ -103,6 +103,10 @@ pub struct Substep {
     pub gradient: f64,
     /// w(−3)·w(3)
     pub potential: f64,
+    /// The time at which V is taken.
+    pub potential_at: f64,
+    /// Whether ψ is then damped. That happens only in a *pause*, whose weights are all 0.
+    pub is_damped: bool,
 }
 
 /// How a state lies between the solves before and after it, which decides the expansion's work.
@@ -118,6 +122,8 @@ pub struct Passage {
     /// The energy that is balanced is this power of a times the `energy`.
     pub power: f64,
     pub clock: f64,
+    /// In a changing equation, 1 as a solve takes the state over and −1 as it gives it back; else 0.
+    pub handover: f64,
 }
 
 impl Passage {
@@ -142,7 +148,13 @@ impl Substep {
             drift,
             gradient: drift * weight(ends),
             potential: drift * weight(cubes),
+            potential_at: t,
+            is_damped: false,
         }
+    }
+
+    pub fn is_a_pause(&self) -> bool {
+        self.drift == 0.0
     }
 }
 
@@ -321,6 +333,7 @@ impl Background {
             share,
             power,
             clock: self.clock,
+            handover: 0.0,
         }
     }
 

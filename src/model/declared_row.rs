@@ -2,7 +2,7 @@
 
 use super::observables::{Observables, Pass};
 use super::potential::{Affine, Id};
-use super::{FieldMeasurement, Measurement, Potential, Problem, Stencil};
+use super::{FieldMeasurement, Measurement, Problem, Stencil};
 
 pub struct DeclaredRow {
     pub observables: Observables,
@@ -11,18 +11,18 @@ pub struct DeclaredRow {
     /// For each field: its five statistics, and the means of ψφ_t, both |∇φ|² and the squared ripples.
     fields: Vec<[Id; 9]>,
     potential: Id,
+    coupling: Id,
 }
 
 impl DeclaredRow {
     pub fn new(problem: &Problem) -> Self {
         // The mass term is reported apart.
         let mut massless = problem.clone();
-        if let Potential::Terms(terms) = &mut massless.equation.potential {
-            terms.mass_squared = 0.0;
-        }
+        massless.equation.potential = problem.equation.potential.without_mass();
         let mut all = Observables::new(&massless);
         let potential = all.mean(Affine::node(all.graph.last()));
-        let potential = all.graph.node_of(potential);
+        let [potential, coupling] =
+            [potential, all.coupling_density()].map(|mean| all.graph.node_of(mean));
         let of_field = |field| {
             let (momentum, velocity) = (all.momentum(field), all.velocity(field));
             let kinetic = all.graph.multiply(momentum, velocity);
@@ -39,7 +39,8 @@ impl DeclaredRow {
         };
         let fields: Vec<_> = (0..problem.equation.field_count()).map(of_field).collect();
         Self {
-            passes: all.passes(&[fields.as_flattened(), &[potential]].concat()),
+            passes: all.passes(&[fields.as_flattened(), &[potential, coupling]].concat()),
+            coupling,
             observables: all,
             mass_squared: problem.equation.potential.mass_squared(),
             fields,
@@ -53,7 +54,10 @@ impl DeclaredRow {
             self.observables.problem().lattice.volume(),
             scale_factor.powi(3),
         );
-        let mut measurement = Measurement::default();
+        let mut measurement = Measurement {
+            coupling_energy: numbers[self.coupling] * growth * volume,
+            ..Measurement::default()
+        };
         let energies = &mut measurement.energies;
         energies.potential = numbers[self.potential] * growth * volume;
         for nodes in &self.fields {

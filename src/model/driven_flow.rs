@@ -5,8 +5,7 @@
 
 use super::background::{Friedmann, lapse};
 use super::explicit::{Stage, stage_column};
-use super::observables::SiteProgram;
-use super::potential::{Builder, Op, Operand, Value};
+use super::potential::{Builder, Op, Operand, Program, Value};
 use super::{Energies, Problem};
 
 /// Gauss and Legendre's rule of sixth order on [0, 1].
@@ -27,9 +26,48 @@ fn increased(b: &mut Builder, [high, lost]: [Value; 2], term: Value) -> [Value; 
     [[size, sum, high], [size, error, lost]].map(|choice| b.apply(Op::Select, choice))
 }
 
+/// From the row of a stage that has its sums to the next one's weights, and then its matrices.
+///
+/// The program runs once for each of the `turns`. Its parameters are the row's columns, some registers
+/// that start at 0, and the turn's numbers. Its last outputs are the registers of the next turn.
+#[derive(Clone)]
+pub struct Flow {
+    pub program: Program,
+    pub columns: usize,
+    pub registers: usize,
+    pub turns: Vec<[f64; 3]>,
+}
+
+impl Flow {
+    pub fn evaluate(&self, row: &[f64]) -> Vec<f64> {
+        let (mut outputs, mut registers) = (Vec::new(), vec![0.0; self.registers]);
+        for turn in &self.turns {
+            outputs = self.program.evaluate(&[row, &registers, turn].concat());
+            registers = outputs.split_off(outputs.len() - self.registers);
+        }
+        outputs
+    }
+}
+
+/// The universe after the kicks of a stage.
+#[derive(Clone, Copy)]
+pub(super) struct Kicked {
+    pub scale_factor: [Value; 2],
+    pub hubble: [Value; 2],
+    /// a, a^α, a³ and a⁻³
+    pub a: Value,
+    pub lapse: Value,
+    pub volume: Value,
+    pub dilution: Value,
+}
+
+pub(super) fn given<const N: usize>(first: usize) -> [Value; N] {
+    std::array::from_fn(|index| Operand::Parameter(first + index).into())
+}
+
 impl Friedmann {
     /// a^α, a³ and a⁻³
-    fn powers(&self, b: &mut Builder, a: Value) -> [Value; 3] {
+    pub(super) fn powers(&self, b: &mut Builder, a: Value) -> [Value; 3] {
         let lapse = match self.clock {
             0.0 => Value::ONE,
             1.0 => a,
@@ -42,13 +80,28 @@ impl Friedmann {
         [lapse, volume, b.apply(Op::Div, [Value::ONE, volume])]
     }
 
-    /// From the columns of a stage that has its sums to the `Weights` of the next.
-    pub fn flow(&self, problem: &Problem) -> SiteProgram {
+    /// The members of `Weights` up to the path, after a drift that `changes` a and H by so much.
+    pub(super) fn weights(
+        &self,
+        b: &mut Builder,
+        kicked: Kicked,
+        changes: [Value; 2],
+        lead: Value,
+        path: [Value; 2],
+    ) -> Vec<Value> {
+        let (scale_factor, hubble) = (
+            increased(b, kicked.scale_factor, changes[0]),
+            increased(b, kicked.hubble, changes[1]),
+        );
+        let a = b.apply(Op::Add, scale_factor);
+        let [lapse, volume, dilution] = self.powers(b, a);
+        let weights = [lead, b.mul(lapse, a), b.mul(lapse, volume), dilution];
+        [&weights[..], &scale_factor, &hubble, &path].concat()
+    }
+
+    pub fn flow(&self, problem: &Problem) -> Flow {
         let mut builder = Builder::default();
         let (b, clock, n) = (&mut builder, self.clock, 3.0 - self.clock);
-        fn given<const N: usize>(first: usize) -> [Value; N] {
-            std::array::from_fn(|index| Operand::Parameter(first + index).into())
-        }
         let [kinetic, virial, potential] = given(stage_column!(sums));
         let per_site =
             (6.0 * self.planck_mass.powi(2) * problem.lattice.site_count() as f64).recip();
@@ -57,13 +110,25 @@ impl Friedmann {
             given(stage_column!(weights.hubble)),
         );
         let a = b.apply(Op::Add, scale_factor);
-        let [lapse, _, dilution] = self.powers(b, a);
+        let [lapse, volume, dilution] = self.powers(b, a);
 
         let (gradient, potential) = (b.mul(virial, dilution), b.mul(potential, lapse));
         let pull = b.add(potential * (clock + 3.0), gradient * (-(clock + 1.0) / 2.0)) * per_site;
         for kick in given::<2>(stage_column!(kicks)) {
             let gain = b.mul(kick, pull);
             hubble = increased(b, hubble, gain);
+        }
+
+        let kicked = Kicked {
+            scale_factor,
+            hubble,
+            a,
+            lapse,
+            volume,
+            dilution,
+        };
+        if problem.is_coupled() {
+            return self.coupled_flow(problem, builder, kicked);
         }
 
         let (rate, [span]) = (b.apply(Op::Add, hubble), given(stage_column!(span)));
@@ -81,10 +146,6 @@ impl Friedmann {
         let (risen, gain) = (b.add(rate, rise), b.mul(a, growth));
         let loss = b.mul(risen, thinning);
         let change = b.add(rise, loss);
-        let (scale_factor, hubble) = (
-            increased(b, scale_factor, gain),
-            increased(b, hubble, change),
-        );
 
         // ∫a^{α−3}dτ = 2m·atanh(z)/z over a³.
         let divisor = b.add(Value::constant(2.0), path[0] * n);
@@ -97,21 +158,21 @@ impl Friedmann {
         let lead = b.mul(logarithm, weight) * 2.0;
         let lead = b.apply(Op::Div, [lead, rest]);
 
-        let a = b.apply(Op::Add, scale_factor);
-        let [lapse, volume, dilution] = self.powers(b, a);
-        let weights = [lead, b.mul(lapse, a), b.mul(lapse, volume), dilution];
-        SiteProgram {
-            program: builder.finish([&weights[..], &scale_factor, &hubble, &path].concat()),
-            sources: Vec::new(),
-            parameters: (0..Stage::COLUMNS).collect(),
-            combines: Vec::new(),
+        let weights = self.weights(b, kicked, [gain, change], lead, path);
+        Flow {
+            program: builder.finish(weights),
+            columns: Stage::COLUMNS,
+            registers: 0,
+            turns: vec![[0.0; 3]],
         }
     }
 
     /// The cosmic time of the drift from `stage` to the `next`.
-    pub fn cosmic_span(&self, stage: &Stage, next: &Stage) -> f64 {
+    pub fn cosmic_span(&self, stage: &Stage, next: &Stage, is_coupled: bool) -> f64 {
         if self.clock == 0.0 {
             return stage.span;
+        } else if is_coupled {
+            return next.weights.path[0];
         }
         let ([linear, square], a) = (next.weights.path, stage.weights.scale_factor.iter().sum());
         let growth = |(share, weight): (f64, f64)| {
@@ -125,7 +186,7 @@ impl Friedmann {
 impl Stage {
     /// Those that its sums stand for, with any mass term in the potential.
     pub fn energies(&self, cell_volume: f64) -> Energies {
-        let ([kinetic, virial, potential], weights) = (self.sums, self.weights);
+        let ([kinetic, virial, potential, ..], weights) = (self.sums, self.weights);
         Energies {
             kinetic: kinetic / 2.0 * cell_volume,
             gradient: -virial / 2.0 / (weights.potential * weights.dilution) * cell_volume,
@@ -139,6 +200,7 @@ impl Stage {
         let weights = self.weights;
         let virial = -2.0 * energies.gradient * (weights.potential * weights.dilution);
         let potential = (energies.mass + energies.potential) * weights.dilution;
-        self.sums = [2.0 * energies.kinetic, virial, potential].map(|sum| sum / cell_volume);
+        self.sums =
+            [2.0 * energies.kinetic, virial, potential, 0.0, 0.0].map(|sum| sum / cell_volume);
     }
 }

@@ -77,6 +77,8 @@ pub struct Measurement {
     pub fields: PerField<FieldMeasurement>,
     /// Where the fields drive the expansion.
     pub expansion_state: Option<ExpansionState>,
+    /// What their coupling to R then adds to the energy in Friedmann's constraint.
+    pub coupling_energy: f64,
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq)]

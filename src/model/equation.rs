@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::{Component, Potential, Terms, Variable};
+use super::{Component, Damping, Potential, Terms, Variable};
 
 /// The discretisations of arXiv:2203.09074, and the corrected Form III.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -47,7 +47,11 @@ pub struct Equation {
     pub form: Form,
     /// What `--fields` gave. Empty for the one default field.
     pub names: Vec<String>,
+    /// On a prescribed background it includes each ξRφ²/2.
     pub potential: Potential,
+    /// Each field's ξ; empty if all are 0.
+    pub couplings: Vec<f64>,
+    pub damping: Option<Damping>,
 }
 
 impl Equation {
@@ -56,6 +60,8 @@ impl Equation {
             form,
             names: Vec::new(),
             potential: Potential::Terms(terms),
+            couplings: Vec::new(),
+            damping: None,
         }
     }
 

@@ -17,6 +17,9 @@ pub struct ExpansionState {
     pub cosmic_time: Sum,
     /// Those of the last half of a substep; 0 at the start of a run.
     pub e_folds_before: f64,
+    /// The u of a [coupling](super::coupling), from which H then follows.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub canonical_hubble: Option<Sum>,
 }
 
 impl ExpansionState {
@@ -25,7 +28,7 @@ impl ExpansionState {
             scale_factor: scale_factor.into(),
             hubble: hubble.into(),
             cosmic_time: cosmic_time.into(),
-            e_folds_before: 0.0,
+            ..Self::default()
         }
     }
 }

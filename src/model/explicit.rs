@@ -5,15 +5,16 @@
 //! ```
 //!
 //! The last kick of a step and the first of the next share one F. Since its two parts are added one
-//! after the other, a run that stops between them gets the same bits.
+//! after the other, a run that stops between them gets the same bits. Any damping lies between them too.
 
 use std::ops::Range;
 
 use bytemuck::{Pod, Zeroable};
 
 use super::background::lapse;
-use super::observables::SiteProgram;
-use super::potential::{Builder, Op, Operand, Source, Value};
+use super::coupling::{Coupling, MATRIX, SUMS_OF_A_FIELD};
+use super::observables::{SiteProgram, Sources};
+use super::potential::{Builder, Op, Source, instant_member};
 use super::{Order, Problem, Stepper, Variable};
 
 /// The first kicks and drifts in turn, as shares of a step, from Blanes and Moan, J. Comput. Appl.
@@ -55,12 +56,13 @@ pub struct Stage {
     /// The time of the kick, and H then if it is prescribed.
     pub t: f64,
     pub hubble: f64,
-    /// What the pass finds if the box expands, over the fields proper: Σ dilution·ψ² after the kicks,
-    /// Σ φ·gradient·Lφ and ΣV.
+    /// What the pass finds if work is done, over the fields proper: Σ dilution·ψ² after the kicks,
+    /// Σ φ·gradient·Lφ, the sum of the forces' energy, and what damping takes from the first of these
+    /// after the first kick and before the second. Only a kick that is not 0 has damping beside it.
     pub sums: [f64; SUMS],
 }
 
-pub const SUMS: usize = 3;
+pub const SUMS: usize = 5;
 
 /// What follows from the expansion.
 #[repr(C)]
@@ -71,11 +73,14 @@ pub struct Weights {
     pub gradient: f64,
     pub potential: f64,
     pub dilution: f64,
-    /// a and H where the fields drive them, each as a rounded sum and what that has lost.
+    /// a and H where the fields drive them, each as a rounded sum and what that has lost. With a
+    /// [coupling](super::coupling), u takes the place of H.
     pub scale_factor: [f64; 2],
     pub hubble: [f64; 2],
-    /// The path of a in the drift before; see [`super::driven_flow`].
+    /// The path of a in the drift before; see [`super::driven_flow`]. With a coupling, its cosmic time.
     pub path: [f64; 2],
+    /// That of the stage before, after its kicks.
+    pub coupling: Coupling,
 }
 
 impl Stage {
@@ -100,6 +105,19 @@ impl Problem {
         match self.is_explicit() {
             true => self.components().count() / 2,
             false => self.equation.field_count(),
+        }
+    }
+
+    /// The numbers of a stage's row: the members of [`Stage`], and then those of coupled fields.
+    pub fn stage_columns(&self) -> usize {
+        Stage::COLUMNS + (SUMS_OF_A_FIELD + MATRIX) * self.coupled_fields().len()
+    }
+
+    /// How many of those, from [`Stage::sums`] on, a pass has to sum.
+    pub fn stage_sums(&self) -> usize {
+        match self.coupled_fields().len() {
+            0 if !self.is_damped() => 3,
+            coupled => SUMS + SUMS_OF_A_FIELD * coupled,
         }
     }
 
@@ -156,43 +174,56 @@ impl Problem {
         (exposure, rate * exposure)
     }
 
-    /// The work of a prescribed expansion in each kick of `stage`, and in its drift.
-    pub fn work_in(&self, stage: &Stage) -> [f64; 3] {
-        let ([kinetic, virial, potential], clock) = (stage.sums, self.background.clock);
-        let measure =
-            self.lattice.cell_volume() * (stage.weights.potential * stage.weights.dilution);
-        let parts =
-            (clock + 3.0) * stage.weights.potential * potential - (clock + 1.0) * virial / 2.0;
-        let [first, second] = stage
-            .kicks
-            .map(|span| span * stage.hubble * measure * parts);
+    /// The work in `stage` on a prescribed background, in the order in which it is done. The potential
+    /// `changes` in time, or does not.
+    pub fn work_in(&self, stage: &Stage, changes: bool) -> [f64; 5] {
+        let ([kinetic, virial, potential, lost @ ..], clock) = (stage.sums, self.background.clock);
+        let (cell, weights) = (self.lattice.cell_volume(), stage.weights);
+        let measure = cell * (weights.potential * weights.dilution);
+        let of_potential = match changes {
+            true => cell,
+            false => stage.hubble * measure * (clock + 3.0),
+        };
+        let power = of_potential * weights.potential * potential
+            - stage.hubble * measure * (clock + 1.0) * virial / 2.0;
+        let ([first, second], lost) = (
+            stage.kicks.map(|span| span * power),
+            lost.map(|lost| -measure * lost / 2.0),
+        );
         let thinning = ((clock - 3.0) * self.stretch(stage).1).exp_m1();
-        [first, second, measure * kinetic / 2.0 * thinning]
+        [
+            first,
+            lost[0],
+            lost[1],
+            second,
+            measure * kinetic / 2.0 * thinning,
+        ]
     }
 
     /// One output for each field: ∂V/∂φ, whose pull is −`potential` times it. Then one for each tensor
-    /// mode: its source, whose pull is `gradient` times it. V comes last, if the box expands.
-    /// A conserving stepper solves for the fields itself, and so has only the sources.
+    /// mode: its source, whose pull is `gradient` times it. If work is done, the energy follows: V, or
+    /// ∂(a^{α+3}V)/∂τ over a^{α+3} if it changes in time. Any damping factor comes last.
+    ///
+    /// The parameters are those of the kick's `Instant`. A conserving stepper solves for the fields itself,
+    /// and so has only the sources.
     pub fn forces(&self) -> SiteProgram {
-        let (mut builder, mut sources) = (Builder::default(), Vec::new());
-        let mut load = |source: Source| -> Value {
-            let known = sources.iter().position(|other| *other == source);
-            sources.extend(known.is_none().then_some(source));
-            Operand::Input(known.unwrap_or(sources.len() - 1)).into()
-        };
+        let (mut builder, mut sources) = (Builder::default(), Sources::default());
+        let (b, potential) = (&mut builder, &self.equation.potential);
         let fields = 0..self.equation.field_count();
         let fields: Vec<_> = fields
-            .map(|field| load(Source::Own(Variable::Phi.of(field))))
+            .map(|field| sources.load(Source::Own(Variable::Phi.of(field))))
             .collect();
-        let (energy, mut outputs) = self.equation.potential.slopes(&mut builder, &fields);
+        let (mut energy, mut outputs) = potential.slopes(b, &fields);
         outputs.retain(|_| self.is_explicit());
-        outputs.extend(self.wave_sources(&mut builder, load));
-        outputs.extend((self.is_explicit() && self.expands()).then_some(energy));
-        SiteProgram {
-            program: builder.finish(outputs).depth_first(),
-            sources,
-            parameters: (0..usize::from(self.is_explicit()) * Stage::COLUMNS).collect(),
-            combines: Vec::new(),
+        outputs.extend(self.wave_sources(b, |source| sources.load(source)));
+        if potential.changes_in_time() {
+            let growth = instant_member!(growth_rate) * (self.background.clock + 3.0);
+            energy = potential.rate(b, &fields, growth);
         }
+        if self.is_explicit() && self.does_work() {
+            outputs.push(energy);
+            outputs.extend(self.damping_factor(b, &mut sources));
+        }
+        sources.program(builder, outputs)
     }
 }

@@ -14,7 +14,7 @@ use super::background::{Friedmann, Interval, lapse};
 use super::pointwise::correction_rate;
 use super::potential::Op;
 use super::sum::Sum;
-use super::{Energies, ExpansionState, Problem, Substep};
+use super::{Energies, ExpansionState, Measurement, Problem, Substep};
 
 /// A collapse is followed until half a substep would shrink the box by about this share.
 pub const FASTEST_COLLAPSE: f64 = 0.125;
@@ -50,9 +50,18 @@ impl Friedmann {
         &self,
         problem: &Problem,
         expansion_state: &ExpansionState,
-        energies: &Energies,
+        measured: &Measurement,
     ) -> f64 {
-        let densities = self.densities(problem, expansion_state, energies);
+        // No run has both, so the coupling takes the place of the step correction.
+        let step_correction = measured.energies.step_correction + measured.coupling_energy;
+        let densities = self.densities(
+            problem,
+            expansion_state,
+            &Energies {
+                step_correction,
+                ..measured.energies
+            },
+        );
         let excess = expansion_state.hubble.value().powi(2) - Sum::of(densities);
         let size: f64 = densities.iter().map(|density| density.abs()).sum();
         if excess == 0.0 { 0.0 } else { excess / size }

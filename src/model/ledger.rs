@@ -17,7 +17,7 @@ pub const ONSET_ROUGHNESS: f64 = 0.1;
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct Ledger {
     initial: Energies,
-    /// W, the work done by the expansion.
+    /// W, the work of the expansion, of a potential that changes, and of damping.
     work: Sum,
     /// H_C − H̃_C
     hamiltonian_work: Sum,
@@ -52,7 +52,7 @@ impl Ledger {
         self.add(&substep.passage, energies);
     }
 
-    /// Books what the explicit stepper has found the expansion to do.
+    /// Books work that the explicit stepper has summed.
     pub fn book(&mut self, work: f64) {
         self.work.add(work);
         self.hamiltonian_work.add(work);
@@ -71,6 +71,11 @@ impl Ledger {
                 .add(((rate * after).exp_m1() - (-rate * before).exp_m1()) * weight * part);
             self.hamiltonian_work
                 .add(rate * (before + after) * weight * hamiltonian_part);
+        }
+        if passage.handover != 0.0 {
+            let weight = passage.handover * weight / passage.share;
+            self.work.add(weight * energies.total());
+            (self.hamiltonian_work).add(weight * energies.hamiltonian_parts().iter().sum::<f64>());
         }
         if energies.step_correction != 0.0 {
             let gain = passage.correction_excess(after) - passage.correction_excess(-before);
@@ -92,17 +97,28 @@ impl Ledger {
             &problem.background,
             problem.expansion_state(step, measured.expansion_state),
         );
-        let passage = background.passage(
+        let mut passage = background.passage(
             expansion_state.scale_factor.value(),
             [expansion_state.e_folds_before, 0.0],
         );
+        if problem.is_changing() && !problem.is_explicit() {
+            let first = background.passage(problem.expansion(background.first_step()), [0.0; 2]);
+            closed.add(
+                &Passage {
+                    handover: -1.0,
+                    ..first
+                },
+                &self.initial,
+            );
+            passage.handover = 1.0;
+        }
         closed.add(&passage, energies);
         if let Some(law) = background.friedmann().filter(|_| problem.is_explicit()) {
             // What the fields have gained, gravity has lost.
             let root = law.planck_mass * expansion_state.hubble.value();
             let gravity =
                 3.0 * root * root * passage.scale_factor.powi(3) * problem.lattice.volume();
-            closed.book(gravity - self.initial.total());
+            closed.book(gravity - measured.coupling_energy - self.initial.total());
         }
         let now = lapse(passage.scale_factor, passage.power);
         let first = match passage.power {
@@ -119,7 +135,7 @@ impl Ledger {
             hamiltonian,
             hamiltonian_modified: now * hamiltonian - closed.hamiltonian_work.value(),
             friedmann_error: (background.friedmann())
-                .map(|law| law.error(problem, &expansion_state, energies)),
+                .map(|law| law.error(problem, &expansion_state, measured)),
             expansion_state,
             energy_error: if size == 0.0 { 0.0 } else { imbalance / size },
             iterations,

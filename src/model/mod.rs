@@ -7,8 +7,10 @@
 //! `docs/method.md` derives the scheme and the quantities monitored.
 
 pub mod background;
+mod changing;
+pub mod coupling;
 pub mod declared_row;
-mod driven_flow;
+pub mod driven_flow;
 pub mod energy;
 pub mod equation;
 mod expansion_state;
@@ -29,6 +31,7 @@ pub mod sum;
 pub mod waves;
 
 pub use background::{Background, Expansion, Friedmann, Substep};
+pub use changing::Damping;
 pub use energy::{Energies, FieldMeasurement, Measurement};
 pub use equation::{Equation, Form};
 pub use expansion_state::ExpansionState;

@@ -4,7 +4,9 @@
 //! a [`SiteProgram`], or is one number for the lattice, which the host works out. A reduction turns
 //! the first kind into the second.
 
-use super::potential::{Affine, Function, Graph, Id, Input, Program, Source};
+use super::potential::{
+    Affine, Builder, Function, Graph, Id, Input, Operand, Program, Source, Value,
+};
 use super::stencil::MAX_RADIUS;
 use super::{ExpansionState, Problem, Sum, Variable};
 
@@ -57,10 +59,31 @@ pub struct SiteProgram {
     pub program: Program,
     /// What each `Operand::Input` loads.
     pub sources: Vec<Source>,
-    /// The node that each `Operand::Parameter` is.
+    /// The node that each `Operand::Parameter` is, if it comes from a graph of observables.
     pub parameters: Vec<Id>,
     /// One for each output if they are reduced over the sites, and none if they are kept.
     pub combines: Vec<Combine>,
+}
+
+/// What a [`SiteProgram`] in the making loads.
+#[derive(Default)]
+pub struct Sources(Vec<Source>);
+
+impl Sources {
+    pub fn load(&mut self, source: Source) -> Value {
+        let known = self.0.iter().position(|other| *other == source);
+        self.0.extend(known.is_none().then_some(source));
+        Operand::Input(known.unwrap_or(self.0.len() - 1)).into()
+    }
+
+    pub fn program(self, builder: Builder, outputs: Vec<Value>) -> SiteProgram {
+        SiteProgram {
+            program: builder.finish(outputs).depth_first(),
+            sources: self.0,
+            parameters: Vec::new(),
+            combines: Vec::new(),
+        }
+    }
 }
 
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -106,8 +129,20 @@ impl Observables {
         &self.problem
     }
 
+    /// a³φ_t
     pub fn momentum(&mut self, field: usize) -> Affine {
-        (self.graph).input(Input::Site(Source::Own(Variable::Psi.of(field))))
+        let stored = (self.graph).input(Input::Site(Source::Own(Variable::Psi.of(field))));
+        let shift = self.problem.momentum_shift(field);
+        if shift == 0.0 {
+            return stored;
+        }
+        let (volume, hubble) = (self.scale_factor_to(3.0), self.graph.input(Input::Hubble));
+        let factor = self.graph.multiply(volume, hubble);
+        stored.plus(
+            self.graph
+                .multiply(factor, Affine::node(field))
+                .times(-shift),
+        )
     }
 
     /// φ_t = ψ/a³
@@ -119,15 +154,6 @@ impl Observables {
     fn scale_factor_to(&mut self, power: f64) -> Affine {
         let scale_factor = self.graph.input(Input::ScaleFactor);
         self.graph.power(scale_factor, Affine::constant(power))
-    }
-
-    /// x, y or z.
-    pub fn coordinate(&mut self, axis: usize) -> Affine {
-        let lattice = self.problem.lattice;
-        let rank = lattice.active_axes().position(|active| active == axis);
-        rank.map_or(Affine::constant(0.0), |rank| {
-            (self.graph.input(Input::Site(Source::Fraction(rank)))).times(lattice.lengths[axis])
-        })
     }
 
     /// φ at a `distance` along an axis, less φ here.
@@ -176,16 +202,52 @@ impl Observables {
         sum(self.densities())
     }
 
-    /// R, which is (ρ − 3p)/M² where the fields drive the expansion.
+    /// R, which is (ρ − 3p)/M² where fields with no coupling drive the expansion.
     pub fn ricci_scalar(&mut self) -> Affine {
         let Some(law) = self.problem.background.friedmann() else {
-            let hubble = self.graph.input(Input::Hubble);
-            return (self.graph.square(hubble))
-                .times(6.0 * (2.0 - self.problem.background.slowing()));
+            return self.graph.ricci_scalar(&self.problem.background);
         };
         let parts = self.densities().into_iter().zip([-2.0, 2.0, 4.0]);
-        let trace = sum(parts.map(|(part, weight)| part.times(weight)));
-        self.mean(trace).times(law.planck_mass.powi(-2))
+        let mut trace = sum(parts.map(|(part, weight)| part.times(weight)));
+        let mut inertia = Affine::constant(law.planck_mass.powi(2));
+        for (field, xi) in self.problem.coupled_fields() {
+            let (velocity, links) = (
+                self.velocity(field),
+                self.links(field, self.problem.stencil().weights(), 1),
+            );
+            let (redshift, of) = (
+                self.scale_factor_to(-2.0),
+                self.problem.equation.potential.graph().last(),
+            );
+            let slope = self.graph.input(Input::Slope { of, field });
+            let terms = [
+                self.graph.square(velocity).times(-1.0),
+                self.graph.multiply(links, redshift),
+                self.graph.multiply(Affine::node(field), slope),
+            ];
+            trace = trace.plus(sum(terms).times(-6.0 * xi));
+            let square = self.graph.square(Affine::node(field));
+            inertia = inertia.plus(self.mean(square).times(xi * (6.0 * xi - 1.0)));
+        }
+        let trace = self.mean(trace);
+        self.graph.divide(trace, inertia)
+    }
+
+    /// What a coupling that acts back adds to ρ in Friedmann's constraint: Σξ(3H²⟨φ²⟩ + 6H⟨φφ_t⟩).
+    pub(super) fn coupling_density(&mut self) -> Affine {
+        let terms = self
+            .problem
+            .coupled_fields()
+            .into_iter()
+            .map(|(field, xi)| {
+                let (hubble, velocity) = (self.graph.input(Input::Hubble), self.velocity(field));
+                let drag = self.graph.multiply(hubble, Affine::node(field));
+                self.graph
+                    .multiply(drag.clone(), drag.plus(velocity.times(2.0)))
+                    .times(3.0 * xi)
+            });
+        let density = sum(terms.collect::<Vec<_>>());
+        self.mean(density)
     }
 
     fn reduced(&mut self, reduction: Reduction) -> Affine {
@@ -245,7 +307,7 @@ impl Observables {
     /// Each node's value at the time `t`, given the `reduced` values. It is NaN for one that varies.
     pub fn numbers(&self, t: f64, expansion_state: &ExpansionState, reduced: &[f64]) -> Vec<f64> {
         self.graph.values(|input| match input {
-            Input::Site(_) => f64::NAN,
+            Input::Site(_) | Input::Slope { .. } => f64::NAN,
             Input::Time => t,
             Input::ScaleFactor => expansion_state.scale_factor.value(),
             Input::Hubble => expansion_state.hubble.value(),

@@ -119,7 +119,6 @@ impl Problem {
         self.background.scale_factor(self.time(step))
     }
 
-    /// Whether the ledger needs the energies at the start of every substep.
     pub fn expands(&self) -> bool {
         !self.background.is_static()
     }
@@ -158,7 +157,7 @@ impl Problem {
 
     /// The e-folds of the substep that ends at `step`; 0 at the start of the run.
     fn e_folds_before(&self, step: u64) -> f64 {
-        if step <= self.background.first_step() || self.is_explicit() {
+        if step <= self.background.first_step() || self.is_explicit() || self.is_changing() {
             return 0.0;
         }
         let last = self.interval(step - 1, self.substeps_per_step() - 1);

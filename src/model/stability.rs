@@ -33,16 +33,17 @@ impl Problem {
     /// potential's share of ω² in that. V″ is taken where one of the `fields` is at an extreme.
     pub fn longest_explicit_step(
         &self,
-        scale_factor: f64,
+        (t, scale_factor): (f64, f64),
         fields: &[FieldMeasurement],
     ) -> (f64, f64) {
+        let potential = self.potential_at(t);
         let (means, mut stiffest): (PerField<f64>, f64) =
             (fields.iter().map(|field| field.mean).collect(), 0.0);
         for (index, field) in fields.iter().enumerate() {
             for extreme in [field.min, field.max] {
                 let mut point = means;
                 point[index] = extreme;
-                let curvatures = self.equation.potential.curvatures(&point).into_iter();
+                let curvatures = potential.curvatures(&point).into_iter();
                 stiffest = curvatures
                     .filter(|one| one.is_finite())
                     .fold(stiffest, f64::max);

@@ -32,12 +32,14 @@ const SURROUNDINGS: [Key; 6] = [
 ];
 
 /// Other settings that are short enough to name a run by.
-const TELLING: [Key; 19] = [
+const TELLING: [Key; 21] = [
     Key::Expansion,
     Key::EquationOfState,
     Key::PlanckMass,
     Key::Clock,
     Key::Set,
+    Key::Xi,
+    Key::Absorb,
     Key::Length,
     Key::Amplitude,
     Key::Cosine,
@@ -55,9 +57,11 @@ const TELLING: [Key; 19] = [
 ];
 
 /// Runs that differ in one of these are named after their files.
-const LENGTHY: [Key; 11] = [
+const LENGTHY: [Key; 13] = [
     Key::Fields,
     Key::Potential,
+    Key::Damping,
+    Key::Table,
     Key::Value,
     Key::Velocity,
     Key::NoiseFields,
@@ -251,6 +255,9 @@ fn setting(source: &Source, setting: &Setting) -> Label {
     match (key, text.parse()) {
         (Key::Potential, _) => Label::math("*V* = ").then(Label::plain(config.rounded_text(key))),
         // The name is the user's, and no markup.
+        (Key::Xi, Ok(number)) => Label::math("*ξ*")
+            .then(Label::plain(format!("({symbol})")))
+            .then(Label::equation("", number)),
         (Key::Set, Ok(number)) => Label::plain(symbol).then(Label::equation("", number)),
         (Key::Form, _) => Label::plain(format!(
             "{symbol} {}",

@@ -268,7 +268,7 @@ pub fn energy(sources: &[Source]) -> Result<Panel> {
         return overlay(panel, sources, |source| read(source, "energy"));
     };
     // A formula's mass terms are part of its potential.
-    let has_mass = source.equation().potential.terms().is_some();
+    let has_mass = source.equation().potential.written_terms().is_some();
     for (index, name) in parts(source)
         .enumerate()
         .filter(|&(_, name)| has_mass || name != "mass")

@@ -5,7 +5,7 @@ use std::path::Path;
 use super::{
     Monitor, Start, Summary, begin, from_root, on_root, opening, transfer, warn_of_precision,
 };
-use crate::backend::{Backend, Device};
+use crate::backend::{Backend, Device, shift_momenta};
 use crate::communicator::Communicator;
 use crate::config::Config;
 use crate::model::background::Origin;
@@ -140,12 +140,28 @@ pub fn branch(
         e_folds_before: 0.0,
         ..trunk.expansion_state
     };
-    let keeps_hubble = has_constraint_of(&config.problem, &trunk.config.problem);
+    // Only a checkpoint holds the canonical state of a coupling.
+    let is_canonical = expansion_state.canonical_hubble.is_some();
+    let (parent, sites) = (
+        trunk.config.problem.clone(),
+        comm.slab(&config.problem.lattice).sites().len(),
+    );
+    let keeps_hubble =
+        has_constraint_of(&config.problem, &parent) && is_canonical == parent.is_coupled();
     begin(config, device, comm, monitor, |backend| {
         trunk.load(&config.problem, comm, backend)?;
         if keeps_hubble {
             backend.write_expansion_state(expansion_state);
             return comm.agree(backend.start(config.schedule.first_step));
+        }
+        if is_canonical {
+            comm.agree(shift_momenta(
+                backend,
+                &parent,
+                sites,
+                &expansion_state,
+                -1.0,
+            ))?;
         }
         let measurement = opening::start(config, device, comm, backend, expansion_state)?;
         if let Some(new) = measurement.expansion_state.filter(|_| comm.is_root()) {
@@ -168,4 +184,5 @@ fn has_constraint_of(problem: &Problem, parent: &Problem) -> bool {
         && problem.background.expansion == parent.background.expansion
         && (problem.lattice, problem.stencil()) == (parent.lattice, parent.stencil())
         && problem.equation.potential == parent.equation.potential
+        && problem.equation.couplings == parent.equation.couplings
 }

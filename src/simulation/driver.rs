@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::path::PathBuf;
 use std::time::Instant;
 
-use super::measures::Measures;
+use super::measures::{Measures, Reader};
 use super::tally::{Tally, blow_up};
 use super::watch::{Pause, Watch};
 use super::{Analyser, LongStep, Monitor, SetUp, Start, Summary, transfer};
@@ -42,8 +42,6 @@ pub struct Driver<'a> {
     /// The measures' series that have been undefined.
     undefined: HashSet<String>,
 }
-
-type PieceWriter = fn(&mut Writer, usize, usize, &[f64]) -> Result<()>;
 
 impl<'a> Driver<'a> {
     pub fn new(
@@ -307,8 +305,7 @@ impl<'a> Driver<'a> {
                 config.schedule.snapshot_stride,
             );
             let quantities = arrays.iter().map(|(_, quantity)| *quantity);
-            let (checksum, sizes) =
-                self.write_arrays(quantities, stride, Writer::write_snapshot)?;
+            let (checksum, sizes) = self.write_arrays(quantities, stride, false)?;
             self.whole_snapshot = (config.snapshots_hold_the_state()).then_some((step, checksum));
             for ((column, _), size) in arrays.iter().zip(sizes) {
                 self.warn_of_range(column, size);
@@ -340,7 +337,7 @@ impl<'a> Driver<'a> {
             Some((_, checksum)) => checksum,
             None => {
                 let state = self.watch.config.problem.components().map(Quantity::State);
-                self.write_arrays(state, 1, Writer::write_checkpoint)?.0
+                self.write_arrays(state, 1, true)?.0
             }
         };
         self.watch.write(|writer| {
@@ -366,8 +363,13 @@ impl<'a> Driver<'a> {
         &mut self,
         quantities: impl Iterator<Item = Quantity>,
         stride: usize,
-        write: PieceWriter,
+        is_a_checkpoint: bool,
     ) -> Result<(u32, Vec<f64>)> {
+        let write = if is_a_checkpoint {
+            Writer::write_checkpoint
+        } else {
+            Writer::write_snapshot
+        };
         let Watch {
             config,
             comm,
@@ -392,7 +394,10 @@ impl<'a> Driver<'a> {
                 }
                 (writer.as_mut()).map_or(Ok(()), |writer| write(writer, array, first_site, values))
             };
-            let reader = self.measures.reader(quantity, backend, comm, tally.step)?;
+            let reader = match quantity {
+                Quantity::State(component) if is_a_checkpoint => Reader::State(component),
+                _ => self.measures.reader(quantity, backend, comm, tally.step)?,
+            };
             let read = |first_site, values: &mut [f64]| reader.read(backend, first_site, values);
             transfer::gather(&problem.lattice, stride, comm, read, take)?;
             sizes.push(f64::from_bits(largest));

@@ -11,7 +11,7 @@ use crate::model::lattice::{TRANSFER_SITES, pieces};
 use crate::model::measurements::Quantity;
 use crate::model::observables::{Observables, Pass, SiteProgram};
 use crate::model::potential::Id;
-use crate::model::{Component, Measurements, Row};
+use crate::model::{Component, Measurements, Problem, Row, Variable};
 
 /// The sites of one evaluation that is kept. Any GPU has a buffer for their results.
 const PIECE_SITES: usize = TRANSFER_SITES / 4;
@@ -24,6 +24,8 @@ pub struct Measures {
     /// The node of each `Quantity::Measure`, and that of the density.
     values: Vec<Id>,
     density: Id,
+    /// That of each field's a³φ_t.
+    momenta: Vec<Id>,
     stop: Option<Test>,
 }
 
@@ -74,7 +76,12 @@ impl Measures {
             );
         }
         let density = observables.density();
+        let momenta = (0..config.problem.equation.field_count()).map(|field| {
+            let momentum = observables.momentum(field);
+            observables.graph.node_of(momentum)
+        });
         Self {
+            momenta: momenta.collect(),
             density: observables.graph.node_of(density),
             passes: observables.passes(&series),
             stop: config.stop(measurements),
@@ -99,7 +106,7 @@ impl Measures {
         if self.series.is_empty() {
             return Ok(Vec::new());
         }
-        let numbers = self.numbers(&self.passes, backend, comm, step)?;
+        let numbers = numbers(&self.observables, &self.passes, backend, comm, step)?;
         Ok(self
             .series
             .iter()
@@ -117,7 +124,7 @@ impl Measures {
         (self.stop.as_mut()).is_some_and(|test| test.holds(series.chain(universe)))
     }
 
-    /// Collective.
+    /// Collective. Its momenta are a³φ_t, whatever the state holds.
     pub fn reader(
         &self,
         quantity: Quantity,
@@ -126,38 +133,67 @@ impl Measures {
         step: u64,
     ) -> Result<Reader> {
         let node = match quantity {
+            Quantity::State(Component {
+                field,
+                kind: Variable::Psi,
+            }) if self.observables.problem().momentum_shift(field) != 0.0 => self.momenta[field],
             Quantity::State(component) => return Ok(Reader::State(component)),
             Quantity::Density => self.density,
             Quantity::Measure(index) => self.values[index],
         };
-        let numbers = self.numbers(&self.observables.passes(&[node]), backend, comm, step)?;
+        let numbers = numbers(
+            &self.observables,
+            &self.observables.passes(&[node]),
+            backend,
+            comm,
+            step,
+        )?;
         let work = self.observables.graph.at_each_site(&[node]);
         let parameters = work.parameters.iter().map(|&node| numbers[node]).collect();
         Ok(Reader::Program(work, parameters))
     }
+}
 
-    /// Collective: makes `passes`, and gives the value of every node that needs no others.
-    fn numbers(
-        &self,
-        passes: &[Pass],
-        backend: &mut dyn Backend,
-        comm: &Communicator,
-        step: u64,
-    ) -> Result<Vec<f64>> {
-        let problem = self.observables.problem();
-        let (t, expansion_state) = (
-            problem.time(step),
-            problem.expansion_state(step, backend.expansion_state()),
-        );
-        let evaluate = &mut |work: &SiteProgram, parameters: &[f64], sites| {
-            backend.evaluate(work, parameters, sites)
-        };
-        reduce(
-            &self.observables,
-            passes,
-            (t, &expansion_state),
-            comm,
-            evaluate,
-        )
+/// Collective: R for the state at `step`, if a coupling to it acts back on the expansion, and else 0.
+pub fn coupled_ricci_scalar(
+    problem: &Problem,
+    backend: &mut dyn Backend,
+    comm: &Communicator,
+    step: u64,
+) -> Result<f64> {
+    if !problem.is_coupled() {
+        return Ok(0.0);
     }
+    let mut observables = Observables::new(problem);
+    let value = observables.ricci_scalar();
+    let node = observables.graph.node_of(value);
+    Ok(numbers(
+        &observables,
+        &observables.passes(&[node]),
+        backend,
+        comm,
+        step,
+    )?[node])
+}
+
+/// Collective: makes `passes`, and gives the value of every node that needs no others.
+fn numbers(
+    observables: &Observables,
+    passes: &[Pass],
+    backend: &mut dyn Backend,
+    comm: &Communicator,
+    step: u64,
+) -> Result<Vec<f64>> {
+    let problem = observables.problem();
+    let expansion_state = problem.expansion_state(step, backend.expansion_state());
+    let evaluate = &mut |work: &SiteProgram, parameters: &[f64], sites| {
+        backend.evaluate(work, parameters, sites)
+    };
+    reduce(
+        observables,
+        passes,
+        (problem.time(step), &expansion_state),
+        comm,
+        evaluate,
+    )
 }

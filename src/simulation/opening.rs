@@ -1,6 +1,7 @@
 //! Brings a back end to the first state of a new run.
 
 use super::limits::spare_bytes;
+use super::measures::coupled_ricci_scalar;
 use crate::backend::{Backend, Device, failure, start_on_constraint};
 use crate::communicator::Communicator;
 use crate::config::{Config, NoiseShape};
@@ -30,7 +31,10 @@ pub fn load_and_start(
     {
         // H includes the energy of the noise, whose own dependence on H is of second order.
         Some(hubble) if is_vacuum => {
-            initial::load_momenta(config, comm, backend, hubble)?;
+            // Its sums depend on the ranks in their last bits, which the fields must not.
+            let ricci_scalar = coupled_ricci_scalar(&config.problem, backend, comm, 0)?;
+            let ricci_scalar = format!("{ricci_scalar:.5e}").parse().unwrap_or(0.0);
+            initial::reload(config, comm, backend, [hubble, ricci_scalar])?;
             start(config, device, comm, backend, expansion_state)
         }
         _ => Ok(measurement),
@@ -49,6 +53,7 @@ pub(super) fn start(
     let measured = comm.agree(start_on_constraint(
         backend,
         &config.problem,
+        comm,
         config.schedule.first_step,
         expansion_state,
     ));

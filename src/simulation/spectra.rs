@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::measures::Measures;
+use super::measures::{Measures, coupled_ricci_scalar};
 use super::transfer::read_sites;
 use crate::backend::Backend;
 use crate::communicator::Communicator;
@@ -144,13 +144,11 @@ impl<'a> Analyser<'a> {
         mean[0]
     }
 
-    /// Each field's ⟨∂²V/∂φ²⟩. A site just on a cusp adds nothing.
+    /// Each field's ⟨∂²V/∂φ²⟩ + ξR. A site just on a cusp adds nothing.
     fn mean_curvatures(&mut self) -> Result<PerField<f64>> {
         const TASK_SITES: usize = 4096;
-        let (graph, count) = (
-            self.problem.equation.potential.graph(),
-            self.problem.equation.field_count(),
-        );
+        let potential = self.problem.potential_at(self.problem.time(self.step));
+        let (graph, count) = (potential.graph(), self.problem.equation.field_count());
         let (mut fields, mut sums) = (vec![Vec::new(); count], vec![Sum::default(); count]);
         let summed = pieces(0..self.slab.len(), TRANSFER_SITES / count).try_for_each(|piece| {
             for (field, values) in fields.iter_mut().enumerate() {
@@ -180,6 +178,10 @@ impl<'a> Analyser<'a> {
         let sites = self.problem.lattice.site_count() as f64;
         let mut means: PerField<f64> = sums.iter().map(|sum| sum.value() / sites).collect();
         self.comm.sum(&mut means);
+        let ricci_scalar = coupled_ricci_scalar(self.problem, self.backend, self.comm, self.step)?;
+        for (field, xi) in self.problem.coupled_fields() {
+            means[field] += xi * ricci_scalar;
+        }
         Ok(means)
     }
 
@@ -210,7 +212,8 @@ impl<'a> Analyser<'a> {
         potential: Vec<f64>,
     ) -> Result<Vec<f64>> {
         let growth = self.expansion_state.scale_factor.value().powi(3);
-        let (hubble, mut psi) = (self.expansion_state.hubble.value(), Vec::new());
+        let drag = (1.0 - self.problem.momentum_shift(field)) * self.expansion_state.hubble.value();
+        let mut psi = Vec::new();
         let mut pieces = self.slab.chunks_mut(TRANSFER_SITES).zip(0..);
         let read = pieces.try_for_each(|(piece, index): (_, usize)| {
             psi.resize(piece.len(), 0.0);
@@ -219,7 +222,7 @@ impl<'a> Analyser<'a> {
             self.backend
                 .read(Variable::Psi.of(field), first, &mut psi)?;
             for (value, psi) in piece.iter_mut().zip(&psi) {
-                *value = psi / growth + hubble * *value;
+                *value = psi / growth + drag * *value;
             }
             Ok(())
         });

@@ -9,6 +9,7 @@ use super::plan::{Plan, STEP_COLUMN, Stream, shape_of};
 use super::{Ending, FORMAT, FORMAT_VERSION, Status};
 use crate::config::{Config, Key};
 use crate::model::measurements::HISTOGRAM_BINS;
+use crate::model::potential::{Potential, Written};
 
 /// The part of a header that changes when a run ends.
 pub struct Showing {
@@ -47,7 +48,21 @@ fn format_version(config: &Config) -> i64 {
         found.map_or(FORMAT_VERSION, |(version, _)| version)
     };
     let used = Key::ALL.iter().filter(|&&key| config.value(key).is_some());
-    let of_values = if config.problem.is_explicit() { 3 } else { 1 };
+    let is_extended = matches!(
+        config.problem.equation.potential,
+        Potential::Formula {
+            written: Written::Text {
+                is_extended: true,
+                ..
+            },
+            ..
+        }
+    );
+    let of_values = if config.problem.is_explicit() || is_extended {
+        3
+    } else {
+        1
+    };
     used.map(version).fold(of_values, i64::max)
 }
 

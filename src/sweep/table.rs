@@ -28,7 +28,7 @@ fn record(outcome: &Outcome, is_plain: bool, is_implicit: bool) -> Map<String, V
         // A config holds the square of the mass.
         Key::Mass => false,
         // The columns of a sweep without it stay where scripts expect them.
-        Key::Potential => config.value(key).is_some(),
+        Key::Potential | Key::Damping | Key::Absorb => config.value(key).is_some(),
         Key::PlanckMass if config.problem.waves.is_some() => true,
         Key::Expansion | Key::EquationOfState | Key::PlanckMass | Key::Clock => !is_plain,
         Key::Stepper => !is_implicit,
@@ -37,6 +37,7 @@ fn record(outcome: &Outcome, is_plain: bool, is_implicit: bool) -> Map<String, V
     for key in Setting::all([config]).into_iter().filter(is_shown) {
         let value = match config.value(&key) {
             Some(toml::Value::Array(_)) => json!(config.value_text(&key)),
+            Some(_) if key.key == Key::Table => json!(config.value_text(&key)),
             None if key.key.is_left_out_by_default() => {
                 json!(config.value_text(&key))
             }

@@ -27,7 +27,7 @@ const EXPANSIONS: [(Expansion, f64); 5] = [
     (Expansion::Friedmann(2.0), 0.5),
 ];
 
-fn devices() -> Vec<&'static str> {
+pub fn devices() -> Vec<&'static str> {
     let all = ["cpu", "gpu", "gpu --precision f32x2", "gpu --precision f32"];
     all[..if gpu_wanted() { 4 } else { 1 }].to_vec()
 }

@@ -3,6 +3,7 @@
 mod advice;
 mod analysis;
 mod branch;
+mod changing;
 mod combinations;
 mod command_line;
 mod config_files;

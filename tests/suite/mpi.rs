@@ -155,6 +155,28 @@ mod several_ranks {
     }
 
     #[test]
+    fn a_changing_equation_gives_the_bits_of_one_process() {
+        let changing =
+            "--potential 'phi^4*(1 + t)/a' --damping 'x + 2*z' --absorb 0.3 --hubble 0.5";
+        let coupled = "--xi phi=5 --expansion friedmann --planck-mass 9 --stepper explicit --noise vacuum --noise-amplitude 0.01";
+        for (sites, flags) in [
+            ([6, 5, 17], changing),
+            ([6, 5, 17], &format!("{changing} --stepper explicit")),
+            ([31, 1, 1], &format!("{changing} --stepper explicit")),
+            ([6, 5, 17], coupled),
+            ([31, 1, 1], coupled),
+        ] {
+            let sandbox = with_random_fields(sites);
+            for backend in backends() {
+                let flags = format!(
+                    "--initial random.h5 --dt 0.004 --t-end 0.02 --series-every 0.012 {flags} --backend {backend}"
+                );
+                assert_ranks_change_nothing(&sandbox, &flags, &[3]);
+            }
+        }
+    }
+
+    #[test]
     fn measures_and_the_row_of_a_stop_are_those_of_one_process() {
         for (sites, backend) in [[6, 5, 17], [31, 1, 1]]
             .into_iter()

@@ -124,6 +124,14 @@ impl<'b> Band<'b> {
         move |field| [self.lines(planes[0], field), self.lines(planes[1], field)]
     }
 
+    /// Lays out in `values` what `fill` gives for the columns of each row.
+    pub fn lay_out(&self, values: &mut Vec<f64>, fill: impl Fn(isize, Range<usize>, &mut [f64])) {
+        values.resize(self.span(), 0.0);
+        for (row, values) in (self.first_row..).zip(values.chunks_mut(self.stride)) {
+            fill(row, self.columns.clone(), &mut values[..self.columns.len()]);
+        }
+    }
+
     /// The band's sites as they lie in `values`.
     #[inline(always)]
     pub fn lines_in<'a>(&self, values: &'a [f64]) -> Lines<'a, 'b> {

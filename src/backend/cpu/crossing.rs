@@ -7,15 +7,16 @@ use std::sync::Mutex;
 
 use super::array::Array;
 use super::band::Patch;
+use super::coupling::{Lead, Matrices, SumMoments};
 use super::grid::Grid;
 use super::kick::{Forces, Kick};
 use super::layout::{Layout, MAX_DEPTH, signed};
 use super::plane::{Output, Shape, Stack};
-use super::step::Guess;
+use super::step::State;
 use crate::Result;
 use crate::model::explicit::{SUMS, Stage};
 use crate::model::lattice::share;
-use crate::model::{Problem, Sum};
+use crate::model::{Problem, Sum, Variable};
 
 /// The values of one plane that a tile aims for, and its fewest rows.
 const TILE_VALUES: usize = 20_480;
@@ -107,8 +108,15 @@ impl Crossing {
         Ok(Self { tiling, scratch })
     }
 
-    /// Collective: writes the state after `stages` to the spare arrays, and fills in their sums.
-    pub fn run(&self, grid: &mut Grid, forces: &Forces, stages: &mut [Stage]) {
+    /// Collective: writes the state after `stages`, each with its `forces`, to the spare arrays. If work is
+    /// done, it gives each one's sums, and then those of any coupled fields.
+    pub fn run(
+        &self,
+        grid: &mut Grid,
+        forces: &[Forces],
+        stages: &[Stage],
+        lead: &Matrices,
+    ) -> Vec<[f64; SUMS]> {
         let Tiling {
             tiles,
             threads,
@@ -124,11 +132,14 @@ impl Crossing {
         let is_even =
             |cuts: &usize| (tiles * cuts).is_multiple_of(threads) || tiles * cuts >= 4 * threads;
         let cuts = (1..layout.planes).find(is_even).unwrap_or(layout.planes);
+        let coupled = grid.problem.coupled_fields();
         let march = |index: usize| {
             let tile = Tile {
                 grid,
                 forces,
                 stages,
+                lead,
+                coupled: &coupled,
                 tiling: self.tiling,
                 rows: signed(share(layout.rows, index / cuts, tiles)),
                 planes: signed(share(layout.planes, index % cuts, cuts)),
@@ -141,30 +152,34 @@ impl Crossing {
         };
         // Planes are added in order through the whole lattice, so the ranks change no bit.
         let most_planes = grid.problem.lattice.layers().div_ceil(grid.comm.size());
-        let count = stages.len();
-        let mut table =
-            vec![[0.0; SUMS]; usize::from(grid.problem.expands()) * most_planes * count];
+        let count = usize::from(grid.problem.does_work()) * (stages.len() + coupled.len());
+        let mut table = vec![[0.0; SUMS]; most_planes * count];
         grid.workers.run(tiles * cuts, march, |(first, sums)| {
             let totals = table.iter_mut().skip(first * count).flatten();
             totals
                 .zip(sums.as_flattened())
                 .for_each(|(total, sum)| *total += sum);
         });
-        if !table.is_empty() {
-            let table = grid.comm.all_gather(&table);
-            for (index, stage) in stages.iter_mut().enumerate() {
-                let planes = || table[index..].iter().step_by(count);
-                stage.sums = std::array::from_fn(|sum| Sum::of(planes().map(|sums| sums[sum])));
-            }
+        if count > 0 {
+            table = grid.comm.all_gather(&table);
         }
+        let total = |index: usize, sum: usize| {
+            Sum::of(table[index..].iter().step_by(count).map(|sums| sums[sum]))
+        };
+        (0..count)
+            .map(|index| std::array::from_fn(|sum| total(index, sum)))
+            .collect()
     }
 }
 
 /// Some rows of some planes of the next state.
 struct Tile<'a> {
     grid: &'a Grid,
-    forces: &'a Forces,
+    forces: &'a [Forces],
     stages: &'a [Stage],
+    /// Empty unless the fields drive the expansion.
+    lead: &'a Matrices,
+    coupled: &'a [(usize, f64)],
     tiling: Tiling,
     rows: Range<isize>,
     planes: Range<isize>,
@@ -186,7 +201,7 @@ impl Tile<'_> {
         self.rows.start - overlap..self.rows.end + overlap
     }
 
-    /// Gives the sums of each stage, plane after plane, if the box expands.
+    /// Gives the sums, plane after plane.
     fn march(&self, scratch: &mut Array) -> Vec<[f64; SUMS]> {
         let (grid, count, radius) = (self.grid, self.stages.len(), self.tiling.radius as isize);
         let reach = count as isize * radius;
@@ -195,28 +210,29 @@ impl Tile<'_> {
         let momenta = free.split_off(free.len() - (reach - radius + 1) as usize);
         // The latest planes of each stage's φ. The first stage reads the state, unless a drift leads.
         let mut windows = vec![VecDeque::<Output>::new(); count + 1];
-        let streams = grid.is_uncached() && self.forces.can_stream(grid.layout.columns);
-        let leads = grid.problem.background.friedmann().is_some();
-        let mut sums =
-            vec![[0.0; SUMS]; usize::from(grid.problem.expands()) * self.planes.len() * count];
+        let streams = grid.is_uncached() && self.forces[0].can_stream(grid.layout.columns);
+        let leads = !self.lead.is_empty();
+        let lead = |variable, plane, output, rows| {
+            let (matrices, state) = (self.lead, grid.state(plane));
+            (grid.kernels).run(
+                &Lead {
+                    matrices,
+                    variable,
+                    state,
+                    output,
+                },
+                &self.patch(rows),
+            );
+        };
+        let width = usize::from(grid.problem.does_work()) * (count + self.coupled.len());
+        let mut sums = vec![[0.0; SUMS]; self.planes.len() * width];
         let fresh =
             |free: &mut Vec<_>| free.pop().expect("the scratch has a plane for each in use");
 
         for front in self.planes.start - reach..self.planes.end + reach {
             if leads {
-                let (drift, state, output) = (
-                    self.stages[0].weights.lead,
-                    grid.state(front),
-                    fresh(&mut free),
-                );
-                (grid.kernels).run(
-                    &Guess {
-                        drift,
-                        state,
-                        output,
-                    },
-                    &self.patch(self.rows_with(reach)),
-                );
+                let output = fresh(&mut free);
+                lead(Variable::Phi, front, output, self.rows_with(reach));
                 windows[0].push_back(output);
             }
             for (index, stage) in self.stages.iter().enumerate() {
@@ -242,7 +258,10 @@ impl Tile<'_> {
                 let outputs = far.filter(|_| !streams).unwrap_or(near);
                 free.extend(far.map(|_| near[0]));
                 windows[index + 1].extend((margin > 0).then_some(outputs[0]));
-                let psi = if index == 0 {
+                if !self.coupled.is_empty() {
+                    lead(Variable::Psi, plane, ring, self.rows.clone());
+                }
+                let psi = if index == 0 && self.coupled.is_empty() {
                     grid.psi.plane(plane)
                 } else {
                     ring.plane()
@@ -261,7 +280,8 @@ impl Tile<'_> {
                     streamed: far.filter(|_| streams),
                     upcoming,
                     stage,
-                    forces: self.forces,
+                    plane,
+                    forces: &self.forces[index],
                     loaded: &phi,
                     phi: &phi,
                     psi,
@@ -275,9 +295,22 @@ impl Tile<'_> {
                     continue;
                 }
                 run(all.start..self.rows.start, false);
-                sums[(plane - self.planes.start) as usize * count + index] =
-                    run(self.rows.clone(), true);
+                let sums = &mut sums[(plane - self.planes.start) as usize * width..];
+                sums[index] = run(self.rows.clone(), true);
                 run(self.rows.end..all.end, false);
+                for (sums, &(field, _)) in sums[count..].iter_mut().zip(self.coupled) {
+                    let state = State {
+                        phi: outputs[0].plane(),
+                        psi: outputs[1].plane(),
+                    };
+                    let moments = SumMoments {
+                        field,
+                        dilution: stage.weights.dilution,
+                        state,
+                    };
+                    let found = grid.kernels.run(&moments, &self.patch(self.rows.clone()));
+                    sums[..found.len()].copy_from_slice(&found);
+                }
             }
         }
         sums

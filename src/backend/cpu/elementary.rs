@@ -80,6 +80,10 @@ pub fn apply<S: Simd>(op: Op, [a, b, c]: [Lanes<S>; 3]) -> Lanes<S> {
         }
         Op::Magnitude(n) => magnitude(a, n),
         Op::Quotient(n) => quotient(a, b, n),
+        Op::Piece(spline) => a.map_bits(|bits| spline.piece_of(f64::from_bits(bits)).to_bits()),
+        Op::Entry(spline, column) => {
+            a.map_bits(|bits| spline.entry(f64::from_bits(bits), column).to_bits())
+        }
     }
 }
 

@@ -15,6 +15,8 @@ use super::sums::EnergySums;
 use super::workers::Workers;
 use crate::Result;
 use crate::communicator::Communicator;
+use crate::model::lattice::{TRANSFER_SITES, pieces};
+use crate::model::observables::SiteProgram;
 use crate::model::solve::{MaxNorms, Relaxation};
 use crate::model::{Component, Energies, PerField, Problem, Substep, Variable};
 
@@ -90,7 +92,30 @@ impl Grid {
     /// Whether the ledger needs each state's energies, and a solve can sum them as it reads that
     /// state. If the fields drive the expansion, they are needed before the solve.
     pub fn sums_while_solving(&self) -> bool {
-        self.problem.expands() && self.problem.background.friedmann().is_none()
+        self.problem.does_work() && self.problem.background.friedmann().is_none()
+    }
+
+    /// Has the kernels take the potential at the time `t`.
+    pub fn set_time(&mut self, t: f64) {
+        if self.problem.equation.potential.changes_in_time() {
+            self.kernels.set(&self.problem.instant(t));
+        }
+    }
+
+    /// Multiplies each ψ by the `factor` of damping at the time `t`.
+    pub fn damp(&mut self, factor: &SiteProgram, t: f64) {
+        for piece in pieces(0..self.layout.sites(), TRANSFER_SITES) {
+            let factors =
+                self.evaluate(factor, self.problem.instant(t).parameters(), piece.clone());
+            for field in 0..self.layout.fields {
+                self.visit(Variable::Psi.of(field), piece.clone(), |place, psi| {
+                    psi.iter_mut()
+                        .zip(&factors[place])
+                        .for_each(|(psi, factor)| *psi *= factor)
+                });
+            }
+        }
+        self.psi.wrap_rows(&self.layout);
     }
 
     pub fn is_uncached(&self) -> bool {

@@ -9,6 +9,7 @@ use super::band::Patch;
 use super::force::Potential;
 use super::machine::Registers;
 use super::scheme::{Evaluation, MACHINE, POWER, QUARTIC, Scheme, Variant};
+use crate::model::potential::Instant;
 use crate::model::{Problem, Stencil};
 
 /// What a kernel is given at run time.
@@ -63,6 +64,19 @@ impl Kernels {
             arch,
             stencil: problem.stencil(),
             potential: Potential::new(&problem.equation),
+        }
+    }
+
+    /// Takes a potential that changes in time as it is at `instant`.
+    pub fn set(&mut self, instant: &Instant) {
+        let Potential {
+            force,
+            energy,
+            survey,
+            ..
+        } = &mut self.potential;
+        for machine in [force, energy, survey] {
+            machine.set(instant.parameters());
         }
     }
 

@@ -2,7 +2,7 @@
 
 use pulp::Simd;
 
-use super::band::{Patch, WHOLE};
+use super::band::{Band, Patch, WHOLE};
 use super::cache::end_streaming;
 use super::kernel::{Kernel, Kernels, Task, Uses};
 use super::lanes::{Lanes, WIDEST};
@@ -10,8 +10,9 @@ use super::machine::Machine;
 use super::plane::{Output, Plane, Stack};
 use super::scheme::Scheme;
 use super::step::each_pair;
+use crate::communicator::Communicator;
 use crate::model::explicit::{SUMS, Stage};
-use crate::model::potential::Source;
+use crate::model::potential::{Instant, Source};
 use crate::model::stencil::MAX_RADIUS;
 use crate::model::waves::COMPONENTS;
 use crate::model::{Power, Problem, Stencil};
@@ -20,9 +21,12 @@ use crate::model::{Power, Problem, Stencil};
 const REGISTER_VALUES: usize = 3584;
 
 /// The program of `Problem::forces`.
+#[derive(Clone)]
 pub struct Forces {
     machine: Machine,
     sources: Vec<Source>,
+    /// If there is damping: the sites along each axis that has several, and the slab's first.
+    damped_axes: Option<Vec<[usize; 2]>>,
     /// The fields proper that it pulls on, and those with the tensor modes after them.
     proper: usize,
     pulled: usize,
@@ -36,10 +40,18 @@ const fn has_quartic_kernel(stencil: Stencil, dimensions: usize) -> bool {
 }
 
 impl Forces {
-    pub fn new(problem: &Problem) -> Self {
-        let (work, dimensions) = (problem.forces(), problem.lattice.active_axes().count());
-        let may_be_quartic =
-            problem.waves.is_none() && has_quartic_kernel(problem.stencil(), dimensions);
+    pub fn new(problem: &Problem, comm: &Communicator) -> Self {
+        let (work, lattice) = (problem.forces(), &problem.lattice);
+        let may_be_quartic = problem.waves.is_none()
+            && !problem.is_damped()
+            && has_quartic_kernel(problem.stencil(), lattice.active_axes().count());
+        let first_layer = comm.slab(lattice).layers.start;
+        let axes = (lattice.active_axes()).map(|axis| {
+            [
+                lattice.sites[axis],
+                usize::from(axis == lattice.cut_axis()) * first_layer,
+            ]
+        });
         let terms = (problem.equation.potential.terms())
             .filter(|terms| may_be_quartic && terms.cosine.is_none());
         let proper = usize::from(problem.is_explicit()) * problem.equation.field_count();
@@ -48,6 +60,7 @@ impl Forces {
             pulled: proper + problem.waves.map_or(0, |_| COMPONENTS.len()),
             machine: Machine::holding(&work.program, REGISTER_VALUES),
             sources: work.sources,
+            damped_axes: (problem.is_damped() && problem.is_explicit()).then(|| axes.collect()),
             quartic: terms.and_then(
                 |terms| match terms.active_powers().collect::<Vec<_>>()[..] {
                     [] => Some([terms.mass_squared, 0.0]),
@@ -55,6 +68,28 @@ impl Forces {
                     _ => None,
                 },
             ),
+        }
+    }
+
+    pub fn set(&mut self, instant: &Instant) {
+        self.machine.set(instant.parameters());
+    }
+
+    /// Fills in the `fractions` that the program loads in a `band` of a `plane`.
+    fn locate(&self, band: &Band, plane: isize, fractions: &mut [Vec<f64>; 3]) {
+        let axes = self.damped_axes.as_deref().unwrap_or_default();
+        for (rank, &[count, first]) in axes.iter().enumerate() {
+            if self.sources.contains(&Source::Fraction(rank)) {
+                let fraction = |index: isize| {
+                    (first as isize + index).rem_euclid(count as isize) as f64 / count as f64
+                };
+                band.lay_out(&mut fractions[rank], |row, columns, values| match rank {
+                    0 => (values.iter_mut().zip(columns)).for_each(|(value, column)| {
+                        *value = (first + column) as f64 / count as f64
+                    }),
+                    _ => values.fill(fraction(if rank + 1 == axes.len() { plane } else { row })),
+                });
+            }
         }
     }
 
@@ -69,6 +104,8 @@ impl Forces {
 #[derive(Clone, Copy)]
 pub struct Kick<'a> {
     pub stage: &'a Stage,
+    /// Its index in the slab.
+    pub plane: isize,
     pub forces: &'a Forces,
     /// What their program loads.
     pub loaded: &'a Stack<'a>,
@@ -84,20 +121,25 @@ pub struct Kick<'a> {
 }
 
 impl Kick<'_> {
-    /// Gives the stage's sums over `patch` if it `sums`, and else zeros.
+    /// Gives the stage's sums over `patch`, if it `sums`.
     pub fn run(&self, kernels: &Kernels, patch: &Patch, sums: bool) -> [f64; SUMS] {
         match (sums, self.forces.quartic.is_some()) {
-            (false, false) => kernels.run(&Compiled::<false, false>(self), patch),
-            (false, true) => kernels.run(&Compiled::<false, true>(self), patch),
-            (true, false) => kernels.run(&Compiled::<true, false>(self), patch),
-            (true, true) => kernels.run(&Compiled::<true, true>(self), patch),
+            _ if self.forces.damped_axes.is_some() => {
+                kernels.run(&Compiled::<true, false, true>(self), patch)
+            }
+            (false, false) => kernels.run(&Compiled::<false, false, false>(self), patch),
+            (false, true) => kernels.run(&Compiled::<false, true, false>(self), patch),
+            (true, false) => kernels.run(&Compiled::<true, false, false>(self), patch),
+            (true, true) => kernels.run(&Compiled::<true, true, false>(self), patch),
         }
     }
 }
 
-struct Compiled<'a, const SUMMING: bool, const QUARTIC: bool>(&'a Kick<'a>);
+struct Compiled<'a, const SUMMING: bool, const QUARTIC: bool, const DAMPED: bool>(&'a Kick<'a>);
 
-impl<const SUMMING: bool, const QUARTIC: bool> Kernel for Compiled<'_, SUMMING, QUARTIC> {
+impl<const SUMMING: bool, const QUARTIC: bool, const DAMPED: bool> Kernel
+    for Compiled<'_, SUMMING, QUARTIC, DAMPED>
+{
     const USES: Uses = Uses::Stencil;
     type Output = [f64; SUMS];
 
@@ -109,6 +151,7 @@ impl<const SUMMING: bool, const QUARTIC: bool> Kernel for Compiled<'_, SUMMING, 
         let (
             Kick {
                 stage,
+                plane,
                 forces,
                 phi,
                 psi,
@@ -148,12 +191,15 @@ impl<const SUMMING: bool, const QUARTIC: bool> Kernel for Compiled<'_, SUMMING, 
         } else {
             forces.machine.capacity()
         };
-        let mut totals = [zero; SUMS];
+        let (mut totals, mut fractions) = ([zero; SUMS], Default::default());
         task.patch.each_band_with_neighbours(
             most,
             isize::from(!QUARTIC && forces.pulled > forces.proper),
             #[inline(always)]
             |band| {
+                if DAMPED {
+                    forces.locate(band, *plane, &mut fractions);
+                }
                 let inputs = forces.sources.iter().map(|source| match *source {
                     Source::Own(component) => band.lines(loaded.centre, component.field),
                     Source::Neighbour {
@@ -161,7 +207,7 @@ impl<const SUMMING: bool, const QUARTIC: bool> Kernel for Compiled<'_, SUMMING, 
                         axis,
                         distance,
                     } => band.stencil(loaded, field).beside(axis, distance),
-                    Source::Fraction(_) => unreachable!("a force is the same everywhere"),
+                    Source::Fraction(rank) => band.lines_in(&fractions[rank]),
                 });
                 let pulls = match QUARTIC {
                     true => None,
@@ -175,6 +221,10 @@ impl<const SUMMING: bool, const QUARTIC: bool> Kernel for Compiled<'_, SUMMING, 
                     });
                     let (stencil, psi) = (band.stencil(phi, field), band.lines(*psi, field));
                     let pull = pulls.map_or(psi, |pulls| pulls.lines(band, field));
+                    let damping = pulls
+                        .filter(|_| DAMPED)
+                        .map_or(psi, |pulls| pulls.lines(band, forces.pulled + 1));
+                    let is_damped = stage.kicks.map(|kick| DAMPED && is_proper && kick != 0.0);
                     let drifts = QUARTIC || new_phi.is_some();
                     let (new_phi, new_psi) = (
                         band.output(new_phi.unwrap_or(*new_psi), field),
@@ -189,7 +239,8 @@ impl<const SUMMING: bool, const QUARTIC: bool> Kernel for Compiled<'_, SUMMING, 
                         band.lines(upcoming[1], field),
                     ];
                     for row in band.rows() {
-                        let [mut kinetic, mut virial, mut potential] = [zero; SUMS];
+                        let ([mut kinetic, mut virial, mut potential], mut lost) =
+                            ([zero; 3], [zero; 2]);
                         stencil.each_vector(
                             simd,
                             row,
@@ -213,7 +264,16 @@ impl<const SUMMING: bool, const QUARTIC: bool> Kernel for Compiled<'_, SUMMING, 
                                     true => square.mul_add(cubic, linear).mul_add(phi, lattice),
                                     false => pull.load(at).mul_add(weight, lattice),
                                 };
-                                let halfway = first_kick.mul_add(force, psi.load(at));
+                                let mut halfway = first_kick.mul_add(force, psi.load(at));
+                                for side in 0..2 {
+                                    if DAMPED && is_damped[side] {
+                                        let damped = halfway * damping.load(at);
+                                        let loss =
+                                            (halfway - damped) * dilution * (halfway + damped);
+                                        (halfway, lost[side]) =
+                                            (damped, lost[side] + at.live.keep(loss));
+                                    }
+                                }
                                 let kicked = at.live.keep(second_kick.mul_add(force, halfway));
                                 new_psi.store(at, kicked);
                                 let drifted = at.live.keep(drift.mul_add(kicked, phi));
@@ -256,11 +316,10 @@ impl<const SUMMING: bool, const QUARTIC: bool> Kernel for Compiled<'_, SUMMING, 
                             );
                         }
                         if SUMMING && is_proper {
-                            totals = [
-                                totals[0] + kinetic,
-                                totals[1] + virial,
-                                totals[2] + potential,
-                            ];
+                            let found = [kinetic, virial, potential, lost[0], lost[1]];
+                            for sum in 0..if DAMPED { SUMS } else { 3 } {
+                                totals[sum] = totals[sum] + found[sum];
+                            }
                         }
                     }
                 }
@@ -269,6 +328,10 @@ impl<const SUMMING: bool, const QUARTIC: bool> Kernel for Compiled<'_, SUMMING, 
         if streamed.is_some() {
             end_streaming();
         }
-        [totals[0].sum(), totals[1].sum(), totals[2].sum()]
+        let mut sums = [0.0; SUMS];
+        for sum in 0..SUMS {
+            sums[sum] = totals[sum].sum();
+        }
+        sums
     }
 }

@@ -56,14 +56,18 @@ struct Source {
     place: usize,
 }
 
+#[derive(Clone)]
 struct Step {
     body: Loop,
     sources: [Source; 5],
     target: usize,
 }
 
+#[derive(Clone)]
 pub struct Machine {
     steps: Vec<Step>,
+    /// From the program's parameters to the first of the constants.
+    coefficients: Program,
     constants: Vec<CacheLine>,
     outputs: Vec<usize>,
     /// How many of them it reads.
@@ -79,7 +83,8 @@ impl Machine {
 
     /// One whose registers aim to hold so many `values` in all.
     pub fn holding(program: &Program, values: usize) -> Self {
-        let (loops, outputs) = fuse(program);
+        let [coefficients, program] = program.hoisted();
+        let (loops, outputs) = fuse(&program);
         let kept = loops.iter().enumerate();
         let kept = kept.filter_map(|(index, fused)| Some((index, (*fused)?)));
         let mut last_use = vec![0; loops.len()];
@@ -105,11 +110,14 @@ impl Machine {
                     Operand::Midpoint(field) => (FIRST_FIELD + 2 * field, 0),
                     Operand::Old(field) => (FIRST_FIELD + 2 * field + 1, 0),
                     Operand::Input(index) => (FIRST_FIELD + index, 0),
-                    Operand::Parameter(_) => unreachable!("they have been given their values"),
+                    Operand::Parameter(index) => (CONSTANTS, index),
                     Operand::Constant(bits) => {
                         let known = constants.iter().position(|&other| other == bits);
                         constants.extend(known.is_none().then_some(bits));
-                        (CONSTANTS, known.unwrap_or(constants.len() - 1))
+                        (
+                            CONSTANTS,
+                            coefficients.outputs.len() + known.unwrap_or(constants.len() - 1),
+                        )
                     }
                 };
                 Source { block, place }
@@ -144,12 +152,27 @@ impl Machine {
                 .iter()
                 .map(|&result| register_of[result] * capacity)
                 .collect(),
-            constants: constants.into_iter().map(constant).collect(),
+            constants: (coefficients.outputs.iter().map(|_| f64::NAN.to_bits()))
+                .chain(constants)
+                .map(constant)
+                .collect(),
+            coefficients,
             blocks: (steps.iter().flat_map(|step| step.sources))
                 .fold(FIRST_FIELD, |count, source| count.max(source.block + 1)),
             steps,
             registers,
             capacity,
+        }
+    }
+
+    /// Gives the program's parameters their values.
+    pub fn set(&mut self, parameters: &[f64]) {
+        for (line, value) in self
+            .constants
+            .iter_mut()
+            .zip(self.coefficients.evaluate(parameters))
+        {
+            *line = CacheLine([value; WIDEST]);
         }
     }
 
@@ -282,6 +305,8 @@ impl WithSimd for Execution<'_> {
                     Loop::Quotient(4) => |[a, b, c, d, e]| quotient(a, b, 4).mul_add(c, d) * e,
                     Loop::Quotient(n) => |[a, b, c, d, e]| quotient(a, b, n).mul_add(c, d) * e,
                     Loop::Plain(Op::Quotient(n)) => |[a, b]| quotient(a, b, n),
+                    Loop::Plain(Op::Piece(spline)) => |operands| apply(Op::Piece(spline), operands),
+                    Loop::Plain(Op::Entry(spline, column)) => |operands| apply(Op::Entry(spline, column), operands),
                     Loop::Plain(Op::Magnitude(2)) => |[a]| a * a,
                     Loop::Plain(Op::Magnitude(n)) => |operands| apply(Op::Magnitude(n), operands),
                     ; Add; Sub; Mul; MulAdd; Div; Ratio; Min; Max; Abs; Select; NotNegative; Sqrt

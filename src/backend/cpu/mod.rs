@@ -7,6 +7,7 @@
 mod array;
 mod band;
 mod cache;
+mod coupling;
 mod crossing;
 mod elementary;
 mod exact;
@@ -164,7 +165,7 @@ impl Device for Cpu {
         let layout = Layout::new(problem, comm);
         let grid = Grid::new(problem, comm, self.workers_for(&layout), self.arch)?;
         if problem.is_explicit() {
-            return Ok(Box::new(Explicit::new(Stages::new(grid)?, problem)));
+            return Ok(Box::new(Explicit::new(Stages::new(grid)?, problem, comm)));
         }
         let strategy = if layout.dimensions == 1 || problem.lattice.site_count() < THREADED_SITES {
             Strategy::PolishedPasses

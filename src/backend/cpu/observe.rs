@@ -26,7 +26,8 @@ impl Grid {
         parameters: &[f64],
         sites: Range<usize>,
     ) -> Vec<f64> {
-        let machine = Machine::new(&work.program.with_parameters(parameters));
+        let mut machine = Machine::new(&work.program);
+        machine.set(parameters);
         let tasks: Vec<_> = pieces(sites, TASK_SITES).collect();
         let run = |index: usize| {
             let sites = tasks[index].clone();

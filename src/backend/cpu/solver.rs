@@ -35,6 +35,7 @@ pub struct Solver {
     grid: Grid,
     wavefront: Option<Wavefront>,
     waves: Option<TensorModes>,
+    damping: Option<SiteProgram>,
     /// For each substep of a step. They change the speed, never the result.
     forecasts: Vec<Option<SweepSchedule>>,
     pointwise: Forecasts,
@@ -58,6 +59,7 @@ impl Solver {
                 .map(|_| TensorModes::new(&grid))
                 .transpose()?,
             forecasts: vec![None; grid.problem.substeps_per_step()],
+            damping: grid.problem.damping(),
             pointwise: Forecasts::NONE,
             norms: PerField::new(),
             first_norms: PerField::new(),
@@ -71,6 +73,9 @@ impl Solver {
 
     /// Takes one step of `problem`, which is the grid's, and returns the sweeps that it needed.
     fn take_step(&mut self, problem: &Problem, observer: &mut dyn Observer) -> Result<u64> {
+        if problem.is_changing() {
+            return self.take_changing_step(problem, observer);
+        }
         let mut all_sweeps = 0;
         let Some((friedmann, mut expansion_state)) =
             problem.background.friedmann().zip(self.expansion_state)
@@ -104,6 +109,41 @@ impl Solver {
         Ok(all_sweeps)
     }
 
+    fn take_changing_step(
+        &mut self,
+        problem: &Problem,
+        observer: &mut dyn Observer,
+    ) -> Result<u64> {
+        let mut all_sweeps = 0;
+        for (index, part) in problem.parts_of_step(self.step).iter().enumerate() {
+            self.grid.set_time(part.potential_at);
+            let scale_factor = part.passage.scale_factor;
+            if !part.is_a_pause() {
+                let (solved, sweeps) = self.substep(index / 2, part)?;
+                all_sweeps += u64::from(sweeps);
+                observer.substep(
+                    part,
+                    &solved.energies.expect("a solve that follows work sums"),
+                );
+            } else if index > 0 {
+                observer.substep(
+                    part,
+                    &self
+                        .grid
+                        .totals(scale_factor)
+                        .energies(problem, scale_factor),
+                );
+            }
+            if let Some(factor) = self.damping.as_ref().filter(|_| part.is_damped) {
+                self.grid.damp(factor, part.t);
+                if index == 0 {
+                    self.norms = self.grid.measure(scale_factor).1;
+                }
+            }
+        }
+        Ok(all_sweeps)
+    }
+
     fn scale_factor(&self) -> f64 {
         self.grid
             .problem
@@ -115,6 +155,7 @@ impl Solver {
     /// Collective.
     fn measure(&mut self) -> (Measurement, PerField<MaxNorms>) {
         let scale_factor = self.scale_factor();
+        self.grid.set_time(self.grid.problem.time(self.step));
         let (mut measurement, norms) = self.grid.measure(scale_factor);
         if self.expansion_state.is_some() {
             measurement.expansion_state = self.expansion_state;

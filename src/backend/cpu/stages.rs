@@ -3,68 +3,111 @@
 use std::ops::Range;
 
 use super::band::Patch;
+use super::coupling::{Lead, Matrices};
 use super::crossing::Crossing;
 use super::exact::SumExponents;
 use super::grid::Grid;
 use super::kick::{Forces, Kick};
-use super::step::Guess;
 use crate::Result;
 use crate::backend::explicit::StageRunner;
-use crate::model::explicit::{SUMS, Stage};
+use crate::model::coupling::{MATRIX, SUMS_OF_A_FIELD};
+use crate::model::driven_flow::Flow;
+use crate::model::explicit::{SUMS, Stage, Weights};
 use crate::model::lattice::share;
 use crate::model::observables::{Combine, SiteProgram};
-use crate::model::potential::Program;
-use crate::model::{Component, ExpansionState, Measurement};
+use crate::model::{Component, Measurement, Variable};
 
 /// The work of a batch: a few hundredths of a second.
 const SITE_KICKS_A_BATCH: usize = 1 << 25;
 
 pub struct Stages {
     grid: Grid,
-    forces: Forces,
+    /// Those of each stage of a crossing.
+    forces: Vec<Forces>,
     /// `None` on a line.
     crossing: Option<Crossing>,
     /// Where the fields drive the expansion.
-    flow: Option<Program>,
+    flow: Option<Flow>,
     exponents: SumExponents,
 }
 
 impl Stages {
     pub fn new(grid: Grid) -> Result<Self> {
         let problem = &grid.problem;
+        let crossing = (grid.layout.dimensions > 1)
+            .then(|| Crossing::new(&grid))
+            .transpose()?;
+        let stages = (crossing.as_ref()).map_or(1, |crossing| crossing.tiling.stages);
         Ok(Self {
-            forces: Forces::new(problem),
-            crossing: (grid.layout.dimensions > 1)
-                .then(|| Crossing::new(&grid))
-                .transpose()?,
-            flow: (problem.background.friedmann()).map(|law| law.flow(problem).program),
+            forces: vec![Forces::new(problem, &grid.comm); stages],
+            crossing,
+            flow: (problem.background.friedmann()).map(|law| law.flow(problem)),
             exponents: SumExponents::default(),
             grid,
         })
     }
 
-    /// Collective: as many as one crossing takes.
-    fn cross(&mut self, stages: &mut [Stage]) {
-        match &self.crossing {
-            Some(crossing) => {
-                crossing.run(&mut self.grid, &self.forces, stages);
-                self.grid.swap_in_spares();
+    /// Collective: as many as one crossing takes, after any `lead`. It gives the sums of coupled fields.
+    fn cross(&mut self, stages: &mut [Stage], lead: &Matrices) -> Vec<f64> {
+        if self.grid.problem.is_changing() {
+            for (forces, stage) in self.forces.iter_mut().zip(&*stages) {
+                forces.set(&self.grid.problem.instant(stage.t));
             }
-            None => self.run_on_a_line(&mut stages[0]),
+        }
+        let Some(crossing) = &self.crossing else {
+            self.run_on_a_line(&mut stages[0], lead);
+            let coupled = self.grid.problem.coupled_fields().into_iter();
+            return (coupled.flat_map(|(field, _)| {
+                self.grid
+                    .moments_of_a_line(field, stages[0].weights.dilution)
+            }))
+            .collect();
+        };
+        let mut sums = crossing
+            .run(&mut self.grid, &self.forces, stages, lead)
+            .into_iter();
+        self.grid.swap_in_spares();
+        (stages.iter_mut().zip(&mut sums)).for_each(|(stage, sums)| stage.sums = sums);
+        sums.flat_map(|sums| sums.into_iter().take(SUMS_OF_A_FIELD))
+            .collect()
+    }
+
+    /// Collective: where the fields drive the expansion.
+    fn run_driven(&mut self, stages: &mut [Stage], flow: &Flow) {
+        let coupled = self.grid.problem.coupled_fields();
+        let mut lead = vec![[[0.0; 2]; 2]; self.grid.layout.stored_fields];
+        for index in 0..stages.len() - 1 {
+            let sums = match index {
+                0 => Vec::new(),
+                _ => self.cross(&mut stages[index..=index], &lead),
+            };
+            let mut row = [bytemuck::cast_slice(&stages[index..=index]), &sums[..]].concat();
+            row.resize(flow.columns, 0.0);
+            let outputs = flow.evaluate(&row);
+            let (weights, matrices) = outputs.split_at(outputs.len() - MATRIX * coupled.len());
+            let next: &mut [Weights] = std::slice::from_mut(&mut stages[index + 1].weights);
+            bytemuck::cast_slice_mut(next)[..weights.len()].copy_from_slice(weights);
+            lead.fill([[1.0, next[0].lead], [0.0, 1.0]]);
+            for (&(field, _), matrix) in coupled.iter().zip(matrices.chunks(MATRIX)) {
+                lead[field].as_flattened_mut().copy_from_slice(matrix);
+            }
         }
     }
 
-    fn run_on_a_line(&mut self, stage: &mut Stage) {
+    fn run_on_a_line(&mut self, stage: &mut Stage, matrices: &Matrices) {
         let (grid, is_driven) = (&mut self.grid, self.flow.is_some());
         if is_driven {
-            let drift = |plane| Guess {
-                drift: stage.weights.lead,
-                state: grid.state(plane),
-                // SAFETY: each patch writes its own sites of an array that none reads.
-                output: unsafe { grid.spare[0].output(plane) },
-            };
-            grid.pass(drift, drop);
-            std::mem::swap(&mut grid.phi, &mut grid.spare[0]);
+            for variable in Variable::BOTH {
+                let lead = |plane| Lead {
+                    matrices,
+                    variable,
+                    state: grid.state(plane),
+                    // SAFETY: each patch writes its own sites of an array that none reads.
+                    output: unsafe { grid.spare[variable as usize].output(plane) },
+                };
+                grid.pass(lead, drop);
+            }
+            grid.swap_in_spares();
         }
         grid.fill_state_halos();
         let (sums_work, mut sums) = (grid.sums_while_solving(), Vec::new());
@@ -74,7 +117,8 @@ impl Stages {
             let [new_phi, new_psi] = [0, 1].map(|array| unsafe { grid.spare[array].output(plane) });
             let kick = Kick {
                 stage,
-                forces: &self.forces,
+                plane,
+                forces: &self.forces[0],
                 loaded: phi,
                 phi,
                 psi: grid.psi.plane(plane),
@@ -139,11 +183,13 @@ impl StageRunner for Stages {
             let all = self.grid.comm.all_gather(&[crossing.tiling.stages]);
             crossing.tiling.stages = all.into_iter().fold(usize::MAX, usize::min);
         }
+        self.grid.fill_state_halos();
         Ok(())
     }
 
-    fn measure(&mut self, expansion_state: &ExpansionState) -> Result<Measurement> {
-        Ok(self.grid.measure(expansion_state.scale_factor.value()).0)
+    fn measure(&mut self, t: f64, scale_factor: f64) -> Option<Measurement> {
+        self.grid.set_time(t);
+        (!self.grid.problem.is_coupled()).then(|| self.grid.measure(scale_factor).0)
     }
 
     fn batch_stages(&self) -> usize {
@@ -153,17 +199,12 @@ impl StageRunner for Stages {
     fn run(&mut self, stages: &mut [Stage]) -> Result<Option<usize>> {
         let most = (self.crossing.as_ref()).map_or(1, |crossing| crossing.tiling.stages);
         if let Some(flow) = self.flow.clone() {
-            for index in 0..stages.len() - 1 {
-                if index > 0 {
-                    self.cross(&mut stages[index..=index]);
-                }
-                let weights = flow.evaluate(bytemuck::cast_slice(&stages[index..=index]));
-                stages[index + 1].weights = *bytemuck::from_bytes(bytemuck::cast_slice(&weights));
-            }
+            self.run_driven(stages, &flow);
         } else {
             let (count, crossings) = (stages.len(), stages.len().div_ceil(most));
-            (0..crossings)
-                .for_each(|index| self.cross(&mut stages[share(count, index, crossings)]));
+            for index in 0..crossings {
+                self.cross(&mut stages[share(count, index, crossings)], &[]);
+            }
         }
         self.grid.fill_state_halos();
         Ok(None)

@@ -6,7 +6,7 @@ use crate::communicator::threads::on_ranks;
 use crate::model::potential::{Affine, Function, Graph};
 use crate::model::{
     Background, Cosine, Energies, Equation, Expansion, ExpansionState, Form, Lattice, Measurement,
-    Order, Potential, Stepper, Substep, Terms,
+    Order, Stepper, Substep, Terms,
 };
 
 const STEPS: u64 = 6;
@@ -74,9 +74,8 @@ fn coupled(mut problem: Problem, stiffness: f64) -> Problem {
     let source = graph.multiply(tanh, chi);
     let sum = graph.add(quartic.times(0.25), coupling.times(stiffness));
     let sum = graph.add(sum, source);
-    let (text, graph) = (String::new(), graph.ending_in(sum));
     problem.equation.names = ["phi", "chi", "sigma"].map(String::from).to_vec();
-    problem.equation.potential = Potential::Formula { text, graph };
+    problem.equation.potential = crate::model::potential::tests::formula(graph.ending_in(sum));
     problem.max_iterations = 1000;
     problem
 }
@@ -103,7 +102,14 @@ fn run(
         let values: Vec<_> = sites.clone().map(value).collect();
         solver.write(component, 0, &values).unwrap();
     }
-    start_on_constraint(&mut solver, problem, 0, ExpansionState::new(1.0, 0.0, 0.0)).unwrap();
+    start_on_constraint(
+        &mut solver,
+        problem,
+        &Communicator::alone(),
+        0,
+        ExpansionState::new(1.0, 0.0, 0.0),
+    )
+    .unwrap();
     let mut outcome = Outcome::default();
     outcome.sweeps = solver
         .advance(

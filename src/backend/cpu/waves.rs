@@ -53,7 +53,7 @@ impl TensorModes {
             momenta: Array::for_slab(&layout, Grid::ARRAYS + 1)?,
             layout,
             lag: 0.0,
-            sources: Forces::new(&grid.problem),
+            sources: Forces::new(&grid.problem, &grid.comm),
         })
     }
 
@@ -82,6 +82,7 @@ impl TensorModes {
         let kick = |plane, patch: &Patch| {
             let kick = Kick {
                 stage: &stage,
+                plane,
                 forces: &self.sources,
                 loaded: &grid.spare[0].stack(plane, 1),
                 phi: &self.u.stack(plane, radius),

@@ -5,6 +5,7 @@ use super::switches::Path;
 use crate::Result;
 use crate::backend::{Backend, Hardware, Leg, Observer, Progress, cpu, start_on_constraint};
 use crate::communicator::Communicator;
+use crate::formula::{self, Scope};
 use crate::model::{
     Background, Component, Energies, Equation, Expansion, ExpansionState, FieldMeasurement, Form,
     Lattice, Measurement, Order, Potential, Power, Problem, Stepper, Substep, Terms, Waves,
@@ -40,7 +41,14 @@ pub fn problem(sites: [usize; 3], form: Form, p: u32, hubble: f64) -> Problem {
 
 /// A [`problem`] whose potential is the formula `text` in `fields`.
 pub fn with_formula(mut problem: Problem, fields: &[&str], text: &str) -> Problem {
-    let potential = crate::formula::potential(text, fields, &[]);
+    let potential = formula::potential(
+        text,
+        Scope {
+            fields,
+            ..Scope::default()
+        },
+        &problem.background,
+    );
     problem.equation.potential = potential.expect("a case's formula is sound");
     problem.equation.names = fields.iter().map(|&name| name.to_owned()).collect();
     problem
@@ -77,7 +85,14 @@ pub fn load(
 
 /// Collective: starts from what was written, at a = 1.
 pub fn start(backend: &mut dyn Backend, problem: &Problem) -> Result<Measurement> {
-    start_on_constraint(backend, problem, 0, ExpansionState::new(1.0, 0.0, 0.0))
+    // Only a coupling to R needs the ranks.
+    start_on_constraint(
+        backend,
+        problem,
+        &Communicator::alone(),
+        0,
+        ExpansionState::new(1.0, 0.0, 0.0),
+    )
 }
 
 /// A [`problem`] whose fields drive its expansion.

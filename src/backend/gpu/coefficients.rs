@@ -9,6 +9,7 @@ use super::layout::{self, Padded, Run, Term, Wide};
 use super::number::{split, times_two_to};
 use super::variant::{Choices, cosine, terms};
 use crate::backend::Precision;
+use crate::model::potential::Program;
 use crate::model::{Form, Power, Problem, Substep};
 
 /// A stiff step widens the tolerance, but must not make it meaningless in f32.
@@ -72,7 +73,7 @@ pub fn run(problem: &Problem, precision: Precision) -> Vec<u8> {
         let spacings = [0, 1, 2].map(|axis| problem.lattice.spacing(axis));
         let least = spacings.into_iter().fold(f64::INFINITY, f64::min);
         run.wave_source_exponent = split(waves.coupling()).1 + 2 * split(least.recip()).1;
-        let constants = Declared::new(problem.forces(), precision).1;
+        let constants = Declared::new(problem.forces(), 0, precision).1;
         for (index, constant) in constants.into_iter().enumerate() {
             run.wave_constants[index] = Wide::constant(precision, constant);
         }
@@ -90,7 +91,7 @@ pub fn run(problem: &Problem, precision: Precision) -> Vec<u8> {
         .map(|power| term(precision, equation.form, power))
         .collect();
     terms.resize(terms.len().max(1), Term::zeroed());
-    let constants = Formula::new(equation, precision).map_or(Vec::new(), |parts| parts.1);
+    let constants = Formula::new(equation, precision).map_or(Vec::new(), |parts| parts.1.values);
     let constant = |&value: &f64| Wide::constant(precision, value);
     let mut constants: Vec<_> = constants.iter().map(constant).collect();
     constants.resize(constants.len().max(1), Wide::zeroed());
@@ -101,29 +102,87 @@ pub fn run(problem: &Problem, precision: Precision) -> Vec<u8> {
     [bytemuck::bytes_of(&run), terms, constants].concat()
 }
 
-/// The solve with this index, counted from step 0, in a prescribed expansion.
-pub fn substep(problem: &Problem, index: u64) -> Substep {
-    let per_step = problem.substeps_per_step() as u64;
-    let mut substeps = problem.substeps(index / per_step);
-    substeps
-        .nth((index % per_step) as usize)
-        .expect("the remainder is below the count")
+/// The rows of a batch, and each one's coefficients in turn.
+pub struct Table {
+    pub rows: Vec<layout::Substep>,
+    coefficients: Vec<Wide>,
 }
 
-/// The rows for `count` solves from `first` on, with no measurements marked.
-pub fn table(
+impl Table {
+    pub fn bytes(&self) -> Vec<u8> {
+        let (width, mut bytes) = (self.coefficients.len() / self.rows.len(), Vec::new());
+        for (index, row) in self.rows.iter().enumerate() {
+            bytes.extend_from_slice(bytemuck::bytes_of(row));
+            bytes.extend_from_slice(bytemuck::cast_slice(
+                &self.coefficients[index * width..][..width],
+            ));
+        }
+        bytes
+    }
+}
+
+/// Makes the tables of a run.
+pub struct Rows {
+    problem: Problem,
+    precision: Precision,
+    /// What gives the coefficients of the potential, and those of any damping with its constants.
+    potential: Vec<Program>,
+    damping: Option<(Program, Vec<f64>)>,
+}
+
+impl Rows {
+    pub fn new(problem: &Problem, precision: Precision) -> Self {
+        let damping = problem.damping().map(|work| {
+            let (_, constants, coefficients) = Declared::hoisted(work, precision);
+            (coefficients, constants)
+        });
+        let formula = Formula::new(&problem.equation, precision);
+        Self {
+            problem: problem.clone(),
+            precision,
+            potential: formula.map_or(Vec::new(), |parts| parts.1.coefficients),
+            damping,
+        }
+    }
+
+    /// That of `count` substeps from `first` on, with no measurements marked.
+    pub fn table(&self, first: u64, count: usize) -> Table {
+        let (problem, mut coefficients) = (&self.problem, Vec::new());
+        let rows = rows(problem, self.precision, first, count, |substep| {
+            let (instant, start) = (
+                problem.instant(substep.potential_at),
+                problem.instant(substep.t),
+            );
+            let of_potential = self
+                .potential
+                .iter()
+                .map(|program| program.evaluate(instant.parameters()));
+            let of_damping = (self.damping.iter()).flat_map(|(program, constants)| {
+                [program.evaluate(start.parameters()), constants.clone()]
+            });
+            let all = of_potential.chain(of_damping).flatten();
+            coefficients.extend(all.map(|value| Wide::constant(self.precision, value)));
+        });
+        Table { rows, coefficients }
+    }
+}
+
+/// `note` hears of each substep of a changing equation.
+fn rows(
     problem: &Problem,
     precision: Precision,
     first: u64,
     count: usize,
+    mut note: impl FnMut(&Substep),
 ) -> Vec<layout::Substep> {
     let row = |substep: Substep| layout::Substep {
+        is_damped: substep.is_damped.into(),
         drift: Wide::new(precision, substep.drift),
         gradient: Wide::new(precision, substep.gradient / substep.drift),
         potential: Wide::new(precision, substep.potential / substep.drift),
         ..Zeroable::zeroed()
     };
-    let per_step = problem.substeps_per_step() as u64;
+    let per_step = problem.parts_per_step() as u64;
     let (step, skipped) = (first / per_step, (first % per_step) as usize);
     if problem.background.friedmann().is_some() {
         let at_unit_scale = |position| {
@@ -140,6 +199,15 @@ pub fn table(
             }
         };
         (first..).take(count).map(at_unit_scale).collect()
+    } else if problem.is_changing() {
+        // The 0/0 of a pause counts as 0.
+        let parts = (step..).flat_map(|step| problem.parts_of_step(step));
+        parts
+            .skip(skipped)
+            .take(count)
+            .inspect(|part| note(part))
+            .map(row)
+            .collect()
     } else if problem.expands() {
         let substeps = (step..).flat_map(|step| problem.substeps(step));
         substeps.skip(skipped).take(count).map(row).collect()

@@ -29,8 +29,8 @@ pub struct Context {
 pub struct Kernel {
     pub pipeline: wgpu::ComputePipeline,
     layout: wgpu::BindGroupLayout,
-    /// Those of a formula that it interprets.
-    instructions: Option<Buffer>,
+    /// Those of [`Source::data`].
+    data: Vec<Buffer>,
 }
 
 /// A kernel with its buffers.
@@ -160,9 +160,10 @@ impl Context {
             .entry(text)
             .or_insert_with_key(|text| self.compile(text));
         let mut kernel = kernel.clone();
-        if !source.instructions().is_empty() {
-            let words = bytemuck::cast_slice(source.instructions());
-            kernel.instructions = Some(self.filled(words, BufferUsages::STORAGE)?);
+        for bytes in source.data() {
+            kernel
+                .data
+                .push(self.filled(&bytes, BufferUsages::STORAGE)?);
         }
         self.healthy().map(|()| kernel)
     }
@@ -209,14 +210,14 @@ impl Context {
         Kernel {
             pipeline,
             layout,
-            instructions: None,
+            data: Vec::new(),
         }
     }
 
     /// `buffers` are in the order of the kernel's bindings.
     pub fn bind(&self, kernel: &Kernel, buffers: &[&Buffer]) -> Bound {
         let entries: Vec<_> = (0..)
-            .zip(buffers.iter().copied().chain(&kernel.instructions))
+            .zip(buffers.iter().copied().chain(&kernel.data))
             .map(|(binding, buffer)| wgpu::BindGroupEntry {
                 binding,
                 resource: buffer.as_entire_binding(),

@@ -94,6 +94,12 @@ impl Gpu {
         let (name, precision) = (&self.name, self.context.precision);
         let variant = Variant::new(problem, precision);
         let mut ops = (variant.formula.as_ref()).map_or(Vec::new(), |formula| formula.ops());
+        ops.extend(
+            variant
+                .damping
+                .iter()
+                .flat_map(|damping| damping.0.routine.functions()),
+        );
         if variant.other_clock {
             ops.extend([Op::Exp, Op::Log]);
         }
@@ -168,7 +174,7 @@ impl Device for Gpu {
         if problem.is_explicit() {
             self.refuse_impossible(problem, comm)?;
             let stages = Stages::new(self.context.clone(), problem, comm)?;
-            return Ok(Box::new(Explicit::new(stages, problem)));
+            return Ok(Box::new(Explicit::new(stages, problem, comm)));
         }
         let solver = self.solver(problem, comm, self.context.switches.path)?;
         Ok(Box::new(solver))

@@ -3,8 +3,10 @@
 use std::ops::Range;
 use std::time::Duration;
 
+use super::coefficients::Table;
 use super::context::Context;
-use super::layout::{SolveForecast, State, Substep};
+use super::layout::{SolveForecast, State, Substep, Wide};
+use super::variant::Variant;
 use crate::model::Component;
 use crate::{Error, Result};
 
@@ -12,7 +14,7 @@ use crate::{Error, Result};
 pub struct Batch {
     pub state: State,
     /// A row for each substep, and one more that gives the last state its units.
-    pub table: Vec<Substep>,
+    pub table: Table,
     /// The most records that it can make.
     pub records: usize,
     /// What a solve is expected to take. A wrong guess only costs time.
@@ -23,9 +25,10 @@ impl Batch {
     /// The most that its table, or its records, may fill.
     pub const MOST_BYTES: usize = 3 << 19;
 
-    /// A substep can make two records, and a record is at least half a row of the table.
-    pub fn most_substeps(record_bytes: usize) -> u64 {
-        (Self::MOST_BYTES / (2 * record_bytes) - 1) as u64
+    /// A substep can make two records.
+    pub fn most_substeps(variant: &Variant) -> u64 {
+        let row_bytes = size_of::<Substep>() + variant.coefficients() * size_of::<Wide>();
+        (Self::MOST_BYTES / row_bytes.max(2 * variant.record_bytes()) - 1) as u64
     }
 }
 

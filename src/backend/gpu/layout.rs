@@ -105,7 +105,8 @@ shared_structs! {
     } then "terms: array<Term, TERM_SLOTS>, constants: array<Wide, CONSTANT_SLOTS>,"
 
     /// One row of a batch's table: the weights w(−3), w(1) and w(3) of a solve. Where the fields
-    /// drive the expansion they are those at a = 1, which are all half the span.
+    /// drive the expansion they are those at a = 1, which are all half the span. The coefficients of a
+    /// changing equation follow.
     struct Substep {
         drift: Wide,
         gradient: Wide,
@@ -113,8 +114,9 @@ shared_structs! {
         measure_after: u32,
         /// There, a step that has a limit is unstable from this w(−3)·w(1)·λ_max(−L) on.
         unstable_from: f32,
-        padding: [u32; 2],
-    }
+        is_damped: u32,
+        padding: u32,
+    } then "@if(CHANGING) coefficients: array<Wide, COEFFICIENTS>,"
 
     /// A sum that has no order; see `friedmann/fixed_sum.wgsl`. Each bin is a signed count of 64 bits.
     struct FixedPointSum {
@@ -141,7 +143,7 @@ shared_structs! {
         expansion_state: ExpansionState,
         /// Half of that substep's span; 0 before the first is opened.
         half_span: Wide,
-        solve: Substep,
+        solve: Substep where DRIVEN,
         /// Whether the latest half could be taken.
         followed: u32,
         padding: u32,
@@ -262,7 +264,8 @@ shared_structs! {
         trim: u32,
         /// Which copy of the state a pass that steers itself starts from.
         turn: u32,
-        padding: u32,
+        /// What makes a layer of the buffer one of the lattice.
+        layer_offset: u32,
     }
 
     /// The same for a declared program.
@@ -273,13 +276,10 @@ shared_structs! {
         field_stride: u32,
         first: u32,
         end: u32,
-        /// What makes a layer of the buffer one of the lattice, and how many that has.
         layer_offset: u32,
-        layers: u32,
         /// The sites of each thread, and the workgroups along a dispatch's first dimension.
         depth: u32,
         groups_across: u32,
-        padding: [u32; 3],
     }
 
     /// The exponents of an array's unit before a batch of explicit stages and after each of them, and the

@@ -49,7 +49,8 @@ pub struct Request<'a> {
 
 /// The kernel for `work`, with its routine and its constants.
 pub fn source(variant: &Variant, work: &SiteProgram) -> (Source, Routine, Vec<f64>) {
-    let (declared, constants) = Declared::new(work.clone(), variant.precision);
+    let (declared, constants) =
+        Declared::new(work.clone(), work.parameters.len(), variant.precision);
     let outputs = work.program.outputs.len();
     let source = Source::new(Entry::Observe, variant)
         .with_program(&declared)
@@ -133,10 +134,8 @@ impl Evaluator {
                 first: first as u32,
                 end: (first + sites.len()) as u32,
                 layer_offset: layer_offset as u32,
-                layers: lattice.layers() as u32,
                 depth: depth as u32,
                 groups_across: across as u32,
-                ..Stretch::default()
             };
             let stretch = context.filled(bytemuck::bytes_of(&stretch), BufferUsages::UNIFORM)?;
             let rows = if work.combines.is_empty() {

@@ -161,7 +161,7 @@ impl Weights {
         Measurement {
             energies: self.energies(record, expansion),
             fields: (0..fields).map(of_field).collect(),
-            expansion_state: None,
+            ..Measurement::default()
         }
     }
 }

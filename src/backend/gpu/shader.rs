@@ -4,7 +4,7 @@ use std::f64::consts::{FRAC_1_PI, LN_2};
 use std::fmt::{Display, Write};
 
 use super::formula::{Declared, Translation, series};
-use super::layout::{self, BINS, FIXED_SUMS, MOST_ROUND_SWEEPS, UNDEFINED_RANK, phase};
+use super::layout::{self, BINS, FIXED_SUMS, MOST_ROUND_SWEEPS, UNDEFINED_RANK, Wide, phase};
 use super::preprocessor::{Definitions, Preprocessor};
 use super::variant::{Choices, Variant};
 use crate::backend::Precision;
@@ -13,7 +13,7 @@ use crate::model::solve::{
     BELIEVED_STIFFNESS, ESCALATION, HOPED_STIFFNESS, MAX_ESCALATIONS, MILD_STIFFNESS,
     SURVEYED_MARGIN, TRUSTED_POTENTIAL_STIFFNESS,
 };
-use crate::model::{explicit, waves};
+use crate::model::waves;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Entry {
@@ -100,8 +100,16 @@ impl Source {
             .waves(variant)
             .flag("FIRST", entry == Entry::FirstResidual)
             .flag("CATCHES_UP", entry == Entry::WaveCatchUp);
+        let ends_substeps = matches!(entry, Entry::Resident | Entry::Step | Entry::Update);
+        let damping = variant.damping.as_ref().filter(|_| ends_substeps);
+        let mut source = (source.flag("DAMPED", damping.is_some()))
+            .flag("CHANGING", variant.coefficients() > 0)
+            .count("COEFFICIENTS", variant.coefficients())
+            .count("POTENTIAL_COEFFICIENTS", variant.potential_coefficients());
         if let (Entry::WaveKick, Some(sources)) = (entry, &variant.wave_sources) {
             return source.with_program(sources);
+        } else if let Some((damping, _)) = damping {
+            source = source.with_program(damping);
         }
         match variant
             .formula
@@ -117,9 +125,9 @@ impl Source {
         }
     }
 
-    pub fn with_formula(self, formula: Translation) -> Self {
-        let registers = formula.registers;
-        (Self { formula, ..self }).count("REGISTERS", registers)
+    pub fn with_formula(mut self, formula: Translation) -> Self {
+        self.formula.add(formula);
+        self
     }
 
     pub fn with_program(self, program: &Declared) -> Self {
@@ -127,9 +135,21 @@ impl Source {
             .loop_bound("OUTPUTS", program.outputs())
     }
 
-    /// What the kernel's last binding holds, if it interprets a formula.
-    pub fn instructions(&self) -> &[[u32; 4]] {
-        &self.formula.instructions
+    /// What the kernel's last bindings hold: the instructions of a formula that it interprets, and splines.
+    pub fn data(&self) -> Vec<Vec<u8>> {
+        let splines = self
+            .formula
+            .spline_numbers()
+            .map(|value| Wide::constant(self.precision, value));
+        let (instructions, splines) = (&self.formula.instructions, splines.collect::<Vec<_>>());
+        let both: [&[u8]; 2] = [
+            bytemuck::cast_slice(instructions),
+            bytemuck::cast_slice(&splines),
+        ];
+        both.into_iter()
+            .filter(|bytes| !bytes.is_empty())
+            .map(Vec::from)
+            .collect()
     }
 
     fn constant(mut self, name: &str, value: impl Display) -> Self {
@@ -178,6 +198,10 @@ impl Source {
             .counts("COUNTS", counts[..wrapping].iter().copied(), 3)
             .counts("STRIDES", strides, 3)
             .constant("HALOS", variant.halos)
+            .count(
+                "LAYERS",
+                counts.last().map_or(1, |&count| count as u32 as usize),
+            )
             .constant("MANY_SITES", variant.sites() >= 1 << 15)
     }
 
@@ -223,13 +247,13 @@ impl Source {
 
     fn expansion(self, variant: &Variant) -> Self {
         let precision = self.precision;
-        let fixed_sums = match self.entry {
-            Entry::Stage | Entry::StageTotals => explicit::SUMS,
-            _ => FIXED_SUMS,
+        let source = match self.entry {
+            Entry::Stage | Entry::StageTotals => self,
+            _ => self.loop_bound("FIXED_SUMS", FIXED_SUMS),
         };
-        self.flag("DRIVEN", variant.driven)
+        source
+            .flag("DRIVEN", variant.driven)
             .flag("OTHER_CLOCK", variant.other_clock)
-            .loop_bound("FIXED_SUMS", fixed_sums)
             .loop_bound("BINS", BINS)
             .loop_bound(
                 "F32_PIECES",
@@ -274,10 +298,21 @@ impl Source {
         kernel.add(&layout::declarations());
         kernel.import(self.entry.module());
         kernel.add(&self.formula.text);
-        if !self.instructions().is_empty() {
-            let bindings = kernel.text.matches("@binding").count();
-            kernel.add(&format!("const CODE_BINDING = {bindings}u;"));
+        let next_binding = |kernel: &Preprocessor| kernel.text.matches("@binding").count();
+        if !self.formula.instructions.is_empty() {
+            let (binding, registers) = (next_binding(&kernel), self.formula.registers);
+            kernel.add(&format!(
+                "const CODE_BINDING = {binding}u;\nconst REGISTERS = {registers}u;"
+            ));
             kernel.import("formula::interpreter");
+        }
+        if !self.formula.splines.is_empty() {
+            kernel.add(&format!(
+                "const SPLINE_BINDING = {}u;",
+                next_binding(&kernel)
+            ));
+            kernel.add(&self.formula.spline_functions());
+            kernel.import("formula::splines");
         }
         kernel.text
     }

@@ -34,6 +34,7 @@ impl Variant {
             + self.term_slots() * size_of::<Padded>()
             + self.fields * FIELD_PLAN_BYTES
             + usize::from(self.waves) * WAVE_PLAN_BYTES
+            + (self.coefficients() + 1) * size_of::<Padded>()
     }
 
     /// Those that come before the states.

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::coefficients;
+use super::coefficients::Rows;
 use super::context::Context;
 use super::engine::{Batch, Engine};
 use super::expansion_record::ExpansionRecord;
@@ -25,6 +25,7 @@ pub struct Solver {
     engine: Box<dyn Engine>,
     problem: Problem,
     variant: Variant,
+    rows: Rows,
     weights: Weights,
     evaluator: Evaluator,
     comm: Communicator,
@@ -62,6 +63,7 @@ impl Solver {
         Self {
             arrays: problem.components().map(stored).collect(),
             weights: Weights::new(problem, &variant),
+            rows: Rows::new(problem, context.precision),
             variant,
             problem: problem.clone(),
             comm: comm.clone(),
@@ -78,7 +80,7 @@ impl Solver {
     }
 
     fn per_step(&self) -> u64 {
-        self.problem.substeps_per_step() as u64
+        self.problem.parts_per_step() as u64
     }
 
     /// Collective: gives the arrays of this `kind` one unit for all `fields` and ranks, and returns their
@@ -114,10 +116,9 @@ impl Solver {
     /// Submits the solves up to `end`, measuring the steps that `measures` picks.
     fn submit(&mut self, end: u64, measures: impl Fn(u64) -> bool) -> Result<()> {
         let (count, per_step) = ((end - self.position) as usize, self.per_step());
-        let precision = self.context.precision;
-        let mut table = coefficients::table(&self.problem, precision, self.position, count + 1);
-        let mut records = 2 + if self.problem.expands() { count } else { 0 };
-        for (row, reached) in table.iter_mut().zip(self.position + 1..=end) {
+        let mut table = self.rows.table(self.position, count + 1);
+        let mut records = 2 + if self.problem.does_work() { count } else { 0 };
+        for (row, reached) in table.rows.iter_mut().zip(self.position + 1..=end) {
             if reached.is_multiple_of(per_step) && measures(reached / per_step) {
                 row.measure_after = 1;
                 records += 1;
@@ -140,7 +141,7 @@ impl Solver {
                 .next_multiple_of(per_step)
         } else {
             let timely = u64::from(self.engine.passes() / self.forecast.passes);
-            let roomy = Batch::most_substeps(self.variant.record_bytes());
+            let roomy = Batch::most_substeps(&self.variant);
             let wanted = self.position + timely.clamp(1, roomy);
             wanted.min((leg.until * per_step).max(self.position))
         };
@@ -210,7 +211,8 @@ impl Solver {
     fn substep(&self, position: u64) -> Substep {
         match self.problem.background.friedmann() {
             Some(law) => self.expansion_record.substep(&self.problem, law),
-            None => coefficients::substep(&self.problem, position),
+            None => self.problem.parts_of_step(position / self.per_step())
+                [(position % self.per_step()) as usize],
         }
     }
 

@@ -24,6 +24,8 @@ pub struct Variant {
     pub pointwise: bool,
     pub waves: bool,
     pub wave_sources: Option<Arc<Declared>>,
+    /// That of a conserving stepper, with the count of its parameters and constants.
+    pub damping: Option<(Arc<Declared>, usize)>,
     pub fields: usize,
     /// The built-in terms, of which a formula has none.
     pub terms: usize,
@@ -56,7 +58,7 @@ impl Choices {
                 .map(|j| u32::from(weights[j] != 0.0) << j)
                 .sum(),
             midpoint: !problem.equation.form.conserves_energy(),
-            expands: problem.expands() && problem.background.friedmann().is_none(),
+            expands: problem.does_work() && problem.background.friedmann().is_none(),
             powers: terms(&problem.equation).iter().map(|term| term.p).collect(),
         }
     }
@@ -90,8 +92,18 @@ impl Variant {
             halos: false,
             pointwise: problem.is_pointwise(),
             waves: problem.waves.is_some(),
-            wave_sources: (problem.waves)
-                .map(|_| Arc::new(Declared::new(problem.forces(), precision).0)),
+            wave_sources: (problem.waves.filter(|_| !problem.is_explicit()))
+                .map(|_| Arc::new(Declared::new(problem.forces(), 0, precision).0)),
+            damping: problem
+                .damping()
+                .filter(|_| !problem.is_explicit())
+                .map(|work| {
+                    let (declared, constants, coefficients) = Declared::hoisted(work, precision);
+                    (
+                        Arc::new(declared),
+                        coefficients.outputs.len() + constants.len(),
+                    )
+                }),
             fields: problem.equation.field_count(),
             terms: form.powers.len(),
             cosine: cosine(&problem.equation).is_some(),
@@ -133,11 +145,22 @@ impl Variant {
         formula.map_or(1, |formula| formula.constants.max(1))
     }
 
+    /// The numbers that a changing equation adds to a row of the table.
+    pub fn coefficients(&self) -> usize {
+        self.potential_coefficients() + self.damping.as_ref().map_or(0, |damping| damping.1)
+    }
+
+    pub fn potential_coefficients(&self) -> usize {
+        (self.formula.as_ref()).map_or(0, |formula| formula.coefficients)
+    }
+
     /// Bounds on the turns that a formula's loops make for one site: in a survey, and in any other
     /// pass.
     pub fn formula_turns(&self) -> [usize; 2] {
-        self.formula.as_ref().map_or([0; 2], |formula| {
-            let others = formula.force.turns() + formula.energy.turns();
+        let damping = (self.damping.as_ref()).map_or(0, |damping| damping.0.routine.turns());
+        self.formula.as_ref().map_or([0, damping], |formula| {
+            let others =
+                formula.force.turns() + formula.energy.turns() + 2 * formula.coefficients + damping;
             [formula.survey.turns(), others]
         })
     }

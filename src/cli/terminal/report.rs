@@ -21,6 +21,7 @@ fn assignments(config: &Config, keys: &[Key]) -> String {
     let assignments = given.iter().map(|setting| {
         let name = match &setting.member {
             Some(name) if setting.key == Key::Velocity => format!("velocity of {name}"),
+            Some(name) if setting.key == Key::Xi => format!("xi of {name}"),
             Some(name) => name.clone(),
             None => setting.identifier(),
         };
@@ -41,6 +42,7 @@ pub fn describe_config(config: &Config) -> Rows {
         Fields,
         Potential,
         Set,
+        Table,
         P,
         Hubble,
         Lambda,
@@ -48,6 +50,9 @@ pub fn describe_config(config: &Config) -> Rows {
         Term,
         Cosine,
         CosineScale,
+        Xi,
+        Damping,
+        Absorb,
         Expansion,
         EquationOfState,
         PlanckMass,

@@ -49,6 +49,7 @@ pub fn constants(layer: &Layer) -> Result<Vec<Constant>> {
 pub fn unused(layer: &Layer, count: fn(Key) -> bool) -> impl Iterator<Item = &Entry> {
     let may_use = move |entry: &&Entry| {
         count(entry.key)
+            && entry.key != Key::Table
             && !matches!(
                 entry.key.kind(),
                 Kind::Path | Kind::Switch | Kind::Toggle | Kind::Repeated

@@ -1,15 +1,22 @@
 //! The settings of the fields and their potential.
 
+use super::changing::couple;
 use crate::config::Key;
 use crate::config::layer::Layer;
 use crate::config::parse::{self, Parsed};
-use crate::model::{Cosine, Equation, Form, MAX_FIELDS, Potential, Power, Terms};
+use crate::model::{Background, Cosine, Equation, Form, MAX_FIELDS, Potential, Power, Terms};
 use crate::{Error, Result, formula};
 
 /// One for each power from 2 to 32.
 const MAX_TERMS: usize = 31;
 
-pub fn equation(layer: &Layer) -> Result<Equation> {
+/// Without its damping, which needs the lattice.
+pub fn equation(layer: &Layer, background: &Background) -> Result<Equation> {
+    let mut equation = uncoupled(layer, background)?;
+    couple(layer, &mut equation, background).map(|()| equation)
+}
+
+fn uncoupled(layer: &Layer, background: &Background) -> Result<Equation> {
     let form: Form = layer.value(Key::Form, parse::word)?;
     let names = field_names(layer)?;
     let Some(text) = layer.given(Key::Potential, |text| Ok(text.trim().to_owned()))? else {
@@ -25,15 +32,21 @@ pub fn equation(layer: &Layer) -> Result<Equation> {
         let why = "this form is defined for the paper's power only. With --potential, use --form 1 or --form 2";
         return Err(layer.error(Key::Form, why));
     }
-    let potential = potential(layer, &text, &names)?;
     Ok(Equation {
+        potential: potential(layer, &text, &names, background)?,
         form,
         names,
-        potential,
+        couplings: Vec::new(),
+        damping: None,
     })
 }
 
-fn potential(layer: &Layer, text: &str, names: &[String]) -> Result<Potential> {
+fn potential(
+    layer: &Layer,
+    text: &str,
+    names: &[String],
+    background: &Background,
+) -> Result<Potential> {
     let named = names.iter().map(String::as_str);
     let fields: Vec<_> = named.chain(names.is_empty().then_some("phi")).collect();
     if let Some(entry) = layer
@@ -42,7 +55,7 @@ fn potential(layer: &Layer, text: &str, names: &[String]) -> Result<Potential> {
     {
         return Err(entry.error("that is a field, and no constant. --value gives its start"));
     }
-    formula::potential(text, &fields, layer.constants())
+    formula::potential(text, layer.scope(&fields), background)
         .map_err(|cause| Error::input(format!("the formula for the potential {cause}")))
 }
 

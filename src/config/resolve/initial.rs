@@ -68,7 +68,7 @@ fn formulas(layer: &Layer, equation: &Equation) -> Result<Vec<Option<String>>> {
     Ok(formulas)
 }
 
-fn field(equation: &Equation, name: &str) -> Parsed<usize> {
+pub fn field(equation: &Equation, name: &str) -> Parsed<usize> {
     equation.field_named(name).ok_or_else(|| {
         let hint = match (equation.component_named(name), Key::named(name)) {
             (Some(_), _) => "--velocity gives a field's time derivative",

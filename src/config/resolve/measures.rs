@@ -54,13 +54,14 @@ pub fn measures(layer: &Layer, problem: &Problem) -> Result<Vec<Measure>> {
                 .error("it depends on measures that use each other. Write one of them out")
         };
         let (entry, text) = waiting.remove(waiting.iter().position(is_ready).ok_or_else(circular)?);
-        let value = formula::measure(&text, &mut observables, layer.constants(), &earlier)
-            .map_err(|why| {
+        let value = formula::measure(&text, &mut observables, layer.scope(&[]), &earlier).map_err(
+            |why| {
                 entry.origin.error(format!(
                     "the formula for the measure {} {why}",
                     entry.name()
                 ))
-            })?;
+            },
+        )?;
         if observables.reduction_count() > MAX_REDUCTIONS
             || observables.graph.functions() > of_the_potential + MAX_FUNCTIONS
         {
@@ -143,13 +144,10 @@ pub fn check_stop(layer: &Layer, config: &Config) -> Result<()> {
 impl Config {
     /// The observables of its measures, with the value of each.
     pub(crate) fn observables(&self) -> (Observables, Vec<Affine>) {
-        let (mut observables, constants) = (
-            Observables::new(&self.problem),
-            Constant::pairs(&self.constants),
-        );
-        let mut earlier = Vec::new();
+        let (mut observables, mut earlier) = (Observables::new(&self.problem), Vec::new());
         for Measure { name, text, .. } in &self.measures {
-            let value = formula::measure(text, &mut observables, &constants, &earlier);
+            let value =
+                self.in_scope(|scope| formula::measure(text, &mut observables, scope, &earlier));
             earlier.push((
                 name.as_str(),
                 value.expect("a config's measures have been checked"),
@@ -177,7 +175,7 @@ impl Config {
         Some(Test::parse(text, &Constant::pairs(&self.constants), &names))
     }
 
-    /// A note for each built-in name that a measure or the stop uses, where it is the user's own.
+    /// A note for each built-in name that a measure, the damping or the stop uses, where it is the user's own.
     pub(crate) fn hidden_names(&self) -> Vec<String> {
         let measurements = self.measurements();
         let of_the_stop = [&measurements.series_names()[..], &["a", "H"]].concat();
@@ -186,6 +184,13 @@ impl Config {
             .iter()
             .map(|measure| (&measure.text, &formula::OF_A_MEASURE[..]));
         let texts = measures.chain(self.stop_when.iter().map(|text| (text, &of_the_stop[..])));
+        let damping = self
+            .problem
+            .equation
+            .damping
+            .iter()
+            .flat_map(|damping| &damping.text);
+        let texts = texts.chain(damping.map(|text| (text, &formula::OF_THE_BACKGROUND[..])));
         let used = texts.flat_map(|(text, names)| names.iter().filter(|name| mentions(text, name)));
         let note = |name: &&str| {
             let is_constant = self.constants.iter().any(|constant| constant.name == *name);
@@ -199,7 +204,7 @@ impl Config {
                 .or(is_constant.then_some("constant"))
                 .or(is_measure.then_some("measure"))?;
             Some(format!(
-                "in --measure and --stop-when, `{name}` is your {kind}, which hides the built-in name"
+                "in --measure, --damping and --stop-when, `{name}` is your {kind}, which hides the built-in name"
             ))
         };
         let notes: std::collections::BTreeSet<_> = used.filter_map(note).collect();

@@ -1,6 +1,7 @@
 //! From text to a [`Config`]: every default and every check.
 
 mod background;
+mod changing;
 mod constants;
 mod equation;
 mod initial;
@@ -15,31 +16,58 @@ pub use initial::Inputs;
 pub use lineage::recorded_origin;
 pub use problem::countable;
 
-use super::entry::Entry;
+use super::entry::{Entry, Origin};
 use super::initial::Initial;
 use super::layer::Layer;
+use super::table::Table;
 use super::{Config, Constant, Key, Shape, parse};
 use crate::Result;
 use crate::backend::{BackendChoice, Hardware};
+use crate::formula::mentions;
 use crate::model::{Equation, Form, Lattice, Problem};
+use crate::notice::Notice;
 use crate::text::rounded;
 
 /// More than any machine has cores; starting this many would exhaust the system instead.
 const MAX_THREADS: u64 = 4096;
 
-/// The constants, and `layer` with their values at hand.
-fn prepared(layer: &Layer) -> Result<(Vec<Constant>, Layer)> {
+/// The constants and the tables, and `layer` with them at hand.
+fn prepared(layer: &Layer) -> Result<(Vec<Constant>, Vec<Table>, Layer)> {
     layer.refuse_rivals()?;
-    let constants = constants::constants(layer)?;
-    let layer = layer.knowing(Constant::pairs(&constants));
-    Ok((constants, layer))
+    let (constants, (tables, _)) = (constants::constants(layer)?, changing::tables(layer)?);
+    let layer = layer.knowing(Constant::pairs(&constants), Table::pairs(&tables));
+    Ok((constants, tables, layer))
+}
+
+/// What was passed over in the tables that the user has just given.
+pub fn notices_of_tables(layer: &Layer) -> Result<Vec<Notice>> {
+    let is_unused = |table: &&Entry| {
+        table.origin != Origin::Stored
+            && table.items != ["none"]
+            && !layer
+                .formulas()
+                .any(|(_, text)| mentions(text, table.name()))
+    };
+    let unused = layer.members(Key::Table).filter(is_unused);
+    let unused = unused.map(|entry| {
+        Notice::warning(format!(
+            "{} has no effect: no formula uses it",
+            entry.located()
+        ))
+    });
+    Ok(changing::tables(layer)?
+        .1
+        .into_iter()
+        .map(Notice::note)
+        .chain(unused)
+        .collect())
 }
 
 /// What is needed to open the input files of a new run.
 pub fn start(layer: &Layer) -> Result<(Equation, Initial)> {
     constants::refuse_misplaced_keys(layer)?;
-    let (_, layer) = prepared(layer)?;
-    let equation = equation::equation(&layer)?;
+    let (.., layer) = prepared(layer)?;
+    let equation = equation::equation(&layer, &background::background(&layer)?)?;
     let initial = initial::initial(&layer, &equation, Inputs::Read)?;
     Ok((equation, initial))
 }
@@ -56,7 +84,7 @@ pub fn with_shape(
     file: Option<Shape>,
 ) -> Result<(Config, Vec<String>)> {
     let mut notices = Vec::new();
-    let (constants, layer) = prepared(layer)?;
+    let (constants, tables, layer) = prepared(layer)?;
     let layer = &layer;
     let mut problem = problem::problem(layer, problem::lattice(layer, file)?)?;
     let initial = initial::initial(layer, &problem.equation, inputs)?;
@@ -71,6 +99,7 @@ pub fn with_shape(
         force: layer.switch(Key::Force)?,
         problem,
         constants,
+        tables,
         initial,
         lineage,
     };
@@ -83,6 +112,7 @@ pub fn with_shape(
         );
     }
     measures::check_stop(layer, &config)?;
+    changing::check_times(layer, &config)?;
     config.refuse_overwriting(config.input_files())?;
     notices.extend(printed_form_warning(&config.problem.equation));
     if inputs == Inputs::Read && config.initial.noise.is_some() {
@@ -93,7 +123,7 @@ pub fn with_shape(
 
 /// The problem alone, on the lattice that `layer` gives and counted from t = 0.
 pub fn problem_of(layer: &Layer) -> Result<Problem> {
-    let (_, layer) = prepared(layer)?;
+    let (.., layer) = prepared(layer)?;
     problem::problem(&layer, problem::lattice(&layer, None)?)
 }
 
@@ -122,7 +152,7 @@ fn hardware(layer: &Layer) -> Result<Hardware> {
 fn printed_form_warning(equation: &Equation) -> Option<String> {
     let p = equation
         .potential
-        .terms()?
+        .written_terms()?
         .active_powers()
         .map(|term| term.p)
         .max()?;

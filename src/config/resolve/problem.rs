@@ -1,6 +1,7 @@
 //! The settings of the lattice and the scheme.
 
 use super::background::background;
+use super::changing::{check_stepper, damping};
 use super::equation::equation;
 use crate::Result;
 use crate::config::layer::Layer;
@@ -57,11 +58,12 @@ pub fn countable(sites: [f64; 3]) -> Parsed<[usize; 3]> {
 }
 
 pub fn problem(layer: &Layer, lattice: Lattice) -> Result<Problem> {
-    let equation = equation(layer)?;
+    let background = background(layer)?;
+    let equation = equation(layer, &background)?;
     let max_iterations = |text: &str| parse::whole(text, 1..=1_000_000_000);
-    let problem = Problem {
+    let mut problem = Problem {
         lattice,
-        background: background(layer)?,
+        background,
         waves: waves(layer, &lattice)?,
         stepper: layer.value(Key::Stepper, |text| stepper(text, equation.form))?,
         dt: layer.value(Key::Dt, parse::scale)?,
@@ -71,6 +73,8 @@ pub fn problem(layer: &Layer, lattice: Lattice) -> Result<Problem> {
         max_iterations: layer.value(Key::MaxIterations, max_iterations)? as u32,
         equation,
     };
+    problem.equation.damping = damping(layer, &problem)?;
+    check_stepper(layer, &problem)?;
     let has_no_solve = "the explicit stepper solves no equation, so this would have no effect";
     let (key, why) = match (problem.stepper, problem.time_order) {
         _ if problem.space_order == Order::Sixth => (Key::SpaceOrder, "the order in space is 2 or 4".into()),

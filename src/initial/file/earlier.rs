@@ -20,6 +20,8 @@ pub struct Earlier {
     source: Source,
     t: f64,
     scale_factor: f64,
+    /// H, if the momenta are canonical ones.
+    canonical_at: Option<f64>,
 }
 
 impl Earlier {
@@ -60,6 +62,9 @@ impl Earlier {
             source,
             t,
             scale_factor: expansion_state.scale_factor.value(),
+            canonical_at: expansion_state
+                .canonical_hubble
+                .map(|_| expansion_state.hubble.value()),
         })
     }
 
@@ -77,11 +82,22 @@ impl Earlier {
             Variable::Psi => background.scale_factor_to(-3, self.t),
         };
         let sites = first_site..first_site + values.len();
+        let field = self.fields[field];
         let stored = self
             .run
-            .read_state(self.source, kind.of(self.fields[field]), sites)?;
+            .read_state(self.source, kind.of(field), sites.clone())?;
         for (value, stored) in values.iter_mut().zip(stored) {
             *value = scale * stored;
+        }
+        if let (Variable::Psi, Some(hubble)) = (kind, self.canonical_at) {
+            let drag = self.run.config().problem.momentum_shift(field) * hubble;
+            let phi = self
+                .run
+                .read_state(self.source, Variable::Phi.of(field), sites)?;
+            values
+                .iter_mut()
+                .zip(phi)
+                .for_each(|(value, phi)| *value -= drag * phi);
         }
         Ok(())
     }

@@ -1,6 +1,6 @@
 //! Which columns of a table hold k and P(k).
 
-use super::cells::{COMMENT_MARKS, Line, Refusal, value};
+use crate::config::cells::{COMMENT_MARKS, Line, Refusal, value};
 
 #[rustfmt::skip]
 const K_NAMES: [&str; 13] = [

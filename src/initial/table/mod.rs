@@ -1,6 +1,5 @@
 //! A power spectrum given as a text file of k and P(k).
 
-mod cells;
 mod columns;
 #[cfg(test)]
 mod tests;
@@ -9,8 +8,8 @@ use std::fs::File;
 use std::io::Read;
 use std::path::Path;
 
-use self::cells::{DECIMAL_COMMA, Line, Refusal, value};
 use self::columns::Columns;
+use crate::config::cells::{Line, Refusal, value};
 use crate::config::decode;
 use crate::{Error, Result};
 
@@ -19,6 +18,8 @@ const MAX_LINE_BYTES: usize = 1 << 20;
 
 /// A heading is looked for this far above the first row.
 const MAX_HEADING_LINES: usize = 8;
+
+const DECIMAL_COMMA: &str = "expected 2 numbers, k and P(k), and this may have a decimal comma or a thousands separator. Write decimals with a point, and nothing between the digits";
 
 const TOO_FEW: &str = "it needs two or more rows of k and P(k)";
 

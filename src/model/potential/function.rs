@@ -3,6 +3,7 @@
 //! A new function needs a value and a slope as programs, and its derivatives at a point.
 
 use super::program::{Builder, Op, Value};
+use super::spline::Spline;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Function {
@@ -24,6 +25,8 @@ pub enum Function {
     /// cosh x − 1
     Coshm1,
     Tanh,
+    Atan,
+    Table(Spline),
 }
 
 /// An argument or a result at both ends of a step.
@@ -39,6 +42,9 @@ pub struct Ends {
 
 /// Stands in for the logarithm of 0, which would make a quotient 0/0.
 const LEAST_LOGARITHM: f64 = -1e30;
+
+/// From here on an arctangent is π/2 to rounding.
+const RIGHT_ANGLE_TANGENT: f64 = 1e18;
 
 impl Function {
     pub fn value(self, b: &mut Builder, x: Value) -> Value {
@@ -77,6 +83,13 @@ impl Function {
                 let damped_sinh = b.mul(x, decay);
                 b.apply(Op::Div, [damped_sinh, damped_cosh])
             }
+            Self::Atan => {
+                let x = b.apply(Op::Min, [x, Value::constant(RIGHT_ANGLE_TANGENT)]);
+                let x = b.apply(Op::Max, [x, Value::constant(-RIGHT_ANGLE_TANGENT)]);
+                let ratio = atanc(b, x);
+                b.mul(x, ratio)
+            }
+            Self::Table(spline) => spline.value(b, x),
         }
     }
 
@@ -131,6 +144,23 @@ impl Function {
                     b.apply(Op::Exprel, [half_width * -4.0]),
                 )
             }
+            Self::Atan => {
+                // The angle between (1, x₀) and (1, x₁) is 2 atan(cross/(length + dot)).
+                let (cross, dot) = (
+                    half_width * 2.0,
+                    b.apply(Op::MulAdd, [x.old, x.new, Value::ONE]),
+                );
+                let (squared, size) = (b.mul(cross, cross), b.apply(Op::Abs, [dot]));
+                let length = b.apply(Op::MulAdd, [dot, dot, squared]);
+                let length = b.apply(Op::Sqrt, [length]);
+                let acute = b.add(length, size);
+                let obtuse = b.apply(Op::Div, [squared, acute]);
+                let divisor = b.apply(Op::Select, [dot, acute, obtuse]);
+                let inverse = b.apply(Op::Div, [Value::ONE, divisor]);
+                let tangent = b.mul(cross, inverse);
+                (atanc(b, tangent), inverse * 2.0)
+            }
+            Self::Table(spline) => return spline.slope(b, x),
         };
         b.mul(first, second)
     }
@@ -145,6 +175,11 @@ impl Function {
                 let base = b.apply(Op::NotNegative, [base]);
                 b.apply(Op::Div, [Value::ONE, base])
             }
+            Self::Atan => {
+                let divisor = b.apply(Op::MulAdd, [x.old, x.old, Value::ONE]);
+                b.apply(Op::Div, [Value::ONE, divisor])
+            }
+            Self::Table(spline) => spline.tangent(b, x.old),
             _ => self.slope(b, x, f),
         }
     }
@@ -175,6 +210,11 @@ impl Function {
                 let slope = x.cosh().powi(-2);
                 [x.tanh(), slope, -2.0 * x.tanh() * slope]
             }
+            Self::Atan => {
+                let slope = (1.0 + x * x).recip();
+                [x.atan(), slope, -2.0 * x * slope * slope]
+            }
+            Self::Table(spline) => spline.derivatives(x),
         }
     }
 
@@ -190,9 +230,32 @@ impl Function {
             Self::Log if new == 0.0 => "the log of zero (log(... + 1e-30) has a value there)",
             Self::Log if new < 0.0 => "the log of a negative number",
             Self::Log1p if new <= -1.0 => "the log of a number that is not positive",
+            Self::Table(spline) if !new.is_nan() && spline.piece_of(new).is_nan() => {
+                "a value beyond the ends of a --table"
+            }
             _ => return None,
         })
     }
+}
+
+/// atan(x)/x. Halving the angle three times leaves a tangent below 0.2, for a series of 12 terms.
+fn atanc(b: &mut Builder, mut x: Value) -> Value {
+    let mut ratio = Value::ONE;
+    for _ in 0..3 {
+        let secant = b.apply(Op::MulAdd, [x, x, Value::ONE]);
+        let secant = b.apply(Op::Sqrt, [secant]);
+        let divisor = b.add(Value::ONE, secant);
+        let shrink = b.apply(Op::Div, [Value::ONE, divisor]);
+        (x, ratio) = (b.mul(x, shrink), b.mul(ratio, shrink) * 2.0);
+    }
+    let square = -b.mul(x, x);
+    let series = (0..12).rev().fold(Value::ZERO, |sum, k| {
+        b.apply(
+            Op::MulAdd,
+            [sum, square, Value::constant(1.0 / f64::from(2 * k + 1))],
+        )
+    });
+    b.mul(ratio, series)
 }
 
 /// sinh(x)/x

@@ -5,13 +5,13 @@
 //! so D·(φ′ − φ) = V(φ′) − V(φ).
 
 use super::function::{Ends, Function};
-use super::graph::{Affine, Graph, Id, Node};
+use super::graph::{Affine, Graph, Id, Input, Node};
 use super::program::{Builder, Op, Operand, Program, Value};
 use crate::model::Form;
 
 pub fn value(graph: &Graph) -> Program {
     let mut b = Builder::default();
-    let mut values = evaluate(&mut b, graph, |_, field| Operand::Old(field).into());
+    let mut values = of_fields(&mut b, graph, |_, field| Operand::Old(field).into());
     b.finish(values.split_off(values.len() - 1))
 }
 
@@ -24,18 +24,61 @@ pub fn discrete_gradient(graph: &Graph, form: Form) -> Program {
 
 /// V, and its ordinary gradient: the discrete one of a step that goes nowhere.
 pub fn slopes(b: &mut Builder, graph: &Graph, fields: &[Value]) -> (Value, Vec<Value>) {
-    let values = evaluate(b, graph, |_, field| fields[field]);
-    let at_rest = |&value: &Value| Ends {
+    let ends = at_rest(b, graph, fields);
+    let pulls = pulls(b, graph, &ends, Form::ThreeCorrected, Function::tangent);
+    (ends[graph.last()].old, pulls)
+}
+
+fn at_rest(b: &mut Builder, graph: &Graph, fields: &[Value]) -> Vec<Ends> {
+    let at_rest = |value: Value| Ends {
         old: value,
         new: value,
         mean: value,
         half_rise: Value::ZERO,
     };
-    let ends: Vec<_> = values.iter().map(at_rest).collect();
-    (
-        values[graph.last()],
-        pulls(b, graph, &ends, Form::ThreeCorrected, Function::tangent),
-    )
+    let values = of_fields(b, graph, |_, field| fields[field]);
+    values.into_iter().map(at_rest).collect()
+}
+
+/// ∂V/∂τ + `growth`·V, by forward differentiation. A term c(τ)·f(φ) then costs one multiplication.
+pub fn rate(b: &mut Builder, graph: &Graph, fields: &[Value], growth: Value) -> Value {
+    let (ends, mut rates) = (at_rest(b, graph, fields), Vec::<Value>::new());
+    for (id, node) in graph.nodes.iter().enumerate() {
+        let rate = match *node {
+            Node::Field => Value::ZERO,
+            Node::Input(input) => input.with_rate(b)[1],
+            Node::Sum(ref sum) => combine(b, 0.0, sum, |x| rates[x]),
+            Node::Product(x, y) => {
+                let [first, second] = [(x, y), (y, x)].map(|(x, y)| b.mul(rates[x], ends[y].old));
+                b.add(first, second)
+            }
+            Node::Magnitude(x, n) => {
+                let per_value = magnitude_slope(b, ends[x], n, Form::ThreeCorrected);
+                let slope = b.mul(per_value, ends[x].old);
+                b.mul(slope, rates[x])
+            }
+            Node::Apply(function, x) => {
+                let slope = function.tangent(b, ends[x], ends[id]);
+                b.mul(slope, rates[x])
+            }
+            Node::Select([_, yes, no]) if rates[yes].is_zero() && rates[no].is_zero() => {
+                Value::ZERO
+            }
+            Node::Select([test, yes, no]) => {
+                b.apply(Op::Select, [ends[test].old, rates[yes], rates[no]])
+            }
+        };
+        rates.push(rate);
+    }
+    let whole = graph.expression(graph.last());
+    whole
+        .terms
+        .iter()
+        .fold(growth * whole.constant, |total, &(x, factor)| {
+            let grown = b.mul(growth, ends[x].old);
+            let term = b.add(grown, rates[x]);
+            b.add(total, term * factor)
+        })
 }
 
 fn pulls(
@@ -49,11 +92,26 @@ fn pulls(
     let mut pulls = vec![Value::ZERO; graph.nodes.len()];
     let mut per_midpoint = vec![Value::ZERO; graph.fields];
     pulls[graph.nodes.len() - 1] = Value::ONE;
+    // A branch that a test passes over has no pull, and may have no slope either.
+    let (varying, mut is_in_a_branch) = (graph.varying(), vec![false; graph.nodes.len()]);
 
-    for (id, node) in graph.nodes.iter().enumerate().rev() {
-        let pull = pulls[id];
+    for (id, node) in graph
+        .nodes
+        .iter()
+        .enumerate()
+        .rev()
+        .filter(|&(id, _)| varying[id])
+    {
+        let (pull, may_be_idle) = (pulls[id], is_in_a_branch[id]);
+        for x in node.arguments() {
+            is_in_a_branch[x] |= may_be_idle || matches!(node, Node::Select(_));
+        }
         let pass_on = |b: &mut Builder, total: &mut Value, slope: Value| {
-            let share = b.mul(pull, slope);
+            let mut share = b.mul(pull, slope);
+            if may_be_idle && !slope.is_constant() {
+                let size = b.apply(Op::Abs, [pull]);
+                share = b.apply(Op::Select, [size, share, Value::ZERO]);
+            }
             *total = b.add(*total, share);
         };
         match *node {
@@ -85,7 +143,15 @@ fn pulls(
                 let slope = slope_of(function, b, ends[x], ends[id]);
                 pass_on(b, &mut pulls[x], slope);
             }
-            Node::Input(_) | Node::Select(_) => unreachable!("a potential has none"),
+            // The test is the same at both ends: a conserving step has none on the fields.
+            Node::Select([test, yes, no]) => {
+                for (x, [taken, passed]) in [(yes, [pull, Value::ZERO]), (no, [Value::ZERO, pull])]
+                {
+                    let share = b.apply(Op::Select, [ends[test].old, taken, passed]);
+                    pulls[x] = b.add(pulls[x], share);
+                }
+            }
+            Node::Input(_) => unreachable!("those of a potential are the same at every site"),
         }
     }
     pulls.truncate(graph.fields);
@@ -103,16 +169,29 @@ fn magnitude_slope(b: &mut Builder, x: Ends, n: u32, form: Form) -> Value {
     }
 }
 
-/// Every node, from the fields' values.
-fn evaluate(
+/// Every node of a potential, from the fields' values.
+fn of_fields(
     b: &mut Builder,
     graph: &Graph,
     field: impl Fn(&mut Builder, usize) -> Value,
 ) -> Vec<Value> {
+    evaluate(b, graph, |b, id, input| match input {
+        Some(input) => input.with_rate(b)[0],
+        None => field(b, id),
+    })
+}
+
+/// Every node, with a way to `load` each field or other input.
+pub(super) fn evaluate(
+    b: &mut Builder,
+    graph: &Graph,
+    mut load: impl FnMut(&mut Builder, Id, Option<Input>) -> Value,
+) -> Vec<Value> {
     let mut values: Vec<Value> = Vec::new();
     for (id, node) in graph.nodes.iter().enumerate() {
         let value = match *node {
-            Node::Field => field(b, id),
+            Node::Field => load(b, id, None),
+            Node::Input(input) => load(b, id, Some(input)),
             _ => operation(b, node, &values),
         };
         values.push(value);
@@ -135,15 +214,26 @@ pub(super) fn operation(b: &mut Builder, node: &Node, values: &[Value]) -> Value
 /// Every node at both ends. What the gradient does not use is dropped from the program.
 fn ends(b: &mut Builder, graph: &Graph) -> Vec<Ends> {
     let inputs = |field| [Operand::Midpoint(field), Operand::Old(field)].map(Value::from);
-    let old = evaluate(b, graph, |_, field| inputs(field)[1]);
-    let new = evaluate(b, graph, |b, field| {
+    let (old, varying) = (
+        of_fields(b, graph, |_, field| inputs(field)[1]),
+        graph.varying(),
+    );
+    let new = of_fields(b, graph, |b, field| {
         let [midpoint, old] = inputs(field);
         -b.add(old, midpoint * -2.0)
     });
     let mut ends: Vec<Ends> = Vec::new();
     for ((id, node), (old, new)) in graph.nodes.iter().enumerate().zip(old.into_iter().zip(new)) {
         let (mean, half_rise) = match *node {
+            _ if !varying[id] => (old, Value::ZERO),
             Node::Field => (inputs(id)[0], b.add(inputs(id)[0], -old)),
+            Node::Product(x, y) if !(varying[x] && varying[y]) => {
+                let (factor, other) = if varying[x] { (y, x) } else { (x, y) };
+                (
+                    b.mul(ends[factor].old, ends[other].mean),
+                    b.mul(ends[factor].old, ends[other].half_rise),
+                )
+            }
             Node::Sum(ref sum) => (
                 combine(b, sum.constant, sum, |x| ends[x].mean),
                 combine(b, 0.0, sum, |x| ends[x].half_rise),

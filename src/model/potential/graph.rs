@@ -21,7 +21,6 @@ pub enum Node {
     /// |x|ⁿ for a whole n ≥ 2.
     Magnitude(Id, u32),
     Apply(Function, Id),
-    /// No potential has these two.
     Input(Input),
     /// The second node where the first is positive, and else the third.
     Select([Id; 3]),
@@ -39,7 +38,7 @@ impl Node {
     }
 }
 
-/// What a measure may depend on beside the fields.
+/// What a formula may depend on beside the fields.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Input {
     Site(Source),
@@ -47,6 +46,11 @@ pub enum Input {
     ScaleFactor,
     Hubble,
     Reduction(usize),
+    /// The derivative by a field of the node that ends the potential.
+    Slope {
+        of: Id,
+        field: usize,
+    },
 }
 
 /// What a back end can load at a site. Only the axes of more than one site are counted.

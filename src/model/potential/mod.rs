@@ -12,31 +12,124 @@ mod program;
 mod rewrite;
 mod sensitivity;
 mod sites;
+mod spline;
 mod terms;
 #[cfg(test)]
 pub mod tests;
+mod time;
 
 use std::borrow::Cow;
 
 pub use function::Function;
 pub use graph::{Affine, Graph, Id, Input, MAX_OPERATIONS, Source};
 pub use program::{Builder, Instruction, Op, Operand, Program, Value};
+pub use spline::Spline;
 pub use terms::{Cosine, Power, Terms};
+pub use time::Instant;
+pub(crate) use time::instant_member;
 
-use super::{Form, PerField};
+use super::{Background, Form, PerField};
 
 #[derive(Debug, Clone, PartialEq)]
 pub enum Potential {
     /// The paper's, of one field, and its relatives.
     Terms(Terms),
     Formula {
-        /// As the user wrote it.
-        text: String,
+        written: Written,
         graph: Graph,
+        /// Whether the graph depends on the time.
+        changes: bool,
     },
 }
 
+/// What the user gave, without any coupling to R.
+#[derive(Debug, Clone, PartialEq)]
+pub enum Written {
+    Text {
+        text: String,
+        /// Whether it uses the background, a test, or a function that has to be built from others.
+        is_extended: bool,
+    },
+    Terms(Terms),
+}
+
 impl Potential {
+    pub fn formula(written: Written, graph: Graph) -> Self {
+        let changes = graph.changes_in_time();
+        Self::Formula {
+            written,
+            graph,
+            changes,
+        }
+    }
+
+    /// The same with a further `term`.
+    fn plus(&self, term: impl FnOnce(&mut Graph) -> Affine) -> Self {
+        let written = match self {
+            Self::Terms(terms) => Written::Terms(terms.clone()),
+            Self::Formula { written, .. } => written.clone(),
+        };
+        let mut graph = self.graph().into_owned();
+        let whole = graph.expression(graph.last()).plus(term(&mut graph));
+        Self::formula(written, graph.ending_in(whole))
+    }
+
+    /// The same with ξRφ²/2 for each of `couplings`, on a prescribed `background`.
+    pub fn coupled(&self, couplings: &[f64], background: &Background) -> Self {
+        self.plus(|graph| {
+            let ricci_scalar = graph.ricci_scalar(background);
+            let fields = couplings.iter().enumerate();
+            fields.fold(Affine::constant(0.0), |sum, (field, xi)| {
+                let square = graph.square(Affine::node(field)).times(xi / 2.0);
+                sum.plus(graph.multiply(ricci_scalar.clone(), square))
+            })
+        })
+    }
+
+    /// The same without the term of [`Self::mass_squared`].
+    pub fn without_mass(&self) -> Self {
+        match self {
+            Self::Terms(terms) => Self::Terms(Terms {
+                mass_squared: 0.0,
+                ..terms.clone()
+            }),
+            _ if self.mass_squared() == 0.0 => self.clone(),
+            _ => self.plus(|graph| {
+                graph
+                    .square(Affine::node(0))
+                    .times(-self.mass_squared() / 2.0)
+            }),
+        }
+    }
+
+    pub fn changes_in_time(&self) -> bool {
+        matches!(self, Self::Formula { changes: true, .. })
+    }
+
+    pub fn frozen(&self, instant: &Instant) -> Self {
+        match self {
+            Self::Formula {
+                written,
+                graph,
+                changes: true,
+            } => Self::formula(written.clone(), graph.frozen(instant)),
+            _ => self.clone(),
+        }
+    }
+
+    /// Those that the built-in flags gave, even if a coupling has made a formula of them.
+    pub fn written_terms(&self) -> Option<&Terms> {
+        match self {
+            Self::Terms(terms)
+            | Self::Formula {
+                written: Written::Terms(terms),
+                ..
+            } => Some(terms),
+            Self::Formula { .. } => None,
+        }
+    }
+
+    /// The built-in terms, if they are the whole of V.
     pub fn terms(&self) -> Option<&Terms> {
         match self {
             Self::Terms(terms) => Some(terms),
@@ -54,15 +147,12 @@ impl Potential {
 
     /// The m² whose energy is reported apart from the rest.
     pub fn mass_squared(&self) -> f64 {
-        self.terms().map_or(0.0, |terms| terms.mass_squared)
+        self.written_terms().map_or(0.0, |terms| terms.mass_squared)
     }
 
     /// One output: V at [`Operand::Old`], without the term of [`Self::mass_squared`].
     pub fn energy(&self) -> Program {
-        match self {
-            Self::Terms(terms) => gradient::value(&terms.graph(0.0)),
-            Self::Formula { graph, .. } => gradient::value(graph),
-        }
+        gradient::value(&self.without_mass().graph())
     }
 
     /// One output a field: the D with D·(φ′ − φ) = V(φ′) − V(φ), or what forms 3 and 3c take
@@ -76,7 +166,12 @@ impl Potential {
         gradient::slopes(builder, &self.graph(), fields)
     }
 
-    /// Two outputs a field i, for [`StiffnessBound`](super::solve::Survey): bounds on Σⱼ|∂Dᵢ/∂vⱼ| and on
+    /// ∂V/∂τ + `growth`·V there.
+    pub fn rate(&self, builder: &mut Builder, fields: &[Value], growth: Value) -> Value {
+        gradient::rate(builder, &self.graph(), fields, growth)
+    }
+
+    /// Two outputs a field i, for a [`StiffnessBound`](super::solve::StiffnessBound): bounds on Σⱼ|∂Dᵢ/∂vⱼ| and on
     /// the rounding error of Dᵢ, in roundings.
     pub fn survey(&self, form: Form) -> Program {
         sensitivity::bounds(&self.force(form).depth_first())

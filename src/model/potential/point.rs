@@ -81,11 +81,20 @@ impl Graph {
             self.fill_jets(&mut jets, point, 0);
             jets
         });
-        let mut live = self
-            .nodes
-            .iter()
-            .zip(self.live(&[self.last()]))
-            .filter(|node| node.1);
+        // Only the branches that the tests take count.
+        let mut live = vec![false; self.nodes.len()];
+        live[self.last()] = true;
+        for (id, node) in self.nodes.iter().enumerate().rev() {
+            let needed = match *node {
+                _ if !live[id] => continue,
+                Node::Select([test, yes, no]) => {
+                    vec![test, if new[test].value > 0.0 { yes } else { no }]
+                }
+                _ => node.arguments(),
+            };
+            needed.into_iter().for_each(|x| live[x] = true);
+        }
+        let mut live = self.nodes.iter().zip(live).filter(|node| node.1);
         live.find_map(|(node, _)| match *node {
             Node::Apply(function, x) => function.breach(old[x].value, new[x].value),
             _ => None,
@@ -94,8 +103,9 @@ impl Graph {
 
     /// Whether no values of the fields can be a [`Self::breach`].
     pub fn is_defined_everywhere(&self) -> bool {
+        let varying = self.varying();
         self.nodes.iter().all(|node| match *node {
-            Node::Apply(function, _) => function.breach(2.0, -2.0).is_none(),
+            Node::Apply(function, x) => !varying[x] || function.breach(2.0, f64::MIN).is_none(),
             _ => true,
         })
     }

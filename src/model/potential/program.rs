@@ -3,6 +3,8 @@
 use std::collections::HashMap;
 use std::ops::{Mul, Neg};
 
+use super::spline::Spline;
+
 /// An operation on up to three operands a, b and c. Each is good to a few roundings, and passes on
 /// a NaN in a.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -37,6 +39,10 @@ pub enum Op {
     Magnitude(u32),
     /// (|x|ⁿ − |b|ⁿ)/(x² − b²) with x = 2a − b, for n ≥ 3, as a sum of positive terms.
     Quotient(u32),
+    /// The index of the piece that a lies in, or NaN beyond the ends.
+    Piece(Spline),
+    /// One of the numbers of piece a.
+    Entry(Spline, u8),
 }
 
 impl Op {
@@ -74,6 +80,8 @@ impl Op {
             Self::Exprel => relative(f64::exp_m1),
             Self::Log => a.ln(),
             Self::Logrel => relative(f64::ln_1p),
+            Self::Piece(spline) => spline.piece_of(a),
+            Self::Entry(spline, column) => spline.entry(a, column),
             Self::Magnitude(n) => a.abs().powi(n as i32),
             Self::Quotient(n) => {
                 let (x, b, n) = ((2.0 * a - b).abs(), b.abs(), n as i32);
@@ -111,7 +119,7 @@ pub struct Instruction {
     pub operands: [Operand; 3],
 }
 
-#[derive(Debug, Clone, PartialEq, Eq, Hash)]
+#[derive(Debug, Clone, Default, PartialEq, Eq, Hash)]
 pub struct Program {
     pub instructions: Vec<Instruction>,
     pub outputs: Vec<Operand>,
@@ -131,21 +139,6 @@ impl Program {
             results.push(op.of(operands.map(|operand| value(&results, operand))));
         }
         (self.outputs.iter().map(|&output| value(&results, output))).collect()
-    }
-
-    /// The same, with constants in place of the parameters.
-    pub fn with_parameters(&self, values: &[f64]) -> Self {
-        let mut program = self.clone();
-        let operands = program
-            .instructions
-            .iter_mut()
-            .flat_map(|one| &mut one.operands);
-        for operand in operands.chain(&mut program.outputs) {
-            if let Operand::Parameter(index) = *operand {
-                *operand = Operand::Constant(values[index].to_bits());
-            }
-        }
-        program
     }
 
     /// The same, with each result made just before its first use, so that few are kept at a time.
@@ -183,10 +176,12 @@ impl Program {
     }
 }
 
-/// `factor` times an operand. Constant factors wait here until a multiply-add can take them along.
+/// `factor` times `scale` times an operand. The first two are the same at every site, and wait here until
+/// a multiply-add can take them along.
 #[derive(Debug, Clone, Copy)]
 pub struct Value {
     factor: f64,
+    scale: Operand,
     operand: Operand,
 }
 
@@ -195,16 +190,29 @@ impl Value {
     pub const ONE: Self = Self::constant(1.0);
 
     pub const fn constant(factor: f64) -> Self {
-        let operand = Operand::ONE;
-        Self { factor, operand }
+        Self {
+            factor,
+            scale: Operand::ONE,
+            operand: Operand::ONE,
+        }
+    }
+
+    /// An operand that changes from run to run, but not from site to site.
+    pub fn uniform(scale: Operand) -> Self {
+        Self { scale, ..Self::ONE }
     }
 
     pub fn is_zero(self) -> bool {
         self.factor == 0.0
     }
 
-    fn is_constant(self) -> bool {
-        self.is_zero() || self.operand == Operand::ONE
+    pub(super) fn is_constant(self) -> bool {
+        self.is_zero() || (self.operand == Operand::ONE && self.scale == Operand::ONE)
+    }
+
+    /// Its factor and its scale, as an ordinary value.
+    fn coefficient(self) -> Self {
+        Self::from(self.scale) * self.factor
     }
 }
 
@@ -213,8 +221,8 @@ impl From<Operand> for Value {
         match operand {
             Operand::Constant(bits) => Self::constant(f64::from_bits(bits)),
             _ => Self {
-                factor: 1.0,
                 operand,
+                ..Self::ONE
             },
         }
     }
@@ -246,6 +254,9 @@ pub struct Builder {
 
 impl Builder {
     pub fn apply<const ARITY: usize>(&mut self, op: Op, values: [Value; ARITY]) -> Value {
+        let is_uniform = values
+            .iter()
+            .all(|value| value.is_zero() || value.operand == Operand::ONE);
         let mut operands = [Operand::ZERO; 3];
         operands[..ARITY].copy_from_slice(&values.map(|value| self.settle(value)));
         let values = operands.map(Value::from);
@@ -257,13 +268,19 @@ impl Builder {
             self.instructions.push(instruction);
             self.instructions.len() - 1
         });
-        Operand::Result(index).into()
+        match is_uniform {
+            true => Value::uniform(Operand::Result(index)),
+            false => Operand::Result(index).into(),
+        }
     }
 
     /// Multiplies the waiting factor in.
     pub fn settle(&mut self, value: Value) -> Operand {
         if value.is_constant() {
             Operand::Constant(value.factor.to_bits())
+        } else if value.scale != Operand::ONE {
+            let coefficient = self.settle(value.coefficient());
+            self.product(value.operand, coefficient)
         } else if value.factor == 1.0 {
             value.operand
         } else {
@@ -272,12 +289,21 @@ impl Builder {
         }
     }
 
+    fn product(&mut self, a: Operand, b: Operand) -> Operand {
+        match (a, b) {
+            (Operand::ONE, only) | (only, Operand::ONE) => only,
+            _ => self.apply(Op::Mul, [a.into(), b.into()]).operand,
+        }
+    }
+
     pub fn mul(&mut self, a: Value, b: Value) -> Value {
-        match (a.is_constant(), b.is_constant()) {
-            _ if a.is_zero() || b.is_zero() => Value::ZERO,
-            (true, _) => b * a.factor,
-            (_, true) => a * b.factor,
-            _ => self.apply(Op::Mul, [a.operand.into(), b.operand.into()]) * (a.factor * b.factor),
+        if a.is_zero() || b.is_zero() {
+            return Value::ZERO;
+        }
+        Value {
+            factor: a.factor * b.factor,
+            scale: self.product(a.scale, b.scale),
+            operand: self.product(a.operand, b.operand),
         }
     }
 
@@ -290,6 +316,9 @@ impl Builder {
     pub fn add(&mut self, a: Value, b: Value) -> Value {
         if a.is_zero() || b.is_zero() {
             return if a.is_zero() { b } else { a };
+        }
+        if a.scale != Operand::ONE || b.scale != Operand::ONE {
+            return self.add_scaled(a, b);
         }
         let swap = b.is_constant() || (b.factor == 1.0 && a.factor != 1.0 && !a.is_constant());
         let (rest, term) = if swap { (b, a) } else { (a, b) };
@@ -310,6 +339,26 @@ impl Builder {
             (-1.0, _) => self.apply(Op::Sub, [rest, bare]),
             (factor, _) => self.apply(Op::MulAdd, [bare, Value::constant(factor), rest]),
         }
+    }
+
+    fn add_scaled(&mut self, a: Value, b: Value) -> Value {
+        if a.operand == b.operand {
+            let coefficient = self.add(a.coefficient(), b.coefficient());
+            return Value {
+                factor: 1.0,
+                scale: self.settle(coefficient),
+                operand: a.operand,
+            };
+        }
+        let is_plain = |value: Value| {
+            value.operand == Operand::ONE || value.scale == Operand::ONE && value.factor == 1.0
+        };
+        let (rest, term) = if is_plain(b) && a.operand != Operand::ONE {
+            (b, a)
+        } else {
+            (a, b)
+        };
+        self.apply(Op::MulAdd, [term.operand.into(), term.coefficient(), rest])
     }
 
     /// The program of what `outputs` need.

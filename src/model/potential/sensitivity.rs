@@ -23,6 +23,12 @@ pub fn bounds(program: &Program) -> Program {
                 *total = b.add(*total, share);
             }
         }
+        if op == Op::Select {
+            // The branch that is passed over may have no bound.
+            let [test, yes, no] = operands;
+            stiffness = b.apply(op, [test.value, yes.stiffness, no.stiffness]);
+            noise = b.apply(op, [test.value, yes.noise, no.noise]);
+        }
         results.push(Bounded {
             value,
             stiffness,
@@ -69,7 +75,7 @@ fn gains(b: &mut Builder, op: Op, operands: [Value; 3], size: Value) -> Vec<Valu
     match op {
         Op::Add | Op::Sub | Op::Min | Op::Max => vec![one, one],
         Op::Mul => vec![second, first],
-        Op::Select => vec![Value::ZERO, one, one],
+        Op::Select | Op::Piece(_) | Op::Entry(..) => Vec::new(),
         Op::MulAdd => vec![second, first, one],
         Op::Div | Op::Ratio => vec![b.apply(Op::Ratio, [one, second]), size_over(b, second)],
         Op::Abs | Op::NotNegative | Op::Sin => vec![one],

@@ -124,7 +124,21 @@ fn random_expression(
         (Function::Cosh, f64::cosh),
         (Function::Tanh, f64::tanh),
     ];
-    match random.usize(..22) {
+    match random.usize(..24) {
+        22 => (
+            graph.apply(Function::Atan, a.times(5.0)),
+            x.map(|x| (5.0 * x).atan()),
+        ),
+        23 => {
+            let knots = [-1.0, -0.8, -0.3, 0.0, 0.1, 0.6, 1.0];
+            let spline =
+                super::Spline::through(&knots.map(|knot: f64| [knot, (3.0 * knot).cos()])).unwrap();
+            let sine = graph.apply(Function::Sin, a);
+            (
+                graph.apply(Function::Table(spline), sine),
+                x.map(|x| spline.derivatives(x.sin())[0]),
+            )
+        }
         0 | 1 => (graph.add(a, b), both(|x, y| x + y)),
         2 | 3 => (graph.add(a, b.times(-1.0)), both(|x, y| x - y)),
         4 | 5 => (graph.multiply(a, b), both(|x, y| x * y)),
@@ -163,9 +177,14 @@ fn random_expression(
     }
 }
 
-fn formula(graph: Graph) -> Potential {
-    let text = String::new();
-    Potential::Formula { text, graph }
+pub fn formula(graph: Graph) -> Potential {
+    Potential::formula(
+        super::Written::Text {
+            text: String::new(),
+            is_extended: true,
+        },
+        graph,
+    )
 }
 
 #[test]

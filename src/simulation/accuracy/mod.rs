@@ -17,7 +17,7 @@ use super::Monitor;
 use crate::Result;
 use crate::config::Config;
 use crate::model::background::{Origin, lapse};
-use crate::model::{Background, ExpansionState, Problem};
+use crate::model::{Background, Equation, ExpansionState, Problem};
 use crate::notice::Notice;
 use crate::store::{RunFile, Stream};
 use crate::text::{rounded, rounded_to};
@@ -62,7 +62,7 @@ impl LongStep {
             return Ok(None);
         };
         let first = Self::find(config, Start::of_file(run, 0)?);
-        if last == 0 || config.problem.background.clock <= 0.0 {
+        if last == 0 || !may_stiffen(&config.problem) {
             return Ok(first);
         }
         let end = Start::of_file(run, last)?;
@@ -74,7 +74,7 @@ impl LongStep {
     /// The run is judged as one in de Sitter space with the H and the cosmic step of the moment.
     fn at(config: &Config, start: Start) -> Option<Self> {
         let (problem, schedule) = (&config.problem, &config.schedule);
-        let like = like_de_sitter(problem, start.step, &start.expansion_state);
+        let like = like_de_sitter(problem, [start.step; 2], &start.expansion_state);
         let mut steps = schedule.steps - schedule.first_step;
         if !problem.background.is_the_papers() {
             let hubble_step = (start.expansion_state.hubble.value() * like.dt).abs();
@@ -103,15 +103,16 @@ impl LongStep {
         })
     }
 
-    /// Where a prescribed expansion lengthens the steps in cosmic time, a mass can come to outrun them.
+    /// A mass can come to outrun the steps if it grows, or a prescribed expansion lengthens them.
     fn at_the_end(config: &Config, start: Start) -> Option<Self> {
         let (problem, last) = (&config.problem, config.schedule.steps);
         if problem.background.friedmann().is_some() {
             return None;
         }
         let end = problem.expansion_state(last, None);
-        let like = like_de_sitter(problem, start.step, &end);
-        if like.dt <= like_de_sitter(problem, start.step, &start.expansion_state).dt {
+        let like = like_de_sitter(problem, [start.step, last], &end);
+        let first = like_de_sitter(problem, [start.step; 2], &start.expansion_state);
+        if like.dt <= first.dt && !problem.equation.potential.changes_in_time() {
             return None;
         }
         let duration = end.cosmic_time.value() - start.expansion_state.cosmic_time.value();
@@ -124,7 +125,7 @@ impl LongStep {
         let stiffest = met.iter().map(|field| field.stiff).reduce(f64::max)?;
         let cause = Probe {
             hubble: end.hubble.value(),
-            curvature: curvature::settled(problem, &start).min(stiffest),
+            curvature: curvature::settled(&like, &start).min(stiffest),
             duration,
         };
         let cause = cause.without_late_phase();
@@ -229,8 +230,17 @@ impl LongStep {
     }
 }
 
-/// `problem` in de Sitter space and cosmic time, with the H and the step that it has in `expansion_state`.
-fn like_de_sitter(problem: &Problem, step: u64, expansion_state: &ExpansionState) -> Problem {
+fn may_stiffen(problem: &Problem) -> bool {
+    problem.background.clock > 0.0 || problem.equation.potential.changes_in_time()
+}
+
+/// `problem` from `step` on in de Sitter space and cosmic time, with the H, the step and the potential
+/// that it has at the step `now`, in `expansion_state`.
+fn like_de_sitter(
+    problem: &Problem,
+    [step, now]: [u64; 2],
+    expansion_state: &ExpansionState,
+) -> Problem {
     let scale_factor = expansion_state.scale_factor.value();
     let origin = Origin {
         step,
@@ -240,6 +250,11 @@ fn like_de_sitter(problem: &Problem, step: u64, expansion_state: &ExpansionState
     Problem {
         background: Background::de_sitter(expansion_state.hubble.value()).joined(origin, step),
         dt: problem.dt * lapse(scale_factor, problem.background.clock),
+        equation: Equation {
+            potential: problem.potential_at(problem.time(now)),
+            damping: None,
+            ..problem.equation.clone()
+        },
         ..problem.clone()
     }
 }

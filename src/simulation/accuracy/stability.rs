@@ -22,8 +22,13 @@ fn rounded_down(limit: f64) -> String {
 impl Start {
     /// What the step is too long for, and the longest that is not.
     fn instability(&self, problem: &Problem) -> Option<(&'static str, String)> {
-        let (limit, of_the_potential) =
-            problem.longest_explicit_step(self.expansion_state.scale_factor.value(), &self.fields);
+        let (limit, of_the_potential) = problem.longest_explicit_step(
+            (
+                problem.time(self.step),
+                self.expansion_state.scale_factor.value(),
+            ),
+            &self.fields,
+        );
         let cause = match of_the_potential {
             ..0.1 => "this lattice",
             0.9.. => "the curvature of the potential",
@@ -44,6 +49,15 @@ impl Start {
     }
 }
 
+/// `words`, if the potential has a test.
+fn jump<'a>(problem: &Problem, words: &'a str) -> &'a str {
+    if problem.equation.potential.graph().has_a_condition() {
+        words
+    } else {
+        ""
+    }
+}
+
 /// Ends a run whose explicit step has become unstable.
 pub fn check_explicit_row(problem: &Problem, row: &Row) -> Result<()> {
     let (error, t) = (row.energy_error.abs(), rounded(row.t));
@@ -53,7 +67,10 @@ pub fn check_explicit_row(problem: &Problem, row: &Row) -> Result<()> {
     let cause = match Start::new(problem, row.step, &row.measured).instability(problem) {
         Some((cause, _)) => format!("the explicit stepper has become unstable for {cause}"),
         None if error < FATAL_ERRORS[1] => return Ok(()),
-        None => "the explicit stepper has lost the energy, as when it is unstable".into(),
+        None => format!(
+            "the explicit stepper has lost the energy, as when it is unstable{}",
+            jump(problem, ", or when the potential jumps")
+        ),
     };
     Err(Error::breakdown(
         row.t,
@@ -72,10 +89,11 @@ pub fn notice_of_error(problem: &Problem, t: f64, errors: [f64; 2]) -> Option<St
             order => format!(", or --time-order {}", order + 2),
         };
         format!(
-            "by t = {} the error of the energy has reached {:.1e}. With the explicit stepper it measures the step, so the fields are no more accurate than that. Use a smaller --dt than {}{order}",
+            "by t = {} the error of the energy has reached {:.1e}. With the explicit stepper it measures the step, so the fields are no more accurate than that. Use a smaller --dt than {}{order}{}",
             rounded(t),
             errors[1],
-            problem.dt
+            problem.dt,
+            jump(problem, ". If that does not help, the potential jumps where a test changes: make it continuous there")
         )
     })
 }

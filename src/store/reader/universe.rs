@@ -36,7 +36,13 @@ impl RunFile {
     }
 
     pub fn expansion_state_of_checkpoint(&self, checkpoint: &Checkpoint) -> Result<ExpansionState> {
-        self.checked(checkpoint.step, checkpoint.expansion_state)
+        let is_coupled = |state: &ExpansionState| {
+            state.canonical_hubble.is_some() == self.config().problem.is_coupled()
+        };
+        self.checked(
+            checkpoint.step,
+            checkpoint.expansion_state.filter(is_coupled),
+        )
     }
 
     pub fn expansion_state_of_snapshot(&self, index: usize) -> Result<ExpansionState> {
@@ -49,7 +55,7 @@ impl RunFile {
                 scale_factor: Sum::from_parts([a_high?, a_low?]),
                 hubble: Sum::from_parts([hubble_high?, hubble_low?]),
                 cosmic_time: read("cosmic_time")?.into(),
-                e_folds_before: 0.0,
+                ..ExpansionState::default()
             });
         }
         self.checked(read("step")? as u64, stepped)

@@ -7,7 +7,7 @@ impl PlainSolver {
     /// which has nothing in common with the scheme.
     pub fn integrate(&mut self, end: f64, steps: u32) {
         let dt = end / f64::from(steps);
-        let mut state = [&self.phi[..], &self.psi[..], &[1.0, self.hubble()]].concat();
+        let mut state = [&self.phi[..], &self.psi[..], &[1.0, 0.0, self.hubble()]].concat();
         for _ in 0..steps {
             let (start, mut rates) = (state.clone(), vec![0.0; state.len()]);
             for (lead, weight) in [(0.0, 1.0), (0.5, 2.0), (0.5, 2.0), (1.0, 1.0)] {
@@ -25,21 +25,29 @@ impl PlainSolver {
         self.take(&state);
     }
 
-    /// `state` is φ, ψ, a and H.
+    /// `state` is φ, ψ, a, the time and H.
     fn take(&mut self, state: &[f64]) {
         let count = self.phi.len();
         self.phi.copy_from_slice(&state[..count]);
         self.psi.copy_from_slice(&state[count..2 * count]);
-        self.scale_factor = state[2 * count];
+        (self.scale_factor, self.now) = (state[2 * count], state[2 * count + 1]);
     }
 
     fn rates(&mut self, state: &[f64]) -> Vec<f64> {
         self.take(state);
         let (a, hubble, phi) = (self.scale_factor, state[state.len() - 1], &self.phi);
         let velocities = self.psi.iter().map(|psi| psi / a.powi(3));
+        let coupled = match self.setup.expansion {
+            Expansion::Friedmann(mass) if !self.setup.xi.is_empty() => {
+                Some(self.driven_ricci_scalar(mass))
+            }
+            _ => None,
+        };
         let force = |site| {
             a * self.laplacian(phi, site)
                 - a.powi(3) * self.slope(site, |site| phi[site], |site| phi[site])
+                - a.powi(3) * self.xi(site) * coupled.unwrap_or(0.0) * phi[site]
+                - self.friction(site, self.now) * self.psi[site]
         };
         let slowing = match self.setup.expansion {
             Expansion::DeSitter => 0.0,
@@ -50,10 +58,12 @@ impl PlainSolver {
                 (kinetic / a.powi(6) + gradient / (3.0 * a * a)) / (mass * mass)
             }
         };
-        let rates = velocities
-            .chain((0..phi.len()).map(force))
-            .chain([a * hubble, -slowing]);
+        let slowing = coupled.map_or(slowing, |ricci| 2.0 * hubble * hubble - ricci / 6.0);
         let lapse = a.powf(self.setup.clock);
+        let rates =
+            velocities
+                .chain((0..phi.len()).map(force))
+                .chain([a * hubble, 1.0 / lapse, -slowing]);
         rates.map(|rate| lapse * rate).collect()
     }
 }

@@ -13,7 +13,7 @@ fn quotient(r: i32, a: f64, b: f64) -> f64 {
 impl PlainSolver {
     pub(super) fn solve_the_constraint(&mut self) {
         if let Expansion::Friedmann(mass) = self.setup.expansion {
-            self.q = -(12.0 * mass * mass * self.means().iter().sum::<f64>()).sqrt();
+            self.q = -6.0 * mass * mass * self.coupled_hubble(mass);
         }
     }
 
@@ -38,13 +38,19 @@ impl PlainSolver {
         self.scale_factor = new_a;
     }
 
-    /// The scale factor at the time `t`.
-    pub(super) fn prescribed(&self, t: f64) -> f64 {
-        let w = match self.setup.expansion {
+    pub(super) fn equation_of_state(&self) -> f64 {
+        match self.setup.expansion {
             Expansion::PowerLaw(w) => w,
             _ => -1.0,
-        };
-        let (s, e_folds) = (1.5 * (1.0 + w) - self.setup.clock, self.setup.hubble * t);
+        }
+    }
+
+    /// The scale factor at the time `t`.
+    pub(super) fn prescribed(&self, t: f64) -> f64 {
+        let (s, e_folds) = (
+            1.5 * (1.0 + self.equation_of_state()) - self.setup.clock,
+            self.setup.hubble * t,
+        );
         if s == 0.0 {
             e_folds.exp()
         } else {

@@ -28,6 +28,7 @@ impl PlainSolver {
         for (index, share) in shares(self.setup.time_order).into_iter().enumerate() {
             let span = share * self.setup.dt;
             if index % 2 == 0 {
+                self.now = t;
                 self.kick(span);
                 continue;
             }

@@ -65,7 +65,10 @@ impl PlainSolver {
         let (mass, potential) = match self.setup.model {
             Some(model) => {
                 let value = |site| (model.value)(&self.point(site, |site| self.phi[site]));
-                (0.0, self.sum(value) / model.fields.len() as f64)
+                (
+                    0.0,
+                    self.factor() * self.sum(value) / model.fields.len() as f64,
+                )
             }
             None => (
                 self.sum(|site| self.setup.mass_squared * self.phi[site].powi(2) / 2.0),
@@ -76,7 +79,8 @@ impl PlainSolver {
             self.sum(|site| self.psi[site].powi(2) / 2.0),
             gradient,
             mass,
-            potential,
+            potential
+                + self.sum(|site| self.prescribed_coupling(site) * self.phi[site].powi(2) / 2.0),
         ];
         std::array::from_fn(|index| a.powf(RATES[index]) * parts[index])
     }
@@ -153,7 +157,7 @@ impl PlainSolver {
             ("roughness", roughness),
         ];
         series.extend(totals.map(|(name, value)| (name.to_owned(), value)));
-        if self.setup.explicit {
+        if self.setup.explicit || self.setup.factor.is_some() {
             series.retain(|(name, _)| name != "hamiltonian_modified");
         }
         if self.setup.pointwise {

@@ -1,6 +1,7 @@
 //! The judge of both back ends: the scheme as `docs/method.md` states it, in scalar code that
 //! shares nothing with the product. It iterates plainly on φ′ − φ, so it needs Δt well below Δx.
 
+mod changing;
 mod continuum;
 mod expansion;
 mod explicit;
@@ -22,6 +23,8 @@ pub struct PlainSolver {
     q: f64,
     waves: Option<waves::Waves>,
     steps: u64,
+    /// The time at which the potential is taken.
+    now: f64,
     hamiltonian_correction: f64,
 }
 
@@ -56,6 +59,7 @@ impl PlainSolver {
             q: 0.0,
             waves: None,
             steps: 0,
+            now: 0.0,
             hamiltonian_correction: 0.0,
         };
         solver.solve_the_constraint();
@@ -69,18 +73,20 @@ impl PlainSolver {
         } else {
             vec![0.0, jump, 1.0 - jump, 1.0]
         };
+        let is_explicit = self.setup.explicit;
         for _ in 0..steps {
+            self.damp();
             if self.setup.explicit {
                 self.explicit_step();
-                self.steps += 1;
-                continue;
             }
-            for pair in nodes.windows(2) {
+            for pair in nodes.windows(2).filter(|_| !is_explicit) {
+                self.now = (self.steps as f64 + (pair[0] + pair[1]) / 2.0) * self.setup.dt;
                 let (span, before) = ((pair[1] - pair[0]) * self.setup.dt, self.expansion_power());
                 self.substep((self.steps as f64 + pair[1]) * self.setup.dt, span);
                 self.hamiltonian_correction += span / 2.0 * (before + self.expansion_power());
             }
             self.steps += 1;
+            self.damp();
         }
     }
 
@@ -140,14 +146,19 @@ impl PlainSolver {
 
     /// The discrete gradient of the whole potential.
     fn slope(&self, site: usize, old: impl Fn(usize) -> f64, new: impl Fn(usize) -> f64) -> f64 {
-        match self.setup.model {
-            Some(model) => (model.slopes)(&self.point(site, old), &self.point(site, new))
-                [site / self.setup.site_count()],
-            None => {
-                let (a, b) = (new(site), old(site));
-                self.setup.mass_squared * (a + b) / 2.0 + self.nonlinear(a, b)
+        let coupling = self.prescribed_coupling(site) * (old(site) + new(site)) / 2.0;
+        coupling
+            + match self.setup.model {
+                Some(model) => {
+                    self.factor()
+                        * (model.slopes)(&self.point(site, old), &self.point(site, new))
+                            [site / self.setup.site_count()]
+                }
+                None => {
+                    let (a, b) = (new(site), old(site));
+                    self.setup.mass_squared * (a + b) / 2.0 + self.nonlinear(a, b)
+                }
             }
-        }
     }
 
     fn laplacian(&self, field: &[f64], site: usize) -> f64 {

@@ -21,8 +21,17 @@ pub enum Expansion {
     Friedmann(f64),
 }
 
+/// A formula, and the same in Rust.
+type Both<F> = Option<(&'static str, F)>;
+
 #[derive(Debug, Clone)]
 pub struct Setup {
+    /// On the model's potential, of t, a and H.
+    pub factor: Both<fn(f64, f64, f64) -> f64>,
+    pub xi: Vec<f64>,
+    /// Of the position and t.
+    pub damping: Both<fn([f64; 3], f64) -> f64>,
+    pub absorb: Option<f64>,
     /// In place of the mass, the powers and the cosine.
     pub model: Option<Model>,
     pub form: &'static str,
@@ -46,6 +55,10 @@ pub struct Setup {
 impl Setup {
     pub fn paper(form: &'static str, p: i32) -> Self {
         Self {
+            factor: None,
+            xi: Vec::new(),
+            damping: None,
+            absorb: None,
             model: None,
             form,
             powers: vec![(1.0, p)],
@@ -119,10 +132,18 @@ impl Setup {
         if self.clock != 0.0 {
             flags += &format!(" --clock={}", self.clock);
         }
+        for (name, xi) in self.fields().iter().zip(&self.xi) {
+            flags += &format!(" --xi={name}={xi}");
+        }
+        flags.extend(self.damping.map(|(text, _)| format!(" --damping='{text}'")));
+        flags.extend(self.absorb.map(|width| format!(" --absorb={width}")));
         if let Some(Model {
             fields, formula, ..
         }) = self.model
         {
+            let formula = self
+                .factor
+                .map_or(formula.into(), |(text, _)| format!("({text})*({formula})"));
             return format!(
                 "{flags} --fields={} --potential='{formula}'",
                 fields.join(",")

@@ -8,7 +8,7 @@ use std::collections::HashMap;
 pub use self::translation::Translation;
 use crate::backend::Precision;
 use crate::model::observables::SiteProgram;
-use crate::model::potential::{Instruction, Op, Operand, Program, Source};
+use crate::model::potential::{Instruction, Op, Operand, Program, Source, Spline};
 use crate::model::{Equation, Potential};
 
 /// The instructions that a division expands to, about.
@@ -23,8 +23,10 @@ struct Operation {
 }
 
 impl Operation {
-    fn name(self) -> &'static str {
-        match self.op {
+    fn name(self) -> String {
+        String::from(match self.op {
+            Op::Piece(spline) => return format!("op_piece_{}", spline.serial),
+            Op::Entry(spline, column) => return format!("op_entry_{}_{column}", spline.serial),
             Op::Add => "op_add",
             Op::Sub => "op_sub",
             Op::Mul => "op_mul",
@@ -47,7 +49,7 @@ impl Operation {
             Op::Logrel => "op_logrel",
             Op::Magnitude(_) => "op_magnitude",
             Op::Quotient(_) => "op_quotient",
-        }
+        })
     }
 
     fn power(self) -> Option<u32> {
@@ -63,7 +65,8 @@ impl Operation {
         let exponential = 6 + series::exprel(precision).len();
         let logarithm = 9 + series::atanh(precision).len() + DIVISION;
         match self.op {
-            Op::Abs | Op::NotNegative | Op::Select => 0,
+            Op::Abs | Op::NotNegative | Op::Select | Op::Entry(..) => 0,
+            Op::Piece(spline) => 3 + spline.pieces.len().ilog2() as usize,
             Op::Add | Op::Sub | Op::Mul | Op::MulAdd | Op::Min | Op::Max => 1,
             Op::Div | Op::Ratio => DIVISION,
             Op::Sqrt => 7,
@@ -92,17 +95,29 @@ pub struct Routine {
     interpreted: bool,
 }
 
-/// The constants of some routines, each once.
+/// The constants of some routines, each once, and what gives each routine its coefficients.
 #[derive(Default)]
-struct Constants {
-    values: Vec<f64>,
+pub struct Constants {
+    pub values: Vec<f64>,
     places: HashMap<u64, u64>,
+    pub coefficients: Vec<Program>,
 }
 
 impl Constants {
+    fn coefficient_count(&self) -> usize {
+        self.coefficients
+            .iter()
+            .map(|program| program.outputs.len())
+            .sum()
+    }
+
     fn place(&mut self, operand: Operand) -> Operand {
-        let Operand::Constant(bits) = operand else {
-            return operand;
+        let bits = match operand {
+            Operand::Constant(bits) => bits,
+            Operand::Parameter(index) => {
+                return Operand::Parameter(self.coefficient_count() + index);
+            }
+            _ => return operand,
         };
         Operand::Constant(*self.places.entry(bits).or_insert_with(|| {
             self.values.push(f64::from_bits(bits));
@@ -147,9 +162,19 @@ impl Routine {
             .collect()
     }
 
+    fn splines(&self) -> impl Iterator<Item = Spline> {
+        self.steps.iter().filter_map(|step| match step.0.op {
+            Op::Piece(spline) => Some(spline),
+            _ => None,
+        })
+    }
+
     /// A bound on the turns of all loops in one run through it.
     pub fn turns(&self) -> usize {
-        let own = |operation: &Operation| operation.power().map_or(0, |n| n as usize / 2 + 1);
+        let own = |operation: &Operation| match operation.op {
+            Op::Piece(spline) => 2 + spline.pieces.len().ilog2() as usize,
+            _ => operation.power().map_or(0, |n| n as usize / 2 + 1),
+        };
         // The loops of the operations that an instruction is not may still take a turn each.
         let overhead = if self.interpreted { 3 } else { 0 };
         let steps = self.steps.iter();
@@ -166,15 +191,26 @@ pub struct Declared {
 }
 
 impl Declared {
-    /// With its constants.
-    pub fn new(work: SiteProgram, precision: Precision) -> (Self, Vec<f64>) {
+    /// One of so many `parameters`, with its constants.
+    pub fn new(work: SiteProgram, parameters: usize, precision: Precision) -> (Self, Vec<f64>) {
         let mut constants = Constants::default();
         let declared = Self {
             routine: Routine::new(&work.program, true, precision, &mut constants),
             sources: work.sources,
-            parameters: work.parameters.len(),
+            parameters,
         };
         (declared, constants.values)
+    }
+
+    /// The same for one that takes an `Instant`, with the program that makes its parameters of that.
+    pub fn hoisted(work: SiteProgram, precision: Precision) -> (Self, Vec<f64>, Program) {
+        let [coefficients, program] = work.program.hoisted();
+        let (declared, constants) = Self::new(
+            SiteProgram { program, ..work },
+            coefficients.outputs.len(),
+            precision,
+        );
+        (declared, constants, coefficients)
     }
 
     pub fn outputs(&self) -> usize {
@@ -189,6 +225,7 @@ pub struct Formula {
     pub energy: Routine,
     pub survey: Routine,
     pub constants: usize,
+    pub coefficients: usize,
 }
 
 /// Whether the result of instruction `index` only ever scales an exponent, so that −∞ is harmless.
@@ -206,13 +243,15 @@ fn ends_in_exponential(program: &Program, index: usize) -> bool {
 
 impl Formula {
     /// The formula and its constants; `None` for the built-in terms.
-    pub fn new(equation: &Equation, precision: Precision) -> Option<(Self, Vec<f64>)> {
+    pub fn new(equation: &Equation, precision: Precision) -> Option<(Self, Constants)> {
         let potential @ Potential::Formula { .. } = &equation.potential else {
             return None;
         };
         let mut constants = Constants::default();
         let mut routine = |program: Program, is_value: bool, longest: usize| {
+            let [coefficients, program] = program.hoisted();
             let routine = Routine::new(&program, is_value, precision, &mut constants);
+            constants.coefficients.push(coefficients);
             Routine {
                 interpreted: routine.cost > longest,
                 ..routine
@@ -229,16 +268,19 @@ impl Formula {
             // Most runs never take one.
             survey: routine(potential.survey(equation.form), false, longest / 4),
             constants: constants.values.len(),
+            coefficients: constants.coefficient_count(),
         };
-        Some((formula, constants.values))
+        Some((formula, constants))
     }
 
-    /// What its programs use, each once.
+    /// The arithmetic that its programs use, each once.
     pub fn ops(&self) -> Vec<Op> {
         let mut ops = Vec::new();
         for routine in [&self.force, &self.energy, &self.survey] {
             for (operation, _) in &routine.steps {
-                if !ops.contains(&operation.op) {
+                if !ops.contains(&operation.op)
+                    && !matches!(operation.op, Op::Piece(_) | Op::Entry(..))
+                {
                     ops.push(operation.op);
                 }
             }

@@ -2,7 +2,7 @@
 //! `shaders/formula/interpreter.wgsl`.
 
 use super::{Declared, Formula, Operation, Routine};
-use crate::model::potential::{Op, Operand, Source};
+use crate::model::potential::{Op, Operand, Source, Spline};
 
 #[derive(Default)]
 pub struct Translation {
@@ -10,6 +10,7 @@ pub struct Translation {
     /// Empty unless a routine is interpreted.
     pub instructions: Vec<[u32; 4]>,
     pub registers: usize,
+    pub splines: Vec<Spline>,
 }
 
 /// The operations that `apply` can choose from.
@@ -59,7 +60,8 @@ fn written_out(routine: &Routine) -> (String, Vec<String>) {
         Operand::Midpoint(field) => format!("midpoint[{field}]"),
         Operand::Old(field) => format!("old[{field}]"),
         Operand::Result(index) => format!("r{index}"),
-        Operand::Input(_) | Operand::Parameter(_) => unreachable!("a potential has none"),
+        Operand::Parameter(index) => format!("constant(plan.coefficients[{index}])"),
+        Operand::Input(_) => unreachable!("a potential has none"),
     };
     let statement = |(index, (operation, operands)): (usize, &(Operation, Vec<Operand>))| {
         let power = operation.power().map(|n| format!("{n}u"));
@@ -94,16 +96,57 @@ fn allocate(routine: &Routine) -> Vec<usize> {
 }
 
 impl Translation {
+    /// Only one of the two may be interpreted.
+    pub fn add(&mut self, other: Self) {
+        self.text += &other.text;
+        self.instructions.extend(other.instructions);
+        self.registers += other.registers;
+        for spline in other.splines {
+            if !self.splines.contains(&spline) {
+                self.splines.push(spline);
+            }
+        }
+    }
+
+    /// What `shaders/formula/splines.wgsl` reads.
+    pub fn spline_numbers(&self) -> impl Iterator<Item = f64> {
+        (self.splines.iter())
+            .flat_map(|spline| [&spline.domain(), spline.pieces.as_flattened()].concat())
+    }
+
+    pub fn spline_functions(&self) -> String {
+        let (mut text, mut first) = (String::new(), 0);
+        for &spline in &self.splines {
+            let mut define = |op, call: String| {
+                let name = Operation { op, of_base: false }.name();
+                text += &format!("fn {name}(a: Number) -> Number {{ return {call}; }}\n");
+            };
+            define(
+                Op::Piece(spline),
+                format!("spline_piece({first}u, {}u, a)", spline.pieces.len()),
+            );
+            for column in 0..spline.pieces[0].len() as u8 {
+                define(
+                    Op::Entry(spline, column),
+                    format!("spline_entry({first}u, a, {column}u)"),
+                );
+            }
+            first += 2 + spline.pieces.as_flattened().len();
+        }
+        text
+    }
+
     /// A survey needs the most registers, so only a kernel that takes one should have it.
     pub fn new(formula: &Formula, fields: usize, surveys: bool) -> Self {
         let (mut translation, mut repertoire) = (Self::default(), Repertoire::default());
         let routines = [("force", &formula.force), ("energy", &formula.energy)].into_iter();
         for (name, routine) in routines.chain(surveys.then_some(("survey", &formula.survey))) {
             let (statements, outputs) = if routine.interpreted {
-                translation.interpreted(routine, fields, formula.constants, &mut repertoire)
+                translation.interpreted(routine, fields, formula, &mut repertoire)
             } else {
                 written_out(routine)
             };
+            translation.splines.extend(routine.splines());
             let (count, outputs) = (outputs.len(), outputs.join(", "));
             translation.text += &format!(
                 "fn {name}(midpoint: Numbers, old: Numbers) -> array<Number, {count}> {{
@@ -177,6 +220,7 @@ impl Translation {
             text: format!(
                 "fn program(site: u32) -> array<Checked, OUTPUTS> {{\n    undefined = false;\n{statements}    return array({outputs});\n}}\n"
             ),
+            splines: routine.splines().collect(),
             ..Self::default()
         }
     }
@@ -198,16 +242,18 @@ impl Translation {
         &mut self,
         routine: &Routine,
         fields: usize,
-        constants: usize,
+        formula: &Formula,
         repertoire: &mut Repertoire,
     ) -> (String, Vec<String>) {
         let (first, results) = (self.instructions.len(), allocate(routine));
+        let coefficients = 2 * fields + formula.constants.max(1);
         let register = |operand: &Operand| match *operand {
             Operand::Midpoint(field) => field,
             Operand::Old(field) => fields + field,
             Operand::Constant(place) => 2 * fields + place as usize,
-            Operand::Result(index) => 2 * fields + constants + results[index],
-            Operand::Input(_) | Operand::Parameter(_) => unreachable!("a potential has none"),
+            Operand::Parameter(index) => coefficients + index,
+            Operand::Result(index) => coefficients + formula.coefficients + results[index],
+            Operand::Input(_) => unreachable!("a potential has none"),
         };
         for (index, (operation, operands)) in routine.steps.iter().enumerate() {
             let result = register(&Operand::Result(index));

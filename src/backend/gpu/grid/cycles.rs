@@ -172,7 +172,7 @@ impl Grid {
             recorder.solve(forecast, later_rounds);
             // A device that has fallen behind waits for the next of these.
             let is_solved = (cycle + 1).is_multiple_of(cycles_a_solve);
-            if is_solved && batch.table[(cycle / cycles_a_solve) as usize].measure_after != 0 {
+            if is_solved && batch.table.rows[(cycle / cycles_a_solve) as usize].measure_after != 0 {
                 recorder.measure();
             }
         }

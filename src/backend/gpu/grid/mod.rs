@@ -275,7 +275,7 @@ impl Engine for Grid {
         let submitted = Instant::now();
         let Controller { table, records, .. } = &self.controller;
         self.workspace.write_state(&self.context, &batch.state);
-        Span::whole(table).write(&self.context, bytemuck::cast_slice(&batch.table));
+        Span::whole(table).write(&self.context, &batch.table.bytes());
         let mut commands = Commands::new(&self.context);
         let dispatches_done = if self.comm.is_alone() {
             self.record_cycles(&mut commands, &batch)

@@ -16,7 +16,7 @@ use super::blocks::{Array, Blocks, Cut};
 use super::shape::{Area, Shape};
 use crate::Result;
 use crate::communicator::Communicator;
-use crate::model::Problem;
+use crate::model::{Lattice, Problem};
 
 /// On a smaller lattice a trial would take longer than it saves.
 const TRIAL_SITES: usize = 1 << 21;
@@ -79,10 +79,11 @@ type Parts = Vec<(Part, [Buffer; 2])>;
 pub fn described_parts(
     context: &Context,
     blocks: &Blocks,
-    comm: &Communicator,
+    (comm, lattice): (&Communicator, &Lattice),
     area: Area,
     summing: Shape,
 ) -> Result<(Parts, usize)> {
+    let first_layer = comm.slab(lattice).layers.start;
     let parts = parts(blocks, comm);
     let groups = |part: &Part| area.dispatch(summing, part.covered).iter().product::<u32>();
     let (partials, mut first_partial) = (parts.iter().map(groups).sum(), 0);
@@ -95,7 +96,8 @@ pub fn described_parts(
             field_stride: blocks.blocks[part.block].field_stride as u32,
             trim: (blocks.cut.trim * blocks.cut.layer_sites) as u32,
             turn: 0,
-            padding: 0,
+            layer_offset: (first_layer + blocks.blocks[part.block].layers.start)
+                .wrapping_sub(blocks.cut.halo) as u32,
         };
         first_partial += groups(&part);
         let in_turn = |turn| {
@@ -153,7 +155,8 @@ impl Workspace {
         let area = area(context, &blocks.cut, &variant);
 
         let summing = area.summing_shape(&variant);
-        let (parts, partials) = described_parts(context, &blocks, comm, area, summing)?;
+        let (parts, partials) =
+            described_parts(context, &blocks, (comm, &problem.lattice), area, summing)?;
         let partial_bytes = partials * variant.sums() * context.precision.bytes();
         let summing_groups = if variant.driven { partials } else { 1 };
         let fixed_sum_bytes =

@@ -41,7 +41,7 @@ fn placed_states(jobs: &[Job], timely: u32, dispatches: u32) -> Vec<State> {
             passes_a_dispatch: job.passes(timely).div_ceil(dispatches),
             ..job.batch.state
         };
-        first_substep += job.batch.table.len() as u32;
+        first_substep += job.batch.table.rows.len() as u32;
         first_record += job.batch.records as u32;
         state
     };
@@ -66,7 +66,8 @@ pub fn launch(
         context.filled(&parts.concat(), BufferUsages::STORAGE)
     };
     let runs = joined(|job| &job.run)?;
-    let table = joined(|job| bytemuck::cast_slice(&job.batch.table))?;
+    let table: Vec<_> = jobs.iter().map(|job| job.batch.table.bytes()).collect();
+    let table = context.filled(&table.concat(), BufferUsages::STORAGE)?;
     let arrays = joined(|job| &job.arrays)?;
     let states: Vec<_> = placed.iter().map(|state| state.encode(variant)).collect();
     let states = context.filled(&states.concat(), BufferUsages::STORAGE)?;

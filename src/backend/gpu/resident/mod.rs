@@ -106,7 +106,7 @@ impl WorkgroupLayout {
         let turns = self.slots * (5 + 3 * powers) + reduction + halves + 16;
         match variant.formula {
             Some(_) => 2 * (turns + self.slots * variant.formula_turns()[1]),
-            None => turns,
+            None => turns + self.slots * variant.formula_turns()[1],
         }
     }
 

@@ -24,12 +24,11 @@ use super::operations;
 use super::variant::Variant;
 use crate::backend::Precision;
 use crate::backend::explicit::{FEWEST_STAGES, MOST_STAGES, StageRunner};
-use crate::backend::reductions::reduce;
 use crate::communicator::Communicator;
-use crate::model::declared_row::DeclaredRow;
-use crate::model::explicit::{SUMS, Stage};
+use crate::model::explicit::Stage;
 use crate::model::observables::SiteProgram;
-use crate::model::{Component, ExpansionState, Measurement, Problem};
+use crate::model::potential::Program;
+use crate::model::{Component, Problem};
 use crate::{Error, Result};
 
 /// The device starts on a batch after this many stages, while the host records the rest.
@@ -43,8 +42,6 @@ const MOST_REPEATS: usize = 8;
 
 /// The words of `Progress` before its ranks.
 const CURSORS: usize = 2;
-
-type Sums = [FixedPointSum; SUMS];
 
 /// The fields on the device.
 struct Slab {
@@ -61,7 +58,7 @@ struct Slab {
 
 pub struct Stages {
     slab: Slab,
-    row: DeclaredRow,
+    coefficients: Program,
     pass: Vec<Dispatch>,
     /// By the copy of the fields that the stage started from.
     totals: Option<[Bound; 2]>,
@@ -95,16 +92,24 @@ impl Stages {
         let turns = kernels::stage(problem, &variant, area).turns;
         let area = Area { turns, ..area };
         let shape = kernels::shape(problem, area);
-        let (parts, groups) = passes::described_parts(&context, &blocks, comm, area, shape)?;
+        let (parts, groups) =
+            passes::described_parts(&context, &blocks, (comm, &problem.lattice), area, shape)?;
+        let coefficients = kernels::coefficients(problem);
 
         let (storage, arrays) = (
             |bytes| context.buffer(bytes, BufferUsages::STORAGE),
             2 * problem.stepped_fields(),
         );
-        let table = storage(MOST_ROWS * Stage::COLUMNS * size_of::<Wide>())?;
+        let table = storage(
+            MOST_ROWS * (problem.stage_columns() + coefficients.outputs.len()) * size_of::<Wide>(),
+        )?;
         let progress = storage((CURSORS + MOST_ROWS * arrays) * size_of::<u32>())?;
         let scales = context.buffer(size_of::<Scales>(), BufferUsages::UNIFORM)?;
-        let partials = storage(if problem.expands() { groups } else { 1 } * size_of::<Sums>())?;
+        let partials = storage(
+            if problem.does_work() { groups } else { 1 }
+                * problem.stage_sums()
+                * size_of::<FixedPointSum>(),
+        )?;
 
         let (kernel, constants) =
             compiled(&context, problem, kernels::stage(problem, &variant, area))?;
@@ -136,7 +141,7 @@ impl Stages {
         let sites = comm.slab(&problem.lattice).sites().len();
         let stored = |component| StoredField::new(component, precision, sites, units::for_largest);
         Ok(Self {
-            totals: problem.expands().then(totals).transpose()?,
+            totals: problem.does_work().then(totals).transpose()?,
             slab: Slab {
                 problem: problem.clone(),
                 comm: comm.clone(),
@@ -147,7 +152,7 @@ impl Stages {
                 blocks,
                 context,
             },
-            row: DeclaredRow::new(problem),
+            coefficients,
             pace: Pace::new(FEWEST_STAGES as u32),
             pass,
             table,
@@ -209,15 +214,21 @@ impl Stages {
                 .copied()
                 .fold(0, u32::max)
         });
-        let total = |parts: Vec<Sums>| {
-            let merged =
-                |total: Sums, part: Sums| std::array::from_fn(|sum| total[sum].merged(part[sum]));
-            parts.into_iter().fold(Sums::default(), merged)
+        let count = self.slab.problem.stage_sums();
+        let total = |parts: Vec<FixedPointSum>| -> Vec<_> {
+            let of_sum = |sum: usize| {
+                parts[sum..]
+                    .iter()
+                    .step_by(count)
+                    .copied()
+                    .fold(FixedPointSum::default(), FixedPointSum::merged)
+            };
+            (0..count).map(of_sum).collect()
         };
-        let sums = total(comm.all_gather(&[total(bytemuck::pod_collect_to_vec(partials))]));
+        let sums = total(comm.all_gather(&total(bytemuck::pod_collect_to_vec(partials))));
         let mut shared = [
             bytemuck::cast_slice(&ranks.collect::<Vec<_>>()),
-            bytemuck::bytes_of(&sums),
+            bytemuck::cast_slice::<_, u8>(&sums),
         ]
         .concat();
         shared.resize(bytes.len(), 0);
@@ -225,11 +236,11 @@ impl Stages {
         Ok(())
     }
 
-    /// Collective: queues `count` of the `stages`, and waits. It gives how many ran before the batch ended
+    /// Collective: queues `count` of the rows of these `columns`, and waits. It gives how many ran before the batch ended
     /// or halted, and the ranks of the last one's results.
     fn attempt(
         &self,
-        stages: &mut [Stage],
+        columns: &mut [f64],
         count: usize,
         scales: &Scales,
     ) -> Result<(usize, Vec<u32>)> {
@@ -241,7 +252,6 @@ impl Stages {
             units,
             ..
         } = &self.slab;
-        let columns: &mut [f64] = bytemuck::cast_slice_mut(stages);
         let rows: Vec<_> = (columns.iter())
             .map(|&value| Wide::constant(context.precision, value))
             .collect();
@@ -274,8 +284,10 @@ impl Stages {
             }
         }
         let spans = [progress, table];
-        let bytes =
-            (blocks.staging).read(&mut commands, &spans[..1 + usize::from(problem.expands())])?;
+        let bytes = (blocks.staging).read(
+            &mut commands,
+            &spans[..1 + usize::from(problem.does_work())],
+        )?;
         let (words, rows) = bytes.split_at(spans[0].bytes.len());
         for (value, wide) in columns
             .iter_mut()
@@ -299,6 +311,36 @@ impl Stages {
             ))
         };
         Ok((done, ranks.ok_or_else(cut_short)?.to_vec()))
+    }
+}
+
+impl Stages {
+    /// Collective: as `StageRunner::run`, for the first `count` rows of a `table` of this `width`.
+    fn run_rows(&mut self, table: &mut [f64], width: usize, count: usize) -> Result<Option<usize>> {
+        let precision = self.slab.context.precision;
+        let (mut first, mut after, mut repeats) = (0, self.slab.units.clone(), 0);
+        while first < count {
+            let scales = self.scales(&after);
+            let attempt = self.attempt(&mut table[first * width..], count - first, &scales);
+            let (done, ranks) = attempt.map_err(|error| self.slab.comm.abandon(error))?;
+            // The fields that the last stage started from are still there.
+            let (kept, slab) = (done - usize::from(!scales.hold(&ranks)), &mut self.slab);
+            if kept > 0 {
+                slab.blocks.current = (slab.blocks.current + kept) % 2;
+                (slab.arrays.iter_mut().zip(&after))
+                    .for_each(|(array, &unit)| array.rewritten(unit));
+                (slab.units, repeats) = (after, 0);
+            }
+            (first, repeats) = (first + kept, repeats + 1);
+            match scales
+                .mended(&ranks, precision)
+                .filter(|_| repeats < MOST_REPEATS)
+            {
+                Some(units) => after = units,
+                None => return Ok(Some(first)),
+            }
+        }
+        Ok(None)
     }
 }
 
@@ -393,58 +435,34 @@ impl StageRunner for Stages {
             .map_err(|error| comm.abandon(error))
     }
 
-    fn measure(&mut self, expansion_state: &ExpansionState) -> Result<Measurement> {
-        let (
-            DeclaredRow {
-                observables,
-                passes,
-                ..
-            },
-            comm,
-        ) = (&self.row, self.slab.comm.clone());
-        let evaluate = &mut |work: &SiteProgram, parameters: &[f64], sites| {
-            self.slab.evaluate(work, parameters, sites)
-        };
-        let numbers = reduce(observables, passes, (0.0, expansion_state), &comm, evaluate)?;
-        Ok(self
-            .row
-            .measurement(&numbers, expansion_state.scale_factor.value()))
-    }
-
     fn batch_stages(&self) -> usize {
         self.pace.passes() as usize
     }
 
     fn run(&mut self, stages: &mut [Stage]) -> Result<Option<usize>> {
-        let (started, precision) = (Instant::now(), self.slab.context.precision);
-        let count = stages.len() - usize::from(self.slab.problem.background.friedmann().is_some());
-        let (mut first, mut after, mut repeats) = (0, self.slab.units.clone(), 0);
-        while first < count {
-            let scales = self.scales(&after);
-            let attempt = self.attempt(&mut stages[first..], count - first, &scales);
-            let (done, ranks) = attempt.map_err(|error| self.slab.comm.abandon(error))?;
-            // The fields that the last stage started from are still there.
-            let (kept, slab) = (done - usize::from(!scales.hold(&ranks)), &mut self.slab);
-            if kept > 0 {
-                slab.blocks.current = (slab.blocks.current + kept) % 2;
-                (slab.arrays.iter_mut().zip(&after))
-                    .for_each(|(array, &unit)| array.rewritten(unit));
-                (slab.units, repeats) = (after, 0);
+        let (started, problem) = (Instant::now(), &self.slab.problem);
+        let count = stages.len() - usize::from(problem.background.friedmann().is_some());
+        let (mut table, of_coupling) = (Vec::new(), problem.stage_columns() - Stage::COLUMNS);
+        for stage in &*stages {
+            table.extend_from_slice(bytemuck::cast_slice(std::slice::from_ref(stage)));
+            table.resize(table.len() + of_coupling, 0.0);
+            if problem.is_changing() {
+                table.extend(
+                    self.coefficients
+                        .evaluate(problem.instant(stage.t).parameters()),
+                );
             }
-            (first, repeats) = (first + kept, repeats + 1);
-            match scales
-                .mended(&ranks, precision)
-                .filter(|_| repeats < MOST_REPEATS)
-            {
-                Some(units) => after = units,
-                None => return Ok(Some(first)),
-            }
+        }
+        let width = table.len() / stages.len();
+        let failed = self.run_rows(&mut table, width, count)?;
+        for (stage, row) in stages.iter_mut().zip(table.chunks(width)) {
+            *stage = bytemuck::cast_slice(&row[..Stage::COLUMNS])[0];
         }
         // Ranks must cut their batches alike.
         let mut seconds = [started.elapsed().as_secs_f64()];
         self.slab.comm.max(&mut seconds);
         self.pace
             .learn(count as u32, Duration::from_secs_f64(seconds[0]));
-        Ok(None)
+        Ok(failed)
     }
 }

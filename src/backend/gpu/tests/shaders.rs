@@ -136,6 +136,35 @@ pub fn every_source() -> impl Iterator<Item = (Precision, Source)> {
     (variants.flat_map(|variant| std::iter::repeat(variant.precision).zip(every_kernel(&variant))))
         .chain(measuring_sources())
         .chain(explicit_sources())
+        .chain(changing_sources())
+}
+
+/// Those with tables, coefficients, damping and a coupling.
+fn changing_sources() -> impl Iterator<Item = (Precision, Source)> {
+    let problem = |more: &str| {
+        let text = format!("grid = '6x5'\ntable.V = \"0 0\\n1 1\\n2 4\"\n{more}");
+        crate::Config::from_toml(&text).unwrap().problem
+    };
+    let changing = "potential = 'V(phi)*t'\nabsorb = 0.4\nstepper = ";
+    let problems = [
+        problem(&format!("{changing}'implicit'")),
+        problem(&format!("{changing}'explicit'")),
+        problem("potential = 'V(phi)'\nxi.phi = 2\nexpansion = 'friedmann'\nstepper = 'explicit'"),
+    ];
+    problems
+        .into_iter()
+        .zip(PRECISIONS)
+        .flat_map(|(problem, precision)| {
+            let variant = Variant::new(&problem, precision);
+            let sources: Vec<_> = match problem.is_explicit() {
+                true => vec![
+                    kernels::stage(&problem, &variant, AREA).source,
+                    kernels::totals(&problem, &variant).source,
+                ],
+                false => every_kernel(&variant).into_iter().collect(),
+            };
+            sources.into_iter().map(move |source| (precision, source))
+        })
 }
 
 fn explicit_sources() -> impl Iterator<Item = (Precision, Source)> {
@@ -161,7 +190,7 @@ fn measuring_sources() -> impl Iterator<Item = (Precision, Source)> {
     let problem = known_case("three fields");
     let mut observables = Observables::new(&problem);
     let text = "density > mean(density) ? exp(x*t) : R";
-    let value = crate::formula::measure(text, &mut observables, &[], &[]).unwrap();
+    let value = crate::formula::measure(text, &mut observables, Default::default(), &[]).unwrap();
     let nodes = observables
         .statistics(value)
         .map(|one| observables.graph.node_of(one));

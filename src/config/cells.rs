@@ -6,8 +6,6 @@ pub type Refusal = String;
 
 pub const COMMENT_MARKS: [char; 3] = ['#', '%', '!'];
 
-pub const DECIMAL_COMMA: &str = "expected 2 numbers, k and P(k), and this may have a decimal comma or a thousands separator. Write decimals with a point, and nothing between the digits";
-
 pub struct Line<'a> {
     /// Without its comment.
     data: &'a str,
@@ -58,6 +56,12 @@ impl<'a> Line<'a> {
         self.cells.len() > 2
             && (has_other && without_commas.any(has_several)
                 || self.data.contains([',', ';']) && self.data.split([',', ';']).any(has_several))
+    }
+
+    /// Whether an empty cell lies before a value, which would otherwise take its place.
+    pub fn has_a_gap(&self) -> bool {
+        let mut cells = self.data.trim_end_matches(is_separator).split([',', ';']);
+        cells.any(|cell| cell.trim_matches(is_separator).is_empty())
     }
 
     /// Whether `1,5,2,25` could be all that it says, so that only a heading can count its columns.

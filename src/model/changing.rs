@@ -1,0 +1,156 @@
+//! Equations that do work of their own: a potential that changes in time, and damping.
+//!
+//! A conserving solve takes the potential at its middle, and is not damped. Its energy is summed at both of
+//! its ends, and whatever changes between one solve and the next is work.
+
+use super::background::lapse;
+use super::observables::{SiteProgram, Sources};
+use super::potential::{
+    Affine, Builder, Function, Graph, Input, Instant, Op, Source, Value, instant_member,
+};
+use super::{Background, Expansion, Lattice, Problem, Substep};
+
+/// An absorbing layer's γ at the box's face, times its width.
+const ABSORPTION: f64 = 30.0;
+
+/// The friction γ of φ_tt + (3H + γ)φ_t + ….
+#[derive(Debug, Clone, PartialEq)]
+pub struct Damping {
+    /// What `--damping` and `--absorb` gave.
+    pub text: Option<String>,
+    pub width: Option<f64>,
+    /// It ends in γ.
+    pub graph: Graph,
+}
+
+impl Graph {
+    /// x, y or z.
+    pub fn coordinate(&mut self, lattice: &Lattice, axis: usize) -> Affine {
+        let rank = lattice.active_axes().position(|active| active == axis);
+        rank.map_or(Affine::constant(0.0), |rank| {
+            (self.input(Input::Site(Source::Fraction(rank)))).times(lattice.lengths[axis])
+        })
+    }
+
+    /// The γ of a layer of this `width` inside each face of the box.
+    pub fn absorption(&mut self, lattice: &Lattice, width: f64) -> Affine {
+        lattice
+            .active_axes()
+            .fold(Affine::constant(0.0), |sum, axis| {
+                let half = lattice.lengths[axis] / 2.0;
+                let offset = self.coordinate(lattice, axis).plus(Affine::constant(-half));
+                let depth = self
+                    .apply(Function::Abs, offset)
+                    .plus(Affine::constant(width - half));
+                let depth = self.select(depth.clone(), depth, Affine::constant(0.0));
+                sum.plus(self.square(depth).times(ABSORPTION / width.powi(3)))
+            })
+    }
+
+    /// H, which is a constant wherever the `background` lets it be.
+    pub fn hubble(&mut self, background: &Background) -> Affine {
+        match background.expansion == Expansion::DeSitter || background.is_static() {
+            true => Affine::constant(background.initial_hubble()),
+            false => self.input(Input::Hubble),
+        }
+    }
+
+    /// R on a prescribed `background`.
+    pub fn ricci_scalar(&mut self, background: &Background) -> Affine {
+        let hubble = self.hubble(background);
+        self.square(hubble)
+            .times(6.0 * (2.0 - background.slowing()))
+    }
+}
+
+impl Problem {
+    pub fn is_damped(&self) -> bool {
+        self.equation.damping.is_some()
+    }
+
+    /// Whether the equation does work of its own.
+    pub fn is_changing(&self) -> bool {
+        self.is_damped() || self.equation.potential.changes_in_time()
+    }
+
+    /// Whether the ledger needs sums from every substep or stage.
+    pub fn does_work(&self) -> bool {
+        self.expands() || self.is_changing()
+    }
+
+    /// Nothing depends on it where the fields drive the expansion.
+    pub fn instant(&self, t: f64) -> Instant {
+        if self.background.friedmann().is_some() {
+            return Instant::default();
+        }
+        let (scale_factor, hubble) = self.background.scale_factor_and_hubble(t);
+        let lapse = lapse(scale_factor, self.background.clock);
+        Instant {
+            t,
+            scale_factor,
+            hubble,
+            growth_rate: lapse * hubble,
+            hubble_rate: -self.background.slowing() * lapse * hubble * hubble,
+            half_step: lapse * self.dt / 2.0,
+        }
+    }
+
+    /// The potential as it is at the time `t`.
+    pub fn potential_at(&self, t: f64) -> super::Potential {
+        self.equation.potential.frozen(&self.instant(t))
+    }
+
+    /// What ψ is multiplied by before a step, and after it.
+    pub(super) fn damping_factor(&self, b: &mut Builder, sources: &mut Sources) -> Option<Value> {
+        let friction = (self.equation.damping.as_ref())?.graph.value_in(b, sources);
+        let exponent = -b.mul(friction, instant_member!(half_step));
+        Some(b.apply(Op::Exp, [exponent]))
+    }
+
+    /// That factor alone, from an [`Instant`].
+    pub fn damping(&self) -> Option<SiteProgram> {
+        let (mut builder, mut sources) = Default::default();
+        let factor = self.damping_factor(&mut builder, &mut sources)?;
+        Some(sources.program(builder, vec![factor]))
+    }
+
+    pub fn parts_per_step(&self) -> usize {
+        match self.is_changing() {
+            true => 2 * self.substeps_per_step() + 1,
+            false => self.substeps_per_step(),
+        }
+    }
+
+    /// The substeps from `step` on. In a changing equation a pause comes first, and follows each solve.
+    pub fn parts_of_step(&self, step: u64) -> Vec<Substep> {
+        if !self.is_changing() {
+            return self.substeps(step).collect();
+        }
+        let pause = |t: f64, e_folds: f64, potential_at: f64| {
+            let passage = self
+                .background
+                .passage(self.background.scale_factor(t), [e_folds, 0.0]);
+            Substep {
+                potential_at,
+                ..Substep::new(t, 0.0, 0.0, [1.0; 2], passage)
+            }
+        };
+        let mut parts = vec![pause(self.time(step), 0.0, self.time(step))];
+        for interval in self.intervals(step) {
+            let time = |fraction| self.background.time(step, fraction, self.dt);
+            let mut solve = self.background.substep(interval, 0.0);
+            solve.potential_at = time(interval.from.midpoint(interval.to));
+            let mut after = pause(
+                time(interval.to),
+                solve.passage.e_folds_after,
+                solve.potential_at,
+            );
+            (solve.passage.handover, after.passage.handover) = (1.0, -1.0);
+            parts.extend([solve, after]);
+        }
+        for end in [0, parts.len() - 1] {
+            parts[end].is_damped = self.is_damped();
+        }
+        parts
+    }
+}
