@@ -139,7 +139,8 @@ def time_to_errors(method: Method, order: int, fewest: int, exact: Field) -> str
         field, rate = method(steps)
         return float((field - exact).std() / exact.std()), steps * SIZE**3 / rate
 
-    steps, cells = 40, []
+    steps = 40
+    cells: list[str] = []
     error, seconds = attempt(steps)
     for wanted in ERRORS:
         while True:
