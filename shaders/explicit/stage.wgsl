@@ -205,8 +205,8 @@ fn work(group: vec3<u32>, thread: u32) {
     }
     @if(SUMMING) {
         pool_fixed_sums(thread);
-        if thread < FIXED_SUMS {
-            partials[part.first_partial + group_index(group)][thread] = pooled(thread);
+        for (var index = thread; index < FIXED_SUMS; index += THREADS) {
+            partials[part.first_partial + group_index(group)][index] = pooled(index);
         }
     }
 }

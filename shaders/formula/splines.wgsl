@@ -7,13 +7,14 @@ fn spline_entry(first: u32, piece: Number, column: u32) -> Number {
     return constant(splines[first + 2u + 5u * u32(single(as_real(piece, 0))) + column]);
 }
 
+// One step of the search for the piece of x, which the host writes out for each power of two as `stride`.
 // The last of the `rows` starts no piece.
-fn spline_piece(first: u32, rows: u32, x: Number) -> Number {
+fn spline_search(first: u32, rows: u32, x: Number, piece: u32, stride: u32) -> u32 {
+    let later = min(piece + stride, rows - 2u);
+    return select(later, piece, is_less(x, constant(splines[first + 2u + 5u * later])));
+}
+
+fn spline_piece(first: u32, x: Number, piece: u32) -> Number {
     undefined |= is_less(x, constant(splines[first])) | is_less(constant(splines[first + 1u]), x);
-    var piece = 0u;
-    for (var stride = 1u << firstLeadingBit(rows); stride > 0u; stride /= 2u) {
-        let later = min(piece + stride, rows - 2u);
-        piece = select(later, piece, is_less(x, constant(splines[first + 2u + 5u * later])));
-    }
     return whole(f32(piece));
 }

@@ -158,7 +158,10 @@ fn driven_substep() -> Substep {
     var substep = state.universe.solve;
     if (state.phase == FIXED_SUM) | (state.phase == MEASURE) {
         let nothing = Wide(real(0.0), NO_EXPONENT, 0.0);
-        substep = Substep(nothing, nothing, nothing, 0u, 0.0);
+        substep = Substep();
+        substep.drift = nothing;
+        substep.gradient = nothing;
+        substep.potential = nothing;
     }
     return substep;
 }

@@ -62,11 +62,11 @@ fn add_to_fixed_sum(index: u32, x: Real, unit: i32) {
 
 // Moves every thread's `fixed_sums` to the pools. It ends with a barrier.
 fn pool_fixed_sums(thread: u32) {
-    if thread < FIXED_SUMS {
-        atomicStore(&pools[thread].top, 0u);
+    for (var index = thread; index < FIXED_SUMS; index += THREADS) {
+        atomicStore(&pools[index].top, 0u);
         @unroll for (var bin = 0u; bin < BINS; bin++) {
-            atomicStore(&pools[thread].low[bin], 0u);
-            atomicStore(&pools[thread].high[bin], 0u);
+            atomicStore(&pools[index].low[bin], 0u);
+            atomicStore(&pools[index].high[bin], 0u);
         }
     }
     workgroupBarrier();

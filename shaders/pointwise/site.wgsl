@@ -60,35 +60,35 @@ fn solved_kick(free: Reals, phi: Reals) -> Reals {
     var weights = Weights(1.0, 0.0, 0.0);
     var sweeps = 0u;
     var is_solved = false;
-    loop {
+    // No `break`: lavapipe would go on working out the kick of a site that had left, with zeros for what it loads.
+    var is_over = false;
+    while !is_over {
         kick = potential_kick(v, phi);
         sweeps++;
-        if is_solved {
-            break;
-        }
-        if plan.stiffness > MILD_STIFFNESS {
-            weights = chebyshev_weights(plan.stiffness, weights.ratio);
-        }
-        var all = Residual(true, true, 0u);
-        @unroll for (var field = 0u; field < FIELDS; field++) {
-            var next = drifted(field, free[field], kick[field]);
-            let residual = sub(next, v[field]);
-            let own = judge_residual(field, residual, v[field], select(1.0, margin, trusts_output));
-            all = Residual(all.small & own.small, all.noise & own.noise, max(all.alarm, own.alarm));
-            // A kick reaches the last of a chain of resting fields after this many sweeps. Later it diverges.
-            largest[field].x = max(largest[field].x, select(own.alarm, min(own.alarm, INFINITE_BITS), sweeps > FIELDS));
+        is_over = is_solved;
+        if !is_over {
             if plan.stiffness > MILD_STIFFNESS {
-                next = mad(real(weights.momentum), sub(v[field], earlier[field]), mad(real(weights.gain), residual, v[field]));
+                weights = chebyshev_weights(plan.stiffness, weights.ratio);
             }
-            earlier[field] = v[field];
-            v[field] = next;
-        }
-        is_solved = all.small | (surveyed & all.noise & (f32(sweeps) >= enough));
-        if !is_solved & (sweeps >= limit) {
-            largest[0].x = max(largest[0].x, INFINITE_BITS);
-        }
-        if (all.alarm != 0u) | select(sweeps >= limit, !trusts_output, is_solved) {
-            break;
+            var all = Residual(true, true, 0u);
+            @unroll for (var field = 0u; field < FIELDS; field++) {
+                var next = drifted(field, free[field], kick[field]);
+                let residual = sub(next, v[field]);
+                let own = judge_residual(field, residual, v[field], select(1.0, margin, trusts_output));
+                all = Residual(all.small & own.small, all.noise & own.noise, max(all.alarm, own.alarm));
+                // A kick reaches the last of a chain of resting fields after this many sweeps. Later it diverges.
+                largest[field].x = max(largest[field].x, select(own.alarm, min(own.alarm, INFINITE_BITS), sweeps > FIELDS));
+                if plan.stiffness > MILD_STIFFNESS {
+                    next = mad(real(weights.momentum), sub(v[field], earlier[field]), mad(real(weights.gain), residual, v[field]));
+                }
+                earlier[field] = v[field];
+                v[field] = next;
+            }
+            is_solved = all.small | (surveyed & all.noise & (f32(sweeps) >= enough));
+            if !is_solved & (sweeps >= limit) {
+                largest[0].x = max(largest[0].x, INFINITE_BITS);
+            }
+            is_over = (all.alarm != 0u) | select(sweeps >= limit, !trusts_output, is_solved);
         }
     }
     most_sweeps = max(most_sweeps, sweeps);

@@ -37,7 +37,7 @@ fn mathematica_is_read_in_any_setting() {
 #[test]
 fn no_tip_leads_to_another_run() {
     let sandbox = Sandbox::new();
-    std::fs::write(sandbox.path("xi.toml"), "xi = 1").unwrap();
+    std::fs::write(sandbox.path("g.toml"), "zeta = 1").unwrap();
     std::fs::write(
         sandbox.path("profile.txt"),
         "# r phi\n0 1\n0.5 0.8\n1 0.1\n",
@@ -45,13 +45,20 @@ fn no_tip_leads_to_another_run() {
     .unwrap();
     sandbox.write_initial("data.h5", [4, 1, 1], &[0.0; 4], &[0.0; 4]);
     for (flags, right, wrong) in [
-        ("--potential t*phi^2", "cannot follow the time", "--set"),
-        ("--potential phi^2/a^2", "cannot follow the time", "--set"),
-        ("--potential H^2*phi^2", "cannot follow the time", "--set"),
-        ("--xi 0.1", "unexpected argument", "tip"),
-        ("--temperature 1", "unexpected argument", "tip"),
-        ("branch run.h5 --damping 1", "unexpected argument", "tip"),
-        ("--config xi.toml", "unknown key", "Did you mean"),
+        (
+            "--expansion friedmann --potential t*phi^2",
+            "prescribed --expansion",
+            "is not known",
+        ),
+        (
+            "--expansion friedmann --potential H^2*phi^2",
+            "--xi for a term in R",
+            "is not known",
+        ),
+        ("--xi 0.1", "expected a name", "--phi"),
+        ("--pressure 1", "unexpected argument", "tip"),
+        ("branch run.h5 --viscosity 1", "unexpected argument", "tip"),
+        ("--config g.toml", "unknown key", "Did you mean"),
         ("--lamda 1", "`--lambda`", "--mass"),
         ("--alpha 2 --potential alpha*phi", "--set alpha=", "--clock"),
         ("--kind gw", "kgds-gpu plot", "Did you mean"),

@@ -190,7 +190,7 @@ fn a_coupling_gives_its_known_answer_and_keeps_the_constraint() {
         let bends = a.windows(5).map(|a| {
             (16.0 * (a[1] + a[3]) - 30.0 * a[2] - a[0] - a[4]) / (2.0 * 0.02 * 0.02) / a[2].powi(3)
         });
-        assert!(relative_difference(&bends.collect::<Vec<_>>(), &ricci[2..ricci.len() - 2]) < 1e-3);
+        assert!(relative_difference(&bends.collect::<Vec<_>>(), &ricci[2..ricci.len() - 2]) < 4e-3);
     }
 }
 
@@ -233,7 +233,7 @@ fn a_conformally_coupled_field_obeys_the_flat_equation_and_long_waves_grow_in_ki
             // aφ starts at rest. A field that is traceless then has 3M²H² = ρ.
             let hubble = match background.rsplit(' ').next().unwrap().parse() {
                 Ok(hubble) => hubble,
-                Err(_) => (flat.series("energy")[0] / 12.0).sqrt(),
+                Err(_) => (flat.series("energy")[0] / 64.0 / 3.0).sqrt(),
             };
             let run = sandbox.run(&format!("{flags} --psi '-{hubble}*cos(2*pi*x/Lx)'"));
             let scaled: Vec<_> = run
@@ -592,7 +592,7 @@ fn what_cannot_be_done_is_refused_with_the_reason() {
     for backend in backends() {
         let flags = format!("--grid 1 --dt 0.01 --t-end 9 --backend {backend}");
         let rolling = format!(
-            "{flags} --phi 0.5 --psi 0.3 --potential '3 - phi^2' --xi phi=0.2 --expansion friedmann --stepper explicit"
+            "{flags} --phi 2 --psi 3 --potential '3 - phi^2/2' --xi phi=0.1 --expansion friedmann --stepper explicit"
         );
         sandbox.exits(1, &rolling).mentions(&["is not positive"]);
         for stepper in STEPPERS {

@@ -171,10 +171,7 @@ impl Routine {
 
     /// A bound on the turns of all loops in one run through it.
     pub fn turns(&self) -> usize {
-        let own = |operation: &Operation| match operation.op {
-            Op::Piece(spline) => 2 + spline.pieces.len().ilog2() as usize,
-            _ => operation.power().map_or(0, |n| n as usize / 2 + 1),
-        };
+        let own = |operation: &Operation| operation.power().map_or(0, |n| n as usize / 2 + 1);
         // The loops of the operations that an instruction is not may still take a turn each.
         let overhead = if self.interpreted { 3 } else { 0 };
         let steps = self.steps.iter();

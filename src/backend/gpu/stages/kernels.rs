@@ -105,6 +105,7 @@ pub fn totals(problem: &Problem, variant: &Variant) -> Translated {
         sources: Vec::new(),
         parameters: Vec::new(),
         combines: Vec::new(),
+        shortcut: None,
     };
     let (declared, mut constants) = Declared::new(
         work,

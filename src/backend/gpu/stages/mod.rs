@@ -25,6 +25,7 @@ use super::variant::Variant;
 use crate::backend::Precision;
 use crate::backend::explicit::{FEWEST_STAGES, MOST_STAGES, StageRunner};
 use crate::communicator::Communicator;
+use crate::model::coupling::SUMS_OF_A_FIELD;
 use crate::model::explicit::Stage;
 use crate::model::observables::SiteProgram;
 use crate::model::potential::Program;
@@ -442,10 +443,16 @@ impl StageRunner for Stages {
     fn run(&mut self, stages: &mut [Stage]) -> Result<Option<usize>> {
         let (started, problem) = (Instant::now(), &self.slab.problem);
         let count = stages.len() - usize::from(problem.background.friedmann().is_some());
-        let (mut table, of_coupling) = (Vec::new(), problem.stage_columns() - Stage::COLUMNS);
+        // The first row has no drift before it, and the device fills in the others.
+        let (mut table, coupled) = (Vec::new(), problem.coupled_fields().len());
+        let of_coupling = [
+            vec![0.0; SUMS_OF_A_FIELD * coupled],
+            [1.0, 0.0, 0.0, 1.0].repeat(coupled),
+        ]
+        .concat();
         for stage in &*stages {
             table.extend_from_slice(bytemuck::cast_slice(std::slice::from_ref(stage)));
-            table.resize(table.len() + of_coupling, 0.0);
+            table.extend(&of_coupling);
             if problem.is_changing() {
                 table.extend(
                     self.coefficients
