@@ -17,6 +17,10 @@ pub enum Error {
     #[doc(hidden)]
     #[error("{message}")]
     Breakdown { t: f64, message: String },
+    /// A signal came before the run had a file. The library heeds none.
+    #[doc(hidden)]
+    #[error("{0}")]
+    Stopped(String),
 }
 
 impl Error {
@@ -44,6 +48,7 @@ impl Error {
         match self {
             Self::Input(_) => 2,
             Self::Failed(_) | Self::Breakdown { .. } => 1,
+            Self::Stopped(_) => 3,
         }
     }
 }

@@ -197,8 +197,7 @@ fn rounding_level(precision: Precision) -> f64 {
 /// Each field at the end of a run, on the sites of `coarsest`, and the spectrum of any gravitational waves.
 fn final_fields(config: &Config, coarsest: &Lattice, device: &dyn Device) -> Result<Vec<Vec<f64>>> {
     let (comm, steps) = (Communicator::alone(), config.schedule.steps);
-    let mut backend = device.backend(&config.problem, &comm)?;
-    let first = simulation::load_and_start(config, device, &comm, backend.as_mut())?;
+    let (mut backend, first) = simulation::load_and_start(config, device, &comm, &mut ())?;
     simulation::Start::new(&config.problem, 0, &first).check_stability(&config.problem)?;
     let leg = Leg {
         until: steps,

@@ -271,7 +271,7 @@ impl Workload {
             background,
             stepper: self.stepper,
             dt: self.courant * self.length / self.sites.into_iter().fold(1, usize::max) as f64,
-            waves: self.has_waves.then_some(Waves { planck_mass: 100.0 }),
+            waves: self.has_waves.then_some(Waves::new(100.0)),
             time_order: self.time_order,
             space_order: self.space_order,
             tolerance: None,

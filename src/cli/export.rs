@@ -2,6 +2,7 @@
 //! bits, and only a few rows are held at once. Names are identifiers, so none needs quoting.
 
 use super::terminal;
+use crate::analysis::today::{History, waves_per_log};
 use crate::model::lattice::pieces;
 use crate::model::measurements::Column;
 use crate::plot::nearest_records;
@@ -54,6 +55,39 @@ pub fn spectra(run: &RunFile, wanted: &[String], times: &[f64]) -> Result<()> {
         &chosen,
         times,
     )
+}
+
+/// A line for each shell but the mean's, at the last record unless there are `times`.
+pub fn waves_today(run: &RunFile, history: &History, times: &[f64]) -> Result<()> {
+    if run.config().problem.waves.is_none() || run.rows(Stream::Spectra) == 0 {
+        return Err(Error::input(format!(
+            "{} holds no gravitational waves. A run writes them with --gravitational-waves",
+            run.path().display()
+        )));
+    }
+    let (recorded, k) = (run.written(Stream::Spectra, "t")?, run.shells()?.k);
+    let rows = match times {
+        [] => vec![recorded.len() - 1],
+        _ => nearest_records(&recorded, times, "spectra")?,
+    };
+    let factors: Result<Vec<_>> = rows.iter().map(|&row| history.factors(run, row)).collect();
+    let (factors, header) = (factors?, ["t", "k", "frequency_hz", "omega_h2"]);
+    terminal::print(&(header.join(",") + "\n"))?;
+    for (row, [hertz, share]) in rows.into_iter().zip(factors) {
+        let times =
+            |factor: f64, values: &[f64]| values[1..].iter().map(|value| factor * value).collect();
+        let omega = times(share, &waves_per_log(run, row, true)?);
+        print_lines(
+            &header,
+            &[
+                vec![recorded[row]; k.len() - 1],
+                times(1.0, &k),
+                times(hertz, &k),
+                omega,
+            ],
+        )?;
+    }
+    Ok(())
 }
 
 /// A line for each time and bin.

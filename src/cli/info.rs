@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use super::plot::parse_time;
 use super::{Context, export, terminal};
 use crate::analysis::findings::Findings;
+use crate::analysis::today::History;
 use crate::simulation::Summary;
 use crate::store::{self, RunFile, Status, Stream};
 use crate::{Error, Result};
@@ -15,6 +16,7 @@ Examples:
   kgds-gpu info run.h5
   kgds-gpu info run.h5 --csv > series.csv
   kgds-gpu info run.h5 --spectrum gw_omega > waves.csv
+  kgds-gpu info run.h5 --energy-unit 1e13 --time 300 > today.csv
   kgds-gpu info run.h5 --toml > again.toml")]
 pub struct Arguments {
     /// A run file; its run may still be going
@@ -29,23 +31,43 @@ pub struct Arguments {
     #[arg(long, value_name = "NAME", group = "arrays", conflicts_with = "toml")]
     histogram: Option<String>,
     /// Only the spectra or histograms nearest to these times
-    #[arg(long, value_name = "T,…", value_delimiter = ',', value_parser = parse_time, allow_negative_numbers = true, requires = "arrays")]
+    #[arg(long, value_name = "T,…", value_delimiter = ',', value_parser = parse_time, allow_negative_numbers = true)]
     time: Vec<f64>,
     /// Print the config that repeats the run
     #[arg(long)]
     toml: bool,
+    #[command(flatten)]
+    history: History,
 }
 
 /// Returns the exit status.
 pub fn execute(arguments: Arguments, context: &Context) -> Result<u8> {
-    let has_arrays = arguments.spectrum.is_some() || arguments.histogram.is_some();
+    let is_named = |name: &String| ["gw_today", "gw-today"].contains(&name.trim());
+    let is_today = arguments.history.energy_unit.is_some()
+        || arguments.spectrum.iter().flatten().any(is_named);
+    let has_arrays = arguments.spectrum.is_some() || arguments.histogram.is_some() || is_today;
+    if !has_arrays && !arguments.time.is_empty() {
+        return Err(Error::input(
+            "--time chooses rows of --spectrum, --histogram or --energy-unit. Give one of them too",
+        ));
+    } else if is_today
+        && (arguments.toml
+            || arguments.histogram.is_some()
+            || !arguments.spectrum.iter().flatten().all(is_named))
+    {
+        return Err(Error::input(
+            "--energy-unit prints today's spectrum of the gravitational waves, and nothing beside it. Ask for the rest apart",
+        ));
+    }
     if context.json && (arguments.csv || arguments.toml || has_arrays) {
         return Err(Error::input(
             "give only one of --json, --csv and --toml; spectra and histograms are CSV",
         ));
     }
     let run = RunFile::open(&arguments.file)?;
-    if let Some(names) = &arguments.spectrum {
+    if is_today {
+        export::waves_today(&run, &arguments.history, &arguments.time)?;
+    } else if let Some(names) = &arguments.spectrum {
         export::spectra(&run, names, &arguments.time)?;
     } else if let Some(name) = &arguments.histogram {
         export::histogram(&run, name, &arguments.time)?;

@@ -3,9 +3,10 @@
 use std::path::{Path, PathBuf};
 
 use super::{Context, terminal};
+use crate::analysis::today::History;
 use crate::config::parse::number;
 
-use crate::plot::{self, Cut, Kind, Request, Source, Target, naming};
+use crate::plot::{self, Cut, Kind, Reduce, Request, Source, Target, naming};
 use crate::{Error, Result};
 
 const EXAMPLES: &str = "\
@@ -16,6 +17,7 @@ Examples:
   kgds-gpu plot seeds --kind gw -o waves.pdf            a sweep's mean and spread
   kgds-gpu plot run.h5 --series charge --x efolds       a measure against ln a
   kgds-gpu plot sweep --kind summary --x p --y onset    one number of each run
+  kgds-gpu plot box.h5 --kind surface --level 0         walls, shaded in their box
   kgds-gpu plot run.h5 -o run.gif                       the field in motion";
 
 #[derive(Debug, clap::Args)]
@@ -60,6 +62,18 @@ pub struct Arguments {
     /// The ends of the value axis or colour bar [default: those of the data]
     #[arg(long, value_name = "LOW,HIGH", value_parser = parse_range, allow_hyphen_values = true)]
     range: Option<[f64; 2]>,
+    /// Make the colour bar, or else the value axis, logarithmic. A field with negative values shows its magnitude
+    #[arg(long, alias = "logarithmic", alias = "log-colour", alias = "log-color")]
+    log: bool,
+    /// The field's value on a surface [default: 0 if it has both signs, else the middle of its range]
+    #[arg(long, value_name = "VALUE", value_parser = number, allow_hyphen_values = true)]
+    level: Option<f64>,
+    /// What a projection takes along its axis [default: max]
+    #[arg(long, ignore_case = true)]
+    reduce: Option<Reduce>,
+    /// The axis of a projection [default: z]
+    #[arg(long, value_name = "AXIS", value_parser = plot::parse_axis)]
+    along: Option<usize>,
     /// A run's name in the picture; give it once for each file [default: the settings that differ]
     #[arg(long, value_name = "TEXT")]
     label: Vec<String>,
@@ -72,6 +86,8 @@ pub struct Arguments {
     /// Pixels an inch [default: 192, or 96 for a GIF]
     #[arg(long, value_parser = clap::value_parser!(u32).range(48..=1200))]
     dpi: Option<u32>,
+    #[command(flatten)]
+    history: History,
 }
 
 /// The plot holds any real number against the run's times, and names those in its refusal.
@@ -90,7 +106,7 @@ fn parse_range(text: &str) -> std::result::Result<[f64; 2], &'static str> {
 
 /// Returns the exit status.
 pub fn execute(arguments: Arguments, context: &Context) -> Result<u8> {
-    let request = Request {
+    let mut request = Request {
         kinds: arguments.kind,
         fields: arguments.field,
         series: (arguments.series.iter())
@@ -105,7 +121,12 @@ pub fn execute(arguments: Arguments, context: &Context) -> Result<u8> {
         cuts: distinct(arguments.slice)?,
         range: arguments.range,
         title: arguments.title,
-        dpi: arguments.dpi,
+        dpi: 0,
+        logarithmic: arguments.log,
+        level: arguments.level,
+        reduce: arguments.reduce,
+        along: arguments.along,
+        history: arguments.history,
     };
     let groups = arguments.files.iter().map(|path| run_files(path));
     let groups = groups.collect::<Result<Vec<_>>>()?;
@@ -121,6 +142,7 @@ pub fn execute(arguments: Arguments, context: &Context) -> Result<u8> {
         Some(path) => Target::named(path, arguments.force)?,
         None => Target::named_after(&arguments.files[0])?,
     };
+    request.dpi = arguments.dpi.unwrap_or(target.format.usual_dpi());
     target.write(&plot::draw(&sources, &request, target.format)?)?;
     let path = target.path.to_string_lossy();
     if context.json {

@@ -212,6 +212,7 @@ impl Communicator {
         let (time, message) = serde_json::from_slice(&sent).unwrap_or_default();
         Err(match (statuses[culprit], time) {
             (2, _) => Error::Input(message),
+            (3, _) => Error::Stopped(message),
             (_, Some(t)) => Error::breakdown(t, message),
             (_, None) => Error::Failed(message),
         })

@@ -13,7 +13,8 @@ use crate::text::rounded;
 use crate::{Error, Result};
 
 /// The settings that a stored config has only if they are in use.
-const OFF_UNLESS_STORED: [Key; 15] = [
+const OFF_UNLESS_STORED: [Key; 16] = [
+    Key::GwSource,
     Key::Table,
     Key::Xi,
     Key::Damping,
@@ -74,6 +75,14 @@ pub fn config(fork: &Fork, mut changes: Layer) -> Result<(Config, Vec<String>)> 
             rounded(moment.t),
             fork.path.display()
         )));
+    }
+    if let Some((old, new)) = parent.problem.waves.zip(problem.waves)
+        && old.source != new.source
+        && !fork.lacks_waves
+        && moment.t > 0.0
+    {
+        let why = "the two sources keep the waves at different places on the lattice, so the parent's cannot go on with this one. Leave this out, or start them again from zero with --from TIME --gravitational-waves";
+        return Err(layer.error(Key::GwSource, why));
     }
     let (old, new) = (&parent.problem.background, &problem.background);
     if new.clock != old.clock {

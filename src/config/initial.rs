@@ -8,6 +8,8 @@ pub struct Initial {
     pub base: Base,
     /// A Gaussian random field added on top.
     pub noise: Option<Noise>,
+    /// The span of the gradient flow that the fields then take.
+    pub relax: Option<f64>,
 }
 
 #[derive(Debug, Clone, PartialEq)]
@@ -35,12 +37,24 @@ pub struct Noise {
 #[derive(Debug, Clone, PartialEq)]
 pub enum NoiseShape {
     Vacuum,
+    Thermal {
+        temperature: f64,
+    },
+    /// P(k) as a formula.
+    Spectrum(String),
     /// P(k) ∝ k^index
     PowerLaw {
         index: f64,
     },
     /// A text file of k and P(k).
     Table(PathBuf),
+}
+
+impl NoiseShape {
+    /// Whether it is that of oscillators, whose velocities fluctuate too.
+    pub fn has_velocities(&self) -> bool {
+        matches!(self, Self::Vacuum | Self::Thermal { .. })
+    }
 }
 
 #[derive(Debug, Clone, PartialEq)]

@@ -105,6 +105,8 @@ keys! {
         Clock: Parameter "clock" "CLOCK" = "cosmic";
         /// Evolve the gravitational waves that the fields make, and record their spectrum; needs a 3D grid
         GravitationalWaves: Toggle "gravitational-waves" "BOOL";
+        /// The differences in their source: forward (CosmoLattice's), or staggered, which suits walls, strings and bubbles
+        GwSource: Parameter "gw-source" "NAME" = "forward";
     }
     "Lattice and time" {
         /// Sites along x, y and z: 200, 64x48, 64x48x32 or 128^3
@@ -131,10 +133,14 @@ keys! {
         Value: Table "value" "NAME=EXPR";
         /// Formula for the time derivative of a field at t = 0; may be repeated
         Velocity: Table "velocity" "NAME=EXPR";
-        /// Add a Gaussian random field: vacuum, power-law, table or none
+        /// Add a Gaussian random field: vacuum, thermal, power-law, spectrum, table or none
         Noise: Parameter "noise" "SHAPE" = "none";
         /// The fields that get a random field, each its own [default: all]
         NoiseFields: Repeated "noise-fields" "NAMES";
+        /// Temperature of the Bose-Einstein spectrum; implies --noise thermal
+        Temperature: Parameter "temperature" "T";
+        /// P(k) as a formula in k; implies --noise spectrum
+        NoiseSpectrum: Parameter "noise-spectrum" "EXPR";
         /// Exponent of the power law P(k) = k^N
         NoiseIndex: Parameter "noise-index" "N" = "0";
         /// Text file with columns k and P(k); implies --noise table
@@ -145,6 +151,8 @@ keys! {
         NoiseCutoff: Parameter "noise-cutoff" "K" = "none";
         /// Seed of the random field
         Seed: Parameter "seed" "N" = "0";
+        /// First let the fields, noise included, flow down their energy's gradient for this span
+        Relax: Parameter "relax" "SPAN" = "none";
     }
     "Accuracy" {
         /// implicit (the paper's) and pointwise conserve the energy to rounding; explicit is the fastest. The last two need dt below about dx/sqrt(dimensions)
@@ -217,7 +225,10 @@ keys! {
 }
 
 /// Settings that say the same thing in different ways. Of each pair, one side may be given.
-pub const RIVALS: [(Key, Key); 12] = [
+pub const RIVALS: [(Key, Key); 15] = [
+    (Key::NoiseTable, Key::NoiseSpectrum),
+    (Key::NoiseTable, Key::Temperature),
+    (Key::NoiseSpectrum, Key::Temperature),
     (Key::Mass, Key::MassSquared),
     (Key::Amplitude, Key::Initial),
     (Key::Amplitude, Key::Phi),
@@ -289,7 +300,11 @@ impl Key {
     pub fn is_left_out_by_default(self) -> bool {
         matches!(
             self,
-            Self::Expansion | Self::Clock | Self::Stepper | Self::SnapshotPrecision
+            Self::Expansion
+                | Self::Clock
+                | Self::Stepper
+                | Self::SnapshotPrecision
+                | Self::GwSource
         )
     }
 

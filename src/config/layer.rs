@@ -108,6 +108,8 @@ impl Layer {
             (Key::Velocity, Key::InitialMomentum),
             (Key::Amplitude, Key::InitialMomentum),
             (Key::NoiseTable, Key::Noise),
+            (Key::NoiseSpectrum, Key::Noise),
+            (Key::Temperature, Key::Noise),
         ];
         for (flag, displaced) in rivals.chain(implied) {
             if flags.has(flag) {

@@ -205,14 +205,25 @@ impl Word for Option<Precision> {
 pub enum NoiseKind {
     None,
     Vacuum,
+    Thermal,
+    Spectrum,
     PowerLaw,
     Table,
+}
+
+impl Word for crate::model::waves::WaveSource {
+    const WORDS: &[(Self, &[&str])] = &[
+        (Self::Forward, &["forward"]),
+        (Self::Staggered, &["staggered"]),
+    ];
 }
 
 impl Word for NoiseKind {
     const WORDS: &[(Self, &[&str])] = &[
         (Self::Vacuum, &["vacuum"]),
         (Self::PowerLaw, &["power-law", "powerlaw"]),
+        (Self::Thermal, &["thermal"]),
+        (Self::Spectrum, &["spectrum"]),
         (Self::Table, &["table"]),
         (Self::None, &["none"]),
     ];

@@ -42,6 +42,8 @@ const OTHER_NAMES: &[(Key, &[&str])] = &[
     (Key::Noise, &["fluctuations", "perturbations", "random"]),
     (Key::NoiseCutoff, &["kcutoff", "kcut", "kmax", "kuv", "cutoff"]),
     (Key::NoiseIndex, &["ns", "spectralindex"]),
+    (Key::Temperature, &["temp", "initialtemperature"]),
+    (Key::Relax, &["diffusion", "gradientflow", "cooling", "smooth"]),
     (Key::Seed, &["baseseed", "randomseed", "rngseed"]),
     (Key::Stepper, &["evolver", "integrator", "timestepper", "leapfrog", "explicit"]),
     (Key::TimeOrder, &["order"]),

@@ -9,6 +9,7 @@ use super::parse::{self, ExpansionKind, NoiseKind, Word};
 use super::{Config, Constant, Key};
 use crate::model::potential::Written;
 use crate::model::scheme::whole_steps;
+use crate::model::waves::WaveSource;
 use crate::model::{Expansion, Potential, Power, Problem, Variable};
 use crate::text;
 
@@ -77,6 +78,10 @@ pub fn of(config: &Config, key: Key) -> Option<Value> {
         Key::PlanckMass => (background.friedmann().map(|law| law.planck_mass))
             .or(problem.waves.map(|waves| waves.planck_mass))?
             .into(),
+        Key::GwSource => Some(problem.waves?.source)
+            .filter(|&source| source != WaveSource::Forward)?
+            .word()
+            .into(),
         Key::GravitationalWaves => problem.waves.map(|_| true)?.into(),
         Key::Expansion | Key::EquationOfState => match (key, background.expansion) {
             (Key::Expansion, Expansion::DeSitter) => ExpansionKind::DeSitter.word().into(),
@@ -106,14 +111,21 @@ pub fn of(config: &Config, key: Key) -> Option<Value> {
         Key::Psi => formula(Variable::Psi, 0).filter(|_| !is_named)?,
         Key::Value => formulas(Variable::Phi)?,
         Key::Velocity => formulas(Variable::Psi)?,
-        Key::Noise | Key::NoiseIndex | Key::NoiseTable => match (key, &noise?.shape) {
-            (Key::Noise, NoiseShape::Vacuum) => NoiseKind::Vacuum.word().into(),
-            (Key::Noise, NoiseShape::PowerLaw { .. }) => NoiseKind::PowerLaw.word().into(),
-            (Key::Noise, NoiseShape::Table(_)) => NoiseKind::Table.word().into(),
-            (Key::NoiseIndex, NoiseShape::PowerLaw { index }) => (*index).into(),
-            (Key::NoiseTable, NoiseShape::Table(file)) => path(file),
-            _ => return None,
-        },
+        Key::Relax => config.initial.relax?.into(),
+        Key::Noise | Key::NoiseIndex | Key::NoiseTable | Key::NoiseSpectrum | Key::Temperature => {
+            match (key, &noise?.shape) {
+                (Key::Noise, NoiseShape::Thermal { .. }) => NoiseKind::Thermal.word().into(),
+                (Key::Noise, NoiseShape::Spectrum(_)) => NoiseKind::Spectrum.word().into(),
+                (Key::Temperature, NoiseShape::Thermal { temperature }) => (*temperature).into(),
+                (Key::NoiseSpectrum, NoiseShape::Spectrum(text)) => text.clone().into(),
+                (Key::Noise, NoiseShape::Vacuum) => NoiseKind::Vacuum.word().into(),
+                (Key::Noise, NoiseShape::PowerLaw { .. }) => NoiseKind::PowerLaw.word().into(),
+                (Key::Noise, NoiseShape::Table(_)) => NoiseKind::Table.word().into(),
+                (Key::NoiseIndex, NoiseShape::PowerLaw { index }) => (*index).into(),
+                (Key::NoiseTable, NoiseShape::Table(file)) => path(file),
+                _ => return None,
+            }
+        }
         Key::NoiseFields => {
             let names = noise?
                 .fields

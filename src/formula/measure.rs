@@ -7,12 +7,16 @@ use super::lowering::{self, Vocabulary};
 use super::spelling::Dialect;
 use super::{Formula, Scope, parse_with};
 use crate::model::Lattice;
+use crate::model::defects::Defect;
 use crate::model::measurements::DENSITY;
 use crate::model::observables::Observables;
 use crate::model::potential::{Affine, Graph, Input};
 
 /// The names that a measure has beside a potential's. A user's own name hides one.
 pub const OF_A_MEASURE: [&str; 5] = ["t", "a", "H", "R", DENSITY];
+
+/// A wall's formula is worked out at 16 sites for each one.
+const MOST_OPERATIONS_OF_A_DEFECT: usize = 24;
 
 /// The value of the measure `text`, which may use `earlier` ones. A refusal goes on from "the formula".
 pub fn measure(
@@ -87,6 +91,28 @@ impl Measuring<'_> {
     }
 }
 
+impl Measuring<'_> {
+    fn defects(&mut self, name: Name, defect: Defect, parts: &[Affine]) -> Result<Affine, Fault> {
+        let observables = &mut *self.observables;
+        let varies = parts.iter().any(|part| observables.varies(part));
+        let nodes = parts
+            .iter()
+            .map(|part| observables.graph.node_of(part.clone()));
+        let (nodes, fewest): (Vec<_>, _) = (nodes.collect(), defect.fewest_axes());
+        let complaint = match observables.graph.operations_on_fields_alone(&nodes) {
+            _ if parts.len() != fewest => ["takes one formula, whose zero is the wall, as in area(phi)", "takes the real and the imaginary part, as in string_length(re, im)"][defect as usize].into(),
+            _ if observables.problem().lattice.active_axes().count() < fewest => {
+                format!("needs a --grid with several sites along at least {fewest} of its axes")
+            }
+            Some(_) if !varies => "needs a formula in the fields, and this one is the same at every site".into(),
+            Some(..=MOST_OPERATIONS_OF_A_DEFECT) => return Ok(observables.defects(defect, nodes)),
+            Some(_) => format!("takes at most {MOST_OPERATIONS_OF_A_DEFECT} operations on the fields. Find a simpler formula with the same zeros"),
+            None => "takes formulas in the fields, without their time derivatives, the density or x, y and z".into(),
+        };
+        Err(fault(name, &complaint))
+    }
+}
+
 impl Vocabulary for Measuring<'_> {
     const SUBJECT: &'static str = "anything but constants in a measure";
 
@@ -126,6 +152,8 @@ impl Vocabulary for Measuring<'_> {
     fn own_call(&mut self, name: Name, arguments: &[Affine]) -> Option<Result<Affine, Fault>> {
         let remedy = match (name.text, arguments.len()) {
             ("mean" | "at", _) => return Some(self.reduction(name, arguments)),
+            ("area", _) => return Some(self.defects(name, Defect::Wall, arguments)),
+            ("string_length", _) => return Some(self.defects(name, Defect::String, arguments)),
             ("sum" | "integral" | "integrate" | "total", _) => {
                 "is not known. The integral of f over the comoving box is mean(f)*Lx*Ly*Lz"
             }

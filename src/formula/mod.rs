@@ -75,6 +75,26 @@ impl Formula {
         Ok(formula.evaluate(&point, 0..1)[0])
     }
 
+    /// One in a `variable` of its own instead of x, y and z. A refusal goes on from "the formula".
+    pub fn of_variable(
+        variable: &str,
+        text: &str,
+        scope: Scope,
+    ) -> std::result::Result<Self, String> {
+        let constants = &[&[(variable.to_owned(), 0.0)], scope.constants].concat();
+        let formula = Self::compile(text, Scope { constants, ..scope })?;
+        match (formula.program.iter()).any(|step| matches!(step, Instruction::Coordinate(_))) {
+            true => Err(format!("may depend on {variable}, but not on x, y or z")),
+            false => Ok(formula),
+        }
+    }
+
+    /// Replaces each of the `values` of that variable by the formula's.
+    pub fn map(&self, lattice: &Lattice, values: &mut [f64]) {
+        let found = self.run(lattice, 0..1, vec![values.to_vec()]);
+        (values.iter_mut().zip(found.iter().cycle())).for_each(|(value, found)| *value = *found);
+    }
+
     /// Whether `name` is a function in some spelling.
     pub fn is_function(name: &str) -> bool {
         !matches!(spelling::function(name, 1, Dialect::of(name)), Ok(None))
@@ -93,8 +113,12 @@ impl Formula {
     }
 
     fn evaluate(&self, lattice: &Lattice, sites: Range<usize>) -> Column {
-        let mut stack: Vec<Column> = Vec::new();
-        for instruction in &self.program {
+        self.run(lattice, sites, Vec::new())
+    }
+
+    /// The `stack` takes the place of the first instructions.
+    fn run(&self, lattice: &Lattice, sites: Range<usize>, mut stack: Vec<Column>) -> Column {
+        for instruction in &self.program[stack.len()..] {
             let column = match *instruction {
                 Instruction::Number(value) => vec![value],
                 Instruction::Coordinate(axis) => coordinates(lattice, axis, sites.clone()),

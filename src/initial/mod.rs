@@ -21,48 +21,51 @@ use crate::communicator::Communicator;
 use crate::model::Variable;
 use crate::{Config, Error, Result};
 
-/// Collective: writes this rank's slab of every field and momentum. Bad data are refused as input.
-/// Memory to spare changes the speed alone.
+/// Collective: writes this rank's slab of every field and momentum. Bad data are refused as
+/// input. Memory to spare changes the speed alone.
 pub fn load(
     config: &Config,
     comm: &Communicator,
     backend: &mut dyn Backend,
     spare_bytes: f64,
 ) -> Result<()> {
-    write(config, comm, backend, None, spare_bytes)
+    let universe = [config.problem.background.initial_hubble(), 0.0];
+    let warnings = load_silently(
+        universe,
+        config,
+        comm,
+        backend,
+        &Variable::BOTH,
+        spare_bytes,
+    )?;
+    warnings.iter().for_each(|warning| log::warn!("{warning}"));
+    Ok(())
 }
 
-/// Collective: after [`load`], writes again what vacuum noise makes of the H and the R of the `universe`
-/// that the fields drive.
-pub fn reload(
-    config: &Config,
-    comm: &Communicator,
-    backend: &mut dyn Backend,
+/// The same for the `wanted` variables, with the noise that belongs to the H and the R of a `universe`. It
+/// gives its warnings.
+pub fn load_silently(
     universe: [f64; 2],
-) -> Result<()> {
-    write(config, comm, backend, Some(universe), 0.0)
-}
-
-fn write(
     config: &Config,
     comm: &Communicator,
     backend: &mut dyn Backend,
-    driven: Option<[f64; 2]>,
+    wanted: &[Variable],
     spare_bytes: f64,
-) -> Result<()> {
-    let universe = driven.unwrap_or([config.problem.background.initial_hubble(), 0.0]);
+) -> Result<Vec<String>> {
     let (lattice, equation) = (&config.problem.lattice, &config.problem.equation);
     let source = comm.agree(Source::open(config))?;
     let random = config.initial.noise.as_ref();
     let mut random = random
-        .map(|noise| RandomField::new(noise, &config.problem, &source, universe, comm))
+        .map(|noise| RandomField::new(noise, config, &source, universe, comm))
         .transpose()?;
 
+    let checked = random.as_ref().map(|random| random.check_range(comm));
+    let mut warnings = Vec::from_iter(checked.transpose()?.flatten());
     let own_start = comm.slab(lattice).sites().start;
-    for component in equation.components() {
-        if driven.is_some() && component.kind == Variable::Phi && !config.problem.is_coupled() {
-            continue;
-        }
+    for component in equation
+        .components()
+        .filter(|one| wanted.contains(&one.kind))
+    {
         let noise = random
             .as_mut()
             .and_then(|random| random.slab(component, comm, spare_bytes));
@@ -75,11 +78,11 @@ fn write(
             }
             backend.write(component, offset, values)
         })?;
-        for jump in edges.jumps(comm).into_iter().filter(|_| driven.is_none()) {
-            log::warn!("{} {jump}", equation.component_name(component));
+        for jump in edges.jumps(comm) {
+            warnings.push(format!("{} {jump}", equation.component_name(component)));
         }
     }
-    Ok(())
+    Ok(warnings)
 }
 
 fn add_noise(values: &mut [f64], noise: &[f64]) -> Result<()> {

@@ -11,7 +11,8 @@ use super::philox::normal_pair;
 use super::source::Source;
 use super::table::Table;
 use crate::communicator::Communicator;
-use crate::config::{Noise, NoiseShape};
+use crate::config::{Config, Noise, NoiseShape};
+use crate::formula::Formula;
 use crate::model::lattice::pieces;
 use crate::model::{Component, Lattice, PerField, Problem, Variable};
 use crate::spectrum::{Mode, Modes, transform};
@@ -26,6 +27,7 @@ const CUTOFF_SLACK: f64 = 1.0 + 1e-12;
 pub struct RandomField<'a> {
     lattice: &'a Lattice,
     fields: &'a [usize],
+    has_velocities: bool,
     spectrum: Spectrum,
     /// The amplitude over √V.
     scale: f64,
@@ -40,9 +42,14 @@ enum Spectrum {
         masses_squared: PerField<f64>,
         hubble: f64,
     },
+    Thermal {
+        masses_squared: PerField<f64>,
+        temperature: f64,
+    },
     PowerLaw {
         index: f64,
     },
+    Formula(Formula),
     Table(Table),
 }
 
@@ -50,41 +57,41 @@ impl<'a> RandomField<'a> {
     /// Collective. `background` is what the field will be added to.
     pub fn new(
         noise: &'a Noise,
-        problem: &'a Problem,
+        config: &'a Config,
         background: &Source,
         [hubble, ricci_scalar]: [f64; 2],
         comm: &Communicator,
     ) -> Result<Self> {
+        let problem = &config.problem;
+        let masses = || masses_squared(noise, problem, background, ricci_scalar, comm);
         let spectrum = match &noise.shape {
             NoiseShape::Vacuum => Spectrum::Vacuum {
-                masses_squared: vacuum_masses_squared(
-                    noise,
-                    problem,
-                    background,
-                    ricci_scalar,
-                    comm,
-                )?,
+                masses_squared: masses()?,
                 hubble,
             },
+            &NoiseShape::Thermal { temperature } => Spectrum::Thermal {
+                masses_squared: masses()?,
+                temperature,
+            },
+            NoiseShape::Spectrum(text) => Spectrum::Formula(formula(text, config)?),
             &NoiseShape::PowerLaw { index } => Spectrum::PowerLaw { index },
             NoiseShape::Table(path) => Spectrum::Table(comm.agree(Table::read(path))?),
         };
         let volume: f64 = problem.lattice.lengths.iter().product();
-        let field = Self {
+        Ok(Self {
             lattice: &problem.lattice,
             fields: &noise.fields,
+            has_velocities: noise.shape.has_velocities(),
             spectrum,
             scale: noise.amplitude / volume.sqrt(),
             cutoff: noise.cutoff.unwrap_or(f64::INFINITY),
             seed: noise.seed,
             kept: None,
-        };
-        field.check_range(comm)?;
-        Ok(field)
+        })
     }
 
-    /// Collective: refuses a spectrum that gives no mode any power.
-    fn check_range(&self, comm: &Communicator) -> Result<()> {
+    /// Collective: refuses a spectrum that gives no mode any power, and gives any warning.
+    pub fn check_range(&self, comm: &Communicator) -> Result<Option<String>> {
         let lowest = Modes::lowest(self.lattice).ok_or_else(|| {
             Error::input("a single site has no modes for --noise. Use a larger --grid")
         })?;
@@ -95,8 +102,10 @@ impl<'a> RandomField<'a> {
                 rounded(lowest)
             )));
         }
-        let Spectrum::Table(table) = &self.spectrum else {
-            return Ok(());
+        let table = match &self.spectrum {
+            Spectrum::Table(table) => table,
+            Spectrum::Formula(_) => return self.check_formula(comm).map(|()| None),
+            _ => return Ok(None),
         };
         let highest = Modes::highest(self.lattice).min(self.cutoff);
         let [first, last] = table.range().map(rounded);
@@ -110,10 +119,50 @@ impl<'a> RandomField<'a> {
                 "{ranges}, and no mode gets any power. Check the units: k is 2*pi over the wavelength"
             )));
         }
-        if comm.is_root() && !(table.covers(lowest) && table.covers(highest)) {
-            log::warn!("{ranges}; the modes outside the table are left empty");
+        let warns = comm.is_root() && !(table.covers(lowest) && table.covers(highest));
+        Ok(warns.then(|| format!("{ranges}; the modes outside the table are left empty")))
+    }
+
+    /// Collective: refuses a P(k) that is no power at some mode, or is 0 at all.
+    fn check_formula(&self, comm: &Communicator) -> Result<()> {
+        let batches: Vec<_> = pieces(comm.slab(self.lattice).sites(), BATCH_MODES).collect();
+        let largest = batches.into_par_iter().map(|batch| {
+            let (modes, powers) = self.filled_modes(batch);
+            let is_wrong = |power: &f64| !(0.0..f64::INFINITY).contains(power);
+            match powers.iter().position(is_wrong) {
+                None => Ok(powers.into_iter().fold(0.0, f64::max)),
+                Some(index) => Err(Error::input(format!(
+                    "--noise-spectrum is {} at k = {}, and a power is finite and not negative. Guard the formula there, as in `if(k < 1, ..., 0)`, or set --noise-cutoff",
+                    rounded(powers[index]),
+                    rounded(modes[index].1.k)
+                ))),
+            }
+        });
+        let largest: Result<Vec<_>> = largest.collect::<Vec<_>>().into_iter().collect();
+        if comm.any(comm.agree(largest)?.into_iter().any(|power| power > 0.0)) {
+            return Ok(());
         }
-        Ok(())
+        Err(Error::input(format!(
+            "--noise-spectrum is 0 for every mode, from k = {} to {}. Check the units: k is 2*pi over the wavelength",
+            rounded(Modes::lowest(self.lattice).unwrap_or_default()),
+            rounded(Modes::highest(self.lattice).min(self.cutoff))
+        )))
+    }
+
+    /// The modes of a `batch` that get noise, with their places in it, and any formula's P(k) for each.
+    fn filled_modes(&self, batch: Range<usize>) -> (Vec<(usize, Mode)>, Vec<f64>) {
+        let modes = Modes::new(self.lattice, batch.start).take(batch.len());
+        let modes: Vec<_> = modes
+            .enumerate()
+            .filter(|&(_, mode)| self.fills(mode))
+            .collect();
+        let mut powers: Vec<_> = modes.iter().map(|(_, mode)| mode.k).collect();
+        if let Spectrum::Formula(formula) = &self.spectrum
+            && !modes.is_empty()
+        {
+            formula.map(self.lattice, &mut powers);
+        }
+        (modes, powers)
     }
 
     /// Collective: this rank's slab, unless this kind of noise leaves the component alone. A field's
@@ -125,15 +174,14 @@ impl<'a> RandomField<'a> {
         spare_bytes: f64,
     ) -> Option<Vec<f64>> {
         let Component { field, kind } = component;
-        let is_vacuum = matches!(self.spectrum, Spectrum::Vacuum { .. });
-        if !(kind == Variable::Phi || is_vacuum) || !self.fields.contains(&field) {
+        if !(kind == Variable::Phi || self.has_velocities) || !self.fields.contains(&field) {
             return None;
         }
         let sites = comm.slab(self.lattice).sites();
         let kept = self.kept.take().filter(|(kept, _)| *kept == component);
         let mut slab = match kept {
             Some((_, slab)) => slab,
-            None if is_vacuum
+            None if self.has_velocities
                 && kind == Variable::Phi
                 && 8.0 * sites.len() as f64 <= spare_bytes =>
             {
@@ -169,9 +217,9 @@ impl<'a> RandomField<'a> {
             })
             .collect();
         batches.into_par_iter().for_each(|(batch, mut parts)| {
-            let modes = Modes::new(self.lattice, batch.start).take(batch.len());
-            for (index, mode) in modes.enumerate().filter(|&(_, mode)| self.fills(mode)) {
-                let drawn = self.draw(field, mode);
+            let (modes, powers) = self.filled_modes(batch);
+            for ((index, mode), power) in modes.into_iter().zip(powers) {
+                let drawn = self.draw(field, mode, power);
                 for (part, kind) in parts.iter_mut().zip(kinds) {
                     part[index] = self.scale * drawn[kind as usize];
                 }
@@ -185,7 +233,7 @@ impl<'a> RandomField<'a> {
     }
 
     /// A mode's φ and ψ in a box of unit volume.
-    fn draw(&self, field: usize, Mode { numbers, k }: Mode) -> [f64; 2] {
+    fn draw(&self, field: usize, Mode { numbers, k }: Mode, power: f64) -> [f64; 2] {
         let [first, second] = normal_pair(self.seed, field, numbers);
         match &self.spectrum {
             Spectrum::Vacuum {
@@ -197,14 +245,37 @@ impl<'a> RandomField<'a> {
                 let phi = first / (2.0 * frequency).sqrt();
                 [phi, second * (frequency / 2.0).sqrt() - hubble * phi]
             }
+            Spectrum::Thermal {
+                masses_squared,
+                temperature,
+            } => {
+                let frequency = (k * k + masses_squared[field]).sqrt();
+                let occupation = (frequency / temperature).exp_m1().recip();
+                [
+                    first * (occupation / frequency).sqrt(),
+                    second * (occupation * frequency).sqrt(),
+                ]
+            }
+            Spectrum::Formula(_) => [first * power.sqrt(), 0.0],
             Spectrum::PowerLaw { index } => [first * k.powf(index / 2.0), 0.0],
             Spectrum::Table(table) => [first * table.power(k).sqrt(), 0.0],
         }
     }
 }
 
+/// That of `--noise-spectrum`.
+pub fn formula(text: &str, config: &Config) -> Result<Formula> {
+    config.in_scope(|scope| {
+        let mut names = (scope.constants.iter().map(|constant| constant.0.as_str())).chain(scope.fields.iter().copied());
+        if names.any(|name| name == "k") {
+            return Err(Error::input("in --noise-spectrum, k is the wave number. Give your constant or field `k` another name"));
+        }
+        Formula::of_variable("k", text, scope).map_err(|cause| Error::input(format!("the formula for --noise-spectrum {cause}")))
+    })
+}
+
 /// Collective: each field's V″ where all have their means, with the ξR that the potential lacks.
-fn vacuum_masses_squared(
+fn masses_squared(
     noise: &Noise,
     problem: &Problem,
     background: &Source,
@@ -223,6 +294,11 @@ fn vacuum_masses_squared(
         .iter()
         .find(|&&field| !curvatures[field].is_finite())
     {
+        let kind = if noise.shape == NoiseShape::Vacuum {
+            "vacuum"
+        } else {
+            "thermal"
+        };
         let show = |(name, &mean)| format!("{name} = {}", rounded(mean));
         let point: Vec<_> = equation
             .field_names()
@@ -231,7 +307,7 @@ fn vacuum_masses_squared(
             .map(show)
             .collect();
         return Err(Error::input(format!(
-            "--noise vacuum needs the mass of {}, and the potential has no finite second derivative at the mean, {}. Start elsewhere, or use --noise power-law",
+            "--noise {kind} needs the mass of {}, and the potential has no finite second derivative at the mean, {}. Start elsewhere, or use --noise power-law",
             equation.field_name(field),
             point.join(", ")
         )));

@@ -49,6 +49,9 @@ fn with_inputs(settings: &Settings) -> Result<(Config, Vec<Notice>, Vec<Notice>)
     if let Base::Formulas(texts) = &initial.base {
         source::formulas(texts, &config)?;
     }
+    if let Some(NoiseShape::Spectrum(text)) = initial.noise.as_ref().map(|noise| &noise.shape) {
+        super::noise::formula(text, &config)?;
+    }
     let spent = file.as_ref().map_or(&[][..], InitialFile::spent_constants);
     let mut of_the_rest = settings.notices_of_names(spent)?;
     of_the_rest.extend(config.hidden_names().into_iter().map(Notice::note));

@@ -4,7 +4,7 @@
 //! its ends, and whatever changes between one solve and the next is work.
 
 use super::background::lapse;
-use super::observables::{SiteProgram, Sources};
+use super::observables::{Combine, SiteProgram, Sources};
 use super::potential::{
     Affine, Builder, Function, Graph, Input, Instant, Op, Source, Value, instant_member,
 };
@@ -112,6 +112,18 @@ impl Problem {
         let (mut builder, mut sources) = Default::default();
         let factor = self.damping_factor(&mut builder, &mut sources)?;
         Some(sources.program(builder, vec![factor]))
+    }
+
+    /// The sum of γ over the sites, from an [`Instant`], if `--damping` has a part in it.
+    pub fn written_friction(&self) -> Option<SiteProgram> {
+        let damping = (self.equation.damping.as_ref()).filter(|damping| damping.text.is_some())?;
+        let (mut builder, mut sources) = Default::default();
+        let friction = damping.graph.value_in(&mut builder, &mut sources);
+        Some(SiteProgram {
+            parameters: vec![0; Instant::default().parameters().len()],
+            combines: vec![Combine::Sum],
+            ..sources.program(builder, vec![friction])
+        })
     }
 
     pub fn parts_per_step(&self) -> usize {

@@ -10,6 +10,7 @@ pub mod background;
 mod changing;
 pub mod coupling;
 pub mod declared_row;
+pub mod defects;
 pub mod driven_flow;
 pub mod energy;
 pub mod equation;

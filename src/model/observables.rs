@@ -4,8 +4,9 @@
 //! a [`SiteProgram`], or is one number for the lattice, which the host works out. A reduction turns
 //! the first kind into the second.
 
+use super::defects::Defect;
 use super::potential::{
-    Affine, Builder, Function, Graph, Id, Input, Operand, Program, Source, Value,
+    Affine, Builder, Function, Graph, Id, Input, Operand, Program, Source, Value, along,
 };
 use super::stencil::MAX_RADIUS;
 use super::{ExpansionState, Problem, Sum, Variable};
@@ -63,6 +64,9 @@ pub struct SiteProgram {
     pub parameters: Vec<Id>,
     /// One for each output if they are reduced over the sites, and none if they are kept.
     pub combines: Vec<Combine>,
+    /// A cheaper program with the same parameters. Where its output is positive, those of this one are 0
+    /// and are summed, so a back end may pass over the site.
+    pub shortcut: Option<Box<Self>>,
 }
 
 /// What a [`SiteProgram`] in the making loads.
@@ -82,16 +86,19 @@ impl Sources {
             sources: self.0,
             parameters: Vec::new(),
             combines: Vec::new(),
+            shortcut: None,
         }
     }
 }
 
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, PartialEq)]
 enum Reduction {
     /// A sum is divided by the sites.
     Over(Combine, Id),
     /// At the site nearest to three coordinates.
     At(Id, [Id; 3]),
+    /// The area or length of those of a value with these parts.
+    Defects(Defect, Vec<Id>),
 }
 
 /// Reductions that need none of each other, and so take one visit to the sites.
@@ -158,11 +165,8 @@ impl Observables {
 
     /// φ at a `distance` along an axis, less φ here.
     pub(super) fn rise(&mut self, field: usize, axis: usize, distance: isize) -> Affine {
-        let neighbour = self.graph.input(Input::Site(Source::Neighbour {
-            field,
-            axis,
-            distance,
-        }));
+        let neighbour = Source::field_at(field, along(axis, distance));
+        let neighbour = self.graph.input(Input::Site(neighbour));
         neighbour.plus(Affine::node(field).times(-1.0))
     }
 
@@ -275,6 +279,11 @@ impl Observables {
         self.reduced(Reduction::At(value, position))
     }
 
+    /// The `parts` must depend on the fields alone.
+    pub fn defects(&mut self, defect: Defect, parts: Vec<Id>) -> Affine {
+        self.reduced(Reduction::Defects(defect, parts))
+    }
+
     /// The mean, rms, minimum, maximum and standard deviation. The sums are about the value at the
     /// first site, so that a small spread does not cancel against a large mean.
     pub fn statistics(&mut self, value: Affine) -> [Affine; 5] {
@@ -327,6 +336,7 @@ impl Observables {
         let needs = |index: usize| match self.reductions[index] {
             Reduction::Over(_, value) => self.graph.reductions_under(&[value]),
             Reduction::At(value, [x, y, z]) => self.graph.reductions_under(&[value, x, y, z]),
+            Reduction::Defects(_, ref parts) => self.graph.reductions_under(parts),
         };
         let is_a_probe = |index: usize| matches!(self.reductions[index], Reduction::At(..));
         for index in 0..ranks.len() {
@@ -344,10 +354,26 @@ impl Observables {
                 needed.extend(needs(index));
             }
         }
-        needed.sort_by_key(|&index| (ranks[index], index));
+        // Defects are sought in passes of their own, which can pass over most sites.
+        let is_alone = |index: usize| matches!(self.reductions[index], Reduction::Defects(..));
+        let pass = |index: usize| (ranks[index], is_alone(index).then_some(index));
+        needed.sort_by_key(|&index| (pass(index), index));
         needed.dedup();
-        let passes = needed.chunk_by(|&a, &b| ranks[a] == ranks[b]);
+        let passes = needed.chunk_by(|&a, &b| pass(a) == pass(b));
         passes.map(|reductions| self.pass(reductions)).collect()
+    }
+
+    fn search(&self, defect: Defect, parts: &[Id]) -> SiteProgram {
+        let [work, shortcut] = [Defect::share, Defect::absence].map(|term| {
+            (self.graph).around_each_site(parts, |b, parts| {
+                vec![term(defect, b, &self.problem.lattice, parts)]
+            })
+        });
+        SiteProgram {
+            combines: vec![Combine::Sum],
+            shortcut: Some(Box::new(shortcut)),
+            ..work
+        }
     }
 
     fn pass(&self, reductions: &[usize]) -> Pass {
@@ -361,6 +387,13 @@ impl Observables {
                 Reduction::At(value, position) => {
                     outputs.push(value);
                     positions.push(position);
+                }
+                Reduction::Defects(defect, ref parts) => {
+                    return Pass {
+                        work: self.search(defect, parts),
+                        reductions: vec![index],
+                        positions,
+                    };
                 }
             }
         }

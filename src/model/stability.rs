@@ -29,27 +29,33 @@ impl Problem {
         }
     }
 
-    /// The longest explicit step that is stable for the lattice and the potential together, and the
-    /// potential's share of ω² in that. V″ is taken where one of the `fields` is at an extreme.
-    pub fn longest_explicit_step(
-        &self,
-        (t, scale_factor): (f64, f64),
-        fields: &[FieldMeasurement],
-    ) -> (f64, f64) {
-        let potential = self.potential_at(t);
-        let (means, mut stiffest): (PerField<f64>, f64) =
-            (fields.iter().map(|field| field.mean).collect(), 0.0);
+    /// The least and the greatest of 0 and V″ at the time `t`, where one of the `fields` is at an extreme.
+    pub fn curvature_range(&self, t: f64, fields: &[FieldMeasurement]) -> [f64; 2] {
+        let (potential, mut range) = (self.potential_at(t), [0.0; 2]);
+        let means: PerField<f64> = fields.iter().map(|field| field.mean).collect();
         for (index, field) in fields.iter().enumerate() {
             for extreme in [field.min, field.max] {
                 let mut point = means;
                 point[index] = extreme;
                 let curvatures = potential.curvatures(&point).into_iter();
-                stiffest = curvatures
-                    .filter(|one| one.is_finite())
-                    .fold(stiffest, f64::max);
+                range = (curvatures.filter(|one| one.is_finite()))
+                    .fold(range, |[least, most], one| [one.min(least), one.max(most)]);
             }
         }
+        range
+    }
+
+    /// The longest explicit step that is stable for the lattice and the potential together, and the
+    /// potential's share of ω² in that.
+    pub fn longest_explicit_step(
+        &self,
+        (t, scale_factor): (f64, f64),
+        fields: &[FieldMeasurement],
+    ) -> (f64, f64) {
+        let [_, stiffest] = self.curvature_range(t, fields);
         let squared = self.laplacian_bound() / scale_factor / scale_factor + stiffest;
+        // A lone site in a flat potential has no limit.
+        let squared = squared.max(f64::MIN_POSITIVE);
         let frequency = squared.sqrt() * lapse(scale_factor, self.background.clock);
         (
             2.0 * self.largest_courant_number() / frequency,

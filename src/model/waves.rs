@@ -4,10 +4,10 @@
 //! u½ = u + w(−3)π      π′ = π + 2w(1)(L u½ + 2S/M²)      u′ = u½ + w(−3)π′
 //! ```
 //!
-//! The source S is Σ ∂ᵢm ∂ⱼm over the fields, with forward differences of m = φ + w(−3)ψ. Only the
+//! The source S is Σ ∂ᵢm ∂ⱼm over the fields, with differences of m = φ + w(−3)ψ. Only the
 //! transverse traceless part is ever looked at, so u_zz times the identity is left out of u.
 
-use super::potential::{Builder, Source, Value};
+use super::potential::{Builder, Offset, Source, Value, along};
 use super::{Component, Problem, Variable};
 
 /// The two axes of each component that is kept. The first two stand for u_xx − u_zz and u_yy − u_zz.
@@ -16,9 +16,42 @@ pub const COMPONENTS: [[usize; 2]; 5] = [[0, 0], [1, 1], [0, 1], [0, 2], [1, 2]]
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Waves {
     pub planck_mass: f64,
+    pub source: WaveSource,
+}
+
+/// The differences that make up the source.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum WaveSource {
+    /// Each from the site to the next, although their products then lie at different places.
+    Forward,
+    /// Each centred on where its component lives: the site for Sᵢᵢ, and the plaquette's centre for Sᵢⱼ.
+    Staggered,
 }
 
 impl Waves {
+    pub fn new(planck_mass: f64) -> Self {
+        let source = WaveSource::Forward;
+        Self {
+            planck_mass,
+            source,
+        }
+    }
+
+    /// How many cells beyond its site a component on these axes lives, along each axis.
+    pub fn displacement(self, [i, j]: [usize; 2]) -> [f64; 3] {
+        let is_moved = |axis| self.source == WaveSource::Staggered && (axis == i) != (axis == j);
+        [0, 1, 2].map(|axis| if is_moved(axis) { 0.5 } else { 0.0 })
+    }
+
+    /// The wave number that the projection takes, times Δx, for a phase that turns by `angle` a site.
+    pub fn wave_number(self, angle: f64) -> f64 {
+        match self.source {
+            WaveSource::Forward if angle == std::f64::consts::PI => 0.0,
+            WaveSource::Forward => angle.sin(),
+            WaveSource::Staggered => 2.0 * (angle / 2.0).sin(),
+        }
+    }
+
     /// 2/M²
     pub fn coupling(self) -> f64 {
         2.0 / self.planck_mass.powi(2)
@@ -51,19 +84,28 @@ impl Problem {
         };
         let mut stress = [[Value::ZERO; 3]; 3];
         for field in 0..self.equation.field_count() {
-            let here = load(Source::Own(Variable::Phi.of(field)));
-            let rises = [0, 1, 2].map(|axis| {
-                b.add(
-                    load(Source::Neighbour {
-                        field,
-                        axis,
-                        distance: 1,
-                    }),
-                    -here,
-                )
-            });
+            let mut rise = |b: &mut Builder, from: Offset, axis: usize| {
+                let mut to = from;
+                to[axis] += 1;
+                let [from, to] = [from, to].map(|offset| load(Source::field_at(field, offset)));
+                b.add(to, -from)
+            };
+            let own = [0, 1, 2].map(|axis| rise(b, [0; 3], axis));
             for [i, j] in COMPONENTS.into_iter().chain([[2, 2]]) {
-                let product = b.mul(rises[i], rises[j]);
+                let product = match waves.source {
+                    WaveSource::Forward => b.mul(own[i], own[j]),
+                    WaveSource::Staggered if i == j => {
+                        let links = [own[i], rise(b, along(i, -1), i)].map(|one| b.mul(one, one));
+                        b.add(links[0], links[1]) * 0.5
+                    }
+                    WaveSource::Staggered => {
+                        let [first, second] = [[i, j], [j, i]].map(|[axis, across]| {
+                            let opposite = rise(b, along(across, 1), axis);
+                            b.add(own[axis], opposite)
+                        });
+                        b.mul(first, second) * 0.25
+                    }
+                };
                 stress[i][j] = b.add(stress[i][j], product);
             }
         }

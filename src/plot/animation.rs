@@ -6,14 +6,17 @@ use crate::{Error, Result};
 
 const MOST_FRAMES: usize = 200;
 
-pub fn animate(sources: &[Source], request: &Request, dpi: u32) -> Result<Vec<u8>> {
-    let kinds = match request.kinds.as_slice() {
-        [] if sheet::have_planes(sources, request)? => vec![Kind::Slice],
-        [] => vec![Kind::Profile],
+pub fn animate(sources: &[Source], request: &Request) -> Result<Vec<u8>> {
+    let kinds = match sheet::asked(request) {
+        [Kind::Overview] if request.kinds.is_empty() => match sheet::have_planes(sources, request)?
+        {
+            true => vec![Kind::Slice],
+            false => vec![Kind::Profile],
+        },
         kinds if kinds.iter().all(|kind| kind.takes_times()) => kinds.to_vec(),
         _ => {
             return Err(Error::input(
-                "a GIF shows a profile, a slice, a histogram or any kind of spectrum; write the other kinds to .png, .svg or .pdf",
+                "a GIF shows a profile, a slice, a surface, a projection, a histogram or any kind of spectrum; write the other kinds to .png, .svg or .pdf",
             ));
         }
     };
@@ -28,16 +31,16 @@ pub fn animate(sources: &[Source], request: &Request, dpi: u32) -> Result<Vec<u8
         sheet::compose(sources, &request)
     };
 
-    // The frames are read twice, so that only one is ever in memory.
+    // The frames are read twice, so that only one is ever in memory. A surface has no scale to settle.
     let mut extents = Vec::new();
-    for frame in 0..times.len() {
+    for frame in (0..times.len()).filter(|_| kinds != [Kind::Surface]) {
         let panels = compose(frame)?.panels;
         extents.resize(panels.len(), Extent::EMPTY);
         for (extent, panel) in extents.iter_mut().zip(panels) {
             *extent = extent.union(panel.values.extent);
         }
     }
-    render::gif(times.len(), dpi, |frame| -> Result<Figure> {
+    render::gif(times.len(), request.dpi, |frame| -> Result<Figure> {
         let mut figure = compose(frame)?;
         for (panel, &extent) in figure.panels.iter_mut().zip(&extents) {
             panel.values.extent = extent;

@@ -9,14 +9,14 @@ use super::{Request, Source};
 use crate::{Error, Result};
 
 /// The start of the title of a panel that shows one run.
-fn name_or(source: &Source, request: &Request, kind: &str) -> Label {
+pub fn name_or(source: &Source, request: &Request, kind: &str) -> Label {
     match source.name.is_empty() {
         true => request.subject.titled(kind),
         false => source.name.clone(),
     }
 }
 
-fn chosen_snapshots(source: &Source, request: &Request, default: usize) -> Result<Vec<usize>> {
+pub fn chosen_snapshots(source: &Source, request: &Request, default: usize) -> Result<Vec<usize>> {
     let what = format!("snapshots of {}", source.path.display());
     request.records(&source.snapshot_times, default, &what)
 }
@@ -96,7 +96,6 @@ pub fn map(source: &Source, request: &Request) -> Result<Panel> {
 pub fn slices(source: &Source, request: &Request) -> Result<Vec<Panel>> {
     let section = Section::new(source, request)?;
     let axes = section.plane_axes()?;
-    let [width, height] = axes.map(|axis| section.sites[axis] as f64 * section.spacing[axis]);
     let slice = |snapshot: usize| {
         let time = Label::equation("*t*", source.snapshot_times[snapshot]);
         let title = Label::list([
@@ -104,10 +103,7 @@ pub fn slices(source: &Source, request: &Request) -> Result<Vec<Panel>> {
             section.place(&axes),
             time,
         ]);
-        let [across, up] = axes.map(|axis| section.cell_axis(axis));
-        let raster = section.read_plane(snapshot, axes)?;
-        let panel = Panel::new(title, across, request.subject.axis());
-        Ok(panel.with_map(raster, up, Some(width / height)))
+        Ok(section.panel(title, axes, section.read_plane(snapshot, axes)?))
     };
     let chosen = chosen_snapshots(source, request, 1)?;
     chosen.into_iter().map(slice).collect()

@@ -6,6 +6,7 @@ mod ensemble;
 mod expansion;
 mod fields;
 mod histograms;
+mod isosurface;
 mod moments;
 pub mod naming;
 mod request;
@@ -17,24 +18,22 @@ mod spectra;
 mod subject;
 mod summary;
 mod target;
+mod volumes;
 
 pub use fields::profile;
-pub use request::{Cut, Kind, Request, nearest_records};
+pub use request::{Cut, Kind, Reduce, Request, nearest_records, parse_axis};
 pub use source::Source;
 pub use target::{Format, Target, write_whole};
 
 use crate::Result;
-use chart::render::{DEFAULT_DPI, SCENE_DPI};
 
 /// The bytes of the picture's file.
 pub fn draw(sources: &[Source], request: &Request, format: Format) -> Result<Vec<u8>> {
-    let dpi = |default| request.dpi.unwrap_or(default);
+    let figure = || sheet::compose(sources, request);
     match format {
-        Format::Png => sheet::compose(sources, request)?.png(dpi(DEFAULT_DPI)),
-        Format::Svg => Ok(sheet::compose(sources, request)?
-            .svg(dpi(DEFAULT_DPI))
-            .into_bytes()),
-        Format::Pdf => sheet::compose(sources, request)?.pdf(dpi(DEFAULT_DPI)),
-        Format::Gif => animation::animate(sources, request, dpi(SCENE_DPI)),
+        Format::Png => figure()?.png(request.dpi),
+        Format::Svg => Ok(figure()?.svg(request.dpi).into_bytes()),
+        Format::Pdf => figure()?.pdf(request.dpi),
+        Format::Gif => animation::animate(sources, request),
     }
 }

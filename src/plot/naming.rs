@@ -32,7 +32,7 @@ const SURROUNDINGS: [Key; 6] = [
 ];
 
 /// Other settings that are short enough to name a run by.
-const TELLING: [Key; 21] = [
+const TELLING: [Key; 24] = [
     Key::Expansion,
     Key::EquationOfState,
     Key::PlanckMass,
@@ -44,6 +44,9 @@ const TELLING: [Key; 21] = [
     Key::Amplitude,
     Key::Cosine,
     Key::CosineScale,
+    Key::GwSource,
+    Key::Temperature,
+    Key::Relax,
     Key::NoiseIndex,
     Key::NoiseAmplitude,
     Key::NoiseCutoff,
@@ -57,7 +60,8 @@ const TELLING: [Key; 21] = [
 ];
 
 /// Runs that differ in one of these are named after their files.
-const LENGTHY: [Key; 13] = [
+const LENGTHY: [Key; 14] = [
+    Key::NoiseSpectrum,
     Key::Fields,
     Key::Potential,
     Key::Damping,

@@ -3,6 +3,8 @@
 use std::str::FromStr;
 
 use super::subject::Subject;
+use crate::analysis::today::History;
+use crate::model::observables::Combine;
 use crate::text::rounded;
 use crate::{Error, Result};
 
@@ -32,6 +34,11 @@ pub enum Kind {
     Map,
     /// The field on a plane
     Slice,
+    /// Where a 3D field has the value --level, shaded in its box
+    #[value(alias = "isosurface")]
+    Surface,
+    /// A 3D field's greatest, least or mean value along an axis
+    Projection,
     /// The power spectrum P(k) of a field
     Spectrum,
     /// The spectrum as variance per ln k, which is flat for a scale-free field
@@ -52,6 +59,9 @@ pub enum Kind {
         alias = "gw_omega"
     )]
     Gw,
+    /// That spectrum redshifted to today, as Ω h² against hertz; it needs --energy-unit
+    #[value(alias = "gw_today")]
+    GwToday,
     /// Any series, by the names in --series; without those, the run's measures
     #[value(alias = "measures")]
     Series,
@@ -65,7 +75,17 @@ impl Kind {
         use Kind::*;
         matches!(
             self,
-            Profile | Slice | Spectrum | Variance | Occupation | Density | Histogram | Gw
+            Profile
+                | Slice
+                | Surface
+                | Projection
+                | Spectrum
+                | Variance
+                | Occupation
+                | Density
+                | Histogram
+                | Gw
+                | GwToday
         )
     }
 
@@ -75,7 +95,11 @@ impl Kind {
     }
 
     pub fn shows_field(self) -> bool {
-        matches!(self, Self::Profile | Self::Map | Self::Slice)
+        self.has_colour_bar() || matches!(self, Self::Profile | Self::Surface)
+    }
+
+    pub fn has_colour_bar(self) -> bool {
+        matches!(self, Self::Map | Self::Slice | Self::Projection)
     }
 
     /// Whether it shows what was measured of one field.
@@ -86,6 +110,32 @@ impl Kind {
             Statistics | Std | Spectrum | Variance | Occupation | Histogram
         )
     }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+pub enum Reduce {
+    Max,
+    Min,
+    Mean,
+}
+
+impl Reduce {
+    /// With what a title calls it.
+    pub fn combination(self) -> (Combine, &'static str) {
+        match self {
+            Self::Max => (Combine::Max, "maximum"),
+            Self::Min => (Combine::Min, "minimum"),
+            Self::Mean => (Combine::Sum, "mean"),
+        }
+    }
+}
+
+pub fn parse_axis(name: &str) -> std::result::Result<usize, &'static str> {
+    let is_named = |axis: &&str| axis.eq_ignore_ascii_case(name.trim());
+    AXIS_NAMES
+        .iter()
+        .position(is_named)
+        .ok_or("write x, y or z")
 }
 
 /// A coordinate held fixed, as in `z=0.5`.
@@ -101,9 +151,8 @@ impl FromStr for Cut {
     fn from_str(text: &str) -> std::result::Result<Self, Self::Err> {
         let parse = || {
             let (name, position) = text.split_once('=')?;
-            let is_named = |axis: &&str| axis.eq_ignore_ascii_case(name.trim());
             Some(Self {
-                axis: AXIS_NAMES.iter().position(is_named)?,
+                axis: parse_axis(name).ok()?,
                 position: crate::config::parse::number(position).ok()?,
             })
         };
@@ -133,7 +182,14 @@ pub struct Request {
     /// The ends of the value axis or colour bar.
     pub range: Option<[f64; 2]>,
     pub title: Option<String>,
-    pub dpi: Option<u32>,
+    pub dpi: u32,
+    /// Whether the value axis or colour bar is to be logarithmic.
+    pub logarithmic: bool,
+    /// Of a surface, and of a projection; `None` for the default.
+    pub level: Option<f64>,
+    pub reduce: Option<Reduce>,
+    pub along: Option<usize>,
+    pub history: History,
 }
 
 impl Request {

@@ -1,6 +1,6 @@
 //! The line and the plane on which a field is shown, and reading them a piece at a time.
 
-use super::chart::{Axis, Label, Raster};
+use super::chart::{Axis, Label, Panel, Raster};
 use super::request::{AXIS_NAMES, Cut};
 use super::subject::Subject;
 use super::{Request, Source};
@@ -131,25 +131,21 @@ impl<'a> Section<'a> {
 
     /// `across` must be a faster axis than `up`.
     pub fn read_plane(&self, snapshot: usize, [across, up]: [usize; 2]) -> Result<Raster> {
-        let [width, height] = [self.sites[across], self.sites[up]];
-        let (mut raster, mut line) = (Raster::for_lines(width, height), Raster::line(width));
-        let mut add = |index: usize, value| {
-            line.add([line.cell_of(index % width, width), 0], value);
-            if index % width == width - 1 {
-                let row = raster.cell_of(index / width, height);
-                raster.add_line(
-                    &std::mem::replace(&mut line, Raster::line(width)),
-                    row..row + 1,
-                );
-            }
-        };
+        let mut raster = Raster::filling([self.sites[across], self.sites[up]]);
         if self.active_axes()[..2] == [across, up] {
-            self.read_consecutive(snapshot, &[across, up], add)?;
+            self.read_consecutive(snapshot, &[across, up], |_, value| raster.push(value))?;
         } else {
             let plane = self.read_slice(snapshot, 3 - across - up)?;
-            (plane.into_iter().enumerate()).for_each(|(index, value)| add(index, value));
+            plane.into_iter().for_each(|value| raster.push(value));
         }
-        Ok(raster)
+        Ok(raster.finish())
+    }
+
+    /// The panel of a `raster` that spans two `axes`.
+    pub fn panel(&self, title: Label, axes: [usize; 2], raster: Raster) -> Panel {
+        let [width, height] = axes.map(|axis| self.sites[axis] as f64 * self.spacing[axis]);
+        let [across, up] = axes.map(|axis| self.cell_axis(axis));
+        Panel::new(title, across, self.subject.axis()).with_map(raster, up, Some(width / height))
     }
 
     fn read_slice(&self, snapshot: usize, normal: usize) -> Result<Vec<f64>> {

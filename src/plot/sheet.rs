@@ -5,7 +5,7 @@ use super::section::Section;
 use super::subject::Subject;
 use super::{
     Kind, Request, Source, ensemble, expansion, fields, histograms, naming, series, spectra,
-    summary,
+    summary, volumes,
 };
 use crate::model::Variable;
 use crate::model::measurements::DENSITY;
@@ -45,12 +45,15 @@ pub fn compose(sources: &[Source], request: &Request) -> Result<Figure> {
         check_count(panels.len())?;
     }
     for panel in &mut panels {
-        finish(panel, request.range)?;
+        finish(panel, request)?;
     }
     let mut figure = Figure::new(panels);
     // A row for each run and field, and a column for each time.
     let times = request.times.len();
-    if kinds == [Kind::Slice] && sources.len() * subjects.len() > 1 && times > 1 {
+    if matches!(kinds[..], [Kind::Slice | Kind::Surface | Kind::Projection])
+        && sources.len() * subjects.len() > 1
+        && times > 1
+    {
         figure.columns = times.min(figure.panels.len());
     }
     // A picture of chosen kinds is likely bound for a paper, whose caption does this job.
@@ -77,10 +80,13 @@ pub fn compose(sources: &[Source], request: &Request) -> Result<Figure> {
 }
 
 /// The kinds that were named, or else the one that the other options call for.
-fn asked(request: &Request) -> &[Kind] {
+pub fn asked(request: &Request) -> &[Kind] {
     match request.kinds.as_slice() {
         [] if request.y.is_some() => &[Kind::Summary],
         [] if !request.series.is_empty() => &[Kind::Series],
+        [] if request.level.is_some() => &[Kind::Surface],
+        [] if request.reduce.is_some() || request.along.is_some() => &[Kind::Projection],
+        [] if request.history.energy_unit.is_some() => &[Kind::GwToday],
         [] => &[Kind::Overview],
         asked => asked,
     }
@@ -177,8 +183,22 @@ fn check_options(kinds: &[Kind], request: &Request, subjects: &[Subject]) -> Res
     } else if request.x.is_some() && !has_summary && !kinds.iter().any(|kind| kind.shows_series()) {
         "--x applies to a summary or a kind that draws series, and this picture has none"
     } else if !request.times.is_empty() && !kinds.iter().any(|kind| kind.takes_times()) {
-        "--time applies to a profile, a slice, a histogram or any kind of spectrum, and this picture has none"
-    } else if !request.cuts.is_empty() && !shows_field {
+        "--time applies to a profile, a slice, a surface, a projection, a histogram or any kind of spectrum, and this picture has none"
+    } else if request.level.is_some() && !kinds.contains(&Kind::Surface) {
+        "--level applies to a surface, and this picture has none"
+    } else if (request.reduce.is_some() || request.along.is_some())
+        && !kinds.contains(&Kind::Projection)
+    {
+        "--reduce and --along apply to a projection, and this picture has none"
+    } else if request.history.energy_unit.is_some() && !kinds.contains(&Kind::GwToday) {
+        "--energy-unit applies to the kind gw-today, and this picture has none"
+    } else if (request.range.is_some() || request.logarithmic) && kinds == [Kind::Surface] {
+        "--range and --log apply to a scale of values, and a surface has only its --level"
+    } else if !request.cuts.is_empty()
+        && !kinds
+            .iter()
+            .any(|kind| matches!(kind, Kind::Profile | Kind::Map | Kind::Slice))
+    {
         "--slice applies to a profile, map or slice, and this picture has none"
     } else if subjects.is_empty() && (shows_field || measures_field) {
         "the runs have no field in common, so only their errors, energy and roughness can be drawn together"
@@ -253,7 +273,7 @@ fn panels_of(kind: Kind, sources: &[Source], request: &Request) -> Result<Vec<Pa
         Kind::Shares => sources.iter().map(series::shares).collect::<Result<_>>()?,
         Kind::Std => vec![series::deviations(sources, &request.subject)?],
         Kind::Histogram => vec![histograms::panel(&with_spectra(sources)?, request)?],
-        Kind::Gw => {
+        Kind::Gw | Kind::GwToday => {
             let held = holding(
                 sources,
                 Source::has_waves,
@@ -267,9 +287,16 @@ fn panels_of(kind: Kind, sources: &[Source], request: &Request) -> Result<Vec<Pa
         }
         Kind::Profile => vec![fields::profile(&with_snapshots(sources)?, request)?],
         Kind::Map => side_by_side(sources, 1, |source| Ok(vec![fields::map(source, request)?]))?,
-        Kind::Slice => side_by_side(sources, request.times.len().max(1), |source| {
-            fields::slices(source, request)
-        })?,
+        Kind::Slice | Kind::Surface | Kind::Projection => {
+            let draw = match kind {
+                Kind::Slice => fields::slices,
+                Kind::Surface => volumes::surfaces,
+                _ => volumes::projections,
+            };
+            side_by_side(sources, request.times.len().max(1), |source| {
+                draw(source, request)
+            })?
+        }
     })
 }
 
@@ -336,9 +363,25 @@ fn holding<'a>(
     Ok(held)
 }
 
-/// Applies the range, and explains a panel that looks empty.
-fn finish(panel: &mut Panel, range: Option<[f64; 2]>) -> Result<()> {
-    let values = &mut panel.values;
+/// Applies the range and the scale, and explains a panel that looks empty.
+fn finish(panel: &mut Panel, request: &Request) -> Result<()> {
+    if panel.is_a_view() {
+        return Ok(());
+    }
+    // In a sheet with colour bars, those are what is meant.
+    let has_bars = asked(request).iter().any(|kind| kind.has_colour_bar());
+    let is_meant = request.logarithmic && (panel.is_a_map() || !has_bars);
+    if is_meant && panel.values.extent.low < 0.0 {
+        if !panel.is_a_map() {
+            return Err(Error::input(format!(
+                "--log cannot show the negative values of a curve, which go down to {}. Leave it out, or record their abs() with --measure",
+                crate::text::rounded(panel.values.extent.low)
+            )));
+        }
+        panel.take_magnitudes();
+    }
+    let (values, range) = (&mut panel.values, request.range);
+    values.logarithmic |= is_meant;
     if let Some([low, _]) = range
         && low <= 0.0
         && values.logarithmic

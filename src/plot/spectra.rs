@@ -7,9 +7,9 @@ use super::ensemble::Spread;
 use super::moments::Moments;
 use super::{Kind, Request, Source};
 use crate::Result;
+use crate::analysis::today;
 use crate::model::Lattice;
 use crate::model::measurements::{Quantity, Spectrum};
-use crate::spectrum::Bins;
 use crate::store::Stream;
 
 /// How many of a lone run's spectra are drawn unless times are given.
@@ -54,25 +54,11 @@ fn read(run: &Source, spectrum: Spectrum, row: usize) -> Result<Vec<f64>> {
     run.file.array(Stream::Spectra, name, row)
 }
 
-/// The density of the waves per ln k, alone or over the critical one. It is taken from `gw_power`,
-/// which the files of every release have.
 fn waves_per_log(run: &Source, row: usize, is_critical: bool) -> Result<Vec<f64>> {
-    let (problem, hubble) = (
-        &run.file.config().problem,
-        run.file.hubble_of_spectrum(row)?,
-    );
-    let (width, waves) = (
-        Bins::width(&problem.lattice),
-        problem.waves.filter(|_| is_critical),
-    );
-    let mut power = read(run, Spectrum::WavePower, row)?;
-    // The corner of an even lattice has no transverse part.
-    power.pop_if(|last| *last == 0.0);
-    let shells = power.into_iter().zip(run.file.shells()?.k);
-    let relative = |share| waves.map_or(share, |waves| waves.over_critical(share, hubble));
-    Ok(shells
-        .map(|(share, k)| k / width * relative(share))
-        .collect())
+    let mut shells = today::waves_per_log(&run.file, row, is_critical)?;
+    // With the forward source, the corner of an even lattice has no transverse part.
+    shells.pop_if(|last| *last == 0.0);
+    Ok(shells)
 }
 
 /// The first row whose waves would show beside the last one's, found by halving.
@@ -98,7 +84,7 @@ fn first_with_waves(source: &Source) -> Result<usize> {
 
 fn spectrum_of(kind: Kind, source: &Source, request: &Request) -> Result<Spectrum> {
     Ok(match kind {
-        Kind::Gw => Spectrum::WavePower,
+        Kind::Gw | Kind::GwToday => Spectrum::WavePower,
         Kind::Density => Spectrum::Contrast,
         _ => match (kind, request.subject.of(source)?) {
             (_, Quantity::Density) => Spectrum::Contrast,
@@ -111,6 +97,12 @@ fn spectrum_of(kind: Kind, source: &Source, request: &Request) -> Result<Spectru
 
 pub fn spectrum(kind: Kind, sources: &[&Source], request: &Request) -> Result<Panel> {
     let (mut moments, mut floor) = (Moments::default(), f64::INFINITY);
+    let (is_today, mut limits) = (kind == Kind::GwToday, Vec::new());
+    let kind = if is_today { Kind::Gw } else { kind };
+    let factors = |run: &Source, row| match is_today {
+        true => request.history.factors(&run.file, row),
+        false => Ok([1.0; 2]),
+    };
     let is_critical = (sources.iter()).all(|source| source.file.config().problem.expands());
     for source in sources {
         let spectrum = spectrum_of(kind, source, request)?;
@@ -127,8 +119,15 @@ pub fn spectrum(kind: Kind, sources: &[&Source], request: &Request) -> Result<Pa
         } else {
             0
         };
-        let default = if sources.len() == 1 { DEFAULT_TIMES } else { 1 };
+        let default = if sources.len() == 1 && !is_today {
+            DEFAULT_TIMES
+        } else {
+            1
+        };
         for (row, time) in chosen_rows(source, request, default, first)? {
+            let [unit, factor] = factors(source, row)?;
+            let spacings = lattice.active_axes().map(|axis| lattice.spacing(axis));
+            limits.extend(spacings.reduce(f64::max).map(|spacing| unit * PI / spacing));
             let spread = Spread::of(source, |run| {
                 let values = match kind {
                     Kind::Gw => waves_per_log(run, row, is_critical)?,
@@ -138,7 +137,7 @@ pub fn spectrum(kind: Kind, sources: &[&Source], request: &Request) -> Result<Pa
                     .iter()
                     .skip(1)
                     .zip(k.iter().zip(counts))
-                    .map(weigh)
+                    .map(|shell| factor * weigh(shell))
                     .collect())
             })?;
             if kind == Kind::Gw || !is_uniform(source, spectrum, row)? {
@@ -146,6 +145,7 @@ pub fn spectrum(kind: Kind, sources: &[&Source], request: &Request) -> Result<Pa
                 let shown = spread.means.iter().copied().filter(|&value| value > least);
                 floor = shown.fold(floor, f64::min);
             }
+            let k = &k.iter().map(|k| unit * k).collect::<Vec<_>>();
             let across = |x: f64| (x / k[0]).ln() / (k[k.len() - 1] / k[0]).ln();
             moments.add(source, time, Label::default(), spread.line(k, across, true));
         }
@@ -156,20 +156,22 @@ pub fn spectrum(kind: Kind, sources: &[&Source], request: &Request) -> Result<Pa
         false => request.subject.titled(title),
     };
     let (title, quantity) = match kind {
+        _ if is_today => (Label::plain("Gravitational waves today"), "Ω_{GW}*h*^{2}"),
         Kind::Gw if is_critical => (Label::plain("Gravitational waves"), "Ω_{GW}(*k*)"),
         Kind::Gw => (Label::plain("Gravitational waves"), "d*ρ*_{GW}/d ln *k*"),
         Kind::Occupation => (titled("Occupation number"), "*n*(*k*)"),
         Kind::Spectrum => (titled("Power spectrum"), "*P*(*k*)"),
         _ => (titled("Variance per ln *k*"), "Δ^{2}(*k*)"),
     };
-    let [across, values] = ["comoving *k*", quantity].map(Axis::logarithmic);
+    let across = if is_today { "*f* / Hz" } else { "comoving *k*" };
+    let [across, values] = [across, quantity].map(Axis::logarithmic);
     let mut panel = moments.draw_on(Panel::new(title, across, values));
     let extent = &mut panel.values.extent;
     extent.ignore_below(if floor.is_finite() { floor } else { 0.0 });
     if kind == Kind::Gw {
         extent.ignore_below(FAINTEST * extent.high);
     }
-    panel.uprights = lattice_limits(sources);
+    panel.uprights = marks(limits);
     Ok(panel)
 }
 
@@ -187,14 +189,8 @@ fn is_uniform(source: &Source, spectrum: Spectrum, row: usize) -> Result<bool> {
         .all(|&shell| shell <= ROUNDING * power[0]))
 }
 
-/// π/Δx of each lattice's coarsest axis. The shells beyond it hold only some directions.
-fn lattice_limits(sources: &[&Source]) -> Vec<(f64, Label)> {
-    let limit = |source: &&Source| {
-        let lattice = &source.file.config().problem.lattice;
-        let spacings = lattice.active_axes().map(|axis| lattice.spacing(axis));
-        spacings.reduce(f64::max).map(|spacing| PI / spacing)
-    };
-    let mut limits: Vec<_> = sources.iter().filter_map(limit).collect();
+/// The `limits` are π/Δx of each lattice's coarsest axis. The shells beyond it hold only some directions.
+fn marks(mut limits: Vec<f64>) -> Vec<(f64, Label)> {
     limits.sort_by(f64::total_cmp);
     limits.dedup();
     limits.truncate(if limits.len() > MOST_LIMITS {

@@ -4,6 +4,7 @@ use std::fs::File;
 use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
 
+use super::chart::render::{DEFAULT_DPI, SCENE_DPI};
 use crate::{Error, Result};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -12,6 +13,16 @@ pub enum Format {
     Svg,
     Pdf,
     Gif,
+}
+
+impl Format {
+    pub fn usual_dpi(self) -> u32 {
+        if self == Self::Gif {
+            SCENE_DPI
+        } else {
+            DEFAULT_DPI
+        }
+    }
 }
 
 /// A place that was found fit to write to.

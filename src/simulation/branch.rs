@@ -10,6 +10,7 @@ use crate::communicator::Communicator;
 use crate::config::Config;
 use crate::model::background::Origin;
 use crate::model::lattice::{TRANSFER_SITES, pieces};
+use crate::model::waves::COMPONENTS;
 use crate::model::{ExpansionState, Problem};
 use crate::store::Parent;
 use crate::text::rounded;
@@ -97,7 +98,12 @@ impl Trunk {
                 slab.extend(values);
                 Ok(())
             })?;
-            let spectrum::Resampled { slab, lost } = spectrum::resample(own, lattice, comm, slab);
+            let wave = problem.waves.zip(problem.wave_of(component));
+            let displacement = wave.map_or([0.0; 3], |(waves, wave)| {
+                waves.displacement(COMPONENTS[wave])
+            });
+            let spectrum::Resampled { slab, lost } =
+                spectrum::resample(own, lattice, displacement, comm, slab);
             let written = pieces(0..slab.len(), TRANSFER_SITES)
                 .try_for_each(|piece| backend.write(component, piece.start, &slab[piece]));
             comm.agree(written)?;
@@ -148,11 +154,16 @@ pub fn branch(
     );
     let keeps_hubble =
         has_constraint_of(&config.problem, &parent) && is_canonical == parent.is_coupled();
-    begin(config, device, comm, monitor, |backend| {
+    begin(config, device, comm, monitor, |_| {
+        let (mut opened, step) = (
+            comm.agree(device.backend(&config.problem, comm))?,
+            config.schedule.first_step,
+        );
+        let backend = opened.as_mut();
         trunk.load(&config.problem, comm, backend)?;
         if keeps_hubble {
             backend.write_expansion_state(expansion_state);
-            return comm.agree(backend.start(config.schedule.first_step));
+            return (comm.agree(backend.start(step))).map(|measurement| (opened, measurement));
         }
         if is_canonical {
             comm.agree(shift_momenta(
@@ -163,7 +174,14 @@ pub fn branch(
                 -1.0,
             ))?;
         }
-        let measurement = opening::start(config, device, comm, backend, expansion_state)?;
+        let measurement = opening::start(
+            &config.problem,
+            step,
+            device,
+            comm,
+            backend,
+            Some(expansion_state),
+        )?;
         if let Some(new) = measurement.expansion_state.filter(|_| comm.is_root()) {
             let [before, now] = [expansion_state, new]
                 .map(|expansion_state| rounded(expansion_state.hubble.value()));
@@ -171,7 +189,7 @@ pub fn branch(
                 "with these settings Friedmann's constraint gives H = {now}, where the parent had {before}"
             );
         }
-        Ok(measurement)
+        Ok((opened, measurement))
     })
 }
 

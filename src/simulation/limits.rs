@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use super::measures::Measures;
-use super::{memory, on_root};
+use super::{memory, on_root, relaxation};
 use crate::backend::Device;
 use crate::communicator::Communicator;
 use crate::config::Config;
@@ -25,7 +25,16 @@ pub struct Needs {
 
 /// Allocates nothing, and is not collective.
 pub fn needs(config: &Config, device: &dyn Device, comm: &Communicator) -> Needs {
-    let footprint = device.footprint(&config.problem, comm);
+    let (problem, lattice) = (&config.problem, &config.problem.lattice);
+    let mut footprint = device.footprint(problem, comm);
+    if config.initial.relax.is_some() && config.lineage.is_none() {
+        // The relaxed fields wait on the host while one back end takes the place of the other.
+        let flow = device.footprint(&relaxation::problem_of(problem, 1.0), comm);
+        let slabs = problem.equation.field_count() * lattice.layers().div_ceil(comm.size());
+        footprint.host_bytes = footprint.host_bytes.max(flow.host_bytes)
+            + 8.0 * slabs as f64 * lattice.layer_sites() as f64;
+        footprint.device_bytes = footprint.device_bytes.max(flow.device_bytes);
+    }
     Needs {
         host_bytes: BASE_BYTES + footprint.host_bytes + transform_bytes(config, comm),
         device_bytes: footprint.device_bytes,

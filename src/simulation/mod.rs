@@ -10,6 +10,7 @@ mod measures;
 mod memory;
 mod monitor;
 mod opening;
+mod relaxation;
 mod spectra;
 mod summary;
 mod tally;
@@ -29,10 +30,10 @@ pub use opening::load_and_start;
 pub use spectra::Analyser;
 pub use summary::Summary;
 
-use crate::backend::{Backend, Device};
+use crate::backend::Device;
 use crate::communicator::Communicator;
 use crate::config::Config;
-use crate::model::{Measurement, Problem};
+use crate::model::Problem;
 use crate::spectrum::Bins;
 use crate::store::{Claim, Plan, RunFile, Stream, Writer};
 use crate::text::rounded;
@@ -50,18 +51,18 @@ pub fn run(
     comm: &Communicator,
     monitor: &mut dyn Monitor,
 ) -> Result<Summary> {
-    begin(config, device, comm, monitor, |backend| {
-        load_and_start(config, device, comm, backend)
+    begin(config, device, comm, monitor, |monitor| {
+        load_and_start(config, device, comm, monitor)
     })
 }
 
-/// Runs `config` in a new file, from the state that `start` brings a back end to.
+/// Runs `config` in a new file, on the back end that `start` gives.
 fn begin(
     config: &Config,
     device: &dyn Device,
     comm: &Communicator,
     monitor: &mut dyn Monitor,
-    start: impl FnOnce(&mut dyn Backend) -> Result<Measurement>,
+    start: impl FnOnce(&mut dyn Monitor) -> Result<opening::Opened>,
 ) -> Result<Summary> {
     let started = Instant::now();
     check_limits(config, device, comm)?;
@@ -74,8 +75,7 @@ fn begin(
     );
     let replaces = comm.any(claim.as_ref().is_some_and(|claim| claim.target().exists()));
 
-    let mut backend = comm.agree(device.backend(&config.problem, comm))?;
-    let measurement = start(backend.as_mut())?;
+    let (backend, measurement) = start(monitor)?;
     let (tally, row) = Tally::begin(&config.problem, &measurement)?;
     Start::new(&config.problem, row.step, &measurement).check_stability(&config.problem)?;
 

@@ -7,6 +7,11 @@ use crate::config::Config;
 
 /// Only the root rank's monitor is told anything; every rank's is asked whether to stop.
 pub trait Monitor {
+    /// Every rank's hears how far the initial fields have relaxed, and says whether to go on.
+    fn relaxing(&mut self, _done: f64) -> bool {
+        !self.stop_wanted()
+    }
+
     /// The run has its file and is about to step.
     fn set_up(&mut self, _set_up: &SetUp) {}
 

@@ -259,8 +259,14 @@ impl<'a> Analyser<'a> {
             largest[0] = scaled.reduce(|| largest[0], f64::max);
             Ok(())
         };
-        let mut power =
-            transverse_traceless_power(&problem.lattice, self.bins, comm, &mut self.slab, fill)?;
+        let mut power = transverse_traceless_power(
+            &problem.lattice,
+            waves,
+            self.bins,
+            comm,
+            &mut self.slab,
+            fill,
+        )?;
         comm.max(&mut largest);
         if power.iter().sum::<f64>().sqrt() < PROJECTION_ERROR * largest[0] {
             power.fill(0.0);

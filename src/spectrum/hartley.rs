@@ -37,20 +37,25 @@ const BYTES_PER_LINE_SITE: f64 = 192.0;
 
 /// Collective: replaces this rank's slab by the coefficients with the same indices.
 pub fn transform(lattice: &Lattice, comm: &Communicator, slab: &mut [f64]) {
-    transform_mirrored(lattice, comm, slab, [false; 3]);
+    transform_displaced(lattice, comm, slab, [false; 3], [0.0; 3]);
 }
 
-/// The same with cas(−kx) along the axes that are `mirrored`.
-pub fn transform_mirrored(
+/// The same with cas(−kx) along the axes that are `mirrored`, for values that lie a `displacement` of so
+/// many cells beyond their sites.
+pub fn transform_displaced(
     lattice: &Lattice,
     comm: &Communicator,
     slab: &mut [f64],
     mirrored: [bool; 3],
+    displacement: [f64; 3],
 ) {
     let mut planner = RealFftPlanner::new();
     let mut stride = 1;
     for axis in lattice.active_axes() {
+        let angle = -std::f64::consts::TAU * displacement[axis] / lattice.sites[axis] as f64;
+        let numbers = (0..=lattice.sites[axis] / 2).take_while(|_| angle != 0.0);
         let plan = Plan {
+            phases: (numbers.map(|number| Complex64::cis(angle * number as f64))).collect(),
             fourier: planner.plan_fft_forward(lattice.sites[axis]),
             sign: if mirrored[axis] { -1.0 } else { 1.0 },
         };
@@ -134,6 +139,8 @@ struct Plan {
     fourier: Arc<dyn RealToComplex<f64>>,
     /// That of the sine in cas.
     sign: f64,
+    /// The factor on each Fourier coefficient; empty for none.
+    phases: Vec<Complex64>,
 }
 
 struct Buffers {
@@ -201,6 +208,8 @@ impl Plan {
     fn line(&self, Buffers { fourier, scratch }: &mut Buffers, values: &mut [f64]) {
         (self.fourier.process_with_scratch(values, fourier, scratch))
             .expect("the plan made these buffers");
+        (fourier.iter_mut().zip(&self.phases))
+            .for_each(|(coefficient, phase)| *coefficient *= phase);
         for (value, coefficient) in values.iter_mut().rev().zip(&fourier[1..]) {
             *value = coefficient.re + self.sign * coefficient.im;
         }

@@ -4,6 +4,7 @@
 //! only the cosine at its Nyquist number N, and cas(Nx) + cas(−Nx) = 2 cos(Nx). So that coefficient
 //! is split between ±N on a finer grid, and a finer grid's ±N add up to it.
 
+use super::hartley::transform_displaced;
 use super::{Modes, transform};
 use crate::communicator::Communicator;
 use crate::model::Lattice;
@@ -20,10 +21,12 @@ pub struct Resampled {
 }
 
 /// Collective: takes this rank's slab of `from`, which may be empty, and gives its slab of `to`.
-/// The bits depend on neither threads nor ranks.
+/// On both, the values lie a `displacement` of so many cells beyond their sites. The bits depend on neither
+/// threads nor ranks.
 pub fn resample(
     from: &Lattice,
     to: &Lattice,
+    displacement: [f64; 3],
     comm: &Communicator,
     mut slab: Vec<f64>,
 ) -> Resampled {
@@ -32,7 +35,9 @@ pub fn resample(
     comm.max(&mut size);
     let count = from.site_count() as f64;
     (slab.iter_mut()).for_each(|value| *value = *value / size[0] / count);
-    transform(from, comm, &mut slab);
+    let lead =
+        [0, 1, 2].map(|axis| displacement[axis] * (1.0 - to.spacing(axis) / from.spacing(axis)));
+    transform_displaced(from, comm, &mut slab, [false; 3], lead);
     let before = variance(from, from, comm, &slab);
 
     let mut slab = move_modes(from, to, comm, slab);
@@ -189,6 +194,25 @@ mod tests {
     }
 
     #[test]
+    fn values_at_the_cells_centres_stay_there() {
+        let [from, to] = [6, 10].map(|sites| Lattice {
+            sites: [sites, 1, 1],
+            lengths: [1.0; 3],
+        });
+        let wave = |sites: usize| {
+            (0..sites).map(move |site| (2.0 * TAU * (site as f64 + 0.5) / sites as f64 + 1.0).sin())
+        };
+        let found = resample(
+            &from,
+            &to,
+            [0.5, 0.0, 0.0],
+            &Communicator::alone(),
+            wave(6).collect(),
+        );
+        assert!((found.slab.iter().zip(wave(10))).all(|(a, b)| (a - b).abs() < 1e-14));
+    }
+
+    #[test]
     fn any_two_grids_agree_with_plain_sums_on_any_ranks() {
         let mut random = fastrand::Rng::with_seed(11);
         for case in 0..60 {
@@ -197,7 +221,7 @@ mod tests {
                 lengths: [1.0, 0.7, 1.3],
             });
             let values: Vec<f64> = (0..from.site_count()).map(|_| random.f64()).collect();
-            let alone = resample(&from, &to, &Communicator::alone(), values.clone());
+            let alone = resample(&from, &to, [0.0; 3], &Communicator::alone(), values.clone());
             let expected = by_sums(&from, &to, &values);
             for (actual, expected) in alone.slab.iter().zip(&expected) {
                 assert!((actual - expected).abs() < 1e-13, "{from:?} to {to:?}");
@@ -209,7 +233,7 @@ mod tests {
 
             on_ranks(2 + case % 4, |comm| {
                 let own = values[comm.slab(&from).sites()].to_vec();
-                let shared = resample(&from, &to, &comm, own);
+                let shared = resample(&from, &to, [0.0; 3], &comm, own);
                 assert_eq!(shared.slab, alone.slab[comm.slab(&to).sites()]);
             });
         }

@@ -8,24 +8,24 @@ use std::f64::consts::TAU;
 
 use rayon::prelude::*;
 
-use super::hartley::transform_mirrored;
+use super::hartley::transform_displaced;
 use super::{Bins, binned};
 use crate::communicator::Communicator;
-use crate::model::Lattice;
 use crate::model::waves::{COMPONENTS, polarisations};
+use crate::model::{Lattice, Waves};
 use crate::{Result, pages};
 
 /// Those that it holds beside the one that it is given.
 pub const FURTHER_SLABS: usize = 2;
 
-/// The wave numbers of the central difference along an axis, in units of 1/Δx for the least Δx.
-fn wave_numbers(lattice: &Lattice, axis: usize) -> Vec<f64> {
+/// The wave numbers of the projection along an axis, in units of 1/Δx for the least Δx.
+fn wave_numbers(lattice: &Lattice, waves: Waves, axis: usize) -> Vec<f64> {
     let least = (0..3).map(|axis| lattice.spacing(axis));
     let unit = least.fold(f64::INFINITY, f64::min) / lattice.spacing(axis);
     let count = lattice.sites[axis];
-    let of_index = |index: usize| match 2 * index == count {
-        true => 0.0,
-        false => unit * (TAU * index as f64 / count as f64).sin(),
+    let of_index = |index: usize| {
+        let turns = index as f64 / count as f64;
+        unit * waves.wave_number(TAU * (turns - f64::from(2 * index > count)))
     };
     (0..count).map(of_index).collect()
 }
@@ -34,18 +34,19 @@ fn wave_numbers(lattice: &Lattice, axis: usize) -> Vec<f64> {
 /// this rank's slab of one of the [`COMPONENTS`] into `slab`.
 pub fn transverse_traceless_power(
     lattice: &Lattice,
+    waves: Waves,
     bins: &Bins,
     comm: &Communicator,
     slab: &mut [f64],
     mut fill: impl FnMut(usize, &mut [f64]) -> Result<()>,
 ) -> Result<Vec<f64>> {
-    let [along_x, along_y, along_z] = [0, 1, 2].map(|axis| wave_numbers(lattice, axis));
+    let [along_x, along_y, along_z] = [0, 1, 2].map(|axis| wave_numbers(lattice, waves, axis));
     let (columns, first_layer) = (lattice.sites[0], comm.slab(lattice).layers.start);
     let [mut plus, mut cross] = [(); FURTHER_SLABS].map(|()| pages::zeros(slab.len()));
     for (wave, [i, j]) in COMPONENTS.into_iter().enumerate() {
         fill(wave, slab)?;
         let mirrored = [0, 1, 2].map(|axis| (axis == i) != (axis == j));
-        transform_mirrored(lattice, comm, slab, mirrored);
+        transform_displaced(lattice, comm, slab, mirrored, waves.displacement([i, j]));
         let sign = if i == j { 1.0 } else { -1.0 };
         let rows = (plus.par_chunks_mut(columns)).zip(cross.par_chunks_mut(columns));
         let rows = rows.zip(slab.par_chunks(columns)).enumerate();

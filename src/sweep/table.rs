@@ -32,6 +32,7 @@ fn record(outcome: &Outcome, is_plain: bool, is_implicit: bool) -> Map<String, V
         Key::PlanckMass if config.problem.waves.is_some() => true,
         Key::Expansion | Key::EquationOfState | Key::PlanckMass | Key::Clock => !is_plain,
         Key::Stepper => !is_implicit,
+        Key::GwSource => config.problem.waves.is_some(),
         _ => key.is_parameter(),
     };
     for key in Setting::all([config]).into_iter().filter(is_shown) {

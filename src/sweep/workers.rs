@@ -101,10 +101,15 @@ fn batches<'a>(
 fn make(outcome: &mut Outcome, device: &dyn Device, mut watch: Watch) {
     let (mut config, comm) = (outcome.config.clone(), Communicator::alone());
     config.schedule.max_wall_time = None;
-    outcome.result = Some(match outcome.result {
+    let result = match outcome.result {
         Some(_) => simulation::resume(outcome.path(), &config, device, &comm, &mut watch),
         None => simulation::run(&config, device, &comm, &mut watch),
-    });
+    };
+    // One that was stopped before it had a file is still pending.
+    if matches!(result, Err(crate::Error::Stopped(_))) {
+        return;
+    }
+    outcome.result = Some(result);
     watch.monitor.ended(watch.index, outcome);
 }
 
@@ -125,6 +130,11 @@ impl Watch<'_> {
 }
 
 impl simulation::Monitor for Watch<'_> {
+    /// Relaxing keeps no checkpoint, so a time limit would lose it all.
+    fn relaxing(&mut self, _: f64) -> bool {
+        !self.monitor.stop_wanted()
+    }
+
     fn progress(&mut self, heartbeat: &Heartbeat) {
         self.monitor.progress(self.index, heartbeat.step);
     }

@@ -155,7 +155,7 @@ mod several_ranks {
     }
 
     #[test]
-    fn a_changing_equation_gives_the_bits_of_one_process() {
+    fn changing_equations_and_defects_give_the_bits_of_one_process() {
         let changing =
             "--potential 'phi^4*(1 + t)/a' --damping 'x + 2*z' --absorb 0.3 --hubble 0.5";
         let coupled = "--xi phi=5 --expansion friedmann --planck-mass 9 --stepper explicit --noise vacuum --noise-amplitude 0.01";
@@ -165,6 +165,10 @@ mod several_ranks {
             ([31, 1, 1], &format!("{changing} --stepper explicit")),
             ([6, 5, 17], coupled),
             ([31, 1, 1], coupled),
+            (
+                [6, 5, 17],
+                "--temperature 3 --relax 0.002 --gravitational-waves --gw-source staggered --measure 'walls=area(phi)' --measure 'strings=string_length(phi, sin(9*phi))'",
+            ),
         ] {
             let sandbox = with_random_fields(sites);
             for backend in backends() {

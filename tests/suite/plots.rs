@@ -3,6 +3,7 @@
 mod measurements;
 mod picture;
 mod refusals;
+mod volumes;
 
 use std::f64::consts::{PI, TAU};
 

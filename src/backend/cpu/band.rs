@@ -319,17 +319,18 @@ pub struct Stencil<'a, 'b> {
 }
 
 impl<'a, 'b> Stencil<'a, 'b> {
-    /// The values a `distance` along an axis, in a band that was made with such neighbours.
+    /// The values so many columns, rows and planes away, in a band that was made with such neighbours.
     #[inline(always)]
-    pub fn beside(&self, axis: usize, distance: isize) -> Lines<'a, 'b> {
-        let index = (MAX_RADIUS as isize + distance) as usize;
+    pub fn beside(&self, [columns, rows, planes]: [isize; 3]) -> Lines<'a, 'b> {
+        let [index, plane] =
+            [rows, planes].map(|distance| (MAX_RADIUS as isize + distance) as usize);
         let [across_rows, from_last] =
             [0, self.row_offsets.len() - 2 * MAX_RADIUS - 1].map(|row| {
                 self.row_offsets[row + index].wrapping_sub(self.row_offsets[row + MAX_RADIUS])
                     as isize
             });
-        assert!(axis != 1 || across_rows == from_last);
-        let shift = [distance, across_rows, self.plane_distances[index]][axis];
+        assert!(across_rows == from_last && columns.unsigned_abs() <= MAX_RADIUS);
+        let shift = columns + across_rows + self.plane_distances[plane];
         Lines(self.centre.0.wrapping_offset(shift), PhantomData)
     }
 

@@ -202,11 +202,9 @@ impl<const SUMMING: bool, const QUARTIC: bool, const DAMPED: bool> Kernel
                 }
                 let inputs = forces.sources.iter().map(|source| match *source {
                     Source::Own(component) => band.lines(loaded.centre, component.field),
-                    Source::Neighbour {
-                        field,
-                        axis,
-                        distance,
-                    } => band.stencil(loaded, field).beside(axis, distance),
+                    Source::Neighbour { field, offset } => {
+                        band.stencil(loaded, field).beside(offset)
+                    }
                     Source::Fraction(rank) => band.lines_in(&fractions[rank]),
                 });
                 let pulls = match QUARTIC {

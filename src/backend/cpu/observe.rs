@@ -7,10 +7,10 @@ use pulp::{Simd, WithSimd};
 use super::grid::Grid;
 use super::lanes::WIDEST;
 use super::machine::{Machine, Registers};
+use crate::model::Variable;
 use crate::model::lattice::pieces;
 use crate::model::observables::{Combine, SiteProgram};
 use crate::model::potential::Source;
-use crate::model::{Component, Variable};
 
 /// The sites of one thread's task. It sets the order of the sums, which the threads do not.
 const TASK_SITES: usize = 1 << 14;
@@ -26,8 +26,12 @@ impl Grid {
         parameters: &[f64],
         sites: Range<usize>,
     ) -> Vec<f64> {
-        let mut machine = Machine::new(&work.program);
-        machine.set(parameters);
+        let prepared = |work: &SiteProgram| {
+            let mut machine = Machine::new(&work.program);
+            machine.set(parameters);
+            machine
+        };
+        let (machine, shortcut) = (prepared(work), work.shortcut.as_deref().map(prepared));
         let tasks: Vec<_> = pieces(sites, TASK_SITES).collect();
         let run = |index: usize| {
             let sites = tasks[index].clone();
@@ -35,6 +39,7 @@ impl Grid {
                 grid: self,
                 work,
                 machine: &machine,
+                shortcut: work.shortcut.as_deref().zip(shortcut.as_ref()),
                 sites,
             })
         };
@@ -48,6 +53,7 @@ struct Task<'a> {
     grid: &'a Grid,
     work: &'a SiteProgram,
     machine: &'a Machine,
+    shortcut: Option<(&'a SiteProgram, &'a Machine)>,
     sites: Range<usize>,
 }
 
@@ -62,16 +68,27 @@ impl<'a> Task<'a> {
         }
     }
 
-    /// `span` values of a row of `component`, from `distance` along `axis` of the site `indices`.
-    fn stored(
+    /// `span` values of a `source` along a row, from the site `indices`.
+    #[inline(always)]
+    fn load<'f>(
         &self,
-        component: Component,
+        source: Source,
         indices: [usize; 3],
-        [axis, distance]: [isize; 2],
+        fractions: &'f [Vec<f64>; 3],
         span: usize,
-    ) -> &'a [f64] {
-        let (grid, mut moved) = (self.grid, indices.map(|index| index as isize));
-        moved[axis as usize] += distance;
+    ) -> &'f [f64]
+    where
+        'a: 'f,
+    {
+        let (component, offset) = match source {
+            Source::Own(component) => (component, [0; 3]),
+            Source::Neighbour { field, offset } => (Variable::Phi.of(field), offset),
+            Source::Fraction(axis) => return &fractions[axis],
+        };
+        let (grid, moved) = (
+            self.grid,
+            [0, 1, 2].map(|axis| indices[axis] as isize + offset[axis]),
+        );
         let place = match grid.layout.dimensions {
             3 => moved,
             _ => [moved[0], 0, moved[1]],
@@ -105,6 +122,9 @@ impl WithSimd for Task<'_> {
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> Vec<f64> {
         let Self { work, machine, .. } = self;
+        if let Some(shortcut) = self.shortcut {
+            return self.sum_few(simd, shortcut);
+        }
         let (mut registers, mut fractions) = (Registers::default(), Default::default());
         let mut totals: Vec<_> = work
             .combines
@@ -127,20 +147,8 @@ impl WithSimd for Task<'_> {
                 .min(machine.capacity());
             let span = count.next_multiple_of(WIDEST);
             self.locate(indices, &mut fractions, span);
-            let inputs = work.sources.iter().map(|source| match *source {
-                Source::Own(component) => self.stored(component, indices, [0, 0], span),
-                Source::Neighbour {
-                    field,
-                    axis,
-                    distance,
-                } => self.stored(
-                    Variable::Phi.of(field),
-                    indices,
-                    [axis as isize, distance],
-                    span,
-                ),
-                Source::Fraction(axis) => &fractions[axis][..],
-            });
+            let inputs =
+                (work.sources.iter()).map(|&source| self.load(source, indices, &fractions, span));
             let found = machine.run_on(simd, &mut registers, span, inputs);
             for output in 0..outputs {
                 let values = &found.values(output)[..count];
@@ -160,6 +168,65 @@ impl WithSimd for Task<'_> {
         }
         kept.extend(totals.into_iter().map(Total::value));
         kept
+    }
+}
+
+impl Task<'_> {
+    /// Gathers the inputs of the sites that the shortcut leaves, and runs the program on those alone.
+    #[inline(always)]
+    fn sum_few<S: Simd>(&self, simd: S, (shortcut, sieve): (&SiteProgram, &Machine)) -> Vec<f64> {
+        let (mut registers, no_fractions) = (Registers::default(), Default::default());
+        let mut gathered = vec![Vec::new(); self.work.sources.len()];
+        let (mut site, mut left) = (self.sites.start, Vec::new());
+        let mut total = Total::new(Combine::Sum);
+        while site < self.sites.end {
+            let indices = self.indices(site);
+            let count = (self.grid.layout.columns - indices[0])
+                .min(self.sites.end - site)
+                .min(sieve.capacity());
+            let span = count.next_multiple_of(WIDEST);
+            let load = |&source: &Source| self.load(source, indices, &no_fractions, span);
+            let found = sieve.run_on(
+                simd,
+                &mut registers,
+                span,
+                shortcut.sources.iter().map(load),
+            );
+            left.clear();
+            for (line, values) in found.values(0)[..span]
+                .as_chunks::<WIDEST>()
+                .0
+                .iter()
+                .enumerate()
+            {
+                let is_clear = |column: &usize| values[column % WIDEST] > 0.0;
+                if !values.iter().fold(true, |all, &value| all & (value > 0.0)) {
+                    let columns = line * WIDEST..count.min((line + 1) * WIDEST);
+                    left.extend(columns.filter(|column| !is_clear(column)));
+                }
+            }
+            for (values, source) in gathered
+                .iter_mut()
+                .zip(&self.work.sources)
+                .filter(|_| !left.is_empty())
+            {
+                let row = load(source);
+                values.extend(left.iter().map(|&column| row[column]));
+            }
+            site += count;
+            let waiting = gathered[0].len();
+            if waiting >= self.machine.capacity() || site == self.sites.end {
+                (gathered.iter_mut()).for_each(|values| values.resize(waiting + WIDEST, 0.0));
+                for piece in pieces(0..waiting, self.machine.capacity()) {
+                    let inputs = gathered.iter().map(|values| &values[piece.start..]);
+                    let span = piece.len().next_multiple_of(WIDEST);
+                    let found = self.machine.run_on(simd, &mut registers, span, inputs);
+                    total.include(&found.values(0)[..piece.len()]);
+                }
+                gathered.iter_mut().for_each(Vec::clear);
+            }
+        }
+        vec![total.value()]
     }
 }
 

@@ -153,7 +153,7 @@ fn problems() -> impl Iterator<Item = Problem> {
         problem([9, 2, 13], Form::One, Order::Fourth, 3),
     ]
     .map(|problem| Problem {
-        waves: Some(crate::model::Waves { planck_mass: 3.0 }),
+        waves: Some(crate::model::Waves::new(3.0)),
         ..problem
     });
     // Their sweeps need momentum.

@@ -113,7 +113,7 @@ pub fn explicit(mut problem: Problem) -> Problem {
 }
 
 pub fn with_waves(mut problem: Problem) -> Problem {
-    problem.waves = Some(Waves { planck_mass: 5.0 });
+    problem.waves = Some(Waves::new(5.0));
     problem
 }
 

@@ -73,12 +73,14 @@ pub struct Progress {
     stop: &'static AtomicBool,
     /// With the first and the last step of the whole run.
     gauge: Option<(Gauge, [u64; 2])>,
+    relaxation: Option<Gauge>,
 }
 
 impl Progress {
     pub fn new(context: &Context) -> Self {
         Self {
-            quiet: context.quiet,
+            quiet: context.quiet || !context.comm.is_root(),
+            relaxation: None,
             stop: stop_flag(),
             gauge: None,
         }
@@ -90,6 +92,15 @@ fn share_done(step: u64, [first, last]: [u64; 2]) -> f64 {
 }
 
 impl Monitor for Progress {
+    fn relaxing(&mut self, done: f64) -> bool {
+        if !self.quiet {
+            let gauge = self.relaxation.get_or_insert_with(|| Gauge::start(0.0));
+            gauge.show(done, "relaxing the initial fields");
+        }
+        self.relaxation.take_if(|_| done == 1.0);
+        !self.stop_wanted()
+    }
+
     fn set_up(&mut self, set_up: &SetUp) {
         log::debug!("resolved config:\n{}", set_up.config.to_toml().trim_end());
         if !self.quiet {

@@ -58,23 +58,11 @@ pub fn describe_config(config: &Config) -> Rows {
         PlanckMass,
         Clock,
         GravitationalWaves,
+        GwSource,
     ];
-    let initial = [
-        Amplitude,
-        Initial,
-        InitialMomentum,
-        Phi,
-        Psi,
-        Value,
-        Velocity,
-        Noise,
-        NoiseFields,
-        NoiseIndex,
-        NoiseTable,
-        NoiseAmplitude,
-        NoiseCutoff,
-        Seed,
-    ];
+    let initial: Vec<_> = Key::of_a_run()
+        .filter(|key| key.is_initial_data())
+        .collect();
     let wave = match &config.initial.base {
         Base::Wave { .. } => "the paper's wave",
         Base::Formulas(texts) if texts.iter().all(Option::is_none) => "every field 0 and at rest",

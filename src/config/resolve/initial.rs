@@ -8,7 +8,7 @@ use crate::config::Key;
 use crate::config::entry::excerpt;
 use crate::config::initial::{Base, Files, Initial, Location, Noise, NoiseShape};
 use crate::config::layer::Layer;
-use crate::config::parse::{self, NoiseKind, Parsed};
+use crate::config::parse::{self, NoiseKind, Parsed, Word};
 
 use crate::model::{Equation, Variable};
 
@@ -25,6 +25,7 @@ pub fn initial(layer: &Layer, equation: &Equation, inputs: Inputs) -> Result<Ini
     Ok(Initial {
         base: base(layer, equation, inputs)?,
         noise: noise(layer, equation, inputs)?,
+        relax: layer.unless(Key::Relax, &["none", "0", "0.0"], parse::scale)?,
     })
 }
 
@@ -145,18 +146,35 @@ fn absolute(layer: &Layer, key: Key, path: &Path) -> Result<PathBuf> {
 }
 
 fn noise(layer: &Layer, equation: &Equation, inputs: Inputs) -> Result<Option<Noise>> {
-    let (kind, decider) = match layer.given(Key::Noise, parse::word)? {
-        Some(kind) => (kind, Key::Noise),
-        None if layer.has(Key::NoiseTable) => (NoiseKind::Table, Key::NoiseTable),
-        None => (NoiseKind::None, Key::Noise),
-    };
-    if kind != NoiseKind::PowerLaw {
-        layer.refuse_idle(&[Key::NoiseIndex], decider, "without --noise power-law")?;
+    // Each of these kinds has a setting of its own, and the first three follow from theirs.
+    let own_keys = [
+        (NoiseKind::Table, Key::NoiseTable),
+        (NoiseKind::Spectrum, Key::NoiseSpectrum),
+        (NoiseKind::Thermal, Key::Temperature),
+        (NoiseKind::PowerLaw, Key::NoiseIndex),
+    ];
+    let implied = own_keys[..3].iter().copied().find(|own| layer.has(own.1));
+    let given = layer
+        .given(Key::Noise, parse::word)?
+        .map(|kind| (kind, Key::Noise));
+    let (kind, decider) = given.or(implied).unwrap_or((NoiseKind::None, Key::Noise));
+    for (other, key) in own_keys.into_iter().filter(|own| own.0 != kind) {
+        layer.refuse_idle(
+            &[key],
+            decider,
+            &format!("without --noise {}", other.word()),
+        )?;
     }
-    if kind != NoiseKind::Table {
-        layer.refuse_idle(&[Key::NoiseTable], decider, "without --noise table")?;
-    }
+    let lacking = |remedy| move || layer.error(Key::Noise, remedy);
     let shape = match kind {
+        NoiseKind::Thermal => NoiseShape::Thermal {
+            temperature: (layer.given(Key::Temperature, parse::scale)?)
+                .ok_or_else(lacking("give its --temperature"))?,
+        },
+        NoiseKind::Spectrum => NoiseShape::Spectrum(
+            (layer.given(Key::NoiseSpectrum, |text| Ok(text.trim().to_owned()))?)
+                .ok_or_else(lacking("give P(k) with --noise-spectrum"))?,
+        ),
         NoiseKind::None => {
             let idle = [
                 Key::NoiseFields,
@@ -173,7 +191,7 @@ fn noise(layer: &Layer, equation: &Equation, inputs: Inputs) -> Result<Option<No
         },
         NoiseKind::Table => NoiseShape::Table(
             input_file(layer, Key::NoiseTable, inputs)?
-                .ok_or_else(|| layer.error(Key::Noise, "name the file with --noise-table"))?,
+                .ok_or_else(lacking("name the file with --noise-table"))?,
         ),
     };
     Ok(Some(Noise {

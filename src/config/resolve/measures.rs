@@ -66,7 +66,7 @@ pub fn measures(layer: &Layer, problem: &Problem) -> Result<Vec<Measure>> {
             || observables.graph.functions() > of_the_potential + MAX_FUNCTIONS
         {
             return Err(entry.error(format!(
-                "all measures together may have at most {MAX_REDUCTIONS} of mean and at, and {MAX_FUNCTIONS} functions such as exp and sin. Record the others in a branch"
+                "all measures together may have at most {MAX_REDUCTIONS} of mean, at, area and string_length, and {MAX_FUNCTIONS} functions such as exp and sin. Record the others in a branch"
             )));
         }
         let varies = observables.varies(&value);

@@ -92,7 +92,8 @@ pub fn problem(layer: &Layer, lattice: Lattice) -> Result<Problem> {
 
 fn waves(layer: &Layer, lattice: &Lattice) -> Result<Option<Waves>> {
     if !layer.switch(Key::GravitationalWaves)? {
-        return Ok(None);
+        let why = "without --gravitational-waves";
+        return (layer.refuse_idle(&[Key::GwSource], Key::GravitationalWaves, why)).map(|()| None);
     }
     if lattice.active_axes().count() < 3 {
         let [x, y, z] = lattice.sites;
@@ -102,7 +103,11 @@ fn waves(layer: &Layer, lattice: &Lattice) -> Result<Option<Waves>> {
         return Err(layer.error(Key::GravitationalWaves, why));
     }
     let planck_mass = layer.value(Key::PlanckMass, parse::scale)?;
-    Ok(Some(Waves { planck_mass }))
+    let source = layer.value(Key::GwSource, parse::word)?;
+    Ok(Some(Waves {
+        planck_mass,
+        source,
+    }))
 }
 
 fn stepper(text: &str, form: Form) -> Parsed<Stepper> {

@@ -1,7 +1,7 @@
 //! A potential or a measure as a graph of operations, in which constants are folded and equal parts are one.
 
 use super::function::Function;
-use crate::model::Component;
+use crate::model::{Component, Variable};
 
 /// The most operations that a formula may come to. It keeps shaders quick to compile.
 pub const MAX_OPERATIONS: usize = 256;
@@ -27,6 +27,14 @@ pub enum Node {
 }
 
 impl Node {
+    pub(super) fn operations(&self) -> usize {
+        match self {
+            Self::Field => 0,
+            Self::Sum(sum) => sum.terms.len(),
+            _ => 1,
+        }
+    }
+
     pub(super) fn arguments(&self) -> Vec<Id> {
         match *self {
             Self::Field | Self::Input(_) => Vec::new(),
@@ -57,14 +65,29 @@ pub enum Input {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Source {
     Own(Component),
-    /// φ at most the stencil's radius away.
+    /// φ at most the stencil's radius away along each axis.
     Neighbour {
         field: usize,
-        axis: usize,
-        distance: isize,
+        offset: Offset,
     },
     /// The site's index along an axis, over the count.
     Fraction(usize),
+}
+
+/// The sites from one to another, along each of those axes.
+pub type Offset = [isize; 3];
+
+pub fn along(axis: usize, distance: isize) -> Offset {
+    std::array::from_fn(|other| if other == axis { distance } else { 0 })
+}
+
+impl Source {
+    pub fn field_at(field: usize, offset: Offset) -> Self {
+        match offset {
+            [0, 0, 0] => Self::Own(Variable::Phi.of(field)),
+            _ => Self::Neighbour { field, offset },
+        }
+    }
 }
 
 /// An expression: a constant plus multiples of nodes.
@@ -142,12 +165,7 @@ impl Graph {
     }
 
     pub fn operations(&self) -> usize {
-        let cost = |node: &Node| match node {
-            Node::Field => 0,
-            Node::Sum(sum) => sum.terms.len(),
-            _ => 1,
-        };
-        self.nodes.iter().map(cost).sum()
+        self.nodes.iter().map(Node::operations).sum()
     }
 
     /// How many of its operations are neither algebraic nor roots.

@@ -21,7 +21,7 @@ mod time;
 use std::borrow::Cow;
 
 pub use function::Function;
-pub use graph::{Affine, Graph, Id, Input, MAX_OPERATIONS, Source};
+pub use graph::{Affine, Graph, Id, Input, MAX_OPERATIONS, Offset, Source, along};
 pub use program::{Builder, Instruction, Op, Operand, Program, Value};
 pub use spline::Spline;
 pub use terms::{Cosine, Power, Terms};

@@ -1,9 +1,10 @@
 //! The program that works out some nodes of a graph at each site.
 
 use super::gradient::{evaluate, operation, slopes};
-use super::graph::{Graph, Id, Input, Node, Source};
+use super::graph::{Graph, Id, Input, Node, Offset, Source};
 use super::program::{Builder, Operand, Value};
 use crate::model::Variable;
+use crate::model::defects::Parts;
 use crate::model::observables::{SiteProgram, Sources};
 
 impl Graph {
@@ -42,17 +43,55 @@ impl Graph {
         live.filter_map(reduction).collect()
     }
 
-    /// What is the same at every site is left to the host, as parameters.
+    /// The operations that `outputs` take at each site, if all that varies in them is the fields there.
+    pub fn operations_on_fields_alone(&self, outputs: &[Id]) -> Option<usize> {
+        let (varying, live) = (self.varying(), self.live(outputs));
+        let used = (0..self.nodes.len()).filter(|&id| varying[id] && live[id]);
+        let cost = |id: Id| match &self.nodes[id] {
+            Node::Input(_) => None,
+            node => Some(node.operations()),
+        };
+        used.map(cost).sum()
+    }
+
     pub fn at_each_site(&self, outputs: &[Id]) -> SiteProgram {
+        self.around_each_site(outputs, |b, values_at| values_at(b, [0; 3]))
+    }
+
+    /// The program whose outputs `work` makes of `nodes`, which it may take at neighbouring sites too if
+    /// they depend on the fields alone. What is the same at every site is left to the host, as parameters.
+    pub fn around_each_site(
+        &self,
+        nodes: &[Id],
+        work: impl FnOnce(&mut Builder, Parts) -> Vec<Value>,
+    ) -> SiteProgram {
+        let (mut builder, mut sources, mut parameters) = Default::default();
+        let mut values_at = |b: &mut Builder, offset| {
+            self.values_at(nodes, offset, b, &mut sources, &mut parameters)
+        };
+        let outputs = work(&mut builder, &mut values_at);
+        SiteProgram {
+            parameters,
+            ..sources.program(builder, outputs)
+        }
+    }
+
+    fn values_at(
+        &self,
+        outputs: &[Id],
+        offset: Offset,
+        builder: &mut Builder,
+        sources: &mut Sources,
+        parameters: &mut Vec<Id>,
+    ) -> Vec<Value> {
         let (varying, live) = (self.varying(), self.live(outputs));
         let changing = self.depending_on(|node| matches!(node, Node::Input(_)));
-        let (mut sources, mut parameters) = (Sources::default(), Vec::new());
-        let (mut builder, mut values) = (Builder::default(), Vec::new());
+        let mut values = Vec::new();
         for (id, node) in self.nodes.iter().enumerate() {
             let mut load = |source| sources.load(source);
             values.push(match *node {
                 _ if !live[id] => Value::ZERO,
-                Node::Field => load(Source::Own(Variable::Phi.of(id))),
+                Node::Field => load(Source::field_at(id, offset)),
                 Node::Input(Input::Site(source)) => load(source),
                 Node::Input(Input::Slope { of, field }) => {
                     let potential = Self {
@@ -62,19 +101,16 @@ impl Graph {
                     let fields: Vec<_> = (0..self.fields)
                         .map(|field| load(Source::Own(Variable::Phi.of(field))))
                         .collect();
-                    slopes(&mut builder, &potential, &fields).1[field]
+                    slopes(builder, &potential, &fields).1[field]
                 }
                 _ if changing[id] && !varying[id] => {
-                    parameters.push(id);
-                    Operand::Parameter(parameters.len() - 1).into()
+                    let known = parameters.iter().position(|&other| other == id);
+                    parameters.extend(known.is_none().then_some(id));
+                    Operand::Parameter(known.unwrap_or(parameters.len() - 1)).into()
                 }
-                _ => operation(&mut builder, node, &values),
+                _ => operation(builder, node, &values),
             });
         }
-        let outputs = outputs.iter().map(|&output| values[output]).collect();
-        SiteProgram {
-            parameters,
-            ..sources.program(builder, outputs)
-        }
+        outputs.iter().map(|&output| values[output]).collect()
     }
 }

@@ -117,11 +117,13 @@ impl Canvas {
         ));
     }
 
-    /// Fills `area` with sharp-edged cells, coloured by column and by row from the bottom.
+    /// Fills `area` with cells, coloured by column and by row from the bottom. They have sharp edges, unless
+    /// the picture `is_smooth`.
     pub fn image(
         &mut self,
         area: Rectangle,
         [columns, rows]: [usize; 2],
+        is_smooth: bool,
         colour: impl Fn(usize, usize) -> Colour,
     ) {
         let cells = (0..rows * columns).map(|cell| (cell % columns, rows - 1 - cell / columns));
@@ -129,8 +131,12 @@ impl Canvas {
             .flat_map(|(column, row)| colour(column, row).0)
             .collect();
         let png = bitmap::png([columns as u32, rows as u32], &pixels, None);
+        let edges = match is_smooth {
+            true => "",
+            false => r#" image-rendering="optimizeSpeed" style="image-rendering:pixelated""#,
+        };
         self.push(&format!(
-            r#"<image {} preserveAspectRatio="none" image-rendering="optimizeSpeed" style="image-rendering:pixelated" xlink:href="data:image/png;base64,{}"/>"#,
+            r#"<image {} preserveAspectRatio="none"{edges} xlink:href="data:image/png;base64,{}"/>"#,
             area.attributes(),
             BASE64_STANDARD.encode(png)
         ));

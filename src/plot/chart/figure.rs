@@ -3,7 +3,7 @@
 use super::canvas::{Anchor, Canvas, LARGE};
 use super::legend::{Entry, Legend};
 use super::plotted::{FOOT, Plotted};
-use super::{Colour, Label, Panel};
+use super::{Colour, Label, Panel, Sight};
 
 const BORDER: f64 = 10.0;
 const COLUMN_GAP: f64 = 10.0;
@@ -188,7 +188,9 @@ impl Figure {
         for pen in pens.iter().take(12) {
             palette.extend(steps(6).map(|opacity| pen.tint(opacity)));
         }
-        let levels = (256 - palette.len()) / ramps.len().max(1);
+        let has_view = self.panels.iter().any(Panel::is_a_view);
+        let levels = (256 - palette.len()) / (ramps.len() + usize::from(has_view)).max(1);
+        palette.extend(Sight::palette(levels).filter(|_| has_view));
         for ramp in ramps {
             palette.extend((0..levels).map(|level| ramp.at(level as f64 / (levels - 1) as f64)));
         }

@@ -14,6 +14,7 @@ mod plotted;
 mod raster;
 pub mod render;
 mod scale;
+mod view;
 
 pub use colour::{Colour, Pen};
 pub use curve::{Curve, Line, Thinner};
@@ -22,3 +23,4 @@ pub use label::Label;
 pub use panel::{Panel, share_values};
 pub use raster::Raster;
 pub use scale::{Axis, Extent};
+pub use view::{Camera, Sight, View};

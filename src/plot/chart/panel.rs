@@ -2,10 +2,13 @@
 
 use super::colour::Ramp;
 use super::legend::Entry;
-use super::{Axis, Colour, Curve, Extent, Label, Line, Pen, Raster};
+use super::{Axis, Colour, Curve, Extent, Label, Line, Pen, Raster, View};
 
 /// Among more curves than this, no single one can be followed.
 const CROWD: usize = 48;
+
+/// A logarithmic colour bar goes down to this share of its top, unless it has limits.
+const FAINTEST_COLOUR: f64 = 1e-6;
 
 #[derive(Debug, Clone)]
 pub struct Panel {
@@ -15,6 +18,8 @@ pub struct Panel {
     pub values: Axis,
     pub(super) curves: Vec<Curve>,
     pub(super) map: Option<Map>,
+    /// It takes the place of the axes.
+    pub(super) view: Option<View>,
     /// A labelled horizontal line.
     pub(super) level: Option<(f64, Label)>,
     /// Labelled vertical lines.
@@ -40,10 +45,41 @@ impl Panel {
             values,
             curves: Vec::new(),
             map: None,
+            view: None,
             level: None,
             uprights: Vec::new(),
             note: Label::default(),
         }
+    }
+
+    /// A surface of equal `values`.
+    pub fn of_view(title: Label, values: Axis, view: View) -> Self {
+        Self {
+            view: Some(view),
+            ..Self::new(title, Axis::linear(""), values)
+        }
+    }
+
+    pub fn is_a_view(&self) -> bool {
+        self.view.is_some()
+    }
+
+    pub fn is_a_map(&self) -> bool {
+        self.map.is_some()
+    }
+
+    /// Has a map show the magnitudes of its values.
+    pub fn take_magnitudes(&mut self) {
+        self.map
+            .iter_mut()
+            .for_each(|map| map.raster.take_magnitudes());
+        let Extent { low, high, .. } = self.values.extent;
+        self.values.extent = [0.0, FAINTEST_COLOUR * high.max(-low), high.max(-low)]
+            .into_iter()
+            .collect();
+        self.values.label = Label::plain("|")
+            .then(self.values.label.clone())
+            .then(Label::plain("|"));
     }
 
     pub fn add_curve(&mut self, label: Label, pen: Pen, line: impl Into<Line>) {
@@ -76,6 +112,9 @@ impl Panel {
     }
 
     pub(super) fn legend(&self) -> Vec<Entry> {
+        if self.is_a_view() {
+            return View::sides(&self.values.label).into();
+        }
         let named = self.curves.iter().filter(|curve| !curve.label.is_empty());
         let mut entries: Vec<_> = named
             .map(|curve| (Some(curve.pen), curve.label.clone()))
@@ -92,6 +131,11 @@ impl Panel {
         let Extent { low, high, .. } = self.values.extent;
         let reach = high.max(-low);
         match self.values.limits {
+            _ if self.values.logarithmic => {
+                let mut axis = self.values.clone();
+                axis.extent.ignore_below(FAINTEST_COLOUR * high);
+                (Ramp::Sequential, axis)
+            }
             Some([low, high]) if low == -high => (Ramp::Diverging, self.values.clone()),
             None if high.min(-low) >= 0.05 * reach => (
                 Ramp::Diverging,

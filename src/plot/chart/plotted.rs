@@ -4,7 +4,7 @@ use super::canvas::{Anchor, Canvas, LARGE, Rectangle, SMALL};
 use super::colour::Ramp;
 use super::panel::Map;
 use super::scale::{Scale, Tick};
-use super::{Axis, Colour, Label, Panel, Pen};
+use super::{Axis, Colour, Label, Panel, Pen, View};
 
 const TICK_PEN: Pen = Pen::solid(Colour::INK).with_width(0.8);
 /// From an axis to its numbers.
@@ -115,9 +115,14 @@ pub struct Plotted<'a> {
 impl<'a> Plotted<'a> {
     /// Fits the panel's frame within `most`.
     pub fn new(panel: &'a Panel, most: [f64; 2]) -> Self {
-        let size = match panel.map.as_ref().and_then(|map| map.aspect) {
+        let size = match (&panel.view, panel.map.as_ref().and_then(|map| map.aspect)) {
+            (Some(view), _) => {
+                let [width, height, _] = view.camera.extents();
+                let zoom = (most[0] / width).min(1.2 * most[1] / height);
+                [(zoom * width).ceil(), (zoom * height).ceil()]
+            }
             // A thinner strip would have no room for its ticks, so it is stretched.
-            Some(aspect) if (0.33..=4.0).contains(&aspect) => {
+            (_, Some(aspect)) if (0.33..=4.0).contains(&aspect) => {
                 let height = most[1].min(most[0] / aspect);
                 [(height * aspect).round(), height.round()]
             }
@@ -141,12 +146,17 @@ impl<'a> Plotted<'a> {
     }
 
     pub fn room_left(&self) -> f64 {
-        self.up.room()
+        if self.panel.is_a_view() {
+            View::MARGIN
+        } else {
+            self.up.room()
+        }
     }
 
     pub fn room_right(&self) -> f64 {
         match &self.bar {
             Some((_, ruler)) => BAR_GAP + BAR_WIDTH + ruler.room(),
+            None if self.panel.is_a_view() => View::MARGIN,
             None => (self.across.widest / 2.0).ceil(),
         }
     }
@@ -160,7 +170,9 @@ impl<'a> Plotted<'a> {
             width,
             height,
         };
-        if let (Some(map), Some((ramp, bar))) = (&self.panel.map, &self.bar) {
+        if let Some(view) = &self.panel.view {
+            view.draw(canvas, frame);
+        } else if let (Some(map), Some((ramp, bar))) = (&self.panel.map, &self.bar) {
             draw_map(canvas, frame, map, *ramp, bar.scale);
             self.draw_bar(canvas, frame, *ramp, bar);
         } else {
@@ -169,9 +181,11 @@ impl<'a> Plotted<'a> {
         }
         let note = self.panel.note.fitted(LARGE, width);
         canvas.text(&note, frame.at(0.5, 0.5), LARGE, Anchor::Middle);
-        canvas.outline(frame);
-        self.across.draw_below(canvas, frame);
-        self.up.draw_upright(canvas, frame, -1.0);
+        if !self.panel.is_a_view() {
+            canvas.outline(frame);
+            self.across.draw_below(canvas, frame);
+            self.up.draw_upright(canvas, frame, -1.0);
+        }
     }
 
     fn draw_grid(&self, canvas: &mut Canvas, frame: Rectangle) {
@@ -229,7 +243,7 @@ impl<'a> Plotted<'a> {
             width: BAR_WIDTH,
             ..frame
         };
-        canvas.image(bar, [1, 256], |_, row| ramp.at(row as f64 / 255.0));
+        canvas.image(bar, [1, 256], false, |_, row| ramp.at(row as f64 / 255.0));
         // A pointed end says that the data go beyond it.
         let extent = self.panel.values.extent;
         let beyond = [
@@ -251,7 +265,7 @@ impl<'a> Plotted<'a> {
 fn draw_map(canvas: &mut Canvas, frame: Rectangle, map: &Map, ramp: Ramp, scale: Scale) {
     let most = [frame.width, frame.height].map(|length| (length * canvas.density) as usize);
     let raster = map.raster.reduced(most);
-    canvas.image(frame, raster.size(), |column, row| {
+    canvas.image(frame, raster.size(), false, |column, row| {
         match raster.shown([column, row]) {
             value if value.is_finite() => ramp.at(scale.place(value)),
             _ => Colour::GREY,

@@ -14,7 +14,48 @@ pub struct Raster {
     merged: usize,
 }
 
+/// A raster in the making, from the values of a plane row by row.
+pub struct Filling {
+    samples: [usize; 2],
+    count: usize,
+    line: Raster,
+    raster: Raster,
+}
+
+impl Filling {
+    pub fn push(&mut self, value: f64) {
+        let ([width, height], column) = (self.samples, self.count % self.samples[0]);
+        self.line.add([self.line.cell_of(column, width), 0], value);
+        if column + 1 == width {
+            let row = self.raster.cell_of(self.count / width, height);
+            let line = std::mem::replace(&mut self.line, Raster::line(width));
+            self.raster.add_line(&line, row..row + 1);
+        }
+        self.count += 1;
+    }
+
+    pub fn finish(self) -> Raster {
+        self.raster
+    }
+}
+
 impl Raster {
+    pub fn filling(samples @ [width, height]: [usize; 2]) -> Filling {
+        Filling {
+            samples,
+            count: 0,
+            line: Self::line(width),
+            raster: Self::for_lines(width, height),
+        }
+    }
+
+    pub(super) fn take_magnitudes(&mut self) {
+        for cell in self.cells.iter_mut().filter(|[low, high]| low <= high) {
+            let [low, high] = cell.map(f64::abs);
+            *cell = [low.min(high), low.max(high)];
+        }
+    }
+
     /// The most cells along either direction.
     pub const MOST: usize = 800;
 

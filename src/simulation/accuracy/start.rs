@@ -1,5 +1,7 @@
 //! What the first row of a run says of its fields.
 
+use std::time::{Duration, Instant};
+
 use crate::Result;
 use crate::backend::cpu;
 use crate::communicator::Communicator;
@@ -7,11 +9,22 @@ use crate::config::Config;
 use crate::model::measurements::series_of;
 use crate::model::{ExpansionState, FieldMeasurement, Measurement, PerField, Problem};
 use crate::notice::muted;
-use crate::simulation::load_and_start;
+use crate::simulation::{Monitor, load_and_start};
 use crate::store::RunFile;
 
 /// A dry run looks at the data on at most this many sites, and a sweep's on eight times as many in all.
 const MOST_TRIAL_SITES: usize = 1 << 21;
+
+/// Data that take longer than this to relax are not judged.
+const LONGEST_RELAXATION: Duration = Duration::from_secs(3);
+
+struct Patience(Instant);
+
+impl Monitor for Patience {
+    fn stop_wanted(&self) -> bool {
+        Instant::now() > self.0
+    }
+}
 
 #[derive(Debug, Clone, Copy)]
 pub struct Start {
@@ -47,9 +60,12 @@ impl Start {
         config.hardware.precision = None;
         let comm = Communicator::alone();
         let device = cpu::open(&config.hardware, &comm).ok()?;
-        let mut backend = device.backend(&config.problem, &comm).ok()?;
-        let measured =
-            muted(|| load_and_start(&config, device.as_ref(), &comm, backend.as_mut())).ok()?;
+        let patience = &mut Patience(
+            Instant::now()
+                + LONGEST_RELAXATION.mul_f64(most_sites as f64 / MOST_TRIAL_SITES as f64),
+        );
+        let (_, measured) =
+            muted(|| load_and_start(&config, device.as_ref(), &comm, patience)).ok()?;
         measured
             .energies
             .total()

@@ -27,12 +27,15 @@ impl RunFile {
             .collect())
     }
 
-    /// H at a row of the spectra.
-    pub fn hubble_of_spectrum(&self, row: usize) -> Result<f64> {
-        match self.measurements().has_series("hubble") {
-            true => Ok(self.column(Stream::Spectra, "hubble", row..row + 1)?[0]),
-            false => Ok(self.config().problem.background.initial_hubble()),
+    /// a and H at a row of the spectra.
+    pub fn universe_of_spectrum(&self, row: usize) -> Result<[f64; 2]> {
+        let read = |name| Ok(self.column(Stream::Spectra, name, row..row + 1)?[0]);
+        if self.measurements().has_series("hubble") {
+            return Ok([read("scale_factor")?, read("hubble")?]);
         }
+        Ok((self.config().problem.background)
+            .scale_factor_and_hubble(read("t")?)
+            .into())
     }
 
     pub fn expansion_state_of_checkpoint(&self, checkpoint: &Checkpoint) -> Result<ExpansionState> {

@@ -121,9 +121,16 @@ impl Translation {
                 let name = Operation { op, of_base: false }.name();
                 text += &format!("fn {name}(a: Number) -> Number {{ return {call}; }}\n");
             };
+            let rows = spline.pieces.len();
+            let search = (0..=rows.ilog2()).rfold("0u".to_owned(), |piece, power| {
+                format!(
+                    "spline_search({first}u, {rows}u, a, {piece}, {}u)",
+                    1 << power
+                )
+            });
             define(
                 Op::Piece(spline),
-                format!("spline_piece({first}u, {}u, a)", spline.pieces.len()),
+                format!("spline_piece({first}u, a, {search})"),
             );
             for column in 0..spline.pieces[0].len() as u8 {
                 define(
@@ -173,12 +180,12 @@ impl Translation {
                 Source::Own(component) => {
                     format!("load_{}({}u, site)", component.kind.name(), component.field)
                 }
-                Source::Neighbour {
-                    field,
-                    axis,
-                    distance,
-                } => {
-                    format!("load_phi({field}u, neighbour(site, {axis}u, {distance}))")
+                Source::Neighbour { field, offset } => {
+                    let steps = offset.iter().enumerate().filter(|step| *step.1 != 0);
+                    let site = steps.fold("site".into(), |site: String, (axis, distance)| {
+                        format!("neighbour({site}, {axis}u, {distance})")
+                    });
+                    format!("load_phi({field}u, {site})")
                 }
                 Source::Fraction(axis) => format!("load_fraction({axis}u, site)"),
             },

@@ -35,7 +35,7 @@ fn neither_tiny_slopes_nor_an_extreme_planck_mass_leave_the_range() {
         vec![0.0; sites],
     ];
     for planck_mass in [1e-60, 1e60] {
-        let waves = Some(Waves { planck_mass });
+        let waves = Some(Waves::new(planck_mass));
         let problem = Problem { waves, ..problem() };
         let momenta = |backend: &mut dyn Backend| {
             let mut trace = Trace::default();

@@ -1,0 +1,181 @@
+//! The gradient flow ∂φ/∂s = Δφ − ∂V/∂φ of the initial fields, by Euler's steps.
+//!
+//! A leapfrog step of h from rest moves φ by h²/2 times that force. So the flow is a run of the explicit
+//! stepper whose damping stops the fields at every step, and it needs no kernel of its own.
+
+use super::transfer::read_sites;
+use super::{Monitor, opening};
+use crate::backend::{Backend, Device, Leg, Observer, Progress};
+use crate::communicator::Communicator;
+use crate::config::Config;
+use crate::model::potential::{Affine, Graph};
+use crate::model::{
+    Background, Damping, Energies, Equation, Form, Measurement, Order, Problem, Stepper, Substep,
+    Variable,
+};
+use crate::text::rounded;
+use crate::{Error, Result, initial, pages};
+
+const STEPS: std::ops::RangeInclusive<f64> = 16.0..=1e10;
+
+/// The first try takes a step of 1/(λ_max + this × |V″|), under half of the longest stable one.
+const ROOM_FOR_THE_POTENTIAL: f64 = 4.0;
+
+/// The fields may flow to where the potential is stiffer. Each further try has four times the steps.
+const TRIES: u32 = 5;
+const STEPS_BETWEEN_CHECKS: u64 = 8;
+
+/// A step times the largest rate of decay must stay below 2.
+const STIFFEST_STEP: f64 = 1.5;
+
+/// The flow only lowers the energy. A rise by this share of its parts is more than any precision's rounding.
+const NOTABLE_RISE: f64 = 1e-4;
+
+/// γh/2, which leaves nothing of a velocity.
+const E_FOLDS_OF_DAMPING: f64 = 700.0;
+
+/// The run whose every step is an Euler step of `span`.
+pub fn problem_of(problem: &Problem, span: f64) -> Problem {
+    let (dt, equation) = ((2.0 * span).sqrt(), &problem.equation);
+    let friction = Affine::constant(2.0 * E_FOLDS_OF_DAMPING / dt);
+    Problem {
+        equation: Equation {
+            // Forms 3 and 3c have the Laplacian of form 1.
+            form: Some(equation.form)
+                .filter(|form| form.conserves_energy())
+                .unwrap_or(Form::One),
+            names: equation.names.clone(),
+            potential: problem.potential_at(0.0),
+            couplings: Vec::new(),
+            damping: Some(Damping {
+                text: None,
+                width: None,
+                graph: Graph::new(0).ending_in(friction),
+            }),
+        },
+        background: Background::de_sitter(0.0),
+        waves: None,
+        stepper: Stepper::Explicit,
+        time_order: Order::Second,
+        dt,
+        ..problem.clone()
+    }
+}
+
+/// Collective: this rank's slab of each field after the flow over `span`.
+pub fn relaxed(
+    config: &Config,
+    span: f64,
+    device: &dyn Device,
+    comm: &Communicator,
+    monitor: &mut dyn Monitor,
+) -> Result<Vec<Vec<f64>>> {
+    let start = |steps: f64| -> Result<_> {
+        let problem = problem_of(&config.problem, span / steps);
+        let mut backend = comm.agree(device.backend(&problem, comm))?;
+        initial::load_silently(
+            [0.0; 2],
+            config,
+            comm,
+            backend.as_mut(),
+            &[Variable::Phi],
+            0.0,
+        )?;
+        let first = opening::start(&problem, 0, device, comm, backend.as_mut(), None)?;
+        Ok((problem, backend, first))
+    };
+    let (problem, first) = start(1.0).map(|(problem, _, first)| (problem, first))?;
+    let [least, most] = problem.curvature_range(0.0, &first.fields);
+    let rate = problem.laplacian_bound() + ROOM_FOR_THE_POTENTIAL * most.max(-least);
+    // The slack keeps the last bits of a mean, which depend on the ranks, from changing a round count.
+    let mut steps = (span * rate * (1.0 - 1e-7)).ceil().max(*STEPS.start());
+    let mut reached = 0.0;
+    for _ in 0..TRIES {
+        if !STEPS.contains(&steps) {
+            return Err(Error::input(format!(
+                "--relax {} would take {steps:.1e} steps, since a stable one lasts {:.1e}. The span is a length squared: it smooths over a distance of about its root",
+                rounded(span),
+                span / steps
+            )));
+        }
+        let (problem, mut backend, first) = start(steps)?;
+        let mut flow = Flow {
+            problem: &problem,
+            comm,
+            monitor,
+            steps,
+            last: first.energies,
+            sound_steps: 0,
+        };
+        let leg = Leg {
+            until: steps as u64,
+            measure_every: STEPS_BETWEEN_CHECKS,
+            last_step: steps as u64,
+        };
+        match backend.advance(leg, &mut flow) {
+            Ok(progress) if progress.step == leg.until => {
+                return comm.agree(fields_of(backend.as_mut(), &problem, comm));
+            }
+            Ok(_) => {
+                let why = "stopped while the initial fields were relaxing, so nothing was written";
+                return Err(Error::Stopped(why.into()));
+            }
+            Err(error) if error.time().is_none() => return Err(error),
+            Err(_) => reached = flow.sound_steps as f64 / steps * span,
+        }
+        steps *= 4.0;
+    }
+    Err(Error::input(format!(
+        "--relax {}: after a span of about {} the fields run away, or leave the potential's domain. Relax for less than that, or use a potential that has a minimum there",
+        rounded(span),
+        rounded(reached)
+    )))
+}
+
+fn fields_of(
+    backend: &mut dyn Backend,
+    problem: &Problem,
+    comm: &Communicator,
+) -> Result<Vec<Vec<f64>>> {
+    let read = |field| {
+        let mut slab = pages::zeros(comm.slab(&problem.lattice).sites().len());
+        read_sites(backend, Variable::Phi.of(field), 0, &mut slab).map(|()| slab)
+    };
+    (0..problem.equation.field_count()).map(read).collect()
+}
+
+/// Ends a try whose step has become too long.
+struct Flow<'a> {
+    problem: &'a Problem,
+    comm: &'a Communicator,
+    monitor: &'a mut dyn Monitor,
+    steps: f64,
+    last: Energies,
+    sound_steps: u64,
+}
+
+impl Observer for Flow<'_> {
+    fn substep(&mut self, _: &Substep, _: &Energies) {}
+
+    fn measured(&mut self, progress: Progress, measured: &Measurement) -> Result<()> {
+        let parts = |energies: Energies| [energies.gradient, energies.mass, energies.potential];
+        let [before, now] = [self.last, measured.energies].map(parts);
+        let allowed: f64 = (before.iter().map(|part| part + NOTABLE_RISE * part.abs())).sum();
+        // Near a minimum the parts may cancel, but not the energy of a wave as large as the fields.
+        let squares: f64 = measured.fields.iter().map(|field| field.rms.powi(2)).sum();
+        let rounding = 1e-6 * squares * self.problem.lattice.volume() / self.problem.dt.powi(2);
+        let [_, stiffest] = self.problem.curvature_range(0.0, &measured.fields);
+        let decay = (self.problem.laplacian_bound() + stiffest) * self.problem.dt.powi(2) / 2.0;
+        let energy: f64 = now.iter().sum();
+        if !(energy.is_finite() && energy <= allowed + rounding && decay < STIFFEST_STEP) {
+            return Err(Error::breakdown(0.0, String::new()));
+        }
+        (self.last, self.sound_steps) = (measured.energies, progress.step);
+        Ok(())
+    }
+
+    fn keep_going(&mut self, progress: Progress) -> bool {
+        let goes_on = self.monitor.relaxing(progress.step as f64 / self.steps);
+        !self.comm.any(!goes_on)
+    }
+}
