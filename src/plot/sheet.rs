@@ -41,7 +41,12 @@ pub fn compose(sources: &[Source], request: &Request) -> Result<Figure> {
         } else {
             &ensembles
         };
-        panels.extend(panels_for_all(kind, drawn, request, &subjects)?);
+        let mut own = panels_for_all(kind, drawn, request, &subjects)?;
+        if request.holds_last && kind == Kind::Series && request.x.is_none() {
+            // In a film, a line marks the frame's time.
+            (own.iter_mut()).for_each(|panel| panel.uprights.push((request.times[0], Label::default())));
+        }
+        panels.extend(own);
         check_count(panels.len())?;
     }
     for panel in &mut panels {
