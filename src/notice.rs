@@ -1,5 +1,7 @@
 //! What the user should know about how an input was taken.
 
+use std::sync::Mutex;
+
 use log::Level;
 
 #[derive(Debug, Clone, PartialEq)]
@@ -27,6 +29,17 @@ impl Notice {
 
     pub fn log(&self) {
         log::log!(self.level, "{}", self.text);
+    }
+}
+
+/// For what may be found again and again, such as of every write.
+pub fn say_once(level: Level, message: String) {
+    static SAID: Mutex<Vec<String>> = Mutex::new(Vec::new());
+    if let Ok(mut said) = SAID.lock()
+        && !said.contains(&message)
+    {
+        log::log!(level, "{message}");
+        said.push(message);
     }
 }
 

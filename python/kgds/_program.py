@@ -23,6 +23,7 @@ from ._progress import Progress
 
 NAME = "kgds-gpu"
 BAD_INPUT, STOPPED = 2, 3
+WINDOWS_CRASHES = 0xC0000000
 
 
 @functools.cache
@@ -133,4 +134,6 @@ def _outcome(status: int, output: bytes, complaint: str) -> Any:
     path = Path(result["output"]).absolute() if result else None
     if status < 0:
         complaint = f"{NAME} was ended by signal {-status}. A run that had begun can be resumed"
+    elif status >= WINDOWS_CRASHES:
+        complaint = f"{NAME} was ended with status {status:#x}. A run that had begun can be resumed"
     raise RunError(complaint or f"{NAME} ended with status {status}", path)

@@ -20,8 +20,13 @@ struct Mpi {
 }
 
 pub fn join(launch: &Launch) -> Result<Communicator> {
-    let (universe, _) = mpi::initialize_with_threading(Threading::Funneled)
+    let (universe, granted) = mpi::initialize_with_threading(Threading::Funneled)
         .ok_or_else(|| Error::failed("MPI has already been started in this process"))?;
+    if granted < Threading::Funneled {
+        return Err(Error::input(
+            "this MPI library allows no threads beside the one that calls it, and both back ends have some. Build kgds-gpu with one that grants MPI_THREAD_FUNNELED",
+        ));
+    }
     let world = universe.world();
     if world.size() == 1 && launch.has_several_ranks() {
         return Err(Error::input(format!(

@@ -13,7 +13,14 @@ pub fn animate(sources: &[Source], request: &Request) -> Result<Vec<u8>> {
             true => vec![Kind::Slice],
             false => vec![Kind::Profile],
         },
-        kinds if kinds.iter().any(|kind| kind.takes_times()) && kinds.iter().all(|&kind| kind.takes_times() || kind == Kind::Series) => kinds.to_vec(),
+        kinds
+            if kinds.iter().any(|kind| kind.takes_times())
+                && kinds
+                    .iter()
+                    .all(|&kind| kind.takes_times() || kind == Kind::Series) =>
+        {
+            kinds.to_vec()
+        }
         _ => {
             return Err(Error::input(
                 "a GIF shows a profile, a slice, a surface, a projection, a histogram or any kind of spectrum, and beside those a series; write the other kinds to .png, .svg or .pdf",
@@ -33,7 +40,9 @@ pub fn animate(sources: &[Source], request: &Request) -> Result<Vec<u8>> {
 
     // The frames are read twice, so that only one is ever in memory. A surface has no scale to settle.
     let mut extents = Vec::new();
-    let has_scales = kinds.iter().any(|&kind| kind.takes_times() && kind != Kind::Surface);
+    let has_scales = kinds
+        .iter()
+        .any(|&kind| kind.takes_times() && kind != Kind::Surface);
     for frame in (0..times.len()).filter(|_| has_scales) {
         let panels = compose(frame)?.panels;
         extents.resize(panels.len(), Extent::EMPTY);

@@ -41,10 +41,19 @@ pub fn compose(sources: &[Source], request: &Request) -> Result<Figure> {
         } else {
             &ensembles
         };
-        let mut own = panels_for_all(kind, drawn, request, &subjects)?;
+        let mut own = request.clone();
+        if kind == Kind::GwToday
+            && !request.holds_last
+            && kinds.iter().any(|kind| kind.shows_field())
+        {
+            // The times are those of the field's pictures, and today follows from the end.
+            own.times.clear();
+        }
+        let mut own = panels_for_all(kind, drawn, &own, &subjects)?;
         if request.holds_last && kind == Kind::Series && request.x.is_none() {
             // In a film, a line marks the frame's time.
-            (own.iter_mut()).for_each(|panel| panel.uprights.push((request.times[0], Label::default())));
+            (own.iter_mut())
+                .for_each(|panel| panel.uprights.push((request.times[0], Label::default())));
         }
         panels.extend(own);
         check_count(panels.len())?;

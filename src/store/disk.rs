@@ -228,6 +228,7 @@ impl Disk {
     /// Lengthens the file to hold `layout`, and sets its space aside where the system can.
     pub fn reserve(&self, layout: &Layout) -> io::Result<()> {
         if self.file.metadata()?.len() < layout.end() {
+            system::allow_holes(&self.file);
             self.change(|file| file.set_len(layout.end()))?;
         }
         layout

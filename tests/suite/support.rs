@@ -38,7 +38,9 @@ impl Sandbox {
 
     /// The binary with `arguments`, which are split as a shell would.
     pub fn command(&self, arguments: &str) -> Command {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_kgds-gpu"));
+        // `scripts/check-platforms` names the program of another platform.
+        let other = std::env::var_os("KGDS_TEST_PROGRAM");
+        let mut command = Command::new(other.unwrap_or(env!("CARGO_BIN_EXE_kgds-gpu").into()));
         command
             .args(shlex::split(arguments).unwrap())
             .current_dir(self.folder.path())

@@ -89,11 +89,27 @@ pub(super) fn adapters_with(switches: Switches) -> Vec<Adapter> {
         .into_iter()
         .map(|handle| Adapter::new(handle, switches))
         .collect();
+    let all: Vec<_> = adapters.iter().map(|one| one.info.clone()).collect();
+    adapters.retain(|adapter| is_offered(&adapter.info, &all));
     adapters.sort_by_key(Adapter::tier);
     for (index, adapter) in adapters.iter_mut().enumerate() {
         adapter.index = index;
     }
     adapters
+}
+
+/// Direct3D 12 has no f64 and a slow compiler. So it is used only for a card that Vulkan does not show,
+/// and its software adapter only where there is no other.
+fn is_offered(adapter: &wgpu::AdapterInfo, all: &[wgpu::AdapterInfo]) -> bool {
+    let is_better = |other: &wgpu::AdapterInfo| {
+        let is_the_same = (other.vendor, other.device) == (adapter.vendor, adapter.device)
+            || other.name == adapter.name;
+        match (other.backend, adapter.device_type) {
+            (wgpu::Backend::Vulkan, kind) => is_the_same || kind == DeviceType::Cpu,
+            (_, kind) => kind == DeviceType::Cpu && other.device_type != kind,
+        }
+    };
+    adapter.backend != wgpu::Backend::Dx12 || !all.iter().any(is_better)
 }
 
 /// The adapters that `--adapter` means.
@@ -239,5 +255,33 @@ impl Adapter {
                 _ => None,
             },
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use wgpu::Backend::{Dx12, Vulkan};
+
+    use super::*;
+
+    #[test]
+    fn a_card_is_offered_once_and_through_vulkan_where_it_has_that() {
+        let described = |(device, kind, api): (u32, _, _)| wgpu::AdapterInfo {
+            name: format!("{device} on {api}"),
+            device,
+            ..wgpu::AdapterInfo::new(kind, api)
+        };
+        let all = [
+            (1, DeviceType::DiscreteGpu, Dx12),
+            (1, DeviceType::DiscreteGpu, Vulkan),
+            (2, DeviceType::IntegratedGpu, Dx12),
+            (3, DeviceType::Cpu, Dx12),
+        ];
+        let all = all.map(described);
+        assert_eq!(
+            all.each_ref().map(|one| is_offered(one, &all)),
+            [false, true, true, false]
+        );
+        assert!(is_offered(&all[3], &all[3..]) && !is_offered(&all[3], &all[2..]));
     }
 }

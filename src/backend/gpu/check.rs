@@ -25,7 +25,7 @@ use crate::{Error, Result};
 
 const PROBE_THREADS: usize = 64;
 
-/// Those that a cross-check has open at once.
+/// Those that a cross-check of a software adapter has open at once.
 const MOST_DEVICES: usize = 4;
 
 /// The outcome of one comparison.
@@ -270,6 +270,13 @@ pub fn cross_check(adapter: &Adapter) -> Vec<Finding> {
     let groups = || checks.chunk_by(Check::shares_kernels_with);
     let at = |precision| groups().map(move |group| (group, precision));
     let all: Vec<_> = adapter.precisions().into_iter().flat_map(at).collect();
+    if !adapter.is_software() {
+        let at = |precision| {
+            let gpu = Gpu::open(adapter, precision, 1);
+            (checks.iter()).map(move |check| check.make(&gpu, precision))
+        };
+        return adapter.precisions().into_iter().flat_map(at).collect();
+    }
     // Most of the time goes into compiling, on the host.
     let threads = rayon::ThreadPoolBuilder::new()
         .num_threads(

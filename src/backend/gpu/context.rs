@@ -6,6 +6,7 @@ use std::sync::{Arc, Mutex, OnceLock};
 use wgpu::{BindGroup, Buffer, BufferBindingType, BufferUsages};
 
 use super::adapters::{Adapter, F64_FEATURES};
+use super::driver_thread;
 use super::shader::Source;
 use super::switches::Switches;
 use crate::backend::Precision;
@@ -20,6 +21,7 @@ pub struct Context {
     /// Whether the adapter is a CPU in disguise, which wants few threads with many sites each.
     pub software: bool,
     pub switches: Switches,
+    api: wgpu::Backend,
     /// The first thing that went wrong. Nothing from the device is trusted after it.
     fault: Arc<OnceLock<String>>,
     kernels: Mutex<HashMap<String, Kernel>>,
@@ -51,7 +53,8 @@ impl Context {
             memory_hints: wgpu::MemoryHints::MemoryUsage,
             ..Default::default()
         };
-        let (device, queue) = pollster::block_on(adapter.handle.request_device(&descriptor))
+        let open = || pollster::block_on(adapter.handle.request_device(&descriptor));
+        let (device, queue) = driver_thread::run(adapter.is_software(), open)
             .map_err(|error| Error::failed(format!("the device would not open: {error}")))?;
 
         let fault = Arc::new(OnceLock::new());
@@ -71,6 +74,7 @@ impl Context {
             precision,
             limits: adapter.limits.clone(),
             software: adapter.is_software(),
+            api: adapter.info.backend,
             switches,
             fault,
             kernels: Mutex::default(),
@@ -156,9 +160,10 @@ impl Context {
             text = sabotage.apply(&text);
         }
         let mut kernels = self.kernels.lock().unwrap();
-        let kernel = kernels
-            .entry(text)
-            .or_insert_with_key(|text| self.compile(text));
+        let kernel = kernels.entry(text).or_insert_with_key(|text| {
+            let compile = || driver_thread::explained(self.api, || self.compile(text));
+            driver_thread::run(self.software, compile)
+        });
         let mut kernel = kernel.clone();
         for bytes in source.data() {
             kernel

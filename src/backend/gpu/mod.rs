@@ -12,6 +12,7 @@ mod commands;
 mod context;
 mod cost;
 mod device;
+mod driver_thread;
 mod engine;
 mod expansion_record;
 mod field;

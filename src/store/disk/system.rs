@@ -3,24 +3,14 @@
 use std::fs::{File, Metadata, TryLockError};
 use std::io;
 use std::path::Path;
-use std::sync::Mutex;
 use std::time::Duration;
 
-pub use space::{release, reserve};
+pub use space::{allow_holes, release, reserve};
+
+use crate::notice::say_once;
 
 const REFUSALS_BEFORE_FAILING: u32 = 3;
 const READER_PAUSE: Duration = Duration::from_millis(100);
-
-/// For what holds of every write, or is found each time that a file is opened.
-pub fn say_once(level: log::Level, message: String) {
-    static SAID: Mutex<Vec<String>> = Mutex::new(Vec::new());
-    if let Ok(mut said) = SAID.lock()
-        && !said.contains(&message)
-    {
-        log::log!(level, "{message}");
-        said.push(message);
-    }
-}
 
 pub fn folder_of(path: &Path) -> &Path {
     match path.parent() {
@@ -187,6 +177,8 @@ mod space {
 
     use super::{File, io};
 
+    pub fn allow_holes(_: &File) {}
+
     pub fn reserve(file: &File, place: Range<u64>) -> io::Result<()> {
         match fallocate(
             file,
@@ -212,6 +204,41 @@ mod space {
     use std::ops::Range;
 
     use super::{File, io};
+
+    /// NTFS fills any other file with zeros up to each write, which for a checkpoint at the end of a long
+    /// run's file takes minutes. A file system that refuses only costs that time.
+    #[cfg(windows)]
+    pub fn allow_holes(file: &File) {
+        use std::os::windows::io::AsRawHandle;
+        use std::ptr::{null, null_mut};
+
+        use windows_sys::Win32::System::{IO::DeviceIoControl, Ioctl::FSCTL_SET_SPARSE};
+
+        let (handle, mut returned) = (file.as_raw_handle(), 0);
+        // SAFETY: the handle is open and synchronous, this request needs no buffers, and `returned`
+        // outlives the call.
+        if unsafe {
+            DeviceIoControl(
+                handle,
+                FSCTL_SET_SPARSE,
+                null(),
+                0,
+                null_mut(),
+                0,
+                &mut returned,
+                null_mut(),
+            )
+        } == 0
+        {
+            log::debug!(
+                "the file cannot be made sparse: {}",
+                io::Error::last_os_error()
+            );
+        }
+    }
+
+    #[cfg(not(windows))]
+    pub fn allow_holes(_: &File) {}
 
     pub fn reserve(_: &File, _: Range<u64>) -> io::Result<()> {
         Ok(())

@@ -26,7 +26,7 @@ pub fn config(file: &hdf5::File, path: &Path) -> Result<(Config, bool)> {
             .flatten()
         {
             Some(original) => {
-                system::say_once(
+                crate::notice::say_once(
                     log::Level::Warn,
                     format!(
                         "the config attribute of {name} has been changed. The settings that the run was made with are used instead"
@@ -44,7 +44,7 @@ pub fn config(file: &hdf5::File, path: &Path) -> Result<(Config, bool)> {
         false => unknown_config(path),
     })?;
     if !is_original {
-        system::say_once(
+        crate::notice::say_once(
             log::Level::Warn,
             format!(
                 "the config attribute of {name} fails its checksum, so the run may have been made with other settings"

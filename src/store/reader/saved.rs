@@ -171,7 +171,7 @@ impl RunFile {
                 .unwrap_or(whole);
         }
         if whole < all {
-            system::say_once(
+            crate::notice::say_once(
                 log::Level::Warn,
                 format!(
                     "{} was killed, and the last {} of the {all} rows of /{} are passed over: they follow its last checkpoint, and may not have reached the disk. `kgds-gpu resume` makes them again",

@@ -81,7 +81,7 @@ fn a_surface_grows_with_its_level_shows_its_side_and_makes_a_film() {
     assert!((inside_out[0] / large[1] - 1.0).abs() < 0.01);
     Picture::of(&sandbox, "ball.h5 --dpi 48 --level 5").shows(&["none: values from"]);
     for flags in [
-        "--level 0.5 -o ball.gif",
+        "--kind series,surface --series phi_rms --level 0.5 -o ball.gif",
         "--kind surface,projection -o ball.pdf",
         "--kind projection --log -o shadow.gif",
     ] {

@@ -85,7 +85,7 @@ fn lock_by_system(file: &File, path: &Path) -> Option<Holder> {
     match &locked {
         Ok(()) => {}
         Err(TryLockError::WouldBlock) => return None,
-        Err(TryLockError::Error(cause)) => system::say_once(
+        Err(TryLockError::Error(cause)) => crate::notice::say_once(
             log::Level::Info,
             format!(
                 "this file system has no locks ({cause}). A second kgds-gpu is still kept out of a run's file, but other programs are not"
