@@ -91,7 +91,7 @@ enum Command {
     /// Measure how far two runs differ
     Compare(compare::Arguments),
     /// Draw runs as PNG, SVG, PDF or an animated GIF
-    Plot(plot::Arguments),
+    Plot(Box<plot::Arguments>),
     /// Refine the step or the grid, and print the observed order of accuracy
     Converge(converge::Arguments),
     /// Run the cases of arXiv:2203.09074 and check its claims
@@ -116,7 +116,7 @@ impl Command {
             Self::Sweep(arguments) => sweep::execute(arguments, context),
             Self::Info(arguments) => info::execute(arguments, context),
             Self::Compare(arguments) => compare::execute(arguments, context),
-            Self::Plot(arguments) => plot::execute(arguments, context),
+            Self::Plot(arguments) => plot::execute(*arguments, context),
             Self::Converge(arguments) => converge::execute(arguments, context),
             Self::Reproduce(arguments) => reproduce::execute(arguments, context),
             Self::Devices(arguments) => devices::execute(arguments, context),

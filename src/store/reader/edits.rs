@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use crate::config::Config;
-use crate::store::disk::{self, system};
+use crate::store::disk;
 use crate::store::library::text_attribute;
 use crate::store::{checkpoint, encode};
 use crate::{Error, Result};

@@ -11,7 +11,6 @@ use crate::Result;
 use crate::model::lattice::{TRANSFER_SITES, pieces};
 use crate::model::measurements::Spectrum;
 use crate::store::checkpoint::{self, Checkpoint, RECORD_BYTES, Source};
-use crate::store::disk::system;
 use crate::store::{Status, Stream};
 use crate::text::rounded;
 
