@@ -20,6 +20,8 @@ pub struct Config {
     /// In the order of their names.
     pub(crate) constants: Vec<Constant>,
     pub(crate) tables: Vec<Table>,
+    /// The fields that `--xi` names. A ξ of 0 stays in the config, as one value of a sweep.
+    pub(crate) fields_with_xi: Vec<usize>,
     pub(crate) initial: Initial,
     /// `None` for a run that starts from its initial data.
     pub(crate) lineage: Option<Lineage>,

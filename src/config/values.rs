@@ -53,12 +53,8 @@ pub fn of(config: &Config, key: Key) -> Option<Value> {
                 .map(|table| (table.name.clone(), table.text().into())),
         )?,
         Key::Xi => {
-            let couplings = equation.field_names().into_iter().zip(&equation.couplings);
-            table(
-                couplings
-                    .filter(|one| *one.1 != 0.0)
-                    .map(|(name, &xi)| (name.to_owned(), xi.into())),
-            )?
+            let xi = |field: usize| equation.couplings.get(field).copied().unwrap_or(0.0);
+            table((config.fields_with_xi.iter()).map(|&field| (equation.field_name(field).to_owned(), xi(field).into())))?
         }
         Key::Damping => equation.damping.as_ref()?.text.clone()?.into(),
         Key::Absorb => equation.damping.as_ref()?.width?.into(),

@@ -15,27 +15,30 @@ pub fn records(outcomes: &[Outcome]) -> impl Iterator<Item = Map<String, Value>>
         .all(|outcome| outcome.config.problem.background.is_the_papers());
     let is_implicit =
         (outcomes.iter()).all(|outcome| outcome.config.problem.stepper == Stepper::Implicit);
-    outcomes
-        .iter()
-        .map(move |outcome| record(outcome, is_plain, is_implicit))
-}
-
-/// `is_plain` is whether the whole sweep has the paper's background, and `is_implicit` its stepper.
-fn record(outcome: &Outcome, is_plain: bool, is_implicit: bool) -> Map<String, Value> {
-    let mut record = Map::from_iter([("file".to_owned(), outcome.file_name().into())]);
-    let config = &outcome.config;
-    let is_shown = |&Setting { key, .. }: &Setting| match key {
+    let configs = || outcomes.iter().map(|outcome| &outcome.config);
+    let has_waves = configs().any(|config| config.problem.waves.is_some());
+    let mut settings = Setting::all(configs());
+    settings.retain(|&Setting { key, .. }| match key {
         // A config holds the square of the mass.
         Key::Mass => false,
         // The columns of a sweep without it stay where scripts expect them.
-        Key::Potential | Key::Damping | Key::Absorb => config.value(key).is_some(),
-        Key::PlanckMass if config.problem.waves.is_some() => true,
+        Key::Potential | Key::Damping | Key::Absorb | Key::Temperature | Key::NoiseSpectrum | Key::Relax => {
+            configs().any(|config| config.value(key).is_some())
+        }
+        Key::PlanckMass if has_waves => true,
         Key::Expansion | Key::EquationOfState | Key::PlanckMass | Key::Clock => !is_plain,
         Key::Stepper => !is_implicit,
-        Key::GwSource => config.problem.waves.is_some(),
+        Key::GwSource => configs().any(|config| config.value(key).is_some()),
         _ => key.is_parameter(),
-    };
-    for key in Setting::all([config]).into_iter().filter(is_shown) {
+    });
+    (outcomes.iter()).map(move |outcome| record(outcome, &settings, is_plain, is_implicit))
+}
+
+/// `is_plain` is whether the whole sweep has the paper's background, and `is_implicit` its stepper.
+fn record(outcome: &Outcome, settings: &[Setting], is_plain: bool, is_implicit: bool) -> Map<String, Value> {
+    let mut record = Map::from_iter([("file".to_owned(), outcome.file_name().into())]);
+    let config = &outcome.config;
+    for key in settings.iter().cloned() {
         let value = match config.value(&key) {
             Some(toml::Value::Array(_)) => json!(config.value_text(&key)),
             Some(_) if key.key == Key::Table => json!(config.value_text(&key)),

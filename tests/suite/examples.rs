@@ -258,7 +258,6 @@ fn curvature_amplifies_long_waves_until_the_potential_stops_them() {
     );
 }
 
-/// The windows are those of Campbell, Schonfeld and Wingate, Physica D 9 (1983) 1.
 #[test]
 fn kinks_bounce_once_or_twice_or_stay_together_by_their_speed() {
     let sandbox = Sandbox::new();
