@@ -40,7 +40,7 @@ Examples:
       The case of arXiv:2203.09074, to t = 1000
   kgds-gpu --grid 128^3 --hubble 0.5 --t-end 2 --phi 'cos(2*pi*x)*sin(2*pi*y)' -o wave.h5
       A 3D run in an expanding box
-  kgds-gpu --fields phi,chi --potential 'phi^4/4 + g*phi^2*chi^2/2' --set g=2 --value phi=1 --value chi=1e-6 --t-end 50
+  kgds-gpu --fields phi,chi --potential 'phi^4/4 + phi^2*chi^2' --value phi=1 --value chi=1e-6 --t-end 50
       Two fields in a potential of your own
   kgds-gpu --config configs/paper.toml --p 5 --dry-run
       Show what a config file and a flag come to, and run nothing
@@ -58,7 +58,8 @@ Solves the semilinear Klein-Gordon equation in de Sitter spacetime, on a GPU or 
 
 or those of up to 8 coupled fields in a potential given as a formula, with the expansion and the
 gravitational waves that they drive.
-With no command, it makes one run and writes it to an HDF5 file.";
+With no command, it makes one run and writes it to an HDF5 file. Every flag has a default, so the
+case of arXiv:2203.09074 is just: kgds-gpu --form 2 --p 6";
 
 #[derive(Debug, clap::Parser)]
 #[command(

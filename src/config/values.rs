@@ -54,7 +54,10 @@ pub fn of(config: &Config, key: Key) -> Option<Value> {
         )?,
         Key::Xi => {
             let xi = |field: usize| equation.couplings.get(field).copied().unwrap_or(0.0);
-            table((config.fields_with_xi.iter()).map(|&field| (equation.field_name(field).to_owned(), xi(field).into())))?
+            table(
+                (config.fields_with_xi.iter())
+                    .map(|&field| (equation.field_name(field).to_owned(), xi(field).into())),
+            )?
         }
         Key::Damping => equation.damping.as_ref()?.text.clone()?.into(),
         Key::Absorb => equation.damping.as_ref()?.width?.into(),

@@ -22,9 +22,12 @@ pub fn records(outcomes: &[Outcome]) -> impl Iterator<Item = Map<String, Value>>
         // A config holds the square of the mass.
         Key::Mass => false,
         // The columns of a sweep without it stay where scripts expect them.
-        Key::Potential | Key::Damping | Key::Absorb | Key::Temperature | Key::NoiseSpectrum | Key::Relax => {
-            configs().any(|config| config.value(key).is_some())
-        }
+        Key::Potential
+        | Key::Damping
+        | Key::Absorb
+        | Key::Temperature
+        | Key::NoiseSpectrum
+        | Key::Relax => configs().any(|config| config.value(key).is_some()),
         Key::PlanckMass if has_waves => true,
         Key::Expansion | Key::EquationOfState | Key::PlanckMass | Key::Clock => !is_plain,
         Key::Stepper => !is_implicit,
@@ -35,7 +38,12 @@ pub fn records(outcomes: &[Outcome]) -> impl Iterator<Item = Map<String, Value>>
 }
 
 /// `is_plain` is whether the whole sweep has the paper's background, and `is_implicit` its stepper.
-fn record(outcome: &Outcome, settings: &[Setting], is_plain: bool, is_implicit: bool) -> Map<String, Value> {
+fn record(
+    outcome: &Outcome,
+    settings: &[Setting],
+    is_plain: bool,
+    is_implicit: bool,
+) -> Map<String, Value> {
     let mut record = Map::from_iter([("file".to_owned(), outcome.file_name().into())]);
     let config = &outcome.config;
     for key in settings.iter().cloned() {

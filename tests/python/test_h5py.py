@@ -126,5 +126,5 @@ def test_an_edited_run_resumes_exactly_and_the_edit_is_kept(kgds, edit):
 def test_a_later_format_is_refused(kgds):
     kgds("--t-end 0.01 -o run.h5")
     with h5py.File("run.h5", "r+") as run:
-        run.attrs["format_version"] = 3
-    assert "format version 3" in kgds("resume run.h5 --t-end 1", 2)
+        run.attrs["format_version"] = 4
+    assert "format version 4" in kgds("resume run.h5 --t-end 1", 2)

@@ -538,12 +538,18 @@ fn a_users_own_names_keep_their_meaning_and_their_format() {
 #[test]
 fn a_sweep_has_the_same_columns_for_runs_that_have_a_setting_and_runs_that_lack_it() {
     let sandbox = Sandbox::new();
-    let lists = "--grid 8 --xi phi=0,1 --absorb 0.2,none --relax none,1e-3 --t-end 0.01 --backend cpu";
-    let printed = sandbox.exits(0, &format!("sweep {lists} --json -o all")).json();
+    let lists =
+        "--grid 8 --xi phi=0,1 --absorb 0.2,none --relax none,1e-3 --t-end 0.01 --backend cpu";
+    let printed = sandbox
+        .exits(0, &format!("sweep {lists} --json -o all"))
+        .json();
     let runs = printed["runs"].as_array().unwrap();
     assert!(runs.len() == 8 && runs[0]["xi.phi"] == 0.0 && runs[7]["relax"] == 1e-3);
     assert!(runs[0]["absorb"] == 0.2 && runs[7]["absorb"].is_null());
-    sandbox.exits(0, "plot all --kind summary --x xi.phi --y energy -o all.svg");
+    sandbox.exits(
+        0,
+        "plot all --kind summary --x xi.phi --y energy -o all.svg",
+    );
 }
 
 #[test]

@@ -58,9 +58,9 @@ fn plain_area_and_length(
     im: &[f64],
 ) -> [f64; 2] {
     let (mut area, mut length) = (0.0, 0.0);
-    let moved = |mut site: [usize; 3], axis: usize, steps: usize| {
-        site[axis] = (site[axis] + steps) % sites[axis];
-        site
+    // Not by changing `site`: Rust 1.95 miscompiles a closure that does so, if it is called twice alike.
+    let moved = |site: [usize; 3], axis: usize, steps: usize| {
+        [0, 1, 2].map(|own| (site[own] + steps * usize::from(own == axis)) % sites[own])
     };
     let index = |[x, y, z]: [usize; 3]| x + sites[0] * (y + sites[1] * z);
     for site in (0..re.len()).map(|n| {

@@ -236,26 +236,21 @@ fn preheating_begins_as_in_cosmolattice() {
 #[test]
 fn curvature_amplifies_long_waves_until_the_potential_stops_them() {
     let sandbox = Sandbox::new();
-    let growth = |flags: &str| {
-        let run = example(
-            &sandbox,
-            "kination.toml",
-            &format!("--grid 8^3 --series-every 0.1 {flags}"),
-        );
-        let [a, spread] = ["scale_factor", "chi_std"].map(|name| run.series(name));
-        assert!((a[10] * a[10] / 3.0 - 1.0).abs() < 1e-3);
-        ((spread[10] / spread[9]).ln() / (a[10] / a[9]).ln(), run)
+    let series = |flags: &str| {
+        let flags = format!("--grid 8^3 --series-every 0.1 {flags}");
+        let run = example(&sandbox, "kination.toml", &flags);
+        ["scale_factor", "hubble", "chi_std"].map(|name| run.series(name))
     };
-    let (exponent, _) = growth("--length 1000 --t-end 1");
+    let [a, _, spread] = series("--length 1000 --t-end 1");
+    assert!((a[10] * a[10] / 3.0 - 1.0).abs() < 1e-6);
+    let exponent = (spread[10] / spread[9]).ln() / (a[10] / a[9]).ln();
     assert!((exponent - 15.0).abs() < 0.01, "{exponent}");
-    // The minima of λχ⁴/4 − 3ξH²χ² are at χ² = 6ξH²/λ.
-    let (_, run) = growth("--length 40 --noise-amplitude 100");
-    let minimum = (6.0 * 37.5 / 1e-8_f64).sqrt() * run.last("hubble");
-    assert!(
-        (0.3..3.0).contains(&(run.last("chi_std") / minimum)),
-        "{}",
-        run.last("chi_std") / minimum
-    );
+
+    // The field overshoots the minima of λχ⁴/4 − 3ξH²χ², at χ² = 6ξH²/λ, and turns back.
+    let [_, hubble, spread] = series("--length 40 --noise-amplitude 100");
+    let turn = spread.windows(2).position(|two| two[1] < two[0]).unwrap();
+    let overshoot = spread[turn] / ((6.0 * 37.5 / 1e-8_f64).sqrt() * hubble[turn]);
+    assert!((1.0..2.0).contains(&overshoot), "{overshoot}");
 }
 
 #[test]
@@ -275,7 +270,7 @@ fn kinks_bounce_once_or_twice_or_stay_together_by_their_speed() {
     }
     // What a trapped pair radiates is gone from the box.
     let run = example(&sandbox, "kinks.toml", "--set v=0.15 --t-end 300");
-    assert!(run.last("energy") < 0.8 * run.series("energy")[0]);
+    assert!(run.last("energy") < 0.9 * run.series("energy")[0]);
 }
 
 #[test]

@@ -195,6 +195,8 @@ fn runs_from_formulas_match_cosmolattice() {
         for (backend, scheme) in backends()
             .into_iter()
             .flat_map(|one| schemes.map(|scheme| (one, scheme)))
+            // A software adapter is slow at implicit steps, and takes them only on the smaller lattice.
+            .filter(|&one| one != ("gpu", schemes[0]) || flags.contains("10x10x10"))
         {
             let run = sandbox.run(&format!(
                 "{flags} --gravitational-waves --time-order 4 {scheme} --series-every 1 --backend {backend}"

@@ -14,7 +14,9 @@ const BRIEF: &str = "--grid 7 --t-end 0.01";
 
 /// `None` where the GPU tests are switched off.
 fn sandbox() -> Option<Sandbox> {
-    gpu_wanted().then(Sandbox::new)
+    let mut sandbox = Sandbox::new();
+    sandbox.checks_gpu = true;
+    gpu_wanted().then_some(sandbox)
 }
 
 #[track_caller]

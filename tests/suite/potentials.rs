@@ -91,8 +91,8 @@ fn formulas_agree_with_the_plain_solver() {
 #[test]
 fn the_energy_balances_over_ten_thousand_steps() {
     let sandbox = Sandbox::new();
-    for model in models::ALL {
-        for hubble in [0.0, 0.5] {
+    for (index, model) in models::ALL.into_iter().enumerate() {
+        for (turn, hubble) in (index..).zip([0.0, 0.5]) {
             // Much later, the rounding of a vacuum value away from 0 would outweigh the energy left.
             let dt = if model.formula == models::MEXICAN_HAT.formula {
                 0.002
@@ -107,7 +107,10 @@ fn the_energy_balances_over_ten_thousand_steps() {
                 },
                 10_000,
             );
-            for (device, allowed) in precisions() {
+            // The CPU takes every run, and the GPU's two precisions take turns.
+            let devices =
+                (precisions().into_iter().enumerate()).filter(|one| one.0 != 1 + turn % 2);
+            for (_, (device, allowed)) in devices {
                 let error = sandbox.run(&format!("{flags} {device}")).max_energy_error();
                 assert!(error <= allowed, "{error:e}: {flags} {device}");
             }

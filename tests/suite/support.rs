@@ -23,12 +23,15 @@ pub fn repository() -> &'static Path {
 
 pub struct Sandbox {
     folder: tempfile::TempDir,
+    /// Whether a software adapter takes its self-check, which would double the time of most tests.
+    pub checks_gpu: bool,
 }
 
 impl Sandbox {
     pub fn new() -> Self {
         Self {
             folder: tempfile::tempdir().unwrap(),
+            checks_gpu: false,
         }
     }
 
@@ -44,6 +47,10 @@ impl Sandbox {
         command
             .args(shlex::split(arguments).unwrap())
             .current_dir(self.folder.path())
+            .env(
+                "KGDS_GPU_UNCHECKED",
+                if self.checks_gpu { "0" } else { "1" },
+            )
             .env_remove("RUST_LOG");
         command
     }

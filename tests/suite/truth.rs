@@ -186,11 +186,15 @@ fn the_paper_and_the_examples_are_free_of_warnings() {
     }
     for entry in std::fs::read_dir(repository().join("configs")).unwrap() {
         let path = entry.unwrap().path();
-        // Its runs are among those above.
-        if !path.ends_with("paper-sweep.toml") {
-            std::fs::copy(path, sandbox.path("example.toml")).unwrap();
-            begin("--config example.toml", "\n");
-        }
+        let name = path.file_name().unwrap().to_str().unwrap();
+        // The networks take long to relax, so they have a smaller box, of the same spacing.
+        let flags = match name {
+            "paper-sweep.toml" | "bounce.txt" => continue,
+            "walls.toml" => "--grid 32^3 --length 25 --seed 1 --set bias=1e-3",
+            "strings.toml" => "--grid 40^3 --length 28",
+            _ => "",
+        };
+        begin(&format!("--config '{}' {flags}", path.display()), "\n");
     }
 }
 

@@ -146,6 +146,9 @@ fn difference_on_both_paths(gpu: &Gpu, problem: &Problem) -> Result<(f64, Option
 
 /// The arithmetic, and a few steps on each path. The error says what was wrong.
 pub fn self_check(gpu: &Gpu) -> Result<()> {
+    if gpu.context.skips_self_check() {
+        return Ok(());
+    }
     let precision = gpu.context.precision;
     let judge = |what: &str, found: f64, allowed: f64| {
         let complaint = format!("{what} is off by {found:.1e}, and {allowed:.0e} is allowed");

@@ -8,7 +8,7 @@ use wgpu::{BindGroup, Buffer, BufferBindingType, BufferUsages};
 use super::adapters::{Adapter, F64_FEATURES};
 use super::driver_thread;
 use super::shader::Source;
-use super::switches::Switches;
+use super::switches::{Switches, keep_kernel};
 use crate::backend::Precision;
 use crate::communicator::Communicator;
 use crate::{Error, Result, text};
@@ -153,6 +153,11 @@ impl Context {
         Ok(buffer)
     }
 
+    /// A card is always checked.
+    pub fn skips_self_check(&self) -> bool {
+        self.software && self.switches.unchecked
+    }
+
     /// Compiles `source`, unless it has been compiled before.
     pub fn kernel(&self, source: &Source) -> Result<Kernel> {
         let mut text = source.text();
@@ -160,6 +165,9 @@ impl Context {
             text = sabotage.apply(&text);
         }
         let mut kernels = self.kernels.lock().unwrap();
+        if !kernels.contains_key(&text) {
+            keep_kernel(&format!("{:02}-{:?}", kernels.len(), source.entry), &text)?;
+        }
         let kernel = kernels.entry(text).or_insert_with_key(|text| {
             let compile = || driver_thread::explained(self.api, || self.compile(text));
             driver_thread::run(self.software, compile)

@@ -88,6 +88,9 @@ pub fn error((op, operands): Question, answer: f64) -> f64 {
 
 /// Refuses the device called `name` if it gets any of `ops` wrong.
 pub fn vouch(context: &Context, problem: &Problem, name: &str, ops: &[Op]) -> Result<()> {
+    if context.skips_self_check() {
+        return Ok(());
+    }
     let (precision, allowed) = (context.precision, allowed_error(context.precision));
     match worst(context, problem, ops)? {
         Some((op, error)) if error > allowed => Err(Error::input(format!(

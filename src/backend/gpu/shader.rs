@@ -76,7 +76,7 @@ impl Entry {
 /// A kernel's text in the making.
 pub struct Source {
     precision: Precision,
-    entry: Entry,
+    pub entry: Entry,
     constants: String,
     definitions: Definitions,
     formula: Translation,

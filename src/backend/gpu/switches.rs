@@ -31,7 +31,8 @@ impl Sabotage {
             Self::Stencil => source.replace("(ahead, v, behind)", "(ahead, v, ahead)"),
             Self::Rounding => source.replace("(x) | hidden_zero)", "(x))"),
             Self::LastBit if source.contains("fn agreed(") => {
-                source.replace("settle(phi,", "settle(sub(add(phi, real(1.0)), real(1.0)),")
+                let rounded = "settle(sub(add(next.phi[field], real(1.0)), real(1.0)),";
+                source.replace("settle(next.phi[field],", rounded)
             }
             Self::LastBit => source.to_owned(),
         }
@@ -48,6 +49,8 @@ pub struct Switches {
     /// The index of a whole-grid workgroup shape, in place of the trial.
     pub shape: Option<usize>,
     pub no_f64: bool,
+    /// Spares tests the self-check, which is most of a short run on a software adapter.
+    pub unchecked: bool,
     /// The kind of card that a software adapter passes for.
     pub as_hardware: Option<DeviceType>,
     /// The maker's PCI number that every adapter passes for.
@@ -80,12 +83,27 @@ impl Switches {
             memory: number("KGDS_GPU_MEMORY")?,
             shape: number("KGDS_GPU_SHAPE")?,
             no_f64: flag("KGDS_GPU_NO_F64")?,
+            unchecked: flag("KGDS_GPU_UNCHECKED")?,
             as_hardware: word("KGDS_GPU_AS_HARDWARE", cards)?.flatten(),
             vendor: word("KGDS_GPU_VENDOR", [("nvidia", NVIDIA), ("amd", AMD)])?,
             sabotage: word("KGDS_GPU_BREAK", sabotages)?,
             lose_device_at: number("KGDS_GPU_LOSE_DEVICE_AT")?,
         })
     }
+}
+
+/// Saves a kernel's text in the folder that `KGDS_GPU_KEEP_KERNELS` names, if any.
+pub fn keep_kernel(name: &str, text: &str) -> Result<()> {
+    let Some(folder) = std::env::var_os("KGDS_GPU_KEEP_KERNELS") else {
+        return Ok(());
+    };
+    let path = std::path::Path::new(&folder).join(format!("{name}.wgsl"));
+    let saved = std::fs::create_dir_all(&folder).and_then(|()| std::fs::write(path, text));
+    saved.map_err(|error| {
+        Error::input(format!(
+            "KGDS_GPU_KEEP_KERNELS is {folder:?}: {error}. Name a folder that can be written, or unset it"
+        ))
+    })
 }
 
 fn variable<T>(name: &str, wanted: &str, parse: impl Fn(&str) -> Option<T>) -> Result<Option<T>> {

@@ -92,7 +92,10 @@ pub fn with_shape(
     let measures = measures::measures(layer, &problem)?;
     let config = Config {
         schedule: schedule::schedule(layer, &problem, &measures, &mut notices)?,
-        fields_with_xi: (layer.members(Key::Xi).filter_map(|entry| problem.equation.field_named(entry.name()))).collect(),
+        fields_with_xi: (layer
+            .members(Key::Xi)
+            .filter_map(|entry| problem.equation.field_named(entry.name())))
+        .collect(),
         stop_when: measures::stop_when(layer)?,
         measures,
         hardware: hardware(layer)?,

@@ -15,7 +15,8 @@ use crate::store::RunFile;
 /// A dry run looks at the data on at most this many sites, and a sweep's on eight times as many in all.
 const MOST_TRIAL_SITES: usize = 1 << 21;
 
-/// Data that take longer than this to relax are not judged.
+/// Relaxing takes many steps, so it has fewer sites. Data are not judged if it takes longer than this for all runs.
+const MOST_RELAXED_SITES: usize = 1 << 18;
 const LONGEST_RELAXATION: Duration = Duration::from_secs(3);
 
 struct Patience(Instant);
@@ -42,14 +43,14 @@ impl Start {
         }
     }
 
-    /// What one of so many new `runs` with `config` will start from.
+    /// What one of so many new `runs` with `config` will start from: the first row of its data on
+    /// fewer sites of the same box. `None` if they cannot be had so.
     pub fn foreseen(config: &Config, runs: usize) -> Option<Self> {
-        Self::of_data(config, (8 * MOST_TRIAL_SITES / runs).min(MOST_TRIAL_SITES))
-    }
-
-    /// The first row of a new run with `config`, from its data on at most `most_sites` sites of the
-    /// same box. `None` if they cannot be had so.
-    fn of_data(config: &Config, most_sites: usize) -> Option<Self> {
+        let most_sites = match config.initial.relax {
+            Some(_) => MOST_RELAXED_SITES,
+            None => MOST_TRIAL_SITES,
+        };
+        let most_sites = most_sites.min(8 * most_sites / runs);
         let mut config = config.clone();
         let lattice = &mut config.problem.lattice;
         while lattice.site_count() > most_sites {
@@ -60,10 +61,7 @@ impl Start {
         config.hardware.precision = None;
         let comm = Communicator::alone();
         let device = cpu::open(&config.hardware, &comm).ok()?;
-        let patience = &mut Patience(
-            Instant::now()
-                + LONGEST_RELAXATION.mul_f64(most_sites as f64 / MOST_TRIAL_SITES as f64),
-        );
+        let patience = &mut Patience(Instant::now() + LONGEST_RELAXATION.div_f64(runs as f64));
         let (_, measured) =
             muted(|| load_and_start(&config, device.as_ref(), &comm, patience)).ok()?;
         measured

@@ -34,7 +34,7 @@ fn devices_check_passes_at_every_precision() {
             .as_array()
             .unwrap()
             .contains(&precision.into());
-        assert_eq!(differences.len(), if offered { 13 } else { 0 });
+        assert_eq!(differences.len(), if offered { 14 } else { 0 });
         assert!(
             differences.iter().all(|&found| found <= allowed),
             "{differences:?}"

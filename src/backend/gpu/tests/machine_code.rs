@@ -7,7 +7,7 @@ use super::super::resident::WorkgroupLayout;
 use super::super::shader::Entry;
 use super::super::stages::kernels;
 use super::super::variant::Variant;
-use super::radv::{self, Compiled, Instructions};
+use super::drivers::{Compiled, Driver, Instructions};
 use super::*;
 use crate::bench::WORKLOADS;
 
@@ -19,14 +19,24 @@ fn workload(name: &str) -> Problem {
     found.unwrap().problem()
 }
 
-fn compile(name: &str, variant: &Variant, kernel: &str, text: &str) -> Compiled {
-    let compiled = radv::compile(text);
-    let ([site, whole], precision) = (compiled.site_and_whole(), variant.precision.to_string());
+fn shown(driver: Driver, name: &str, text: &str) -> Compiled {
+    let compiled = driver.compile(text);
+    let [site, whole] = compiled.site_and_whole();
     println!(
-        "{name:16} {precision:6} {kernel:15} a site: {site}   in all: {whole}   {:3} registers, {} spilled",
+        "{driver:?}\t{name:44} a site: {site}   in all: {whole}   {:3} registers, {} spilled",
         compiled.registers, compiled.spills
     );
-    assert_eq!(compiled.spills, 0, "{name} {precision} {kernel}");
+    compiled
+}
+
+/// AMD's code, which the counts are held against. NVIDIA's is shown beside it where there is NVK.
+fn compile(name: &str, variant: &Variant, kernel: &str, text: &str) -> Compiled {
+    let name = format!("{name} {} {kernel}", variant.precision);
+    let compiled = shown(Driver::Radv, &name, text);
+    assert_eq!(compiled.spills, 0, "{name}");
+    if std::env::var_os("KGDS_NVK").is_some() {
+        assert_eq!(shown(Driver::Nvk, &name, text).spills, 0, "{name}");
+    }
     compiled
 }
 
@@ -147,4 +157,28 @@ fn so_are_those_of_other_stencils_and_potentials() {
         assert_counted(name, Precision::F64);
     }
     assert_counted("rough", Precision::F32);
+}
+
+#[test]
+#[ignore = "for scripts/count-instructions, which keeps the examples' kernels"]
+fn no_example_takes_a_kernel_that_spills() {
+    let listed = |folder: &std::path::Path| {
+        let entries = std::fs::read_dir(folder).unwrap();
+        let mut paths: Vec<_> = entries.map(|entry| entry.unwrap().path()).collect();
+        paths.sort();
+        paths
+    };
+    let kept = std::env::var_os("KGDS_KEPT_KERNELS").expect("a folder with one for each run");
+    let mut seen = std::collections::HashSet::new();
+    let mut spilling = Vec::new();
+    for kernel in listed(kept.as_ref()).iter().flat_map(|run| listed(run)) {
+        let name = kernel.strip_prefix(&kept).unwrap().display().to_string();
+        let text = std::fs::read_to_string(&kernel).unwrap();
+        if seen.insert(text.clone()) {
+            let spills =
+                [Driver::Radv, Driver::Nvk].map(|driver| shown(driver, &name, &text).spills);
+            spilling.extend((spills != [0, 0]).then_some(name));
+        }
+    }
+    assert!(!seen.is_empty() && spilling.is_empty(), "{spilling:#?}");
 }

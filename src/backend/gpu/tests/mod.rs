@@ -3,6 +3,7 @@
 mod batches;
 #[cfg(target_os = "linux")]
 mod chromium;
+mod drivers;
 mod formulas;
 mod friedmann;
 #[cfg(target_os = "linux")]
@@ -11,7 +12,6 @@ mod operations;
 mod pointwise;
 mod precisions;
 #[cfg(target_os = "linux")]
-mod radv;
 mod rounds;
 mod shaders;
 mod sharing;
