@@ -68,7 +68,12 @@ fn work(group: vec3<u32>, thread: u32) {
         let active_threads = min(max(stretch.end, start) - start, THREADS);
         var combines = COMBINES;
         for (var output = 0u; output < OUTPUTS; output++) {
-            pooled[thread] = totals[output];
+            // An index that is not a constant would move `totals` from registers to memory.
+            @unroll for (var known = 0u; known < OUTPUTS; known++) {
+                if known == output {
+                    pooled[thread] = totals[known];
+                }
+            }
             for (var distance = THREADS / 2u; distance > 0u; distance /= 2u) {
                 workgroupBarrier();
                 if (thread < distance) & (thread + distance < active_threads) {

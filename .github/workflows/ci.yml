@@ -55,7 +55,8 @@ jobs:
       - if: runner.os == 'Windows'
         run: |
           python -m pip wheel --no-deps --wheel-dir target/wheels .
-          python -m pip install target/wheels/*.whl
+          python -m pip install target/wheels/*.whl pytest
+          KGDS_GPU=$(cygpath -w "$(command -v kgds-gpu.exe)") python -m pytest tests/python/test_any_system.py
           python -c "import kgds; assert abs(kgds.run(form=2, p=6, backend='cpu').series.energy_error).max() < 1e-12"
       - uses: actions/upload-artifact@v4
         with:

@@ -130,6 +130,17 @@ impl Command {
 pub fn main() -> ExitCode {
     // SAFETY: this is the first thing that the program does, so it has only one thread.
     unsafe { crate::backend::gpu::quieten_drivers() };
+    // Windows gives the first thread an eighth of the stack that other systems do.
+    let deep = std::thread::Builder::new().stack_size(4 * crate::backend::cpu::STACK_BYTES);
+    match cfg!(windows).then(|| deep.spawn(run_command)) {
+        Some(Ok(thread)) => {
+            (thread.join()).unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+        }
+        _ => run_command(),
+    }
+}
+
+fn run_command() -> ExitCode {
     if let Some(answered) = package::answer() {
         return ExitCode::from(answered.map_or_else(|error| terminal::report(&error), |()| 0));
     }

@@ -108,7 +108,7 @@ fn what_languages_disagree_on_is_refused_with_the_remedy() {
         ("x.*y % 2", "comment"), ("mod(x, 2d0)", "`modulo`"), ("1.0_8", "1.08"),
         ("np.max(x, 0)", "whole array"), ("log(x, 2)", "log(base)"), ("LOG(x)", "`ln`"),
         ("atan(y, x)", "atan2(y, x)"), ("sign(1, x)", "copysign"), ("x // 2", "floor(a/b)"),
-        ("sinc(x)", "sin(pi*x)/(pi*x)"), ("sympy.sinc(x)", "two conventions"), ("sind(x)", "not one of"),
+        ("sinc(x)", "sin(pi*x)/(pi*x)"), ("sympy.sinc(x)", "two conventions"), ("sind(x)", "nor one of"),
         ("0.01*rand()", "--noise"), ("rand", "--noise"), ("randn(size(x))", "--noise"),
         ("np.random.rand(*x.shape)", "--noise"), ("rng.normal(0, 1)", "--noise"),
         ("exp(1j*x)", "real"), ("@(x) x", "alone"), ("lambda x: x", "alone"),

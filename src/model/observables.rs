@@ -101,6 +101,9 @@ enum Reduction {
     Defects(Defect, Vec<Id>),
 }
 
+/// A GPU's thread would run out of registers for the totals of more.
+const MOST_IN_A_PASS: usize = 16;
+
 /// Reductions that need none of each other, and so take one visit to the sites.
 #[derive(Debug, Clone)]
 pub struct Pass {
@@ -360,6 +363,8 @@ impl Observables {
         needed.sort_by_key(|&index| (pass(index), index));
         needed.dedup();
         let passes = needed.chunk_by(|&a, &b| pass(a) == pass(b));
+        let passes = passes
+            .flat_map(|all| all.chunks(all.len().div_ceil(all.len().div_ceil(MOST_IN_A_PASS))));
         passes.map(|reductions| self.pass(reductions)).collect()
     }
 

@@ -123,9 +123,9 @@ impl Reduce {
     /// With what a title calls it.
     pub fn combination(self) -> (Combine, &'static str) {
         match self {
-            Self::Max => (Combine::Max, "maximum"),
-            Self::Min => (Combine::Min, "minimum"),
-            Self::Mean => (Combine::Sum, "mean"),
+            Self::Max => (Combine::Max, "Maximum"),
+            Self::Min => (Combine::Min, "Minimum"),
+            Self::Mean => (Combine::Sum, "Mean"),
         }
     }
 }

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::chart::{Camera, Extent, Label, Panel, Raster};
-use super::fields::{chosen_snapshots, name_or};
+use super::fields::chosen_snapshots;
 use super::isosurface::Volume;
 use super::request::{AXIS_NAMES, Reduce};
 use super::section::Section;
@@ -139,7 +139,7 @@ pub fn projections(source: &Source, request: &Request) -> Result<Vec<Panel>> {
         let mut raster = Raster::filling([columns, rows]);
         plane.into_iter().for_each(|value| raster.push(value));
         let title = Label::list([
-            name_or(source, request, "Projection"),
+            source.name.clone(),
             Label::math(&format!("{words} along *{}*", AXIS_NAMES[along])),
             Label::equation("*t*", source.snapshot_times[snapshot]),
         ]);

@@ -68,7 +68,10 @@ pub fn finish(
         };
         std::thread::scope(|scope| {
             for _ in 1..threads {
-                scope.spawn(work);
+                // If a thread cannot start, the others take its runs.
+                let thread =
+                    std::thread::Builder::new().stack_size(crate::backend::cpu::STACK_BYTES);
+                let _ = thread.spawn_scoped(scope, work);
             }
             work();
         });

@@ -230,12 +230,14 @@ fn ranks_change_no_bit_of_the_fields() {
 
 #[test]
 fn every_instruction_set_gives_the_same_answer() {
-    let mut others = vec![Arch::Scalar];
-    #[cfg(target_arch = "x86_64")]
-    others.extend(pulp::x86::V3::try_new().map(Arch::V3));
+    let others = [
+        Some(Arch::Scalar),
+        #[cfg(target_arch = "x86_64")]
+        pulp::x86::V3::try_new().map(Arch::V3),
+    ];
     for problem in problems() {
         let expected = run(&problem, &Communicator::alone(), 1, Arch::new(), true);
-        for &arch in &others {
+        for arch in others.into_iter().flatten() {
             let actual = run(&problem, &Communicator::alone(), 1, arch, true);
             assert!(
                 actual.fields[0]

@@ -287,6 +287,7 @@ pub fn cross_check(adapter: &Adapter) -> Vec<Finding> {
                 .map_or(1, usize::from)
                 .min(MOST_DEVICES),
         )
+        .stack_size(crate::backend::cpu::STACK_BYTES)
         .build();
     // Each opens a device of its own, since a driver may compile only one kernel at a time for each.
     let make = |&(group, precision): &(&[Check], _)| -> Vec<_> {

@@ -3,6 +3,7 @@
 mod batches;
 #[cfg(target_os = "linux")]
 mod chromium;
+#[cfg(target_os = "linux")]
 mod drivers;
 mod formulas;
 mod friedmann;
@@ -11,7 +12,6 @@ mod machine_code;
 mod operations;
 mod pointwise;
 mod precisions;
-#[cfg(target_os = "linux")]
 mod rounds;
 mod shaders;
 mod sharing;
