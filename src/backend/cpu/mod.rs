@@ -103,6 +103,8 @@ fn instruction_set(arch: Arch) -> &'static str {
         Arch::V4(_) => "AVX-512",
         #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
         Arch::V3(_) => "AVX2",
+        #[cfg(target_arch = "aarch64")]
+        Arch::Neon(_) => "NEON",
         Arch::Scalar => "scalar",
         _ => "SIMD",
     }

@@ -3,6 +3,7 @@ use std::time::SystemTime;
 use super::*;
 
 struct Place {
+    #[cfg_attr(not(unix), expect(dead_code, reason = "it is only kept alive"))]
     folder: tempfile::TempDir,
     lock: PathBuf,
     output: PathBuf,
