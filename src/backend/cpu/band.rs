@@ -207,6 +207,47 @@ impl<'b> Row<'b> {
             body(sites(offset, Live::first(end - offset)));
         }
     }
+
+    /// The same, up to [`TOGETHER`] at a time, which shares the loop's own work among them.
+    #[inline(always)]
+    pub fn each_few_vectors<S: Simd>(self, simd: S, mut body: impl FnMut(&[Sites<'b, S>])) {
+        let (mut offset, end, brand) = (self.offset, self.offset + self.columns, self.brand);
+        let sites = |offset, live| Sites {
+            simd,
+            offset,
+            live,
+            brand,
+        };
+        let whole = end - self.columns % (TOGETHER * S::F64_LANES);
+        while offset != whole {
+            offset = opaque(offset);
+            let mut vectors = [sites(offset, Live::ALL); TOGETHER];
+            for vector in &mut vectors {
+                vector.offset = offset;
+                offset += S::F64_LANES;
+            }
+            body(&vectors);
+        }
+        while offset < end {
+            offset = opaque(offset);
+            body(&[sites(offset, Live::first(S::F64_LANES.min(end - offset)))]);
+            offset += S::F64_LANES;
+        }
+    }
+}
+
+pub const TOGETHER: usize = 2;
+
+/// Hides how a loop's `offset` advances. The compiler then indexes every array with it, where it would
+/// advance an address for each and run out of registers.
+#[inline(always)]
+fn opaque(mut offset: usize) -> usize {
+    #[cfg(any(target_arch = "x86_64", target_arch = "aarch64"))]
+    // SAFETY: it has no instruction.
+    unsafe {
+        std::arch::asm!("/* {0} */", inout(reg) offset, options(pure, nomem, nostack, preserves_flags));
+    }
+    offset
 }
 
 /// One vector of a row.
@@ -342,56 +383,45 @@ impl<'a, 'b> Stencil<'a, 'b> {
         row: Row<'b>,
         mut body: impl FnMut(Sites<'b, S>, Around<'_, 'b, S>),
     ) {
-        self.each_vector_beside(
-            self,
-            simd,
-            row,
-            #[inline(always)]
-            |at, around, _| body(at, around),
-        );
-    }
-
-    /// The same, with the values around it in the `other` stencil too.
-    #[inline(always)]
-    pub fn each_vector_beside<S: Simd>(
-        &self,
-        other: &Self,
-        simd: S,
-        row: Row<'b>,
-        mut body: impl FnMut(Sites<'b, S>, Around<'_, 'b, S>, Around<'_, 'b, S>),
-    ) {
-        let copied = |stencil: &Self| {
-            let rows = stencil.row_offsets[row.index..].first_chunk();
-            let rows = *rows.expect("the offsets reach beyond the band");
-            (stencil.centre, rows, stencil.plane_distances)
-        };
-        let (own, other) = (copied(self), copied(other));
+        let around = self.around(row);
         row.each_vector(
             simd,
             #[inline(always)]
-            |at| {
-                let around = |index: usize| {
-                    let (centre, rows, planes) = [&own, &other][index];
-                    Around {
-                        centre: *centre,
-                        rows,
-                        planes,
-                        at,
-                    }
-                };
-                body(at, around(0), around(1))
-            },
+            |at| body(at, around.at(at)),
         );
+    }
+
+    #[inline(always)]
+    pub fn around(&self, row: Row<'b>) -> AroundRow<'a, 'b> {
+        let rows = self.row_offsets[row.index..].first_chunk();
+        AroundRow {
+            centre: self.centre,
+            rows: *rows.expect("the offsets reach beyond the band"),
+            planes: self.plane_distances,
+        }
+    }
+}
+
+/// The values around one row.
+pub struct AroundRow<'a, 'b> {
+    centre: Lines<'a, 'b>,
+    /// The offsets of the rows around, and the distances of the planes around.
+    rows: [usize; 2 * MAX_RADIUS + 1],
+    planes: [isize; 2 * MAX_RADIUS + 1],
+}
+
+impl<'b> AroundRow<'_, 'b> {
+    /// Those around sites of that row.
+    #[inline(always)]
+    pub fn at<S: Simd>(&self, at: Sites<'b, S>) -> Around<'_, 'b, S> {
+        Around { row: self, at }
     }
 }
 
 /// The values around a vector of sites.
 #[derive(Clone, Copy)]
 pub struct Around<'a, 'b, S: Simd> {
-    centre: Lines<'a, 'b>,
-    /// The offsets of the rows around, and the distances of the planes around.
-    rows: &'a [usize; 2 * MAX_RADIUS + 1],
-    planes: &'a [isize; 2 * MAX_RADIUS + 1],
+    row: &'a AroundRow<'a, 'b>,
     at: Sites<'b, S>,
 }
 
@@ -405,12 +435,12 @@ impl<S: Simd> Around<'_, '_, S> {
     #[inline(always)]
     pub fn along(self, axis: usize, distance: isize) -> Lanes<S> {
         let index = (MAX_RADIUS as isize + distance) as usize;
-        let across_rows = self.rows[index].wrapping_sub(self.rows[MAX_RADIUS]) as isize;
-        let shift = [distance, across_rows, self.planes[index]][axis];
+        let across_rows = self.row.rows[index].wrapping_sub(self.row.rows[MAX_RADIUS]) as isize;
+        let shift = [distance, across_rows, self.row.planes[index]][axis];
         // SAFETY: these are the same columns of another row or plane of the array, or else the
         // padding covers a vector that starts up to `MAX_RADIUS` beyond either end of a row.
         unsafe {
-            let line = self.centre.0.wrapping_offset(shift);
+            let line = self.row.centre.0.wrapping_offset(shift);
             Lanes::load(self.at.simd, line.wrapping_add(self.at.offset))
         }
     }

@@ -9,18 +9,17 @@ use super::lanes::Lanes;
 use super::plane::Output;
 use super::scheme::Scheme;
 use super::step::State;
-use crate::model::Variable;
 use crate::model::coupling::SUMS_OF_A_FIELD;
+use crate::model::stencil::MAX_RADIUS;
 
 /// For each stored field: what its φ, and then its ψ, is made of those two in the drift before a stage.
 pub type Matrices = [[[f64; 2]; 2]];
 
-/// Writes one `variable` of every field after that drift.
+/// Makes that drift in place.
 pub struct Lead<'a> {
     pub matrices: &'a Matrices,
-    pub variable: Variable,
-    pub state: State<'a>,
-    pub output: Output<'a>,
+    pub phi: Output<'a>,
+    pub psi: Output<'a>,
 }
 
 impl Kernel for Lead<'_> {
@@ -29,29 +28,53 @@ impl Kernel for Lead<'_> {
 
     #[inline(always)]
     fn run<M: Scheme, S: Simd>(&self, simd: S, task: Task) {
-        let ghosts = usize::from(task.patch.layout.dimensions > 1) * task.stencil.radius();
-        for (field, matrix) in self.matrices.iter().enumerate() {
-            let [of_phi, of_psi] = matrix[self.variable as usize];
-            let (of_phi, of_psi) = (Lanes::splat(simd, of_phi), Lanes::splat(simd, of_psi));
+        let zero = Lanes::splat(simd, 0.0);
+        let (has_ghosts, is_wide) = (task.patch.layout.dimensions > 1, task.stencil.halo() > 2);
+        for (field, &matrix) in self.matrices.iter().enumerate() {
+            let [[a, b], [c, d]] = matrix;
+            let is_plain = [a, c, d] == [1.0, 0.0, 1.0];
+            let (a, b, c, d) = (
+                zero.constant(a),
+                zero.constant(b),
+                zero.constant(c),
+                zero.constant(d),
+            );
             task.patch.each_band(
                 WHOLE,
                 #[inline(always)]
                 |band| {
-                    let [phi, psi] = band.pairs([self.state.phi, self.state.psi])(field);
-                    let output = band.output(self.output, field);
+                    let (phi, psi) = (band.output(self.phi, field), band.output(self.psi, field));
                     for row in band.rows() {
-                        row.each_vector(
-                            simd,
-                            #[inline(always)]
-                            |at| {
-                                output.store(
-                                    at,
-                                    at.live
-                                        .keep(of_psi.mul_add(psi.load(at), of_phi * phi.load(at))),
-                                )
-                            },
-                        );
-                        output.wrap(row, ghosts);
+                        if is_plain {
+                            row.each_vector(
+                                simd,
+                                #[inline(always)]
+                                |at| {
+                                    phi.store(
+                                        at,
+                                        at.live.keep(
+                                            b.mul_add(psi.lines.load(at), phi.lines.load(at)),
+                                        ),
+                                    )
+                                },
+                            );
+                        } else {
+                            row.each_vector(
+                                simd,
+                                #[inline(always)]
+                                |at| {
+                                    let old = [phi.lines.load(at), psi.lines.load(at)];
+                                    phi.store(at, at.live.keep(b.mul_add(old[1], a * old[0])));
+                                    psi.store(at, at.live.keep(d.mul_add(old[1], c * old[0])));
+                                },
+                            );
+                        }
+                        // A constant count unrolls the copy.
+                        match (has_ghosts, is_wide) {
+                            (true, true) => phi.wrap(row, MAX_RADIUS),
+                            (true, false) => phi.wrap(row, 2),
+                            _ => {}
+                        }
                     }
                 },
             );

@@ -157,12 +157,15 @@ impl Kernel for SumExactly<'_> {
                         |at| sums[4].add(at.live.keep(potential.load(at))),
                     );
                     for field in 0..fields {
-                        band.stencil(phi, field).each_vector_beside(
-                            &band.stencil(psi, field),
+                        let around = [
+                            band.stencil(phi, field).around(row),
+                            band.stencil(psi, field).around(row),
+                        ];
+                        row.each_vector(
                             simd,
-                            row,
                             #[inline(always)]
-                            |at, around, psi| {
+                            |at| {
+                                let (around, psi) = (around[0].at(at), around[1].at(at));
                                 let (phi, speed) =
                                     (around.centre() * lens, psi.centre() * dilution);
                                 let [mut gradient, mut momentum_gradient] = [zero; 2];

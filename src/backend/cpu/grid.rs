@@ -9,7 +9,7 @@ use super::band::Patch;
 use super::kernel::{Kernel, Kernels};
 use super::layout::{Layout, signed};
 use super::maxima;
-use super::plane::Stack;
+use super::plane::{Shape, Stack};
 use super::step::State;
 use super::sums::EnergySums;
 use super::workers::Workers;
@@ -70,6 +70,11 @@ impl Findings {
 impl Grid {
     pub const ARRAYS: usize = 4;
 
+    /// Whether it has the spare ones. The stages of a driven expansion work in place, except on a line.
+    pub fn has_spares(problem: &Problem, layout: &Layout) -> bool {
+        !problem.is_explicit() || problem.background.friedmann().is_none() || layout.dimensions == 1
+    }
+
     pub fn new(
         problem: &Problem,
         comm: &Communicator,
@@ -77,10 +82,14 @@ impl Grid {
         arch: Arch,
     ) -> Result<Self> {
         let layout = Layout::new(problem, comm);
+        let spare = |stagger| match Self::has_spares(problem, &layout) {
+            true => Array::for_slab(&layout, stagger),
+            false => Array::new(Shape::new(&layout, 1), 1, 0, stagger),
+        };
         Ok(Self {
             phi: Array::for_slab(&layout, 0)?,
             psi: Array::for_slab(&layout, 1)?,
-            spare: [Array::for_slab(&layout, 2)?, Array::for_slab(&layout, 3)?],
+            spare: [spare(2)?, spare(3)?],
             kernels: Kernels::new(problem, arch),
             problem: problem.clone(),
             comm: comm.clone(),

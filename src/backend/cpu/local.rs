@@ -149,12 +149,12 @@ impl Step<'_> {
             Lanes::splat(simd, weights.drift),
         );
         for row in band.rows() {
-            phi.each_vector_beside(
-                &psi,
+            let (phi, psi) = (phi.around(row), psi.around(row));
+            row.each_vector(
                 simd,
-                row,
                 #[inline(always)]
-                |at, phi, psi| {
+                |at| {
+                    let (phi, psi) = (phi.at(at), psi.at(at));
                     let guess = drift.mul_add(psi.centre(), phi.centre());
                     let force = weights.lattice_force::<M, S>(
                         guess,

@@ -9,8 +9,10 @@ mod band;
 mod cache;
 mod coupling;
 mod crossing;
+mod driven;
 mod elementary;
 mod exact;
+mod field_kick;
 mod force;
 mod fuse;
 mod grid;
@@ -34,6 +36,7 @@ mod sums;
 #[cfg(test)]
 mod tests;
 mod tile;
+mod tiling;
 mod totals;
 mod wavefront;
 mod waves;
@@ -45,11 +48,11 @@ use std::time::Instant;
 use pulp::Arch;
 use sysinfo::{CpuRefreshKind, RefreshKind, System};
 
-use self::crossing::Tiling;
 use self::grid::Grid;
 use self::layout::Layout;
 use self::solver::{Solver, Strategy};
 use self::stages::Stages;
+use self::tiling::Tiling;
 use self::wavefront::Wavefront;
 use self::waves::TensorModes;
 pub use self::workers::STACK_BYTES;
@@ -148,7 +151,8 @@ impl Device for Cpu {
                     + TensorModes::bytes(problem, comm)
             }
         };
-        let host_bytes = Grid::ARRAYS as f64 * layout.array_bytes() + others;
+        let arrays = Grid::ARRAYS - 2 * usize::from(!Grid::has_spares(problem, &layout));
+        let host_bytes = arrays as f64 * layout.array_bytes() + others;
         Footprint {
             host_bytes,
             ..Footprint::default()

@@ -4,10 +4,12 @@ use std::ops::Range;
 
 use super::band::Patch;
 use super::coupling::{Lead, Matrices};
-use super::crossing::Crossing;
+use super::crossing::{Crossing, Scratch};
+use super::driven::DrivenStage;
 use super::exact::SumExponents;
 use super::grid::Grid;
 use super::kick::{Forces, Kick};
+use super::tiling::Tiling;
 use crate::Result;
 use crate::backend::explicit::StageRunner;
 use crate::model::coupling::{MATRIX, SUMS_OF_A_FIELD};
@@ -15,7 +17,7 @@ use crate::model::driven_flow::Flow;
 use crate::model::explicit::{SUMS, Stage, Weights};
 use crate::model::lattice::share;
 use crate::model::observables::{Combine, SiteProgram};
-use crate::model::{Component, Measurement, Variable};
+use crate::model::{Component, Measurement};
 
 /// The work of a batch: a few hundredths of a second.
 const SITE_KICKS_A_BATCH: usize = 1 << 25;
@@ -25,7 +27,8 @@ pub struct Stages {
     /// Those of each stage of a crossing.
     forces: Vec<Forces>,
     /// `None` on a line.
-    crossing: Option<Crossing>,
+    tiling: Option<Tiling>,
+    scratch: Scratch,
     /// Where the fields drive the expansion.
     flow: Option<Flow>,
     exponents: SumExponents,
@@ -34,13 +37,14 @@ pub struct Stages {
 impl Stages {
     pub fn new(grid: Grid) -> Result<Self> {
         let problem = &grid.problem;
-        let crossing = (grid.layout.dimensions > 1)
-            .then(|| Crossing::new(&grid))
-            .transpose()?;
-        let stages = (crossing.as_ref()).map_or(1, |crossing| crossing.tiling.stages);
+        let tiling = (grid.layout.dimensions > 1)
+            .then(|| Tiling::new(problem, &grid.layout, grid.workers.threads()));
+        let stages = tiling.map_or(1, |tiling| tiling.stages);
+        let scratch = tiling.map(|tiling| Scratch::new(&grid, &tiling));
         Ok(Self {
             forces: vec![Forces::new(problem, &grid.comm); stages],
-            crossing,
+            tiling,
+            scratch: scratch.transpose()?.unwrap_or_default(),
             flow: (problem.background.friedmann()).map(|law| law.flow(problem)),
             exponents: SumExponents::default(),
             grid,
@@ -54,7 +58,7 @@ impl Stages {
                 forces.set(&self.grid.problem.instant(stage.t));
             }
         }
-        let Some(crossing) = &self.crossing else {
+        let Some(tiling) = self.tiling else {
             self.run_on_a_line(&mut stages[0], lead);
             let coupled = self.grid.problem.coupled_fields().into_iter();
             return (coupled.flat_map(|(field, _)| {
@@ -63,10 +67,23 @@ impl Stages {
             }))
             .collect();
         };
-        let mut sums = crossing
-            .run(&mut self.grid, &self.forces, stages, lead)
-            .into_iter();
-        self.grid.swap_in_spares();
+        let (grid, forces) = (&mut self.grid, &self.forces[..]);
+        let sums = match self.flow {
+            Some(_) => DrivenStage {
+                tiling,
+                stage: &stages[0],
+                forces: &forces[0],
+                lead,
+            }
+            .run(grid),
+            None => Crossing {
+                tiling,
+                stages,
+                forces,
+            }
+            .run(grid, &self.scratch),
+        };
+        let mut sums = sums.into_iter();
         (stages.iter_mut().zip(&mut sums)).for_each(|(stage, sums)| stage.sums = sums);
         sums.flat_map(|sums| sums.into_iter().take(SUMS_OF_A_FIELD))
             .collect()
@@ -97,17 +114,12 @@ impl Stages {
     fn run_on_a_line(&mut self, stage: &mut Stage, matrices: &Matrices) {
         let (grid, is_driven) = (&mut self.grid, self.flow.is_some());
         if is_driven {
-            for variable in Variable::BOTH {
-                let lead = |plane| Lead {
-                    matrices,
-                    variable,
-                    state: grid.state(plane),
-                    // SAFETY: each patch writes its own sites of an array that none reads.
-                    output: unsafe { grid.spare[variable as usize].output(plane) },
-                };
-                grid.pass(lead, drop);
-            }
-            grid.swap_in_spares();
+            let lead = |plane| {
+                // SAFETY: each patch touches only its own sites.
+                let [phi, psi] = [&grid.phi, &grid.psi].map(|array| unsafe { array.output(plane) });
+                Lead { matrices, phi, psi }
+            };
+            grid.pass(lead, drop);
         }
         grid.fill_state_halos();
         let (sums_work, mut sums) = (grid.sums_while_solving(), Vec::new());
@@ -179,9 +191,9 @@ impl StageRunner for Stages {
     fn prepare(&mut self) -> Result<()> {
         self.grid.phi.wrap_rows(&self.grid.layout);
         // Ranks differ in their threads and slabs, but must exchange the same halos.
-        if let Some(crossing) = &mut self.crossing {
-            let all = self.grid.comm.all_gather(&[crossing.tiling.stages]);
-            crossing.tiling.stages = all.into_iter().fold(usize::MAX, usize::min);
+        if let Some(tiling) = &mut self.tiling {
+            let all = self.grid.comm.all_gather(&[tiling.stages]);
+            tiling.stages = all.into_iter().fold(usize::MAX, usize::min);
         }
         self.grid.fill_state_halos();
         Ok(())
@@ -197,7 +209,7 @@ impl StageRunner for Stages {
     }
 
     fn run(&mut self, stages: &mut [Stage]) -> Result<Option<usize>> {
-        let most = (self.crossing.as_ref()).map_or(1, |crossing| crossing.tiling.stages);
+        let most = self.tiling.map_or(1, |tiling| tiling.stages);
         if let Some(flow) = self.flow.clone() {
             self.run_driven(stages, &flow);
         } else {

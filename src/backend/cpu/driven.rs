@@ -1,0 +1,97 @@
+//! One explicit stage of a driven expansion, in place: the drift that leads it, and then its kicks.
+//!
+//! The edges of all tiles drift first. After that no tile changes a φ that another reads, so each can
+//! drift the rest of a plane just before the kicks need it.
+
+use std::ops::Range;
+
+use super::coupling::{Lead, Matrices, SumMoments};
+use super::grid::Grid;
+use super::kick::{Forces, Kick};
+use super::tiling::{Tile, Tiling};
+use crate::model::explicit::{SUMS, Stage};
+
+pub struct DrivenStage<'a> {
+    pub tiling: Tiling,
+    pub stage: &'a Stage,
+    pub forces: &'a Forces,
+    pub lead: &'a Matrices,
+}
+
+impl DrivenStage<'_> {
+    /// Collective: gives the stage's sums, and then those of each coupled field.
+    pub fn run(&self, grid: &mut Grid) -> Vec<[f64; SUMS]> {
+        self.tiling.run(grid, 0, |tile| {
+            let [rows, planes] = self.interior(tile);
+            for plane in tile.planes.clone() {
+                if planes.contains(&plane) {
+                    self.drift(tile, plane, tile.rows.start..rows.start);
+                    self.drift(tile, plane, rows.end..tile.rows.end);
+                } else {
+                    self.drift(tile, plane, tile.rows.clone());
+                }
+            }
+            Vec::new()
+        });
+        (grid.phi).fill_halos(&grid.layout, &grid.comm, self.tiling.radius);
+        let coupled = grid.problem.coupled_fields();
+        (self.tiling).run(grid, 1 + coupled.len(), |tile| self.march(tile, &coupled))
+    }
+
+    /// The rows and planes that no other tile reads.
+    fn interior(&self, tile: &Tile) -> [Range<isize>; 2] {
+        let radius = self.tiling.radius as isize;
+        [
+            (&tile.rows, self.tiling.overlap(radius)),
+            (&tile.planes, radius),
+        ]
+        .map(|(all, edge)| all.start + edge..all.end - edge)
+    }
+
+    fn drift(&self, tile: &Tile, plane: isize, rows: Range<isize>) {
+        // SAFETY: these sites are the tile's own, and no other reads them meanwhile.
+        let [phi, psi] =
+            [&tile.grid.phi, &tile.grid.psi].map(|array| unsafe { array.output(plane) });
+        let matrices = self.lead;
+        (tile.grid.kernels).run(&Lead { matrices, phi, psi }, &tile.patch(rows));
+    }
+
+    fn march(&self, tile: &Tile, coupled: &[(usize, f64)]) -> Vec<[f64; SUMS]> {
+        let (grid, radius) = (tile.grid, self.tiling.radius);
+        let ([rows, planes], patch) = (self.interior(tile), tile.patch(tile.rows.clone()));
+        let mut sums = Vec::new();
+        for plane in tile.planes.clone() {
+            let front = plane + radius as isize;
+            if planes.contains(&front) {
+                self.drift(tile, front, rows.clone());
+            }
+            let phi = &grid.phi.stack(plane, radius);
+            let kick = Kick {
+                stage: self.stage,
+                plane,
+                forces: self.forces,
+                loaded: phi,
+                phi,
+                psi: grid.psi.plane(plane),
+                new_phi: None,
+                // SAFETY: only this tile touches its own sites of ψ.
+                new_psi: unsafe { grid.psi.output(plane) },
+                streamed: None,
+                upcoming: [&grid.phi, &grid.psi].map(|array| array.plane(front + 1)),
+            };
+            sums.push(kick.run(&grid.kernels, &patch, true));
+            for &(field, _) in coupled {
+                let moments = SumMoments {
+                    field,
+                    dilution: self.stage.weights.dilution,
+                    state: grid.state(plane),
+                };
+                let found = grid.kernels.run(&moments, &patch);
+                sums.push(std::array::from_fn(|sum| {
+                    found.get(sum).copied().unwrap_or(0.0)
+                }));
+            }
+        }
+        sums
+    }
+}
