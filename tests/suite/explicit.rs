@@ -203,11 +203,11 @@ fn stops_restarts_blocks_and_threads_change_no_bit() {
         ),
         // These have several tiles, and fuse their stages.
         (
-            "--grid 260x70x11 --time-order 4 --hubble 0.5 --space-order 4",
+            "--grid 260x160x7 --time-order 4 --hubble 0.5 --space-order 4",
             vec!["cpu"],
         ),
-        ("--grid 130x70x9 --gravitational-waves", vec!["cpu"]),
-        ("--grid 260x70x5 --expansion friedmann", vec!["cpu"]),
+        ("--grid 130x81x7 --gravitational-waves", vec!["cpu"]),
+        ("--grid 260x160x7 --expansion friedmann", vec!["cpu"]),
         (
             "--grid 401x350 --form 1 --space-order 4 --cosine 1",
             vec!["cpu"],
@@ -245,6 +245,34 @@ fn stops_restarts_blocks_and_threads_change_no_bit() {
                 );
                 assert_same(&cut, &whole, &flags);
             }
+        }
+    }
+}
+
+/// The first lattice has two tiles. Its mirror image in y = z has one.
+#[test]
+fn tiles_give_what_a_whole_plane_does() {
+    for case in [
+        "--hubble 0.5 --time-order 4",
+        "--hubble 0.5 --form 1 --space-order 4 --cosine 1",
+        "--expansion friedmann --space-order 4",
+        "--expansion friedmann --xi phi=0.1 --gravitational-waves --gw-source staggered",
+    ] {
+        let [tiled, whole] = ["259x160x11", "259x11x160"].map(|grid| {
+            let sandbox = Sandbox::new();
+            let run = sandbox.run(&format!(
+                "--phi 'exp(sin(pi*y/2 + 1) + sin(pi*z/2 + 1))*cos(pi*x/2)/9' --length 4 --grid {grid} {case} \
+                 --stepper explicit --dt 0.005 --t-end 0.05 --series-every 1 --backend cpu --threads 2"
+            ));
+            let waves = case.contains("waves").then(|| run.spectrum("gw_power").iter().sum());
+            let series = ["energy", "phi_rms", "phi_max"].map(|series| run.last(series));
+            series.into_iter().chain(waves).collect::<Vec<f64>>()
+        });
+        for (actual, expected) in tiled.iter().zip(&whole) {
+            assert!(
+                (actual / expected - 1.0).abs() < 1e-11,
+                "{case}: {tiled:?} and {whole:?}"
+            );
         }
     }
 }

@@ -16,6 +16,8 @@ pub enum Loop {
     Quotient(u32),
     /// (a − b)²·c + d
     SquaredRise,
+    /// (e − b)²·c + SquaredRise
+    SquaredRises,
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -50,7 +52,14 @@ pub fn fuse(program: &Program) -> (Vec<Option<Fused>>, Vec<usize>) {
             loops[index] = None;
             Some(joined)
         });
-        let (body, operands) = joined.unwrap_or(own);
+        let (mut body, mut operands) = joined.unwrap_or(own);
+        if let (Loop::SquaredRise, [a, b, c, Operand::Result(earlier), _]) = (body, operands)
+            && let Some(first) = loops[earlier].filter(|_| uses[earlier] == 1)
+            && (first.body, &first.operands[1..3]) == (body, &[b, c][..])
+        {
+            (body, operands, loops[earlier]) = (Loop::SquaredRises, first.operands, None);
+            operands[4] = a;
+        }
         loops.push(Some(Fused { body, operands }));
     }
 

@@ -7,6 +7,7 @@ use bytemuck::{Pod, Zeroable};
 use pulp::{Simd, WithSimd};
 
 use super::band::{Band, Lines};
+use super::cache::prefetch;
 use super::elementary::{apply, quotient};
 use super::fuse::{Fused, Loop, fuse};
 use super::lanes::{Lanes, WIDEST};
@@ -196,6 +197,7 @@ impl Machine {
     }
 
     /// The program's outputs at `span` sites, a multiple of a cache line, from its `inputs` there.
+    /// Meanwhile it fetches as many values from each of the `upcoming` addresses.
     #[inline(always)]
     pub fn run_on<'a, 'i, S: Simd>(
         &'a self,
@@ -203,13 +205,10 @@ impl Machine {
         registers: &'a mut Registers,
         span: usize,
         inputs: impl Iterator<Item = &'i [f64]>,
+        upcoming: &[*const f64],
     ) -> Outputs<'a> {
-        self.execute(
-            simd,
-            registers,
-            span,
-            inputs.map(|input| input[..span].as_ptr()),
-        )
+        let inputs = inputs.map(|input| input[..span].as_ptr());
+        self.execute(simd, registers, span, inputs, upcoming)
     }
 
     /// The same at the sites of `band`.
@@ -221,7 +220,7 @@ impl Machine {
         band: &Band<'b>,
         inputs: impl Iterator<Item = Lines<'i, 'b>>,
     ) -> Outputs<'a> {
-        self.execute(simd, registers, band.span(), inputs.map(Lines::as_ptr))
+        self.execute(simd, registers, band.span(), inputs.map(Lines::as_ptr), &[])
     }
 
     /// Each of the `inputs` covers the `span`.
@@ -232,6 +231,7 @@ impl Machine {
         Registers { values, blocks }: &'a mut Registers,
         span: usize,
         inputs: impl Iterator<Item = *const f64>,
+        upcoming: &[*const f64],
     ) -> Outputs<'a> {
         let values = CacheLine::values(values, self.registers * self.capacity);
         blocks.clear();
@@ -241,6 +241,7 @@ impl Machine {
             machine: self,
             span,
             blocks,
+            upcoming,
             values,
         });
         Outputs {
@@ -273,6 +274,7 @@ struct Execution<'a> {
     span: usize,
     /// The constants, and the fields' lines in a band of that span.
     blocks: &'a mut [*const f64],
+    upcoming: &'a [*const f64],
     values: &'a mut [f64],
 }
 
@@ -286,7 +288,16 @@ impl WithSimd for Execution<'_> {
         let registers = self.values.as_mut_ptr();
         let blocks = self.blocks;
         blocks[REGISTERS] = registers;
-        for step in &machine.steps {
+        let share = match self.upcoming {
+            [] => 0,
+            _ => (span / WIDEST).div_ceil(machine.steps.len()),
+        };
+        for (index, step) in machine.steps.iter().enumerate() {
+            for address in self.upcoming {
+                for line in index * share..(span / WIDEST).min((index + 1) * share) {
+                    prefetch(address.wrapping_add(line * WIDEST));
+                }
+            }
             let target = registers.wrapping_add(step.target);
             // A loop of its own for each operation, and for the commonest powers.
             macro_rules! loops {
@@ -302,6 +313,7 @@ impl WithSimd for Execution<'_> {
                 loops! {
                     Loop::Product => |[a, _, c, d, e]| a.mul_add(c, d) * e,
                     Loop::SquaredRise => |[a, b, c, d]| ((a - b) * (a - b)).mul_add(c, d),
+                    Loop::SquaredRises => |[a, b, c, d, e]| ((e - b) * (e - b)).mul_add(c, ((a - b) * (a - b)).mul_add(c, d)),
                     Loop::Quotient(4) => |[a, b, c, d, e]| quotient(a, b, 4).mul_add(c, d) * e,
                     Loop::Quotient(n) => |[a, b, c, d, e]| quotient(a, b, n).mul_add(c, d) * e,
                     Loop::Plain(Op::Quotient(n)) => |[a, b]| quotient(a, b, n),

@@ -1,4 +1,4 @@
-//! Runs a [`SiteProgram`] on the state, a stretch of a row at a time.
+//! Runs a [`SiteProgram`] on the state, a few rows or part of one at a time.
 
 use std::ops::Range;
 
@@ -6,7 +6,7 @@ use pulp::{Simd, WithSimd};
 
 use super::grid::Grid;
 use super::lanes::WIDEST;
-use super::machine::{Machine, Registers};
+use super::machine::{Machine, Outputs, Registers};
 use crate::model::Variable;
 use crate::model::lattice::pieces;
 use crate::model::observables::{Combine, SiteProgram};
@@ -14,6 +14,9 @@ use crate::model::potential::Source;
 
 /// The sites of one thread's task. It sets the order of the sums, which the threads do not.
 const TASK_SITES: usize = 1 << 14;
+
+/// The values that a program's registers aim to hold: most of the first cache.
+const REGISTER_VALUES: usize = 3072;
 
 /// The running totals of an output, enough to hide the latency of any vector unit.
 const STRANDS: usize = 2 * WIDEST;
@@ -27,7 +30,7 @@ impl Grid {
         sites: Range<usize>,
     ) -> Vec<f64> {
         let prepared = |work: &SiteProgram| {
-            let mut machine = Machine::new(&work.program);
+            let mut machine = Machine::holding(&work.program, REGISTER_VALUES);
             machine.set(parameters);
             machine
         };
@@ -57,7 +60,108 @@ struct Task<'a> {
     sites: Range<usize>,
 }
 
+/// Consecutive sites that one run of a machine takes: whole rows of a plane, or part of one.
+struct Stretch {
+    /// Those of its first site.
+    indices: [usize; 3],
+    rows: usize,
+    columns: usize,
+    /// The values that it covers, with the padding between its rows.
+    span: usize,
+}
+
+impl Stretch {
+    /// Each of its rows in `values`, which are a `stride` apart.
+    #[inline(always)]
+    fn rows<'v>(&self, values: &'v [f64], stride: usize) -> impl Iterator<Item = &'v [f64]> {
+        let columns = self.columns;
+        (0..self.rows).map(move |row| &values[row * stride..][..columns])
+    }
+}
+
 impl<'a> Task<'a> {
+    /// The task's sites, in stretches that span at most `capacity` values.
+    #[inline(always)]
+    fn stretches(&self, capacity: usize) -> impl Iterator<Item = Stretch> {
+        let (layout, mut site) = (&self.grid.layout, self.sites.start);
+        let has_fractions =
+            (self.work.sources.iter()).any(|source| matches!(source, Source::Fraction(_)));
+        let reach = self
+            .work
+            .sources
+            .iter()
+            .fold(0, |reach, source| match source {
+                Source::Neighbour { offset, .. } => offset[1].unsigned_abs().max(reach),
+                _ => reach,
+            });
+        std::iter::from_fn(move || {
+            let (indices, left) = (self.indices(site), self.sites.end - site);
+            let columns = (layout.columns - indices[0]).min(left).min(capacity);
+            // Rows and their neighbours follow each other in memory, except where they wrap round.
+            let is_joined = layout.dimensions == 3
+                && columns == layout.columns
+                && indices[1] >= reach
+                && !has_fractions;
+            let rows = match is_joined {
+                true => (layout.rows.saturating_sub(indices[1] + reach))
+                    .min(left / columns)
+                    .clamp(1, 1 + (capacity - columns) / layout.row_stride),
+                false => 1,
+            };
+            site += rows * columns;
+            let span = (rows - 1) * layout.row_stride + columns.next_multiple_of(WIDEST);
+            (columns > 0).then_some(Stretch {
+                indices,
+                rows,
+                columns,
+                span,
+            })
+        })
+    }
+
+    /// Which of the `sources` are the first to read each array, and so wait for memory.
+    fn leading(sources: &[Source]) -> Vec<Source> {
+        let place = |source: &Source| match *source {
+            Source::Own(component) => Some((component, [0; 3])),
+            Source::Neighbour {
+                field,
+                offset: [x, y, z],
+            } => Some((Variable::Phi.of(field), [z, y, x])),
+            Source::Fraction(_) => None,
+        };
+        let is_leading = |source: &Source| {
+            place(source).is_some_and(|(component, offset)| {
+                (sources.iter().filter_map(place))
+                    .all(|other| other.0 != component || other.1 <= offset)
+            })
+        };
+        sources.iter().copied().filter(is_leading).collect()
+    }
+
+    /// Runs the `machine` of `work` on each stretch, and shows `visit` its outputs.
+    #[inline(always)]
+    fn each_stretch<S: Simd>(
+        &self,
+        simd: S,
+        (work, machine): (&SiteProgram, &Machine),
+        mut visit: impl FnMut(&Stretch, Outputs),
+    ) {
+        let (mut registers, mut fractions) = (Registers::default(), Default::default());
+        let (leading, mut upcoming) = (Self::leading(&work.sources), Vec::new());
+        for stretch in self.stretches(machine.capacity()) {
+            let Stretch { indices, span, .. } = stretch;
+            self.locate(indices, &mut fractions, span);
+            let load = |&source: &Source| self.load(source, indices, &fractions, span);
+            upcoming.clear();
+            upcoming.extend(leading.iter().map(|source| load(source).as_ptr_range().end));
+            let inputs = work.sources.iter().map(load);
+            visit(
+                &stretch,
+                machine.run_on(simd, &mut registers, span, inputs, &upcoming),
+            );
+        }
+    }
+
     /// A site's index along each axis that has several, the slowest last.
     fn indices(&self, site: usize) -> [usize; 3] {
         let layout = &self.grid.layout;
@@ -125,47 +229,45 @@ impl WithSimd for Task<'_> {
         if let Some(shortcut) = self.shortcut {
             return self.sum_few(simd, shortcut);
         }
-        let (mut registers, mut fractions) = (Registers::default(), Default::default());
         let mut totals: Vec<_> = work
             .combines
             .iter()
             .map(|&combine| Total::new(combine))
             .collect();
-        let (outputs, mut site) = (work.program.outputs.len(), self.sites.start);
-        let mut kept = vec![
-            0.0;
-            if totals.is_empty() {
-                outputs * self.sites.len()
-            } else {
-                0
-            }
-        ];
-        while site < self.sites.end {
-            let indices = self.indices(site);
-            let count = (self.grid.layout.columns - indices[0])
-                .min(self.sites.end - site)
-                .min(machine.capacity());
-            let span = count.next_multiple_of(WIDEST);
-            self.locate(indices, &mut fractions, span);
-            let inputs =
-                (work.sources.iter()).map(|&source| self.load(source, indices, &fractions, span));
-            let found = machine.run_on(simd, &mut registers, span, inputs);
-            for output in 0..outputs {
-                let values = &found.values(output)[..count];
-                match totals.get_mut(output) {
-                    Some(total) => total.include(values),
-                    None => {
-                        let places =
-                            kept[(site - self.sites.start) * outputs + output..].iter_mut();
-                        places
-                            .step_by(outputs)
-                            .zip(values)
-                            .for_each(|(place, value)| *place = *value);
+        let (outputs, stride) = (work.program.outputs.len(), self.grid.layout.row_stride);
+        let mut kept = Vec::with_capacity(
+            outputs
+                * if totals.is_empty() {
+                    self.sites.len()
+                } else {
+                    1
+                },
+        );
+        self.each_stretch(
+            simd,
+            (work, machine),
+            #[inline(always)]
+            |stretch, found| {
+                let first = kept.len();
+                if totals.is_empty() {
+                    kept.resize(first + outputs * stretch.rows * stretch.columns, 0.0);
+                }
+                for output in 0..outputs {
+                    for (row, values) in stretch.rows(found.values(output), stride).enumerate() {
+                        match totals.get_mut(output) {
+                            Some(total) => total.include(values),
+                            None => {
+                                let places = kept
+                                    [first + row * stretch.columns * outputs + output..]
+                                    .iter_mut();
+                                (places.step_by(outputs).zip(values))
+                                    .for_each(|(place, value)| *place = *value);
+                            }
+                        }
                     }
                 }
-            }
-            site += count;
-        }
+            },
+        );
         kept.extend(totals.into_iter().map(Total::value));
         kept
     }
@@ -174,58 +276,49 @@ impl WithSimd for Task<'_> {
 impl Task<'_> {
     /// Gathers the inputs of the sites that the shortcut leaves, and runs the program on those alone.
     #[inline(always)]
-    fn sum_few<S: Simd>(&self, simd: S, (shortcut, sieve): (&SiteProgram, &Machine)) -> Vec<f64> {
+    fn sum_few<S: Simd>(&self, simd: S, shortcut: (&SiteProgram, &Machine)) -> Vec<f64> {
         let (mut registers, no_fractions) = (Registers::default(), Default::default());
         let mut gathered = vec![Vec::new(); self.work.sources.len()];
-        let (mut site, mut left) = (self.sites.start, Vec::new());
-        let mut total = Total::new(Combine::Sum);
-        while site < self.sites.end {
-            let indices = self.indices(site);
-            let count = (self.grid.layout.columns - indices[0])
-                .min(self.sites.end - site)
-                .min(sieve.capacity());
-            let span = count.next_multiple_of(WIDEST);
-            let load = |&source: &Source| self.load(source, indices, &no_fractions, span);
-            let found = sieve.run_on(
-                simd,
-                &mut registers,
-                span,
-                shortcut.sources.iter().map(load),
-            );
-            left.clear();
-            for (line, values) in found.values(0)[..span]
-                .as_chunks::<WIDEST>()
-                .0
-                .iter()
-                .enumerate()
-            {
-                let is_clear = |column: &usize| values[column % WIDEST] > 0.0;
-                if !values.iter().fold(true, |all, &value| all & (value > 0.0)) {
-                    let columns = line * WIDEST..count.min((line + 1) * WIDEST);
-                    left.extend(columns.filter(|column| !is_clear(column)));
+        let (mut sites_left, mut left) = (self.sites.len(), Vec::new());
+        let (mut total, stride) = (Total::new(Combine::Sum), self.grid.layout.row_stride);
+        self.each_stretch(
+            simd,
+            shortcut,
+            #[inline(always)]
+            |stretch, found| {
+                left.clear();
+                for row in 0..stretch.rows {
+                    let values = &found.values(0)[row * stride..]
+                        [..stretch.columns.next_multiple_of(WIDEST)];
+                    for (line, values) in values.as_chunks::<WIDEST>().0.iter().enumerate() {
+                        let is_clear = |column: &usize| values[column % WIDEST] > 0.0;
+                        if !values.iter().fold(true, |all, &value| all & (value > 0.0)) {
+                            let columns = line * WIDEST..stretch.columns.min((line + 1) * WIDEST);
+                            let columns = columns.filter(|column| !is_clear(column));
+                            left.extend(columns.map(|column| row * stride + column));
+                        }
+                    }
                 }
-            }
-            for (values, source) in gathered
-                .iter_mut()
-                .zip(&self.work.sources)
-                .filter(|_| !left.is_empty())
-            {
-                let row = load(source);
-                values.extend(left.iter().map(|&column| row[column]));
-            }
-            site += count;
-            let waiting = gathered[0].len();
-            if waiting >= self.machine.capacity() || site == self.sites.end {
-                (gathered.iter_mut()).for_each(|values| values.resize(waiting + WIDEST, 0.0));
-                for piece in pieces(0..waiting, self.machine.capacity()) {
-                    let inputs = gathered.iter().map(|values| &values[piece.start..]);
-                    let span = piece.len().next_multiple_of(WIDEST);
-                    let found = self.machine.run_on(simd, &mut registers, span, inputs);
-                    total.include(&found.values(0)[..piece.len()]);
+                for (values, &source) in
+                    (gathered.iter_mut().zip(&self.work.sources)).filter(|_| !left.is_empty())
+                {
+                    let all = self.load(source, stretch.indices, &no_fractions, stretch.span);
+                    values.extend(left.iter().map(|&place| all[place]));
                 }
-                gathered.iter_mut().for_each(Vec::clear);
-            }
-        }
+                sites_left -= stretch.rows * stretch.columns;
+                let (waiting, capacity) = (gathered[0].len(), self.machine.capacity());
+                if waiting >= capacity || sites_left == 0 {
+                    (gathered.iter_mut()).for_each(|values| values.resize(waiting + WIDEST, 0.0));
+                    for piece in pieces(0..waiting, capacity) {
+                        let inputs = gathered.iter().map(|values| &values[piece.start..]);
+                        let span = piece.len().next_multiple_of(WIDEST);
+                        let found = self.machine.run_on(simd, &mut registers, span, inputs, &[]);
+                        total.include(&found.values(0)[..piece.len()]);
+                    }
+                    gathered.iter_mut().for_each(Vec::clear);
+                }
+            },
+        );
         vec![total.value()]
     }
 }
