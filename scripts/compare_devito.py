@@ -132,7 +132,19 @@ def waves() -> tuple[Field, Field]:
     return phi + noise / noise.std(), psi
 
 
-def time_to_errors(method: Method, order: int, fewest: int, exact: Field) -> str:
+@dataclass
+class Reached:
+    method: Method
+    steps: int
+    error: float
+    seconds: float
+
+    def __str__(self) -> str:
+        courant = END * SIZE / self.steps
+        return f"{self.error:.1e} in {self.seconds:6.3f} s at dt = {courant:.3f} dx"
+
+
+def time_to_errors(method: Method, order: int, fewest: int, exact: Field) -> list[Reached]:
     """The steps that the order predicts for each error are taken, until they are enough."""
 
     def attempt(steps: int) -> tuple[float, float]:
@@ -140,24 +152,33 @@ def time_to_errors(method: Method, order: int, fewest: int, exact: Field) -> str
         return float((field - exact).std() / exact.std()), steps * SIZE**3 / rate
 
     steps = 40
-    cells: list[str] = []
+    cells: list[Reached] = []
     error, seconds = attempt(steps)
     for wanted in ERRORS:
         while True:
             needed = max(fewest, math.ceil(steps * (1.02 * error / wanted) ** (1 / order)))
             if seconds * needed / steps > MOST_SECONDS:
-                return "  ".join(cells)
+                return cells
             steps = needed
             error, seconds = attempt(steps)
             if error <= wanted:
                 break
         if seconds < 1:
             seconds = statistics.median([seconds, *(attempt(steps)[1] for _ in range(4))])
-        cells.append(f"{error:.1e} in {seconds:6.3f} s at dt = {END * SIZE / steps:.3f} dx")
-    return "  ".join(cells)
+        cells.append(Reached(method, steps, error, seconds))
+    return cells
 
 
-def compare_errors(program: Program) -> None:
+def lead(ours: Reached, theirs: Reached, rounds: int) -> float:
+    """How many times sooner ours is. The two run in turn, since a machine's speed drifts."""
+
+    def seconds(run: Reached) -> float:
+        return run.steps / run.method(run.steps)[1]
+
+    return statistics.median(seconds(theirs) / seconds(ours) for _ in range(rounds))
+
+
+def compare_errors(program: Program, rounds: int) -> None:
     fields = waves()
     leapfrog = Leapfrog(*fields, program.threads)
     leapfrog.choose_blocks()
@@ -171,13 +192,21 @@ def compare_errors(program: Program) -> None:
         print(f"Time to an error, against the exact solution on a lattice of order {space_order}")
         space = f"--space-order={space_order}"
         exact, _ = program.solve(fields, END, [space, "--stepper=explicit", "--time-order=6"], 100)
+        found = []
         for stepper, order, fewest in SCHEMES:
             flags = [space, f"--stepper={stepper}", f"--time-order={order}"]
             fewest -= 3 * (space_order == 2 and fewest > 3)
             cells = time_to_errors(partial(program.solve, fields, END, flags), order, fewest, exact)
-            print(f"{stepper:10} order {order}  {cells}", flush=True)
+            print(f"{stepper:10} order {order}", *cells, sep="  ", flush=True)
+            found.append(cells)
         if space_order == 2:
-            print(f"Devito's leapfrog   {time_to_errors(leap, 2, 30, exact)}", flush=True)
+            cells = time_to_errors(leap, 2, 30, exact)
+            print("Devito's leapfrog ", *cells, sep="  ", flush=True)
+            for index, theirs in enumerate(cells):
+                rivals = [own[index] for own in found if index < len(own)]
+                best = min(rivals, key=lambda run: run.seconds)
+                ratio = lead(best, theirs, rounds if theirs.seconds < 1 else 1)
+                print(f"The quickest reaches {ERRORS[index]:.0e} {ratio:.2f} times sooner")
 
 
 def main() -> None:
@@ -192,7 +221,7 @@ def main() -> None:
     arguments = parser.parse_args()
     program = Program(arguments.binary, arguments.threads)
     if arguments.errors:
-        compare_errors(program)
+        compare_errors(program, arguments.rounds)
         return
 
     print(f"Millions of site-steps a second on {arguments.threads} threads")

@@ -1,10 +1,13 @@
 //! Memory for one array of every field, and its halos.
 
+use std::hint::black_box;
 use std::ops::Range;
+use std::sync::Mutex;
 
 use super::lanes::WIDEST;
 use super::layout::Layout;
 use super::plane::{Output, Plane, Shape, Stack};
+use super::workers::Workers;
 use crate::communicator::Communicator;
 use crate::model::stencil::MAX_RADIUS;
 use crate::pages::prefer_huge_pages;
@@ -51,6 +54,19 @@ impl Array {
     pub fn for_slab(layout: &Layout, stagger: usize) -> Result<Self> {
         let shape = Shape::new(layout, layout.rows);
         Self::new(shape, layout.planes, layout.halo_planes, stagger)
+    }
+
+    /// Has the system supply the pages of a new array now, so that the first steps run at their true rate.
+    pub fn committed(mut self, workers: &Workers) -> Self {
+        const PAGE_VALUES: usize = 512;
+        let share = self.memory.len().div_ceil(workers.threads());
+        let parts: Vec<_> = self.values().chunks_mut(share).map(Mutex::new).collect();
+        let touch = |part: usize| {
+            let mut values = parts[part].lock().unwrap();
+            (values.iter_mut().step_by(PAGE_VALUES)).for_each(|value| *value = black_box(0.0));
+        };
+        workers.run(parts.len(), touch, drop);
+        self
     }
 
     fn values(&mut self) -> &mut [f64] {

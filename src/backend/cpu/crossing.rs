@@ -20,7 +20,8 @@ impl Scratch {
     pub fn new(grid: &Grid, tiling: &Tiling) -> Result<Self> {
         let (rows, [phi, psi]) = tiling.scratch_shape(&grid.layout);
         let array = |_| Array::new(Shape::new(&grid.layout, rows), phi + psi, 0, 4);
-        let arrays = (0..tiling.threads).map(array).collect::<Result<_>>()?;
+        let arrays = (0..tiling.threads).map(|thread| Ok(array(thread)?.committed(&grid.workers)));
+        let arrays = arrays.collect::<Result<_>>()?;
         Ok(Self(Mutex::new(arrays)))
     }
 }

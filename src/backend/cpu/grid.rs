@@ -83,7 +83,7 @@ impl Grid {
     ) -> Result<Self> {
         let layout = Layout::new(problem, comm);
         let spare = |stagger| match Self::has_spares(problem, &layout) {
-            true => Array::for_slab(&layout, stagger),
+            true => Array::for_slab(&layout, stagger).map(|array| array.committed(&workers)),
             false => Array::new(Shape::new(&layout, 1), 1, 0, stagger),
         };
         Ok(Self {
