@@ -190,38 +190,36 @@ pub struct Row<'b> {
 
 impl<'b> Row<'b> {
     #[inline(always)]
-    pub fn each_vector<S: Simd>(self, simd: S, mut body: impl FnMut(Sites<'b, S>)) {
-        let (mut offset, end, brand) = (self.offset, self.offset + self.columns, self.brand);
-        let sites = |offset, live| Sites {
+    fn sites<S: Simd>(self, simd: S, offset: usize, live: Live<S>) -> Sites<'b, S> {
+        Sites {
             simd,
             offset,
             live,
-            brand,
-        };
+            brand: self.brand,
+        }
+    }
+
+    #[inline(always)]
+    pub fn each_vector<S: Simd>(self, simd: S, mut body: impl FnMut(Sites<'b, S>)) {
+        let (mut offset, end) = (self.offset, self.offset + self.columns);
         let whole = end - self.columns % S::F64_LANES;
         while offset != whole {
-            body(sites(offset, Live::ALL));
+            body(self.sites(simd, offset, Live::ALL));
             offset += S::F64_LANES;
         }
         if offset < end {
-            body(sites(offset, Live::first(end - offset)));
+            body(self.sites(simd, offset, Live::first(end - offset)));
         }
     }
 
     /// The same, up to [`TOGETHER`] at a time, which shares the loop's own work among them.
     #[inline(always)]
     pub fn each_few_vectors<S: Simd>(self, simd: S, mut body: impl FnMut(&[Sites<'b, S>])) {
-        let (mut offset, end, brand) = (self.offset, self.offset + self.columns, self.brand);
-        let sites = |offset, live| Sites {
-            simd,
-            offset,
-            live,
-            brand,
-        };
+        let (mut offset, end) = (self.offset, self.offset + self.columns);
         let whole = end - self.columns % (TOGETHER * S::F64_LANES);
         while offset != whole {
             offset = opaque(offset);
-            let mut vectors = [sites(offset, Live::ALL); TOGETHER];
+            let mut vectors = [self.sites(simd, offset, Live::ALL); TOGETHER];
             for vector in &mut vectors {
                 vector.offset = offset;
                 offset += S::F64_LANES;
@@ -230,7 +228,7 @@ impl<'b> Row<'b> {
         }
         while offset < end {
             offset = opaque(offset);
-            body(&[sites(offset, Live::first(S::F64_LANES.min(end - offset)))]);
+            body(&[self.sites(simd, offset, Live::first(S::F64_LANES.min(end - offset)))]);
             offset += S::F64_LANES;
         }
     }

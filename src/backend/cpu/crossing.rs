@@ -18,8 +18,8 @@ pub struct Scratch(Mutex<Vec<Array>>);
 
 impl Scratch {
     pub fn new(grid: &Grid, tiling: &Tiling) -> Result<Self> {
-        let (rows, [phi, psi]) = tiling.scratch_shape(&grid.layout);
-        let array = |_| Array::new(Shape::new(&grid.layout, rows), phi + psi, 0, 4);
+        let (rows, planes) = tiling.scratch_shape(&grid.layout);
+        let array = |_| Array::new(Shape::new(&grid.layout, rows), planes, 0, 4);
         let arrays = (0..tiling.threads).map(|thread| Ok(array(thread)?.committed(&grid.workers)));
         let arrays = arrays.collect::<Result<_>>()?;
         Ok(Self(Mutex::new(arrays)))
@@ -61,10 +61,10 @@ impl Crossing<'_> {
         let radius = self.tiling.radius as isize;
         let reach = self.stages.len() as isize * radius;
         let planes: Vec<_> = scratch.outputs(self.rows(tile, reach).start).collect();
-        let lag = (reach - radius) as usize;
-        let (phi, psi) = planes.split_at(2 * lag + 1);
+        let [of_phi, of_psi] = self.tiling.ring_planes(self.stages.len());
+        let (phi, psi) = planes.split_at(of_phi);
         for front in tile.planes.start - reach + 2 * radius..tile.planes.end + reach {
-            self.advance(tile, front, [phi, &psi[..lag + 1]], sums);
+            self.advance(tile, front, [phi, &psi[..of_psi]], sums);
         }
     }
 

@@ -143,7 +143,7 @@ impl Device for Cpu {
     fn footprint(&self, problem: &Problem, comm: &Communicator) -> Footprint {
         let layout = Layout::new(problem, comm);
         let others = match problem.is_explicit() {
-            true if layout.dimensions == 1 => 0.0,
+            true if layout.dimensions == 1 || !Grid::has_spares(problem, &layout) => 0.0,
             true => Tiling::new(problem, &layout, self.workers_for(&layout).threads())
                 .scratch_bytes(&layout),
             false => {

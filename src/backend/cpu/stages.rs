@@ -40,7 +40,10 @@ impl Stages {
         let tiling = (grid.layout.dimensions > 1)
             .then(|| Tiling::new(problem, &grid.layout, grid.workers.threads()));
         let stages = tiling.map_or(1, |tiling| tiling.stages);
-        let scratch = tiling.map(|tiling| Scratch::new(&grid, &tiling));
+        let crosses = Grid::has_spares(problem, &grid.layout);
+        let scratch = tiling
+            .filter(|_| crosses)
+            .map(|tiling| Scratch::new(&grid, &tiling));
         Ok(Self {
             forces: vec![Forces::new(problem, &grid.comm); stages],
             tiling,

@@ -85,16 +85,22 @@ impl Tiling {
         if self.tiles == 1 { 0 } else { rows }
     }
 
-    /// The rows of a thread's scratch, and its planes of each of φ and ψ.
-    pub fn scratch_shape(&self, layout: &Layout) -> (usize, [usize; 2]) {
-        let (reach, lag) = (self.stages * self.radius, (self.stages - 1) * self.radius);
-        let rows = layout.rows.div_ceil(self.tiles) + 2 * self.overlap(reach as isize) as usize;
-        (rows, [2 * lag + 1, lag + 1])
+    /// The planes of φ, and of ψ, that lie between so many `stages`.
+    pub fn ring_planes(&self, stages: usize) -> [usize; 2] {
+        let lag = (stages - 1) * self.radius;
+        [2 * lag + 1, lag + 1]
+    }
+
+    /// The rows and planes of a thread's scratch.
+    pub fn scratch_shape(&self, layout: &Layout) -> (usize, usize) {
+        let overlap = self.overlap((self.stages * self.radius) as isize) as usize;
+        let rows = layout.rows.div_ceil(self.tiles) + 2 * overlap;
+        (rows, self.ring_planes(self.stages).iter().sum())
     }
 
     pub fn scratch_bytes(&self, layout: &Layout) -> f64 {
-        let (rows, [phi, psi]) = self.scratch_shape(layout);
-        8.0 * (self.threads * layout.stored_fields * (phi + psi)) as f64
+        let (rows, planes) = self.scratch_shape(layout);
+        8.0 * (self.threads * layout.stored_fields * planes) as f64
             * rows as f64
             * layout.row_stride as f64
     }
