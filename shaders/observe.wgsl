@@ -38,7 +38,7 @@ const MIN = 1u;
 
 fn combined(how: u32, a: Checked, b: Checked) -> Checked {
     let extreme = chosen(op_max(a.value, b.value), op_min(a.value, b.value), how == MIN);
-    return Checked(chosen(extreme, op_add(a.value, b.value), how == SUM), a.undefined | lacks_a_value(b));
+    return Checked(chosen(extreme, op_add(a.value, b.value), how == SUM), a.undefined || lacks_a_value(b));
 }
 
 var<workgroup> pooled: array<Checked, THREADS>;

@@ -31,12 +31,14 @@ mod initial;
 mod model;
 mod notice;
 mod pages;
+mod paths;
 mod plot;
 mod reproduce;
 mod simulation;
 mod spectrum;
 mod store;
 mod sweep;
+mod table;
 mod text;
 
 pub use api::{Run, resume, run};

@@ -60,3 +60,8 @@ mod tests {
         );
     }
 }
+
+/// UTF-8, or the UTF-16 that a byte-order mark announces. Anything else becomes U+FFFD.
+pub fn decode(bytes: &[u8]) -> String {
+    encoding_rs::UTF_8.decode(bytes).0.into_owned()
+}

@@ -118,17 +118,17 @@ def _is_monotonic(array: Any) -> bool:
     return bool(0 < abs(rises.sum()) == rises.size)
 
 
-def _warn_of_mistakes(name: str, array: Any, sweeps: bool) -> None:
+def _refuse_mistakes(name: str, array: Any, sweeps: bool) -> None:
     is_labelled = isinstance(array, xr.DataArray)
     if is_labelled and _is_a_grown_momentum(array):
-        _program.warn(
+        raise InputError(
             f"{name} is a³ times a velocity in the expanding box of {array.encoding['source']}, "
-            "and is taken as the velocity itself. Divide it by a³, or go on with kgds.branch"
+            "and not the velocity itself. Divide it by a³, or go on with kgds.branch"
         )
-    elif sweeps and not is_labelled and _is_monotonic(array):
-        _program.warn(
-            f"the array for {name} is one field on {len(array)} sites. To make a run for each of "
-            "its values, give list(array)"
+    if sweeps and not is_labelled and _is_monotonic(array):
+        raise InputError(
+            f"the array for {name} would be one field on {len(array)} sites. To make a run for "
+            "each of its values, give list(array). If it is a field, give it as a DataArray"
         )
 
 
@@ -194,15 +194,17 @@ def _evaluated(
         for key in ("adapter", "precision", "quiet"):
             trial.pop(key, None)
         found = _program.call(["--dry-run", "--json", *_settings.flags(trial)], warns=False)
-        box = {
-            key: found["config"][key] for key in ("grid", "length", "set") if key in found["config"]
-        }
+        box = {key: found["config"][key] for key in ("grid", "length", "set", "table")}
+        # The program leaves out an end point that repeats the first.
+        sites = dict(zip("xyz", box["grid"], strict=True))
+        data = data.isel({axis: slice(sites[str(axis)]) for axis in data.dims})
         start: dict[str, Any] = dict(formulas)
         if names := _field_names(settings):
             start = {"fields": names}
             for key, ending in ENDINGS.items():
                 start[key] = {name: formulas.get(name + ending, 0) for name in names}
         bare = {"potential": 0, "t_end": 0, "backend": "cpu", "output": output}
+        bare["boundary"] = settings.get("boundary", "auto")
         _program.call(["--json", *_settings.flags({**box, **start, **bare})], warns=False)
         fields = Run(output).fields.isel(t=0)
         idle = [axis for axis in "xyz" if axis not in data.dims]
@@ -220,7 +222,7 @@ def _dataset(settings: dict[str, Any], sweeps: bool) -> xr.Dataset | None:
     if isinstance(initial, xr.Dataset):
         del settings["initial"]
         for name, array in initial.items():
-            _warn_of_mistakes(str(name), array, sweeps)
+            _refuse_mistakes(str(name), array, sweeps)
         return initial.reset_coords(drop=True).drop_encoding()
     if _is_array(initial, sweeps):
         if "phi" in settings:
@@ -240,7 +242,7 @@ def _dataset(settings: dict[str, Any], sweeps: bool) -> xr.Dataset | None:
         settings.pop(key, None)
     arrays = {name: _labelled(name, v) for name, v in given.items() if _is_array(v, sweeps)}
     for name in arrays:
-        _warn_of_mistakes(name, given[name], sweeps)
+        _refuse_mistakes(name, given[name], sweeps)
     data = _together(arrays)
     like, formulas = data[next(iter(arrays))], {}
     for name in [*(_field_names(settings) or ["phi"]), *given]:

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from . import _arrays, _branches, _program, _settings
+from . import _arrays, _config, _program, _settings
 from ._errors import InputError
 from ._results import Run, Sweep
 
@@ -16,7 +16,7 @@ def _call(command: list[str], settings: dict[str, Any], *files: str | os.PathLik
     if "origin" in settings:
         raise InputError(
             "these are the settings of a branch, which starts from a state of another run. "
-            "kgds.branch(parent, **config) repeats it"
+            "kgds.branch(parent, config=config) repeats it"
         )
     flags = _settings.flags(settings, sweeps=command == ["sweep"])
     paths = [str(Path(file).expanduser().absolute()) for file in files]
@@ -34,13 +34,13 @@ def run(**settings: Any) -> Run:
     >>> kgds.run(fields=["phi", "chi"], potential="phi^4/4 + g*phi^2*chi^2/2", set={"g": 2},
     ...          value={"phi": 1, "chi": array}, expansion="friedmann", t_end=50)
 
-    The keywords are those below, `config` for a TOML file of them, and `quiet` to hide the
-    progress. `set`, `value` and `velocity` are dicts. Initial data may be NumPy arrays, which are
+    The keywords are those below, `config` for a TOML file or a mapping of them, and `quiet` to hide
+    the progress. `set`, `value` and `velocity` are dicts. Initial data may be NumPy arrays, which are
     (z, y, x), or xarray's. Ctrl-C stops the run so that `kgds.resume` can go on with it.
 
     Bad input raises `InputError`, and a run that fails `RunError`.
     """
-    with _arrays.saved(_settings.normalised(settings)) as saved:
+    with _config.in_a_file(settings) as named, _arrays.saved(named) as saved:
         summary = _call([], saved)
     return Run(summary["output"], summary)
 
@@ -54,10 +54,10 @@ def resume(run: str | os.PathLike[str], /, **settings: Any) -> Run:
 def branch(run: str | os.PathLike[str], /, **settings: Any) -> Run:
     """Starts a new file from the latest state of a run, or that at the time `from_`.
 
-    It has that run's settings, except those given. A whole config, as in `**run.config`, changes
-    only what differs from the run's, and that of a branch repeats the branch.
+    It has that run's settings, except those given. A whole config, as in `config=run.config`,
+    changes only what differs from the run's, and that of a branch repeats the branch.
     """
-    with _branches.changes(run, _settings.normalised(settings)) as changes:
+    with _config.in_a_file(settings) as changes:
         summary = _call(["branch"], changes, run)
     return Run(summary["output"], summary)
 
@@ -70,7 +70,7 @@ def sweep(**settings: Any) -> Sweep:
     A list of numbers for `grid` or `length` is the axes of one: several are ["32^3", "64^3"].
     Called again, it skips the complete runs and resumes the others.
     """
-    with _arrays.saved(_settings.normalised(settings), sweeps=True) as saved:
+    with _config.in_a_file(settings) as named, _arrays.saved(named, sweeps=True) as saved:
         folder = _call(["sweep"], saved)["output"]
     constants = saved.get("set")
     given = {**saved, **(constants if isinstance(constants, Mapping) else {})}

@@ -110,8 +110,7 @@ class Run(_Result):
 def _parameters(config: Mapping[str, Any], names_mass: bool) -> Iterator[tuple[str, Any]]:
     """Each setting that a sweep can vary, under the name of its dimension."""
     for key, row in _settings.declared().items():
-        # A config leaves out what does not apply, and some defaults.
-        value = config.get(key, row["default"])
+        value = config.get(key)
         if row["kind"] == "Table":
             for name, member in (value or {}).items():
                 is_free = key == "set" and name not in AXES and name not in _settings.declared()
@@ -123,11 +122,23 @@ def _parameters(config: Mapping[str, Any], names_mass: bool) -> Iterator[tuple[s
             if key == "grid":
                 yield key, sizes.removesuffix("x1").removesuffix("x1")
             else:
-                yield key, value[0] if len(set(value)) == 1 else sizes
-        elif key == "mass_squared" and names_mass:
+                plain = [value[0], *(value[0] if count > 1 else 1 for count in config["grid"][1:])]
+                yield key, value[0] if value == plain or len(set(value)) == 1 else sizes
+        elif key == "mass_squared" and names_mass and value != "none":
             yield "mass", value**0.5
         else:
             yield key, value
+
+
+def _short_names(tables: list[Any]) -> list[Any]:
+    """The name of each table's file, with a number where different ones share a name."""
+    names: dict[Any, Any] = {None: None}
+    for text in tables:
+        if text not in names:
+            origin = text.partition("\n")[0]
+            name = Path(origin.removeprefix("# from ")).name if origin.startswith("#") else "rows"
+            names[text] = f"{name}#{len(names)}" if name in names.values() else name
+    return [names[text] for text in tables]
 
 
 def _coordinate(values: list[Any]) -> list[Any]:
@@ -172,8 +183,12 @@ class Sweep(_Result):
         coords: dict[str, list[Any]] = {}
         places: list[tuple[int, ...]] = [() for _ in rows]
         names = {name: None for row in rows for name in row}
+        tables = {f"table_{name}" for run in self.runs for name in run.config["table"]}
         for name in sorted(names, key=lambda name: name not in self._listed):
-            values = _coordinate([row.get(name) for row in rows])
+            values = [row.get(name) for row in rows]
+            if name in tables:
+                values = _short_names(values)
+            values = _coordinate(values)
             distinct = list(dict.fromkeys(values))
             finer = [(*at, distinct.index(v)) for at, v in zip(places, values, strict=True)]
             # One that only follows from the others, as dt from a constant, tells no runs apart.

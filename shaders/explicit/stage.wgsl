@@ -42,7 +42,7 @@ fn old_psi(field: u32, site: u32) -> Number { return from_unit(psi[place(part.tu
 
 fn old_phi(field: u32, site: u32) -> Number { return from_unit(phi[place(part.turn, field, site)], old_unit(2u * field)); }
 
-// COUPLED has each field's place among those that are, or their count.
+// COUPLED has the place of each field's matrix, or their count. Beside a coupled field, the tensor modes have one too.
 fn is_coupled(field: u32) -> bool { return 4u * COUPLED[field] < MATRIX_COLUMNS; }
 
 fn by_matrix(field: u32, site: u32, variable: u32) -> Number {
@@ -177,7 +177,7 @@ fn work(group: vec3<u32>, thread: u32) {
                 kinetic = op_mul_add(op_mul(kicked, dilution), kicked, kinetic);
                 virial = op_mul_add(here, lattice, virial);
             }
-            if is_coupled(field) {
+            if is_coupled(field) && field < FIELDS {
                 let first = min(STAGE_SUMS + 3u * COUPLED[field], FIXED_SUMS - 3u);
                 let speed = op_mul(kicked, dilution);
                 add_term(first, op_mul(here, here));

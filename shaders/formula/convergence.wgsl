@@ -45,7 +45,7 @@ fn judge_stall(field: u32) -> Stall {
     let patience = plus(4.0, 2.0 * rounded(sqrt(plus(1.0, plan.stiffness))));
     let rounding = plus(plan.fields[field].noise, times(plus(1.0, plan.stiffness), max(plan.fields[field].size, own.peak)));
     let is_noise = own.last <= 4.0 * min(times(run.tolerance, rounding), mark);
-    return Stall(converged | (is_noise & (f32(idle) > patience)), !converged & !is_noise & (f32(idle) > 4.0 * patience));
+    return Stall(converged || (is_noise && f32(idle) > patience), !converged && !is_noise && f32(idle) > 4.0 * patience);
 }
 
 fn start_again(phase: u32) {
@@ -84,7 +84,7 @@ fn reconsider(found: Maxima, as_hoped: bool) {
         let own = judge_stall(field);
         let filling = max(plan.fields[field].size, state.fields[field].peak);
         alarm = max(alarm, found[field].x);
-        stall = Stall(stall.settled & own.settled, stall.stuck | own.stuck);
+        stall = Stall(stall.settled && own.settled, stall.stuck || own.stuck);
         hollow |= (state.fields[field].kick_rank != 0u) & (filling < LEAST_FILLING);
     }
 

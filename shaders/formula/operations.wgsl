@@ -20,6 +20,12 @@ fn op_max(a: Number, b: Number) -> Number { return chosen(a, b, is_less(a, b)); 
 fn is_positive(a: Number) -> bool { return !is_negative(a) & !is_zero(a); }
 fn op_select(a: Number, b: Number, c: Number) -> Number { return chosen(c, b, is_positive(a)); }
 
+// From 2⁶⁰ on, every number is whole.
+fn op_floor(a: Number) -> Number {
+    let nearest = number(nearest_integer(as_real(chosen(a, ZERO, attains(a, 60)), 0)), 0);
+    return chosen(chosen(nearest, op_sub(nearest, whole(1.0)), is_less(a, nearest)), a, attains(a, 60));
+}
+
 fn op_ratio(a: Number, b: Number) -> Number {
     return chosen(divided(a, chosen(b, whole(1.0), is_zero(b))), ZERO, is_zero(b));
 }

@@ -75,7 +75,7 @@ fn solved_kick(free: Reals, phi: Reals) -> Reals {
                 var next = drifted(field, free[field], kick[field]);
                 let residual = sub(next, v[field]);
                 let own = judge_residual(field, residual, v[field], select(1.0, margin, trusts_output));
-                all = Residual(all.small & own.small, all.noise & own.noise, max(all.alarm, own.alarm));
+                all = Residual(all.small && own.small, all.noise && own.noise, max(all.alarm, own.alarm));
                 // A kick reaches the last of a chain of resting fields after this many sweeps. Later it diverges.
                 largest[field].x = max(largest[field].x, select(own.alarm, min(own.alarm, INFINITE_BITS), sweeps > FIELDS));
                 if plan.stiffness > MILD_STIFFNESS {

@@ -1,8 +1,10 @@
 //! The spectrum of gravitational waves as it would be today. `docs/gravitational-waves.md` has the formulas.
 
-use std::f64::consts::PI;
+use std::f64::consts::{E, PI};
 
 use crate::config::parse::{self, number, positive};
+use crate::model::Expansion;
+use crate::model::measurements::Spectrum;
 use crate::spectrum::Bins;
 use crate::store::{RunFile, Stream};
 use crate::text::rounded;
@@ -12,8 +14,11 @@ use crate::{Error, Result};
 const PLANCK_MASS: f64 = 2.435e18;
 
 /// The frequency today of k = aH at 1 GeV, and Ωh² today for Ω = 1 then, with 100 degrees of freedom.
-const HERTZ: f64 = 2.6e-8;
+const HERTZ: f64 = 2.63e-8;
 const RADIATION_TODAY: f64 = 1.65e-5;
+
+/// How far from ⅓ the mean w of fields may be, for them to count as radiation.
+const NEARLY_RADIATION: f64 = 0.2;
 
 /// What happens between a run and today.
 #[derive(Debug, Clone, Copy, Default, PartialEq, clap::Args)]
@@ -25,10 +30,10 @@ pub struct History {
     /// The degrees of freedom of the radiation that follows [default: 100]
     #[arg(long, value_name = "G", value_parser = positive, allow_negative_numbers = true, requires = "energy_unit")]
     g_star: Option<f64>,
-    /// The e-folds from the record until radiation dominates [default: 0]
+    /// The e-folds from the record until radiation dominates; needed unless it does already
     #[arg(long, value_name = "N", value_parser = e_folds, allow_negative_numbers = true, requires = "energy_unit")]
     reheat_efolds: Option<f64>,
-    /// The equation of state during those [default: 0, matter]
+    /// The equation of state during those [default: that of a power law other than radiation, or else 0]
     #[arg(long, value_name = "W", value_parser = equation_of_state, allow_hyphen_values = true, requires = "reheat_efolds")]
     reheat_w: Option<f64>,
 }
@@ -49,8 +54,15 @@ fn equation_of_state(text: &str) -> parse::Parsed<f64> {
 }
 
 /// The density of the waves in a unit of ln k at a `row` of the spectra, alone or over the critical one.
-/// It is taken from `gw_power`, which the files of every release have.
+/// Files of the first releases have only `gw_power` for that.
 pub fn waves_per_log(run: &RunFile, row: usize, is_critical: bool) -> Result<Vec<f64>> {
+    if let Some(name) = run
+        .measurements()
+        .spectrum_name(Spectrum::WaveOmegaCritical)
+        .filter(|_| is_critical)
+    {
+        return run.array(Stream::Spectra, name, row);
+    }
     let (problem, hubble) = (&run.config().problem, run.universe_of_spectrum(row)?[1]);
     let (width, waves) = (
         Bins::width(&problem.lattice),
@@ -61,6 +73,28 @@ pub fn waves_per_log(run: &RunFile, row: usize, is_critical: bool) -> Result<Vec
     Ok(shells
         .map(|(share, k)| k / width * relative(share))
         .collect())
+}
+
+/// The w of the expansion at a `row` of the spectra, unless that is radiation's. Where the fields drive
+/// it, that is their mean over the last e-fold, which a shorter run does not have.
+fn other_than_radiation(run: &RunFile, row: usize) -> Result<Option<f64>> {
+    let (w, slack) = match run.config().problem.background.expansion {
+        Expansion::DeSitter => (-1.0, 0.0),
+        Expansion::PowerLaw { w } => (w, 0.01),
+        Expansion::Friedmann { .. } => {
+            let [a, hubble] = run.universe_of_spectrum(row)?;
+            let mut earlier = run
+                .series("scale_factor")?
+                .into_iter()
+                .zip(run.series("hubble")?);
+            let Some((early_a, early_hubble)) = earlier.rfind(|(early, _)| early * E <= a) else {
+                return Ok(None);
+            };
+            let slowing = (early_hubble / hubble).ln() / (a / early_a).ln();
+            (slowing / 1.5 - 1.0, NEARLY_RADIATION)
+        }
+    };
+    Ok(((w - 1.0 / 3.0).abs() > slack).then_some(w))
 }
 
 impl History {
@@ -76,10 +110,18 @@ impl History {
                 rounded(hubble)
             )));
         }
+        let own_w = other_than_radiation(run, row)?;
+        if let Some(w) = own_w.filter(|_| self.reheat_efolds.is_none()) {
+            return Err(Error::input(format!(
+                "{path} expands with w = {w:.2} at that record, and not as radiation, so today's spectrum depends on how long that goes on. Give the e-folds from the record until radiation dominates with --reheat-efolds, which may be 0"
+            )));
+        }
+        let expansion = run.config().problem.background.expansion;
+        let goes_on = own_w.filter(|_| matches!(expansion, Expansion::PowerLaw { .. }));
+        let w = self.reheat_w.or(goes_on).unwrap_or(0.0);
         let g = self.g_star.unwrap_or(100.0);
         let temperature = (PLANCK_MASS * hubble * unit * (90.0 / g).sqrt() / PI).sqrt();
-        let dilution =
-            ((3.0 * self.reheat_w.unwrap_or(0.0) - 1.0) * self.reheat_efolds.unwrap_or(0.0)).exp();
+        let dilution = ((3.0 * w - 1.0) * self.reheat_efolds.unwrap_or(0.0)).exp();
         let hertz = HERTZ / (scale_factor * hubble) * temperature * (g / 100.0).powf(1.0 / 6.0);
         let factors = [
             hertz * dilution.powf(0.25),

@@ -84,7 +84,24 @@ impl<R: StageRunner> Explicit<R> {
         stages
     }
 
-    fn step_to(&mut self, end: u64, observer: &mut dyn Observer) -> Result<()> {
+    /// The stages sum the work from ∂V/∂τ, which misses a jump. So all that the energy gains in such a
+    /// step counts as work.
+    fn step_over_a_jump(&mut self, observer: &mut dyn Observer) -> Result<()> {
+        let before = self.balanced_energy()?;
+        self.step_to(self.step + 1, &mut |_| ())?;
+        observer.work(self.balanced_energy()? - before);
+        Ok(())
+    }
+
+    fn balanced_energy(&mut self) -> Result<f64> {
+        let lapse = lapse(
+            self.problem.expansion(self.step),
+            self.problem.background.clock,
+        );
+        Ok(lapse * self.measure()?.energies.total())
+    }
+
+    fn step_to(&mut self, end: u64, book: &mut dyn FnMut(f64)) -> Result<()> {
         let (mut stages, problem) = (self.stages(end), &self.problem);
         let failed = self.runner.run(&mut stages)?;
         let sound = &stages[..failed.map_or(stages.len(), |index| index + 1)];
@@ -128,7 +145,7 @@ impl<R: StageRunner> Explicit<R> {
             let works = sound
                 .iter()
                 .flat_map(|stage| problem.work_in(stage, changes));
-            works.for_each(|work| observer.work(work));
+            works.for_each(book);
         }
         self.step = end;
         failed.map_or(Ok(()), |index| {
@@ -213,7 +230,11 @@ impl<R: StageRunner> Backend for Explicit<R> {
         while self.step < leg.until {
             let steps = self.runner.batch_stages().clamp(FEWEST_STAGES, MOST_STAGES) as u64 / kicks;
             let next_row = (self.step / leg.measure_every + 1).saturating_mul(leg.measure_every);
-            self.step_to((self.step + steps).min(next_row).min(leg.until), observer)?;
+            let end = (self.step + steps).min(next_row).min(leg.until);
+            match self.problem.first_jump(self.step..end) {
+                Some(jump) if jump == self.step => self.step_over_a_jump(observer)?,
+                jump => self.step_to(jump.unwrap_or(end), &mut |work| observer.work(work))?,
+            }
             if leg.measures(self.step) {
                 observer.measured(progress(self.step), &self.measure()?)?;
             }

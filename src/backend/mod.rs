@@ -180,6 +180,31 @@ pub fn start_on_constraint(
     backend.start(step)
 }
 
+/// Collective: the same for coupled fields whose H is known, as that of a snapshot is.
+pub fn start_with_hubble(
+    backend: &mut dyn Backend,
+    problem: &Problem,
+    comm: &Communicator,
+    step: u64,
+    expansion_state: ExpansionState,
+) -> Result<Measurement> {
+    let law = problem.background.friedmann();
+    let law = law.expect("only then do couplings act back");
+    backend.write_expansion_state(expansion_state);
+    let measurement = backend.start(step)?;
+    let (_, coupling) = backend.steering(&measurement)?;
+    let sites = comm.slab(&problem.lattice).sites().len();
+    comm.agree(shift_momenta(
+        backend,
+        problem,
+        sites,
+        &expansion_state,
+        1.0,
+    ))?;
+    backend.write_expansion_state(coupling.with_canonical_hubble(law, expansion_state));
+    backend.start(step)
+}
+
 /// Takes the momenta at the slab's `sites` from a³φ_t to the canonical ones of `problem`, or with a `sign`
 /// of −1 back.
 pub fn shift_momenta(

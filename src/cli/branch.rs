@@ -59,7 +59,7 @@ pub fn execute(Arguments { file, changes }: Arguments, context: &Context) -> Res
         &config,
         &changes,
         context,
-        || foreseen,
+        || Ok(foreseen),
         |device, monitor| simulation::branch(trunk, &config, device, comm, monitor),
     )
 }

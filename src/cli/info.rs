@@ -25,7 +25,7 @@ pub struct Arguments {
     #[arg(long, conflicts_with = "toml")]
     csv: bool,
     /// Print spectra as CSV, by their names in the file, such as power or gw_omega; all of them if none is named
-    #[arg(long, visible_alias = "spectra", value_name = "NAME,…", value_delimiter = ',', num_args = 0..=1, group = "arrays", conflicts_with = "toml")]
+    #[arg(long, value_name = "NAME,…", value_delimiter = ',', num_args = 0..=1, group = "arrays", conflicts_with = "toml")]
     spectrum: Option<Vec<String>>,
     /// Print the histogram of a field, or of the density, as CSV
     #[arg(long, value_name = "NAME", group = "arrays", conflicts_with = "toml")]

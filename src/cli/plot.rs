@@ -63,7 +63,7 @@ pub struct Arguments {
     #[arg(long, value_name = "LOW,HIGH", value_parser = parse_range, allow_hyphen_values = true)]
     range: Option<[f64; 2]>,
     /// Make the colour bar, or else the value axis, logarithmic. A field with negative values shows its magnitude
-    #[arg(long, alias = "logarithmic", alias = "log-colour", alias = "log-color")]
+    #[arg(long)]
     log: bool,
     /// The field's value on a surface [default: 0 if it has both signs, else the middle of its range]
     #[arg(long, value_name = "VALUE", value_parser = number, allow_hyphen_values = true)]

@@ -55,7 +55,7 @@ impl Selection for Changes {
 impl Flags<Changes> {
     fn applied_to(&self, stored: Config) -> Result<Config> {
         if let Some(key) =
-            Key::of_a_run().find(|key| self.settings.has(*key) && !MAY_CHANGE.contains(key))
+            Key::of_a_run().find(|key| self.settings.names(*key) && !MAY_CHANGE.contains(key))
         {
             return Err(Error::input(format!(
                 "--{} cannot be given to `resume`: a run keeps its physics, its cadences and its file. `kgds-gpu branch` goes on with others, in a new file",

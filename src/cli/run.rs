@@ -31,14 +31,16 @@ pub fn carry_out(
     config: &Config,
     settings: &Settings,
     context: &Context,
-    foreseen: impl FnOnce() -> Option<Start>,
+    foreseen: impl FnOnce() -> Result<Option<Start>>,
     run: impl FnOnce(&dyn Device, &mut dyn Monitor) -> Result<Summary>,
 ) -> Result<u8> {
     let comm = &context.comm;
     refuse_disagreement(config, comm)?;
     let device = backend::open(&config.hardware, Job::single(&config.problem, None), comm)?;
     if settings.is_on(Key::DryRun)? {
-        let start = comm.is_root().then(foreseen).flatten();
+        let start = comm
+            .agree(comm.is_root().then(foreseen).transpose())?
+            .flatten();
         comm.agree(start.map_or(Ok(()), |start| start.check_stability(&config.problem)))?;
         if let Some(step) = start.and_then(|start| LongStep::find(config, start)) {
             step.notice().log();

@@ -52,7 +52,7 @@ pub fn execute(Arguments { settings }: Arguments, context: &Context) -> Result<u
     }
     let folder = (settings.path(Key::Output)?)
         .ok_or_else(|| Error::input("a sweep needs a folder for its runs. Name one with -o DIR"))?;
-    let mut unset = sweep::CADENCES.to_vec();
+    let mut unset = sweep::OF_THE_FOLDER.to_vec();
     unset.retain(|&key| settings.is_auto(key));
     let outcomes = sweep::run(
         &configs,
@@ -91,21 +91,23 @@ fn dry_run(configs: &[Config], context: &Context) -> Result<()> {
     }
     let mut told = HashSet::new();
     for (name, config) in runs.clone() {
-        let notice = Start::foreseen(config, configs.len()).and_then(|start| {
-            match start.check_stability(&config.problem) {
-                Ok(()) => LongStep::find(config, start).map(|step| step.notice()),
-                Err(refusal) => Some(Notice::warning(refusal.to_string())),
-            }
+        let judged = Start::foreseen(config, configs.len()).and_then(|start| {
+            start.map_or(Ok(()), |start| start.check_stability(&config.problem))?;
+            Ok(start.and_then(|start| LongStep::find(config, start)))
         });
+        let notice = match judged {
+            Ok(step) => step.map(|step| step.notice()),
+            Err(refusal) => Some(Notice::warning(refusal.to_string())),
+        };
         if let Some(notice) = notice.filter(|notice| told.insert(notice.text.clone())) {
             notice.about(&name).log();
         }
     }
     if context.json {
-        let runs = runs.map(|(name, config)| (name, config.values()));
+        let runs = runs.map(|(name, config)| (name, config.short_values()));
         terminal::print_json(&runs.collect::<serde_json::Value>())
     } else {
-        let tables = runs.map(|(name, config)| format!("[\"{name}\"]\n{}", config.to_toml()));
+        let tables = runs.map(|(name, config)| format!("[\"{name}\"]\n{}", config.to_short_toml()));
         terminal::print(&tables.collect::<Vec<_>>().join("\n"))
     }
 }
@@ -157,7 +159,12 @@ fn table(outcomes: &[Outcome]) -> String {
                 Some(t) => format!("failed at {}", text::rounded(t)),
                 None => outcome.status_name().to_owned(),
             }),
-            summary.map(|summary| text::rounded(summary.t)),
+            summary.map(
+                |summary| match (&outcome.config.stop_when, &summary.stopped_by) {
+                    (Some(_), None) => format!("> {}", text::rounded(summary.t)),
+                    _ => text::rounded(summary.t),
+                },
+            ),
             summary.map(|summary| format!("{:.1e}", summary.max_energy_error)),
             findings.and_then(|findings| match findings.drift? {
                 Drift::OfStart(error) => Some(format!("{error:.1e}")),
@@ -171,7 +178,10 @@ fn table(outcomes: &[Outcome]) -> String {
             }),
             Some(outcome.file_name()),
         ];
-        let parameters = keys.iter().map(|key| outcome.config.rounded_text(key));
+        let parameters = keys.iter().map(|key| match outcome.config.number(key) {
+            Some(number) if key.key != Key::Seed => text::rounded(number),
+            _ => outcome.config.rounded_text(key),
+        });
         parameters
             .chain(results.map(|cell| cell.unwrap_or("-".into())))
             .chain(long_step(findings).map(|step| format!("too long: use {}", step.good_text())))

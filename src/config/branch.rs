@@ -7,30 +7,10 @@ use super::keys::Kind;
 use super::layer::Layer;
 use super::resolve::{self, Inputs};
 use super::{Config, Key};
-use crate::model::Problem;
 use crate::model::background::Origin;
+use crate::model::{Lattice, Problem};
 use crate::text::rounded;
 use crate::{Error, Result};
-
-/// The settings that a stored config has only if they are in use.
-const OFF_UNLESS_STORED: [Key; 16] = [
-    Key::GwSource,
-    Key::Table,
-    Key::Xi,
-    Key::Damping,
-    Key::Absorb,
-    Key::Measure,
-    Key::StopWhen,
-    Key::SnapshotFields,
-    Key::Term,
-    Key::Cosine,
-    Key::Expansion,
-    Key::Clock,
-    Key::GravitationalWaves,
-    Key::Stepper,
-    Key::SnapshotPrecision,
-    Key::SnapshotDensity,
-];
 
 /// The state that a branch starts from.
 pub struct Fork<'a> {
@@ -51,9 +31,12 @@ pub fn config(fork: &Fork, mut changes: Layer) -> Result<(Config, Vec<String>)> 
     let sets_hubble = sets_hubble(&changes, parent);
     if changes.has(Key::Origin) {
         // A branch's own config is whole, so what it leaves out is off whatever the parent had.
-        OFF_UNLESS_STORED
-            .into_iter()
-            .for_each(|key| stored.remove(key));
+        stored.keep(Key::is_initial_data);
+    }
+    let old = &parent.problem;
+    if !old.expands() && old.waves.is_some_and(|waves| waves.planck_mass == 1.0) {
+        // That is the default, which only suits a box that does not expand.
+        stored.remove(Key::PlanckMass);
     }
     // These follow from the file and the state that were chosen.
     for key in Key::OF_A_BRANCH {
@@ -65,9 +48,14 @@ pub fn config(fork: &Fork, mut changes: Layer) -> Result<(Config, Vec<String>)> 
 
     refuse_other_fields(&layer, &parent.problem)?;
     if !layer.has(Key::Hubble) {
-        layer.insert(recorded(Key::Hubble, vec![exact(fork.hubble)]));
+        layer.insert(Entry::stored(Key::Hubble, vec![exact(fork.hubble)]));
     }
-    let problem = resolve::problem_of(&layer)?;
+    let mut problem = resolve::problem_of(&layer)?;
+    if !changes.has(Key::Length) {
+        lengthen_new_axes(&old.lattice, &mut problem.lattice);
+        let lengths = problem.lattice.lengths.map(exact);
+        layer.insert(Entry::stored(Key::Length, lengths.to_vec()));
+    }
     refuse_another_box(&layer, &parent.problem, &problem)?;
     if fork.lacks_waves && problem.waves.is_some() && !changes.has(Key::GravitationalWaves) {
         return Err(Error::input(format!(
@@ -98,9 +86,12 @@ pub fn config(fork: &Fork, mut changes: Layer) -> Result<(Config, Vec<String>)> 
         && new.initial_hubble() == old.initial_hubble()
         && !sets_hubble
     {
-        layer.insert(recorded(Key::Hubble, vec![exact(fork.hubble)]));
+        layer.insert(Entry::stored(Key::Hubble, vec![exact(fork.hubble)]));
     }
-    let path = std::path::absolute(fork.path).unwrap_or_else(|_| fork.path.to_owned());
+    let path = fork
+        .path
+        .canonicalize()
+        .unwrap_or_else(|_| fork.path.to_owned());
     let name = path.to_string_lossy();
     let reals = [origin.t, origin.scale_factor, origin.cosmic_time].map(exact);
     let origin = [&[origin.step.to_string()][..], &reals].concat();
@@ -110,21 +101,16 @@ pub fn config(fork: &Fork, mut changes: Layer) -> Result<(Config, Vec<String>)> 
         (Key::From, vec![exact(moment.t)]),
         (Key::Origin, origin),
     ] {
-        layer.insert(recorded(key, items));
+        layer.insert(Entry::stored(key, items));
     }
 
     let (config, mut notices) = resolve::config(&layer, Inputs::Trust)?;
-    config.refuse_overwriting([fork.path].into_iter())?;
+    config.refuse_overwriting([fork.path.to_owned()])?;
+    resolve::refuse_mistakes(&layer, &config)?;
     // A branch has no initial data for a constant to change.
-    let unused = resolve::unused_constants(&layer, |key| !key.is_initial_data());
-    let changed =
-        unused.filter(|entry| config.value(entry.setting()) != parent.value(entry.setting()));
-    notices.extend(changed.map(|entry| {
-        format!(
-            "{} has no effect: no formula of the branch uses it",
-            entry.located()
-        )
-    }));
+    let is_unchanged =
+        |entry: &Entry| config.value(entry.setting()) == parent.value(entry.setting());
+    resolve::refuse_idle_constants(&layer, |key| !key.is_initial_data(), is_unchanged)?;
     if !has_end && config.schedule.steps == config.schedule.first_step {
         notices.push(format!(
             "{} ends at t = {}, where the branch starts, so it takes no step. Give a later --t-end",
@@ -144,12 +130,12 @@ fn sets_hubble(changes: &Layer, parent: &Config) -> bool {
         .is_some_and(|entry| entry.origin == entry::Origin::Flag || has_own_origin)
 }
 
-fn recorded(key: Key, items: Vec<String>) -> Entry {
-    Entry {
-        key,
-        member: None,
-        items,
-        origin: entry::Origin::Stored,
+/// An axis that gains its first sites is as long as x, as it is when `--length` has one number.
+fn lengthen_new_axes(parent: &Lattice, lattice: &mut Lattice) {
+    for axis in 1..3 {
+        if parent.sites[axis] == 1 && parent.lengths[axis] == 1.0 && lattice.sites[axis] > 1 {
+            lattice.lengths[axis] = parent.lengths[0];
+        }
     }
 }
 
@@ -178,8 +164,8 @@ fn refuse_initial_data(fork: &Fork, stored: &Layer, changes: &mut Layer) -> Resu
                 fork.path.display()
             )));
         }
-        changes.remove(entry.key);
     }
+    changes.keep(|key| !key.is_initial_data());
     Ok(())
 }
 

@@ -3,14 +3,14 @@
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use super::Key;
 use super::initial::{Base, Initial, NoiseShape};
-use super::table::Table;
 
 use crate::backend::Hardware;
 use crate::formula::Scope;
 use crate::model::measurements::{Extras, Measure};
-use crate::model::potential::Spline;
 use crate::model::{Measurements, Problem};
+use crate::table::{Function, TableFile};
 use crate::{Error, Result};
 
 /// The settings of one run. Only valid ones can be made.
@@ -19,9 +19,13 @@ pub struct Config {
     pub(crate) problem: Problem,
     /// In the order of their names.
     pub(crate) constants: Vec<Constant>,
-    pub(crate) tables: Vec<Table>,
+    pub(crate) tables: Vec<Function>,
     /// The fields that `--xi` names. A ξ of 0 stays in the config, as one value of a sweep.
     pub(crate) fields_with_xi: Vec<usize>,
+    /// So do other numbers that were given but leave the run as it is, such as a damping of 0.
+    pub(crate) idle_numbers: Vec<(Key, f64)>,
+    /// The axes along which `--boundary` takes the data as periodic, whether or not they join up.
+    pub(crate) insists_on_periodic: [bool; 3],
     pub(crate) initial: Initial,
     /// `None` for a run that starts from its initial data.
     pub(crate) lineage: Option<Lineage>,
@@ -55,7 +59,7 @@ impl Constant {
 /// Where a branch came from. Nothing needs the parent once the branch has its file.
 #[derive(Debug, Clone, PartialEq)]
 pub struct Lineage {
-    /// The parent's path at the time.
+    /// The parent's path.
     pub parent: String,
     pub parent_sites: [usize; 3],
 }
@@ -71,6 +75,9 @@ pub struct Schedule {
     pub series_every: u64,
     /// `None` writes no snapshots.
     pub snapshot_every: Option<u64>,
+    /// Whether these two cadences follow from the end, and so change if that does.
+    pub is_series_auto: bool,
+    pub is_snapshot_auto: bool,
     /// Snapshots keep every n-th site along each axis.
     pub snapshot_stride: usize,
     /// Whether they are in f32.
@@ -94,28 +101,23 @@ impl Schedule {
     }
 }
 
-impl Table {
-    /// As formulas take them.
-    pub fn pairs(tables: &[Self]) -> Vec<(String, Spline)> {
-        tables
-            .iter()
-            .map(|table| (table.name.clone(), table.spline))
-            .collect()
-    }
-}
-
 impl Config {
     /// Calls `work` with what its formulas may refer to.
     pub(crate) fn in_scope<T>(&self, work: impl FnOnce(Scope) -> T) -> T {
         work(Scope {
             constants: &Constant::pairs(&self.constants),
             fields: &self.problem.equation.field_names(),
-            tables: &Table::pairs(&self.tables),
+            tables: &Function::pairs(&self.tables),
         })
     }
 
     /// What a new run records.
     pub(crate) fn measurements(&self) -> Measurements {
+        (self.possible_measurements()).without(&Measurements::retired(&self.problem))
+    }
+
+    /// The same with all that a file of an earlier release may hold.
+    pub(crate) fn possible_measurements(&self) -> Measurements {
         let extras = Extras {
             spectra: self.schedule.spectrum_every.is_some(),
             density: self.schedule.snapshot_density,
@@ -144,7 +146,7 @@ impl Config {
     }
 
     /// The files that the initial data are read from.
-    pub(crate) fn input_files(&self) -> impl Iterator<Item = &Path> {
+    pub(crate) fn input_files(&self) -> impl Iterator<Item = PathBuf> {
         let fields = match &self.initial.base {
             Base::File(files) => [Some(&files.fields), files.momenta.as_ref()],
             _ => [None; 2],
@@ -155,18 +157,23 @@ impl Config {
         };
         let fields = fields.into_iter().flatten();
         let tables = self.tables.iter().filter_map(|table| table.origin.as_ref());
-        (fields.map(|location| location.split().0).chain(table)).chain(tables.map(Path::new))
+        let tables = tables.map(Path::new).chain(table);
+        let fields = fields.map(|location| location.split().0.to_owned());
+        fields.chain(tables.map(|location| TableFile::at(location).path))
     }
 
     /// Even `force` must not replace a file that is needed to repeat the run.
-    pub(crate) fn refuse_overwriting<'a>(
+    pub(crate) fn refuse_overwriting(
         &self,
-        mut inputs: impl Iterator<Item = &'a Path>,
+        inputs: impl IntoIterator<Item = PathBuf>,
     ) -> Result<()> {
         let Some(Ok(output)) = self.output.as_ref().map(|path| path.canonicalize()) else {
             return Ok(());
         };
-        match inputs.find(|input| input.canonicalize().is_ok_and(|input| input == output)) {
+        match inputs
+            .into_iter()
+            .find(|input| input.canonicalize().is_ok_and(|input| input == output))
+        {
             Some(input) => Err(Error::input(format!(
                 "{} is both an input and the output of this run. Give --output another name",
                 input.display()

@@ -70,6 +70,16 @@ impl Entry {
         Ok(entries)
     }
 
+    /// One that no user wrote.
+    pub fn stored(key: Key, items: Vec<String>) -> Self {
+        Self {
+            key,
+            member: None,
+            items,
+            origin: Origin::Stored,
+        }
+    }
+
     /// The same with a single `value`.
     pub fn with(&self, value: &str) -> Self {
         Self {

@@ -8,12 +8,12 @@ use std::path::Path;
 
 use toml::de::{DeTable, DeValue};
 
-use super::encoding::decode;
 use super::entry::{Entry, Origin, excerpt};
 use super::keys::{Key, Kind};
 use super::layer::Layer;
 use super::number::split_outside;
 use super::parse::Parsed;
+use crate::text::decode;
 use crate::{Error, Result};
 
 /// Room for the rows of its tables.
@@ -37,14 +37,17 @@ pub fn read(path: &Path) -> Result<Layer> {
     }
     let text = decode(&bytes);
     if bytes.len() > MAX_BYTES || text.contains('\0') {
-        return Err(refuse("expected a TOML text file of at most 8 MiB"));
+        return Err(refuse(
+            "expected a TOML text file of at most 8 MiB. Save it as UTF-8",
+        ));
     }
     parse(&text, Some(path))
 }
 
 pub fn parse(text: &str, file: Option<&Path>) -> Result<Layer> {
     let mut layer = Layer::default();
-    let mut lines = text.trim_start_matches('\u{feff}').lines().zip(1..);
+    let lines = text.lines().flat_map(|line| line.split('\r'));
+    let mut lines = (lines.map(|line| line.trim_start_matches('\u{feff}'))).zip(1..);
     let mut section = None;
     while let Some((line, number)) = lines.next() {
         let (line, code) = (line.trim_start(), without_comment(line));

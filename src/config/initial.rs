@@ -70,6 +70,12 @@ pub struct Files {
 pub struct Location(pub PathBuf);
 
 impl Location {
+    /// What `--initial-momentum` takes for fields that start at rest.
+    pub const AT_REST: &str = "0";
+
+    pub fn is_at_rest(&self) -> bool {
+        self.0 == Path::new(Self::AT_REST)
+    }
     /// The file, and the dataset or group in it as a path from `/`.
     pub fn split(&self) -> (&Path, Option<String>) {
         let text = self.0.to_str().filter(|_| !self.0.is_file()).unwrap_or("");

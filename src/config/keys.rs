@@ -30,13 +30,16 @@ pub struct Declaration {
     pub heading: &'static str,
     /// Parsed as if the user had written it.
     pub default: Option<&'static str>,
+    /// The word that is as good as leaving it out. A stored config has it where the setting is left
+    /// open or does not apply.
+    pub blank: Option<&'static str>,
     pub help: &'static str,
 }
 
 macro_rules! keys {
     ($($heading:literal {$(
         #[doc = $help:literal]
-        $key:ident: $kind:ident $name:literal $value_name:literal $(= $default:literal)?;
+        $key:ident: $kind:ident $name:literal $value_name:literal $(= $default:literal)? $(, or $blank:literal)?;
     )*})*) => {
         #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
         pub enum Key {$($(#[doc = $help] $key,)*)*}
@@ -50,13 +53,14 @@ macro_rules! keys {
             value_name: $value_name,
             kind: Kind::$kind,
             heading: $heading,
-            default: keys!(@default $($default)?),
+            default: keys!(@option $($default)?),
+            blank: keys!(@option $($blank)?),
             help: $help.trim_ascii(),
 
         },)*)*];
     };
-    (@default) => { None };
-    (@default $default:literal) => { Some($default) };
+    (@option) => { None };
+    (@option $word:literal) => { Some($word) };
 }
 
 keys! {
@@ -64,71 +68,73 @@ keys! {
         /// Discrete form: 1, 2, 3 (as the paper prints it) or 3c (corrected); also I, II, III
         Form: Parameter "form" "FORM" = "2";
         /// Names of up to 8 real fields, such as phi,chi; needs --potential [default: one field, phi]
-        Fields: Repeated "fields" "NAMES";
+        Fields: Repeated "fields" "NAMES", or "none";
         /// The whole potential as a formula in the fields, and perhaps t, a, H and R, in place of --p, --lambda, --mass, --term and --cosine
-        Potential: Parameter "potential" "EXPR";
+        Potential: Parameter "potential" "EXPR", or "none";
         /// A constant for every formula; may be repeated
         Set: Table "set" "NAME=VALUE";
-        /// Makes NAME(x) a function for every formula, by a spline through two columns of text; may be repeated
+        /// Makes NAME(x) a function for every formula, by a spline through two columns of text, which FILE:X:Y chooses; may be repeated
         Table: Table "table" "NAME=FILE";
         /// Power of the nonlinear term lambda |phi|^(p-1) phi, from 2 to 32
-        P: Parameter "p" "P" = "3";
+        P: Parameter "p" "P" = "3", or "none";
         /// Hubble rate at the start; a negative one contracts the box
-        Hubble: Parameter "hubble" "H" = "0";
+        Hubble: Parameter "hubble" "H" = "0", or "none";
         /// Strength of the nonlinear term, of either sign
-        Lambda: Parameter "lambda" "LAMBDA" = "1";
+        Lambda: Parameter "lambda" "LAMBDA" = "1", or "none";
         /// Mass of the field
-        Mass: Parameter "mass" "M" = "1";
+        Mass: Parameter "mass" "M" = "1", or "none";
         /// Square of the mass, of either sign, in place of --mass
-        MassSquared: Parameter "mass-squared" "M2";
+        MassSquared: Parameter "mass-squared" "M2", or "none";
         /// A further potential term LAMBDA |phi|^(P+1)/(P+1); may be repeated
-        Term: Repeated "term" "LAMBDA:P";
+        Term: Repeated "term" "LAMBDA:P", or "none";
         /// Add the potential HEIGHT (1 - cos(phi/F))
-        Cosine: Parameter "cosine" "HEIGHT";
+        Cosine: Parameter "cosine" "HEIGHT", or "none";
         /// The scale F of the cosine potential
-        CosineScale: Parameter "cosine-scale" "F" = "1";
+        CosineScale: Parameter "cosine-scale" "F" = "1", or "none";
         /// A field's coupling xi R phi^2/2 to the curvature, such as phi=1/6; may be repeated
         Xi: Table "xi" "NAME=VALUE";
         /// A friction beside 3H for all fields, as a formula in x, y, z, t, a, H and R
-        Damping: Parameter "damping" "EXPR";
+        Damping: Parameter "damping" "EXPR", or "none";
         /// Width of a layer that absorbs waves, inside each face of the box
-        Absorb: Parameter "absorb" "WIDTH" = "none";
+        Absorb: Parameter "absorb" "WIDTH" = "none", or "none";
     }
     "Expansion" {
         /// de-sitter or power-law, which start at --hubble, or friedmann, which the fields drive
         Expansion: Parameter "expansion" "LAW" = "de-sitter";
         /// The w = p/rho of a power-law expansion: a number, radiation or matter
-        EquationOfState: Parameter "equation-of-state" "W" = "1/3";
-        /// The reduced Planck mass in the units of the fields, for friedmann and gravitational waves
-        PlanckMass: Parameter "planck-mass" "M" = "1";
+        EquationOfState: Parameter "equation-of-state" "W" = "1/3", or "none";
+        /// The reduced Planck mass in the units of the fields, for friedmann and gravitational waves; waves with --hubble need it
+        PlanckMass: Parameter "planck-mass" "M" = "1", or "none";
         /// The time of --dt, --t-end and all cadences: cosmic, conformal, or the power of a in dt/dtau
         Clock: Parameter "clock" "CLOCK" = "cosmic";
         /// Evolve the gravitational waves that the fields make, and record their spectrum; needs a 3D grid
         GravitationalWaves: Toggle "gravitational-waves" "BOOL";
-        /// The differences in their source: forward (CosmoLattice's), or staggered, which suits walls, strings and bubbles
-        GwSource: Parameter "gw-source" "NAME" = "forward";
+        /// The differences in their source: staggered, or forward for CosmoLattice's conventions
+        GwSource: Parameter "gw-source" "NAME" = "staggered", or "none";
     }
     "Lattice and time" {
         /// Sites along x, y and z: 200, 64x48, 64x48x32 or 128^3
         Grid: Axes "grid" "SITES" = "200";
-        /// Size of the periodic box: 2 for every axis, or 1x0.7x1.3
+        /// Size of the box: 1x0.7x1.3, or 2 for x and each other axis of several sites
         Length: Axes "length" "SIZE" = "1";
+        /// The box is periodic, and auto refuses data that do not join up across it; periodic, or x=periodic, takes them
+        Boundary: Single "boundary" "KIND" = "auto";
         /// Time step
         Dt: Parameter "dt" "TIME" = "0.001";
         /// Time to run to, rounded up to a whole number of steps
         TEnd: Parameter "t-end" "TIME" = "1000";
     }
     "Initial data" {
-        /// A in the paper's wave phi = A cos kx, psi = kA sin kx
-        Amplitude: Parameter "amplitude" "A" = "4";
+        /// A in the paper's wave phi = A cos kx, psi = kA sin kx; with noise there is no wave unless this is given
+        Amplitude: Parameter "amplitude" "A" = "4", or "none";
         /// HDF5, netCDF or NumPy file with phi and optionally psi, FILE:/DATASET, or an earlier run; sets the grid
-        Initial: Path "initial" "FILE";
-        /// Where psi is, if not beside phi: FILE, FILE:/DATASET, or /DATASET in the file of --initial
-        InitialMomentum: Path "initial-momentum" "FILE";
+        Initial: Path "initial" "FILE", or "none";
+        /// Where psi is, if not beside phi: FILE, FILE:/DATASET, /DATASET in the file of --initial, or 0 to start at rest
+        InitialMomentum: Path "initial-momentum" "FILE", or "none";
         /// Formula in x, y and z for phi; 0 if only --psi is given
-        Phi: Parameter "phi" "EXPR";
+        Phi: Parameter "phi" "EXPR", or "none";
         /// Formula for psi, the time derivative of phi at t = 0; 0 if only --phi is given
-        Psi: Parameter "psi" "EXPR";
+        Psi: Parameter "psi" "EXPR", or "none";
         /// Formula in x, y and z for a field by its name; may be repeated. With --fields the default is 0
         Value: Table "value" "NAME=EXPR";
         /// Formula for the time derivative of a field at t = 0; may be repeated
@@ -136,23 +142,23 @@ keys! {
         /// Add a Gaussian random field: vacuum, thermal, power-law, spectrum, table or none
         Noise: Parameter "noise" "SHAPE" = "none";
         /// The fields that get a random field, each its own [default: all]
-        NoiseFields: Repeated "noise-fields" "NAMES";
+        NoiseFields: Repeated "noise-fields" "NAMES", or "auto";
         /// Temperature of the Bose-Einstein spectrum; implies --noise thermal
-        Temperature: Parameter "temperature" "T";
+        Temperature: Parameter "temperature" "T", or "none";
         /// P(k) as a formula in k; implies --noise spectrum
-        NoiseSpectrum: Parameter "noise-spectrum" "EXPR";
+        NoiseSpectrum: Parameter "noise-spectrum" "EXPR", or "none";
         /// Exponent of the power law P(k) = k^N
-        NoiseIndex: Parameter "noise-index" "N" = "0";
+        NoiseIndex: Parameter "noise-index" "N" = "0", or "none";
         /// Text file with columns k and P(k); implies --noise table
-        NoiseTable: Path "noise-table" "FILE";
+        NoiseTable: Path "noise-table" "FILE", or "none";
         /// Factor on the random field
-        NoiseAmplitude: Parameter "noise-amplitude" "A" = "1";
+        NoiseAmplitude: Parameter "noise-amplitude" "A" = "1", or "none";
         /// Leave modes with a larger |k| empty
-        NoiseCutoff: Parameter "noise-cutoff" "K" = "none";
+        NoiseCutoff: Parameter "noise-cutoff" "K" = "none", or "none";
         /// Seed of the random field
-        Seed: Parameter "seed" "N" = "0";
+        Seed: Parameter "seed" "N" = "0", or "none";
         /// First let the fields, noise included, flow down their energy's gradient for this span
-        Relax: Parameter "relax" "SPAN" = "none";
+        Relax: Parameter "relax" "SPAN" = "none", or "none";
     }
     "Accuracy" {
         /// implicit (the paper's) and pointwise conserve the energy to rounding; explicit is the fastest. The last two need dt below about dx/sqrt(dimensions)
@@ -178,31 +184,31 @@ keys! {
         /// Time between snapshots, or never; auto gives at most 100 snapshots or 1 GiB
         SnapshotEvery: Single "snapshot-every" "TIME" = "auto";
         /// Keep every N-th site along each axis in snapshots
-        SnapshotStride: Single "snapshot-stride" "N" = "1";
+        SnapshotStride: Single "snapshot-stride" "N" = "1", or "none";
         /// f64, or f32 for snapshots of half the size; checkpoints stay whole
-        SnapshotPrecision: Single "snapshot-precision" "NAME" = "f64";
+        SnapshotPrecision: Single "snapshot-precision" "NAME" = "f64", or "none";
         /// Add the energy density to the snapshots
         SnapshotDensity: Toggle "snapshot-density" "BOOL";
         /// What snapshots hold, of the fields, their momenta, density and measures [default: the fields and momenta]
-        SnapshotFields: Repeated "snapshot-fields" "NAMES";
+        SnapshotFields: Repeated "snapshot-fields" "NAMES", or "auto";
         /// Record a formula in the fields, such as 'charge=mean(u*w_dot - w*u_dot)'; may be repeated
         Measure: Table "measure" "NAME=EXPR";
         /// End the run at the first row where a test on t and the series holds, such as 'phi_mean < 0'
-        StopWhen: Single "stop-when" "TEST";
+        StopWhen: Single "stop-when" "TEST", or "none";
         /// Time between spectra and histograms, or never
         SpectrumEvery: Single "spectrum-every" "TIME" = "never";
         /// Wall-clock span between checkpoints, such as 30s, 5m or 12h
         CheckpointEvery: Single "checkpoint-every" "SPAN" = "5m";
         /// Stop after this wall-clock span, ready to resume
-        MaxWallTime: Single "max-wall-time" "SPAN" = "none";
+        MaxWallTime: Single "max-wall-time" "SPAN" = "none", or "none";
     }
     "Hardware" {
         /// gpu (software adapters too), cpu, or auto: a card, an integrated GPU that beats the CPU, or the CPU
         Backend: Single "backend" "NAME" = "auto";
         /// GPU by index or part of its name in `kgds-gpu devices` [default: the best]
-        Adapter: Single "adapter" "GPU";
+        Adapter: Single "adapter" "GPU", or "auto";
         /// CPU threads
-        Threads: Single "threads" "N" = "all";
+        Threads: Single "threads" "N" = "all", or "auto";
     }
     "Branch" {
         /// The run that a branch started from
@@ -294,18 +300,6 @@ impl Key {
     pub fn of_a_run() -> impl Iterator<Item = Self> {
         let keys = Self::ALL.iter().copied();
         keys.filter(|key| !Self::PRINTING.contains(key) && !Self::OF_A_BRANCH.contains(key))
-    }
-
-    /// Whether it always applies, but a config omits its default so that format 1 can hold the run.
-    pub fn is_left_out_by_default(self) -> bool {
-        matches!(
-            self,
-            Self::Expansion
-                | Self::Clock
-                | Self::Stepper
-                | Self::SnapshotPrecision
-                | Self::GwSource
-        )
     }
 
     pub fn is_initial_data(self) -> bool {

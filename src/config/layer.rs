@@ -74,8 +74,12 @@ impl Layer {
         layer
     }
 
+    pub fn keep(&mut self, is_kept: impl Fn(Key) -> bool) {
+        self.entries.retain(|setting, _| is_kept(setting.key));
+    }
+
     pub fn remove(&mut self, key: Key) {
-        self.entries.retain(|setting, _| setting.key != key);
+        self.keep(|other| other != key);
     }
 
     /// Of a table, the first.
@@ -84,11 +88,41 @@ impl Layer {
     }
 
     pub fn members(&self, key: Key) -> impl Iterator<Item = &Entry> {
-        self.entries().filter(move |entry| entry.key == key)
+        let of_key = self.entries.values().filter(move |entry| entry.key == key);
+        of_key.filter(|entry| !self.is_blank(entry))
     }
 
+    /// Those that set something.
     pub fn entries(&self) -> impl Iterator<Item = &Entry> {
-        self.entries.values()
+        self.entries.values().filter(|entry| !self.is_blank(entry))
+    }
+
+    /// As [`Self::entry`], even if it is blank.
+    pub fn written(&self, key: Key) -> Option<&Entry> {
+        self.entries.values().find(|entry| entry.key == key)
+    }
+
+    /// A field or a constant of the user's own hides the word.
+    fn is_blank(&self, entry: &Entry) -> bool {
+        let (Some(word), [text]) = (entry.key.declaration().blank, &entry.items[..]) else {
+            return false;
+        };
+        let names_it = |other: &Entry| match (other.key, &other.items[..]) {
+            (Key::Potential, [text]) => text.trim() != word && formula::mentions(text, word),
+            (key, _) => key == Key::Set && other.name() == word,
+        };
+        parse::is_one_of(text, &[word]) && !self.entries.values().any(names_it)
+    }
+
+    /// Refuses `none` for a setting that applies, where it may be meant as 0 and the default is not.
+    pub fn refuse_blank(&self, key: Key) -> Result<()> {
+        match self
+            .written(key)
+            .filter(|entry| entry.origin != Origin::Stored && !self.has(key))
+        {
+            Some(entry) => Err(entry.error("this run needs a number here. Write 0 for none")),
+            None => Ok(()),
+        }
     }
 
     pub fn has(&self, key: Key) -> bool {
@@ -118,7 +152,7 @@ impl Layer {
         }
         // A choice of device replaces that of an earlier run as a whole.
         let device = [Key::Backend, Key::Adapter];
-        if device.iter().any(|&key| flags.has(key)) {
+        if device.iter().any(|&key| flags.written(key).is_some()) {
             (self.entries)
                 .retain(|_, entry| entry.origin != Origin::Stored || !device.contains(&entry.key));
         }
@@ -129,7 +163,8 @@ impl Layer {
     /// Each text that may be a formula, with its entry.
     pub fn formulas(&self) -> impl Iterator<Item = (&Entry, &str)> {
         let entries = self.entries().filter(|entry| {
-            let is_a_name = [Key::Parent, Key::Adapter, Key::Table].contains(&entry.key);
+            let is_a_name =
+                [Key::Parent, Key::Adapter, Key::Table, Key::Boundary].contains(&entry.key);
             entry.key.kind() != Kind::Path && !is_a_name
         });
         entries.flat_map(|entry| entry.items.iter().map(move |text| (entry, text.as_str())))
@@ -160,7 +195,7 @@ impl Layer {
     /// when they come from the file and it is a flag that made them idle, or come from a run.
     pub fn refuse_idle(&self, keys: &[Key], decider: Key, why: &str) -> Result<()> {
         let is_flag = |entry: &Entry| entry.origin == Origin::Flag;
-        let overruled = self.entry(decider).is_some_and(is_flag);
+        let overruled = self.written(decider).is_some_and(is_flag);
         let mut given = keys.iter().filter_map(|&key| self.entry(key));
         let is_meant = |entry: &Entry| is_flag(entry) || !overruled;
         match given.find(|entry| entry.origin != Origin::Stored && is_meant(entry)) {
@@ -218,6 +253,18 @@ impl Layer {
                 parse(text).map(Some)
             }
         })
+    }
+
+    pub fn is_zero(&self, key: Key) -> bool {
+        matches!(self.given(key, parse::number), Ok(Some(0.0)))
+    }
+
+    /// The value of a key that 0 turns off.
+    pub fn unless_zero(&self, key: Key, parse: fn(&str) -> Parsed<f64>) -> Result<Option<f64>> {
+        match self.is_zero(key) {
+            true => Ok(None),
+            false => self.given(key, parse),
+        }
     }
 
     pub fn switch(&self, key: Key) -> Result<bool> {

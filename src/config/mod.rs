@@ -4,15 +4,14 @@
 //! text, which [`resolve`] parses, defaults and checks.
 
 mod branch;
-pub mod cells;
 mod checked;
-mod encoding;
 mod entry;
 mod file;
 mod initial;
 mod keys;
 mod layer;
 mod list;
+mod migration;
 mod number;
 pub mod parse;
 mod render;
@@ -20,13 +19,11 @@ mod resolve;
 mod settings;
 mod stored;
 mod suggest;
-mod table;
 mod values;
 
 pub use branch::Fork;
 pub use checked::{Config, Constant, Lineage, Schedule};
-pub use encoding::decode;
 pub use initial::{Base, Files, Location, Noise, NoiseShape, Shape};
-pub use keys::{Key, Setting};
+pub use keys::{Key, Kind, Setting};
 pub use settings::Settings;
 pub use suggest::misspelt;

@@ -189,7 +189,18 @@ pub fn grid(text: &str) -> Parsed<[f64; 3]> {
     Ok(sites)
 }
 
-/// One length for every axis, or one for each. An axis left out must have a single site.
+/// The box that one number stands for. A line or a plane gets no depth that would scale its energy.
+pub fn one_length(length: f64, sites: [usize; 3]) -> [f64; 3] {
+    [0, 1, 2].map(|axis| {
+        if axis == 0 || sites[axis] > 1 {
+            length
+        } else {
+            1.0
+        }
+    })
+}
+
+/// One length, or one for each axis. An axis left out must have a single site.
 pub fn lengths(text: &str, sites: [usize; 3]) -> Parsed<[f64; 3]> {
     let lengths = axes(text)?;
     refuse_doubtful_lengths(&lengths, sites)?;
@@ -198,7 +209,7 @@ pub fn lengths(text: &str, sites: [usize; 3]) -> Parsed<[f64; 3]> {
         .map(positive)
         .collect::<Parsed<Vec<_>>>()?[..]
     {
-        [every] => Ok([every; 3]),
+        [x] => Ok(one_length(x, sites)),
         [x, y] if sites[2] == 1 => Ok([x, y, 1.0]),
         [x, y, z] => Ok([x, y, z]),
         _ => Err("the grid has three axes, so give one length or three".into()),

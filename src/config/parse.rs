@@ -4,7 +4,7 @@ use std::time::Duration;
 
 pub use super::list::list;
 use super::number::decimal;
-pub use super::number::{Parsed, grid, lengths, number, positive, whole};
+pub use super::number::{Parsed, grid, lengths, number, one_length, positive, whole};
 use crate::backend::{BackendChoice, Precision};
 use crate::model::{Form, Order, Power, Stepper};
 
@@ -36,6 +36,24 @@ pub fn term(text: &str) -> Parsed<Power> {
         lambda: number(lambda).map_err(|why| format!("LAMBDA: {why}"))?,
         p: power(p).map_err(|why| format!("P: {why}"))?,
     })
+}
+
+/// `KIND` or `x=KIND,y=KIND`: whether each axis is said to be periodic.
+pub fn boundary(text: &str) -> Parsed<[bool; 3]> {
+    const FORM: &str = "expected periodic or auto, or the same by axis, as in x=periodic,y=auto";
+    let is_periodic = |kind: &str| match is_one_of(kind, &["periodic", "auto"]) {
+        true => Ok(is_one_of(kind, &["periodic"])),
+        false => Err(FORM),
+    };
+    if !text.contains('=') {
+        return Ok([is_periodic(text)?; 3]);
+    }
+    let mut axes = [false; 3];
+    for (name, kind) in super::list::assignments(text)? {
+        let axis = ["x", "y", "z"].iter().position(|axis| *axis == name);
+        axes[axis.ok_or(FORM)?] = is_periodic(&kind)?;
+    }
+    Ok(axes)
 }
 
 pub fn switch(text: &str) -> Parsed<bool> {
@@ -156,23 +174,17 @@ pub enum ExpansionKind {
 
 impl Word for ExpansionKind {
     const WORDS: &[(Self, &[&str])] = &[
-        (Self::DeSitter, &["de-sitter", "desitter"]),
-        (Self::PowerLaw, &["power-law", "powerlaw"]),
-        (
-            Self::Friedmann,
-            &["friedmann", "friedman", "self-consistent"],
-        ),
+        (Self::DeSitter, &["de-sitter"]),
+        (Self::PowerLaw, &["power-law"]),
+        (Self::Friedmann, &["friedmann"]),
     ];
 }
 
 impl Word for Stepper {
     const WORDS: &[(Self, &[&str])] = &[
         (Self::Implicit, &["implicit"]),
-        (Self::Pointwise, &["pointwise", "point-wise"]),
-        (
-            Self::Explicit,
-            &["explicit", "leapfrog", "verlet", "symplectic"],
-        ),
+        (Self::Pointwise, &["pointwise"]),
+        (Self::Explicit, &["explicit"]),
     ];
 }
 
@@ -221,7 +233,7 @@ impl Word for crate::model::waves::WaveSource {
 impl Word for NoiseKind {
     const WORDS: &[(Self, &[&str])] = &[
         (Self::Vacuum, &["vacuum"]),
-        (Self::PowerLaw, &["power-law", "powerlaw"]),
+        (Self::PowerLaw, &["power-law"]),
         (Self::Thermal, &["thermal"]),
         (Self::Spectrum, &["spectrum"]),
         (Self::Table, &["table"]),

@@ -5,20 +5,56 @@ use std::collections::BTreeSet;
 use toml::Value;
 
 use super::keys::{Key, Kind, Setting};
-use super::{Config, values};
-use crate::text;
+use super::{Config, Constant, values};
+use crate::formula::Formula;
+use crate::table::Function;
+use crate::{formula, text};
 
 impl Config {
     /// Every setting, with defaults filled in and input paths made absolute, so that it repeats
     /// the run from any folder. `output` and `force` are left out: a repeat must not replace the
     /// original.
     pub fn to_toml(&self) -> String {
+        self.document(Function::text)
+    }
+
+    /// The same for one of many runs: a table that has a file is named, and not spelt out.
+    pub(crate) fn to_short_toml(&self) -> String {
+        self.document(file_or_rows)
+    }
+
+    /// What the resolved TOML holds, given the text of each `table`.
+    fn entries(&self, table: fn(&Function) -> String) -> impl Iterator<Item = (Key, Value)> {
+        let own_names = || self.constants.iter().map(|constant| &constant.name);
+        let potential = self.value_text(Key::Potential);
+        let is_hidden = move |word: &str| {
+            formula::mentions(&potential, word) || own_names().any(|name| name == word)
+        };
+        Key::ALL.iter().filter_map(move |&key| {
+            let value = match (key, self.value(key)) {
+                (Key::Table, _) => {
+                    let member = |one: &Function| (one.name.clone(), table(one).into());
+                    Value::Table(self.tables.iter().map(member).collect())
+                }
+                (_, Some(value)) => value,
+                _ if key.kind() == Kind::Table => Value::Table(toml::Table::new()),
+                (Key::Noise, _) => "none".into(),
+                // It is `mass_squared` by another name.
+                (Key::Mass, _) => return None,
+                _ => key
+                    .declaration()
+                    .blank
+                    .filter(|word| !is_hidden(word))?
+                    .into(),
+            };
+            Some((key, value))
+        })
+    }
+
+    fn document(&self, table: fn(&Function) -> String) -> String {
         let mut document = String::new();
         let mut heading = Key::ALL[0].declaration().heading;
-        for &key in Key::ALL {
-            let Some(value) = self.value(key) else {
-                continue;
-            };
+        for (key, value) in self.entries(table) {
             if std::mem::replace(&mut heading, key.declaration().heading) != heading {
                 document.push('\n');
             }
@@ -27,7 +63,7 @@ impl Config {
         document
     }
 
-    /// The value of `setting` in the resolved TOML.
+    /// The value of `setting`, unless it is left open or does not apply.
     pub(crate) fn value(&self, setting: impl Into<Setting>) -> Option<Value> {
         let Setting { key, member } = setting.into();
         let value = values::of(self, key)?;
@@ -39,35 +75,60 @@ impl Config {
 
     /// The resolved TOML as a JSON object.
     pub(crate) fn values(&self) -> serde_json::Value {
-        let entry = |key: &Key| Some((key.identifier(), serde_json::json!(self.value(*key)?)));
-        Key::ALL.iter().filter_map(entry).collect()
+        self.object(Function::text)
     }
 
-    /// The value of `setting` as a flag would give it; empty where the resolved TOML has none.
+    /// [`Self::to_short_toml`] as one.
+    pub(crate) fn short_values(&self) -> serde_json::Value {
+        self.object(file_or_rows)
+    }
+
+    fn object(&self, table: fn(&Function) -> String) -> serde_json::Value {
+        let entry = |(key, value): (Key, Value)| (key.identifier(), serde_json::json!(value));
+        self.entries(table).map(entry).collect()
+    }
+
+    /// Whether `setting` has a value that is worth showing: no word for the plainest choice.
+    pub(crate) fn is_notable(&self, setting: &Setting) -> bool {
+        let plainest = match setting.key {
+            Key::Expansion | Key::Clock => return !self.problem.background.is_the_papers(),
+            Key::Stepper => "implicit",
+            Key::Boundary => "auto",
+            key if key.kind() == Kind::Toggle => "false",
+            _ => "",
+        };
+        self.value(setting).is_some() && self.value_text(setting) != plainest
+    }
+
+    /// The value of `setting` as a flag would give it; empty where it has none.
     pub(crate) fn value_text(&self, setting: impl Into<Setting>) -> String {
         let setting = setting.into();
         match setting.key {
             Key::Grid => values::sites(self.problem.lattice.sites),
-            Key::Table => {
-                let is_meant =
-                    |name: &String| setting.member.as_ref().is_none_or(|member| member == name);
-                let tables = self.tables.iter().filter(|table| is_meant(&table.name));
-                let name = |name| {
-                    setting
-                        .member
-                        .as_ref()
-                        .map_or(format!("{name}="), |_| String::new())
-                };
-                tables
-                    .map(|table| name(&table.name) + &table.label())
-                    .collect::<Vec<_>>()
-                    .join(",")
-            }
-            key if key.kind() == Kind::Toggle => self.value(key).is_some().to_string(),
-            key if key.is_left_out_by_default() && self.value(key).is_none() => {
-                key.declaration().default.unwrap_or_default().to_owned()
-            }
             key => (self.value(setting)).map_or_else(String::new, |value| plain(key, &value)),
+        }
+    }
+
+    /// The number that `setting` comes to, if it is one or a formula in the constants alone.
+    pub(crate) fn number(&self, setting: &Setting) -> Option<f64> {
+        let may_be_a_formula = [
+            Key::Set,
+            Key::Damping,
+            Key::Phi,
+            Key::Psi,
+            Key::Value,
+            Key::Velocity,
+        ];
+        match self.value(setting)? {
+            Value::Float(number) => Some(number),
+            Value::Integer(number) => Some(number as f64),
+            Value::String(text) if may_be_a_formula.contains(&setting.key) => {
+                let text = formula::substituted(&text, &Constant::pairs(&self.constants));
+                Formula::constant(&text)
+                    .ok()
+                    .filter(|number| number.is_finite())
+            }
+            _ => None,
         }
     }
 
@@ -124,6 +185,10 @@ impl Setting {
     }
 }
 
+fn file_or_rows(table: &Function) -> String {
+    table.origin.clone().unwrap_or_else(|| table.text())
+}
+
 fn literal(value: &Value) -> String {
     match value {
         // The TOML library would spell out every zero of 1e-300.
@@ -136,6 +201,7 @@ fn literal(value: &Value) -> String {
             let items: Vec<_> = items.iter().map(literal).collect();
             format!("[{}]", items.join(", "))
         }
+        Value::Table(table) if table.is_empty() => "{}".into(),
         Value::Table(table) => {
             let members = table.iter().map(|(name, value)| {
                 let quote = if name.is_ascii() { "" } else { "\"" };

@@ -13,11 +13,11 @@ use super::keys::{Key, Kind};
 use super::layer::Layer;
 use super::list::{MAX_COMBINATIONS, spelt_out};
 use super::resolve::{self, Inputs};
-use super::table::is_inline;
 use super::{Config, file, parse};
 use crate::model::Equation;
 use crate::notice::Notice;
-use crate::{Error, Result, formula};
+use crate::table::is_inline;
+use crate::{Error, Result};
 
 const CONFIG_FLAG: &str = "config";
 
@@ -33,6 +33,8 @@ struct ConfigFile {
 pub struct Settings {
     flags: Result<Layer>,
     file: Option<ConfigFile>,
+    /// Also if that file has been merged into the flags, as for one run of a sweep.
+    changes_a_config: bool,
 }
 
 impl Settings {
@@ -56,8 +58,23 @@ impl Settings {
                 .try_for_each(|entry| layer.add(entry))
         });
         let flags = taken.map(|()| layer);
-        let file = matches.try_get_one(CONFIG_FLAG).ok().flatten().cloned();
-        Self { flags, file }
+        let file = matches
+            .try_get_one::<ConfigFile>(CONFIG_FLAG)
+            .ok()
+            .flatten();
+        Self {
+            flags,
+            file: file.cloned(),
+            changes_a_config: file.is_some(),
+        }
+    }
+
+    fn replaced_by(&self, merged: Layer) -> Self {
+        Self {
+            flags: Ok(merged),
+            file: None,
+            changes_a_config: self.changes_a_config,
+        }
     }
 
     fn merged(&self) -> Result<Layer> {
@@ -69,8 +86,11 @@ impl Settings {
 
     /// The text of a config that has no file. Paths are relative to the current folder.
     pub fn from_toml(text: &str) -> Result<Self> {
-        let flags = Ok(file::parse(text, None)?);
-        Ok(Self { flags, file: None })
+        Ok(Self {
+            flags: Ok(file::parse(text, None)?),
+            file: None,
+            changes_a_config: false,
+        })
     }
 
     /// The fields, and where their initial data come from. `crate::initial` reads those, and
@@ -79,11 +99,19 @@ impl Settings {
         resolve::start(&self.merged()?)
     }
 
+    /// The sites that `--grid` gives, if it does.
+    pub fn grid(&self) -> Option<[usize; 3]> {
+        let sizes = self.merged().ok()?.given(Key::Grid, parse::grid).ok()??;
+        resolve::countable(sizes).ok()
+    }
+
     /// The config on the lattice of the initial file, if there is one, and its warnings.
     pub fn with_shape(&self, file: Option<Shape>) -> Result<(Config, Vec<String>)> {
-        let (config, mut notices) = resolve::with_shape(&self.merged()?, Inputs::Read, file)?;
+        let merged = self.merged()?;
+        let (config, mut notices) = resolve::with_shape(&merged, Inputs::Read, file)?;
+        resolve::refuse_mistakes(&merged, &config)?;
         if let Some(ConfigFile { path, layer }) = &self.file {
-            config.refuse_overwriting([path.as_path()].into_iter())?;
+            config.refuse_overwriting([path.clone()])?;
             if layer
                 .as_ref()
                 .is_ok_and(|layer| layer.entries().next().is_none())
@@ -101,23 +129,21 @@ impl Settings {
     /// elsewhere have used the constants that are `spent`.
     pub fn notices_of_names(&self, spent: &[String]) -> Result<Vec<Notice>> {
         let layer = self.merged()?;
-        let unused = resolve::unused_constants(&layer, |_| true);
-        let unused = unused.filter(|entry| !spent.iter().any(|name| name == entry.name()));
-        let idle = |entry: &Entry| format!("{} has no effect: no formula uses it", entry.located());
-        let mut notices: Vec<_> = unused.map(idle).map(Notice::warning).collect();
-
-        notices.extend(resolve::notices_of_tables(&layer)?);
-
-        let is_own = (layer.members(Key::Set).chain(layer.members(Key::Measure)))
-            .any(|entry| entry.name() == "E")
-            || resolve::field_names(&layer)?.contains(&"E".to_owned());
-        let has_factor = |(_, text): &(&Entry, &str)| formula::takes_e_for_a_factor(text);
-        if let Some((entry, _)) = layer.formulas().find(has_factor).filter(|_| !is_own) {
-            notices.push(Notice::note(format!(
-                "in {}, E is Euler's number. --set gives it another value",
-                entry.located()
-            )));
+        let is_spent = |entry: &Entry| spent.iter().any(|name| name == entry.name());
+        if self.changes_a_config {
+            resolve::refuse_idle_constants(&layer, |_| true, is_spent)?;
         }
+        let unused = resolve::unused_constants(&layer, |_| true).filter(|entry| !is_spent(entry));
+        let idle = |entry: &Entry| {
+            let text = format!("{} has no effect: no formula uses it", entry.located());
+            // A stored config keeps the constants that its numbers were worked out from.
+            match entry.origin {
+                Origin::Flag => Notice::warning(text),
+                _ => Notice::note(text),
+            }
+        };
+        let mut notices: Vec<_> = unused.map(idle).collect();
+        notices.extend(resolve::notices_of_tables(&layer)?);
         Ok(notices)
     }
 
@@ -135,7 +161,7 @@ impl Settings {
     /// The config of a branch with these settings as its changes.
     pub fn resolve_branch(&self, fork: &Fork) -> Result<Config> {
         let (config, notices) = branch::config(fork, self.merged()?)?;
-        config.refuse_overwriting(self.file.iter().map(|file| file.path.as_path()))?;
+        config.refuse_overwriting(self.file.iter().map(|file| file.path.clone()))?;
         (config.hidden_names().into_iter()).for_each(|note| Notice::note(note).log());
         resolve::notices_of_tables(&config.layer()?.under(&self.merged()?))?
             .iter()
@@ -153,13 +179,18 @@ impl Settings {
             sizes = sizes.map(|size| (size / 10.0).ceil());
         }
         let grid = sizes.map(|size| size.to_string()).join("x");
-        let flags = Ok(layer.with(layer.entry(Key::Grid)?, &grid));
-        Some(Self { flags, file: None })
+        Some(self.replaced_by(layer.with(layer.entry(Key::Grid)?, &grid)))
     }
 
     /// Whether a flag or the file gives `key`.
     pub fn has(&self, key: Key) -> bool {
         self.merged().is_ok_and(|layer| layer.has(key))
+    }
+
+    /// The same, even if only as `none`.
+    pub fn names(&self, key: Key) -> bool {
+        self.merged()
+            .is_ok_and(|layer| layer.written(key).is_some())
     }
 
     /// Whether `key` is left out, or given as `auto`.
@@ -233,10 +264,7 @@ impl Settings {
                 .flat_map(|layer| values.iter().map(|value| layer.with(entry, value)))
                 .collect();
         }
-        let settings = |flags| Self {
-            flags: Ok(flags),
-            file: None,
-        };
+        let settings = |layer| self.replaced_by(layer);
         Ok(layers.into_iter().map(settings).collect())
     }
 }

@@ -9,12 +9,14 @@ use super::parse::{self, ExpansionKind, NoiseKind, Word};
 use super::{Config, Constant, Key};
 use crate::model::potential::Written;
 use crate::model::scheme::whole_steps;
-use crate::model::waves::WaveSource;
 use crate::model::{Expansion, Potential, Power, Problem, Variable};
 use crate::text;
 
-/// `None` leaves the key out.
+/// `None` for a setting that is left open or does not apply. A table has its label for its rows.
 pub fn of(config: &Config, key: Key) -> Option<Value> {
+    if let Some((_, number)) = config.idle_numbers.iter().find(|idle| idle.0 == key) {
+        return Some((*number).into());
+    }
     let Config {
         problem,
         schedule,
@@ -41,7 +43,7 @@ pub fn of(config: &Config, key: Key) -> Option<Value> {
         Key::Fields => is_named.then(|| equation.names.clone())?.into(),
         Key::Potential => match &equation.potential {
             Potential::Formula {
-                written: Written::Text { text, .. },
+                written: Written::Text(text),
                 ..
             } => text.clone().into(),
             _ => return None,
@@ -50,7 +52,7 @@ pub fn of(config: &Config, key: Key) -> Option<Value> {
             config
                 .tables
                 .iter()
-                .map(|table| (table.name.clone(), table.text().into())),
+                .map(|table| (table.name.clone(), table.label().into())),
         )?,
         Key::Xi => {
             let xi = |field: usize| equation.couplings.get(field).copied().unwrap_or(0.0);
@@ -59,7 +61,11 @@ pub fn of(config: &Config, key: Key) -> Option<Value> {
                     .map(|&field| (equation.field_name(field).to_owned(), xi(field).into())),
             )?
         }
-        Key::Damping => equation.damping.as_ref()?.text.clone()?.into(),
+        Key::Damping => {
+            let text = equation.damping.as_ref()?.text.as_deref()?;
+            let number = text.parse().ok().filter(|number: &f64| number.is_finite());
+            number.map_or(text.into(), Value::from)
+        }
         Key::Absorb => equation.damping.as_ref()?.width?.into(),
         Key::Set => table(config.constants.iter().map(constant))?,
         Key::P => whole(terms?.powers[0].p),
@@ -72,16 +78,11 @@ pub fn of(config: &Config, key: Key) -> Option<Value> {
         Key::Cosine => terms?.cosine?.height.into(),
         Key::CosineScale => terms?.cosine?.scale.into(),
 
-        // Left out, so that the paper's background needs nothing that format 1 lacks.
-        Key::Expansion | Key::Clock if background.is_the_papers() => return None,
         Key::PlanckMass => (background.friedmann().map(|law| law.planck_mass))
             .or(problem.waves.map(|waves| waves.planck_mass))?
             .into(),
-        Key::GwSource => Some(problem.waves?.source)
-            .filter(|&source| source != WaveSource::Forward)?
-            .word()
-            .into(),
-        Key::GravitationalWaves => problem.waves.map(|_| true)?.into(),
+        Key::GwSource => problem.waves?.source.word().into(),
+        Key::GravitationalWaves => problem.waves.is_some().into(),
         Key::Expansion | Key::EquationOfState => match (key, background.expansion) {
             (Key::Expansion, Expansion::DeSitter) => ExpansionKind::DeSitter.word().into(),
             (Key::Expansion, Expansion::PowerLaw { .. }) => ExpansionKind::PowerLaw.word().into(),
@@ -97,6 +98,7 @@ pub fn of(config: &Config, key: Key) -> Option<Value> {
 
         Key::Grid => problem.lattice.sites.map(whole).to_vec().into(),
         Key::Length => problem.lattice.lengths.to_vec().into(),
+        Key::Boundary => boundary(config.insists_on_periodic).into(),
         Key::Dt => problem.dt.into(),
         Key::TEnd => time(problem, schedule.steps),
 
@@ -138,22 +140,23 @@ pub fn of(config: &Config, key: Key) -> Option<Value> {
         Key::NoiseCutoff => noise?.cutoff?.into(),
         Key::Seed => whole(noise?.seed),
 
-        Key::Stepper => (problem.stepper != crate::model::Stepper::Implicit)
-            .then(|| problem.stepper.word())?
-            .into(),
+        Key::Stepper => problem.stepper.word().into(),
         Key::TimeOrder => whole(problem.time_order.word()),
         Key::SpaceOrder => whole(problem.space_order.word()),
         Key::Tolerance => problem.tolerance.map_or("auto".into(), Value::from),
         Key::MaxIterations => whole(problem.max_iterations),
         Key::Precision => hardware.precision.word().into(),
 
+        Key::SeriesEvery if schedule.is_series_auto => "auto".into(),
+        Key::SnapshotEvery if schedule.is_snapshot_auto => "auto".into(),
         Key::SeriesEvery => cadence(problem, Some(schedule.series_every)),
         Key::SnapshotEvery => cadence(problem, schedule.snapshot_every),
         Key::SnapshotStride => schedule
             .snapshot_every
             .map(|_| whole(schedule.snapshot_stride))?,
-        Key::SnapshotPrecision => schedule.has_rounded_snapshots.then_some("f32")?.into(),
-        Key::SnapshotDensity => schedule.snapshot_density.then_some(true)?.into(),
+        Key::SnapshotPrecision if schedule.has_rounded_snapshots => "f32".into(),
+        Key::SnapshotPrecision => schedule.snapshot_every.map(|_| "f64")?.into(),
+        Key::SnapshotDensity => schedule.snapshot_density.into(),
         Key::SnapshotFields => schedule.snapshot_fields.clone()?.into(),
         Key::Measure => table(
             (config.measures.iter())
@@ -184,6 +187,16 @@ pub fn of(config: &Config, key: Key) -> Option<Value> {
 
         Key::Mass | Key::Output | Key::Force | Key::DryRun | Key::Json | Key::Quiet => return None,
     })
+}
+
+fn boundary(insists_on_periodic: [bool; 3]) -> String {
+    let axes = ["x=periodic", "y=periodic", "z=periodic"].into_iter();
+    let named = axes.zip(insists_on_periodic).filter(|axis| axis.1);
+    match Vec::from_iter(named.map(|axis| axis.0))[..] {
+        [] => "auto".into(),
+        [_, _, _] => "periodic".into(),
+        ref some => some.join(","),
+    }
 }
 
 /// TOML's integers end at 2^63, so a larger seed is written as a string.

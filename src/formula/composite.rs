@@ -5,8 +5,6 @@ use std::f64::consts::{FRAC_PI_2, PI};
 use super::operations::Comparison;
 use crate::model::potential::{Affine, Function, Graph};
 
-pub const COMPOSITES: [&str; 6] = ["tan", "atan", "atan2", "hypot", "min", "max"];
-
 /// `yes` where `test` is not 0.
 fn choose(graph: &mut Graph, test: Affine, yes: Affine, no: Affine) -> Affine {
     let size = graph.apply(Function::Abs, test);

@@ -30,6 +30,15 @@ impl Fault {
             _ if expects(LESS_NESTING) => format!(
                 "this is nested more than {MAX_DEPTH} deep; name its parts, as in `u = x - 1; u^2`"
             ),
+            // Without a `;`, a name and `=` can only be meant as a test.
+            (None, Some(";")) if !text.contains(';') => {
+                let cause = "a single `=` defines a name, and needs a `;` and a formula after it. To compare, write `==`";
+                let at = text.find('=').unwrap_or(at);
+                return Self {
+                    at,
+                    cause: cause.into(),
+                };
+            }
             (None, _) if expects(VALUE) => format!("the formula ends where {VALUE} should follow"),
             (None, Some(closer)) => format!("the formula ends before a closing `{closer}`"),
             (Some(found), _) => {

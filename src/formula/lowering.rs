@@ -4,10 +4,11 @@ use super::compile::{self, Instruction, fault};
 use super::fault::Fault;
 use super::grammar::{Item, Name};
 use super::spelling::{self, Dialect};
-use super::{Scope, apply, composite, parse_with};
+use super::{Scope, apply, composite, derived, parse_with};
 use crate::model::potential::{Affine, Function, Graph, MAX_OPERATIONS};
 
-const FUNCTIONS: [(&str, Function); 12] = [
+const FUNCTIONS: [(&str, Function); 13] = [
+    ("floor", Function::Floor),
     ("sqrt", Function::Sqrt),
     ("abs", Function::Abs),
     ("exp", Function::Exp),
@@ -20,19 +21,6 @@ const FUNCTIONS: [(&str, Function); 12] = [
     ("cosh", Function::Cosh),
     ("tanh", Function::Tanh),
     ("ln", Function::Log),
-];
-
-/// Other functions, in terms of those.
-const REWRITES: [(&str, &str); 9] = [
-    ("sech", "1/cosh(u)"),
-    ("coth", "1/tanh(u)"),
-    ("log10", "log(u)/log(10)"),
-    ("log2", "log(u)/log(2)"),
-    ("exp2", "2^u"),
-    ("cbrt", "abs(u)^(1/3)"),
-    ("asinh", "log(u + sqrt(u^2 + 1))"),
-    ("acosh", "log(u + sqrt(u^2 - 1))"),
-    ("atanh", "(log1p(u) - log1p(-u))/2"),
 ];
 
 /// What one kind of formula has beside arithmetic, tests, functions and its [`Scope`].
@@ -53,9 +41,6 @@ pub trait Vocabulary {
     fn own_call(&mut self, _: Name, _arguments: &[Affine]) -> Option<Result<Affine, Fault>> {
         None
     }
-
-    /// Hears of each test, and of each composite function of arguments that are not all constant.
-    fn note_extension(&mut self) {}
 }
 
 /// The value of `text`, whose fields are the graph's first nodes. A refusal goes on from "the formula".
@@ -105,7 +90,6 @@ impl<'a, V: Vocabulary> Lowering<'a, V> {
                     let values = self
                         .stack
                         .split_off(self.stack.len() - comparisons.len() - 1);
-                    self.vocabulary.note_extension();
                     composite::chain(self.vocabulary.graph(), &comparisons, &values)
                 }
                 Item::Define(name) => {
@@ -147,6 +131,28 @@ impl<'a, V: Vocabulary> Lowering<'a, V> {
         })
     }
 
+    /// The value of a [derived] function's `definition`, for a call at `name`.
+    fn expand(
+        &mut self,
+        name: Name,
+        definition: &'static str,
+        arguments: Vec<Affine>,
+    ) -> Result<Affine, Fault> {
+        let items = super::grammar::parser::formula(definition, None);
+        let inner = Lowering {
+            vocabulary: &mut *self.vocabulary,
+            scope: Scope::default(),
+            named: derived::ARGUMENTS.into_iter().zip(arguments).collect(),
+            stack: Vec::new(),
+            dialect: Dialect::of(definition),
+        };
+        let value = inner.value_of(items.expect("the definitions are well formed"));
+        value.map_err(|fault| Fault {
+            at: name.at,
+            ..fault
+        })
+    }
+
     fn call(&mut self, name: Name, arity: usize) -> Result<Affine, Fault> {
         let arguments = self.stack.split_off(self.stack.len() - arity);
         if let Some(spline) = self.scope.table(name, arity)? {
@@ -157,8 +163,13 @@ impl<'a, V: Vocabulary> Lowering<'a, V> {
         } else if let Some(own) = self.vocabulary.own_call(name, &arguments) {
             return own;
         }
-        let operation = compile::call(name, arity, &self.names(), self.dialect)?;
         let usual = spelling::usual_name(name.text, arity, self.dialect).unwrap_or_default();
+        let definition = derived::definition(&usual, arity);
+        let is_constant = arguments.iter().all(|value| value.as_constant().is_some());
+        if let Some(definition) = definition.filter(|_| !is_constant || usual == "heaviside") {
+            return self.expand(name, definition, arguments);
+        }
+        let operation = compile::call(name, arity, &self.names(), self.dialect)?;
         let constants = arguments
             .iter()
             .map(|value| Some(vec![value.as_constant()?]));
@@ -180,25 +191,10 @@ impl<'a, V: Vocabulary> Lowering<'a, V> {
                 Some(&(_, function)) => graph.apply(function, a),
                 None => {
                     let value = composite::call(graph, &usual, arguments);
-                    self.vocabulary.note_extension();
-                    value.ok_or_else(|| fault(name, &unavailable(V::SUBJECT, &usual)))?
+                    let complaint = format!("cannot take {}. Give it as a --table", V::SUBJECT);
+                    value.ok_or_else(|| fault(name, &complaint))?
                 }
             },
         })
     }
-}
-
-fn unavailable(subject: &str, function: &str) -> String {
-    let remedy = match REWRITES.iter().find(|entry| entry.0 == function) {
-        Some((_, rewrite)) => format!("Write it as `{rewrite}`"),
-        None => {
-            let names: Vec<_> = FUNCTIONS
-                .iter()
-                .map(|entry| entry.0)
-                .chain(composite::COMPOSITES)
-                .collect();
-            format!("Use a --table, or powers and {}", names.join(", "))
-        }
-    };
-    format!("cannot take {subject}. {remedy}")
 }

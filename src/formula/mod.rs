@@ -3,6 +3,7 @@
 mod ambiguity;
 mod compile;
 mod composite;
+mod derived;
 mod fault;
 mod grammar;
 mod lowering;
@@ -95,6 +96,23 @@ impl Formula {
         (values.iter_mut().zip(found.iter().cycle())).for_each(|(value, found)| *value = *found);
     }
 
+    /// Its value one box further along `axis` than `site`, which lies on the near face.
+    pub fn on_the_far_face(&self, lattice: &Lattice, axis: usize, site: usize) -> f64 {
+        let moved = self.program.iter().map(|instruction| match *instruction {
+            Instruction::Coordinate(own) if own == axis => Instruction::Length(axis),
+            _ => instruction.clone(),
+        });
+        let program = moved.collect();
+        Self { program }.evaluate(lattice, site..site + 1)[0]
+    }
+
+    /// Whether it uses a table that has no value beyond one of its ends.
+    pub fn has_an_open_table(&self) -> bool {
+        self.program.iter().any(|instruction| {
+            matches!(instruction, Instruction::Apply(Operation::Table(spline), _) if spline.reach().iter().any(|end| end.is_finite()))
+        })
+    }
+
     /// Whether `name` is a function in some spelling.
     pub fn is_function(name: &str) -> bool {
         !matches!(spelling::function(name, 1, Dialect::of(name)), Ok(None))
@@ -177,11 +195,12 @@ fn apply(operation: Operation, mut arguments: Vec<Column>) -> Column {
     match operation {
         Operation::Unary(function) => first.into_iter().map(function).collect(),
         Operation::Table(spline) => {
-            let [low, high] = spline.ends();
-            first
-                .into_iter()
-                .map(|x| spline.derivatives(x.clamp(low, high))[0])
-                .collect()
+            let ([low, high], [least, most]) = (spline.ends(), spline.reach());
+            let value = |x: f64| match (least..=most).contains(&x) {
+                true => spline.derivatives(x.clamp(low, high))[0],
+                false => f64::NAN,
+            };
+            first.into_iter().map(value).collect()
         }
         Operation::Binary(function) | Operation::Fold(function) => arguments
             .iter()

@@ -19,7 +19,7 @@ pub enum Operation {
     Select,
     /// The first value, held between the second and the third.
     Clip,
-    /// Past its ends it keeps their values.
+    /// Past an end it keeps that value if it is flat there, and otherwise has none.
     Table(Spline),
 }
 

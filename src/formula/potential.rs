@@ -23,13 +23,9 @@ pub fn potential(text: &str, scope: Scope, background: &Background) -> Result<Po
         fields: scope.fields,
         background,
         lattice: None,
-        is_extended: false,
     };
     let whole = lowering::lower(text, scope, &mut vocabulary)?;
-    let written = Written::Text {
-        text: text.to_owned(),
-        is_extended: vocabulary.is_extended,
-    };
+    let written = Written::Text(text.to_owned());
     Ok(Potential::formula(written, graph.ending_in(whole)))
 }
 
@@ -46,7 +42,6 @@ pub fn damping(
         fields: scope.fields,
         background,
         lattice,
-        is_extended: false,
     };
     lowering::lower(
         text,
@@ -64,7 +59,6 @@ struct OfTheEquation<'a, const IS_A_POTENTIAL: bool> {
     background: &'a Background,
     /// For one that may differ from site to site.
     lattice: Option<&'a Lattice>,
-    is_extended: bool,
 }
 
 impl<const IS_A_POTENTIAL: bool> Vocabulary for OfTheEquation<'_, IS_A_POTENTIAL> {
@@ -78,10 +72,6 @@ impl<const IS_A_POTENTIAL: bool> Vocabulary for OfTheEquation<'_, IS_A_POTENTIAL
         self.graph
     }
 
-    fn note_extension(&mut self) {
-        self.is_extended = true;
-    }
-
     fn variable(&mut self, name: Name) -> Result<Affine, Fault> {
         let (fields, is_driven) = (
             self.fields.join(", "),
@@ -92,7 +82,6 @@ impl<const IS_A_POTENTIAL: bool> Vocabulary for OfTheEquation<'_, IS_A_POTENTIAL
                 "is a field, and a damping is the same for all of them. It may depend on x, y, z, t, a, H, R and constants".into()
             }
             _ if OF_THE_BACKGROUND.contains(&name.text) && !is_driven => {
-                self.is_extended = true;
                 return Ok(match name.text {
                     "t" => self.graph.input(Input::Time),
                     "a" => self.graph.input(Input::ScaleFactor),

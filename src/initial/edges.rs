@@ -1,11 +1,13 @@
 //! Notices data that do not join up across the periodic edges.
 //!
-//! On a sample of the lines through each face, the step across the edge is compared with the
-//! steps on either side of it. For periodic data, smooth or rough, the edge is no special place.
+//! It looks along a sample of the lines through each face. A formula must have the same value on both
+//! faces, unless it is rough anyway. For a file, the step across the edge is compared with the steps on
+//! either side of it: for periodic data, smooth or rough, the edge is no special place.
 
 use std::fmt;
 
 use crate::communicator::Communicator;
+use crate::formula::Formula;
 use crate::model::Lattice;
 
 /// The sites sampled on each side of an edge.
@@ -14,8 +16,9 @@ const REACH: usize = 8;
 /// The lines sampled through each face, at most.
 const LINES: usize = 1024;
 
-/// A jump is this many times the largest step nearby. No single lattice mode exceeds 2.
-const STEEPER: f64 = 3.0;
+/// A jump is so many times the largest step on its quieter side, which no single lattice mode exceeds
+/// by 2, and on its other side, where half of a narrow peak may lie.
+const STEEPER: [f64; 2] = [3.0, 1.5];
 
 /// A jump is also this share of the field's range, which forgives the tail of a Gaussian.
 const NOTICEABLE: f64 = 1e-3;
@@ -31,7 +34,7 @@ pub struct Edges<'a> {
 
 #[derive(Debug)]
 pub struct Jump {
-    axis: usize,
+    pub axis: usize,
     size: f64,
 }
 
@@ -60,8 +63,9 @@ impl<'a> Edges<'a> {
         }
     }
 
-    /// Collective. Only the root gets any.
-    pub fn jumps(mut self, comm: &Communicator) -> Vec<Jump> {
+    /// Collective: the axes along which the data do not join up, of which only the root gets any. They
+    /// come from a `formula`, or else from a file.
+    pub fn jumps(mut self, formula: Option<&Formula>, comm: &Communicator) -> Vec<Jump> {
         comm.max(&mut self.extremes);
         let counts = comm.all_gather(&[self.values.len()]);
         if !comm.is_root() {
@@ -73,28 +77,42 @@ impl<'a> Edges<'a> {
             self.values.resize(held + count, 0.0);
             comm.receive(rank, &mut self.values[held..]);
         }
-        let axes = self.lattice.active_axes();
-        axes.filter_map(|axis| self.jump(axis)).collect()
+        // With fewer sites there are too few other steps to judge by.
+        let axes = (0..3).filter(|&axis| self.lattice.sites[axis] >= REACH);
+        axes.filter_map(|axis| self.jump(axis, formula)).collect()
     }
 
-    fn jump(&self, axis: usize) -> Option<Jump> {
-        // With fewer sites there are too few other steps to judge by.
-        if self.lattice.sites[axis] < REACH {
-            return None;
-        }
-        let value = |site: usize| self.values[self.sites.partition_point(|&other| other < site)];
-        let (mut across, mut beside) = (0.0, 0.0);
+    fn jump(&self, axis: usize, formula: Option<&Formula>) -> Option<Jump> {
+        let value = |site: &usize| self.values[self.sites.partition_point(|other| other < site)];
+        let (mut across, mut mismatch) = (0.0_f64, 0.0_f64);
+        // The largest first and second differences before the edge, and after it.
+        let (mut steps, mut bends) = ([0.0_f64; 2], [0.0_f64; 2]);
         for line in lines(self.lattice, axis) {
-            for (index, pair) in line.windows(2).enumerate() {
-                let at_edge = index + 1 == line.len() / 2;
-                let largest: &mut f64 = if at_edge { &mut across } else { &mut beside };
-                *largest = largest.max((value(pair[1]) - value(pair[0])).abs());
+            let values: Vec<f64> = line.iter().map(value).collect();
+            let (before, after) = values.split_at(line.len() / 2);
+            across = across.max((after[0] - before[before.len() - 1]).abs());
+            for (side, values) in [before, after].into_iter().enumerate() {
+                let step = |two: &[f64]| (two[1] - two[0]).abs();
+                let bend = |three: &[f64]| (three[0] - 2.0 * three[1] + three[2]).abs();
+                steps[side] = values.windows(2).map(step).fold(steps[side], f64::max);
+                bends[side] = values.windows(3).map(bend).fold(bends[side], f64::max);
+            }
+            if let Some(formula) = formula {
+                let beyond = formula.on_the_far_face(self.lattice, axis, line[line.len() / 2]);
+                mismatch = mismatch.max((beyond - after[0]).abs());
             }
         }
+        let [quiet, steep] = [steps[0].min(steps[1]), steps[0].max(steps[1])];
+        let (size, stands_out) = match formula {
+            Some(_) => (mismatch, mismatch > bends[0].min(bends[1])),
+            None => (
+                across,
+                across > STEEPER[0] * quiet && across > STEEPER[1] * steep,
+            ),
+        };
         let range = self.extremes[0] + self.extremes[1];
         let rounding = 1e-12 * self.extremes[0].max(self.extremes[1]);
-        (across > STEEPER * beside && across > NOTICEABLE * range + rounding)
-            .then_some(Jump { axis, size: across })
+        (stands_out && size > NOTICEABLE * range + rounding).then_some(Jump { axis, size })
     }
 }
 
@@ -124,7 +142,7 @@ impl fmt::Display for Jump {
         let axis = ["x", "y", "z"][self.axis];
         write!(
             formatter,
-            "jumps by {:.2e} across the periodic edge from {axis} = L{axis} to {axis} = 0, which will send out waves. Make the data periodic, or centre them in a larger box",
+            "jumps by {:.2e} across the periodic edge from {axis} = L{axis} to {axis} = 0, which would send out waves. The box runs from 0 to L{axis}, so centre the data at L{axis}/2 or make them periodic. --boundary periodic takes them as they are",
             self.size
         )
     }
@@ -136,7 +154,14 @@ mod tests {
     use crate::communicator::threads::on_ranks;
     use crate::formula::Formula;
 
+    /// They are the same for the formula and for a file of its values.
     fn axes_that_jump(sites: [usize; 3], text: &str) -> Vec<usize> {
+        let found = [false, true].map(|is_a_file| judged(sites, text, is_a_file));
+        assert_eq!(found[0], found[1], "{text}");
+        found[0].clone()
+    }
+
+    fn judged(sites: [usize; 3], text: &str, is_a_file: bool) -> Vec<usize> {
         let lattice = Lattice {
             sites,
             lengths: [1.0; 3],
@@ -150,7 +175,7 @@ mod tests {
                     formula.fill(&lattice, piece.start, &mut values);
                     edges.sample(piece.start, &values);
                 }
-                edges.jumps(&comm)
+                edges.jumps(Some(&formula).filter(|_| !is_a_file), &comm)
             });
             jumps.iter().flatten().map(|jump| jump.axis).collect()
         };
@@ -169,6 +194,8 @@ mod tests {
             [0, 1, 2]
         );
         assert_eq!(axes_that_jump([200, 1, 1], "sin(7*x)"), [0]);
+        assert_eq!(axes_that_jump([32, 1, 1], "exp(-(20*x)^2)"), [0]);
+        assert_eq!(judged([32, 1, 1], "cos(20*x)", false), [0]);
         assert_eq!(axes_that_jump([1, 200, 1], "1e-20*(y < 0.5)"), [1]);
     }
 

@@ -7,10 +7,11 @@ use std::time::{Duration, Instant};
 use fastrand::Rng;
 
 use super::file::InitialFile;
-use super::table::Table;
-use crate::config::{Config, Files, Location, Settings, decode};
+use crate::config::{Config, Files, Location, Settings};
 use crate::formula::Formula;
 use crate::model::{Equation, Form, Lattice, Terms, Variable};
+use crate::table::Spectrum;
+use crate::text::decode;
 
 const QUICK_CASES: u64 = 3000;
 const HANG: Duration = Duration::from_secs(10);
@@ -138,7 +139,7 @@ fn a_table_that_is_taken_has_a_power_at_every_k() {
         b"\xff\xfe1\0\t\x002\0\n\x003\0\t\x004\0",
     ];
     fuzz(&samples, |bytes| {
-        let Ok(table) = Table::parse(bytes) else {
+        let Ok(table) = Spectrum::parse(&decode(bytes), None) else {
             return false;
         };
         let [first, last] = table.range();
@@ -162,13 +163,16 @@ fn a_numpy_file_that_is_taken_is_read_or_found_damaged() {
     };
     fuzz(&samples, |bytes| {
         std::fs::write(&files.fields.0, bytes).unwrap();
-        InitialFile::open(&files, &Equation::of_terms(Form::Two, Terms::paper(3))).is_ok_and(
-            |file| {
-                let sites: usize = file.shape().sites.iter().product();
-                // Deflate packs at most 1032 bytes into one.
-                let mut values = vec![0.0; sites.min(1032 * bytes.len())];
-                (Variable::BOTH.iter()).all(|&field| file.read(field.of(0), 0, &mut values).is_ok())
-            },
+        InitialFile::open(
+            &files,
+            &Equation::of_terms(Form::Two, Terms::paper(3)),
+            None,
         )
+        .is_ok_and(|file| {
+            let sites: usize = file.shape().sites.iter().product();
+            // Deflate packs at most 1032 bytes into one.
+            let mut values = vec![0.0; sites.min(1032 * bytes.len())];
+            (Variable::BOTH.iter()).all(|&field| file.read(field.of(0), 0, &mut values).is_ok())
+        })
     });
 }

@@ -4,11 +4,11 @@ mod edges;
 mod file;
 #[cfg(test)]
 mod fuzz;
+mod masses;
 mod noise;
 mod philox;
 mod resolve;
 mod source;
-mod table;
 #[cfg(test)]
 mod tests;
 
@@ -16,59 +16,45 @@ use self::edges::Edges;
 use self::noise::RandomField;
 use self::source::Source;
 use crate::backend::Backend;
-
 use crate::communicator::Communicator;
 use crate::model::Variable;
+use crate::model::vacuum::Curvature;
 use crate::{Config, Error, Result};
 
-/// Collective: writes this rank's slab of every field and momentum. Bad data are refused as
-/// input. Memory to spare changes the speed alone.
+/// What to take of the initial data.
+#[derive(Clone, Copy)]
+pub struct Loading<'a> {
+    /// The universe that any noise belongs to. `None` leaves the noise out.
+    pub noise: Option<Curvature>,
+    pub variables: &'a [Variable],
+    /// Memory to spare changes the speed alone.
+    pub spare_bytes: f64,
+}
+
+/// Collective: writes this rank's slab of the fields. Bad data are refused as input.
 pub fn load(
     config: &Config,
     comm: &Communicator,
     backend: &mut dyn Backend,
-    spare_bytes: f64,
+    loading: Loading,
 ) -> Result<()> {
-    let universe = [config.problem.background.initial_hubble(), 0.0];
-    let warnings = load_silently(
-        universe,
-        config,
-        comm,
-        backend,
-        &Variable::BOTH,
-        spare_bytes,
-    )?;
-    warnings.iter().for_each(|warning| log::warn!("{warning}"));
-    Ok(())
-}
-
-/// The same for the `wanted` variables, with the noise that belongs to the H and the R of a `universe`. It
-/// gives its warnings.
-pub fn load_silently(
-    universe: [f64; 2],
-    config: &Config,
-    comm: &Communicator,
-    backend: &mut dyn Backend,
-    wanted: &[Variable],
-    spare_bytes: f64,
-) -> Result<Vec<String>> {
     let (lattice, equation) = (&config.problem.lattice, &config.problem.equation);
     let source = comm.agree(Source::open(config))?;
-    let random = config.initial.noise.as_ref();
+    let random = config.initial.noise.as_ref().zip(loading.noise);
     let mut random = random
-        .map(|noise| RandomField::new(noise, config, &source, universe, comm))
+        .map(|(noise, curvature)| RandomField::new(noise, config, &source, curvature, comm))
         .transpose()?;
-
-    let checked = random.as_ref().map(|random| random.check_range(comm));
-    let mut warnings = Vec::from_iter(checked.transpose()?.flatten());
+    if let Some(random) = &random {
+        random.check_range(comm)?;
+    }
     let own_start = comm.slab(lattice).sites().start;
     for component in equation
         .components()
-        .filter(|one| wanted.contains(&one.kind))
+        .filter(|one| loading.variables.contains(&one.kind))
     {
         let noise = random
             .as_mut()
-            .and_then(|random| random.slab(component, comm, spare_bytes));
+            .and_then(|random| random.slab(component, comm, loading.spare_bytes));
         let mut edges = Edges::new(lattice);
         source.stream(component, comm, |first_site, values| {
             edges.sample(first_site, values);
@@ -78,11 +64,15 @@ pub fn load_silently(
             }
             backend.write(component, offset, values)
         })?;
-        for jump in edges.jumps(comm) {
-            warnings.push(format!("{} {jump}", equation.component_name(component)));
-        }
+        let mut jumps = edges.jumps(source.formula(component), comm).into_iter();
+        let jump =
+            jumps.find(|jump| !source.is_periodic() && !config.insists_on_periodic[jump.axis]);
+        comm.agree(jump.map_or(Ok(()), |jump| {
+            let subject = source::subject(equation, component);
+            Err(Error::input(format!("the initial {subject} {jump}")))
+        }))?;
     }
-    Ok(warnings)
+    Ok(())
 }
 
 fn add_noise(values: &mut [f64], noise: &[f64]) -> Result<()> {

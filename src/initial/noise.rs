@@ -7,15 +7,17 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
+use super::masses::normal_modes;
 use super::philox::normal_pair;
 use super::source::Source;
-use super::table::Table;
 use crate::communicator::Communicator;
 use crate::config::{Config, Noise, NoiseShape};
 use crate::formula::Formula;
 use crate::model::lattice::pieces;
-use crate::model::{Component, Lattice, PerField, Problem, Variable};
-use crate::spectrum::{Mode, Modes, transform};
+use crate::model::vacuum::{Curvature, Vacuum};
+use crate::model::{Component, Lattice, Variable};
+use crate::spectrum::{Mode, Modes, Symbol, transform};
+use crate::table;
 use crate::text::rounded;
 use crate::{Error, Result, pages};
 
@@ -38,19 +40,54 @@ pub struct RandomField<'a> {
 }
 
 enum Spectrum {
-    Vacuum {
-        masses_squared: PerField<f64>,
-        hubble: f64,
-    },
-    Thermal {
-        masses_squared: PerField<f64>,
-        temperature: f64,
-    },
-    PowerLaw {
-        index: f64,
-    },
+    Oscillators(Oscillators),
+    PowerLaw { index: f64 },
     Formula(Formula),
-    Table(Table),
+    Table(table::Spectrum),
+}
+
+/// Free waves on the other data, in their vacuum or at a temperature.
+struct Oscillators {
+    symbol: Symbol,
+    /// Each normal mode, with its direction among the fields that get noise.
+    modes: Vec<(Vacuum, Vec<f64>)>,
+    temperature: Option<f64>,
+    hubble: f64,
+}
+
+impl Oscillators {
+    /// φ and φ_t of the noisy field at `place`. `normals` gives those of the field at any place.
+    ///
+    /// Each normal mode takes its share of every field's random numbers, so the result does not depend on
+    /// the signs of the eigenvectors, and fields that do not mix keep their own.
+    fn draw(&self, place: usize, mode: Mode, normals: impl Fn(usize) -> [f64; 2]) -> [f64; 2] {
+        let waves = mode.numbers.map(|number| number.unsigned_abs() as usize);
+        let k_squared = self.symbol.of(waves);
+        let mut drawn = [None; crate::model::MAX_FIELDS];
+        let (mut phi, mut velocity) = (0.0, 0.0);
+        for (vacuum, direction) in self.modes.iter().filter(|mode| mode.1[place] != 0.0) {
+            let Some(oscillator) = vacuum.mode(k_squared) else {
+                continue;
+            };
+            let (mut first, mut second) = (0.0, 0.0);
+            for (other, &share) in direction.iter().enumerate().filter(|one| *one.1 != 0.0) {
+                let pair: &[f64; 2] = drawn[other].get_or_insert_with(|| normals(other));
+                first += share * pair[0];
+                second += share * pair[1];
+            }
+            let frequency = oscillator.frequency;
+            let occupation = (self.temperature).map_or(0.5, |temperature| {
+                (frequency / temperature).exp_m1().recip()
+            });
+            let value = first * (occupation / frequency).sqrt();
+            // These are oscillators of aφ in conformal time, whose velocity is φ_t + Hφ.
+            let rate = second * (occupation * frequency).sqrt()
+                + (oscillator.growth - self.hubble) * value;
+            phi += direction[place] * value;
+            velocity += direction[place] * rate;
+        }
+        [phi, velocity]
+    }
 }
 
 impl<'a> RandomField<'a> {
@@ -59,23 +96,37 @@ impl<'a> RandomField<'a> {
         noise: &'a Noise,
         config: &'a Config,
         background: &Source,
-        [hubble, ricci_scalar]: [f64; 2],
+        curvature: Curvature,
         comm: &Communicator,
     ) -> Result<Self> {
         let problem = &config.problem;
-        let masses = || masses_squared(noise, problem, background, ricci_scalar, comm);
-        let spectrum = match &noise.shape {
-            NoiseShape::Vacuum => Spectrum::Vacuum {
-                masses_squared: masses()?,
-                hubble,
-            },
-            &NoiseShape::Thermal { temperature } => Spectrum::Thermal {
-                masses_squared: masses()?,
+        let oscillators = |temperature: Option<f64>| -> Result<_> {
+            let symbol = Symbol::new(&problem.lattice, problem.stencil());
+            let modes = normal_modes(
+                problem,
+                &noise.fields,
+                background,
+                curvature.ricci_scalar,
+                comm,
+            )?;
+            let state = |mass_squared| match temperature {
+                None => Vacuum::new(mass_squared, curvature, symbol.least().sqrt()),
+                Some(_) => Vacuum::adiabatic(mass_squared, curvature),
+            };
+            let modes = modes.into_iter();
+            Ok(Spectrum::Oscillators(Oscillators {
+                modes: (modes.map(|mode| (state(mode.mass_squared), mode.direction))).collect(),
+                symbol,
                 temperature,
-            },
+                hubble: curvature.hubble,
+            }))
+        };
+        let spectrum = match &noise.shape {
+            NoiseShape::Vacuum => oscillators(None)?,
+            &NoiseShape::Thermal { temperature } => oscillators(Some(temperature))?,
             NoiseShape::Spectrum(text) => Spectrum::Formula(formula(text, config)?),
             &NoiseShape::PowerLaw { index } => Spectrum::PowerLaw { index },
-            NoiseShape::Table(path) => Spectrum::Table(comm.agree(Table::read(path))?),
+            NoiseShape::Table(path) => Spectrum::Table(comm.agree(table::Spectrum::read(path))?),
         };
         let volume: f64 = problem.lattice.lengths.iter().product();
         Ok(Self {
@@ -90,8 +141,8 @@ impl<'a> RandomField<'a> {
         })
     }
 
-    /// Collective: refuses a spectrum that gives no mode any power, and gives any warning.
-    pub fn check_range(&self, comm: &Communicator) -> Result<Option<String>> {
+    /// Collective: refuses a spectrum that gives no mode any power, or a table that leaves some out.
+    pub fn check_range(&self, comm: &Communicator) -> Result<()> {
         let lowest = Modes::lowest(self.lattice).ok_or_else(|| {
             Error::input("a single site has no modes for --noise. Use a larger --grid")
         })?;
@@ -104,8 +155,8 @@ impl<'a> RandomField<'a> {
         }
         let table = match &self.spectrum {
             Spectrum::Table(table) => table,
-            Spectrum::Formula(_) => return self.check_formula(comm).map(|()| None),
-            _ => return Ok(None),
+            Spectrum::Formula(_) => return self.check_formula(comm),
+            _ => return Ok(()),
         };
         let highest = Modes::highest(self.lattice).min(self.cutoff);
         let [first, last] = table.range().map(rounded);
@@ -119,8 +170,17 @@ impl<'a> RandomField<'a> {
                 "{ranges}, and no mode gets any power. Check the units: k is 2*pi over the wavelength"
             )));
         }
-        let warns = comm.is_root() && !(table.covers(lowest) && table.covers(highest));
-        Ok(warns.then(|| format!("{ranges}; the modes outside the table are left empty")))
+        let [dies_below, dies_above] = table.dies_away();
+        let remedy = if !table.covers(lowest) && lowest < table.range()[0] && !dies_below {
+            "Extend the table down to them, with a P(k) of 0 if they are to stay empty".to_owned()
+        } else if !table.covers(highest) && !dies_above {
+            format!("Extend the table, or leave the shorter waves empty with --noise-cutoff {last}")
+        } else {
+            return Ok(());
+        };
+        Err(Error::input(format!(
+            "{ranges}, so some have no P(k). {remedy}"
+        )))
     }
 
     /// Collective: refuses a P(k) that is no power at some mode, or is 0 at all.
@@ -233,33 +293,18 @@ impl<'a> RandomField<'a> {
     }
 
     /// A mode's φ and ψ in a box of unit volume.
-    fn draw(&self, field: usize, Mode { numbers, k }: Mode, power: f64) -> [f64; 2] {
-        let [first, second] = normal_pair(self.seed, field, numbers);
-        match &self.spectrum {
-            Spectrum::Vacuum {
-                masses_squared,
-                hubble,
-            } => {
-                // The flat vacuum of e^{Ht}φ in conformal time, whose velocity is ψ + Hφ.
-                let frequency = (k * k + masses_squared[field]).sqrt();
-                let phi = first / (2.0 * frequency).sqrt();
-                [phi, second * (frequency / 2.0).sqrt() - hubble * phi]
+    fn draw(&self, field: usize, mode: Mode, power: f64) -> [f64; 2] {
+        let normals = |field| normal_pair(self.seed, field, mode.numbers);
+        let size = match &self.spectrum {
+            Spectrum::Oscillators(oscillators) => {
+                let place = self.fields.partition_point(|&other| other < field);
+                return oscillators.draw(place, mode, |place| normals(self.fields[place]));
             }
-            Spectrum::Thermal {
-                masses_squared,
-                temperature,
-            } => {
-                let frequency = (k * k + masses_squared[field]).sqrt();
-                let occupation = (frequency / temperature).exp_m1().recip();
-                [
-                    first * (occupation / frequency).sqrt(),
-                    second * (occupation * frequency).sqrt(),
-                ]
-            }
-            Spectrum::Formula(_) => [first * power.sqrt(), 0.0],
-            Spectrum::PowerLaw { index } => [first * k.powf(index / 2.0), 0.0],
-            Spectrum::Table(table) => [first * table.power(k).sqrt(), 0.0],
-        }
+            Spectrum::Formula(_) => power.sqrt(),
+            Spectrum::PowerLaw { index } => mode.k.powf(index / 2.0),
+            Spectrum::Table(table) => table.power(mode.k).sqrt(),
+        };
+        [normals(field)[0] * size, 0.0]
     }
 }
 
@@ -272,49 +317,4 @@ pub fn formula(text: &str, config: &Config) -> Result<Formula> {
         }
         Formula::of_variable("k", text, scope).map_err(|cause| Error::input(format!("the formula for --noise-spectrum {cause}")))
     })
-}
-
-/// Collective: each field's V″ where all have their means, with the ξR that the potential lacks.
-fn masses_squared(
-    noise: &Noise,
-    problem: &Problem,
-    background: &Source,
-    ricci_scalar: f64,
-    comm: &Communicator,
-) -> Result<PerField<f64>> {
-    let equation = &problem.equation;
-    let means = (0..equation.field_count()).map(|field| background.mean(field, comm));
-    let means = means.collect::<Result<PerField<f64>>>()?;
-    let mut curvatures = problem.potential_at(0.0).curvatures(&means);
-    for (field, xi) in problem.coupled_fields() {
-        curvatures[field] += xi * ricci_scalar;
-    }
-    if let Some(&field) = noise
-        .fields
-        .iter()
-        .find(|&&field| !curvatures[field].is_finite())
-    {
-        let kind = if noise.shape == NoiseShape::Vacuum {
-            "vacuum"
-        } else {
-            "thermal"
-        };
-        let show = |(name, &mean)| format!("{name} = {}", rounded(mean));
-        let point: Vec<_> = equation
-            .field_names()
-            .into_iter()
-            .zip(&means)
-            .map(show)
-            .collect();
-        return Err(Error::input(format!(
-            "--noise {kind} needs the mass of {}, and the potential has no finite second derivative at the mean, {}. Start elsewhere, or use --noise power-law",
-            equation.field_name(field),
-            point.join(", ")
-        )));
-    }
-    // An unstable mode has no vacuum, so it starts as a massless one.
-    Ok(curvatures
-        .iter()
-        .map(|curvature| curvature.max(0.0))
-        .collect())
 }

@@ -2,10 +2,10 @@
 
 use super::file::InitialFile;
 use super::source;
-use super::table::Table;
 use crate::Result;
 use crate::config::{Base, Config, Key, NoiseShape, Settings};
 use crate::notice::Notice;
+use crate::table::Spectrum;
 
 impl Settings {
     /// Checks everything, and logs what the user should know about the result.
@@ -37,13 +37,13 @@ impl Config {
 fn with_inputs(settings: &Settings) -> Result<(Config, Vec<Notice>, Vec<Notice>)> {
     let (equation, initial) = settings.initial()?;
     let file = match &initial.base {
-        Base::File(files) => Some(InitialFile::open(files, &equation)?),
+        Base::File(files) => Some(InitialFile::open(files, &equation, settings.grid())?),
         _ => None,
     };
     let mut notices = Vec::new();
     if let Some(NoiseShape::Table(path)) = initial.noise.as_ref().map(|noise| &noise.shape) {
         let note = |note| Notice::note(format!("--noise-table {}: {note}", path.display()));
-        notices.extend(Table::read(path)?.notes.into_iter().map(note));
+        notices.extend(Spectrum::read(path)?.notes.into_iter().map(note));
     }
     let (config, warnings) = settings.with_shape(file.as_ref().map(InitialFile::shape))?;
     if let Base::Formulas(texts) = &initial.base {
@@ -59,8 +59,11 @@ fn with_inputs(settings: &Settings) -> Result<(Config, Vec<Notice>, Vec<Notice>)
     if let Some(file) = file {
         let masses = [Key::Mass, Key::MassSquared];
         let given = |key| {
-            settings.has(key)
+            let has_terms = Key::OF_THE_TERMS.iter().any(|&key| settings.has(key));
+            settings.names(key)
                 || Key::OF_THE_TERMS.contains(&key) && settings.has(Key::Potential)
+                || key == Key::Potential && has_terms
+                || key == Key::CosineScale && settings.names(Key::Cosine)
                 || masses.contains(&key) && masses.iter().any(|&key| settings.has(key))
         };
         notices.extend(file.notices(&config, &given)?);

@@ -1,6 +1,7 @@
 //! The values of the fields before any noise is added.
 
 use std::f64::consts::TAU;
+use std::ops::Range;
 
 use super::file::InitialFile;
 use crate::communicator::Communicator;
@@ -49,41 +50,55 @@ impl<'a> Source<'a> {
         let mut values = Vec::new();
         let streamed =
             pieces(comm.slab(self.lattice).sites(), TRANSFER_SITES).try_for_each(|piece| {
-                values.resize(piece.len(), 0.0);
-                self.fill(component, piece.start, &mut values)?;
-                match values.iter().position(|value| !value.is_finite()) {
-                    Some(index) => {
-                        Err(self.not_finite(component, piece.start + index, values[index]))
-                    }
-                    None => take(piece.start, &mut values),
-                }
+                self.read(component, piece.clone(), &mut values)?;
+                take(piece.start, &mut values)
             });
         comm.agree(streamed)
     }
 
-    /// Collective: a field's mean. It is summed in fixed point, where the order of the terms,
-    /// and so the number of ranks, cannot change a bit.
-    pub fn mean(&self, field: usize, comm: &Communicator) -> Result<f64> {
-        const UNIT: f64 = (1u64 << 62) as f64;
-        let mut largest = [f64::MIN_POSITIVE];
-        self.stream(Variable::Phi.of(field), comm, |_, values| {
-            largest[0] = values
-                .iter()
-                .fold(largest[0], |most, value| most.max(value.abs()));
+    /// Collective: the same for all fields together, without their momenta.
+    pub fn stream_fields(
+        &self,
+        comm: &Communicator,
+        mut take: impl FnMut(&[Vec<f64>]),
+    ) -> Result<()> {
+        let mut fields = vec![Vec::new(); self.equation.field_count()];
+        let mut pieces = pieces(
+            comm.slab(self.lattice).sites(),
+            TRANSFER_SITES / fields.len(),
+        );
+        comm.agree(pieces.try_for_each(|piece| {
+            for (field, values) in fields.iter_mut().enumerate() {
+                self.read(Variable::Phi.of(field), piece.clone(), values)?;
+            }
+            take(&fields);
             Ok(())
-        })?;
-        comm.max(&mut largest);
+        }))
+    }
 
-        let mut sum = 0;
-        self.stream(Variable::Phi.of(field), comm, |_, values| {
-            let units = values
-                .iter()
-                .map(|value| (value / largest[0] * UNIT) as i64);
-            sum += units.map(i128::from).sum::<i128>();
-            Ok(())
-        })?;
-        let sum: i128 = comm.all_gather(&[sum]).into_iter().sum();
-        Ok(sum as f64 / UNIT / self.lattice.site_count() as f64 * largest[0])
+    /// The formula that `component` comes from, if it does.
+    pub fn formula(&self, component: Component) -> Option<&Formula> {
+        match &self.kind {
+            Kind::Formulas(all) => Some(&all[component.index()]),
+            _ => None,
+        }
+    }
+
+    /// Whether the data join up across the box whatever they look like, as an earlier run's do.
+    pub fn is_periodic(&self) -> bool {
+        matches!(
+            self.kind,
+            Kind::Wave { .. } | Kind::File(InitialFile::Earlier(_), _)
+        )
+    }
+
+    fn read(&self, component: Component, sites: Range<usize>, values: &mut Vec<f64>) -> Result<()> {
+        values.resize(sites.len(), 0.0);
+        self.fill(component, sites.start, values)?;
+        match values.iter().position(|value| !value.is_finite()) {
+            Some(index) => Err(self.not_finite(component, sites.start + index, values[index])),
+            None => Ok(()),
+        }
     }
 
     fn fill(&self, component: Component, first_site: usize, values: &mut [f64]) -> Result<()> {
@@ -128,6 +143,9 @@ impl<'a> Source<'a> {
                 "Mend it in {}, where it may mark missing data",
                 files.fields
             ),
+            Kind::Formulas(ref all) if all[component.index()].has_an_open_table() => {
+                "A --table that ends before it is flat has no value beyond that end. Extend the table, or say what holds there, as in `r < 5 ? f(r) : 0`".into()
+            }
             Kind::Formulas(_) => "Guard the formula there, as in `if(x > 0, sin(x)/x, 1)`".into(),
         };
         Error::input(format!(
@@ -138,7 +156,7 @@ impl<'a> Source<'a> {
 }
 
 /// What messages call the data of a component.
-fn subject(equation: &Equation, component: Component) -> String {
+pub fn subject(equation: &Equation, component: Component) -> String {
     match (equation.names.get(component.field), component.kind) {
         (Some(name), Variable::Psi) => format!("velocity of {name}"),
         _ => equation.component_name(component),
@@ -161,7 +179,7 @@ pub fn formulas(texts: &[Option<String>], config: &Config) -> Result<Vec<Formula
 }
 
 fn open_on(files: &Files, equation: &Equation, lattice: &Lattice) -> Result<InitialFile> {
-    let file = InitialFile::open(files, equation)?;
+    let file = InitialFile::open(files, equation, Some(lattice.sites))?;
     if file.shape().sites == lattice.sites {
         return Ok(file);
     }

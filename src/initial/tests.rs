@@ -14,7 +14,12 @@ fn loaded(settings: &str, ranks: usize) -> Result<[Vec<f64>; 3]> {
         let mut backend = device.backend(&config.problem, &comm)?;
         // Ranks thus differ in whether they draw a momentum along with its field.
         let spare_bytes = if comm.is_root() { f64::INFINITY } else { 0.0 };
-        load(&config, &comm, backend.as_mut(), spare_bytes)?;
+        let loading = Loading {
+            noise: Some(Curvature::at_the_start(&config.problem.background)),
+            variables: &Variable::BOTH,
+            spare_bytes,
+        };
+        load(&config, &comm, backend.as_mut(), loading)?;
         backend.start(0)?;
         let [phi, psi] = Variable::BOTH.map(|field| {
             let mut values = vec![0.0; comm.slab(lattice).sites().len()];

@@ -3,6 +3,8 @@
 //! A conserving solve takes the potential at its middle, and is not damped. Its energy is summed at both of
 //! its ends, and whatever changes between one solve and the next is work.
 
+use std::ops::Range;
+
 use super::background::lapse;
 use super::observables::{Combine, SiteProgram, Sources};
 use super::potential::{
@@ -11,7 +13,7 @@ use super::potential::{
 use super::{Background, Expansion, Lattice, Problem, Substep};
 
 /// An absorbing layer's γ at the box's face, times its width.
-const ABSORPTION: f64 = 30.0;
+pub const ABSORPTION: f64 = 30.0;
 
 /// The friction γ of φ_tt + (3H + γ)φ_t + ….
 #[derive(Debug, Clone, PartialEq)]
@@ -32,8 +34,15 @@ impl Graph {
         })
     }
 
-    /// The γ of a layer of this `width` inside each face of the box.
-    pub fn absorption(&mut self, lattice: &Lattice, width: f64) -> Affine {
+    /// The γ of a layer of this `width` inside each face of the box. The layer is comoving, so a wave
+    /// takes a times as long to cross it.
+    pub fn absorption(&mut self, problem: &Problem, width: f64) -> Affine {
+        let profile = self.layer(&problem.lattice, width);
+        let scale_factor = self.input(Input::ScaleFactor);
+        self.divide(profile, scale_factor)
+    }
+
+    fn layer(&mut self, lattice: &Lattice, width: f64) -> Affine {
         lattice
             .active_axes()
             .fold(Affine::constant(0.0), |sum, axis| {
@@ -98,6 +107,17 @@ impl Problem {
     /// The potential as it is at the time `t`.
     pub fn potential_at(&self, t: f64) -> super::Potential {
         self.equation.potential.frozen(&self.instant(t))
+    }
+
+    /// The first of `steps` in which the potential may jump in time.
+    pub fn first_jump(&self, mut steps: Range<u64>) -> Option<u64> {
+        if !self.equation.potential.changes_in_time() {
+            return None;
+        }
+        let graph = self.equation.potential.graph();
+        let sides = |step| graph.sides_at(&self.instant(self.time(step)));
+        let first = Some(sides(steps.start)).filter(|sides| !sides.is_empty())?;
+        steps.find(|step| sides(step + 1) != first)
     }
 
     /// What ψ is multiplied by before a step, and after it.

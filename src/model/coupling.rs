@@ -17,10 +17,12 @@ const EXTRAPOLATIONS: usize = 7;
 /// A stage's row has these sums of each coupled field: Σφ², Σφp/a³ and Σp²/a³.
 pub const SUMS_OF_A_FIELD: usize = 3;
 
-/// After all of those, it has each one's matrix for the drift before the stage, row after row.
+/// After all of those, it has each one's matrix for the drift before the stage, row after row, and then one
+/// for any tensor modes.
 pub const MATRIX: usize = 4;
 
-/// The unknowns before the matrices: the rises of a/a₀, (a/a₀)²u, cosmic time and ∫(a₀/a)³dt.
+/// The unknowns before the matrices: the rises of a/a₀, (a/a₀)²u, cosmic time and ∫(a₀/a)³dt. With
+/// gravitational waves, ∫(a₀/a)³dt/F follows the matrices.
 const OF_THE_UNIVERSE: usize = 4;
 
 /// The means that relate H to u.
@@ -38,6 +40,15 @@ pub struct Coupling {
 impl Coupling {
     pub fn hubble(&self, law: Friedmann, canonical: f64) -> f64 {
         (self.flux + law.planck_mass.powi(2) * canonical) / self.inertia
+    }
+
+    /// `state` with the u that goes with its H, if these are the means of momenta a³φ_t.
+    pub fn with_canonical_hubble(&self, law: Friedmann, state: ExpansionState) -> ExpansionState {
+        let root = state.hubble.value() * self.planck_squared - self.flux;
+        ExpansionState {
+            canonical_hubble: Some((root / law.planck_mass.powi(2)).into()),
+            ..state
+        }
     }
 
     /// Solves the constraint, if these are the means of momenta a³φ_t and the fields have the mean
@@ -74,6 +85,20 @@ impl Problem {
 
     pub fn is_coupled(&self) -> bool {
         !self.coupled_fields().is_empty()
+    }
+
+    /// How many matrices a stage's row has.
+    pub fn drift_matrices(&self) -> usize {
+        self.coupled_fields().len() + usize::from(self.is_coupled() && self.waves.is_some())
+    }
+
+    /// Which of them drifts this field or tensor mode, if any does.
+    pub fn drift_matrix_of(&self, field: usize) -> Option<usize> {
+        let coupled = self.coupled_fields();
+        match field < self.equation.field_count() {
+            true => coupled.iter().position(|one| one.0 == field),
+            false => self.is_coupled().then_some(coupled.len()),
+        }
     }
 
     /// The state's momentum of `field` is a³(φ_t + this·Hφ).
@@ -129,6 +154,7 @@ struct Drift {
     momenta: Value,
     /// ξ, with ⟨φ²⟩, ⟨φp⟩ and ⟨p²⟩.
     fields: Vec<(f64, [Value; 3])>,
+    has_waves: bool,
 }
 
 impl Drift {
@@ -158,7 +184,8 @@ impl Drift {
 
     /// The rates of the unknowns in cosmic time, and the lapse.
     fn rates(&self, b: &mut Builder, rises: &[Value]) -> (Vec<Value>, Value) {
-        let ([flux, inertia, _, momenta], clock) = (self.means(b, rises), self.law.clock);
+        let ([flux, inertia, effective_planck_squared, momenta], clock) =
+            (self.means(b, rises), self.law.clock);
         let (growth, planck_squared) = (b.add(Value::ONE, rises[0]), self.law.planck_mass.powi(2));
         let ([lapse, volume, dilution], area) = (self.law.powers(b, growth), b.mul(growth, growth));
         let start = b.apply(Op::Add, self.kicked.hubble);
@@ -198,6 +225,9 @@ impl Drift {
                 rates.extend([0, 1].map(|column| dot(b, row, [upper[column], lower[column]])));
             }
         }
+        if self.has_waves {
+            rates.push(b.apply(Op::Div, [dilution, effective_planck_squared]));
+        }
         (rates, b.mul(lapse, self.kicked.lapse))
     }
 }
@@ -225,11 +255,12 @@ impl Friedmann {
             kicked,
             momenta: b.mul(kinetic, kicked.dilution) * per_site,
             fields,
+            has_waves: problem.waves.is_some(),
         };
 
         // The registers hold the midpoint rule's last two results, and the extrapolation so far.
         let (unknowns, columns) = (
-            OF_THE_UNIVERSE + MATRIX * coupled.len(),
+            OF_THE_UNIVERSE + MATRIX * coupled.len() + usize::from(drift.has_waves),
             problem.stage_columns(),
         );
         let [goes_on, share, weight] = given(columns + 3 * unknowns);
@@ -258,8 +289,9 @@ impl Friedmann {
         let changes = [b.mul(kicked.a, rises[0]), b.apply(Op::Div, [change, area])];
         let lead = b.mul(rises[3], kicked.dilution);
         let mut outputs = self.weights(b, kicked, changes, lead, [rises[2], Value::ZERO]);
-        outputs.extend(&drift.means(b, &vec![Value::ZERO; unknowns])[..3]);
-        for rises in rises[OF_THE_UNIVERSE..].chunks(MATRIX) {
+        let before = drift.means(b, &vec![Value::ZERO; unknowns]);
+        outputs.extend(&before[..3]);
+        for rises in rises[OF_THE_UNIVERSE..].chunks_exact(MATRIX) {
             let [upper, lower] = matrix(b, rises);
             outputs.extend([
                 upper[0],
@@ -267,6 +299,16 @@ impl Friedmann {
                 b.mul(lower[0], kicked.volume),
                 lower[1],
             ]);
+        }
+        if drift.has_waves {
+            let after = drift.means(b, &rises)[2];
+            // Without a drift it is exactly 1, however a device rounds the two.
+            let [whole_span] = given(stage_column!(span));
+            let moves = b.apply(Op::Abs, [whole_span]);
+            let growth = b.apply(Op::Div, [after, before[2]]);
+            let growth = b.apply(Op::Select, [moves, growth, Value::ONE]);
+            let lead = b.mul(rises[unknowns - 1], kicked.dilution);
+            outputs.extend([growth, b.mul(lead, after), Value::ZERO, Value::ONE]);
         }
         let outputs = [outputs, latest, next, rises].concat();
         Flow {

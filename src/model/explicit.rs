@@ -110,7 +110,9 @@ impl Problem {
 
     /// The numbers of a stage's row: the members of [`Stage`], and then those of coupled fields.
     pub fn stage_columns(&self) -> usize {
-        Stage::COLUMNS + (SUMS_OF_A_FIELD + MATRIX) * self.coupled_fields().len()
+        Stage::COLUMNS
+            + SUMS_OF_A_FIELD * self.coupled_fields().len()
+            + MATRIX * self.drift_matrices()
     }
 
     /// How many of those, from [`Stage::sums`] on, a pass has to sum.

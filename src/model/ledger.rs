@@ -4,10 +4,17 @@ use serde::{Deserialize, Serialize};
 
 use super::background::{Passage, lapse};
 use super::sum::Sum;
-use super::{Energies, ExpansionState, Measurement, Problem, Substep};
+use super::{Energies, ExpansionState, FieldMeasurement, Measurement, PerField, Problem, Substep};
 
 /// The vibrations have set in at the first row whose roughness is above this.
 pub const ONSET_ROUGHNESS: f64 = 0.1;
+
+/// Rounding the fields costs about ε times the energy of a wave as large as they are. So a conserving step
+/// is judged against this share of that energy at least, and an explicit one against ε over it.
+const SHARE_OF_A_WHOLE_WAVE: f64 = 1e-4;
+
+/// A source is looked at up to 2^this steps ahead.
+const DOUBLINGS_AHEAD: u32 = 10;
 
 /// Both integrals are trapezoid sums, so each state enters once, with a share of the substep
 /// before it and of the one after. A back end therefore only sums the state that a substep
@@ -21,6 +28,9 @@ pub struct Ledger {
     work: Sum,
     /// H_C − H̃_C
     hamiltonian_work: Sum,
+    /// The largest |W| so far, which also bounds the energy so far.
+    #[serde(default)]
+    largest_work: f64,
 }
 
 /// One row of the series; `docs/method.md` defines each quantity.
@@ -44,18 +54,21 @@ impl Ledger {
             initial,
             work: Sum::default(),
             hamiltonian_work: Sum::default(),
+            largest_work: 0.0,
         }
     }
 
     /// Enters the state that `substep` starts from.
     pub fn enter(&mut self, substep: &Substep, energies: &Energies) {
         self.add(&substep.passage, energies);
+        self.largest_work = self.largest_work.max(self.work.value().abs());
     }
 
     /// Books work that the explicit stepper has summed.
     pub fn book(&mut self, work: f64) {
         self.work.add(work);
         self.hamiltonian_work.add(work);
+        self.largest_work = self.largest_work.max(self.work.value().abs());
     }
 
     fn add(&mut self, passage: &Passage, energies: &Energies) {
@@ -90,6 +103,7 @@ impl Ledger {
         step: u64,
         measured: &Measurement,
         iterations: f64,
+        rounding: f64,
     ) -> Row {
         let energies = &measured.energies;
         let mut closed = *self;
@@ -128,7 +142,21 @@ impl Ledger {
 
         let hamiltonian: f64 = energies.hamiltonian_parts().iter().sum();
         let imbalance = now * energies.total() - closed.work.value() - first * self.initial.total();
-        let size = (now * energies.magnitude()).max(first * self.initial.magnitude());
+        let share = match problem.is_explicit() {
+            true => rounding / SHARE_OF_A_WHOLE_WAVE,
+            false => SHARE_OF_A_WHOLE_WAVE,
+        };
+        let a = passage.scale_factor;
+        let least_density = (share * whole_wave(problem, step, measured))
+            .max(first_push(problem, step, a, measured));
+        let sizes = [
+            now * energies.magnitude(),
+            first * self.initial.magnitude(),
+            self.largest_work,
+            now * a.powi(3) * problem.lattice.volume() * least_density,
+        ];
+        let finite = sizes.into_iter().filter(|size| size.is_finite());
+        let size = finite.fold(0.0, f64::max);
         Row {
             t: problem.time(step),
             step,
@@ -142,4 +170,45 @@ impl Ledger {
             measured: *measured,
         }
     }
+}
+
+/// The energy density of a wave as large as the fields.
+fn whole_wave(problem: &Problem, step: u64, measured: &Measurement) -> f64 {
+    let potential = problem.potential_at(problem.time(step));
+    let means: PerField<f64> = measured.fields.iter().map(|field| field.mean).collect();
+    let of_field = |(index, field): (usize, &FieldMeasurement)| {
+        let mut point = means;
+        point[index] = field.rms.copysign(field.mean);
+        let curvature = potential.curvatures(&point)[index].abs();
+        curvature * field.rms.powi(2)
+    };
+    let parts = measured.fields.iter().enumerate().map(of_field);
+    parts.filter(|part| part.is_finite()).sum()
+}
+
+/// The energy density that a source is about to give in one step. Fields that start from rest have no
+/// energy of their own to judge their first explicit steps against.
+fn first_push(problem: &Problem, step: u64, a: f64, measured: &Measurement) -> f64 {
+    if !(problem.is_explicit() && problem.equation.potential.changes_in_time()) {
+        return 0.0;
+    }
+    let means: PerField<f64> = measured.fields.iter().map(|field| field.mean).collect();
+    let zeros: PerField<f64> = means.iter().map(|_| 0.0).collect();
+    let now = problem.potential_at(problem.time(step));
+    let squared_change = |doublings: u32| {
+        let later = problem.potential_at(problem.time(step + (1 << doublings)));
+        let of_field = |field: usize| {
+            let change = |point: &[f64]| {
+                later.graph().jet(point, field).slope - now.graph().jet(point, field).slope
+            };
+            // A mass that changes is no source, and leaves the force at 0 alone.
+            change(&means).powi(2).min(change(&zeros).powi(2))
+        };
+        (0..means.len()).map(of_field).sum::<f64>()
+    };
+    let changes = (0..=DOUBLINGS_AHEAD).map(squared_change);
+    let largest = changes
+        .filter(|change| change.is_finite())
+        .fold(0.0, f64::max);
+    largest * (lapse(a, problem.background.clock) * problem.dt).powi(2) / 2.0
 }

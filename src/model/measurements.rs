@@ -199,7 +199,7 @@ impl Spectrum {
         Column {
             is_optional: matches!(
                 self,
-                Self::Occupation(_) | Self::Contrast | Self::WaveOmegaCritical
+                Self::Occupation(_) | Self::Contrast | Self::WaveOmega | Self::WaveOmegaCritical
             ),
             ..column(name, long_name)
         }
@@ -426,6 +426,13 @@ impl Measurements {
             paths("histograms", &self.histograms),
         ]
         .concat()
+    }
+
+    /// The paths of those that only files of earlier releases have. On a prescribed background the fields'
+    /// density is not the critical one, and a share of it would pass for Ω.
+    pub fn retired(problem: &Problem) -> Vec<String> {
+        let is_prescribed = problem.background.friedmann().is_none();
+        Vec::from_iter(is_prescribed.then(|| "spectra/gw_omega".to_owned()))
     }
 
     /// Those of a file that is `lacking` some of them. It goes on as it began.

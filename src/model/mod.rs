@@ -7,7 +7,7 @@
 //! `docs/method.md` derives the scheme and the quantities monitored.
 
 pub mod background;
-mod changing;
+pub mod changing;
 pub mod coupling;
 pub mod declared_row;
 pub mod defects;
@@ -29,6 +29,7 @@ pub mod stability;
 pub mod state;
 pub mod stencil;
 pub mod sum;
+pub mod vacuum;
 pub mod waves;
 
 pub use background::{Background, Expansion, Friedmann, Substep};

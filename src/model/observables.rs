@@ -240,6 +240,18 @@ impl Observables {
         self.graph.divide(trace, inertia)
     }
 
+    /// F/M², where F = M² − Σξ⟨φ²⟩ is the square of the Planck mass that gravitational waves feel.
+    pub fn planck_share(&mut self) -> Affine {
+        let mut share = Affine::constant(1.0);
+        if let Some(law) = self.problem.background.friedmann() {
+            for (field, xi) in self.problem.coupled_fields() {
+                let square = self.graph.square(Affine::node(field));
+                share = share.plus(self.mean(square).times(-xi / law.planck_mass.powi(2)));
+            }
+        }
+        share
+    }
+
     /// What a coupling that acts back adds to ρ in Friedmann's constraint: Σξ(3H²⟨φ²⟩ + 6H⟨φφ_t⟩).
     pub(super) fn coupling_density(&mut self) -> Affine {
         let terms = self

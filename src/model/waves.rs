@@ -6,6 +6,9 @@
 //!
 //! The source S is Σ ∂ᵢm ∂ⱼm over the fields, with differences of m = φ + w(−3)ψ. Only the
 //! transverse traceless part is ever looked at, so u_zz times the identity is left out of u.
+//!
+//! Where a [coupling](super::coupling) acts back on the expansion, F = M² − Σξ⟨φ²⟩ takes the place of M².
+//! The state then holds u and π times F/M², which leaves the kick as it is.
 
 use super::potential::{Builder, Offset, Source, Value, along};
 use super::{Component, Problem, Variable};
@@ -30,7 +33,7 @@ pub enum WaveSource {
 
 impl Waves {
     pub fn new(planck_mass: f64) -> Self {
-        let source = WaveSource::Forward;
+        let source = WaveSource::Staggered;
         Self {
             planck_mass,
             source,

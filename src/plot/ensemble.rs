@@ -99,7 +99,15 @@ pub struct Spread {
 impl Spread {
     /// It has the points that every run of `ensemble` has, and holds one run's at a time.
     pub fn of(ensemble: &Source, read: impl Fn(&Source) -> Result<Vec<f64>>) -> Result<Self> {
-        let (mut means, others) = (read(ensemble)?, &ensemble.other_seeds);
+        Self::among(&Vec::from_iter(ensemble.runs()), read)
+    }
+
+    /// The same for some of its `runs`. With none, it has one point that is NaN.
+    pub fn among(runs: &[&Source], read: impl Fn(&Source) -> Result<Vec<f64>>) -> Result<Self> {
+        let (mut means, others) = match runs.split_first() {
+            Some((first, others)) => (read(first)?, others),
+            None => (vec![f64::NAN], runs),
+        };
         let firsts = means.iter().filter(|_| !others.is_empty());
         let mut scatter: Vec<_> = firsts.map(|&first| [0.0, first]).collect();
         for (run, before) in others.iter().zip(1..) {

@@ -229,7 +229,7 @@ pub fn shared_potential(sources: &[Source]) -> Option<Label> {
 
 fn shared(sources: &[Source], keys: impl IntoIterator<Item = Key>) -> Label {
     let is_shared =
-        |key: &Setting| !varies(sources, key) && sources[0].file.config().value(key).is_some();
+        |key: &Setting| !varies(sources, key) && sources[0].file.config().is_notable(key);
     let settings = keys.into_iter().flat_map(|key| settings_of(sources, key));
     Label::list(
         settings

@@ -35,7 +35,6 @@ pub enum Kind {
     /// The field on a plane
     Slice,
     /// Where a 3D field has the value --level, shaded in its box
-    #[value(alias = "isosurface")]
     Surface,
     /// A 3D field's greatest, least or mean value along an axis
     Projection,
@@ -46,24 +45,14 @@ pub enum Kind {
     /// The occupation number n(k) of a field
     Occupation,
     /// The variance per ln k of the density contrast
-    #[value(alias = "density-power", alias = "density_power", alias = "contrast")]
     Density,
     /// The distribution of each field and of the density
-    #[value(alias = "histograms")]
     Histogram,
     /// The spectrum of the gravitational waves, as their share of the critical density per ln k; where H = 0, as their density
-    #[value(
-        alias = "gravitational-waves",
-        alias = "waves",
-        alias = "gw-omega",
-        alias = "gw_omega"
-    )]
     Gw,
     /// That spectrum redshifted to today, as Ω h² against hertz; it needs --energy-unit
-    #[value(alias = "gw_today")]
     GwToday,
     /// Any series, by the names in --series; without those, the run's measures
-    #[value(alias = "measures")]
     Series,
     /// For a sweep, the number --y of each run against the parameter --x
     Summary,

@@ -8,8 +8,9 @@ use super::moments::Moments;
 use super::{Kind, Request, Source};
 use crate::Result;
 use crate::analysis::today;
-use crate::model::Lattice;
 use crate::model::measurements::{Quantity, Spectrum};
+use crate::model::{Lattice, Problem};
+use crate::spectrum::Bins;
 use crate::store::Stream;
 
 /// How many of a lone run's spectra are drawn unless times are given.
@@ -104,11 +105,16 @@ pub fn spectrum(kind: Kind, sources: &[&Source], request: &Request) -> Result<Pa
         false => Ok([1.0; 2]),
     };
     let is_critical = (sources.iter()).all(|source| source.file.config().problem.expands());
+    let is_per_log = matches!(kind, Kind::Variance | Kind::Density);
     for source in sources {
         let spectrum = spectrum_of(kind, source, request)?;
         let (shells, lattice) = (source.file.shells()?, &source.file.config().problem.lattice);
         // Shell 0 is the mean, which a logarithmic axis has no place for.
-        let (k, counts) = (&shells.k[1..], &shells.counts[1..]);
+        let k = match is_per_log {
+            true => seen_wave_numbers(&source.file.config().problem),
+            false => shells.k[1..].to_vec(),
+        };
+        let (k, counts) = (&k[..], &shells.counts[1..]);
         let weigh = |(&value, (&k, count)): (&f64, (&f64, &f64))| match kind {
             Kind::Occupation | Kind::Gw => value,
             Kind::Spectrum => value / count * lattice.volume(),
@@ -127,7 +133,8 @@ pub fn spectrum(kind: Kind, sources: &[&Source], request: &Request) -> Result<Pa
         for (row, time) in chosen_rows(source, request, default, first)? {
             let [unit, factor] = factors(source, row)?;
             let spacings = lattice.active_axes().map(|axis| lattice.spacing(axis));
-            limits.extend(spacings.reduce(f64::max).map(|spacing| unit * PI / spacing));
+            let coarsest = spacings.reduce(f64::max).filter(|_| !is_per_log);
+            limits.extend(coarsest.map(|spacing| unit * PI / spacing));
             let spread = Spread::of(source, |run| {
                 let values = match kind {
                     Kind::Gw => waves_per_log(run, row, is_critical)?,
@@ -163,7 +170,11 @@ pub fn spectrum(kind: Kind, sources: &[&Source], request: &Request) -> Result<Pa
         Kind::Spectrum => (titled("Power spectrum"), "*P*(*k*)"),
         _ => (titled("Variance per ln *k*"), "Δ^{2}(*k*)"),
     };
-    let across = if is_today { "*f* / Hz" } else { "comoving *k*" };
+    let across = match (is_today, is_per_log) {
+        (true, _) => "*f* / Hz",
+        (_, true) => "comoving *k* of the lattice",
+        _ => "comoving *k*",
+    };
     let [across, values] = [across, quantity].map(Axis::logarithmic);
     let mut panel = moments.draw_on(Panel::new(title, across, values));
     let extent = &mut panel.values.extent;
@@ -173,6 +184,22 @@ pub fn spectrum(kind: Kind, sources: &[&Source], request: &Request) -> Result<Pa
     }
     panel.uprights = marks(limits);
     Ok(panel)
+}
+
+/// The wave number that the Laplacian sees in each shell after the mean, up to π/Δx and for as long as it
+/// rises. A mode evolves by that one, and the shells beyond hold only some directions.
+fn seen_wave_numbers(problem: &Problem) -> Vec<f64> {
+    let (lattice, bins) = (
+        &problem.lattice,
+        Bins::new(&problem.lattice, problem.stencil()),
+    );
+    let coarsest = (lattice.active_axes().map(|axis| lattice.spacing(axis))).fold(0.0, f64::max);
+    let is_kept = |&shell: &usize| {
+        let is_within = bins.k[shell] < PI / coarsest + bins.width / 2.0;
+        shell == 1 || is_within && bins.k_lattice[shell] > bins.k_lattice[shell - 1]
+    };
+    let kept = (1..bins.k.len()).take_while(is_kept);
+    kept.map(|shell| bins.k_lattice[shell]).collect()
 }
 
 /// Whether all that a field has beside its mean is rounding.
@@ -211,4 +238,25 @@ fn modes_per_log(lattice: &Lattice, k: f64) -> f64 {
         .active_axes()
         .map(|axis| k * lattice.lengths[axis] / TAU);
     unit_sphere * wave_numbers.product::<f64>()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Config;
+
+    fn seen(settings: &str) -> Vec<f64> {
+        seen_wave_numbers(&Config::from_toml(settings).unwrap().problem)
+    }
+
+    #[test]
+    fn a_variance_has_the_lattices_wave_numbers_while_they_rise() {
+        let line = seen("grid = 16\nlength = 16");
+        assert_eq!(line.len(), 8);
+        for (waves, k) in (1..).zip(line) {
+            assert!((k - 2.0 * (PI * f64::from(waves) / 16.0).sin()).abs() < 1e-14);
+        }
+        assert_eq!(seen("grid = 16\nform = 1").len(), 4);
+        assert_eq!(seen("grid = 16^3").len(), 8);
+    }
 }

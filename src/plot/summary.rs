@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::chart::{Axis, Extent, Label, Panel, Pen};
+use super::chart::{Axis, Colour, Extent, Label, Panel, Pen};
 use super::ensemble::{self, Spread};
 use super::{Request, Source, naming};
 use crate::config::Setting;
@@ -12,6 +12,9 @@ use crate::{Error, Result};
 /// A file does not hold these.
 const TIMINGS: [&str; 2] = ["site_steps_per_second", "wall_seconds"];
 
+/// What says when a run ended. If it never met its `--stop-when`, that is only a bound.
+const OF_THE_CLOCK: [&str; 5] = ["t", "step", "steps", "cosmic_time", "scale_factor"];
+
 /// A line for each value of the other settings that differ.
 pub fn panel(ensembles: &[Source], request: &Request) -> Result<Panel> {
     let parameter = parameter(ensembles, request.x.as_deref())?;
@@ -20,16 +23,28 @@ pub fn panel(ensembles: &[Source], request: &Request) -> Result<Panel> {
     let mut firsts: Vec<_> = lines.iter().map(|line| line[0].clone()).collect();
     naming::name_apart_from(&mut firsts, &parameter);
 
-    let mut curves = Vec::new();
+    let is_a_bound = |run: &&Source| {
+        let has_a_test = run.file.config().stop_when.is_some();
+        OF_THE_CLOCK.contains(&name) && has_a_test && run.file.attribute("stopped_by").is_none()
+    };
+    let (mut curves, mut bounds) = (Vec::new(), Vec::new());
     for line in &mut lines {
         let place = |run: &Source| value_of(run, &parameter).unwrap_or(f64::NAN);
         line.sort_by(|a, b| place(a).total_cmp(&place(b)));
-        let points = (line.iter()).map(|runs| Spread::of(runs, |run| Ok(vec![number(run, name)?])));
-        let spread = Spread::joined(points.collect::<Result<_>>()?);
+        let mut points = Vec::new();
+        for ensemble in line.iter() {
+            let (unstopped, others): (Vec<_>, Vec<_>) = ensemble.runs().partition(is_a_bound);
+            points.push(Spread::among(&others, |run| Ok(vec![number(run, name)?]))?);
+            for run in unstopped {
+                bounds.push([place(run), number(run, name)?]);
+            }
+        }
+        let spread = Spread::joined(points);
         curves.push((line.iter().map(place).collect::<Vec<_>>(), spread));
     }
     let xs: Extent = curves.iter().flat_map(|curve| curve.0.clone()).collect();
-    let ys: Extent = (curves.iter().flat_map(|curve| curve.1.means.clone())).collect();
+    let means = curves.iter().flat_map(|curve| curve.1.means.clone());
+    let ys: Extent = means.chain(bounds.iter().map(|bound| bound[1])).collect();
     let across = Axis::suiting(naming::symbol(&parameter), xs).with_margin(xs);
     let values = Axis::suiting(Label::plain(name), ys);
     let is_a_series = summary_of(&ensembles[0])?.get(name).is_none();
@@ -39,6 +54,14 @@ pub fn panel(ensembles: &[Source], request: &Request) -> Result<Panel> {
         let line = spread.whole_line(&xs, panel.values.logarithmic);
         panel.add_curve(first.name, Pen::distinct(index), line);
     }
+    let mut label = Label::plain("never stopped: a bound, in no mean");
+    for bound in bounds {
+        panel.add_curve(
+            std::mem::take(&mut label),
+            Pen::solid(Colour::GREY).dashed(2),
+            vec![bound],
+        );
+    }
     if ys.low > ys.high {
         panel.note = Label::plain("no run has a value");
     }
@@ -47,8 +70,9 @@ pub fn panel(ensembles: &[Source], request: &Request) -> Result<Panel> {
 
 /// A grid or a box counts by its first side.
 fn value_of(run: &Source, parameter: &Setting) -> Option<f64> {
-    let text = run.file.config().value_text(parameter);
-    text.split('x').next()?.parse().ok()
+    let config = run.file.config();
+    let first_side = || config.value_text(parameter).split('x').next()?.parse().ok();
+    config.number(parameter).or_else(first_side)
 }
 
 /// The one that is `named`, or else the only one that differs.

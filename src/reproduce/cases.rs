@@ -38,7 +38,7 @@ impl Case {
     /// The paper's settings are spelt out, so that they do not follow the defaults.
     pub fn config(self, t_end: f64) -> Result<Config> {
         let Self { form, hubble, p } = self;
-        Config::from_stored(&format!(
+        Config::from_toml(&format!(
             "form = '{form}'\nhubble = {hubble:?}\np = {p}\nmass = 1\nlambda = 1\namplitude = 4\n\
              grid = 200\nlength = 1\ndt = 0.001\nt_end = {t_end:?}"
         ))

@@ -5,7 +5,7 @@ use std::path::Path;
 use super::{
     Monitor, Start, Summary, begin, from_root, on_root, opening, transfer, warn_of_precision,
 };
-use crate::backend::{Backend, Device, shift_momenta};
+use crate::backend::{Backend, Device, shift_momenta, start_with_hubble};
 use crate::communicator::Communicator;
 use crate::config::Config;
 use crate::model::background::Origin;
@@ -86,7 +86,18 @@ impl Trunk {
         let (own, lattice) = (&self.config.problem.lattice, &problem.lattice);
         let mut losses = Vec::new();
         for component in problem.components().take(self.held) {
-            let read = (self.file.as_ref()).map(|file| move |sites| file.read(component, sites));
+            // The tensor modes go as 1/M², so they become those that the new M would have given.
+            let masses = self.config.problem.waves.zip(problem.waves);
+            let masses = masses.filter(|_| problem.wave_of(component).is_some());
+            let factor = masses.map_or(1.0, |(old, new)| {
+                (old.planck_mass / new.planck_mass).powi(2)
+            });
+            let read = self.file.as_ref().map(|file| {
+                move |sites| {
+                    let values = file.read(component, sites)?.into_iter();
+                    Ok(values.map(|value| factor * value).collect())
+                }
+            });
             if own.sites == lattice.sites {
                 let write =
                     |first_site, values: &[f64]| backend.write(component, first_site, values);
@@ -152,8 +163,7 @@ pub fn branch(
         trunk.config.problem.clone(),
         comm.slab(&config.problem.lattice).sites().len(),
     );
-    let keeps_hubble =
-        has_constraint_of(&config.problem, &parent) && is_canonical == parent.is_coupled();
+    let keeps_hubble = has_constraint_of(&config.problem, &parent);
     begin(config, device, comm, monitor, |_| {
         let (mut opened, step) = (
             comm.agree(device.backend(&config.problem, comm))?,
@@ -161,7 +171,10 @@ pub fn branch(
         );
         let backend = opened.as_mut();
         trunk.load(&config.problem, comm, backend)?;
-        if keeps_hubble {
+        if keeps_hubble && is_canonical != parent.is_coupled() {
+            let started = start_with_hubble(backend, &config.problem, comm, step, expansion_state);
+            return comm.agree(started).map(|measurement| (opened, measurement));
+        } else if keeps_hubble {
             backend.write_expansion_state(expansion_state);
             return (comm.agree(backend.start(step))).map(|measurement| (opened, measurement));
         }

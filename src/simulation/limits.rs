@@ -28,11 +28,11 @@ pub fn needs(config: &Config, device: &dyn Device, comm: &Communicator) -> Needs
     let (problem, lattice) = (&config.problem, &config.problem.lattice);
     let mut footprint = device.footprint(problem, comm);
     if config.initial.relax.is_some() && config.lineage.is_none() {
-        // The relaxed fields wait on the host while one back end takes the place of the other.
+        // The results of two flows wait on the host while one back end takes the place of another.
         let flow = device.footprint(&relaxation::problem_of(problem, 1.0), comm);
         let slabs = problem.equation.field_count() * lattice.layers().div_ceil(comm.size());
         footprint.host_bytes = footprint.host_bytes.max(flow.host_bytes)
-            + 8.0 * slabs as f64 * lattice.layer_sites() as f64;
+            + 16.0 * slabs as f64 * lattice.layer_sites() as f64;
         footprint.device_bytes = footprint.device_bytes.max(flow.device_bytes);
     }
     Needs {
@@ -195,8 +195,12 @@ fn check_disk(config: &Config, free: f64) -> Result<()> {
     )))
 }
 
-pub(super) fn check_disk_to_resume(config: &Config, run: &RunFile) -> Result<()> {
-    let (path, missing) = (run.path(), store::bytes_needed(config) - run.bytes_held());
+pub(super) fn check_disk_to_resume(
+    config: &Config,
+    run: &RunFile,
+    past: &store::Past,
+) -> Result<()> {
+    let (path, missing) = (run.path(), past.bytes_needed(config) - run.bytes_held(past));
     match free_disk(path) {
         Some(free) if missing > free => Err(Error::input(format!(
             "going on to t = {} needs another {} of disk space, and {} is free. Make room, or move {} to a larger disk",

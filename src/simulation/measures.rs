@@ -10,6 +10,7 @@ use crate::formula::Test;
 use crate::model::lattice::{TRANSFER_SITES, pieces};
 use crate::model::measurements::Quantity;
 use crate::model::observables::{Observables, Pass, SiteProgram};
+use crate::model::potential::Affine;
 use crate::model::potential::Id;
 use crate::model::{Component, Measurements, Problem, Row, Variable};
 
@@ -154,18 +155,16 @@ impl Measures {
     }
 }
 
-/// Collective: R for the state at `step`, if a coupling to it acts back on the expansion, and else 0.
-pub fn coupled_ricci_scalar(
+/// Collective: the value of one number for the whole lattice, such as R, in the state at `step`.
+pub fn number(
     problem: &Problem,
+    declare: fn(&mut Observables) -> Affine,
     backend: &mut dyn Backend,
     comm: &Communicator,
     step: u64,
 ) -> Result<f64> {
-    if !problem.is_coupled() {
-        return Ok(0.0);
-    }
     let mut observables = Observables::new(problem);
-    let value = observables.ricci_scalar();
+    let value = declare(&mut observables);
     let node = observables.graph.node_of(value);
     Ok(numbers(
         &observables,

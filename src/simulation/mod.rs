@@ -32,10 +32,10 @@ pub use summary::Summary;
 
 use crate::backend::Device;
 use crate::communicator::Communicator;
-use crate::config::Config;
+use crate::config::{Config, Key};
 use crate::model::Problem;
 use crate::spectrum::Bins;
-use crate::store::{Claim, Plan, RunFile, Stream, Writer};
+use crate::store::{Claim, Plan, RunFile, Writer};
 use crate::text::rounded;
 use crate::{Error, Result};
 use driver::{Driver, Output};
@@ -76,7 +76,11 @@ fn begin(
     let replaces = comm.any(claim.as_ref().is_some_and(|claim| claim.target().exists()));
 
     let (backend, measurement) = start(monitor)?;
-    let (tally, row) = Tally::begin(&config.problem, &measurement)?;
+    let (tally, row) = Tally::begin(
+        &config.problem,
+        &measurement,
+        device.description().precision.rounding_floor(),
+    )?;
     Start::new(&config.problem, row.step, &measurement).check_stability(&config.problem)?;
 
     let (bins, description) = (bins_of(config), device.description());
@@ -128,11 +132,10 @@ pub fn resume(
     let opened = on_root(comm, || {
         let (claim, run) = (Claim::existing(path)?, RunFile::open(path)?);
 
-        limits::check_disk_to_resume(config, &run)?;
         let saved = run.intact_checkpoint()?;
+        limits::check_disk_to_resume(config, &run, &run.past(saved.checkpoint.step)?)?;
         check_same_run(run.config(), config, saved.checkpoint.step)?;
-        let tally = Tally::restore(&saved.checkpoint, &config.schedule)
-            .map_err(|cause| run.damaged(cause))?;
+        let tally = Tally::restore(&saved.checkpoint).map_err(|cause| run.damaged(cause))?;
         if let Some(step) = LongStep::of_file(&run, config)? {
             step.tell(monitor);
         }
@@ -140,9 +143,13 @@ pub fn resume(
         let lacking = run.lacking().to_vec();
         Ok((claim, run, saved, (tally, expansion_state, lacking)))
     })?;
-    let (tally, expansion_state, lacking) =
+    let fields = opened
+        .as_ref()
+        .map(|(_, _, saved, _)| saved.checkpoint.fields);
+    let (mut tally, expansion_state, lacking): (Tally, _, Vec<String>) =
         from_root(comm, opened.as_ref().map(|(.., carried)| carried.clone()));
-    let measurements = config.measurements().without(&lacking);
+    tally.rounding = device.description().precision.rounding_floor();
+    let measurements = config.possible_measurements().without(&lacking);
 
     let mut backend = comm.agree(device.backend(&config.problem, comm))?;
     for component in config.problem.components() {
@@ -160,7 +167,7 @@ pub fn resume(
     let (bins, description) = (bins_of(config), device.description());
     let plan = Plan::new(config, &measurements, description.clone(), bins.as_ref());
     let reopen = |(claim, run, saved, _)| {
-        give_notice(&run, config, &description.precision.to_string());
+        warn_of_precision(&run, &description.precision.to_string());
         Writer::reopen(claim, plan, bins.as_ref(), run, &saved)
     };
     let (writer, needs_checkpoint) = comm.agree(opened.map(reopen).transpose())?.unzip();
@@ -174,6 +181,8 @@ pub fn resume(
     let mut driver = Driver::new(config, comm, monitor, backend, output, tally, started);
     if comm.any(needs_checkpoint == Some(true)) {
         driver.checkpoint()?;
+    } else {
+        driver.note_saved(|_| fields.expect("the root has the checkpoint"));
     }
     driver.run()
 }
@@ -185,24 +194,24 @@ fn bins_of(config: &Config) -> Option<Bins> {
         .map(|_| Bins::new(&config.problem.lattice, config.problem.stencil()))
 }
 
+const OF_THE_RECORDS: [Key; 9] = [
+    Key::Measure,
+    Key::StopWhen,
+    Key::SeriesEvery,
+    Key::SnapshotEvery,
+    Key::SnapshotFields,
+    Key::SnapshotStride,
+    Key::SnapshotPrecision,
+    Key::SnapshotDensity,
+    Key::SpectrumEvery,
+];
+
 fn check_same_run(stored: &Config, wanted: &Config, reached: u64) -> Result<()> {
     let physics = |config: &Config| Problem {
         max_iterations: 0,
         ..config.problem.clone()
     };
-    let records = |config @ Config { schedule, .. }: &Config| {
-        (
-            config.measures.clone(),
-            config.stop_when.clone(),
-            schedule.snapshot_fields.clone(),
-            schedule.series_every,
-            schedule.snapshot_every,
-            schedule.snapshot_stride,
-            schedule.has_rounded_snapshots,
-            schedule.snapshot_density,
-            schedule.spectrum_every,
-        )
-    };
+    let records = |config: &Config| OF_THE_RECORDS.map(|key| config.value(key));
     if physics(stored) != physics(wanted) || records(stored) != records(wanted) {
         return Err(Error::input(
             "a resumed run keeps its physics and its cadences. `kgds-gpu branch` goes on with others, in a new file",
@@ -225,28 +234,6 @@ pub fn check_later_end(config: &Config, reached: u64) -> Result<()> {
     Err(Error::input(format!(
         "--t-end {end} is not after t = {reached}, which the run has already reached. Give a later time, counted from t = 0"
     )))
-}
-
-/// Says what going on with `config` in `precision` costs.
-fn give_notice(run: &RunFile, config: &Config, precision: &str) {
-    let stored = &run.config().schedule;
-    let mut records = vec![(Stream::Fields, "snapshot")];
-    // Without a cadence, that is the only one worth having.
-    if stored.spectrum_cadence().is_none() {
-        records.push((Stream::Spectra, "spectrum"));
-    }
-    for (stream, record) in records {
-        if run.rows(stream) as u64 == stream.rows(stored)
-            && stream.is_due(stored, stored.steps)
-            && !stream.is_due(&config.schedule, stored.steps)
-        {
-            let end = rounded(config.problem.time(stored.steps));
-            log::warn!(
-                "the {record} at the old end, t = {end}, is off the cadence and is dropped, as in a run made straight through"
-            );
-        }
-    }
-    warn_of_precision(run, precision);
 }
 
 fn warn_of_precision(run: &RunFile, precision: &str) {

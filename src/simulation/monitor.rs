@@ -7,8 +7,9 @@ use crate::config::Config;
 
 /// Only the root rank's monitor is told anything; every rank's is asked whether to stop.
 pub trait Monitor {
-    /// Every rank's hears how far the initial fields have relaxed, and says whether to go on.
-    fn relaxing(&mut self, _done: f64) -> bool {
+    /// Every rank's hears how far a flow of the initial fields has come, and says whether to go on.
+    /// Another flow of more steps may follow.
+    fn relaxing(&mut self, _step: u64, _steps: u64) -> bool {
         !self.stop_wanted()
     }
 

@@ -1,14 +1,19 @@
 //! Brings a back end to the first state of a new run.
 
 use super::limits::spare_bytes;
-use super::measures::coupled_ricci_scalar;
-use super::{Monitor, relaxation};
+use super::{Monitor, measures, relaxation};
 use crate::backend::{Backend, Device, failure, start_on_constraint};
 use crate::communicator::Communicator;
-use crate::config::Config;
+use crate::config::{Config, NoiseShape};
+use crate::initial::Loading;
 use crate::model::lattice::{TRANSFER_SITES, pieces};
+use crate::model::observables::Observables;
+use crate::model::vacuum::Curvature;
 use crate::model::{ExpansionState, Measurement, Problem, Variable};
 use crate::{Error, Result, initial};
+
+/// The most of the density that vacuum noise may have where the fields drive the expansion.
+const MOST_OF_THE_DENSITY: f64 = 0.1;
 
 /// A back end, with the measurement of the state that it has started from.
 pub type Opened = (Box<dyn Backend>, Measurement);
@@ -31,26 +36,55 @@ pub fn load_and_start(
         (config.initial.relax).map(|span| relaxation::relaxed(config, span, device, comm, monitor));
     let relaxed = relaxed.transpose()?.unwrap_or_default();
     let mut backend = comm.agree(device.backend(problem, comm))?;
-    let changes_fields = relaxed.is_empty() && problem.is_coupled();
-    initial::load(config, comm, backend.as_mut(), spare)?;
-    for (field, slab) in relaxed.into_iter().enumerate() {
-        let write = |piece: std::ops::Range<usize>| {
-            backend.write(Variable::Phi.of(field), piece.start, &slab[piece])
+    let start_with = |backend: &mut dyn Backend, noise: Option<Curvature>| {
+        let loading = Loading {
+            noise,
+            variables: &Variable::BOTH[usize::from(!relaxed.is_empty())..],
+            spare_bytes: spare,
         };
-        comm.agree(pieces(0..slab.len(), TRANSFER_SITES).try_for_each(write))?;
+        initial::load(config, comm, backend, loading)?;
+        for (field, slab) in relaxed.iter().enumerate() {
+            let write = |piece: std::ops::Range<usize>| {
+                backend.write(Variable::Phi.of(field), piece.start, &slab[piece])
+            };
+            comm.agree(pieces(0..slab.len(), TRANSFER_SITES).try_for_each(write))?;
+        }
+        start(problem, 0, device, comm, backend, None)
+    };
+    let prescribed = Some(Curvature::at_the_start(&problem.background));
+    if problem.background.friedmann().is_none() || !has_velocities {
+        return start_with(backend.as_mut(), prescribed).map(|measurement| (backend, measurement));
     }
-    let mut measurement = start(problem, 0, device, comm, backend.as_mut(), None)?;
-    // H includes the energy of the noise, whose own dependence on H is of second order.
-    if let Some(universe) = measurement.expansion_state.filter(|_| has_velocities) {
+
+    // The noise depends on H and R, which a first start gives. A vacuum has no part in those.
+    let is_vacuum = noise.is_some_and(|noise| noise.shape == NoiseShape::Vacuum);
+    let first = start_with(backend.as_mut(), prescribed.filter(|_| !is_vacuum))?;
+    let hubble =
+        |measured: &Measurement| measured.expansion_state.unwrap_or_default().hubble.value();
+    let ricci_scalar = measures::number(
+        problem,
+        Observables::ricci_scalar,
+        backend.as_mut(),
+        comm,
+        0,
+    )?;
+    let curvature = Curvature {
+        hubble: hubble(&first),
         // Its sums depend on the ranks in their last bits, which the fields must not.
-        let ricci_scalar = coupled_ricci_scalar(problem, backend.as_mut(), comm, 0)?;
-        let ricci_scalar = format!("{ricci_scalar:.5e}").parse().unwrap_or(0.0);
-        let (universe, wanted) = (
-            [universe.hubble.value(), ricci_scalar],
-            &Variable::BOTH[usize::from(!changes_fields)..],
-        );
-        initial::load_silently(universe, config, comm, backend.as_mut(), wanted, 0.0)?;
-        measurement = start(problem, 0, device, comm, backend.as_mut(), None)?;
+        ricci_scalar: match ricci_scalar.abs() > 1e-9 * hubble(&first).powi(2) {
+            true => format!("{ricci_scalar:.5e}").parse().unwrap_or(0.0),
+            false => 0.0,
+        },
+    };
+    let measurement = start_with(backend.as_mut(), Some(curvature))?;
+    let share = (1.0 - (hubble(&first) / hubble(&measurement)).powi(2)).abs();
+    if is_vacuum && share > MOST_OF_THE_DENSITY {
+        return Err(Error::input(format!(
+            "--noise vacuum would make up {:.0}% of the energy density, and so H = {:.3e} in place of {:.3e}. A real vacuum does not drive the expansion. Give --noise-amplitude the root of hbar in the units of your fields, or set --noise-cutoff",
+            100.0 * share,
+            hubble(&measurement),
+            hubble(&first)
+        )));
     }
     Ok((backend, measurement))
 }

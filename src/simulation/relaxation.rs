@@ -1,4 +1,5 @@
-//! The gradient flow ∂φ/∂s = Δφ − ∂V/∂φ of the initial fields, by Euler's steps.
+//! The gradient flow ∂φ/∂s = Δφ − ∂V/∂φ of the initial fields, by Euler's steps. The flow is made again
+//! with twice as many until two results agree, and is then extrapolated.
 //!
 //! A leapfrog step of h from rest moves φ by h²/2 times that force. So the flow is a run of the explicit
 //! stepper whose damping stops the fields at every step, and it needs no kernel of its own.
@@ -9,6 +10,8 @@ use crate::backend::{Backend, Device, Leg, Observer, Progress};
 use crate::communicator::Communicator;
 use crate::config::Config;
 use crate::model::potential::{Affine, Graph};
+use crate::model::sum::OrderlessSum;
+use crate::model::vacuum::Curvature;
 use crate::model::{
     Background, Damping, Energies, Equation, Form, Measurement, Order, Problem, Stepper, Substep,
     Variable,
@@ -21,8 +24,15 @@ const STEPS: std::ops::RangeInclusive<f64> = 16.0..=1e10;
 /// The first try takes a step of 1/(λ_max + this × |V″|), under half of the longest stable one.
 const ROOM_FOR_THE_POTENTIAL: f64 = 4.0;
 
-/// The fields may flow to where the potential is stiffer. Each further try has four times the steps.
-const TRIES: u32 = 5;
+/// The fields may flow to where the potential is stiffer. The next flow then has four times the steps.
+const MOST_BREAKDOWNS: u32 = 4;
+const MOST_FLOWS: u32 = 14;
+
+/// Two flows may differ by this share. The error of their extrapolation is about its square.
+const AGREEMENT: f64 = 0.03;
+
+/// What has fallen to this share of a field's size needs no more digits.
+const DIED_AWAY: f64 = 1e-5;
 const STEPS_BETWEEN_CHECKS: u64 = 8;
 
 /// A step times the largest rate of decay must stay below 2.
@@ -62,47 +72,127 @@ pub fn problem_of(problem: &Problem, span: f64) -> Problem {
     }
 }
 
-/// Collective: this rank's slab of each field after the flow over `span`.
+/// This rank's slab of each field.
+type Slabs = Vec<Vec<f64>>;
+
+/// Collective: the fields after the flow over `span`.
 pub fn relaxed(
     config: &Config,
     span: f64,
     device: &dyn Device,
     comm: &Communicator,
     monitor: &mut dyn Monitor,
-) -> Result<Vec<Vec<f64>>> {
-    let start = |steps: f64| -> Result<_> {
-        let problem = problem_of(&config.problem, span / steps);
-        let mut backend = comm.agree(device.backend(&problem, comm))?;
-        initial::load_silently(
-            [0.0; 2],
-            config,
-            comm,
-            backend.as_mut(),
-            &[Variable::Phi],
-            0.0,
-        )?;
-        let first = opening::start(&problem, 0, device, comm, backend.as_mut(), None)?;
-        Ok((problem, backend, first))
+) -> Result<Slabs> {
+    let mut relaxation = Relaxation {
+        config,
+        span,
+        device,
+        comm,
+        monitor,
     };
-    let (problem, first) = start(1.0).map(|(problem, _, first)| (problem, first))?;
+    let (problem, first) = (relaxation.start(1.0)).map(|(problem, _, first)| (problem, first))?;
     let [least, most] = problem.curvature_range(0.0, &first.fields);
     let rate = problem.laplacian_bound() + ROOM_FOR_THE_POTENTIAL * most.max(-least);
     // The slack keeps the last bits of a mean, which depend on the ranks, from changing a round count.
     let mut steps = (span * rate * (1.0 - 1e-7)).ceil().max(*STEPS.start());
-    let mut reached = 0.0;
-    for _ in 0..TRIES {
+    let (mut coarse, mut breakdowns) = (None::<Slabs>, 0);
+    for _ in 0..MOST_FLOWS {
+        match relaxation.flow(steps)? {
+            Ok(mut fine) => {
+                if let Some(coarse) = &coarse
+                    && agree(coarse, &fine, &first, comm)
+                {
+                    extrapolate(coarse, &mut fine);
+                    return Ok(fine);
+                }
+                coarse = Some(fine);
+                steps *= 2.0;
+            }
+            Err(_) if breakdowns < MOST_BREAKDOWNS => {
+                breakdowns += 1;
+                coarse = None;
+                steps *= 4.0;
+            }
+            Err(reached) => {
+                return Err(Error::input(format!(
+                    "--relax {}: after a span of about {} the fields run away, or leave the potential's domain. Relax for less than that, or use a potential that has a minimum there",
+                    rounded(span),
+                    rounded(reached)
+                )));
+            }
+        }
+    }
+    Err(Error::input(format!(
+        "--relax {}: the result still depends on the step after {:.0} of them, as it does where only rounding tips a field off a maximum. Relax for less, or add noise",
+        rounded(span),
+        steps / 2.0
+    )))
+}
+
+/// Collective: whether each field's mean, and its variation about that, differ little between two flows.
+fn agree(coarse: &Slabs, fine: &Slabs, first: &Measurement, comm: &Communicator) -> bool {
+    let total = |terms: &mut dyn Iterator<Item = f64>| {
+        let mut sum = OrderlessSum::default();
+        terms.for_each(|term| sum.add(term));
+        OrderlessSum::total(comm.all_gather(&[sum])).unwrap_or(0.0)
+    };
+    let mut fields = coarse.iter().zip(fine).zip(&first.fields);
+    fields.all(|((coarse, fine), first)| {
+        let sites = total(&mut fine.iter().map(|_| 1.0));
+        let [old, new] = [coarse, fine].map(|slab| total(&mut slab.iter().copied()) / sites);
+        let variance = total(&mut fine.iter().map(|value| (value - new).powi(2))) / sites;
+        let changes = coarse.iter().zip(fine).map(|(a, b)| (b - new) - (a - old));
+        let change = (total(&mut changes.map(|change| change * change)) / sites).sqrt();
+        let floor = DIED_AWAY * first.max.max(-first.min);
+        let variation = variance.sqrt().max(floor).max(DIED_AWAY * new.abs());
+        change <= AGREEMENT * variation && (new - old).abs() <= AGREEMENT * new.abs().max(variation)
+    })
+}
+
+/// Richardson's: Euler's error is of first order, so that of the finer flow is the difference of the two.
+fn extrapolate(coarse: &Slabs, fine: &mut Slabs) {
+    for (coarse, fine) in coarse.iter().flatten().zip(fine.iter_mut().flatten()) {
+        *fine += *fine - coarse;
+    }
+}
+
+struct Relaxation<'a> {
+    config: &'a Config,
+    span: f64,
+    device: &'a dyn Device,
+    comm: &'a Communicator,
+    monitor: &'a mut dyn Monitor,
+}
+
+impl Relaxation<'_> {
+    fn start(&self, steps: f64) -> Result<(Problem, Box<dyn Backend>, Measurement)> {
+        let (config, device, comm) = (self.config, self.device, self.comm);
+        let problem = problem_of(&config.problem, self.span / steps);
+        let mut backend = comm.agree(device.backend(&problem, comm))?;
+        let loading = initial::Loading {
+            noise: Some(Curvature::at_the_start(&config.problem.background)),
+            variables: &[Variable::Phi],
+            spare_bytes: 0.0,
+        };
+        initial::load(config, comm, backend.as_mut(), loading)?;
+        let first = opening::start(&problem, 0, device, comm, backend.as_mut(), None)?;
+        Ok((problem, backend, first))
+    }
+
+    /// The fields after so many `steps`, or else the span after which those became too long.
+    fn flow(&mut self, steps: f64) -> Result<std::result::Result<Slabs, f64>> {
         if !STEPS.contains(&steps) {
             return Err(Error::input(format!(
                 "--relax {} would take {steps:.1e} steps, since a stable one lasts {:.1e}. The span is a length squared: it smooths over a distance of about its root",
-                rounded(span),
-                span / steps
+                rounded(self.span),
+                self.span / steps
             )));
         }
-        let (problem, mut backend, first) = start(steps)?;
+        let (problem, mut backend, first) = self.start(steps)?;
         let mut flow = Flow {
             problem: &problem,
-            comm,
-            monitor,
+            comm: self.comm,
+            monitor: self.monitor,
             steps,
             last: first.energies,
             sound_steps: 0,
@@ -114,29 +204,22 @@ pub fn relaxed(
         };
         match backend.advance(leg, &mut flow) {
             Ok(progress) if progress.step == leg.until => {
-                return comm.agree(fields_of(backend.as_mut(), &problem, comm));
+                (self
+                    .comm
+                    .agree(fields_of(backend.as_mut(), &problem, self.comm)))
+                .map(Ok)
             }
             Ok(_) => {
                 let why = "stopped while the initial fields were relaxing, so nothing was written";
-                return Err(Error::Stopped(why.into()));
+                Err(Error::Stopped(why.into()))
             }
-            Err(error) if error.time().is_none() => return Err(error),
-            Err(_) => reached = flow.sound_steps as f64 / steps * span,
+            Err(error) if error.time().is_none() => Err(error),
+            Err(_) => Ok(Err(flow.sound_steps as f64 / steps * self.span)),
         }
-        steps *= 4.0;
     }
-    Err(Error::input(format!(
-        "--relax {}: after a span of about {} the fields run away, or leave the potential's domain. Relax for less than that, or use a potential that has a minimum there",
-        rounded(span),
-        rounded(reached)
-    )))
 }
 
-fn fields_of(
-    backend: &mut dyn Backend,
-    problem: &Problem,
-    comm: &Communicator,
-) -> Result<Vec<Vec<f64>>> {
+fn fields_of(backend: &mut dyn Backend, problem: &Problem, comm: &Communicator) -> Result<Slabs> {
     let read = |field| {
         let mut slab = pages::zeros(comm.slab(&problem.lattice).sites().len());
         read_sites(backend, Variable::Phi.of(field), 0, &mut slab).map(|()| slab)
@@ -144,7 +227,7 @@ fn fields_of(
     (0..problem.equation.field_count()).map(read).collect()
 }
 
-/// Ends a try whose step has become too long.
+/// Ends a flow whose step has become too long.
 struct Flow<'a> {
     problem: &'a Problem,
     comm: &'a Communicator,
@@ -175,7 +258,7 @@ impl Observer for Flow<'_> {
     }
 
     fn keep_going(&mut self, progress: Progress) -> bool {
-        let goes_on = self.monitor.relaxing(progress.step as f64 / self.steps);
+        let goes_on = self.monitor.relaxing(progress.step, self.steps as u64);
         !self.comm.any(!goes_on)
     }
 }

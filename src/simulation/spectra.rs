@@ -4,12 +4,16 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::measures::{Measures, coupled_ricci_scalar};
+use super::measures::{self, Measures};
 use super::transfer::read_sites;
 use crate::backend::Backend;
 use crate::communicator::Communicator;
 use crate::model::lattice::{TRANSFER_SITES, pieces};
 use crate::model::measurements::{HISTOGRAM_BINS, Quantity, Spectrum};
+use crate::model::observables::Observables;
+use crate::model::potential::Affine;
+use crate::model::vacuum::Curvature;
+use crate::model::waves::WaveSource;
 use crate::model::{ExpansionState, Measurements, PerField, Problem, Sum, Variable, Waves};
 use crate::spectrum::{Bins, binned, transform, transverse_traceless_power};
 use crate::{Error, Result, pages};
@@ -71,11 +75,12 @@ impl<'a> Analyser<'a> {
             }
         };
 
-        let (mut density, mut curvatures) = (0.0, PerField::new());
+        let (mut density, mut masses) = (0.0, PerField::new());
         let is_power = |(_, one): &(_, Spectrum)| matches!(one, Spectrum::Power(_));
         if !(wanted.spectra.iter().all(is_power) && wanted.histograms.is_empty()) {
             self.load(Quantity::Density, measures)?;
-            (density, curvatures) = (self.mean(), self.mean_curvatures()?);
+            density = self.mean();
+            masses = self.conformal_masses_squared()?;
             count(&self, Quantity::Density);
             keep(Spectrum::Contrast, self.contrast(density));
         }
@@ -83,11 +88,9 @@ impl<'a> Analyser<'a> {
             let phi = Variable::Phi.of(field);
             self.load(Quantity::State(phi), measures)?;
             count(&self, Quantity::State(phi));
-            let mass = curvatures
-                .get(field)
-                .map(|curvature| curvature.max(0.0).sqrt());
+            let mass = masses.get(field).copied();
             let frequency = self.frequency(mass.unwrap_or(0.0));
-            let [power, potential] = self.spectra(|k| [1.0, frequency(k)]);
+            let [power, potential] = self.spectra(|k_squared| [1.0, frequency(k_squared)]);
             keep(Spectrum::Power(field), power);
             if mass.is_some() {
                 keep(
@@ -113,7 +116,11 @@ impl<'a> Analyser<'a> {
                     .collect()
             };
             let of_the_fields = |share| if density == 0.0 { 0.0 } else { share / density };
-            let critical = |share| waves.over_critical(share, self.expansion_state.hubble.value());
+            let (hubble, planck_share) = (
+                self.expansion_state.hubble.value(),
+                self.number(Observables::planck_share)?,
+            );
+            let critical = |share| waves.over_critical(share, hubble) / planck_share;
             keep(Spectrum::WaveOmega, per_log(&of_the_fields));
             keep(Spectrum::WaveOmegaCritical, per_log(&critical));
             keep(Spectrum::WavePower, power);
@@ -121,7 +128,11 @@ impl<'a> Analyser<'a> {
         Ok(rows)
     }
 
-    /// Those of the slab, with a weight for each |k|.
+    fn number(&mut self, declare: fn(&mut Observables) -> Affine) -> Result<f64> {
+        measures::number(self.problem, declare, self.backend, self.comm, self.step)
+    }
+
+    /// Those of the slab, with a weight for each of the lattice's k².
     fn spectra<const N: usize>(
         &mut self,
         weights: impl Fn(f64) -> [f64; N] + Sync,
@@ -144,8 +155,8 @@ impl<'a> Analyser<'a> {
         mean[0]
     }
 
-    /// Each field's ⟨∂²V/∂φ²⟩ + ξR. A site just on a cusp adds nothing.
-    fn mean_curvatures(&mut self) -> Result<PerField<f64>> {
+    /// What each field's M² = ⟨∂²V/∂φ²⟩ + ξR adds to its frequency. A site just on a cusp adds nothing.
+    fn conformal_masses_squared(&mut self) -> Result<PerField<f64>> {
         const TASK_SITES: usize = 4096;
         let potential = self.problem.potential_at(self.problem.time(self.step));
         let (graph, count) = (potential.graph(), self.problem.equation.field_count());
@@ -178,11 +189,18 @@ impl<'a> Analyser<'a> {
         let sites = self.problem.lattice.site_count() as f64;
         let mut means: PerField<f64> = sums.iter().map(|sum| sum.value() / sites).collect();
         self.comm.sum(&mut means);
-        let ricci_scalar = coupled_ricci_scalar(self.problem, self.backend, self.comm, self.step)?;
+        let ricci_scalar = self.number(Observables::ricci_scalar)?;
         for (field, xi) in self.problem.coupled_fields() {
             means[field] += xi * ricci_scalar;
         }
-        Ok(means)
+        let curvature = Curvature {
+            hubble: self.expansion_state.hubble.value(),
+            ricci_scalar,
+        };
+        let masses = means.into_iter();
+        Ok(masses
+            .map(|mean| curvature.conformal_mass_squared(mean))
+            .collect())
     }
 
     fn contrast(&mut self, mean: f64) -> Vec<f64> {
@@ -198,10 +216,10 @@ impl<'a> Analyser<'a> {
         power
     }
 
-    /// ω/a as a function of |k|.
-    fn frequency(&self, mass: f64) -> impl Fn(f64) -> f64 + Sync + Copy + use<> {
+    /// ω/a as a function of k².
+    fn frequency(&self, mass_squared: f64) -> impl Fn(f64) -> f64 + Sync + Copy + use<> {
         let shrink = self.expansion_state.scale_factor.value().recip();
-        move |k| ((k * shrink).powi(2) + mass * mass).sqrt()
+        move |k_squared| (k_squared * shrink * shrink + mass_squared).sqrt()
     }
 
     /// `potential` is each shell's sum of (ω/a)|φ_k|².
@@ -235,7 +253,7 @@ impl<'a> Analyser<'a> {
                 0.0
             }
         };
-        let [kinetic] = self.spectra(|k| [inverse(frequency(k))]);
+        let [kinetic] = self.spectra(|k_squared| [inverse(frequency(k_squared))]);
         let volume = self.problem.lattice.volume();
         let shells = kinetic.into_iter().zip(potential).zip(&self.bins.counts);
         let mean = |((kinetic, potential), &count): ((f64, f64), &u64)| {
@@ -246,31 +264,15 @@ impl<'a> Analyser<'a> {
 
     /// Each shell's share of the energy density of the gravitational waves.
     pub fn wave_power(&mut self, waves: Waves) -> Result<Vec<f64>> {
-        let (problem, comm) = (self.problem, self.comm);
-        let growth = self.expansion_state.scale_factor.value().powi(3);
-        let mut largest = [0.0];
-        let fill = |wave, slab: &mut [f64]| {
-            let momentum = problem.wave_component(wave, Variable::Psi);
-            comm.agree(read_sites(self.backend, momentum, 0, slab))?;
-            let scaled = slab.par_iter_mut().map(|value| {
-                *value *= waves.planck_mass / 2.0 / growth;
-                value.abs()
-            });
-            largest[0] = scaled.reduce(|| largest[0], f64::max);
-            Ok(())
+        let kinetic = self.wave_energy(waves, Variable::Psi)?;
+        let gradient = match waves.source {
+            // CosmoLattice takes the two for equal.
+            WaveSource::Forward => kinetic.clone(),
+            WaveSource::Staggered => self.wave_energy(waves, Variable::Phi)?,
         };
-        let mut power = transverse_traceless_power(
-            &problem.lattice,
-            waves,
-            self.bins,
-            comm,
-            &mut self.slab,
-            fill,
-        )?;
-        comm.max(&mut largest);
-        if power.iter().sum::<f64>().sqrt() < PROJECTION_ERROR * largest[0] {
-            power.fill(0.0);
-        }
+        let (problem, planck_share) = (self.problem, self.number(Observables::planck_share)?);
+        let whole = |(kinetic, gradient): (f64, f64)| (kinetic + gradient) / 2.0 / planck_share;
+        let power: Vec<_> = kinetic.into_iter().zip(gradient).map(whole).collect();
         if power.iter().all(|share| share.is_finite()) {
             return Ok(power);
         }
@@ -281,6 +283,40 @@ impl<'a> Analyser<'a> {
                 waves.planck_mass
             ),
         ))
+    }
+
+    /// Twice the kinetic energy from the tensor modes' momenta, or twice the gradient energy from the modes.
+    fn wave_energy(&mut self, waves: Waves, kind: Variable) -> Result<Vec<f64>> {
+        let (problem, comm) = (self.problem, self.comm);
+        let scale_factor = self.expansion_state.scale_factor.value();
+        let bound = problem.laplacian_bound();
+        let unit = match kind {
+            Variable::Phi => bound.sqrt() / scale_factor,
+            Variable::Psi => scale_factor.powi(-3),
+        };
+        let weight = |k_squared: f64| match kind {
+            Variable::Phi => k_squared / bound,
+            Variable::Psi => 1.0,
+        };
+        let mut largest = [0.0];
+        let fill = |wave, slab: &mut [f64]| {
+            let component = problem.wave_component(wave, kind);
+            comm.agree(read_sites(self.backend, component, 0, slab))?;
+            let scaled = slab.par_iter_mut().map(|value| {
+                *value *= waves.planck_mass / 2.0 * unit;
+                value.abs()
+            });
+            largest[0] = scaled.reduce(|| largest[0], f64::max);
+            Ok(())
+        };
+        let (lattice, slab) = (&problem.lattice, &mut self.slab);
+        let mut power =
+            transverse_traceless_power(lattice, waves, self.bins, comm, slab, weight, fill)?;
+        comm.max(&mut largest);
+        if power.iter().sum::<f64>().sqrt() < PROJECTION_ERROR * largest[0] {
+            power.fill(0.0);
+        }
+        Ok(power)
     }
 
     /// The counts and the centres of equal bins from the slab's least value to its greatest.

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::accuracy::check_explicit_row;
 use crate::backend::failure;
-use crate::config::{Config, Schedule};
+use crate::config::Config;
 use crate::model::ledger::ONSET_ROUGHNESS;
 use crate::model::{FieldMeasurement, Ledger, Measurement, Problem, Row};
 use crate::store::Checkpoint;
@@ -20,8 +20,11 @@ pub struct Tally {
     pub ledger: Ledger,
     /// Over every row so far.
     pub extremes: Extremes,
-    /// As of the last row on the cadence. An extended run drops a last row that is off it.
-    regular: Milestone,
+    #[serde(rename = "regular")]
+    last_row: Milestone,
+    /// The relative size of a rounding in the fields. It belongs to the device, and not to the run.
+    #[serde(skip)]
+    pub rounding: f64,
     /// Whether the test of `--stop-when` holds at this step.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub is_stopped: bool,
@@ -31,7 +34,6 @@ pub struct Tally {
 struct Milestone {
     step: u64,
     sweeps: u64,
-    extremes: Extremes,
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
@@ -78,7 +80,11 @@ pub fn blow_up(problem: &Problem, step: u64) -> Error {
 
 impl Tally {
     /// The tally of a run at its start, and its first row.
-    pub fn begin(problem: &Problem, measurement: &Measurement) -> Result<(Self, Row)> {
+    pub fn begin(
+        problem: &Problem,
+        measurement: &Measurement,
+        rounding: f64,
+    ) -> Result<(Self, Row)> {
         let ledger = Ledger::new(measurement.energies);
         let step = problem.background.first_step();
         let mut tally = Self {
@@ -87,10 +93,8 @@ impl Tally {
             is_stopped: false,
             ledger,
             extremes: Extremes::default(),
-            regular: Milestone {
-                step,
-                ..Milestone::default()
-            },
+            last_row: Milestone { step, sweeps: 0 },
+            rounding,
         };
         let row = tally.finite_row(problem, measurement).ok_or_else(|| {
             let range = |(name, field): (&str, &FieldMeasurement)| {
@@ -110,7 +114,6 @@ impl Tally {
                 fields.map(range).collect::<Vec<_>>().join(", ")
             ))
         })?;
-        tally.regular.extremes = tally.extremes;
         Ok((tally, row))
     }
 
@@ -121,20 +124,19 @@ impl Tally {
             .finite_row(&config.problem, measurement)
             .ok_or_else(|| blow_up(&config.problem, self.step))?;
         check_explicit_row(&config.problem, &row).inspect_err(|_| self.extremes = before)?;
-        if self.step.is_multiple_of(config.schedule.series_every) {
-            self.regular = Milestone {
-                step: self.step,
-                sweeps: self.sweeps,
-                extremes: self.extremes,
-            };
-        }
+        self.last_row = Milestone {
+            step: self.step,
+            sweeps: self.sweeps,
+        };
         Ok(row)
     }
 
     fn finite_row(&mut self, problem: &Problem, measurement: &Measurement) -> Option<Row> {
-        let iterations = (self.sweeps - self.regular.sweeps) as f64
-            / (self.step - self.regular.step).max(1) as f64;
-        let row = self.ledger.row(problem, self.step, measurement, iterations);
+        let iterations = (self.sweeps - self.last_row.sweeps) as f64
+            / (self.step - self.last_row.step).max(1) as f64;
+        let row = self
+            .ledger
+            .row(problem, self.step, measurement, iterations, self.rounding);
         // Every other column is a term of one of these.
         let (energy, roughness) = (measurement.energies.total(), measurement.roughness());
         let sums = [
@@ -169,18 +171,15 @@ impl Tally {
         Ok(saved)
     }
 
-    pub fn restore(checkpoint: &Checkpoint, schedule: &Schedule) -> serde_json::Result<Self> {
-        let mut tally = Self::deserialize(&checkpoint.tally)?;
+    pub fn restore(checkpoint: &Checkpoint) -> serde_json::Result<Self> {
+        let tally = Self::deserialize(&checkpoint.tally)?;
         if tally.step != checkpoint.step
-            || tally.regular.step > tally.step
-            || tally.regular.sweeps > tally.sweeps
+            || tally.last_row.step > tally.step
+            || tally.last_row.sweeps > tally.sweeps
             || tally.sweeps > u64::MAX / 2
         {
             let fault = "the counts in its checkpoint contradict each other";
             return Err(serde::de::Error::custom(fault));
-        }
-        if tally.step < schedule.steps {
-            tally.extremes = tally.regular.extremes;
         }
         Ok(tally)
     }

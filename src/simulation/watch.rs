@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use super::accuracy::notice_of_error;
+use super::accuracy::{is_sound, notice_of_error};
 use super::tally::Tally;
 use super::{Heartbeat, Monitor};
 use crate::backend::{Backend, Leg, Observer, Progress};
@@ -47,6 +47,8 @@ pub struct Watch<'a> {
     /// Whether a row waits in `held_row` for its measures, which ends the leg there.
     pub holds_rows: bool,
     pub held_row: Option<Row>,
+    /// The step of the latest row whose error was small.
+    pub last_sound_row: u64,
     first_step: u64,
     /// `None` until the run has begun.
     last_heartbeat: Option<Instant>,
@@ -77,6 +79,7 @@ impl<'a> Watch<'a> {
             last_checkpoint: started,
             holds_rows: false,
             held_row: None,
+            last_sound_row: tally.step,
             first_step: tally.step,
             last_heartbeat: None,
             stepping: Duration::ZERO,
@@ -213,6 +216,9 @@ impl Observer for Watch<'_> {
         self.reach(progress);
         let before = self.tally.extremes;
         let row = self.tally.row(self.config, measurement)?;
+        if is_sound(&self.config.problem, &row) {
+            self.last_sound_row = row.step;
+        }
         let errors = [before, self.tally.extremes].map(|extremes| {
             extremes
                 .energy_error

@@ -1,8 +1,6 @@
 //! Shells of |k|.
 
-use std::f64::consts::TAU;
-
-use super::Modes;
+use super::{Modes, Symbol};
 use crate::model::{Lattice, Stencil, Sum};
 
 /// Shells widen rather than outnumber this, as they would on a very long or very flat box.
@@ -19,6 +17,7 @@ pub struct Bins {
     pub counts: Vec<u64>,
     /// Δk
     pub width: f64,
+    pub symbol: Symbol,
     /// The position of each shell once the empty ones are left out.
     positions: Vec<usize>,
 }
@@ -28,31 +27,24 @@ impl Bins {
     pub fn new(lattice: &Lattice, stencil: Stencil) -> Self {
         let width = Self::width(lattice);
         let mut shells = vec![(0, Sum::default(), Sum::default()); Self::most(lattice)];
-        let seen = |axis: usize, index: usize| {
-            let angle = TAU * index as f64 / lattice.sites[axis] as f64;
-            stencil.eigenvalue(angle) / lattice.spacing(axis).powi(2)
-        };
-        // Most rows are short and many. A line's may be too long to keep.
-        let kept = (lattice.sites[0] / 2 + 1).min(MAX_SHELLS as usize);
-        let seen_along_x: Vec<_> = (0..kept).map(|i| seen(0, i)).collect();
+        let symbol = Symbol::new(lattice, stencil);
         let modes = Modes::new(lattice, 0);
         let [along_x, along_y, along_z] = lattice.sites.map(up_to_sign);
         for (l, signs_z) in along_z {
             for (j, signs_y) in along_y.clone() {
-                let seen_across = seen(1, j) + seen(2, l);
                 for (i, signs_x) in along_x.clone() {
                     let (k, copies) = (modes.at([i, j, l]).k, signs_x * signs_y * signs_z);
                     let (count, sum, seen_sum) = &mut shells[shell(k, width)];
                     *count += copies;
                     sum.add(k * copies as f64);
-                    let along = seen_along_x.get(i).copied().unwrap_or_else(|| seen(0, i));
-                    seen_sum.add((along + seen_across).sqrt() * copies as f64);
+                    seen_sum.add(symbol.of([i, j, l]).sqrt() * copies as f64);
                 }
             }
         }
 
         let mut bins = Self {
             width,
+            symbol,
             ..Self::default()
         };
         for (count, sum, seen_sum) in shells {

@@ -4,6 +4,7 @@ mod bins;
 mod hartley;
 mod modes;
 mod resample;
+mod symbol;
 mod tensor;
 #[cfg(test)]
 mod tests;
@@ -12,6 +13,7 @@ pub use bins::Bins;
 pub use hartley::{bytes as transform_bytes, transform};
 pub use modes::{Mode, Modes};
 pub use resample::{Resampled, resample};
+pub use symbol::Symbol;
 pub use tensor::{FURTHER_SLABS, transverse_traceless_power};
 
 use rayon::prelude::*;
@@ -36,7 +38,8 @@ pub fn binned_power(
     power
 }
 
-/// Collective: each shell's sum of |φ_k|² for a transformed `slab`, with each of the `weights` of |k|.
+/// Collective: each shell's sum of |φ_k|² for a transformed `slab`, with each of the `weights` of
+/// the lattice's own k².
 pub fn binned<const N: usize>(
     lattice: &Lattice,
     bins: &Bins,
@@ -49,11 +52,14 @@ pub fn binned<const N: usize>(
     let batch_modes = BATCH_MODES.max(16 * shells);
     let of_batch = |(batch, coefficients): (usize, &[f64])| {
         let mut modes = Modes::new(lattice, first_site + batch * batch_modes);
+        let mut squares = bins.symbol.from_site(first_site + batch * batch_modes);
         let (mut sums, mut ks) = (vec![[0.0; N]; shells], [0.0; 256]);
         for coefficients in coefficients.chunks(ks.len()) {
             modes.fill_k(&mut ks);
-            for ((coefficient, bin), k) in coefficients.iter().zip(bins.of(&ks)).zip(ks) {
-                for (sum, weight) in sums[bin].iter_mut().zip(weights(k)) {
+            for ((coefficient, bin), k_squared) in
+                coefficients.iter().zip(bins.of(&ks)).zip(&mut squares)
+            {
+                for (sum, weight) in sums[bin].iter_mut().zip(weights(k_squared)) {
                     *sum += weight * (scale * coefficient).powi(2);
                 }
             }

@@ -30,14 +30,15 @@ fn wave_numbers(lattice: &Lattice, waves: Waves, axis: usize) -> Vec<f64> {
     (0..count).map(of_index).collect()
 }
 
-/// Collective: each shell's share of the mean square of the transverse traceless part. `fill` puts
-/// this rank's slab of one of the [`COMPONENTS`] into `slab`.
+/// Collective: each shell's share of the mean square of the transverse traceless part, with a `weight`
+/// of the lattice's k². `fill` puts this rank's slab of one of the [`COMPONENTS`] into `slab`.
 pub fn transverse_traceless_power(
     lattice: &Lattice,
     waves: Waves,
     bins: &Bins,
     comm: &Communicator,
     slab: &mut [f64],
+    weight: impl Fn(f64) -> f64 + Sync,
     mut fill: impl FnMut(usize, &mut [f64]) -> Result<()>,
 ) -> Result<Vec<f64>> {
     let [along_x, along_y, along_z] = [0, 1, 2].map(|axis| wave_numbers(lattice, waves, axis));
@@ -60,6 +61,10 @@ pub fn transverse_traceless_power(
             }
         });
     }
-    let [[plus], [cross]] = [plus, cross].map(|one| binned(lattice, bins, comm, &one, |_| [0.5]));
+    let [[plus], [cross]] = [plus, cross].map(|one| {
+        binned(lattice, bins, comm, &one, |k_squared| {
+            [weight(k_squared) / 2.0]
+        })
+    });
     Ok(plus.iter().zip(cross).map(|(a, b)| a + b).collect())
 }

@@ -49,7 +49,7 @@ fn lock_beside(path: &Path) -> PathBuf {
 
 /// Whether a process is writing the run at `path`.
 pub fn is_claimed(path: &Path) -> bool {
-    lock::is_held(&lock_beside(path), path)
+    lock::is_held(&lock_beside(path))
 }
 
 fn busy(path: &Path) -> Error {

@@ -225,6 +225,13 @@ impl Disk {
         read(&self.file, address, bytes.len() as u64).is_ok_and(|found| found == bytes)
     }
 
+    /// Fills `values` with what lies at `address`.
+    pub fn read_into<T: bytemuck::Pod>(&self, address: u64, values: &mut [T]) -> io::Result<()> {
+        let mut file = &self.file;
+        file.seek(SeekFrom::Start(address))?;
+        file.read_exact(bytemuck::cast_slice_mut(values))
+    }
+
     /// Lengthens the file to hold `layout`, and sets its space aside where the system can.
     pub fn reserve(&self, layout: &Layout) -> io::Result<()> {
         if self.file.metadata()?.len() < layout.end() {

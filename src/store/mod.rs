@@ -32,14 +32,14 @@ use serde::{Deserialize, Serialize};
 pub use checkpoint::{Checkpoint, Source};
 pub use claim::{Claim, folder_of};
 pub use parent::Parent;
-pub use plan::{Plan, Stream, bytes_needed};
+pub use plan::{Past, Plan, Stream, bytes_needed};
 pub use reader::{OpenFiles, RunFile};
 pub use writer::Writer;
 pub use xdmf::rename;
 
 const FORMAT: &str = "kgds";
-/// The newest version. A file has the oldest that can hold its run.
-const FORMAT_VERSION: i64 = 3;
+/// The one that is written. Every earlier one is read.
+const FORMAT_VERSION: i64 = 4;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]

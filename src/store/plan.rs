@@ -99,7 +99,7 @@ impl Stream {
         ]
     }
 
-    fn cadence(self, schedule: &Schedule) -> Option<u64> {
+    pub(super) fn cadence(self, schedule: &Schedule) -> Option<u64> {
         match self {
             Self::Series => Some(schedule.series_every),
             Self::Spectra | Self::Histograms => schedule.spectrum_every,
@@ -120,23 +120,56 @@ impl Stream {
             .min(schedule.steps)
     }
 
-    /// The rows that a run has once it has recorded `step`.
-    pub fn rows_until(self, schedule: &Schedule, step: u64) -> u64 {
-        self.cadence(schedule).map_or(0, |every| {
-            let is_extra =
-                step == schedule.steps && step > schedule.first_step && !step.is_multiple_of(every);
-            1 + (step / every).saturating_sub(schedule.first_step / every) + u64::from(is_extra)
-        })
+    /// The rows that fall due after `step`.
+    fn rows_after(self, schedule: &Schedule, step: u64) -> u64 {
+        let until_the_end = |every: u64| schedule.steps.div_ceil(every) - step / every;
+        let cadence = self.cadence(schedule).filter(|_| step < schedule.steps);
+        cadence.map_or(0, until_the_end)
     }
 
-    /// The step at which the row with this index is recorded.
-    pub fn step_of_row(self, schedule: &Schedule, row: u64) -> u64 {
-        let every = self.cadence(schedule).unwrap_or(1);
-        ((schedule.first_step / every + row) * every).clamp(schedule.first_step, schedule.steps)
-    }
-
+    /// Those of a run that is made in one go.
     pub fn rows(self, schedule: &Schedule) -> u64 {
-        self.rows_until(schedule, schedule.steps)
+        Past::start(schedule).rows_by_the_end(self, schedule)
+    }
+}
+
+/// What a file holds once it has recorded `step`. The schedule tells only what follows, since a run that
+/// has been extended keeps the records of its earlier ends and cadences.
+#[derive(Debug, Clone, Copy)]
+pub struct Past {
+    pub step: u64,
+    /// Of each stream.
+    pub rows: [u64; 4],
+}
+
+impl Past {
+    fn start(schedule: &Schedule) -> Self {
+        Self {
+            step: schedule.first_step,
+            rows: Stream::ALL.map(|stream| stream.cadence(schedule).map_or(0, |_| 1)),
+        }
+    }
+
+    fn rows_by_the_end(&self, stream: Stream, schedule: &Schedule) -> u64 {
+        self.rows[stream as usize] + stream.rows_after(schedule, self.step)
+    }
+
+    /// The disk space that the run takes while it goes on, to within a mebibyte or so.
+    pub fn bytes_needed(&self, config: &Config) -> f64 {
+        let (lattice, schedule) = (&config.problem.lattice, &config.schedule);
+        let sites = |lattice: &Lattice| lattice.sites.map(|sites| sites as f64);
+        let snapshot = thinned(lattice, schedule.snapshot_stride);
+        let measurements = config.measurements();
+        let fields = measurements.state.len() as f64;
+        let bins = Bins::most(lattice).min(lattice.site_count());
+        let tables = Stream::of(&measurements).flat_map(|stream| {
+            let tables = stream.tables(config, &measurements, bins);
+            tables.map(|table| table.bytes_needed(self.rows_by_the_end(stream, schedule)))
+        });
+        let checkpoints = 2.0 * fields * sites(lattice).iter().product::<f64>();
+        let coordinates: f64 = sites(&snapshot).iter().sum();
+        let headers = 256.0 * 1024.0;
+        tables.sum::<f64>() + 8.0 * (checkpoints + coordinates) + headers
     }
 }
 
@@ -157,22 +190,9 @@ pub fn thinned(lattice: &Lattice, stride: usize) -> Lattice {
     thin
 }
 
-/// The disk space that a run takes while it goes on, to within a mebibyte or so.
+/// The disk space of a run that is made in one go.
 pub fn bytes_needed(config: &Config) -> f64 {
-    let (lattice, schedule) = (&config.problem.lattice, &config.schedule);
-    let sites = |lattice: &Lattice| lattice.sites.map(|sites| sites as f64);
-    let snapshot = thinned(lattice, schedule.snapshot_stride);
-    let measurements = config.measurements();
-    let fields = measurements.state.len() as f64;
-    let bins = Bins::most(lattice).min(lattice.site_count());
-    let tables = Stream::of(&measurements).flat_map(|stream| {
-        let tables = stream.tables(config, &measurements, bins);
-        tables.map(|table| table.bytes_needed(stream.rows(schedule)))
-    });
-    let checkpoints = 2.0 * fields * sites(lattice).iter().product::<f64>();
-    let coordinates: f64 = sites(&snapshot).iter().sum();
-    let headers = 256.0 * 1024.0;
-    tables.sum::<f64>() + 8.0 * (checkpoints + coordinates) + headers
+    Past::start(&config.schedule).bytes_needed(config)
 }
 
 /// Everything that decides a file's structure and attributes.
@@ -181,6 +201,7 @@ pub struct Plan {
     pub(super) description: Description,
     pub(super) measurements: Measurements,
     pub(super) bins: usize,
+    pub(super) past: Past,
     /// It tells the run from every other, and stays when the run is resumed.
     pub(super) run_id: String,
 }
@@ -198,6 +219,7 @@ impl Plan {
         config.schedule.max_wall_time = None;
         Self {
             measurements: measurements.clone(),
+            past: Past::start(&config.schedule),
             config,
             description,
             bins: bins.map_or(0, |bins| bins.k.len()),
@@ -228,7 +250,7 @@ impl Plan {
     }
 
     pub(super) fn rows(&self, stream: Stream) -> u64 {
-        stream.rows(&self.config.schedule)
+        self.past.rows_by_the_end(stream, &self.config.schedule)
     }
 
     /// The shape of one row of a stream's arrays.

@@ -12,7 +12,7 @@ use std::sync::OnceLock;
 
 use super::checkpoint::{self, Source};
 use super::library::{self, text_attribute};
-use super::plan::{Stream, bytes_needed, thinned};
+use super::plan::{Past, Stream, thinned};
 use super::{FORMAT, FORMAT_VERSION, Status, claim};
 use crate::config::Config;
 use crate::model::lattice::{TRANSFER_SITES, pieces};
@@ -87,12 +87,12 @@ impl RunFile {
             )));
         }
         let (config, has_original_config) = edits::config(&file, path)?;
-        let mut lacking = config.measurements().optional();
+        let mut lacking = config.possible_measurements().optional();
         lacking.retain(|dataset| !file.link_exists(dataset));
         let mut run = Self {
             file: others.add(path, file),
             path: path.to_owned(),
-            measurements: config.measurements().without(&lacking),
+            measurements: config.possible_measurements().without(&lacking),
             lacking,
             config,
             has_original_config,
@@ -113,8 +113,9 @@ impl RunFile {
     /// The attribute, unless it has been deleted or changed to one that the rows contradict.
     fn find_status(&self) -> Result<Status> {
         let rows = self.rows_with_a_time[Stream::Series as usize];
-        let has_all = rows as u64 >= Stream::Series.rows(&self.config.schedule)
-            || self.attribute("stopped_by").is_some();
+        let last = self.column(Stream::Series, "step", rows.saturating_sub(1)..rows)?;
+        let has_all =
+            last == [self.config.schedule.steps as f64] || self.attribute("stopped_by").is_some();
         let shown = self.attribute("status").unwrap_or_default();
         Ok(
             match Status::ALL.into_iter().find(|known| known.name() == shown) {
@@ -205,10 +206,10 @@ impl RunFile {
             && *self.is_live.get_or_init(|| claim::is_claimed(&self.path))
     }
 
-    /// The disk space that it has, of what [`bytes_needed`] counts.
-    pub fn bytes_held(&self) -> f64 {
+    /// The disk space that it has, of what [`Past::bytes_needed`] counts.
+    pub fn bytes_held(&self, past: &Past) -> f64 {
         if self.status == Status::Running {
-            return bytes_needed(&self.config);
+            return past.bytes_needed(&self.config);
         }
         let allocated =
             std::fs::File::open(&self.path).and_then(|file| fs4::FileExt::allocated_size(&file));
@@ -244,9 +245,50 @@ impl RunFile {
         self.column(Stream::Series, name, rows)
     }
 
+    /// The rows of `stream` up to `step`. A step that was never written is negative.
+    fn rows_until(&self, stream: Stream, step: u64) -> Result<usize> {
+        let mut unknown = 0..self.rows_with_a_time[stream as usize];
+        while !unknown.is_empty() {
+            let row = unknown.start.midpoint(unknown.end);
+            match (0.0..=step as f64).contains(&self.column(stream, "step", row..row + 1)?[0]) {
+                true => unknown.start = row + 1,
+                false => unknown.end = row,
+            }
+        }
+        Ok(unknown.start)
+    }
+
+    /// What it holds up to the `step` of a checkpoint.
+    pub fn past(&self, step: u64) -> Result<Past> {
+        let (schedule, mut rows) = (&self.config.schedule, [0; 4]);
+        for stream in Stream::of(&self.measurements) {
+            let Some(every) = stream.cadence(schedule) else {
+                continue;
+            };
+            let held = self.rows_until(stream, step)?;
+            let length = self.dataset(&format!("{}/step", stream.group()))?.size();
+            let around =
+                self.column(stream, "step", held.saturating_sub(1)..length.min(held + 1))?;
+            // An automatic cadence may have been another when the last of them was written.
+            let is_auto = [
+                (Stream::Series, schedule.is_series_auto),
+                (Stream::Fields, schedule.is_snapshot_auto),
+            ]
+            .contains(&(stream, true));
+            let lacks_a_time = around
+                .get(1)
+                .is_some_and(|next| (1.0..=step as f64).contains(next));
+            if held == 0 || lacks_a_time || !is_auto && around[0] < (step / every * every) as f64 {
+                return Err(self.damaged("rows from before its checkpoint are missing"));
+            }
+            rows[stream as usize] = held as u64;
+        }
+        Ok(Past { step, rows })
+    }
+
     /// The last written row of the series that is not after `step`.
     pub fn row_at_or_before(&self, step: u64) -> Result<usize> {
-        let rows = Stream::Series.rows_until(&self.config.schedule, step) as usize;
+        let rows = self.rows_until(Stream::Series, step)?;
         let last = rows.min(self.rows(Stream::Series)).checked_sub(1);
         last.ok_or_else(|| self.damaged("it has no rows"))
     }

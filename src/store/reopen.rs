@@ -25,14 +25,8 @@ impl Writer {
         run: RunFile,
         saved: &SavedCheckpoint,
     ) -> Result<(Self, bool)> {
-        let kept = Stream::ALL
-            .map(|stream| stream.rows_until(&plan.config.schedule, saved.checkpoint.step));
-        if plan
-            .streams()
-            .any(|stream| kept[stream as usize] > run.rows(stream) as u64)
-        {
-            return Err(run.damaged("rows from before its checkpoint are missing"));
-        }
+        plan.past = run.past(saved.checkpoint.step)?;
+        let kept = plan.past.rows;
         if let Some(run_id) = run.attribute("run_id") {
             plan.run_id = run_id;
         }
@@ -61,9 +55,7 @@ impl Writer {
         writer.checked(writer.write_k_lattice(bins.filter(|_| lacks_k_lattice)))?;
         (writer.written, writer.is_draft, writer.newest) = (kept, false, saved.slot);
         writer.holds_fields[saved.slot] = matches!(saved.checkpoint.fields, Source::Slot(_));
-        // The snapshot at a run's old end makes way if it is off the cadence.
-        let loses_fields = matches!(saved.checkpoint.fields, Source::Snapshot(index) if index >= kept[Stream::Fields as usize]);
-        Ok((writer, loses_fields))
+        Ok((writer, false))
     }
 
     /// Marks the rows after the checkpoint as unwritten, and forgets the other

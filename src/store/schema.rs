@@ -7,9 +7,7 @@ use super::encode::{Dataset, Element, Group, Storage, Value};
 use super::layout::Layout;
 use super::plan::{Plan, STEP_COLUMN, Stream, shape_of};
 use super::{Ending, FORMAT, FORMAT_VERSION, Status};
-use crate::config::{Config, Key};
 use crate::model::measurements::HISTOGRAM_BINS;
-use crate::model::potential::{Potential, Written};
 
 /// The part of a header that changes when a run ends.
 pub struct Showing {
@@ -27,54 +25,12 @@ impl Showing {
     }
 }
 
-/// The keys that readers of version 1 know. Any other changes what the datasets mean, or at least
-/// makes the config unreadable to them.
-const KEYS_OF_VERSION_1: &str = "form p hubble lambda mass-squared term cosine cosine-scale grid \
-    length dt t-end amplitude initial phi psi noise noise-index noise-table noise-amplitude \
-    noise-cutoff seed time-order space-order tolerance max-iterations precision series-every \
-    snapshot-every snapshot-stride spectrum-every checkpoint-every max-wall-time backend adapter \
-    threads";
-
-/// Those that readers of version 2 know as well.
-const KEYS_OF_VERSION_2: &str = "fields potential set expansion equation-of-state planck-mass clock \
-    gravitational-waves initial-momentum value velocity noise-fields stepper snapshot-precision \
-    snapshot-density parent parent-grid from origin";
-
-/// The oldest version whose readers understand the run.
-fn format_version(config: &Config) -> i64 {
-    let version = |key: &Key| {
-        let mut known = (1..).zip([KEYS_OF_VERSION_1, KEYS_OF_VERSION_2]);
-        let found = known.find(|(_, keys)| keys.split(' ').any(|name| name == key.name()));
-        found.map_or(FORMAT_VERSION, |(version, _)| version)
-    };
-    let used = Key::ALL.iter().filter(|&&key| config.value(key).is_some());
-    let is_extended = matches!(
-        config.problem.equation.potential,
-        Potential::Formula {
-            written: Written::Text {
-                is_extended: true,
-                ..
-            },
-            ..
-        }
-    );
-    let of_values = if config.problem.is_explicit() || is_extended {
-        3
-    } else {
-        1
-    };
-    used.map(version).fold(of_values, i64::max)
-}
-
 pub fn root(plan: &Plan, layout: &Layout, showing: &Showing) -> Group {
     let text = |text: &str| Value::Text(text.to_owned());
     let (config, ending) = (plan.config.to_toml(), &showing.ending);
     let mut attributes = vec![
         ("format", text(FORMAT)),
-        (
-            "format_version",
-            Value::Integer(format_version(&plan.config)),
-        ),
+        ("format_version", Value::Integer(FORMAT_VERSION)),
         ("version", text(env!("CARGO_PKG_VERSION"))),
         ("config", text(&config)),
         ("backend", text(plan.description.backend)),

@@ -16,7 +16,7 @@ const SHARED_CHUNK_BYTES: Range<u64> = 2 << 10..1 << 20;
 const AIMED_BLOCKS: u64 = 64;
 /// A longer row is cut into pieces along its slowest axis.
 const AIMED_CHUNK_BYTES: u64 = 64 << 20;
-/// HDF5's limit. Only a layer beyond it is cut along a further axis, as release 0.1.0 never does.
+/// HDF5's limit. Only a layer beyond it is cut along a further axis.
 const LARGEST_CHUNK_BYTES: u64 = u32::MAX as u64;
 /// What a chunk adds to a header, at most.
 const INDEX_ENTRY_BYTES: f64 = 60.0;

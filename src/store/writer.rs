@@ -11,14 +11,14 @@ use super::checkpoint::{Checkpoint, Source};
 use super::claim::Claim;
 use super::disk::{self, Disk};
 use super::layout::Layout;
-use super::plan::{Plan, Stream, TIME_COLUMN, stored_bits};
+use super::plan::{Plan, STEP_COLUMN, Stream, TIME_COLUMN, stored_bits};
 use super::schema::{self, Showing};
 use super::table::VALUE_BYTES;
-use super::{Ending, Status, xdmf};
+use super::{Ending, Status, folder_of, xdmf};
 use crate::model::lattice::{TRANSFER_SITES, pieces};
-use crate::model::{ExpansionState, Row};
+use crate::model::{Component, ExpansionState, Row};
 use crate::spectrum::Bins;
-use crate::{Error, Result};
+use crate::{Error, Result, paths};
 
 const MOST_PENDING_ROWS: usize = 1024;
 const LONGEST_MESSAGE_CHARACTERS: usize = 1000;
@@ -48,8 +48,6 @@ pub struct Writer {
 struct SideFile {
     /// The snapshots that it lists, once this writer has made it.
     listed: Option<u64>,
-    /// That of the latest snapshot, which is off the cadence if a test has ended the run.
-    last_step: Option<u64>,
     warned: bool,
 }
 
@@ -81,7 +79,13 @@ impl Writer {
     }
 
     /// Grows `layout` to suit `plan`, without touching anything that is in use.
-    pub(super) fn over(claim: Claim, disk: Disk, plan: Plan, mut layout: Layout) -> Result<Self> {
+    pub(super) fn over(
+        claim: Claim,
+        disk: Disk,
+        mut plan: Plan,
+        mut layout: Layout,
+    ) -> Result<Self> {
+        plan.config = plan.config.stored_in(folder_of(claim.target()));
         let mut trial = layout.clone();
         trial.grow(&plan, 0);
         let (header, _) = disk::header(
@@ -175,6 +179,48 @@ impl Writer {
             + (self.pending[stream as usize].len() / self.layout.scalars(stream).columns()) as u64
     }
 
+    /// That of a row which has been flushed.
+    fn step_of(&self, stream: Stream, row: u64) -> io::Result<u64> {
+        let (address, mut step) = (self.layout.scalars(stream).address(STEP_COLUMN, row), [0]);
+        self.disk.read_into(address, &mut step).map(|()| step[0])
+    }
+
+    /// That of the last flushed row, if the stream has any.
+    pub fn last_step(&self, stream: Stream) -> Option<u64> {
+        let row = self.written[stream as usize].checked_sub(1)?;
+        self.step_of(stream, row).ok()
+    }
+
+    /// Reads back consecutive sites of a whole state. Opening the file anew would cost it its lock.
+    pub fn read_state(
+        &self,
+        source: Source,
+        component: Component,
+        sites: Range<usize>,
+    ) -> Result<Vec<f64>> {
+        let (array, first) = (component.index(), sites.start);
+        let mut values = vec![0.0; sites.len()];
+        let stretches = match source {
+            Source::Slot(slot) => {
+                let start = self.layout.slots[slot].address(&self.plan, array);
+                let start = start.expect("a running file has both slots");
+                vec![(start + first as u64 * VALUE_BYTES, sites)]
+            }
+            Source::Snapshot(row) => {
+                let (table, shape) = (
+                    self.layout.arrays(Stream::Fields),
+                    self.plan.row_shape(Stream::Fields),
+                );
+                table.stretches(array, row, &shape, sites).collect()
+            }
+        };
+        for (address, part) in stretches {
+            let part = &mut values[part.start - first..part.end - first];
+            self.checked(self.disk.read_into(address, part))?;
+        }
+        Ok(values)
+    }
+
     /// `measured` holds the values of the measures' series.
     pub fn push_row(&mut self, row: &Row, measured: &[f64]) -> Result<()> {
         let series = self.plan.measurements.series.iter().enumerate();
@@ -195,7 +241,6 @@ impl Writer {
 
     /// Completes the snapshot whose fields have been written.
     pub fn push_snapshot(&mut self, step: u64, expansion_state: &ExpansionState) -> Result<()> {
-        self.side_file.last_step = Some(step);
         self.push_time(Stream::Fields, step, expansion_state)
     }
 
@@ -330,6 +375,7 @@ impl Writer {
             }
         }
         let message = (ending.message.as_ref())
+            .map(|text| paths::stored_message(text, self.claim.path()))
             .map(|text| text.chars().take(LONGEST_MESSAGE_CHARACTERS).collect());
         self.publish(&Showing {
             ending: Ending {
@@ -349,14 +395,9 @@ impl Writer {
         if self.side_file.listed == Some(snapshots) {
             return;
         }
-        if self.side_file.listed.is_none()
-            && let Some(power) = xdmf::time_unit(&self.plan)
-        {
-            log::info!(
-                "ParaView cannot tell times so close apart, so its file counts them in units of 1e{power}"
-            );
-        }
-        match xdmf::refresh(&self.claim, &self.plan, snapshots, self.side_file.last_step) {
+        let listed = |row| Ok((row, self.step_of(Stream::Fields, row)?));
+        let listed: io::Result<Vec<_>> = xdmf::listed_rows(snapshots).map(listed).collect();
+        match listed.and_then(|listed| xdmf::refresh(&self.claim, &self.plan, &listed)) {
             Ok(()) => self.side_file.listed = Some(snapshots),
             Err(cause) if !std::mem::replace(&mut self.side_file.warned, true) => {
                 log::warn!(

@@ -53,17 +53,19 @@ fn follow(old: &Path, new: &Path) -> io::Result<()> {
     fs::remove_file(from)
 }
 
-/// Replaces the side file by one that lists the first `snapshots`, none of which is after `last_step`.
-pub fn refresh(
-    claim: &Claim,
-    plan: &Plan,
-    snapshots: u64,
-    last_step: Option<u64>,
-) -> io::Result<()> {
+/// Those of so many `snapshots` that the side file lists.
+pub fn listed_rows(snapshots: u64) -> impl Iterator<Item = u64> {
+    let last = snapshots.checked_sub(1);
+    let stride = snapshots.div_ceil(MOST_LISTED).max(1) as usize;
+    (0..last.unwrap_or(0)).step_by(stride).chain(last)
+}
+
+/// Replaces the side file by one that has the `listed` rows, each with its step.
+pub fn refresh(claim: &Claim, plan: &Plan, listed: &[(u64, u64)]) -> io::Result<()> {
     let run = claim.target();
     let path = beside(run);
     let ours = path.exists() && is_ours(&path)?;
-    if snapshots == 0 {
+    if listed.is_empty() {
         return if ours { fs::remove_file(path) } else { Ok(()) };
     }
     if path.exists() && !ours {
@@ -74,14 +76,8 @@ pub fn refresh(
     }
     let mut draft = BufWriter::new(claim.create_draft()?);
     let name = run.file_name().unwrap_or_default().to_string_lossy();
-    let written = write(
-        &mut draft,
-        &escape_markup(&name),
-        plan,
-        snapshots,
-        last_step,
-    )
-    .and_then(|()| draft.flush());
+    let written =
+        write(&mut draft, &escape_markup(&name), plan, listed).and_then(|()| draft.flush());
     drop(draft);
     written
         .and_then(|()| fs::rename(claim.draft(), path))
@@ -101,24 +97,15 @@ fn is_ours(path: &Path) -> io::Result<bool> {
 
 /// The power of ten that is the unit of the listed times, where they are too close to list as they
 /// are. VTK takes all snapshots within 2⁻⁵² of each other for one.
-pub fn time_unit(plan: &Plan) -> Option<i32> {
-    let (schedule, rows) = (&plan.config.schedule, plan.rows(Stream::Fields));
-    let step = |row| Stream::Fields.step_of_row(schedule, row);
-    let ends = [1, rows.saturating_sub(1)].into_iter();
-    let gaps = ends
-        .filter(|row| (1..rows).contains(row))
-        .map(|row| step(row) - step(row - 1));
+fn time_unit(plan: &Plan, listed: &[(u64, u64)]) -> Option<i32> {
+    let gaps = listed
+        .windows(2)
+        .map(|two| two[1].1.saturating_sub(two[0].1).max(1));
     let least = plan.config.problem.duration(gaps.min()?);
     (least < 1e-15).then(|| (least.log10() + 1e-9).floor() as i32)
 }
 
-fn write(
-    out: &mut impl Write,
-    run: &str,
-    plan: &Plan,
-    snapshots: u64,
-    last_step: Option<u64>,
-) -> io::Result<()> {
+fn write(out: &mut impl Write, run: &str, plan: &Plan, listed: &[(u64, u64)]) -> io::Result<()> {
     let lattice = plan.snapshot_lattice();
     // XDMF lists every triple as z, y, x.
     let shape = shape_of(&lattice)
@@ -141,15 +128,16 @@ fn write(
 <Domain>
 <Grid Name="run" GridType="Collection" CollectionType="Temporal">"#
     )?;
-    let schedule = &plan.config.schedule;
-    let unit = time_unit(plan);
-    let before_the_last = (0..snapshots - 1).step_by(snapshots.div_ceil(MOST_LISTED) as usize);
-    for index in before_the_last.chain([snapshots - 1]) {
-        let t = plan.config.problem.time(
-            Stream::Fields
-                .step_of_row(schedule, index)
-                .min(last_step.unwrap_or(u64::MAX)),
+    let unit = time_unit(plan, listed);
+    if let Some(power) = unit {
+        let note = format!(
+            "ParaView cannot tell times so close apart, so its file counts them in units of 1e{power}"
         );
+        crate::notice::say_once(log::Level::Info, note);
+    }
+    let snapshots = listed.last().map_or(0, |(row, _)| row + 1);
+    for &(index, step) in listed {
+        let t = plan.config.problem.time(step);
         let listed = unit.map_or(format!("{t:e}"), |power| rounded(t / 10f64.powi(power)));
         writeln!(
             out,

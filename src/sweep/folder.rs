@@ -28,9 +28,12 @@ impl Folder {
                 .replace(&path.join(name), json.to_string().as_bytes())
                 .map_err(|cause| unwritable(path, cause))
         };
-        let entries = outcomes
-            .iter()
-            .map(|outcome| (outcome.file_name(), outcome.config.to_toml()));
+        let entries = outcomes.iter().map(|outcome| {
+            (
+                outcome.file_name(),
+                outcome.config.stored_in(path).to_short_toml(),
+            )
+        });
         let manifest: Manifest = entries.collect();
         if let Some([old, new]) = survey.renamed.first() {
             // With both names listed, the next start finds every file wherever a kill leaves it.
@@ -47,12 +50,6 @@ impl Folder {
         write(MANIFEST, json!(manifest))?;
         if !survey.inputs.is_empty() {
             write(INPUTS, json!(survey.inputs))?;
-        }
-        if survey.own_cadences > 0 {
-            log::info!(
-                "{} of the runs keep the times between rows and snapshots that they began with, which are not the defaults for this end",
-                survey.own_cadences
-            );
         }
         Ok(Self {
             path: path.to_owned(),

@@ -6,13 +6,15 @@ use std::collections::{BTreeMap, HashMap};
 use std::path::Path;
 
 use super::Outcome;
-use crate::config::{Config, Key};
+use crate::config::parse::one_length;
+use crate::config::{Base, Config, Key, Kind};
 use crate::simulation::Summary;
 use crate::store::{RunFile, Status};
 use crate::{Error, Result};
 
 /// These may change from one start to the next: no result depends on them.
-const FREE_KEYS: [Key; 6] = [
+const FREE_KEYS: [Key; 7] = [
+    Key::Boundary,
     Key::Backend,
     Key::Adapter,
     Key::Threads,
@@ -21,8 +23,17 @@ const FREE_KEYS: [Key; 6] = [
     Key::MaxIterations,
 ];
 
-/// The cadences whose defaults follow the end of a run.
-pub const CADENCES: [Key; 2] = [Key::SeriesEvery, Key::SnapshotEvery];
+/// Where a command leaves one of these open, the runs in the folder decide it. Their defaults have not
+/// always been the same, and a sweep must not mix them.
+pub const OF_THE_FOLDER: [Key; 4] = [
+    Key::SeriesEvery,
+    Key::SnapshotEvery,
+    Key::GwSource,
+    Key::Amplitude,
+];
+
+/// That of the paper's wave, which lay under the noise before format 4.
+const FORMER_AMPLITUDE: f64 = 4.0;
 
 /// A file that the folder holds.
 pub struct Member {
@@ -33,7 +44,11 @@ pub struct Member {
 
 impl Member {
     /// `listed` stands in for the settings of a file that cannot be read.
-    pub fn open(folder: &Path, name: &str, listed: Option<Config>) -> Option<Self> {
+    pub fn open(
+        folder: &Path,
+        name: &str,
+        listed: impl FnOnce() -> Option<Config>,
+    ) -> Option<Self> {
         let run = RunFile::open(&folder.join(name));
         Some(Self {
             name: name.to_owned(),
@@ -41,18 +56,54 @@ impl Member {
                 .as_ref()
                 .ok()
                 .map(|run| run.config().clone())
-                .or(listed)?,
+                .or_else(listed)?,
             result: run.and_then(|run| Summary::of_file(&run)),
         })
     }
 
-    /// Makes `outcome` go on from this file. Also says whether it then keeps a cadence that a new
-    /// run would not have.
-    pub fn hand_over(self, outcome: &mut Outcome) -> bool {
+    /// Gives `wanted` what this run had by default before format 4, where that is `unset`.
+    pub fn lend_former_defaults(&self, wanted: &mut Config, unset: &[Key]) {
+        let (own, before) = (&self.config, wanted.clone());
+        if let (Some(own), Some(waves)) = (own.problem.waves, &mut wanted.problem.waves)
+            && unset.contains(&Key::GwSource)
+        {
+            waves.source = own.source;
+        }
+        let former = Base::Wave {
+            amplitude: FORMER_AMPLITUDE,
+        };
+        let is_noise_alone = wanted.initial.noise.is_some() && wanted.value_text(Key::Phi) == "0";
+        if unset.contains(&Key::Amplitude) && is_noise_alone && own.initial.base == former {
+            wanted.initial.base = former;
+        }
+        // One number was the length of every axis.
+        let ([x, y, z], lattice) = (own.problem.lattice.lengths, &mut wanted.problem.lattice);
+        let length = lattice.lengths[0];
+        if x == y && y == z && x != 1.0 && lattice.lengths == one_length(length, lattice.sites) {
+            lattice.lengths = [length; 3];
+        }
+        let keys = [Key::GwSource, Key::Amplitude, Key::Length].into_iter();
+        for key in keys.filter(|&key| wanted.value(key) != before.value(key)) {
+            let note = format!(
+                "{} = {} is kept from the runs in the folder",
+                key.identifier(),
+                wanted.value_text(key)
+            );
+            crate::notice::say_once(log::Level::Info, note);
+        }
+    }
+
+    /// Makes `outcome` go on from this file, at its cadences.
+    pub fn hand_over(self, outcome: &mut Outcome) {
         let (stored, wanted) = (&self.config.schedule, &mut outcome.config.schedule);
-        let kept = (stored.series_every, stored.snapshot_every);
-        let differs = kept != (wanted.series_every, wanted.snapshot_every);
-        (wanted.series_every, wanted.snapshot_every) = kept;
+        if !stored.is_series_auto {
+            wanted.series_every = stored.series_every;
+            wanted.is_series_auto = false;
+        }
+        if !stored.is_snapshot_auto {
+            wanted.snapshot_every = stored.snapshot_every;
+            wanted.is_snapshot_auto = false;
+        }
         let ends_later = wanted.steps > stored.steps;
         outcome.result = Some(self.result.map(|mut summary| {
             summary.output = outcome.path().to_owned();
@@ -62,7 +113,6 @@ impl Member {
             }
             summary
         }));
-        differs
     }
 }
 
@@ -73,18 +123,32 @@ pub fn other_settings(folder: &Path, difference: &str) -> Error {
     ))
 }
 
-/// The index in `outcomes` of each of `members`, or how one of them differs from all. `unset` are
-/// the [`CADENCES`] that were left to their defaults, so that a file may keep its own.
+/// The index in `outcomes` of each of `members`, or how one of them differs from all. A file may
+/// keep its own value of a cadence that is `unset`.
 pub fn places(
     members: &[Member],
     outcomes: &[Outcome],
     unset: &[Key],
 ) -> std::result::Result<Vec<usize>, String> {
     let settings = |config: &Config| -> Vec<(Key, String)> {
-        let has_own = |key: &Key| unset.contains(key) && config.value_text(*key) != "never";
+        let is_a_cadence = |key: &Key| [Key::SeriesEvery, Key::SnapshotEvery].contains(key);
+        let has_own = |key: &Key| {
+            is_a_cadence(key) && unset.contains(key) && config.value_text(*key) != "never"
+        };
         let fixed = Key::ALL.iter().filter(|key| !FREE_KEYS.contains(key));
         let text = |key: &Key| match has_own(key) || *key == Key::TEnd {
             true => "auto".to_owned(),
+            // Files before format 4 do not hold these.
+            false
+                if config
+                    .idle_numbers
+                    .iter()
+                    .any(|idle| idle.0 == *key && idle.1 == 0.0) =>
+            {
+                String::new()
+            }
+            // Either the folder or the file may have moved. Its checksum tells whether it is the same.
+            false if key.kind() == Kind::Path => without_folders(&config.value_text(*key)),
             false => config.value_text(*key),
         };
         fixed.map(|key| (*key, text(key))).collect()
@@ -128,6 +192,18 @@ pub fn places(
         })?;
     }
     Ok(places)
+}
+
+/// The file's name in `FILE` or `FILE:/DATASET`, with that dataset.
+pub fn without_folders(location: &str) -> String {
+    let (file, dataset) = location.split_at(
+        location
+            .find(":/")
+            .filter(|&at| at > 1)
+            .unwrap_or(location.len()),
+    );
+    let name = Path::new(file).file_name().unwrap_or_default();
+    format!("{}{dataset}", name.to_string_lossy())
 }
 
 fn difference(name: &str, key: Key, configs: [&Config; 2]) -> String {

@@ -10,7 +10,7 @@ mod workers;
 use std::path::Path;
 use std::sync::Arc;
 
-pub use members::CADENCES;
+pub use members::OF_THE_FOLDER;
 pub use names::{file_names, varied_settings};
 pub use table::records;
 
@@ -99,7 +99,7 @@ pub fn status(outcomes: &[Outcome]) -> Status {
 /// are in the order of `configs`.
 ///
 /// Runs that the folder holds are skipped, resumed or taken to a later end, unless their config has
-/// `force`. They keep their own value of each of the [`CADENCES`] that is `unset`. A `max_wall_time`
+/// `force`. They keep their own value of each setting [`OF_THE_FOLDER`] that is `unset`. A `max_wall_time`
 /// counts for the sweep as a whole.
 pub fn run(
     configs: &[Config],

@@ -62,9 +62,7 @@ fn labels(configs: &[Config], key: &Setting) -> Vec<Option<String>> {
         .collect();
     let by_value = shown.len() == numbers.len() && shown.iter().all(|value| suits_a_name(value));
     let label = |config: &Config| {
-        if !key.key.is_left_out_by_default() {
-            config.value(key)?;
-        }
+        config.value(key)?;
         Some(if by_value {
             format!("{name}{}", config.rounded_text(key))
         } else {

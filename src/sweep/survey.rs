@@ -3,15 +3,15 @@
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::fs;
 use std::io::{self, BufRead};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use serde::de::DeserializeOwned;
 
 use super::Outcome;
-use super::members::{self, Member, other_settings};
+use super::members::{self, Member, other_settings, without_folders};
 use crate::config::{Config, Key};
 use crate::store::{self, Status};
-use crate::{Error, Result, text};
+use crate::{Error, Result, paths, text};
 
 pub const SUMMARY: &str = "summary.csv";
 
@@ -31,13 +31,11 @@ pub const IN_TRANSIT: &str = "renaming-";
 pub struct Survey {
     /// The old and the new name of each file that the lists now call otherwise.
     pub renamed: Vec<[String; 2]>,
-    /// The runs that keep a cadence which a new run would not have.
-    pub own_cadences: usize,
     pub inputs: Inputs,
 }
 
 /// Refuses a folder that holds a run which is none of `outcomes`, and fills in those that are.
-/// `unset` are the cadences that were left to their defaults.
+/// `unset` are the settings that the runs in it may decide.
 pub fn survey(folder: &Path, outcomes: &mut [Outcome], unset: &[Key]) -> Result<Survey> {
     if folder.exists() && !folder.is_dir() {
         return Err(Error::input(format!(
@@ -49,13 +47,20 @@ pub fn survey(folder: &Path, outcomes: &mut [Outcome], unset: &[Key]) -> Result<
         config.refuse_overwriting(config.input_files())?;
     }
     let mut survey = Survey {
-        inputs: checksums(outcomes),
+        inputs: checksums(folder, outcomes),
         ..Survey::default()
     };
     let members = match outcomes.iter().any(|outcome| outcome.config.force) {
         true => Vec::new(),
         false => members_of(folder, outcomes)?,
     };
+    if let Some(member) = members
+        .first()
+        .filter(|_| members::places(&members, outcomes, unset).is_err())
+    {
+        (outcomes.iter_mut())
+            .for_each(|outcome| member.lend_former_defaults(&mut outcome.config, unset));
+    }
     let places = members::places(&members, outcomes, unset)
         .map_err(|difference| other_settings(folder, &difference))?;
     if !members.is_empty() {
@@ -64,7 +69,7 @@ pub fn survey(folder: &Path, outcomes: &mut [Outcome], unset: &[Key]) -> Result<
     let mut held = 0.0;
     for (member, place) in members.into_iter().zip(places) {
         let (name, outcome) = (member.name.clone(), &mut outcomes[place]);
-        survey.own_cadences += usize::from(member.hand_over(outcome));
+        member.hand_over(outcome);
         if outcome.status() != Some(Status::Complete) {
             held += fs::metadata(folder.join(&name)).map_or(0.0, |file| file.len() as f64);
         }
@@ -93,12 +98,12 @@ fn members_of(folder: &Path, outcomes: &[Outcome]) -> Result<Vec<Member>> {
         let held = format!("{prefix}{name}");
         let is_inside = Path::new(&held).file_name() == Some(held.as_ref());
         (is_inside && folder.join(&held).exists()).then_some(())?;
-        let listed = (manifest.as_ref())
-            .and_then(|manifest| Config::from_stored(manifest.get(name)?).ok())
-            .or_else(|| {
-                let wanted = outcomes.iter().find(|run| run.file_name() == *name);
-                Some(wanted?.config.clone())
-            });
+        let listed = || {
+            let text = manifest.as_ref().and_then(|manifest| manifest.get(name));
+            let wanted = outcomes.iter().find(|run| run.file_name() == *name);
+            let stored = text.and_then(|text| Config::from_stored_in(text, folder).ok());
+            stored.or_else(|| Some(wanted?.config.clone()))
+        };
         Member::open(folder, &held, listed)
     };
     let members: Vec<_> = (names.iter())
@@ -123,8 +128,8 @@ fn tabled_names(summary: &Path) -> Option<BTreeSet<String>> {
 }
 
 /// A file that cannot be read is left for its runs to report.
-fn checksums(outcomes: &[Outcome]) -> Inputs {
-    let checksum = |path: &Path| {
+fn checksums(folder: &Path, outcomes: &[Outcome]) -> Inputs {
+    let checksum = |path: &PathBuf| {
         // Reading a pipe would leave nothing for the runs.
         let file = path.is_file().then(|| fs::File::open(path))?.ok()?;
         let (mut file, mut hasher) = (io::BufReader::new(file), crc32fast::Hasher::new());
@@ -133,17 +138,28 @@ fn checksums(outcomes: &[Outcome]) -> Inputs {
             hasher.update(piece);
             file.consume(length);
         }
-        Some((path.display().to_string(), hasher.finalize()))
+        Some((
+            paths::stored(path, folder).display().to_string(),
+            hasher.finalize(),
+        ))
     };
     let paths = outcomes.iter().flat_map(|run| run.config.input_files());
     let paths: HashSet<_> = paths.collect();
-    paths.into_iter().filter_map(checksum).collect()
+    paths.iter().filter_map(checksum).collect()
 }
 
 fn check_inputs(folder: &Path, now: &Inputs) -> Result<()> {
     let then: Inputs = read_json(&folder.join(INPUTS)).unwrap_or_default();
-    let has_changed = |path: &&String| then.get(*path).is_some_and(|sum| *sum != now[*path]);
-    match now.keys().find(has_changed) {
+    let has_changed = |(path, sum): &(&String, &u32)| {
+        let is_alike = |other: &(&String, &u32)| without_folders(other.0) == without_folders(path);
+        let sums: Vec<_> = now.iter().filter(is_alike).map(|other| other.1).collect();
+        !sums.is_empty() && !sums.contains(sum)
+    };
+    match then
+        .iter()
+        .find(has_changed)
+        .map(|(path, _)| without_folders(path))
+    {
         Some(path) => Err(Error::input(format!(
             "{path} has changed since the runs in {} were started from it. Put the old file back, choose another --output, or make every run anew with --force",
             folder.display()

@@ -7,6 +7,7 @@ use serde_json::{Map, Value, json};
 use super::Outcome;
 use crate::config::{Key, Setting};
 use crate::model::Stepper;
+use crate::paths;
 
 /// Every record of a sweep has the same keys; what does not apply is null.
 pub fn records(outcomes: &[Outcome]) -> impl Iterator<Item = Map<String, Value>> {
@@ -49,10 +50,7 @@ fn record(
     for key in settings.iter().cloned() {
         let value = match config.value(&key) {
             Some(toml::Value::Array(_)) => json!(config.value_text(&key)),
-            Some(_) if key.key == Key::Table => json!(config.value_text(&key)),
-            None if key.key.is_left_out_by_default() => {
-                json!(config.value_text(&key))
-            }
+            Some(toml::Value::String(text)) => config.number(&key).map_or(json!(text), Value::from),
             value => json!(value),
         };
         record.insert(key.identifier(), value);
@@ -83,10 +81,16 @@ fn record(
             summary.precision.clone().into(),
         );
     }
-    record.insert("message".into(), json!(outcome.message()));
+    let message = (outcome.message()).map(|text| paths::stored_message(&text, outcome.path()));
+    record.insert("message".into(), json!(message));
     record.insert("failed_at".into(), summary["failed_at"].clone());
     if config.stop_when.is_some() {
         record.insert("stopped_by".into(), summary["stopped_by"].clone());
+        // Without a stop, `t` is only a bound on this.
+        let stopped = outcome
+            .summary()
+            .filter(|summary| summary.stopped_by.is_some());
+        record.insert("stopped_at".into(), json!(stopped.map(|summary| summary.t)));
     }
     record
 }

@@ -134,7 +134,8 @@ impl Watch<'_> {
 
 impl simulation::Monitor for Watch<'_> {
     /// Relaxing keeps no checkpoint, so a time limit would lose it all.
-    fn relaxing(&mut self, _: f64) -> bool {
+    fn relaxing(&mut self, _: u64, _: u64) -> bool {
+        self.monitor.progress(self.index, 0);
         !self.monitor.stop_wanted()
     }
 

@@ -8,6 +8,7 @@ mod combinations;
 mod command_line;
 mod config_files;
 mod cross_check;
+mod defaults;
 mod defects;
 mod documents;
 mod durability;

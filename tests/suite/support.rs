@@ -89,16 +89,24 @@ impl Sandbox {
     }
 
     pub fn write_arrays(&self, name: &str, sites: [usize; 3], arrays: &[(String, &[f64])]) {
+        let shape = [sites[2], sites[1], sites[0]];
+        let shaped = arrays
+            .iter()
+            .map(|(field, values)| (field.as_str(), &shape[..], *values));
+        self.write_shaped(name, &Vec::from_iter(shaped));
+    }
+
+    pub fn write_shaped(&self, name: &str, arrays: &[(&str, &[usize], &[f64])]) {
         // Built in memory: a child that another test starts would inherit an open file's lock.
         let file = hdf5::File::with_options()
             .with_fapl(|access| access.core_filebacked(false))
             .create(self.path(name))
             .unwrap();
-        for (field, values) in arrays {
+        for (field, shape, values) in arrays {
             let dataset = file
                 .new_dataset::<f64>()
-                .shape([sites[2], sites[1], sites[0]])
-                .create(field.as_str())
+                .shape(*shape)
+                .create(*field)
                 .unwrap();
             dataset.write_raw(*values).unwrap();
         }

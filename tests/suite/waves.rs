@@ -28,8 +28,10 @@ pub fn assert_spectra_agree(setup: &Setup, planck_mass: Option<f64>, backend: &s
     let mut flags = setup.flags(STEPS);
     let mut plain = PlainSolver::new(setup, data.clone());
     if let Some(mass) = planck_mass {
-        plain = plain.with_waves(mass);
+        let is_forward = setup.space_order == 4 || setup.pointwise;
+        plain = plain.with_waves(mass, if is_forward { "forward" } else { "staggered" });
         flags += " --gravitational-waves";
+        flags.extend(is_forward.then_some(" --gw-source forward"));
         if !flags.contains("--planck-mass") {
             flags += &format!(" --planck-mass {mass}");
         }

@@ -321,7 +321,7 @@ impl WithSimd for Execution<'_> {
                     Loop::Plain(Op::Entry(spline, column)) => |operands| apply(Op::Entry(spline, column), operands),
                     Loop::Plain(Op::Magnitude(2)) => |[a]| a * a,
                     Loop::Plain(Op::Magnitude(n)) => |operands| apply(Op::Magnitude(n), operands),
-                    ; Add; Sub; Mul; MulAdd; Div; Ratio; Min; Max; Abs; Select; NotNegative; Sqrt
+                    ; Add; Sub; Mul; MulAdd; Div; Ratio; Min; Max; Abs; Floor; Select; NotNegative; Sqrt
                     ; Sin; Cos; Sinc; Exp; Exprel; Log; Logrel
                 }
             }

@@ -94,7 +94,10 @@ impl Stages {
 
     /// Collective: where the fields drive the expansion.
     fn run_driven(&mut self, stages: &mut [Stage], flow: &Flow) {
-        let coupled = self.grid.problem.coupled_fields();
+        let matrix_columns = MATRIX * self.grid.problem.drift_matrices();
+        let places = (0..self.grid.layout.stored_fields)
+            .map(|field| self.grid.problem.drift_matrix_of(field));
+        let places: Vec<_> = places.collect();
         let mut lead = vec![[[0.0; 2]; 2]; self.grid.layout.stored_fields];
         for index in 0..stages.len() - 1 {
             let sums = match index {
@@ -104,12 +107,15 @@ impl Stages {
             let mut row = [bytemuck::cast_slice(&stages[index..=index]), &sums[..]].concat();
             row.resize(flow.columns, 0.0);
             let outputs = flow.evaluate(&row);
-            let (weights, matrices) = outputs.split_at(outputs.len() - MATRIX * coupled.len());
+            let (weights, matrices) = outputs.split_at(outputs.len() - matrix_columns);
             let next: &mut [Weights] = std::slice::from_mut(&mut stages[index + 1].weights);
             bytemuck::cast_slice_mut(next)[..weights.len()].copy_from_slice(weights);
             lead.fill([[1.0, next[0].lead], [0.0, 1.0]]);
-            for (&(field, _), matrix) in coupled.iter().zip(matrices.chunks(MATRIX)) {
-                lead[field].as_flattened_mut().copy_from_slice(matrix);
+            for (lead, place) in lead.iter_mut().zip(&places) {
+                if let Some(place) = place {
+                    (lead.as_flattened_mut())
+                        .copy_from_slice(&matrices[MATRIX * place..][..MATRIX]);
+                }
             }
         }
     }

@@ -22,8 +22,13 @@ use crate::model::potential::Op;
 use crate::model::{Problem, Stepper};
 use crate::{Error, Result, text};
 
+use crate::model::ExpansionState;
+use crate::model::observables::Observables;
+
 /// Tables, records and staging.
 const OTHER_BYTES: f64 = (32 << 20) as f64;
+
+const MOST_TRIAL_SITES: usize = 1 << 18;
 
 pub struct Gpu {
     pub(super) context: Arc<Context>,
@@ -86,6 +91,35 @@ impl Gpu {
             }
         };
         Ok(Solver::new(self.context.clone(), engine, problem, comm))
+    }
+
+    /// Builds the kernels that `problem` and its records need, on a lattice small enough to cost no time.
+    pub fn try_kernels(&self, problem: &Problem) -> Result<()> {
+        let (mut trial, comm) = (problem.clone(), Communicator::alone());
+        while trial.lattice.site_count() > MOST_TRIAL_SITES {
+            let longest = (0..3).max_by_key(|&axis| trial.lattice.sites[axis]);
+            let count = &mut trial.lattice.sites[longest.unwrap_or(0)];
+            *count = count.div_ceil(2);
+        }
+        let need = self.footprint(&trial, &comm).device_bytes;
+        if self.capacity.is_some_and(|capacity| need > capacity) {
+            // The run is refused for that, with the size that fits.
+            return Ok(());
+        }
+        let mut backend = self.backend(&trial, &comm)?;
+        if trial.background.friedmann().is_some() {
+            backend.write_expansion_state(ExpansionState::new(1.0, 0.0, 0.0));
+        }
+        let mut observables = Observables::new(&trial);
+        let density = observables.density();
+        let mean = observables.mean(density);
+        let node = observables.graph.node_of(mean);
+        // Fields of zero may lie outside the potential's domain, so only the device's own errors count.
+        let _ = backend.start(trial.background.first_step());
+        for pass in observables.passes(&[node]) {
+            let _ = backend.evaluate(&pass.work, &vec![1.0; pass.work.parameters.len()], 0..1);
+        }
+        self.context.healthy()
     }
 
     /// The part of the self-check that depends on the run: the functions that its formula and its

@@ -97,7 +97,7 @@ shared_structs! {
         clock: Padded,
         per_density: Wide,
         /// Those of the program of their source.
-        wave_constants: [Wide; 6],
+        wave_constants: [Wide; 12],
         /// c_j/Δx² at 4·axis + j − 1
         weights: [Padded; 12],
         /// 1/(2Δx)²

@@ -236,6 +236,13 @@ fn preferred(
         let is_integrated = adapters[0].is_integrated();
         match open_best(&mut adapters, wanted, comm) {
             Ok(gpu) => {
+                if let Some(Err(cause)) = job.map(|job| gpu.try_kernels(job.problem)) {
+                    let name = gpu.description().device;
+                    log::warn!(
+                        "{name} cannot build this run's kernels, so it runs on the CPU. The cause: {cause}"
+                    );
+                    return Ok(None);
+                }
                 let wins = job.map_or(Ok(true), |job| is_taken(&gpu, is_integrated, hardware, job));
                 return Ok(wins?.then_some(gpu));
             }

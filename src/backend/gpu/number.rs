@@ -55,7 +55,7 @@ impl Precision {
     }
 
     /// The default tolerance: a few roundings.
-    pub(super) fn rounding_floor(self) -> f64 {
+    pub fn rounding_floor(self) -> f64 {
         match self {
             Self::F64 => ROUNDING_FLOOR,
             Self::F32x2 => 4.0 * f64::from(f32::EPSILON).powi(2),

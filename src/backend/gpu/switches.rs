@@ -23,6 +23,8 @@ pub enum Sabotage {
     Rounding,
     /// Makes the resident kernel round in another way, which is no fault.
     LastBit,
+    /// Keeps the kernels of declared programs from compiling, which the self-check does not use.
+    Compilation,
 }
 
 impl Sabotage {
@@ -35,6 +37,7 @@ impl Sabotage {
                 source.replace("settle(next.phi[field],", rounded)
             }
             Self::LastBit => source.to_owned(),
+            Self::Compilation => source.replace("fn checked(", "fn unknown("),
         }
     }
 }
@@ -66,6 +69,7 @@ impl Switches {
             ("stencil", Sabotage::Stencil),
             ("rounding", Sabotage::Rounding),
             ("last-bit", Sabotage::LastBit),
+            ("compilation", Sabotage::Compilation),
         ];
         let cards = [
             ("0", None),

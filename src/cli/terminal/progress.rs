@@ -21,6 +21,8 @@ pub struct Gauge {
     /// `None` where stderr is not a terminal.
     bar: Option<ProgressBar>,
     started: Instant,
+    /// When the work last began from `done_at_start`.
+    latest_start: Instant,
     done_at_start: f64,
     next_line: Mutex<Duration>,
 }
@@ -35,14 +37,21 @@ impl Gauge {
         Self {
             bar,
             started: Instant::now(),
+            latest_start: Instant::now(),
             done_at_start: done,
             next_line: Mutex::new(LINE_GAPS[0]),
         }
     }
 
+    fn start_again(&mut self) {
+        self.latest_start = Instant::now();
+    }
+
     pub fn show(&self, done: f64, details: &str) {
         let elapsed = self.started.elapsed();
-        let left = match elapsed.as_secs_f64() * (1.0 - done) / (done - self.done_at_start) {
+        let left = match self.latest_start.elapsed().as_secs_f64() * (1.0 - done)
+            / (done - self.done_at_start)
+        {
             seconds if seconds.is_finite() && seconds >= 0.0 => clock(seconds.round()),
             _ => "?".to_owned(),
         };
@@ -73,7 +82,8 @@ pub struct Progress {
     stop: &'static AtomicBool,
     /// With the first and the last step of the whole run.
     gauge: Option<(Gauge, [u64; 2])>,
-    relaxation: Option<Gauge>,
+    /// With the steps of the flow under way.
+    relaxation: Option<(Gauge, u64)>,
 }
 
 impl Progress {
@@ -92,16 +102,21 @@ fn share_done(step: u64, [first, last]: [u64; 2]) -> f64 {
 }
 
 impl Monitor for Progress {
-    fn relaxing(&mut self, done: f64) -> bool {
+    fn relaxing(&mut self, step: u64, steps: u64) -> bool {
         if !self.quiet {
-            let gauge = self.relaxation.get_or_insert_with(|| Gauge::start(0.0));
-            gauge.show(done, "relaxing the initial fields");
+            let (gauge, known) =
+                (self.relaxation).get_or_insert_with(|| (Gauge::start(0.0), steps));
+            if std::mem::replace(known, steps) != steps {
+                gauge.start_again();
+            }
+            let details = format!("relaxing the initial fields in {steps} steps");
+            gauge.show(step as f64 / steps as f64, &details);
         }
-        self.relaxation.take_if(|_| done == 1.0);
         !self.stop_wanted()
     }
 
     fn set_up(&mut self, set_up: &SetUp) {
+        self.relaxation = None;
         log::debug!("resolved config:\n{}", set_up.config.to_toml().trim_end());
         if !self.quiet {
             note(&describe_set_up(set_up));

@@ -17,7 +17,7 @@ type Rows = Vec<(&'static str, String)>;
 /// `key = value` for each of `keys` that has a value.
 fn assignments(config: &Config, keys: &[Key]) -> String {
     let mut given = Setting::all([config]);
-    given.retain(|setting| keys.contains(&setting.key) && config.value(setting).is_some());
+    given.retain(|setting| keys.contains(&setting.key) && config.is_notable(setting));
     let assignments = given.iter().map(|setting| {
         let name = match &setting.member {
             Some(name) if setting.key == Key::Velocity => format!("velocity of {name}"),

@@ -3,11 +3,11 @@
 use super::initial::field;
 use crate::config::entry::Entry;
 use crate::config::layer::Layer;
-use crate::config::table::{Table, is_inline};
 use crate::config::{Config, Key, parse};
 use crate::formula::{self, check_name};
 use crate::model::potential::{Affine, Graph};
 use crate::model::{Background, Damping, Equation, MAX_FIELDS, Order, Problem};
+use crate::table::{Function, is_inline};
 use crate::text::rounded;
 use crate::{Error, Result};
 
@@ -17,7 +17,7 @@ const MAX_TABLES: usize = 8;
 const TRIED_TIMES: u64 = 256;
 
 /// With the notes about each.
-pub fn tables(layer: &Layer) -> Result<(Vec<Table>, Vec<String>)> {
+pub fn tables(layer: &Layer) -> Result<(Vec<Function>, Vec<String>)> {
     let (mut tables, mut notes) = (Vec::new(), Vec::new());
     for entry in layer.members(Key::Table) {
         let (name, value) = (entry.name(), entry.text()?);
@@ -29,8 +29,8 @@ pub fn tables(layer: &Layer) -> Result<(Vec<Table>, Vec<String>)> {
             return Err(entry.error(format!("a run has at most {MAX_TABLES} tables")));
         }
         let read = match is_inline(&value) {
-            true => Table::parse(name, &value),
-            false => Table::read(name, &layer.path_of(entry)?),
+            true => Function::parse(name, &value),
+            false => Function::read(name, &layer.path_of(entry)?),
         };
         let (table, own) = read.map_err(|why| entry.error(why))?;
         notes.extend(
@@ -61,9 +61,15 @@ pub fn couple(layer: &Layer, equation: &mut Equation, background: &Background) -
 }
 
 pub fn damping(layer: &Layer, problem: &Problem) -> Result<Option<Damping>> {
-    let text = layer.given(Key::Damping, |text| Ok(text.trim().to_owned()))?;
-    let text = text.filter(|text| !parse::is_one_of(text, &["none", "0", "0.0"]));
-    let width = layer.unless(Key::Absorb, &["none", "0", "0.0"], parse::positive)?;
+    // A number has one spelling, as it will have when it is read back.
+    let spelling = |text: &str| {
+        Ok(text
+            .parse()
+            .map_or(text.trim().into(), |x: f64| x.to_string()))
+    };
+    let text = layer.given(Key::Damping, spelling)?;
+    let text = text.filter(|_| !layer.is_zero(Key::Damping));
+    let width = layer.unless_zero(Key::Absorb, parse::positive)?;
     let (lattice, key) = (
         &problem.lattice,
         if text.is_some() {
@@ -104,7 +110,7 @@ pub fn damping(layer: &Layer, problem: &Problem) -> Result<Option<Damping>> {
             );
             return Err(layer.error(Key::Absorb, why));
         }
-        friction = friction.plus(graph.absorption(lattice, width));
+        friction = friction.plus(graph.absorption(problem, width));
     }
     Ok(Some(Damping {
         text,

@@ -90,6 +90,11 @@ pub fn listed(layer: &Layer, key: Key, most: usize) -> Result<Option<Vec<String>
 }
 
 fn terms(layer: &Layer) -> Result<Terms> {
+    layer.refuse_blank(Key::Lambda)?;
+    if !layer.has(Key::Mass) && !layer.has(Key::MassSquared) {
+        layer.refuse_blank(Key::Mass)?;
+        layer.refuse_blank(Key::MassSquared)?;
+    }
     let mass_squared = match layer.given(Key::MassSquared, parse::number)? {
         Some(mass_squared) => mass_squared,
         None => layer.value(Key::Mass, squared_mass)?,
@@ -117,9 +122,6 @@ fn powers(layer: &Layer) -> Result<Vec<Power>> {
         p: layer.value(Key::P, parse::power)?,
     }];
     let terms = layer.entry(Key::Term).map_or(&[][..], |entry| &entry.items);
-    if matches!(terms, [only] if parse::is_one_of(only, &["none"])) {
-        return Ok(powers);
-    }
     if terms.len() >= MAX_TERMS {
         let why = format!("at most {MAX_TERMS} power terms fit. Add up those of equal P");
         return Err(layer.error(Key::Term, why));

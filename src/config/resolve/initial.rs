@@ -11,6 +11,7 @@ use crate::config::layer::Layer;
 use crate::config::parse::{self, NoiseKind, Parsed, Word};
 
 use crate::model::{Equation, Variable};
+use crate::table::TableFile;
 
 /// What to do about the files that the initial data come from.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -22,27 +23,32 @@ pub enum Inputs {
 }
 
 pub fn initial(layer: &Layer, equation: &Equation, inputs: Inputs) -> Result<Initial> {
+    let noise = noise(layer, equation, inputs)?;
     Ok(Initial {
-        base: base(layer, equation, inputs)?,
-        noise: noise(layer, equation, inputs)?,
-        relax: layer.unless(Key::Relax, &["none", "0", "0.0"], parse::scale)?,
+        base: base(layer, equation, noise.is_some(), inputs)?,
+        noise,
+        relax: layer.unless_zero(Key::Relax, parse::scale)?,
     })
 }
 
-fn base(layer: &Layer, equation: &Equation, inputs: Inputs) -> Result<Base> {
+fn base(layer: &Layer, equation: &Equation, has_noise: bool, inputs: Inputs) -> Result<Base> {
     if let Some(path) = layer.path(Key::Initial)? {
         let fields = location(layer, Key::Initial, Location(path), inputs)?;
         let momenta = momenta(layer, &fields, inputs)?;
         return Ok(Base::File(Files { fields, momenta }));
     }
     layer.refuse_idle(&[Key::InitialMomentum], Key::Initial, "without --initial")?;
-    let formulas = formulas(layer, equation)?;
+    let mut formulas = formulas(layer, equation)?;
     if !equation.names.is_empty() {
         let why = "with --fields, which start from 0. Give each its own with --value";
         layer.refuse_idle(&[Key::Amplitude], Key::Fields, why)?;
     } else if formulas.iter().all(Option::is_none) {
-        let amplitude = layer.value(Key::Amplitude, parse::number)?;
-        return Ok(Base::Wave { amplitude });
+        if !has_noise || layer.has(Key::Amplitude) {
+            layer.refuse_blank(Key::Amplitude)?;
+            let amplitude = layer.value(Key::Amplitude, parse::number)?;
+            return Ok(Base::Wave { amplitude });
+        }
+        formulas[0] = Some("0".into());
     }
     Ok(Base::Formulas(formulas))
 }
@@ -104,6 +110,9 @@ fn momenta(layer: &Layer, fields: &Location, inputs: Inputs) -> Result<Option<Lo
     else {
         return Ok(None);
     };
+    if text.trim() == Location::AT_REST {
+        return Ok(Some(Location(Location::AT_REST.into())));
+    }
     let mut given = Location(path);
     if inputs == Inputs::Read && !given.split().0.is_file() && !text.contains('.') {
         given = Location::joined(fields.split().0, Some(&text));
@@ -122,14 +131,18 @@ fn location(layer: &Layer, key: Key, given: Location, inputs: Inputs) -> Result<
     ))
 }
 
-fn input_file(layer: &Layer, key: Key, inputs: Inputs) -> Result<Option<PathBuf>> {
+fn table_file(layer: &Layer, key: Key, inputs: Inputs) -> Result<Option<PathBuf>> {
     match layer.path(key)? {
-        Some(path) if inputs == Inputs::Read => absolute(layer, key, &path).map(Some),
+        Some(location) if inputs == Inputs::Read => {
+            let mut file = TableFile::at(&location);
+            file.path = absolute(layer, key, &file.path)?;
+            Ok(Some(file.to_string().into()))
+        }
         path => Ok(path),
     }
 }
 
-/// So that the stored config works from any folder.
+/// So that the config works from any folder.
 fn absolute(layer: &Layer, key: Key, path: &Path) -> Result<PathBuf> {
     let refuse = |why: String| layer.error(key, format!("cannot read {}: {why}", path.display()));
     let absolute = (path.canonicalize()).map_err(|error| refuse(error.to_string()))?;
@@ -190,7 +203,7 @@ fn noise(layer: &Layer, equation: &Equation, inputs: Inputs) -> Result<Option<No
             index: layer.value(Key::NoiseIndex, parse::number)?,
         },
         NoiseKind::Table => NoiseShape::Table(
-            input_file(layer, Key::NoiseTable, inputs)?
+            table_file(layer, Key::NoiseTable, inputs)?
                 .ok_or_else(lacking("name the file with --noise-table"))?,
         ),
     };

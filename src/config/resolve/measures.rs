@@ -113,9 +113,6 @@ pub fn snapshot_fields(
         known.retain(|name| names.contains(name));
         return Ok((known != state).then_some(known));
     };
-    if names == ["auto"] {
-        return Ok(None);
-    }
     let fault = match measures.iter().any(|measure| measure.name == *unknown) {
         true => "is one number for the whole lattice, which the series hold",
         false => "is no field, momentum or measure",
@@ -130,7 +127,7 @@ pub fn snapshot_fields(
 
 pub fn stop_when(layer: &Layer) -> Result<Option<String>> {
     let text = layer.given(Key::StopWhen, |text| Ok(text.trim().to_owned()))?;
-    Ok(text.filter(|text| !parse::is_one_of(text, &["none", "never"])))
+    Ok(text.filter(|text| !parse::is_one_of(text, &["never"])))
 }
 
 /// Refuses a test that `config` has no series for.

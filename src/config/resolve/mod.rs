@@ -7,6 +7,7 @@ mod equation;
 mod initial;
 mod lineage;
 mod measures;
+mod mistakes;
 mod problem;
 mod schedule;
 
@@ -14,28 +15,28 @@ pub use constants::unused as unused_constants;
 pub use equation::field_names;
 pub use initial::Inputs;
 pub use lineage::recorded_origin;
+pub use mistakes::{refuse_idle_constants, refuse_mistakes};
 pub use problem::countable;
 
 use super::entry::{Entry, Origin};
 use super::initial::Initial;
 use super::layer::Layer;
-use super::table::Table;
 use super::{Config, Constant, Key, Shape, parse};
 use crate::Result;
 use crate::backend::{BackendChoice, Hardware};
 use crate::formula::mentions;
-use crate::model::{Equation, Form, Lattice, Problem};
+use crate::model::{Equation, Form, Problem};
 use crate::notice::Notice;
-use crate::text::rounded;
+use crate::table::Function;
 
 /// More than any machine has cores; starting this many would exhaust the system instead.
 const MAX_THREADS: u64 = 4096;
 
 /// The constants and the tables, and `layer` with them at hand.
-fn prepared(layer: &Layer) -> Result<(Vec<Constant>, Vec<Table>, Layer)> {
+fn prepared(layer: &Layer) -> Result<(Vec<Constant>, Vec<Function>, Layer)> {
     layer.refuse_rivals()?;
     let (constants, (tables, _)) = (constants::constants(layer)?, changing::tables(layer)?);
-    let layer = layer.knowing(Constant::pairs(&constants), Table::pairs(&tables));
+    let layer = layer.knowing(Constant::pairs(&constants), Function::pairs(&tables));
     Ok((constants, tables, layer))
 }
 
@@ -96,6 +97,8 @@ pub fn with_shape(
             .members(Key::Xi)
             .filter_map(|entry| problem.equation.field_named(entry.name())))
         .collect(),
+        idle_numbers: idle_numbers(layer, &problem)?,
+        insists_on_periodic: layer.value(Key::Boundary, parse::boundary)?,
         stop_when: measures::stop_when(layer)?,
         measures,
         hardware: hardware(layer)?,
@@ -119,10 +122,26 @@ pub fn with_shape(
     changing::check_times(layer, &config)?;
     config.refuse_overwriting(config.input_files())?;
     notices.extend(printed_form_warning(&config.problem.equation));
-    if inputs == Inputs::Read && config.initial.noise.is_some() {
-        notices.extend(idle_length_warning(&config.problem.lattice));
-    }
     Ok((config, notices))
+}
+
+/// The zeros that turn something off, and what goes with them.
+fn idle_numbers(layer: &Layer, problem: &Problem) -> Result<Vec<(Key, f64)>> {
+    let mut keys = vec![Key::Damping, Key::Absorb, Key::Relax];
+    keys.extend(
+        problem
+            .equation
+            .potential
+            .written_terms()
+            .map(|_| Key::Cosine),
+    );
+    keys.retain(|&key| layer.is_zero(key));
+    let mut numbers: Vec<_> = keys.iter().map(|&key| (key, 0.0)).collect();
+    if keys.contains(&Key::Cosine) {
+        let scale = layer.value(Key::CosineScale, parse::scale)?;
+        numbers.push((Key::CosineScale, scale));
+    }
+    Ok(numbers)
 }
 
 /// The problem alone, on the lattice that `layer` gives and counted from t = 0.
@@ -164,22 +183,6 @@ fn printed_form_warning(equation: &Equation) -> Option<String> {
         format!(
             "Form III as the paper prints it makes the nonlinear term 2^(p-2) = {} times too strong at p = {p}, so it solves a different equation. --form 3c has the corrected coefficient",
             equation.form.power_excess(p)
-        )
-    })
-}
-
-/// A random field is normalised by the whole volume, which few expect of a line or a plane.
-fn idle_length_warning(lattice: &Lattice) -> Option<String> {
-    let is_idle = |axis: &usize| lattice.sites[*axis] == 1;
-    let idle = (0..3).filter(is_idle).map(|axis| lattice.lengths[axis]);
-    let factor = rounded(idle.product::<f64>().powf(-0.5));
-    let dimensions = lattice.active_axes().count();
-    (factor != "1" && dimensions > 0).then(|| {
-        let plain = [0, 1, 2].map(|axis| if is_idle(&axis) { 1.0 } else { lattice.lengths[axis] });
-        format!(
-            "the noise is spread over the whole box of {}, axes of one site included, so it is {factor} times as large as in {dimensions}D. For that, use --length {}",
-            lattice.lengths.map(rounded).join("x"),
-            plain.map(rounded).join("x")
         )
     })
 }

@@ -36,7 +36,6 @@ pub fn schedule(
         layer.value(Key::TEnd, |text| steps_until(parse::number(text)?, problem))?;
     notices.extend(notice);
     let first_step = problem.background.first_step();
-    let taken = steps - first_step;
     check_stability(problem).map_err(|why| layer.error(Key::Dt, why))?;
 
     let series_every = layer.unless(Key::SeriesEvery, &["auto"], |text| cadence(text, dt))?;
@@ -47,36 +46,39 @@ pub fn schedule(
     let snapshot_fields = snapshot_fields(layer, problem, measures)?;
     let arrays = (snapshot_fields.as_ref()).map_or(problem.equation.components().count(), Vec::len);
     let has_rounded_snapshots = layer.value(Key::SnapshotPrecision, is_single_precision)?;
+    let is_snapshot_auto = layer.value(Key::SnapshotEvery, |text| {
+        Ok(parse::is_one_of(text, &["auto"]))
+    })?;
+    // An automatic cadence counts the steps from t = 0, so that a branch records when its parent does.
     let snapshot_every = layer.unless(Key::SnapshotEvery, NEVER, |text| {
-        if parse::is_one_of(text, &["auto"]) {
+        if is_snapshot_auto {
             let intervals = default_snapshots(
                 problem,
                 snapshot_stride,
                 arrays + usize::from(snapshot_density),
             ) - 1;
-            Ok(round_cadence(taken.div_ceil(intervals), dt))
+            Ok(round_cadence(steps.div_ceil(intervals), dt))
         } else {
             cadence(text, dt).map_err(|why| format!("{why}; or `never` for no snapshots"))
         }
     })?;
     if snapshot_every.is_none() {
-        layer.refuse_idle(
-            &[
-                Key::SnapshotStride,
-                Key::SnapshotPrecision,
-                Key::SnapshotDensity,
-                Key::SnapshotFields,
-            ],
-            Key::SnapshotEvery,
-            "without snapshots",
-        )?;
+        let mut idle = vec![
+            Key::SnapshotStride,
+            Key::SnapshotPrecision,
+            Key::SnapshotFields,
+        ];
+        idle.extend(snapshot_density.then_some(Key::SnapshotDensity));
+        layer.refuse_idle(&idle, Key::SnapshotEvery, "without snapshots")?;
     }
     let spectrum_every = layer.unless(Key::SpectrumEvery, NEVER, |text| cadence(text, dt))?;
     Ok(Schedule {
         first_step,
         steps,
-        series_every: series_every.unwrap_or(default_row_steps(problem, taken)),
+        series_every: series_every.unwrap_or(default_row_steps(problem, steps)),
         snapshot_every,
+        is_series_auto: series_every.is_none(),
+        is_snapshot_auto,
         snapshot_stride: snapshot_every.map_or(1, |_| snapshot_stride),
         has_rounded_snapshots: has_rounded_snapshots && snapshot_every.is_some(),
         snapshot_density: snapshot_density && snapshot_every.is_some(),

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::axes::{self, AXIS_NAMES, Role, Span};
+use super::end_point::Ends;
 use crate::model::lattice::{TRANSFER_SITES, pieces};
 use crate::notice::Notice;
 use crate::store::arrays::{Archive, Array, Axis, Found};
@@ -30,6 +31,10 @@ pub struct Placed {
 /// How a stored axis runs through the sites.
 struct Stride {
     size: usize,
+    /// The lattice's axis, unless it is one of time.
+    axis: Option<usize>,
+    /// All of its indices, or all but a repeated end point.
+    kept: usize,
     /// The sites from one index to the next. `None` keeps the last index alone.
     sites: Option<usize>,
     descends: bool,
@@ -38,8 +43,9 @@ struct Stride {
 impl Stride {
     fn site(&self, index: usize) -> Option<usize> {
         let from_end = self.size - 1 - index;
+        let place = if self.descends { from_end } else { index };
         match self.sites {
-            Some(sites) => Some(sites * if self.descends { from_end } else { index }),
+            Some(sites) => (place < self.kept).then_some(sites * place),
             None => (from_end == 0).then_some(0),
         }
     }
@@ -92,13 +98,10 @@ impl Placed {
                 rounded(scale),
                 rounded(offset)
             );
-            notices.push(if array.packing.is_doubtful {
-                Notice::warning(format!(
-                    "{text}. If scale_factor is that of the universe, rename it"
-                ))
-            } else {
-                Notice::note(text)
-            });
+            if array.packing.is_doubtful && [scale, offset] != [1.0, 0.0] {
+                return Err("has an attribute scale_factor or add_offset, which may say how its values are packed or may belong to the universe. Rename the attribute, and unpack the values if they need it".into());
+            }
+            notices.push(Notice::note(text));
         }
 
         let stride = |(axis, role): (&Axis, &Role)| {
@@ -108,6 +111,8 @@ impl Placed {
             };
             Stride {
                 size: axis.size,
+                axis: space,
+                kept: axis.size,
                 sites: space.map(|index| sites[..index].iter().product()),
                 descends: space
                     .and_then(|index| spans[index])
@@ -151,9 +156,56 @@ impl Placed {
         self.sites == other.sites && self.spans.iter().zip(&other.spans).all(agree)
     }
 
+    /// What a sample of the lines along `axis` says of its ends.
+    pub fn ends(&mut self, axis: usize) -> Found<Ends> {
+        const LINES: usize = 257;
+        let Some(place) = self.order.iter().position(|own| own.axis == Some(axis)) else {
+            return Ok(Ends::Different);
+        };
+        let (size, stride) = (
+            self.order[place].size,
+            stored_count(&self.order[place + 1..]),
+        );
+        let face = stored_count(&self.order) / size;
+        let starts = (0..face).step_by(face.div_ceil(LINES) | 1);
+        let starts =
+            starts.map(|point| self.offset + point / stride * stride * size + point % stride);
+        let indices = [0, 1, size / 2, size - 2, size - 1];
+        let addresses = starts.flat_map(|start| indices.map(|index| start + index * stride));
+        let mut wanted: Vec<_> = addresses.zip(0..).collect();
+        // A compressed array is quick to read only from its start to its end.
+        wanted.sort_unstable();
+        let mut values = vec![0.0; wanted.len()];
+        for (address, slot) in wanted {
+            self.array.read(address, &mut values[slot..=slot])?;
+        }
+        Ok(Ends::of(values.as_chunks().0))
+    }
+
+    /// Leaves out the last site along `axis`.
+    pub fn drop_end(&mut self, axis: usize) {
+        self.sites[axis] -= 1;
+        if let Some(span) = &mut self.spans[axis] {
+            let length = span.length * self.sites[axis] as f64 / (self.sites[axis] + 1) as f64;
+            let tidy: f64 = format!("{length:.4e}").parse().unwrap_or(length);
+            span.length = if (tidy / length - 1.0).abs() < 3e-7 {
+                tidy
+            } else {
+                length
+            };
+        }
+        for stride in &mut self.order {
+            if let Some(own) = stride.axis {
+                stride.kept = self.sites[own];
+                stride.sites = Some(self.sites[..own].iter().product());
+            }
+        }
+    }
+
     /// Consecutive sites, x fastest.
     pub fn read(&mut self, first_site: usize, values: &mut [f64]) -> Found<()> {
-        let is_forward = |axis: &Stride| axis.sites.is_some() && !axis.descends;
+        let is_forward =
+            |axis: &Stride| axis.sites.is_some() && !axis.descends && axis.kept == axis.size;
         if self.order.iter().all(is_forward) && self.order.is_sorted_by(|a, b| a.sites > b.sites) {
             self.array.read(self.offset + first_site, values)?;
         } else {
@@ -237,7 +289,7 @@ fn order_notice(label: &str, axes: &[Axis], roles: &[Role]) -> Option<Notice> {
     };
     let letters: Vec<_> = roles.iter().map(letter).collect();
     let read = format!("{label} is read as ({})", letters.join(", "));
-    if axes.iter().any(axes::has_strange_name) {
+    if axes.len() > 1 && axes.iter().any(axes::has_strange_name) {
         let names: Vec<_> = axes
             .iter()
             .map(|axis| axis.name.as_deref().unwrap_or(""))

@@ -10,9 +10,6 @@ use crate::{Error, Result};
 /// The settings outside the equation that change how a run goes on.
 const OF_THE_SCHEME: [Key; 4] = [Key::Dt, Key::Stepper, Key::TimeOrder, Key::SpaceOrder];
 
-/// A length that was typed with five digits still continues the box.
-const LENGTH_SLACK: f64 = 1e-4;
-
 pub struct Earlier {
     pub run: Box<RunFile>,
     /// For each field of the new run, the one that it starts from.
@@ -29,9 +26,16 @@ impl Earlier {
         let fields = counterparts(&run, wanted)?;
         let (problem, mut times) = (&run.config().problem, run.snapshot_times()?);
         times.truncate(run.certain_rows(Stream::Fields));
+        let newest = run
+            .checkpoints()
+            .into_iter()
+            .next()
+            .filter(|_| !run.is_live());
+        let newest = newest.map_or(0.0, |saved| problem.time(saved.checkpoint.step));
         let (source, t, expansion_state) = match times.last() {
             Some(&t)
-                if run.config().snapshots_are_whole()
+                if t >= newest
+                    && run.config().snapshots_are_whole()
                     && !run.config().schedule.has_rounded_snapshots =>
             {
                 let last = times.len() - 1;
@@ -103,7 +107,7 @@ impl Earlier {
     }
 
     /// What `config` takes from it and what it resets. `given` tells the keys that the user set.
-    pub fn notices(&self, config: &Config, given: &dyn Fn(Key) -> bool) -> Vec<Notice> {
+    pub fn notices(&self, config: &Config, given: &dyn Fn(Key) -> bool) -> Result<Vec<Notice>> {
         let (path, earlier) = (self.run.path(), self.run.config());
         let quoted = path.to_string_lossy();
         let branch = format!(
@@ -125,26 +129,15 @@ impl Earlier {
             .filter_map(|(field, name)| (!self.fields.contains(&field)).then_some(name))
             .collect();
         if !left.is_empty() {
-            notices.push(Notice::warning(format!(
+            notices.push(Notice::note(format!(
                 "--initial leaves out {} of {name}. --fields names those to take",
                 left.join(", ")
             )));
         }
 
         if earlier.problem.waves.is_some() && config.problem.waves.is_some() {
-            notices.push(Notice::warning(format!(
+            notices.push(Notice::note(format!(
                 "--initial starts the gravitational waves again from zero. {branch} goes on with those of {name}"
-            )));
-        }
-
-        let checkpoints = self.run.checkpoints();
-        let newest = checkpoints
-            .first()
-            .map(|saved| earlier.problem.time(saved.checkpoint.step));
-        if let Some(newest) = newest.filter(|&newest| newest > self.t + earlier.problem.dt / 2.0) {
-            notices.push(Notice::warning(format!(
-                "--initial takes the last snapshot of {name}, at t = {t}, but its checkpoint is newer, at t = {}. {branch} starts from that",
-                rounded(newest)
             )));
         }
 
@@ -155,18 +148,16 @@ impl Earlier {
             .lengths
             .map(|length| length * scale_factor);
         let lattice = &config.problem.lattice;
-        let is_off = |axis: usize| (lattice.lengths[axis] / grown[axis] - 1.0).abs() > LENGTH_SLACK;
-        if scale_factor != 1.0 && lattice.active_axes().any(is_off) {
+        if scale_factor != 1.0 && !given(Key::Length) {
             let shown = if grown == [grown[0]; 3] {
                 &grown[..1]
             } else {
                 &grown
             };
             let shown: Vec<_> = shown.iter().map(|length| format!("{length:?}")).collect();
-            notices.push(Notice::warning(format!(
-                "--initial resets the scale factor from {} at t = {t} to 1, so in a box of {} every wavelength changes. --length {} would continue {name}, and {branch} does so exactly",
+            return Err(Error::input(format!(
+                "--initial would reset the scale factor of {name} from {} to 1, and so change every wavelength. {branch} goes on exactly. To start the clock again, give the box: --length {} is its size by then",
                 rounded(scale_factor),
-                lattice.lengths.map(rounded).join("x"),
                 shown.join("x")
             )));
         } else if !given(Key::Length) {
@@ -175,8 +166,8 @@ impl Earlier {
                 lattice.lengths.map(rounded).join("x")
             )));
         }
-        notices.extend(differences(earlier, config, given, &branch));
-        notices
+        notices.extend(differences(earlier, config, given, &branch)?);
+        Ok(notices)
     }
 }
 
@@ -194,17 +185,18 @@ fn counterparts(run: &RunFile, wanted: &Equation) -> Result<Vec<usize>> {
     wanted.field_names().into_iter().map(counterpart).collect()
 }
 
-/// A warning if the equation differs where the user did not say so.
+/// A note of the settings that differ. An equation that differs where no flag says so is refused.
 fn differences(
     earlier: &Config,
     config: &Config,
     given: &dyn Fn(Key) -> bool,
     branch: &str,
-) -> Option<Notice> {
+) -> Result<Option<Notice>> {
     let of_the_equation = |key: Key| key.declaration().heading == Key::Form.declaration().heading;
     let mut differing = Setting::all([earlier, config]);
     differing.retain(|setting| {
         (of_the_equation(setting.key) || OF_THE_SCHEME.contains(&setting.key))
+            && (earlier.is_notable(setting) || config.is_notable(setting))
             && earlier.value(setting) != config.value(setting)
     });
     let describe = |setting: &Setting| {
@@ -219,15 +211,16 @@ fn differences(
         "settings that differ from the earlier run's: {}",
         listed.join(", ")
     );
-    if differing
-        .iter()
-        // A constant has no default to fall back to.
-        .any(|&Setting { key, .. }| of_the_equation(key) && key != Key::Set && !given(key))
-    {
-        Some(Notice::warning(format!(
-            "{text}. --initial gives a setting that is left out its default; {branch} keeps it"
-        )))
-    } else {
-        (!differing.is_empty()).then(|| Notice::note(text))
+    // A constant has no default to fall back to, and a box that starts again may stop expanding.
+    let is_free = |key: Key| {
+        [Key::Set, Key::Table].contains(&key) || key == Key::Hubble && given(Key::Length)
+    };
+    let mut keys = differing.iter().map(|setting| setting.key);
+    match keys.find(|&key| of_the_equation(key) && !is_free(key) && !given(key)) {
+        Some(key) => Err(Error::input(format!(
+            "{text}. --initial takes the fields alone, so give --{} to say which equation is meant. {branch} keeps every setting",
+            key.name()
+        ))),
+        None => Ok((!differing.is_empty()).then(|| Notice::note(text))),
     }
 }

@@ -3,6 +3,7 @@
 mod array;
 mod axes;
 mod earlier;
+mod end_point;
 mod search;
 
 use std::cell::RefCell;
@@ -10,6 +11,7 @@ use std::cell::RefCell;
 use self::array::Placed;
 use self::axes::AXIS_NAMES;
 use self::earlier::Earlier;
+use self::end_point::Ends;
 use self::search::{Search, parts};
 use crate::config::{Config, Files, Key, Location, Shape};
 use crate::model::{Component, Equation, Variable};
@@ -40,14 +42,15 @@ pub struct Saved {
 }
 
 impl InitialFile {
-    pub fn open(files: &Files, equation: &Equation) -> Result<Self> {
+    /// If the run's `grid` is known, that says whether the last point of an axis is a site.
+    pub fn open(files: &Files, equation: &Equation, grid: Option<[usize; 3]>) -> Result<Self> {
         let names = |field| Variable::BOTH.map(|kind| equation.component_name(kind.of(field)));
         let wanted: Vec<Names> = (0..equation.field_count()).map(names).collect();
         let (path, chosen) = files.fields.split();
         match arrays::open(path)? {
             Opened::Arrays(archive) => {
                 let search = Search::new(path, archive);
-                Saved::find(search, chosen.as_deref(), files, &wanted).map(Self::Saved)
+                Saved::find(search, chosen.as_deref(), files, &wanted, grid).map(Self::Saved)
             }
             // Its momenta carry the scale factor, and its last rows may be unwritten.
             Opened::Run(_) if chosen.is_some() || files.momenta.is_some() => {
@@ -95,7 +98,7 @@ impl InitialFile {
     pub fn notices(&self, config: &Config, given: &dyn Fn(Key) -> bool) -> Result<Vec<Notice>> {
         match self {
             Self::Saved(saved) => saved.notices(config, given),
-            Self::Earlier(earlier) => Ok(earlier.notices(config, given)),
+            Self::Earlier(earlier) => earlier.notices(config, given),
         }
     }
 }
@@ -113,7 +116,9 @@ impl Saved {
         chosen: Option<&str>,
         files: &Files,
         wanted: &[Names],
+        grid: Option<[usize; 3]>,
     ) -> Result<Self> {
+        let rests = files.momenta.as_ref().is_some_and(Location::is_at_rest);
         let mut notices = Vec::new();
         let names = wanted
             .iter()
@@ -131,7 +136,7 @@ impl Saved {
         let elsewhere = files
             .momenta
             .as_ref()
-            .filter(|momenta| momenta.split().0 != files.fields.split().0);
+            .filter(|momenta| !rests && momenta.split().0 != files.fields.split().0);
         let mut second = elsewhere
             .map(|momenta| match arrays::open(momenta.split().0)? {
                 Opened::Arrays(archive) => Ok(Search::new(momenta.split().0, archive)),
@@ -145,6 +150,7 @@ impl Saved {
         for ((field, name), [usual, momentum]) in fields.into_iter().zip(&names).zip(wanted) {
             let source = second.as_mut().unwrap_or(&mut search);
             let found = match (&files.momenta, parts(name)) {
+                _ if rests => None,
                 (Some(momenta), _) => Some(source.find(
                     momenta.split().1.as_deref(),
                     momentum,
@@ -156,7 +162,11 @@ impl Saved {
                 }
                 (None, _) => None,
             };
-            if let Some(momenta) = files.momenta.as_ref().filter(|_| found == last_found) {
+            if let Some(momenta) = files
+                .momenta
+                .as_ref()
+                .filter(|_| !rests && found == last_found)
+            {
                 return Err(source.refuse(format!(
         "{momenta} is one array, and the run has several fields. Name the file of their momenta, or the group"
     )));
@@ -178,13 +188,15 @@ impl Saved {
                 first.label, other.label
             )));
         }
-        let at_rest = pairs.iter().any(|[_, momentum]| momentum.is_none());
-        notices.extend(
-            [Some(&search), second.as_ref()]
-                .into_iter()
-                .flatten()
-                .filter_map(|search| search.unused_fields(first.sites, at_rest)),
-        );
+        let at_rest = !rests && pairs.iter().any(|[_, momentum]| momentum.is_none());
+        for search in [Some(&search), second.as_ref()].into_iter().flatten() {
+            notices.extend(search.unused_fields(first.sites, at_rest).transpose()?);
+        }
+        notices.extend(drop_repeated_ends(
+            pairs.iter_mut().flatten().flatten().collect(),
+            grid,
+        ));
+        let first = pairs[0][0].as_ref().expect("every field has an array");
         notices.extend(shifted_origin(first));
         let uneven = (0..3).find(|&axis| first.spans[axis].is_some_and(|span| !span.is_even));
         Ok(Self {
@@ -214,7 +226,7 @@ impl Saved {
         let mut notices = self.notices.clone();
         match &self.uneven {
             Some(uneven) if given(Key::Length) => {
-                notices.push(Notice::warning(format!("{uneven}. They are not used")))
+                notices.push(Notice::note(format!("{uneven}. They are not used")))
             }
             Some(uneven) => {
                 return Err(Error::input(format!(
@@ -243,28 +255,57 @@ impl Saved {
             _ if given(Key::Length) => (0..3).any(is_overruled).then(|| {
                 Notice::note(format!("--length takes the place of the file's coordinates, which give {known}"))
             }),
-            Some(axis) => Some(Notice::warning(format!(
-                "the file's coordinates give {known}, but it has none for {}, whose length stays 1. --length sets the box",
+            Some(axis) => return Err(Error::input(format!(
+                "the file's coordinates give {known}, but it has none for {}. Give the whole box with --length",
                 AXIS_NAMES[axis]
             ))),
             None => Some(Notice::note(format!("the file's coordinates give the box, {known}. --length changes it"))),
         });
-        let mut is_set: Vec<_> = unknown
-            .is_none()
-            .then_some(Key::Length)
-            .into_iter()
-            .collect();
-        for (key, what) in &self.settings {
-            if !given(*key) && !is_set.contains(key) {
-                notices.push(Notice::warning(format!(
-                    "{what} is not used, so --{0} has its default. Give --{0} to set it",
-                    key.name()
-                )));
-                is_set.push(*key);
-            }
+        let is_set = |key: Key| match key {
+            Key::Length => given(key) || unknown.is_none(),
+            Key::Hubble => given(key) || given(Key::Expansion),
+            _ => given(key),
+        };
+        match self.settings.iter().find(|(key, _)| !is_set(*key)) {
+            Some((key, what)) => Err(Error::input(format!(
+                "{what} looks meant for the run, but a file sets no --{0}. Give --{0} its value",
+                key.name()
+            ))),
+            None => Ok(notices),
         }
-        Ok(notices)
     }
+}
+
+/// Leaves out the last point of each axis along which it repeats the first, in all the `arrays`.
+fn drop_repeated_ends(mut arrays: Vec<&mut Placed>, grid: Option<[usize; 3]>) -> Option<Notice> {
+    let (sites, spans) = (arrays[0].sites, arrays[0].spans);
+    let mut is_repeated = |axis: usize| {
+        let Some(span) = spans[axis].filter(|span| span.is_even) else {
+            return false;
+        };
+        if grid.is_some_and(|grid| grid[axis] == sites[axis]) {
+            return false;
+        }
+        let ends = || {
+            let verdicts = arrays.iter_mut().map(|array| array.ends(axis));
+            verdicts
+                .map(|ends| ends.unwrap_or(Ends::Different))
+                .fold(Ends::Flat, Ord::max)
+        };
+        end_point::is_repeated(sites[axis], span.length, ends)
+    };
+    let repeated: Vec<usize> = (0..3).filter(|&axis| is_repeated(axis)).collect();
+    for array in arrays {
+        repeated.iter().for_each(|&axis| array.drop_end(axis));
+    }
+    let names: Vec<_> = repeated.iter().map(|&axis| AXIS_NAMES[axis]).collect();
+    (!names.is_empty()).then(|| {
+        Notice::note(format!(
+            "the file's last point along {} repeats the first, and is left out. --grid {} keeps it",
+            names.join(" and "),
+            sites.map(|count| count.to_string()).join("x")
+        ))
+    })
 }
 
 fn shifted_origin(array: &Placed) -> Option<Notice> {

@@ -206,8 +206,9 @@ impl Search {
             .filter(|entry| !self.used.contains(&entry.name))
     }
 
-    /// Of the arrays that look like fields and were not taken.
-    pub fn unused_fields(&self, sites: [usize; 3], at_rest: bool) -> Option<Notice> {
+    /// Of the arrays that look like fields and were not taken. If a field is left `at_rest` unasked, one
+    /// that is named like a momentum is refused.
+    pub fn unused_fields(&self, sites: [usize; 3], at_rest: bool) -> Option<Result<Notice>> {
         let count: f64 = sites.iter().map(|&size| size as f64).product();
         let group = parts(self.used.first()?).0;
         let is_like_a_field = |entry: &&Entry| {
@@ -231,12 +232,14 @@ impl Search {
         let names = listed(unused.iter().map(|name| name.escape_debug().to_string()));
         let text = format!("{}: {names} {verb} not used", self.path.display());
         let flag = self.flag(Key::InitialMomentum, candidate);
-        Some(if at_rest {
-            Notice::warning(format!(
+        Some(match (at_rest, momentum) {
+            (true, Some(_)) => Err(Error::input(format!(
+                "{text}, so the field would start at rest. Add `{flag}` for its time derivative, or `--initial-momentum 0` if it is to start at rest"
+            ))),
+            (true, None) => Ok(Notice::note(format!(
                 "{text}, and the field starts at rest. To start with a time derivative, add `{flag}`"
-            ))
-        } else {
-            Notice::note(text)
+            ))),
+            (false, _) => Ok(Notice::note(text)),
         })
     }
 
@@ -293,7 +296,7 @@ fn is_momentum(name: &str) -> bool {
         || name.ends_with("_t")
         || name.ends_with('\'')
         || squeezed.starts_with('d') && squeezed.ends_with("dt") && squeezed.len() > 2
-        || ["pi", "dphi", "dtphi", "phit", "piphi", "vel"].contains(&squeezed.as_str())
+        || ["pi", "dphi", "dtphi", "phit", "piphi", "vel", "v", "ut"].contains(&squeezed.as_str())
 }
 
 fn listed(items: impl Iterator<Item = String>) -> String {

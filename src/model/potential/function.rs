@@ -12,6 +12,7 @@ pub enum Function {
     /// With an exponent that is not whole.
     Power(f64),
     Abs,
+    Floor,
     Exp,
     Expm1,
     Log,
@@ -56,6 +57,7 @@ impl Function {
                 b.apply(Op::Exp, [logarithm * exponent])
             }
             Self::Abs => b.apply(Op::Abs, [x]),
+            Self::Floor => b.apply(Op::Floor, [x]),
             Self::Exp => b.apply(Op::Exp, [x]),
             Self::Expm1 => b.times_own(x, Op::Exprel),
             Self::Log => b.apply(Op::Log, [x]),
@@ -117,6 +119,8 @@ impl Function {
                 )
             }
             Self::Abs => return b.apply(Op::Ratio, [x.mean, f.mean]),
+            // A jump exerts no force, and no conserving step takes one.
+            Self::Floor => return Value::ZERO,
             Self::Exp | Self::Expm1 => (
                 b.apply(Op::Exp, [high]),
                 b.apply(Op::Exprel, [half_width * -2.0]),
@@ -196,6 +200,7 @@ impl Function {
             ],
             // At 0 those of one side, so that a power of it keeps its own curvature.
             Self::Abs => [x.abs(), x.signum(), 0.0],
+            Self::Floor => [x.floor(), 0.0, 0.0],
             Self::Exp => [x.exp(); 3],
             Self::Expm1 => [x.exp_m1(), x.exp(), x.exp()],
             Self::Log => [x.ln(), x.recip(), -x.powi(-2)],

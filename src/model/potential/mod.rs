@@ -7,6 +7,7 @@
 mod function;
 mod gradient;
 mod graph;
+mod overshoot;
 mod point;
 mod program;
 mod rewrite;
@@ -22,8 +23,9 @@ use std::borrow::Cow;
 
 pub use function::Function;
 pub use graph::{Affine, Graph, Id, Input, MAX_OPERATIONS, Offset, Source, along};
+pub use point::Jet;
 pub use program::{Builder, Instruction, Op, Operand, Program, Value};
-pub use spline::Spline;
+pub use spline::{Slopes, Spline};
 pub use terms::{Cosine, Power, Terms};
 pub use time::Instant;
 pub(crate) use time::instant_member;
@@ -45,11 +47,7 @@ pub enum Potential {
 /// What the user gave, without any coupling to R.
 #[derive(Debug, Clone, PartialEq)]
 pub enum Written {
-    Text {
-        text: String,
-        /// Whether it uses the background, a test, or a function that has to be built from others.
-        is_extended: bool,
-    },
+    Text(String),
     Terms(Terms),
 }
 

@@ -4,7 +4,7 @@ use super::function::Function;
 use super::graph::{Graph, Input, Node};
 use crate::model::{MAX_FIELDS, PerField};
 
-/// A value with its first and second derivative along one field.
+/// A value with its first and second derivative along one direction.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Jet {
     pub value: f64,
@@ -33,11 +33,19 @@ impl Graph {
 
     /// The same for many points, which share the memory of `jets`.
     pub fn jet_with(&self, jets: &mut Vec<Jet>, point: &[f64], field: usize) -> Jet {
-        let (jet, roots) = self.by_chain_rule(jets, point, field);
+        let direction: PerField<f64> = (0..point.len())
+            .map(|own| f64::from(own == field))
+            .collect();
+        self.jet_along(jets, point, &direction)
+    }
+
+    /// The same along any `direction` in the space of the fields.
+    pub fn jet_along(&self, jets: &mut Vec<Jet>, point: &[f64], direction: &[f64]) -> Jet {
+        let (jet, roots) = self.by_chain_rule(jets, point, direction);
         if roots == 0 {
             return jet;
         }
-        let limit = self.limit(jets, point, field, roots);
+        let limit = self.limit(jets, point, direction, roots);
         limit.map_or(jet, |limit| Jet {
             value: jet.value,
             ..limit
@@ -46,8 +54,8 @@ impl Graph {
 
     /// Also counts the roots of 0 on the way. The rule fails at those, though V may be smooth, as
     /// cos √(u² + w²) is.
-    fn by_chain_rule(&self, jets: &mut Vec<Jet>, point: &[f64], field: usize) -> (Jet, usize) {
-        self.fill_jets(jets, point, field);
+    fn by_chain_rule(&self, jets: &mut Vec<Jet>, point: &[f64], direction: &[f64]) -> (Jet, usize) {
+        self.fill_jets(jets, point, direction);
         let roots = self.nodes.iter().filter(|node| {
             matches!(node, Node::Apply(Function::Sqrt | Function::Power(..1.0), x) if jets[*x].value == 0.0)
         });
@@ -55,12 +63,21 @@ impl Graph {
     }
 
     /// What the derivatives tend to from both sides of `point`, if that leaves one of its `roots`.
-    fn limit(&self, jets: &mut Vec<Jet>, point: &[f64], field: usize, roots: usize) -> Option<Jet> {
-        let near = (point[field].abs() * 2f64.powi(-40)).max(2f64.powi(-130));
+    fn limit(
+        &self,
+        jets: &mut Vec<Jet>,
+        point: &[f64],
+        direction: &[f64],
+        roots: usize,
+    ) -> Option<Jet> {
+        let pairs = || point.iter().zip(direction);
+        let size: f64 = pairs().map(|(value, share)| (value * share).abs()).sum();
+        let near = (size * 2f64.powi(-40)).max(2f64.powi(-130));
         let [far, above, below] = [1024.0 * near, near, -near].map(|offset| {
-            let mut moved: PerField<f64> = point.iter().copied().collect();
-            moved[field] += offset;
-            let (jet, left) = self.by_chain_rule(jets, &moved, field);
+            let moved: PerField<f64> = pairs()
+                .map(|(value, share)| value + offset * share)
+                .collect();
+            let (jet, left) = self.by_chain_rule(jets, &moved, direction);
             (left < roots).then_some(jet)
         });
         let (far, above, below) = (far?, above?, below?);
@@ -78,7 +95,7 @@ impl Graph {
     pub fn breach(&self, old: &[f64], new: &[f64]) -> Option<&'static str> {
         let [old, new] = [old, new].map(|point| {
             let mut jets = Vec::with_capacity(self.nodes.len());
-            self.fill_jets(&mut jets, point, 0);
+            self.fill_jets(&mut jets, point, &[0.0; MAX_FIELDS]);
             jets
         });
         // Only the branches that the tests take count.
@@ -113,19 +130,24 @@ impl Graph {
     /// Every node's value, which is NaN if it needs a field.
     pub fn values(&self, input: impl Fn(Input) -> f64) -> Vec<f64> {
         let mut jets = Vec::with_capacity(self.nodes.len());
-        self.fill_jets_from(&mut jets, &[f64::NAN; MAX_FIELDS], 0, input);
+        self.fill_jets_from(
+            &mut jets,
+            &[f64::NAN; MAX_FIELDS],
+            &[0.0; MAX_FIELDS],
+            input,
+        );
         jets.into_iter().map(|jet| jet.value).collect()
     }
 
-    fn fill_jets(&self, jets: &mut Vec<Jet>, point: &[f64], field: usize) {
-        self.fill_jets_from(jets, point, field, |_| f64::NAN);
+    fn fill_jets(&self, jets: &mut Vec<Jet>, point: &[f64], direction: &[f64]) {
+        self.fill_jets_from(jets, point, direction, |_| f64::NAN);
     }
 
     fn fill_jets_from(
         &self,
         jets: &mut Vec<Jet>,
         point: &[f64],
-        field: usize,
+        direction: &[f64],
         input: impl Fn(Input) -> f64,
     ) {
         jets.clear();
@@ -133,7 +155,7 @@ impl Graph {
             jets.push(match *node {
                 Node::Field => Jet {
                     value: point[id],
-                    slope: f64::from(id == field),
+                    slope: direction[id],
                     curvature: 0.0,
                 },
                 Node::Input(wanted) => Jet {

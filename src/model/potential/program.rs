@@ -20,6 +20,7 @@ pub enum Op {
     Min,
     Max,
     Abs,
+    Floor,
     /// b where a is positive, and else c
     Select,
     /// a, or NaN where it is negative
@@ -72,6 +73,7 @@ impl Op {
             Self::Select if a <= 0.0 => c,
             Self::Min | Self::Max | Self::NotNegative | Self::Select => a,
             Self::Abs => a.abs(),
+            Self::Floor => a.floor(),
             Self::Sqrt => a.sqrt(),
             Self::Sin => a.sin(),
             Self::Cos => a.cos(),

@@ -75,7 +75,7 @@ fn gains(b: &mut Builder, op: Op, operands: [Value; 3], size: Value) -> Vec<Valu
     match op {
         Op::Add | Op::Sub | Op::Min | Op::Max => vec![one, one],
         Op::Mul => vec![second, first],
-        Op::Select | Op::Piece(_) | Op::Entry(..) => Vec::new(),
+        Op::Select | Op::Floor | Op::Piece(_) | Op::Entry(..) => Vec::new(),
         Op::MulAdd => vec![second, first, one],
         Op::Div | Op::Ratio => vec![b.apply(Op::Ratio, [one, second]), size_over(b, second)],
         Op::Abs | Op::NotNegative | Op::Sin => vec![one],

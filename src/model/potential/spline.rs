@@ -1,9 +1,11 @@
 //! A function from a table: the cubic spline through its rows, with not-a-knot ends.
+//! Its slopes are limited where it would [overshoot](super::overshoot).
 
 use std::hash::{Hash, Hasher};
 use std::sync::Mutex;
 
 use super::function::Ends;
+use super::overshoot::limit_slopes;
 use super::program::{Builder, Op, Value};
 
 /// A knot x₀, and the coefficients of y + b·u + c·u² + d·u³ for u = x − x₀.
@@ -14,6 +16,15 @@ const END_SLACK: f64 = 1e-12;
 
 /// Equal tables share their pieces for the life of the process, so operations can be copied freely.
 static SPLINES: Mutex<Vec<&'static [Piece]>> = Mutex::new(Vec::new());
+
+/// What a table may leave out beyond an end that counts as flat, as a share of its range.
+const FLAT: f64 = 3e-3;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Slopes {
+    Limited,
+    Unlimited,
+}
 
 #[derive(Clone, Copy)]
 pub struct Spline {
@@ -98,14 +109,17 @@ fn knot_slopes(widths: &[f64], chords: &[f64]) -> Vec<f64> {
 
 impl Spline {
     /// Through two or more `rows` of x and y, with x rising. `None` if it leaves the range of f64.
-    pub fn through(rows: &[[f64; 2]]) -> Option<Self> {
+    pub fn through(rows: &[[f64; 2]], kind: Slopes) -> Option<Self> {
         let steps = || {
             rows.windows(2)
                 .map(|two| [0, 1].map(|column| two[1][column] - two[0][column]))
         };
         let (widths, chords): (Vec<_>, Vec<_>) =
             steps().map(|[width, rise]| (width, rise / width)).unzip();
-        let slopes = knot_slopes(&widths, &chords);
+        let mut slopes = knot_slopes(&widths, &chords);
+        if kind == Slopes::Limited {
+            limit_slopes(&widths, &chords, &mut slopes);
+        }
         let piece = |(row, &[x, y]): (usize, &[f64; 2])| {
             let Some(&width) = widths.get(row) else {
                 return [x, y, slopes[row], 0.0, 0.0];
@@ -144,6 +158,23 @@ impl Spline {
     /// The first and the last x.
     pub fn ends(self) -> [f64; 2] {
         [self.pieces[0][0], self.pieces[self.pieces.len() - 1][0]]
+    }
+
+    /// Where the value at the nearer end may stand for the function's: all the way on a side where
+    /// the table has become flat, and otherwise until the last slope would have made a difference.
+    pub fn reach(self) -> [f64; 2] {
+        let values = || self.pieces.iter().map(|piece| piece[1]);
+        let range = values().fold(f64::MIN, f64::max) - values().fold(f64::MAX, f64::min);
+        let [first, last] = self.domain();
+        let beyond = |index: usize| {
+            let [before, after] = [self.pieces[index], self.pieces[index + 1]];
+            let slope = ((after[1] - before[1]) / (after[0] - before[0])).abs();
+            match FLAT * range / slope {
+                distance if distance < (last - first) / 10.0 => distance,
+                _ => f64::INFINITY,
+            }
+        };
+        [first - beyond(0), last + beyond(self.pieces.len() - 2)]
     }
 
     pub fn domain(self) -> [f64; 2] {
@@ -252,7 +283,7 @@ mod tests {
             let [square, cube] = [f64::from(count > 2), f64::from(count > 3)];
             let exact = |x: f64| 2.0 - x + 3.0 * square * x * x - 0.5 * cube * x.powi(3);
             let rows: Vec<_> = knots[..count].iter().map(|&x| [x, exact(x)]).collect();
-            let spline = Spline::through(&rows).unwrap();
+            let spline = Spline::through(&rows, Slopes::Limited).unwrap();
             for share in [0.0, 0.13, 0.5, 0.77, 1.0] {
                 let x = knots[0] + share * (knots[count - 1] - knots[0]);
                 let [value, _, curvature] = spline.derivatives(x);

@@ -4,7 +4,7 @@ use fastrand::Rng;
 
 use super::*;
 
-pub const ALL_OPS: [Op; 27] = {
+pub const ALL_OPS: [Op; 28] = {
     use Op::*;
     [
         Add,
@@ -17,6 +17,7 @@ pub const ALL_OPS: [Op; 27] = {
         Min,
         Max,
         Abs,
+        Floor,
         NotNegative,
         Sqrt,
         Sin,
@@ -131,8 +132,11 @@ fn random_expression(
         ),
         23 => {
             let knots = [-1.0, -0.8, -0.3, 0.0, 0.1, 0.6, 1.0];
-            let spline =
-                super::Spline::through(&knots.map(|knot: f64| [knot, (3.0 * knot).cos()])).unwrap();
+            let spline = super::Spline::through(
+                &knots.map(|knot: f64| [knot, (3.0 * knot).cos()]),
+                super::Slopes::Limited,
+            )
+            .unwrap();
             let sine = graph.apply(Function::Sin, a);
             (
                 graph.apply(Function::Table(spline), sine),
@@ -178,13 +182,7 @@ fn random_expression(
 }
 
 pub fn formula(graph: Graph) -> Potential {
-    Potential::formula(
-        super::Written::Text {
-            text: String::new(),
-            is_extended: true,
-        },
-        graph,
-    )
+    Potential::formula(super::Written::Text(String::new()), graph)
 }
 
 #[test]

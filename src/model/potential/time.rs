@@ -3,7 +3,8 @@
 //! Its programs take the numbers of an [`Instant`] as their parameters. What follows from those alone is
 //! [hoisted](Program::hoisted): the host works it out once for a kick or a substep, as *coefficients*.
 
-use super::graph::{Affine, Graph, Input, Node};
+use super::function::Function;
+use super::graph::{Affine, Graph, Id, Input, Node};
 use super::program::{Builder, Instruction, Operand, Program, Value};
 
 /// A prescribed background at one time.
@@ -52,6 +53,16 @@ impl Input {
     }
 }
 
+impl Node {
+    /// The node whose value chooses among its pieces, if it has several.
+    fn test(&self) -> Option<Id> {
+        match *self {
+            Self::Select([test, ..]) | Self::Apply(Function::Floor, test) => Some(test),
+            _ => None,
+        }
+    }
+}
+
 impl Graph {
     pub fn changes_in_time(&self) -> bool {
         let is_of_time = |node: &Node| {
@@ -80,13 +91,24 @@ impl Graph {
     /// Whether a test on the fields decides its value.
     pub fn has_a_condition_on_the_fields(&self) -> bool {
         let varying = self.varying();
-        self.depending_on(|node| matches!(node, Node::Select([test, ..]) if varying[*test]))
-            [self.last()]
+        self.depending_on(|node| node.test().is_some_and(|test| varying[test]))[self.last()]
     }
 
-    /// Whether it may jump.
-    pub fn has_a_condition(&self) -> bool {
-        self.depending_on(|node| matches!(node, Node::Select(_)))[self.last()]
+    /// The side that each test on the background alone takes at `instant`. V may jump where one changes.
+    pub fn sides_at(&self, instant: &Instant) -> Vec<f64> {
+        let values = self.values(|input| match input {
+            Input::Time => instant.t,
+            Input::ScaleFactor => instant.scale_factor,
+            _ => instant.hubble,
+        });
+        let side = |(id, node): (usize, &Node)| {
+            let tested = Some(values[node.test()?]).filter(|value| !value.is_nan())?;
+            Some(match node {
+                Node::Select(_) => f64::from(tested > 0.0),
+                _ => values[id],
+            })
+        };
+        self.nodes.iter().enumerate().filter_map(side).collect()
     }
 }
 

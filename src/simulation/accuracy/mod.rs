@@ -10,7 +10,7 @@ mod start;
 mod test_problems;
 mod trajectories;
 
-pub use stability::{check_explicit_row, notice_of_error};
+pub use stability::{check_explicit_row, is_sound, notice_of_error};
 pub use start::Start;
 
 use super::Monitor;

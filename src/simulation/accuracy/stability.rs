@@ -49,13 +49,23 @@ impl Start {
     }
 }
 
-/// `words`, if the potential has a test.
+/// `words`, if the potential has a test on the fields.
 fn jump<'a>(problem: &Problem, words: &'a str) -> &'a str {
-    if problem.equation.potential.graph().has_a_condition() {
+    if problem
+        .equation
+        .potential
+        .graph()
+        .has_a_condition_on_the_fields()
+    {
         words
     } else {
         ""
     }
+}
+
+/// Whether the state of `row` is fit to go on from.
+pub fn is_sound(problem: &Problem, row: &Row) -> bool {
+    !problem.is_explicit() || row.energy_error.abs() <= LARGE_ERROR
 }
 
 /// Ends a run whose explicit step has become unstable.
@@ -69,7 +79,7 @@ pub fn check_explicit_row(problem: &Problem, row: &Row) -> Result<()> {
         None if error < FATAL_ERRORS[1] => return Ok(()),
         None => format!(
             "the explicit stepper has lost the energy, as when it is unstable{}",
-            jump(problem, ", or when the potential jumps")
+            jump(problem, ", or when the potential jumps with the fields")
         ),
     };
     Err(Error::breakdown(

@@ -44,31 +44,33 @@ impl Start {
     }
 
     /// What one of so many new `runs` with `config` will start from: the first row of its data on
-    /// fewer sites of the same box. `None` if they cannot be had so.
-    pub fn foreseen(config: &Config, runs: usize) -> Option<Self> {
+    /// fewer sites of the same box. `None` if they cannot be had so. Data that are refused on
+    /// the run's own grid give that refusal.
+    pub fn foreseen(config: &Config, runs: usize) -> Result<Option<Self>> {
         let most_sites = match config.initial.relax {
             Some(_) => MOST_RELAXED_SITES,
             None => MOST_TRIAL_SITES,
         };
         let most_sites = most_sites.min(8 * most_sites / runs);
+        let is_whole = config.problem.lattice.site_count() <= most_sites;
         let mut config = config.clone();
         let lattice = &mut config.problem.lattice;
         while lattice.site_count() > most_sites {
-            let longest = lattice.sites.iter_mut().max()?;
+            let longest = lattice.sites.iter_mut().max().expect("there are three");
             *longest = longest.div_ceil(2);
         }
         config.problem.waves = None;
         config.hardware.precision = None;
         let comm = Communicator::alone();
-        let device = cpu::open(&config.hardware, &comm).ok()?;
+        let device = cpu::open(&config.hardware, &comm)?;
         let patience = &mut Patience(Instant::now() + LONGEST_RELAXATION.div_f64(runs as f64));
-        let (_, measured) =
-            muted(|| load_and_start(&config, device.as_ref(), &comm, patience)).ok()?;
-        measured
-            .energies
-            .total()
-            .is_finite()
-            .then(|| Self::new(&config.problem, 0, &measured))
+        match muted(|| load_and_start(&config, device.as_ref(), &comm, patience)) {
+            Ok((_, measured)) if measured.energies.total().is_finite() => {
+                Ok(Some(Self::new(&config.problem, 0, &measured)))
+            }
+            Err(refusal @ crate::Error::Input(_)) if is_whole => Err(refusal),
+            _ => Ok(None),
+        }
     }
 
     /// The same fields at the start of a branch with `config`, whose parent has reached `expansion_state`.

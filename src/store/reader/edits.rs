@@ -5,7 +5,7 @@ use std::path::Path;
 use crate::config::Config;
 use crate::store::disk;
 use crate::store::library::text_attribute;
-use crate::store::{checkpoint, encode};
+use crate::store::{checkpoint, encode, folder_of};
 use crate::{Error, Result};
 
 /// The settings of a run, and whether they are known to be those that it was made with.
@@ -37,12 +37,16 @@ pub fn config(file: &hdf5::File, path: &Path) -> Result<(Config, bool)> {
             None => (shown.ok_or_else(|| unknown_config(path))?, false),
         },
     };
-    let config = Config::from_stored(&text).map_err(|cause| match is_original {
-        true => Error::input(format!(
-            "{name} is damaged, or from a newer release: its config cannot be read. {cause}"
-        )),
-        false => unknown_config(path),
-    })?;
+    let real_path = path.canonicalize().unwrap_or_else(|_| path.to_owned());
+    let config =
+        Config::from_stored_in(&text, folder_of(&real_path)).map_err(
+            |cause| match is_original {
+                true => Error::input(format!(
+                    "{name} is damaged, or from a newer release: its config cannot be read. {cause}"
+                )),
+                false => unknown_config(path),
+            },
+        )?;
     if !is_original {
         crate::notice::say_once(
             log::Level::Warn,

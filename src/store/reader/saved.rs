@@ -117,11 +117,10 @@ impl RunFile {
             .checkpoints()
             .first()
             .map(|saved| saved.checkpoint.step);
-        let synced = newest.map_or(0, |step| stream.rows_until(&self.config.schedule, step));
-        if synced >= all as u64 || self.is_live() {
-            all
-        } else {
-            synced as usize
+        let synced = newest.and_then(|step| self.rows_until(stream, step).ok());
+        match synced.unwrap_or(0) {
+            synced if synced < all && !self.is_live() => synced,
+            _ => all,
         }
     }
 

@@ -53,7 +53,7 @@ impl PlainSolver {
                 .map(|depth| 30.0 / width * depth.max(0.0).powi(2))
                 .sum()
         };
-        self.setup.absorb.map_or(0.0, layer)
+        self.setup.absorb.map_or(0.0, layer) / self.background(t)[0]
             + self
                 .setup
                 .damping
@@ -83,6 +83,23 @@ impl PlainSolver {
         let flux = self.coupled_mean(|site, xi| xi * self.phi[site] * self.psi[site]);
         (flux + (flux * flux + effective * self.means().iter().sum::<f64>() / 3.0).sqrt())
             / effective
+    }
+
+    /// F = M² − Σξ⟨φ²⟩, where the couplings act back, and else M².
+    pub(super) fn effective_planck_squared(&self, mass: f64) -> f64 {
+        match self.setup.expansion {
+            Expansion::Friedmann(_) => {
+                mass * mass - self.coupled_mean(|site, xi| xi * self.phi[site].powi(2))
+            }
+            _ => mass * mass,
+        }
+    }
+
+    pub(super) fn ricci_scalar(&self) -> f64 {
+        match self.setup.expansion {
+            Expansion::Friedmann(mass) => self.driven_ricci_scalar(mass),
+            _ => 3.0 * (1.0 - 3.0 * self.equation_of_state()) * self.hubble().powi(2),
+        }
     }
 
     /// R from the trace of Einstein's equations.

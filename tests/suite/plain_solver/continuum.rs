@@ -7,7 +7,8 @@ impl PlainSolver {
     /// which has nothing in common with the scheme.
     pub fn integrate(&mut self, end: f64, steps: u32) {
         let dt = end / f64::from(steps);
-        let mut state = [&self.phi[..], &self.psi[..], &[1.0, 0.0, self.hubble()]].concat();
+        let universe = [1.0, 0.0, self.hubble()];
+        let mut state = [&self.phi[..], &self.psi, &universe, &self.wave_state()].concat();
         for _ in 0..steps {
             let (start, mut rates) = (state.clone(), vec![0.0; state.len()]);
             for (lead, weight) in [(0.0, 1.0), (0.5, 2.0), (0.5, 2.0), (1.0, 1.0)] {
@@ -25,17 +26,21 @@ impl PlainSolver {
         self.take(&state);
     }
 
-    /// `state` is φ, ψ, a, the time and H.
+    /// `state` is φ, ψ, a, the time, H and any waves.
     fn take(&mut self, state: &[f64]) {
         let count = self.phi.len();
         self.phi.copy_from_slice(&state[..count]);
         self.psi.copy_from_slice(&state[count..2 * count]);
         (self.scale_factor, self.now) = (state[2 * count], state[2 * count + 1]);
+        if let Expansion::Friedmann(mass) = self.setup.expansion {
+            self.q = -6.0 * (mass * self.scale_factor).powi(2) * state[2 * count + 2];
+        }
+        self.take_wave_state(&state[2 * count + 3..]);
     }
 
     fn rates(&mut self, state: &[f64]) -> Vec<f64> {
         self.take(state);
-        let (a, hubble, phi) = (self.scale_factor, state[state.len() - 1], &self.phi);
+        let (a, hubble, phi) = (self.scale_factor, state[2 * self.phi.len() + 2], &self.phi);
         let velocities = self.psi.iter().map(|psi| psi / a.powi(3));
         let coupled = match self.setup.expansion {
             Expansion::Friedmann(mass) if !self.setup.xi.is_empty() => {
@@ -60,10 +65,10 @@ impl PlainSolver {
         };
         let slowing = coupled.map_or(slowing, |ricci| 2.0 * hubble * hubble - ricci / 6.0);
         let lapse = a.powf(self.setup.clock);
-        let rates =
-            velocities
-                .chain((0..phi.len()).map(force))
-                .chain([a * hubble, 1.0 / lapse, -slowing]);
+        let rates = velocities
+            .chain((0..phi.len()).map(force))
+            .chain([a * hubble, 1.0 / lapse, -slowing])
+            .chain(self.wave_rates());
         rates.map(|rate| lapse * rate).collect()
     }
 }

@@ -2,13 +2,14 @@
 
 use std::f64::consts::TAU;
 
-use super::PlainSolver;
+use super::{Expansion, PlainSolver};
 
 type Matrix = [[f64; 3]; 3];
 
 pub struct Waves {
     planck_mass: f64,
-    /// For each of the nine components, the sites.
+    is_staggered: bool,
+    /// For each of the nine components, the sites. The momenta are a³F u_t/M².
     u: Vec<Vec<f64>>,
     momenta: Vec<Vec<f64>>,
 }
@@ -22,10 +23,11 @@ fn trace(a: Matrix) -> f64 {
 }
 
 impl PlainSolver {
-    pub fn with_waves(mut self, planck_mass: f64) -> Self {
+    pub fn with_waves(mut self, planck_mass: f64, source: &str) -> Self {
         let zeros = vec![vec![0.0; self.setup.site_count()]; 9];
         self.waves = Some(Waves {
             planck_mass,
+            is_staggered: source == "staggered",
             u: zeros.clone(),
             momenta: zeros,
         });
@@ -42,24 +44,92 @@ impl PlainSolver {
             return;
         };
         let sites = self.setup.site_count();
-        let midpoint = |site: usize| self.phi[site] + w_minus_3 * self.psi[site];
-        let slope = |axis: usize, site: usize| {
-            let (dx, neighbours) = &self.axes[axis];
-            (midpoint(neighbours[site][5]) - midpoint(site)) / dx
-        };
+        let pairs = self.phi.iter().zip(&self.psi);
+        let midpoints: Vec<f64> = pairs.map(|(phi, psi)| phi + w_minus_3 * psi).collect();
         for (index, (u, momenta)) in waves.u.iter_mut().zip(&mut waves.momenta).enumerate() {
             (0..sites).for_each(|site| u[site] += w_minus_3 * momenta[site]);
             for (site, momentum) in momenta.iter_mut().enumerate() {
-                let in_each_field = (site..self.phi.len()).step_by(sites);
-                let stress: f64 = in_each_field
-                    .map(|site| slope(index / 3, site) * slope(index % 3, site))
-                    .sum();
+                let stress = self.stress(&midpoints, index, site, waves.is_staggered);
                 let source = 2.0 * stress / waves.planck_mass.powi(2);
                 *momentum += 2.0 * w_1 * (self.laplacian(u, site) + source);
             }
             (0..sites).for_each(|site| u[site] += w_minus_3 * momenta[site]);
         }
         self.waves = Some(waves);
+    }
+
+    /// The component of Σ ∂ᵢφ ∂ⱼφ with this `index` among the nine.
+    fn stress(&self, phi: &[f64], index: usize, site: usize, is_staggered: bool) -> f64 {
+        let [i, j] = [index / 3, index % 3];
+        let next = |axis: usize, site: usize| self.axes[axis].1[site][5];
+        let slope =
+            |axis: usize, site: usize| (phi[next(axis, site)] - phi[site]) / self.axes[axis].0;
+        let of_field = |site: usize| match (is_staggered, i == j) {
+            (false, _) => slope(i, site) * slope(j, site),
+            (true, true) => {
+                (slope(i, site).powi(2) + slope(i, self.axes[i].1[site][3]).powi(2)) / 2.0
+            }
+            (true, false) => {
+                (slope(i, site) + slope(i, next(j, site)))
+                    * (slope(j, site) + slope(j, next(i, site)))
+                    / 4.0
+            }
+        };
+        (site..phi.len())
+            .step_by(self.setup.site_count())
+            .map(of_field)
+            .sum()
+    }
+
+    /// Every u, and then every momentum.
+    pub(super) fn wave_state(&self) -> Vec<f64> {
+        let arrays = self
+            .waves
+            .iter()
+            .flat_map(|waves| waves.u.iter().chain(&waves.momenta));
+        arrays.flatten().copied().collect()
+    }
+
+    pub(super) fn take_wave_state(&mut self, state: &[f64]) {
+        let arrays =
+            (self.waves.iter_mut()).flat_map(|waves| waves.u.iter_mut().chain(&mut waves.momenta));
+        arrays
+            .flatten()
+            .zip(state)
+            .for_each(|(value, new)| *value = *new);
+    }
+
+    /// In cosmic time, from (a³F u_t)_t = aFΔu + 2aS.
+    pub(super) fn wave_rates(&self) -> Vec<f64> {
+        let Some(waves) = &self.waves else {
+            return Vec::new();
+        };
+        let (a, squared) = (self.scale_factor, waves.planck_mass.powi(2));
+        let effective = self.effective_planck_squared(waves.planck_mass);
+        let speed = |momentum: &f64| momentum * squared / effective / a.powi(3);
+        let mut rates: Vec<f64> = waves.momenta.iter().flatten().map(speed).collect();
+        for (index, u) in waves.u.iter().enumerate() {
+            rates.extend((0..u.len()).map(|site| {
+                let stress = self.stress(&self.phi, index, site, waves.is_staggered);
+                a * (effective * self.laplacian(u, site) + 2.0 * stress) / squared
+            }));
+        }
+        rates
+    }
+
+    /// The eigenvalue of −L, from what it does to the mode's cosine at the origin.
+    fn lattice_k_squared(&self, angles: [f64; 3]) -> f64 {
+        let phase = |site| {
+            (0..3)
+                .map(|axis| angles[axis] * self.indices(site)[axis] as f64)
+                .sum::<f64>()
+        };
+        let cosine: Vec<f64> = (0..self.setup.site_count())
+            .map(|site| phase(site).cos())
+            .collect();
+        Some(-self.laplacian(&cosine, 0))
+            .filter(|&squared| squared > 1e-12)
+            .unwrap_or(0.0)
     }
 
     /// Each mode's angles from one site to the next, and its |k|.
@@ -132,6 +202,7 @@ impl PlainSolver {
     fn wave_power(&self, waves: &Waves) -> Vec<f64> {
         self.shells(|angles, _| {
             let k = [0, 1, 2].map(|axis| match angles[axis].sin() {
+                _ if waves.is_staggered => (angles[axis] / 2.0).sin() / self.axes[axis].0,
                 sine if sine.abs() < 1e-9 => 0.0,
                 sine => sine / self.axes[axis].0,
             });
@@ -142,17 +213,38 @@ impl PlainSolver {
             let projector: Matrix = std::array::from_fn(|i| {
                 std::array::from_fn(|j| f64::from(i == j) - k[i] * k[j] / squared)
             });
-            let modes: Vec<_> = (waves.momenta.iter())
-                .map(|one| self.coefficient(one, angles))
-                .collect();
-            let of_part = |part: usize| {
-                let speed = std::array::from_fn(|i| {
-                    std::array::from_fn(|j| modes[3 * i + j][part] / self.scale_factor.powi(3))
-                });
-                let projected = product(projector, speed);
-                trace(product(projected, projected)) - trace(projected).powi(2) / 2.0
+            let mean_square = |components: &[Vec<f64>]| -> f64 {
+                let mode = |i: usize, j: usize| {
+                    let [real, imaginary] = self.coefficient(&components[3 * i + j], angles);
+                    let is_moved = waves.is_staggered && i != j;
+                    let turn = if is_moved {
+                        (angles[i] + angles[j]) / 2.0
+                    } else {
+                        0.0
+                    };
+                    [
+                        real * turn.cos() - imaginary * turn.sin(),
+                        real * turn.sin() + imaginary * turn.cos(),
+                    ]
+                };
+                let of_part = |part: usize| {
+                    let tensor = std::array::from_fn(|i| std::array::from_fn(|j| mode(i, j)[part]));
+                    let projected = product(projector, tensor);
+                    trace(product(projected, projected)) - trace(projected).powi(2) / 2.0
+                };
+                of_part(0) + of_part(1)
             };
-            waves.planck_mass.powi(2) / 4.0 * (of_part(0) + of_part(1))
+            let (a, effective) = (
+                self.scale_factor,
+                self.effective_planck_squared(waves.planck_mass),
+            );
+            let per_momentum = waves.planck_mass.powi(2) / effective / a.powi(3);
+            let kinetic = per_momentum.powi(2) * mean_square(&waves.momenta);
+            let gradient = match waves.is_staggered {
+                true => self.lattice_k_squared(angles) / (a * a) * mean_square(&waves.u),
+                false => kinetic,
+            };
+            effective / 8.0 * (kinetic + gradient)
         })
     }
 
@@ -203,15 +295,19 @@ impl PlainSolver {
         let momentum =
             |site: usize| a * a * (self.psi[site] / a.powi(3) + self.hubble() * self.phi[site]);
         let momenta: Vec<f64> = own().map(momentum).collect();
-        let mass_squared = a * a * self.mean_curvature(field).max(0.0);
+        let mass_squared =
+            a * a * (self.mean_curvature(field) - self.ricci_scalar() / 6.0).max(0.0);
         let volume: f64 = self.setup.lengths.iter().product();
-        self.shell_means(|angles, k| match (k * k + mass_squared).sqrt() {
-            0.0 => 0.0,
-            omega => {
-                let [chi, momentum] = [&chi, &momenta].map(|one| self.squared_size(one, angles));
-                volume / 2.0 * (momentum / omega + omega * chi)
-            }
-        })
+        self.shell_means(
+            |angles, _| match (self.lattice_k_squared(angles) + mass_squared).sqrt() {
+                0.0 => 0.0,
+                omega => {
+                    let [chi, momentum] =
+                        [&chi, &momenta].map(|one| self.squared_size(one, angles));
+                    volume / 2.0 * (momentum / omega + omega * chi)
+                }
+            },
+        )
     }
 
     /// The present row of each spectrum but the fields' power, by name.
@@ -229,8 +325,18 @@ impl PlainSolver {
         if let Some(waves) = &self.waves {
             let power = self.wave_power(waves);
             let shells = power.iter().zip(self.shell_means(|_, k| k));
-            let omega = shells.map(|(share, k)| k / self.shell_width() * share / mean);
-            spectra.push(("gw_omega".into(), omega.collect()));
+            let per_log: Vec<f64> = shells
+                .map(|(share, k)| k / self.shell_width() * share)
+                .collect();
+            let over = |density: f64| per_log.iter().map(|share| share / density).collect();
+            if matches!(self.setup.expansion, Expansion::Friedmann(_)) {
+                spectra.push(("gw_omega".into(), over(mean)));
+            }
+            let critical =
+                3.0 * self.effective_planck_squared(waves.planck_mass) * self.hubble().powi(2);
+            if critical > 0.0 {
+                spectra.push(("gw_omega_critical".into(), over(critical)));
+            }
             spectra.push(("gw_power".into(), power));
         }
         spectra

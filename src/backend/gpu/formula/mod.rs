@@ -36,6 +36,7 @@ impl Operation {
             Op::Min => "op_min",
             Op::Max => "op_max",
             Op::Abs => "op_abs",
+            Op::Floor => "op_floor",
             Op::Select => "op_select",
             Op::NotNegative => "op_not_negative",
             Op::Sqrt => "op_sqrt",
@@ -69,6 +70,7 @@ impl Operation {
             Op::Piece(spline) => 3 + spline.pieces.len().ilog2() as usize,
             Op::Add | Op::Sub | Op::Mul | Op::MulAdd | Op::Min | Op::Max => 1,
             Op::Div | Op::Ratio => DIVISION,
+            Op::Floor => 4,
             Op::Sqrt => 7,
             Op::Sin | Op::Cos => sine,
             Op::Sinc => sine + DIVISION,
@@ -157,7 +159,7 @@ impl Routine {
     /// Those of its operations that the self-check of a device leaves out, each once.
     pub fn functions(&self) -> Vec<Op> {
         use Op::*;
-        let all = [Sqrt, Sin, Cos, Sinc, Exp, Exprel, Log, Logrel].into_iter();
+        let all = [Floor, Sqrt, Sin, Cos, Sinc, Exp, Exprel, Log, Logrel].into_iter();
         all.filter(|&op| self.steps.iter().any(|step| step.0.op == op))
             .collect()
     }

@@ -32,7 +32,7 @@ fn with_table(source: Source, problem: &Problem) -> Source {
         problem.stage_columns() + coefficients(problem).outputs.len(),
     ))
     .loop_bound("FIXED_SUMS", problem.stage_sums())
-    .loop_bound("MATRIX_COLUMNS", MATRIX * problem.coupled_fields().len())
+    .loop_bound("MATRIX_COLUMNS", MATRIX * problem.drift_matrices())
 }
 
 fn translated(source: Source, declared: Declared, constants: Vec<f64>) -> Translated {
@@ -54,13 +54,7 @@ pub fn shape(problem: &Problem, area: Area) -> Shape {
 pub fn stage(problem: &Problem, variant: &Variant, area: Area) -> Translated {
     let (declared, constants, coefficients) =
         Declared::hoisted(problem.forces(), variant.precision);
-    let coupled = problem.coupled_fields();
-    let place = |field| {
-        coupled
-            .iter()
-            .position(|one| one.0 == field)
-            .unwrap_or(coupled.len())
-    };
+    let place = |field| (problem.drift_matrix_of(field)).unwrap_or(problem.drift_matrices());
     let source = with_table(
         area.source(Entry::Stage, variant, shape(problem, area)),
         problem,
@@ -98,8 +92,7 @@ pub fn totals(problem: &Problem, variant: &Variant) -> Translated {
             constants: Vec::new(),
         };
     };
-    let weights =
-        flow.program.outputs.len() - flow.registers - MATRIX * problem.coupled_fields().len();
+    let weights = flow.program.outputs.len() - flow.registers - MATRIX * problem.drift_matrices();
     let work = SiteProgram {
         program: flow.program,
         sources: Vec::new(),

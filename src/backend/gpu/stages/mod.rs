@@ -447,7 +447,7 @@ impl StageRunner for Stages {
         let (mut table, coupled) = (Vec::new(), problem.coupled_fields().len());
         let of_coupling = [
             vec![0.0; SUMS_OF_A_FIELD * coupled],
-            [1.0, 0.0, 0.0, 1.0].repeat(coupled),
+            [1.0, 0.0, 0.0, 1.0].repeat(problem.drift_matrices()),
         ]
         .concat();
         for stage in &*stages {

@@ -75,7 +75,8 @@ fn every_kernel(variant: &Variant) -> Vec<Source> {
     sources
 }
 
-fn translate(source: &Source, precision: Precision) {
+/// Gives the text for Metal, which has no f64.
+fn translate(source: &Source, precision: Precision) -> Option<String> {
     let module = parse(source);
     let capabilities = match precision {
         Precision::F64 => {
@@ -93,18 +94,47 @@ fn translate(source: &Source, precision: Precision) {
 
     spv::write_vec(&module, &info, &Default::default(), None).unwrap();
     if precision == Precision::F64 {
-        return;
+        return None;
     }
     let options = msl::Options {
         lang_version: (2, 2),
         ..Default::default()
     };
-    let (_, metal) = msl::write_string(&module, &info, &options, &Default::default()).unwrap();
+    let (for_metal, metal) =
+        msl::write_string(&module, &info, &options, &Default::default()).unwrap();
     assert!(metal.entry_point_names[0].is_ok());
     let (options, pipeline) = Default::default();
     let mut text = String::new();
     let direct3d = hlsl::Writer::new(&mut text, &options, &pipeline).write(&module, &info, None);
     assert!(direct3d.unwrap().entry_point_names[0].is_ok());
+    Some(for_metal)
+}
+
+/// Metal's language is C++, and naga can write what is none. `tests/metal` declares enough of its library.
+fn clang_refusal(text: &str) -> Option<String> {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&file, text).unwrap();
+    let output = std::process::Command::new("clang++")
+        .args([
+            "-std=c++17",
+            "-fsyntax-only",
+            "-cl-single-precision-constant",
+        ])
+        .args(["-w", "-x", "c++", "-I"])
+        .arg(concat!(env!("CARGO_MANIFEST_DIR"), "/tests/metal"))
+        .arg(file.path())
+        .output()
+        .expect("this test needs clang++");
+    (!output.status.success()).then(|| String::from_utf8_lossy(&output.stderr).into_owned())
+}
+
+#[test]
+fn clang_refuses_a_bitwise_test_within_braces() {
+    let text = |operator| {
+        format!("struct S {{ bool b; }}; S f(bool a) {{ return S {{a {operator} a}}; }}")
+    };
+    assert!(clang_refusal(&text("|")).is_some());
+    assert_eq!(clang_refusal(&text("||")), None);
 }
 
 /// Every kernel of problems that between them use every part of the shaders, at each precision.
@@ -207,7 +237,9 @@ fn measuring_sources() -> impl Iterator<Item = (Precision, Source)> {
 #[test]
 fn every_kernel_translates_for_vulkan_metal_and_direct3d() {
     for (precision, source) in every_source() {
-        translate(&source, precision);
+        if let Some(refusal) = translate(&source, precision).and_then(|text| clang_refusal(&text)) {
+            panic!("{:?} in {precision}: {refusal}", source.entry);
+        }
     }
 }
 

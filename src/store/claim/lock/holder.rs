@@ -41,7 +41,7 @@ impl Holder {
         format!("{}\n", serde_json::json!(self))
     }
 
-    /// `None` for a lock that is empty, as those of release 0.1.0 are, or torn.
+    /// `None` for a lock that has just been created, or is torn.
     pub fn from_lock(content: &[u8]) -> Option<Self> {
         serde_json::from_slice(content.split(|&byte| byte == b'\n').next()?).ok()
     }

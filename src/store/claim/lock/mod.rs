@@ -24,7 +24,7 @@ const BEAT: Duration = Duration::from_secs(1);
 const SILENCE: Duration = Duration::from_secs(30);
 /// However old its last beat looks, it is watched for this long: clocks may disagree.
 const SHORTEST_WATCH: Duration = Duration::from_secs(4);
-/// For a lock with no name in it to gain one, or for its output to change.
+/// For a lock that has just been created to gain its holder's name.
 const NAMELESS_WATCH: Duration = Duration::from_millis(500);
 /// For two processes that replace a dead lock together to see which of them came last.
 const SETTLING: Duration = Duration::from_millis(250);
@@ -104,12 +104,9 @@ fn age(file: &File) -> Option<Duration> {
     file.metadata().ok()?.modified().ok()?.elapsed().ok()
 }
 
-/// Whether the lock or its `output` changes within `span`.
-fn stirs(path: &Path, output: &Path, span: Duration) -> bool {
-    let look = || {
-        let written = output.metadata().and_then(|found| found.modified());
-        (read(path).ok(), written.ok())
-    };
+/// Whether the lock changes within `span`.
+fn stirs(path: &Path, span: Duration) -> bool {
+    let look = || read(path).ok();
     let (start, first) = (Instant::now(), look());
     while start.elapsed() < span {
         thread::sleep(4 * PAUSE);
@@ -120,8 +117,8 @@ fn stirs(path: &Path, output: &Path, span: Duration) -> bool {
     false
 }
 
-/// Whether a live process holds the lock on `output`. It changes nothing, and waits little.
-pub fn is_held(path: &Path, output: &Path) -> bool {
+/// Whether a live process holds the lock. It changes nothing, and waits little.
+pub fn is_held(path: &Path) -> bool {
     let Ok(file) = open(path) else { return false };
     let locked = file.try_lock_shared();
     if matches!(locked, Err(TryLockError::WouldBlock)) {
@@ -132,9 +129,9 @@ pub fn is_held(path: &Path, output: &Path) -> bool {
     };
     let (asker, age) = (this_process(&file, path, locked.is_ok()), age(&file));
     drop(file);
-    holder.is_alive(&asker).unwrap_or_else(|| {
-        age.is_some_and(|age| age < SHORTEST_WATCH) || stirs(path, output, 2 * BEAT)
-    })
+    holder
+        .is_alive(&asker)
+        .unwrap_or_else(|| age.is_some_and(|age| age < SHORTEST_WATCH) || stirs(path, 2 * BEAT))
 }
 
 enum Clearing {
@@ -173,7 +170,7 @@ fn clear(path: &Path, output: &Path, in_doubt: InDoubt) -> io::Result<Clearing> 
                 );
                 span
             });
-            if stirs(path, output, span) {
+            if stirs(path, span) {
                 // It may have ended, and taken its lock away.
                 return path.symlink_metadata().map(|_| Clearing::Refused);
             }

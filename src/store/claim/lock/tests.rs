@@ -33,7 +33,7 @@ impl Place {
     }
 
     fn is_held(&self) -> bool {
-        is_held(&self.lock, &self.output)
+        is_held(&self.lock)
     }
 
     fn backdate(&self) {
@@ -116,7 +116,7 @@ fn one_of_several_takes_over_from_a_silent_machine() {
 fn a_holder_beats_while_its_owner_is_busy_and_leaves_a_successor_alone() {
     let place = Place::new();
     let first = place.take(InDoubt::Watch).unwrap();
-    assert!(stirs(&place.lock, &place.output, SILENCE) && first.is_ours());
+    assert!(stirs(&place.lock, SILENCE) && first.is_ours());
     fs::remove_file(&place.lock).unwrap();
     let second = place.take(InDoubt::Watch).unwrap();
     assert!(!first.is_ours());

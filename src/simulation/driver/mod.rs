@@ -1,20 +1,22 @@
 //! The loop of a run: step, record, checkpoint, and end the file whatever happens.
 
+mod records;
+mod salvage;
+
 use std::collections::HashSet;
 use std::path::PathBuf;
 use std::time::Instant;
 
-use super::measures::{Measures, Reader};
-use super::tally::{Tally, blow_up};
+use super::measures::Measures;
+use super::tally::Tally;
 use super::watch::{Pause, Watch};
-use super::{Analyser, LongStep, Monitor, SetUp, Start, Summary, transfer};
+use super::{LongStep, Monitor, SetUp, Start, Summary};
 use crate::backend::{Backend, Description, failure};
 use crate::communicator::Communicator;
 use crate::config::Config;
-use crate::model::measurements::{Column, Quantity};
 use crate::model::{ExpansionState, Measurements, Row};
 use crate::spectrum::Bins;
-use crate::store::{Checkpoint, Ending, Source, Status, Stream, Writer, resume_command};
+use crate::store::{Ending, Source, Status, Stream, Writer, resume_command};
 use crate::text::rounded;
 use crate::{Error, Result};
 
@@ -27,6 +29,15 @@ pub struct Output {
     pub writer: Option<Writer>,
 }
 
+/// The latest state that the file holds whole.
+#[derive(Clone, Copy)]
+struct Saved {
+    tally: Tally,
+    expansion_state: Option<ExpansionState>,
+    /// On the root only.
+    fields: Option<Source>,
+}
+
 /// Its methods are collective.
 pub struct Driver<'a> {
     backend: Box<dyn Backend>,
@@ -37,6 +48,7 @@ pub struct Driver<'a> {
     bins: Option<Bins>,
     /// The step and the checksum of the last snapshot that holds the whole state.
     whole_snapshot: Option<(u64, u32)>,
+    saved: Option<Saved>,
     measures: Measures,
     has_warned_of_range: bool,
     /// The measures' series that have been undefined.
@@ -73,6 +85,7 @@ impl<'a> Driver<'a> {
             measurements,
             bins,
             whole_snapshot: None,
+            saved: None,
             has_warned_of_range: false,
         }
     }
@@ -95,31 +108,6 @@ impl<'a> Driver<'a> {
         }
         self.record(true)?;
         self.checkpoint()
-    }
-
-    /// Adds the measures to `row`, writes it, and tests for a stop.
-    fn record_row(&mut self, row: &Row) -> Result<()> {
-        let (comm, backend) = (self.watch.comm, self.backend.as_mut());
-        let measured = (self.watch).timed(|| self.measures.series(backend, comm, row.step))?;
-        self.watch.write(|writer| writer.push_row(row, &measured));
-        let is_stopped = self.measures.stop_at(&self.measurements, row, &measured);
-        self.watch.tally.is_stopped = comm.any(is_stopped);
-
-        let values = &mut measured.iter();
-        for measure in &self.watch.config.measures {
-            let lacking = values
-                .take(measure.series().len())
-                .filter(|value| value.is_nan());
-            if lacking.count() > 0 && self.undefined.insert(measure.name.clone()) && comm.is_root()
-            {
-                self.watch.monitor.warn(&format!(
-                    "the measure {} has no value at t = {}, as after a division by zero or the log of a negative number. It is recorded as NaN wherever that is so; the fields are not affected",
-                    measure.name,
-                    rounded(row.t)
-                ));
-            }
-        }
-        Ok(())
     }
 
     pub fn has_ended(&self) -> bool {
@@ -167,7 +155,13 @@ impl<'a> Driver<'a> {
                 stopped_by: (config.stop_when.clone()).filter(|_| self.watch.tally.is_stopped),
                 ..Ending::bare(Status::Complete)
             },
-            Err(error) => self.failure(&error),
+            Err(error) => {
+                let ending = self.failure(&error);
+                if let Some(Err(cause)) = error.time().map(|t| self.keep_last_sound_state(t)) {
+                    log::debug!("the last sound state was not kept: {cause}");
+                }
+                ending
+            }
         };
         let ended = (self.watch.writer.take()).map_or(Ok(()), |writer| writer.end(&ending));
         if let Err(error) = comm.agree(ended)
@@ -272,154 +266,6 @@ impl<'a> Driver<'a> {
             self.record(true)
         } else {
             Ok(())
-        }
-    }
-
-    /// Writes the spectrum and the snapshot, each if its cadence falls on this step. At a stop, those
-    /// that are not `on_cadence` follow.
-    fn record(&mut self, on_cadence: bool) -> Result<()> {
-        let (Watch { config, comm, .. }, step) = (&self.watch, self.watch.tally.step);
-        let (config, comm, expansion_state) = (*config, *comm, self.expansion_state());
-        if let Some(bins) = &self.bins
-            && Stream::Spectra.is_due(&config.schedule, step) == on_cadence
-        {
-            let survey = Analyser::new(&config.problem, bins, comm, self.backend.as_mut(), step);
-            let rows = survey.rows(&self.measurements, &self.measures)?;
-            for (stream, arrays) in [
-                (Stream::Spectra, rows.spectra),
-                (Stream::Histograms, rows.histograms),
-            ] {
-                if !arrays.is_empty() {
-                    (self.watch).write(|writer| {
-                        writer.push_arrays(stream, step, &expansion_state, &arrays)
-                    });
-                }
-            }
-        }
-        if config.schedule.snapshot_every.is_some()
-            && Stream::Fields.is_due(&config.schedule, step) == on_cadence
-        {
-            self.check_state()?;
-            let (arrays, stride) = (
-                self.measurements.snapshots.clone(),
-                config.schedule.snapshot_stride,
-            );
-            let quantities = arrays.iter().map(|(_, quantity)| *quantity);
-            let (checksum, sizes) = self.write_arrays(quantities, stride, false)?;
-            self.whole_snapshot = (config.snapshots_hold_the_state()).then_some((step, checksum));
-            for ((column, _), size) in arrays.iter().zip(sizes) {
-                self.warn_of_range(column, size);
-            }
-            self.watch
-                .write(|writer| writer.push_snapshot(step, &expansion_state));
-        }
-        self.watch.check_writes()
-    }
-
-    /// An explicit step cannot tell that it has gone wrong, so a state between two rows is measured
-    /// before it is kept.
-    fn check_state(&mut self) -> Result<()> {
-        let (config, mut tally) = (self.watch.config, self.watch.tally);
-        if config.problem.is_explicit() && !Stream::Series.is_due(&config.schedule, tally.step) {
-            tally.row(config, &self.backend.start(tally.step)?)?;
-        }
-        Ok(())
-    }
-
-    pub fn checkpoint(&mut self) -> Result<()> {
-        self.check_state()?;
-        let (step, expansion_state) = (self.watch.tally.step, self.backend.expansion_state());
-        let tally = self.watch.tally.save(&self.watch.config.problem)?;
-        let in_snapshot = self
-            .whole_snapshot
-            .filter(|&(taken_at, _)| taken_at == step);
-        let fields_crc32 = match in_snapshot {
-            Some((_, checksum)) => checksum,
-            None => {
-                let state = self.watch.config.problem.components().map(Quantity::State);
-                self.write_arrays(state, 1, true)?.0
-            }
-        };
-        self.watch.write(|writer| {
-            let fields = match in_snapshot {
-                Some(_) => Source::Snapshot(writer.rows(Stream::Fields) - 1),
-                None => Source::Slot(writer.spare_slot()),
-            };
-            writer.commit_checkpoint(&Checkpoint {
-                step,
-                fields,
-                fields_crc32,
-                expansion_state,
-                tally,
-            })
-        });
-        self.watch.last_checkpoint = Instant::now();
-        self.watch.check_writes()
-    }
-
-    /// Streams `quantities` to the root's file. There it returns the checksum of those that belong to
-    /// the state, and the largest magnitude of each.
-    fn write_arrays(
-        &mut self,
-        quantities: impl Iterator<Item = Quantity>,
-        stride: usize,
-        is_a_checkpoint: bool,
-    ) -> Result<(u32, Vec<f64>)> {
-        let write = if is_a_checkpoint {
-            Writer::write_checkpoint
-        } else {
-            Writer::write_snapshot
-        };
-        let Watch {
-            config,
-            comm,
-            tally,
-            writer,
-            ..
-        } = &mut self.watch;
-        let (problem, backend) = (&config.problem, self.backend.as_mut());
-        let (mut hasher, mut sizes) = (crc32fast::Hasher::new(), Vec::new());
-        for (array, quantity) in quantities.enumerate() {
-            // As bits, among which NaN is the largest.
-            let mut largest = 0;
-            let is_a_measure = matches!(quantity, Quantity::Measure(_));
-            let take = |first_site, values: &[f64]| {
-                largest =
-                    (values.iter()).fold(largest, |most, value| value.abs().to_bits().max(most));
-                if !f64::from_bits(largest).is_finite() && !is_a_measure {
-                    return Err(blow_up(problem, tally.step));
-                }
-                if matches!(quantity, Quantity::State(_)) {
-                    hasher.update(bytemuck::cast_slice(values));
-                }
-                (writer.as_mut()).map_or(Ok(()), |writer| write(writer, array, first_site, values))
-            };
-            let reader = match quantity {
-                Quantity::State(component) if is_a_checkpoint => Reader::State(component),
-                _ => self.measures.reader(quantity, backend, comm, tally.step)?,
-            };
-            let read = |first_site, values: &mut [f64]| reader.read(backend, first_site, values);
-            transfer::gather(&problem.lattice, stride, comm, read, take)?;
-            sizes.push(f64::from_bits(largest));
-        }
-        Ok((hasher.finalize(), sizes))
-    }
-
-    /// Says once that a snapshot in f32 has lost an array, whose largest magnitude is `size`.
-    fn warn_of_range(&mut self, column: &Column, size: f64) {
-        let (config, fits) = (
-            self.watch.config,
-            size == 0.0 || size.is_nan() || (size as f32).is_normal(),
-        );
-        if config.schedule.has_rounded_snapshots
-            && !fits
-            && !std::mem::replace(&mut self.has_warned_of_range, true)
-        {
-            self.watch.monitor.warn(&format!(
-                "at t = {}, {} has the size {size:.1e}, which is outside the range of f32, so the snapshots lose it. The run itself is sound; `kgds-gpu branch` with --snapshot-precision f64 goes on with whole ones",
-                rounded(config.problem.time(self.watch.tally.step)),
-                column.name
-            ));
         }
     }
 

@@ -1,0 +1,61 @@
+//! The k² that the lattice's Laplacian gives each mode.
+
+use std::f64::consts::TAU;
+
+use crate::model::{Lattice, Stencil};
+
+/// Below this a stencil's eigenvalue is the rounding of 0, as that of form 1 is for the zigzag.
+const ROUNDING: f64 = 1e-28;
+
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct Symbol {
+    sites: [usize; 3],
+    /// Each axis's share of −L, for so many whole waves across the box.
+    shares: [Vec<f64>; 3],
+}
+
+impl Symbol {
+    pub fn new(lattice: &Lattice, stencil: Stencil) -> Self {
+        let along = |axis: usize| {
+            let count = lattice.sites[axis];
+            let share = |waves: usize| match stencil.eigenvalue(TAU * waves as f64 / count as f64) {
+                ..ROUNDING => 0.0,
+                eigenvalue => eigenvalue / lattice.spacing(axis).powi(2),
+            };
+            (0..=count / 2).map(share).collect()
+        };
+        Self {
+            sites: lattice.sites,
+            shares: [0, 1, 2].map(along),
+        }
+    }
+
+    /// For the mode with so many whole waves along each axis.
+    pub fn of(&self, waves: [usize; 3]) -> f64 {
+        self.shares[0][waves[0]] + (self.shares[1][waves[1]] + self.shares[2][waves[2]])
+    }
+
+    /// For the modes in the order of the sites.
+    pub fn from_site(&self, site: usize) -> impl Iterator<Item = f64> {
+        let [columns, rows, layers] = self.sites;
+        let waves = |index: usize, count: usize| index.min(count - index);
+        let row = move |row: usize| {
+            let [y, z] = [waves(row % rows, rows), waves(row / rows % layers, layers)];
+            let first = if row == site / columns {
+                site % columns
+            } else {
+                0
+            };
+            (first..columns).map(move |x| self.of([waves(x, columns), y, z]))
+        };
+        (site / columns..).flat_map(row)
+    }
+
+    /// The least above 0.
+    pub fn least(&self) -> f64 {
+        let shares = self.shares.iter().flatten().copied();
+        shares
+            .filter(|&share| share > 0.0)
+            .fold(f64::INFINITY, f64::min)
+    }
+}
