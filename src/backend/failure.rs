@@ -67,43 +67,48 @@ pub fn of_solve(
     let has_grown = phi > 2.0 * first[largest].reach(substep, 2.0);
     let more_sweeps = "go on with `kgds-gpu resume` and a larger --max-iterations";
 
-    breakdown(if has_grown && unbounded && soft > 0.05 {
-        format!(
-            "the field blew up at t = {t}: |{name}| reached {phi:.3e} in a potential with no lower bound. End the run earlier with --t-end; a smaller --dt than {dt} only follows the blow-up further"
-        )
-    } else if soft > 0.5 {
-        format!(
-            "{stalled}: at |{name}| = {phi:.3e} the potential is too concave for the step. Use a smaller --dt than {dt}"
-        )
-    } else if stiff > lattice.max(1.0) {
-        format!(
-            "{stalled}: at |{name}| = {phi:.3e} the potential is too stiff for the step. Use a smaller --dt than {dt}, or smaller initial data"
-        )
-    } else if lattice > 1.0 && problem.background.initial_hubble() < 0.0 {
-        format!(
-            "{stalled}: the box has contracted to {:.3e} of its size, so light crosses many cells in a step. Use a smaller --dt than {dt}, {more_sweeps}, or end the run earlier with --t-end",
-            substep.passage.scale_factor
-        )
-    } else if problem
-        .tolerance
-        .is_some_and(|tolerance| tolerance < ROUNDING_FLOOR)
-    {
-        format!(
-            "{stalled}: the tolerance is below the rounding error. Leave --tolerance out, or raise it"
-        )
-    } else if terms.is_none() {
-        let blow_up = match has_grown {
-            true => {
-                " If the potential has no lower bound, the field blew up: end the run earlier with --t-end."
-            }
-            false => "",
-        };
-        format!(
-            "the implicit solve did not converge at t = {t}, when |{name}| had reached {phi:.3e}.{blow_up} If a field rests on a cusp, as of abs({name}), round that off, as in sqrt({name}^2 + 1e-6). Otherwise use a smaller --dt than {dt}, or raise --max-iterations"
-        )
-    } else {
-        format!("{stalled}. Use a smaller --dt than {dt}, or {more_sweeps}")
-    })
+    // A resumed run starts from fields that have grown already.
+    let has_outgrown_its_step = soft > 0.5 && substep.t > 2.0 * dt;
+
+    breakdown(
+        if unbounded && (has_grown && soft > 0.05 || has_outgrown_its_step) {
+            format!(
+                "the field blew up at t = {t}: |{name}| reached {phi:.3e} in a potential with no lower bound. End the run earlier with --t-end; a smaller --dt than {dt} only follows the blow-up further"
+            )
+        } else if soft > 0.5 {
+            format!(
+                "{stalled}: at |{name}| = {phi:.3e} the potential is too concave for the step. Use a smaller --dt than {dt}"
+            )
+        } else if stiff > lattice.max(1.0) {
+            format!(
+                "{stalled}: at |{name}| = {phi:.3e} the potential is too stiff for the step. Use a smaller --dt than {dt}, or smaller initial data"
+            )
+        } else if lattice > 1.0 && problem.background.initial_hubble() < 0.0 {
+            format!(
+                "{stalled}: the box has contracted to {:.3e} of its size, so light crosses many cells in a step. Use a smaller --dt than {dt}, {more_sweeps}, or end the run earlier with --t-end",
+                substep.passage.scale_factor
+            )
+        } else if problem
+            .tolerance
+            .is_some_and(|tolerance| tolerance < ROUNDING_FLOOR)
+        {
+            format!(
+                "{stalled}: the tolerance is below the rounding error. Leave --tolerance out, or raise it"
+            )
+        } else if terms.is_none() {
+            let blow_up = match has_grown {
+                true => {
+                    " If the potential has no lower bound, the field blew up: end the run earlier with --t-end."
+                }
+                false => "",
+            };
+            format!(
+                "the implicit solve did not converge at t = {t}, when |{name}| had reached {phi:.3e}.{blow_up} If a field rests on a cusp, as of abs({name}), round that off, as in sqrt({name}^2 + 1e-6). Otherwise use a smaller --dt than {dt}, or raise --max-iterations"
+            )
+        } else {
+            format!("{stalled}. Use a smaller --dt than {dt}, or {more_sweeps}")
+        },
+    )
 }
 
 /// The fields or their energy were not finite at the time `t`.

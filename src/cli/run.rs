@@ -86,6 +86,7 @@ fn dry_run(config: &Config, device: &dyn Device, context: &Context) -> Result<()
     }
     if !context.quiet {
         terminal::note(&terminal::fields(&[
+            ("records", terminal::describe_records(config)),
             ("device", device.description().device),
             ("memory", memory),
             ("disk", text::bytes(needs.disk_bytes)),

@@ -75,6 +75,17 @@ pub struct Measurements {
     pub snapshots: Vec<(Column, Quantity)>,
     /// What checkpoints hold.
     pub state: Vec<(Column, Component)>,
+    /// Formats 1 to 3 count particles with the continuum's k and without R/6, and the waves' energy as
+    /// twice its kinetic part. A dataset keeps one meaning from its first row to its last.
+    pub has_earlier_estimators: bool,
+}
+
+/// How the datasets of a file differ from those of a new run. It goes on as it began.
+#[derive(Debug, Clone, Default, serde::Serialize, serde::Deserialize)]
+pub struct Vintage {
+    /// The paths of the optional datasets that it does not hold.
+    pub lacking: Vec<String>,
+    pub has_earlier_estimators: bool,
 }
 
 /// What a run records beyond that which follows from its problem.
@@ -409,6 +420,7 @@ impl Measurements {
             state: (problem.components())
                 .map(|one| (Quantity::State(one).column(problem, measures), one))
                 .collect(),
+            has_earlier_estimators: false,
         }
     }
 
@@ -435,7 +447,13 @@ impl Measurements {
         Vec::from_iter(is_prescribed.then(|| "spectra/gw_omega".to_owned()))
     }
 
-    /// Those of a file that is `lacking` some of them. It goes on as it began.
+    pub fn of_vintage(self, vintage: &Vintage) -> Self {
+        Self {
+            has_earlier_estimators: vintage.has_earlier_estimators,
+            ..self.without(&vintage.lacking)
+        }
+    }
+    /// Without the datasets of these paths.
     pub fn without(mut self, lacking: &[String]) -> Self {
         let has =
             |group: &str, column: &Column| !lacking.contains(&format!("{group}/{}", column.name));

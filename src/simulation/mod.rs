@@ -34,6 +34,7 @@ use crate::backend::Device;
 use crate::communicator::Communicator;
 use crate::config::{Config, Key};
 use crate::model::Problem;
+use crate::model::measurements::Vintage;
 use crate::spectrum::Bins;
 use crate::store::{Claim, Plan, RunFile, Writer};
 use crate::text::rounded;
@@ -140,16 +141,16 @@ pub fn resume(
             step.tell(monitor);
         }
         let expansion_state = run.expansion_state_of_checkpoint(&saved.checkpoint)?;
-        let lacking = run.lacking().to_vec();
-        Ok((claim, run, saved, (tally, expansion_state, lacking)))
+        let vintage = run.vintage().clone();
+        Ok((claim, run, saved, (tally, expansion_state, vintage)))
     })?;
     let fields = opened
         .as_ref()
         .map(|(_, _, saved, _)| saved.checkpoint.fields);
-    let (mut tally, expansion_state, lacking): (Tally, _, Vec<String>) =
+    let (mut tally, expansion_state, vintage): (Tally, _, Vintage) =
         from_root(comm, opened.as_ref().map(|(.., carried)| carried.clone()));
     tally.rounding = device.description().precision.rounding_floor();
-    let measurements = config.possible_measurements().without(&lacking);
+    let measurements = config.possible_measurements().of_vintage(&vintage);
 
     let mut backend = comm.agree(device.backend(&config.problem, comm))?;
     for component in config.problem.components() {

@@ -1,5 +1,6 @@
 //! Takes the spectra and histograms of a run from its back end. `docs/spectra.md` defines them.
 
+use std::borrow::Cow;
 use std::ops::Range;
 
 use rayon::prelude::*;
@@ -15,7 +16,7 @@ use crate::model::potential::Affine;
 use crate::model::vacuum::Curvature;
 use crate::model::waves::WaveSource;
 use crate::model::{ExpansionState, Measurements, PerField, Problem, Sum, Variable, Waves};
-use crate::spectrum::{Bins, binned, transform, transverse_traceless_power};
+use crate::spectrum::{Bins, Symbol, binned, transform, transverse_traceless_power};
 use crate::{Error, Result, pages};
 
 /// What the transforms' rounding leaves of tensor modes that have no transverse traceless part. It
@@ -31,7 +32,8 @@ pub struct Rows {
 /// Its methods are collective. They take turns with one slab.
 pub struct Analyser<'a> {
     problem: &'a Problem,
-    bins: &'a Bins,
+    bins: Cow<'a, Bins>,
+    has_earlier_estimators: bool,
     comm: &'a Communicator,
     backend: &'a mut dyn Backend,
     step: u64,
@@ -52,13 +54,18 @@ impl<'a> Analyser<'a> {
             expansion_state: problem.expansion_state(step, backend.expansion_state()),
             slab: pages::zeros(comm.slab(&problem.lattice).sites().len()),
             problem,
-            bins,
+            bins: Cow::Borrowed(bins),
+            has_earlier_estimators: false,
             comm,
             backend,
         }
     }
 
     pub fn rows(mut self, wanted: &Measurements, measures: &Measures) -> Result<Rows> {
+        if wanted.has_earlier_estimators {
+            self.has_earlier_estimators = true;
+            self.bins.to_mut().symbol = Symbol::continuum(&self.problem.lattice);
+        }
         let mut rows = Rows {
             spectra: vec![Vec::new(); wanted.spectra.len()],
             histograms: vec![Vec::new(); wanted.histograms.len()],
@@ -109,6 +116,7 @@ impl<'a> Analyser<'a> {
         }
         if let Some(waves) = self.problem.waves {
             let power = self.wave_power(waves)?;
+            let planck_share = self.number(Observables::planck_share)?;
             let per_log = |relative: &dyn Fn(f64) -> f64| {
                 let shells = power.iter().zip(&self.bins.k);
                 shells
@@ -116,10 +124,7 @@ impl<'a> Analyser<'a> {
                     .collect()
             };
             let of_the_fields = |share| if density == 0.0 { 0.0 } else { share / density };
-            let (hubble, planck_share) = (
-                self.expansion_state.hubble.value(),
-                self.number(Observables::planck_share)?,
-            );
+            let hubble = self.expansion_state.hubble.value();
             let critical = |share| waves.over_critical(share, hubble) / planck_share;
             keep(Spectrum::WaveOmega, per_log(&of_the_fields));
             keep(Spectrum::WaveOmegaCritical, per_log(&critical));
@@ -139,7 +144,7 @@ impl<'a> Analyser<'a> {
     ) -> [Vec<f64>; N] {
         let lattice = &self.problem.lattice;
         transform(lattice, self.comm, &mut self.slab);
-        binned(lattice, self.bins, self.comm, &self.slab, weights)
+        binned(lattice, &self.bins, self.comm, &self.slab, weights)
     }
 
     fn load(&mut self, quantity: Quantity, measures: &Measures) -> Result<()> {
@@ -195,7 +200,11 @@ impl<'a> Analyser<'a> {
         }
         let curvature = Curvature {
             hubble: self.expansion_state.hubble.value(),
-            ricci_scalar,
+            ricci_scalar: if self.has_earlier_estimators {
+                0.0
+            } else {
+                ricci_scalar
+            },
         };
         let masses = means.into_iter();
         Ok(masses
@@ -265,10 +274,10 @@ impl<'a> Analyser<'a> {
     /// Each shell's share of the energy density of the gravitational waves.
     pub fn wave_power(&mut self, waves: Waves) -> Result<Vec<f64>> {
         let kinetic = self.wave_energy(waves, Variable::Psi)?;
-        let gradient = match waves.source {
-            // CosmoLattice takes the two for equal.
-            WaveSource::Forward => kinetic.clone(),
-            WaveSource::Staggered => self.wave_energy(waves, Variable::Phi)?,
+        // CosmoLattice, whose source is the forward one, takes the two for equal.
+        let gradient = match waves.source == WaveSource::Forward || self.has_earlier_estimators {
+            true => kinetic.clone(),
+            false => self.wave_energy(waves, Variable::Phi)?,
         };
         let (problem, planck_share) = (self.problem, self.number(Observables::planck_share)?);
         let whole = |(kinetic, gradient): (f64, f64)| (kinetic + gradient) / 2.0 / planck_share;
@@ -311,7 +320,7 @@ impl<'a> Analyser<'a> {
         };
         let (lattice, slab) = (&problem.lattice, &mut self.slab);
         let mut power =
-            transverse_traceless_power(lattice, waves, self.bins, comm, slab, weight, fill)?;
+            transverse_traceless_power(lattice, waves, &self.bins, comm, slab, weight, fill)?;
         comm.max(&mut largest);
         if power.iter().sum::<f64>().sqrt() < PROJECTION_ERROR * largest[0] {
             power.fill(0.0);

@@ -30,6 +30,18 @@ impl Symbol {
         }
     }
 
+    /// The k² of the continuum instead.
+    pub fn continuum(lattice: &Lattice) -> Self {
+        let along = |axis: usize| {
+            let share = |waves: usize| (TAU * waves as f64 / lattice.lengths[axis]).powi(2);
+            (0..=lattice.sites[axis] / 2).map(share).collect()
+        };
+        Self {
+            sites: lattice.sites,
+            shares: [0, 1, 2].map(along),
+        }
+    }
+
     /// For the mode with so many whole waves along each axis.
     pub fn of(&self, waves: [usize; 3]) -> f64 {
         self.shares[0][waves[0]] + (self.shares[1][waves[1]] + self.shares[2][waves[2]])

@@ -16,6 +16,7 @@ use super::plan::{Past, Stream, thinned};
 use super::{FORMAT, FORMAT_VERSION, Status, claim};
 use crate::config::Config;
 use crate::model::lattice::{TRANSFER_SITES, pieces};
+use crate::model::measurements::Vintage;
 use crate::model::{Component, Lattice, Measurements};
 use crate::{Error, Result};
 use handles::Handle;
@@ -28,7 +29,7 @@ pub struct RunFile {
     path: PathBuf,
     config: Config,
     measurements: Measurements,
-    lacking: Vec<String>,
+    vintage: Vintage,
     has_original_config: bool,
     status: Status,
     is_live: OnceLock<bool>,
@@ -89,11 +90,15 @@ impl RunFile {
         let (config, has_original_config) = edits::config(&file, path)?;
         let mut lacking = config.possible_measurements().optional();
         lacking.retain(|dataset| !file.link_exists(dataset));
+        let vintage = Vintage {
+            lacking,
+            has_earlier_estimators: version < 4,
+        };
         let mut run = Self {
             file: others.add(path, file),
             path: path.to_owned(),
-            measurements: config.possible_measurements().without(&lacking),
-            lacking,
+            measurements: config.possible_measurements().of_vintage(&vintage),
+            vintage,
             config,
             has_original_config,
             status: Status::Running,
@@ -191,9 +196,8 @@ impl RunFile {
         &self.measurements
     }
 
-    /// The optional datasets that it does not hold.
-    pub fn lacking(&self) -> &[String] {
-        &self.lacking
+    pub fn vintage(&self) -> &Vintage {
+        &self.vintage
     }
 
     pub fn status(&self) -> Status {

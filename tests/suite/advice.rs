@@ -23,15 +23,12 @@ fn a_typeset_divisor_is_refused_in_any_setting() {
 fn mathematica_is_read_in_any_setting() {
     let sandbox = Sandbox::new();
     let run = sandbox.run(
-        "--potential '(1 - E^(-Sqrt[g] phi))^2' --set 'g=Max[2/3, 1.*^-3]' --phi '7 Cos[x] Power[10, -1]' --grid 1 --t-end 0",
+        "--potential '(1 - E^(-Sqrt[g] phi))^2' --set 'g=Max[2/3, 1.*^-3]' --phi '7 Cos[0] Power[10, -1]' --grid 1 --t-end 0",
     );
     assert!((run.last("potential") - 0.189_528_8).abs() < 1e-7);
-    let notes = |flags| {
-        sandbox
-            .exits(0, &format!("--potential E*phi^2 --dry-run {flags}"))
-            .stderr
-    };
-    assert!(notes("").contains("Euler") && !notes("--set E=2").contains("Euler"));
+    let as_a_factor = "--potential E*phi^2 --dry-run";
+    sandbox.exits(2, as_a_factor).mentions(&["Euler"]);
+    sandbox.exits(0, &format!("{as_a_factor} --set E=2"));
 }
 
 #[test]

@@ -135,9 +135,7 @@ fn a_branch_is_resumed_and_branched_without_its_parent() {
     sandbox.exits(0, "resume pieces.h5 --t-end 0.214");
     assert_same_fields(&sandbox.run("branch pieces.h5 --t-end 0.33"), &straight);
     sandbox.exits(0, "resume pieces.h5 --t-end 0.33");
-    let name = straight.path.display();
-    let comparison = sandbox.exits(0, &format!("compare pieces.h5 '{name}' --json"));
-    assert_eq!(comparison.json()["identical"], true);
+    assert_same_fields(&sandbox.open("pieces.h5"), &straight);
 }
 
 #[test]

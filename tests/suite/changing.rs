@@ -34,9 +34,17 @@ fn changing() -> Setup {
 
 fn damped(setup: Setup) -> Setup {
     Setup {
-        damping: Some(("0.3 + t*y + cos(x + z)^2", |[x, y, z], t| {
-            0.3 + t * y + (x + z).cos().powi(2)
-        })),
+        damping: Some(match setup.sites {
+            [_, 1, 1] => ("0.3 + t*x + cos(x)^2", |[x, ..], t| {
+                0.3 + t * x + x.cos().powi(2)
+            }),
+            [1, ..] => ("0.3 + t*y + cos(z)^2", |[_, y, z], t| {
+                0.3 + t * y + z.cos().powi(2)
+            }),
+            _ => ("0.3 + t*y + cos(x + z)^2", |[x, y, z], t| {
+                0.3 + t * y + (x + z).cos().powi(2)
+            }),
+        }),
         absorb: Some(0.6),
         ..setup
     }
@@ -233,7 +241,7 @@ fn a_conformally_coupled_field_obeys_the_flat_equation_and_long_waves_grow_in_ki
             // aφ starts at rest. A field that is traceless then has 3M²H² = ρ.
             let hubble = match background.rsplit(' ').next().unwrap().parse() {
                 Ok(hubble) => hubble,
-                Err(_) => (flat.series("energy")[0] / 64.0 / 3.0).sqrt(),
+                Err(_) => (flat.series("energy")[0] / 4.0 / 3.0).sqrt(),
             };
             let run = sandbox.run(&format!("{flags} --psi '-{hubble}*cos(2*pi*x/Lx)'"));
             let scaled: Vec<_> = run
@@ -324,7 +332,8 @@ fn tables_and_further_functions_match_formulas_that_they_equal() {
     save_table(&sandbox, "r.csv", [0.0, 1.0], 7, |r| {
         0.3 + r * r - r.powi(3) / 3.0
     });
-    let tables = "--table V=v.csv --table mass=m.csv,profile=r.csv --phi 'profile(abs(x - 2))'";
+    let tables =
+        "--table V=v.csv --table mass=m.csv,profile=r.csv --phi 'profile(min(abs(x - 2), 1))'";
     let plain = "--phi 'r = min(abs(x - 2), 1); 0.3 + r^2 - r^3/3'";
     for (steppers, first, second, allowed) in [
         (
@@ -384,7 +393,7 @@ fn stops_branches_blocks_and_threads_change_no_bit_and_need_no_file() {
     let coupling = "--potential 'V(phi)' --xi phi=3 --expansion friedmann --planck-mass 4 --stepper explicit --time-order 4";
     for (case, devices) in [
         (
-            format!("--grid 6x5x16 {changes} --gravitational-waves"),
+            format!("--grid 6x5x16 {changes} --gravitational-waves --planck-mass 1"),
             backends(),
         ),
         (
@@ -463,7 +472,7 @@ fn the_momenta_that_users_see_and_hand_on_are_velocities_whatever_the_coupling()
     }
     let bare = sandbox.run(&format!("{flags} {start} --snapshot-every never"));
     let again = sandbox.run(&format!(
-        "--initial {} --t-end 0 --backend cpu",
+        "--initial {} --length 6 --xi phi=2 --hubble 0 --t-end 0 --backend cpu",
         bare.path.display()
     ));
     let velocities: Vec<_> = psi.iter().map(|psi| psi / growth).collect();
@@ -508,7 +517,7 @@ fn noise_occupation_and_advice_use_the_potential_of_the_moment() {
 }
 
 #[test]
-fn a_users_own_names_keep_their_meaning_and_their_format() {
+fn a_users_own_names_keep_their_meaning() {
     let sandbox = Sandbox::new();
     let flags = "--grid 1 --hubble 1 --dt 0.01 --t-end 1 --backend cpu";
     let own = sandbox.run(&format!(
@@ -519,16 +528,8 @@ fn a_users_own_names_keep_their_meaning_and_their_format() {
         "{flags} --phi 1 --potential 'R*phi^2 - 3*phi^2' --set R=3 --xi phi=1"
     ));
     let built_in = sandbox.run(&format!("{flags} --phi 1 --potential 'R*phi^2/2'"));
-    let version = |run: &Run| {
-        run.file()
-            .attr("format_version")
-            .unwrap()
-            .read_scalar::<i64>()
-            .unwrap()
-    };
-    for (run, name, expected) in [(own, "a", 2), (coupled, "phi", 3), (built_in, "phi", 3)] {
+    for (run, name) in [(own, "a"), (coupled, "phi"), (built_in, "phi")] {
         assert!(relative_difference(&run.field(name), &plain.field("phi")) < 1e-13);
-        assert_eq!(version(&run), expected);
     }
     sandbox
         .exits(0, &format!("{flags} --set H=2 --damping H"))
@@ -538,8 +539,7 @@ fn a_users_own_names_keep_their_meaning_and_their_format() {
 #[test]
 fn a_sweep_has_the_same_columns_for_runs_that_have_a_setting_and_runs_that_lack_it() {
     let sandbox = Sandbox::new();
-    let lists =
-        "--grid 8 --xi phi=0,1 --absorb 0.2,none --relax none,1e-3 --t-end 0.01 --backend cpu";
+    let lists = "--grid 8 --hubble 0 --xi phi=0,1 --absorb 0.2,none --relax none,1e-3 --t-end 0.01 --backend cpu";
     let printed = sandbox
         .exits(0, &format!("sweep {lists} --json -o all"))
         .json();

@@ -40,22 +40,27 @@ fn encodings_and_line_ends_do_not_matter() {
     let marked = format!("\u{feff}{}", text.replace('\n', "\r\n"));
     let utf16 =
         |text: &str, bytes: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(bytes).collect();
-    let files: [Vec<u8>; 8] = [
+    let files: [Vec<u8>; 5] = [
         marked.clone().into(),
         utf16(&marked, u16::to_le_bytes),
         utf16(&marked, u16::to_be_bytes),
-        utf16(&text, u16::to_le_bytes),
-        marked
-            .chars()
-            .flat_map(|c| u32::from(c).to_le_bytes())
-            .collect(),
-        text.chars().map(|latin1| latin1 as u8).collect(),
         text.replace('\n', "\r").into(),
         text.trim_end().replace(" = ", "\t=\u{a0}").into(),
     ];
     let clean = resolved_file(CLEAN, "");
     for file in files {
         assert_eq!(resolved_file(&file, ""), clean, "{file:?}");
+    }
+    let utf32 = marked.chars().flat_map(|c| u32::from(c).to_le_bytes());
+    let latin1 = text.chars().map(|c| c as u8);
+    for file in [
+        utf16(&text, u16::to_le_bytes),
+        utf32.collect(),
+        latin1.collect(),
+    ] {
+        let sandbox = Sandbox::new();
+        fs::write(sandbox.path("c.toml"), file).unwrap();
+        sandbox.exits(2, "--config c.toml").mentions(&["UTF-8"]);
     }
 }
 
@@ -161,11 +166,20 @@ fn flags_win_over_the_file_and_over_what_they_contradict() {
     assert_eq!(config["mass_squared"], 9.0.into());
     assert_eq!(config["term"], vec!["-2.0:7"].into());
     assert_eq!(config["seed"], 5.into());
+    let is_unset = |config: &toml::Table, key: &str| {
+        (config.get(key)).is_none_or(|value| matches!(value.as_str(), Some("none" | "auto")))
+    };
     for displaced in ["amplitude", "noise_index", "snapshot_stride", "adapter"] {
-        assert!(!config.contains_key(displaced), "{displaced}");
+        assert!(is_unset(&config, displaced), "{displaced}");
     }
-    assert!(!resolved_file("initial = 'absent.h5'", "--psi 1").contains_key("initial"));
-    assert!(!resolved_file(file, "--noise none --term none").contains_key("seed"));
+    assert!(is_unset(
+        &resolved_file("initial = 'absent.h5'", "--psi 1"),
+        "initial"
+    ));
+    assert!(is_unset(
+        &resolved_file(file, "--noise none --term none"),
+        "seed"
+    ));
 }
 
 #[test]
@@ -177,7 +191,7 @@ fn the_resolved_config_resolves_to_itself() {
         let [dt, t_end, every, mass, length, lambda] = [(); 6].map(|()| real());
         let arguments = format!(
             "--dt {dt} --t-end {} --series-every {every} --spectrum-every {every} --mass {mass} --length {length}x2x1e-9 \
-             --term -{lambda}:9 --cosine {lambda} --cosine-scale 1/3 --phi -x^2 --noise power-law --noise-cutoff 7 \
+             --term -{lambda}:9 --cosine {lambda} --cosine-scale 1/3 --phi -x^2 --boundary periodic --noise power-law --noise-cutoff 7e4 \
              --seed {} --tolerance 1e-300 --time-order 4 --threads 1 --checkpoint-every 1m0.25s --max-wall-time 23:30:00",
             1e3 * t_end,
             random.u64(..)
@@ -265,7 +279,7 @@ fn an_initial_file_sets_the_lattice_and_is_never_replaced() {
     assert_eq!(config["length"], vec![2.0, 3.0, 1.0].into());
     assert_eq!(
         resolved(&sandbox, "--initial first.h5 --length 5")["length"],
-        vec![5.0; 3].into()
+        vec![5.0, 5.0, 1.0].into()
     );
     sandbox
         .exits(2, "--initial first.h5 --grid 4x6")
@@ -287,8 +301,10 @@ fn default_cadences_are_round_and_within_their_budgets() {
         ("--t-end 10 --grid 256^3 --snapshot-stride 4", 0.01, 0.2),
         ("--t-end 10 --grid 1024^3", 0.01, 10.0),
     ] {
-        let config = resolved(&sandbox, arguments);
-        assert_eq!(config["series_every"], series.into(), "{arguments}");
-        assert_eq!(config["snapshot_every"], snapshots.into(), "{arguments}");
+        let planned = sandbox.exits(0, &format!("--dry-run --backend cpu {arguments}"));
+        planned.mentions(&[
+            &format!("a row every {series},"),
+            &format!("every {snapshots}\n"),
+        ]);
     }
 }

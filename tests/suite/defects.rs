@@ -10,7 +10,7 @@ use crate::support::{Run, Sandbox, backends, bits, random_values, relative_diffe
 fn measured(flags: &str, formula: &str) -> f64 {
     Sandbox::new()
         .run(&format!(
-            "{flags} --measure 'm={formula}' --t-end 0 --snapshot-every never"
+            "{flags} --measure 'm={formula}' --boundary periodic --t-end 0 --snapshot-every never"
         ))
         .last("m")
 }
@@ -169,7 +169,7 @@ fn thermal_noise_and_a_formula_have_their_spectra() {
     for backend in backends() {
         let sandbox = Sandbox::new();
         let flags = format!(
-            "--grid 32^3 --length 10 --phi 0 --lambda 0 --mass 2 --spectrum-every 1 --t-end 0 --backend {backend}"
+            "--grid 64^3 --length 10 --space-order 4 --phi 0 --lambda 0 --mass 2 --spectrum-every 1 --t-end 0 --backend {backend}"
         );
         let thermal = sandbox.run(&format!("{flags} --noise thermal --temperature 3"));
         let (frequency, occupation) = (
@@ -180,7 +180,7 @@ fn thermal_noise_and_a_formula_have_their_spectra() {
             .assert_density(1e3, [1.5, 10.0], 0.01, |k| occupation(k) / frequency(k));
         sandbox.write_initial(
             "velocity.h5",
-            [32; 3],
+            [64; 3],
             &thermal.field("psi"),
             &thermal.field("psi"),
         );
@@ -292,12 +292,12 @@ fn with_the_staggered_source_one_bubble_hardly_radiates_and_two_do() {
         wave_energy(&sandbox.run(&format!("{BUBBLES} --grid 48^3 --phi '{phi}' {flags}")))
     };
     let explicit = "--stepper explicit --time-order 4 --dt 0.25";
-    let forward = energy(&bubble(16.0), &format!("{explicit} --backend cpu"));
+    let forward = energy(
+        &bubble(16.0),
+        &format!("{explicit} --gw-source forward --backend cpu"),
+    );
     for backend in backends() {
-        let one = energy(
-            &bubble(16.0),
-            &format!("{explicit} --gw-source staggered --backend {backend}"),
-        );
+        let one = energy(&bubble(16.0), &format!("{explicit} --backend {backend}"));
         assert!(
             8.0 * one < forward && (one / 3.5e-4 - 1.0).abs() < 0.1,
             "{one:e} beside {forward:e}"
@@ -305,10 +305,7 @@ fn with_the_staggered_source_one_bubble_hardly_radiates_and_two_do() {
     }
     let pair = format!("{} + {}", bubble(11.0), bubble(21.0));
     for scheme in [explicit, "--dt 0.1", "--stepper pointwise --dt 0.1"] {
-        let two = energy(
-            &pair,
-            &format!("{scheme} --gw-source staggered --backend cpu"),
-        );
+        let two = energy(&pair, &format!("{scheme} --backend cpu"));
         assert!((two / 2.6e-2 - 1.0).abs() < 0.05, "{two:e}: {scheme}");
     }
 }
@@ -326,7 +323,7 @@ fn staggered_waves_on_another_grid_go_on_as_they_were() {
 #[test]
 fn todays_spectrum_follows_from_the_temperature_and_the_reheating() {
     let sandbox = Sandbox::new();
-    let flags = "--grid 8^3 --length 5 --noise vacuum --phi 0 --gravitational-waves --dt 0.05 --t-end 1 --backend cpu";
+    let flags = "--grid 8^3 --length 5 --noise vacuum --gravitational-waves --planck-mass 1 --dt 0.05 --t-end 1 --backend cpu";
     for (name, expansion, [a, hubble]) in [
         ("law.h5", "--expansion power-law --hubble 1.5", [2.0, 0.375]),
         ("steady.h5", "--hubble 1", [1f64.exp(), 1.0]),
@@ -346,7 +343,7 @@ fn todays_spectrum_follows_from_the_temperature_and_the_reheating() {
             (3.0 * (2.435e18 * hubble * 1e10_f64).powi(2) * 30.0 / (PI * PI * 200.0)).powf(0.25);
         let (k, dilution) = (run.values("spectra/k")[2], (-0.7 * 4.0_f64).exp());
         let hertz =
-            2.6e-8 * k / (a * hubble) * temperature * 2f64.powf(1.0 / 6.0) * dilution.powf(0.25);
+            2.63e-8 * k / (a * hubble) * temperature * 2f64.powf(1.0 / 6.0) * dilution.powf(0.25);
         let omega = 1.65e-5 * 0.5_f64.cbrt() * run.spectrum("gw_omega_critical")[2] * dilution;
         assert!(
             (row[2] / hertz - 1.0).abs() < 1e-12 && (row[3] / omega - 1.0).abs() < 1e-12,

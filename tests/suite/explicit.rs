@@ -120,7 +120,7 @@ fn each_order_holds_against_continuous_time_for_the_fields_and_the_balance() {
                     let excess = measured - f64::from(order);
                     assert!(
                         (-0.4..0.9).contains(&excess),
-                        "{measured} for {order} on {backend}: {expansion:?}, {clock}"
+                        "{coarse:?}, {fine:?} for {order} on {backend}: {expansion:?}, {clock}"
                     );
                 }
             }
@@ -194,7 +194,7 @@ const PULSE: &str = "--phi 'r2 = (x - 2)^2 + (y - 2)^2 + (z - 2)^2; exp(-30*r2)*
 fn stops_restarts_blocks_and_threads_change_no_bit() {
     for (case, devices) in [
         (
-            "--grid 9x8x16 --time-order 4 --hubble 0.5 --gravitational-waves",
+            "--grid 9x8x16 --time-order 4 --hubble 0.5 --gravitational-waves --planck-mass 1",
             devices(),
         ),
         (
@@ -216,7 +216,9 @@ fn stops_restarts_blocks_and_threads_change_no_bit() {
         let dt = 0.005;
         for device in devices {
             let sandbox = Sandbox::new();
-            let flags = format!("{PULSE} {case} --dt {dt} --backend {device}");
+            let is_a_plane = case.contains("401x350");
+            let pulse = PULSE.replace("(z - 2)^2", if is_a_plane { "0" } else { "(z - 2)^2" });
+            let flags = format!("{pulse} {case} --dt {dt} --backend {device}");
             let [part, end] = [5.0, 14.0].map(|steps| steps * dt);
             let whole = sandbox.run(&format!(
                 "{flags} --t-end {end} --series-every 1 --snapshot-every 1 --threads 3"
@@ -434,15 +436,6 @@ fn it_works_in_converge_and_sweep_and_hands_a_true_constraint_to_a_conserving_br
     let file = format!("runs/{}", sweep["runs"][1]["file"].as_str().unwrap());
     let parent = sandbox.open(&file);
     assert!(violation(&parent) > 1e-5);
-    assert_eq!(
-        parent
-            .file()
-            .attr("format_version")
-            .unwrap()
-            .read_scalar::<i64>()
-            .unwrap(),
-        3
-    );
     assert!(
         violation(&sandbox.run(&format!("branch {file} --stepper implicit --t-end 2"))) < 1e-13
     );

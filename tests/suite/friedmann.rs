@@ -199,7 +199,7 @@ fn runs_from_formulas_match_cosmolattice() {
             .filter(|&one| one != ("gpu", schemes[0]) || flags.contains("10x10x10"))
         {
             let run = sandbox.run(&format!(
-                "{flags} --gravitational-waves --time-order 4 {scheme} --series-every 1 --backend {backend}"
+                "{flags} --gravitational-waves --gw-source forward --time-order 4 {scheme} --series-every 1 --backend {backend}"
             ));
             let (a, positions) = (run.last("scale_factor"), run.values("fields/x"));
             let side = positions.len();

@@ -89,15 +89,16 @@ fn bad_data_are_refused_with_the_place() {
 }
 
 #[test]
-fn only_a_jump_across_the_edge_is_warned_of() {
+fn only_a_jump_across_the_edge_is_refused() {
     let sandbox = Sandbox::new();
-    let printed = |data| sandbox.exits(0, &format!("--backend cpu --quiet --t-end 0 {data}"));
-    printed("--grid 20x20 --psi 'tanh(9*(y - 0.5))'").mentions(&["psi jumps", "y = Ly"]);
+    let printed =
+        |status, data| sandbox.exits(status, &format!("--backend cpu --quiet --t-end 0 {data}"));
+    printed(2, "--grid 20x20 --psi 'tanh(9*(y - 0.5))'").mentions(&["psi jumps", "y = Ly"]);
     let ramp: Vec<f64> = (0..30).map(f64::from).collect();
     sandbox.write_initial("ramp.h5", [30, 1, 1], &ramp, &[0.0; 30]);
-    printed("--initial ramp.h5").mentions(&["phi jumps", "x = Lx"]);
+    printed(2, "--initial ramp.h5").mentions(&["phi jumps", "x = Lx"]);
     for periodic in ["", "--grid 20^3 --phi 'exp(sin(2*pi*z))' --noise vacuum"] {
-        assert_eq!(printed(periodic).stderr, "");
+        assert_eq!(printed(0, periodic).stderr, "");
     }
 }
 
@@ -153,9 +154,9 @@ fn a_finer_grid_samples_the_same_random_field() {
     let [coarse, fine] = ["7x8", "21x16"].map(|grid| {
         start(
             &sandbox,
-            &format!("--grid {grid} --noise vacuum --noise-cutoff 20 --phi 0"),
+            &format!("--grid {grid} --noise power-law --noise-cutoff 20"),
         )
-        .field("psi")
+        .field("phi")
     });
     let shared: Vec<f64> = (0..56)
         .map(|site| fine[site % 7 * 3 + site / 7 * 42])
@@ -202,32 +203,31 @@ fn power_laws_and_tables_have_the_spectrum_asked_for() {
 
 #[test]
 fn vacuum_noise_has_the_variances_of_the_ground_state() {
-    let (hubble, volume) = (30.0, 8.0);
+    let volume = 8.0;
     // m² + V″(φ) at φ = 10, term by term.
     let mass_squared = 400.0 + 3.0 * 2.0 * 100.0 + 5000.0 / 4.0 * 5.0_f64.cos();
     let sandbox = Sandbox::new();
     let run = start(
         &sandbox,
-        "--grid 49^3 --length 2 --hubble 30 --mass 20 --lambda 2 --cosine 5000 --cosine-scale 2 --phi 10 --noise vacuum",
+        "--grid 49^3 --length 2 --mass 20 --lambda 2 --cosine 5000 --cosine-scale 2 --phi 10 --noise vacuum",
     );
-    let frequency = |k: f64| (k * k + mass_squared).sqrt();
-    Spectrum::of(&run, 0).assert_density(volume, [1.0, 200.0], 0.0, |k| 0.5 / frequency(k));
-
     let phi: Vec<f64> = run.field("phi").iter().map(|value| value - 10.0).collect();
-    let conformal = run
-        .field("psi")
-        .into_iter()
-        .zip(&phi)
-        .map(|(psi, phi)| psi + hubble * phi);
-    let velocity: Vec<f64> = conformal.collect();
-    let numbers =
-        |mode: i32| [mode % 49, mode / 49 % 49, mode / 2401].map(|index| f64::from(index - 24));
-    let energies = (0..49 * 2401)
-        .map(numbers)
-        .map(|[i, j, k]| frequency(TAU / 2.0 * i.hypot(j).hypot(k)) / 2.0);
-    let variance = mean_product(&velocity, &velocity);
-    assert!((variance * volume / energies.sum::<f64>() - 1.0).abs() < 0.02);
-    let phi_variance = mean_product(&phi, &phi);
+    let velocity = run.field("psi");
+    let lattice_k_squared =
+        |index: i32| (49.0 * (TAU / 2.0 * f64::from(index) / 49.0).sin()).powi(2);
+    let frequencies: Vec<f64> = (1..49 * 2401)
+        .map(|mode| [mode % 49, mode / 49 % 49, mode / 2401].map(lattice_k_squared))
+        .map(|squares| (squares.iter().sum::<f64>() + mass_squared).sqrt())
+        .collect();
+    let half_sum = |power: i32| {
+        frequencies
+            .iter()
+            .map(|one| one.powi(power) / 2.0)
+            .sum::<f64>()
+    };
+    let (variance, phi_variance) = (mean_product(&velocity, &velocity), mean_product(&phi, &phi));
+    assert!((variance * volume / half_sum(1) - 1.0).abs() < 0.02);
+    assert!((phi_variance * volume / half_sum(-1) - 1.0).abs() < 0.02);
     assert!(mean_product(&phi, &velocity).abs() < 0.015 * (variance * phi_variance).sqrt());
 
     let squares: Vec<f64> = phi

@@ -18,7 +18,10 @@ fn the_standard_deviation_is_exact_far_below_the_mean() {
         ("-1.1 + sqrt(2)*cos(2*pi*x)/2^10", 2f64.powi(-10)),
         ("0.5 + 3*sin(2*pi*x)", 3.0 / 2f64.sqrt()),
     ] {
-        for (path, run) in on_every_path(&sandbox, &format!("--grid 24 --t-end 0 --phi '{phi}'")) {
+        for (path, run) in on_every_path(
+            &sandbox,
+            &format!("--grid 24 --boundary periodic --t-end 0 --phi '{phi}'"),
+        ) {
             let actual = run.last("phi_std");
             assert!(
                 (actual - expected).abs() <= 1e-10 * expected,
@@ -80,7 +83,8 @@ fn a_standing_wave_has_its_exact_density_contrast_occupation_and_histogram() {
     contrast[4] -= (gap / sum).powi(2) / 2.0;
     assert!(largest(&contrast) < 1e-6);
     // Its energy is nω in each of two modes.
-    let particles = 2.25 * sum * 2.0 / sum.sqrt() / 2.0;
+    let frequency = 30_f64.hypot(SITES * (TAU / SITES).sin());
+    let particles = 2.25 * frequency;
     assert!((run.spectrum("phi_occupation")[2] / particles - 1.0).abs() < 1e-12);
 
     // A cosine has the arcsine distribution.
@@ -123,7 +127,7 @@ fn an_empty_box_has_spectra_of_zeros() {
     let sandbox = Sandbox::new();
     let run =
         sandbox.run("--backend cpu --grid 4^3 --phi 0 --mass 0 --t-end 0.01 --gravitational-waves");
-    for name in ["phi_occupation", "density_power", "gw_power", "gw_omega"] {
+    for name in ["phi_occupation", "density_power", "gw_power"] {
         assert_eq!(
             largest(&run.values(&format!("spectra/{name}"))),
             0.0,

@@ -33,7 +33,7 @@ fn measures_are_those_of_the_plain_solvers_fields_on_every_device() {
     for (sites, form, space_order, expansion, pointwise) in [
         ([7, 6, 17], "2", 2, Expansion::Friedmann(30.0), false),
         ([1, 9, 21], "1", 4, Expansion::PowerLaw(0.0), false),
-        ([37, 1, 1], "2", 4, Expansion::DeSitter, true),
+        ([1, 1, 37], "2", 4, Expansion::DeSitter, true),
     ] {
         let setup = Setup {
             sites,

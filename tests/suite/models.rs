@@ -112,11 +112,15 @@ impl Waves {
         )
     }
 
-    pub fn flags(&self) -> String {
+    pub fn flags(&self, sites: [usize; 3]) -> String {
         let flag = |field: usize, velocity: bool| {
-            let (amplitude, phase, [x, y, z]) = Self::wave(field, velocity);
+            let (amplitude, phase, waves) = Self::wave(field, velocity);
+            let turns: String = (0..3)
+                .filter(|&axis| sites[axis] > 1)
+                .map(|axis| format!(" + {}*{1}/L{1}", waves[axis], ["x", "y", "z"][axis]))
+                .collect();
             format!(
-                " --{} '{}=0.1 + {amplitude}*cos(2*pi*({x}*x/Lx + {y}*y/Ly + {z}*z/Lz) + {phase})'",
+                " --{} '{}=0.1 + {amplitude}*cos(2*pi*(0{turns}) + {phase})'",
                 if velocity { "velocity" } else { "value" },
                 self.0[field]
             )

@@ -26,19 +26,10 @@ fn names(run: &Run, group: &str) -> Vec<String> {
     names
 }
 
-fn version(run: &Run) -> i64 {
-    run.file()
-        .attr("format_version")
-        .unwrap()
-        .read_scalar()
-        .unwrap()
-}
-
 #[test]
 fn each_field_has_its_own_datasets() {
     let sandbox = Sandbox::new();
     let run = sandbox.run(&two_fields("--set g=3 --t-end 0 --spectrum-every 1"));
-    assert_eq!(version(&run), 2);
     assert_eq!(
         names(&run, "fields"),
         [
@@ -102,19 +93,14 @@ fn a_run_without_fields_keeps_phi_and_psi() {
     let sandbox = Sandbox::new();
     let run = |flags| sandbox.run(&format!("{flags} --t-end 0.01 --backend cpu"));
     let (plain, by_name) = (
-        run("--phi x --psi 2"),
-        run("--value phi=x --velocity phi=2"),
+        run("--phi 'sin(2*pi*x)' --psi 2"),
+        run("--value 'phi=sin(2*pi*x)' --velocity phi=2"),
     );
     assert_eq!(bits(&by_name.field("psi")), bits(&plain.field("psi")));
-    assert_eq!(version(&by_name), 1);
 
     let (built_in, formula) = (run(""), run("--potential 'phi^2/2 + phi^4/4'"));
     assert_eq!(names(&formula, "series"), names(&built_in, "series"));
     assert!(relative_difference(&formula.field("psi"), &built_in.field("psi")) < 1e-12);
-    assert_eq!(
-        [version(&formula), version(&run("--set A=2 --phi A"))],
-        [2, 2]
-    );
     assert_eq!(
         largest(&run("--fields phi --potential phi^2").field("phi")),
         0.0
@@ -182,7 +168,8 @@ fn vacuum_noise_takes_each_mass_at_the_means() {
         ["phi=2", "phi=0"].map(|start| sandbox.run(&flags.replace("phi=2", start)));
     for (name, mass_squared) in [("phi", 12.0), ("χ", 400.0)] {
         let power = |run: &Run| run.values(&format!("spectra/{name}_power"))[1];
-        let expected = TAU / (TAU * TAU + mass_squared).sqrt();
+        let k = 16.0 * (TAU / 16.0).sin();
+        let expected = k / (k * k + mass_squared).sqrt();
         assert!(
             (power(&massive) / power(&massless) / expected - 1.0).abs() < 1e-12,
             "{name}"
@@ -206,7 +193,7 @@ fn initial_files_are_read_by_name() {
     sandbox.exits(0, &two_fields("--set g=3 --t-end 0.1 -o first.h5"));
     let first = sandbox.open("first.h5");
     let turned = sandbox.run(&format!(
-        "--initial first.h5 --fields χ,phi --potential χ^2 {rest}"
+        "--initial first.h5 --length 1 --fields χ,phi --potential χ^2 {rest}"
     ));
     assert_eq!(turned.field("χ"), first.field("χ"));
     let velocity: Vec<_> = first
@@ -217,7 +204,10 @@ fn initial_files_are_read_by_name() {
     assert!(relative_difference(&turned.field("phi_momentum"), &velocity) < 1e-15);
 
     sandbox
-        .exits(0, &format!("--initial first.h5 {rest}"))
+        .exits(
+            0,
+            &format!("--initial first.h5 --length 1 --fields phi --potential phi^2 {rest}"),
+        )
         .mentions(&["leaves out χ"]);
     for (file, refusal) in [
         ("first.h5", "no field `psi`, only phi,χ"),
@@ -257,5 +247,6 @@ fn limits_and_default_cadences_count_every_field() {
     assert!((more("disk_bytes") - 8.0).abs() < 0.1);
     // Four arrays, and room for the deepest wavefront.
     assert!((4.0..=5.5).contains(&more("host_bytes")));
-    assert_eq!(plan("a,b,c,d", "")["config"]["snapshot_every"], 0.2);
+    let flags = "--fields a,b,c,d --potential a^2 --grid 128^3 --t-end 1 --backend cpu --dry-run";
+    sandbox.exits(0, flags).mentions(&["a snapshot every 0.2"]);
 }

@@ -27,7 +27,7 @@ fn assert_near(actual: &[f64], expected: impl IntoIterator<Item = f64>, toleranc
 
 /// A box whose φ at site (i, j, k) is i + 10j + 100k.
 fn numbered_box(sandbox: &Sandbox, flags: &str) {
-    let field = "--phi 'x + 10*y + 100*z' --psi -1 --grid 8x6x4 --length 8x6x4";
+    let field = "--phi 'x + 10*y + 100*z' --psi -1 --boundary periodic --grid 8x6x4 --length 8x6x4";
     run(sandbox, "box.h5", &format!("{field} --t-end 0.001 {flags}"));
 }
 
@@ -138,9 +138,10 @@ fn spectra_have_the_documented_normalisation() {
         &format!("{cosine} --spectrum-every 0.001"),
     );
     // The variance of 8 is shared by two modes, with k = ±3π.
+    let seen_k = 16.0 * (3.0 * PI / 16.0).sin();
     for (kind, peak) in [
         ("spectrum", 30.0 * 4.0),
-        ("variance", 8.0 * 3.0 * PI * 2.0 / TAU),
+        ("variance", 8.0 * seen_k * 2.0 / TAU),
     ] {
         let picture = Picture::of(&sandbox, &format!("a.h5 --kind {kind} --range 1,1000"));
         picture.shows(&["t = 0", "t = 0.001", "t = 0.002"]);

@@ -32,7 +32,7 @@ pub fn line_of(model: Model) -> Setup {
 
 /// The flags for `steps` steps from the [`Waves`].
 pub fn from_waves(setup: &Setup, steps: u64) -> String {
-    setup.flags(steps) + &Waves(setup.fields()).flags()
+    setup.flags(steps) + &Waves(setup.fields()).flags(setup.sites)
 }
 
 pub fn plain_from_waves(setup: &Setup) -> PlainSolver {
@@ -225,7 +225,10 @@ fn an_o2_potential_conserves_its_charge_and_keeps_a_direction() {
     let pair = "--fields a,b --potential 's = a^2 + b^2; s^2/4 + log(1 + s)'";
     for backend in backends() {
         let run = |flags: String| sandbox.run(&format!("{flags} {lattice} --backend {backend}"));
-        let spinning = run(format!("{pair} {} --t-end 30", Waves(&["a", "b"]).flags()));
+        let spinning = run(format!(
+            "{pair} {} --t-end 30",
+            Waves(&["a", "b"]).flags([12, 5, 1])
+        ));
         let [a, b, a_momentum, b_momentum] = ["a", "b", "a_momentum", "b_momentum"]
             .map(|name| spinning.values(&format!("fields/{name}")));
         let density: Vec<_> = (0..a.len())

@@ -53,13 +53,16 @@ fn every_file_gives_the_same_field_and_its_stored_config_repeats_it() {
         ("tasks.h5:tasks", unit, 1e-15),
         ("phidot.h5 --initial-momentum /phidot", unit, 1e-15),
         ("phi.npy", unit, 1e-15),
-        ("phi.npy --initial-momentum both.npz", unit, 1e-15),
-        ("both.npz", unit, 1e-15),
+        // The momentum in both.npz counts the sites, so it is not periodic.
+        (
+            "phi.npy --initial-momentum both.npz --boundary periodic",
+            unit,
+            1e-15,
+        ),
+        ("both.npz --boundary periodic", unit, 1e-15),
     ] {
         let (run, printed) = start(&sandbox, &format!("--initial {file}"));
-        // The momentum in both.npz counts the sites, so it is not periodic.
-        let others = printed.stderr.replace("warning: psi jumps", "");
-        assert!(!others.contains("warning"), "{others}");
+        assert!(!printed.stderr.contains("warning"), "{}", printed.stderr);
         assert!(
             relative_difference(&run.field("phi"), &cosine()) < error,
             "{file}"
@@ -68,7 +71,8 @@ fn every_file_gives_the_same_field_and_its_stored_config_repeats_it() {
         assert_eq!(config(&run)["length"], lengths.to_vec().into(), "{file}");
 
         let elsewhere = Sandbox::new();
-        fs::write(elsewhere.path("c.toml"), config(&run).to_string()).unwrap();
+        let printed = sandbox.exits(0, "info run.h5 --toml").stdout;
+        fs::write(elsewhere.path("c.toml"), printed).unwrap();
         let repeat = elsewhere.run("--config c.toml");
         for field in ["phi", "psi"] {
             assert_eq!(bits(&repeat.field(field)), bits(&run.field(field)));
@@ -79,7 +83,7 @@ fn every_file_gives_the_same_field_and_its_stored_config_repeats_it() {
 }
 
 #[test]
-fn a_refusal_or_a_warning_names_the_flag_that_reads_the_data() {
+fn a_refusal_names_the_flag_that_reads_the_data() {
     let sandbox = with_saved_files();
     let refused = |flags: &str| sandbox.exits(2, &format!("--t-end 0 --initial {flags}"));
     refused("tasks.h5").mentions(&["`--initial tasks.h5:/tasks/phi`"]);
@@ -92,12 +96,11 @@ fn a_refusal_or_a_warning_names_the_flag_that_reads_the_data() {
         .exits(2, "--initial-momentum phi.npy")
         .mentions(&["without --initial"]);
 
-    let (run, printed) = start(&sandbox, "--initial phidot.h5");
-    printed.mentions(&[
-        "warning",
+    refused("phidot.h5").mentions(&[
         "/phidot is not used",
         "`--initial-momentum phidot.h5:/phidot`",
     ]);
+    let (run, _) = start(&sandbox, "--initial phidot.h5 --initial-momentum 0");
     assert_eq!(run.field("psi"), [0.0; 192]);
     let (run, _) = start(
         &sandbox,
@@ -130,7 +133,10 @@ fn a_large_array_in_fortran_order_is_put_in_place_window_by_window() {
     }
     let sandbox = Sandbox::new();
     fs::write(sandbox.path("large.npy"), &bytes).unwrap();
-    let (run, _) = start(&sandbox, "--initial large.npy --lambda 0");
+    let (run, _) = start(
+        &sandbox,
+        "--initial large.npy --lambda 0 --boundary periodic",
+    );
     assert!(
         run.field("phi")
             .into_iter()
@@ -144,20 +150,18 @@ fn a_large_array_in_fortran_order_is_put_in_place_window_by_window() {
 }
 
 #[test]
-fn an_earlier_run_says_what_was_taken_and_what_was_reset() {
+fn an_earlier_run_is_not_taken_into_another_box_or_equation_unasked() {
     let sandbox = Sandbox::new();
     let equation = "--backend cpu --hubble 0.5 --mass 0 --lambda 0 --dt 0.01";
     let first = format!("{equation} --grid 32 --length 8 --phi 'cos(4*pi*x/Lx)'");
     sandbox.exits(0, &format!("{first} --t-end 2 -o first.h5"));
     let length = 8.0 * 1f64.exp();
-    let (_, printed) = start(&sandbox, "--initial first.h5");
-    printed.mentions(&[
-        "at t = 2",
-        "kgds-gpu branch",
-        "hubble = 0 (was 0.5)",
-        "lambda = 1 (was 0)",
-        "mass_squared = 1 (was 0)",
-        &format!("--length {length} would continue"),
+    (sandbox.exits(2, &format!("{equation} --initial first.h5 --t-end 2")))
+        .mentions(&["kgds-gpu branch", &format!("--length {length}")]);
+    (sandbox.exits(2, &format!("--initial first.h5 --length {length}"))).mentions(&[
+        "hubble",
+        "lambda",
+        "mass_squared",
     ]);
 
     // With that advice it is the same run, and there is nothing to warn of.
@@ -170,13 +174,15 @@ fn an_earlier_run_says_what_was_taken_and_what_was_reset() {
 }
 
 #[test]
-fn a_checkpoint_newer_than_the_snapshot_is_pointed_out() {
+fn a_checkpoint_newer_than_the_snapshot_is_taken() {
     let sandbox = Sandbox::new();
     let long = "--backend cpu --t-end 1e6 --snapshot-every 1e6 --max-wall-time 0.2s";
     sandbox.exits(3, &format!("{long} -o stopped.h5"));
     let (run, printed) = start(&sandbox, "--initial stopped.h5 --quiet");
-    printed.mentions(&["at t = 0,", "checkpoint is newer", "kgds-gpu branch"]);
-    assert_eq!(run.field("phi")[0], 4.0);
+    assert_eq!(printed.stderr, "");
+    let reached = &sandbox.exits(0, "info stopped.h5 --json").json()["t"];
+    let straight = sandbox.run(&format!("--backend cpu --t-end {reached}"));
+    assert_eq!(run.field("phi"), straight.field("phi"));
 }
 
 #[test]

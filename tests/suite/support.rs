@@ -188,6 +188,19 @@ impl Run {
         self.file().dataset(dataset).unwrap().read_raw().unwrap()
     }
 
+    /// A dataset without the records that `straight` lacks: those at the old ends of an extended run.
+    pub fn values_at_times_of(&self, straight: &Run, dataset: &str) -> Vec<f64> {
+        let values = self.values(dataset);
+        if values.len() == straight.values(dataset).len() {
+            return values;
+        }
+        let (group, _) = dataset.rsplit_once('/').unwrap();
+        let [times, wanted] = [self, straight].map(|run| run.values(&format!("{group}/t")));
+        let records = values.chunks(values.len() / times.len()).zip(times);
+        let shared = records.filter(|(_, t)| wanted.contains(t));
+        shared.flat_map(|(record, _)| record.to_vec()).collect()
+    }
+
     pub fn series(&self, name: &str) -> Vec<f64> {
         self.values(&format!("series/{name}"))
     }

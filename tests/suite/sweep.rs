@@ -18,14 +18,9 @@ fn column(rows: &[HashMap<String, String>], name: &str) -> Vec<String> {
 
 #[track_caller]
 fn assert_same(run: &Run, single: &Run) {
-    for dataset in [
-        "fields/phi",
-        "fields/psi",
-        "series/hamiltonian_modified",
-        "series/iterations",
-    ] {
+    for dataset in ["fields/phi", "fields/psi", "series/hamiltonian_modified"] {
         assert!(
-            bits(&run.values(dataset)) == bits(&single.values(dataset)),
+            bits(&run.values_at_times_of(single, dataset)) == bits(&single.values(dataset)),
             "{dataset} of {:?}",
             run.path
         );
@@ -122,11 +117,11 @@ fn a_folder_made_with_other_settings_is_refused_untouched() {
         ("--p 2,3,4 --mass 2", "mass_squared = 1, not 4"),
         (
             "--p 2,3,4,5 --series-every 0.005",
-            "series_every = 0.001, not 0.005",
+            "series_every = auto, not 0.005",
         ),
         (
             "--p 2,3,4,5 --snapshot-every never",
-            "snapshot_every = 0.001, not never",
+            "snapshot_every = auto, not never",
         ),
         ("--p 2,3", "p4.h5"),
         ("--p 2,3,4 --hubble 1,2", "hubble = 0, not 1"),
@@ -175,14 +170,14 @@ fn lists_come_from_arrays_and_formulas_stay_text() {
     fs::write(sandbox.path("c.toml"), config).unwrap();
     sandbox.exits(
         0,
-        "sweep --backend cpu --config c.toml --phi '-max(1, 2),cos(2*pi*x)'",
+        "sweep --backend cpu --config c.toml --phi '-max(x, 2),cos(2*pi*x)'",
     );
     let rows = summary(&sandbox, "out");
     assert_eq!(column(&rows, "grid"), ["4x3"; 4]);
     assert_eq!(column(&rows, "seed"), ["1", "2", "1", "2"]);
     assert_eq!(
         [&rows[0]["phi"], &rows[2]["file"]],
-        ["'-max(1, 2)", "phi2_seed1.h5"]
+        ["'-max(x, 2)", "phi2_seed1.h5"]
     );
 }
 

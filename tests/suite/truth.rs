@@ -199,44 +199,30 @@ fn the_paper_and_the_examples_are_free_of_warnings() {
 }
 
 #[test]
-fn noise_in_a_box_with_idle_lengths_is_told() {
+fn one_length_leaves_the_idle_axes_out_of_the_volume() {
     let sandbox = Sandbox::new();
-    let run = |flags: &str| {
-        let common = "--backend cpu --lambda 0 --phi 0 --t-end 0 -o run.h5 --force";
+    let rms = |flags: &str| {
+        let common = "--backend cpu --lambda 0 --t-end 0 -o run.h5 --force";
         let printed = sandbox.exits(0, &format!("{common} {flags}"));
-        (printed, sandbox.open("run.h5").last("phi_rms"))
+        assert_eq!(warnings(&printed), [""; 0]);
+        sandbox.open("run.h5").last("phi_rms")
     };
-    for (flags, length, remedy, ratio, volume) in [
+    for (flags, [one, meant, cube], ratio) in [
         (
             "--grid 256 --noise vacuum",
-            "100",
-            "100x1x1",
+            ["100", "100x1x1", "100x100x100"],
             100.0,
-            "1000000",
         ),
         (
-            "--grid 8x1x8 --noise vacuum",
-            "0.25",
-            "0.25x1x0.25",
-            0.5,
-            "0.015625",
+            "--grid 8x1x8 --noise power-law",
+            ["4", "4x1x4", "4x4x4"],
+            2.0,
         ),
-        ("--grid 8x8 --noise power-law", "2x3x4", "2x3x1", 2.0, "24"),
     ] {
-        let (printed, rms) = run(&format!("{flags} --length {length}"));
-        assert!(
-            matches!(warnings(&printed)[..], [one] if one.contains(&format!("--length {remedy}")))
-        );
-        printed.mentions(&[&format!("totals over a volume of {volume}, which includes")]);
-        let (printed, plain_rms) = run(&format!("{flags} --length {remedy}"));
-        assert_eq!(warnings(&printed), [""; 0]);
-        assert!((plain_rms / rms / ratio - 1.0).abs() < 1e-12);
-    }
-    for sound in [
-        "--grid 256 --length 100",
-        "--grid 4^3 --length 100 --noise vacuum",
-    ] {
-        assert_eq!(warnings(&run(sound).0), [""; 0]);
+        let [one, meant, cube] =
+            [one, meant, cube].map(|length| rms(&format!("{flags} --length {length}")));
+        assert_eq!(one, meant);
+        assert!((one / cube / ratio - 1.0).abs() < 1e-12);
     }
 }
 

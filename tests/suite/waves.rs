@@ -147,7 +147,7 @@ fn a_plane_wave_makes_none() {
     let sandbox = Sandbox::new();
     let energy = |phase: &str| {
         let flags = format!(
-            "--backend cpu --grid 12x10x8 --dt 0.02 --t-end 1 --hubble 0.2 --gravitational-waves --phi '{phase}'"
+            "--backend cpu --grid 12x10x8 --dt 0.02 --t-end 1 --hubble 0.2 --planck-mass 1 --gravitational-waves --phi '{phase}'"
         );
         largest(&sandbox.run(&flags).spectrum("gw_power"))
     };
@@ -179,7 +179,7 @@ fn permuting_the_axes_changes_nothing() {
         (sandbox.run(&format!(
             "{flags} --backend cpu --dt 0.05 --t-end 2 --gravitational-waves"
         )))
-        .spectrum("gw_omega")
+        .spectrum("gw_power")
     };
     let first = spectrum([0, 1, 2]);
     assert!(largest(&first) > 1e-3);
@@ -228,9 +228,7 @@ fn they_go_on_exactly_through_resume_branch_and_sweep() {
         let straight = sandbox.run(&format!("{flags} --t-end 0.6"));
         sandbox.exits(0, &format!("{flags} --t-end 0.3 -o run.h5"));
         assert_same_waves(&sandbox.run("branch run.h5 --t-end 0.6"), &straight);
-        sandbox
-            .exits(0, "resume run.h5 --t-end 0.6")
-            .mentions(&["the spectrum at the old end"]);
+        sandbox.exits(0, "resume run.h5 --t-end 0.6");
         assert_same_waves(&sandbox.open("run.h5"), &straight);
         sandbox.exits(0, &format!("sweep {flags} --t-end 0.6 --form 1,2 -o forms"));
         assert_same_waves(&sandbox.open("forms/form2.h5"), &straight);
@@ -289,7 +287,7 @@ fn a_flat_lattice_and_a_long_step_are_refused_with_a_remedy() {
         let run = sandbox.run(&format!(
             "--gravitational-waves --backend cpu --grid 8^3 {noise} {flags}"
         ));
-        assert!(largest(&run.spectrum("gw_omega")) < 1.0, "{flags}");
+        assert!(largest(&run.spectrum("gw_power")) < 1e-3, "{flags}");
     }
 }
 
@@ -300,7 +298,7 @@ fn a_contracting_box_stops_before_the_waves_turn_unstable() {
         let flags = "--grid 4^3 --dt 0.1 --t-end 9 --phi 0.1 --gravitational-waves";
         (sandbox.exits(
             1,
-            &format!("{flags} --hubble -0.1 --backend {backend} -o run.h5"),
+            &format!("{flags} --hubble -0.1 --planck-mass 1 --backend {backend} -o run.h5"),
         ))
         .mentions(&["t = 3.7", "gravitational waves would be unstable"]);
         // With this clock a step grows with the box.
@@ -333,7 +331,7 @@ fn the_limits_count_them() {
 }
 
 #[test]
-fn omega_is_also_given_over_the_critical_density_wherever_there_is_one() {
+fn omega_is_given_over_the_critical_density_wherever_there_is_one() {
     let sandbox = Sandbox::new();
     let case = "--potential 'phi^2/2 - 5' --noise power-law --noise-amplitude 0.01 --phi 0 --grid 8^3 --length 4 \
         --dt 0.05 --t-end 1 --gravitational-waves --planck-mass 3 --backend cpu";
@@ -344,7 +342,7 @@ fn omega_is_also_given_over_the_critical_density_wherever_there_is_one() {
         .map(|(power, k)| k / width * power / critical)
         .collect();
     assert!(relative_difference(&run.spectrum("gw_omega_critical"), &expected) < 1e-14);
-    assert!(run.spectrum("gw_omega")[2] < 0.0 && expected[2] > 0.0);
+    assert!(expected[2] > 0.0);
     assert!(
         !sandbox
             .run(case)

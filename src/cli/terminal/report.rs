@@ -139,7 +139,7 @@ fn describe_lineage(config: &Config, lineage: &Lineage) -> String {
     text
 }
 
-fn describe_records(config: &Config) -> String {
+pub fn describe_records(config: &Config) -> String {
     let schedule = &config.schedule;
     let mut snapshot = "a snapshot".to_owned();
     if schedule.has_rounded_snapshots {

@@ -34,7 +34,7 @@ fn a_branch_records_where_it_came_from() {
         assert!(info.contains(fact), "{info}");
     }
     let [parent, run] = ["parent.h5", "b.h5"].map(|name| sandbox.open(name));
-    assert_eq!([version(&parent), version(&run)], [1, 2]);
+    assert_eq!([version(&parent), version(&run)], [4, 4]);
 
     let side_file = fs::read_to_string(sandbox.path("b.xdmf")).unwrap();
     let times = side_file.split("<Time Value=\"").skip(1);
@@ -75,12 +75,12 @@ fn a_run_without_whole_snapshots_gives_its_checkpoint() {
 }
 
 #[test]
-fn a_failed_run_gives_its_last_snapshot() {
+fn a_failed_run_gives_its_last_sound_state() {
     let sandbox = Sandbox::new();
     let flags = "--grid 4 --phi 3 --lambda -1 --dt 0.01 --snapshot-every 0.25 --backend cpu";
     sandbox.exits(1, &format!("{flags} --t-end 2 -o parent.h5"));
     let run = sandbox.run("branch parent.h5 --lambda 1");
-    assert_eq!([run.series("t")[0], run.last("t")], [0.5, 2.0]);
+    assert_eq!([run.series("t")[0], run.last("t")], [0.62, 2.0]);
     assert_eq!(
         run.series("phi_max")[0],
         sandbox.open("parent.h5").field("phi")[0]

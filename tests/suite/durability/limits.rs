@@ -27,7 +27,7 @@ fn output_beyond_the_disk_is_refused_with_a_cadence_that_fits() {
         .mentions(&["fits with --series-every"]);
     assert!(files(&sandbox).is_empty());
 
-    sandbox.exits(0, "--t-end 0.01 -o run.h5");
+    sandbox.exits(0, "--t-end 0.01 --series-every 0.001 -o run.h5");
     sandbox
         .exits(2, "resume run.h5 --t-end 1e11")
         .mentions(&["disk space"]);

@@ -69,7 +69,7 @@ fn thinned_snapshots_hold_every_nth_site() {
 fn a_snapshot_too_large_for_one_chunk_reads_back() {
     let sandbox = Sandbox::new();
     let run = sandbox.run(
-        "--grid 2903x2901 --length 2903x2901 --phi 'x + 2903*y' --lambda 0 --t-end 0 --backend cpu",
+        "--grid 2903x2901 --length 2903x2901 --phi 'x + 2903*y' --boundary periodic --lambda 0 --t-end 0 --backend cpu",
     );
     assert!(run.file().dataset("fields/phi").unwrap().chunk().unwrap()[2] < 2901);
     assert!(
@@ -200,7 +200,8 @@ fn an_earlier_run_gives_its_last_state_whatever_its_snapshots() {
     let whole = sandbox.run(earlier);
     for snapshots in ["", "--snapshot-stride 2", "--snapshot-every never"] {
         sandbox.exits(0, &format!("{earlier} {snapshots} -o earlier.h5 --force"));
-        let next = sandbox.run("--initial earlier.h5 --t-end 0 --backend cpu");
+        let next =
+            sandbox.run("--initial earlier.h5 --length 1 --hubble 0.5 --t-end 0 --backend cpu");
         assert_eq!(bits(&next.field("phi")), bits(&whole.field("phi")));
         let velocity = whole
             .field("psi")

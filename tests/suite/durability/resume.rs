@@ -1,7 +1,9 @@
 //! Runs that stop in good order and go on.
 
 use super::{AT_ONCE, CASE, assert_same_run, attribute, bytes, recorded};
-use crate::support::{Sandbox, backends, gpu_wanted, largest, random_values, relative_difference};
+use crate::support::{
+    Sandbox, backends, bits, gpu_wanted, largest, random_values, relative_difference,
+};
 
 #[test]
 fn a_run_made_in_pieces_equals_a_straight_one() {
@@ -47,7 +49,7 @@ fn a_run_made_in_pieces_equals_a_straight_one() {
 }
 
 #[test]
-fn an_extended_run_equals_a_straight_one() {
+fn an_extended_run_equals_a_straight_one_and_keeps_its_old_end() {
     for backend in backends() {
         let sandbox = Sandbox::new();
         let settings = format!("{CASE} --backend {backend}");
@@ -64,7 +66,20 @@ fn an_extended_run_equals_a_straight_one() {
             )
             .json();
         let [run, expected] = ["run.h5", "straight.h5"].map(|name| sandbox.open(name));
-        assert_same_run(&run, &expected);
+        for (name, values) in recorded(&expected) {
+            let shared = run.values_at_times_of(&expected, &name);
+            assert!(
+                name.ends_with("iterations") || bits(&shared) == bits(&values),
+                "{name}"
+            );
+        }
+        for group in ["series", "fields", "spectra"] {
+            let [steps, fewer] = [&run, &expected].map(|run| run.values(&format!("{group}/step")));
+            assert!(
+                steps.contains(&33.0) && steps.len() == fewer.len() + 1,
+                "{group}"
+            );
+        }
         assert_eq!(attribute(&run, "config"), attribute(&expected, "config"));
         assert_eq!(extended["max_energy_error"], straight["max_energy_error"]);
     }

@@ -87,7 +87,7 @@ fn lattices_on_each_side_of_the_switch_take_their_path_and_match_the_cpu() {
         ("RUST_LOG", "kgds_gpu=debug"),
     ];
     for (grid, path) in [("34x30", "resident"), ("32x32", "whole-grid")] {
-        let flags = format!("--grid {grid} {WAVE}");
+        let flags = format!("--grid {grid} {}", WAVE.replace("*z", "*y"));
         let arguments = format!("{flags} --backend gpu -o {grid}.h5");
         let printed = exits(&sandbox, 0, &environment, &arguments);
         // The self-check's lattice comes first.

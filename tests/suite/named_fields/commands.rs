@@ -32,10 +32,8 @@ fn a_branch_may_change_the_potential_and_its_constants() {
         .collect();
     assert!(relative_difference(&first, &sandbox.open("parent.h5").field("χ")) < 1e-14);
 
-    sandbox
-        .exits(0, "branch parent.h5 --t-end 0.06 --set v=3")
-        .mentions(&["--set v=3 has no effect"]);
     for (command, refusal) in [
+        ("branch parent.h5 --set v=3", "--set v=3: has no effect"),
         (
             "branch parent.h5 --fields χ,phi",
             "keeps its parent's fields",
@@ -72,7 +70,7 @@ fn a_sweep_takes_a_list_for_each_name() {
     );
     let table = fs::read_to_string(sandbox.path("runs/summary.csv")).unwrap();
     assert!(
-        table.contains(",potential,set.g,") && table.contains("\"'-max(0, 1)\""),
+        table.contains(",potential,set.g,") && table.contains(",-1.0,0.5,"),
         "{table}"
     );
 

@@ -17,15 +17,15 @@ fn resolved(sandbox: &Sandbox, flags: &str) -> serde_json::Value {
 #[test]
 fn every_way_to_write_the_tables_means_the_same() {
     let sandbox = Sandbox::new();
-    let flags = "--fields a,χ --potential 'g*a^2*χ^2 + m*a^2' --set g=0.5 --set m=2 --value a=1 --value 'χ=max(x, y)' --velocity a=-1";
+    let flags = "--fields a,χ --potential 'g*a^2*χ^2 + m*a^2' --set g=0.5 --set m=2 --value a=1 --value 'χ=max(x, 1 - x)' --velocity a=-1";
     let expected = resolved(&sandbox, flags);
-    let packed = "--fields a --fields χ --potential 'g*a^2*χ^2 + m*a^2' --set 'm=sqrt(4), g = 1/2' --value 'a=1,χ=max(x, y)' --velocity a=-1";
+    let packed = "--fields a --fields χ --potential 'g*a^2*χ^2 + m*a^2' --set 'm=sqrt(4), g = 1/2' --value 'a=1,χ=max(x, 1 - x)' --velocity a=-1";
     assert_eq!(resolved(&sandbox, packed), expected);
     for tables in [
-        "set = { g = 0.5, m = 2 }\nvalue = { a = 1, 'χ' = 'max(x, y)' }\nvelocity = { a = -1 }",
-        "set = { g = 1/2, m = 2, } # bare\nvalue = { a = 1, χ = max(x, y) }\nvelocity = {\n  a = -1\n}",
-        "[set]\nm = 2\ng = 1/2\n\n[ value ] # start\na = 1\nχ = \"\"\"\nmax(x, y)\n\"\"\"\n[velocity]\r\n\"a\" = -1",
-        "set.g = 0.5\nset.m = 2\nvalue = ['a=1', 'χ=max(x, y)']\nvelocity = 'a=-1'",
+        "set = { g = 0.5, m = 2 }\nvalue = { a = 1, 'χ' = 'max(x, 1 - x)' }\nvelocity = { a = -1 }",
+        "set = { g = 1/2, m = 2, } # bare\nvalue = { a = 1, χ = max(x, 1 - x) }\nvelocity = {\n  a = -1\n}",
+        "[set]\nm = 2\ng = 1/2\n\n[ value ] # start\na = 1\nχ = \"\"\"\nmax(x, 1 - x)\n\"\"\"\n[velocity]\r\n\"a\" = -1",
+        "set.g = 0.5\nset.m = 2\nvalue = ['a=1', 'χ=max(x, 1 - x)']\nvelocity = 'a=-1'",
     ] {
         let text = format!("fields = ['a', 'χ']\npotential = 'g*a^2*χ^2 + m*a^2'\n{tables}");
         fs::write(sandbox.path("run.toml"), text).unwrap();
@@ -39,7 +39,7 @@ fn every_way_to_write_the_tables_means_the_same() {
     assert_eq!(merged["set"], serde_json::json!({ "g": 7.0, "m": 2.0 }));
     assert_eq!(
         merged["value"],
-        serde_json::json!({ "a": "3", "χ": "max(x, y)" })
+        serde_json::json!({ "a": "3", "χ": "max(x, 1 - x)" })
     );
 }
 
@@ -80,7 +80,7 @@ fn a_formula_takes_the_place_of_the_terms_in_a_config() {
     let sandbox = Sandbox::new();
     fs::write(sandbox.path("run.toml"), "p = 6\nmass = 2\namplitude = 3").unwrap();
     let config = resolved(&sandbox, "--config run.toml --potential phi^2");
-    assert!(config["p"].is_null() && config["amplitude"] == 3.0);
+    assert!(config["p"] == "none" && config["amplitude"] == 3.0);
     sandbox.exits(0, &format!("{MODEL} --set g=1 {LATTICE} --t-end 0"));
     assert!(sandbox.path("kgds-form2-2fields-H0.5-8x6.h5").exists());
 }

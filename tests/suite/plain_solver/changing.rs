@@ -53,7 +53,7 @@ impl PlainSolver {
                 .map(|depth| 30.0 / width * depth.max(0.0).powi(2))
                 .sum()
         };
-        self.setup.absorb.map_or(0.0, layer) / self.background(t)[0]
+        (self.setup.absorb).map_or(0.0, |width| layer(width) / self.background(t)[0])
             + self
                 .setup
                 .damping

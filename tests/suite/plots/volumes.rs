@@ -11,7 +11,7 @@ fn a_projection_equals_the_slice_that_holds_the_extreme_or_the_mean() {
     run(
         &sandbox,
         "mean.h5",
-        "--phi 'x + 25 + 100*z' --grid 8x6x4 --length 8x6x4 --t-end 0",
+        "--phi 'x + 25 + 100*z' --boundary periodic --grid 8x6x4 --length 8x6x4 --t-end 0",
     );
     let map = |flags: &str| {
         Picture::of(&sandbox, &format!("{flags} --time 0 --range 0,400"))
@@ -38,12 +38,12 @@ fn logarithmic_colours_are_those_of_the_logarithm_of_the_magnitude() {
     run(
         &sandbox,
         "powers.h5",
-        &format!("{flags} --phi 'cos(pi*y)*10^(x/2 - y/7)'"),
+        &format!("{flags} --boundary periodic --phi 'cos(pi*y)*10^(x/2 - y/7)'"),
     );
     run(
         &sandbox,
         "exponents.h5",
-        &format!("{flags} --phi 'x/2 - y/7'"),
+        &format!("{flags} --boundary periodic --phi 'x/2 - y/7'"),
     );
     let logarithmic = Picture::of(&sandbox, "powers.h5 --kind slice --log --range 0.1,1e4");
     logarithmic.shows(&["|φ|"]);

@@ -14,6 +14,38 @@ fn names(sandbox: &Sandbox, folder: &str) -> BTreeSet<String> {
     entries.flat_map(name).collect()
 }
 
+fn with_fixture(name: &str) -> Sandbox {
+    let sandbox = Sandbox::new();
+    fs::create_dir(sandbox.path("out")).unwrap();
+    for entry in fs::read_dir(repository().join("tests/fixtures").join(name)).unwrap() {
+        let entry = entry.unwrap();
+        fs::copy(entry.path(), sandbox.path("out").join(entry.file_name())).unwrap();
+    }
+    sandbox
+}
+
+#[test]
+fn the_command_that_made_a_folder_goes_on_in_it_with_the_defaults_of_its_release() {
+    let command =
+        "sweep --backend cpu --grid 5x4x1 --length 2 --noise power-law --dt 0.05 --p 2,3,4 -o out";
+    for (fixture, amplitude, depth) in [
+        ("format-3-sweep", true, 2.0),
+        ("format-4-sweep", false, 1.0),
+    ] {
+        let sandbox = with_fixture(fixture);
+        (sandbox.exits(0, &format!("{command} --t-end 0.2"))).mentions(&["1 new, 2 to resume"]);
+        for file in ["out/p2.h5", "out/p4.h5"] {
+            let config = &sandbox.exits(0, &format!("info {file} --json")).json()["config"];
+            assert_eq!(
+                (config["amplitude"] == 4.0, &config["length"][2]),
+                (amplitude, &depth.into()),
+                "{fixture}"
+            );
+            assert_eq!(sandbox.open(file).last("t"), 0.2);
+        }
+    }
+}
+
 /// The folder `out` must be what `flags` make in one go.
 #[track_caller]
 fn assert_as_in_one_go(sandbox: &Sandbox, flags: &str) {
@@ -24,7 +56,7 @@ fn assert_as_in_one_go(sandbox: &Sandbox, flags: &str) {
         let paths = ["out", "whole"].map(|folder| format!("{folder}/{name}"));
         if name.ends_with(".h5") {
             assert_same(&sandbox.open(&paths[0]), &sandbox.open(&paths[1]));
-        } else {
+        } else if !name.ends_with(".xdmf") {
             let [grown, whole] = paths.map(|path| fs::read_to_string(sandbox.path(&path)).unwrap());
             assert_eq!(grown, whole, "{name}");
         }
@@ -87,7 +119,7 @@ fn numbered_formulas_follow_their_place_in_the_list() {
 }
 
 #[test]
-fn a_later_end_keeps_default_cadences_and_survives_a_stop() {
+fn a_later_end_chooses_default_cadences_afresh_and_survives_a_stop() {
     let sandbox = Sandbox::new();
     let sweep = |rest| format!("sweep --backend cpu --grid 4 --dt 0.01 --p 2,3 {rest}");
     sandbox.exits(0, &sweep("--t-end 0.5 -o out"));
@@ -101,10 +133,14 @@ fn a_later_end_keeps_default_cadences_and_survives_a_stop() {
     );
     for work in ["2 to resume", "2 complete"] {
         let printed = sandbox.exits(0, &sweep("--t-end 3 -o out --snapshot-every auto"));
-        printed.mentions(&[work, "keep the times between rows"]);
+        printed.mentions(&[work]);
     }
-    sandbox.exits(0, &sweep("--t-end 3 -o whole --snapshot-every 0.01"));
-    assert_same(&sandbox.open("out/p3.h5"), &sandbox.open("whole/p3.h5"));
+    sandbox.exits(0, &sweep("--t-end 3 -o whole"));
+    let [grown, whole] = ["out/p3.h5", "whole/p3.h5"].map(|name| sandbox.open(name));
+    assert_same(&grown, &whole);
+    // Every step of the first part has a snapshot.
+    let later = whole.values("fields/t").into_iter().filter(|&t| t > 0.501);
+    assert_eq!(grown.values("fields/t").len(), 51 + later.count());
 }
 
 #[test]
