@@ -135,7 +135,7 @@ fn a_table_that_is_taken_has_a_power_at_every_k() {
     let samples: [&[u8]; 4] = [
         b"Spectrum at z = 0\n# k [1/Mpc]  P(k)\n0 0\n1 1e-6 ! first\n200 1D-3\n",
         b"\"P\";\"k\"\r\n900;1\r\n100;10\r\n2;100\r\n",
-        b",k,phi,count\n0,5,4e-6,18\n1,20,2e-6,#N/A\n",
+        b",k,P,count\n0,5,4e-6,18\n1,20,2e-6,#N/A\n",
         b"\xff\xfe1\0\t\x002\0\n\x003\0\t\x004\0",
     ];
     fuzz(&samples, |bytes| {

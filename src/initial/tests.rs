@@ -40,9 +40,9 @@ fn loaded(settings: &str, ranks: usize) -> Result<[Vec<f64>; 3]> {
 
 #[test]
 fn a_seed_gives_the_same_bits_on_any_number_of_ranks() {
-    for grid in ["9x6x11", "20x9", "37"] {
+    for (grid, phase) in [("9x6x11", "x + y + z"), ("20x9", "x + y"), ("37", "x")] {
         for data in [
-            "noise = 'vacuum'\nhubble = 0.5\nphi = '3 + sin(2*pi*(x + y + z))/7'",
+            &format!("noise = 'vacuum'\nhubble = 0.5\nphi = '3 + sin(2*pi*({phase}))/7'"),
             "noise = 'power-law'\nnoise_index = -2\nnoise_cutoff = 20\nseed = 5",
         ] {
             let settings = format!("grid = '{grid}'\n{data}");

@@ -106,7 +106,8 @@ fn survives_every_fault(
     attempt: impl Fn() -> Result<Summary>,
 ) {
     let path = config.output.as_deref().unwrap();
-    run_alone(config).unwrap();
+    prepare();
+    attempt().unwrap();
     let expected = contents(path);
     for fault in [Fault::ForGood, Fault::Once] {
         for writes in 0.. {
@@ -150,7 +151,7 @@ fn a_run_survives_a_fault_at_every_write() {
 fn an_extension_survives_a_fault_at_every_write() {
     let folder = tempfile::tempdir().unwrap();
     let [path, kept] = ["run.h5", "short.h5"].map(|name| folder.path().join(name));
-    // The first end is off every cadence, and its checkpoint lies in a snapshot that must go.
+    // The first end is off every cadence, and its checkpoint lies in its last snapshot.
     run_alone(&config(&kept, "t_end = 0.07")).unwrap();
     let long = config(&path, "t_end = 0.13");
     let prepare = || assert!(std::fs::copy(&kept, &path).is_ok());
@@ -315,7 +316,7 @@ fn a_stop_on_one_rank_resumes_on_any_number() {
 #[test]
 fn ranks_share_the_waves_the_density_and_their_spectra() {
     let folder = tempfile::tempdir().unwrap();
-    let settings = "t_end = 0.1\ngravitational_waves = true\nsnapshot_density = true\nform = 1";
+    let settings = "t_end = 0.1\ngravitational_waves = true\nplanck_mass = 1\nsnapshot_density = true\nform = 1";
     let [one, four] = [1, 4].map(|ranks| {
         let path = folder.path().join(format!("{ranks}.h5"));
         let config = config(&path, settings);

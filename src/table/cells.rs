@@ -74,7 +74,8 @@ impl<'a> Line<'a> {
     pub fn starts_with_a_digit(&self) -> bool {
         let has_digit_first = |cell: &&str| {
             let unsigned = cell.trim_start_matches(['+', '-', '.']);
-            unsigned.starts_with(|c: char| c.is_ascii_digit())
+            // `1:k` numbers a column in a heading.
+            unsigned.starts_with(|c: char| c.is_ascii_digit()) && !cell.contains(':')
         };
         let numeric = self.cells.iter().filter(|cell| has_digit_first(cell));
         self.cells.first().is_some_and(has_digit_first) && numeric.count() > 1
@@ -102,14 +103,12 @@ impl<'a> Line<'a> {
     /// Whether a number may have been cut in two, as in `1,5;2` and `1 000,2`.
     pub fn mixes_separators(&self) -> bool {
         let has_several = |part: &str| cells(part).filter_map(value).count() > 1;
-        let mut without_commas = self.data.split(|c| is_separator(c) && c != ',');
-        let has_other = self
-            .data
-            .trim()
-            .trim_end_matches(';')
-            .contains(|c| is_separator(c) && c != ',');
+        let is_other = |c: char| c.is_whitespace() || c == ';';
+        let has_other = self.data.trim().trim_end_matches(';').contains(is_other);
+        let mut quoted = self.data.split(['"', '\'']).skip(1).step_by(2);
         self.cells.len() > 2
-            && (has_other && without_commas.any(has_several)
+            && (quoted.any(has_several)
+                || has_other && self.data.split(is_other).any(has_several)
                 || self.data.contains([',', ';']) && self.data.split([',', ';']).any(has_several))
     }
 
@@ -117,6 +116,11 @@ impl<'a> Line<'a> {
     pub fn has_a_gap(&self) -> bool {
         let mut cells = self.data.trim_end_matches(is_separator).split([',', ';']);
         cells.any(|cell| cell.trim_matches(is_separator).is_empty())
+    }
+
+    /// As a heading is that leaves the first column unnamed.
+    pub fn is_indented(&self) -> bool {
+        self.data.starts_with(is_separator)
     }
 
     /// Whether `1,5,2,25` could be all that it says, so that only a heading can count its columns.

@@ -225,12 +225,11 @@ fn has_numbered_heading(rows: &[Line]) -> Result<bool, Refusal> {
     let mut names = first.cells.iter().enumerate();
     if !names.all(|(column, name)| *name == column.to_string()) {
         return Ok(false);
-    } else if first.has_a_gap()
-        || rest
-            .first()
-            .is_some_and(|row| row.cells.len() > first.cells.len())
+    } else if rest
+        .first()
+        .is_some_and(|row| row.cells.len() > first.cells.len())
     {
-        return Ok(true);
+        return Ok(first.is_indented());
     }
     let pair = |row: &Line| Some([row.number_in(0).ok()?, row.number_in(1).ok()?]);
     let mut others: Vec<_> = rest.iter().filter_map(pair).collect();

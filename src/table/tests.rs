@@ -198,6 +198,7 @@ fn what_could_be_misread_is_refused_with_its_line() {
         ),
         ("x,f\n0,1\n1,\n2,3", "line 3: expected 2"),
         ("x,f\n0,\n1,2\n2,3", "line 2: expected 2"),
+        ("0\n1 2\n2 3", "line 1: expected 2"),
         ("x,f,g\n0,,1\n1,,2\n2,,3", "line 2: expected"),
         ("0 1\n1 nan\n2 3", "line 2: `nan`"),
         ("0 NA\n1 1\n2 3", "line 1: `NA`"),

@@ -112,7 +112,8 @@ pub fn every_function() -> Problem {
     case::with_formula(
         case::problem([11, 1, 1], Form::One, 3, 0.0),
         &["a", "b"],
-        "1e5*a^2 + sin(b) - cos(a) + exp(a*b) + abs(b)^2.5 + log(2 + a^2) + 1/sqrt(1 + b^2) + a^4*b^3",
+        "1e5*a^2 + sin(b) - cos(a) + exp(a*b) + abs(b)^2.5 + log(2 + a^2) + 1/sqrt(1 + b^2) + a^4*b^3 \
+         + b*floor(2.5 + sin(a)/4)",
     )
 }
 

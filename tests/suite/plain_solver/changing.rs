@@ -51,7 +51,7 @@ impl PlainSolver {
                 axes.map(|axis| 1.0 - position[axis].min(lengths[axis] - position[axis]) / width);
             depths
                 .map(|depth| 30.0 / width * depth.max(0.0).powi(2))
-                .sum()
+                .sum::<f64>()
         };
         (self.setup.absorb).map_or(0.0, |width| layer(width) / self.background(t)[0])
             + self
