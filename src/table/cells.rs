@@ -70,6 +70,12 @@ impl<'a> Line<'a> {
         parts.filter(|part| !part.trim().is_empty()).count()
     }
 
+    /// Whether one of those parts is just a number.
+    pub fn has_a_numeric_field(&self) -> bool {
+        let mut parts = self.data.split([',', ';', '\t']);
+        parts.any(|part| value(part.trim_matches(is_separator)).is_some())
+    }
+
     /// As a row does whose numbers have units, and a title such as `3D run` does not.
     pub fn starts_with_a_digit(&self) -> bool {
         let has_digit_first = |cell: &&str| {

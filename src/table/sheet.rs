@@ -52,15 +52,22 @@ impl<'a> Sheet<'a> {
         if has_numbered_heading(&rows)? {
             rows.remove(0);
         }
-        let notes = titles(&above, rows.first())?;
+        let title = title(&above, rows.first())?;
         let width = rows.first().ok_or(TOO_FEW)?.cells.len().max(2);
         above.drain(..above.len().saturating_sub(MAX_HEADING_LINES));
 
         let numbering = Numbering::of(&rows);
+        // Under a heading that is one name short, `1,0,5` may as well have a decimal comma.
+        let has_no_point = |row: &Line| row.text.contains(',') && !row.text.contains('.');
+        let counts = numbering.counts && !rows.iter().all(has_no_point);
         let headings = above.iter().rev();
-        let headings = headings.filter_map(|line| Heading::of(line, width, numbering.counts));
+        let headings: Vec<_> = headings
+            .filter_map(|line| Heading::of(line, width, counts))
+            .collect();
+        let title = title.filter(|&line| headings.iter().all(|heading| heading.line != line));
+        let notes = Vec::from_iter(title.map(|line| format!("line {line} is taken as a title")));
         let mut sheet = Self {
-            headings: headings.collect(),
+            headings,
             above,
             rows,
             width,
@@ -197,14 +204,14 @@ impl Numbering {
     }
 }
 
-/// A note of the first title with a number in it. One that could be a spoilt row is refused.
-fn titles(above: &[Line], first_row: Option<&Line>) -> Result<Vec<String>, Refusal> {
+/// The line of the first title with a number in it. One that could be a spoilt row is refused.
+fn title(above: &[Line], first_row: Option<&Line>) -> Result<Option<usize>, Refusal> {
     let has_number = |line: &&Line| line.cells.iter().any(|cell| value(cell).is_some());
     let could_be_a_row = |line: &&Line| {
         let is_last = first_row.is_none_or(|row| row.number == line.number + 1);
         let is_parted_alike =
             first_row.is_some_and(|row| row.fields() > 1 && row.fields() == line.fields());
-        is_last && line.starts_with_a_digit() || is_parted_alike && has_number(line)
+        is_last && line.starts_with_a_digit() || is_parted_alike && line.has_a_numeric_field()
     };
     if let Some(line) = above.iter().find(could_be_a_row) {
         return Err(line.refuse(&format!(
@@ -212,9 +219,7 @@ fn titles(above: &[Line], first_row: Option<&Line>) -> Result<Vec<String>, Refus
             line.text.trim()
         )));
     }
-    let title = above.iter().find(has_number);
-    let note = |line: &Line| format!("line {} is taken as a title", line.number);
-    Ok(title.map(note).into_iter().collect())
+    Ok(above.iter().find(has_number).map(|line| line.number))
 }
 
 /// Whether the first of `rows` is the `0,1,…` with which pandas heads columns that have no names.

@@ -82,6 +82,7 @@ fn doubtful_tables_are_refused_with_the_line() {
         ),
         ("1 0,5\n2 0,25", "decimal comma"),
         ("k,P\n1,0,5\n2,0,25", "decimal comma"),
+        ("k,P\n1,3,5\n2,4,25", "decimal comma"),
         ("\"1,5\",\"2\"\n\"2,5\",\"3\"", "decimal comma"),
         ("1 000;5\n2 000;6", "thousands"),
         ("k,P\n1,1\n#N/A,5\n100,1", "line 3: `#N/A`"),

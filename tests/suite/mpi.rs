@@ -262,7 +262,7 @@ mod several_ranks {
             let (actual, expected) = (run_on(&sandbox, 3, &flags), sandbox.run(&flags));
             assert_same(&actual, &expected, &flags);
             assert!(bits(&actual.field("density")) == bits(&expected.field("density")));
-            let [actual, expected] = [actual, expected].map(|run| run.spectrum("gw_omega"));
+            let [actual, expected] = [actual, expected].map(|run| run.spectrum("gw_power"));
             assert!(relative_difference(&actual, &expected) < 1e-13);
         }
     }

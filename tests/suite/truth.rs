@@ -259,8 +259,9 @@ fn the_hamiltonian_of_a_sound_run_raises_no_alarm() {
         );
         for text in texts {
             let errors = text.split_whitespace().filter(|word| word.contains('e'));
-            let largest = errors.flat_map(str::parse::<f64>).fold(0.0, f64::max);
-            assert!(largest < 1e-3, "{text}");
+            let errors: Vec<_> = errors.flat_map(str::parse::<f64>).collect();
+            assert!(!errors.is_empty(), "{text}");
+            assert!(errors.iter().all(|&error| error < 1e-3), "{text}");
         }
     }
 }

@@ -8,6 +8,9 @@ use wgpu::Buffer;
 use super::context::{Bound, Context};
 use crate::Result;
 
+/// Of the work that is timed.
+const MOST_REPEATS: usize = 1000;
+
 /// Some bytes of a buffer.
 #[derive(Clone)]
 pub struct Span<'a> {
@@ -92,18 +95,29 @@ impl<'a> Commands<'a> {
     }
 }
 
-/// The seconds that the recorded work takes at best, of `trials` tries after one to warm up.
-pub fn best_time(context: &Context, trials: usize, record: impl Fn(&mut Commands)) -> Result<f64> {
-    let mut best = f64::INFINITY;
-    for trial in 0..=trials {
+/// The seconds that the recorded work takes at best. It is repeated to fill about `trial_seconds`,
+/// because the host's wait alone can take longer than a card's pass over a large lattice.
+pub fn seconds_each(
+    context: &Context,
+    trial_seconds: f64,
+    record: impl Fn(&mut Commands),
+) -> Result<f64> {
+    let trial = |repeats: usize| -> Result<f64> {
         let mut commands = Commands::new(context);
-        record(&mut commands);
+        (0..repeats).for_each(|_| record(&mut commands));
         let start = Instant::now();
         commands.submit();
         context.wait()?;
-        if trial > 0 {
-            best = best.min(start.elapsed().as_secs_f64());
+        Ok(start.elapsed().as_secs_f64())
+    };
+    // The first one waits for the kernels and the memory.
+    trial(1)?;
+    let mut repeats = 1;
+    loop {
+        let seconds = trial(repeats)?;
+        if seconds >= trial_seconds / 2.0 || repeats == MOST_REPEATS {
+            return Ok(seconds.min(trial(repeats)?) / repeats as f64);
         }
+        repeats = ((repeats as f64 * trial_seconds / seconds) as usize).min(MOST_REPEATS);
     }
-    Ok(best)
 }

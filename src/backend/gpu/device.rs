@@ -2,10 +2,8 @@
 
 use std::sync::Arc;
 
-use wgpu::BufferUsages;
-
 use super::adapters::Adapter;
-use super::commands::{Span, best_time};
+use super::bandwidth;
 use super::context::Context;
 use super::engine::Engine;
 use super::grid::{self, Grid};
@@ -215,18 +213,7 @@ impl Device for Gpu {
     }
 
     fn copy_bandwidth(&self, bytes: usize) -> Result<f64> {
-        let most = self.context.limits.max_storage_buffer_binding_size;
-        let bytes = (bytes as u64).min(most).max(4) as usize / 4 * 4;
-        let buffer = || self.context.buffer(bytes, BufferUsages::STORAGE);
-        let (one, other) = (buffer()?, buffer()?);
-        let (one, other) = (Span::whole(&one), Span::whole(&other));
-        let seconds = best_time(&self.context, 3, |commands| {
-            for _ in 0..2 {
-                commands.copy(&one, &other);
-                commands.copy(&other, &one);
-            }
-        })?;
-        Ok(8.0 * bytes as f64 / seconds)
+        bandwidth::of_a_copy(&self.context, bytes)
     }
 
     fn bare_sweep_seconds(&self, problem: &Problem) -> Option<Result<f64>> {

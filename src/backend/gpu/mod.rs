@@ -5,6 +5,7 @@
 
 mod adapters;
 mod allotment;
+mod bandwidth;
 mod case;
 mod check;
 mod coefficients;

@@ -18,6 +18,9 @@ pub const MOST_DOUBTFUL_SITES: usize = 1 << 17;
 /// A leg this long has outlasted the cost of starting it.
 const LEAST_TIME: Duration = Duration::from_millis(40);
 
+/// The best of so many counts, since one may wait for a kernel, or for a card to raise its clock.
+const TIMED_LEGS: usize = 3;
+
 /// The job's stencil and stepper on its lattice or a part of it, with data that are sure to be tame.
 fn stand_in(problem: &Problem) -> Problem {
     let mut sites = problem.lattice.sites;
@@ -39,19 +42,21 @@ fn rate(device: &dyn Device, problem: &Problem, runs: usize) -> Result<f64> {
     let mut backend = device.backend(problem, &comm)?;
     case::load(&mut *backend, problem, &comm, 1.0)?;
     backend.start(0)?;
-    let (mut reached, mut steps) = (0, 1);
-    loop {
+    let (mut reached, mut steps, mut rates) = (0, 1, Vec::new());
+    while rates.len() < TIMED_LEGS {
         let (start, leg) = (Instant::now(), Leg::unmeasured(reached + steps));
         backend.advance(leg, &mut Trace::default())?;
         let taken = start.elapsed();
-        // The first leg waits for the kernels.
-        if reached > 0 && taken >= LEAST_TIME {
-            let at_once = device.side_by_side(problem).min(runs);
-            return Ok((at_once as u64 * steps) as f64 / taken.as_secs_f64());
-        }
         reached += steps;
-        steps *= if taken < LEAST_TIME / 4 { 4 } else { 2 };
+        if taken >= LEAST_TIME {
+            rates.push(steps as f64 / taken.as_secs_f64());
+        } else {
+            rates.clear();
+            steps *= if taken < LEAST_TIME / 4 { 4 } else { 2 };
+        }
     }
+    let at_once = device.side_by_side(problem).min(runs);
+    Ok(at_once as f64 * rates.into_iter().fold(0.0, f64::max))
 }
 
 /// How many times as fast as `gpu` the `cpu` would get through `job`.

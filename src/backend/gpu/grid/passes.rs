@@ -6,7 +6,7 @@ use std::sync::Arc;
 use wgpu::{Buffer, BufferUsages};
 
 use super::super::coefficients;
-use super::super::commands::{Commands, Span, best_time};
+use super::super::commands::{Commands, Span, seconds_each};
 use super::super::context::{Bound, Context};
 use super::super::layout::{self, State, phase};
 use super::super::shader::Entry;
@@ -22,7 +22,7 @@ use crate::model::{Lattice, Problem};
 const TRIAL_SITES: usize = 1 << 21;
 
 /// A trial is long beside the host's wait for it.
-const TRIAL_SECONDS: f64 = 0.005;
+const TRIAL_SECONDS: f64 = 0.01;
 
 /// The sites of one block that one dispatch covers.
 pub struct Part {
@@ -239,19 +239,11 @@ impl Workspace {
             ..State::default()
         };
         self.write_state(context, &due);
-        let time = |repeats: usize| {
-            let record = |commands: &mut Commands| {
-                for dispatch in (0..repeats).flat_map(|_| pass) {
-                    commands.dispatch(&dispatch.bound[0], dispatch.size);
-                }
-            };
-            Ok(best_time(context, 2, record)? / repeats as f64)
-        };
-        let once = time(1)?;
-        match (TRIAL_SECONDS / once) as usize {
-            0 | 1 => Ok(once),
-            repeats => time(repeats.min(1000)),
-        }
+        seconds_each(context, TRIAL_SECONDS, |commands| {
+            for dispatch in pass {
+                commands.dispatch(&dispatch.bound[0], dispatch.size);
+            }
+        })
     }
 
     pub fn summing_shape(&self) -> Shape {

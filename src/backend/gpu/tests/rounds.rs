@@ -75,7 +75,7 @@ fn stiff_masses_converge_although_momentum_builds_up_rounding() {
         let Some([gpu, _, cpu]) = outcomes(&problem, (0..61).map(case::noise).collect(), 3) else {
             return;
         };
-        let differences = gpu[0].iter().zip(&cpu[0]).map(|(a, b)| (a - b).abs());
-        assert!(differences.fold(0.0, f64::max) < 1e-16 * mass_squared);
+        let mut differences = gpu[0].iter().zip(&cpu[0]).map(|(a, b)| (a - b).abs());
+        assert!(differences.all(|difference| difference < 1e-16 * mass_squared));
     }
 }

@@ -38,6 +38,7 @@ fn every_kernel(variant: &Variant) -> Vec<Source> {
         gather_source(variant),
         control_source(variant),
         probe_source(variant),
+        super::super::bandwidth::copy_source(variant),
     ];
     if variant.waves {
         let entries = [Entry::WaveDrift, Entry::WaveCatchUp, Entry::WaveKick];
