@@ -184,7 +184,13 @@ class Sweep(_Result):
         places: list[tuple[int, ...]] = [() for _ in rows]
         names = {name: None for row in rows for name in row}
         tables = {f"table_{name}" for run in self.runs for name in run.config["table"]}
-        for name in sorted(names, key=lambda name: name not in self._listed):
+        def precedence(name: str) -> tuple[bool, bool]:
+            """What applies to only some runs, as `hubble` does, follows from another setting."""
+            is_a_choice = _settings.declared().get(name, {}).get("default") == "none"
+            is_partial = not is_a_choice and any(row.get(name, "none") == "none" for row in rows)
+            return name not in self._listed, is_partial
+
+        for name in sorted(names, key=precedence):
             values = [row.get(name) for row in rows]
             if name in tables:
                 values = _short_names(values)

@@ -112,7 +112,7 @@ def compress(path):
 @pytest.mark.parametrize("edit", [annotate, compress])
 def test_an_edited_run_resumes_exactly_and_the_edit_is_kept(kgds, edit):
     kgds(f"{CASE} --t-end 0.2 -o straight.h5")
-    kgds(f"{CASE} --t-end 0.104 -o run.h5")
+    kgds(f"{CASE} --t-end 0.15 -o run.h5")
     edit("run.h5")
     assert "run.edited-1.h5" in kgds("resume run.h5 --t-end 0.2")
     with h5py.File("run.edited-1.h5") as kept:
@@ -126,5 +126,5 @@ def test_an_edited_run_resumes_exactly_and_the_edit_is_kept(kgds, edit):
 def test_a_later_format_is_refused(kgds):
     kgds("--t-end 0.01 -o run.h5")
     with h5py.File("run.h5", "r+") as run:
-        run.attrs["format_version"] = 4
-    assert "format version 4" in kgds("resume run.h5 --t-end 1", 2)
+        run.attrs["format_version"] = 99
+    assert "format version 99" in kgds("resume run.h5 --t-end 1", 2)

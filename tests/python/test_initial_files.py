@@ -95,14 +95,15 @@ def test_packed_values_are_unpacked_and_missing_ones_refused(kgds):
         ({"dphi_dt": DATA}, "--initial-momentum data.npz:/dphi_dt"),
         ({"rho": DATA, "pi": DATA}, "--initial-momentum data.npz:/pi"),
         ({"v": DATA}, "/v is not used"),
-        ({"L": 20.0}, "/L is not used, so --length"),
-        ({"X": DATA}, "/X is not used, so --length"),
+        ({"L": 20.0}, "/L looks meant for the run"),
+        ({"X": DATA}, "/X looks meant for the run"),
         ({"x": np.arange(6.0)}, "none for y"),
     ],
 )
-def test_what_looks_meant_for_the_run_and_is_not_used_gets_a_warning(kgds, others, words):
+def test_what_looks_meant_for_the_run_and_is_not_used_is_refused(kgds, others, words):
     np.savez("data.npz", phi=DATA, **others)
-    assert words in start(kgds, "data.npz --quiet")[3]
+    assert words in kgds("--initial data.npz --t-end 0", 2)
+    start(kgds, "data.npz --initial-momentum 0 --length 20")
 
 
 def test_doubtful_files_are_refused_with_the_remedy(kgds):

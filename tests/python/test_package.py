@@ -170,7 +170,7 @@ def test_no_list_of_a_sweep_is_lost_beside_an_array_or_taken_for_one():
         kgds.sweep(config="two.toml", value={"b": np.ones(4)}, output="s", **SHORT)
     with pytest.raises(kgds.InputError, match="takes one array"):
         kgds.sweep(phi=[np.ones(4), np.zeros(4)], output="s", **SHORT)
-    with pytest.warns(kgds.RunWarning, match="one field on 3 sites"):
+    with pytest.raises(kgds.InputError, match="one field on 3 sites"):
         kgds.sweep(phi=np.linspace(1, 2, 3), output="s", **SHORT)
 
 
@@ -178,15 +178,14 @@ def test_a_stored_momentum_is_not_taken_for_a_velocity_in_silence():
     fields = kgds.run(hubble=2, **SHORT).fields
     last = fields.isel(t=-1)
     for start in [{"initial": fields}, {"phi": last.phi, "psi": last.psi}]:
-        with pytest.warns(kgds.RunWarning, match="a³ times") as caught:
+        with pytest.raises(kgds.InputError, match="a³ times"):
             kgds.run(**start, **SHORT)
-        assert caught[0].filename == __file__
     kgds.run(phi=last.phi, psi=last.psi / np.exp(0.06), **SHORT)
     kgds.run(initial=fields.isel(t=0), **SHORT)
     kgds.run(initial=kgds.run(**SHORT).fields, **SHORT)
 
 
-def test_a_momentum_gets_its_warning_from_a_branch_a_sweep_and_without_its_time():
+def test_a_momentum_is_refused_from_a_branch_a_sweep_and_without_its_time():
     parent = kgds.run(hubble=2, **SHORT)
     branch = kgds.branch(parent, hubble=0, t_end=0.02)
     assert np.allclose(branch.series.scale_factor, np.exp(0.02), rtol=1e-15)
@@ -197,7 +196,7 @@ def test_a_momentum_gets_its_warning_from_a_branch_a_sweep_and_without_its_time(
         parent.fields.isel(t=-1, drop=True).load(),
         swept.sel(hubble=2).isel(t=-1),
     ]:
-        with pytest.warns(kgds.RunWarning, match="a³ times"):
+        with pytest.raises(kgds.InputError, match="a³ times"):
             kgds.run(initial=start, hubble=0, **SHORT)
     kgds.run(initial=parent.fields.isel(t=0, drop=True), **SHORT)
     kgds.run(initial=swept.sel(hubble=0).isel(t=-1), **SHORT)
@@ -221,9 +220,8 @@ def test_a_formula_beside_an_array_follows_the_lattice_and_uses_its_constants():
 def test_a_branch_obeys_a_keyword_and_a_whole_config_repeats_its_run():
     model = {"expansion": "power-law", "hubble": 0.5, "term": ["1:5"], "phi": "c", "set": {"c": 1}}
     parent = kgds.run(**model, grid=1, t_end=4, dt=0.01, backend="cpu")
-    assert kgds.branch(parent, **parent.config | {"t_end": 5}).series.hubble[0] == pytest.approx(
-        0.1
-    )
+    same = kgds.branch(parent, config=parent.config, t_end=5)
+    assert same.series.hubble[0] == pytest.approx(0.1)
     for changes, hubble in [
         ({"hubble": 0.5}, 0.5),
         ({"hubble": 0.5, "expansion": "de-sitter"}, 0.5),
@@ -231,9 +229,9 @@ def test_a_branch_obeys_a_keyword_and_a_whole_config_repeats_its_run():
     ]:
         branch = kgds.branch(parent, t_end=5, **changes)
         assert branch.series.hubble[0] == pytest.approx(hubble)
-        again = kgds.branch(parent, **branch.config)
+        again = kgds.branch(parent, config=branch.config)
         assert again.config == branch.config and again.fields.identical(branch.fields)
-    assert "term" not in branch.config
+    assert branch.config["term"] == "none"
     with pytest.raises(kgds.InputError, match="settings of a branch"):
         kgds.run(**branch.config)
 
@@ -330,9 +328,31 @@ def test_a_sweep_has_its_parameters_as_dimensions():
         {"noise": ["none", "vacuum"]},
     ],
 )
-def test_a_default_that_configs_leave_out_has_its_name_along_a_dimension(lists):
+def test_a_choice_and_not_what_follows_from_it_is_the_dimension(lists):
     assert kgds.sweep(**lists, output="s", **SHORT).parameters == lists
     assert kgds.open("s").parameters == lists
+
+
+@pytest.mark.parametrize("key", ["damping", "absorb", "relax", "cosine"])
+def test_a_zero_that_turns_something_off_is_still_a_coordinate(key):
+    kgds.sweep(**{key: [0, 0.01]}, output="s", **SHORT)
+    assert kgds.open("s").parameters == {key: [0, 0.01]}
+
+
+def test_a_table_has_its_files_name_as_a_coordinate():
+    for name, slope in [("low.txt", 1), ("high.txt", 2)]:
+        Path(name).write_text(f"0 0\n1 {slope}\n")
+    tables = {"f": ["low.txt", "high.txt"]}
+    swept = kgds.sweep(table=tables, phi="f(0.5)", grid=1, output="s", **SHORT)
+    assert swept.series.phi_mean.sel(table_f="high.txt")[0] == 1
+
+
+def test_a_mapping_is_taken_as_a_config_file_is():
+    Path("f.txt").write_text("0 0\n1 2\n")
+    config = {"table": {"f": "f.txt"}, "phi": "f(0.5)", "grid": 1, "mass_squared": 9, **SHORT}
+    run = kgds.run(config=config, mass=2)
+    assert run.config["mass_squared"] == 4 and run.series.phi_mean[0] == 1
+    assert kgds.run(config=run.config).fields.identical(run.fields)
 
 
 def test_a_sweep_lines_up_other_steps_and_ends():

@@ -11,10 +11,17 @@ from vtkmodules.vtkCommonExecutionModel import vtkStreamingDemandDrivenPipeline
 from vtkmodules.vtkIOXdmf2 import vtkXdmfReader
 
 CASE = (
-    "--length 1x0.7x1.3 --phi 'x + 10*y + 100*z' --psi 'x*y - z' --lambda 0 --dt 0.01 "
+    "--length 1x0.7x1.3 --boundary periodic --lambda 0 --dt 0.01 "
     "--t-end 0.1 --spectrum-every 0.05 --backend cpu"
 )
 AT_ONCE = "--max-wall-time 0.000001s"
+
+
+def case(flags):
+    """The data of `formula`, in which an axis of one site has no coordinate."""
+    grid = flags.split()[1].replace("4^3", "4x4x4").split("x") + ["1", "1"]
+    x, y, z = (axis if sites != "1" else "0" for axis, sites in zip("xyz", grid, strict=False))
+    return f"{CASE} {flags} --phi '{x} + 10*{y} + 100*{z}' --psi '{x}*{y} - {z}'"
 
 
 def formula(x, y, z):
@@ -35,7 +42,7 @@ def formula(x, y, z):
     ],
 )
 def test_xarray_names_every_axis_without_a_warning(kgds, engine, flags, status, snapshots):
-    kgds(f"{CASE} {flags} -o run.h5", status)
+    kgds(f"{case(flags)} -o run.h5", status)
     fields, series, spectra = (
         xarray.load_dataset("run.h5", group=group, engine=engine)
         for group in ["fields", "series", "spectra"]
@@ -74,10 +81,10 @@ def open_in_vtk(name):
 def test_vtk_reads_a_time_series_with_the_right_axes(kgds, tmp_path, name, flags):
     (tmp_path / "folder").mkdir()
     path = shlex.quote(f"folder/{name}.h5")
-    kgds(f"{CASE} {flags} --snapshot-every 0.04 -o {path}")
+    kgds(f"{case(flags)} --snapshot-every 0.04 -o {path}")
     kgds(f"resume {path} --t-end 0.14")
     reader, times = open_in_vtk(f"folder/{name}.xdmf")
-    assert times == pytest.approx([0, 0.04, 0.08, 0.12, 0.14])
+    assert times == pytest.approx([0, 0.04, 0.08, 0.1, 0.12, 0.14])
     with h5py.File(f"folder/{name}.h5") as run:
         fields = run["fields"]
         for index, t in enumerate(times):
@@ -107,12 +114,12 @@ def test_vtk_reads_snapshots_however_close_their_times_are(kgds, unit):
 
 
 def test_vtk_sees_only_the_snapshots_written(kgds):
-    kgds(f"{CASE} --grid 5x4x3 --snapshot-every 0.01 {AT_ONCE} -o run.h5", 3)
+    kgds(f"{case('--grid 5x4x3')} --snapshot-every 0.01 {AT_ONCE} -o run.h5", 3)
     assert open_in_vtk("run.xdmf")[1] == pytest.approx([0, 0.01])
 
 
 def test_a_branch_has_its_own_times_and_grid_in_xarray_and_vtk(kgds):
-    kgds(f"{CASE} --grid 5x4x3 --hubble 1 --snapshot-every 0.04 -o run.h5")
+    kgds(f"{case('--grid 5x4x3')} --hubble 1 --snapshot-every 0.04 -o run.h5")
     kgds("branch run.h5 --dt 0.005 --grid 10x4x3 --t-end 0.17 -o branch.h5")
     parent, branch = (xarray.load_dataset(name, group="fields") for name in ["run.h5", "branch.h5"])
     assert branch.t.values == pytest.approx([0.1, 0.12, 0.16, 0.17])
@@ -154,7 +161,7 @@ def test_named_fields_go_from_numpy_to_xarray_and_vtk(kgds, engine):
 @pytest.mark.parametrize("engine", ["h5netcdf", "netcdf4"])
 def test_the_density_in_f32_and_the_histograms_reach_xarray_and_vtk(kgds, engine):
     extras = "--snapshot-density --snapshot-precision f32 --gravitational-waves"
-    kgds(f"{CASE} --grid 5x3x3 --snapshot-every 0.04 {extras} -o run.h5")
+    kgds(f"{case('--grid 5x3x3')} --snapshot-every 0.04 {extras} -o run.h5")
     fields, histograms = (
         xarray.load_dataset("run.h5", group=group, engine=engine)
         for group in ["fields", "histograms"]

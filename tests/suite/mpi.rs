@@ -130,7 +130,7 @@ mod several_ranks {
         for (sites, flags) in [
             (
                 [6, 5, 17],
-                "--time-order 4 --hubble 0.5 --gravitational-waves",
+                "--time-order 4 --hubble 0.5 --gravitational-waves --planck-mass 1",
             ),
             (
                 [6, 5, 17],
@@ -157,13 +157,18 @@ mod several_ranks {
 
     #[test]
     fn changing_equations_and_defects_give_the_bits_of_one_process() {
-        let changing =
-            "--potential 'phi^4*(1 + t)/a' --damping 'x + 2*z' --absorb 0.3 --hubble 0.5";
+        let changing = "--potential 'phi^4*(1 + t)/a' --absorb 0.3 --hubble 0.5";
         let coupled = "--xi phi=5 --expansion friedmann --planck-mass 9 --stepper explicit --noise vacuum --noise-amplitude 0.01";
         for (sites, flags) in [
-            ([6, 5, 17], changing),
-            ([6, 5, 17], &format!("{changing} --stepper explicit")),
-            ([31, 1, 1], &format!("{changing} --stepper explicit")),
+            ([6, 5, 17], &*format!("{changing} --damping 'x + 2*z'")),
+            (
+                [6, 5, 17],
+                &format!("{changing} --damping 'x + 2*z' --stepper explicit"),
+            ),
+            (
+                [31, 1, 1],
+                &format!("{changing} --damping x --stepper explicit"),
+            ),
             ([6, 5, 17], coupled),
             ([31, 1, 1], coupled),
             (
@@ -183,13 +188,13 @@ mod several_ranks {
 
     #[test]
     fn measures_and_the_row_of_a_stop_are_those_of_one_process() {
-        for (sites, backend) in [[6, 5, 17], [31, 1, 1]]
+        for ((sites, place), backend) in [([6, 5, 17], "x + z"), ([31, 1, 1], "x")]
             .into_iter()
-            .flat_map(|sites| backends().into_iter().map(move |one| (sites, one)))
+            .flat_map(|case| backends().into_iter().map(move |one| (case, one)))
         {
             let sandbox = with_random_fields(sites);
             let flags = format!(
-                "{SHORT} --backend {backend} --spectrum-every 1 --measure 'w=density*(x + z)' --snapshot-fields phi,psi,w \
+                "{SHORT} --backend {backend} --spectrum-every 1 --measure 'w=density*({place})' --snapshot-fields phi,psi,w \
                  --measure 'p=at(density, 0.7, 0.5, 0.7)/mean(w)' --stop-when 'a > 1.007'"
             );
             let (shared, alone) = (run_on(&sandbox, 3, &flags), sandbox.run(&flags));
@@ -257,8 +262,9 @@ mod several_ranks {
     fn gravitational_waves_and_the_density_do_not_depend_on_the_ranks() {
         let sandbox = with_random_fields([6, 5, 17]);
         for backend in backends() {
-            let flags =
-                format!("{SHORT} --gravitational-waves --snapshot-density --backend {backend}");
+            let flags = format!(
+                "{SHORT} --gravitational-waves --planck-mass 1 --snapshot-density --backend {backend}"
+            );
             let (actual, expected) = (run_on(&sandbox, 3, &flags), sandbox.run(&flags));
             assert_same(&actual, &expected, &flags);
             assert!(bits(&actual.field("density")) == bits(&expected.field("density")));
@@ -284,7 +290,7 @@ mod several_ranks {
     #[test]
     fn named_fields_that_drive_the_expansion_do_not_depend_on_the_ranks() {
         let sandbox = Sandbox::new();
-        let model = "--fields a,b --potential 'a^4/4 + 4*a^2*b^2' --value a=1 --noise vacuum --noise-amplitude 0.1 \
+        let model = "--fields a,b --potential 'a^4/4 + 4*a^2*b^2' --value a=1 --noise vacuum --noise-amplitude 0.02 \
             --expansion friedmann --clock conformal --length 6 --dt 0.02";
         let grids = [
             "6x5x13",
@@ -451,6 +457,17 @@ mod several_ranks {
     }
 
     const LONG: &str = "--grid 16x12 --hubble 0.01 --t-end 100 --backend cpu";
+
+    #[test]
+    fn the_last_sound_state_does_not_depend_on_the_ranks() {
+        let sandbox = Sandbox::new();
+        let flags = "--lambda -1 --amplitude 10 --backend cpu -o";
+        sandbox.exits(1, &format!("{flags} alone.h5"));
+        expect_status(1, &mut mpirun(&sandbox, 3, &format!("{flags} shared.h5")));
+        let (shared, alone) = (sandbox.open("shared.h5"), sandbox.open("alone.h5"));
+        assert!(shared.last("t") > 0.19);
+        assert!(bits(&shared.field("phi")) == bits(&alone.field("phi")));
+    }
 
     #[test]
     fn the_wall_time_stops_every_rank_at_the_same_step() {

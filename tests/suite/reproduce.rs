@@ -51,9 +51,12 @@ fn a_short_reproduction_reports_only_what_it_saw() {
     fs::remove_file(sandbox.path("a <b> & c/report.html")).unwrap();
     sandbox.exits(0, command);
     assert!(read("report.html") == page.as_bytes());
-    // The report needs the rows of a reproduction made in one go.
-    let longer = sandbox.exits(2, &command.replace("0.5", "6"));
-    longer.mentions(&["other settings", "series_every"]);
+    sandbox.exits(0, &command.replace("0.5", "0.6"));
+    assert!(
+        String::from_utf8(read("claims.md"))
+            .unwrap()
+            .contains("t = 0.6")
+    );
 }
 
 #[test]
