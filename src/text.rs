@@ -45,6 +45,11 @@ pub fn escape_markup(text: &str) -> String {
     escaped
 }
 
+/// UTF-8, or the UTF-16 that a byte-order mark announces. Anything else becomes U+FFFD.
+pub fn decode(bytes: &[u8]) -> String {
+    encoding_rs::UTF_8.decode(bytes).0.into_owned()
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -59,9 +64,4 @@ mod tests {
             "a&lt;b &amp; &quot;c&quot;\u{fffd}"
         );
     }
-}
-
-/// UTF-8, or the UTF-16 that a byte-order mark announces. Anything else becomes U+FFFD.
-pub fn decode(bytes: &[u8]) -> String {
-    encoding_rs::UTF_8.decode(bytes).0.into_owned()
 }

@@ -52,7 +52,7 @@ pub fn binned<const N: usize>(
     let batch_modes = BATCH_MODES.max(16 * shells);
     let of_batch = |(batch, coefficients): (usize, &[f64])| {
         let mut modes = Modes::new(lattice, first_site + batch * batch_modes);
-        let mut squares = bins.symbol.from_site(first_site + batch * batch_modes);
+        let mut squares = bins.symbol.starting_at(first_site + batch * batch_modes);
         let (mut sums, mut ks) = (vec![[0.0; N]; shells], [0.0; 256]);
         for coefficients in coefficients.chunks(ks.len()) {
             modes.fill_k(&mut ks);

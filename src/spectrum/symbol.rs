@@ -48,7 +48,7 @@ impl Symbol {
     }
 
     /// For the modes in the order of the sites.
-    pub fn from_site(&self, site: usize) -> impl Iterator<Item = f64> {
+    pub fn starting_at(&self, site: usize) -> impl Iterator<Item = f64> {
         let [columns, rows, layers] = self.sites;
         let waves = |index: usize, count: usize| index.min(count - index);
         let row = move |row: usize| {

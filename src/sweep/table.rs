@@ -47,10 +47,10 @@ fn record(
 ) -> Map<String, Value> {
     let mut record = Map::from_iter([("file".to_owned(), outcome.file_name().into())]);
     let config = &outcome.config;
-    for key in settings.iter().cloned() {
-        let value = match config.value(&key) {
-            Some(toml::Value::Array(_)) => json!(config.value_text(&key)),
-            Some(toml::Value::String(text)) => config.number(&key).map_or(json!(text), Value::from),
+    for key in settings {
+        let value = match config.value(key) {
+            Some(toml::Value::Array(_)) => json!(config.value_text(key)),
+            Some(toml::Value::String(text)) => config.number(key).map_or(json!(text), Value::from),
             value => json!(value),
         };
         record.insert(key.identifier(), value);

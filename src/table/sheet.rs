@@ -49,10 +49,9 @@ impl<'a> Sheet<'a> {
         let first_row = above.iter().position(Line::is_row);
         let mut rows = above.split_off(first_row.unwrap_or(above.len()));
         rows.retain(|row| !row.cells.is_empty());
-        if has_numbered_heading(&rows)? {
-            rows.remove(0);
-        }
+        let numbered_heading = has_numbered_heading(&rows)?.then(|| rows.remove(0));
         let title = title(&above, rows.first())?;
+        above.extend(numbered_heading);
         let width = rows.first().ok_or(TOO_FEW)?.cells.len().max(2);
         above.drain(..above.len().saturating_sub(MAX_HEADING_LINES));
 
@@ -64,24 +63,25 @@ impl<'a> Sheet<'a> {
         let headings: Vec<_> = headings
             .filter_map(|line| Heading::of(line, width, counts))
             .collect();
-        let title = title.filter(|&line| headings.iter().all(|heading| heading.line != line));
-        let notes = Vec::from_iter(title.map(|line| format!("line {line} is taken as a title")));
-        let mut sheet = Self {
+        let heads_row_numbers =
+            |heading: &Heading| NAMES_OF_ROW_NUMBERS.contains(&&*bare(&heading.names[0]));
+        let numbered = headings
+            .first()
+            .filter(|heading| width > 2 && heads_row_numbers(heading));
+        let first_column = usize::from(numbered.is_some() && numbering.is_whole);
+        let title = title.filter(|&line| numbered.is_none_or(|heading| heading.line != line));
+        let mut notes =
+            Vec::from_iter(title.map(|line| format!("line {line} is taken as a title")));
+        notes.extend((first_column == 1).then(|| "column 1 is taken as row numbers".into()));
+        let sheet = Self {
             headings,
             above,
             rows,
             width,
-            first_column: 0,
+            first_column,
             notes,
         };
         sheet.check_rows()?;
-        let first_name = sheet.headings.first().map(|heading| &heading.names[0]);
-        let is_unnamed =
-            first_name.is_some_and(|name| NAMES_OF_ROW_NUMBERS.contains(&&*bare(name)));
-        if width > 2 && is_unnamed && numbering.is_whole {
-            sheet.first_column = 1;
-            sheet.notes.push("column 1 is taken as row numbers".into());
-        }
         Ok(sheet)
     }
 

@@ -41,7 +41,8 @@ fn overshoot(chord: f64, [left, right]: [f64; 2]) -> f64 {
     // The zeros of its derivative, by the formula that does not cancel.
     let root = (square * square - 3.0 * cube * left).sqrt();
     let sum = -(square + root.copysign(square));
-    let mut turns = [sum / (3.0 * cube), left / sum].map(|u| u.max(0.0).min(1.0));
+    let mut turns =
+        [sum / (3.0 * cube), left / sum].map(|u| if u > 0.0 { u.min(1.0) } else { 0.0 });
     turns.sort_by(f64::total_cmp);
     let [first, second] = turns.map(value);
     (first.abs() + (second - first).abs() + (chord - second).abs() - chord.abs()) / 2.0
