@@ -13,6 +13,9 @@ use crate::{Config, Error, Result, Status, Summary, backend, simulation};
 /// [`Summary::status`]: a run that blows up, or reaches its wall-time limit, has a summary too.
 pub fn run(config: &Config) -> Result<Summary> {
     on_a_deep_stack(|comm| {
+        let mut configs = [config.clone()];
+        simulation::settle_steppers(&mut configs)?;
+        let [config] = &configs;
         let device = backend::open(&config.hardware, Job::single(&config.problem, None), comm)?;
         simulation::run(config, device.as_ref(), comm, &mut ())
     })

@@ -187,7 +187,8 @@ class Sweep(_Result):
         def precedence(name: str) -> tuple[bool, bool]:
             """What applies to only some runs, as `hubble` does, follows from another setting."""
             is_a_choice = _settings.declared().get(name, {}).get("default") == "none"
-            is_partial = not is_a_choice and any(row.get(name, "none") == "none" for row in rows)
+            is_blank = any(row.get(name, "none") in ("none", "auto") for row in rows)
+            is_partial = is_blank and not is_a_choice
             return name not in self._listed, is_partial
 
         for name in sorted(names, key=precedence):

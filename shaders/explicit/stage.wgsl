@@ -2,7 +2,7 @@
 //
 //     φ += lead·ψ      F = gradient·Lφ + pull      ψ += b₁F      ψ += b₂F      φ += drift·ψ
 //
-// The host supplies `program(site)`, with the pulls, the energy and any damping between the kicks. There is
+// The host supplies `program(site)`, with the pulls, the energy and what damped kicks need. There is
 // a lead, and then no drift, only where the fields drive the expansion. That of a coupled field is a matrix.
 
 import explicit::table;
@@ -101,11 +101,14 @@ fn laplacian(field: u32, site: u32) -> Number {
     return from_unit(sum, phi_unit(field) + scales.weight_exponent);
 }
 
-// Adds what ψ² loses to the sum of that `side` of the step's end.
-fn damped(momentum: Number, factor: Number, is_due: bool, lost: ptr<function, array<Number, 2>>, side: u32) -> Number {
-    let result = chosen(momentum, op_mul(momentum, factor), is_due);
-    (*lost)[side] = op_mul_add(op_sub(momentum, result), op_add(momentum, result), (*lost)[side]);
-    return result;
+// ψ after a kick of `push` with the friction z. `first` is (eᶻ − 1)/z, and `second` (eᶻ − 1 − z)/z². What
+// the friction takes from ψ² is added to `lost`.
+fn damped(momentum: Number, push: Number, z: Number, first: Number, second: Number, lost: ptr<function, Number>) -> Number {
+    let drag = op_mul(z, momentum);
+    let change = op_mul(first, op_add(drag, push));
+    let half = op_sub(op_mul(op_mul(second, push), push), op_mul(op_mul(first, drag), momentum));
+    *lost = op_add(*lost, op_sub(op_add(half, half), op_mul(change, change)));
+    return op_add(momentum, change);
 }
 
 fn note(index: u32, x: Number, lacking: bool) {
@@ -152,7 +155,8 @@ fn work(group: vec3<u32>, thread: u32) {
         let pulls = program(site);
         var kinetic = ZERO;
         var virial = ZERO;
-        var lost = array(ZERO, ZERO);
+        var first_loss = ZERO;
+        var second_loss = ZERO;
         @unroll for (var field = 0u; field < STEPPED_FIELDS; field++) {
             let here = load_phi(field, site).value;
             let lattice = op_mul(gradient, laplacian(field, site));
@@ -162,11 +166,17 @@ fn work(group: vec3<u32>, thread: u32) {
             if is_coupled(field) {
                 kicked = by_matrix(field, site, 1u);
             }
-            kicked = op_mul_add(first_kick, force, kicked);
-            @if(DAMPED_STAGE) kicked = damped(kicked, pulls[OUTPUTS - 1u].value, (field < FIELDS) & !is_zero(first_kick), &lost, 0u);
-            kicked = as_stored(kicked, psi_unit);
-            @if(DAMPED_STAGE) kicked = damped(kicked, pulls[OUTPUTS - 1u].value, (field < FIELDS) & !is_zero(second_kick), &lost, 1u);
-            kicked = op_mul_add(second_kick, force, kicked);
+            if DAMPED_STAGE && field < FIELDS {
+                @if(DAMPED_STAGE) {
+                    let at = STEPPED_FIELDS + 1u;
+                    kicked = damped(kicked, op_mul(first_kick, force), pulls[at].value, pulls[at + 1u].value, pulls[at + 2u].value, &first_loss);
+                    kicked = as_stored(kicked, psi_unit);
+                    kicked = damped(kicked, op_mul(second_kick, force), pulls[at + 3u].value, pulls[at + 4u].value, pulls[at + 5u].value, &second_loss);
+                }
+            } else {
+                kicked = as_stored(op_mul_add(first_kick, force, kicked), psi_unit);
+                kicked = op_mul_add(second_kick, force, kicked);
+            }
             @if(DRIVEN) let drifted = led_phi(field, site);
             @if(!DRIVEN) let drifted = op_mul_add(drift, kicked, here);
             phi[place(1u - part.turn, field, site)] = to_unit(drifted, scales.units[2u * field].after);
@@ -191,8 +201,8 @@ fn work(group: vec3<u32>, thread: u32) {
             add_term(0u, kinetic);
             add_term(1u, virial);
             add_term(2u, energy.value);
-            @if(DAMPED_STAGE) add_term(3u, op_mul(lost[0], dilution));
-            @if(DAMPED_STAGE) add_term(4u, op_mul(lost[1], dilution));
+            @if(DAMPED_STAGE) add_term(3u, op_mul(first_loss, dilution));
+            @if(DAMPED_STAGE) add_term(4u, op_mul(second_loss, dilution));
         }
     }
 

@@ -10,8 +10,9 @@ use serde::Serialize;
 
 use crate::backend::{Backend, Device, Leg, Observer, Precision, Progress, failure};
 use crate::communicator::Communicator;
-use crate::config::{Base, Key};
+use crate::config::{Base, Key, Stepping, round_up};
 use crate::model::lattice::{TRANSFER_SITES, pieces};
+use crate::model::scheme::MAX_STEPS;
 use crate::model::{Energies, Lattice, Measurement, Substep, Variable};
 use crate::simulation::Analyser;
 use crate::spectrum::Bins;
@@ -48,7 +49,7 @@ pub struct Level {
 
 /// The configs of `count` levels, from `coarsest` on.
 pub fn levels(coarsest: &Config, refine: Refine, count: u32) -> Result<Vec<Config>> {
-    if coarsest.schedule.steps == 0 {
+    if coarsest.schedule.end == 0.0 {
         return Err(Error::input(
             "a run of no steps has no error. Give a later --t-end",
         ));
@@ -56,19 +57,45 @@ pub fn levels(coarsest: &Config, refine: Refine, count: u32) -> Result<Vec<Confi
     if refine == Refine::Dx {
         check_refinable(coarsest)?;
     }
-    let levels = (0..count).map(|level| refined(coarsest, refine, 1 << level));
-    let levels = levels.collect::<Option<Vec<_>>>().ok_or_else(|| {
-        Error::input(format!(
-            "--levels {count} makes the finest run too large to count. Use fewer"
-        ))
-    })?;
+    let refined = |coarsest: &Config, level: u32| {
+        refined(coarsest, refine, 1 << level).ok_or_else(|| {
+            Error::input(format!(
+                "--levels {count} makes the finest run too large to count. Use fewer"
+            ))
+        })
+    };
+    let mut coarsest = coarsest.clone();
+    if coarsest.accuracy().is_some() {
+        let finest = refined(&coarsest, if refine == Refine::Dx { count - 1 } else { 0 })?;
+        fix_the_step(&mut coarsest, finest)?;
+    }
+    let mut levels = (0..count)
+        .map(|level| refined(&coarsest, level))
+        .collect::<Result<Vec<_>>>()?;
+    simulation::settle_steppers(&mut levels)?;
     levels.iter().rev().try_for_each(check_stable)?;
     Ok(levels)
 }
 
+/// Gives `config` equal steps, a round number of them and no longer than the first that its `finest` grid would choose.
+fn fix_the_step(config: &mut Config, mut finest: Config) -> Result<()> {
+    if let Stepping::Automatic { chooses_order, .. } = &mut finest.stepping {
+        // The sixth order would leave the finer levels only their rounding.
+        *chooses_order = false;
+    }
+    let foresight = simulation::foresee(&finest, 1)?.ok_or_else(|| {
+        Error::input("the levels need equal steps, and none could be chosen for data of this size. Give --dt")
+    })?;
+    let end = config.end_time();
+    let steps = round_up((end / foresight.forecast.dt * (1.0 - 1e-9)).ceil());
+    (config.stepping, config.problem.dt) = (Stepping::Given, end / steps);
+    (config.schedule.counts_steps, config.schedule.end) = (true, steps);
+    Ok(())
+}
+
 /// A level must reach the end within any limit on Δt, which a finer grid or a smaller box lowers.
 fn check_stable(level: &Config) -> Result<()> {
-    let (problem, steps) = (&level.problem, level.schedule.steps);
+    let (problem, steps) = (&level.problem, level.schedule.end as u64);
     if problem.is_stable_at(1.0) && problem.last_stable_step(0, steps) == steps {
         return Ok(());
     }
@@ -113,7 +140,8 @@ fn refined(coarsest: &Config, refine: Refine, factor: usize) -> Option<Config> {
     match refine {
         Refine::Dt => {
             config.problem.dt /= factor as f64;
-            config.schedule.steps = config.schedule.steps.checked_mul(factor as u64)?;
+            config.schedule.end = Some(config.schedule.end * factor as f64)
+                .filter(|&steps| steps <= MAX_STEPS || factor == 1)?;
         }
         Refine::Dx => {
             let sites = &mut config.problem.lattice.sites;
@@ -166,7 +194,7 @@ pub fn study(
     };
     Ok(Study {
         refine,
-        t: coarsest.time(levels[0].schedule.steps),
+        t: levels[0].end_time(),
         expected_order: expected.number(),
         order: (0..errors.len()).rev().find_map(order),
         levels: rows.collect(),
@@ -196,9 +224,10 @@ fn rounding_level(precision: Precision) -> f64 {
 
 /// Each field at the end of a run, on the sites of `coarsest`, and the spectrum of any gravitational waves.
 fn final_fields(config: &Config, coarsest: &Lattice, device: &dyn Device) -> Result<Vec<Vec<f64>>> {
-    let (comm, steps) = (Communicator::alone(), config.schedule.steps);
+    let (comm, steps) = (Communicator::alone(), config.schedule.end as u64);
     let (mut backend, first) = simulation::load_and_start(config, device, &comm, &mut ())?;
-    simulation::Start::new(&config.problem, 0, &first).check_stability(&config.problem)?;
+    let stiffness = simulation::stiffness(&config.problem, backend.as_mut(), &comm, 0, &first)?;
+    simulation::check_given_step(&config.problem, &stiffness)?;
     let leg = Leg {
         until: steps,
         measure_every: steps,

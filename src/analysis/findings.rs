@@ -9,7 +9,7 @@ use crate::Result;
 use crate::model::lattice::{TRANSFER_SITES, pieces};
 use crate::model::ledger::ONSET_ROUGHNESS;
 use crate::model::measurements::series_of;
-use crate::simulation::{LongStep, Summary};
+use crate::simulation::Summary;
 use crate::store::{RunFile, Stream};
 
 /// Once the energy's parts are this many times the first Hamiltonian, that is no yardstick.
@@ -43,7 +43,6 @@ pub struct Findings {
     /// `None` for a run without energy.
     pub drift: Option<Drift>,
     pub onset: Onset,
-    pub long_step: Option<LongStep>,
     /// Whether the errors of the energy and the constraint measure the step, and not rounding.
     pub is_explicit: bool,
 }
@@ -55,20 +54,11 @@ impl Findings {
         read.unwrap_or(Self {
             drift: summary.max_hamiltonian_error.map(Drift::OfStart),
             onset: summary.onset.map_or(Onset::None, Onset::At),
-            long_step: None,
             is_explicit: false,
         })
     }
 
     pub fn read(run: &RunFile, summary: &Summary) -> Result<Self> {
-        Ok(Self {
-            long_step: LongStep::of_file(run, run.config())?,
-            ..Self::of_measures(run, summary)?
-        })
-    }
-
-    /// Without a judgement of the step.
-    pub fn of_measures(run: &RunFile, summary: &Summary) -> Result<Self> {
         let rows = run.rows(Stream::Series);
         let problem = &run.config().problem;
         let fields = 0..problem.equation.field_count();
@@ -142,7 +132,6 @@ impl Findings {
         Ok(Self {
             drift,
             onset,
-            long_step: None,
             is_explicit: problem.is_explicit(),
         })
     }

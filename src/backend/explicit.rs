@@ -12,7 +12,7 @@ use crate::model::declared_row::DeclaredRow;
 use crate::model::explicit::Stage;
 use crate::model::friedmann::FASTEST_COLLAPSE;
 use crate::model::observables::SiteProgram;
-use crate::model::{Component, Energies, ExpansionState, Measurement, Problem, Sum};
+use crate::model::{Component, Energies, ExpansionState, Measurement, Problem, Sum, Timing};
 
 /// Each batch repeats one kick, so it should have many.
 pub const FEWEST_STAGES: usize = 48;
@@ -190,6 +190,10 @@ impl<R: StageRunner> Backend for Explicit<R> {
 
     fn expansion_state(&self) -> Option<ExpansionState> {
         self.expansion_state
+    }
+
+    fn retime(&mut self, timing: Timing) {
+        self.problem.retime(timing);
     }
 
     fn start(&mut self, step: u64) -> Result<Measurement> {

@@ -16,7 +16,9 @@ use crate::communicator::Communicator;
 use crate::model::coupling::Coupling;
 use crate::model::lattice::{TRANSFER_SITES, pieces};
 use crate::model::observables::SiteProgram;
-use crate::model::{Component, Energies, ExpansionState, Measurement, Problem, Substep, Variable};
+use crate::model::{
+    Component, Energies, ExpansionState, Measurement, Problem, Substep, Timing, Variable,
+};
 use crate::{Error, Result};
 
 /// What a run records about where it ran.
@@ -103,13 +105,17 @@ impl<'a> Job<'a> {
     }
 }
 
-/// Collective: opens the device that `hardware` asks for. With no `job`, `auto` takes any hardware GPU.
-pub fn open(hardware: &Hardware, job: Option<Job>, comm: &Communicator) -> Result<Arc<dyn Device>> {
-    // Transforms and formulas use the process's shared pool, whose size the first caller settles.
+/// Transforms and formulas use the process's shared pool, whose size the first caller settles.
+pub fn settle_threads(hardware: &Hardware, comm: &Communicator) {
     let pool = rayon::ThreadPoolBuilder::new().num_threads(hardware.thread_count(comm));
     if let Err(cause) = pool.build_global() {
         log::debug!("keeping the shared thread pool as it is: {cause}");
     }
+}
+
+/// Collective: opens the device that `hardware` asks for. With no `job`, `auto` takes any hardware GPU.
+pub fn open(hardware: &Hardware, job: Option<Job>, comm: &Communicator) -> Result<Arc<dyn Device>> {
+    settle_threads(hardware, comm);
     let opened = gpu::open(hardware, job, comm)
         .and_then(|gpu| gpu.map_or_else(|| cpu::open(hardware, comm), Ok));
     let device = comm.agree(opened)?;
@@ -243,6 +249,9 @@ pub trait Backend {
 
     /// That universe, exactly, as of the last call that started or advanced.
     fn expansion_state(&self) -> Option<ExpansionState>;
+
+    /// Changes the steps from here on. After another Δt, a conserving stepper needs [`Self::start`].
+    fn retime(&mut self, timing: Timing);
 
     /// Collective: takes what was written as the state after `step` steps, and measures it.
     /// Data that the precision cannot hold are refused as bad input.

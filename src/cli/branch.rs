@@ -54,12 +54,12 @@ pub fn execute(Arguments { file, changes }: Arguments, context: &Context) -> Res
         hubble: trunk.expansion_state.hubble.value(),
         lacks_waves: trunk.lacks_waves,
     }))?;
-    let foreseen = trunk.start(&config);
-    run::carry_out(
-        &config,
-        &changes,
-        context,
-        || Ok(foreseen),
-        |device, monitor| simulation::branch(trunk, &config, device, comm, monitor),
-    )
+    let device = run::open_device(&config, comm)?;
+    if changes.is_on(Key::DryRun)? {
+        let foresight = trunk.foresee(&config, device.as_ref(), comm)?;
+        return run::dry_run(&config, device.as_ref(), foresight, context);
+    }
+    run::carry_out(context, |monitor| {
+        simulation::branch(trunk, &config, device.as_ref(), comm, monitor)
+    })
 }

@@ -4,7 +4,7 @@ use super::{Context, terminal};
 use crate::analysis::converge::{self, Refine, Study};
 use crate::config::{Key, Settings};
 use crate::text::rounded;
-use crate::{Config, Error, Result, backend};
+use crate::{Config, Result, backend};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -82,15 +82,7 @@ fn resolve(settings: &Settings) -> Result<Config> {
             log::warn!("converge writes no file, so --{} has no effect", key.name());
         }
     }
-    if settings.has(Key::TEnd) {
-        settings.resolve()
-    } else if settings.has(Key::Initial) {
-        Err(Error::input(
-            "with --initial, give the time at which to compare the levels as --t-end",
-        ))
-    } else {
-        settings.resolve_over(&Config::from_toml(&format!("t_end = {DEFAULT_END}"))?)
-    }
+    settings.with_default(Key::TEnd, DEFAULT_END)?.resolve()
 }
 
 fn warn_if_doubtful(study: &Study) {

@@ -10,8 +10,9 @@ use crate::text::rounded;
 use crate::{Error, Result, backend, simulation};
 
 /// The settings that may differ from the stored ones. None of them changes the equation or the scheme.
-const MAY_CHANGE: [Key; 8] = [
+const MAY_CHANGE: [Key; 9] = [
     Key::TEnd,
+    Key::AllowUnresolved,
     Key::MaxIterations,
     Key::Precision,
     Key::CheckpointEvery,
@@ -71,7 +72,7 @@ pub fn execute(arguments: Arguments, context: &Context) -> Result<u8> {
     let (Arguments { file, changes }, comm) = (arguments, &context.comm);
     comm.require_same("files", &file, "Give every rank the same file")?;
     let (stored, so_far) = simulation::inspect(&file, comm)?;
-    let (stored_end, complete) = (stored.schedule.steps, so_far.status == Status::Complete);
+    let (stored_end, complete) = (stored.schedule.end, so_far.status == Status::Complete);
     let config = changes.applied_to(stored)?;
     if let Some(test) = &so_far.stopped_by {
         if comm.is_root() {
@@ -87,8 +88,8 @@ pub fn execute(arguments: Arguments, context: &Context) -> Result<u8> {
             );
         }
         return terminal::conclude(&so_far, context);
-    } else if changes.settings.has(Key::TEnd) && (complete || config.schedule.steps != stored_end) {
-        simulation::check_later_end(&config, so_far.steps)?;
+    } else if changes.settings.has(Key::TEnd) && (complete || config.schedule.end != stored_end) {
+        simulation::check_later_end(&config, so_far.moment())?;
     } else if complete {
         if !context.quiet {
             terminal::note(&format!(

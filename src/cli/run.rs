@@ -1,10 +1,12 @@
 //! `kgds-gpu` with no subcommand: one run.
 
+use std::sync::Arc;
+
 use super::{Context, terminal};
 use crate::backend::{self, Device, Job};
 use crate::communicator::Communicator;
 use crate::config::{Config, Key, Settings};
-use crate::simulation::{LongStep, Monitor, Start, Summary};
+use crate::simulation::{Forecast, Foresight, Monitor, Summary};
 use crate::{Error, Result, simulation, text};
 
 #[derive(Debug, clap::Args)]
@@ -17,38 +19,36 @@ pub struct Arguments {
 /// Returns the exit status.
 pub fn execute(Arguments { settings }: Arguments, context: &Context) -> Result<u8> {
     let comm = &context.comm;
-    let config =
-        (comm.agree(settings.resolve())).map_err(|error| with_limits(error, &settings, comm))?;
-    let foreseen = || Start::foreseen(&config, 1);
-    carry_out(&config, &settings, context, foreseen, |device, monitor| {
-        simulation::run(&config, device, comm, monitor)
+    let mut configs = [
+        (comm.agree(settings.resolve())).map_err(|error| with_limits(error, &settings, comm))?
+    ];
+    backend::settle_threads(&configs[0].hardware, comm);
+    comm.agree(simulation::settle_steppers(&mut configs))?;
+    let [config] = configs;
+    let device = open_device(&config, comm)?;
+    if settings.is_on(Key::DryRun)? {
+        let foresee = || simulation::foresee(&config, 1);
+        let foresight = comm.agree(comm.is_root().then(foresee).transpose())?;
+        return dry_run(&config, device.as_ref(), foresight.flatten(), context);
+    }
+    carry_out(context, |monitor| {
+        simulation::run(&config, device.as_ref(), comm, monitor)
     })
 }
 
-/// Opens the device and calls `run`, unless `settings` ask for a dry run, which judges the step
-/// by the `foreseen` start. Returns the exit status.
-pub fn carry_out(
-    config: &Config,
-    settings: &Settings,
-    context: &Context,
-    foreseen: impl FnOnce() -> Result<Option<Start>>,
-    run: impl FnOnce(&dyn Device, &mut dyn Monitor) -> Result<Summary>,
-) -> Result<u8> {
-    let comm = &context.comm;
+/// Collective.
+pub fn open_device(config: &Config, comm: &Communicator) -> Result<Arc<dyn Device>> {
     refuse_disagreement(config, comm)?;
-    let device = backend::open(&config.hardware, Job::single(&config.problem, None), comm)?;
-    if settings.is_on(Key::DryRun)? {
-        let start = comm
-            .agree(comm.is_root().then(foreseen).transpose())?
-            .flatten();
-        comm.agree(start.map_or(Ok(()), |start| start.check_stability(&config.problem)))?;
-        if let Some(step) = start.and_then(|start| LongStep::find(config, start)) {
-            step.notice().log();
-        }
-        return dry_run(config, device.as_ref(), context).map(|()| 0);
-    }
+    backend::open(&config.hardware, Job::single(&config.problem, None), comm)
+}
+
+/// Shows the progress of `run` and how it ended, and returns the exit status.
+pub fn carry_out(
+    context: &Context,
+    run: impl FnOnce(&mut dyn Monitor) -> Result<Summary>,
+) -> Result<u8> {
     let mut progress = terminal::Progress::new(context);
-    let summary = run(device.as_ref(), &mut progress)?;
+    let summary = run(&mut progress)?;
     drop(progress);
     terminal::conclude(&summary, context)
 }
@@ -75,7 +75,17 @@ fn with_limits(error: Error, settings: &Settings, comm: &Communicator) -> Error 
     }
 }
 
-fn dry_run(config: &Config, device: &dyn Device, context: &Context) -> Result<()> {
+/// Returns the exit status.
+pub fn dry_run(
+    config: &Config,
+    device: &dyn Device,
+    foresight: Option<Foresight>,
+    context: &Context,
+) -> Result<u8> {
+    let forecast: Option<Forecast> = foresight.as_ref().map(|foresight| foresight.forecast);
+    if let Some(warning) = foresight.and_then(|foresight| foresight.warning) {
+        log::warn!("{warning}");
+    }
     let needs = simulation::needs(config, device, &context.comm);
     let mut memory = text::bytes(needs.host_bytes);
     if needs.device_bytes > 0.0 {
@@ -85,12 +95,14 @@ fn dry_run(config: &Config, device: &dyn Device, context: &Context) -> Result<()
         memory += ", for each rank";
     }
     if !context.quiet {
-        terminal::note(&terminal::fields(&[
+        let mut rows = Vec::from_iter(forecast.map(terminal::describe_forecast));
+        rows.extend([
             ("records", terminal::describe_records(config)),
             ("device", device.description().device),
             ("memory", memory),
             ("disk", text::bytes(needs.disk_bytes)),
-        ]));
+        ]);
+        terminal::note(&terminal::fields(&rows));
     }
     // Only a warning, because large runs are planned on machines that could not make them.
     if let Err(limit) = simulation::check_limits(config, device, &context.comm) {
@@ -98,12 +110,15 @@ fn dry_run(config: &Config, device: &dyn Device, context: &Context) -> Result<()
     }
     if context.json {
         terminal::print_json(&serde_json::json!({
-            "config": config.values(),
-            "host_bytes": needs.host_bytes,
-            "device_bytes": needs.device_bytes,
-            "disk_bytes": needs.disk_bytes,
-        }))
+                    "config": config.values(),
+                    "host_bytes": needs.host_bytes,
+                    "device_bytes": needs.device_bytes,
+                    "disk_bytes": needs.disk_bytes,
+        "first_step": forecast.map(|forecast| forecast.dt),
+        "expected_steps": forecast.map(|forecast| forecast.steps),
+        }))?;
     } else {
-        terminal::print(&config.to_toml())
+        terminal::print(&config.to_toml())?;
     }
+    Ok(0)
 }

@@ -7,7 +7,7 @@ use super::{Context, terminal};
 use crate::analysis::findings::{Drift, Findings, Onset};
 use crate::config::{Config, Key, Settings};
 use crate::notice::Notice;
-use crate::simulation::{LongStep, Start};
+use crate::simulation;
 use crate::store::{self, Status};
 use crate::sweep::{self, Outcome};
 use crate::{Error, Result, text};
@@ -76,6 +76,7 @@ fn resolve(settings: &Settings) -> Result<Vec<Config>> {
             }
         }
     }
+    simulation::settle_steppers(&mut configs)?;
     Ok(configs)
 }
 
@@ -91,15 +92,14 @@ fn dry_run(configs: &[Config], context: &Context) -> Result<()> {
     }
     let mut told = HashSet::new();
     for (name, config) in runs.clone() {
-        let judged = Start::foreseen(config, configs.len()).and_then(|start| {
-            start.map_or(Ok(()), |start| start.check_stability(&config.problem))?;
-            Ok(start.and_then(|start| LongStep::find(config, start)))
-        });
-        let notice = match judged {
-            Ok(step) => step.map(|step| step.notice()),
-            Err(refusal) => Some(Notice::warning(refusal.to_string())),
+        let notice = match simulation::foresee(config, configs.len()) {
+            Ok(foresight) => foresight.and_then(|foresight| foresight.warning),
+            Err(refusal) => Some(refusal.to_string()),
         };
-        if let Some(notice) = notice.filter(|notice| told.insert(notice.text.clone())) {
+        if let Some(notice) = notice
+            .map(Notice::warning)
+            .filter(|notice| told.insert(notice.text.clone()))
+        {
             notice.about(&name).log();
         }
     }
@@ -136,6 +136,7 @@ fn table(outcomes: &[Outcome]) -> String {
     let results = [
         "status",
         "t",
+        "step error",
         "energy error",
         "Hamiltonian error",
         "onset",
@@ -144,14 +145,10 @@ fn table(outcomes: &[Outcome]) -> String {
     let findings: Vec<_> = (outcomes.iter())
         .map(|outcome| outcome.summary().map(Findings::of))
         .collect();
-    let long_step =
-        |findings: &Option<Findings>| findings.as_ref()?.long_step.filter(LongStep::is_alarming);
-    let has_long_step = findings.iter().any(|run| long_step(run).is_some());
     let header = keys
         .iter()
         .map(|key| key.identifier())
-        .chain(results.map(String::from))
-        .chain(has_long_step.then(|| "time step".to_owned()));
+        .chain(results.map(String::from));
     let row = |(outcome, findings): (&Outcome, &Option<Findings>)| {
         let summary = outcome.summary();
         let results = [
@@ -165,6 +162,7 @@ fn table(outcomes: &[Outcome]) -> String {
                     _ => text::rounded(summary.t),
                 },
             ),
+            summary.and_then(|summary| Some(format!("{:.1e}", summary.step_error?))),
             summary.map(|summary| format!("{:.1e}", summary.max_energy_error)),
             findings.and_then(|findings| match findings.drift? {
                 Drift::OfStart(error) => Some(format!("{error:.1e}")),
@@ -184,7 +182,6 @@ fn table(outcomes: &[Outcome]) -> String {
         });
         parameters
             .chain(results.map(|cell| cell.unwrap_or("-".into())))
-            .chain(long_step(findings).map(|step| format!("too long: use {}", step.good_text())))
             .collect()
     };
     let rows = outcomes.iter().zip(&findings).map(row);

@@ -6,7 +6,7 @@ use super::entry::{self, Entry};
 use super::keys::Kind;
 use super::layer::Layer;
 use super::resolve::{self, Inputs};
-use super::{Config, Key};
+use super::{Config, Key, Stepping};
 use crate::model::background::Origin;
 use crate::model::{Lattice, Problem};
 use crate::text::rounded;
@@ -79,7 +79,10 @@ pub fn config(fork: &Fork, mut changes: Layer) -> Result<(Config, Vec<String>)> 
     }
     let is_restarted = sets_hubble && new.initial_hubble() != fork.hubble;
     let keeps_law = new.has_law_of(old) && !is_restarted;
-    let origin = problem.origin_after(&parent.problem, *moment, keeps_law);
+    let origin = match resolve::stepping_of(&layer)? {
+        Stepping::Automatic { .. } => *moment,
+        _ => problem.origin_after(&parent.problem, *moment, keeps_law),
+    };
     // The parent's own H belongs to the parent's origin.
     if origin != old.origin()
         && old.friedmann().is_none()
@@ -111,7 +114,7 @@ pub fn config(fork: &Fork, mut changes: Layer) -> Result<(Config, Vec<String>)> 
     let is_unchanged =
         |entry: &Entry| config.value(entry.setting()) == parent.value(entry.setting());
     resolve::refuse_idle_constants(&layer, |key| !key.is_initial_data(), is_unchanged)?;
-    if !has_end && config.schedule.steps == config.schedule.first_step {
+    if !has_end && config.schedule.end == config.schedule.start {
         notices.push(format!(
             "{} ends at t = {}, where the branch starts, so it takes no step. Give a later --t-end",
             fork.path.display(),

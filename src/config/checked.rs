@@ -1,15 +1,13 @@
 //! A run's settings after parsing, defaulting and checking.
 
-use std::path::{Path, PathBuf};
-use std::time::Duration;
-
-use super::Key;
 use super::initial::{Base, Initial, NoiseShape};
+use super::{Key, Schedule};
+use std::path::{Path, PathBuf};
 
 use crate::backend::Hardware;
 use crate::formula::Scope;
 use crate::model::measurements::{Extras, Measure};
-use crate::model::{Measurements, Problem};
+use crate::model::{Measurements, Order, Problem};
 use crate::table::{Function, TableFile};
 use crate::{Error, Result};
 
@@ -17,6 +15,8 @@ use crate::{Error, Result};
 #[derive(Debug, Clone, PartialEq)]
 pub struct Config {
     pub(crate) problem: Problem,
+    pub(crate) stepping: Stepping,
+    pub(crate) allows_unresolved: bool,
     /// In the order of their names.
     pub(crate) constants: Vec<Constant>,
     pub(crate) tables: Vec<Function>,
@@ -64,44 +64,60 @@ pub struct Lineage {
     pub parent_sites: [usize; 3],
 }
 
-/// When to record and to stop. A record is made at each multiple of its cadence, which is a
-/// number of steps, and at the first and the last step.
-#[derive(Debug, Clone, PartialEq)]
-pub struct Schedule {
-    /// Above 0 for a branch, whose steps are numbered as if they had begun at t = 0.
-    pub first_step: u64,
-    /// The number of the last step.
-    pub steps: u64,
-    pub series_every: u64,
-    /// `None` writes no snapshots.
-    pub snapshot_every: Option<u64>,
-    /// Whether these two cadences follow from the end, and so change if that does.
-    pub is_series_auto: bool,
-    pub is_snapshot_auto: bool,
-    /// Snapshots keep every n-th site along each axis.
-    pub snapshot_stride: usize,
-    /// Whether they are in f32.
-    pub has_rounded_snapshots: bool,
-    pub snapshot_density: bool,
-    /// What else they hold, unless it is every field and momentum.
-    pub snapshot_fields: Option<Vec<String>>,
-    /// `None` writes no spectra or histograms, and [`Self::ENDS_ONLY`] only the first and the last.
-    pub spectrum_every: Option<u64>,
-    pub checkpoint_every: Duration,
-    pub max_wall_time: Option<Duration>,
-}
-
-impl Schedule {
-    pub const ENDS_ONLY: u64 = u64::MAX;
-
-    /// The one that was asked for.
-    pub fn spectrum_cadence(&self) -> Option<u64> {
-        self.spectrum_every
-            .filter(|&every| every != Self::ENDS_ONLY)
-    }
+/// Who chooses the step.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Stepping {
+    /// It is the problem's.
+    Given,
+    /// Likewise, but the stepper was left open, and is explicit only if that proves stable.
+    GivenIfStable,
+    /// The problem's step only serves to measure the first state.
+    Automatic { accuracy: f64, chooses_order: bool },
 }
 
 impl Config {
+    /// That of an automatic step.
+    pub(crate) fn accuracy(&self) -> Option<f64> {
+        match self.stepping {
+            Stepping::Automatic { accuracy, .. } => Some(accuracy),
+            _ => None,
+        }
+    }
+
+    /// The orders in time that the run may take.
+    pub(crate) fn orders(&self) -> Vec<Order> {
+        let is_open = matches!(
+            self.stepping,
+            Stepping::Automatic {
+                chooses_order: true,
+                ..
+            }
+        );
+        match is_open && self.problem.is_explicit() && !self.problem.is_damped() {
+            true => vec![Order::Fourth, Order::Sixth],
+            false => vec![self.problem.time_order],
+        }
+    }
+
+    /// The time at a mark of the [`Schedule`].
+    pub(crate) fn time_at(&self, mark: f64) -> f64 {
+        match self.schedule.counts_steps {
+            true => self.problem.time(mark as u64),
+            false => mark,
+        }
+    }
+
+    /// The time between two marks that are this far apart.
+    pub(crate) fn duration(&self, marks: f64) -> f64 {
+        match self.schedule.counts_steps {
+            true => self.problem.duration(marks as u64),
+            false => marks,
+        }
+    }
+
+    pub(crate) fn end_time(&self) -> f64 {
+        self.time_at(self.schedule.end)
+    }
     /// Calls `work` with what its formulas may refer to.
     pub(crate) fn in_scope<T>(&self, work: impl FnOnce(Scope) -> T) -> T {
         work(Scope {
@@ -119,6 +135,7 @@ impl Config {
     /// The same with all that a file of an earlier release may hold.
     pub(crate) fn possible_measurements(&self) -> Measurements {
         let extras = Extras {
+            dt: self.accuracy().is_some(),
             spectra: self.schedule.spectrum_every.is_some(),
             density: self.schedule.snapshot_density,
             snapshot_fields: self.schedule.snapshot_fields.as_deref(),

@@ -119,9 +119,9 @@ keys! {
         Length: Axes "length" "SIZE" = "1";
         /// The box is periodic, and auto refuses data that do not join up across it; periodic, or x=periodic, takes them
         Boundary: Single "boundary" "KIND" = "auto";
-        /// Time step
-        Dt: Parameter "dt" "TIME" = "0.001";
-        /// Time to run to, rounded up to a whole number of steps
+        /// Time step. auto follows the run, to --accuracy; in the paper's experiment it is 0.001
+        Dt: Parameter "dt" "TIME" = "auto", or "auto";
+        /// Time to run to; a given --dt rounds it up to a whole number of steps
         TEnd: Parameter "t-end" "TIME" = "1000";
     }
     "Initial data" {
@@ -161,16 +161,20 @@ keys! {
         Relax: Parameter "relax" "SPAN" = "none", or "none";
     }
     "Accuracy" {
-        /// implicit (the paper's) and pointwise conserve the energy to rounding; explicit is the fastest. The last two need dt below about dx/sqrt(dimensions)
-        Stepper: Parameter "stepper" "NAME" = "implicit";
+        /// The error that an automatic step may leave in the fields at the end
+        Accuracy: Parameter "accuracy" "ERROR" = "0.001", or "none";
+        /// implicit (the paper's) and pointwise conserve the energy to rounding; explicit is the fastest. auto is explicit but for the paper's experiment
+        Stepper: Parameter "stepper" "NAME" = "auto", or "auto";
         /// Order in time, 2, 4 or 6 (4 needs form 1 or 2, and is not for pointwise; 6 is for explicit)
-        TimeOrder: Parameter "time-order" "ORDER" = "2";
+        TimeOrder: Parameter "time-order" "ORDER" = "auto", or "auto";
         /// Order in space, 2 or 4 (4 needs form 1 or 2)
         SpaceOrder: Parameter "space-order" "ORDER" = "2";
         /// Relative residual at which the implicit solve stops; auto is the rounding floor
         Tolerance: Parameter "tolerance" "RESIDUAL" = "auto";
         /// Most sweeps that one implicit solve may take
         MaxIterations: Parameter "max-iterations" "N" = "2000";
+        /// Go on when walls or strings have become thinner than the lattice, and stick to it
+        AllowUnresolved: Toggle "allow-unresolved" "BOOL";
         /// f64, f32x2, f32, or auto: f64 where the device has it, else f32x2
         Precision: Parameter "precision" "NAME" = "auto";
     }
@@ -179,7 +183,7 @@ keys! {
         Output: Path "output" "FILE";
         /// Replace the output if it exists
         Force: Switch "force" "";
-        /// Time between rows of the series; auto gives about 1000 rows, and fewer in a short run of a large grid
+        /// Time between rows of the series; auto gives 50 rows or a few more, and about 1000 with a given step
         SeriesEvery: Single "series-every" "TIME" = "auto";
         /// Time between snapshots, or never; auto gives at most 100 snapshots or 1 GiB
         SnapshotEvery: Single "snapshot-every" "TIME" = "auto";
@@ -193,7 +197,7 @@ keys! {
         SnapshotFields: Repeated "snapshot-fields" "NAMES", or "auto";
         /// Record a formula in the fields, such as 'charge=mean(u*w_dot - w*u_dot)'; may be repeated
         Measure: Table "measure" "NAME=EXPR";
-        /// End the run at the first row where a test on t and the series holds, such as 'phi_mean < 0'
+        /// End the run at the first step where a test on t and the series holds, such as 'phi_mean < 0'
         StopWhen: Single "stop-when" "TEST", or "none";
         /// Time between spectra and histograms, or never
         SpectrumEvery: Single "spectrum-every" "TIME" = "never";
@@ -231,7 +235,8 @@ keys! {
 }
 
 /// Settings that say the same thing in different ways. Of each pair, one side may be given.
-pub const RIVALS: [(Key, Key); 15] = [
+pub const RIVALS: [(Key, Key); 16] = [
+    (Key::Dt, Key::Accuracy),
     (Key::NoiseTable, Key::NoiseSpectrum),
     (Key::NoiseTable, Key::Temperature),
     (Key::NoiseSpectrum, Key::Temperature),

@@ -14,7 +14,11 @@ pub fn completed(mut layer: Layer) -> Result<Layer> {
     if layer.written(Key::Boundary).is_some() {
         return Ok(layer);
     }
-    let mut left_out = vec![(Key::Boundary, "periodic"), (Key::Stepper, "implicit")];
+    let mut left_out = vec![
+        (Key::Boundary, "periodic"),
+        (Key::Stepper, "implicit"),
+        (Key::AllowUnresolved, "true"),
+    ];
     if layer.switch(Key::GravitationalWaves)? {
         left_out.push((Key::GwSource, "forward"));
     }

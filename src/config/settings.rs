@@ -182,6 +182,18 @@ impl Settings {
         Some(self.replaced_by(layer.with(layer.entry(Key::Grid)?, &grid)))
     }
 
+    /// These settings with another default for `key`.
+    pub fn with_default(&self, key: Key, value: &str) -> Result<Self> {
+        let (mut flags, merged) = (self.flags.clone()?, self.merged()?);
+        if !merged.has(key) {
+            flags.insert(Entry::stored(key, vec![value.to_owned()]));
+        }
+        Ok(Self {
+            flags: Ok(flags),
+            ..self.clone()
+        })
+    }
+
     /// Whether a flag or the file gives `key`.
     pub fn has(&self, key: Key) -> bool {
         self.merged().is_ok_and(|layer| layer.has(key))

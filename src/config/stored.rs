@@ -2,13 +2,27 @@
 
 use std::path::{Path, PathBuf};
 
+use super::entry::Entry;
 use super::initial::{Base, NoiseShape};
 use super::layer::Layer;
 use super::resolve::{self, Inputs};
-use super::{Config, file, migration};
+use super::{Config, Key, file, migration};
 use crate::{Result, paths};
 
 impl Config {
+    /// This one with other values for some settings. No input file is touched.
+    pub(crate) fn with(&self, changes: &[(Key, &str)]) -> Result<Self> {
+        let mut on_top = Layer::default();
+        for &(key, value) in changes {
+            on_top.insert(Entry::stored(key, vec![value.to_owned()]));
+        }
+        let (config, _) = resolve::config(&self.layer()?.under(&on_top), Inputs::Trust)?;
+        Ok(Self {
+            output: self.output.clone(),
+            force: self.force,
+            ..config
+        })
+    }
     /// Parses what [`Self::to_toml`] gave, in this release or an earlier one. Its input files need not
     /// exist any more.
     pub(crate) fn from_stored(text: &str) -> Result<Self> {

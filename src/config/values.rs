@@ -6,10 +6,10 @@ use toml::Value;
 
 use super::initial::{Base, NoiseShape};
 use super::parse::{self, ExpansionKind, NoiseKind, Word};
-use super::{Config, Constant, Key};
+use super::{Config, Constant, Key, Stepping};
 use crate::model::potential::Written;
 use crate::model::scheme::whole_steps;
-use crate::model::{Expansion, Potential, Power, Problem, Variable};
+use crate::model::{Expansion, Potential, Power, Variable};
 use crate::text;
 
 /// `None` for a setting that is left open or does not apply. A table has its label for its rows.
@@ -99,8 +99,10 @@ pub fn of(config: &Config, key: Key) -> Option<Value> {
         Key::Grid => problem.lattice.sites.map(whole).to_vec().into(),
         Key::Length => problem.lattice.lengths.to_vec().into(),
         Key::Boundary => boundary(config.insists_on_periodic).into(),
-        Key::Dt => problem.dt.into(),
-        Key::TEnd => time(problem, schedule.steps),
+        Key::Dt => schedule.counts_steps.then_some(problem.dt)?.into(),
+        Key::Accuracy => config.accuracy()?.into(),
+        Key::AllowUnresolved => config.allows_unresolved.into(),
+        Key::TEnd => time(config, schedule.end),
 
         Key::Amplitude | Key::Initial | Key::InitialMomentum => match (key, base) {
             (Key::Amplitude, Base::Wave { amplitude }) => (*amplitude).into(),
@@ -141,6 +143,17 @@ pub fn of(config: &Config, key: Key) -> Option<Value> {
         Key::Seed => whole(noise?.seed),
 
         Key::Stepper => problem.stepper.word().into(),
+        Key::TimeOrder
+            if matches!(
+                config.stepping,
+                Stepping::Automatic {
+                    chooses_order: true,
+                    ..
+                }
+            ) =>
+        {
+            return None;
+        }
         Key::TimeOrder => whole(problem.time_order.word()),
         Key::SpaceOrder => whole(problem.space_order.word()),
         Key::Tolerance => problem.tolerance.map_or("auto".into(), Value::from),
@@ -149,8 +162,8 @@ pub fn of(config: &Config, key: Key) -> Option<Value> {
 
         Key::SeriesEvery if schedule.is_series_auto => "auto".into(),
         Key::SnapshotEvery if schedule.is_snapshot_auto => "auto".into(),
-        Key::SeriesEvery => cadence(problem, Some(schedule.series_every)),
-        Key::SnapshotEvery => cadence(problem, schedule.snapshot_every),
+        Key::SeriesEvery => cadence(config, Some(schedule.series_every)),
+        Key::SnapshotEvery => cadence(config, schedule.snapshot_every),
         Key::SnapshotStride => schedule
             .snapshot_every
             .map(|_| whole(schedule.snapshot_stride))?,
@@ -163,7 +176,7 @@ pub fn of(config: &Config, key: Key) -> Option<Value> {
                 .map(|measure| (measure.name.clone(), measure.text.clone().into())),
         )?,
         Key::StopWhen => config.stop_when.clone()?.into(),
-        Key::SpectrumEvery => cadence(problem, schedule.spectrum_cadence()),
+        Key::SpectrumEvery => cadence(config, schedule.spectrum_cadence()),
         Key::CheckpointEvery => parse::span_text(schedule.checkpoint_every).into(),
         Key::MaxWallTime => parse::span_text(schedule.max_wall_time?).into(),
 
@@ -173,7 +186,7 @@ pub fn of(config: &Config, key: Key) -> Option<Value> {
 
         Key::Parent => lineage?.parent.as_str().into(),
         Key::ParentGrid => sites(lineage?.parent_sites).into(),
-        Key::From => lineage.map(|_| time(problem, schedule.first_step))?,
+        Key::From => lineage.map(|_| time(config, schedule.start))?,
         Key::Origin => {
             let origin = lineage.map(|_| problem.background.origin())?;
             vec![
@@ -238,14 +251,19 @@ fn tidy(exact: f64, same: impl Fn(f64) -> bool) -> Value {
     tidy.filter(|&tidy| same(tidy)).unwrap_or(exact).into()
 }
 
-fn time(problem: &Problem, step: u64) -> Value {
-    tidy(problem.time(step), |t| problem.step_at(t) == Some(step))
+fn time(config: &Config, mark: f64) -> Value {
+    let is_same =
+        |t| config.schedule.counts_steps && config.problem.step_at(t) == Some(mark as u64);
+    tidy(config.time_at(mark), is_same)
 }
 
-fn cadence(problem: &Problem, steps: Option<u64>) -> Value {
-    steps.map_or("never".into(), |steps| {
-        let same = |time| whole_steps(time, problem.dt) == Some(steps);
-        tidy(problem.duration(steps), same)
+fn cadence(config: &Config, marks: Option<f64>) -> Value {
+    marks.map_or("never".into(), |marks| {
+        let is_same = |time| {
+            config.schedule.counts_steps
+                && whole_steps(time, config.problem.dt) == Some(marks as u64)
+        };
+        tidy(config.duration(marks), is_same)
     })
 }
 

@@ -130,7 +130,7 @@ impl Formula {
         });
     }
 
-    fn evaluate(&self, lattice: &Lattice, sites: Range<usize>) -> Column {
+    pub fn evaluate(&self, lattice: &Lattice, sites: Range<usize>) -> Column {
         self.run(lattice, sites, Vec::new())
     }
 

@@ -4,7 +4,7 @@ use rayon::prelude::*;
 
 use super::source::Source;
 use crate::communicator::Communicator;
-use crate::model::potential::{Graph, Jet};
+use crate::model::potential::Graph;
 use crate::model::sum::OrderlessSum;
 use crate::model::{PerField, Problem};
 use crate::{Error, Result};
@@ -89,37 +89,11 @@ fn summed_hessians(
     for point in points {
         // Most backgrounds are uniform.
         if last_point.replace(point) != Some(point) {
-            hessian = hessian_at(graph, fields, &point, &mut jets);
+            hessian = graph.hessian(&mut jets, fields, &point);
         }
         (sums.iter_mut().zip(&hessian)).for_each(|(sum, &entry)| sum.add(entry));
     }
     sums
-}
-
-/// Row after row. A mixed derivative is a quarter of the difference between those along the two diagonals.
-fn hessian_at(graph: &Graph, fields: &[usize], point: &[f64], jets: &mut Vec<Jet>) -> Vec<f64> {
-    let count = fields.len();
-    let mut hessian = vec![0.0; count * count];
-    for (row, &first) in fields.iter().enumerate() {
-        hessian[row * count + row] = graph.jet_with(jets, point, first).curvature;
-        for (column, &second) in fields[..row].iter().enumerate() {
-            let [along, across] = [1.0, -1.0].map(|sign| {
-                let mut direction: PerField<f64> = point.iter().map(|_| 0.0).collect();
-                direction[first] = 1.0;
-                direction[second] = sign;
-                graph.jet_along(jets, point, &direction).curvature
-            });
-            let is_rounding = (along - across).abs() <= 1e-14 * along.abs();
-            let mixed = if is_rounding {
-                0.0
-            } else {
-                (along - across) / 4.0
-            };
-            hessian[row * count + column] = mixed;
-            hessian[column * count + row] = mixed;
-        }
-    }
-    hessian
 }
 
 /// By Jacobi's rotations, which leave a diagonal `matrix` and its order as they are.

@@ -7,6 +7,7 @@ mod fuzz;
 mod masses;
 mod noise;
 mod philox;
+mod resolution;
 mod resolve;
 mod source;
 #[cfg(test)]

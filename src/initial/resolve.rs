@@ -47,7 +47,11 @@ fn with_inputs(settings: &Settings) -> Result<(Config, Vec<Notice>, Vec<Notice>)
     }
     let (config, warnings) = settings.with_shape(file.as_ref().map(InitialFile::shape))?;
     if let Base::Formulas(texts) = &initial.base {
-        source::formulas(texts, &config)?;
+        let formulas = source::formulas(texts, &config)?;
+        if !settings.has(Key::Grid) {
+            let check = |formula| super::resolution::check(formula, &config.problem.lattice);
+            formulas.iter().try_for_each(check)?;
+        }
     }
     if let Some(NoiseShape::Spectrum(text)) = initial.noise.as_ref().map(|noise| &noise.shape) {
         super::noise::formula(text, &config)?;

@@ -31,6 +31,20 @@ impl Origin {
     };
 }
 
+/// A step with its time.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+pub struct Moment {
+    pub step: u64,
+    pub t: f64,
+}
+
+/// Equal steps between two moments. An automatic step changes from one stretch to the next.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Stretch {
+    pub first: Moment,
+    pub last: Moment,
+}
+
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Expansion {
     DeSitter,
@@ -54,6 +68,8 @@ pub struct Background {
     origin: Origin,
     /// The step at which the run joins it. A branch that keeps its parent's origin joins later.
     first_step: u64,
+    /// What the times of steps count from, if not from the origin.
+    pub(super) stretch: Option<Stretch>,
 }
 
 /// The law of an expansion that the fields drive.
@@ -175,6 +191,7 @@ impl Background {
             hubble,
             origin: Origin::START,
             first_step: 0,
+            stretch: None,
         }
     }
 
@@ -239,8 +256,12 @@ impl Background {
 
     /// The time a `fraction` of a step of `dt` after `step`.
     pub fn time(&self, step: u64, fraction: f64, dt: f64) -> f64 {
-        let steps = step as f64 - self.origin.step as f64;
-        self.origin.t + (steps + fraction) * dt
+        let (from, t) = match self.stretch {
+            Some(Stretch { last, .. }) if step >= last.step => (last.step, last.t),
+            Some(Stretch { first, .. }) => (first.step, first.t),
+            None => (self.origin.step, self.origin.t),
+        };
+        t + (step as f64 - from as f64 + fraction) * dt
     }
 
     /// −d ln H/d ln a

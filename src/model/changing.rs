@@ -8,12 +8,15 @@ use std::ops::Range;
 use super::background::lapse;
 use super::observables::{Combine, SiteProgram, Sources};
 use super::potential::{
-    Affine, Builder, Function, Graph, Input, Instant, Op, Source, Value, instant_member,
+    Affine, Builder, Function, Graph, Input, Instant, Op, Program, Source, Value, instant_member,
 };
-use super::{Background, Expansion, Lattice, Problem, Substep};
+use super::{Background, Expansion, Lattice, Problem, Substep, Variable};
 
 /// An absorbing layer's γ at the box's face, times its width.
 pub const ABSORPTION: f64 = 30.0;
+
+/// Below this |z|, five terms of a series give (eᶻ − 1 − z)/z² more exactly than the quotient does.
+const SERIES_BELOW: f64 = 0.01;
 
 /// The friction γ of φ_tt + (3H + γ)φ_t + ….
 #[derive(Debug, Clone, PartialEq)]
@@ -72,6 +75,15 @@ impl Graph {
     }
 }
 
+/// `work` as a reduction whose parameters are an [`Instant`].
+pub(super) fn of_an_instant(work: SiteProgram, combine: Combine) -> SiteProgram {
+    SiteProgram {
+        parameters: vec![0; Instant::default().parameters().len()],
+        combines: vec![combine],
+        ..work
+    }
+}
+
 impl Problem {
     pub fn is_damped(&self) -> bool {
         self.equation.damping.is_some()
@@ -101,6 +113,7 @@ impl Problem {
             growth_rate: lapse * hubble,
             hubble_rate: -self.background.slowing() * lapse * hubble * hubble,
             half_step: lapse * self.dt / 2.0,
+            ..Instant::default()
         }
     }
 
@@ -120,18 +133,69 @@ impl Problem {
         steps.find(|step| sides(step + 1) != first)
     }
 
-    /// What ψ is multiplied by before a step, and after it.
-    pub(super) fn damping_factor(&self, b: &mut Builder, sources: &mut Sources) -> Option<Value> {
-        let friction = (self.equation.damping.as_ref())?.graph.value_in(b, sources);
+    /// What ψ is multiplied by before a conserving step and after it, from an [`Instant`].
+    pub fn damping(&self) -> Option<SiteProgram> {
+        let (mut b, mut sources): (Builder, Sources) = Default::default();
+        let friction = (self.equation.damping.as_ref())?
+            .graph
+            .value_in(&mut b, &mut sources);
         let exponent = -b.mul(friction, instant_member!(half_step));
-        Some(b.apply(Op::Exp, [exponent]))
+        let factor = b.apply(Op::Exp, [exponent]);
+        Some(sources.program(b, vec![factor]))
     }
 
-    /// That factor alone, from an [`Instant`].
-    pub fn damping(&self) -> Option<SiteProgram> {
-        let (mut builder, mut sources) = Default::default();
-        let factor = self.damping_factor(&mut builder, &mut sources)?;
-        Some(sources.program(builder, vec![factor]))
+    /// For each kick of an explicit stage: z = −γ times its span, (eᶻ − 1)/z and (eᶻ − 1 − z)/z².
+    pub(super) fn damping_of_kicks(&self, b: &mut Builder, sources: &mut Sources) -> Vec<Value> {
+        let Some(damping) = &self.equation.damping else {
+            return Vec::new();
+        };
+        let friction = damping.graph.value_in(b, sources);
+        let of_kick = |span| {
+            let z = -b.mul(friction, span);
+            let first = b.apply(Op::Exprel, [z]);
+            let excess = b.add(first, -Value::ONE);
+            let quotient = b.apply(Op::Ratio, [excess, z]);
+            let series = [120.0, 24.0, 6.0, 2.0].into_iter();
+            let series = series.fold(Value::constant(1.0 / 720.0), |sum, factorial| {
+                let raised = b.mul(sum, z);
+                b.add(raised, Value::constant(1.0 / factorial))
+            });
+            let size = b.apply(Op::Abs, [z]);
+            let is_large = b.add(size, Value::constant(-SERIES_BELOW));
+            [z, first, b.apply(Op::Select, [is_large, quotient, series])]
+        };
+        [instant_member!(first_kick), instant_member!(second_kick)]
+            .map(of_kick)
+            .concat()
+    }
+
+    /// The largest |γ| over the sites, from an [`Instant`].
+    pub fn largest_friction(&self) -> Option<SiteProgram> {
+        let (mut b, mut sources): (Builder, Sources) = Default::default();
+        let friction = (self.equation.damping.as_ref())?
+            .graph
+            .value_in(&mut b, &mut sources);
+        let size = b.apply(Op::Abs, [friction]);
+        Some(of_an_instant(sources.program(b, vec![size]), Combine::Max))
+    }
+
+    /// From an [`Instant`] to the numbers through which V and γ change in time.
+    pub fn coefficients_in_time(&self) -> Program {
+        let (mut b, mut sources): (Builder, Sources) = Default::default();
+        let fields = 0..self.equation.field_count();
+        let fields: Vec<_> = fields
+            .map(|field| sources.load(Source::Own(Variable::Phi.of(field))))
+            .collect();
+        let (_, mut outputs) = self.equation.potential.slopes(&mut b, &fields);
+        let damping = self.equation.damping.iter();
+        outputs.extend(damping.map(|damping| damping.graph.value_in(&mut b, &mut sources)));
+        // Whatever multiplies a site's value has to be handed over, and so becomes a coefficient.
+        let outputs = outputs
+            .into_iter()
+            .map(|output| b.mul(output, fields[0]))
+            .collect();
+        let [coefficients, _] = sources.program(b, outputs).program.hoisted();
+        coefficients
     }
 
     /// The sum of γ over the sites, from an [`Instant`], if `--damping` has a part in it.
@@ -139,11 +203,10 @@ impl Problem {
         let damping = (self.equation.damping.as_ref()).filter(|damping| damping.text.is_some())?;
         let (mut builder, mut sources) = Default::default();
         let friction = damping.graph.value_in(&mut builder, &mut sources);
-        Some(SiteProgram {
-            parameters: vec![0; Instant::default().parameters().len()],
-            combines: vec![Combine::Sum],
-            ..sources.program(builder, vec![friction])
-        })
+        Some(of_an_instant(
+            sources.program(builder, vec![friction]),
+            Combine::Sum,
+        ))
     }
 
     pub fn parts_per_step(&self) -> usize {

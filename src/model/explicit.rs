@@ -5,7 +5,9 @@
 //! ```
 //!
 //! The last kick of a step and the first of the next share one F. Since its two parts are added one
-//! after the other, a run that stops between them gets the same bits. Any damping lies between them too.
+//! after the other, a run that stops between them gets the same bits.
+//!
+//! A damped kick of the span b solves ψ′ = F − γψ exactly: with z = −γb, it is ψ += (zψ + bF)(eᶻ − 1)/z.
 
 use std::ops::Range;
 
@@ -14,7 +16,7 @@ use bytemuck::{Pod, Zeroable};
 use super::background::lapse;
 use super::coupling::{Coupling, MATRIX, SUMS_OF_A_FIELD};
 use super::observables::{SiteProgram, Sources};
-use super::potential::{Builder, Op, Source, instant_member};
+use super::potential::{Builder, Instant, Op, Source, instant_member};
 use super::{Order, Problem, Stepper, Variable};
 
 /// The first kicks and drifts in turn, as shares of a step, from Blanes and Moan, J. Comput. Appl.
@@ -42,6 +44,10 @@ pub fn shares(order: Order) -> Vec<f64> {
         .collect()
 }
 
+pub fn kicks_per_step(order: Order) -> usize {
+    shares(order).len() / 2
+}
+
 /// The numbers of one pass over the sites. A GPU holds them as a row of a table.
 #[repr(C)]
 #[derive(Debug, Clone, Copy, Default, Pod, Zeroable)]
@@ -58,7 +64,7 @@ pub struct Stage {
     pub hubble: f64,
     /// What the pass finds if work is done, over the fields proper: Σ dilution·ψ² after the kicks,
     /// Σ φ·gradient·Lφ, the sum of the forces' energy, and what damping takes from the first of these
-    /// after the first kick and before the second. Only a kick that is not 0 has damping beside it.
+    /// in each kick.
     pub sums: [f64; SUMS],
 }
 
@@ -124,7 +130,7 @@ impl Problem {
     }
 
     pub fn kicks_per_step(&self) -> usize {
-        shares(self.time_order).len() / 2
+        kicks_per_step(self.time_order)
     }
 
     /// The stages from the start of `steps` to their end. If the fields drive the expansion, their
@@ -168,6 +174,17 @@ impl Problem {
         stage
     }
 
+    /// The parameters of the forces in `stage`.
+    pub fn instant_of(&self, stage: &Stage) -> Instant {
+        let instant = self.instant(stage.t);
+        let lapse = lapse(instant.scale_factor, self.background.clock);
+        Instant {
+            first_kick: lapse * stage.kicks[0],
+            second_kick: lapse * stage.kicks[1],
+            ..instant
+        }
+    }
+
     /// The e-folds of a prescribed drift over their first rate, and the e-folds.
     fn stretch(&self, stage: &Stage) -> (f64, f64) {
         let rate = stage.hubble * stage.weights.potential * stage.weights.dilution;
@@ -204,7 +221,7 @@ impl Problem {
 
     /// One output for each field: ∂V/∂φ, whose pull is −`potential` times it. Then one for each tensor
     /// mode: its source, whose pull is `gradient` times it. If work is done, the energy follows: V, or
-    /// ∂(a^{α+3}V)/∂τ over a^{α+3} if it changes in time. Any damping factor comes last.
+    /// ∂(a^{α+3}V)/∂τ over a^{α+3} if it changes in time. What damped kicks need comes last.
     ///
     /// The parameters are those of the kick's `Instant`. A conserving stepper solves for the fields itself,
     /// and so has only the sources.
@@ -224,7 +241,7 @@ impl Problem {
         }
         if self.is_explicit() && self.does_work() {
             outputs.push(energy);
-            outputs.extend(self.damping_factor(b, &mut sources));
+            outputs.extend(self.damping_of_kicks(b, &mut sources));
         }
         sources.program(builder, outputs)
     }

@@ -38,6 +38,8 @@ pub struct Ledger {
 pub struct Row {
     pub t: f64,
     pub step: u64,
+    /// The step in use.
+    pub dt: f64,
     pub hamiltonian: f64,
     pub hamiltonian_modified: f64,
     pub energy_error: f64,
@@ -69,6 +71,15 @@ impl Ledger {
         self.work.add(work);
         self.hamiltonian_work.add(work);
         self.largest_work = self.largest_work.max(self.work.value().abs());
+    }
+
+    /// Enters the `measured` state at `step` as the end of the substep before it alone. The next substep
+    /// must then count no e-folds before it, as the first of a stretch does.
+    pub fn close(&mut self, problem: &Problem, step: u64, measured: &Measurement) {
+        let universe = problem.expansion_state(step, measured.expansion_state);
+        let e_folds = [universe.e_folds_before, 0.0];
+        let passage = (problem.background).passage(universe.scale_factor.value(), e_folds);
+        self.add(&passage, &measured.energies);
     }
 
     fn add(&mut self, passage: &Passage, energies: &Energies) {
@@ -116,7 +127,7 @@ impl Ledger {
             [expansion_state.e_folds_before, 0.0],
         );
         if problem.is_changing() && !problem.is_explicit() {
-            let first = background.passage(problem.expansion(background.first_step()), [0.0; 2]);
+            let first = background.passage(background.scale_factor(problem.start().t), [0.0; 2]);
             closed.add(
                 &Passage {
                     handover: -1.0,
@@ -137,7 +148,7 @@ impl Ledger {
         let now = lapse(passage.scale_factor, passage.power);
         let first = match passage.power {
             0.0 => 1.0,
-            power => lapse(problem.expansion(background.first_step()), power),
+            power => lapse(background.scale_factor(problem.start().t), power),
         };
 
         let hamiltonian: f64 = energies.hamiltonian_parts().iter().sum();
@@ -160,6 +171,7 @@ impl Ledger {
         Row {
             t: problem.time(step),
             step,
+            dt: problem.dt,
             hamiltonian,
             hamiltonian_modified: now * hamiltonian - closed.hamiltonian_work.value(),
             friedmann_error: (background.friedmann())

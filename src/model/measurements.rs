@@ -91,6 +91,8 @@ pub struct Vintage {
 /// What a run records beyond that which follows from its problem.
 #[derive(Debug, Clone, Copy)]
 pub struct Extras<'a> {
+    /// Whether the step changes, and so is recorded.
+    pub dt: bool,
     pub spectra: bool,
     pub density: bool,
     pub snapshot_fields: Option<&'a [String]>,
@@ -124,6 +126,8 @@ const FRIEDMANN_ERROR: Entry<Row> = (
     "relative error of Friedmann's constraint",
     |row| row.friedmann_error.unwrap_or(f64::NAN),
 );
+const STEP_IN_USE: Entry<Row> = ("dt", "time step in use", |row| row.dt);
+
 const STEP_CORRECTION: Entry<Row> = ("step_correction", "step correction", |row| {
     row.measured.energies.step_correction
 });
@@ -316,8 +320,8 @@ fn universe(problem: &Problem) -> Vec<(Column, Reading<ExpansionState>)> {
     }
 }
 
-fn series(problem: &Problem, measures: &[Measure]) -> Vec<(Column, Series)> {
-    let equation = &problem.equation;
+fn series(problem: &Problem, extras: Extras) -> Vec<(Column, Series)> {
+    let (equation, measures) = (&problem.equation, extras.measures);
     let of_fields = |entries: &'static [Entry<FieldMeasurement>]| {
         (0..equation.field_count()).flat_map(move |field| {
             entries.iter().map(move |&(quantity, meaning, read)| {
@@ -345,6 +349,8 @@ fn series(problem: &Problem, measures: &[Measure]) -> Vec<(Column, Series)> {
     series.extend(problem.is_pointwise().then(|| of_a_row(STEP_CORRECTION)));
     series.extend(of_fields(&[SPREAD]).map(optional));
     series.extend((measures.iter().flat_map(Measure::series)).zip((0..).map(Series::Measure)));
+    let is_hidden = measures.iter().any(|measure| measure.name == STEP_IN_USE.0);
+    series.extend((extras.dt && !is_hidden).then(|| of_a_row(STEP_IN_USE)));
     series
 }
 
@@ -402,7 +408,7 @@ impl Measurements {
             .chain([Quantity::Density]);
         let snapshots = snapshots.chain(varying.map(Quantity::Measure));
         Self {
-            series: series(problem, measures),
+            series: series(problem, extras),
             universe,
             spectra: spectra
                 .into_iter()

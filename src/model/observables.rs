@@ -9,7 +9,7 @@ use super::potential::{
     Affine, Builder, Function, Graph, Id, Input, Operand, Program, Source, Value, along,
 };
 use super::stencil::MAX_RADIUS;
-use super::{ExpansionState, Problem, Sum, Variable};
+use super::{ExpansionState, Problem, Sum, Timing, Variable};
 
 /// How the values at the sites become one.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -137,6 +137,10 @@ impl Observables {
 
     pub fn problem(&self) -> &Problem {
         &self.problem
+    }
+
+    pub fn retime(&mut self, timing: Timing) {
+        self.problem.retime(timing);
     }
 
     /// a³φ_t

@@ -1,13 +1,16 @@
 //! The discrete problem and the implicit solves that make up each step.
 
-use super::background::{Interval, Origin};
+use serde::{Deserialize, Serialize};
+
+use super::background::{Interval, Moment, Origin, Stretch};
 use super::{Background, Equation, ExpansionState, Lattice, Stencil, Substep, Waves};
 
 /// Up to here, step × Δt in f64 still tells one step from the next.
 pub const MAX_STEPS: f64 = 1e15;
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Order {
+    #[default]
     Second,
     Fourth,
     /// In time only.
@@ -48,6 +51,30 @@ pub struct Problem {
     pub max_iterations: u32,
 }
 
+/// What may change about a [`Problem`] while it runs. Only the explicit stepper can change its order.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Timing {
+    pub dt: f64,
+    pub order: Order,
+    pub stretch: Option<Stretch>,
+}
+
+impl Timing {
+    /// So many `steps` from the moment `first`.
+    pub fn new(dt: f64, order: Order, first: Moment, steps: u64) -> Self {
+        let last = Moment {
+            step: first.step + steps,
+            t: first.t + steps as f64 * dt,
+        };
+        Self::between(dt, order, first, last)
+    }
+
+    pub fn between(dt: f64, order: Order, first: Moment, last: Moment) -> Self {
+        let stretch = Some(Stretch { first, last });
+        Self { dt, order, stretch }
+    }
+}
+
 /// The steps in `time`, if that is a whole number up to rounding error.
 pub fn whole_steps(time: f64, dt: f64) -> Option<u64> {
     let steps = (time / dt).round();
@@ -67,6 +94,32 @@ impl Problem {
         self.background.time(step, 0.0, self.dt)
     }
 
+    pub fn at(&self, step: u64) -> Moment {
+        let t = self.time(step);
+        Moment { step, t }
+    }
+
+    /// Where the run starts.
+    pub fn start(&self) -> Moment {
+        match (self.background.first_step(), self.background.origin()) {
+            (step, origin) if step == origin.step => Moment { step, t: origin.t },
+            (step, _) => self.at(step),
+        }
+    }
+
+    pub fn timing(&self) -> Timing {
+        Timing {
+            dt: self.dt,
+            order: self.time_order,
+            stretch: self.background.stretch,
+        }
+    }
+
+    pub fn retime(&mut self, timing: Timing) {
+        (self.dt, self.time_order) = (timing.dt, timing.order);
+        self.background.stretch = timing.stretch;
+    }
+
     /// The time that so many steps take.
     pub fn duration(&self, steps: u64) -> f64 {
         steps as f64 * self.dt
@@ -80,16 +133,6 @@ impl Problem {
         let roundings = if origin == Origin::START { 4.0 } else { 64.0 };
         let is_whole = (t - self.time(step as u64)).abs() <= roundings * f64::EPSILON * t;
         (is_whole && (origin.step as f64..=MAX_STEPS).contains(&step)).then_some(step as u64)
-    }
-
-    /// `expansion_state` is the universe at `step`.
-    pub fn moment(&self, step: u64, expansion_state: &ExpansionState) -> Origin {
-        Origin {
-            step,
-            t: self.time(step),
-            scale_factor: expansion_state.scale_factor.value(),
-            cosmic_time: expansion_state.cosmic_time.value(),
-        }
     }
 
     /// The universe at `step`: `stepped` where the fields drive it, and else the prescribed one.
@@ -155,9 +198,11 @@ impl Problem {
         (0..self.substeps_per_step()).map(move |index| self.interval(step, index))
     }
 
-    /// The e-folds of the substep that ends at `step`; 0 at the start of the run.
+    /// The e-folds of the substep that ends at `step`; 0 at the start of the run, or of a stretch.
     fn e_folds_before(&self, step: u64) -> f64 {
-        if step <= self.background.first_step() || self.is_explicit() || self.is_changing() {
+        let stretch = self.background.stretch;
+        let first = stretch.map_or(self.background.first_step(), |stretch| stretch.first.step);
+        if step <= first || self.is_explicit() || self.is_changing() {
             return 0.0;
         }
         let last = self.interval(step - 1, self.substeps_per_step() - 1);

@@ -2,13 +2,87 @@
 //! the gravitational waves. In all, w(−3)·w(1)·λ_max(−L) is the square of the Courant number.
 
 use super::background::{Interval, lapse};
-use super::{FieldMeasurement, Order, PerField, Problem, Stepper};
+use super::{ExpansionState, FieldMeasurement, Order, PerField, Problem, Stepper};
 
 /// Keeps rounding from admitting a step that is just at the limit.
 const STABLE_BELOW: f64 = 1.0 - 1e-9;
 
 /// The triple jump of a leapfrog step bears this share of the step that one alone does.
 const TRIPLE_JUMP_LIMIT: f64 = 0.7866;
+
+/// A kick of the fourth order runs backward, and so amplifies what friction would damp. It bears this γh.
+const FRICTION_LIMIT: f64 = 10.0;
+
+/// The values of a field at which V″ is taken. They are even in number, since a cusp often lies just
+/// halfway between the extremes.
+const VALUES_TRIED: u32 = 32;
+
+/// How fast small changes of a state can be.
+#[derive(Debug, Clone, Copy)]
+pub struct Stiffness {
+    pub scale_factor: f64,
+    pub hubble: f64,
+    /// Bounds on 0 and the eigenvalues of V's Hessian.
+    pub softest: f64,
+    pub stiffest: f64,
+    /// The largest |γ|.
+    pub friction: f64,
+}
+
+impl Stiffness {
+    /// Without friction, and with this R where a coupling acts back on the expansion.
+    pub fn of(
+        problem: &Problem,
+        (t, universe): (f64, &ExpansionState),
+        fields: &[FieldMeasurement],
+        ricci_scalar: f64,
+    ) -> Self {
+        let [softest, stiffest] = problem.curvature_range(t, fields, ricci_scalar);
+        Self {
+            scale_factor: universe.scale_factor.value(),
+            hubble: universe.hubble.value(),
+            softest,
+            stiffest,
+            friction: 0.0,
+        }
+    }
+
+    /// The rate in the clock's time of the potential, the expansion and the friction together.
+    pub fn rate(&self, problem: &Problem) -> f64 {
+        let of_the_potential = self.stiffest.max(-self.softest).sqrt();
+        let rate = of_the_potential.hypot(self.hubble).hypot(self.friction);
+        rate * lapse(self.scale_factor, problem.background.clock)
+    }
+
+    /// The highest cosmic frequency of the lattice alone.
+    pub fn of_the_lattice(&self, problem: &Problem) -> f64 {
+        problem.laplacian_bound().sqrt() / self.scale_factor
+    }
+
+    /// The longest step of this `order` that is stable, which may be infinite, and what limits it.
+    pub fn limit(&self, problem: &Problem, order: Order) -> (f64, &'static str) {
+        if !problem.has_step_limit() {
+            return (f64::INFINITY, "nothing");
+        }
+        let lapse = lapse(self.scale_factor, problem.background.clock);
+        let of_the_potential = match problem.is_explicit() {
+            true => self.stiffest.sqrt(),
+            false => 0.0,
+        };
+        let frequency = self.of_the_lattice(problem).hypot(of_the_potential);
+        let limit = 2.0 * problem.largest_courant_number_at(order) / (frequency * lapse);
+        let of_friction = FRICTION_LIMIT / (self.friction * lapse);
+        if problem.is_explicit() && order != Order::Second && of_friction < limit {
+            return (of_friction, "the damping");
+        }
+        let cause = match (of_the_potential / frequency).powi(2) {
+            0.1..0.9 => "this lattice and the curvature of the potential together",
+            0.9.. => "the curvature of the potential",
+            _ => "this lattice",
+        };
+        (limit, cause)
+    }
+}
 
 impl Problem {
     pub fn has_step_limit(&self) -> bool {
@@ -21,7 +95,11 @@ impl Problem {
     }
 
     fn largest_courant_number(&self) -> f64 {
-        match self.time_order {
+        self.largest_courant_number_at(self.time_order)
+    }
+
+    fn largest_courant_number_at(&self, order: Order) -> f64 {
+        match order {
             Order::Second => 1.0,
             Order::Fourth if !self.is_explicit() => TRIPLE_JUMP_LIMIT,
             Order::Fourth => 1.58,
@@ -29,38 +107,49 @@ impl Problem {
         }
     }
 
-    /// The least and the greatest of 0 and V″ at the time `t`, where one of the `fields` is at an extreme.
-    pub fn curvature_range(&self, t: f64, fields: &[FieldMeasurement]) -> [f64; 2] {
-        let (potential, mut range) = (self.potential_at(t), [0.0; 2]);
+    /// Gershgorin's bounds on 0 and the eigenvalues of V's Hessian at the time `t`, while each of the `fields`
+    /// in turn runs between its extremes, and the others have their means.
+    pub fn curvature_range(
+        &self,
+        t: f64,
+        fields: &[FieldMeasurement],
+        ricci_scalar: f64,
+    ) -> [f64; 2] {
         let means: PerField<f64> = fields.iter().map(|field| field.mean).collect();
-        for (index, field) in fields.iter().enumerate() {
-            for extreme in [field.min, field.max] {
-                let mut point = means;
-                point[index] = extreme;
-                let curvatures = potential.curvatures(&point).into_iter();
-                range = (curvatures.filter(|one| one.is_finite()))
-                    .fold(range, |[least, most], one| [one.min(least), one.max(most)]);
+        let mut points = vec![means];
+        for (index, field) in fields
+            .iter()
+            .enumerate()
+            .filter(|(_, field)| field.max > field.min)
+        {
+            points.extend((0..VALUES_TRIED).map(|place| {
+                let (mut point, share) = (means, f64::from(place) / f64::from(VALUES_TRIED - 1));
+                point[index] = (1.0 - share) * field.min + share * field.max;
+                point
+            }));
+        }
+        // Where a field varies, no site need have its mean.
+        let points = &points[usize::from(points.len() > 1)..];
+
+        let (potential, count) = (self.potential_at(t), fields.len());
+        let (graph, all, mut jets) = (potential.graph(), Vec::from_iter(0..count), Vec::new());
+        let mut range = [0.0_f64; 2];
+        for point in points {
+            let mut hessian = graph.hessian(&mut jets, &all, point);
+            for (field, xi) in self.coupled_fields() {
+                hessian[field * (count + 1)] += xi * ricci_scalar;
+            }
+            for (field, row) in hessian.chunks(count).enumerate() {
+                let others = row.iter().map(|entry| entry.abs()).sum::<f64>() - row[field].abs();
+                if others.is_finite() {
+                    range = [
+                        range[0].min(row[field] - others),
+                        range[1].max(row[field] + others),
+                    ];
+                }
             }
         }
         range
-    }
-
-    /// The longest explicit step that is stable for the lattice and the potential together, and the
-    /// potential's share of ω² in that.
-    pub fn longest_explicit_step(
-        &self,
-        (t, scale_factor): (f64, f64),
-        fields: &[FieldMeasurement],
-    ) -> (f64, f64) {
-        let [_, stiffest] = self.curvature_range(t, fields);
-        let squared = self.laplacian_bound() / scale_factor / scale_factor + stiffest;
-        // A lone site in a flat potential has no limit.
-        let squared = squared.max(f64::MIN_POSITIVE);
-        let frequency = squared.sqrt() * lapse(scale_factor, self.background.clock);
-        (
-            2.0 * self.largest_courant_number() / frequency,
-            stiffest / squared,
-        )
     }
 
     /// Δt over the longest that is stable at this scale factor.

@@ -60,9 +60,14 @@ pub fn map(source: &Source, request: &Request) -> Result<Panel> {
     let axis = section.line_axis()?;
     let sites = section.sites[axis];
     let times = &source.snapshot_times;
-    // A lone snapshot is given one step to fill.
+    // A lone snapshot is given the time of one row to fill.
     let start = source.start();
-    let end = times[times.len() - 1].max(start + source.file.config().problem.dt);
+    let (config, last) = (source.file.config(), times[times.len() - 1]);
+    let end = if last > start {
+        last
+    } else {
+        start + config.duration(config.schedule.series_every)
+    };
     let mut raster = Raster::for_lines(sites, Raster::MOST);
     // Each snapshot fills the times that are nearer to it than to any other.
     let border = |after: usize| match after {

@@ -32,7 +32,7 @@ const SURROUNDINGS: [Key; 6] = [
 ];
 
 /// Other settings that are short enough to name a run by.
-const TELLING: [Key; 24] = [
+const TELLING: [Key; 25] = [
     Key::Expansion,
     Key::EquationOfState,
     Key::PlanckMass,
@@ -51,6 +51,7 @@ const TELLING: [Key; 24] = [
     Key::NoiseAmplitude,
     Key::NoiseCutoff,
     Key::Seed,
+    Key::Accuracy,
     Key::Stepper,
     Key::TimeOrder,
     Key::SpaceOrder,

@@ -63,7 +63,7 @@ impl Source {
         if let Some(findings) = self.findings.get() {
             return Ok(*findings);
         }
-        let findings = Findings::of_measures(&self.file, &Summary::of_file(&self.file)?)?;
+        let findings = Findings::read(&self.file, &Summary::of_file(&self.file)?)?;
         Ok(*self.findings.get_or_init(|| findings))
     }
 
@@ -97,8 +97,7 @@ impl Source {
 
     /// The time of its first row, which is after 0 for a branch.
     pub fn start(&self) -> f64 {
-        let config = self.file.config();
-        config.problem.time(config.schedule.first_step)
+        self.file.config().problem.start().t
     }
 
     pub fn has_snapshots(&self) -> bool {

@@ -19,7 +19,7 @@ use cases::{Case, FULL_TIME};
 /// The 40 runs, with the end time and the hardware that `settings` give.
 pub fn configs(settings: &Settings) -> Result<Vec<Config>> {
     let wishes = settings.resolve()?;
-    let t_end = wishes.problem.time(wishes.schedule.steps);
+    let t_end = wishes.end_time();
     if t_end > FULL_TIME {
         return Err(Error::input(format!(
             "--t-end {} is beyond the paper's {FULL_TIME}, where its claims end. To go further, use `kgds-gpu sweep`",

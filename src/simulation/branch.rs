@@ -3,7 +3,8 @@
 use std::path::Path;
 
 use super::{
-    Monitor, Start, Summary, begin, from_root, on_root, opening, transfer, warn_of_precision,
+    Foresight, Monitor, Summary, begin, from_root, on_root, opening, stepping, transfer,
+    warn_of_precision,
 };
 use crate::backend::{Backend, Device, shift_momenta, start_with_hubble};
 use crate::communicator::Communicator;
@@ -74,11 +75,26 @@ impl Trunk {
         })
     }
 
-    /// On the root: what a branch with `config` would start from, going by the parent's rows.
-    pub fn start(&self, config: &Config) -> Option<Start> {
-        let run = &self.file.as_ref()?.run;
-        let start = Start::of_file(run, run.row_at_or_before(self.moment.step).ok()?).ok()?;
-        Some(start.moved_to(config, self.expansion_state))
+    /// Collective: the first step of a branch with `config`, unless its lattice is too large for a quick look.
+    pub fn foresee(
+        self,
+        config: &Config,
+        device: &dyn Device,
+        comm: &Communicator,
+    ) -> Result<Option<Foresight>> {
+        let lattices = [&self.config, config].map(|config| config.problem.lattice);
+        if lattices
+            .iter()
+            .any(|lattice| lattice.site_count() > stepping::MOST_SITES)
+        {
+            return Ok(None);
+        }
+        stepping::foresight_of(
+            config,
+            &config.problem,
+            self.start(config, device, comm)?,
+            comm,
+        )
     }
 
     /// Collective: fills this rank's slab of the new `problem`, and closes the file.
@@ -153,24 +169,36 @@ pub fn branch(
         let t = rounded(trunk.moment.t);
         log::info!("the gravitational waves start from zero at t = {t}, without any made before");
     }
-    let expansion_state = ExpansionState {
-        e_folds_before: 0.0,
-        ..trunk.expansion_state
-    };
-    // Only a checkpoint holds the canonical state of a coupling.
-    let is_canonical = expansion_state.canonical_hubble.is_some();
-    let (parent, sites) = (
-        trunk.config.problem.clone(),
-        comm.slab(&config.problem.lattice).sites().len(),
-    );
-    let keeps_hubble = has_constraint_of(&config.problem, &parent);
     begin(config, device, comm, monitor, |_| {
+        trunk.start(config, device, comm)
+    })
+}
+
+impl Trunk {
+    /// Collective: a back end that has started from this state, as a branch with `config` does.
+    fn start(
+        self,
+        config: &Config,
+        device: &dyn Device,
+        comm: &Communicator,
+    ) -> Result<opening::Opened> {
+        let expansion_state = ExpansionState {
+            e_folds_before: 0.0,
+            ..self.expansion_state
+        };
+        // Only a checkpoint holds the canonical state of a coupling.
+        let is_canonical = expansion_state.canonical_hubble.is_some();
+        let (parent, sites) = (
+            self.config.problem.clone(),
+            comm.slab(&config.problem.lattice).sites().len(),
+        );
+        let keeps_hubble = has_constraint_of(&config.problem, &parent, config.accuracy().is_some());
         let (mut opened, step) = (
             comm.agree(device.backend(&config.problem, comm))?,
-            config.schedule.first_step,
+            config.problem.start().step,
         );
         let backend = opened.as_mut();
-        trunk.load(&config.problem, comm, backend)?;
+        self.load(&config.problem, comm, backend)?;
         if keeps_hubble && is_canonical != parent.is_coupled() {
             let started = start_with_hubble(backend, &config.problem, comm, step, expansion_state);
             return comm.agree(started).map(|measurement| (opened, measurement));
@@ -203,15 +231,16 @@ pub fn branch(
             );
         }
         Ok((opened, measurement))
-    })
+    }
 }
 
 /// Whether the fields drive both expansions, with the same density for the same state.
-fn has_constraint_of(problem: &Problem, parent: &Problem) -> bool {
+fn has_constraint_of(problem: &Problem, parent: &Problem, is_automatic: bool) -> bool {
     let correction = |one: &Problem| one.is_pointwise().then_some((one.dt, one.background.clock));
     problem.background.friedmann().is_some()
         && (problem.is_explicit() || !parent.is_explicit())
         && correction(problem) == correction(parent)
+        && !(problem.is_pointwise() && is_automatic)
         && problem.background.expansion == parent.background.expansion
         && (problem.lattice, problem.stencil()) == (parent.lattice, parent.stencil())
         && problem.equation.potential == parent.equation.potential

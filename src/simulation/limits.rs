@@ -6,7 +6,7 @@ use super::measures::Measures;
 use super::{memory, on_root, relaxation};
 use crate::backend::Device;
 use crate::communicator::Communicator;
-use crate::config::Config;
+use crate::config::{Config, round_down};
 use crate::model::Lattice;
 use crate::store::{self, RunFile, Stream};
 use crate::text::{bytes, rounded};
@@ -166,7 +166,15 @@ fn check_disk(config: &Config, free: f64) -> Result<()> {
         ("--series-every", Stream::Series),
         ("--spectrum-every", Stream::Spectra),
     ] {
-        let mut fits_at = |every: u64| {
+        // A mark of a given step, or a time of a million to the run.
+        let unit = if schedule.counts_steps {
+            1.0
+        } else {
+            round_down(schedule.end / 1e6)
+        };
+        let most = (schedule.end / unit).ceil() as u64;
+        let mut fits_at = |units: u64| {
+            let every = units as f64 * unit;
             sparser.schedule = schedule.clone();
             match stream {
                 Stream::Fields => sparser.schedule.snapshot_every = Some(every),
@@ -177,11 +185,11 @@ fn check_disk(config: &Config, free: f64) -> Result<()> {
             }
             fits(&sparser)
         };
-        if fits_at(schedule.steps.max(1)) {
-            let every = 1 + last_where(schedule.steps, |every| !fits_at(every));
+        if most > 0 && fits_at(most) {
+            let units = 1 + last_where(most, |units| !fits_at(units));
             remedy += &format!(
                 "; this grid fits with {flag} {} or more",
-                rounded(config.problem.duration(every))
+                rounded(config.duration(units as f64 * unit))
             );
             break;
         }
@@ -204,7 +212,7 @@ pub(super) fn check_disk_to_resume(
     match free_disk(path) {
         Some(free) if missing > free => Err(Error::input(format!(
             "going on to t = {} needs another {} of disk space, and {} is free. Make room, or move {} to a larger disk",
-            rounded(config.problem.time(config.schedule.steps)),
+            rounded(config.end_time()),
             bytes(missing),
             bytes(free),
             path.display()

@@ -6,13 +6,13 @@ use crate::backend::Backend;
 use crate::backend::reductions::{defined, reduce};
 use crate::communicator::Communicator;
 use crate::config::Config;
-use crate::formula::Test;
+use crate::formula::{Test, mentions};
 use crate::model::lattice::{TRANSFER_SITES, pieces};
-use crate::model::measurements::Quantity;
+use crate::model::measurements::{Column, Quantity, Series, series_of};
 use crate::model::observables::{Observables, Pass, SiteProgram};
 use crate::model::potential::Affine;
 use crate::model::potential::Id;
-use crate::model::{Component, Measurements, Problem, Row, Variable};
+use crate::model::{Component, Measurements, Problem, Row, Timing, Variable};
 
 /// The sites of one evaluation that is kept. Any GPU has a buffer for their results.
 const PIECE_SITES: usize = TRANSFER_SITES / 4;
@@ -27,7 +27,53 @@ pub struct Measures {
     density: Id,
     /// That of each field's a³φ_t.
     momenta: Vec<Id>,
-    stop: Option<Test>,
+    stop: Option<Stop>,
+}
+
+/// The test of `--stop-when`, with the least that has to be worked out for it.
+struct Stop {
+    test: Test,
+    /// For each series, the node that gives it, if the test names it and no row is needed for it.
+    nodes: Vec<Option<Id>>,
+    passes: Vec<Pass>,
+    needs_a_row: bool,
+}
+
+impl Stop {
+    /// `of_measures` are the nodes of the measures' series.
+    fn new(
+        config: &Config,
+        measurements: &Measurements,
+        observables: &mut Observables,
+        of_measures: &[Id],
+    ) -> Option<Self> {
+        let (test, text) = (config.stop(measurements)?, config.stop_when.as_ref()?);
+        let (mut nodes, mut needs_a_row) = (Vec::new(), false);
+        for (column, series) in &measurements.series {
+            nodes.push(match *series {
+                _ if !mentions(text, &column.name) => None,
+                Series::Measure(index) => Some(of_measures[index]),
+                Series::Field(field, _)
+                    if column.name == series_of(&config.problem.equation, field, "mean") =>
+                {
+                    let mean = observables.mean(Affine::node(field));
+                    Some(observables.graph.node_of(mean))
+                }
+                Series::Universe(_) => None,
+                _ => {
+                    needs_a_row |= !["t", "step"].contains(&column.name.as_str());
+                    None
+                }
+            });
+        }
+        let wanted = Vec::from_iter(nodes.iter().flatten().copied());
+        Some(Self {
+            test,
+            passes: observables.passes(&wanted),
+            nodes,
+            needs_a_row,
+        })
+    }
 }
 
 /// Reads consecutive sites of a quantity on this rank's slab.
@@ -83,9 +129,9 @@ impl Measures {
         });
         Self {
             momenta: momenta.collect(),
+            stop: Stop::new(config, measurements, &mut observables, &series),
             density: observables.graph.node_of(density),
             passes: observables.passes(&series),
-            stop: config.stop(measurements),
             observables,
             series,
             values,
@@ -94,7 +140,20 @@ impl Measures {
 
     /// Whether the back end has to pause at each row.
     pub fn need_each_row(&self) -> bool {
-        !self.series.is_empty() || self.stop.is_some()
+        !self.series.is_empty()
+    }
+
+    pub fn has_a_stop(&self) -> bool {
+        self.stop.is_some()
+    }
+
+    /// Whether [`Self::stops`] needs the state's row.
+    pub fn stop_needs_a_row(&self) -> bool {
+        self.stop.as_ref().is_some_and(|stop| stop.needs_a_row)
+    }
+
+    pub fn retime(&mut self, timing: Timing) {
+        self.observables.retime(timing);
     }
 
     /// Collective: the values of the measures' series, for the back end's state at `step`.
@@ -115,14 +174,37 @@ impl Measures {
             .collect())
     }
 
-    /// Whether the run ends at `row`, which has these values of the measures' series.
-    pub fn stop_at(&mut self, measurements: &Measurements, row: &Row, measured: &[f64]) -> bool {
-        let series = (measurements.series.iter()).map(|(_, series)| series.value(row, measured));
-        let universe = [
-            row.expansion_state.scale_factor.value(),
-            row.expansion_state.hubble.value(),
-        ];
-        (self.stop.as_mut()).is_some_and(|test| test.holds(series.chain(universe)))
+    /// Collective: whether the run ends at the back end's state, which is at `step`.
+    pub fn stops(
+        &mut self,
+        measurements: &Measurements,
+        backend: &mut dyn Backend,
+        comm: &Communicator,
+        step: u64,
+        row: Option<&Row>,
+    ) -> Result<bool> {
+        let Some(stop) = &mut self.stop else {
+            return Ok(false);
+        };
+        let problem = self.observables.problem();
+        let universe = problem.expansion_state(step, backend.expansion_state());
+        let numbers = match stop.nodes.iter().any(Option::is_some) {
+            true => numbers(&self.observables, &stop.passes, backend, comm, step)?,
+            false => Vec::new(),
+        };
+        let value = |((column, series), node): (&(Column, Series), &Option<Id>)| match (
+            node, series, row,
+        ) {
+            (Some(node), ..) => defined(numbers[*node]),
+            (_, Series::Universe(read), _) => read(&universe),
+            (_, Series::Measure(_), _) => f64::NAN,
+            (.., Some(row)) => series.value(row, &[]),
+            _ if column.name == "step" => step as f64,
+            _ => problem.time(step),
+        };
+        let series = measurements.series.iter().zip(&stop.nodes).map(value);
+        let universe = [universe.scale_factor.value(), universe.hubble.value()];
+        Ok(comm.any(stop.test.holds(series.chain(universe))))
     }
 
     /// Collective. Its momenta are a³φ_t, whatever the state holds.

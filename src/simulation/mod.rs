@@ -2,7 +2,6 @@
 //!
 //! Every function here that takes a [`Communicator`] is collective, and gives every rank the same result.
 
-mod accuracy;
 mod branch;
 mod driver;
 mod limits;
@@ -12,6 +11,7 @@ mod monitor;
 mod opening;
 mod relaxation;
 mod spectra;
+mod stepping;
 mod summary;
 mod tally;
 #[cfg(test)]
@@ -22,24 +22,25 @@ mod watch;
 use std::path::Path;
 use std::time::Instant;
 
-pub use accuracy::{LongStep, Start};
 pub use branch::{Trunk, branch};
 pub use limits::{check_limits, check_machine, needs};
 pub use monitor::{Heartbeat, Monitor, SetUp};
 pub use opening::load_and_start;
 pub use spectra::Analyser;
+pub use stepping::{Forecast, Foresight, check_given_step, foresee, settle_steppers, stiffness};
 pub use summary::Summary;
 
 use crate::backend::Device;
 use crate::communicator::Communicator;
 use crate::config::{Config, Key};
-use crate::model::Problem;
 use crate::model::measurements::Vintage;
+use crate::model::{Moment, Problem, Row, Timing};
 use crate::spectrum::Bins;
-use crate::store::{Claim, Plan, RunFile, Writer};
+use crate::store::{Claim, Plan, RunFile, Writer, folder_of};
 use crate::text::rounded;
 use crate::{Error, Result};
-use driver::{Driver, Output};
+use driver::{Driver, Output, Outset};
+use stepping::{Motion, Pace, Pilot};
 use tally::Tally;
 
 /// Runs `config` from t = 0.
@@ -76,13 +77,9 @@ fn begin(
     );
     let replaces = comm.any(claim.as_ref().is_some_and(|claim| claim.target().exists()));
 
-    let (backend, measurement) = start(monitor)?;
-    let (tally, row) = Tally::begin(
-        &config.problem,
-        &measurement,
-        device.description().precision.rounding_floor(),
-    )?;
-    Start::new(&config.problem, row.step, &measurement).check_stability(&config.problem)?;
+    let pilot = pilot(config, device, comm, path.as_ref());
+    let rounding = device.description().precision.rounding_floor();
+    let (outset, row) = set_out(config, comm, start(monitor)?, pilot, rounding)?;
 
     let (bins, description) = (bins_of(config), device.description());
     let measurements = config.measurements();
@@ -99,12 +96,76 @@ fn begin(
         bins,
         writer,
     };
-    let mut driver = Driver::new(config, comm, monitor, backend, output, tally, started);
+    let mut driver = Driver::new(config, comm, monitor, outset, output, started);
     driver.record_start(&row)?;
     if replaces && !driver.has_ended() {
         driver.try_first_step()?;
     }
     driver.run()
+}
+
+/// Before the back end takes its memory, which is counted among the run's needs.
+fn pilot<'a>(
+    config: &'a Config,
+    device: &dyn Device,
+    comm: &Communicator,
+    output: &Path,
+) -> Pilot<'a> {
+    let rounding = device.description().precision.rounding_floor();
+    Pilot::new(
+        config,
+        rounding,
+        limits::spare_bytes(config, device, comm),
+        folder_of(output),
+    )
+}
+
+/// Checks a given step, or chooses the first automatic one. It also gives the first row.
+fn set_out<'a>(
+    config: &Config,
+    comm: &Communicator,
+    (mut backend, mut measured): opening::Opened,
+    mut pilot: Pilot<'a>,
+    rounding: f64,
+) -> Result<(Outset<'a>, Row)> {
+    let (mut problem, first) = (config.problem.clone(), config.problem.start());
+    let (mut tally, mut row) = Tally::begin(&problem, &measured, rounding)?;
+    let stiffness = stiffness(&problem, backend.as_mut(), comm, first.step, &measured)?;
+    if config.schedule.counts_steps {
+        check_given_step(&problem, &stiffness)?;
+    } else if config.schedule.start == config.schedule.end {
+        row.dt = 0.0;
+    } else {
+        let (mut pace, backend) = (Pace::new(first), backend.as_mut());
+        let mut motion = Motion {
+            backend,
+            problem: &mut problem,
+            comm,
+            step: first.step,
+        };
+        pilot.steer(&mut motion, &measured, &stiffness, &mut pace)?;
+        pace.dt = pilot.forecast(&config.problem, first, &pace).dt;
+        motion.switch_to(
+            Timing::new(pace.dt, pace.order, first, 0),
+            &mut tally.ledger,
+        )?;
+        if config.problem.is_pointwise() {
+            measured = motion.measure()?;
+        }
+        pilot.note_taken(problem.timing());
+        (tally, row) = Tally::begin(&problem, &measured, rounding)?;
+        tally.pace = Some(pace);
+    }
+    Ok((
+        Outset {
+            backend,
+            problem,
+            tally,
+            measured,
+            pilot,
+        },
+        row,
+    ))
 }
 
 /// The config that the run at `path` was made with, and how far it has come.
@@ -134,25 +195,27 @@ pub fn resume(
         let (claim, run) = (Claim::existing(path)?, RunFile::open(path)?);
 
         let saved = run.intact_checkpoint()?;
-        limits::check_disk_to_resume(config, &run, &run.past(saved.checkpoint.step)?)?;
-        check_same_run(run.config(), config, saved.checkpoint.step)?;
+        limits::check_disk_to_resume(config, &run, &run.past(saved.checkpoint.moment())?)?;
+        check_same_run(run.config(), config, saved.checkpoint.moment())?;
         let tally = Tally::restore(&saved.checkpoint).map_err(|cause| run.damaged(cause))?;
-        if let Some(step) = LongStep::of_file(&run, config)? {
-            step.tell(monitor);
-        }
         let expansion_state = run.expansion_state_of_checkpoint(&saved.checkpoint)?;
         let vintage = run.vintage().clone();
-        Ok((claim, run, saved, (tally, expansion_state, vintage)))
+        let moment = saved.checkpoint.moment();
+        Ok((claim, run, saved, (tally, moment, expansion_state, vintage)))
     })?;
     let fields = opened
         .as_ref()
         .map(|(_, _, saved, _)| saved.checkpoint.fields);
-    let (mut tally, expansion_state, vintage): (Tally, _, Vintage) =
+    let (mut tally, moment, expansion_state, vintage): (Tally, Moment, _, Vintage) =
         from_root(comm, opened.as_ref().map(|(.., carried)| carried.clone()));
     tally.rounding = device.description().precision.rounding_floor();
     let measurements = config.possible_measurements().of_vintage(&vintage);
 
-    let mut backend = comm.agree(device.backend(&config.problem, comm))?;
+    let (pilot, mut problem) = (pilot(config, device, comm, path), config.problem.clone());
+    if let Some(pace) = tally.pace.filter(|_| config.accuracy().is_some()) {
+        problem.retime(Timing::new(pace.dt, pace.order, moment, 0));
+    }
+    let mut backend = comm.agree(device.backend(&problem, comm))?;
     for component in config.problem.components() {
         let read = (opened.as_ref()).map(|(_, run, saved, _)| {
             move |sites| run.read_state(saved.checkpoint.fields, component, sites)
@@ -163,7 +226,7 @@ pub fn resume(
     if config.problem.background.friedmann().is_some() {
         backend.write_expansion_state(expansion_state);
     }
-    comm.agree(backend.start(tally.step))?;
+    let measured = comm.agree(backend.start(tally.step))?;
 
     let (bins, description) = (bins_of(config), device.description());
     let plan = Plan::new(config, &measurements, description.clone(), bins.as_ref());
@@ -179,7 +242,14 @@ pub fn resume(
         bins,
         writer,
     };
-    let mut driver = Driver::new(config, comm, monitor, backend, output, tally, started);
+    let outset = Outset {
+        backend,
+        problem,
+        tally,
+        measured,
+        pilot,
+    };
+    let mut driver = Driver::new(config, comm, monitor, outset, output, started);
     if comm.any(needs_checkpoint == Some(true)) {
         driver.checkpoint()?;
     } else {
@@ -207,31 +277,33 @@ const OF_THE_RECORDS: [Key; 9] = [
     Key::SpectrumEvery,
 ];
 
-fn check_same_run(stored: &Config, wanted: &Config, reached: u64) -> Result<()> {
+fn check_same_run(stored: &Config, wanted: &Config, reached: Moment) -> Result<()> {
     let physics = |config: &Config| Problem {
         max_iterations: 0,
         ..config.problem.clone()
     };
     let records = |config: &Config| OF_THE_RECORDS.map(|key| config.value(key));
-    if physics(stored) != physics(wanted) || records(stored) != records(wanted) {
+    if physics(stored) != physics(wanted)
+        || stored.stepping != wanted.stepping
+        || records(stored) != records(wanted)
+    {
         return Err(Error::input(
             "a resumed run keeps its physics and its cadences. `kgds-gpu branch` goes on with others, in a new file",
         ));
     }
-    if wanted.schedule.steps == stored.schedule.steps {
+    if wanted.schedule.end == stored.schedule.end {
         Ok(())
     } else {
         check_later_end(wanted, reached)
     }
 }
 
-/// Refuses an end at or before the step that a run has `reached`.
-pub fn check_later_end(config: &Config, reached: u64) -> Result<()> {
-    if config.schedule.steps > reached {
+/// Refuses an end at or before the moment that a run has `reached`.
+pub fn check_later_end(config: &Config, reached: Moment) -> Result<()> {
+    if config.schedule.end > config.schedule.mark(reached) {
         return Ok(());
     }
-    let [end, reached] =
-        [config.schedule.steps, reached].map(|step| rounded(config.problem.time(step)));
+    let [end, reached] = [config.end_time(), reached.t].map(rounded);
     Err(Error::input(format!(
         "--t-end {end} is not after t = {reached}, which the run has already reached. Give a later time, counted from t = 0"
     )))

@@ -2,8 +2,10 @@
 
 use std::path::Path;
 
+use super::Forecast;
 use crate::backend::Description;
 use crate::config::Config;
+use crate::model::Moment;
 
 /// Only the root rank's monitor is told anything; every rank's is asked whether to stop.
 pub trait Monitor {
@@ -38,14 +40,17 @@ pub struct SetUp<'a> {
     pub output: &'a Path,
     pub description: &'a Description,
     pub ranks: usize,
-    /// Above 0 for a run that is resumed.
-    pub first_step: u64,
+    /// After the start for a run that is resumed.
+    pub first: Moment,
+    /// For an automatic step.
+    pub forecast: Option<Forecast>,
 }
 
 #[derive(Debug, Clone, Copy)]
 pub struct Heartbeat {
     pub step: u64,
     pub t: f64,
+    pub share_done: f64,
     /// The largest magnitude so far.
     pub max_energy_error: f64,
     pub max_friedmann_error: Option<f64>,

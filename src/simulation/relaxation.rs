@@ -41,12 +41,12 @@ const STIFFEST_STEP: f64 = 1.5;
 /// The flow only lowers the energy. A rise by this share of its parts is more than any precision's rounding.
 const NOTABLE_RISE: f64 = 1e-4;
 
-/// γh/2, which leaves nothing of a velocity.
+/// γh/2, which leaves nothing of a velocity. A kick then makes it F/γ, and a step moves φ by hF/γ.
 const E_FOLDS_OF_DAMPING: f64 = 700.0;
 
 /// The run whose every step is an Euler step of `span`.
 pub fn problem_of(problem: &Problem, span: f64) -> Problem {
-    let (dt, equation) = ((2.0 * span).sqrt(), &problem.equation);
+    let (dt, equation) = ((2.0 * E_FOLDS_OF_DAMPING * span).sqrt(), &problem.equation);
     let friction = Affine::constant(2.0 * E_FOLDS_OF_DAMPING / dt);
     Problem {
         equation: Equation {
@@ -91,7 +91,7 @@ pub fn relaxed(
         monitor,
     };
     let (problem, first) = (relaxation.start(1.0)).map(|(problem, _, first)| (problem, first))?;
-    let [least, most] = problem.curvature_range(0.0, &first.fields);
+    let [least, most] = problem.curvature_range(0.0, &first.fields, 0.0);
     let rate = problem.laplacian_bound() + ROOM_FOR_THE_POTENTIAL * most.max(-least);
     // The slack keeps the last bits of a mean, which depend on the ranks, from changing a round count.
     let mut steps = (span * rate * (1.0 - 1e-7)).ceil().max(*STEPS.start());
@@ -246,9 +246,10 @@ impl Observer for Flow<'_> {
         let allowed: f64 = (before.iter().map(|part| part + NOTABLE_RISE * part.abs())).sum();
         // Near a minimum the parts may cancel, but not the energy of a wave as large as the fields.
         let squares: f64 = measured.fields.iter().map(|field| field.rms.powi(2)).sum();
-        let rounding = 1e-6 * squares * self.problem.lattice.volume() / self.problem.dt.powi(2);
-        let [_, stiffest] = self.problem.curvature_range(0.0, &measured.fields);
-        let decay = (self.problem.laplacian_bound() + stiffest) * self.problem.dt.powi(2) / 2.0;
+        let span = self.problem.dt.powi(2) / (2.0 * E_FOLDS_OF_DAMPING);
+        let rounding = 5e-7 * squares * self.problem.lattice.volume() / span;
+        let [_, stiffest] = self.problem.curvature_range(0.0, &measured.fields, 0.0);
+        let decay = (self.problem.laplacian_bound() + stiffest) * span;
         let energy: f64 = now.iter().sum();
         if !(energy.is_finite() && energy <= allowed + rounding && decay < STIFFEST_STEP) {
             return Err(Error::breakdown(0.0, String::new()));

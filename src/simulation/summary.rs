@@ -4,10 +4,10 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
-use super::tally::Extremes;
+use super::tally::{Extremes, Tally};
 use crate::Result;
-use crate::model::Energies;
 use crate::model::lattice::{TRANSFER_SITES, pieces};
+use crate::model::{Energies, Moment};
 use crate::store::{RunFile, Status, Stream};
 
 /// Its serialised form is the output of `--json`.
@@ -27,6 +27,10 @@ pub struct Summary {
     /// The steps since t = 0. A branch counts the time before its start in steps of its own.
     pub steps: u64,
     pub t: f64,
+    /// An estimate of the error that time stepping has left in the fields, relative to them. A file of an
+    /// earlier release has none.
+    #[serde(default)]
+    pub step_error: Option<f64>,
     pub max_energy_error: f64,
     /// Where the fields drive the expansion.
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -50,9 +54,16 @@ pub struct Summary {
 }
 
 impl Summary {
+    pub(crate) fn moment(&self) -> Moment {
+        Moment {
+            step: self.steps,
+            t: self.t,
+        }
+    }
     /// The summary of the rows that a file holds. Its timings are 0.
     pub fn of_file(run: &RunFile) -> Result<Self> {
-        let (mut extremes, mut steps, mut scale_factor) = (Extremes::default(), 0, None);
+        let (mut extremes, mut reached, mut scale_factor) =
+            (Extremes::default(), run.config().problem.start(), None);
         for rows in pieces(0..run.rows(Stream::Series), TRANSFER_SITES) {
             let names = [
                 "t",
@@ -67,7 +78,10 @@ impl Summary {
             (0..rows.len()).for_each(|row| {
                 extremes.note(t[row], error[row], hamiltonian[row], roughness[row])
             });
-            steps = step?[rows.len() - 1] as u64;
+            reached = Moment {
+                step: step?[rows.len() - 1] as u64,
+                t: t[rows.len() - 1],
+            };
             if run.measurements().has_series("friedmann_error") {
                 let errors = run.series_rows("friedmann_error", rows.clone())?;
                 errors
@@ -87,13 +101,17 @@ impl Summary {
             }
         }
         // A run can stop between two rows.
-        for checkpoint in run.checkpoints().into_iter().map(|saved| saved.checkpoint) {
-            if checkpoint.step > steps {
-                let expansion_state = run.expansion_state_of_checkpoint(&checkpoint)?;
-                scale_factor = scale_factor.map(|_| expansion_state.scale_factor.value());
-                steps = checkpoint.step;
-            }
+        let newest = run
+            .checkpoints()
+            .into_iter()
+            .next()
+            .map(|saved| saved.checkpoint);
+        if let Some(checkpoint) = newest.as_ref().filter(|newest| newest.step > reached.step) {
+            let expansion_state = run.expansion_state_of_checkpoint(checkpoint)?;
+            scale_factor = scale_factor.map(|_| expansion_state.scale_factor.value());
+            reached = checkpoint.moment();
         }
+        let tally = newest.and_then(|newest| Tally::restore(&newest).ok());
         let text = |name| run.attribute(name).unwrap_or_default();
         Ok(Self {
             status: run.status(),
@@ -101,8 +119,9 @@ impl Summary {
             failed_at: run.failed_at(),
             stopped_by: run.attribute("stopped_by"),
             output: run.path().to_owned(),
-            steps,
-            t: run.config().problem.time(steps),
+            steps: reached.step,
+            t: reached.t,
+            step_error: tally.and_then(|tally| Some(tally.pace?.step_error(tally.step))),
             max_energy_error: extremes.energy_error,
             max_friedmann_error: extremes.friedmann_error,
             max_step_correction: extremes.step_correction,

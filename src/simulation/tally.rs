@@ -2,9 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::accuracy::check_explicit_row;
+use super::stepping::{Pace, check_explicit_row};
 use crate::backend::failure;
-use crate::config::Config;
 use crate::model::ledger::ONSET_ROUGHNESS;
 use crate::model::{FieldMeasurement, Ledger, Measurement, Problem, Row};
 use crate::store::Checkpoint;
@@ -22,6 +21,9 @@ pub struct Tally {
     pub extremes: Extremes,
     #[serde(rename = "regular")]
     last_row: Milestone,
+    /// `None` until a step has been tried, as in a file of formats 1 to 3.
+    #[serde(default)]
+    pub pace: Option<Pace>,
     /// The relative size of a rounding in the fields. It belongs to the device, and not to the run.
     #[serde(skip)]
     pub rounding: f64,
@@ -91,6 +93,7 @@ impl Tally {
             step,
             sweeps: 0,
             is_stopped: false,
+            pace: None,
             ledger,
             extremes: Extremes::default(),
             last_row: Milestone { step, sweeps: 0 },
@@ -118,17 +121,22 @@ impl Tally {
     }
 
     /// The row for the state at `self.step`.
-    pub fn row(&mut self, config: &Config, measurement: &Measurement) -> Result<Row> {
+    pub fn row(&mut self, problem: &Problem, measurement: &Measurement) -> Result<Row> {
         let before = self.extremes;
         let row = self
-            .finite_row(&config.problem, measurement)
-            .ok_or_else(|| blow_up(&config.problem, self.step))?;
-        check_explicit_row(&config.problem, &row).inspect_err(|_| self.extremes = before)?;
+            .finite_row(problem, measurement)
+            .ok_or_else(|| blow_up(problem, self.step))?;
+        check_explicit_row(problem, &row).inspect_err(|_| self.extremes = before)?;
         self.last_row = Milestone {
             step: self.step,
             sweeps: self.sweeps,
         };
         Ok(row)
+    }
+
+    /// The same for a state that is not recorded.
+    pub fn passing_row(mut self, problem: &Problem, measurement: &Measurement) -> Result<Row> {
+        self.row(problem, measurement)
     }
 
     fn finite_row(&mut self, problem: &Problem, measurement: &Measurement) -> Option<Row> {

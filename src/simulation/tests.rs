@@ -206,6 +206,10 @@ impl Backend for Defective<Box<dyn Backend>> {
         self.0.expansion_state()
     }
 
+    fn retime(&mut self, timing: crate::model::Timing) {
+        self.0.retime(timing)
+    }
+
     fn start(&mut self, step: u64) -> Result<Measurement> {
         self.0.start(step)
     }

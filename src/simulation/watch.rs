@@ -2,13 +2,13 @@
 
 use std::time::{Duration, Instant};
 
-use super::accuracy::{is_sound, notice_of_error};
+use super::stepping::{Motion, is_sound, notice_of_error};
 use super::tally::Tally;
 use super::{Heartbeat, Monitor};
 use crate::backend::{Backend, Leg, Observer, Progress};
 use crate::communicator::Communicator;
 use crate::config::Config;
-use crate::model::{Energies, Measurement, Row, Substep};
+use crate::model::{Energies, Measurement, Moment, Problem, Row, Substep};
 use crate::store::{Stream, Writer};
 use crate::{Error, Result};
 
@@ -37,6 +37,8 @@ impl Pause {
 
 pub struct Watch<'a> {
     pub config: &'a Config,
+    /// The config's, with the steps of the moment.
+    pub problem: Problem,
     pub comm: &'a Communicator,
     pub monitor: &'a mut dyn Monitor,
     pub tally: Tally,
@@ -49,11 +51,14 @@ pub struct Watch<'a> {
     pub held_row: Option<Row>,
     /// The step of the latest row whose error was small.
     pub last_sound_row: u64,
-    first_step: u64,
+    /// The latest measurement, with its step.
+    pub latest: Option<(u64, Measurement)>,
+    /// Where this process took the run up.
+    pub first: Moment,
     /// `None` until the run has begun.
     last_heartbeat: Option<Instant>,
     /// The time spent in earlier legs.
-    stepping: Duration,
+    pub stepping: Duration,
     leg_start: Option<Instant>,
     sweeps_before_leg: u64,
     /// Only the root knows of it, so it waits until the ranks next confer.
@@ -65,7 +70,7 @@ impl<'a> Watch<'a> {
         config: &'a Config,
         comm: &'a Communicator,
         monitor: &'a mut dyn Monitor,
-        tally: Tally,
+        (problem, tally): (Problem, Tally),
         writer: Option<Writer>,
         started: Instant,
     ) -> Self {
@@ -80,7 +85,9 @@ impl<'a> Watch<'a> {
             holds_rows: false,
             held_row: None,
             last_sound_row: tally.step,
-            first_step: tally.step,
+            latest: None,
+            first: problem.at(tally.step),
+            problem,
             last_heartbeat: None,
             stepping: Duration::ZERO,
             leg_start: None,
@@ -89,22 +96,58 @@ impl<'a> Watch<'a> {
         }
     }
 
-    pub fn first_step(&self) -> u64 {
-        self.first_step
+    pub fn now(&self) -> Moment {
+        self.problem.at(self.tally.step)
     }
 
-    /// Collective: steps as far as `until`, or to a pause before it.
-    pub fn advance(&mut self, backend: &mut dyn Backend, until: u64) -> Result<()> {
+    pub fn motion<'b>(&'b mut self, backend: &'b mut dyn Backend) -> Motion<'b> {
+        Motion {
+            backend,
+            problem: &mut self.problem,
+            comm: self.comm,
+            step: self.tally.step,
+        }
+    }
+
+    pub fn warn(&mut self, warning: &str) {
+        if self.comm.is_root() {
+            self.monitor.warn(warning);
+        }
+    }
+
+    /// The row that is to be recorded for the present state.
+    pub fn row(&mut self, measurement: &Measurement) -> Result<Row> {
+        let before = self.tally.extremes;
+        let row = self.tally.row(&self.problem, measurement)?;
+        if is_sound(&self.problem, &row) {
+            self.last_sound_row = row.step;
+        }
+        let errors = [before, self.tally.extremes].map(|extremes| {
+            extremes
+                .energy_error
+                .max(extremes.friedmann_error.unwrap_or(0.0))
+        });
+        if let Some(warning) = notice_of_error(&self.problem, row.t, errors)
+            .filter(|_| self.config.schedule.counts_steps)
+        {
+            self.warn(&warning);
+        }
+        Ok(row)
+    }
+
+    /// Collective: takes given steps as far as `until`, or to a pause before it. If it `measures`, that state
+    /// becomes the `latest`.
+    pub fn advance(&mut self, backend: &mut dyn Backend, until: u64, measures: bool) -> Result<()> {
         let schedule = &self.config.schedule;
-        let next_row = Stream::Series.next_due(schedule, self.tally.step);
+        let next_row = Stream::Series.next_due(schedule, self.now()) as u64;
         let leg = Leg {
             until: if self.holds_rows {
                 until.min(next_row)
             } else {
                 until
             },
-            measure_every: schedule.series_every,
-            last_step: schedule.steps,
+            measure_every: schedule.series_every as u64,
+            last_step: if measures { until } else { schedule.end as u64 },
         };
         (self.leg_start, self.sweeps_before_leg) = (Some(Instant::now()), self.tally.sweeps);
         let outcome = backend
@@ -180,10 +223,11 @@ impl<'a> Watch<'a> {
                 .map_or(Duration::ZERO, |start| start.elapsed()))
         .as_secs_f64();
         let site_steps = self.config.problem.lattice.site_count() as f64
-            * (self.tally.step - self.first_step) as f64;
+            * (self.tally.step - self.first.step) as f64;
         Heartbeat {
             step: self.tally.step,
-            t: self.config.problem.time(self.tally.step),
+            t: self.now().t,
+            share_done: self.config.schedule.share_done(self.now()),
             max_energy_error: self.tally.extremes.energy_error,
             max_friedmann_error: self.tally.extremes.friedmann_error,
             site_steps_per_second: if seconds > 0.0 {
@@ -214,21 +258,11 @@ impl Observer for Watch<'_> {
 
     fn measured(&mut self, progress: Progress, measurement: &Measurement) -> Result<()> {
         self.reach(progress);
-        let before = self.tally.extremes;
-        let row = self.tally.row(self.config, measurement)?;
-        if is_sound(&self.config.problem, &row) {
-            self.last_sound_row = row.step;
+        self.latest = Some((progress.step, *measurement));
+        if !Stream::Series.is_due(&self.config.schedule, self.now()) {
+            return Ok(());
         }
-        let errors = [before, self.tally.extremes].map(|extremes| {
-            extremes
-                .energy_error
-                .max(extremes.friedmann_error.unwrap_or(0.0))
-        });
-        if let Some(warning) =
-            notice_of_error(&self.config.problem, row.t, errors).filter(|_| self.comm.is_root())
-        {
-            self.monitor.warn(&warning);
-        }
+        let row = self.row(measurement)?;
         match self.holds_rows {
             true => self.held_row = Some(row),
             false => self.write(|writer| writer.push_row(&row, &[])),

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::model::ExpansionState;
+use crate::model::{ExpansionState, Moment};
 
 pub const GROUP: &str = "checkpoint";
 pub const SLOTS: [&str; 2] = ["a", "b"];
@@ -13,6 +13,9 @@ pub const RECORD_BYTES: usize = 2048;
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Checkpoint {
     pub step: u64,
+    /// Formats 1 to 3 leave it to follow from the step.
+    #[serde(default)]
+    pub t: f64,
     pub fields: Source,
     /// Of each field and then its momentum, in the order of the sites, so that it does not depend on the ranks.
     pub fields_crc32: u32,
@@ -47,6 +50,12 @@ impl Source {
 }
 
 impl Checkpoint {
+    pub fn moment(&self) -> Moment {
+        Moment {
+            step: self.step,
+            t: self.t,
+        }
+    }
     pub(super) fn to_record(&self) -> Vec<u8> {
         let json = serde_json::json!(self).to_string();
         let text = format!("{json}\n{:08x}\n", crc32fast::hash(json.as_bytes()));
@@ -80,6 +89,7 @@ mod tests {
         let checkpoint = Checkpoint {
             expansion_state: None,
             step: 12,
+            t: 0.3,
             fields: Source::Slot(1),
             fields_crc32: 7,
             tally: serde_json::json!({ "work": [0.1, -0.0, 5e-324] }),

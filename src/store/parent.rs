@@ -31,6 +31,7 @@ pub struct Parent {
 #[derive(Clone, Copy)]
 struct State {
     step: u64,
+    t: f64,
     fields: Source,
     /// Only checkpoints have one.
     crc32: Option<u32>,
@@ -134,17 +135,19 @@ impl Parent {
 
     /// The state's step, time and scale factor.
     pub fn moment(&self) -> Origin {
-        self.run
-            .config()
-            .problem
-            .moment(self.state.step, &self.expansion_state)
+        Origin {
+            step: self.state.step,
+            t: self.state.t,
+            scale_factor: self.expansion_state.scale_factor.value(),
+            cosmic_time: self.expansion_state.cosmic_time.value(),
+        }
     }
 
     /// The time of the last whole snapshot, if that is after the state.
     pub fn later_snapshot(&self) -> Result<Option<f64>> {
         let last = last_exact_snapshot(&self.run)?;
         let later = last.filter(|last| last.step > self.state.step);
-        Ok(later.map(|later| self.run.config().problem.time(later.step)))
+        Ok(later.map(|later| later.t))
     }
 
     pub fn read(&self, component: Component, sites: Range<usize>) -> Result<Vec<f64>> {
@@ -189,6 +192,7 @@ impl From<Checkpoint> for State {
     fn from(checkpoint: Checkpoint) -> Self {
         Self {
             step: checkpoint.step,
+            t: checkpoint.t,
             fields: checkpoint.fields,
             crc32: Some(checkpoint.fields_crc32),
         }
@@ -200,12 +204,18 @@ fn whole_snapshots(run: &RunFile) -> Result<Vec<State>> {
         return Ok(Vec::new());
     }
     let steps = run.column(Stream::Fields, "step", 0..run.rows(Stream::Fields))?;
-    let state = |(step, index): (f64, u64)| State {
+    let state = |((step, t), index): ((f64, f64), u64)| State {
         step: step as u64,
+        t,
         fields: Source::Snapshot(index),
         crc32: None,
     };
-    Ok(steps.into_iter().zip(0..).map(state).collect())
+    Ok(steps
+        .into_iter()
+        .zip(run.snapshot_times()?)
+        .zip(0..)
+        .map(state)
+        .collect())
 }
 
 fn last_exact_snapshot(run: &RunFile) -> Result<Option<State>> {
@@ -226,7 +236,6 @@ fn latest_state(run: &RunFile) -> Result<Option<State>> {
 }
 
 fn state_at(run: &RunFile, t: f64) -> Result<State> {
-    let problem = &run.config().problem;
     let snapshots = whole_snapshots(run)?;
     // A record outlives its slot's fields, which the next checkpoint or the run's end takes away.
     let kept = checkpoints(run).enumerate();
@@ -235,14 +244,21 @@ fn state_at(run: &RunFile, t: f64) -> Result<State> {
     states.extend(&snapshots);
     states.sort_by_key(|state| state.step);
 
-    let slack = (TIME_SLACK * t).min(problem.dt / 2.0);
-    let time = |state: &&State| problem.time(state.step);
-    if let Some(state) = states.iter().find(|state| (time(state) - t).abs() <= slack) {
+    let distance = |state: &&State| (state.t - t).abs();
+    let nearest = states
+        .iter()
+        .min_by(|a, b| distance(a).total_cmp(&distance(b)));
+    let half_a_step = match run.config().schedule.counts_steps {
+        true => run.config().problem.dt / 2.0,
+        false => f64::INFINITY,
+    };
+    if let Some(state) = nearest.filter(|state| distance(state) <= half_a_step.min(TIME_SLACK * t))
+    {
         return Ok(*state);
     }
-    let (before, after) = states.split_at(states.partition_point(|state| time(&state) < t));
+    let (before, after) = states.split_at(states.partition_point(|state| state.t < t));
     let nearest = before.last().into_iter().chain(after.first());
-    let nearest: Vec<_> = nearest.map(|state| rounded(time(&state))).collect();
+    let nearest: Vec<_> = nearest.map(|state| rounded(state.t)).collect();
     let lack = match run.rows(Stream::Fields) {
         0 => "has no snapshots",
         _ if snapshots.is_empty() => "keeps only some of the sites or fields in its snapshots",

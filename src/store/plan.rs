@@ -6,7 +6,7 @@ use super::table::Table;
 use crate::backend::Description;
 use crate::config::{Config, Schedule};
 use crate::model::measurements::{CLOCK, Column, HISTOGRAM_BINS};
-use crate::model::{Lattice, Measurements};
+use crate::model::{Lattice, Measurements, Moment};
 use crate::spectrum::Bins;
 
 /// Every stream begins with these two. `step` is the only column of integers.
@@ -99,7 +99,7 @@ impl Stream {
         ]
     }
 
-    pub(super) fn cadence(self, schedule: &Schedule) -> Option<u64> {
+    pub(super) fn cadence(self, schedule: &Schedule) -> Option<f64> {
         match self {
             Self::Series => Some(schedule.series_every),
             Self::Spectra | Self::Histograms => schedule.spectrum_every,
@@ -107,24 +107,14 @@ impl Stream {
         }
     }
 
-    pub fn is_due(self, schedule: &Schedule, step: u64) -> bool {
-        let is_an_end = [schedule.first_step, schedule.steps].contains(&step);
-        (self.cadence(schedule)).is_some_and(|every| is_an_end || step.is_multiple_of(every))
+    pub fn is_due(self, schedule: &Schedule, moment: Moment) -> bool {
+        (self.cadence(schedule)).is_some_and(|every| schedule.is_due(every, schedule.mark(moment)))
     }
 
-    /// The first step after `step` at which a row is due, or else the end of the run.
-    pub fn next_due(self, schedule: &Schedule, step: u64) -> u64 {
-        let next = |every: u64| (step / every + 1).saturating_mul(every);
-        self.cadence(schedule)
-            .map_or(u64::MAX, next)
-            .min(schedule.steps)
-    }
-
-    /// The rows that fall due after `step`.
-    fn rows_after(self, schedule: &Schedule, step: u64) -> u64 {
-        let until_the_end = |every: u64| schedule.steps.div_ceil(every) - step / every;
-        let cadence = self.cadence(schedule).filter(|_| step < schedule.steps);
-        cadence.map_or(0, until_the_end)
+    /// The first mark after `moment` at which a row is due, or else the end of the run.
+    pub fn next_due(self, schedule: &Schedule, moment: Moment) -> f64 {
+        let next = |every| schedule.next_due(every, schedule.mark(moment));
+        self.cadence(schedule).map_or(schedule.end, next)
     }
 
     /// Those of a run that is made in one go.
@@ -133,11 +123,11 @@ impl Stream {
     }
 }
 
-/// What a file holds once it has recorded `step`. The schedule tells only what follows, since a run that
+/// What a file holds once it has recorded a `mark`. The schedule tells only what follows, since a run that
 /// has been extended keeps the records of its earlier ends and cadences.
 #[derive(Debug, Clone, Copy)]
 pub struct Past {
-    pub step: u64,
+    pub mark: f64,
     /// Of each stream.
     pub rows: [u64; 4],
 }
@@ -145,13 +135,14 @@ pub struct Past {
 impl Past {
     fn start(schedule: &Schedule) -> Self {
         Self {
-            step: schedule.first_step,
+            mark: schedule.start,
             rows: Stream::ALL.map(|stream| stream.cadence(schedule).map_or(0, |_| 1)),
         }
     }
 
     fn rows_by_the_end(&self, stream: Stream, schedule: &Schedule) -> u64 {
-        self.rows[stream as usize] + stream.rows_after(schedule, self.step)
+        let to_come = |every| schedule.records_after(every, self.mark);
+        self.rows[stream as usize] + stream.cadence(schedule).map_or(0, to_come)
     }
 
     /// The disk space that the run takes while it goes on, to within a mebibyte or so.

@@ -17,7 +17,7 @@ use super::{FORMAT, FORMAT_VERSION, Status, claim};
 use crate::config::Config;
 use crate::model::lattice::{TRANSFER_SITES, pieces};
 use crate::model::measurements::Vintage;
-use crate::model::{Component, Lattice, Measurements};
+use crate::model::{Component, Lattice, Measurements, Moment};
 use crate::{Error, Result};
 use handles::Handle;
 pub use handles::OpenFiles;
@@ -118,9 +118,8 @@ impl RunFile {
     /// The attribute, unless it has been deleted or changed to one that the rows contradict.
     fn find_status(&self) -> Result<Status> {
         let rows = self.rows_with_a_time[Stream::Series as usize];
-        let last = self.column(Stream::Series, "step", rows.saturating_sub(1)..rows)?;
-        let has_all =
-            last == [self.config.schedule.steps as f64] || self.attribute("stopped_by").is_some();
+        let last = self.marks(Stream::Series, rows.saturating_sub(1)..rows)?;
+        let has_all = last == [self.config.schedule.end] || self.attribute("stopped_by").is_some();
         let shown = self.attribute("status").unwrap_or_default();
         Ok(
             match Status::ALL.into_iter().find(|known| known.name() == shown) {
@@ -262,8 +261,19 @@ impl RunFile {
         Ok(unknown.start)
     }
 
-    /// What it holds up to the `step` of a checkpoint.
-    pub fn past(&self, step: u64) -> Result<Past> {
+    /// Where some `rows` lie in the schedule.
+    fn marks(&self, stream: Stream, rows: Range<usize>) -> Result<Vec<f64>> {
+        let name = if self.config.schedule.counts_steps {
+            "step"
+        } else {
+            "t"
+        };
+        self.column(stream, name, rows)
+    }
+
+    /// What it holds up to the `moment` of a checkpoint.
+    pub fn past(&self, moment: Moment) -> Result<Past> {
+        let (step, mark) = (moment.step, self.config.schedule.mark(moment));
         let (schedule, mut rows) = (&self.config.schedule, [0; 4]);
         for stream in Stream::of(&self.measurements) {
             let Some(every) = stream.cadence(schedule) else {
@@ -282,12 +292,16 @@ impl RunFile {
             let lacks_a_time = around
                 .get(1)
                 .is_some_and(|next| (1.0..=step as f64).contains(next));
-            if held == 0 || lacks_a_time || !is_auto && around[0] < (step / every * every) as f64 {
+            let multiples = |mark| schedule.multiples_until(every, mark);
+            if held == 0
+                || lacks_a_time
+                || !is_auto && multiples(self.marks(stream, held - 1..held)?[0]) < multiples(mark)
+            {
                 return Err(self.damaged("rows from before its checkpoint are missing"));
             }
             rows[stream as usize] = held as u64;
         }
-        Ok(Past { step, rows })
+        Ok(Past { mark, rows })
     }
 
     /// The last written row of the series that is not after `step`.

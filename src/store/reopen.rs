@@ -25,7 +25,7 @@ impl Writer {
         run: RunFile,
         saved: &SavedCheckpoint,
     ) -> Result<(Self, bool)> {
-        plan.past = run.past(saved.checkpoint.step)?;
+        plan.past = run.past(saved.checkpoint.moment())?;
         let kept = plan.past.rows;
         if let Some(run_id) = run.attribute("run_id") {
             plan.run_id = run_id;

@@ -16,7 +16,7 @@ use super::schema::{self, Showing};
 use super::table::VALUE_BYTES;
 use super::{Ending, Status, folder_of, xdmf};
 use crate::model::lattice::{TRANSFER_SITES, pieces};
-use crate::model::{Component, ExpansionState, Row};
+use crate::model::{Component, ExpansionState, Moment, Row};
 use crate::spectrum::Bins;
 use crate::{Error, Result, paths};
 
@@ -179,16 +179,16 @@ impl Writer {
             + (self.pending[stream as usize].len() / self.layout.scalars(stream).columns()) as u64
     }
 
-    /// That of a row which has been flushed.
-    fn step_of(&self, stream: Stream, row: u64) -> io::Result<u64> {
-        let (address, mut step) = (self.layout.scalars(stream).address(STEP_COLUMN, row), [0]);
-        self.disk.read_into(address, &mut step).map(|()| step[0])
+    /// A scalar of a row which has been flushed.
+    fn bits_of(&self, stream: Stream, column: usize, row: u64) -> io::Result<u64> {
+        let (address, mut bits) = (self.layout.scalars(stream).address(column, row), [0]);
+        self.disk.read_into(address, &mut bits).map(|()| bits[0])
     }
 
     /// That of the last flushed row, if the stream has any.
     pub fn last_step(&self, stream: Stream) -> Option<u64> {
         let row = self.written[stream as usize].checked_sub(1)?;
-        self.step_of(stream, row).ok()
+        self.bits_of(stream, STEP_COLUMN, row).ok()
     }
 
     /// Reads back consecutive sites of a whole state. Opening the file anew would cost it its lock.
@@ -240,22 +240,26 @@ impl Writer {
     }
 
     /// Completes the snapshot whose fields have been written.
-    pub fn push_snapshot(&mut self, step: u64, expansion_state: &ExpansionState) -> Result<()> {
-        self.push_time(Stream::Fields, step, expansion_state)
+    pub fn push_snapshot(
+        &mut self,
+        moment: Moment,
+        expansion_state: &ExpansionState,
+    ) -> Result<()> {
+        self.push_time(Stream::Fields, moment, expansion_state)
     }
 
     /// Takes a whole row of the spectra or the histograms.
     pub fn push_arrays(
         &mut self,
         stream: Stream,
-        step: u64,
+        moment: Moment,
         expansion_state: &ExpansionState,
         arrays: &[Vec<f64>],
     ) -> Result<()> {
         for (column, array) in arrays.iter().enumerate() {
             self.write_array(stream, column, 0, array)?;
         }
-        self.push_time(stream, step, expansion_state)
+        self.push_time(stream, moment, expansion_state)
     }
 
     pub(super) fn write_array(
@@ -277,10 +281,10 @@ impl Writer {
     fn push_time(
         &mut self,
         stream: Stream,
-        step: u64,
+        moment: Moment,
         expansion_state: &ExpansionState,
     ) -> Result<()> {
-        let mut row = vec![self.plan.config.problem.time(step).to_bits(), step];
+        let mut row = vec![moment.t.to_bits(), moment.step];
         let universe = self.plan.measurements.universe.iter();
         row.extend(universe.map(|(_, read)| read(expansion_state).to_bits()));
         self.push(stream, &row)
@@ -395,7 +399,12 @@ impl Writer {
         if self.side_file.listed == Some(snapshots) {
             return;
         }
-        let listed = |row| Ok((row, self.step_of(Stream::Fields, row)?));
+        let listed = |row| {
+            Ok((
+                row,
+                f64::from_bits(self.bits_of(Stream::Fields, TIME_COLUMN, row)?),
+            ))
+        };
         let listed: io::Result<Vec<_>> = xdmf::listed_rows(snapshots).map(listed).collect();
         match listed.and_then(|listed| xdmf::refresh(&self.claim, &self.plan, &listed)) {
             Ok(()) => self.side_file.listed = Some(snapshots),

@@ -60,8 +60,8 @@ pub fn listed_rows(snapshots: u64) -> impl Iterator<Item = u64> {
     (0..last.unwrap_or(0)).step_by(stride).chain(last)
 }
 
-/// Replaces the side file by one that has the `listed` rows, each with its step.
-pub fn refresh(claim: &Claim, plan: &Plan, listed: &[(u64, u64)]) -> io::Result<()> {
+/// Replaces the side file by one that has the `listed` rows, each with its time.
+pub fn refresh(claim: &Claim, plan: &Plan, listed: &[(u64, f64)]) -> io::Result<()> {
     let run = claim.target();
     let path = beside(run);
     let ours = path.exists() && is_ours(&path)?;
@@ -97,15 +97,13 @@ fn is_ours(path: &Path) -> io::Result<bool> {
 
 /// The power of ten that is the unit of the listed times, where they are too close to list as they
 /// are. VTK takes all snapshots within 2⁻⁵² of each other for one.
-fn time_unit(plan: &Plan, listed: &[(u64, u64)]) -> Option<i32> {
-    let gaps = listed
-        .windows(2)
-        .map(|two| two[1].1.saturating_sub(two[0].1).max(1));
-    let least = plan.config.problem.duration(gaps.min()?);
+fn time_unit(listed: &[(u64, f64)]) -> Option<i32> {
+    let gaps = listed.windows(2).map(|two| two[1].1 - two[0].1);
+    let least = gaps.filter(|&gap| gap > 0.0).reduce(f64::min)?;
     (least < 1e-15).then(|| (least.log10() + 1e-9).floor() as i32)
 }
 
-fn write(out: &mut impl Write, run: &str, plan: &Plan, listed: &[(u64, u64)]) -> io::Result<()> {
+fn write(out: &mut impl Write, run: &str, plan: &Plan, listed: &[(u64, f64)]) -> io::Result<()> {
     let lattice = plan.snapshot_lattice();
     // XDMF lists every triple as z, y, x.
     let shape = shape_of(&lattice)
@@ -128,7 +126,7 @@ fn write(out: &mut impl Write, run: &str, plan: &Plan, listed: &[(u64, u64)]) ->
 <Domain>
 <Grid Name="run" GridType="Collection" CollectionType="Temporal">"#
     )?;
-    let unit = time_unit(plan, listed);
+    let unit = time_unit(listed);
     if let Some(power) = unit {
         let note = format!(
             "ParaView cannot tell times so close apart, so its file counts them in units of 1e{power}"
@@ -136,8 +134,7 @@ fn write(out: &mut impl Write, run: &str, plan: &Plan, listed: &[(u64, u64)]) ->
         crate::notice::say_once(log::Level::Info, note);
     }
     let snapshots = listed.last().map_or(0, |(row, _)| row + 1);
-    for &(index, step) in listed {
-        let t = plan.config.problem.time(step);
+    for &(index, t) in listed {
         let listed = unit.map_or(format!("{t:e}"), |power| rounded(t / 10f64.powi(power)));
         writeln!(
             out,

@@ -13,7 +13,8 @@ use crate::store::{RunFile, Status};
 use crate::{Error, Result};
 
 /// These may change from one start to the next: no result depends on them.
-const FREE_KEYS: [Key; 7] = [
+const FREE_KEYS: [Key; 8] = [
+    Key::AllowUnresolved,
     Key::Boundary,
     Key::Backend,
     Key::Adapter,
@@ -25,7 +26,11 @@ const FREE_KEYS: [Key; 7] = [
 
 /// Where a command leaves one of these open, the runs in the folder decide it. Their defaults have not
 /// always been the same, and a sweep must not mix them.
-pub const OF_THE_FOLDER: [Key; 4] = [
+pub const OF_THE_FOLDER: [Key; 8] = [
+    Key::Dt,
+    Key::Accuracy,
+    Key::Stepper,
+    Key::TimeOrder,
     Key::SeriesEvery,
     Key::SnapshotEvery,
     Key::GwSource,
@@ -34,6 +39,12 @@ pub const OF_THE_FOLDER: [Key; 4] = [
 
 /// That of the paper's wave, which lay under the noise before format 4.
 const FORMER_AMPLITUDE: f64 = 4.0;
+
+const FORMER_SCHEME: [(Key, &str); 3] = [
+    (Key::Dt, "0.001"),
+    (Key::Stepper, "implicit"),
+    (Key::TimeOrder, "2"),
+];
 
 /// A file that the folder holds.
 pub struct Member {
@@ -64,6 +75,13 @@ impl Member {
     /// Gives `wanted` what this run had by default before format 4, where that is `unset`.
     pub fn lend_former_defaults(&self, wanted: &mut Config, unset: &[Key]) {
         let (own, before) = (&self.config, wanted.clone());
+        let is_open =
+            |key: Key| unset.contains(&key) && (key != Key::Dt || unset.contains(&Key::Accuracy));
+        let mut scheme = FORMER_SCHEME.to_vec();
+        scheme.retain(|&(key, former)| is_open(key) && own.value_text(key) == former);
+        if let Ok(former) = wanted.with(&scheme) {
+            *wanted = former;
+        }
         if let (Some(own), Some(waves)) = (own.problem.waves, &mut wanted.problem.waves)
             && unset.contains(&Key::GwSource)
         {
@@ -82,7 +100,15 @@ impl Member {
         if x == y && y == z && x != 1.0 && lattice.lengths == one_length(length, lattice.sites) {
             lattice.lengths = [length; 3];
         }
-        let keys = [Key::GwSource, Key::Amplitude, Key::Length].into_iter();
+        let keys = [
+            Key::Dt,
+            Key::Stepper,
+            Key::TimeOrder,
+            Key::GwSource,
+            Key::Amplitude,
+            Key::Length,
+        ]
+        .into_iter();
         for key in keys.filter(|&key| wanted.value(key) != before.value(key)) {
             let note = format!(
                 "{} = {} is kept from the runs in the folder",
@@ -104,7 +130,7 @@ impl Member {
             wanted.snapshot_every = stored.snapshot_every;
             wanted.is_snapshot_auto = false;
         }
-        let ends_later = wanted.steps > stored.steps;
+        let ends_later = wanted.end > stored.end;
         outcome.result = Some(self.result.map(|mut summary| {
             summary.output = outcome.path().to_owned();
             if ends_later && summary.status == Status::Complete && summary.stopped_by.is_none() {
@@ -153,27 +179,29 @@ pub fn places(
         };
         fixed.map(|key| (*key, text(key))).collect()
     };
+    // No end is negative, so their bits are in their order.
+    let end_of = |config: &Config| config.schedule.end.to_bits();
     let mut open: HashMap<Vec<String>, BTreeMap<u64, usize>> = HashMap::new();
     let values = |config| settings(config).into_iter().map(|pair| pair.1).collect();
     for (index, Outcome { config, .. }) in outcomes.iter().enumerate() {
         let ends = open.entry(values(config)).or_default();
-        ends.insert(config.schedule.steps, index);
+        ends.insert(end_of(config), index);
     }
 
     // Files that end where they should come first; then the longest take the nearest later ends.
     let mut order: Vec<_> = (0..members.len()).collect();
     order.sort_by_cached_key(|&index| {
         let config = &members[index].config;
-        let steps = config.schedule.steps;
+        let end = end_of(config);
         let ends = open.get(&values(config));
-        let is_exact = ends.is_some_and(|ends| ends.contains_key(&steps));
-        std::cmp::Reverse((is_exact, steps))
+        let is_exact = ends.is_some_and(|ends| ends.contains_key(&end));
+        std::cmp::Reverse((is_exact, end))
     });
     let mut places = vec![0; members.len()];
     for index in order {
         let Member { name, config, .. } = &members[index];
         let place = open.get_mut(&values(config)).and_then(|ends| {
-            let end = *ends.range(config.schedule.steps..).next()?.0;
+            let end = *ends.range(end_of(config)..).next()?.0;
             ends.remove(&end)
         });
         places[index] = place.ok_or_else(|| {

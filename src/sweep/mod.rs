@@ -27,7 +27,7 @@ pub trait Monitor: Sync {
     /// The folder is ready, and `outcomes` tells which runs it holds already.
     fn set_up(&self, outcomes: &[Outcome]);
 
-    fn progress(&self, index: usize, step: u64);
+    fn progress(&self, index: usize, share_done: f64);
 
     fn warn(&self, file: &Path, warning: &str);
 

@@ -24,6 +24,7 @@ pub fn records(outcomes: &[Outcome]) -> impl Iterator<Item = Map<String, Value>>
         Key::Mass => false,
         // The columns of a sweep without it stay where scripts expect them.
         Key::Potential
+        | Key::Accuracy
         | Key::Damping
         | Key::Absorb
         | Key::Temperature
@@ -84,6 +85,7 @@ fn record(
     let message = (outcome.message()).map(|text| paths::stored_message(&text, outcome.path()));
     record.insert("message".into(), json!(message));
     record.insert("failed_at".into(), summary["failed_at"].clone());
+    record.insert("step_error".into(), summary["step_error"].clone());
     if config.stop_when.is_some() {
         record.insert("stopped_by".into(), summary["stopped_by"].clone());
         // Without a stop, `t` is only a bound on this.

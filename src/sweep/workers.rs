@@ -135,12 +135,12 @@ impl Watch<'_> {
 impl simulation::Monitor for Watch<'_> {
     /// Relaxing keeps no checkpoint, so a time limit would lose it all.
     fn relaxing(&mut self, _: u64, _: u64) -> bool {
-        self.monitor.progress(self.index, 0);
+        self.monitor.progress(self.index, 0.0);
         !self.monitor.stop_wanted()
     }
 
     fn progress(&mut self, heartbeat: &Heartbeat) {
-        self.monitor.progress(self.index, heartbeat.step);
+        self.monitor.progress(self.index, heartbeat.share_done);
     }
 
     fn warn(&mut self, warning: &str) {

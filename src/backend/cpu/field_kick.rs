@@ -104,15 +104,13 @@ impl<S: Simd> FieldKick<'_, '_, S> {
 
         let (stencil, psi) = (band.stencil(kick.phi, field), band.lines(kick.psi, field));
         let output = |index| pulls.map_or(psi, |pulls| pulls.lines(band, index));
-        let (pull, damping) = (
-            output(field),
-            if DAMPED {
-                output(forces.pulled + 1)
-            } else {
-                psi
-            },
-        );
-        let is_damped = stage.kicks.map(|kick| kick != 0.0);
+        let pull = output(field);
+        let damping = [0, 3].map(|first| {
+            [1, 2, 3].map(|index| match DAMPED {
+                true => output(forces.pulled + first + index),
+                false => psi,
+            })
+        });
         let new_psi = band.output(kick.new_psi, field);
         let new_phi = kick.new_phi.map(|plane| band.output(plane, field));
         let far = kick
@@ -153,15 +151,23 @@ impl<S: Simd> FieldKick<'_, '_, S> {
                             true => square.mul_add(cubic, linear).mul_add(phi, lattice),
                             false => pull.load(at).mul_add(zero.constant(weight), lattice),
                         };
-                        let mut halfway = first_kick.mul_add(force, psi.load(at));
-                        for side in 0..2 {
-                            if DAMPED && is_damped[side] {
-                                let damped = halfway * damping.load(at);
-                                let loss = (halfway - damped) * dilution * (halfway + damped);
-                                (halfway, lost[side]) = (damped, lost[side] + at.live.keep(loss));
+                        let mut kicked = psi.load(at);
+                        for (side, span) in [first_kick, second_kick].into_iter().enumerate() {
+                            if !DAMPED {
+                                kicked = span.mul_add(force, kicked);
+                            } else if stage.kicks[side] != 0.0 {
+                                let [z, first, second] = &damping[side];
+                                let (push, first) = (span * force, first.load(at));
+                                let drag = z.load(at) * kicked;
+                                let change = first * (drag + push);
+                                let half = second.load(at) * push * (push * dilution)
+                                    - first * drag * (kicked * dilution);
+                                let loss = half + half - change * dilution * change;
+                                lost[side] = lost[side] + at.live.keep(loss);
+                                kicked = kicked + change;
                             }
                         }
-                        let kicked = at.live.keep(second_kick.mul_add(force, halfway));
+                        let kicked = at.live.keep(kicked);
                         (phis[vector], psis[vector]) = (phi, kicked);
                         if SUMMING {
                             kinetic = (kicked * dilution).mul_add(kicked, kinetic);

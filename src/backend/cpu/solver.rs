@@ -10,7 +10,7 @@ use super::waves::TensorModes;
 use crate::backend::{Backend, Leg, Observer, Progress, failure};
 use crate::model::observables::SiteProgram;
 use crate::model::solve::{MaxNorms, Solve, SweepSchedule};
-use crate::model::{Component, ExpansionState, Measurement, PerField, Problem, Substep};
+use crate::model::{Component, ExpansionState, Measurement, PerField, Problem, Substep, Timing};
 use crate::{Error, Result};
 use std::ops::Range;
 
@@ -225,6 +225,10 @@ impl Backend for Solver {
 
     fn expansion_state(&self) -> Option<ExpansionState> {
         self.expansion_state
+    }
+
+    fn retime(&mut self, timing: Timing) {
+        self.grid.problem.retime(timing);
     }
 
     fn start(&mut self, step: u64) -> Result<Measurement> {

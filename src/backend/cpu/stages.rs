@@ -58,7 +58,7 @@ impl Stages {
     fn cross(&mut self, stages: &mut [Stage], lead: &Matrices) -> Vec<f64> {
         if self.grid.problem.is_changing() {
             for (forces, stage) in self.forces.iter_mut().zip(&*stages) {
-                forces.set(&self.grid.problem.instant(stage.t));
+                forces.set(&self.grid.problem.instant_of(stage));
             }
         }
         let Some(tiling) = self.tiling else {

@@ -123,7 +123,7 @@ impl Table {
 
 /// Makes the tables of a run.
 pub struct Rows {
-    problem: Problem,
+    pub problem: Problem,
     precision: Precision,
     /// What gives the coefficients of the potential, and those of any damping with its constants.
     potential: Vec<Program>,

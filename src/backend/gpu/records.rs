@@ -59,7 +59,7 @@ pub fn decode(bytes: &[u8], variant: &Variant, comm: &Communicator) -> Vec<Recor
 
 /// The coefficients that the device leaves out of its sums.
 pub struct Weights {
-    problem: Problem,
+    pub problem: Problem,
     quadratic_sums: usize,
     sites: f64,
     cell_volume: f64,

@@ -17,7 +17,7 @@ use crate::backend::{Backend, Leg, Observer, Progress, failure};
 use crate::communicator::Communicator;
 use crate::model::observables::SiteProgram;
 use crate::model::solve::MaxNorms;
-use crate::model::{Component, ExpansionState, Measurement, Problem, Substep, Variable};
+use crate::model::{Component, ExpansionState, Measurement, Problem, Substep, Timing, Variable};
 use crate::{Error, Result};
 
 pub struct Solver {
@@ -269,6 +269,8 @@ impl Solver {
 
 impl Backend for Solver {
     fn write(&mut self, component: Component, first_site: usize, values: &[f64]) -> Result<()> {
+        // A drift that is still owed belongs to the values that are there now.
+        self.catch_up();
         self.arrays[component.index()].write(&mut *self.engine, first_site, values)
     }
 
@@ -280,6 +282,12 @@ impl Backend for Solver {
         self.variant
             .driven
             .then_some(self.expansion_record.expansion_state)
+    }
+
+    fn retime(&mut self, timing: Timing) {
+        self.problem.retime(timing);
+        self.rows.problem.retime(timing);
+        self.weights.problem.retime(timing);
     }
 
     fn start(&mut self, step: u64) -> Result<Measurement> {

@@ -10,7 +10,9 @@ mod sweep;
 
 pub use layout::{fields, table};
 pub use progress::Progress;
-pub use report::{conclude, describe_config, describe_records, describe_result, exit_status};
+pub use report::{
+    conclude, describe_config, describe_forecast, describe_records, describe_result, exit_status,
+};
 pub use signals::stop_flag;
 pub use streams::{mute, note, print, print_json, report, start_logging, usage};
 pub use sweep::SweepProgress;

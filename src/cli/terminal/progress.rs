@@ -80,8 +80,7 @@ impl Drop for Gauge {
 pub struct Progress {
     quiet: bool,
     stop: &'static AtomicBool,
-    /// With the first and the last step of the whole run.
-    gauge: Option<(Gauge, [u64; 2])>,
+    gauge: Option<Gauge>,
     /// With the steps of the flow under way.
     relaxation: Option<(Gauge, u64)>,
 }
@@ -95,10 +94,6 @@ impl Progress {
             gauge: None,
         }
     }
-}
-
-fn share_done(step: u64, [first, last]: [u64; 2]) -> f64 {
-    (step - first) as f64 / (last - first).max(1) as f64
 }
 
 impl Monitor for Progress {
@@ -120,14 +115,14 @@ impl Monitor for Progress {
         log::debug!("resolved config:\n{}", set_up.config.to_toml().trim_end());
         if !self.quiet {
             note(&describe_set_up(set_up));
-            let schedule = &set_up.config.schedule;
-            let steps = [schedule.first_step, schedule.steps];
-            self.gauge = Some((Gauge::start(share_done(set_up.first_step, steps)), steps));
+            self.gauge = Some(Gauge::start(
+                set_up.config.schedule.share_done(set_up.first),
+            ));
         }
     }
 
     fn progress(&mut self, heartbeat: &Heartbeat) {
-        if let Some((gauge, steps)) = &self.gauge {
+        if let Some(gauge) = &self.gauge {
             let mut details = format!(
                 "t = {}  {}/s  energy error {:.1e}",
                 crate::text::rounded(heartbeat.t),
@@ -137,7 +132,7 @@ impl Monitor for Progress {
             if let Some(error) = heartbeat.max_friedmann_error {
                 details += &format!("  Friedmann error {error:.1e}");
             }
-            gauge.show(share_done(heartbeat.step, *steps), &details);
+            gauge.show(heartbeat.share_done, &details);
         }
     }
 

@@ -8,9 +8,9 @@ use crate::cli::Context;
 use crate::config::Base;
 use crate::config::{Config, Key, Lineage, Setting};
 use crate::model::{Lattice, Order};
-use crate::simulation::{SetUp, Summary};
+use crate::simulation::{Forecast, SetUp, Summary};
 use crate::store::{Status, resume_command};
-use crate::text::rounded;
+use crate::text::{rounded, rounded_to};
 
 type Rows = Vec<(&'static str, String)>;
 
@@ -34,7 +34,7 @@ pub fn describe_config(config: &Config) -> Rows {
     use Key::*;
     let (problem, schedule) = (&config.problem, &config.schedule);
     let mut scheme = vec![Form, Stepper];
-    if [problem.time_order, problem.space_order] != [Order::Second; 2] {
+    if [problem.time_order, problem.space_order] != [Order::Second; 2] || !schedule.counts_steps {
         scheme.extend([TimeOrder, SpaceOrder]);
     }
     scheme.extend(problem.tolerance.map(|_| Tolerance));
@@ -71,7 +71,7 @@ pub fn describe_config(config: &Config) -> Rows {
     let mut initial = vec![wave.to_owned(), assignments(config, &initial)];
     initial.retain(|part| !part.is_empty());
     let lengths = problem.lattice.lengths.map(rounded).join("x");
-    let end = rounded(problem.time(schedule.steps));
+    let end = rounded(config.end_time());
     let sites = match problem.lattice.sites {
         [1, 1, 1] => "site",
         _ => "sites",
@@ -86,11 +86,16 @@ pub fn describe_config(config: &Config) -> Rows {
         ("energies", describe_volume(&problem.lattice)),
         (
             "time",
-            format!(
-                "{} steps of {} to t = {end}",
-                schedule.steps - schedule.first_step,
-                rounded(problem.dt)
-            ),
+            match config.accuracy() {
+                Some(accuracy) => format!(
+                    "to t = {end}, in steps that follow the run to an accuracy of {accuracy:e}"
+                ),
+                None => format!(
+                    "{} steps of {} to t = {end}",
+                    schedule.end - schedule.start,
+                    rounded(problem.dt)
+                ),
+            },
         ),
         match &config.lineage {
             Some(lineage) => ("branch of", describe_lineage(config, lineage)),
@@ -125,10 +130,13 @@ fn describe_volume(lattice: &Lattice) -> String {
 }
 
 fn describe_lineage(config: &Config, lineage: &Lineage) -> String {
-    let (problem, step) = (&config.problem, config.schedule.first_step);
-    let mut text = format!("{} at t = {}", lineage.parent, rounded(problem.time(step)));
+    let (problem, t) = (&config.problem, config.problem.start().t);
+    let mut text = format!("{} at t = {}", lineage.parent, rounded(t));
     if problem.background.friedmann().is_none() {
-        text += &format!(", where a = {}", rounded(problem.expansion(step)));
+        text += &format!(
+            ", where a = {}",
+            rounded(problem.background.scale_factor(t))
+        );
     }
     if lineage.parent_sites != config.problem.lattice.sites {
         text += &format!(
@@ -160,15 +168,24 @@ pub fn describe_records(config: &Config) -> String {
         (&snapshot, schedule.snapshot_every),
         ("a spectrum", schedule.spectrum_cadence()),
     ];
-    let phrases = cadences.into_iter().filter_map(|(record, steps)| {
+    let phrases = cadences.into_iter().filter_map(|(record, marks)| {
         Some(format!(
             "{record} every {}",
-            rounded(config.problem.duration(steps?))
+            rounded(config.duration(marks?))
         ))
     });
     let at_the_ends = (schedule.spectrum_every != schedule.spectrum_cadence())
         .then(|| "a spectrum at the first and the last step".to_owned());
     phrases.chain(at_the_ends).collect::<Vec<_>>().join(", ")
+}
+
+pub fn describe_forecast(forecast: Forecast) -> (&'static str, String) {
+    let Forecast { dt, order, steps } = forecast;
+    let (dt, order) = (rounded_to(dt, 3), order.number());
+    (
+        "first step",
+        format!("{dt} at order {order}, which would make {steps} steps"),
+    )
 }
 
 pub(super) fn describe_set_up(set_up: &SetUp) -> String {
@@ -185,22 +202,27 @@ pub(super) fn describe_set_up(set_up: &SetUp) -> String {
         device += &format!(", on each of {} ranks", set_up.ranks);
     }
     let mut rows = describe_config(config);
+    let after_the_time = rows
+        .iter()
+        .position(|row| row.0 == "time")
+        .map_or(0, |place| place + 1);
+    rows.splice(
+        after_the_time..after_the_time,
+        set_up.forecast.map(describe_forecast),
+    );
     rows.extend([
         ("device", device),
         ("output", set_up.output.display().to_string()),
     ]);
-    if set_up.first_step > config.schedule.first_step {
-        rows.push((
-            "resuming at",
-            format!("t = {}", rounded(config.problem.time(set_up.first_step))),
-        ));
+    if set_up.first.step > config.problem.start().step {
+        rows.push(("resuming at", format!("t = {}", rounded(set_up.first.t))));
     }
     format!("kgds-gpu {}\n{}", env!("CARGO_PKG_VERSION"), fields(&rows))
 }
 
 pub fn describe_result(summary: &Summary, findings: &Findings) -> Rows {
     let meaning = if findings.is_explicit {
-        "; it measures the step, and falls with --dt"
+        "; it falls with the step"
     } else {
         ""
     };
@@ -214,6 +236,14 @@ pub fn describe_result(summary: &Summary, findings: &Findings) -> Rows {
             format!("{:.1e} at most{meaning}", summary.max_energy_error),
         ),
     ];
+    rows.extend(summary.step_error.map(|error| {
+        let text = match error {
+            ..0.5 => format!("about {error:.1e} of the fields, without the error of dx"),
+            _ => "of order 1: the fields' phases at the end are lost, which averages need not feel"
+                .to_owned(),
+        };
+        ("step error", text)
+    }));
     rows.extend((summary.stopped_by.iter()).map(|test| ("stopped by", test.clone())));
     rows.extend(summary.max_step_correction.map(|share| {
         let text =
@@ -229,18 +259,6 @@ pub fn describe_result(summary: &Summary, findings: &Findings) -> Rows {
             .scale_factor
             .map(|a| ("scale factor", format!("{a:.6e}, or {:.4} e-folds", a.ln()))),
     );
-    rows.extend(findings.long_step.map(|step| {
-        let (verdict, good, bargain) = (step.verdict(), step.good_text(), step.bargain());
-        let hidden = if findings.is_explicit {
-            ""
-        } else {
-            ", which the energy error does not show"
-        };
-        (
-            "time step",
-            format!("{verdict}{hidden}; --dt {good} is accurate: {bargain}"),
-        )
-    }));
     rows.extend(findings.drift.map(|drift| {
         let text = match drift {
             Drift::OfStart(error) => format!("changed by {error:.1e} at most"),

@@ -26,17 +26,16 @@ struct Board {
 }
 
 struct Work {
-    sites: f64,
-    steps: u64,
-    step: u64,
+    /// In proportion to the time that it takes, as far as that is known beforehand.
+    size: f64,
+    share_done: f64,
     has_ended: bool,
 }
 
 fn fraction_done(runs: &[Work]) -> f64 {
-    let total = |steps: fn(&Work) -> u64| -> f64 {
-        runs.iter().map(|run| run.sites * steps(run) as f64).sum()
-    };
-    total(|run| if run.has_ended { run.steps } else { run.step }) / total(|run| run.steps).max(1.0)
+    let done = |run: &Work| run.size * if run.has_ended { 1.0 } else { run.share_done };
+    let all: f64 = runs.iter().map(|run| run.size).sum();
+    runs.iter().map(done).sum::<f64>() / all.max(f64::MIN_POSITIVE)
 }
 
 fn count_ended(runs: &[Work]) -> usize {
@@ -65,9 +64,10 @@ impl SweepProgress {
 impl Monitor for SweepProgress {
     fn set_up(&self, outcomes: &[Outcome]) {
         let work = |outcome: &Outcome| Work {
-            sites: outcome.config.problem.lattice.site_count() as f64,
-            steps: outcome.config.schedule.steps,
-            step: outcome.summary().map_or(0, |summary| summary.steps),
+            size: outcome.config.problem.lattice.site_count() as f64 * outcome.config.schedule.end,
+            share_done: (outcome.summary()).map_or(0.0, |summary| {
+                outcome.config.schedule.share_done(summary.moment())
+            }),
             has_ended: outcome.status() == Some(Status::Complete),
         };
         let runs: Vec<_> = outcomes.iter().map(work).collect();
@@ -90,8 +90,8 @@ impl Monitor for SweepProgress {
         }
     }
 
-    fn progress(&self, index: usize, step: u64) {
-        self.update(index, |run| run.step = step);
+    fn progress(&self, index: usize, share_done: f64) {
+        self.update(index, |run| run.share_done = share_done);
     }
 
     fn warn(&self, file: &Path, warning: &str) {

@@ -83,8 +83,6 @@ pub fn damping(layer: &Layer, problem: &Problem) -> Result<Option<Damping>> {
         return Ok(None);
     } else if problem.background.friedmann().is_some() {
         return Err(layer.error(key, format!("with --expansion friedmann the energy that it takes would break Friedmann's constraint. Use a prescribed --expansion, {remedy}")));
-    } else if problem.time_order != Order::Second {
-        return Err(layer.error(key, format!("damping is of second order in time, and would spoil a higher one. Use --time-order 2, {remedy}")));
     }
     let (mut graph, mut friction) = (Graph::new(0), Affine::constant(0.0));
     if let Some(text) = &text {
@@ -121,7 +119,15 @@ pub fn damping(layer: &Layer, problem: &Problem) -> Result<Option<Damping>> {
 
 /// Refuses what only the explicit stepper can take.
 pub fn check_stepper(layer: &Layer, problem: &Problem) -> Result<()> {
-    if problem.is_explicit() {
+    let is_too_high = match problem.time_order {
+        Order::Second => false,
+        Order::Fourth => !problem.is_explicit(),
+        Order::Sixth => true,
+    };
+    if problem.is_damped() && is_too_high {
+        let why = "damping would spoil that order. It has order 4 with --stepper explicit, and otherwise --time-order 2";
+        return Err(layer.error(Key::TimeOrder, why));
+    } else if problem.is_explicit() {
         return Ok(());
     } else if let Some(&(field, _)) = problem.coupled_fields().first() {
         let is_its = |entry: &&Entry| entry.name() == problem.equation.field_name(field);
@@ -144,11 +150,7 @@ pub fn check_stepper(layer: &Layer, problem: &Problem) -> Result<()> {
 
 /// Refuses a function of time that has no value during the run, whatever the fields are.
 pub fn check_times(layer: &Layer, config: &Config) -> Result<()> {
-    let (problem, first, last) = (
-        &config.problem,
-        config.schedule.first_step,
-        config.schedule.steps,
-    );
+    let (problem, first, last) = (&config.problem, config.problem.start().t, config.end_time());
     let potential = problem.equation.potential.graph();
     let damping = (problem.equation.damping.iter()).map(|damping| (Key::Damping, &damping.graph));
     for (key, graph) in damping
@@ -156,7 +158,7 @@ pub fn check_times(layer: &Layer, config: &Config) -> Result<()> {
         .filter(|one| one.1.changes_in_time())
     {
         for share in 0..=TRIED_TIMES {
-            let t = problem.time(first + (last - first) * share / TRIED_TIMES);
+            let t = first + (last - first) * (share as f64 / TRIED_TIMES as f64);
             let unknown = [f64::NAN; MAX_FIELDS];
             if let Some(cause) = graph.frozen(&problem.instant(t)).breach(&unknown, &unknown) {
                 let remedy = if share == 0 {

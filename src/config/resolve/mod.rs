@@ -10,6 +10,7 @@ mod measures;
 mod mistakes;
 mod problem;
 mod schedule;
+mod stepping;
 
 pub use constants::unused as unused_constants;
 pub use equation::field_names;
@@ -17,11 +18,12 @@ pub use initial::Inputs;
 pub use lineage::recorded_origin;
 pub use mistakes::{refuse_idle_constants, refuse_mistakes};
 pub use problem::countable;
+pub use stepping::PAPERS_STEP;
 
 use super::entry::{Entry, Origin};
 use super::initial::Initial;
 use super::layer::Layer;
-use super::{Config, Constant, Key, Shape, parse};
+use super::{Config, Constant, Key, Shape, Stepping, parse};
 use crate::Result;
 use crate::backend::{BackendChoice, Hardware};
 use crate::formula::mentions;
@@ -87,12 +89,14 @@ pub fn with_shape(
     let mut notices = Vec::new();
     let (constants, tables, layer) = prepared(layer)?;
     let layer = &layer;
-    let mut problem = problem::problem(layer, problem::lattice(layer, file)?)?;
+    let (mut problem, stepping) = problem::problem(layer, problem::lattice(layer, file)?)?;
     let initial = initial::initial(layer, &problem.equation, inputs)?;
     let lineage = lineage::lineage(layer, inputs, &mut problem)?;
     let measures = measures::measures(layer, &problem)?;
     let config = Config {
-        schedule: schedule::schedule(layer, &problem, &measures, &mut notices)?,
+        schedule: schedule::schedule(layer, &problem, stepping, &measures, &mut notices)?,
+        stepping,
+        allows_unresolved: layer.switch(Key::AllowUnresolved)?,
         fields_with_xi: (layer
             .members(Key::Xi)
             .filter_map(|entry| problem.equation.field_named(entry.name())))
@@ -146,6 +150,14 @@ fn idle_numbers(layer: &Layer, problem: &Problem) -> Result<Vec<(Key, f64)>> {
 
 /// The problem alone, on the lattice that `layer` gives and counted from t = 0.
 pub fn problem_of(layer: &Layer) -> Result<Problem> {
+    problem_and_stepping(layer).map(|(problem, _)| problem)
+}
+
+pub fn stepping_of(layer: &Layer) -> Result<Stepping> {
+    problem_and_stepping(layer).map(|(_, stepping)| stepping)
+}
+
+fn problem_and_stepping(layer: &Layer) -> Result<(Problem, Stepping)> {
     let (.., layer) = prepared(layer)?;
     problem::problem(&layer, problem::lattice(&layer, None)?)
 }

@@ -3,10 +3,11 @@
 use super::background::background;
 use super::changing::{check_stepper, damping};
 use super::equation::equation;
+use super::stepping::{Given, settle};
 use crate::Result;
 use crate::config::layer::Layer;
 use crate::config::parse::{self, Parsed, Word};
-use crate::config::{Key, Shape};
+use crate::config::{Key, Shape, Stepping};
 use crate::model::{Form, Lattice, Order, Problem, Stepper, Waves};
 
 /// Up to here, the bytes of a field can be counted in a `usize`.
@@ -57,23 +58,30 @@ pub fn countable(sites: [f64; 3]) -> Parsed<[usize; 3]> {
     Ok(sites.map(|sites| sites as usize))
 }
 
-pub fn problem(layer: &Layer, lattice: Lattice) -> Result<Problem> {
+pub fn problem(layer: &Layer, lattice: Lattice) -> Result<(Problem, Stepping)> {
     let background = background(layer)?;
     let equation = equation(layer, &background)?;
     let max_iterations = |text: &str| parse::whole(text, 1..=1_000_000_000);
+    let given = Given {
+        stepper: layer.given(Key::Stepper, |text| stepper(text, equation.form))?,
+        dt: layer.given(Key::Dt, parse::scale)?,
+        order: layer.given(Key::TimeOrder, |text| order(text, equation.form))?,
+    };
     let mut problem = Problem {
         lattice,
         background,
         waves: waves(layer, &lattice)?,
-        stepper: layer.value(Key::Stepper, |text| stepper(text, equation.form))?,
-        dt: layer.value(Key::Dt, parse::scale)?,
-        time_order: layer.value(Key::TimeOrder, |text| order(text, equation.form))?,
+        // These three are settled below.
+        stepper: Stepper::Implicit,
+        dt: 0.0,
+        time_order: Order::Second,
         space_order: layer.value(Key::SpaceOrder, |text| order(text, equation.form))?,
         tolerance: layer.unless(Key::Tolerance, &["auto"], tolerance)?,
         max_iterations: layer.value(Key::MaxIterations, max_iterations)? as u32,
         equation,
     };
     problem.equation.damping = damping(layer, &problem)?;
+    let stepping = settle(layer, given, &mut problem)?;
     check_stepper(layer, &problem)?;
     let has_no_solve = "the explicit stepper solves no equation, so this would have no effect";
     let (key, why) = match (problem.stepper, problem.time_order) {
@@ -85,7 +93,7 @@ pub fn problem(layer: &Layer, lattice: Lattice) -> Result<Problem> {
         (Stepper::Implicit | Stepper::Pointwise, Order::Sixth) => (Key::TimeOrder, "only --stepper explicit has a sixth order".into()),
         (Stepper::Explicit, _) if problem.tolerance.is_some() => (Key::Tolerance, format!("{has_no_solve}. Use --tolerance auto")),
         (Stepper::Explicit, _) if problem.max_iterations != DEFAULT_SWEEPS => (Key::MaxIterations, format!("{has_no_solve}. Leave it at {DEFAULT_SWEEPS}")),
-        _ => return Ok(problem),
+        _ => return Ok((problem, stepping)),
     };
     Err(layer.error(key, why))
 }

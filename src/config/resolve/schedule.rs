@@ -1,14 +1,15 @@
-//! Times turned into whole steps, and the default cadences.
+//! Times turned into the marks of a schedule, and the default cadences.
 
+use super::PAPERS_STEP;
 use super::measures::snapshot_fields;
 use crate::Result;
 use crate::backend::{Precision, failure};
 use crate::config::layer::Layer;
 use crate::config::parse::{self, Parsed};
-use crate::config::{Key, Schedule};
+use crate::config::{Key, Schedule, Stepping, round_down, round_up};
 use crate::model::measurements::Measure;
 use crate::model::scheme::{MAX_STEPS, whole_steps};
-use crate::model::{Order, Problem};
+use crate::model::{Moment, Order, Problem};
 use crate::text::rounded;
 
 /// Rounding the cadence up leaves between 560 and 1400 rows.
@@ -20,6 +21,18 @@ const LARGE_SITES: usize = 1 << 20;
 const LARGE_ROW_STEPS: u64 = 10;
 const FEWEST_DEFAULT_ROWS: u64 = 100;
 
+/// An automatic step ends at each row, so more of them would shorten it.
+const FEWEST_AUTOMATIC_ROWS: f64 = 50.0;
+
+/// Beyond this, the paper's lattice would take days.
+const MOST_UNASKED_STEPS: f64 = 1e11;
+
+/// Up to here, a [`Schedule`] tells one time from the next.
+const MOST_RECORDS: f64 = 1e11;
+
+/// How finely an automatic run's end is held against the range of the expansion.
+const STEPS_TO_THE_END_OF_TIME: f64 = 1e6;
+
 const DEFAULT_SNAPSHOTS: f64 = 100.0;
 const DEFAULT_SNAPSHOT_BYTES: f64 = (1 << 30) as f64;
 
@@ -28,17 +41,38 @@ const NEVER: &[&str] = &["never", "none", "off", "unlimited", "infinite"];
 pub fn schedule(
     layer: &Layer,
     problem: &Problem,
+    stepping: Stepping,
     measures: &[Measure],
     notices: &mut Vec<String>,
 ) -> Result<Schedule> {
-    let dt = problem.dt;
-    let (steps, notice) =
-        layer.value(Key::TEnd, |text| steps_until(parse::number(text)?, problem))?;
-    notices.extend(notice);
-    let first_step = problem.background.first_step();
-    check_stability(problem).map_err(|why| layer.error(Key::Dt, why))?;
+    let (counts_steps, dt) = (!matches!(stepping, Stepping::Automatic { .. }), problem.dt);
+    let (start, end) = if counts_steps {
+        let (steps, notice) =
+            layer.value(Key::TEnd, |text| steps_until(parse::number(text)?, problem))?;
+        notices.extend(notice);
+        if !layer.has(Key::Dt) && dt < PAPERS_STEP && steps as f64 > MOST_UNASKED_STEPS {
+            let why = format!(
+                "the potential or the expansion is so stiff that it needs a step of {dt:e}, and so {:.1e} of them. Give an earlier --t-end or a smaller --amplitude, or that --dt to insist",
+                steps as f64
+            );
+            return Err(layer.error(Key::Dt, why));
+        }
+        check_stability(problem).map_err(|why| layer.error(Key::Dt, why))?;
+        (problem.start().step as f64, steps as f64)
+    } else {
+        let end = layer.value(Key::TEnd, |text| time_until(parse::number(text)?, problem))?;
+        (problem.start().t, end)
+    };
+    // A time between records is the nearest number of given steps, and one at least.
+    let cadence = |text: &str| match parse::positive(text)? {
+        time if counts_steps => Ok((time / dt).round().clamp(1.0, MAX_STEPS)),
+        time if end / time > MOST_RECORDS => Err(format!(
+            "that makes more than {MOST_RECORDS:e} records. Use a longer time"
+        )),
+        time => Ok(time),
+    };
 
-    let series_every = layer.unless(Key::SeriesEvery, &["auto"], |text| cadence(text, dt))?;
+    let series_every = layer.unless(Key::SeriesEvery, &["auto"], cadence)?;
     let snapshot_stride = layer.value(Key::SnapshotStride, |text| {
         parse::whole(text, 1..=u64::from(u32::MAX))
     })? as usize;
@@ -49,19 +83,31 @@ pub fn schedule(
     let is_snapshot_auto = layer.value(Key::SnapshotEvery, |text| {
         Ok(parse::is_one_of(text, &["auto"]))
     })?;
-    // An automatic cadence counts the steps from t = 0, so that a branch records when its parent does.
-    let snapshot_every = layer.unless(Key::SnapshotEvery, NEVER, |text| {
-        if is_snapshot_auto {
-            let intervals = default_snapshots(
-                problem,
-                snapshot_stride,
-                arrays + usize::from(snapshot_density),
-            ) - 1;
-            Ok(round_cadence(steps.div_ceil(intervals), dt))
-        } else {
-            cadence(text, dt).map_err(|why| format!("{why}; or `never` for no snapshots"))
+    let given_snapshots =
+        layer.unless(Key::SnapshotEvery, &[NEVER, &["auto"]].concat(), |text| {
+            cadence(text).map_err(|why| format!("{why}; or `never` for no snapshots"))
+        })?;
+    let spectrum_every = layer.unless(Key::SpectrumEvery, NEVER, cadence)?;
+    let snapshots = default_snapshots(
+        problem,
+        snapshot_stride,
+        arrays + usize::from(snapshot_density),
+    );
+    let [auto_rows, auto_snapshots] = match counts_steps {
+        // These count the steps from t = 0, so that a branch records when its parent does.
+        true => [
+            default_row_steps(problem, end as u64),
+            round_cadence((end as u64).div_ceil(snapshots - 1), dt),
+        ]
+        .map(|steps| steps as f64),
+        false => {
+            let given = [series_every, given_snapshots, spectrum_every]
+                .into_iter()
+                .flatten();
+            default_times(end - start, given.reduce(f64::min), snapshots)
         }
-    })?;
+    };
+    let snapshot_every = given_snapshots.or(is_snapshot_auto.then_some(auto_snapshots));
     if snapshot_every.is_none() {
         let mut idle = vec![
             Key::SnapshotStride,
@@ -71,11 +117,11 @@ pub fn schedule(
         idle.extend(snapshot_density.then_some(Key::SnapshotDensity));
         layer.refuse_idle(&idle, Key::SnapshotEvery, "without snapshots")?;
     }
-    let spectrum_every = layer.unless(Key::SpectrumEvery, NEVER, |text| cadence(text, dt))?;
     Ok(Schedule {
-        first_step,
-        steps,
-        series_every: series_every.unwrap_or(default_row_steps(problem, steps)),
+        counts_steps,
+        start,
+        end,
+        series_every: series_every.unwrap_or(auto_rows),
         snapshot_every,
         is_series_auto: series_every.is_none(),
         is_snapshot_auto,
@@ -97,21 +143,52 @@ fn is_single_precision(text: &str) -> Parsed<bool> {
     }
 }
 
-/// The steps that reach `t_end`, with a notice if they pass it.
-pub fn steps_until(t_end: f64, problem: &Problem) -> Parsed<(u64, Option<String>)> {
-    let dt = problem.dt;
-    let first_step = problem.background.first_step();
-    let start = problem.time(first_step);
+fn check_not_before(t_end: f64, start: f64, is_before: bool) -> Parsed<()> {
     if t_end < 0.0 {
         return Err("a run starts at t = 0, so the end cannot be negative".into());
-    }
-    let whole = problem.step_at(t_end);
-    if whole.map_or(t_end < start, |step| step < first_step) {
+    } else if is_before {
         return Err(format!(
             "the branch starts later, at t = {}. The end counts from the start of the first run",
             rounded(start)
         ));
     }
+    Ok(())
+}
+
+/// The end of a run whose step is automatic.
+fn time_until(t_end: f64, problem: &Problem) -> Parsed<f64> {
+    let start = problem.start();
+    if (t_end - start.t).abs() <= Schedule::SLACK * start.t {
+        return Ok(start.t);
+    }
+    check_not_before(t_end, start.t, t_end < start.t)?;
+    let dt = round_down((t_end - start.t) / STEPS_TO_THE_END_OF_TIME);
+    let steps = start.step + ((t_end - start.t) / dt).round() as u64;
+    check_expansion(
+        &Problem {
+            dt,
+            ..problem.clone()
+        },
+        steps,
+    )
+    .map(|()| t_end)
+}
+
+/// The steps that reach `t_end`, with a notice if they pass it.
+fn steps_until(t_end: f64, problem: &Problem) -> Parsed<(u64, Option<String>)> {
+    let (
+        dt,
+        Moment {
+            step: first_step,
+            t: start,
+        },
+    ) = (problem.dt, problem.start());
+    let whole = problem.step_at(t_end);
+    check_not_before(
+        t_end,
+        start,
+        whole.map_or(t_end < start, |step| step < first_step),
+    )?;
     if t_end / dt > MAX_STEPS {
         return Err(format!(
             "that is more than {MAX_STEPS:e} steps of {}. Use a larger --dt or an earlier --t-end",
@@ -208,9 +285,20 @@ fn check_expansion(problem: &Problem, steps: u64) -> Parsed<()> {
     ))
 }
 
-/// A time between records as the nearest number of steps, and one at least.
-fn cadence(text: &str, dt: f64) -> Parsed<u64> {
-    Ok((parse::positive(text)? / dt).round().clamp(1.0, MAX_STEPS) as u64)
+/// The times between rows and between so many `snapshots`, in a run of this `span` whose step is automatic.
+/// They fit in with the `finest` cadence that was given, so that the steps can stay equal.
+fn default_times(span: f64, finest: Option<f64>, snapshots: u64) -> [f64; 2] {
+    if span == 0.0 {
+        return [1.0; 2];
+    }
+    let longest = span / FEWEST_AUTOMATIC_ROWS;
+    let rows = match finest {
+        Some(given) if given >= longest => given / (given / longest * (1.0 - 1e-9)).ceil(),
+        Some(given) => given * (longest / given * (1.0 + 1e-9)).floor(),
+        None => round_down(longest),
+    };
+    let rows_apart = (span / (snapshots - 1) as f64 / rows * (1.0 - 1e-9)).ceil();
+    [rows, rows * round_up(rows_apart)]
 }
 
 /// The first and the last step are always written, so there are two at least. Those in f32 are as many.
@@ -227,16 +315,4 @@ fn default_snapshots(problem: &Problem, stride: usize, arrays: usize) -> u64 {
 fn round_cadence(steps: u64, dt: f64) -> u64 {
     let steps = steps.max(1) as f64;
     whole_steps(round_up(steps * dt), dt).unwrap_or(round_up(steps) as u64)
-}
-
-/// The first of …, 0.5, 1, 2, 5, 10, … that reaches `value`. Parsing makes each one exact.
-fn round_up(value: f64) -> f64 {
-    let decade = value.log10().floor();
-    let candidates = [1, 2, 5, 10, 20].map(|digit| format!("{digit}e{decade}").parse());
-    let reaches = |candidate: &f64| *candidate >= value * (1.0 - 4.0 * f64::EPSILON);
-    candidates
-        .into_iter()
-        .flatten()
-        .find(reaches)
-        .unwrap_or(value)
 }

@@ -8,7 +8,13 @@ use crate::text::rounded;
 use crate::{Error, Result};
 
 /// The settings outside the equation that change how a run goes on.
-const OF_THE_SCHEME: [Key; 4] = [Key::Dt, Key::Stepper, Key::TimeOrder, Key::SpaceOrder];
+const OF_THE_SCHEME: [Key; 5] = [
+    Key::Dt,
+    Key::Accuracy,
+    Key::Stepper,
+    Key::TimeOrder,
+    Key::SpaceOrder,
+];
 
 pub struct Earlier {
     pub run: Box<RunFile>,
@@ -24,14 +30,14 @@ pub struct Earlier {
 impl Earlier {
     pub fn new(run: Box<RunFile>, wanted: &Equation) -> Result<Self> {
         let fields = counterparts(&run, wanted)?;
-        let (problem, mut times) = (&run.config().problem, run.snapshot_times()?);
+        let mut times = run.snapshot_times()?;
         times.truncate(run.certain_rows(Stream::Fields));
         let newest = run
             .checkpoints()
             .into_iter()
             .next()
             .filter(|_| !run.is_live());
-        let newest = newest.map_or(0.0, |saved| problem.time(saved.checkpoint.step));
+        let newest = newest.map_or(0.0, |saved| saved.checkpoint.t);
         let (source, t, expansion_state) = match times.last() {
             Some(&t)
                 if t >= newest
@@ -55,7 +61,7 @@ impl Earlier {
                 let checkpoint = run.intact_checkpoint()?.checkpoint;
                 (
                     checkpoint.fields,
-                    problem.time(checkpoint.step),
+                    checkpoint.t,
                     run.expansion_state_of_checkpoint(&checkpoint)?,
                 )
             }

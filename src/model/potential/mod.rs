@@ -23,7 +23,6 @@ use std::borrow::Cow;
 
 pub use function::Function;
 pub use graph::{Affine, Graph, Id, Input, MAX_OPERATIONS, Offset, Source, along};
-pub use point::Jet;
 pub use program::{Builder, Instruction, Op, Operand, Program, Value};
 pub use spline::{Slopes, Spline};
 pub use terms::{Cosine, Power, Terms};

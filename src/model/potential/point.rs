@@ -52,6 +52,33 @@ impl Graph {
         })
     }
 
+    /// That of some `fields`, row after row. A mixed derivative is a quarter of the difference between those along the two diagonals.
+    pub fn hessian(&self, jets: &mut Vec<Jet>, fields: &[usize], point: &[f64]) -> Vec<f64> {
+        let count = fields.len();
+        let mut hessian = vec![0.0; count * count];
+        for (row, &first) in fields.iter().enumerate() {
+            hessian[row * count + row] = self.jet_with(jets, point, first).curvature;
+            for (column, &second) in fields[..row].iter().enumerate() {
+                let [along, across] = [1.0, -1.0].map(|sign| {
+                    let mut direction: crate::model::PerField<f64> =
+                        point.iter().map(|_| 0.0).collect();
+                    direction[first] = 1.0;
+                    direction[second] = sign;
+                    self.jet_along(jets, point, &direction).curvature
+                });
+                let is_rounding = (along - across).abs() <= 1e-14 * along.abs();
+                let mixed = if is_rounding {
+                    0.0
+                } else {
+                    (along - across) / 4.0
+                };
+                hessian[row * count + column] = mixed;
+                hessian[column * count + row] = mixed;
+            }
+        }
+        hessian
+    }
+
     /// Also counts the roots of 0 on the way. The rule fails at those, though V may be smooth, as
     /// cos √(u² + w²) is.
     fn by_chain_rule(&self, jets: &mut Vec<Jet>, point: &[f64], direction: &[f64]) -> (Jet, usize) {

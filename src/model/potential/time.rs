@@ -19,6 +19,9 @@ pub struct Instant {
     pub hubble_rate: f64,
     /// The cosmic time of half a step.
     pub half_step: f64,
+    /// That of each kick of an explicit stage.
+    pub first_kick: f64,
+    pub second_kick: f64,
 }
 
 /// A member of [`Instant`] in a program.

@@ -1,5 +1,8 @@
 //! The loop of a run: step, record, checkpoint, and end the file whatever happens.
 
+mod automatic;
+mod given;
+mod pinning;
 mod records;
 mod salvage;
 
@@ -8,15 +11,16 @@ use std::path::PathBuf;
 use std::time::Instant;
 
 use super::measures::Measures;
+use super::stepping::{self, Pilot};
 use super::tally::Tally;
 use super::watch::{Pause, Watch};
-use super::{LongStep, Monitor, SetUp, Start, Summary};
+use super::{Monitor, SetUp, Summary};
 use crate::backend::{Backend, Description, failure};
 use crate::communicator::Communicator;
 use crate::config::Config;
-use crate::model::{ExpansionState, Measurements, Row};
+use crate::model::{ExpansionState, Measurement, Measurements, Problem, Row, Stiffness};
 use crate::spectrum::Bins;
-use crate::store::{Ending, Source, Status, Stream, Writer, resume_command};
+use crate::store::{Ending, Source, Status, Writer, resume_command};
 use crate::text::rounded;
 use crate::{Error, Result};
 
@@ -27,6 +31,15 @@ pub struct Output {
     pub bins: Option<Bins>,
     /// On the root only.
     pub writer: Option<Writer>,
+}
+
+/// A state that is ready to step.
+pub struct Outset<'a> {
+    pub backend: Box<dyn Backend>,
+    pub problem: Problem,
+    pub tally: Tally,
+    pub measured: Measurement,
+    pub pilot: Pilot<'a>,
 }
 
 /// The latest state that the file holds whole.
@@ -42,6 +55,9 @@ struct Saved {
 pub struct Driver<'a> {
     backend: Box<dyn Backend>,
     watch: Watch<'a>,
+    pilot: Pilot<'a>,
+    /// That of the state at a step.
+    known_stiffness: Option<(u64, Stiffness)>,
     path: PathBuf,
     description: Description,
     measurements: Measurements,
@@ -60,11 +76,17 @@ impl<'a> Driver<'a> {
         config: &'a Config,
         comm: &'a Communicator,
         monitor: &'a mut dyn Monitor,
-        backend: Box<dyn Backend>,
+        outset: Outset<'a>,
         output: Output,
-        tally: Tally,
         started: Instant,
     ) -> Self {
+        let Outset {
+            backend,
+            problem,
+            tally,
+            measured,
+            pilot,
+        } = outset;
         let Output {
             path,
             description,
@@ -72,11 +94,15 @@ impl<'a> Driver<'a> {
             bins,
             writer,
         } = output;
-        let mut watch = Watch::new(config, comm, monitor, tally, writer, started);
-        let measures = Measures::new(config, &measurements);
+        let mut measures = Measures::new(config, &measurements);
+        measures.retime(problem.timing());
+        let mut watch = Watch::new(config, comm, monitor, (problem, tally), writer, started);
+        watch.latest = Some((tally.step, measured));
         watch.holds_rows = measures.need_each_row();
         Self {
             measures,
+            pilot,
+            known_stiffness: None,
             undefined: HashSet::new(),
             backend,
             watch,
@@ -92,15 +118,8 @@ impl<'a> Driver<'a> {
 
     /// Records the start, so that a file can be resumed from the moment that it has its name.
     pub fn record_start(&mut self, row: &Row) -> Result<()> {
-        if self.watch.comm.is_root()
-            && let Some(step) = LongStep::find(
-                self.watch.config,
-                Start::new(&self.watch.config.problem, row.step, &row.measured),
-            )
-        {
-            step.tell(self.watch.monitor);
-        }
         self.record_row(row)?;
+        self.watch.tally.is_stopped = self.stop_holds()?;
         if self.watch.tally.is_stopped && self.watch.comm.is_root() {
             log::info!(
                 "the test of --stop-when holds from the start, so no step is taken. `--stop-when none` drops it"
@@ -111,8 +130,8 @@ impl<'a> Driver<'a> {
     }
 
     pub fn has_ended(&self) -> bool {
-        let Watch { tally, config, .. } = &self.watch;
-        tally.is_stopped || tally.step >= config.schedule.steps
+        let schedule = &self.watch.config.schedule;
+        self.watch.tally.is_stopped || schedule.mark(self.watch.now()) >= schedule.end
     }
 
     /// Shows that the run can step before it replaces an older file.
@@ -136,13 +155,19 @@ impl<'a> Driver<'a> {
         self.watch.check_writes()?;
         let Watch { config, comm, .. } = self.watch;
         if comm.is_root() {
-            let (first_step, ranks) = (self.watch.first_step(), comm.size());
+            let (first, ranks) = (self.watch.first, comm.size());
+            let pace = self
+                .watch
+                .tally
+                .pace
+                .filter(|_| config.accuracy().is_some());
             self.watch.monitor.set_up(&SetUp {
                 config,
                 output: &self.path,
                 description: &self.description,
                 ranks,
-                first_step,
+                first,
+                forecast: pace.map(|pace| self.pilot.forecast(&config.problem, first, &pace)),
             });
         }
 
@@ -163,6 +188,7 @@ impl<'a> Driver<'a> {
                 ending
             }
         };
+        self.warn_of_rounding();
         let ended = (self.watch.writer.take()).map_or(Ok(()), |writer| writer.end(&ending));
         if let Err(error) = comm.agree(ended)
             && ending.status != Status::Failed
@@ -171,6 +197,18 @@ impl<'a> Driver<'a> {
         }
         self.watch.beat();
         Ok(self.summary(ending))
+    }
+
+    fn warn_of_rounding(&mut self) {
+        let (tally, precision) = (self.watch.tally, self.description.precision);
+        if let Some((pace, accuracy)) = tally.pace.zip(self.watch.config.accuracy())
+            && pace.rounding_error(tally.step) > accuracy
+        {
+            self.watch.warn(&format!(
+            "rounding in {precision} puts an accuracy of {accuracy:e} out of reach. The run has reached about {:.1e}",
+            pace.step_error(tally.step)
+        ));
+        }
     }
 
     fn failure(&self, error: &Error) -> Ending {
@@ -190,7 +228,6 @@ impl<'a> Driver<'a> {
 
     /// Returns the pause that stopped the run early, if one did.
     fn step_to_the_end(&mut self) -> Result<Pause> {
-        let schedule = &self.watch.config.schedule;
         let mut pause = Pause::None;
         self.watch.last_checkpoint = Instant::now();
         // Each turn steps before it looks for a pause, so that even the shortest limit makes progress.
@@ -202,10 +239,7 @@ impl<'a> Driver<'a> {
                     .iter_mut()
                     .for_each(Writer::refresh_side_file);
             }
-            let next_due = |stream: Stream| stream.next_due(schedule, self.watch.tally.step);
-            let due = next_due(Stream::Fields).min(next_due(Stream::Spectra));
-            let in_range = self.last_step_in_range()?;
-            self.advance(due.min(in_range))?;
+            self.advance(u64::MAX)?;
             pause = self.watch.poll();
         }
         if self.watch.tally.is_stopped {
@@ -217,15 +251,63 @@ impl<'a> Driver<'a> {
     }
 
     fn expansion_state(&self) -> ExpansionState {
-        (self.watch.config.problem)
-            .expansion_state(self.watch.tally.step, self.backend.expansion_state())
+        (self.watch.problem).expansion_state(self.watch.tally.step, self.backend.expansion_state())
     }
 
-    /// How far the run is sure to stay stable and within the range of f64. Where it can go no
+    /// That of the present state.
+    fn measurement(&mut self) -> Result<Measurement> {
+        let step = self.watch.tally.step;
+        let measured = match self.watch.latest.filter(|latest| latest.0 == step) {
+            Some((_, measured)) => measured,
+            None => self.watch.motion(self.backend.as_mut()).measure()?,
+        };
+        self.watch.latest = Some((step, measured));
+        Ok(measured)
+    }
+
+    fn stiffness(&mut self, measured: &Measurement) -> Result<Stiffness> {
+        let Watch {
+            problem,
+            comm,
+            tally,
+            ..
+        } = &self.watch;
+        match self
+            .known_stiffness
+            .take()
+            .filter(|known| known.0 == tally.step)
+        {
+            Some((_, stiffness)) => Ok(stiffness),
+            None => stepping::stiffness(problem, self.backend.as_mut(), comm, tally.step, measured),
+        }
+    }
+
+    /// Whether the test of `--stop-when` holds for the present state.
+    fn stop_holds(&mut self) -> Result<bool> {
+        let measured = self.measures.stop_needs_a_row().then(|| self.measurement());
+        let Watch {
+            problem,
+            comm,
+            tally,
+            ..
+        } = &self.watch;
+        let row = measured
+            .map(|measured| tally.passing_row(problem, &measured?))
+            .transpose()?;
+        (self.measures).stops(
+            &self.measurements,
+            self.backend.as_mut(),
+            comm,
+            tally.step,
+            row.as_ref(),
+        )
+    }
+
+    /// How far toward the `last_stable` step the run is sure to stay within the range of f64. Where it can go no
     /// further, its state is saved and it ends.
-    fn last_step_in_range(&mut self) -> Result<u64> {
+    fn last_step_in_range(&mut self, last_stable: u64) -> Result<u64> {
         let (problem, step, expansion_state) = (
-            &self.watch.config.problem,
+            &self.watch.problem,
             self.watch.tally.step,
             self.expansion_state(),
         );
@@ -234,11 +316,11 @@ impl<'a> Driver<'a> {
             problem.lattice.volume(),
             problem.dt,
         );
-        let last_stable = problem.last_stable_step(step, self.watch.config.schedule.steps);
         if steps > 0 && last_stable > step {
             return Ok(step.saturating_add(steps).min(last_stable));
         }
         self.checkpoint()?;
+        let problem = &self.watch.problem;
         if steps > 0 {
             return Err(failure::of_instability(
                 problem,
@@ -256,16 +338,11 @@ impl<'a> Driver<'a> {
         ))
     }
 
-    fn advance(&mut self, until: u64) -> Result<()> {
-        let before = self.watch.tally.step;
-        self.watch.advance(self.backend.as_mut(), until)?;
-        if let Some(row) = self.watch.held_row.take() {
-            self.record_row(&row)?;
-        }
-        if self.watch.tally.step > before {
-            self.record(true)
-        } else {
-            Ok(())
+    /// Goes on for a while. Given steps go as far as `limit` at most.
+    fn advance(&mut self, limit: u64) -> Result<()> {
+        match self.watch.config.schedule.counts_steps {
+            true => self.take_given_steps(limit),
+            false => self.take_stretch(),
         }
     }
 
@@ -281,6 +358,7 @@ impl<'a> Driver<'a> {
             output: self.path,
             steps: heartbeat.step,
             t: heartbeat.t,
+            step_error: (self.watch.tally.pace).map(|pace| pace.step_error(heartbeat.step)),
             max_energy_error: extremes.energy_error,
             max_friedmann_error: extremes.friedmann_error,
             max_step_correction: extremes.step_correction,

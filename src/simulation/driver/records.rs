@@ -4,8 +4,8 @@ use std::time::Instant;
 
 use super::{Driver, Saved};
 use crate::Result;
-use crate::model::Row;
 use crate::model::measurements::{Column, Quantity};
+use crate::model::{Moment, Row};
 use crate::simulation::measures::Reader;
 use crate::simulation::tally::blow_up;
 use crate::simulation::watch::Watch;
@@ -14,13 +14,11 @@ use crate::store::{Checkpoint, Source, Stream, Writer};
 use crate::text::rounded;
 
 impl Driver<'_> {
-    /// Adds the measures to `row`, writes it, and tests for a stop.
+    /// Adds the measures to `row`, and writes it.
     pub(super) fn record_row(&mut self, row: &Row) -> Result<()> {
         let (comm, backend) = (self.watch.comm, self.backend.as_mut());
         let measured = (self.watch).timed(|| self.measures.series(backend, comm, row.step))?;
         self.watch.write(|writer| writer.push_row(row, &measured));
-        let is_stopped = self.measures.stop_at(&self.measurements, row, &measured);
-        self.watch.tally.is_stopped = comm.any(is_stopped);
 
         let values = &mut measured.iter();
         for measure in &self.watch.config.measures {
@@ -42,11 +40,11 @@ impl Driver<'_> {
     /// Writes the spectrum and the snapshot, each if its cadence falls on this step. At a stop, those
     /// that are not `on_cadence` follow.
     pub(super) fn record(&mut self, on_cadence: bool) -> Result<()> {
-        let (schedule, step) = (&self.watch.config.schedule, self.watch.tally.step);
-        if Stream::Spectra.is_due(schedule, step) == on_cadence {
+        let (schedule, now) = (&self.watch.config.schedule, self.watch.now());
+        if Stream::Spectra.is_due(schedule, now) == on_cadence {
             self.record_spectra()?;
         }
-        if Stream::Fields.is_due(schedule, step) == on_cadence {
+        if Stream::Fields.is_due(schedule, now) == on_cadence {
             self.record_snapshot()?;
         }
         self.watch.check_writes()
@@ -56,9 +54,9 @@ impl Driver<'_> {
         let Some(bins) = &self.bins else {
             return Ok(());
         };
-        let (problem, comm) = (&self.watch.config.problem, self.watch.comm);
-        let (step, expansion_state) = (self.watch.tally.step, self.expansion_state());
-        let analyser = Analyser::new(problem, bins, comm, self.backend.as_mut(), step);
+        let (problem, comm) = (&self.watch.problem, self.watch.comm);
+        let (now, expansion_state) = (self.watch.now(), self.expansion_state());
+        let analyser = Analyser::new(problem, bins, comm, self.backend.as_mut(), now.step);
         let rows = analyser.rows(&self.measurements, &self.measures)?;
         for (stream, arrays) in [
             (Stream::Spectra, rows.spectra),
@@ -66,14 +64,14 @@ impl Driver<'_> {
         ] {
             if !arrays.is_empty() {
                 (self.watch)
-                    .write(|writer| writer.push_arrays(stream, step, &expansion_state, &arrays));
+                    .write(|writer| writer.push_arrays(stream, now, &expansion_state, &arrays));
             }
         }
         Ok(())
     }
 
     pub(super) fn record_snapshot(&mut self) -> Result<()> {
-        let (config, step) = (self.watch.config, self.watch.tally.step);
+        let (config, now) = (self.watch.config, self.watch.now());
         if config.schedule.snapshot_every.is_none() {
             return Ok(());
         }
@@ -86,9 +84,9 @@ impl Driver<'_> {
             self.warn_of_range(column, size);
         }
         let expansion_state = self.expansion_state();
-        (self.watch).write(|writer| writer.push_snapshot(step, &expansion_state));
+        (self.watch).write(|writer| writer.push_snapshot(now, &expansion_state));
         if config.snapshots_hold_the_state() {
-            self.whole_snapshot = Some((step, checksum));
+            self.whole_snapshot = Some((now.step, checksum));
             self.note_saved(last_snapshot);
         }
         Ok(())
@@ -106,24 +104,29 @@ impl Driver<'_> {
     /// An explicit step cannot tell that it has gone wrong, so a state between two rows is measured
     /// before it is kept.
     fn check_state(&mut self) -> Result<()> {
-        let (config, mut tally) = (self.watch.config, self.watch.tally);
-        if config.problem.is_explicit() && !Stream::Series.is_due(&config.schedule, tally.step) {
-            tally.row(config, &self.backend.start(tally.step)?)?;
+        if self.watch.problem.is_explicit()
+            && !Stream::Series.is_due(&self.watch.config.schedule, self.watch.now())
+        {
+            let measured = self.measurement()?;
+            self.watch
+                .tally
+                .passing_row(&self.watch.problem, &measured)?;
         }
         Ok(())
     }
 
     pub fn checkpoint(&mut self) -> Result<()> {
         self.check_state()?;
-        let (step, expansion_state) = (self.watch.tally.step, self.backend.expansion_state());
-        let tally = self.watch.tally.save(&self.watch.config.problem)?;
+        let (Moment { step, t }, expansion_state) =
+            (self.watch.now(), self.backend.expansion_state());
+        let tally = self.watch.tally.save(&self.watch.problem)?;
         let in_snapshot = self
             .whole_snapshot
             .filter(|&(taken_at, _)| taken_at == step);
         let fields_crc32 = match in_snapshot {
             Some((_, checksum)) => checksum,
             None => {
-                let state = self.watch.config.problem.components().map(Quantity::State);
+                let state = self.watch.problem.components().map(Quantity::State);
                 self.write_arrays(state, 1, true)?.0
             }
         };
@@ -135,6 +138,7 @@ impl Driver<'_> {
         self.watch.write(|writer| {
             writer.commit_checkpoint(&Checkpoint {
                 step,
+                t,
                 fields: place(writer),
                 fields_crc32,
                 expansion_state,
@@ -159,13 +163,13 @@ impl Driver<'_> {
             Writer::write_snapshot
         };
         let Watch {
-            config,
+            problem,
             comm,
             tally,
             writer,
             ..
         } = &mut self.watch;
-        let (problem, backend) = (&config.problem, self.backend.as_mut());
+        let (problem, backend) = (&*problem, self.backend.as_mut());
         let (mut hasher, mut sizes) = (crc32fast::Hasher::new(), Vec::new());
         for (array, quantity) in quantities.enumerate() {
             // As bits, among which NaN is the largest.
@@ -205,7 +209,7 @@ impl Driver<'_> {
         {
             self.watch.monitor.warn(&format!(
                 "at t = {}, {} has the size {size:.1e}, which is outside the range of f32, so the snapshots lose it. The run itself is sound; `kgds-gpu branch` with --snapshot-precision f64 goes on with whole ones",
-                rounded(config.problem.time(self.watch.tally.step)),
+                rounded(self.watch.now().t),
                 column.name
             ));
         }

@@ -1,14 +1,15 @@
 //! Finds the last sound state of a run that has broken down.
 //!
 //! A back end's fields are undefined after an error. But steps repeat to the bit, so those since the
-//! last saved state are taken again, and the last ones are measured one by one.
+//! last saved state are taken again, and the last ones are measured one by one. An automatic step has
+//! gone back to a sound state already.
 
 use super::{Driver, Saved};
 use crate::backend::{Leg, Observer, Progress};
 use crate::communicator::Communicator;
 use crate::config::Config;
 use crate::model::{Energies, Measurement, Row, Substep};
-use crate::simulation::accuracy::is_sound;
+use crate::simulation::stepping::is_sound;
 use crate::simulation::tally::Tally;
 use crate::simulation::{Monitor, from_root, transfer};
 use crate::store::{Stream, Writer};
@@ -19,30 +20,24 @@ impl Driver<'_> {
     /// has nothing as late.
     pub(super) fn keep_last_sound_state(&mut self, failed_at: f64) -> Result<()> {
         let (config, comm) = (self.watch.config, self.watch.comm);
-        let Some(saved) = self.saved else {
-            return Ok(());
-        };
-        let problem = &config.problem;
-        let steps_to_failure = (failed_at - problem.time(saved.tally.step)) / problem.dt + 1e-6;
-        let limit = (saved.tally.step + steps_to_failure as u64).min(config.schedule.steps);
-        let sound = self.watch.last_sound_row.max(saved.tally.step);
-
         self.watch.write(Writer::flush);
         let written = self.watch.writer.as_ref().map(|writer| {
             [Stream::Series, Stream::Spectra, Stream::Fields].map(|stream| writer.last_step(stream))
         });
         let [last_row, last_spectrum, last_snapshot] = from_root::<[Option<u64>; 3]>(comm, written);
 
-        let tally = self.replay(&saved, sound)?;
-        let last = self.last_sound_step(tally, limit)?;
-        let mut tally = self.replay(&saved, last)?;
-        let row = tally.row(config, &comm.agree(self.backend.start(last))?)?;
+        let mut tally = match self.saved.filter(|_| config.schedule.counts_steps) {
+            Some(saved) => self.replay_while_sound(&saved, failed_at)?,
+            None => self.watch.tally,
+        };
+        let last = tally.step;
+        self.watch.latest = None;
+        let row = tally.row(&self.watch.problem, &comm.agree(self.backend.start(last))?)?;
         let failed = std::mem::replace(&mut self.watch.tally, tally);
 
         let is_later = |step: Option<u64>| step.is_some_and(|step| step < last);
         if is_later(last_row) {
             self.record_row(&row)?;
-            self.watch.tally.is_stopped = false;
         }
         if is_later(last_snapshot) {
             self.record_snapshot()?;
@@ -56,6 +51,18 @@ impl Driver<'_> {
             self.watch.tally.step = step;
         }
         Ok(())
+    }
+
+    /// Brings the back end from the `saved` state to the last sound one up to the time `failed_at`.
+    fn replay_while_sound(&mut self, saved: &Saved, failed_at: f64) -> Result<Tally> {
+        let (problem, end) = (&self.watch.problem, self.watch.config.schedule.end as u64);
+        let steps_to_failure = (failed_at - problem.time(saved.tally.step)) / problem.dt + 1e-6;
+        let limit = (saved.tally.step + steps_to_failure as u64).min(end);
+        let tally = self.replay(saved, self.watch.last_sound_row.max(saved.tally.step))?;
+        let last = self.last_sound_step(tally, limit)?;
+        let mut tally = self.replay(saved, last)?;
+        tally.pace = self.watch.tally.pace;
+        Ok(tally)
     }
 
     /// Brings the back end from the `saved` state to the step `until`.
@@ -144,7 +151,9 @@ impl Observer for Replay<'_> {
     }
 
     fn measured(&mut self, progress: Progress, measurement: &Measurement) -> Result<()> {
-        let row: Row = self.tally_at(progress).row(self.config, measurement)?;
+        let row: Row = self
+            .tally_at(progress)
+            .row(&self.config.problem, measurement)?;
         if !is_sound(&self.config.problem, &row) {
             return Err(Error::breakdown(row.t, String::new()));
         }

@@ -41,11 +41,11 @@ impl RunFile {
     /// The checkpoints whose records are whole, the newest first.
     pub fn checkpoints(&self) -> Vec<SavedCheckpoint> {
         let parse = |(slot, record): (usize, Vec<u8>)| {
-            Some(SavedCheckpoint {
-                slot,
-                checkpoint: Checkpoint::from_record(&record)
-                    .filter(|found| self.could_have(slot, found))?,
-            })
+            let mut checkpoint = Checkpoint::from_record(&record)?;
+            if self.config.schedule.counts_steps {
+                checkpoint.t = self.config.problem.time(checkpoint.step);
+            }
+            (self.could_have(slot, &checkpoint)).then_some(SavedCheckpoint { slot, checkpoint })
         };
         let mut saved: Vec<_> = self.records().filter_map(parse).collect();
         saved.sort_by_key(|saved| Reverse(saved.checkpoint.step));
@@ -55,7 +55,7 @@ impl RunFile {
     /// Whether this run could have written `checkpoint` to `slot`.
     fn could_have(&self, slot: usize, checkpoint: &Checkpoint) -> bool {
         let schedule = &self.config.schedule;
-        (schedule.first_step..=schedule.steps).contains(&checkpoint.step)
+        (schedule.start..=schedule.end).contains(&schedule.mark(checkpoint.moment()))
             && match checkpoint.fields {
                 Source::Slot(named) => named == slot,
                 Source::Snapshot(index) => {
@@ -89,7 +89,7 @@ impl RunFile {
             log::warn!(
                 "a checkpoint of {} is damaged and fails its checksum; using the other one, at t = {}",
                 self.path.display(),
-                rounded(self.config.problem.time(intact.checkpoint.step))
+                rounded(intact.checkpoint.t)
             );
         }
         Ok(intact)

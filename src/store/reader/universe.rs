@@ -42,10 +42,7 @@ impl RunFile {
         let is_coupled = |state: &ExpansionState| {
             state.canonical_hubble.is_some() == self.config().problem.is_coupled()
         };
-        self.checked(
-            checkpoint.step,
-            checkpoint.expansion_state.filter(is_coupled),
-        )
+        self.checked(checkpoint.t, checkpoint.expansion_state.filter(is_coupled))
     }
 
     pub fn expansion_state_of_snapshot(&self, index: usize) -> Result<ExpansionState> {
@@ -61,17 +58,17 @@ impl RunFile {
                 ..ExpansionState::default()
             });
         }
-        self.checked(read("step")? as u64, stepped)
+        self.checked(read("t")?, stepped)
     }
 
-    fn checked(&self, step: u64, stepped: Option<ExpansionState>) -> Result<ExpansionState> {
+    fn checked(&self, t: f64, stepped: Option<ExpansionState>) -> Result<ExpansionState> {
         let problem = &self.config().problem;
         let is_sound = |expansion_state: ExpansionState| {
             let scale_factor = expansion_state.scale_factor.value();
             scale_factor > 0.0 && (scale_factor + expansion_state.hubble.value()).is_finite()
         };
         match (problem.background.friedmann(), stepped) {
-            (None, _) => Ok(problem.expansion_state(step, None)),
+            (None, _) => Ok(problem.background.expansion_state(t)),
             (_, Some(expansion_state)) if is_sound(expansion_state) => Ok(expansion_state),
             _ => Err(self.damaged("its state lacks a scale factor")),
         }

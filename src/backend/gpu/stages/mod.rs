@@ -456,7 +456,7 @@ impl StageRunner for Stages {
             if problem.is_changing() {
                 table.extend(
                     self.coefficients
-                        .evaluate(problem.instant(stage.t).parameters()),
+                        .evaluate(problem.instant_of(stage).parameters()),
                 );
             }
         }

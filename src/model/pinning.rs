@@ -1,0 +1,37 @@
+//! Whether walls or strings have become thinner than the lattice, and so stick to it.
+//!
+//! Such a defect lies between two sites, neither of which feels the barrier that it crosses.
+
+use super::Problem;
+use super::changing::of_an_instant;
+use super::observables::{Combine, SiteProgram, Sources};
+use super::potential::{Builder, Op, Source, Value, along};
+
+impl Problem {
+    /// The sum over the links of what V at the mean of their ends exceeds V at both by, from an `Instant`.
+    pub fn hidden_barriers(&self) -> SiteProgram {
+        let (mut b, mut sources): (Builder, Sources) = Default::default();
+        let mut fields_at = |offset| -> Vec<Value> {
+            let load = |field| sources.load(Source::field_at(field, offset));
+            (0..self.equation.field_count()).map(load).collect()
+        };
+        let potential =
+            |b: &mut Builder, fields: &[Value]| self.equation.potential.slopes(b, fields).0;
+        let here = fields_at(along(0, 0));
+        let (own, mut sum) = (potential(&mut b, &here), Value::ZERO);
+        for axis in 0..self.lattice.active_axes().count() {
+            let there = fields_at(along(axis, 1));
+            let middle = here
+                .iter()
+                .zip(&there)
+                .map(|(&one, &other)| b.add(one, other) * 0.5);
+            let middle: Vec<_> = middle.collect();
+            let [barrier, other] = [&middle, &there].map(|fields| potential(&mut b, fields));
+            let higher = b.apply(Op::Max, [own, other]);
+            let excess = b.add(barrier, -higher);
+            let hidden = b.apply(Op::Max, [excess, Value::ZERO]);
+            sum = b.add(sum, hidden);
+        }
+        of_an_instant(sources.program(b, vec![sum]), Combine::Sum)
+    }
+}
