@@ -36,7 +36,7 @@ def test_a_dataset_does_not_stand_in_the_way_of_its_file():
     path = Path("dossier à part") / "essai n°1.h5"
     path.parent.mkdir()
     settings = {"backend": "cpu", "t_end": 0.01, "output": path, "phi": [0.0, 1.0, 0.5, -1.0]}
-    run = kgds.run(**settings)
+    run = kgds.run(**settings, dt=0.001)
     series, fields = run.series, run.fields
     assert fields.phi[0].values.ravel().tolist() == settings["phi"]
     assert kgds.resume(run, t_end=0.02).series.t.size == 2 * series.t.size - 1

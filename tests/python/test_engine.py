@@ -124,4 +124,4 @@ def test_the_parts_of_a_driven_universe_stay_out_of_datasets():
 def test_a_failed_run_of_a_sweep_has_its_time():
     with pytest.raises(kgds.RunError):
         kgds.sweep(lambda_=-1, phi=[4, 5], grid=1, backend="cpu", output="s")
-    assert np.allclose(kgds.open("s").summary.failed_at, [0.47, 0.373])
+    assert np.allclose(kgds.open("s").summary.failed_at, [0.4717, 0.3749], rtol=1e-3)

@@ -98,7 +98,7 @@ def test_vtk_reads_a_time_series_with_the_right_axes(kgds, tmp_path, name, flags
                 assert phi == pytest.approx([formula(*image.GetPoint(i)) for i in range(len(phi))])
 
 
-@pytest.mark.parametrize("unit", [1e-16, 1e-30, 1e-14])
+@pytest.mark.parametrize("unit", [1e-16, 1e-30, 1e-13])
 def test_vtk_reads_snapshots_however_close_their_times_are(kgds, unit):
     flags = f"--length {unit} --dt {unit / 10} --t-end {2.1 * unit} --snapshot-every {unit}"
     printed = kgds(f"{flags} --grid 4x3x2 --backend cpu -o run.h5")

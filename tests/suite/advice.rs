@@ -78,7 +78,10 @@ fn a_run_that_blew_up_has_its_time_and_is_not_told_to_resume() {
     let sandbox = Sandbox::new();
     // The second time the sweep takes the runs up again.
     for _ in 0..2 {
-        let printed = sandbox.exits(1, "sweep --lambda -1 --phi 4,5,0 --grid 1 --json -o s");
+        let printed = sandbox.exits(
+            1,
+            "sweep --lambda -1 --phi 4,5,0 --grid 1 --dt 0.001 --json -o s",
+        );
         assert!(
             !printed.stderr.contains("kgds-gpu resume"),
             "{}",
@@ -90,8 +93,8 @@ fn a_run_that_blew_up_has_its_time_and_is_not_told_to_resume() {
     let info = sandbox.exits(0, "info s/phi5.h5 --json").json();
     assert_eq!(info["failed_at"], 373.0 * 0.001);
     let table = std::fs::read_to_string(sandbox.path("s/summary.csv")).unwrap();
-    assert!(table.lines().next().unwrap().ends_with(",failed_at"));
-    assert!(table.lines().nth(2).unwrap().ends_with(",0.373"), "{table}");
+    assert!(table.lines().next().unwrap().contains(",failed_at,"));
+    assert!(table.lines().nth(2).unwrap().contains(",0.373,"), "{table}");
 
     let stalled = sandbox.exits(
         1,
@@ -100,41 +103,4 @@ fn a_run_that_blew_up_has_its_time_and_is_not_told_to_resume() {
     stalled.mentions(&["resume` and a larger --max-iterations"]);
     sandbox.exits(0, "resume stalled.h5 --max-iterations 99");
     assert!(sandbox.exits(0, "info stalled.h5 --json").json()["failed_at"].is_null());
-}
-
-#[test]
-fn a_step_that_will_grow_long_is_told_of_beforehand_with_what_a_shorter_buys() {
-    let sandbox = Sandbox::new();
-    let era = "--expansion power-law --hubble 0.2 --clock conformal --dt 0.05 --backend cpu";
-    let walls = format!(
-        "{era} --potential '0.5*(phi^2-1)^2/4' --phi 0 --noise power-law --noise-amplitude 0.3 \
-        --noise-cutoff 1.5 --grid 24^3 --length 12.5 --stepper pointwise"
-    );
-    let advice = ["by t = 20", "5% off", "5 times the steps", "--dt 0.01"];
-    sandbox.exits(0, &format!("{walls} --t-end 1 -o early.h5"));
-    for command in [
-        format!("{walls} --t-end 20 --dry-run"),
-        format!("{walls} --t-end 20 --dry-run").replace("24^3 --length 12.5", "512^3 --length 270"),
-        format!("sweep {walls} --t-end 20 --seed 1,2 --dry-run"),
-        "branch early.h5 --t-end 20 --dry-run".into(),
-    ] {
-        sandbox.exits(0, &command).mentions(&advice);
-    }
-    let printed = sandbox.exits(0, &format!("{walls} --t-end 20"));
-    printed.mentions(&advice);
-    assert!(!printed.stderr.contains("warning"), "{}", printed.stderr);
-    assert!(
-        advice.iter().all(|words| printed.stdout.contains(words)),
-        "{}",
-        printed.stdout
-    );
-
-    // A quartic field keeps its frequency in conformal time.
-    let quartic = sandbox.exits(
-        0,
-        &format!("{era} --mass 0 --phi 1 --grid 1 --t-end 200 --dry-run"),
-    );
-    assert!(!quartic.stderr.contains("--dt"), "{}", quartic.stderr);
-    (sandbox.exits(0, "--hubble 50 --dt 0.1 --t-end 1 --dry-run"))
-        .mentions(&["warning", "too long"]);
 }

@@ -87,7 +87,10 @@ fn the_errors_are_those_of_the_midpoint_rule() {
 #[test]
 fn converge_refuses_a_level_that_would_be_unstable() {
     let sandbox = Sandbox::new();
-    for limited in ["--stepper pointwise", "--gravitational-waves"] {
+    for limited in [
+        "--stepper pointwise",
+        "--gravitational-waves --planck-mass 1",
+    ] {
         let exits = |status, flags: &str| {
             let case = "converge --backend cpu --grid 4^3 --levels 3 --phi 'sin(2*pi*x)'";
             sandbox.exits(status, &format!("{case} {limited} {flags}"))
@@ -166,7 +169,7 @@ fn assert_balance(backend: &str, form: u32, time_order: u32, space_order: u32) {
         for hubble in [0.0, 0.5] {
             let arguments = format!(
                 "--backend {backend} --form {form} --time-order {time_order} --space-order {space_order} {potential} \
-                 --hubble {hubble} --grid 16 --amplitude 1.5 --dt 0.002 --t-end 20"
+                 --hubble {hubble} --grid 16 --amplitude 1.5 --dt 0.002 --t-end 20 --allow-unresolved"
             );
             let run = sandbox.run(&arguments);
             assert_eq!(run.values("series/step").last(), Some(&1e4));

@@ -502,10 +502,10 @@ fn noise_occupation_and_advice_use_the_potential_of_the_moment() {
         ) < 1e-12
     );
 
-    let growing = "--grid 1 --phi 1 --potential 't^2*phi^2/2' --dt 0.05 --backend cpu --force -o advised.h5 --t-end";
+    let growing = "--grid 1 --phi 1 --potential 't^2*phi^2/2' --stepper implicit --dt 0.05 --backend cpu --force -o advised.h5 --t-end";
     sandbox
         .exits(0, &format!("{growing} 30"))
-        .mentions(&["too long for the effective mass sqrt(V'') = 30 by t = 30"]);
+        .mentions(&["too long"]);
     assert!(
         !sandbox
             .exits(0, &format!("{growing} 1"))
@@ -513,7 +513,7 @@ fn noise_occupation_and_advice_use_the_potential_of_the_moment() {
             .contains("warning")
     );
     let jump = "--grid 1 --phi 0 --psi 2 --potential 'phi > 1 ? 1 : 0' --stepper explicit --t-end 1 --backend cpu";
-    sandbox.exits(0, jump).mentions(&["the potential jumps"]);
+    sandbox.exits(1, jump).mentions(&["the potential jumps"]);
 }
 
 #[test]
@@ -570,17 +570,26 @@ fn what_cannot_be_done_is_refused_with_the_reason() {
             "--expansion friedmann --absorb 0.1",
             "Friedmann's constraint",
         ),
-        ("--expansion friedmann --xi phi=1", "--stepper explicit"),
+        (
+            "--expansion friedmann --xi phi=1 --stepper implicit",
+            "--stepper explicit",
+        ),
         (
             "--expansion friedmann --xi phi=1 --stepper explicit",
             "is not positive",
         ),
-        ("--damping 1 --time-order 4", "second order"),
+        (
+            "--damping 1 --time-order 4 --stepper implicit",
+            "--time-order 2",
+        ),
         ("--damping phi", "is a field"),
         ("--damping 'log(x - 0.5)'", "--damping"),
         ("--absorb 20", "no count of sites"),
         ("--xi chi=1", "no field `chi`"),
-        ("--potential 'max(phi, 0)^2'", "--stepper explicit"),
+        (
+            "--potential 'max(phi, 0)^2' --stepper implicit",
+            "--stepper explicit",
+        ),
         (
             "--potential 'phi^2/t'",
             "at t = 0 it comes to a division by zero",

@@ -139,7 +139,10 @@ fn a_solve_that_cannot_converge_says_why() {
     for backend in backends() {
         let fails = |flags: &str| Sandbox::new().exits(1, &format!("{flags} --backend {backend}"));
         fails("--max-iterations 2").mentions(&["t = 0", "2 sweeps", "--max-iterations"]);
-        fails("--p 32").mentions(&["t = 0", "too stiff", "--dt"]);
+        Sandbox::new()
+            .exits(2, "--p 32")
+            .mentions(&["so stiff", "--t-end"]);
+        fails("--p 32 --dt 0.001").mentions(&["t = 0", "too stiff", "--dt"]);
         fails("--grid 16 --hubble -2 --lambda 0 --dt 0.01 --t-end 10 --max-iterations 200")
             .mentions(&["contracted", "--dt"]);
     }
@@ -178,7 +181,7 @@ fn a_long_expansion_keeps_its_energy_balance() {
         for physics in ["--mass 2", "--mass 0 --lambda 0", "--mass-squared -1"] {
             let sandbox = Sandbox::new();
             let run = sandbox.run(&format!(
-                "--grid 16 --hubble 1 --dt 0.02 --t-end 200 {physics} --backend {backend}"
+                "--grid 16 --hubble 1 --dt 0.02 --t-end 200 --allow-unresolved {physics} --backend {backend}"
             ));
             assert_all_finite(&run);
             assert!(

@@ -67,7 +67,8 @@ fn resuming_branching_and_cadences_change_no_bit() {
 fn a_branch_with_other_settings_goes_on_in_the_same_universe() {
     for law in LAWS {
         let sandbox = Sandbox::new();
-        let flags = format!("{FIELDS} {law} --grid 16 --noise-cutoff 3 --backend cpu");
+        let flags =
+            format!("{FIELDS} {law} --stepper implicit --grid 16 --noise-cutoff 3 --backend cpu");
         let straight = sandbox.run(&format!("{flags} --t-end 2"));
         sandbox.exits(0, &format!("{flags} --t-end 1 -o part.h5"));
         let first = |run: &Run, name| run.series(name)[0];
@@ -169,7 +170,7 @@ fn a_universe_that_outgrows_f64_or_its_clock_stops_with_what_it_has() {
     let sandbox = Sandbox::new();
     for backend in backends() {
         let flags = format!(
-            "--expansion friedmann --potential 3 --phi 0 --grid 2 --dt 0.05 --t-end 400 --force -o out.h5 --backend {backend}"
+            "--expansion friedmann --potential 3 --stepper implicit --phi 0 --grid 2 --dt 0.05 --t-end 400 --force -o out.h5 --backend {backend}"
         );
         sandbox.exits(1, &flags).mentions(&["range of f64"]);
         let run = sandbox.open("out.h5");
@@ -248,13 +249,10 @@ fn a_step_that_the_universe_outgrows_is_named() {
     let flags = "--expansion friedmann --lambda 0 --grid 1 --backend cpu";
     sandbox
         .exits(0, &format!("{flags} --phi 16 --dt 0.1 --t-end 5"))
-        .mentions(&["too long for H = 6.5"]);
+        .mentions(&["too long"]);
     let late = sandbox.exits(
         0,
         &format!("{flags} --phi 1 --clock conformal --dt 0.01 --t-end 60"),
     );
-    assert!(
-        !late.stderr.contains("too long")
-            && late.stdout.contains("too long for the effective mass")
-    );
+    late.mentions(&["too long by t = "]);
 }

@@ -10,7 +10,7 @@ fn the_largest_kernels_run_and_resume_from_a_thread_with_little_stack() {
         let sandbox = Sandbox::new();
         let path = sandbox.path("run.h5");
         let text = format!(
-            "{equation}\nform = 1\nspace_order = 4\ngrid = '40^3'\nt_end = 0.003\nbackend = 'cpu'\n\
+            "{equation}\nform = 1\nspace_order = 4\ngrid = '40^3'\ndt = 0.001\nstepper = 'implicit'\nt_end = 0.003\nbackend = 'cpu'\n\
              threads = 2\nmax_wall_time = '0.000001s'\noutput = '{}'",
             path.display()
         );

@@ -2,6 +2,7 @@
 
 mod advice;
 mod analysis;
+mod automatic;
 mod branch;
 mod changing;
 mod combinations;

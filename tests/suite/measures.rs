@@ -118,7 +118,7 @@ fn a_q_ball_keeps_the_charge_of_the_exact_solution() {
     }
 }
 
-const END_OF_INFLATION: &str = "--phi 4 --dt 0.01 --series-every 0.05 --snapshot-every 3 --spectrum-every 3 \
+const END_OF_INFLATION: &str = "--phi 4 --dt 0.05 --series-every 0.05 --snapshot-every 3 --spectrum-every 3 \
     --measure 'epsilon=mean(phi_dot^2)/(2*H^2)'";
 
 #[test]

@@ -459,6 +459,35 @@ mod several_ranks {
     const LONG: &str = "--grid 16x12 --hubble 0.01 --t-end 100 --backend cpu";
 
     #[test]
+    fn an_automatic_step_does_not_depend_on_the_ranks() {
+        let sandbox = Sandbox::new();
+        let stiffening = "--fields phi,chi --potential '(phi^2 - 1)^2 + 9*phi^2*chi^2' --value phi=0.1 \
+        --noise vacuum --noise-amplitude 0.01 --expansion friedmann --planck-mass 9 --length 3 --t-end 2 \
+        --series-every 0.5 --snapshot-every 1";
+        let damped = "--phi 'sin(2*pi*x)' --damping 'x + 0.5' --grid 31 --stop-when 'phi_rms < 0.1' --t-end 9";
+        // A software adapter's ranks take a millisecond for each exchange.
+        for (backend, cases) in backends().into_iter().zip([3, 1]) {
+            for flags in [
+                format!("{stiffening} --grid 6x5x13"),
+                format!("{stiffening} --grid 31 --stepper implicit"),
+                damped.into(),
+            ]
+            .into_iter()
+            .take(cases)
+            {
+                let flags = format!("{flags} --backend {backend}");
+                let (shared, alone) = (run_on(&sandbox, 3, &flags), sandbox.run(&flags));
+                for dataset in ["fields/phi", "series/t", "series/dt"] {
+                    assert!(
+                        bits(&shared.values(dataset)) == bits(&alone.values(dataset)),
+                        "{dataset}: {flags}"
+                    );
+                }
+            }
+        }
+    }
+
+    #[test]
     fn the_last_sound_state_does_not_depend_on_the_ranks() {
         let sandbox = Sandbox::new();
         let flags = "--lambda -1 --amplitude 10 --backend cpu -o";

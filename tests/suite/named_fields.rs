@@ -91,7 +91,11 @@ fn each_field_has_its_own_datasets() {
 #[test]
 fn a_run_without_fields_keeps_phi_and_psi() {
     let sandbox = Sandbox::new();
-    let run = |flags| sandbox.run(&format!("{flags} --t-end 0.01 --backend cpu"));
+    let run = |flags| {
+        sandbox.run(&format!(
+            "{flags} --dt 0.001 --stepper implicit --t-end 0.01 --backend cpu"
+        ))
+    };
     let (plain, by_name) = (
         run("--phi 'sin(2*pi*x)' --psi 2"),
         run("--value 'phi=sin(2*pi*x)' --velocity phi=2"),

@@ -59,7 +59,7 @@ fn formulas_in_every_expansion_agree_with_the_plain_solver() {
 #[test]
 fn the_papers_whole_run_keeps_its_energy_but_only_with_the_correction() {
     let sandbox = Sandbox::new();
-    let flags = "--stepper pointwise --form 2 --p 6 --backend cpu --json -o run.h5";
+    let flags = "--stepper pointwise --form 2 --p 6 --dt 0.001 --backend cpu --json -o run.h5";
     let (summary, run) = (sandbox.exits(0, flags).json(), sandbox.open("run.h5"));
     assert!(run.max_energy_error() <= 2e-13, "{summary}");
     let (energy, correction) = (run.series("energy"), run.series("step_correction"));
@@ -81,7 +81,10 @@ fn the_energy_and_the_constraint_hold_over_ten_thousand_steps() {
     };
     for (device, allowed) in precisions() {
         for setup in [&de_sitter, &driven(0.0), &driven(1.0)] {
-            let run = sandbox.run(&format!("{} {device}", from_waves(setup, 10_000)));
+            let run = sandbox.run(&format!(
+                "{} {device} --allow-unresolved",
+                from_waves(setup, 10_000)
+            ));
             let mut errors = vec![run.max_energy_error()];
             errors.extend((setup.expansion != Expansion::DeSitter).then(|| violation(&run)));
             assert!(
@@ -204,7 +207,7 @@ fn restarts_cadence_and_threads_change_no_bit() {
 #[test]
 fn a_sweep_compares_the_steppers() {
     let sandbox = Sandbox::new();
-    let sweep = "sweep --stepper implicit,pointwise --t-end 0.1 --backend cpu -o both";
+    let sweep = "sweep --stepper implicit,pointwise --dt 0.001 --t-end 0.1 --backend cpu -o both";
     sandbox.exits(0, sweep);
     let table = std::fs::read_to_string(sandbox.path("both/summary.csv")).unwrap();
     assert!(table.contains("max_step_correction") && table.contains(",implicit,"));

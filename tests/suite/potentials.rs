@@ -111,7 +111,9 @@ fn the_energy_balances_over_ten_thousand_steps() {
             let devices =
                 (precisions().into_iter().enumerate()).filter(|one| one.0 != 1 + turn % 2);
             for (_, (device, allowed)) in devices {
-                let error = sandbox.run(&format!("{flags} {device}")).max_energy_error();
+                let error = sandbox
+                    .run(&format!("{flags} {device} --allow-unresolved"))
+                    .max_energy_error();
                 assert!(error <= allowed, "{error:e}: {flags} {device}");
             }
         }
@@ -135,7 +137,7 @@ fn the_built_in_potentials_can_be_written_as_formulas() {
         for backend in backends() {
             let [expected, actual] = [built_in, formula].map(|potential| {
                 sandbox.run(&format!(
-                    "{potential} --hubble 0.1 --grid 50 --t-end 0.3 --backend {backend}"
+                    "{potential} --hubble 0.1 --grid 50 --dt 0.001 --stepper implicit --t-end 0.3 --backend {backend}"
                 ))
             });
             for name in ["fields/phi", "fields/psi", "series/energy"] {
@@ -295,8 +297,7 @@ fn parametric_resonance_has_the_rates_of_the_lame_equation() {
 #[test]
 fn stiff_potentials_converge() {
     let sandbox = Sandbox::new();
-    let common =
-        "--fields phi,chi --grid 16 --length 8 --dt 0.01 --t-end 0.5 --value 'phi=cos(2*pi*x/Lx)'";
+    let common = "--fields phi,chi --grid 16 --length 8 --dt 0.01 --t-end 0.5 --stepper implicit --allow-unresolved --value 'phi=cos(2*pi*x/Lx)'";
     for potential in [
         "'phi^2/2 + 1e6*(chi - phi/2)^2/2'",
         "'phi^4/4 + 1e6*phi^2*chi^2/2' --value chi=1e-3",
@@ -353,7 +354,7 @@ fn leaving_the_domain_ends_the_run_with_the_time_and_the_cause() {
     let sandbox = Sandbox::new();
     for (device, _) in precisions() {
         let flags = format!(
-            "--potential 'log(phi)' --grid 4 --dt 0.01 --t-end 3 --force -o out.h5 {device}"
+            "--potential 'log(phi)' --stepper implicit --grid 4 --dt 0.01 --t-end 3 --force -o out.h5 {device}"
         );
         // A uniform field falls from 1 to 0 in the time √(π/2) = 1.2533.
         sandbox

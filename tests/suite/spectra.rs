@@ -94,7 +94,7 @@ fn parseval_holds_and_the_series_describe_the_field() {
         );
         let backend = backends()[index % backends().len()];
         let run = sandbox.run(&format!(
-            "--backend {backend} --initial data.h5 --length 1x0.7x1.3 --hubble 0.3 --t-end 0.01 --spectrum-every 0.004"
+            "--backend {backend} --initial data.h5 --length 1x0.7x1.3 --hubble 0.3 --dt 0.001 --t-end 0.01 --spectrum-every 0.004"
         ));
         assert_eq!(run.values("spectra/step"), [0.0, 4.0, 8.0, 10.0]);
 

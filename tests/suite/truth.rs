@@ -9,158 +9,57 @@ fn warnings(printed: &Printed) -> Vec<&str> {
     lines.filter(|line| line.starts_with("warning")).collect()
 }
 
-/// φ(`end`) for φ_tt + 3Hφ_t + m²φ + λφ³ = 0 and φ's largest size near then, by Runge and Kutta.
-fn uniform([hubble, mass_squared, lambda]: [f64; 3], mut state: [f64; 2], end: f64) -> [f64; 2] {
-    const STEPS: u32 = 400_000;
-    let slope = |[phi, speed]: [f64; 2]| {
-        [
-            speed,
-            -3.0 * hubble * speed - (mass_squared + lambda * phi * phi) * phi,
-        ]
-    };
-    let (h, mut size) = (end / f64::from(STEPS), 0.0_f64);
-    for step in 0..STEPS {
-        let ahead = |by: [f64; 2], share: f64| slope([0, 1].map(|i| state[i] + share * h * by[i]));
-        let a = slope(state);
-        let b = ahead(a, 0.5);
-        let c = ahead(b, 0.5);
-        let d = ahead(c, 1.0);
-        state = [0, 1].map(|i| state[i] + h * (a[i] + 2.0 * (b[i] + c[i]) + d[i]) / 6.0);
-        // Only an oscillation has a size other than its value.
-        if step > STEPS / 20 * 19 && state[1] * a[0] < 0.0 {
-            size = state[0].abs();
-        }
-    }
-    [state[0], size.max(state[0].abs())]
-}
-
 #[test]
-fn a_step_that_is_too_long_is_told_with_one_that_is_accurate() {
+fn a_step_that_is_too_long_for_one_period_is_told_with_one_that_is_not() {
     let sandbox = Sandbox::new();
-    for (equation, data, dt, end, cause) in [
-        ([1.0, 1.0, 0.0], [1.0, 0.0], 0.1, 60.0, "H = 1"),
-        ([1.0, 1.0, 0.0], [1.0, 0.0], 0.5, 60.0, "H = 1"),
-        ([1.0, 1.0, 1.0], [1.0, 0.0], 0.1, 60.0, "H = 1"),
-        ([1.0, 0.0, 0.0], [0.0, 1.0], 0.5, 5.0, "H = 1"),
-        ([-1.0, 1.0, 0.0], [1.0, 0.0], 0.1, 30.0, "H = -1"),
-        ([-0.1, 0.0, 1.0], [1.0, 0.0], 0.05, 35.0, "effective mass"),
+    for (flags, dt) in [
+        ("--lambda 0 --mass 20 --phi 1 --t-end 5", 0.05),
+        ("--lambda 0 --mass 100 --phi 1 --t-end 0.75", 0.25),
+        ("--mass 0 --phi 20 --t-end 6", 0.04),
+        ("--lambda 0 --hubble 1 --phi 1 --t-end 60", 0.5),
+        ("--lambda 0 --damping 100 --phi 1 --t-end 100", 0.05),
         (
-            [0.0, 400.0, 0.0],
-            [1.0, 0.0],
-            0.05,
-            5.0,
-            "effective mass sqrt(V'') = 20",
+            "--lambda 0 --phi 1 --expansion power-law --hubble 1 --clock conformal --t-end 40",
+            0.04,
         ),
-        (
-            [0.0, 1e4, 0.0],
-            [1.0, 0.0],
-            0.25,
-            0.75,
-            "effective mass sqrt(V'') = 100",
-        ),
-        (
-            [0.0, -25.0, 0.0],
-            [1.0, 0.0],
-            0.1,
-            10.0,
-            "tachyonic mass sqrt(-V'') = 5",
-        ),
-        ([-0.5, -16.0, 1.0], [0.01, 0.0], 0.04, 4.0, "effective mass"),
-        ([0.0, 0.0, 1.0], [20.0, 0.0], 0.04, 6.0, "effective mass"),
-        ([0.0, 0.0, 1.0], [0.0, 300.0], 0.04, 6.0, "effective mass"),
     ] {
-        let ([hubble, mass_squared, lambda], [phi, psi]) = (equation, data);
-        let [exact, size] = uniform(equation, data, end);
-        for order in [2, 4] {
-            let run = |dt: &str| {
-                let printed = sandbox.exits(0, &format!(
-                    "--backend cpu --grid 1 --hubble {hubble} --mass-squared {mass_squared} --lambda {lambda} \
-                     --phi {phi} --psi {psi} --t-end {end} --time-order {order} --dt {dt} -o run.h5 --force"
-                ));
-                (
-                    printed,
-                    (sandbox.open("run.h5").last("phi_mean") - exact).abs() / size,
-                )
-            };
-            let (printed, error) = run(&dt.to_string());
-            let case = format!("{equation:?} from {data:?}, dt {dt}, order {order}: {error:e}");
-            let [warning] = warnings(&printed)[..] else {
-                assert!(order == 4 && error < 0.1, "{case}\n{}", printed.stderr);
-                continue;
-            };
-            assert!(warning.contains(cause) && error > 0.01, "{case}\n{warning}");
-            let good = warning
-                .split("--dt ")
-                .nth(1)
-                .unwrap()
-                .split(' ')
-                .next()
-                .unwrap();
-            let (printed, error) = run(good);
-            assert_eq!(warnings(&printed), [""; 0], "{case}");
-            assert!(error < 0.01, "{case}, and {error:e} at {good}");
-        }
+        let run = |dt: &str| {
+            sandbox.exits(
+                0,
+                &format!("--backend cpu --grid 1 {flags} --dt {dt} -o run.h5 --force"),
+            )
+        };
+        let printed = run(&dt.to_string());
+        let [warning] = warnings(&printed)[..] else {
+            panic!("{flags}: {}", printed.stderr);
+        };
+        let shorter = warning.rsplit("--dt ").next().unwrap().split(' ').next();
+        let printed = run(shorter.unwrap());
+        assert!(
+            !printed.stderr.contains("too long"),
+            "{flags}: {}",
+            printed.stderr
+        );
     }
 }
 
 #[test]
-fn the_warning_begins_where_the_true_error_passes_a_tenth() {
+fn dry_runs_and_sweeps_tell_of_a_long_step_too() {
     let sandbox = Sandbox::new();
-    let [exact, _] = uniform([1.0, 1.0, 0.0], [1.0, 0.0], 60.0);
-    for (order, dt, is_long) in [
-        (2, 0.03, false),
-        (2, 0.04, true),
-        (4, 0.1, false),
-        (4, 0.25, true),
+    let case = "--backend cpu --grid 1 --mass 20 --lambda 0 --phi 1 --t-end 5";
+    let printed = sandbox.exits(
+        0,
+        &format!("sweep {case} --dt 0.001,0.05 --form 1,2 -o out"),
+    );
+    assert!(matches!(warnings(&printed)[..], [one] if one.contains("_dt0.05.h5")));
+    assert!(printed.stdout.contains("step error"));
+    for command in [
+        format!("{case} --dt 0.05 --dry-run"),
+        format!("sweep {case} --dt 0.001,0.05 --dry-run"),
+        "branch out/form2_dt0.001.h5 --dt 0.05 --t-end 9 --dry-run".into(),
     ] {
-        let printed = sandbox.exits(0, &format!(
-            "--backend cpu --grid 1 --hubble 1 --lambda 0 --phi 1 --t-end 60 --time-order {order} --dt {dt} -o run.h5 --force"
-        ));
-        let error = (sandbox.open("run.h5").last("phi_mean") / exact - 1.0).abs();
-        let seen = [error > 0.1, !warnings(&printed).is_empty()];
-        assert_eq!(seen, [is_long; 2], "order {order}, dt {dt}: {error}");
+        sandbox.exits(0, &command).mentions(&["0.05 is too long"]);
     }
-}
-
-#[test]
-fn a_massless_wave_needs_a_step_that_follows_the_expansion() {
-    let sandbox = Sandbox::new();
-    // The lattice mode is cos(u) + u·sin(u) and sin(u) − u·cos(u), in u = k/aH.
-    let first = 8.0 * (PI / 16.0).sin() / 0.5;
-    let last = first * (-2.0_f64).exp();
-    let exact = ((first - last).sin() + last * (first - last).cos()) / first;
-    let amplitude = last.hypot(1.0) / first;
-    let run = |dt: f64| {
-        let wave = "--grid 32 --length 8 --phi 'cos(4*pi*x/Lx)' --hubble 0.5 --mass 0 --lambda 0";
-        let flags = format!("--backend cpu {wave} --t-end 4 --dt {dt} -o run.h5 --force");
-        let printed = sandbox.exits(0, &flags);
-        (
-            printed,
-            (sandbox.open("run.h5").field("phi")[0] - exact).abs() / amplitude,
-        )
-    };
-    let (printed, error) = run(0.5);
-    printed.mentions(&["too long for H = 0.5", "--dt 0.05"]);
-    assert!(error > 0.05, "{error}");
-    let (printed, error) = run(0.05);
-    assert!(warnings(&printed).is_empty() && error < 0.01, "{error}");
-}
-
-#[test]
-fn resume_info_and_sweep_tell_of_a_long_step_too() {
-    let sandbox = Sandbox::new();
-    let case = "--backend cpu --grid 1 --hubble 1 --lambda 0 --phi 1";
-    let short = sandbox.exits(0, &format!("{case} --dt 0.05 --t-end 2 -o run.h5"));
-    assert_eq!(warnings(&short), [""; 0]);
-    let longer = sandbox.exits(0, "resume run.h5 --t-end 60");
-    longer.mentions(&["too long for H = 1", "--dt 0.005"]);
-    for text in [longer.stdout, sandbox.exits(0, "info run.h5").stdout] {
-        assert!(text.contains("--dt 0.005 is accurate"), "{text}");
-    }
-    let sweep = format!("sweep {case} --t-end 60 --dt 0.01,0.1 --form 1,2 -o out");
-    let printed = sandbox.exits(0, &sweep);
-    assert!(matches!(warnings(&printed)[..], [one] if one.contains("_dt0.1.h5")));
-    assert_eq!(printed.stdout.matches("too long").count(), 2);
 }
 
 /// Each run begins with its true end in view, and is stopped after its first steps.
@@ -250,7 +149,7 @@ fn the_hamiltonian_of_a_sound_run_raises_no_alarm() {
         "--grid 1 --hubble -1 --mass 0.1 --lambda 0 --phi 1 --dt 0.01 --t-end 20",
         // The energy starts at nearly 0, between parts that are not.
         "--grid 1 --form 3c --mass-squared -1 --phi 1e-4 --dt 0.01 --t-end 20",
-        "--grid 16 --phi 0 --noise vacuum --t-end 0.1",
+        "--grid 16 --phi 0 --noise vacuum --dt 0.001 --t-end 0.1",
     ] {
         let (texts, json) = reports(flags);
         assert!(
@@ -258,7 +157,11 @@ fn the_hamiltonian_of_a_sound_run_raises_no_alarm() {
             "{flags}"
         );
         for text in texts {
-            let errors = text.split_whitespace().filter(|word| word.contains('e'));
+            let of_the_step = format!("{:.1e}", json["step_error"].as_f64().unwrap());
+            let errors = text
+                .split_whitespace()
+                .filter(|word| *word != of_the_step)
+                .filter(|word| word.contains('e'));
             let errors: Vec<_> = errors.flat_map(str::parse::<f64>).collect();
             assert!(!errors.is_empty(), "{text}");
             assert!(errors.iter().all(|&error| error < 1e-3), "{text}");

@@ -195,9 +195,9 @@ fn permuting_the_axes_changes_nothing() {
 fn the_spectrum_converges_at_the_order_of_the_run() {
     let sandbox = Sandbox::new();
     for (scheme, order) in [
-        ("", 2.0),
+        ("--stepper implicit", 2.0),
         ("--stepper pointwise", 2.0),
-        ("--time-order 4", 4.0),
+        ("--stepper implicit --time-order 4", 4.0),
     ] {
         let spectra = [0.02, 0.01, 0.005].map(|dt| {
             let case = CASE.replace("--dt 0.05", &format!("--dt {dt}"));
@@ -223,8 +223,9 @@ fn assert_same_waves(actual: &Run, expected: &Run) {
 fn they_go_on_exactly_through_resume_branch_and_sweep() {
     for backend in backends() {
         let sandbox = Sandbox::new();
-        let flags =
-            format!("{CASE} --gravitational-waves --backend {backend} --snapshot-every 0.1");
+        let flags = format!(
+            "{CASE} --stepper implicit --gravitational-waves --backend {backend} --snapshot-every 0.1"
+        );
         let straight = sandbox.run(&format!("{flags} --t-end 0.6"));
         sandbox.exits(0, &format!("{flags} --t-end 0.3 -o run.h5"));
         assert_same_waves(&sandbox.run("branch run.h5 --t-end 0.6"), &straight);

@@ -110,9 +110,10 @@ fn a_switch_in_time_is_work_and_no_error() {
             }
         }
     }
-    let damped =
-        sandbox.run("--potential 0 --grid 1 --psi 1 --damping 'heaviside(t - 1)' --t-end 2");
-    assert_near(damped.field("psi")[0], (-1f64).exp(), 1e-9);
+    let damped = sandbox.run(
+        "--potential 0 --grid 1 --psi 1 --damping 'heaviside(t - 1)' --t-end 2 --accuracy 1e-8",
+    );
+    assert_near(damped.field("psi")[0], (-1f64).exp(), 3e-8);
 }
 
 #[test]

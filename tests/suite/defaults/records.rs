@@ -68,7 +68,9 @@ fn a_blow_up_keeps_its_last_sound_state() {
         .into_iter()
         .flat_map(|backend| [(backend, "implicit"), (backend, "explicit")])
     {
-        let case = format!("--lambda -1 --amplitude 10 --backend {backend} --stepper {stepper}");
+        let case = format!(
+            "--lambda -1 --amplitude 10 --backend {backend} --stepper {stepper} --dt 0.001"
+        );
         let command = format!("{case} --spectrum-every 50 -o run.h5 --force --json");
         let summary = sandbox.exits(1, &command).json();
         let (run, last) = (sandbox.open("run.h5"), summary["t"].as_f64().unwrap());
@@ -96,8 +98,9 @@ fn a_late_failure_goes_back_no_further_than_it_must() {
         "--snapshot-every 0.5",
         "--snapshot-stride 2",
     ] {
-        let case =
-            format!("--grid 4 --mass 0 --lambda -1 --phi 1 --series-every 0.25 --t-end 9 {flags}");
+        let case = format!(
+            "--grid 4 --mass 0 --lambda -1 --phi 1 --dt 0.001 --series-every 0.25 --t-end 9 {flags}"
+        );
         sandbox.exits(1, &format!("{case} -o run.h5 --force"));
         let run = sandbox.open("run.h5");
         assert_near(run.last("t"), 1.8540747, 0.002);
@@ -197,7 +200,7 @@ fn a_config_holds_every_setting() {
     write(&sandbox, "run.toml", &config.to_string());
     let changes = "--grid 4^3 --noise vacuum --gravitational-waves --phi 1 --cosine 1";
     let changed = sandbox.run(&format!("--config run.toml {changes}"));
-    let direct = sandbox.run(&format!("--p 6 --t-end 0.01 {changes}"));
+    let direct = sandbox.run(&format!("--p 6 --dt 0.001 --t-end 0.01 {changes}"));
     assert_eq!(stored_config(&changed), stored_config(&direct));
     assert_refused(&sandbox, "--lambda none", &["Write 0"]);
 }

@@ -51,14 +51,14 @@ fn a_formula_in_constants_is_listed_by_its_value() {
 #[test]
 fn a_run_that_never_stopped_gives_only_a_bound() {
     let sandbox = Sandbox::new();
-    let case = "--grid 1 --lambda 0 --phi 1 --t-end 2 --stop-when 'phi_mean < 0'";
+    let case = "--grid 1 --lambda 0 --phi 1 --dt 0.001 --t-end 2 --stop-when 'phi_mean < 0'";
     let printed = sandbox
         .exits(0, &format!("sweep {case} --mass 0.5,1,2 -o runs"))
         .stdout;
     assert_eq!(printed.matches("> 2").count(), 1, "{printed}");
     assert_eq!(
         column(&sandbox, "runs", "stopped_at"),
-        ["", "1.572", "0.786"]
+        ["", "1.571", "0.786"]
     );
     assert!(picture(&sandbox, "runs --kind summary --y t").contains("a bound"));
     assert!(!picture(&sandbox, "runs --kind summary --y phi_max").contains("a bound"));

@@ -6,6 +6,7 @@ use std::process::Command;
 use crate::support::{Sandbox, expect_status, gpu_wanted};
 
 const STEPS: f64 = 6.0;
+const SHARE_OF_AN_AUTOMATIC_RUN: f64 = 0.002;
 
 /// A larger grid is cut down to `SHORT_AXIS` sites an axis.
 const MOST_SITES: u64 = 1 << 16;
@@ -94,10 +95,12 @@ impl Invocation {
     }
 
     fn shorten_to(&mut self, config: &serde_json::Value) {
-        let [dt, t_end] = ["dt", "t_end"].map(|key| config[key].as_f64().unwrap());
-        self.set("--t-end", t_end.min(STEPS * dt));
+        let t_end = config["t_end"].as_f64().unwrap();
+        let short =
+            (config["dt"].as_f64()).map_or(SHARE_OF_AN_AUTOMATIC_RUN * t_end, |dt| STEPS * dt);
+        self.set("--t-end", t_end.min(short));
         let sites = [0, 1, 2].map(|axis| config["grid"][axis].as_u64().unwrap());
-        if sites.iter().product::<u64>() > MOST_SITES && config["initial"].is_null() {
+        if sites.iter().product::<u64>() > MOST_SITES && config["initial"] == "none" {
             self.set(
                 "--grid",
                 sites
@@ -122,8 +125,9 @@ impl Invocation {
                 let info = sandbox
                     .exits(0, &format!("info --json {}", self.arguments[1]))
                     .json();
-                let [dt, t_end] = ["dt", "t_end"].map(|key| info["config"][key].as_f64().unwrap());
-                self.set("--t-end", t_end + STEPS * dt);
+                let t_end = info["config"]["t_end"].as_f64().unwrap();
+                let more = (info["config"]["dt"].as_f64()).map_or(t_end, |dt| STEPS * dt);
+                self.set("--t-end", t_end + more);
             }
             "plot" if self.has("--time") => self.set("--time", 0),
             "converge" => self.set("--t-end", 0.1),

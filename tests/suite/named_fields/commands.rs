@@ -97,14 +97,18 @@ fn converge_judges_by_the_worst_field() {
         "converge --fields a,b --potential 'm*b^2 + a^4' --set m=9 --value b=1 {LATTICE} --json"
     );
     let study = Sandbox::new().exits(0, &flags).json();
-    assert!((study["order"].as_f64().unwrap() - 2.0).abs() < 0.01);
+    assert!((study["order"].as_f64().unwrap() - 4.0).abs() < 0.1);
 }
 
 #[test]
 fn compare_and_info_go_by_names() {
     let sandbox = Sandbox::new();
-    let run =
-        |name, flags| sandbox.exits(0, &format!("{flags} {LATTICE} --t-end 0.05 -o {name}.h5"));
+    let run = |name, flags| {
+        sandbox.exits(
+            0,
+            &format!("{flags} {LATTICE} --stepper implicit --t-end 0.05 -o {name}.h5"),
+        )
+    };
     run("plain", "--phi 1 --lambda 0");
     run(
         "named",

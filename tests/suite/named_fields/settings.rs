@@ -158,7 +158,7 @@ fn a_step_is_judged_by_the_curvatures_that_the_fields_meet() {
     let warnings = |flags: &str| {
         let output = sandbox
             .command(&format!(
-                "{flags} --grid 16 --length 20x1x1 --dt 0.05 --t-end 2 --backend cpu"
+                "{flags} --grid 16 --length 20x1x1 --stepper implicit --dt 0.05 --t-end 2 --backend cpu"
             ))
             .output()
             .unwrap();
@@ -167,11 +167,8 @@ fn a_step_is_judged_by_the_curvatures_that_the_fields_meet() {
     };
     let coupled = format!("{MODEL} --set g=900 --value phi=1");
     for (flags, cause) in [
-        (
-            format!("{coupled} --value χ=1e-6"),
-            "too long for the effective mass",
-        ),
-        ("--potential '200*phi^2' --phi 1".into(), "sqrt(V'') = 20"),
+        (format!("{coupled} --value χ=1e-6"), "too long"),
+        ("--potential '200*phi^2' --phi 1".into(), "too long"),
         ("--potential 'phi^4' --psi 100".into(), "too long"),
         (
             "--potential '60*(phi^2 - 1)^2' --phi 0.01".into(),

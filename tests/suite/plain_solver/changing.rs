@@ -40,6 +40,9 @@ impl PlainSolver {
 
     /// γ at the time `t`.
     pub(super) fn friction(&self, site: usize, t: f64) -> f64 {
+        if self.setup.damping.is_none() && self.setup.absorb.is_none() {
+            return 0.0;
+        }
         let ([nx, ny, nz], lengths) = (self.setup.sites, self.setup.lengths);
         let place = [(site, nx), (site / nx, ny), (site / nx / ny, nz)];
         let position = [0, 1, 2].map(|axis| {
@@ -60,10 +63,10 @@ impl PlainSolver {
                 .map_or(0.0, |(_, friction)| friction(position, t))
     }
 
-    /// Half a step of damping, at the end of the steps taken so far.
+    /// Half a conserving step of damping, at the end of the steps taken so far.
     pub(super) fn damp(&mut self) {
         self.now = self.steps as f64 * self.setup.dt;
-        if self.setup.damping.is_some() || self.setup.absorb.is_some() {
+        if !self.setup.explicit && (self.setup.damping.is_some() || self.setup.absorb.is_some()) {
             let span = self.scale_factor.powf(self.setup.clock) * self.setup.dt / 2.0;
             for site in 0..self.psi.len() {
                 self.psi[site] *= (-span * self.friction(site, self.now)).exp();

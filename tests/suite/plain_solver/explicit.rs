@@ -44,7 +44,14 @@ impl PlainSolver {
         let [of_gradient, of_potential] = [1.0, 3.0].map(|power| span * a.powf(clock + power));
         for site in 0..phi.len() {
             let slope = self.slope(site, |site| phi[site], |site| phi[site]);
-            self.psi[site] += of_gradient * self.laplacian(&phi, site) - of_potential * slope;
+            let push = of_gradient * self.laplacian(&phi, site) - of_potential * slope;
+            let z = -span * a.powf(clock) * self.friction(site, self.now);
+            self.psi[site] = self.psi[site] * z.exp()
+                + if z == 0.0 {
+                    push
+                } else {
+                    push * z.exp_m1() / z
+                };
         }
         self.step_waves(0.0, of_gradient / 2.0);
         let [_, gradient, potential, _] = self.means();

@@ -66,7 +66,8 @@ fn a_histogram_is_drawn_as_a_probability_density() {
 #[test]
 fn a_sweep_over_seeds_is_a_mean_with_its_spread() {
     let sandbox = Sandbox::new();
-    let flags = "--backend cpu --grid 16 --phi 0 --noise vacuum --t-end 0.004 --seed 1,2,3";
+    let flags =
+        "--backend cpu --grid 16 --phi 0 --noise vacuum --dt 0.001 --t-end 0.004 --seed 1,2,3";
     sandbox.exits(0, &format!("sweep {flags} -o seeds"));
     let each = [1, 2, 3].map(|seed| {
         sandbox

@@ -58,7 +58,18 @@ fn assert_as_in_one_go(sandbox: &Sandbox, flags: &str) {
             assert_same(&sandbox.open(&paths[0]), &sandbox.open(&paths[1]));
         } else if !name.ends_with(".xdmf") {
             let [grown, whole] = paths.map(|path| fs::read_to_string(sandbox.path(&path)).unwrap());
-            assert_eq!(grown, whole, "{name}");
+            // The last column is the estimate of the step's error, whose trials depend on the end.
+            let kept = |text: &str| {
+                Vec::from_iter(text.lines().map(|line| {
+                    line.rsplit_once(',')
+                        .map_or(line, |parts| parts.0)
+                        .to_owned()
+                }))
+            };
+            match name.ends_with(".csv") {
+                true => assert_eq!(kept(&grown), kept(&whole)),
+                false => assert_eq!(grown, whole, "{name}"),
+            }
         }
     }
 }
