@@ -1,4 +1,4 @@
-// Neighbours on the periodic lattice. Only axes of more than one site are counted.
+// Neighbours, by the rule of `model/boundary.rs`. Only axes of more than one site are counted.
 
 // `distance` may be negative, and longer than the axis.
 fn neighbour(site: u32, axis: u32, distance: i32) -> u32 {

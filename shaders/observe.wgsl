@@ -13,7 +13,7 @@ import position;
 @group(0) @binding(4) var<storage, read_write> results: array<Wide>;
 
 fn given(index: u32) -> Checked {
-    let wide = numbers[2u * FIELDS + index];
+    let wide = numbers[2u * STEPPED_PAIRS + index];
     return Checked(constant(wide), wide.exponent == i32(UNDEFINED_RANK));
 }
 

@@ -58,8 +58,6 @@ struct WavePlan {
     least_u: Real,
     least_pi: Real,
     drift: Real,
-    // 2 w(1), from the units of u to those of π.
-    gradient: Real,
 }
 
 // A power among the built-in terms.

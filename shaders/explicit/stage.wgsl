@@ -1,9 +1,7 @@
-// One stage, from one copy of the fields to the other:
+// One stage, from one copy of the state to the other. The host supplies `program(site)`: the `Update` of
+// `model/explicit/update.rs`, in terms of the loads below.
 //
-//     φ += lead·ψ      F = gradient·Lφ + pull      ψ += b₁F      ψ += b₂F      φ += drift·ψ
-//
-// The host supplies `program(site)`, with the pulls, the energy and what damped kicks need. There is
-// a lead, and then no drift, only where the fields drive the expansion. That of a coupled field is a matrix.
+// In a LED stage, each pair first makes the drift that LEADS it, as it is loaded.
 
 import explicit::table;
 import grid::sites;
@@ -17,13 +15,12 @@ import position;
 @group(0) @binding(6) var<storage, read_write> psi: array<Real>;
 @group(0) @binding(7) var<storage, read_write> partials: array<array<FixedPointSum, FIXED_SUMS>>;
 
-var<private> lead: Number;
-var<private> matrices: array<Number, MATRIX_COLUMNS + 4u>;
+var<private> parameters: array<Number, PARAMETERS>;
 var<private> ranks: array<u32, ARRAYS>;
 var<workgroup> pooled_ranks: array<atomic<u32>, ARRAYS>;
 var<workgroup> is_due: bool;
 
-fn place(copy: u32, field: u32, site: u32) -> u32 { return (copy * STEPPED_FIELDS + field) * part.field_stride + site; }
+fn place(copy: u32, pair: u32, site: u32) -> u32 { return (copy * STEPPED_PAIRS + pair) * part.field_stride + site; }
 
 // f64 needs no units.
 fn from_unit(x: Real, unit: i32) -> Number {
@@ -38,59 +35,65 @@ fn to_unit(x: Number, unit: i32) -> Real {
 
 fn old_unit(index: u32) -> i32 { return select(scales.units[index].after, scales.units[index].before, row == 0u); }
 
-fn old_psi(field: u32, site: u32) -> Number { return from_unit(psi[place(part.turn, field, site)], old_unit(2u * field + 1u)); }
+fn old_psi(pair: u32, site: u32) -> Number { return from_unit(psi[place(part.turn, pair, site)], old_unit(2u * pair + 1u)); }
 
-fn old_phi(field: u32, site: u32) -> Number { return from_unit(phi[place(part.turn, field, site)], old_unit(2u * field)); }
+fn old_phi(pair: u32, site: u32) -> Number { return from_unit(phi[place(part.turn, pair, site)], old_unit(2u * pair)); }
 
-// COUPLED has the place of each field's matrix, or their count. Beside a coupled field, the tensor modes have one too.
-fn is_coupled(field: u32) -> bool { return 4u * COUPLED[field] < MATRIX_COLUMNS; }
-
-fn by_matrix(field: u32, site: u32, variable: u32) -> Number {
-    let first = 4u * COUPLED[field] + 2u * variable;
-    return op_mul_add(matrices[first + 1u], old_psi(field, site), op_mul(matrices[first], old_phi(field, site)));
+// φ or ψ, as the `variable` says, from the matrix that leads the pair.
+fn by_matrix(pair: u32, site: u32, variable: u32) -> Number {
+    let first = min(LEADS[pair] + 2u * variable, PARAMETERS - 2u);
+    return op_mul_add(parameters[first + 1u], old_psi(pair, site), op_mul(parameters[first], old_phi(pair, site)));
 }
 
-fn led_phi(field: u32, site: u32) -> Number {
-    if is_coupled(field) {
-        return by_matrix(field, site, 0u);
+fn has_a_matrix(pair: u32) -> bool { return LED && IS_A_MATRIX[pair] != 0u; }
+
+fn led_phi(pair: u32, site: u32) -> Number {
+    if has_a_matrix(pair) {
+        return by_matrix(pair, site, 0u);
     }
-    return op_mul_add(lead, old_psi(field, site), old_phi(field, site));
+    return op_mul_add(parameters[LEADS[pair]], old_psi(pair, site), old_phi(pair, site));
 }
 
-// The parameters of `program` end the row, and its constants follow.
+fn load_psi(pair: u32, site: u32) -> Checked {
+    if has_a_matrix(pair) {
+        return Checked(by_matrix(pair, site, 1u), false);
+    }
+    return Checked(old_psi(pair, site), false);
+}
+
 fn given(index: u32) -> Checked {
     if index < PARAMETERS {
-        return Checked(column(COLUMNS - PARAMETERS + index), false);
+        return Checked(parameters[index], false);
     }
     return Checked(constant(constants[index - PARAMETERS]), false);
 }
 
-// What a run that stopped here would have stored.
-fn as_stored(x: Number, unit: i32) -> Number {
-    @if(F64) return x;
-    @if(!F64) return chosen(from_unit(to_unit(x, unit), unit), x, attains(x, unit + 120));
+// What a run that stopped here would have stored in the array with this `index`.
+fn op_stored(x: Number, index: u32) -> Number {
+    let unit = scales.units[index].after;
+    return chosen(from_unit(to_unit(x, unit), unit), x, attains(x, unit + 120));
 }
 
 fn add_term(index: u32, term: Number) { add_to_fixed_sum(index, mantissa_in(term), exponent_in(term)); }
 
 // The φ of the kick as it would be stored, in `phi_unit`.
-fn phi_at(field: u32, site: u32) -> Real {
-    @if(DRIVEN) return to_unit(led_phi(field, site), phi_unit(field));
-    @if(!DRIVEN) return phi[place(part.turn, field, site)];
+fn phi_at(pair: u32, site: u32) -> Real {
+    @if(LED) return to_unit(led_phi(pair, site), phi_unit(pair));
+    @if(!LED) return phi[place(part.turn, pair, site)];
 }
 
-fn phi_unit(field: u32) -> i32 { return select(old_unit(2u * field), scales.units[2u * field].after, DRIVEN); }
+fn phi_unit(pair: u32) -> i32 { return select(old_unit(2u * pair), scales.units[2u * pair].after, LED); }
 
-fn load_phi(field: u32, site: u32) -> Checked { return Checked(from_unit(phi_at(field, site), phi_unit(field)), false); }
+fn load_phi(pair: u32, site: u32) -> Checked { return Checked(from_unit(phi_at(pair, site), phi_unit(pair)), false); }
 
-fn laplacian(field: u32, site: u32) -> Number {
-    let centre = phi_at(field, site);
+fn load_laplacian(pair: u32, site: u32) -> Checked {
+    let centre = phi_at(pair, site);
     var sum = real(0.0);
     @unroll for (var axis = 0u; axis < AXES; axis++) {
         @unroll for (var j = 0u; j < RADIUS; j++) {
             if (REACH & (1u << j)) != 0u {
-                let ahead = phi_at(field, neighbour(site, axis, i32(j + 1u)));
-                let behind = phi_at(field, neighbour(site, axis, -i32(j + 1u)));
+                let ahead = phi_at(pair, neighbour(site, axis, i32(j + 1u)));
+                let behind = phi_at(pair, neighbour(site, axis, -i32(j + 1u)));
                 @if(F64) let difference = mad(real(-2.0), centre, add(ahead, behind));
                 @if(!F64) let difference = second_difference(ahead, centre, behind);
                 let weight = scales.weights[4u * axis + j].value;
@@ -98,17 +101,7 @@ fn laplacian(field: u32, site: u32) -> Number {
             }
         }
     }
-    return from_unit(sum, phi_unit(field) + scales.weight_exponent);
-}
-
-// ψ after a kick of `push` with the friction z. `first` is (eᶻ − 1)/z, and `second` (eᶻ − 1 − z)/z². What
-// the friction takes from ψ² is added to `lost`.
-fn damped(momentum: Number, push: Number, z: Number, first: Number, second: Number, lost: ptr<function, Number>) -> Number {
-    let drag = op_mul(z, momentum);
-    let change = op_mul(first, op_add(drag, push));
-    let half = op_sub(op_mul(op_mul(second, push), push), op_mul(op_mul(first, drag), momentum));
-    *lost = op_add(*lost, op_sub(op_add(half, half), op_mul(change, change)));
-    return op_add(momentum, change);
+    return Checked(from_unit(sum, phi_unit(pair) + scales.weight_exponent), false);
 }
 
 fn note(index: u32, x: Number, lacking: bool) {
@@ -140,69 +133,27 @@ fn work(group: vec3<u32>, thread: u32) {
         return;
     }
 
-    lead = column(LEAD);
-    @unroll for (var index = 0u; index < MATRIX_COLUMNS; index++) {
-        matrices[index] = column(COLUMNS - MATRIX_COLUMNS + index);
+    @unroll for (var index = 0u; index < PARAMETERS; index++) {
+        parameters[index] = column(FIRST_PARAMETER + index);
     }
-    let gradient = column(GRADIENT);
-    let potential = negated(column(POTENTIAL));
-    let dilution = column(DILUTION);
-    let first_kick = column(KICKS);
-    let second_kick = column(KICKS + 1u);
-    let drift = column(DRIFT);
     let sites = walk(group, thread);
     for (var site = sites.x; site < sites.y; site += STRIDE) {
-        let pulls = program(site);
-        var kinetic = ZERO;
-        var virial = ZERO;
-        var first_loss = ZERO;
-        var second_loss = ZERO;
-        @unroll for (var field = 0u; field < STEPPED_FIELDS; field++) {
-            let here = load_phi(field, site).value;
-            let lattice = op_mul(gradient, laplacian(field, site));
-            let force = op_mul_add(chosen(gradient, potential, field < FIELDS), pulls[field].value, lattice);
-            let psi_unit = scales.units[2u * field + 1u].after;
-            var kicked = old_psi(field, site);
-            if is_coupled(field) {
-                kicked = by_matrix(field, site, 1u);
-            }
-            if DAMPED_STAGE && field < FIELDS {
-                @if(DAMPED_STAGE) {
-                    let at = STEPPED_FIELDS + 1u;
-                    kicked = damped(kicked, op_mul(first_kick, force), pulls[at].value, pulls[at + 1u].value, pulls[at + 2u].value, &first_loss);
-                    kicked = as_stored(kicked, psi_unit);
-                    kicked = damped(kicked, op_mul(second_kick, force), pulls[at + 3u].value, pulls[at + 4u].value, pulls[at + 5u].value, &second_loss);
-                }
-            } else {
-                kicked = as_stored(op_mul_add(first_kick, force, kicked), psi_unit);
-                kicked = op_mul_add(second_kick, force, kicked);
-            }
-            @if(DRIVEN) let drifted = led_phi(field, site);
-            @if(!DRIVEN) let drifted = op_mul_add(drift, kicked, here);
-            phi[place(1u - part.turn, field, site)] = to_unit(drifted, scales.units[2u * field].after);
-            psi[place(1u - part.turn, field, site)] = to_unit(kicked, psi_unit);
-            note(2u * field, drifted, false);
-            note(2u * field + 1u, kicked, pulls[field].undefined);
-            if SUMMING & (field < FIELDS) {
-                kinetic = op_mul_add(op_mul(kicked, dilution), kicked, kinetic);
-                virial = op_mul_add(here, lattice, virial);
-            }
-            if is_coupled(field) && field < FIELDS {
-                let first = min(STAGE_SUMS + 3u * COUPLED[field], FIXED_SUMS - 3u);
-                let speed = op_mul(kicked, dilution);
-                add_term(first, op_mul(here, here));
-                add_term(first + 1u, op_mul(here, speed));
-                add_term(first + 2u, op_mul(kicked, speed));
-            }
+        let results = program(site);
+        @unroll for (var pair = 0u; pair < STEPPED_PAIRS; pair++) {
+            @if(LED) let new_phi = led_phi(pair, site);
+            @if(!LED) let new_phi = results[STEPPED_PAIRS + pair].value;
+            let new_psi = results[pair];
+            phi[place(1u - part.turn, pair, site)] = to_unit(new_phi, scales.units[2u * pair].after);
+            psi[place(1u - part.turn, pair, site)] = to_unit(new_psi.value, scales.units[2u * pair + 1u].after);
+            note(2u * pair, new_phi, false);
+            note(2u * pair + 1u, new_psi.value, new_psi.undefined);
         }
         @if(SUMMING) {
-            let energy = pulls[STEPPED_FIELDS];
-            note(1u, ZERO, energy.undefined | pulls[OUTPUTS - 1u].undefined);
-            add_term(0u, kinetic);
-            add_term(1u, virial);
-            add_term(2u, energy.value);
-            @if(DAMPED_STAGE) add_term(3u, op_mul(first_loss, dilution));
-            @if(DAMPED_STAGE) add_term(4u, op_mul(second_loss, dilution));
+            @unroll for (var index = 0u; index < FIXED_SUMS; index++) {
+                let term = results[FIRST_TERM + index];
+                note(1u, ZERO, term.undefined);
+                add_term(index, term.value);
+            }
         }
     }
 

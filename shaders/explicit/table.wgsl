@@ -1,6 +1,6 @@
 // What both kernels of the explicit stepper share. A batch is a table with a row for each stage, whose
-// columns are the members of `Stage` in `model/explicit.rs`, and then those of coupled fields or the
-// coefficients of the forces. The kernel binds `table` and `progress`.
+// columns are those of `model/explicit/columns.rs`, and then any coefficients of the update.
+// The kernel binds `table` and `progress`.
 
 import formula::checked;
 import friedmann::fixed_sum;

@@ -1,5 +1,5 @@
 // Follows a stage in which work is done, and totals its sums. Where the fields drive the expansion, the
-// host's `program` then makes the weights of the next stage; see `Flow` in `model/driven_flow.rs`.
+// host's `program` then makes the weights of the next stage; see `Flow` in `model/explicit/flow.rs`.
 
 import explicit::table;
 
@@ -44,7 +44,7 @@ fn work(group: vec3<u32>, thread: u32) {
         let unit = exponent_at(sum.top * BIN_BITS);
         table[row * COLUMNS + FIRST_SUM + index] = stored(Checked(number(value_of_fixed_sum(sum), clamp(unit, -1022, 1022)), unit > 1022));
     }
-    @if(DRIVEN) {
+    @if(FLOWS) {
         var outputs: array<Checked, OUTPUTS>;
         for (; turn < TURNS; turn++) {
             outputs = program(0u);
@@ -53,10 +53,7 @@ fn work(group: vec3<u32>, thread: u32) {
             }
         }
         @unroll for (var index = 0u; index < WEIGHTS; index++) {
-            table[(row + 1u) * COLUMNS + index] = stored(outputs[index]);
-        }
-        @unroll for (var index = 0u; index < MATRIX_COLUMNS; index++) {
-            table[(row + 2u) * COLUMNS - MATRIX_COLUMNS + index] = stored(outputs[WEIGHTS + index]);
+            table[(row + 1u) * COLUMNS + FIRST_WEIGHT + index] = stored(outputs[index]);
         }
     }
 }

@@ -1,6 +1,5 @@
-// The tensor modes u and their momenta π; see `model/waves.rs`. A substep takes two passes, in place:
-//
-//     u½ = u + w(−3) π        π′ = π + 2 w(1) (L u½ + 2S/M²)        u′ = u½ + w(−3) π′
+// The tensor modes u and their momenta π, beside a conserving stepper. A substep takes two passes, in
+// place: a drift to u½, and the kick. A second drift then gives u′.
 //
 // The kick reads its neighbours' u½, so it cannot store u′. The next drift makes up for that first.
 

@@ -32,7 +32,6 @@ fn plan_waves(substep: Substep) {
     plan.waves.least_u = least_value(u_unit);
     plan.waves.least_pi = least_value(pi_unit);
     plan.waves.drift = scaled(substep.drift, pi_unit - u_unit);
-    plan.waves.gradient = scaled(substep.gradient, stencil_exponent + u_unit - pi_unit);
 }
 
 // Takes the largest |u′| and |π′| of the kick.

@@ -9,10 +9,9 @@ use crate::communicator::Communicator;
 use crate::model::background::lapse;
 use crate::model::coupling::Coupling;
 use crate::model::declared_row::DeclaredRow;
-use crate::model::explicit::Stage;
-use crate::model::friedmann::FASTEST_COLLAPSE;
-use crate::model::observables::SiteProgram;
-use crate::model::{Component, Energies, ExpansionState, Measurement, Problem, Sum, Timing};
+use crate::model::explicit::{Breakdown, Stage};
+use crate::model::site_program::SiteProgram;
+use crate::model::{Component, ExpansionState, Measurement, Problem, Timing};
 
 /// Each batch repeats one kick, so it should have many.
 pub const FEWEST_STAGES: usize = 48;
@@ -32,22 +31,22 @@ pub trait StageRunner {
     /// Readies what was written.
     fn prepare(&mut self) -> Result<()>;
 
-    /// The row at the time `t`, if it has kernels of its own for that.
-    fn measure(&mut self, _t: f64, _scale_factor: f64) -> Option<Measurement> {
+    /// The row at the time `t` from the conserving steppers' kernels, if it has those.
+    fn measure_the_plain_energy(&mut self, _t: f64, _scale_factor: f64) -> Option<Measurement> {
         None
     }
 
     /// About how many stages the next batch should have; the same on every rank.
     fn batch_stages(&self) -> usize;
 
-    /// Runs `stages` and fills in their sums. Where the fields drive the expansion, the first and the
-    /// last only carry the universe, and the weights of each follow from the one before. It may stop at
-    /// a stage whose result has no value, and then gives its index.
-    fn run(&mut self, stages: &mut [Stage]) -> Result<Option<usize>>;
+    /// Runs the stages of a [table](Stage::table), and fills in their sums and whatever their flow gives.
+    /// It may stop at a stage whose result has no value, and then gives its index.
+    fn run(&mut self, table: &mut [f64]) -> Result<Option<usize>>;
 }
 
 pub struct Explicit<R> {
     runner: R,
+    stage: Stage,
     problem: Problem,
     comm: Communicator,
     row: DeclaredRow,
@@ -57,31 +56,21 @@ pub struct Explicit<R> {
 }
 
 impl<R: StageRunner> Explicit<R> {
-    pub fn new(runner: R, problem: &Problem, comm: &Communicator) -> Self {
+    pub fn new(runner: R, stage: Stage, problem: &Problem, comm: &Communicator) -> Self {
         Self {
             comm: comm.clone(),
             row: DeclaredRow::new(problem),
             runner,
+            stage,
             problem: problem.clone(),
             step: 0,
             expansion_state: None,
         }
     }
 
-    /// Those up to the step `end`.
-    fn stages(&self, end: u64) -> Vec<Stage> {
-        let mut stages = self.problem.stages(self.step..end);
-        if let Some(state) = self.expansion_state {
-            let mut opening = Stage {
-                t: stages[0].t,
-                ..Stage::default()
-            };
-            opening.weights.scale_factor = state.scale_factor.parts();
-            opening.weights.hubble = state.canonical_hubble.unwrap_or(state.hubble).parts();
-            stages.insert(0, opening);
-            stages.push(Stage::default());
-        }
-        stages
+    /// That of the stages up to the step `end`.
+    fn table(&self, end: u64) -> Vec<f64> {
+        (self.stage).table(&self.problem, self.step..end, self.expansion_state)
     }
 
     /// The stages sum the work from ∂V/∂τ, which misses a jump. So all that the energy gains in such a
@@ -102,61 +91,45 @@ impl<R: StageRunner> Explicit<R> {
     }
 
     fn step_to(&mut self, end: u64, book: &mut dyn FnMut(f64)) -> Result<()> {
-        let (mut stages, problem) = (self.stages(end), &self.problem);
-        let failed = self.runner.run(&mut stages)?;
-        let sound = &stages[..failed.map_or(stages.len(), |index| index + 1)];
-        if let Some((law, state)) = problem
-            .background
-            .friedmann()
-            .zip(self.expansion_state.as_mut())
+        let mut table = self.table(end);
+        let failed = self.runner.run(&mut table)?;
+        let Self { stage, problem, .. } = self;
+        let rows = table.chunks(stage.width());
+        let sound = rows
+            .clone()
+            .take(failed.map_or(usize::MAX, |index| index + 1));
+        if let Some((law, universe)) =
+            (problem.background.friedmann()).zip(self.expansion_state.as_mut())
         {
-            let is_coupled = problem.is_coupled();
-            for (stage, next) in sound.iter().zip(&sound[1..]) {
-                if !stage.sums.iter().all(|sum| sum.is_finite()) {
-                    return Err(failure::of_blow_up(problem, stage.t));
-                }
-                let [a, mut hubble] =
-                    [next.weights.scale_factor, next.weights.hubble].map(Sum::from_parts);
-                let canonical = is_coupled.then_some(hubble);
-                if is_coupled {
-                    let coupling = next.weights.coupling;
-                    if coupling.planck_squared <= 0.0 {
-                        return Err(failure::of_coupling(stage.t, coupling));
-                    }
-                    // It holds at the end of a step, where no drift follows the stage.
-                    hubble = match stage.span == 0.0 && stage.kicks != [0.0; 2] {
-                        true => coupling.hubble(law, hubble.value()).into(),
-                        false => state.hubble,
-                    };
-                }
-                let e_folds = hubble.value() * lapse(a.value(), law.clock) * problem.dt;
-                let is_followed =
-                    e_folds > -2.0 * FASTEST_COLLAPSE && (e_folds + next.weights.lead).is_finite();
-                if !is_followed || !problem.is_stable_at(a.value()) {
-                    return Err(failure::of_expansion(problem, stage.t, state));
-                }
-                state
-                    .cosmic_time
-                    .add(law.cosmic_span(stage, next, is_coupled));
-                (state.scale_factor, state.hubble, state.canonical_hubble) = (a, hubble, canonical);
+            for (row, next) in sound.clone().zip(sound.skip(1)) {
+                let followed = stage.follow(problem, law, [row, next], universe);
+                followed.map_err(|breakdown| match breakdown {
+                    Breakdown::BlowUp(t) => failure::of_blow_up(problem, t),
+                    Breakdown::Repulsion(t, coupling) => failure::of_coupling(t, coupling),
+                    Breakdown::TooFast(t) => failure::of_expansion(problem, t, universe),
+                })?;
             }
         } else if problem.does_work() {
-            let changes = problem.equation.potential.changes_in_time();
-            let works = sound
-                .iter()
-                .flat_map(|stage| problem.work_in(stage, changes));
-            works.for_each(book);
+            sound
+                .flat_map(|row| stage.work_in(problem, row))
+                .for_each(book);
         }
         self.step = end;
-        failed.map_or(Ok(()), |index| {
-            Err(failure::of_blow_up(problem, stages[index].t))
-        })
+        match failed.and_then(|index| rows.clone().nth(index)) {
+            Some(row) => Err(failure::of_blow_up(problem, stage.time_of(row))),
+            None => Ok(()),
+        }
     }
 
     fn measure(&mut self) -> Result<Measurement> {
         let state = (self.problem).expansion_state(self.step, self.expansion_state);
-        let (t, scale_factor) = (self.problem.time(self.step), state.scale_factor.value());
-        let measured = match self.runner.measure(t, scale_factor) {
+        let t = self.problem.time(self.step);
+        let scale_factor = state.scale_factor.value();
+        let by_kernels = match self.stage.has_the_plain_energy {
+            true => self.runner.measure_the_plain_energy(t, scale_factor),
+            false => None,
+        };
+        let measured = match by_kernels {
             Some(measured) => measured,
             None => {
                 let evaluate = &mut |work: &SiteProgram, parameters: &[f64], sites| {
@@ -202,14 +175,16 @@ impl<R: StageRunner> Backend for Explicit<R> {
         self.measure()
     }
 
-    fn steering(&mut self, measured: &Measurement) -> Result<(Energies, Coupling)> {
+    fn steering(&mut self, measured: &Measurement) -> Result<(f64, Coupling)> {
         // No step, and so one stage that only sums.
-        let mut stages = self.stages(self.step);
-        let energies = match self.runner.run(&mut stages)? {
-            None => stages[1].energies(self.problem.lattice.cell_volume()),
-            Some(_) => measured.energies,
+        let mut table = self.table(self.step);
+        let failed = self.runner.run(&mut table)?;
+        let rows = Vec::from_iter(table.chunks(self.stage.width()));
+        let energy = match failed {
+            None => self.stage.energy_in(&self.problem, rows[1]),
+            Some(_) => measured.energies.total(),
         };
-        Ok((energies, stages[2].weights.coupling))
+        Ok((energy, self.stage.coupling_in(rows[2])))
     }
 
     fn read(&mut self, component: Component, first_site: usize, values: &mut [f64]) -> Result<()> {

@@ -15,9 +15,9 @@ pub use choice::{BackendChoice, Hardware, Precision};
 use crate::communicator::Communicator;
 use crate::model::coupling::Coupling;
 use crate::model::lattice::{TRANSFER_SITES, pieces};
-use crate::model::observables::SiteProgram;
+use crate::model::site_program::SiteProgram;
 use crate::model::{
-    Component, Energies, ExpansionState, Measurement, Problem, Substep, Timing, Variable,
+    Component, Energies, ExpansionState, Measurement, Problem, Substep, Sum, Timing, Variable,
 };
 use crate::{Error, Result};
 
@@ -146,8 +146,8 @@ pub fn start_on_constraint(
     }
     backend.write_expansion_state(expansion_state);
     let measurement = backend.start(step)?;
-    let (energies, coupling) = backend.steering(&measurement)?;
-    let squared = friedmann.hubble_squared(problem, &expansion_state, &energies);
+    let (energy, coupling) = backend.steering(&measurement)?;
+    let squared = friedmann.hubble_squared(problem, &expansion_state, energy);
     if problem.is_coupled() && squared.is_finite() {
         if coupling.planck_squared <= 0.0 {
             return Err(Error::input(failure::of_coupling(
@@ -257,10 +257,10 @@ pub trait Backend {
     /// Data that the precision cannot hold are refused as bad input.
     fn start(&mut self, step: u64) -> Result<Measurement>;
 
-    /// Collective: the energies and any coupling of the state that was `measured` last, where the fields
+    /// Collective: the energy and any coupling of the state that was `measured` last, where the fields
     /// drive the expansion. They are the same to the bit for any threads, buffers and ranks.
-    fn steering(&mut self, measured: &Measurement) -> Result<(Energies, Coupling)> {
-        Ok((measured.energies, Coupling::default()))
+    fn steering(&mut self, measured: &Measurement) -> Result<(f64, Coupling)> {
+        Ok((Sum::of(measured.energies.all_parts()), Coupling::default()))
     }
 
     /// Reads a piece of a field, exactly: writing it back restores the state to the bit.

@@ -4,7 +4,8 @@ use std::ops::Range;
 
 use crate::Result;
 use crate::communicator::Communicator;
-use crate::model::observables::{Combine, Observables, Pass, SiteProgram};
+use crate::model::observables::{Observables, Pass};
+use crate::model::site_program::{Combine, SiteProgram};
 use crate::model::{ExpansionState, Lattice};
 
 /// As `Backend::evaluate`.

@@ -1,4 +1,4 @@
-//! The table of settings. Flags, help, config keys and defaults follow from it.
+//! The table of settings. Flags, help, config keys, defaults, captions and a sweep's columns follow from it.
 
 /// How a setting's text is taken in, before it is parsed.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, serde::Serialize)]
@@ -21,6 +21,30 @@ pub enum Kind {
     Toggle,
 }
 
+/// How pictures show a setting.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Shown {
+    /// In the first line of an overview, and in a run's name, by this symbol.
+    Headline(&'static str),
+    /// In its second line, and in a run's name.
+    Caption,
+    /// In a run's name. A parameter is, unless it says otherwise.
+    ByValue,
+    /// It is too long for a name, so runs that differ in it are named after their files.
+    ByFile,
+    Never,
+}
+
+/// When a sweep's summary has a column for a parameter. A new one has it if it is set, so that the
+/// columns of other sweeps stay where scripts expect them.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Column {
+    Always,
+    IfSet,
+    BeyondThePapersBackground,
+    BeyondThePapersStepper,
+}
+
 #[derive(serde::Serialize)]
 pub struct Declaration {
     /// The long flag, without its dashes.
@@ -34,11 +58,17 @@ pub struct Declaration {
     /// open or does not apply.
     pub blank: Option<&'static str>,
     pub help: &'static str,
+    #[serde(skip)]
+    shown: Option<Shown>,
+    #[serde(skip)]
+    pub column: Column,
 }
 
 macro_rules! keys {
     ($($heading:literal {$(
         #[doc = $help:literal]
+        $(#[shown($($shown:tt)*)])?
+        $(#[column($column:ident)])?
         $key:ident: $kind:ident $name:literal $value_name:literal $(= $default:literal)? $(, or $blank:literal)?;
     )*})*) => {
         #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -56,56 +86,85 @@ macro_rules! keys {
             default: keys!(@option $($default)?),
             blank: keys!(@option $($blank)?),
             help: $help.trim_ascii(),
+            shown: keys!(@option $(Shown::$($shown)*)?),
+            column: keys!(@column $($column)?),
 
         },)*)*];
     };
     (@option) => { None };
-    (@option $word:literal) => { Some($word) };
+    (@option $value:expr) => { Some($value) };
+    (@column) => { Column::IfSet };
+    (@column $column:ident) => { Column::$column };
 }
 
 keys! {
     "Equation" {
         /// Discrete form: 1, 2, 3 (as the paper prints it) or 3c (corrected); also I, II, III
+        #[shown(Headline("Form"))]
         Form: Parameter "form" "FORM" = "2";
         /// Names of up to 8 real fields, such as phi,chi; needs --potential [default: one field, phi]
+        #[shown(ByFile)]
         Fields: Repeated "fields" "NAMES", or "none";
         /// The whole potential as a formula in the fields, and perhaps t, a, H and R, in place of --p, --lambda, --mass, --term and --cosine
+        #[shown(ByFile)]
         Potential: Parameter "potential" "EXPR", or "none";
         /// A constant for every formula; may be repeated
         Set: Table "set" "NAME=VALUE";
         /// Makes NAME(x) a function for every formula, by a spline through two columns of text, which FILE:X:Y chooses; may be repeated
+        #[shown(ByFile)]
         Table: Table "table" "NAME=FILE";
         /// Power of the nonlinear term lambda |phi|^(p-1) phi, from 2 to 32
+        #[shown(Headline("*p*"))]
+        #[column(Always)]
         P: Parameter "p" "P" = "3", or "none";
         /// Hubble rate at the start; a negative one contracts the box
+        #[shown(Headline("*H*"))]
+        #[column(Always)]
         Hubble: Parameter "hubble" "H" = "0", or "none";
         /// Strength of the nonlinear term, of either sign
+        #[shown(Headline("*λ*"))]
+        #[column(Always)]
         Lambda: Parameter "lambda" "LAMBDA" = "1", or "none";
         /// Mass of the field
+        #[shown(Never)]
         Mass: Parameter "mass" "M" = "1", or "none";
         /// Square of the mass, of either sign, in place of --mass
+        #[shown(Headline("*m*^{2}"))]
+        #[column(Always)]
         MassSquared: Parameter "mass-squared" "M2", or "none";
         /// A further potential term LAMBDA |phi|^(P+1)/(P+1); may be repeated
+        #[shown(ByValue)]
         Term: Repeated "term" "LAMBDA:P", or "none";
         /// Add the potential HEIGHT (1 - cos(phi/F))
+        #[column(Always)]
         Cosine: Parameter "cosine" "HEIGHT", or "none";
         /// The scale F of the cosine potential
+        #[column(Always)]
         CosineScale: Parameter "cosine-scale" "F" = "1", or "none";
         /// A field's coupling xi R phi^2/2 to the curvature, such as phi=1/6; may be repeated
         Xi: Table "xi" "NAME=VALUE";
         /// A friction beside 3H for all fields, as a formula in x, y, z, t, a, H and R
+        #[shown(ByFile)]
         Damping: Parameter "damping" "EXPR", or "none";
         /// Width of a layer that absorbs waves, inside each face of the box
         Absorb: Parameter "absorb" "WIDTH" = "none", or "none";
     }
     "Expansion" {
         /// de-sitter or power-law, which start at --hubble, or friedmann, which the fields drive
+        #[shown(Caption)]
+        #[column(BeyondThePapersBackground)]
         Expansion: Parameter "expansion" "LAW" = "de-sitter";
         /// The w = p/rho of a power-law expansion: a number, radiation or matter
+        #[shown(Caption)]
+        #[column(BeyondThePapersBackground)]
         EquationOfState: Parameter "equation-of-state" "W" = "1/3", or "none";
         /// The reduced Planck mass in the units of the fields, for friedmann and gravitational waves; waves with --hubble need it
+        #[shown(Caption)]
+        #[column(BeyondThePapersBackground)]
         PlanckMass: Parameter "planck-mass" "M" = "1", or "none";
         /// The time of --dt, --t-end and all cadences: cosmic, conformal, or the power of a in dt/dtau
+        #[shown(Caption)]
+        #[column(BeyondThePapersBackground)]
         Clock: Parameter "clock" "CLOCK" = "cosmic";
         /// Evolve the gravitational waves that the fields make, and record their spectrum; needs a 3D grid
         GravitationalWaves: Toggle "gravitational-waves" "BOOL";
@@ -114,48 +173,71 @@ keys! {
     }
     "Lattice and time" {
         /// Sites along x, y and z: 200, 64x48, 64x48x32 or 128^3
+        #[shown(Headline("sites"))]
         Grid: Axes "grid" "SITES" = "200";
         /// Size of the box: 1x0.7x1.3, or 2 for x and each other axis of several sites
+        #[shown(Caption)]
         Length: Axes "length" "SIZE" = "1";
         /// The box is periodic, and auto refuses data that do not join up across it; periodic, or x=periodic, takes them
         Boundary: Single "boundary" "KIND" = "auto";
         /// Time step. auto follows the run, to --accuracy; in the paper's experiment it is 0.001
+        #[shown(Headline("Δ*t*"))]
+        #[column(Always)]
         Dt: Parameter "dt" "TIME" = "auto", or "auto";
         /// Time to run to; a given --dt rounds it up to a whole number of steps
+        #[shown(Never)]
         TEnd: Parameter "t-end" "TIME" = "1000";
     }
     "Initial data" {
         /// A in the paper's wave phi = A cos kx, psi = kA sin kx; with noise there is no wave unless this is given
+        #[column(Always)]
         Amplitude: Parameter "amplitude" "A" = "4", or "none";
         /// HDF5, netCDF or NumPy file with phi and optionally psi, FILE:/DATASET, or an earlier run; sets the grid
+        #[shown(ByFile)]
         Initial: Path "initial" "FILE", or "none";
         /// Where psi is, if not beside phi: FILE, FILE:/DATASET, /DATASET in the file of --initial, or 0 to start at rest
+        #[shown(ByFile)]
         InitialMomentum: Path "initial-momentum" "FILE", or "none";
         /// Formula in x, y and z for phi; 0 if only --psi is given
+        #[shown(ByFile)]
+        #[column(Always)]
         Phi: Parameter "phi" "EXPR", or "none";
         /// Formula for psi, the time derivative of phi at t = 0; 0 if only --phi is given
+        #[shown(ByFile)]
+        #[column(Always)]
         Psi: Parameter "psi" "EXPR", or "none";
         /// Formula in x, y and z for a field by its name; may be repeated. With --fields the default is 0
+        #[shown(ByFile)]
         Value: Table "value" "NAME=EXPR";
         /// Formula for the time derivative of a field at t = 0; may be repeated
+        #[shown(ByFile)]
         Velocity: Table "velocity" "NAME=EXPR";
         /// Add a Gaussian random field: vacuum, thermal, power-law, spectrum, table or none
+        #[shown(ByFile)]
+        #[column(Always)]
         Noise: Parameter "noise" "SHAPE" = "none";
         /// The fields that get a random field, each its own [default: all]
+        #[shown(ByFile)]
         NoiseFields: Repeated "noise-fields" "NAMES", or "auto";
         /// Temperature of the Bose-Einstein spectrum; implies --noise thermal
         Temperature: Parameter "temperature" "T", or "none";
         /// P(k) as a formula in k; implies --noise spectrum
+        #[shown(ByFile)]
         NoiseSpectrum: Parameter "noise-spectrum" "EXPR", or "none";
         /// Exponent of the power law P(k) = k^N
+        #[column(Always)]
         NoiseIndex: Parameter "noise-index" "N" = "0", or "none";
         /// Text file with columns k and P(k); implies --noise table
+        #[shown(ByFile)]
         NoiseTable: Path "noise-table" "FILE", or "none";
         /// Factor on the random field
+        #[column(Always)]
         NoiseAmplitude: Parameter "noise-amplitude" "A" = "1", or "none";
         /// Leave modes with a larger |k| empty
+        #[column(Always)]
         NoiseCutoff: Parameter "noise-cutoff" "K" = "none", or "none";
         /// Seed of the random field
+        #[column(Always)]
         Seed: Parameter "seed" "N" = "0", or "none";
         /// First let the fields, noise included, flow down their energy's gradient for this span
         Relax: Parameter "relax" "SPAN" = "none", or "none";
@@ -164,14 +246,18 @@ keys! {
         /// The error that an automatic step may leave in the fields at the end
         Accuracy: Parameter "accuracy" "ERROR" = "0.001", or "none";
         /// implicit (the paper's) and pointwise conserve the energy to rounding; explicit is the fastest. auto is explicit but for the paper's experiment
+        #[shown(Caption)]
+        #[column(BeyondThePapersStepper)]
         Stepper: Parameter "stepper" "NAME" = "auto", or "auto";
         /// Order in time, 2, 4 or 6 (4 needs form 1 or 2, and is not for pointwise; 6 is for explicit)
+        #[column(Always)]
         TimeOrder: Parameter "time-order" "ORDER" = "auto", or "auto";
         /// Order in space, 2 or 4 (4 needs form 1 or 2)
         SpaceOrder: Parameter "space-order" "ORDER" = "2";
         /// Relative residual at which the implicit solve stops; auto is the rounding floor
         Tolerance: Parameter "tolerance" "RESIDUAL" = "auto";
         /// Most sweeps that one implicit solve may take
+        #[shown(Never)]
         MaxIterations: Parameter "max-iterations" "N" = "2000";
         /// Go on when walls or strings have become thinner than the lattice, and stick to it
         AllowUnresolved: Toggle "allow-unresolved" "BOOL";
@@ -321,6 +407,15 @@ impl Key {
 
     pub fn kind(self) -> Kind {
         self.declaration().kind
+    }
+
+    pub fn shown(self) -> Shown {
+        let usual = if self.is_parameter() {
+            Shown::ByValue
+        } else {
+            Shown::Never
+        };
+        self.declaration().shown.unwrap_or(usual)
     }
 
     /// Whether a sweep takes a list of values for it.

@@ -3,7 +3,7 @@
 use std::f64::consts::{E, PI, TAU};
 
 use super::Scope;
-use super::fault::Fault;
+use super::fault::{Fault, fault};
 use super::grammar::{Item, Name};
 use super::operations::{Comparison, Operation};
 use super::spelling::{self, Dialect};
@@ -109,13 +109,6 @@ pub fn check_unused(name: Name, defined: &[&str]) -> Result<(), Fault> {
         return Err(fault(name, "already has a value; choose another name"));
     }
     Ok(())
-}
-
-pub fn fault(name: Name, complaint: &str) -> Fault {
-    Fault {
-        at: name.at,
-        cause: format!("`{}` {complaint}", name.text),
-    }
 }
 
 fn built_in(table: &[(&[&str], Instruction)], name: &str) -> Option<Instruction> {

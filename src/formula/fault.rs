@@ -3,7 +3,7 @@
 use peg::error::ParseError;
 use peg::str::LineCol;
 
-use super::grammar::{LESS_NESTING, MAX_DEPTH, OPERATOR, VALUE};
+use super::grammar::{LESS_NESTING, MAX_DEPTH, Name, OPERATOR, VALUE};
 use super::spelling;
 
 /// The characters shown on each side of the place.
@@ -14,6 +14,13 @@ pub struct Fault {
     /// A byte offset in the formula.
     pub at: usize,
     pub cause: String,
+}
+
+pub fn fault(name: Name, complaint: &str) -> Fault {
+    Fault {
+        at: name.at,
+        cause: format!("`{}` {complaint}", name.text),
+    }
 }
 
 impl Fault {

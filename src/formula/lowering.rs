@@ -1,7 +1,7 @@
 //! Turns a formula into nodes of a graph. Potentials and measures differ only in their vocabulary.
 
-use super::compile::{self, Instruction, fault};
-use super::fault::Fault;
+use super::compile::{self, Instruction};
+use super::fault::{Fault, fault};
 use super::grammar::{Item, Name};
 use super::spelling::{self, Dialect};
 use super::{Scope, apply, composite, derived, parse_with};

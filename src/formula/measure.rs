@@ -1,7 +1,7 @@
 //! Turns the formulas of measures into observables, and that of a stop into a test.
 
-use super::compile::{self, Instruction, fault};
-use super::fault::Fault;
+use super::compile::{self, Instruction};
+use super::fault::{Fault, fault};
 use super::grammar::{Item, Name};
 use super::lowering::{self, Vocabulary};
 use super::spelling::Dialect;

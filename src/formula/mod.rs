@@ -11,6 +11,7 @@ mod measure;
 mod names;
 mod operations;
 mod potential;
+mod scope;
 mod spelling;
 #[cfg(test)]
 mod tests;
@@ -22,8 +23,9 @@ use rayon::prelude::*;
 pub use self::ambiguity::{check_unambiguous, takes_e_for_a_factor};
 pub use self::grammar::MINUS_SIGNS;
 pub use self::measure::{OF_A_MEASURE, Test, measure};
-pub use self::names::{Scope, check_name, mentions, substituted, uses};
+pub use self::names::{check_name, mentions, substituted, uses};
 pub use self::potential::{OF_THE_BACKGROUND, damping, potential};
+pub use self::scope::Scope;
 
 use self::compile::Instruction;
 use self::fault::Fault;

@@ -1,35 +1,11 @@
 //! The names that a user gives to fields and constants.
 
-use super::compile::{check_unused, fault};
-use super::fault::Fault;
+use super::compile::check_unused;
 use super::grammar::{Name, is_letter};
 use super::operations::Operation;
-use crate::model::potential::Spline;
 
 /// With the longest suffix of a dataset, this many fit in a name of HDF5 in any script.
 const MAX_CHARACTERS: usize = 48;
-
-/// What a formula may refer to, beside the lattice.
-#[derive(Debug, Clone, Copy, Default)]
-pub struct Scope<'a> {
-    pub constants: &'a [(String, f64)],
-    /// These have no value yet in initial data.
-    pub fields: &'a [&'a str],
-    pub tables: &'a [(String, Spline)],
-}
-
-impl Scope<'_> {
-    /// The table that is called with so many arguments, if `name` is one.
-    pub(super) fn table(&self, name: Name, arity: usize) -> Result<Option<Spline>, Fault> {
-        match self.tables.iter().find(|table| table.0 == name.text) {
-            Some(_) if arity != 1 => Err(fault(
-                name,
-                &format!("is a table, and takes one argument, as in {}(x)", name.text),
-            )),
-            found => Ok(found.map(|table| table.1)),
-        }
-    }
-}
 
 /// Why `name` cannot be that of a field or a constant.
 pub fn check_name(name: &str) -> Result<(), String> {

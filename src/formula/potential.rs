@@ -1,7 +1,7 @@
 //! Turns the formula of a potential, or of a damping, into its graph.
 
-use super::compile::{self, Instruction, fault};
-use super::fault::Fault;
+use super::compile::{self, Instruction};
+use super::fault::{Fault, fault};
 use super::grammar::Name;
 use super::lowering::{self, Vocabulary};
 use super::{Formula, Scope};

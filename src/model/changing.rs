@@ -6,27 +6,15 @@
 use std::ops::Range;
 
 use super::background::lapse;
-use super::observables::{Combine, SiteProgram, Sources};
+use super::forces::term_at;
 use super::potential::{
-    Affine, Builder, Function, Graph, Input, Instant, Op, Program, Source, Value, instant_member,
+    Affine, Builder, Function, Graph, HERE, Input, Instant, Op, Program, Source, instant_member,
 };
+use super::site_program::{Combine, SiteProgram, Sources};
 use super::{Background, Expansion, Lattice, Problem, Substep, Variable};
 
 /// An absorbing layer's γ at the box's face, times its width.
 pub const ABSORPTION: f64 = 30.0;
-
-/// Below this |z|, five terms of a series give (eᶻ − 1 − z)/z² more exactly than the quotient does.
-const SERIES_BELOW: f64 = 0.01;
-
-/// The friction γ of φ_tt + (3H + γ)φ_t + ….
-#[derive(Debug, Clone, PartialEq)]
-pub struct Damping {
-    /// What `--damping` and `--absorb` gave.
-    pub text: Option<String>,
-    pub width: Option<f64>,
-    /// It ends in γ.
-    pub graph: Graph,
-}
 
 impl Graph {
     /// x, y or z.
@@ -78,7 +66,7 @@ impl Graph {
 /// `work` as a reduction whose parameters are an [`Instant`].
 pub(super) fn of_an_instant(work: SiteProgram, combine: Combine) -> SiteProgram {
     SiteProgram {
-        parameters: vec![0; Instant::default().parameters().len()],
+        parameters: vec![0; Instant::NUMBERS],
         combines: vec![combine],
         ..work
     }
@@ -99,10 +87,13 @@ impl Problem {
         self.expands() || self.is_changing()
     }
 
-    /// Nothing depends on it where the fields drive the expansion.
+    /// It has only the time where the fields drive the expansion.
     pub fn instant(&self, t: f64) -> Instant {
         if self.background.friedmann().is_some() {
-            return Instant::default();
+            return Instant {
+                t,
+                ..Instant::default()
+            };
         }
         let (scale_factor, hubble) = self.background.scale_factor_and_hubble(t);
         let lapse = lapse(scale_factor, self.background.clock);
@@ -112,8 +103,8 @@ impl Problem {
             hubble,
             growth_rate: lapse * hubble,
             hubble_rate: -self.background.slowing() * lapse * hubble * hubble,
+            lapse,
             half_step: lapse * self.dt / 2.0,
-            ..Instant::default()
         }
     }
 
@@ -144,31 +135,6 @@ impl Problem {
         Some(sources.program(b, vec![factor]))
     }
 
-    /// For each kick of an explicit stage: z = −γ times its span, (eᶻ − 1)/z and (eᶻ − 1 − z)/z².
-    pub(super) fn damping_of_kicks(&self, b: &mut Builder, sources: &mut Sources) -> Vec<Value> {
-        let Some(damping) = &self.equation.damping else {
-            return Vec::new();
-        };
-        let friction = damping.graph.value_in(b, sources);
-        let of_kick = |span| {
-            let z = -b.mul(friction, span);
-            let first = b.apply(Op::Exprel, [z]);
-            let excess = b.add(first, -Value::ONE);
-            let quotient = b.apply(Op::Ratio, [excess, z]);
-            let series = [120.0, 24.0, 6.0, 2.0].into_iter();
-            let series = series.fold(Value::constant(1.0 / 720.0), |sum, factorial| {
-                let raised = b.mul(sum, z);
-                b.add(raised, Value::constant(1.0 / factorial))
-            });
-            let size = b.apply(Op::Abs, [z]);
-            let is_large = b.add(size, Value::constant(-SERIES_BELOW));
-            [z, first, b.apply(Op::Select, [is_large, quotient, series])]
-        };
-        [instant_member!(first_kick), instant_member!(second_kick)]
-            .map(of_kick)
-            .concat()
-    }
-
     /// The largest |γ| over the sites, from an [`Instant`].
     pub fn largest_friction(&self) -> Option<SiteProgram> {
         let (mut b, mut sources): (Builder, Sources) = Default::default();
@@ -182,17 +148,20 @@ impl Problem {
     /// From an [`Instant`] to the numbers through which V and γ change in time.
     pub fn coefficients_in_time(&self) -> Program {
         let (mut b, mut sources): (Builder, Sources) = Default::default();
-        let fields = 0..self.equation.field_count();
-        let fields: Vec<_> = fields
-            .map(|field| sources.load(Source::Own(Variable::Phi.of(field))))
-            .collect();
-        let (_, mut outputs) = self.equation.potential.slopes(&mut b, &fields);
+        let mut outputs = Vec::new();
+        for term in &self.lattice_energy(self.stencil()).terms {
+            if term.density.changes_in_time() {
+                let (_, slopes) = term_at(&mut b, &mut sources, term, HERE);
+                outputs.extend(slopes.into_iter().map(|(_, slope)| slope));
+            }
+        }
         let damping = self.equation.damping.iter();
         outputs.extend(damping.map(|damping| damping.graph.value_in(&mut b, &mut sources)));
         // Whatever multiplies a site's value has to be handed over, and so becomes a coefficient.
+        let phi = sources.load(Source::Own(Variable::Phi.of(0)));
         let outputs = outputs
             .into_iter()
-            .map(|output| b.mul(output, fields[0]))
+            .map(|output| b.mul(output, phi))
             .collect();
         let [coefficients, _] = sources.program(b, outputs).program.hoisted();
         coefficients

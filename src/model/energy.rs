@@ -20,6 +20,15 @@ pub struct Energies {
     /// −(h²/4) a^{2α−5} G(ψ) dV for the pointwise stepper, and otherwise 0.
     #[serde(default, skip_serializing_if = "is_zero")]
     pub step_correction: f64,
+    /// Those of [`Problem::further_parts`](super::Problem::further_parts). Only the explicit stepper has any.
+    #[serde(default, skip_serializing_if = "are_zero")]
+    pub further: [f64; MOST_FURTHER_PARTS],
+}
+
+const MOST_FURTHER_PARTS: usize = 4;
+
+fn are_zero(values: &[f64]) -> bool {
+    values.iter().all(is_zero)
 }
 
 fn is_zero(value: &f64) -> bool {
@@ -39,7 +48,7 @@ impl Energies {
         "step_correction",
     ];
 
-    /// The parts of the energy that the scheme balances.
+    /// The parts that every stepper knows.
     pub fn parts(&self) -> [f64; 5] {
         [
             self.kinetic,
@@ -61,12 +70,22 @@ impl Energies {
     }
 
     pub fn total(&self) -> f64 {
-        self.parts().iter().sum()
+        self.all_parts().sum()
+    }
+
+    /// The parts of the energy that the scheme balances.
+    pub fn all_parts(&self) -> impl Iterator<Item = f64> + use<> {
+        self.parts().into_iter().chain(self.further)
+    }
+
+    /// The paper's H_C, with any further parts.
+    pub fn hamiltonian(&self) -> f64 {
+        self.hamiltonian_parts().iter().chain(&self.further).sum()
     }
 
     /// The size against which errors in the total are measured.
     pub fn magnitude(&self) -> f64 {
-        self.parts().iter().map(|part| part.abs()).sum()
+        self.all_parts().map(f64::abs).sum()
     }
 }
 

@@ -1,46 +1,6 @@
 //! The fields, their potential and the choice of discrete form.
 
-use std::fmt;
-
-use super::{Component, Damping, Potential, Terms, Variable};
-
-/// The discretisations of arXiv:2203.09074, and the corrected Form III.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Form {
-    One,
-    Two,
-    /// As printed: its nonlinear term is 2^{p−2} times too strong.
-    Three,
-    ThreeCorrected,
-}
-
-impl Form {
-    pub const ALL: [Self; 4] = [Self::One, Self::Two, Self::Three, Self::ThreeCorrected];
-
-    /// Whether power terms use the discrete gradient rather than the midpoint value.
-    pub fn conserves_energy(self) -> bool {
-        matches!(self, Self::One | Self::Two)
-    }
-
-    /// How many times stronger than the equation's this form makes a power term.
-    pub fn power_excess(self, p: u32) -> f64 {
-        match self {
-            Self::Three => 2f64.powi(p as i32 - 2),
-            _ => 1.0,
-        }
-    }
-}
-
-impl fmt::Display for Form {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.pad(match self {
-            Self::One => "1",
-            Self::Two => "2",
-            Self::Three => "3",
-            Self::ThreeCorrected => "3c",
-        })
-    }
-}
+use super::{Component, Damping, Form, Potential, Terms, Variable};
 
 #[derive(Debug, Clone, PartialEq)]
 pub struct Equation {
@@ -52,6 +12,8 @@ pub struct Equation {
     /// Each field's ξ; empty if all are 0.
     pub couplings: Vec<f64>,
     pub damping: Option<Damping>,
+    #[cfg(test)]
+    pub has_the_toy: bool,
 }
 
 impl Equation {
@@ -62,6 +24,8 @@ impl Equation {
             potential: Potential::Terms(terms),
             couplings: Vec::new(),
             damping: None,
+            #[cfg(test)]
+            has_the_toy: false,
         }
     }
 

@@ -23,26 +23,15 @@ pub const FASTEST_COLLAPSE: f64 = 0.125;
 pub const MAX_ITERATIONS: u32 = 200;
 
 impl Friedmann {
-    /// The parts of ρ/3M², from `energies` at `expansion_state`.
-    fn densities(
-        &self,
-        problem: &Problem,
-        expansion_state: &ExpansionState,
-        energies: &Energies,
-    ) -> [f64; 5] {
-        let growth = expansion_state.scale_factor.value().powi(3);
-        let unit = 3.0 * self.planck_mass.powi(2) * problem.lattice.volume();
-        energies.parts().map(|part| part / growth / unit)
-    }
-
-    /// The H² that the constraint asks for. It is negative if ρ is.
+    /// The H² that the constraint gives an `energy` at `expansion_state`. It is negative if that is.
     pub fn hubble_squared(
         &self,
         problem: &Problem,
         expansion_state: &ExpansionState,
-        energies: &Energies,
+        energy: f64,
     ) -> f64 {
-        Sum::of(self.densities(problem, expansion_state, energies))
+        let growth = expansion_state.scale_factor.value().powi(3);
+        energy / growth / (3.0 * self.planck_mass.powi(2) * problem.lattice.volume())
     }
 
     /// (3M²H² − ρ) over the sum of the magnitudes of ρ's parts, or 0 in an empty universe.
@@ -52,18 +41,15 @@ impl Friedmann {
         expansion_state: &ExpansionState,
         measured: &Measurement,
     ) -> f64 {
-        // No run has both, so the coupling takes the place of the step correction.
-        let step_correction = measured.energies.step_correction + measured.coupling_energy;
-        let densities = self.densities(
-            problem,
-            expansion_state,
-            &Energies {
-                step_correction,
-                ..measured.energies
-            },
-        );
-        let excess = expansion_state.hubble.value().powi(2) - Sum::of(densities);
-        let size: f64 = densities.iter().map(|density| density.abs()).sum();
+        let parts = || {
+            let energies = measured
+                .energies
+                .all_parts()
+                .chain([measured.coupling_energy]);
+            energies.map(|energy| self.hubble_squared(problem, expansion_state, energy))
+        };
+        let excess = expansion_state.hubble.value().powi(2) - Sum::of(parts());
+        let size: f64 = parts().map(f64::abs).sum();
         if excess == 0.0 { 0.0 } else { excess / size }
     }
 
@@ -118,7 +104,7 @@ impl Friedmann {
         energies: &Energies,
     ) -> Option<()> {
         let [kinetic, gradient, mass, potential, correction] =
-            self.densities(problem, expansion_state, energies);
+            (energies.parts()).map(|energy| self.hubble_squared(problem, expansion_state, energy));
         let (scale_factor, hubble) = (
             expansion_state.scale_factor.value(),
             expansion_state.hubble.value(),

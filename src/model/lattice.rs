@@ -22,6 +22,11 @@ impl Lattice {
         self.lengths[axis] / self.sites[axis] as f64
     }
 
+    /// Those of the active axes.
+    pub fn spacings(&self) -> impl Iterator<Item = f64> + '_ {
+        self.active_axes().map(|axis| self.spacing(axis))
+    }
+
     pub fn volume(&self) -> f64 {
         self.lengths.iter().product()
     }

@@ -99,7 +99,7 @@ impl Ledger {
         if passage.handover != 0.0 {
             let weight = passage.handover * weight / passage.share;
             self.work.add(weight * energies.total());
-            (self.hamiltonian_work).add(weight * energies.hamiltonian_parts().iter().sum::<f64>());
+            (self.hamiltonian_work).add(weight * energies.hamiltonian());
         }
         if energies.step_correction != 0.0 {
             let gain = passage.correction_excess(after) - passage.correction_excess(-before);
@@ -151,7 +151,7 @@ impl Ledger {
             power => lapse(background.scale_factor(problem.start().t), power),
         };
 
-        let hamiltonian: f64 = energies.hamiltonian_parts().iter().sum();
+        let hamiltonian = energies.hamiltonian();
         let imbalance = now * energies.total() - closed.work.value() - first * self.initial.total();
         let share = match problem.is_explicit() {
             true => rounding / SHARE_OF_A_WHOLE_WAVE,

@@ -31,6 +31,8 @@ pub enum Series {
     Row(fn(&Row) -> f64),
     Universe(fn(&ExpansionState) -> f64),
     Field(usize, fn(&FieldMeasurement) -> f64),
+    /// Its place among the further parts of the energy.
+    Part(usize),
     /// Its place among the series of all measures.
     Measure(usize),
 }
@@ -259,6 +261,7 @@ impl Quantity {
         let long_name = match (component.kind, problem.wave_of(component)) {
             (Variable::Phi, Some(_)) => "tensor mode".into(),
             (Variable::Psi, Some(_)) => "momentum of a tensor mode".into(),
+            _ if field >= equation.field_count() => problem.component_name(component),
             (Variable::Phi, _) => format!("field {}", symbol(equation, field)),
             (Variable::Psi, _) if equation.names.is_empty() => "momentum ψ".into(),
             (Variable::Psi, _) => format!("momentum of {}", symbol(equation, field)),
@@ -293,6 +296,7 @@ impl Series {
         match self {
             Self::Measure(index) => measured[index],
             Self::Row(read) => read(row),
+            Self::Part(index) => row.measured.energies.further[index],
             Self::Universe(read) => read(&row.expansion_state),
             Self::Field(field, read) => read(&row.measured.fields[field]),
         }
@@ -347,6 +351,12 @@ fn series(problem: &Problem, extras: Extras) -> Vec<(Column, Series)> {
             .map(|_| of_a_row(FRIEDMANN_ERROR)),
     );
     series.extend(problem.is_pointwise().then(|| of_a_row(STEP_CORRECTION)));
+    for (index, part) in problem.further_parts().iter().enumerate() {
+        series.push((
+            column(part.name, format!("{} energy", part.name)),
+            Series::Part(index),
+        ));
+    }
     series.extend(of_fields(&[SPREAD]).map(optional));
     series.extend((measures.iter().flat_map(Measure::series)).zip((0..).map(Series::Measure)));
     let is_hidden = measures.iter().any(|measure| measure.name == STEP_IN_USE.0);

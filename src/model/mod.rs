@@ -4,20 +4,25 @@
 //! φᵢ,tt + 3H φᵢ,t − Δφᵢ/a² + ∂V/∂φᵢ = 0,      ψᵢ = a³ φᵢ,t
 //! ```
 //!
-//! `docs/method.md` derives the scheme and the quantities monitored.
+//! [`lattice_energy`] holds that equation as the lattice has it. `docs/method.md` derives the scheme and the quantities monitored.
 
 pub mod background;
+pub mod boundary;
 pub mod changing;
+mod components;
 pub mod coupling;
+mod damping;
 pub mod declared_row;
 pub mod defects;
-pub mod driven_flow;
 pub mod energy;
 pub mod equation;
 mod expansion_state;
 pub mod explicit;
+mod forces;
+mod form;
 pub mod friedmann;
 pub mod lattice;
+mod lattice_energy;
 pub mod ledger;
 pub mod measurements;
 pub mod observables;
@@ -25,26 +30,31 @@ mod pinning;
 pub mod pointwise;
 pub mod potential;
 pub mod scheme;
+pub mod site_program;
 pub mod solve;
 pub mod stability;
 pub mod state;
 pub mod stencil;
 pub mod sum;
+mod terms;
+#[cfg(test)]
+pub mod toy;
 pub mod vacuum;
 pub mod waves;
 
 pub use background::{Background, Expansion, Friedmann, Moment, Substep};
-pub use changing::Damping;
+pub use damping::Damping;
 pub use energy::{Energies, FieldMeasurement, Measurement};
-pub use equation::{Equation, Form};
+pub use equation::Equation;
 pub use expansion_state::ExpansionState;
+pub use form::{Form, Order};
 pub use lattice::{Lattice, Slab};
 pub use ledger::{Ledger, Row};
 pub use measurements::Measurements;
 pub use potential::{Cosine, Potential, Power, Terms};
-pub use scheme::{Order, Problem, Stepper, Timing};
+pub use scheme::{Problem, Stepper, Timing};
 pub use stability::Stiffness;
-pub use state::{Component, MAX_FIELDS, PerField, Variable};
+pub use state::{Component, MAX_FIELDS, MAX_PAIRS, Pair, Part, PerField, Variable};
 pub use stencil::Stencil;
 pub use sum::Sum;
 pub use waves::Waves;

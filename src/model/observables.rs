@@ -5,91 +5,10 @@
 //! the first kind into the second.
 
 use super::defects::Defect;
-use super::potential::{
-    Affine, Builder, Function, Graph, Id, Input, Operand, Program, Source, Value, along,
-};
-use super::stencil::MAX_RADIUS;
-use super::{ExpansionState, Problem, Sum, Timing, Variable};
-
-/// How the values at the sites become one.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub enum Combine {
-    Sum,
-    Min,
-    Max,
-}
-
-impl Combine {
-    pub fn identity(self) -> f64 {
-        match self {
-            Self::Sum => 0.0,
-            Self::Min => f64::INFINITY,
-            Self::Max => f64::NEG_INFINITY,
-        }
-    }
-
-    /// NaN if either is.
-    pub fn of(self, a: f64, b: f64) -> f64 {
-        match self {
-            _ if a.is_nan() || b.is_nan() => f64::NAN,
-            Self::Sum => a + b,
-            Self::Min => a.min(b),
-            Self::Max => a.max(b),
-        }
-    }
-
-    /// The totals of `parts`, which hold a value for each of `combines` in turn. Without any, `parts`.
-    pub fn totals(combines: &[Self], parts: Vec<f64>) -> Vec<f64> {
-        let total = |(output, &combine): (usize, &Self)| {
-            let parts = parts.iter().copied().skip(output).step_by(combines.len());
-            match combine {
-                Self::Sum => Sum::of(parts),
-                _ => parts.fold(combine.identity(), |a, b| combine.of(a, b)),
-            }
-        };
-        match combines {
-            [] => parts,
-            _ => combines.iter().enumerate().map(total).collect(),
-        }
-    }
-}
-
-/// What a back end runs at each site.
-#[derive(Debug, Clone, PartialEq, Eq, Hash)]
-pub struct SiteProgram {
-    pub program: Program,
-    /// What each `Operand::Input` loads.
-    pub sources: Vec<Source>,
-    /// The node that each `Operand::Parameter` is, if it comes from a graph of observables.
-    pub parameters: Vec<Id>,
-    /// One for each output if they are reduced over the sites, and none if they are kept.
-    pub combines: Vec<Combine>,
-    /// A cheaper program with the same parameters. Where its output is positive, those of this one are 0
-    /// and are summed, so a back end may pass over the site.
-    pub shortcut: Option<Box<Self>>,
-}
-
-/// What a [`SiteProgram`] in the making loads.
-#[derive(Default)]
-pub struct Sources(Vec<Source>);
-
-impl Sources {
-    pub fn load(&mut self, source: Source) -> Value {
-        let known = self.0.iter().position(|other| *other == source);
-        self.0.extend(known.is_none().then_some(source));
-        Operand::Input(known.unwrap_or(self.0.len() - 1)).into()
-    }
-
-    pub fn program(self, builder: Builder, outputs: Vec<Value>) -> SiteProgram {
-        SiteProgram {
-            program: builder.finish(outputs).depth_first(),
-            sources: self.0,
-            parameters: Vec::new(),
-            combines: Vec::new(),
-            shortcut: None,
-        }
-    }
-}
+use super::lattice_energy::GRADIENT;
+use super::potential::{Affine, Function, Graph, HERE, Id, Input, Offset, Source, along};
+use super::site_program::{Combine, SiteProgram};
+use super::{ExpansionState, Part, Problem, Stencil, Timing, Variable};
 
 #[derive(Debug, Clone, PartialEq)]
 enum Reduction {
@@ -143,7 +62,7 @@ impl Observables {
         self.problem.retime(timing);
     }
 
-    /// a³φ_t
+    /// That of a pair as it would be with no coupling, which for a field is a³φ_t.
     pub fn momentum(&mut self, field: usize) -> Affine {
         let stored = (self.graph).input(Input::Site(Source::Own(Variable::Psi.of(field))));
         let shift = self.problem.momentum_shift(field);
@@ -177,40 +96,62 @@ impl Observables {
         neighbour.plus(Affine::node(field).times(-1.0))
     }
 
-    /// The part of |∇φ|² in the links of a stencil with these `weights` that go one `way`, 1 or −1.
-    pub(super) fn links(&mut self, field: usize, weights: [f64; MAX_RADIUS], way: isize) -> Affine {
-        let (lattice, mut links) = (self.problem.lattice, Vec::new());
-        for (rank, axis) in lattice.active_axes().enumerate() {
-            for (weight, distance) in weights.into_iter().zip(1..).filter(|link| link.0 != 0.0) {
-                let rise = self.rise(field, rank, way * distance);
-                links.push((self.graph.square(rise)).times(weight / lattice.spacing(axis).powi(2)));
-            }
-        }
-        sum(links)
+    /// aʳψ²/2 of a pair.
+    pub(super) fn kinetic_energy(&mut self, pair: usize) -> Affine {
+        let momentum = self.momentum(pair);
+        let dilution = self.scale_factor_to(self.problem.pairs()[pair].kinetic.power.into());
+        let velocity = self.graph.multiply(momentum.clone(), dilution);
+        self.graph.multiply(momentum, velocity).times(0.5)
     }
 
-    /// The kinetic, gradient and potential densities. A site has half of each of the stencil's links
-    /// on either side, so their means are those of the energy's parts.
-    fn densities(&mut self) -> [Affine; 3] {
-        let weights = self.problem.stencil().weights();
-        let (mut speeds, mut links) = (Vec::new(), Vec::new());
-        for field in 0..self.problem.equation.field_count() {
-            let velocity = self.velocity(field);
-            speeds.push(self.graph.square(velocity).times(0.5));
-            links.extend([1, -1].map(|way| self.links(field, weights, way).times(0.25)));
+    /// The other parts of the lattice energy with a `stencil`, without their powers of a. Each term is
+    /// shared among the sites that `owners` gives it.
+    pub(super) fn parts(
+        &mut self,
+        stencil: Stencil,
+        owners: fn(&Graph) -> Vec<Offset>,
+    ) -> Vec<(Part, Affine)> {
+        let mut parts: Vec<(Part, Affine)> = Vec::new();
+        for term in self.problem.lattice_energy(stencil).terms {
+            let owners = owners(&term.density);
+            let share = |owner: &Offset| {
+                let origin = owner.map(|distance| -distance);
+                let whole = self
+                    .graph
+                    .import(&term.density, term.density.last(), origin);
+                whole.times((owners.len() as f64).recip())
+            };
+            let shares = sum(owners.iter().map(share));
+            match parts.iter_mut().find(|(part, _)| *part == term.part) {
+                Some((_, known)) => *known = known.clone().plus(shares),
+                None => parts.push((term.part, shares)),
+            }
         }
-        let redshift = self.scale_factor_to(-2.0);
-        let potential = self.problem.equation.potential.graph().last();
-        [
-            sum(speeds),
-            self.graph.multiply(sum(links), redshift),
-            Affine::node(potential),
-        ]
+        parts
+    }
+
+    /// The density of each part, with its power of a. A site has an equal share of each link that ends at it.
+    fn densities(&mut self) -> Vec<(i32, Affine)> {
+        let mut densities = Vec::new();
+        for (index, pair) in self.problem.pairs()[..self.problem.wave_pairs().start]
+            .iter()
+            .enumerate()
+        {
+            let momentum = self.momentum(index);
+            let dilution = self.scale_factor_to(f64::from(pair.kinetic.power - 3) / 2.0);
+            let speed = self.graph.multiply(momentum, dilution);
+            densities.push((pair.kinetic.power, self.graph.square(speed).times(0.5)));
+        }
+        for (part, energy) in self.parts(self.problem.stencil(), Graph::corners) {
+            let redshift = self.scale_factor_to(f64::from(part.power - 3));
+            densities.push((part.power, self.graph.multiply(energy, redshift)));
+        }
+        densities
     }
 
     /// ρ
     pub fn density(&mut self) -> Affine {
-        sum(self.densities())
+        sum(self.densities().into_iter().map(|(_, density)| density))
     }
 
     /// R, which is (ρ − 3p)/M² where fields with no coupling drive the expansion.
@@ -218,18 +159,19 @@ impl Observables {
         let Some(law) = self.problem.background.friedmann() else {
             return self.graph.ricci_scalar(&self.problem.background);
         };
-        let parts = self.densities().into_iter().zip([-2.0, 2.0, 4.0]);
-        let mut trace = sum(parts.map(|(part, weight)| part.times(weight)));
+        // A part with the weight aʳ has the pressure −rρ/3.
+        let parts = self.densities().into_iter();
+        let mut trace = sum(parts.map(|(power, density)| density.times(f64::from(1 + power))));
         let mut inertia = Affine::constant(law.planck_mass.powi(2));
         for (field, xi) in self.problem.coupled_fields() {
-            let (velocity, links) = (
-                self.velocity(field),
-                self.links(field, self.problem.stencil().weights(), 1),
-            );
-            let (redshift, of) = (
-                self.scale_factor_to(-2.0),
-                self.problem.equation.potential.graph().last(),
-            );
+            let velocity = self.velocity(field);
+            let parts = self
+                .parts(self.problem.stencil(), |_| vec![HERE])
+                .into_iter();
+            let gradient = parts.filter(|(part, _)| *part == GRADIENT.of(field));
+            let links = sum(gradient.map(|(_, energy)| energy.times(2.0)));
+            let redshift = self.scale_factor_to(-2.0);
+            let of = self.problem.equation.potential.graph().last();
             let slope = self.graph.input(Input::Slope { of, field });
             let terms = [
                 self.graph.square(velocity).times(-1.0),

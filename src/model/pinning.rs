@@ -4,8 +4,8 @@
 
 use super::Problem;
 use super::changing::of_an_instant;
-use super::observables::{Combine, SiteProgram, Sources};
 use super::potential::{Builder, Op, Source, Value, along};
+use super::site_program::{Combine, SiteProgram, Sources};
 
 impl Problem {
     /// The sum over the links of what V at the mean of their ends exceeds V at both by, from an `Instant`.
@@ -15,8 +15,9 @@ impl Problem {
             let load = |field| sources.load(Source::field_at(field, offset));
             (0..self.equation.field_count()).map(load).collect()
         };
+        let graph = self.equation.potential.graph();
         let potential =
-            |b: &mut Builder, fields: &[Value]| self.equation.potential.slopes(b, fields).0;
+            |b: &mut Builder, fields: &[Value]| graph.slopes(b, &mut |field, _| fields[field]).0;
         let here = fields_at(along(0, 0));
         let (own, mut sum) = (potential(&mut b, &here), Value::ZERO);
         for axis in 0..self.lattice.active_axes().count() {

@@ -1,27 +1,10 @@
 //! The discrete problem and the implicit solves that make up each step.
 
-use serde::{Deserialize, Serialize};
-
 use super::background::{Interval, Moment, Origin, Stretch};
-use super::{Background, Equation, ExpansionState, Lattice, Stencil, Substep, Waves};
+use super::{Background, Equation, ExpansionState, Lattice, Order, Stencil, Substep, Waves};
 
 /// Up to here, step × Δt in f64 still tells one step from the next.
 pub const MAX_STEPS: f64 = 1e15;
-
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Order {
-    #[default]
-    Second,
-    Fourth,
-    /// In time only.
-    Sixth,
-}
-
-impl Order {
-    pub fn number(self) -> u32 {
-        2 * (self as u32 + 1)
-    }
-}
 
 /// Where a step takes the Laplacian.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

@@ -1,11 +1,59 @@
-//! The state: for each of a few real fields, its value φ and its momentum ψ = a³φ_t.
+//! The state: a few pairs of an array φ and its momentum ψ. The first are the fields, with ψ = a³φ_t.
 
 pub const MAX_FIELDS: usize = 8;
+pub const MAX_PAIRS: usize = 16;
+
+/// A named part of the energy.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Part {
+    /// That of its series.
+    pub name: &'static str,
+    /// It has the weight aʳ for this r.
+    pub power: i32,
+    /// The field whose share it is, if the part is also recorded field by field.
+    pub field: Option<usize>,
+}
+
+impl Part {
+    pub const fn new(name: &'static str, power: i32) -> Self {
+        Self {
+            name,
+            power,
+            field: None,
+        }
+    }
+
+    pub const fn of(mut self, field: usize) -> Self {
+        self.field = Some(field);
+        self
+    }
+}
+
+/// An array of the state, with its momentum.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Pair {
+    /// What files and messages call the two.
+    pub names: [String; 2],
+    /// The part that has its aʳψ²/2, so that φ_t = aʳψ.
+    pub kinetic: Part,
+    /// How many cells beyond its site it lives, along each axis.
+    pub displacement: [f64; 3],
+}
+
+impl Pair {
+    pub fn on_sites(name: &str, kinetic: Part) -> Self {
+        Self {
+            names: [name.to_owned(), format!("{name}_momentum")],
+            kinetic,
+            displacement: [0.0; 3],
+        }
+    }
+}
 
 /// One item for each field, in their order.
 pub type PerField<T> = tinyvec::ArrayVec<[T; MAX_FIELDS]>;
 
-/// One of the two arrays that a field has.
+/// One of the two arrays of a pair.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Variable {
     Phi,
@@ -27,7 +75,7 @@ impl Variable {
     }
 }
 
-/// One array of the state. Gravitational waves add [further fields](super::Problem::components).
+/// One array of the state. Its `field` counts all the [pairs](super::Problem::pairs).
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Component {
     pub field: usize,

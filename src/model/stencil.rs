@@ -42,6 +42,11 @@ impl Stencil {
         }
     }
 
+    /// Each distance j whose c_j is not 0, with that.
+    pub fn links(self) -> impl Iterator<Item = (isize, f64)> {
+        (1..).zip(self.weights()).filter(|&(_, c)| c != 0.0)
+    }
+
     pub const fn radius(self) -> usize {
         match self {
             Self::Compact => 1,

@@ -92,6 +92,48 @@ impl OrderlessSum {
         });
     }
 
+    /// As adding each in turn, but in vectors. It adds none, and says so, unless all are finite.
+    #[inline(always)]
+    pub fn add_all(&mut self, terms: &[f64]) -> bool {
+        const BASE: f64 = (1u64 << OrderlessSum::DIGIT_BITS) as f64;
+        const LANES: usize = 8;
+        // An f64 holds the sum of so many digits exactly.
+        const DIGITS_A_LANE: usize = 32;
+        let magnitudes = terms.iter().map(|term| term.abs().to_bits() as i64);
+        let largest = f64::from_bits(magnitudes.max().unwrap_or(0) as u64);
+        if !largest.is_finite() {
+            return false;
+        }
+        let mut sum = Self::default();
+        sum.add(largest);
+        // The unit of the leading digit may be beyond the range, though its two halves are not.
+        let exponent = 1074 - (sum.place * Self::DIGIT_BITS) as i32;
+        let halves = [exponent / 2, exponent - exponent / 2].map(|half| libm::scalbn(1.0, half));
+        sum.digits = [0; 3];
+        sum.terms = terms.len() as u64;
+        for batch in terms.chunks(LANES * DIGITS_A_LANE) {
+            let mut totals = [[0.0; LANES]; 3];
+            let (vectors, last) = batch.as_chunks::<LANES>();
+            let mut padded = [0.0; LANES];
+            padded[..last.len()].copy_from_slice(last);
+            for vector in vectors.iter().chain([&padded]) {
+                let mut rests = vector.map(|term| term * halves[0] * halves[1]);
+                for totals in &mut totals {
+                    for lane in 0..LANES {
+                        let digit = rests[lane].trunc();
+                        totals[lane] += digit;
+                        rests[lane] = (rests[lane] - digit) * BASE;
+                    }
+                }
+            }
+            for (digit, totals) in sum.digits.iter_mut().zip(totals) {
+                *digit += i128::from(totals.iter().map(|&total| total as i64).sum::<i64>());
+            }
+        }
+        self.merge(sum);
+        true
+    }
+
     pub fn merge(&mut self, mut other: Self) {
         if other.place > self.place {
             std::mem::swap(self, &mut other);
@@ -133,6 +175,10 @@ mod tests {
             };
             let first = total(&terms, 500);
             assert!((first / Sum::of(terms.iter().copied()) - 1.0).abs() < 1e-14);
+            let mut at_once = OrderlessSum::default();
+            assert!(terms.chunks(301).all(|terms| at_once.add_all(terms)));
+            assert!(!at_once.add_all(&[1.0, f64::NAN]));
+            assert_eq!(OrderlessSum::total([at_once]), Some(first));
             random.shuffle(&mut terms);
             assert_eq!(total(&terms, 7).to_bits(), first.to_bits());
         }

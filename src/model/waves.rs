@@ -1,17 +1,7 @@
 //! Gravitational waves: tensor modes u, with momenta π = a³u_t, that the fields drive and never feel.
 //!
-//! ```text
-//! u½ = u + w(−3)π      π′ = π + 2w(1)(L u½ + 2S/M²)      u′ = u½ + w(−3)π′
-//! ```
-//!
-//! The source S is Σ ∂ᵢm ∂ⱼm over the fields, with differences of m = φ + w(−3)ψ. Only the
-//! transverse traceless part is ever looked at, so u_zz times the identity is left out of u.
-//!
-//! Where a [coupling](super::coupling) acts back on the expansion, F = M² − Σξ⟨φ²⟩ takes the place of M².
-//! The state then holds u and π times F/M², which leaves the kick as it is.
-
-use super::potential::{Builder, Offset, Source, Value, along};
-use super::{Component, Problem, Variable};
+//! [The lattice energy](super::lattice_energy) has their equation. Only the transverse traceless part is
+//! ever looked at, so u_zz times the identity is left out of u.
 
 /// The two axes of each component that is kept. The first two stand for u_xx − u_zz and u_yy − u_zz.
 pub const COMPONENTS: [[usize; 2]; 5] = [[0, 0], [1, 1], [0, 1], [0, 2], [1, 2]];
@@ -65,82 +55,6 @@ impl Waves {
         match self.planck_mass * hubble {
             0.0 => 0.0,
             root => density / root / root / 3.0,
-        }
-    }
-}
-
-impl Problem {
-    /// The whole state. The tensor modes count as further fields, after the real ones.
-    pub fn components(&self) -> impl Iterator<Item = Component> + Clone + use<> {
-        let waves = self.waves.map_or(0, |_| COMPONENTS.len());
-        Component::all(self.equation.field_count() + waves)
-    }
-
-    /// 2S/M² for each of [`COMPONENTS`], if there are waves.
-    pub(super) fn wave_sources(
-        &self,
-        b: &mut Builder,
-        mut load: impl FnMut(Source) -> Value,
-    ) -> Vec<Value> {
-        let Some(waves) = self.waves else {
-            return Vec::new();
-        };
-        let mut stress = [[Value::ZERO; 3]; 3];
-        for field in 0..self.equation.field_count() {
-            let mut rise = |b: &mut Builder, from: Offset, axis: usize| {
-                let mut to = from;
-                to[axis] += 1;
-                let [from, to] = [from, to].map(|offset| load(Source::field_at(field, offset)));
-                b.add(to, -from)
-            };
-            let own = [0, 1, 2].map(|axis| rise(b, [0; 3], axis));
-            for [i, j] in COMPONENTS.into_iter().chain([[2, 2]]) {
-                let product = match waves.source {
-                    WaveSource::Forward => b.mul(own[i], own[j]),
-                    WaveSource::Staggered if i == j => {
-                        let links = [own[i], rise(b, along(i, -1), i)].map(|one| b.mul(one, one));
-                        b.add(links[0], links[1]) * 0.5
-                    }
-                    WaveSource::Staggered => {
-                        let [first, second] = [[i, j], [j, i]].map(|[axis, across]| {
-                            let opposite = rise(b, along(across, 1), axis);
-                            b.add(own[axis], opposite)
-                        });
-                        b.mul(first, second) * 0.25
-                    }
-                };
-                stress[i][j] = b.add(stress[i][j], product);
-            }
-        }
-        let weighted = |[i, j]: [usize; 2]| {
-            stress[i][j] * (waves.coupling() / self.lattice.spacing(i) / self.lattice.spacing(j))
-        };
-        let source = |[i, j]: [usize; 2]| match i == j {
-            true => b.add(weighted([i, j]), -weighted([2, 2])),
-            false => weighted([i, j]),
-        };
-        COMPONENTS.map(source).to_vec()
-    }
-
-    /// Its place among [`COMPONENTS`], if it belongs to the tensor modes.
-    pub fn wave_of(&self, component: Component) -> Option<usize> {
-        component.field.checked_sub(self.equation.field_count())
-    }
-
-    /// The inverse of [`Self::wave_of`].
-    pub fn wave_component(&self, wave: usize, kind: Variable) -> Component {
-        kind.of(self.equation.field_count() + wave)
-    }
-
-    /// What files and messages call it.
-    pub fn component_name(&self, component: Component) -> String {
-        let Some(wave) = self.wave_of(component) else {
-            return self.equation.component_name(component);
-        };
-        let [first, second] = COMPONENTS[wave].map(|axis| ["x", "y", "z"][axis]);
-        match component.kind {
-            Variable::Phi => format!("gw_{first}{second}"),
-            Variable::Psi => format!("gw_{first}{second}_momentum"),
         }
     }
 }

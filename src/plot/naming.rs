@@ -5,78 +5,11 @@ use std::collections::HashSet;
 
 use super::Source;
 use super::chart::Label;
-use crate::config::{Key, Setting};
+use crate::config::{Key, Setting, Shown};
 use crate::model::Form;
 use crate::text::rounded_to;
 use crate::{Error, Result};
 
-/// The settings that have symbols. An overview lists them first.
-const HEADLINE: [(Key, &str); 7] = [
-    (Key::Form, "Form"),
-    (Key::P, "*p*"),
-    (Key::Hubble, "*H*"),
-    (Key::MassSquared, "*m*^{2}"),
-    (Key::Lambda, "*λ*"),
-    (Key::Grid, "sites"),
-    (Key::Dt, "Δ*t*"),
-];
-
-/// What an overview lists in its second line.
-const SURROUNDINGS: [Key; 6] = [
-    Key::Length,
-    Key::Expansion,
-    Key::EquationOfState,
-    Key::PlanckMass,
-    Key::Clock,
-    Key::Stepper,
-];
-
-/// Other settings that are short enough to name a run by.
-const TELLING: [Key; 25] = [
-    Key::Expansion,
-    Key::EquationOfState,
-    Key::PlanckMass,
-    Key::Clock,
-    Key::Set,
-    Key::Xi,
-    Key::Absorb,
-    Key::Length,
-    Key::Amplitude,
-    Key::Cosine,
-    Key::CosineScale,
-    Key::GwSource,
-    Key::Temperature,
-    Key::Relax,
-    Key::NoiseIndex,
-    Key::NoiseAmplitude,
-    Key::NoiseCutoff,
-    Key::Seed,
-    Key::Accuracy,
-    Key::Stepper,
-    Key::TimeOrder,
-    Key::SpaceOrder,
-    Key::Tolerance,
-    Key::Precision,
-    Key::Term,
-];
-
-/// Runs that differ in one of these are named after their files.
-const LENGTHY: [Key; 14] = [
-    Key::NoiseSpectrum,
-    Key::Fields,
-    Key::Potential,
-    Key::Damping,
-    Key::Table,
-    Key::Value,
-    Key::Velocity,
-    Key::NoiseFields,
-    Key::Initial,
-    Key::InitialMomentum,
-    Key::Phi,
-    Key::Psi,
-    Key::Noise,
-    Key::NoiseTable,
-];
 const MOST_SETTINGS_IN_A_NAME: usize = 3;
 
 /// The form as the paper numbers it.
@@ -121,12 +54,15 @@ pub fn name_apart_from(sources: &mut [Source], parameter: &Setting) {
 
 /// Whether runs that differ in it are told apart.
 pub fn can_name(key: Key) -> bool {
-    (HEADLINE
-        .iter()
-        .map(|entry| &entry.0)
-        .chain(&TELLING)
-        .chain(&LENGTHY))
-    .any(|&one| one == key)
+    key.shown() != Shown::Never
+}
+
+fn keys_shown(is_wanted: fn(Shown) -> bool) -> impl Iterator<Item = Key> {
+    Key::of_a_run().filter(move |key| is_wanted(key.shown()))
+}
+
+fn headline() -> impl Iterator<Item = Key> {
+    keys_shown(|shown| matches!(shown, Shown::Headline(_)))
 }
 
 pub fn differing(sources: &[Source], settings: &[Setting]) -> Vec<Setting> {
@@ -135,9 +71,9 @@ pub fn differing(sources: &[Source], settings: &[Setting]) -> Vec<Setting> {
 }
 
 pub fn symbol(setting: &Setting) -> Label {
-    match HEADLINE.iter().find(|entry| entry.0 == setting.key) {
-        Some((_, symbol)) => Label::math(symbol),
-        None => Label::plain(setting.member.as_deref().unwrap_or(setting.key.name())),
+    match setting.key.shown() {
+        Shown::Headline(symbol) => Label::math(symbol),
+        _ => Label::plain(setting.member.as_deref().unwrap_or(setting.key.name())),
     }
 }
 
@@ -148,12 +84,16 @@ fn rename(sources: &mut [Source], names: impl IntoIterator<Item = Label>) {
 }
 
 fn telling_names(sources: &[Source], apart_from: Option<&Setting>) -> Vec<Label> {
-    let keys = HEADLINE.iter().map(|&(key, _)| key).chain(TELLING);
+    let keys = headline().chain(keys_shown(|shown| {
+        matches!(shown, Shown::Caption | Shown::ByValue)
+    }));
     let mut keys: Vec<_> = keys.flat_map(|key| settings_of(sources, key)).collect();
     let are_means = sources.iter().any(|source| !source.other_seeds.is_empty());
     keys.retain(|key| varies(sources, key) && !(are_means && key.key == Key::Seed));
     keys.retain(|key| Some(key) != apart_from);
-    if keys.len() > MOST_SETTINGS_IN_A_NAME || LENGTHY.iter().any(|&key| varies(sources, key)) {
+    if keys.len() > MOST_SETTINGS_IN_A_NAME
+        || keys_shown(|shown| shown == Shown::ByFile).any(|key| varies(sources, key))
+    {
         keys.clear();
     }
     let by_settings = |source: &Source| Label::list(keys.iter().map(|key| setting(source, key)));
@@ -217,8 +157,8 @@ pub fn sort_by_settings(sources: &mut [Source]) {
 /// The main settings that all the runs have in common, in two lines.
 pub fn shared_settings(sources: &[Source]) -> [Label; 2] {
     [
-        shared(sources, HEADLINE.map(|(key, _)| key)),
-        shared(sources, SURROUNDINGS),
+        shared(sources, headline()),
+        shared(sources, keys_shown(|shown| shown == Shown::Caption)),
     ]
 }
 
@@ -254,8 +194,10 @@ fn varies(sources: &[Source], key: impl Into<Setting>) -> bool {
 fn setting(source: &Source, setting: &Setting) -> Label {
     let (config, key) = (source.file.config(), setting.key);
     let text = config.value_text(setting);
-    let symbol = HEADLINE.iter().find(|(listed, _)| *listed == key);
-    let symbol = symbol.map_or(key.name(), |(_, symbol)| symbol);
+    let symbol = match key.shown() {
+        Shown::Headline(symbol) => symbol,
+        _ => key.name(),
+    };
     let symbol = setting.member.as_deref().unwrap_or(symbol);
     match (key, text.parse()) {
         (Key::Potential, _) => Label::math("*V* = ").then(Label::plain(config.rounded_text(key))),

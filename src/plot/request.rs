@@ -4,7 +4,7 @@ use std::str::FromStr;
 
 use super::subject::Subject;
 use crate::analysis::today::History;
-use crate::model::observables::Combine;
+use crate::model::site_program::Combine;
 use crate::text::rounded;
 use crate::{Error, Result};
 

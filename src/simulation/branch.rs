@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use super::{
-    Foresight, Monitor, Summary, begin, from_root, on_root, opening, stepping, transfer,
+    Foresight, Monitor, Summary, begin, from_root, on_root, opening, start, stepping, transfer,
     warn_of_precision,
 };
 use crate::backend::{Backend, Device, shift_momenta, start_with_hubble};
@@ -11,7 +11,6 @@ use crate::communicator::Communicator;
 use crate::config::Config;
 use crate::model::background::Origin;
 use crate::model::lattice::{TRANSFER_SITES, pieces};
-use crate::model::waves::COMPONENTS;
 use crate::model::{ExpansionState, Problem};
 use crate::store::Parent;
 use crate::text::rounded;
@@ -125,10 +124,7 @@ impl Trunk {
                 slab.extend(values);
                 Ok(())
             })?;
-            let wave = problem.waves.zip(problem.wave_of(component));
-            let displacement = wave.map_or([0.0; 3], |(waves, wave)| {
-                waves.displacement(COMPONENTS[wave])
-            });
+            let displacement = problem.pairs()[component.field].displacement;
             let spectrum::Resampled { slab, lost } =
                 spectrum::resample(own, lattice, displacement, comm, slab);
             let written = pieces(0..slab.len(), TRANSFER_SITES)
@@ -215,7 +211,7 @@ impl Trunk {
                 -1.0,
             ))?;
         }
-        let measurement = opening::start(
+        let measurement = start::start(
             &config.problem,
             step,
             device,

@@ -9,9 +9,10 @@ use crate::config::Config;
 use crate::formula::{Test, mentions};
 use crate::model::lattice::{TRANSFER_SITES, pieces};
 use crate::model::measurements::{Column, Quantity, Series, series_of};
-use crate::model::observables::{Observables, Pass, SiteProgram};
+use crate::model::observables::{Observables, Pass};
 use crate::model::potential::Affine;
 use crate::model::potential::Id;
+use crate::model::site_program::SiteProgram;
 use crate::model::{Component, Measurements, Problem, Row, Timing, Variable};
 
 /// The sites of one evaluation that is kept. Any GPU has a buffer for their results.

@@ -11,6 +11,7 @@ mod monitor;
 mod opening;
 mod relaxation;
 mod spectra;
+mod start;
 mod stepping;
 mod summary;
 mod tally;

@@ -1,15 +1,16 @@
 //! Brings a back end to the first state of a new run.
 
 use super::limits::spare_bytes;
+use super::start::start;
 use super::{Monitor, measures, relaxation};
-use crate::backend::{Backend, Device, failure, start_on_constraint};
+use crate::backend::{Backend, Device};
 use crate::communicator::Communicator;
 use crate::config::{Config, NoiseShape};
 use crate::initial::Loading;
 use crate::model::lattice::{TRANSFER_SITES, pieces};
 use crate::model::observables::Observables;
 use crate::model::vacuum::Curvature;
-use crate::model::{ExpansionState, Measurement, Problem, Variable};
+use crate::model::{Measurement, Variable};
 use crate::{Error, Result, initial};
 
 /// The most of the density that vacuum noise may have where the fields drive the expansion.
@@ -87,55 +88,4 @@ pub fn load_and_start(
         )));
     }
     Ok((backend, measurement))
-}
-
-/// Refuses a friction that has no value at some site.
-fn check_damping(
-    problem: &Problem,
-    step: u64,
-    comm: &Communicator,
-    backend: &mut dyn Backend,
-) -> Result<()> {
-    let Some(friction) = problem.written_friction() else {
-        return Ok(());
-    };
-    let (t, sites) = (
-        problem.time(step),
-        0..comm.slab(&problem.lattice).sites().len(),
-    );
-    let sum = comm.agree(backend.evaluate(&friction, problem.instant(t).parameters(), sites))?;
-    match comm.any(!sum[0].is_finite()) {
-        true => Err(Error::input(
-            "--damping has no finite value at some site, as after a division by zero or the log of a negative number. Guard the formula there, as in `x > 0 ? 1/x : 0`",
-        )),
-        false => Ok(()),
-    }
-}
-
-/// Starts `backend` from the fields written to it, unless the potential has no value for them.
-/// Where they drive the expansion, they do so with the H of the constraint, in `expansion_state` or at a = 1.
-pub(super) fn start(
-    problem: &Problem,
-    step: u64,
-    device: &dyn Device,
-    comm: &Communicator,
-    backend: &mut dyn Backend,
-    expansion_state: Option<ExpansionState>,
-) -> Result<Measurement> {
-    let universe = expansion_state.unwrap_or(ExpansionState::new(1.0, 0.0, 0.0));
-    let measured = comm.agree(start_on_constraint(backend, problem, comm, step, universe));
-    if measured.is_ok() {
-        check_damping(problem, step, comm, backend)?;
-    }
-    let is_finite = (measured.as_ref()).is_ok_and(|measured| measured.energies.total().is_finite());
-    // A shader need not give NaN outside a function's domain.
-    let would_show = device.description().backend == "cpu"
-        || problem.equation.potential.graph().is_defined_everywhere();
-    if is_finite && would_show {
-        return measured;
-    }
-    match failure::check_domain(backend, problem, comm) {
-        Err(breach @ Error::Input(_)) => Err(breach),
-        checked => measured.and_then(|measured| checked.map(|()| measured)),
-    }
 }

@@ -4,8 +4,9 @@
 //! A leapfrog step of h from rest moves φ by h²/2 times that force. So the flow is a run of the explicit
 //! stepper whose damping stops the fields at every step, and it needs no kernel of its own.
 
+use super::Monitor;
+use super::start::start;
 use super::transfer::read_sites;
-use super::{Monitor, opening};
 use crate::backend::{Backend, Device, Leg, Observer, Progress};
 use crate::communicator::Communicator;
 use crate::config::Config;
@@ -54,7 +55,6 @@ pub fn problem_of(problem: &Problem, span: f64) -> Problem {
             form: Some(equation.form)
                 .filter(|form| form.conserves_energy())
                 .unwrap_or(Form::One),
-            names: equation.names.clone(),
             potential: problem.potential_at(0.0),
             couplings: Vec::new(),
             damping: Some(Damping {
@@ -62,6 +62,7 @@ pub fn problem_of(problem: &Problem, span: f64) -> Problem {
                 width: None,
                 graph: Graph::new(0).ending_in(friction),
             }),
+            ..equation.clone()
         },
         background: Background::de_sitter(0.0),
         waves: None,
@@ -175,7 +176,7 @@ impl Relaxation<'_> {
             spare_bytes: 0.0,
         };
         initial::load(config, comm, backend.as_mut(), loading)?;
-        let first = opening::start(&problem, 0, device, comm, backend.as_mut(), None)?;
+        let first = start(&problem, 0, device, comm, backend.as_mut(), None)?;
         Ok((problem, backend, first))
     }
 

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use super::*;
 use crate::backend::{self, Backend, Description, Footprint, Leg, Observer, Progress};
 use crate::communicator::threads::on_ranks;
-use crate::model::observables::SiteProgram;
+use crate::model::site_program::SiteProgram;
 use crate::model::{Component, ExpansionState, Measurement};
 use crate::store::faults::{Fault, with_fault};
 use crate::store::{Status, Stream};

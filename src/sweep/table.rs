@@ -5,7 +5,7 @@ use std::io;
 use serde_json::{Map, Value, json};
 
 use super::Outcome;
-use crate::config::{Key, Setting};
+use crate::config::{Column, Key, Setting};
 use crate::model::Stepper;
 use crate::paths;
 
@@ -17,24 +17,18 @@ pub fn records(outcomes: &[Outcome]) -> impl Iterator<Item = Map<String, Value>>
     let is_implicit =
         (outcomes.iter()).all(|outcome| outcome.config.problem.stepper == Stepper::Implicit);
     let configs = || outcomes.iter().map(|outcome| &outcome.config);
-    let has_waves = configs().any(|config| config.problem.waves.is_some());
     let mut settings = Setting::all(configs());
-    settings.retain(|&Setting { key, .. }| match key {
-        // A config holds the square of the mass.
-        Key::Mass => false,
-        // The columns of a sweep without it stay where scripts expect them.
-        Key::Potential
-        | Key::Accuracy
-        | Key::Damping
-        | Key::Absorb
-        | Key::Temperature
-        | Key::NoiseSpectrum
-        | Key::Relax => configs().any(|config| config.value(key).is_some()),
-        Key::PlanckMass if has_waves => true,
-        Key::Expansion | Key::EquationOfState | Key::PlanckMass | Key::Clock => !is_plain,
-        Key::Stepper => !is_implicit,
-        Key::GwSource => configs().any(|config| config.value(key).is_some()),
-        _ => key.is_parameter(),
+    settings.retain(|Setting { key, member }| {
+        let is_set = || member.is_some() || configs().any(|config| config.value(*key).is_some());
+        key.is_parameter()
+            && match key.declaration().column {
+                Column::Always => true,
+                Column::IfSet => is_set(),
+                Column::BeyondThePapersBackground => {
+                    !is_plain || *key == Key::PlanckMass && is_set()
+                }
+                Column::BeyondThePapersStepper => !is_implicit,
+            }
     });
     (outcomes.iter()).map(move |outcome| record(outcome, &settings, is_plain, is_implicit))
 }

@@ -191,7 +191,11 @@ fn overlaid_runs_are_named_by_what_sets_them_apart() {
     );
     run(&sandbox, "'<c> & *d*.h5'", "--form 1 --p 6 --t-end 0.02");
     let picture = Picture::of(&sandbox, "a.h5 b.h5");
-    picture.shows(&["Form I, H = 0", "Form IIIc, H = −0.5", "p = 6, m2 = 1"]);
+    picture.shows(&[
+        "Form I, H = 0",
+        "Form IIIc, H = −0.5",
+        "p = 6, λ = 1, m2 = 1",
+    ]);
     Picture::of(&sandbox, "a.h5 '<c> & *d*.h5'").shows(&["a.h5", "<c> & *d*.h5"]);
     let flags = "a.h5 b.h5 --kind roughness --label 'x_{1} </text>' --label 波 --title '\"&amp;'";
     Picture::of(&sandbox, flags).shows(&["x_{1} </text>", "波", "\"&amp;"]);

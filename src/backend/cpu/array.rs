@@ -9,6 +9,7 @@ use super::layout::Layout;
 use super::plane::{Output, Plane, Shape, Stack};
 use super::workers::Workers;
 use crate::communicator::Communicator;
+use crate::model::boundary;
 use crate::model::stencil::MAX_RADIUS;
 use crate::pages::prefer_huge_pages;
 use crate::{Error, Result, text};
@@ -74,19 +75,12 @@ impl Array {
         unsafe { &mut *self.memory }
     }
 
-    /// Indices beyond the slab lead into the halo, and wrap round beyond that.
+    /// Indices beyond the slab lead into the halo, and beyond that to their images.
     #[inline]
     fn plane_start(&self, index: isize) -> usize {
-        let (stored, count) = (
-            index + self.halo_planes as isize,
-            (self.planes + 2 * self.halo_planes) as isize,
-        );
-        let stored = if (0..count).contains(&stored) {
-            stored
-        } else {
-            stored.rem_euclid(count)
-        };
-        self.start + stored as usize * self.shape.plane_stride()
+        let count = self.planes + 2 * self.halo_planes;
+        let stored = boundary::image(index + self.halo_planes as isize, count);
+        self.start + stored * self.shape.plane_stride()
     }
 
     fn row_start(&self, layout: &Layout, plane: usize, field: usize, row: usize) -> usize {
@@ -159,23 +153,20 @@ impl Array {
     }
 
     /// Sets every row's ghost columns. In 2D and 3D the kernels then keep them up to date.
-    pub fn wrap_rows(&mut self, layout: &Layout) {
+    pub fn fill_ghosts(&mut self, layout: &Layout) {
+        self.fill_ghosts_to(layout, MAX_RADIUS);
+    }
+
+    fn fill_ghosts_to(&mut self, layout: &Layout, depth: usize) {
+        let images = self.shape.images;
         for plane in 0..self.planes {
             for field in 0..layout.stored_fields {
                 for row in 0..layout.rows {
                     let start = self.row_start(layout, plane, field, row) - MAX_RADIUS;
                     let padded = &mut self.values()[start..][..layout.columns + 2 * MAX_RADIUS];
-                    let columns = layout.columns;
-                    if columns >= MAX_RADIUS {
-                        padded.copy_within(MAX_RADIUS..2 * MAX_RADIUS, MAX_RADIUS + columns);
-                        padded.copy_within(columns..columns + MAX_RADIUS, 0);
-                        continue;
-                    }
-                    // A shorter row reads the ghosts that were set on an earlier turn.
-                    for ghost in 0..MAX_RADIUS {
-                        let (before, within) = (MAX_RADIUS - 1 - ghost, MAX_RADIUS + ghost);
-                        padded[within + columns] = padded[within];
-                        padded[before] = padded[before + columns];
+                    for (ghost, [before, after]) in images.into_iter().enumerate().take(depth) {
+                        padded[MAX_RADIUS - 1 - ghost] = padded[MAX_RADIUS + before];
+                        padded[MAX_RADIUS + layout.columns + ghost] = padded[MAX_RADIUS + after];
                     }
                 }
             }
@@ -185,7 +176,7 @@ impl Array {
     /// Collective: makes `depth` layers beyond each end of the slab readable.
     pub fn fill_halos(&mut self, layout: &Layout, comm: &Communicator, depth: usize) {
         match (layout.dimensions, comm.is_alone()) {
-            (1, true) => self.wrap_rows(layout),
+            (1, true) => self.fill_ghosts_to(layout, depth),
             (_, true) => {}
             (1, false) => {
                 for field in 0..layout.stored_fields {

@@ -13,13 +13,14 @@ use pulp::Simd;
 use super::cache::{prefetch, stream};
 use super::lanes::{Lanes, Live, WIDEST};
 use super::layout::Layout;
-use super::plane::{Output, Plane, Stack};
+use super::plane::{Output, Plane, Shape, Stack};
+use crate::model::boundary;
 use crate::model::stencil::MAX_RADIUS;
 
 /// Makes `'b` invariant.
 type Brand<'b> = PhantomData<fn(&'b ()) -> &'b ()>;
 
-/// The sites of one call of a kernel: some rows of one plane. Rows beyond either end wrap round.
+/// The sites of one call of a kernel: some rows of one plane. Rows beyond either end stand for their images.
 pub struct Patch<'a> {
     pub layout: &'a Layout,
     pub rows: Range<isize>,
@@ -51,12 +52,7 @@ impl Patch<'_> {
         let mut row = self.rows.start;
         while row < self.rows.end {
             // Rows are consecutive in memory up to where they wrap.
-            let within = (0..all_rows).contains(&row);
-            let place = if within {
-                row
-            } else {
-                row.rem_euclid(all_rows)
-            };
+            let place = boundary::image(row, self.layout.rows) as isize;
             let until_wrap = match place < reach {
                 true => 1,
                 false => (all_rows - reach - place).max(1),
@@ -125,11 +121,16 @@ impl<'b> Band<'b> {
     }
 
     /// Lays out in `values` what `fill` gives for the columns of each row.
-    pub fn lay_out(&self, values: &mut Vec<f64>, fill: impl Fn(isize, Range<usize>, &mut [f64])) {
-        values.resize(self.span(), 0.0);
+    pub fn lay_out(&self, values: &mut [f64], fill: impl Fn(isize, Range<usize>, &mut [f64])) {
         for (row, values) in (self.first_row..).zip(values.chunks_mut(self.stride)) {
             fill(row, self.columns.clone(), &mut values[..self.columns.len()]);
         }
+    }
+
+    /// The values of each of its rows, where `values` hold its span.
+    pub fn rows_in<'a>(&self, values: &'a [f64]) -> impl Iterator<Item = &'a [f64]> {
+        let rows = values.chunks(self.stride).take(self.rows);
+        rows.map(|row| &row[..self.columns.len()])
     }
 
     /// The band's sites as they lie in `values`.
@@ -145,16 +146,16 @@ impl<'b> Band<'b> {
         assert!(start.addr().is_multiple_of(8 * WIDEST));
         OutputLines {
             lines: Lines(start, PhantomData),
-            row_to_wrap: None,
+            ended_rows: None,
         }
     }
 
     #[inline(always)]
     pub fn output<'a>(&self, output: Output<'a>, field: usize) -> OutputLines<'a, 'b> {
-        let columns = output.plane().shape().columns;
+        let shape = output.plane().shape();
         OutputLines {
             lines: self.lines(output.plane(), field),
-            row_to_wrap: (self.columns.end == columns).then_some((self.columns.start, columns)),
+            ended_rows: (self.columns.end == shape.columns).then_some((self.columns.start, shape)),
         }
     }
 
@@ -283,8 +284,8 @@ impl<'b> Lines<'_, 'b> {
 #[derive(Clone, Copy)]
 pub struct OutputLines<'a, 'b> {
     pub lines: Lines<'a, 'b>,
-    /// The band's first column and the length of a row, if the band ends its rows.
-    row_to_wrap: Option<(usize, usize)>,
+    /// The band's first column and the shape of its rows, if the band ends them.
+    ended_rows: Option<(usize, &'a Shape)>,
 }
 
 impl<'b> OutputLines<'_, 'b> {
@@ -308,42 +309,36 @@ impl<'b> OutputLines<'_, 'b> {
     /// Whether the band has whole rows, which share no cache line with their ghosts.
     #[inline(always)]
     pub fn has_whole_lines(self) -> bool {
-        matches!(self.row_to_wrap, Some((0, columns)) if columns.is_multiple_of(WIDEST))
+        matches!(self.ended_rows, Some((0, shape)) if shape.columns.is_multiple_of(WIDEST))
     }
 
-    /// As [`Self::wrap`] for a band of whole lines, but reading a `copy` of the row.
+    /// Once a row is whole, fills `count` of its ghost columns on each side.
     #[inline(always)]
-    pub fn wrap_from(self, copy: Lines<'_, 'b>, row: Row<'b>, count: usize) {
+    pub fn fill_ghosts(self, row: Row<'b>, count: usize) {
+        self.copy_to_ghosts(self.lines, row, count);
+    }
+
+    /// The same for a band of whole lines, but reading a `copy` of the row.
+    #[inline(always)]
+    pub fn fill_ghosts_from(self, copy: Lines<'_, 'b>, row: Row<'b>, count: usize) {
         assert!(self.has_whole_lines());
-        let [from, to] = [copy, self.lines].map(|lines| lines.0.wrapping_add(row.offset));
-        if count > 0 {
-            // SAFETY: the row is this thread's and longer than the `MAX_RADIUS` ghosts that the
-            // padding holds on each side.
-            unsafe {
-                to.add(row.columns).copy_from(from, MAX_RADIUS);
-                (to.sub(MAX_RADIUS)).copy_from(from.add(row.columns - MAX_RADIUS), MAX_RADIUS);
-            }
-        }
+        self.copy_to_ghosts(copy, row, count);
     }
 
-    /// Once a row is whole, copies `count` columns from each end to the ghosts beyond the other.
     #[inline(always)]
-    pub fn wrap(self, row: Row<'b>, count: usize) {
-        let Some((first_column, columns)) = self.row_to_wrap else {
+    fn copy_to_ghosts(self, from: Lines<'_, 'b>, row: Row<'b>, count: usize) {
+        let Some((first_column, shape)) = self.ended_rows else {
             return;
         };
-        let start = self
-            .lines
-            .0
-            .wrapping_add(row.offset)
-            .wrapping_sub(first_column);
+        let [from, to] = [from, self.lines]
+            .map(|lines| lines.0.wrapping_add(row.offset).wrapping_sub(first_column));
         for ghost in 0..count.min(MAX_RADIUS) {
-            // SAFETY: the row is this thread's, and padding holds `MAX_RADIUS` ghosts a side. A row
-            // shorter than `count` reads ghosts that were set on an earlier turn.
+            let [before, after] = shape.images[ghost];
+            // SAFETY: the row is this thread's, an image lies within it, and padding holds `MAX_RADIUS`
+            // ghosts a side.
             unsafe {
-                *start.wrapping_add(columns + ghost) = *start.wrapping_add(ghost);
-                *start.wrapping_sub(1 + ghost) =
-                    *start.wrapping_add(columns).wrapping_sub(1 + ghost);
+                *to.wrapping_sub(1 + ghost) = *from.wrapping_add(before);
+                *to.wrapping_add(shape.columns + ghost) = *from.wrapping_add(after);
             }
         }
     }

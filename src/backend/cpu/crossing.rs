@@ -6,11 +6,10 @@ use std::sync::Mutex;
 
 use super::array::Array;
 use super::grid::Grid;
-use super::kick::{Forces, Kick};
+use super::kick::{Kick, Prepared, Summing};
 use super::plane::{Output, Shape, Stack};
 use super::tiling::{Tile, Tiling};
 use crate::Result;
-use crate::model::explicit::{SUMS, Stage};
 
 /// Each thread's planes between the stages.
 #[derive(Default)]
@@ -28,21 +27,20 @@ impl Scratch {
 
 pub struct Crossing<'a> {
     pub tiling: Tiling,
-    pub stages: &'a [Stage],
-    /// Those of each stage.
-    pub forces: &'a [Forces],
+    /// One for each stage.
+    pub updates: &'a [Prepared],
 }
 
 impl Crossing<'_> {
-    /// Collective: takes the stages. If work is done, it gives each one's sums.
-    pub fn run(&self, grid: &mut Grid, Scratch(scratch): &Scratch) -> Vec<[f64; SUMS]> {
-        let reach = self.stages.len() * self.tiling.radius;
+    /// Collective: takes the stages. It gives each one's sums in turn.
+    pub fn run(&self, grid: &mut Grid, Scratch(scratch): &Scratch) -> Vec<f64> {
+        let reach = self.updates.len() * self.tiling.radius;
         grid.phi.fill_halos(&grid.layout, &grid.comm, reach);
         grid.psi.fill_halos(&grid.layout, &grid.comm, reach);
-        let count = usize::from(grid.problem.does_work()) * self.stages.len();
+        let count = self.updates[0].sums() * self.updates.len();
         let sums = self.tiling.run(grid, count, |tile| {
             let mut own = (scratch.lock().unwrap().pop()).expect("every thread has scratch");
-            let mut sums = vec![[0.0; SUMS]; tile.planes.len() * count];
+            let mut sums = vec![0.0; tile.planes.len() * count];
             self.march(tile, &mut own, &mut sums);
             scratch.lock().unwrap().push(own);
             sums
@@ -57,11 +55,11 @@ impl Crossing<'_> {
     }
 
     /// Writes the tile's next state to the spare arrays.
-    fn march(&self, tile: &Tile, scratch: &mut Array, sums: &mut [[f64; SUMS]]) {
+    fn march(&self, tile: &Tile, scratch: &mut Array, sums: &mut [f64]) {
         let radius = self.tiling.radius as isize;
-        let reach = self.stages.len() as isize * radius;
+        let reach = self.updates.len() as isize * radius;
         let planes: Vec<_> = scratch.outputs(self.rows(tile, reach).start).collect();
-        let [of_phi, of_psi] = self.tiling.ring_planes(self.stages.len());
+        let [of_phi, of_psi] = self.tiling.ring_planes(self.updates.len());
         let (phi, psi) = planes.split_at(of_phi);
         for front in tile.planes.start - reach + 2 * radius..tile.planes.end + reach {
             self.advance(tile, front, [phi, &psi[..of_psi]], sums);
@@ -69,31 +67,33 @@ impl Crossing<'_> {
     }
 
     /// Moves on every stage that has its input once the state is read up to the plane `front`.
-    fn advance(&self, tile: &Tile, front: isize, rings: [&[Output]; 2], sums: &mut [[f64; SUMS]]) {
-        let (grid, count, radius) = (tile.grid, self.stages.len(), self.tiling.radius as isize);
+    fn advance(&self, tile: &Tile, front: isize, rings: [&[Output]; 2], sums: &mut [f64]) {
+        let (grid, count, radius) = (tile.grid, self.updates.len(), self.tiling.radius as isize);
         let slot = |ring: usize, place: isize| {
             rings[ring][place.rem_euclid(rings[ring].len() as isize) as usize]
         };
-        let streams = grid.is_uncached() && self.forces[0].can_stream(grid.layout.columns);
+        let streams = grid.is_uncached() && self.updates[0].can_stream(grid.layout.columns);
         let next = [
             grid.phi.plane(front + 1),
             grid.psi.plane(front + 1 - radius),
         ];
-        for (index, (stage, forces)) in self.stages.iter().zip(self.forces).enumerate() {
+        let shift = self.tiling.shift as isize;
+        for (index, update) in self.updates.iter().enumerate() {
             let lag = (index as isize + 1) * radius;
             let (plane, margin) = (front - lag, count as isize * radius - lag);
             if plane < tile.planes.start - margin {
                 break;
             }
-            // ψ is kicked in place. The new φ replaces the farthest plane behind, which is read for the last time.
-            let near = [slot(0, plane - lag), slot(1, plane)];
+            // ψ is kicked in place.
+            let shifted = plane - index as isize * shift;
+            let near = [slot(0, shifted - shift), slot(1, plane)];
             let (phi, psi) = match index {
                 0 => (
                     grid.phi.stack(plane, radius as usize),
                     grid.psi.plane(plane),
                 ),
                 _ => {
-                    let at = |distance| slot(0, plane + distance - lag + radius).plane();
+                    let at = |distance| slot(0, shifted + distance).plane();
                     (Stack::new(radius as usize, at), near[1].plane())
                 }
             };
@@ -109,25 +109,25 @@ impl Crossing<'_> {
                     left @ (1 | 2) => [next[left - 1]; 2],
                     _ => [psi; 2],
                 },
-                stage,
+                update,
                 plane,
-                forces,
-                loaded: &phi,
+                earlier_phi: &phi,
                 phi: &phi,
                 psi,
                 new_phi: Some(new_phi),
                 new_psi,
             };
             let all = self.rows(tile, margin);
-            let run = |rows, sums| kick.run(&grid.kernels, &tile.patch(rows), sums);
+            let run = |rows, summing| kick.run(&grid.kernels, &tile.patch(rows), summing);
             if sums.is_empty() || !tile.planes.contains(&plane) {
-                run(all, false);
+                run(all, Summing::No);
                 continue;
             }
-            run(all.start..tile.rows.start, false);
-            sums[(plane - tile.planes.start) as usize * count + index] =
-                run(tile.rows.clone(), true);
-            run(tile.rows.end..all.end, false);
+            run(all.start..tile.rows.start, Summing::No);
+            let found = run(tile.rows.clone(), Summing::InOrder).in_order;
+            let place = (plane - tile.planes.start) as usize * count + index;
+            sums[place * found.len()..][..found.len()].copy_from_slice(&found);
+            run(tile.rows.end..all.end, Summing::No);
         }
     }
 }

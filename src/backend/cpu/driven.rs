@@ -1,26 +1,24 @@
-//! One explicit stage of a driven expansion, in place: the drift that leads it, and then its kicks.
+//! One stage in place: the drift that leads it, and then its kicks.
 //!
 //! The edges of all tiles drift first. After that no tile changes a φ that another reads, so each can
 //! drift the rest of a plane just before the kicks need it.
 
 use std::ops::Range;
 
-use super::coupling::{Lead, Matrices, SumMoments};
 use super::grid::Grid;
-use super::kick::{Forces, Kick};
+use super::kick::{Kick, Prepared, Summing};
+use super::lead::{Drift, DriftAll};
 use super::tiling::{Tile, Tiling};
-use crate::model::explicit::{SUMS, Stage};
 
 pub struct DrivenStage<'a> {
     pub tiling: Tiling,
-    pub stage: &'a Stage,
-    pub forces: &'a Forces,
-    pub lead: &'a Matrices,
+    pub update: &'a Prepared,
+    pub drifts: &'a [Drift],
 }
 
 impl DrivenStage<'_> {
-    /// Collective: gives the stage's sums, and then those of each coupled field.
-    pub fn run(&self, grid: &mut Grid) -> Vec<[f64; SUMS]> {
+    /// Collective: gives the stage's sums.
+    pub fn run(&self, grid: &mut Grid) -> Vec<f64> {
         self.tiling.run(grid, 0, |tile| {
             let [rows, planes] = self.interior(tile);
             for plane in tile.planes.clone() {
@@ -34,8 +32,7 @@ impl DrivenStage<'_> {
             Vec::new()
         });
         (grid.phi).fill_halos(&grid.layout, &grid.comm, self.tiling.radius);
-        let coupled = grid.problem.coupled_fields();
-        (self.tiling).run(grid, 1 + coupled.len(), |tile| self.march(tile, &coupled))
+        (self.tiling).run(grid, self.update.sums(), |tile| self.march(tile))
     }
 
     /// The rows and planes that no other tile reads.
@@ -52,11 +49,11 @@ impl DrivenStage<'_> {
         // SAFETY: these sites are the tile's own, and no other reads them meanwhile.
         let [phi, psi] =
             [&tile.grid.phi, &tile.grid.psi].map(|array| unsafe { array.output(plane) });
-        let matrices = self.lead;
-        (tile.grid.kernels).run(&Lead { matrices, phi, psi }, &tile.patch(rows));
+        let drifts = self.drifts;
+        (tile.grid.kernels).run(&DriftAll { drifts, phi, psi }, &tile.patch(rows));
     }
 
-    fn march(&self, tile: &Tile, coupled: &[(usize, f64)]) -> Vec<[f64; SUMS]> {
+    fn march(&self, tile: &Tile) -> Vec<f64> {
         let (grid, radius) = (tile.grid, self.tiling.radius);
         let ([rows, planes], patch) = (self.interior(tile), tile.patch(tile.rows.clone()));
         let mut sums = Vec::new();
@@ -67,10 +64,9 @@ impl DrivenStage<'_> {
             }
             let phi = &grid.phi.stack(plane, radius);
             let kick = Kick {
-                stage: self.stage,
+                update: self.update,
                 plane,
-                forces: self.forces,
-                loaded: phi,
+                earlier_phi: phi,
                 phi,
                 psi: grid.psi.plane(plane),
                 new_phi: None,
@@ -79,18 +75,7 @@ impl DrivenStage<'_> {
                 streamed: None,
                 upcoming: [&grid.phi, &grid.psi].map(|array| array.plane(front + 1)),
             };
-            sums.push(kick.run(&grid.kernels, &patch, true));
-            for &(field, _) in coupled {
-                let moments = SumMoments {
-                    field,
-                    dilution: self.stage.weights.dilution,
-                    state: grid.state(plane),
-                };
-                let found = grid.kernels.run(&moments, &patch);
-                sums.push(std::array::from_fn(|sum| {
-                    found.get(sum).copied().unwrap_or(0.0)
-                }));
-            }
+            sums.extend(kick.run(&grid.kernels, &patch, Summing::InOrder).in_order);
         }
         sums
     }

@@ -61,6 +61,7 @@ pub fn apply<S: Simd>(op: Op, [a, b, c]: [Lanes<S>; 3]) -> Lanes<S> {
         Op::Min => b.if_less(a, b, a),
         Op::Max => a.if_less(b, b, a),
         Op::Abs => a.abs(),
+        Op::Stored(_) => a,
         Op::Floor => a.map_bits(|bits| f64::from_bits(bits).floor().to_bits()),
         Op::Select => zero.if_less(a, b, a.if_less(one, c, a)),
         Op::NotNegative => a.if_less(zero, nan, a),

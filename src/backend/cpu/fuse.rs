@@ -14,6 +14,8 @@ pub enum Loop {
     Product,
     /// (Quotient(n)(a, b)·c + d)·e
     Quotient(u32),
+    /// (a − b) + c
+    Rise,
     /// (a − b)²·c + d
     SquaredRise,
     /// (e − b)²·c + SquaredRise
@@ -95,6 +97,10 @@ fn join(inner: Fused, op: Op, other: Operand, third: Operand) -> Option<(Loop, [
         }
         (Loop::SquaredRise, [a, b, ONE, NOTHING, _], Op::MulAdd) => {
             (Loop::SquaredRise, [a, b, other, third, ONE])
+        }
+        (Loop::Plain(Op::Sub), [a, b, ..], Op::Add) => (Loop::Rise, [a, b, other, ONE, ONE]),
+        (Loop::SquaredRise, [a, b, ONE, NOTHING, _], Op::Add) => {
+            (Loop::SquaredRise, [a, b, ONE, other, ONE])
         }
         (Loop::SquaredRise, [a, b, ONE, NOTHING, _], Op::Mul) => {
             (Loop::SquaredRise, [a, b, other, NOTHING, ONE])

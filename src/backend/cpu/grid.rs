@@ -16,7 +16,7 @@ use super::workers::Workers;
 use crate::Result;
 use crate::communicator::Communicator;
 use crate::model::lattice::{TRANSFER_SITES, pieces};
-use crate::model::observables::SiteProgram;
+use crate::model::site_program::SiteProgram;
 use crate::model::solve::{MaxNorms, Relaxation};
 use crate::model::{Component, Energies, PerField, Problem, Substep, Variable};
 
@@ -70,9 +70,9 @@ impl Findings {
 impl Grid {
     pub const ARRAYS: usize = 4;
 
-    /// Whether it has the spare ones. The stages of a driven expansion work in place, except on a line.
-    pub fn has_spares(problem: &Problem, layout: &Layout) -> bool {
-        !problem.is_explicit() || problem.background.friedmann().is_none() || layout.dimensions == 1
+    /// Whether it has the spare ones. Stages that drift ahead of their kicks work in place.
+    pub fn has_spares(problem: &Problem) -> bool {
+        !problem.drifts_ahead_of_its_kicks()
     }
 
     pub fn new(
@@ -82,7 +82,7 @@ impl Grid {
         arch: Arch,
     ) -> Result<Self> {
         let layout = Layout::new(problem, comm);
-        let spare = |stagger| match Self::has_spares(problem, &layout) {
+        let spare = |stagger| match Self::has_spares(problem) {
             true => Array::for_slab(&layout, stagger).map(|array| array.committed(&workers)),
             false => Array::new(Shape::new(&layout, 1), 1, 0, stagger),
         };
@@ -124,7 +124,7 @@ impl Grid {
                 });
             }
         }
-        self.psi.wrap_rows(&self.layout);
+        self.psi.fill_ghosts(&self.layout);
     }
 
     pub fn is_uncached(&self) -> bool {

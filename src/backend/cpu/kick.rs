@@ -1,116 +1,127 @@
-//! The kernel of an explicit [`Stage`] on one plane: the program of its forces, and then each field's kicks.
+//! Runs the [`Update`] of a stage on one plane: first the machine's part of it, and then each pair's loop.
+
+use std::cell::Cell;
 
 use pulp::Simd;
 
-use super::band::{Band, Patch, WHOLE};
+use super::band::{Band, Lines, Patch, WHOLE};
 use super::cache::end_streaming;
-use super::field_kick::{FieldKick, nearest};
+use super::grid::Grid;
 use super::kernel::{Kernel, Kernels, Task, Uses};
 use super::lanes::{Lanes, WIDEST};
-use super::machine::Machine;
+use super::leapfrog::{Destination, Pass, Pull, has_quartic_kernel, write_laplacian};
+use super::machine::{CacheLine, Machine, Outputs};
 use super::plane::{Output, Plane, Stack};
+use super::recognition::{Recognise, Recognised, Route};
 use super::scheme::Scheme;
-use crate::communicator::Communicator;
-use crate::model::explicit::{SUMS, Stage};
-use crate::model::potential::{Instant, Source};
-use crate::model::waves::COMPONENTS;
-use crate::model::{Power, Problem, Stencil};
+use crate::model::explicit::Update;
+use crate::model::potential::Source;
+use crate::model::sum::OrderlessSum;
+use crate::model::{Variable, boundary};
 
-/// A little more than the first cache holds, since each band costs every field some setting up.
+/// A little more than the first cache holds, since each band costs every pair some setting up.
 const REGISTER_VALUES: usize = 6144;
 
-/// The program of `Problem::forces`.
+/// An [`Update`] that is ready to run, with the numbers of one stage.
 #[derive(Clone)]
-pub struct Forces {
-    machine: Machine,
-    sources: Vec<Source>,
-    /// If there is damping: the sites along each axis that has several, and the slab's first.
-    damped_axes: Option<Vec<[usize; 2]>>,
-    /// The fields proper that it pulls on, and those with the tensor modes after them.
-    pub proper: usize,
-    pub pulled: usize,
-    /// m² and λ, if V = m²φ²/2 + λφ⁴/4 is worked out in registers instead.
-    pub quartic: Option<[f64; 2]>,
+pub struct Prepared {
+    recognised: Recognised,
+    /// `None` if the compiled loops do it all.
+    machine: Option<Machine>,
+    /// They end with the numbers.
+    results: Vec<f64>,
+    first_pair: usize,
+    sums: usize,
+    /// The rows beside a band that the machine reads.
+    reach: isize,
+    /// The sites along each axis that has several, and the slab's first.
+    axes: Vec<[usize; 2]>,
 }
 
-/// Every variant adds to the build, so only the common stencils have one for the quartic potential.
-pub const fn has_quartic_kernel(stencil: Stencil, dimensions: usize) -> bool {
-    matches!(stencil, Stencil::Compact | Stencil::CompactFourth) && dimensions > 1
-}
-
-impl Forces {
-    pub fn new(problem: &Problem, comm: &Communicator) -> Self {
-        let (work, lattice) = (problem.forces(), &problem.lattice);
-        let may_be_quartic = problem.waves.is_none()
-            && !problem.is_damped()
-            && has_quartic_kernel(problem.stencil(), lattice.active_axes().count());
-        let first_layer = comm.slab(lattice).layers.start;
-        let axes = (lattice.active_axes()).map(|axis| {
-            [
-                lattice.sites[axis],
-                usize::from(axis == lattice.cut_axis()) * first_layer,
-            ]
+impl Prepared {
+    pub fn new(update: &Update, grid: &Grid, recognises: bool) -> Self {
+        let lattice = &grid.problem.lattice;
+        let recognise = match has_quartic_kernel(grid.problem.stencil(), grid.layout.dimensions) {
+            _ if !recognises => Recognise::Nothing,
+            true => Recognise::AlsoQuartics,
+            false => Recognise::Leapfrogs,
+        };
+        let recognised = Recognised::new(update, recognise);
+        let rest = &recognised.rest;
+        let first_layer = grid.comm.slab(lattice).layers.start;
+        let axes = lattice.active_axes().map(|axis| {
+            let first = if axis == lattice.cut_axis() {
+                first_layer
+            } else {
+                0
+            };
+            [lattice.sites[axis], first]
         });
-        let terms = (problem.equation.potential.terms())
-            .filter(|terms| may_be_quartic && terms.cosine.is_none());
-        let proper = usize::from(problem.is_explicit()) * problem.equation.field_count();
+        let rows = rest
+            .neighbours()
+            .map(|offset| grid.layout.place(offset)[1].abs());
         Self {
-            proper,
-            pulled: proper + problem.waves.map_or(0, |_| COMPONENTS.len()),
-            machine: Machine::holding(&work.program, REGISTER_VALUES),
-            sources: work.sources,
-            damped_axes: (problem.is_damped() && problem.is_explicit()).then(|| axes.collect()),
-            quartic: terms.and_then(
-                |terms| match terms.active_powers().collect::<Vec<_>>()[..] {
-                    [] => Some([terms.mass_squared, 0.0]),
-                    [Power { lambda, p: 3 }] => Some([terms.mass_squared, lambda]),
-                    _ => None,
-                },
-            ),
+            machine: (!rest.program.outputs.is_empty())
+                .then(|| Machine::holding(&rest.program, REGISTER_VALUES)),
+            results: Vec::new(),
+            first_pair: update.pairs.start,
+            sums: update.sums(),
+            reach: rows.max().unwrap_or(0),
+            axes: axes.collect(),
+            recognised,
         }
     }
 
-    pub fn set(&mut self, instant: &Instant) {
-        self.machine.set(instant.parameters());
+    pub fn set(&mut self, row: &[f64]) {
+        let numbers = self.recognised.numbers.evaluate_in(&mut self.results, row);
+        if let Some(machine) = &mut self.machine {
+            machine.set(numbers);
+        }
     }
 
-    /// Fills in the `fractions` that the program loads in a `band` of a `plane`.
-    fn locate(&self, band: &Band, plane: isize, fractions: &mut [Vec<f64>; 3]) {
-        let axes = self.damped_axes.as_deref().unwrap_or_default();
-        for (rank, &[count, first]) in axes.iter().enumerate() {
-            if self.sources.contains(&Source::Fraction(rank)) {
-                let fraction = |index: isize| {
-                    (first as isize + index).rem_euclid(count as isize) as f64 / count as f64
-                };
-                band.lay_out(&mut fractions[rank], |row, columns, values| match rank {
-                    0 => (values.iter_mut().zip(columns)).for_each(|(value, column)| {
-                        *value = (first + column) as f64 / count as f64
-                    }),
-                    _ => values.fill(fraction(if rank + 1 == axes.len() { plane } else { row })),
-                });
-            }
-        }
+    fn numbers(&self) -> &[f64] {
+        &self.results[self.recognised.numbers.instructions.len()..]
+    }
+
+    pub fn sums(&self) -> usize {
+        self.sums
+    }
+
+    /// The most values that a band may span.
+    fn capacity(&self) -> usize {
+        self.machine.as_ref().map_or(WHOLE, Machine::capacity)
     }
 
     /// Whether the kernel takes rows of so many `columns` whole, each in cache lines of its own.
     pub fn can_stream(&self, columns: usize) -> bool {
-        columns.is_multiple_of(WIDEST)
-            && (self.quartic.is_some() || columns <= self.machine.capacity())
+        columns.is_multiple_of(WIDEST) && columns <= self.capacity()
+    }
+
+    /// The `values` of `Source::Fraction(rank)` in a `band` of a `plane`.
+    fn locate(&self, rank: usize, band: &Band, plane: isize, values: &mut [f64]) {
+        let [count, first] = self.axes[rank];
+        let fraction =
+            |index: isize| boundary::image(first as isize + index, count) as f64 / count as f64;
+        band.lay_out(values, |row, columns, values| match rank {
+            0 => (values.iter_mut().zip(columns))
+                .for_each(|(value, column)| *value = fraction(column as isize)),
+            _ if rank + 1 == self.axes.len() => values.fill(fraction(plane)),
+            _ => values.fill(fraction(row)),
+        });
     }
 }
 
-/// One plane of a stage. The new ψ may be the old, and the new φ the stencil's farthest plane behind.
+/// One plane of a stage. The new ψ may be the old, and the new φ a plane that no later band reads.
 #[derive(Clone, Copy)]
 pub struct Kick<'a> {
-    pub stage: &'a Stage,
+    pub update: &'a Prepared,
     /// Its index in the slab.
     pub plane: isize,
-    pub forces: &'a Forces,
-    /// What their program loads.
-    pub loaded: &'a Stack<'a>,
+    /// The pairs before those that it updates.
+    pub earlier_phi: &'a Stack<'a>,
     pub phi: &'a Stack<'a>,
     pub psi: Plane<'a>,
-    /// `None` leaves out the drift.
+    /// `None` if the update does not drift.
     pub new_phi: Option<Output<'a>>,
     pub new_psi: Output<'a>,
     /// Where the new φ and ψ also go, past the cache. Nothing else may touch those sites meanwhile.
@@ -119,83 +130,221 @@ pub struct Kick<'a> {
     pub upcoming: [Plane<'a>; 2],
 }
 
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Summing {
+    No,
+    InOrder,
+    /// For an update in which nothing was recognised.
+    Orderless,
+}
+
+/// The sums of a patch.
+#[derive(Default)]
+pub struct Sums {
+    /// Beside orderless ones, these are NaN where a term was not finite, and else 0.
+    pub in_order: Vec<f64>,
+    pub orderless: Vec<OrderlessSum>,
+}
+
 impl Kick<'_> {
-    /// Gives the stage's sums over `patch`, if it `sums`.
-    pub fn run(&self, kernels: &Kernels, patch: &Patch, sums: bool) -> [f64; SUMS] {
-        kernels.run(&AllFields { kick: self, sums }, patch)
+    pub fn run(&self, kernels: &Kernels, patch: &Patch, summing: Summing) -> Sums {
+        kernels.run(
+            &AllPairs {
+                kick: self,
+                summing,
+            },
+            patch,
+        )
     }
 }
 
-struct AllFields<'a> {
-    kick: &'a Kick<'a>,
-    sums: bool,
-}
-
-impl Kernel for AllFields<'_> {
-    const USES: Uses = Uses::Stencil;
-    type Output = [f64; SUMS];
+impl<'a> Kick<'a> {
+    #[inline(always)]
+    fn stack_of(&self, pair: usize) -> (&'a Stack<'a>, usize) {
+        match pair.checked_sub(self.update.first_pair) {
+            Some(index) => (self.phi, index),
+            None => (self.earlier_phi, pair),
+        }
+    }
 
     #[inline(always)]
-    fn run<M: Scheme, S: Simd>(&self, simd: S, task: Task) -> [f64; SUMS] {
-        let (kick, forces) = (self.kick, self.kick.forces);
-        let is_quartic =
-            const { has_quartic_kernel(M::STENCIL, M::AXES.len()) } && forces.quartic.is_some();
-        let weight = M::WEIGHTS[nearest::<M>()];
-        let links = (task.patch.layout.inverse_squares)
-            .map(|per_area| kick.stage.weights.gradient * (per_area * weight));
-        let (mut totals, mut fractions) = ([Lanes::splat(simd, 0.0); SUMS], Default::default());
+    fn destination<'b>(&self, band: &Band<'b>, index: usize) -> Destination<'a, 'b> {
+        Destination {
+            psi: band.output(self.new_psi, index),
+            phi: self.new_phi.map(|plane| band.output(plane, index)),
+            streamed: (self.streamed)
+                .map(|[phi, psi]| [band.output(phi, index), band.output(psi, index)]),
+        }
+    }
+}
+
+/// Whether a source has to be worked out for each band, rather than lie in an array.
+fn is_made(source: &&Source) -> bool {
+    matches!(source, Source::Laplacian(_) | Source::Fraction(_))
+}
+
+#[inline(always)]
+fn sum_of<'b, S: Simd>(simd: S, band: &Band<'b>, terms: Lines<'_, 'b>) -> f64 {
+    let zero = Lanes::splat(simd, 0.0);
+    let mut sum = zero;
+    for row in band.rows() {
+        let mut of_the_row = zero;
+        row.each_vector(
+            simd,
+            #[inline(always)]
+            |at| of_the_row = of_the_row + at.live.keep(terms.load(at)),
+        );
+        sum = sum + of_the_row;
+    }
+    sum.sum()
+}
+
+impl Sums {
+    #[inline(never)]
+    fn add_without_order<S: Simd>(
+        &mut self,
+        simd: S,
+        band: &Band,
+        outputs: Outputs,
+        (output, sum): (usize, usize),
+    ) {
+        for terms in band.rows_in(outputs.values(output)) {
+            let are_finite = simd.vectorize(
+                #[inline(always)]
+                || self.orderless[sum].add_all(terms),
+            );
+            if !are_finite {
+                self.in_order[sum] = f64::NAN;
+            }
+        }
+    }
+}
+
+struct AllPairs<'a> {
+    kick: &'a Kick<'a>,
+    summing: Summing,
+}
+
+impl Kernel for AllPairs<'_> {
+    const USES: Uses = Uses::Stencil;
+    type Output = Sums;
+
+    #[inline(always)]
+    fn run<M: Scheme, S: Simd>(&self, simd: S, task: Task) -> Sums {
+        let kick = self.kick;
+        let update = kick.update;
+        let Recognised {
+            rest,
+            routes,
+            terms,
+            ..
+        } = &update.recognised;
+        let layout = task.patch.layout;
+        let mut sums = Sums::default();
+        if self.summing != Summing::No {
+            sums.in_order.resize(update.sums, 0.0);
+        }
+        if self.summing == Summing::Orderless {
+            sums.orderless.resize(update.sums, OrderlessSum::default());
+        }
+        let made_sources = rest.sources.iter().filter(is_made);
+        let mut memory = Vec::new();
+
         task.patch.each_band_with_neighbours(
-            if is_quartic {
-                WHOLE
-            } else {
-                forces.machine.capacity()
-            },
-            isize::from(forces.pulled > forces.proper),
+            update.capacity(),
+            update.reach,
             #[inline(always)]
             |band| {
-                if forces.damped_axes.is_some() {
-                    forces.locate(band, kick.plane, &mut fractions);
-                }
-                let inputs = forces.sources.iter().map(|source| match *source {
-                    Source::Own(component) => band.lines(kick.loaded.centre, component.field),
-                    Source::Neighbour { field, offset } => {
-                        band.stencil(kick.loaded, field).beside(offset)
-                    }
-                    Source::Fraction(rank) => band.lines_in(&fractions[rank]),
-                });
-                let pulls = match is_quartic {
-                    true => None,
-                    false => Some(forces.machine.run_in(simd, task.registers, band, inputs)),
-                };
-                for field in 0..forces.pulled {
-                    let (is_proper, totals) = (field < forces.proper, &mut totals);
-                    let one = FieldKick {
-                        simd,
-                        kick,
-                        band,
-                        field,
-                        links,
-                        pulls,
-                        totals,
-                    };
-                    match (self.sums && is_proper, is_quartic) {
-                        _ if is_proper && forces.damped_axes.is_some() => {
-                            one.run::<M, true, false, true>()
+                let made =
+                    CacheLine::values(&mut memory, made_sources.clone().count() * band.span());
+                for (source, values) in made_sources.clone().zip(made.chunks_mut(band.span())) {
+                    match *source {
+                        Source::Fraction(rank) => update.locate(rank, band, kick.plane, values),
+                        Source::Laplacian(pair) => {
+                            let (stack, index) = kick.stack_of(pair);
+                            let output = band.output_in(Cell::from_mut(values).as_slice_of_cells());
+                            let phi = band.stencil(stack, index);
+                            write_laplacian::<M, S>(
+                                simd,
+                                band,
+                                layout.inverse_squares,
+                                phi,
+                                output,
+                            );
                         }
-                        (false, false) => one.run::<M, false, false, false>(),
-                        (false, true) => one.run::<M, false, true, false>(),
-                        (true, false) => one.run::<M, true, false, false>(),
-                        (true, true) => one.run::<M, true, true, false>(),
+                        _ => {}
+                    }
+                }
+                let mut made = made.chunks(band.span());
+                let inputs = rest.sources.iter().map(|source| match *source {
+                    Source::Own(component) => {
+                        match (component.kind, kick.stack_of(component.field)) {
+                            (Variable::Phi, (stack, index)) => band.lines(stack.centre, index),
+                            (Variable::Psi, _) => {
+                                band.lines(kick.psi, component.field - update.first_pair)
+                            }
+                        }
+                    }
+                    Source::Neighbour { field, offset } => {
+                        let (stack, index) = kick.stack_of(field);
+                        band.stencil(stack, index).beside(layout.place(offset))
+                    }
+                    Source::Laplacian(_) | Source::Fraction(_) => {
+                        band.lines_in(made.next().unwrap_or_default())
+                    }
+                });
+                let outputs = match &update.machine {
+                    Some(machine) => machine.run_in(simd, task.registers, band, inputs),
+                    None => Outputs::default(),
+                };
+
+                for (index, route) in routes.iter().enumerate() {
+                    let destination = kick.destination(band, index);
+                    match route {
+                        Route::Compiled(leapfrog) => {
+                            let psi = band.lines(kick.psi, index);
+                            let pass = Pass {
+                                simd,
+                                band,
+                                leapfrog,
+                                numbers: update.numbers(),
+                                inverse_squares: layout.inverse_squares,
+                                phi: band.stencil(kick.phi, index),
+                                psi,
+                                pull: match leapfrog.pull {
+                                    Pull::Output(output) => outputs.lines(band, output),
+                                    Pull::Cubic(_) => psi,
+                                },
+                                destination,
+                                upcoming: [
+                                    band.lines(kick.upcoming[0], index),
+                                    band.lines(kick.upcoming[1], index),
+                                ],
+                                sums: &mut sums.in_order,
+                            };
+                            pass.run::<M>();
+                        }
+                        &Route::Interpreted { psi, phi } => {
+                            let phi = outputs.lines(band, phi.unwrap_or(psi));
+                            destination.copy::<M, S>(simd, band, outputs.lines(band, psi), phi);
+                        }
+                    }
+                }
+                for &(output, sum) in terms {
+                    match self.summing {
+                        Summing::No => {}
+                        Summing::InOrder => {
+                            sums.in_order[sum] += sum_of(simd, band, outputs.lines(band, output))
+                        }
+                        Summing::Orderless => {
+                            sums.add_without_order(simd, band, outputs, (output, sum))
+                        }
                     }
                 }
             },
         );
         if kick.streamed.is_some() {
             end_streaming();
-        }
-        let mut sums = [0.0; SUMS];
-        for sum in 0..SUMS {
-            sums[sum] = totals[sum].sum();
         }
         sums
     }

@@ -2,7 +2,7 @@
 //!
 //! Axes of one site are dropped. What is left is *planes* of *rows* of *columns*: a 2D lattice
 //! has one row a plane, and a 1D lattice is a single row. Each row is followed by padding that
-//! holds its own and the next row's periodic ghost columns. A plane holds one field after another.
+//! holds its own and the next row's ghost columns. A plane holds one field after another.
 
 use std::ops::Range;
 
@@ -10,6 +10,7 @@ use super::lanes::WIDEST;
 use crate::communicator::Communicator;
 use crate::model::Problem;
 use crate::model::lattice::share;
+use crate::model::potential::Offset;
 
 /// The farthest that all the sweeps of one wavefront may reach, in sites.
 pub const MAX_DEPTH: usize = 32;
@@ -64,7 +65,7 @@ impl Layout {
         Self {
             dimensions: axes.len().max(1),
             fields,
-            stored_fields: problem.stepped_fields(),
+            stored_fields: problem.stepped_pairs(),
             columns,
             rows,
             planes,
@@ -79,6 +80,15 @@ impl Layout {
                 0 | 1 => columns.div_ceil(SEGMENT_SITES),
                 _ => (rows / (BLOCK_SITES / columns / fields).max(MIN_BLOCK_ROWS)).max(1),
             },
+        }
+    }
+
+    /// The columns, rows and planes of an `offset` along the axes that have several sites.
+    #[inline(always)]
+    pub fn place(&self, offset: Offset) -> [isize; 3] {
+        match self.dimensions {
+            3 => offset,
+            _ => [offset[0], 0, offset[1]],
         }
     }
 

@@ -350,11 +350,11 @@ impl<S: Simd> LocalSolve<'_, '_, S> {
                     },
                 );
                 if streaming {
-                    outputs[0].wrap_from(phi_copy.lines, row, self.ghosts);
-                    outputs[1].wrap_from(psi_copy.lines, row, self.ghosts);
+                    outputs[0].fill_ghosts_from(phi_copy.lines, row, self.ghosts);
+                    outputs[1].fill_ghosts_from(psi_copy.lines, row, self.ghosts);
                 } else {
-                    outputs[0].wrap(row, self.ghosts);
-                    outputs[1].wrap(row, self.ghosts);
+                    outputs[0].fill_ghosts(row, self.ghosts);
+                    outputs[1].fill_ghosts(row, self.ghosts);
                 }
             }
             [*residual, state[0].0[field], state[1].0[field]] = largest;

@@ -69,6 +69,7 @@ pub struct Machine {
     steps: Vec<Step>,
     /// From the program's parameters to the first of the constants.
     coefficients: Program,
+    results: Vec<f64>,
     constants: Vec<CacheLine>,
     outputs: Vec<usize>,
     /// How many of them it reads.
@@ -158,6 +159,7 @@ impl Machine {
                 .map(constant)
                 .collect(),
             coefficients,
+            results: Vec::new(),
             blocks: (steps.iter().flat_map(|step| step.sources))
                 .fold(FIRST_FIELD, |count, source| count.max(source.block + 1)),
             steps,
@@ -168,11 +170,8 @@ impl Machine {
 
     /// Gives the program's parameters their values.
     pub fn set(&mut self, parameters: &[f64]) {
-        for (line, value) in self
-            .constants
-            .iter_mut()
-            .zip(self.coefficients.evaluate(parameters))
-        {
+        let values = self.coefficients.evaluate_in(&mut self.results, parameters);
+        for (line, &value) in self.constants.iter_mut().zip(values) {
             *line = CacheLine([value; WIDEST]);
         }
     }
@@ -251,7 +250,7 @@ impl Machine {
     }
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct Outputs<'a> {
     values: &'a [f64],
     places: &'a [usize],
@@ -312,6 +311,7 @@ impl WithSimd for Execution<'_> {
             unsafe {
                 loops! {
                     Loop::Product => |[a, _, c, d, e]| a.mul_add(c, d) * e,
+                    Loop::Rise => |[a, b, c]| (a - b) + c,
                     Loop::SquaredRise => |[a, b, c, d]| ((a - b) * (a - b)).mul_add(c, d),
                     Loop::SquaredRises => |[a, b, c, d, e]| ((e - b) * (e - b)).mul_add(c, ((a - b) * (a - b)).mul_add(c, d)),
                     Loop::Quotient(4) => |[a, b, c, d, e]| quotient(a, b, 4).mul_add(c, d) * e,
@@ -319,6 +319,7 @@ impl WithSimd for Execution<'_> {
                     Loop::Plain(Op::Quotient(n)) => |[a, b]| quotient(a, b, n),
                     Loop::Plain(Op::Piece(spline)) => |operands| apply(Op::Piece(spline), operands),
                     Loop::Plain(Op::Entry(spline, column)) => |operands| apply(Op::Entry(spline, column), operands),
+                    Loop::Plain(Op::Stored(_)) => |[a]| a,
                     Loop::Plain(Op::Magnitude(2)) => |[a]| a * a,
                     Loop::Plain(Op::Magnitude(n)) => |operands| apply(Op::Magnitude(n), operands),
                     ; Add; Sub; Mul; MulAdd; Div; Ratio; Min; Max; Abs; Floor; Select; NotNegative; Sqrt

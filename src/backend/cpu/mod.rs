@@ -7,12 +7,10 @@
 mod array;
 mod band;
 mod cache;
-mod coupling;
 mod crossing;
 mod driven;
 mod elementary;
 mod exact;
-mod field_kick;
 mod force;
 mod fuse;
 mod grid;
@@ -20,6 +18,8 @@ mod kernel;
 mod kick;
 mod lanes;
 mod layout;
+mod lead;
+mod leapfrog;
 mod local;
 mod machine;
 mod maxima;
@@ -28,6 +28,7 @@ mod observe;
 mod passes;
 mod plane;
 mod pointwise;
+mod recognition;
 mod scheme;
 mod solver;
 mod stages;
@@ -61,6 +62,7 @@ use super::explicit::Explicit;
 use super::{Backend, Description, Device, Footprint, Hardware, Precision};
 use crate::communicator::Communicator;
 use crate::model::Problem;
+use crate::model::explicit::{Stage, Storage};
 use crate::{Error, Result};
 
 /// On a smaller slab, waking threads costs more than they save.
@@ -143,15 +145,23 @@ impl Device for Cpu {
     fn footprint(&self, problem: &Problem, comm: &Communicator) -> Footprint {
         let layout = Layout::new(problem, comm);
         let others = match problem.is_explicit() {
-            true if layout.dimensions == 1 || !Grid::has_spares(problem, &layout) => 0.0,
-            true => Tiling::new(problem, &layout, self.workers_for(&layout).threads())
-                .scratch_bytes(&layout),
+            true if layout.dimensions == 1 || !Grid::has_spares(problem) => 0.0,
+            true => {
+                let update = Stage::new(problem, Storage::Whole).update;
+                Tiling::new(
+                    problem,
+                    &update,
+                    &layout,
+                    self.workers_for(&layout).threads(),
+                )
+                .scratch_bytes(&layout)
+            }
             false => {
                 self.wavefront_bytes(problem, &layout).unwrap_or(0.0)
                     + TensorModes::bytes(problem, comm)
             }
         };
-        let arrays = Grid::ARRAYS - 2 * usize::from(!Grid::has_spares(problem, &layout));
+        let arrays = Grid::ARRAYS - 2 * usize::from(!Grid::has_spares(problem));
         let host_bytes = arrays as f64 * layout.array_bytes() + others;
         Footprint {
             host_bytes,
@@ -171,7 +181,9 @@ impl Device for Cpu {
         let layout = Layout::new(problem, comm);
         let grid = Grid::new(problem, comm, self.workers_for(&layout), self.arch)?;
         if problem.is_explicit() {
-            return Ok(Box::new(Explicit::new(Stages::new(grid)?, problem, comm)));
+            let stage = Stage::new(problem, Storage::Whole);
+            let stages = Stages::new(grid, &stage, true)?;
+            return Ok(Box::new(Explicit::new(stages, stage, problem, comm)));
         }
         let strategy = if layout.dimensions == 1 || problem.lattice.site_count() < THREADED_SITES {
             Strategy::PolishedPasses

@@ -9,8 +9,8 @@ use super::lanes::WIDEST;
 use super::machine::{Machine, Outputs, Registers};
 use crate::model::Variable;
 use crate::model::lattice::pieces;
-use crate::model::observables::{Combine, SiteProgram};
 use crate::model::potential::Source;
+use crate::model::site_program::{Combine, SiteProgram};
 
 /// The sites of one thread's task. It sets the order of the sums, which the threads do not.
 const TASK_SITES: usize = 1 << 14;
@@ -86,14 +86,11 @@ impl<'a> Task<'a> {
         let (layout, mut site) = (&self.grid.layout, self.sites.start);
         let has_fractions =
             (self.work.sources.iter()).any(|source| matches!(source, Source::Fraction(_)));
-        let reach = self
+        let rows = self
             .work
-            .sources
-            .iter()
-            .fold(0, |reach, source| match source {
-                Source::Neighbour { offset, .. } => offset[1].unsigned_abs().max(reach),
-                _ => reach,
-            });
+            .neighbours()
+            .map(|offset| offset[1].unsigned_abs());
+        let reach = rows.max().unwrap_or(0);
         std::iter::from_fn(move || {
             let (indices, left) = (self.indices(site), self.sites.end - site);
             let columns = (layout.columns - indices[0]).min(left).min(capacity);
@@ -127,7 +124,7 @@ impl<'a> Task<'a> {
                 field,
                 offset: [x, y, z],
             } => Some((Variable::Phi.of(field), [z, y, x])),
-            Source::Fraction(_) => None,
+            Source::Laplacian(_) | Source::Fraction(_) => None,
         };
         let is_leading = |source: &Source| {
             place(source).is_some_and(|(component, offset)| {
@@ -188,15 +185,11 @@ impl<'a> Task<'a> {
             Source::Own(component) => (component, [0; 3]),
             Source::Neighbour { field, offset } => (Variable::Phi.of(field), offset),
             Source::Fraction(axis) => return &fractions[axis],
+            Source::Laplacian(_) => unreachable!("only a stage loads it"),
         };
-        let (grid, moved) = (
-            self.grid,
-            [0, 1, 2].map(|axis| indices[axis] as isize + offset[axis]),
-        );
-        let place = match grid.layout.dimensions {
-            3 => moved,
-            _ => [moved[0], 0, moved[1]],
-        };
+        let grid = self.grid;
+        let place =
+            (grid.layout).place([0, 1, 2].map(|axis| indices[axis] as isize + offset[axis]));
         let array = [&grid.phi, &grid.psi][component.kind as usize];
         array.stretch(component.field, place, span)
     }

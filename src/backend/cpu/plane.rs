@@ -1,5 +1,6 @@
 //! Views of one plane of an array. Kernels reach their values through a `Band`.
 
+use crate::model::boundary::image;
 use crate::model::stencil::MAX_RADIUS;
 
 use super::layout::{Layout, MAX_DEPTH};
@@ -9,7 +10,9 @@ pub struct Shape {
     pub fields: usize,
     pub field_stride: usize,
     pub columns: usize,
-    /// Of every row, and of `MARGIN` more on each side, which wrap round.
+    /// For each distance beyond a row's ends, the columns that the ghosts before and after it copy.
+    pub images: [[usize; 2]; MAX_RADIUS],
+    /// Of every row, and of the images of `MARGIN` more on each side.
     row_offsets: Vec<usize>,
 }
 
@@ -17,11 +20,15 @@ const MARGIN: isize = (MAX_DEPTH + MAX_RADIUS) as isize;
 
 impl Shape {
     pub fn new(layout: &Layout, rows: usize) -> Self {
-        let offset = |row: isize| row.rem_euclid(rows as isize) as usize * layout.row_stride;
+        let offset = |row: isize| image(row, rows) * layout.row_stride;
+        let ghosts = |ghost: usize| [-1 - ghost as isize, (layout.columns + ghost) as isize];
         Self {
             fields: layout.stored_fields,
             field_stride: layout.field_stride(rows),
             columns: layout.columns,
+            images: std::array::from_fn(|ghost| {
+                ghosts(ghost).map(|column| image(column, layout.columns))
+            }),
             row_offsets: (-MARGIN..rows as isize + MARGIN).map(offset).collect(),
         }
     }

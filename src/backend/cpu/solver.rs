@@ -8,7 +8,7 @@ use super::totals::Totals;
 use super::wavefront::Wavefront;
 use super::waves::TensorModes;
 use crate::backend::{Backend, Leg, Observer, Progress, failure};
-use crate::model::observables::SiteProgram;
+use crate::model::site_program::SiteProgram;
 use crate::model::solve::{MaxNorms, Solve, SweepSchedule};
 use crate::model::{Component, ExpansionState, Measurement, PerField, Problem, Substep, Timing};
 use crate::{Error, Result};
@@ -55,8 +55,8 @@ impl Solver {
             wavefront: (strategy == Strategy::Wavefront)
                 .then(|| Wavefront::new(&grid))
                 .transpose()?,
-            waves: (grid.problem.waves)
-                .map(|_| TensorModes::new(&grid))
+            waves: (grid.problem.wave_kick())
+                .map(|kick| TensorModes::new(&grid, &kick))
                 .transpose()?,
             forecasts: vec![None; grid.problem.substeps_per_step()],
             damping: grid.problem.damping(),
@@ -236,8 +236,8 @@ impl Backend for Solver {
         if self.grid.comm.any(self.wavefront.is_none()) {
             self.wavefront = None;
         }
-        self.grid.phi.wrap_rows(&self.grid.layout);
-        self.grid.psi.wrap_rows(&self.grid.layout);
+        self.grid.phi.fill_ghosts(&self.grid.layout);
+        self.grid.psi.fill_ghosts(&self.grid.layout);
         self.step = step;
         if self.expansion_state.is_some() {
             self.totals = self

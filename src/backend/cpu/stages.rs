@@ -3,20 +3,18 @@
 use std::ops::Range;
 
 use super::band::Patch;
-use super::coupling::{Lead, Matrices};
 use super::crossing::{Crossing, Scratch};
 use super::driven::DrivenStage;
-use super::exact::SumExponents;
 use super::grid::Grid;
-use super::kick::{Forces, Kick};
+use super::kick::{Kick, Prepared, Summing};
+use super::lead::{Drift, DriftAll};
 use super::tiling::Tiling;
 use crate::Result;
 use crate::backend::explicit::StageRunner;
-use crate::model::coupling::{MATRIX, SUMS_OF_A_FIELD};
-use crate::model::driven_flow::Flow;
-use crate::model::explicit::{SUMS, Stage, Weights};
+use crate::model::explicit::Stage;
 use crate::model::lattice::share;
-use crate::model::observables::{Combine, SiteProgram};
+use crate::model::site_program::{Combine, SiteProgram};
+use crate::model::sum::OrderlessSum;
 use crate::model::{Component, Measurement};
 
 /// The work of a batch: a few hundredths of a second.
@@ -24,150 +22,134 @@ const SITE_KICKS_A_BATCH: usize = 1 << 25;
 
 pub struct Stages {
     grid: Grid,
-    /// Those of each stage of a crossing.
-    forces: Vec<Forces>,
+    stage: Stage,
+    /// One for each stage of a crossing.
+    updates: Vec<Prepared>,
     /// `None` on a line.
     tiling: Option<Tiling>,
     scratch: Scratch,
-    /// Where the fields drive the expansion.
-    flow: Option<Flow>,
-    exponents: SumExponents,
+    summing: Summing,
 }
 
 impl Stages {
-    pub fn new(grid: Grid) -> Result<Self> {
-        let problem = &grid.problem;
-        let tiling = (grid.layout.dimensions > 1)
-            .then(|| Tiling::new(problem, &grid.layout, grid.workers.threads()));
-        let stages = tiling.map_or(1, |tiling| tiling.stages);
-        let crosses = Grid::has_spares(problem, &grid.layout);
-        let scratch = tiling
-            .filter(|_| crosses)
-            .map(|tiling| Scratch::new(&grid, &tiling));
+    /// Unless it `recognises` the usual updates, the machine runs them all.
+    pub fn new(grid: Grid, stage: &Stage, recognises: bool) -> Result<Self> {
+        let tiling = (grid.layout.dimensions > 1).then(|| {
+            Tiling::new(
+                &grid.problem,
+                &stage.update,
+                &grid.layout,
+                grid.workers.threads(),
+            )
+        });
+        let scratch =
+            (tiling.filter(|_| stage.update.drifts)).map(|tiling| Scratch::new(&grid, &tiling));
+        let summing = match tiling {
+            _ if stage.sums().is_empty() => Summing::No,
+            // Ranks may cut a line anywhere, and these sums steer the fields.
+            None if stage.flow.is_some() => Summing::Orderless,
+            _ => Summing::InOrder,
+        };
+        let update = Prepared::new(
+            &stage.update,
+            &grid,
+            recognises && summing != Summing::Orderless,
+        );
         Ok(Self {
-            forces: vec![Forces::new(problem, &grid.comm); stages],
+            updates: vec![update; tiling.map_or(1, |tiling| tiling.stages)],
+            stage: stage.clone(),
             tiling,
             scratch: scratch.transpose()?.unwrap_or_default(),
-            flow: (problem.background.friedmann()).map(|law| law.flow(problem)),
-            exponents: SumExponents::default(),
+            summing,
             grid,
         })
     }
 
-    /// Collective: as many as one crossing takes, after any `lead`. It gives the sums of coupled fields.
-    fn cross(&mut self, stages: &mut [Stage], lead: &Matrices) -> Vec<f64> {
-        if self.grid.problem.is_changing() {
-            for (forces, stage) in self.forces.iter_mut().zip(&*stages) {
-                forces.set(&self.grid.problem.instant_of(stage));
-            }
+    /// Collective: runs as many `rows` as one crossing takes.
+    fn cross(&mut self, rows: &mut [f64]) {
+        let width = self.stage.width();
+        for (update, row) in self.updates.iter_mut().zip(rows.chunks(width)) {
+            update.set(row);
         }
-        let Some(tiling) = self.tiling else {
-            self.run_on_a_line(&mut stages[0], lead);
-            let coupled = self.grid.problem.coupled_fields().into_iter();
-            return (coupled.flat_map(|(field, _)| {
-                self.grid
-                    .moments_of_a_line(field, stages[0].weights.dilution)
-            }))
-            .collect();
+        let updates = &self.updates[..rows.len() / width];
+        let drifts = Vec::from_iter(self.stage.leads.iter().map(|&lead| Drift::new(lead, rows)));
+        let sums = match self.tiling {
+            None => self.run_on_a_line(&drifts),
+            Some(tiling) if drifts.is_empty() => {
+                Crossing { tiling, updates }.run(&mut self.grid, &self.scratch)
+            }
+            Some(tiling) => {
+                let stage = DrivenStage {
+                    tiling,
+                    update: &updates[0],
+                    drifts: &drifts,
+                };
+                stage.run(&mut self.grid)
+            }
         };
-        let (grid, forces) = (&mut self.grid, &self.forces[..]);
-        let sums = match self.flow {
-            Some(_) => DrivenStage {
-                tiling,
-                stage: &stages[0],
-                forces: &forces[0],
-                lead,
-            }
-            .run(grid),
-            None => Crossing {
-                tiling,
-                stages,
-                forces,
-            }
-            .run(grid, &self.scratch),
-        };
-        let mut sums = sums.into_iter();
-        (stages.iter_mut().zip(&mut sums)).for_each(|(stage, sums)| stage.sums = sums);
-        sums.flat_map(|sums| sums.into_iter().take(SUMS_OF_A_FIELD))
-            .collect()
-    }
-
-    /// Collective: where the fields drive the expansion.
-    fn run_driven(&mut self, stages: &mut [Stage], flow: &Flow) {
-        let matrix_columns = MATRIX * self.grid.problem.drift_matrices();
-        let places = (0..self.grid.layout.stored_fields)
-            .map(|field| self.grid.problem.drift_matrix_of(field));
-        let places: Vec<_> = places.collect();
-        let mut lead = vec![[[0.0; 2]; 2]; self.grid.layout.stored_fields];
-        for index in 0..stages.len() - 1 {
-            let sums = match index {
-                0 => Vec::new(),
-                _ => self.cross(&mut stages[index..=index], &lead),
-            };
-            let mut row = [bytemuck::cast_slice(&stages[index..=index]), &sums[..]].concat();
-            row.resize(flow.columns, 0.0);
-            let outputs = flow.evaluate(&row);
-            let (weights, matrices) = outputs.split_at(outputs.len() - matrix_columns);
-            let next: &mut [Weights] = std::slice::from_mut(&mut stages[index + 1].weights);
-            bytemuck::cast_slice_mut(next)[..weights.len()].copy_from_slice(weights);
-            lead.fill([[1.0, next[0].lead], [0.0, 1.0]]);
-            for (lead, place) in lead.iter_mut().zip(&places) {
-                if let Some(place) = place {
-                    (lead.as_flattened_mut())
-                        .copy_from_slice(&matrices[MATRIX * place..][..MATRIX]);
-                }
-            }
+        let columns = self.stage.sums();
+        for (index, row) in rows.chunks_mut(width).enumerate() {
+            row[columns.clone()].copy_from_slice(&sums[index * columns.len()..][..columns.len()]);
         }
     }
 
-    fn run_on_a_line(&mut self, stage: &mut Stage, matrices: &Matrices) {
-        let (grid, is_driven) = (&mut self.grid, self.flow.is_some());
-        if is_driven {
-            let lead = |plane| {
+    /// Collective: gives the stage's sums.
+    fn run_on_a_line(&mut self, drifts: &[Drift]) -> Vec<f64> {
+        let grid = &mut self.grid;
+        let is_in_place = !drifts.is_empty();
+        if is_in_place {
+            let drift = |plane| {
                 // SAFETY: each patch touches only its own sites.
                 let [phi, psi] = [&grid.phi, &grid.psi].map(|array| unsafe { array.output(plane) });
-                Lead { matrices, phi, psi }
+                DriftAll { drifts, phi, psi }
             };
-            grid.pass(lead, drop);
+            grid.pass(drift, drop);
         }
         grid.fill_state_halos();
-        let (sums_work, mut sums) = (grid.sums_while_solving(), Vec::new());
         let kick = |plane, patch: &Patch| {
             let phi = &grid.stack(&grid.phi, plane, 0);
-            // SAFETY: each patch writes its own sites of arrays that none reads.
-            let [new_phi, new_psi] = [0, 1].map(|array| unsafe { grid.spare[array].output(plane) });
+            let [new_phi, new_psi] = match is_in_place {
+                true => [&grid.phi, &grid.psi],
+                false => grid.spare.each_ref(),
+            };
             let kick = Kick {
-                stage,
+                update: &self.updates[0],
                 plane,
-                forces: &self.forces[0],
-                loaded: phi,
+                earlier_phi: phi,
                 phi,
                 psi: grid.psi.plane(plane),
-                new_phi: Some(new_phi),
-                new_psi,
+                // SAFETY: each patch writes its own sites of an array that none reads.
+                new_phi: (!is_in_place).then(|| unsafe { new_phi.output(plane) }),
+                // SAFETY: each patch touches only its own sites of ψ.
+                new_psi: unsafe { new_psi.output(plane) },
                 streamed: None,
                 upcoming: [phi.centre; 2],
             };
-            kick.run(&grid.kernels, patch, sums_work)
+            kick.run(&grid.kernels, patch, self.summing)
         };
+        let count = self.stage.sums().len();
+        let mut in_order = Vec::new();
+        let mut orderless = vec![OrderlessSum::default(); count];
         grid.each_patch(kick, |found| {
-            sums.extend(found.into_iter().filter(|_| sums_work))
+            in_order.extend(found.in_order);
+            (orderless.iter_mut().zip(found.orderless)).for_each(|(sum, more)| sum.merge(more));
         });
-        grid.swap_in_spares();
-        if is_driven {
-            // Ranks may cut a line anywhere, so these sums must have no order.
-            let a = stage.weights.scale_factor.iter().sum();
-            let totals = grid.steering_totals(a, &mut self.exponents);
-            stage.take_sums(
-                &totals.energies(&grid.problem, a),
-                grid.problem.lattice.cell_volume(),
-            );
-        } else if sums_work {
-            stage
-                .sums
-                .copy_from_slice(&Combine::totals(&[Combine::Sum; SUMS], sums));
-            grid.comm.sum(&mut stage.sums);
+        if !is_in_place {
+            grid.swap_in_spares();
         }
+        if self.summing == Summing::No {
+            return Vec::new();
+        }
+        let mut sums = Combine::totals(&vec![Combine::Sum; count], in_order);
+        grid.comm.sum(&mut sums);
+        if self.summing == Summing::Orderless {
+            let all = grid.comm.all_gather(&orderless);
+            for (index, sum) in sums.iter_mut().enumerate() {
+                *sum +=
+                    OrderlessSum::total(all[index..].iter().step_by(count).copied()).unwrap_or(0.0);
+            }
+        }
+        sums
     }
 }
 
@@ -198,7 +180,7 @@ impl StageRunner for Stages {
     }
 
     fn prepare(&mut self) -> Result<()> {
-        self.grid.phi.wrap_rows(&self.grid.layout);
+        self.grid.phi.fill_ghosts(&self.grid.layout);
         // Ranks differ in their threads and slabs, but must exchange the same halos.
         if let Some(tiling) = &mut self.tiling {
             let all = self.grid.comm.all_gather(&[tiling.stages]);
@@ -208,23 +190,32 @@ impl StageRunner for Stages {
         Ok(())
     }
 
-    fn measure(&mut self, t: f64, scale_factor: f64) -> Option<Measurement> {
+    fn measure_the_plain_energy(&mut self, t: f64, scale_factor: f64) -> Option<Measurement> {
         self.grid.set_time(t);
-        (!self.grid.problem.is_coupled()).then(|| self.grid.measure(scale_factor).0)
+        Some(self.grid.measure(scale_factor).0)
     }
 
     fn batch_stages(&self) -> usize {
         SITE_KICKS_A_BATCH / self.grid.problem.lattice.site_count() / self.grid.layout.stored_fields
     }
 
-    fn run(&mut self, stages: &mut [Stage]) -> Result<Option<usize>> {
-        let most = self.tiling.map_or(1, |tiling| tiling.stages);
-        if let Some(flow) = self.flow.clone() {
-            self.run_driven(stages, &flow);
+    fn run(&mut self, table: &mut [f64]) -> Result<Option<usize>> {
+        let width = self.stage.width();
+        let count = table.len() / width;
+        if let Some(flow) = self.stage.flow.clone() {
+            for index in 0..count - 1 {
+                let (row, next) = table[index * width..].split_at_mut(width);
+                // The first row only carries the universe.
+                if index > 0 {
+                    self.cross(row);
+                }
+                next[self.stage.weights()].copy_from_slice(&flow.evaluate(row));
+            }
         } else {
-            let (count, crossings) = (stages.len(), stages.len().div_ceil(most));
+            let crossings = count.div_ceil(self.tiling.map_or(1, |tiling| tiling.stages));
             for index in 0..crossings {
-                self.cross(&mut stages[share(count, index, crossings)], &[]);
+                let rows = share(count, index, crossings);
+                self.cross(&mut table[rows.start * width..rows.end * width]);
             }
         }
         self.grid.fill_state_halos();

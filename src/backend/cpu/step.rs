@@ -159,7 +159,7 @@ impl Kernel for Guess<'_> {
                             },
                         );
                         if M::WRAPS_ROWS {
-                            output.wrap(row, M::RADIUS);
+                            output.fill_ghosts(row, M::RADIUS);
                         }
                     }
                 },
@@ -245,7 +245,7 @@ impl Sweep<'_> {
                             },
                         );
                         if M::WRAPS_ROWS {
-                            output.wrap(row, M::RADIUS);
+                            output.fill_ghosts(row, M::RADIUS);
                         }
                     }
                     residuals.0[field] = largest;
@@ -324,7 +324,7 @@ impl Kernel for Finish<'_> {
                             },
                         );
                         if M::WRAPS_ROWS {
-                            phi_output.wrap(row, M::HALO);
+                            phi_output.fill_ghosts(row, M::HALO);
                         }
                     }
                     [residuals.0[field], phis.0[field], psis.0[field]] = largest;

@@ -16,12 +16,17 @@ struct Outcome {
     /// In the order of the components.
     fields: Vec<Vec<f64>>,
     energies: Vec<Energies>,
+    work: f64,
     sweeps: u64,
 }
 
 impl Observer for Outcome {
     fn substep(&mut self, _: &Substep, energies: &Energies) {
         self.energies.push(*energies);
+    }
+
+    fn work(&mut self, work: f64) {
+        self.work += work;
     }
 
     fn measured(&mut self, _: Progress, measurement: &Measurement) -> Result<()> {
@@ -94,7 +99,10 @@ fn run(
     } else {
         Strategy::Passes
     };
-    let mut solver = Solver::new(grid, strategy).unwrap();
+    run_on(&mut Solver::new(grid, strategy).unwrap(), problem, comm)
+}
+
+fn run_on(solver: &mut dyn Backend, problem: &Problem, comm: &Communicator) -> Outcome {
     let sites = comm.slab(&problem.lattice).sites();
     for component in problem.components() {
         let value =
@@ -103,7 +111,7 @@ fn run(
         solver.write(component, 0, &values).unwrap();
     }
     start_on_constraint(
-        &mut solver,
+        solver,
         problem,
         &Communicator::alone(),
         0,
@@ -255,4 +263,66 @@ fn every_instruction_set_gives_the_same_answer() {
             );
         }
     }
+}
+
+#[test]
+fn the_compiled_loops_of_a_stage_give_what_the_machine_does() {
+    let alone = Communicator::alone();
+    let all =
+        problems().filter(|problem| problem.stepper == Stepper::Implicit && problem.dt == 0.01);
+    for problem in all {
+        let problem = Problem {
+            stepper: Stepper::Explicit,
+            dt: 0.001,
+            ..problem
+        };
+        let outcome = |stage: Stage, recognises| {
+            let grid = Grid::new(&problem, &alone, Workers::ONE, Arch::new()).unwrap();
+            let stages = Stages::new(grid, &stage, recognises).unwrap();
+            run_on(
+                &mut Explicit::new(stages, stage, &problem, &alone),
+                &problem,
+                &alone,
+            )
+        };
+        let derived = outcome(Stage::unrecognised(&problem, Storage::Whole), false);
+        for recognises in [false, true] {
+            let actual = outcome(Stage::new(&problem, Storage::Whole), recognises);
+            let mut values = actual
+                .fields
+                .concat()
+                .into_iter()
+                .zip(derived.fields.concat());
+            assert!(values.all(|(a, b)| (a - b).abs() < 1e-12), "{problem:?}");
+            let energy = derived.energies[0].magnitude();
+            assert!(
+                (actual.work - derived.work).abs() < 1e-13 * energy,
+                "{problem:?}"
+            );
+        }
+    }
+}
+
+#[test]
+fn the_usual_updates_are_recognised_and_no_others() {
+    use super::recognition::{Recognise, Recognised, Route};
+    // The pairs that are compiled, and the outputs that are left to the machine.
+    let found = |physics: &str| {
+        let text = format!("grid = '4^3'\nstepper = 'explicit'\nhubble = 0.1\n{physics}");
+        let problem = crate::Config::from_toml(&text).unwrap().problem;
+        let update = Stage::new(&problem, Storage::Whole).update;
+        let Recognised { routes, rest, .. } = Recognised::new(&update, Recognise::AlsoQuartics);
+        let compiled = routes
+            .iter()
+            .filter(|route| matches!(route, Route::Compiled(_)));
+        (compiled.count(), rest.program.outputs.len())
+    };
+    assert_eq!(found(""), (1, 0));
+    assert_eq!(found("potential = 'phi^4 - 3*phi^2'"), (1, 0));
+    assert_eq!(found("potential = '(phi^2 - 1)^2'"), (1, 1));
+    assert_eq!(found("potential = 'phi^4 + phi^3'"), (1, 2));
+    assert_eq!(found("potential = 't*phi^4'"), (1, 2));
+    assert_eq!(found("fields = 'u,w'\npotential = 'u^2*w^2'"), (2, 3));
+    assert_eq!(found("gravitational_waves = true\nplanck_mass = 1"), (6, 5));
+    assert_eq!(found("damping = 1").0, 0);
 }

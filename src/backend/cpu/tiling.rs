@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::band::Patch;
 use super::grid::Grid;
 use super::layout::{Layout, MAX_DEPTH, signed};
-use crate::model::explicit::SUMS;
+use crate::model::explicit::Update;
 use crate::model::lattice::share;
 use crate::model::{Problem, Sum};
 
@@ -27,6 +27,9 @@ pub struct Tiling {
     /// The most stages of one crossing.
     pub stages: usize,
     pub radius: usize,
+    /// How many planes behind its input a stage's new φ lies. It replaces the farthest plane that the stencil
+    /// reads, unless other sites still need that one.
+    pub shift: usize,
     pub threads: usize,
 }
 
@@ -50,20 +53,22 @@ impl Tile<'_> {
 }
 
 impl Tiling {
-    pub fn new(problem: &Problem, layout: &Layout, threads: usize) -> Self {
+    pub fn new(problem: &Problem, update: &Update, layout: &Layout, threads: usize) -> Self {
         let rows = (TILE_VALUES / layout.columns / layout.stored_fields).max(FEWEST_ROWS);
         let radius = problem.stencil().radius();
+        let mut places = update.work.neighbours().map(|offset| layout.place(offset));
+        let is_askew = places.any(|[columns, rows, planes]| {
+            planes == -(radius as isize) && [columns, rows] != [0; 2]
+        });
         let mut tiling = Self {
+            shift: radius + usize::from(is_askew),
             tiles: (layout.rows / rows).max(1),
             stages: 1,
             radius,
             threads,
         };
-        // A sum over the whole lattice lies between the stages of a driven expansion.
         let sites = problem.lattice.site_count() as f64;
-        if problem.background.friedmann().is_some()
-            || sites * layout.stored_fields as f64 <= CACHED_VALUES as f64
-        {
+        if !update.drifts || sites * layout.stored_fields as f64 <= CACHED_VALUES as f64 {
             return tiling;
         }
         let halo = if layout.halo_planes > 0 {
@@ -87,8 +92,7 @@ impl Tiling {
 
     /// The planes of φ, and of ψ, that lie between so many `stages`.
     pub fn ring_planes(&self, stages: usize) -> [usize; 2] {
-        let lag = (stages - 1) * self.radius;
-        [2 * lag + 1, lag + 1]
+        [self.radius + self.shift, self.radius].map(|lag| (stages - 1) * lag + 1)
     }
 
     /// The rows and planes of a thread's scratch.
@@ -105,14 +109,14 @@ impl Tiling {
             * layout.row_stride as f64
     }
 
-    /// Collective: does `work` on every tile. That gives `count` sets of sums for each of its planes, and
+    /// Collective: does `work` on every tile. That gives `count` sums for each of its planes, and
     /// this gives their totals over the lattice.
     pub fn run(
         &self,
         grid: &Grid,
         count: usize,
-        work: impl Fn(&Tile) -> Vec<[f64; SUMS]> + Sync,
-    ) -> Vec<[f64; SUMS]> {
+        work: impl Fn(&Tile) -> Vec<f64> + Sync,
+    ) -> Vec<f64> {
         let (tiles, threads, layout) = (self.tiles, self.threads, &grid.layout);
         // Each cut across the planes adds some work, so there are only enough to share it evenly.
         let is_even =
@@ -125,21 +129,15 @@ impl Tiling {
         };
         // Planes are added in order through the whole lattice, so the ranks change no bit.
         let most_planes = grid.problem.lattice.layers().div_ceil(grid.comm.size());
-        let mut table = vec![[0.0; SUMS]; most_planes * count];
+        let mut table = vec![0.0; most_planes * count];
         grid.workers.run(tiles * cuts, on_tile, |(first, sums)| {
-            let totals = table.iter_mut().skip(first * count).flatten();
-            totals
-                .zip(sums.as_flattened())
-                .for_each(|(total, sum)| *total += sum);
+            let totals = table.iter_mut().skip(first * count);
+            totals.zip(sums).for_each(|(total, sum)| *total += sum);
         });
         if count > 0 {
             table = grid.comm.all_gather(&table);
         }
-        let total = |index: usize, sum: usize| {
-            Sum::of(table[index..].iter().step_by(count).map(|sums| sums[sum]))
-        };
-        (0..count)
-            .map(|index| std::array::from_fn(|sum| total(index, sum)))
-            .collect()
+        let total = |index: usize| Sum::of(table[index..].iter().step_by(count).copied());
+        (0..count).map(total).collect()
     }
 }

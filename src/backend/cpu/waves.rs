@@ -1,25 +1,20 @@
-//! The step of the gravitational waves, in place and in two passes; see [`crate::model::waves`].
+//! The gravitational waves beside a conserving stepper, as one stage in place: a drift, and the `wave_kick`.
 //!
 //! The kick reads its neighbours' u½, so it cannot drift u too. That drift waits for the first pass of
 //! the next substep, or until u is read, and gives the same bits either way.
 
 use std::ops::Range;
 
-use pulp::Simd;
-
 use super::array::Array;
-use super::band::{Patch, WHOLE};
+use super::band::Patch;
 use super::grid::Grid;
-use super::kernel::{Kernel, Task, Uses};
-use super::kick::{Forces, Kick};
-use super::lanes::Lanes;
+use super::kick::{Kick, Prepared, Summing};
 use super::layout::Layout;
-use super::plane::{Output, Plane};
-use super::scheme::Scheme;
+use super::lead::{Drift, DriftAll};
 use super::step::Guess;
 use crate::Result;
 use crate::communicator::Communicator;
-use crate::model::explicit::Stage;
+use crate::model::explicit::Update;
 use crate::model::waves::COMPONENTS;
 use crate::model::{Problem, Substep, Variable};
 
@@ -29,7 +24,7 @@ pub struct TensorModes {
     momenta: Array,
     /// The weight of the drift that u has yet to make.
     lag: f64,
-    sources: Forces,
+    kick: Prepared,
 }
 
 fn layout(problem: &Problem, comm: &Communicator) -> Layout {
@@ -46,14 +41,14 @@ impl TensorModes {
         (problem.waves).map_or(0.0, |_| 2.0 * layout(problem, comm).array_bytes())
     }
 
-    pub fn new(grid: &Grid) -> Result<Self> {
+    pub fn new(grid: &Grid, kick: &Update) -> Result<Self> {
         let layout = layout(&grid.problem, &grid.comm);
         Ok(Self {
             u: Array::for_slab(&layout, Grid::ARRAYS)?,
             momenta: Array::for_slab(&layout, Grid::ARRAYS + 1)?,
             layout,
             lag: 0.0,
-            sources: Forces::new(&grid.problem, &grid.comm),
+            kick: Prepared::new(kick, grid, true),
         })
     }
 
@@ -74,17 +69,12 @@ impl TensorModes {
         self.u.fill_halos(&self.layout, &grid.comm, radius);
         grid.spare[0].fill_halos(&grid.layout, &grid.comm, 1);
 
-        let mut stage = Stage {
-            kicks: [2.0, 0.0],
-            ..Stage::default()
-        };
-        stage.weights.gradient = substep.gradient / substep.drift;
+        self.kick.set(&[substep.gradient / substep.drift]);
         let kick = |plane, patch: &Patch| {
             let kick = Kick {
-                stage: &stage,
+                update: &self.kick,
                 plane,
-                forces: &self.sources,
-                loaded: &grid.spare[0].stack(plane, 1),
+                earlier_phi: &grid.spare[0].stack(plane, 1),
                 phi: &self.u.stack(plane, radius),
                 psi: self.momenta.plane(plane),
                 new_phi: None,
@@ -93,19 +83,17 @@ impl TensorModes {
                 // SAFETY: each patch touches only its own sites of the momenta.
                 new_psi: unsafe { self.momenta.output(plane) },
             };
-            kick.run(&grid.kernels, patch, false)
+            kick.run(&grid.kernels, patch, Summing::No)
         };
         grid.each_patch(kick, drop);
         self.lag = substep.drift;
     }
 
     fn drift(&self, grid: &Grid, plane: isize, patch: &Patch, weight: f64) {
-        let drift = Drift {
-            weights: [self.lag, weight],
-            // SAFETY: each patch touches only its own sites of u.
-            u: unsafe { self.u.output(plane) },
-            momenta: self.momenta.plane(plane),
-        };
+        // SAFETY: each patch touches only its own sites.
+        let [phi, psi] = [&self.u, &self.momenta].map(|array| unsafe { array.output(plane) });
+        let drifts = &[Drift::Shears([self.lag, weight]); COMPONENTS.len()];
+        let drift = DriftAll { drifts, phi, psi };
         grid.kernels.run(&drift, patch);
     }
 
@@ -126,44 +114,5 @@ impl TensorModes {
             Variable::Psi => &mut self.momenta,
         };
         array.visit(&self.layout, wave, sites, visit);
-    }
-}
-
-/// Drifts u by each of the weights in turn.
-struct Drift<'a> {
-    weights: [f64; 2],
-    u: Output<'a>,
-    momenta: Plane<'a>,
-}
-
-impl Kernel for Drift<'_> {
-    const USES: Uses = Uses::Nothing;
-    type Output = ();
-
-    #[inline(always)]
-    fn run<M: Scheme, S: Simd>(&self, simd: S, task: Task) {
-        let lag = Lanes::splat(simd, self.weights[0]);
-        let drift = lag.constant(self.weights[1]);
-        for wave in 0..COMPONENTS.len() {
-            task.patch.each_band(
-                WHOLE,
-                #[inline(always)]
-                |band| {
-                    let (u, momenta) = (band.output(self.u, wave), band.lines(self.momenta, wave));
-                    for row in band.rows() {
-                        row.each_vector(
-                            simd,
-                            #[inline(always)]
-                            |at| {
-                                let momentum = momenta.load(at);
-                                let whole = lag.mul_add(momentum, u.lines.load(at));
-                                u.store(at, at.live.keep(drift.mul_add(momentum, whole)));
-                            },
-                        );
-                        u.wrap(row, task.stencil.radius());
-                    }
-                },
-            );
-        }
     }
 }

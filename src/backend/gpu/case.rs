@@ -1,7 +1,5 @@
 //! Short runs from noise, for comparing one way of solving with another.
 
-use super::device::Gpu;
-use super::switches::Path;
 use crate::Result;
 use crate::backend::{Backend, Hardware, Leg, Observer, Progress, cpu, start_on_constraint};
 use crate::communicator::Communicator;
@@ -170,11 +168,6 @@ impl Trace {
         backend.advance(leg, &mut trace)?;
         trace.read_fields(backend, problem, comm)?;
         Ok(trace)
-    }
-
-    pub fn on_gpu(gpu: &Gpu, problem: &Problem, path: Path) -> Result<Self> {
-        let comm = Communicator::alone();
-        Self::of(&mut gpu.solver(problem, &comm, Some(path))?, problem, &comm)
     }
 
     pub fn on_cpu(problem: &Problem) -> Result<Self> {

@@ -133,14 +133,11 @@ fn difference_on_both_paths(gpu: &Gpu, problem: &Problem) -> Result<(f64, Option
         let trace = Trace::of(gpu.backend(problem, &comm)?.as_mut(), problem, &comm)?;
         return Ok((trace.difference(&Trace::on_cpu(problem)?), None));
     }
-    let (grid, cpu) = (
-        Trace::on_gpu(gpu, problem, Path::Grid)?,
-        Trace::on_cpu(problem)?,
-    );
+    let (grid, cpu) = (gpu.trace(problem, Path::Grid)?, Trace::on_cpu(problem)?);
     if problem.waves.is_some() {
         return Ok((grid.difference(&cpu), None));
     }
-    let resident = Trace::on_gpu(gpu, problem, Path::Resident)?;
+    let resident = gpu.trace(problem, Path::Resident)?;
     let difference = resident.difference(&cpu).max(grid.difference(&cpu));
     Ok((difference, Some(resident.fields == grid.fields)))
 }

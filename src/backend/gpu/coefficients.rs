@@ -69,11 +69,11 @@ pub fn run(problem: &Problem, precision: Precision) -> Vec<u8> {
         run.clock = Padded::new(precision, law.clock);
         run.per_density = wide((3.0 * law.planck_mass.powi(2) * sites).recip());
     }
-    if let Some(waves) = problem.waves {
+    if let Some((waves, kick)) = problem.waves.zip(problem.wave_kick()) {
         let spacings = [0, 1, 2].map(|axis| problem.lattice.spacing(axis));
         let least = spacings.into_iter().fold(f64::INFINITY, f64::min);
         run.wave_source_exponent = split(waves.coupling()).1 + 2 * split(least.recip()).1;
-        let constants = Declared::new(problem.forces(), 0, precision).1;
+        let constants = Declared::new(kick.work, 1, precision).1;
         for (index, constant) in constants.into_iter().enumerate() {
             run.wave_constants[index] = Wide::constant(precision, constant);
         }

@@ -4,13 +4,14 @@ use std::sync::Arc;
 
 use super::adapters::Adapter;
 use super::bandwidth;
+use super::case::Trace;
 use super::context::Context;
 use super::engine::Engine;
 use super::grid::{self, Grid};
 use super::operations;
 use super::resident::{MOST_MEMBERS, Resident, RunBatches, WorkgroupLayout};
 use super::solver::Solver;
-use super::stages::Stages;
+use super::stages::{Stages, kernels};
 use super::switches::Path;
 use super::variant::{LOOP_TURNS, Variant};
 use crate::backend::explicit::Explicit;
@@ -89,6 +90,16 @@ impl Gpu {
             }
         };
         Ok(Solver::new(self.context.clone(), engine, problem, comm))
+    }
+
+    /// A short run from noise, on one `path`.
+    pub(super) fn trace(&self, problem: &Problem, path: Path) -> Result<Trace> {
+        let comm = Communicator::alone();
+        Trace::of(
+            &mut self.solver(problem, &comm, Some(path))?,
+            problem,
+            &comm,
+        )
     }
 
     /// Builds the kernels that `problem` and its records need, on a lattice small enough to cost no time.
@@ -205,8 +216,9 @@ impl Device for Gpu {
     fn backend(&self, problem: &Problem, comm: &Communicator) -> Result<Box<dyn Backend>> {
         if problem.is_explicit() {
             self.refuse_impossible(problem, comm)?;
-            let stages = Stages::new(self.context.clone(), problem, comm)?;
-            return Ok(Box::new(Explicit::new(stages, problem, comm)));
+            let stage = kernels::declared(problem, self.context.precision);
+            let stages = Stages::new(self.context.clone(), problem, &stage, comm)?;
+            return Ok(Box::new(Explicit::new(stages, stage, problem, comm)));
         }
         let solver = self.solver(problem, comm, self.context.switches.path)?;
         Ok(Box::new(solver))

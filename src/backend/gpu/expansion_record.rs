@@ -98,6 +98,7 @@ impl ExpansionRecord {
             mass: energy(3, 3),
             potential: energy(4, 3),
             step_correction: problem.step_correction(a, energy(5, -3)),
+            ..Energies::default()
         };
         (self.position, self.growth_after) = (position, growth_after);
     }

@@ -5,8 +5,7 @@ use bytemuck::Zeroable;
 use super::number::{split, times_two_to};
 use super::shared::{Real, shared_structs};
 use crate::backend::Precision;
-use crate::model::MAX_FIELDS;
-use crate::model::waves::COMPONENTS;
+use crate::model::{MAX_FIELDS, MAX_PAIRS};
 
 pub const FIXED_SUMS: usize = 6;
 pub const BINS: usize = 4;
@@ -96,7 +95,7 @@ shared_structs! {
         /// Where the fields drive the expansion: α, and 1/(3M²·sites).
         clock: Padded,
         per_density: Wide,
-        /// Those of the program of their source.
+        /// Those of the program of their kick.
         wave_constants: [Wide; 12],
         /// c_j/Δx² at 4·axis + j − 1
         weights: [Padded; 12],
@@ -293,7 +292,7 @@ shared_structs! {
 
     struct Scales {
         /// In the order of the components.
-        units: [Unit; 2 * (MAX_FIELDS + COMPONENTS.len())],
+        units: [Unit; 2 * MAX_PAIRS],
         /// c_j/Δx² at 4·axis + j − 1, in units of 2^`weight_exponent`.
         weights: [Padded; 12],
         weight_exponent: i32,

@@ -17,7 +17,7 @@ use super::staging::Staging;
 use super::variant::{LOOP_TURNS, Variant};
 use crate::Result;
 use crate::model::Problem;
-use crate::model::observables::{Combine, SiteProgram};
+use crate::model::site_program::{Combine, SiteProgram};
 
 const THREADS: usize = 64;
 

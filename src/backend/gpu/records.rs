@@ -131,6 +131,7 @@ impl Weights {
             potential: potential.fold(0.0, |total, (&sum, &(coefficient, degree))| {
                 total + self.part(sum, coefficient, expansion.powi(3), degree * phi_unit)
             }),
+            ..Energies::default()
         }
     }
 

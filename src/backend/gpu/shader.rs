@@ -108,8 +108,8 @@ impl Source {
             .flag("CHANGING", variant.coefficients() > 0)
             .count("COEFFICIENTS", variant.coefficients())
             .count("POTENTIAL_COEFFICIENTS", variant.potential_coefficients());
-        if let (Entry::WaveKick, Some(sources)) = (entry, &variant.wave_sources) {
-            return source.with_program(sources);
+        if let (Entry::WaveKick, Some(kick)) = (entry, &variant.wave_kick) {
+            return source.with_program(kick);
         } else if let Some((damping, _)) = damping {
             source = source.with_program(damping);
         }
@@ -223,6 +223,7 @@ impl Source {
             .flag("FORMULA", variant.formula.is_some())
             .loop_bound("CONSTANT_SLOTS", variant.constant_slots())
             .loop_bound("FIELDS", variant.fields)
+            .loop_bound("STEPPED_PAIRS", variant.stepped_pairs)
             .flag("POINTWISE", variant.pointwise)
             .flag("IMPLICIT", !variant.pointwise)
             .count("QUADRATIC_SUMS", variant.quadratic_sums())

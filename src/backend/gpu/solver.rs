@@ -15,7 +15,7 @@ use super::records::{self, Record, Weights};
 use super::variant::Variant;
 use crate::backend::{Backend, Leg, Observer, Progress, failure};
 use crate::communicator::Communicator;
-use crate::model::observables::SiteProgram;
+use crate::model::site_program::SiteProgram;
 use crate::model::solve::MaxNorms;
 use crate::model::{Component, ExpansionState, Measurement, Problem, Substep, Timing, Variable};
 use crate::{Error, Result};

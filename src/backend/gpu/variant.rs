@@ -23,10 +23,11 @@ pub struct Variant {
     pub halos: bool,
     pub pointwise: bool,
     pub waves: bool,
-    pub wave_sources: Option<Arc<Declared>>,
+    pub wave_kick: Option<Arc<Declared>>,
     /// That of a conserving stepper, with the count of its parameters and constants.
     pub damping: Option<(Arc<Declared>, usize)>,
     pub fields: usize,
+    pub stepped_pairs: usize,
     /// The built-in terms, of which a formula has none.
     pub terms: usize,
     pub cosine: bool,
@@ -92,8 +93,9 @@ impl Variant {
             halos: false,
             pointwise: problem.is_pointwise(),
             waves: problem.waves.is_some(),
-            wave_sources: (problem.waves.filter(|_| !problem.is_explicit()))
-                .map(|_| Arc::new(Declared::new(problem.forces(), 0, precision).0)),
+            wave_kick: (problem.wave_kick())
+                .map(|kick| Arc::new(Declared::new(kick.work, 1, precision).0)),
+            stepped_pairs: problem.stepped_pairs(),
             damping: problem
                 .damping()
                 .filter(|_| !problem.is_explicit())

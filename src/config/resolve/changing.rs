@@ -1,6 +1,6 @@
 //! The settings of tables, of the coupling to R and of damping.
 
-use super::initial::field;
+use super::names::field;
 use crate::config::entry::Entry;
 use crate::config::layer::Layer;
 use crate::config::{Config, Key, parse};

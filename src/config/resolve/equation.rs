@@ -1,6 +1,7 @@
 //! The settings of the fields and their potential.
 
 use super::changing::couple;
+use super::names::listed;
 use crate::config::Key;
 use crate::config::layer::Layer;
 use crate::config::parse::{self, Parsed};
@@ -38,6 +39,8 @@ fn uncoupled(layer: &Layer, background: &Background) -> Result<Equation> {
         names,
         couplings: Vec::new(),
         damping: None,
+        #[cfg(test)]
+        has_the_toy: false,
     })
 }
 
@@ -65,28 +68,6 @@ pub fn field_names(layer: &Layer) -> Result<Vec<String>> {
     let checked = names.iter().try_for_each(|name| formula::check_name(name));
     checked.map_err(|why| layer.error(Key::Fields, why))?;
     Ok(names)
-}
-
-/// The different names that `key` lists, by commas or spaces.
-pub fn listed(layer: &Layer, key: Key, most: usize) -> Result<Option<Vec<String>>> {
-    let Some(entry) = layer.entry(key) else {
-        return Ok(None);
-    };
-    let mut names: Vec<String> = Vec::new();
-    for item in entry.items.join(",").split(',') {
-        if item.trim().is_empty() {
-            return Err(entry.error("a name is missing. Write them as in phi,chi"));
-        }
-        for name in item.split_whitespace() {
-            if names.iter().any(|earlier| earlier == name) {
-                return Err(entry.error(format!("`{name}` is there twice. Name each field once")));
-            } else if names.len() == most {
-                return Err(entry.error(format!("a run has at most {most} fields")));
-            }
-            names.push(name.to_owned());
-        }
-    }
-    Ok(Some(names))
 }
 
 fn terms(layer: &Layer) -> Result<Terms> {

@@ -2,10 +2,9 @@
 
 use std::path::{Path, PathBuf};
 
-use super::equation::listed;
+use super::names::{field, listed};
 use crate::Result;
 use crate::config::Key;
-use crate::config::entry::excerpt;
 use crate::config::initial::{Base, Files, Initial, Location, Noise, NoiseShape};
 use crate::config::layer::Layer;
 use crate::config::parse::{self, NoiseKind, Parsed, Word};
@@ -73,18 +72,6 @@ fn formulas(layer: &Layer, equation: &Equation) -> Result<Vec<Option<String>>> {
         }
     }
     Ok(formulas)
-}
-
-pub fn field(equation: &Equation, name: &str) -> Parsed<usize> {
-    equation.field_named(name).ok_or_else(|| {
-        let hint = match (equation.component_named(name), Key::named(name)) {
-            (Some(_), _) => "--velocity gives a field's time derivative",
-            (_, Some(_)) => "In a config, settings go above every [section]",
-            _ => "--fields names them",
-        };
-        let (name, known) = (excerpt(name), equation.field_names().join(", "));
-        format!("there is no field `{name}`; the run has {known}. {hint}")
-    })
 }
 
 fn noise_fields(layer: &Layer, equation: &Equation) -> Result<Vec<usize>> {

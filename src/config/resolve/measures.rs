@@ -1,6 +1,6 @@
 //! The settings of the measures, of what snapshots hold, and of the stop.
 
-use super::equation::listed;
+use super::names::listed;
 use crate::Result;
 use crate::config::entry::Entry;
 use crate::config::layer::Layer;

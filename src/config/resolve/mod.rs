@@ -8,6 +8,7 @@ mod initial;
 mod lineage;
 mod measures;
 mod mistakes;
+mod names;
 mod problem;
 mod schedule;
 mod stepping;

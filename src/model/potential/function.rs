@@ -164,7 +164,7 @@ impl Function {
                 let tangent = b.mul(cross, inverse);
                 (atanc(b, tangent), inverse * 2.0)
             }
-            Self::Table(spline) => return spline.slope(b, x),
+            Self::Table(spline) => return spline.slope(b, x.old, x.new),
         };
         b.mul(first, second)
     }

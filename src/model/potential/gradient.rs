@@ -5,7 +5,7 @@
 //! so D·(φ′ − φ) = V(φ′) − V(φ).
 
 use super::function::{Ends, Function};
-use super::graph::{Affine, Graph, Id, Input, Node};
+use super::graph::{Affine, Graph, Id, Input, Node, Offset};
 use super::program::{Builder, Op, Operand, Program, Value};
 use crate::model::Form;
 
@@ -18,34 +18,55 @@ pub fn value(graph: &Graph) -> Program {
 pub fn discrete_gradient(graph: &Graph, form: Form) -> Program {
     let mut b = Builder::default();
     let ends = ends(&mut b, graph);
-    let pulls = pulls(&mut b, graph, &ends, form, Function::slope);
+    let mut pulls = pulls(&mut b, graph, &ends, form, Function::slope);
+    pulls.truncate(graph.fields);
     b.finish(pulls)
 }
 
-/// V, and its ordinary gradient: the discrete one of a step that goes nowhere.
-pub fn slopes(b: &mut Builder, graph: &Graph, fields: &[Value]) -> (Value, Vec<Value>) {
-    let ends = at_rest(b, graph, fields);
-    let pulls = pulls(b, graph, &ends, Form::ThreeCorrected, Function::tangent);
-    (ends[graph.last()].old, pulls)
+/// The derivative by each pair and offset.
+pub type Pulls = Vec<((usize, Offset), Value)>;
+
+/// Gives the array of a pair at an offset.
+pub type Load<'a> = &'a mut dyn FnMut(usize, Offset) -> Value;
+
+impl Graph {
+    /// The last node, and its derivative by each pair and offset that the graph has, the fields first.
+    /// That is the discrete gradient of a step that goes nowhere.
+    pub fn slopes(&self, b: &mut Builder, load: Load) -> (Value, Pulls) {
+        let ends = at_rest(b, self, load);
+        let pulls = pulls(b, self, &ends, Form::ThreeCorrected, Function::tangent);
+        let by_array = |(id, pull)| Some((self.array_of(id)?, pull));
+        let slopes = pulls.into_iter().enumerate().filter_map(by_array);
+        (ends[self.last()].old, slopes.collect())
+    }
+
+    /// ∂V/∂τ + `growth`·V for the last node V.
+    pub fn rate(&self, b: &mut Builder, load: Load, growth: Value) -> Value {
+        rate(b, self, load, growth)
+    }
 }
 
-fn at_rest(b: &mut Builder, graph: &Graph, fields: &[Value]) -> Vec<Ends> {
+fn at_rest(b: &mut Builder, graph: &Graph, load: Load) -> Vec<Ends> {
     let at_rest = |value: Value| Ends {
         old: value,
         new: value,
         mean: value,
         half_rise: Value::ZERO,
     };
-    let values = of_fields(b, graph, |_, field| fields[field]);
+    let values = evaluate(b, graph, |b, id, input| match graph.array_of(id) {
+        Some((pair, offset)) => load(pair, offset),
+        None => input.expect("a field is an array").with_rate(b)[0],
+    });
     values.into_iter().map(at_rest).collect()
 }
 
-/// ∂V/∂τ + `growth`·V, by forward differentiation. A term c(τ)·f(φ) then costs one multiplication.
-pub fn rate(b: &mut Builder, graph: &Graph, fields: &[Value], growth: Value) -> Value {
-    let (ends, mut rates) = (at_rest(b, graph, fields), Vec::<Value>::new());
+/// By forward differentiation, so that a term c(τ)·f(φ) costs one multiplication.
+fn rate(b: &mut Builder, graph: &Graph, load: Load, growth: Value) -> Value {
+    let ends = at_rest(b, graph, load);
+    let mut rates: Vec<Value> = Vec::new();
     for (id, node) in graph.nodes.iter().enumerate() {
         let rate = match *node {
-            Node::Field => Value::ZERO,
+            Node::Field | Node::Input(Input::Site(_)) => Value::ZERO,
             Node::Input(input) => input.with_rate(b)[1],
             Node::Sum(ref sum) => combine(b, 0.0, sum, |x| rates[x]),
             Node::Product(x, y) => {
@@ -151,10 +172,9 @@ fn pulls(
                     pulls[x] = b.add(pulls[x], share);
                 }
             }
-            Node::Input(_) => unreachable!("those of a potential are the same at every site"),
+            Node::Input(_) => {}
         }
     }
-    pulls.truncate(graph.fields);
     pulls
 }
 

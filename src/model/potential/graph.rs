@@ -65,17 +65,21 @@ pub enum Input {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Source {
     Own(Component),
-    /// φ at most the stencil's radius away along each axis.
+    /// A pair's φ, at most the stencil's radius away along each axis.
     Neighbour {
         field: usize,
         offset: Offset,
     },
+    /// The stencil's Lφ of a pair. Only a stage loads it.
+    Laplacian(usize),
     /// The site's index along an axis, over the count.
     Fraction(usize),
 }
 
 /// The sites from one to another, along each of those axes.
 pub type Offset = [isize; 3];
+
+pub const HERE: Offset = [0; 3];
 
 pub fn along(axis: usize, distance: isize) -> Offset {
     std::array::from_fn(|other| if other == axis { distance } else { 0 })
@@ -84,7 +88,7 @@ pub fn along(axis: usize, distance: isize) -> Offset {
 impl Source {
     pub fn field_at(field: usize, offset: Offset) -> Self {
         match offset {
-            [0, 0, 0] => Self::Own(Variable::Phi.of(field)),
+            HERE => Self::Own(Variable::Phi.of(field)),
             _ => Self::Neighbour { field, offset },
         }
     }
@@ -208,7 +212,7 @@ impl Graph {
         self.multiply(x.clone(), x)
     }
 
-    fn insert(&mut self, node: Node) -> Id {
+    pub(super) fn insert(&mut self, node: Node) -> Id {
         let known = self.nodes.iter().position(|other| *other == node);
         known.unwrap_or_else(|| {
             self.nodes.push(node);

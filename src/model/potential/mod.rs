@@ -4,16 +4,20 @@
 //! gradient and the bounds for a stiff solve are derived once, as [`Program`]s, which each back end
 //! only translates.
 
+mod expression;
 mod function;
 mod gradient;
 mod graph;
+mod neighbours;
 mod overshoot;
 mod point;
+mod polynomial;
 mod program;
 mod rewrite;
 mod sensitivity;
 mod sites;
 mod spline;
+mod spline_program;
 mod terms;
 #[cfg(test)]
 pub mod tests;
@@ -21,8 +25,11 @@ mod time;
 
 use std::borrow::Cow;
 
+pub use expression::Expression;
 pub use function::Function;
-pub use graph::{Affine, Graph, Id, Input, MAX_OPERATIONS, Offset, Source, along};
+pub use gradient::Pulls;
+pub use graph::{Affine, Graph, HERE, Id, Input, MAX_OPERATIONS, Offset, Source, along};
+pub use neighbours::moved;
 pub use program::{Builder, Instruction, Op, Operand, Program, Value};
 pub use spline::{Slopes, Spline};
 pub use terms::{Cosine, Power, Terms};
@@ -156,16 +163,6 @@ impl Potential {
     /// in its place.
     pub fn force(&self, form: Form) -> Program {
         gradient::discrete_gradient(&self.graph(), form)
-    }
-
-    /// The whole of V and each ∂V/∂φ, where the fields have these values.
-    pub fn slopes(&self, builder: &mut Builder, fields: &[Value]) -> (Value, Vec<Value>) {
-        gradient::slopes(builder, &self.graph(), fields)
-    }
-
-    /// ∂V/∂τ + `growth`·V there.
-    pub fn rate(&self, builder: &mut Builder, fields: &[Value], growth: Value) -> Value {
-        gradient::rate(builder, &self.graph(), fields, growth)
     }
 
     /// Two outputs a field i, for a [`StiffnessBound`](super::solve::StiffnessBound): bounds on Σⱼ|∂Dᵢ/∂vⱼ| and on

@@ -44,6 +44,8 @@ pub enum Op {
     Piece(Spline),
     /// One of the numbers of piece a.
     Entry(Spline, u8),
+    /// a, as the array with this index would hold it.
+    Stored(u32),
 }
 
 impl Op {
@@ -71,7 +73,7 @@ impl Op {
             Self::NotNegative if a < 0.0 => f64::NAN,
             Self::Select if a > 0.0 => b,
             Self::Select if a <= 0.0 => c,
-            Self::Min | Self::Max | Self::NotNegative | Self::Select => a,
+            Self::Min | Self::Max | Self::NotNegative | Self::Select | Self::Stored(_) => a,
             Self::Abs => a.abs(),
             Self::Floor => a.floor(),
             Self::Sqrt => a.sqrt(),
@@ -130,7 +132,13 @@ pub struct Program {
 impl Program {
     /// The outputs of one that has only parameters and constants.
     pub fn evaluate(&self, parameters: &[f64]) -> Vec<f64> {
-        let mut results = Vec::with_capacity(self.instructions.len());
+        self.evaluate_in(&mut Vec::new(), parameters).to_vec()
+    }
+
+    /// The same in the memory of `results`, for one that runs very often.
+    pub fn evaluate_in<'a>(&self, results: &'a mut Vec<f64>, parameters: &[f64]) -> &'a [f64] {
+        results.clear();
+        results.reserve(self.instructions.len() + self.outputs.len());
         let value = |results: &[f64], operand| match operand {
             Operand::Constant(bits) => f64::from_bits(bits),
             Operand::Parameter(index) => parameters[index],
@@ -138,9 +146,12 @@ impl Program {
             _ => unreachable!("it belongs to no site"),
         };
         for Instruction { op, operands } in &self.instructions {
-            results.push(op.of(operands.map(|operand| value(&results, operand))));
+            results.push(op.of(operands.map(|operand| value(results, operand))));
         }
-        (self.outputs.iter().map(|&output| value(&results, output))).collect()
+        for &output in &self.outputs {
+            results.push(value(results, output));
+        }
+        &results[self.instructions.len()..]
     }
 
     /// The same, with each result made just before its first use, so that few are kept at a time.
@@ -210,6 +221,11 @@ impl Value {
 
     pub(super) fn is_constant(self) -> bool {
         self.is_zero() || (self.operand == Operand::ONE && self.scale == Operand::ONE)
+    }
+
+    /// What differs from site to site, and what that is multiplied by.
+    pub fn factors(self) -> [Self; 2] {
+        [self.operand.into(), Self::uniform(self.scale) * self.factor]
     }
 
     /// Its factor and its scale, as an ordinary value.

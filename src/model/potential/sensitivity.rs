@@ -78,7 +78,7 @@ fn gains(b: &mut Builder, op: Op, operands: [Value; 3], size: Value) -> Vec<Valu
         Op::Select | Op::Floor | Op::Piece(_) | Op::Entry(..) => Vec::new(),
         Op::MulAdd => vec![second, first, one],
         Op::Div | Op::Ratio => vec![b.apply(Op::Ratio, [one, second]), size_over(b, second)],
-        Op::Abs | Op::NotNegative | Op::Sin => vec![one],
+        Op::Abs | Op::NotNegative | Op::Sin | Op::Stored(_) => vec![one],
         Op::Sqrt => vec![size_over(b, first) * 0.5],
         Op::Cos | Op::Sinc => vec![b.apply(Op::Min, [first, one])],
         Op::Exp => vec![size],

@@ -1,11 +1,10 @@
 //! The program that works out some nodes of a graph at each site.
 
-use super::gradient::{evaluate, operation, slopes};
+use super::gradient::{evaluate, operation};
 use super::graph::{Graph, Id, Input, Node, Offset, Source};
 use super::program::{Builder, Operand, Value};
-use crate::model::Variable;
 use crate::model::defects::Parts;
-use crate::model::observables::{SiteProgram, Sources};
+use crate::model::site_program::{SiteProgram, Sources};
 
 impl Graph {
     /// Which nodes differ from site to site.
@@ -98,10 +97,9 @@ impl Graph {
                         nodes: self.nodes[..=of].to_vec(),
                         ..*self
                     };
-                    let fields: Vec<_> = (0..self.fields)
-                        .map(|field| load(Source::Own(Variable::Phi.of(field))))
-                        .collect();
-                    slopes(builder, &potential, &fields).1[field]
+                    let load = &mut |pair, offset| load(Source::field_at(pair, offset));
+                    let (_, slopes) = potential.slopes(builder, load);
+                    slopes[field].1
                 }
                 _ if changing[id] && !varying[id] => {
                     let known = parameters.iter().position(|&other| other == id);

@@ -17,11 +17,9 @@ pub struct Instant {
     /// d ln a/dτ and dH/dτ
     pub growth_rate: f64,
     pub hubble_rate: f64,
-    /// The cosmic time of half a step.
+    /// dt/dτ, and the cosmic time of half a step.
+    pub lapse: f64,
     pub half_step: f64,
-    /// That of each kick of an explicit stage.
-    pub first_kick: f64,
-    pub second_kick: f64,
 }
 
 /// A member of [`Instant`] in a program.
@@ -36,6 +34,7 @@ macro_rules! member {
 pub(crate) use member as instant_member;
 
 impl Instant {
+    pub const NUMBERS: usize = size_of::<Self>() / size_of::<f64>();
     pub fn parameters(&self) -> &[f64] {
         bytemuck::cast_slice(std::slice::from_ref(self))
     }

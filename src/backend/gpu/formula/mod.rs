@@ -7,8 +7,8 @@ use std::collections::HashMap;
 
 pub use self::translation::Translation;
 use crate::backend::Precision;
-use crate::model::observables::SiteProgram;
 use crate::model::potential::{Instruction, Op, Operand, Program, Source, Spline};
+use crate::model::site_program::SiteProgram;
 use crate::model::{Equation, Potential};
 
 /// The instructions that a division expands to, about.
@@ -50,12 +50,14 @@ impl Operation {
             Op::Logrel => "op_logrel",
             Op::Magnitude(_) => "op_magnitude",
             Op::Quotient(_) => "op_quotient",
+            Op::Stored(_) => "op_stored",
         })
     }
 
-    fn power(self) -> Option<u32> {
+    /// The whole number that follows its operands.
+    fn integer(self) -> Option<u32> {
         match self.op {
-            Op::Magnitude(n) | Op::Quotient(n) => Some(n),
+            Op::Magnitude(n) | Op::Quotient(n) | Op::Stored(n) => Some(n),
             _ => None,
         }
     }
@@ -66,7 +68,7 @@ impl Operation {
         let exponential = 6 + series::exprel(precision).len();
         let logarithm = 9 + series::atanh(precision).len() + DIVISION;
         match self.op {
-            Op::Abs | Op::NotNegative | Op::Select | Op::Entry(..) => 0,
+            Op::Abs | Op::NotNegative | Op::Select | Op::Entry(..) | Op::Stored(_) => 0,
             Op::Piece(spline) => 3 + spline.pieces.len().ilog2() as usize,
             Op::Add | Op::Sub | Op::Mul | Op::MulAdd | Op::Min | Op::Max => 1,
             Op::Div | Op::Ratio => DIVISION,
@@ -173,7 +175,10 @@ impl Routine {
 
     /// A bound on the turns of all loops in one run through it.
     pub fn turns(&self) -> usize {
-        let own = |operation: &Operation| operation.power().map_or(0, |n| n as usize / 2 + 1);
+        let own = |operation: &Operation| match operation.op {
+            Op::Magnitude(n) | Op::Quotient(n) => n as usize / 2 + 1,
+            _ => 0,
+        };
         // The loops of the operations that an instruction is not may still take a turn each.
         let overhead = if self.interpreted { 3 } else { 0 };
         let steps = self.steps.iter();
@@ -201,7 +206,7 @@ impl Declared {
         (declared, constants.values)
     }
 
-    /// The same for one that takes an `Instant`, with the program that makes its parameters of that.
+    /// The same for one whose parameters the host prepares, with the program that does so.
     pub fn hoisted(work: SiteProgram, precision: Precision) -> (Self, Vec<f64>, Program) {
         let [coefficients, program] = work.program.hoisted();
         let (declared, constants) = Self::new(

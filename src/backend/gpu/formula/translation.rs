@@ -30,7 +30,7 @@ impl Repertoire {
     fn text(&self) -> String {
         let case = |(number, &operation): (usize, &Operation)| {
             let operands = ["a", "b", "c"].map(String::from).into_iter();
-            let power = operation.power().map(|_| "n".to_owned());
+            let power = operation.integer().map(|_| "n".to_owned());
             let call = call(operation, operands.take(operation.op.arity()).chain(power));
             format!("        case {number}u: {{ result = {call}; }}\n")
         };
@@ -64,7 +64,7 @@ fn written_out(routine: &Routine) -> (String, Vec<String>) {
         Operand::Input(_) => unreachable!("a potential has none"),
     };
     let statement = |(index, (operation, operands)): (usize, &(Operation, Vec<Operand>))| {
-        let power = operation.power().map(|n| format!("{n}u"));
+        let power = operation.integer().map(|n| format!("{n}u"));
         let call = call(*operation, operands.iter().map(value).chain(power));
         format!("    let r{index} = {call};\n")
     };
@@ -187,6 +187,7 @@ impl Translation {
                     });
                     format!("load_phi({field}u, {site})")
                 }
+                Source::Laplacian(pair) => format!("load_laplacian({pair}u, site)"),
                 Source::Fraction(axis) => format!("load_fraction({axis}u, site)"),
             },
             Operand::Midpoint(_) | Operand::Old(_) => unreachable!("only a potential has these"),
@@ -206,7 +207,7 @@ impl Translation {
                     "checked({}, {})",
                     call(
                         *operation,
-                        members("value").chain(operation.power().map(|n| format!("{n}u")))
+                        members("value").chain(operation.integer().map(|n| format!("{n}u")))
                     ),
                     members("undefined").collect::<Vec<_>>().join(" | ")
                 ),
@@ -237,7 +238,10 @@ impl Translation {
         let (mut translation, mut repertoire) = (Self::default(), Repertoire::default());
         let numbers = ops.iter().map(|&op| {
             let operation = Operation { op, of_base: false };
-            [repertoire.number(operation), operation.power().unwrap_or(0)]
+            [
+                repertoire.number(operation),
+                operation.integer().unwrap_or(0),
+            ]
         });
         let numbers = numbers.collect();
         translation.text = repertoire.text();
@@ -265,7 +269,7 @@ impl Translation {
         for (index, (operation, operands)) in routine.steps.iter().enumerate() {
             let result = register(&Operand::Result(index));
             self.registers = self.registers.max(result + 1);
-            let (number, n) = (repertoire.number(*operation), operation.power());
+            let (number, n) = (repertoire.number(*operation), operation.integer());
             let [a, b, c] = [0, 1, 2].map(|at| operands.get(at).map_or(0, register) as u32);
             let head = number | n.unwrap_or(0) << 8 | (result as u32) << 16;
             self.instructions.push([head, a, b, c]);

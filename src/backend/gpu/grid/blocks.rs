@@ -9,63 +9,14 @@ use super::super::commands::{Commands, Span};
 use super::super::context::Context;
 use super::super::engine::{Memory, StateBuffers};
 use super::super::staging::Staging;
+use super::inventory::{Array, Inventory};
 use crate::communicator::Communicator;
 use crate::model::lattice::share;
-use crate::model::waves::COMPONENTS;
-use crate::model::{Component, Problem, Stepper, Variable};
+use crate::model::{Component, Problem};
 use crate::{Error, Result, text};
 
 /// The shaders' u32 indices need room above the last value.
 const MOST_BYTES: u64 = 1 << 32;
-
-/// What a block holds of every field, one after another. The other steppers need only φ and ψ, and
-/// instead have room for a second state behind the first.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Array {
-    Field(Variable),
-    /// The mean momenta of an implicit solve.
-    Means,
-    /// These two are in f32. The corrections are two planes of one buffer.
-    Sources,
-    Correction(usize),
-    /// The components of the gravitational waves, in place of the fields.
-    Waves(Variable),
-}
-
-impl Array {
-    pub const PHI: Self = Self::Field(Variable::Phi);
-    pub const PSI: Self = Self::Field(Variable::Psi);
-    pub const U: Self = Self::Waves(Variable::Phi);
-    pub const PI: Self = Self::Waves(Variable::Psi);
-
-    /// The first array of its buffer.
-    fn buffer(self) -> Self {
-        match self {
-            Self::Correction(_) => Self::Correction(0),
-            _ => self,
-        }
-    }
-}
-
-/// A block's buffers, and what each takes for a site.
-fn site_bytes(context: &Context, problem: &Problem) -> Vec<(Array, usize)> {
-    let (fields, real) = (problem.stepped_fields(), context.precision.bytes());
-    let [reals, singles] = [real, size_of::<f32>()].map(|one| fields * one);
-    let mut buffers = match problem.stepper != Stepper::Implicit {
-        true => vec![(Array::PHI, 2 * reals), (Array::PSI, 2 * reals)],
-        false => vec![
-            (Array::PHI, reals),
-            (Array::PSI, reals),
-            (Array::Means, reals),
-            (Array::Sources, singles),
-            (Array::Correction(0), 2 * singles),
-        ],
-    };
-    if problem.waves.is_some() && !problem.is_explicit() {
-        buffers.extend([Array::U, Array::PI].map(|array| (array, COMPONENTS.len() * real)));
-    }
-    buffers
-}
 
 /// How a slab is cut.
 #[derive(Debug, Clone, Copy)]
@@ -78,17 +29,20 @@ pub struct Cut {
     pub trim: usize,
     count: usize,
     most_layers: usize,
-    /// The states that the buffers of φ and ψ hold.
-    states: usize,
 }
 
 impl Cut {
-    pub fn new(context: &Context, problem: &Problem, comm: &Communicator) -> Self {
+    pub fn new(
+        context: &Context,
+        problem: &Problem,
+        inventory: &Inventory,
+        comm: &Communicator,
+    ) -> Self {
         let slab = comm.slab(&problem.lattice);
         let (layers, layer_sites) = (slab.layers.len(), slab.layer_sites);
         let binding = context.limits.max_storage_buffer_binding_size;
-        let buffers = site_bytes(context, problem).into_iter();
-        let widest = buffers.fold(1, |widest, (_, bytes)| bytes.max(widest));
+        let buffers = inventory.buffers.iter();
+        let widest = buffers.fold(1, |widest, &(_, bytes)| bytes.max(widest));
         let most_layers = binding.min(MOST_BYTES) as usize / widest / layer_sites;
         let whole = comm.is_alone() && layers <= most_layers;
         let halo = if whole { 0 } else { problem.stencil().halo() };
@@ -101,7 +55,6 @@ impl Cut {
             trim: halo.saturating_sub(problem.stencil().radius()),
             count: layers.div_ceil(thickness).min(layers / halo.max(1)).max(1),
             most_layers,
-            states: 1 + usize::from(problem.stepper != Stepper::Implicit),
         }
     }
 
@@ -119,15 +72,12 @@ impl Cut {
     }
 
     /// Those of all the blocks' buffers.
-    pub fn bytes(&self, context: &Context, problem: &Problem) -> f64 {
+    pub fn bytes(&self, inventory: &Inventory) -> f64 {
         let of_buffer = |(buffer, bytes): (Array, usize)| {
             let trimmed = (2 * self.trim_of(buffer) * self.count) as f64 * self.layer_sites as f64;
             (self.stored_sites() - trimmed) * bytes as f64
         };
-        site_bytes(context, problem)
-            .into_iter()
-            .map(of_buffer)
-            .sum()
+        inventory.buffers.iter().copied().map(of_buffer).sum()
     }
 
     /// The own sites of the thickest block.
@@ -170,7 +120,7 @@ pub struct Blocks {
     pub blocks: Vec<Block>,
     /// Which state is the latest.
     pub current: usize,
-    fields: usize,
+    inventory: Inventory,
     real_bytes: usize,
     /// Whether the last block's neighbour is the first, rather than another rank's.
     periodic: bool,
@@ -180,7 +130,8 @@ pub struct Blocks {
 
 impl Blocks {
     pub fn new(context: &Arc<Context>, problem: &Problem, comm: &Communicator) -> Result<Self> {
-        let (cut, real_bytes) = (Cut::new(context, problem, comm), context.precision.bytes());
+        let inventory = Inventory::new(problem, context.precision);
+        let cut = Cut::new(context, problem, &inventory, comm);
         if !cut.fits() {
             return Err(Error::input(format!(
                 "a layer of this grid has {} sites, too many for this GPU's buffers of {}. Put the longest axis last in --grid, or use --backend cpu",
@@ -188,7 +139,6 @@ impl Blocks {
                 text::bytes(context.limits.max_storage_buffer_binding_size as f64)
             )));
         }
-        let fields = problem.stepped_fields();
         let block = |index| {
             let layers = share(cut.layers, index, cut.count);
             let field_stride = (layers.len() + 2 * cut.halo) * cut.layer_sites;
@@ -196,7 +146,7 @@ impl Blocks {
                 let sites = field_stride - 2 * cut.trim_of(array) * cut.layer_sites;
                 Ok((array, context.buffer(bytes * sites, BufferUsages::STORAGE)?))
             };
-            let arrays = site_bytes(context, problem).into_iter().map(buffer);
+            let arrays = inventory.buffers.iter().copied().map(buffer);
             let arrays = arrays.collect::<Result<_>>()?;
             Ok(Block {
                 layers,
@@ -210,8 +160,8 @@ impl Blocks {
             context: context.clone(),
             staging: Staging::default(),
             cut,
-            fields,
-            real_bytes,
+            inventory,
+            real_bytes: context.precision.bytes(),
             periodic: comm.is_alone(),
             radius: problem.stencil().radius(),
         })
@@ -221,7 +171,7 @@ impl Blocks {
         let layer = self.cut.layer_sites;
         let store = |block: &Block| StateBuffers {
             buffers: [Array::PHI, Array::PSI].map(|array| block.buffer(array).clone()),
-            firsts: [self.current * self.fields * block.field_stride; 2],
+            firsts: [self.current * self.inventory.pairs * block.field_stride; 2],
             field_stride: block.field_stride,
             halo_sites: self.cut.halo * layer,
             sites: block.layers.start * layer..block.layers.end * layer,
@@ -232,11 +182,11 @@ impl Blocks {
     /// Where `sites` of the slab are kept, in order.
     pub fn spans(&self, component: Component, sites: Range<usize>) -> Vec<Span<'_>> {
         let layer = self.cut.layer_sites;
-        let (array, field) = match component.field.checked_sub(self.fields) {
+        let (array, field) = match component.field.checked_sub(self.inventory.pairs) {
             Some(wave) => (Array::Waves(component.kind), wave),
             None => (
                 Array::Field(component.kind),
-                self.current * self.fields + component.field,
+                self.current * self.inventory.pairs + component.field,
             ),
         };
         let halo = self.cut.halo - self.cut.trim_of(array);
@@ -263,12 +213,12 @@ impl Blocks {
             self.radius
         };
         let end = halo + block.layers.len();
-        let count = self.fields;
+        let count = self.inventory.pairs;
         let (value_bytes, fields) = match array {
             Array::Sources => (size_of::<f32>(), 0..count),
             Array::Correction(plane) => (size_of::<f32>(), plane * count..(plane + 1) * count),
-            Array::Waves(_) => (self.real_bytes, 0..COMPONENTS.len()),
-            _ => (self.real_bytes, 0..self.cut.states * count),
+            Array::Waves(_) => (self.real_bytes, 0..self.inventory.separate_waves),
+            _ => (self.real_bytes, 0..self.inventory.states * count),
         };
         let layer_bytes = self.cut.layer_sites * value_bytes;
         let firsts = match side {

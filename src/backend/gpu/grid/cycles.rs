@@ -8,7 +8,7 @@ use super::super::commands::Commands;
 use super::super::context::Bound;
 use super::super::engine::Batch;
 use super::super::layout::SolveForecast;
-use super::blocks::Array;
+use super::inventory::Array;
 use super::passes::Pass;
 use super::{Grid, Rounds, Slot, Stepping};
 

@@ -2,7 +2,8 @@
 
 use super::super::commands::Commands;
 use super::super::staging::Download;
-use super::blocks::{Array, Blocks, Side};
+use super::blocks::{Blocks, Side};
+use super::inventory::Array;
 use crate::Result;
 use crate::communicator::Communicator;
 

@@ -3,6 +3,7 @@
 pub mod blocks;
 mod cycles;
 mod halos;
+pub mod inventory;
 pub mod passes;
 mod ranks;
 pub mod shape;
@@ -14,6 +15,7 @@ use std::time::Instant;
 use wgpu::{Buffer, BufferUsages};
 
 use self::blocks::Cut;
+use self::inventory::Inventory;
 use self::passes::{Pass, Workspace};
 use super::commands::{Commands, Span};
 use super::context::{Bound, Context};
@@ -97,13 +99,14 @@ struct Pending {
 
 /// The device memory for this rank's slab, and for its partial sums.
 pub fn array_bytes(context: &Context, problem: &Problem, comm: &Communicator) -> f64 {
-    let cut = Cut::new(context, problem, comm);
+    let inventory = Inventory::new(problem, context.precision);
+    let cut = Cut::new(context, problem, &inventory, comm);
     let variant = Variant::new(problem, context.precision);
     let summing = passes::area(context, &cut, &variant).summing_shape(&variant);
     let fixed_sums = usize::from(variant.driven) * size_of::<[FixedPointSum; FIXED_SUMS]>();
     let sums = variant.sums() + fixed_sums / context.precision.bytes();
     let partials = (sums * context.precision.bytes()) as f64 / summing.sites_a_group() as f64;
-    cut.bytes(context, problem) + cut.stored_sites() * partials
+    cut.bytes(&inventory) + cut.stored_sites() * partials
 }
 
 /// The seconds of one pass of the stencil in full precision.

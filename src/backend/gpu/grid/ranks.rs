@@ -3,7 +3,7 @@
 
 use super::super::commands::Commands;
 use super::super::layout::{FIXED_SUMS, FixedPointSum, State, phase};
-use super::blocks::Array;
+use super::inventory::Array;
 use super::passes::{Pass, run_with_halos};
 use super::{Grid, Stepping};
 use crate::Result;

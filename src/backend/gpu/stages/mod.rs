@@ -14,7 +14,8 @@ use super::commands::{Commands, Span};
 use super::context::{Bound, Context, Kernel};
 use super::engine::Pace;
 use super::field::StoredField;
-use super::grid::blocks::{Array, Blocks};
+use super::grid::blocks::Blocks;
+use super::grid::inventory::Array;
 use super::grid::passes::{self, Dispatch};
 use super::grid::shape::Area;
 use super::layout::{FixedPointSum, Padded, Scales, Unit, Wide};
@@ -25,10 +26,9 @@ use super::variant::Variant;
 use crate::backend::Precision;
 use crate::backend::explicit::{FEWEST_STAGES, MOST_STAGES, StageRunner};
 use crate::communicator::Communicator;
-use crate::model::coupling::SUMS_OF_A_FIELD;
 use crate::model::explicit::Stage;
-use crate::model::observables::SiteProgram;
 use crate::model::potential::Program;
+use crate::model::site_program::SiteProgram;
 use crate::model::{Component, Problem};
 use crate::{Error, Result};
 
@@ -59,6 +59,7 @@ struct Slab {
 
 pub struct Stages {
     slab: Slab,
+    stage: Stage,
     coefficients: Program,
     pass: Vec<Dispatch>,
     /// By the copy of the fields that the stage started from.
@@ -83,37 +84,39 @@ fn compiled(context: &Context, problem: &Problem, kernel: Translated) -> Result<
 }
 
 impl Stages {
-    pub fn new(context: Arc<Context>, problem: &Problem, comm: &Communicator) -> Result<Self> {
+    pub fn new(
+        context: Arc<Context>,
+        problem: &Problem,
+        stage: &Stage,
+        comm: &Communicator,
+    ) -> Result<Self> {
         let (blocks, precision) = (Blocks::new(&context, problem, comm)?, context.precision);
         let variant = Variant {
             halos: blocks.cut.halo > 0,
             ..Variant::new(problem, precision)
         };
         let area = passes::area(&context, &blocks.cut, &variant);
-        let turns = kernels::stage(problem, &variant, area).turns;
+        let turns = kernels::stage(problem, stage, &variant, area).turns;
         let area = Area { turns, ..area };
         let shape = kernels::shape(problem, area);
         let (parts, groups) =
             passes::described_parts(&context, &blocks, (comm, &problem.lattice), area, shape)?;
-        let coefficients = kernels::coefficients(problem);
+        let coefficients = kernels::coefficients(stage, precision);
 
-        let (storage, arrays) = (
-            |bytes| context.buffer(bytes, BufferUsages::STORAGE),
-            2 * problem.stepped_fields(),
-        );
-        let table = storage(
-            MOST_ROWS * (problem.stage_columns() + coefficients.outputs.len()) * size_of::<Wide>(),
-        )?;
+        let storage = |bytes| context.buffer(bytes, BufferUsages::STORAGE);
+        let arrays = 2 * stage.update.pairs.len();
+        let sums = stage.sums().len();
+        let table =
+            storage(MOST_ROWS * (stage.width() + coefficients.outputs.len()) * size_of::<Wide>())?;
         let progress = storage((CURSORS + MOST_ROWS * arrays) * size_of::<u32>())?;
         let scales = context.buffer(size_of::<Scales>(), BufferUsages::UNIFORM)?;
-        let partials = storage(
-            if problem.does_work() { groups } else { 1 }
-                * problem.stage_sums()
-                * size_of::<FixedPointSum>(),
-        )?;
+        let partials = storage((groups * sums).max(1) * size_of::<FixedPointSum>())?;
 
-        let (kernel, constants) =
-            compiled(&context, problem, kernels::stage(problem, &variant, area))?;
+        let (kernel, constants) = compiled(
+            &context,
+            problem,
+            kernels::stage(problem, stage, &variant, area),
+        )?;
         let dispatch = |(part, described): &(passes::Part, [Buffer; 2])| {
             let [phi, psi] =
                 [Array::PHI, Array::PSI].map(|array| blocks.blocks[part.block].buffer(array));
@@ -134,7 +137,7 @@ impl Stages {
         let pass = parts.iter().map(dispatch).collect();
         let totals = || {
             let (kernel, constants) =
-                compiled(&context, problem, kernels::totals(problem, &variant))?;
+                compiled(&context, problem, kernels::totals(stage, &variant))?;
             let bind =
                 |part| context.bind(&kernel, &[part, &constants, &table, &progress, &partials]);
             Ok::<_, Error>(parts[0].1.each_ref().map(bind))
@@ -142,7 +145,8 @@ impl Stages {
         let sites = comm.slab(&problem.lattice).sites().len();
         let stored = |component| StoredField::new(component, precision, sites, units::for_largest);
         Ok(Self {
-            totals: problem.does_work().then(totals).transpose()?,
+            totals: (sums > 0).then(totals).transpose()?,
+            stage: stage.clone(),
             slab: Slab {
                 problem: problem.clone(),
                 comm: comm.clone(),
@@ -215,7 +219,7 @@ impl Stages {
                 .copied()
                 .fold(0, u32::max)
         });
-        let count = self.slab.problem.stage_sums();
+        let count = self.stage.sums().len();
         let total = |parts: Vec<FixedPointSum>| -> Vec<_> {
             let of_sum = |sum: usize| {
                 parts[sum..]
@@ -247,7 +251,6 @@ impl Stages {
     ) -> Result<(usize, Vec<u32>)> {
         let Slab {
             context,
-            problem,
             comm,
             blocks,
             units,
@@ -269,8 +272,10 @@ impl Stages {
 
         let mut commands = Commands::new(context);
         // Only a lead reads ψ at other sites.
-        let read_around =
-            &[Array::PHI, Array::PSI][..1 + usize::from(problem.background.friedmann().is_some())];
+        let read_around: &[Array] = match self.stage.leads[..] {
+            [] => &[Array::PHI],
+            _ => &[Array::PHI, Array::PSI],
+        };
         for row in 0..count {
             let turn = (blocks.current + row) % 2;
             passes::run_with_halos(&mut commands, blocks, comm, (&self.pass, read_around), turn)?;
@@ -287,7 +292,7 @@ impl Stages {
         let spans = [progress, table];
         let bytes = (blocks.staging).read(
             &mut commands,
-            &spans[..1 + usize::from(problem.does_work())],
+            &spans[..1 + usize::from(self.totals.is_some())],
         )?;
         let (words, rows) = bytes.split_at(spans[0].bytes.len());
         for (value, wide) in columns
@@ -377,7 +382,7 @@ impl Slab {
             work,
             parameters,
             sites,
-            units: &self.units[..2 * self.problem.equation.field_count()],
+            units: &self.units,
             first_layer: self.comm.slab(&self.problem.lattice).layers.start,
         };
         (self.evaluator).evaluate(
@@ -440,30 +445,21 @@ impl StageRunner for Stages {
         self.pace.passes() as usize
     }
 
-    fn run(&mut self, stages: &mut [Stage]) -> Result<Option<usize>> {
-        let (started, problem) = (Instant::now(), &self.slab.problem);
-        let count = stages.len() - usize::from(problem.background.friedmann().is_some());
-        // The first row has no drift before it, and the device fills in the others.
-        let (mut table, coupled) = (Vec::new(), problem.coupled_fields().len());
-        let of_coupling = [
-            vec![0.0; SUMS_OF_A_FIELD * coupled],
-            [1.0, 0.0, 0.0, 1.0].repeat(problem.drift_matrices()),
-        ]
-        .concat();
-        for stage in &*stages {
-            table.extend_from_slice(bytemuck::cast_slice(std::slice::from_ref(stage)));
-            table.extend(&of_coupling);
-            if problem.is_changing() {
-                table.extend(
-                    self.coefficients
-                        .evaluate(problem.instant_of(stage).parameters()),
-                );
-            }
+    fn run(&mut self, table: &mut [f64]) -> Result<Option<usize>> {
+        let started = Instant::now();
+        let width = self.stage.width();
+        // The last row of a flow only receives the universe.
+        let count = table.len() / width - usize::from(self.stage.flow.is_some());
+        let mut extended = Vec::new();
+        let mut results = Vec::new();
+        for row in table.chunks(width) {
+            extended.extend(row);
+            extended.extend(self.coefficients.evaluate_in(&mut results, row));
         }
-        let width = table.len() / stages.len();
-        let failed = self.run_rows(&mut table, width, count)?;
-        for (stage, row) in stages.iter_mut().zip(table.chunks(width)) {
-            *stage = bytemuck::cast_slice(&row[..Stage::COLUMNS])[0];
+        let columns = width + self.coefficients.outputs.len();
+        let failed = self.run_rows(&mut extended, columns, count)?;
+        for (row, found) in table.chunks_mut(width).zip(extended.chunks(columns)) {
+            row.copy_from_slice(&found[..width]);
         }
         // Ranks must cut their batches alike.
         let mut seconds = [started.elapsed().as_secs_f64()];

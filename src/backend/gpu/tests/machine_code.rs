@@ -129,9 +129,14 @@ fn an_explicit_kick_is_light_and_never_spills() {
         for precision in [Precision::F64, Precision::F32x2, Precision::F32] {
             let problem = workload(name);
             let variant = Variant::new(&problem, precision);
-            let text = kernels::stage(&problem, &variant, area(&variant))
-                .source
-                .text();
+            let text = kernels::stage(
+                &problem,
+                &kernels::declared(&problem, precision),
+                &variant,
+                area(&variant),
+            )
+            .source
+            .text();
             let [site, _] = compile(name, &variant, "stage", &text).site_and_whole();
             let cost = counted(&problem, precision, 1.0, 0.0);
             println!(

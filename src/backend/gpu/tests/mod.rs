@@ -3,6 +3,7 @@
 mod batches;
 #[cfg(target_os = "linux")]
 mod chromium;
+mod declarations;
 #[cfg(target_os = "linux")]
 mod drivers;
 mod formulas;

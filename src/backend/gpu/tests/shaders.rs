@@ -188,14 +188,19 @@ fn changing_sources() -> impl Iterator<Item = (Precision, Source)> {
         .flat_map(|(problem, precision)| {
             let variant = Variant::new(&problem, precision);
             let sources: Vec<_> = match problem.is_explicit() {
-                true => vec![
-                    kernels::stage(&problem, &variant, AREA).source,
-                    kernels::totals(&problem, &variant).source,
-                ],
+                true => stage_kernels(&problem, &variant).into(),
                 false => every_kernel(&variant).into_iter().collect(),
             };
             sources.into_iter().map(move |source| (precision, source))
         })
+}
+
+fn stage_kernels(problem: &Problem, variant: &Variant) -> [Source; 2] {
+    let stage = kernels::declared(problem, variant.precision);
+    [
+        kernels::stage(problem, &stage, variant, AREA).source,
+        kernels::totals(&stage, variant).source,
+    ]
 }
 
 fn explicit_sources() -> impl Iterator<Item = (Precision, Source)> {
@@ -205,11 +210,7 @@ fn explicit_sources() -> impl Iterator<Item = (Precision, Source)> {
         PRECISIONS
             .map(|precision| {
                 let variant = Variant::new(&problem, precision);
-                [
-                    kernels::stage(&problem, &variant, AREA),
-                    kernels::totals(&problem, &variant),
-                ]
-                .map(|kernel| (precision, kernel.source))
+                stage_kernels(&problem, &variant).map(|source| (precision, source))
             })
             .into_iter()
             .flatten()

@@ -50,7 +50,7 @@ fn cramped(problem: &Problem) -> Option<Gpu> {
 fn several_buffers_and_ranks_give_the_fields_of_one() {
     let Some(gpu) = gpus().next() else { return };
     for problem in problems() {
-        let whole = Trace::on_gpu(&gpu, &problem, Path::Grid).unwrap();
+        let whole = gpu.trace(&problem, Path::Grid).unwrap();
         let cramped = cramped(&problem).unwrap();
         // f32x2 has fewer digits to sum in.
         let allowed = 100.0 * gpu.context.precision.rounding_floor();
@@ -149,7 +149,7 @@ fn runs_that_share_a_dispatch_equal_the_single_ones_whatever_the_others_do() {
             let ganged = [0, 1, 2].map(|at| {
                 scope.spawn(move || make(at, &mut solver(gpu, &problems[at], Path::Resident)))
             });
-            assert!(Trace::on_gpu(gpu, &failing, Path::Resident).is_err());
+            assert!(gpu.trace(&failing, Path::Resident).is_err());
             assert!(ganged.map(|thread| thread.join().unwrap()) == single);
         });
     }
