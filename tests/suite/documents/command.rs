@@ -107,6 +107,10 @@ impl Invocation {
                     .map(|sites| sites.min(SHORT_AXIS).to_string())
                     .join("x"),
             );
+            // So few sites cannot hold the walls that the page's lattice does.
+            if !self.has("--allow-unresolved") {
+                self.arguments.push("--allow-unresolved".to_owned());
+            }
         }
     }
 
