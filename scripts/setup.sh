@@ -1,5 +1,5 @@
 # shellcheck shell=bash
-# What scripts/run and scripts/test share: finding Rust and installing system packages.
+# What the scripts share: finding Rust, installing system packages and making the wheel.
 # It prints to stderr only, because stdout belongs to the solver.
 
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
@@ -59,4 +59,17 @@ prepare() {
     [ -n "${HDF5_DIR:-}" ] || packages+=(libhdf5-dev)
     install_packages "${packages[@]}"
     require_rust
+}
+
+# Makes the wheel, whose program needs only the C library, in the given folder.
+build_wheel() {
+    install_packages gcc g++ libc6-dev make python3-venv
+    require_rust
+    local tools=${CARGO_TARGET_DIR:-$root/target}/wheel-venv
+    python3 -m venv "$tools"
+    "$tools/bin/python" -m pip install --quiet 'maturin>=1.9,<2' 'cmake>=3.26' 'ziglang>=0.13,<0.16'
+    # Zig links against an old C library, that of RHEL 8, whatever this machine has.
+    local portable=()
+    [ "$(uname)" != Linux ] || portable=(--zig --compatibility manylinux_2_28)
+    PATH=$tools/bin:$PATH maturin build --release "${portable[@]}" --out "$1" >&2
 }

@@ -11,5 +11,5 @@ fn neighbour(site: u32, axis: u32, distance: i32) -> u32 {
     let ahead = (4u * count + u32(distance)) % count * stride;
     let period = count * stride;
     let position = select(site % period, site, slowest);
-    return site + ahead - select(0u, period, position + ahead >= period);
+    return site + select(ahead, ahead - period, position >= period - ahead);
 }

@@ -40,6 +40,7 @@ mod store;
 mod sweep;
 mod table;
 mod text;
+mod vouch;
 
 pub use api::{Run, resume, run};
 /// The binary's entry point, and no part of the library's interface.
@@ -47,5 +48,5 @@ pub use api::{Run, resume, run};
 pub use cli::main as command_line;
 pub use config::Config;
 pub use error::{Error, Result};
-pub use simulation::Summary;
+pub use simulation::{Phases, Summary};
 pub use store::Status;

@@ -1,61 +1,27 @@
-// One stage, from one copy of the state to the other. The host supplies `program(site)`: the `Update` of
-// `model/explicit/update.rs`, in terms of the loads below.
+// One stage. The host supplies `program(site)`: the `Update` of `model/explicit/update.rs`, in terms of the
+// loads below.
 //
-// In a LED stage, each pair first makes the drift that LEADS it, as it is loaded.
+// In a LED stage, each pair first makes its drift, as it is loaded. IN_PLACE, `drift.wgsl` moves φ instead.
 
-import explicit::table;
-import grid::sites;
+import explicit::state;
 import lattice;
 import position;
 
-@group(0) @binding(2) var<storage, read> table: array<Wide>;
-@group(0) @binding(3) var<storage, read_write> progress: Progress;
-@group(0) @binding(4) var<uniform> scales: Scales;
-@group(0) @binding(5) var<storage, read_write> phi: array<Real>;
-@group(0) @binding(6) var<storage, read_write> psi: array<Real>;
 @group(0) @binding(7) var<storage, read_write> partials: array<array<FixedPointSum, FIXED_SUMS>>;
 
-var<private> parameters: array<Number, PARAMETERS>;
-var<private> ranks: array<u32, ARRAYS>;
+// The `order` of the largest value that this thread has given each array.
+var<private> orders: array<u32, ARRAYS>;
 var<workgroup> pooled_ranks: array<atomic<u32>, ARRAYS>;
 var<workgroup> is_due: bool;
 
-fn place(copy: u32, pair: u32, site: u32) -> u32 { return (copy * STEPPED_PAIRS + pair) * part.field_stride + site; }
+const UNDEFINED_ORDER = 0xffffffffu;
 
-// f64 needs no units.
-fn from_unit(x: Real, unit: i32) -> Number {
-    @if(F64) return x;
-    @if(!F64) return number(x, unit);
-}
-
-fn to_unit(x: Number, unit: i32) -> Real {
-    @if(F64) return x;
-    @if(!F64) return settle(as_real(x, unit), two_to(LEAST_EXPONENT));
-}
-
-fn old_unit(index: u32) -> i32 { return select(scales.units[index].after, scales.units[index].before, row == 0u); }
-
-fn old_psi(pair: u32, site: u32) -> Number { return from_unit(psi[place(part.turn, pair, site)], old_unit(2u * pair + 1u)); }
-
-fn old_phi(pair: u32, site: u32) -> Number { return from_unit(phi[place(part.turn, pair, site)], old_unit(2u * pair)); }
-
-// φ or ψ, as the `variable` says, from the matrix that leads the pair.
-fn by_matrix(pair: u32, site: u32, variable: u32) -> Number {
-    let first = min(LEADS[pair] + 2u * variable, PARAMETERS - 2u);
-    return op_mul_add(parameters[first + 1u], old_psi(pair, site), op_mul(parameters[first], old_phi(pair, site)));
-}
-
-fn has_a_matrix(pair: u32) -> bool { return LED && IS_A_MATRIX[pair] != 0u; }
-
-fn led_phi(pair: u32, site: u32) -> Number {
-    if has_a_matrix(pair) {
-        return by_matrix(pair, site, 0u);
-    }
-    return op_mul_add(parameters[LEADS[pair]], old_psi(pair, site), old_phi(pair, site));
-}
+// Plain f32 makes its constants once, and the factor that takes a Laplacian out of its unit.
+var<private> held_constants: array<Number, HELD_CONSTANTS + 1u>;
+var<private> laplacian_factor: Real;
 
 fn load_psi(pair: u32, site: u32) -> Checked {
-    if has_a_matrix(pair) {
+    if LED && has_a_matrix(pair) {
         return Checked(by_matrix(pair, site, 1u), false);
     }
     return Checked(old_psi(pair, site), false);
@@ -64,25 +30,26 @@ fn load_psi(pair: u32, site: u32) -> Checked {
 fn given(index: u32) -> Checked {
     if index < PARAMETERS {
         return Checked(parameters[index], false);
+    } else if index < PARAMETERS + HELD_CONSTANTS {
+        return Checked(held_constants[index - PARAMETERS], false);
     }
     return Checked(constant(constants[index - PARAMETERS]), false);
 }
 
 // What a run that stopped here would have stored in the array with this `index`.
 fn op_stored(x: Number, index: u32) -> Number {
-    let unit = scales.units[index].after;
-    return chosen(from_unit(to_unit(x, unit), unit), x, attains(x, unit + 120));
+    let unit = new_unit(index);
+    @if(PLAIN) return x;
+    @if(!PLAIN) return chosen(from_unit(to_unit(x, unit), unit), x, attains(x, unit + 120));
 }
-
-fn add_term(index: u32, term: Number) { add_to_fixed_sum(index, mantissa_in(term), exponent_in(term)); }
 
 // The φ of the kick as it would be stored, in `phi_unit`.
 fn phi_at(pair: u32, site: u32) -> Real {
-    @if(LED) return to_unit(led_phi(pair, site), phi_unit(pair));
-    @if(!LED) return phi[place(part.turn, pair, site)];
+    @if(LED) return to_unit(drifted_phi(pair, site), phi_unit(pair));
+    @if(!LED) return phi[place(old_copy, pair, site)];
 }
 
-fn phi_unit(pair: u32) -> i32 { return select(old_unit(2u * pair), scales.units[2u * pair].after, LED); }
+fn phi_unit(pair: u32) -> i32 { return select(old_unit(2u * pair), new_unit(2u * pair), LED); }
 
 fn load_phi(pair: u32, site: u32) -> Checked { return Checked(from_unit(phi_at(pair, site), phi_unit(pair)), false); }
 
@@ -101,11 +68,12 @@ fn load_laplacian(pair: u32, site: u32) -> Checked {
             }
         }
     }
-    return Checked(from_unit(sum, phi_unit(pair) + scales.weight_exponent), false);
+    @if(BOUNDED) return Checked(sum * laplacian_factor, false);
+    @if(!BOUNDED) return Checked(from_unit(sum, phi_unit(pair) + scales.weight_exponent), false);
 }
 
 fn note(index: u32, x: Number, lacking: bool) {
-    ranks[index] = max(ranks[index], select(rank(exponent_in(x)), UNDEFINED_RANK, lacking));
+    orders[index] = max(orders[index], select(order(x), UNDEFINED_ORDER, lacking));
 }
 
 // Whether the units could hold what the last stage made. If not, the batch halts for the host.
@@ -116,6 +84,40 @@ fn may_go_on() -> bool {
         holds &= (found == 0u) | ((found >= scales.units[index].least_rank) & (found <= scales.units[index].most_rank));
     }
     return holds;
+}
+
+// Only a whole run's sums go to fixed point, which is costly. A run lies within one layer, so blocks and
+// ranks do not change it.
+fn take_run(sites: vec2<u32>) {
+    var run_sums: array<Number, FIXED_SUMS>;
+    @unroll for (var index = 0u; index < FIXED_SUMS; index++) {
+        run_sums[index] = ZERO;
+    }
+    for (var site = sites.x; site < sites.y; site += STRIDE) {
+        let results = program(site);
+        @unroll for (var pair = 0u; pair < STEPPED_PAIRS; pair++) {
+            @if(LED) let new_phi = drifted_phi(pair, site);
+            @if(DRIFTS_AFTER) let new_phi = results[STEPPED_PAIRS + pair].value;
+            @if(!LED) @if(!DRIFTS_AFTER) let new_phi = old_phi(pair, site);
+            let new_psi = results[pair];
+            @if(!IN_PLACE) phi[place(new_copy, pair, site)] = to_unit(new_phi, new_unit(2u * pair));
+            psi[place(new_copy, pair, site)] = to_unit(new_psi.value, new_unit(2u * pair + 1u));
+            note(2u * pair, new_phi, false);
+            note(2u * pair + 1u, new_psi.value, new_psi.undefined);
+        }
+        @if(SUMMING) {
+            @unroll for (var index = 0u; index < FIXED_SUMS; index++) {
+                let term = results[FIRST_TERM + index];
+                note(1u, ZERO, term.undefined);
+                run_sums[index] = op_add(run_sums[index], term.value);
+            }
+        }
+    }
+    @if(SUMMING) {
+        @unroll for (var index = 0u; index < FIXED_SUMS; index++) {
+            add_to_fixed_sum(index, mantissa_in(run_sums[index]), exponent_in(run_sums[index]));
+        }
+    }
 }
 
 fn work(group: vec3<u32>, thread: u32) {
@@ -133,32 +135,21 @@ fn work(group: vec3<u32>, thread: u32) {
         return;
     }
 
-    @unroll for (var index = 0u; index < PARAMETERS; index++) {
-        parameters[index] = column(FIRST_PARAMETER + index);
+    load_row();
+    @unroll for (var index = 0u; index < HELD_CONSTANTS; index++) {
+        held_constants[index] = constant(constants[index]);
     }
-    let sites = walk(group, thread);
-    for (var site = sites.x; site < sites.y; site += STRIDE) {
-        let results = program(site);
-        @unroll for (var pair = 0u; pair < STEPPED_PAIRS; pair++) {
-            @if(LED) let new_phi = led_phi(pair, site);
-            @if(!LED) let new_phi = results[STEPPED_PAIRS + pair].value;
-            let new_psi = results[pair];
-            phi[place(1u - part.turn, pair, site)] = to_unit(new_phi, scales.units[2u * pair].after);
-            psi[place(1u - part.turn, pair, site)] = to_unit(new_psi.value, scales.units[2u * pair + 1u].after);
-            note(2u * pair, new_phi, false);
-            note(2u * pair + 1u, new_psi.value, new_psi.undefined);
-        }
-        @if(SUMMING) {
-            @unroll for (var index = 0u; index < FIXED_SUMS; index++) {
-                let term = results[FIRST_TERM + index];
-                note(1u, ZERO, term.undefined);
-                add_term(index, term.value);
-            }
+    @if(BOUNDED) laplacian_factor = rounded(two_to(USUAL_UNIT + scales.weight_exponent));
+    @if(!SEVERAL_RUNS) take_run(walk(group, thread));
+    @if(SEVERAL_RUNS) {
+        for (var taken = 0u; taken < RUNS; taken++) {
+            take_run(run_of(group, thread, taken));
         }
     }
 
     @unroll for (var index = 0u; index < ARRAYS; index++) {
-        atomicMax(&pooled_ranks[index], ranks[index]);
+        let found = orders[index];
+        atomicMax(&pooled_ranks[index], select(rank_of_order(found), UNDEFINED_RANK, found == UNDEFINED_ORDER));
     }
     workgroupBarrier();
     for (var index = thread; index < ARRAYS; index += THREADS) {

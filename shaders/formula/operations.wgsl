@@ -4,8 +4,8 @@
 // instead, and gives any number.
 
 import real::sinc;
-@if(F64) import formula::plain;
-@if(!F64) import formula::ranged;
+@if(PLAIN) import formula::plain;
+@if(!PLAIN) import formula::ranged;
 
 alias Numbers = array<Number, FIELDS>;
 

@@ -38,6 +38,8 @@ fn is_less(a: Number, b: Number) -> bool {
 fn attains(x: Number, exponent: i32) -> bool { return x.exponent > exponent; }
 fn mantissa_in(x: Number) -> Real { return x.mantissa; }
 fn exponent_in(x: Number) -> i32 { return x.exponent; }
+fn order(x: Number) -> u32 { return rank(x.exponent); }
+fn rank_of_order(order: u32) -> u32 { return order; }
 
 fn negated(x: Number) -> Number { return Number(-x.mantissa, x.exponent); }
 fn op_abs(x: Number) -> Number { return Number(magnitude(x.mantissa), x.exponent); }
@@ -57,7 +59,9 @@ fn op_mul(a: Number, b: Number) -> Number {
 }
 
 fn op_mul_add(a: Number, b: Number, c: Number) -> Number {
-    return op_add(Number(mul(a.mantissa, b.mantissa), in_range(a.exponent + b.exponent)), c);
+    let exponent = in_range(a.exponent + b.exponent);
+    let unit = max(exponent, c.exponent);
+    return number(mad(as_real(Number(a.mantissa, exponent), unit), b.mantissa, as_real(c, unit)), unit);
 }
 
 fn divided(a: Number, b: Number) -> Number {

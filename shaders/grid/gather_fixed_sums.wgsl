@@ -1,10 +1,9 @@
-// Totals the workgroups' fixed-point sums for the control kernel.
+// Totals the workgroups' fixed-point sums, at the start of another buffer.
 
 import friedmann::fixed_sum;
-import grid::signals;
 
 @group(0) @binding(0) var<storage, read> partials: array<array<FixedPointSum, FIXED_SUMS>>;
-@group(0) @binding(1) var<storage, read_write> signals: Signals;
+@group(0) @binding(1) var<storage, read_write> totals: array<FixedPointSum, FIXED_SUMS>;
 
 fn work(group: vec3<u32>, thread: u32) {
     for (var partial = thread; partial < arrayLength(&partials); partial += THREADS) {
@@ -14,6 +13,6 @@ fn work(group: vec3<u32>, thread: u32) {
     }
     pool_fixed_sums(thread);
     if thread < FIXED_SUMS {
-        signals.fixed_sums[thread] = pooled(thread);
+        totals[thread] = pooled(thread);
     }
 }

@@ -1,5 +1,7 @@
-// How the threads of a whole-grid kernel share the sites. Neighbouring threads take neighbouring
-// sites, and each takes DEPTH of them, STRIDE apart. The kernel binds `part`.
+// How the threads of a whole-grid kernel share the sites. The kernel binds `part`.
+//
+// The sites are cut into spans of SPAN, and each span into TILES tiles of DEPTH rows, STRIDE sites long.
+// A *run* is one column of a tile. Neighbouring threads take neighbouring runs, and each takes RUNS of them.
 
 fn layer_offset() -> u32 { return part.layer_offset; }
 
@@ -8,10 +10,14 @@ fn group_index(group: vec3<u32>) -> u32 {
     return group.y * GROUPS_ACROSS + group.x;
 }
 
-// The first of a thread's sites and their end.
-fn walk(group: vec3<u32>, thread: u32) -> vec2<u32> {
-    let groups_a_stride = (STRIDE + THREADS - 1u) / THREADS;
-    let column = group_index(group) % groups_a_stride * THREADS + thread;
-    let first = part.first + group_index(group) / groups_a_stride * (STRIDE * DEPTH) + column;
-    return vec2(first, select(0u, min(part.end, first + STRIDE * DEPTH), column < STRIDE));
+// The first site of the run that a thread comes to when it has `taken` so many, and the end of its sites.
+fn run_of(group: vec3<u32>, thread: u32, taken: u32) -> vec2<u32> {
+    let index = (group_index(group) * RUNS + taken) * THREADS + thread;
+    let tile = index / STRIDE;
+    let span = part.first + tile / TILES * SPAN;
+    let first = span + tile % TILES * (STRIDE * DEPTH) + index % STRIDE;
+    return vec2(first, min(min(span + SPAN, part.end), first + STRIDE * DEPTH));
 }
+
+// For a kernel whose threads take one run each.
+fn walk(group: vec3<u32>, thread: u32) -> vec2<u32> { return run_of(group, thread, 0u); }

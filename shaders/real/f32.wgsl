@@ -9,7 +9,7 @@ fn add(a: Real, b: Real) -> Real { return plus(a, b); }
 fn add_single(a: Real, b: f32) -> Real { return plus(a, b); }
 fn second_difference(ahead: Real, x: Real, behind: Real) -> Real { return plus(plus(ahead, -x), plus(behind, -x)); }
 fn mul(a: Real, b: Real) -> Real { return times(a, b); }
-fn mad(a: Real, b: Real, c: Real) -> Real { return plus(times(a, b), c); }
+fn mad(a: Real, b: Real, c: Real) -> Real { return rounded(fma(a, b, c)); }
 fn div(a: Real, b: Real) -> Real { return rounded(a / b); }
 fn less(a: Real, b: Real) -> bool { return a < b; }
 fn magnitude(x: Real) -> Real { return abs(x); }

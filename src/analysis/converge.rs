@@ -12,9 +12,10 @@ use crate::backend::{Backend, Device, Leg, Observer, Precision, Progress, failur
 use crate::communicator::Communicator;
 use crate::config::{Base, Key, Stepping, round_up};
 use crate::model::lattice::{TRANSFER_SITES, pieces};
+use crate::model::measurements::Quantity;
 use crate::model::scheme::MAX_STEPS;
 use crate::model::{Energies, Lattice, Measurement, Substep, Variable};
-use crate::simulation::Analyser;
+use crate::simulation::Analysis;
 use crate::spectrum::Bins;
 use crate::text::rounded;
 use crate::{Config, Error, Result, simulation};
@@ -241,8 +242,23 @@ fn final_fields(config: &Config, coarsest: &Lattice, device: &dyn Device) -> Res
     let mut results = fields.collect::<Result<Vec<_>>>()?;
     if let Some(waves) = problem.waves {
         let bins = Bins::new(&problem.lattice, problem.stencil());
-        let mut survey = Analyser::new(problem, &bins, &comm, backend.as_mut(), steps);
-        results.push(survey.wave_power(waves)?);
+        let analysis = Analysis::new(
+            problem,
+            (bins.into(), false),
+            backend.as_mut(),
+            &comm,
+            steps,
+        )?;
+        results.push(
+            analysis.wave_power(
+                waves,
+                &comm,
+                &mut |quantity, first, values| match quantity {
+                    Quantity::State(component) => backend.read(component, first, values),
+                    _ => unreachable!("the waves are part of the state"),
+                },
+            )?,
+        );
     }
     Ok(results)
 }

@@ -1,6 +1,7 @@
 //! The time loop of the explicit stepper. A back end supplies only a [`StageRunner`].
 
 use std::ops::Range;
+use std::time::{Duration, Instant};
 
 use super::reductions::reduce;
 use super::{Backend, Leg, Observer, Progress, failure};
@@ -51,6 +52,7 @@ pub struct Explicit<R> {
     comm: Communicator,
     row: DeclaredRow,
     step: u64,
+    measuring: Duration,
     /// Where the fields drive the expansion.
     expansion_state: Option<ExpansionState>,
 }
@@ -64,6 +66,7 @@ impl<R: StageRunner> Explicit<R> {
             stage,
             problem: problem.clone(),
             step: 0,
+            measuring: Duration::ZERO,
             expansion_state: None,
         }
     }
@@ -122,6 +125,7 @@ impl<R: StageRunner> Explicit<R> {
     }
 
     fn measure(&mut self) -> Result<Measurement> {
+        let started = Instant::now();
         let state = (self.problem).expansion_state(self.step, self.expansion_state);
         let t = self.problem.time(self.step);
         let scale_factor = state.scale_factor.value();
@@ -145,6 +149,7 @@ impl<R: StageRunner> Explicit<R> {
                 self.row.measurement(&numbers, scale_factor)
             }
         };
+        self.measuring += started.elapsed();
         Ok(Measurement {
             expansion_state: self.expansion_state,
             ..measured
@@ -198,6 +203,10 @@ impl<R: StageRunner> Backend for Explicit<R> {
         sites: Range<usize>,
     ) -> Result<Vec<f64>> {
         self.runner.evaluate(work, parameters, sites)
+    }
+
+    fn measuring_time(&self) -> Duration {
+        self.measuring
     }
 
     fn advance(&mut self, leg: Leg, observer: &mut dyn Observer) -> Result<Progress> {

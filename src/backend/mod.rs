@@ -9,6 +9,7 @@ pub mod reductions;
 
 use std::ops::Range;
 use std::sync::Arc;
+use std::time::Duration;
 
 pub use choice::{BackendChoice, Hardware, Precision};
 
@@ -263,7 +264,7 @@ pub trait Backend {
         Ok((Sum::of(measured.energies.all_parts()), Coupling::default()))
     }
 
-    /// Reads a piece of a field, exactly: writing it back restores the state to the bit.
+    /// Reads any consecutive sites of a field, exactly: writing it back restores the state to the bit.
     fn read(&mut self, component: Component, first_site: usize, values: &mut [f64]) -> Result<()>;
 
     /// Runs `work` with these `parameters` on some of the slab's `sites`, where the fields are. It
@@ -275,6 +276,11 @@ pub trait Backend {
         parameters: &[f64],
         sites: Range<usize>,
     ) -> Result<Vec<f64>>;
+
+    /// All the time that it has spent on measurements, where that can be told from the steps'.
+    fn measuring_time(&self) -> Duration {
+        Duration::ZERO
+    }
 
     /// The sweeps of the latest leg that were in full precision, where the others are not.
     fn rounds(&self) -> u64 {

@@ -12,13 +12,13 @@ use crate::backend::Device;
 use crate::communicator::Communicator;
 use crate::{Config, Result, simulation};
 
-const TIME_PER_WORKLOAD: Duration = Duration::from_millis(1500);
+const TIME_PER_WORKLOAD: Duration = Duration::from_secs(1);
 
 /// No optional workload starts that is expected to end later than this.
-const TOTAL_SECONDS: f64 = 45.0;
+const TOTAL_SECONDS: f64 = 50.0;
 
-/// Larger than any cache, and within every GPU's largest buffer.
-const COPIED_BYTES: usize = 128 << 20;
+/// With its copy, twice the largest cache of any card.
+const COPIED_BYTES: usize = 256 << 20;
 
 /// From here on, a step's time is in proportion to its sites.
 const LARGE_SITES: f64 = 1e5;

@@ -13,7 +13,7 @@ use crate::model::{Energies, ExpansionState, Ledger, Measurement, Substep};
 /// These touch all the memory and let the back end settle on its batches.
 const WARM_UP_STEPS: u64 = 2;
 
-/// What setting up, warming up and finishing the queued work cost at worst, in steps.
+/// What setting up, warming up and the shortest leg cost at worst, in steps.
 pub const UNTIMED_STEPS: f64 = 10.0;
 
 #[derive(Debug, Clone, Copy)]
@@ -41,35 +41,37 @@ pub fn time(
         ExpansionState::new(1.0, 0.0, 0.0),
     )?;
     let ledger = Ledger::new(first.energies);
-    let mut stopwatch = Stopwatch {
-        comm,
-        ledger,
-        start: Instant::now(),
-        duration: Duration::MAX,
-    };
-    let leg = Leg::unmeasured;
-    backend.advance(leg(WARM_UP_STEPS), &mut stopwatch)?;
-
-    (stopwatch.start, stopwatch.duration) = (Instant::now(), duration);
-    let Progress { step, sweeps } = backend.advance(leg(u32::MAX.into()), &mut stopwatch)?;
-    let steps = (step - WARM_UP_STEPS) as f64;
-    Ok(Timing {
-        site_steps_per_second: problem.lattice.site_count() as f64 * steps
-            / stopwatch.start.elapsed().as_secs_f64(),
-        sweeps_per_step: sweeps as f64 / steps,
-        rounds_per_step: backend.rounds() as f64 / steps,
-    })
+    let mut bookkeeper = Bookkeeper { ledger };
+    let mut reached = backend
+        .advance(Leg::unmeasured(WARM_UP_STEPS), &mut bookkeeper)?
+        .step;
+    // The legs grow until one is long enough, since a slow device cannot be stopped within a batch.
+    let mut steps = WARM_UP_STEPS;
+    loop {
+        let started = Instant::now();
+        let Progress { step, sweeps } =
+            backend.advance(Leg::unmeasured(reached + steps), &mut bookkeeper)?;
+        let mut seconds = [started.elapsed().as_secs_f64()];
+        comm.max(&mut seconds);
+        let growth = duration.as_secs_f64() / seconds[0];
+        if growth <= 2.0 {
+            return Ok(Timing {
+                site_steps_per_second: problem.lattice.site_count() as f64 * steps as f64
+                    / seconds[0],
+                sweeps_per_step: sweeps as f64 / steps as f64,
+                rounds_per_step: backend.rounds() as f64 / steps as f64,
+            });
+        }
+        (reached, steps) = (step, (steps as f64 * growth.min(32.0)) as u64);
+    }
 }
 
-struct Stopwatch<'a> {
-    comm: &'a Communicator,
-    /// Kept because a real run pays for it too.
+/// A real run pays for its ledger too.
+struct Bookkeeper {
     ledger: Ledger,
-    start: Instant,
-    duration: Duration,
 }
 
-impl Observer for Stopwatch<'_> {
+impl Observer for Bookkeeper {
     fn substep(&mut self, substep: &Substep, energies: &Energies) {
         self.ledger.enter(substep, energies);
     }
@@ -82,9 +84,7 @@ impl Observer for Stopwatch<'_> {
         Ok(())
     }
 
-    fn keep_going(&mut self, progress: Progress) -> bool {
-        !self
-            .comm
-            .any(progress.step > WARM_UP_STEPS && self.start.elapsed() >= self.duration)
+    fn keep_going(&mut self, _: Progress) -> bool {
+        true
     }
 }

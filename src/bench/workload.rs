@@ -2,6 +2,8 @@
 
 use std::f64::consts::TAU;
 
+use rayon::prelude::*;
+
 use crate::backend::Backend;
 use crate::communicator::Communicator;
 use crate::model::lattice::{TRANSFER_SITES, pieces};
@@ -101,9 +103,24 @@ const DRIVEN: Expansion = Expansion::Friedmann { planck_mass: 108.0 };
 
 /// The most telling first, since a slow device does not get through them all.
 pub const WORKLOADS: [Workload; 31] = [
+    EXPLICIT,
+    Workload {
+        name: "explicit-expanding",
+        hubble: 0.1,
+        ..EXPLICIT
+    },
+    Workload {
+        name: "preheating-explicit",
+        stepper: Stepper::Explicit,
+        ..PREHEATING
+    },
+    Workload {
+        name: "explicit-waves",
+        has_waves: true,
+        ..EXPLICIT
+    },
     SMOOTH,
     ROUGH,
-    EXPLICIT,
     Workload {
         name: "paper",
         sites: [200, 1, 1],
@@ -114,6 +131,43 @@ pub const WORKLOADS: [Workload; 31] = [
         name: "rough-pointwise",
         stepper: Stepper::Pointwise,
         ..ROUGH
+    },
+    Workload {
+        name: "explicit-order-4",
+        time_order: Order::Fourth,
+        ..EXPLICIT
+    },
+    Workload {
+        name: "explicit-order-6",
+        time_order: Order::Sixth,
+        ..EXPLICIT
+    },
+    Workload {
+        name: "explicit-formula",
+        formula: Some("phi^2/2 + phi^4/4"),
+        ..EXPLICIT
+    },
+    Workload {
+        name: "explicit-space-4",
+        space_order: Order::Fourth,
+        ..EXPLICIT
+    },
+    Workload {
+        name: "explicit-cosine",
+        cosine: COSINE,
+        ..EXPLICIT
+    },
+    Workload {
+        name: "explicit-constant",
+        formula: Some("(phi^2 - 1)^2/4"),
+        hubble: 0.1,
+        ..EXPLICIT
+    },
+    Workload {
+        name: "explicit-changing",
+        formula: Some("(phi^2 - 1)^2/(4*a^2)"),
+        hubble: 0.1,
+        ..EXPLICIT
     },
     Workload {
         name: "smooth-expanding",
@@ -166,16 +220,6 @@ pub const WORKLOADS: [Workload; 31] = [
         ..ROUGH
     },
     Workload {
-        name: "smooth-large",
-        sites: [256; 3],
-        ..SMOOTH
-    },
-    Workload {
-        name: "rough-large",
-        sites: [256; 3],
-        ..ROUGH
-    },
-    Workload {
         name: "rough-long-step",
         courant: 0.5,
         ..ROUGH
@@ -192,56 +236,14 @@ pub const WORKLOADS: [Workload; 31] = [
     },
     PREHEATING,
     Workload {
-        name: "preheating-explicit",
-        stepper: Stepper::Explicit,
-        ..PREHEATING
+        name: "smooth-large",
+        sites: [256; 3],
+        ..SMOOTH
     },
     Workload {
-        name: "explicit-order-4",
-        time_order: Order::Fourth,
-        ..EXPLICIT
-    },
-    Workload {
-        name: "explicit-order-6",
-        time_order: Order::Sixth,
-        ..EXPLICIT
-    },
-    Workload {
-        name: "explicit-expanding",
-        hubble: 0.1,
-        ..EXPLICIT
-    },
-    Workload {
-        name: "explicit-formula",
-        formula: Some("phi^2/2 + phi^4/4"),
-        ..EXPLICIT
-    },
-    Workload {
-        name: "explicit-space-4",
-        space_order: Order::Fourth,
-        ..EXPLICIT
-    },
-    Workload {
-        name: "explicit-cosine",
-        cosine: COSINE,
-        ..EXPLICIT
-    },
-    Workload {
-        name: "explicit-waves",
-        has_waves: true,
-        ..EXPLICIT
-    },
-    Workload {
-        name: "explicit-constant",
-        formula: Some("(phi^2 - 1)^2/4"),
-        hubble: 0.1,
-        ..EXPLICIT
-    },
-    Workload {
-        name: "explicit-changing",
-        formula: Some("(phi^2 - 1)^2/(4*a^2)"),
-        hubble: 0.1,
-        ..EXPLICIT
+        name: "rough-large",
+        sites: [256; 3],
+        ..ROUGH
     },
 ];
 
@@ -297,7 +299,11 @@ impl Workload {
         let slab = comm.slab(&problem.lattice).sites();
         for piece in pieces(slab.clone(), TRANSFER_SITES) {
             for component in problem.equation.components() {
-                let values: Vec<f64> = piece.clone().map(|site| value(component, site)).collect();
+                let values: Vec<f64> = piece
+                    .clone()
+                    .into_par_iter()
+                    .map(|site| value(component, site))
+                    .collect();
                 backend.write(component, piece.start - slab.start, &values)?;
             }
         }

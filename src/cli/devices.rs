@@ -1,8 +1,10 @@
 //! `kgds-gpu devices`
 
+use std::path::PathBuf;
+
 use serde::Serialize;
 
-use super::{Context, terminal};
+use super::{Context, card_report, terminal};
 use crate::backend::gpu::{self, Finding, Listing};
 use crate::{Error, Result, text};
 
@@ -11,6 +13,9 @@ pub struct Arguments {
     /// Compare each adapter with the CPU, at every precision that it has
     #[arg(long)]
     check: bool,
+    /// Check the best card at length, time it, and write the findings to a JSON file; it takes a few minutes
+    #[arg(long, value_name = "FILE", conflicts_with = "check")]
+    report: Option<PathBuf>,
     /// Only this adapter: an index, or part of a name
     #[arg(long, value_name = "NAME")]
     adapter: Option<String>,
@@ -35,6 +40,9 @@ pub fn execute(arguments: Arguments, context: &Context) -> Result<u8> {
     if let Some(wanted) = &arguments.adapter {
         adapters = gpu::named(adapters, wanted)?;
     }
+    if let Some(file) = &arguments.report {
+        return card_report::execute(&adapters, arguments.adapter.is_some(), file, context);
+    }
     let show = |text: &str| {
         if context.json {
             Ok(())
@@ -54,7 +62,9 @@ pub fn execute(arguments: Arguments, context: &Context) -> Result<u8> {
     for adapter in &adapters {
         let listing = adapter.listing();
         show(&describe(&listing))?;
-        let checks = arguments.check.then(|| gpu::cross_check(adapter));
+        let checks = arguments
+            .check
+            .then(|| gpu::cross_check(adapter, &adapter.precisions()));
         if let Some(findings) = &checks {
             show(&format!("\n{}\n", tabulate(findings)))?;
         }

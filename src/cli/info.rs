@@ -86,9 +86,7 @@ pub fn execute(arguments: Arguments, context: &Context) -> Result<u8> {
 fn as_json(run: &RunFile) -> Result<serde_json::Value> {
     let mut json = serde_json::to_value(Summary::of_file(run)?).map_err(Error::failed)?;
     if let Some(summary) = json.as_object_mut() {
-        // A file keeps no timings.
-        summary.shift_remove("site_steps_per_second");
-        summary.shift_remove("wall_seconds");
+        summary.retain(|name, _| !Summary::TIMINGS.contains(&name.as_str()));
     }
     json["live"] = run.is_live().into();
     json["version"] = run.attribute("version").into();

@@ -2,6 +2,7 @@
 
 mod bench;
 mod branch;
+mod card_report;
 mod compare;
 mod completions;
 mod converge;

@@ -59,24 +59,46 @@ impl Waves {
     }
 }
 
-/// What a component on these axes adds to the + and × amplitudes of a wave along `k`, or nothing if
-/// `k` is 0. Half the sum of their squares is Tr(PUPU) − Tr(PU)²/2, with no cancellation.
-#[inline]
-pub fn polarisations(k: [f64; 3], [i, j]: [usize; 2]) -> [f64; 2] {
-    let across = (k[0] * k[0] + k[1] * k[1]).sqrt();
-    let length = (across * across + k[2] * k[2]).sqrt();
-    if length == 0.0 {
-        return [0.0; 2];
+/// Two vectors across a wave's `k` and across each other, on which its + and × amplitudes are taken. Half
+/// the sum of their squares is Tr(PUPU) − Tr(PU)²/2, with no cancellation.
+pub struct Polarisations {
+    /// Their squared lengths are `across` and `across`·`k_squared`, which spares a root for each component.
+    level: [f64; 3],
+    rising: [f64; 3],
+    across: f64,
+    k_squared: f64,
+}
+
+impl Polarisations {
+    #[inline(always)]
+    pub fn new([x, y, z]: [f64; 3]) -> Self {
+        let across = x * x + y * y;
+        // Along z, any level direction will do.
+        let x = if across == 0.0 { 1.0 } else { x };
+        Self {
+            level: [-y, x, 0.0],
+            rising: [-z * x, -z * y, across],
+            across: x * x + y * y,
+            k_squared: across + z * z,
+        }
     }
-    let [cos, sin] = match across {
-        0.0 => [1.0, 0.0],
-        _ => [k[0] / across, k[1] / across],
-    };
-    let rise = k[2] / length;
-    let (e, f) = (
-        [-sin, cos, 0.0],
-        [-rise * cos, -rise * sin, across / length],
-    );
-    let copies = if i == j { 1.0 } else { 2.0 };
-    [e[i] * e[j] - f[i] * f[j], e[i] * f[j] + f[i] * e[j]].map(|share| copies * share)
+
+    /// What a component on these axes adds to the two amplitudes, before they are normalised.
+    #[inline(always)]
+    pub fn shares(&self, [i, j]: [usize; 2]) -> [f64; 2] {
+        let (e, f) = (self.level, self.rising);
+        let copies = if i == j { 1.0 } else { 2.0 };
+        [
+            copies * (self.k_squared * e[i] * e[j] - f[i] * f[j]),
+            copies * (e[i] * f[j] + f[i] * e[j]),
+        ]
+    }
+
+    /// Half the sum of the amplitudes' squares, which is 0 where k is.
+    #[inline(always)]
+    pub fn power(&self, [plus, cross]: [f64; 2]) -> f64 {
+        let scale = (self.across * self.k_squared).recip();
+        let power = ((plus * scale).powi(2) + self.k_squared * (cross * scale).powi(2)) / 2.0;
+        if self.k_squared == 0.0 { 0.0 } else { power }
+    }
 }

@@ -9,9 +9,6 @@ use crate::config::Setting;
 use crate::simulation::Summary;
 use crate::{Error, Result};
 
-/// A file does not hold these.
-const TIMINGS: [&str; 2] = ["site_steps_per_second", "wall_seconds"];
-
 /// What says when a run ended. If it never met its `--stop-when`, that is only a bound.
 const OF_THE_CLOCK: [&str; 5] = ["t", "step", "steps", "cosmic_time", "scale_factor"];
 
@@ -110,7 +107,11 @@ fn summary_of(run: &Source) -> Result<Value> {
     if let Value::Object(entries) = &mut summary {
         let texts = ["message", "stopped_by"];
         entries.retain(|name, value| {
-            !value.is_string() && !TIMINGS.iter().chain(&texts).any(|other| other == name)
+            !value.is_string()
+                && !Summary::TIMINGS
+                    .iter()
+                    .chain(&texts)
+                    .any(|other| other == name)
         });
     }
     Ok(summary)

@@ -62,7 +62,7 @@ fn transform_bytes(config: &Config, comm: &Communicator) -> f64 {
             has_spectra
                 || config.schedule.snapshot_density
                 || config.schedule.snapshot_fields.is_some(),
-            Measures::BYTES,
+            Measures::bytes(slab / 8.0),
         ),
         (
             problem.waves.is_some(),

@@ -1,6 +1,5 @@
 //! Works out the density and the user's measures from a back end's state, and tests for a stop.
 
-use super::transfer::read_sites;
 use crate::Result;
 use crate::backend::Backend;
 use crate::backend::reductions::{defined, reduce};
@@ -14,9 +13,15 @@ use crate::model::potential::Affine;
 use crate::model::potential::Id;
 use crate::model::site_program::SiteProgram;
 use crate::model::{Component, Measurements, Problem, Row, Timing, Variable};
+use rayon::prelude::*;
 
-/// The sites of one evaluation that is kept. Any GPU has a buffer for their results.
-const PIECE_SITES: usize = TRANSFER_SITES / 4;
+/// Fills its last argument with a quantity at consecutive sites of this rank's slab, from the given one on.
+pub type Read<'a> = &'a mut dyn FnMut(Quantity, usize, &mut [f64]) -> Result<()>;
+
+/// The sites of one evaluation that is kept, out of so many. Any GPU has a buffer for their results.
+fn piece_sites(sites: usize) -> usize {
+    (sites / 64).clamp(TRANSFER_SITES / 4, 2 * TRANSFER_SITES)
+}
 
 pub struct Measures {
     observables: Observables,
@@ -91,22 +96,29 @@ impl Reader {
         values: &mut [f64],
     ) -> Result<()> {
         let (work, parameters) = match self {
-            Self::State(component) => return read_sites(backend, *component, first_site, values),
+            Self::State(component) => return backend.read(*component, first_site, values),
             Self::Program(work, parameters) => (work, parameters),
         };
-        pieces(0..values.len(), PIECE_SITES).try_for_each(|piece| {
+        pieces(0..values.len(), piece_sites(values.len())).try_for_each(|piece| {
             let sites = first_site + piece.start..first_site + piece.end;
             let found = backend.evaluate(work, parameters, sites)?;
-            (values[piece].iter_mut().zip(found))
-                .for_each(|(place, value)| *place = defined(value));
+            let parts = values[piece].par_chunks_mut(TRANSFER_SITES / 16);
+            parts
+                .zip(found.par_chunks(TRANSFER_SITES / 16))
+                .for_each(|(places, found)| {
+                    (places.iter_mut().zip(found))
+                        .for_each(|(place, &value)| *place = defined(value));
+                });
             Ok(())
         })
     }
 }
 
 impl Measures {
-    /// The memory that reading a quantity takes.
-    pub const BYTES: f64 = (4 * 16 * PIECE_SITES) as f64;
+    /// The memory that reading a quantity at so many `sites` takes.
+    pub fn bytes(sites: f64) -> f64 {
+        (4 * 16 * piece_sites(sites as usize)) as f64
+    }
 
     /// `measurements` are those of the run's file.
     pub fn new(config: &Config, measurements: &Measurements) -> Self {
@@ -246,16 +258,34 @@ pub fn number(
     comm: &Communicator,
     step: u64,
 ) -> Result<f64> {
-    let mut observables = Observables::new(problem);
-    let value = declare(&mut observables);
-    let node = observables.graph.node_of(value);
-    Ok(numbers(
-        &observables,
-        &observables.passes(&[node]),
+    Ok(several_numbers(
+        problem,
+        |observables| vec![declare(observables)],
         backend,
         comm,
         step,
-    )?[node])
+    )?[0])
+}
+
+/// Collective: the same for several, which share their passes.
+pub fn several_numbers(
+    problem: &Problem,
+    declare: impl FnOnce(&mut Observables) -> Vec<Affine>,
+    backend: &mut dyn Backend,
+    comm: &Communicator,
+    step: u64,
+) -> Result<Vec<f64>> {
+    let mut observables = Observables::new(problem);
+    let values = declare(&mut observables).into_iter();
+    let nodes = Vec::from_iter(values.map(|value| observables.graph.node_of(value)));
+    let numbers = numbers(
+        &observables,
+        &observables.passes(&nodes),
+        backend,
+        comm,
+        step,
+    )?;
+    Ok(nodes.iter().map(|&node| numbers[node]).collect())
 }
 
 /// Collective: makes `passes`, and gives the value of every node that needs no others.

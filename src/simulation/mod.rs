@@ -9,6 +9,7 @@ mod measures;
 mod memory;
 mod monitor;
 mod opening;
+mod phases;
 mod relaxation;
 mod spectra;
 mod start;
@@ -27,7 +28,8 @@ pub use branch::{Trunk, branch};
 pub use limits::{check_limits, check_machine, needs};
 pub use monitor::{Heartbeat, Monitor, SetUp};
 pub use opening::load_and_start;
-pub use spectra::Analyser;
+pub use phases::Phases;
+pub use spectra::Analysis;
 pub use stepping::{Forecast, Foresight, check_given_step, foresee, settle_steppers, stiffness};
 pub use summary::Summary;
 

@@ -6,7 +6,6 @@
 
 use super::Monitor;
 use super::start::start;
-use super::transfer::read_sites;
 use crate::backend::{Backend, Device, Leg, Observer, Progress};
 use crate::communicator::Communicator;
 use crate::config::Config;
@@ -223,7 +222,9 @@ impl Relaxation<'_> {
 fn fields_of(backend: &mut dyn Backend, problem: &Problem, comm: &Communicator) -> Result<Slabs> {
     let read = |field| {
         let mut slab = pages::zeros(comm.slab(&problem.lattice).sites().len());
-        read_sites(backend, Variable::Phi.of(field), 0, &mut slab).map(|()| slab)
+        backend
+            .read(Variable::Phi.of(field), 0, &mut slab)
+            .map(|()| slab)
     };
     (0..problem.equation.field_count()).map(read).collect()
 }

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use serde::{Deserialize, Serialize};
 
+use super::phases::Phases;
 use super::tally::{Extremes, Tally};
 use crate::Result;
 use crate::model::lattice::{TRANSFER_SITES, pieces};
@@ -51,9 +52,14 @@ pub struct Summary {
     /// Of stepping and its diagnostics in this process; 0 if it took no step.
     pub site_steps_per_second: f64,
     pub wall_seconds: f64,
+    #[serde(default)]
+    pub phase_seconds: Phases,
 }
 
 impl Summary {
+    /// The members that a file does not hold.
+    pub(crate) const TIMINGS: [&str; 3] =
+        ["site_steps_per_second", "wall_seconds", "phase_seconds"];
     pub(crate) fn moment(&self) -> Moment {
         Moment {
             step: self.steps,
@@ -133,6 +139,7 @@ impl Summary {
             precision: text("precision"),
             site_steps_per_second: 0.0,
             wall_seconds: 0.0,
+            phase_seconds: Phases::default(),
         })
     }
 }

@@ -6,10 +6,9 @@
 use std::ops::Range;
 
 use crate::Result;
-use crate::backend::Backend;
 use crate::communicator::Communicator;
+use crate::model::Lattice;
 use crate::model::lattice::{TRANSFER_SITES, pieces};
-use crate::model::{Component, Lattice};
 
 const ROOT: usize = 0;
 
@@ -36,19 +35,6 @@ fn pieces_for(lattice: &Lattice, comm: &Communicator) -> impl Iterator<Item = Pi
             sites,
         })
     })
-}
-
-/// As [`Backend::read`], for any number of sites.
-pub fn read_sites(
-    backend: &mut dyn Backend,
-    component: Component,
-    first_site: usize,
-    values: &mut [f64],
-) -> Result<()> {
-    let mut pieces = values
-        .chunks_mut(TRANSFER_SITES)
-        .zip((first_site..).step_by(TRANSFER_SITES));
-    pieces.try_for_each(|(piece, first)| backend.read(component, first, piece))
 }
 
 /// Whether a site is among every `stride`-th along each axis.

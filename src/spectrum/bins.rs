@@ -68,11 +68,10 @@ impl Bins {
         shell(Modes::highest(lattice), Self::width(lattice)) + 1
     }
 
-    /// The bins of modes of the lattice. Taken together, their divisions are vectorised.
+    /// The bin of a mode of the lattice.
     #[inline]
-    pub(super) fn of<const N: usize>(&self, ks: &[f64; N]) -> [usize; N] {
-        ks.map(|k| shell(k, self.width))
-            .map(|shell| self.positions[shell])
+    pub(super) fn of(&self, k: f64) -> usize {
+        self.positions[shell(k, self.width)]
     }
 }
 

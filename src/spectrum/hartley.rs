@@ -8,7 +8,8 @@
 //! (±k_x, ±k_y, ±k_z), so the power in a shell of |k| is the same. Being real, it works in place
 //! and needs no pairing of k with −k across ranks. Applied twice, it multiplies by the site count.
 //!
-//! Every line is transformed alone, so the bits depend on neither threads nor ranks.
+//! A line across the rows shares a complex transform with its neighbour. The lattice alone says which that
+//! is, so the bits depend on neither threads nor ranks.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -16,6 +17,7 @@ use std::sync::Arc;
 use rayon::prelude::*;
 use realfft::num_complex::Complex64;
 use realfft::{RealFftPlanner, RealToComplex};
+use rustfft::{Fft, FftPlanner};
 
 use crate::communicator::Communicator;
 use crate::model::Lattice;
@@ -24,16 +26,17 @@ use crate::model::lattice::{pieces, share};
 /// The lines across the slabs are transformed about this many sites at a time on each rank.
 const ROUND_SITES: usize = if cfg!(test) { 40 } else { 1 << 18 };
 
-/// Neighbouring lines that are copied out together, to use whole cache lines.
-const TILE_LINES: usize = 16;
+/// Neighbouring lines that are copied out together, so that memory is read in long stretches.
+const TILE_LINES: usize = 128;
 
 /// Fewer of them are taken if they would exceed this.
 const TILE_SITES: usize = 1 << 16;
 
 const STRIPS_A_THREAD: usize = 4;
+const CACHE_LINE_SITES: usize = 8;
 
 /// The FFT's tables and buffers, for each site of a line of the worst (prime) length.
-const BYTES_PER_LINE_SITE: f64 = 192.0;
+const BYTES_PER_LINE_SITE: f64 = 208.0;
 
 /// Collective: replaces this rank's slab by the coefficients with the same indices.
 pub fn transform(lattice: &Lattice, comm: &Communicator, slab: &mut [f64]) {
@@ -49,22 +52,28 @@ pub fn transform_displaced(
     mirrored: [bool; 3],
     displacement: [f64; 3],
 ) {
-    let mut planner = RealFftPlanner::new();
     let mut stride = 1;
     for axis in lattice.active_axes() {
-        let angle = -std::f64::consts::TAU * displacement[axis] / lattice.sites[axis] as f64;
-        let numbers = (0..=lattice.sites[axis] / 2).take_while(|_| angle != 0.0);
-        let plan = Plan {
-            phases: (numbers.map(|number| Complex64::cis(angle * number as f64))).collect(),
-            fourier: planner.plan_fft_forward(lattice.sites[axis]),
-            sign: if mirrored[axis] { -1.0 } else { 1.0 },
+        let count = lattice.sites[axis];
+        let sign = if mirrored[axis] { -1.0 } else { 1.0 };
+        let angle = -std::f64::consts::TAU * displacement[axis] / count as f64;
+        // A coefficient of cas is the real part of this times Fourier's for the same index.
+        let factor = |index: usize| {
+            let waves = index as f64 - if 2 * index > count { count as f64 } else { 0.0 };
+            let phase = if angle == 0.0 {
+                Complex64::ONE
+            } else {
+                Complex64::cis(angle * waves)
+            };
+            Complex64::new(1.0, sign) * phase
         };
+        let plan = Plan::new((0..count).map(factor).collect(), stride);
         if axis == lattice.cut_axis() && !comm.is_alone() {
             across_slabs(&plan, lattice, comm, slab);
         } else {
             plan.along_axis(slab, stride);
         }
-        stride *= lattice.sites[axis];
+        stride *= count;
     }
 }
 
@@ -88,10 +97,11 @@ fn across_slabs(plan: &Plan, lattice: &Lattice, comm: &Communicator, slab: &mut 
     let (layers, lines) = (lattice.layers(), lattice.layer_sites());
     let (rank, size) = (comm.rank(), comm.size());
     let (mut block, mut message) = (Vec::new(), Vec::new());
-    for round in pieces(0..lines, size * (ROUND_SITES / layers).max(1)) {
+    for round in pieces(0..lines, 2 * size * (ROUND_SITES / 2 / layers).max(1)) {
         let lines_of = |rank: usize| {
-            let part = share(round.len(), rank, size);
-            round.start + part.start..round.start + part.end
+            let pairs = share(round.len().div_ceil(2), rank, size);
+            let line = |pair: usize| round.end.min(round.start + 2 * pair);
+            line(pairs.start)..line(pairs.end)
         };
         let width = lines_of(rank).len();
         block.resize(layers * width, 0.0);
@@ -135,39 +145,46 @@ fn paste_columns(table: &mut [f64], width: usize, columns: Range<usize>, copy: &
     }
 }
 
+/// The transform along one axis.
 struct Plan {
-    fourier: Arc<dyn RealToComplex<f64>>,
-    /// That of the sine in cas.
-    sign: f64,
-    /// The factor on each Fourier coefficient; empty for none.
-    phases: Vec<Complex64>,
+    /// For each index, that on Fourier's coefficient.
+    factors: Vec<Complex64>,
+    fourier: Fourier,
 }
 
-struct Buffers {
-    fourier: Vec<Complex64>,
-    scratch: Vec<Complex64>,
+enum Fourier {
+    /// For the axis along the rows.
+    OfOneLine(Arc<dyn RealToComplex<f64>>),
+    OfTwoLines(Arc<dyn Fft<f64>>),
 }
 
 impl Plan {
-    fn buffers(&self) -> Buffers {
-        Buffers {
-            fourier: self.fourier.make_output_vec(),
-            scratch: self.fourier.make_scratch_vec(),
-        }
+    /// For an axis whose sites are `stride` apart in the lattice.
+    fn new(factors: Vec<Complex64>, stride: usize) -> Self {
+        let fourier = match stride {
+            1 => Fourier::OfOneLine(RealFftPlanner::new().plan_fft_forward(factors.len())),
+            _ => Fourier::OfTwoLines(FftPlanner::new().plan_fft_forward(factors.len())),
+        };
+        Self { factors, fourier }
     }
 
     /// Transforms every line whose sites are `stride` apart.
     fn along_axis(&self, values: &mut [f64], stride: usize) {
-        let tables = values.par_chunks_mut(self.fourier.len() * stride);
-        if stride == 1 {
-            return tables
-                .for_each_init(|| self.buffers(), |buffers, line| self.line(buffers, line));
-        }
+        let length = self.factors.len();
+        let tables = values.par_chunks_mut(length * stride);
+        let fourier = match &self.fourier {
+            Fourier::OfTwoLines(fourier) => &**fourier,
+            Fourier::OfOneLine(fourier) => {
+                let buffers = || [fourier.make_output_vec(), fourier.make_scratch_vec()];
+                return tables
+                    .for_each_init(buffers, |buffers, row| self.row(&**fourier, buffers, row));
+            }
+        };
         let strips = (STRIPS_A_THREAD * rayon::current_num_threads()).div_ceil(tables.len().max(1));
-        let width = stride.div_ceil(strips).next_multiple_of(TILE_LINES);
+        let width = stride.div_ceil(strips).next_multiple_of(CACHE_LINE_SITES);
         let strips = tables.flat_map(|table| {
             let mut strips: Vec<_> = pieces(0..stride, width)
-                .map(|_| Vec::with_capacity(self.fourier.len()))
+                .map(|_| Vec::with_capacity(length))
                 .collect();
             for row in table.chunks_mut(stride) {
                 for (strip, part) in strips.iter_mut().zip(row.chunks_mut(width)) {
@@ -176,45 +193,76 @@ impl Plan {
             }
             strips
         });
-        strips.for_each_init(
-            || (self.buffers(), Vec::new()),
-            |(buffers, tile), mut rows| self.columns(buffers, tile, &mut rows),
-        );
+        strips.for_each_init(Default::default, |buffers, mut rows| {
+            self.columns(fourier, buffers, &mut rows)
+        });
     }
 
-    /// Transforms the columns of these `rows`, a tile at a time.
-    fn columns(&self, buffers: &mut Buffers, tile: &mut Vec<f64>, rows: &mut [&mut [f64]]) {
-        // The padding keeps the lines of a tile out of each other's cache sets.
-        let (length, stride) = (rows.len(), rows.len() + 8);
-        let lines = (TILE_SITES / length).clamp(1, TILE_LINES);
-        tile.resize(lines * stride, 0.0);
-        for columns in pieces(0..rows[0].len(), lines) {
-            for (index, row) in rows.iter().enumerate() {
-                for (line, value) in tile.chunks_exact_mut(stride).zip(&row[columns.clone()]) {
-                    line[index] = *value;
-                }
-            }
-            for line in tile.chunks_exact_mut(stride).take(columns.len()) {
-                self.line(buffers, &mut line[..length]);
-            }
-            for (index, row) in rows.iter_mut().enumerate() {
-                for (line, value) in tile.chunks_exact(stride).zip(&mut row[columns.clone()]) {
-                    *value = line[index];
-                }
-            }
-        }
-    }
-
-    fn line(&self, Buffers { fourier, scratch }: &mut Buffers, values: &mut [f64]) {
-        (self.fourier.process_with_scratch(values, fourier, scratch))
+    fn row(
+        &self,
+        fourier: &dyn RealToComplex<f64>,
+        [coefficients, scratch]: &mut [Vec<Complex64>; 2],
+        values: &mut [f64],
+    ) {
+        (fourier.process_with_scratch(values, coefficients, scratch))
             .expect("the plan made these buffers");
-        (fourier.iter_mut().zip(&self.phases))
-            .for_each(|(coefficient, phase)| *coefficient *= phase);
-        for (value, coefficient) in values.iter_mut().rev().zip(&fourier[1..]) {
-            *value = coefficient.re + self.sign * coefficient.im;
+        let mirrored = values.iter_mut().zip(&self.factors).rev();
+        for ((value, factor), coefficient) in mirrored.zip(&coefficients[1..]) {
+            *value = factor.re * coefficient.re + factor.im * coefficient.im;
         }
-        for (value, coefficient) in values.iter_mut().zip(&*fourier) {
-            *value = coefficient.re - self.sign * coefficient.im;
+        for ((value, factor), coefficient) in
+            values.iter_mut().zip(&self.factors).zip(&*coefficients)
+        {
+            *value = factor.re * coefficient.re - factor.im * coefficient.im;
+        }
+    }
+
+    /// Transforms the columns of these `rows`, a tile at a time. Two columns are the parts of one complex line.
+    fn columns(
+        &self,
+        fourier: &dyn Fft<f64>,
+        [tile, scratch]: &mut [Vec<Complex64>; 2],
+        rows: &mut [&mut [f64]],
+    ) {
+        // The padding keeps the lines of a tile out of each other's cache sets.
+        let (length, stride) = (rows.len(), rows.len() + 4);
+        let most_lines = (TILE_SITES / length / 2).clamp(1, TILE_LINES / 2);
+        tile.resize(most_lines * stride, Complex64::ZERO);
+        scratch.resize(fourier.get_inplace_scratch_len(), Complex64::ZERO);
+        for columns in pieces(0..rows[0].len(), 2 * most_lines) {
+            for (index, row) in rows.iter().enumerate() {
+                let (pairs, odd) = row[columns.clone()].as_chunks();
+                for (line, &[re, im]) in pairs.iter().enumerate() {
+                    tile[line * stride + index] = Complex64::new(re, im);
+                }
+                if let [last] = odd {
+                    tile[pairs.len() * stride + index] = last.into();
+                }
+            }
+            for line in tile
+                .chunks_exact_mut(stride)
+                .take(columns.len().div_ceil(2))
+            {
+                fourier.process_with_scratch(&mut line[..length], scratch);
+            }
+            for (index, (row, factor)) in rows.iter_mut().zip(&self.factors).enumerate() {
+                let (mirror, half) = (if index == 0 { 0 } else { length - index }, factor / 2.0);
+                let coefficients = |line: usize| {
+                    let [own, other] = [tile[line * stride + index], tile[line * stride + mirror]];
+                    let (sum, difference) = (own + other, own - other);
+                    [
+                        half.re * sum.re - half.im * difference.im,
+                        half.re * sum.im + half.im * difference.re,
+                    ]
+                };
+                let (pairs, odd) = row[columns.clone()].as_chunks_mut();
+                for (line, pair) in pairs.iter_mut().enumerate() {
+                    *pair = coefficients(line);
+                }
+                if let [last] = odd {
+                    *last = coefficients(pairs.len())[0];
+                }
+            }
         }
     }
 }

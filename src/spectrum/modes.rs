@@ -43,20 +43,6 @@ impl Modes {
             .k
     }
 
-    /// The |k| of the next modes, sooner than one by one.
-    pub fn fill_k(&mut self, mut ks: &mut [f64]) {
-        while !ks.is_empty() {
-            let ([first, y, z], count) = (self.indices, self.sites[0]);
-            let row;
-            (row, ks) = ks.split_at_mut(ks.len().min(count - first));
-            for (k, x) in row.iter_mut().zip(first..) {
-                *k = self.at([x, y, z]).k;
-            }
-            self.indices[0] += row.len() - 1;
-            self.advance();
-        }
-    }
-
     #[inline]
     fn advance(&mut self) {
         for (index, count) in self.indices.iter_mut().zip(self.sites) {

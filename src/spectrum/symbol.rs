@@ -9,7 +9,6 @@ const ROUNDING: f64 = 1e-28;
 
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Symbol {
-    sites: [usize; 3],
     /// Each axis's share of −L, for so many whole waves across the box.
     shares: [Vec<f64>; 3],
 }
@@ -25,7 +24,6 @@ impl Symbol {
             (0..=count / 2).map(share).collect()
         };
         Self {
-            sites: lattice.sites,
             shares: [0, 1, 2].map(along),
         }
     }
@@ -37,30 +35,14 @@ impl Symbol {
             (0..=lattice.sites[axis] / 2).map(share).collect()
         };
         Self {
-            sites: lattice.sites,
             shares: [0, 1, 2].map(along),
         }
     }
 
     /// For the mode with so many whole waves along each axis.
+    #[inline]
     pub fn of(&self, waves: [usize; 3]) -> f64 {
         self.shares[0][waves[0]] + (self.shares[1][waves[1]] + self.shares[2][waves[2]])
-    }
-
-    /// For the modes in the order of the sites.
-    pub fn starting_at(&self, site: usize) -> impl Iterator<Item = f64> {
-        let [columns, rows, layers] = self.sites;
-        let waves = |index: usize, count: usize| index.min(count - index);
-        let row = move |row: usize| {
-            let [y, z] = [waves(row % rows, rows), waves(row / rows % layers, layers)];
-            let first = if row == site / columns {
-                site % columns
-            } else {
-                0
-            };
-            (first..columns).map(move |x| self.of([waves(x, columns), y, z]))
-        };
-        (site / columns..).flat_map(row)
     }
 
     /// The least above 0.

@@ -1,7 +1,9 @@
 use std::f64::consts::TAU;
 
 use super::*;
+use crate::communicator::Communicator;
 use crate::communicator::threads::on_ranks;
+use crate::model::Lattice;
 
 const GRIDS: [[usize; 3]; 10] = [
     [8, 8, 8],

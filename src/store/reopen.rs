@@ -61,19 +61,19 @@ impl Writer {
     /// Marks the rows after the checkpoint as unwritten, and forgets the other
     /// checkpoint, which may rely on them.
     pub(super) fn clear_after_checkpoint(&self) -> io::Result<()> {
-        self.disk
+        self.disk()
             .mark_unwritten(self.layout.slots[self.spare_slot()].record.clone())?;
         for stream in self.plan.streams() {
             let table = self.layout.scalars(stream);
             for rows in table.by_block(self.written[stream as usize]..self.plan.rows(stream)) {
                 for column in TIME_COLUMN..table.columns() {
                     let start = table.address(column, rows.start);
-                    self.disk
+                    self.disk()
                         .mark_unwritten(start..start + (rows.end - rows.start) * VALUE_BYTES)?;
                 }
             }
         }
-        self.disk.sync()
+        self.disk().sync()
     }
 
     /// A new file with the first `rows` of one that another program has edited or repacked.
@@ -110,7 +110,7 @@ impl Writer {
                     let dataset = format!("{}/{}", stream.group(), column.name);
                     for piece in pieces(0..row_values, TRANSFER_SITES) {
                         let values = run.read(&dataset, Some(row), piece.clone())?;
-                        self.write_array(stream, index, piece.start, &values)?;
+                        self.next_row(stream).write(index, piece.start, &values)?;
                     }
                 }
                 let bits: Vec<u64> = (columns.iter().enumerate())

@@ -5,7 +5,8 @@
 
 use std::io;
 use std::ops::Range;
-use std::path::Path;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, MutexGuard};
 
 use super::checkpoint::{Checkpoint, Source};
 use super::claim::Claim;
@@ -13,7 +14,7 @@ use super::disk::{self, Disk};
 use super::layout::Layout;
 use super::plan::{Plan, STEP_COLUMN, Stream, TIME_COLUMN, stored_bits};
 use super::schema::{self, Showing};
-use super::table::VALUE_BYTES;
+use super::table::{Table, VALUE_BYTES};
 use super::{Ending, Status, folder_of, xdmf};
 use crate::model::lattice::{TRANSFER_SITES, pieces};
 use crate::model::{Component, ExpansionState, Moment, Row};
@@ -26,7 +27,7 @@ const LONGEST_MESSAGE_CHARACTERS: usize = 1000;
 const HEADER_SLACK_BYTES: u64 = 6 << 10;
 
 pub struct Writer {
-    pub(super) disk: Disk,
+    disk: Arc<Mutex<Disk>>,
     pub(super) plan: Plan,
     pub(super) layout: Layout,
     /// The rows of each stream that are in the file.
@@ -42,6 +43,30 @@ pub struct Writer {
     side_file: SideFile,
     /// Last, so that the file is closed before the claim is given up.
     pub(super) claim: Claim,
+}
+
+/// Where the arrays of a stream's next row go. Another thread may write them.
+pub struct NextRow {
+    disk: Arc<Mutex<Disk>>,
+    path: PathBuf,
+    table: Table,
+    shape: Vec<u64>,
+    row: u64,
+}
+
+impl NextRow {
+    /// Writes a piece of the array in a `column`.
+    pub fn write(&self, column: usize, first: usize, values: &[f64]) -> Result<()> {
+        let places = first..first + values.len();
+        let mut stretches = self.table.stretches(column, self.row, &self.shape, places);
+        let written = stretches.try_for_each(|(address, part)| {
+            let bytes = self
+                .table
+                .encode(&values[part.start - first..part.end - first]);
+            self.disk.lock().unwrap().write(address, &bytes)
+        });
+        written.map_err(|cause| write_failed(&self.path, cause))
+    }
 }
 
 #[derive(Default)]
@@ -106,7 +131,7 @@ impl Writer {
             })
             .map_err(|cause| write_failed(claim.path(), cause))?;
         Ok(Self {
-            disk,
+            disk: Arc::new(Mutex::new(disk)),
             plan,
             layout,
             written: [0; 4],
@@ -117,6 +142,10 @@ impl Writer {
             side_file: SideFile::default(),
             claim,
         })
+    }
+
+    pub(super) fn disk(&self) -> MutexGuard<'_, Disk> {
+        self.disk.lock().unwrap()
     }
 
     pub(super) fn checked<T>(&self, result: io::Result<T>) -> Result<T> {
@@ -133,24 +162,25 @@ impl Writer {
                 let positions: Vec<f64> = piece
                     .map(|index| (index * stride) as f64 * spacing)
                     .collect();
-                self.disk.write(address, &positions)?;
+                self.disk().write(address, &positions)?;
             }
         }
         let numbers = &self.layout.bin_numbers;
         let count = (numbers.end - numbers.start) / VALUE_BYTES;
         if count > 0 {
-            self.disk.write(numbers.start, &Vec::from_iter(0..count))?;
+            self.disk()
+                .write(numbers.start, &Vec::from_iter(0..count))?;
         }
         bins.map_or(Ok(()), |bins| {
-            self.disk.write(self.layout.bins[0].start, &bins.k)?;
-            self.disk.write(self.layout.bins[1].start, &bins.counts)
+            self.disk().write(self.layout.bins[0].start, &bins.k)?;
+            self.disk().write(self.layout.bins[1].start, &bins.counts)
         })?;
         self.write_k_lattice(bins)
     }
 
     pub(super) fn write_k_lattice(&self, bins: Option<&Bins>) -> io::Result<()> {
         let place = self.layout.k_lattice.start;
-        bins.map_or(Ok(()), |bins| self.disk.write(place, &bins.k_lattice))
+        bins.map_or(Ok(()), |bins| self.disk().write(place, &bins.k_lattice))
     }
 
     /// Shows the file as running, under its own name. It must hold a checkpoint by now.
@@ -170,7 +200,7 @@ impl Writer {
     fn publish(&mut self, showing: &Showing) -> Result<()> {
         self.layout.headers.swap(0, 1);
         let root = schema::root(&self.plan, &self.layout, showing);
-        self.checked(self.disk.publish(&self.layout, &root))
+        self.checked(self.disk().publish(&self.layout, &root))
     }
 
     /// The rows of a stream so far, which is also the index of its next one.
@@ -182,7 +212,7 @@ impl Writer {
     /// A scalar of a row which has been flushed.
     fn bits_of(&self, stream: Stream, column: usize, row: u64) -> io::Result<u64> {
         let (address, mut bits) = (self.layout.scalars(stream).address(column, row), [0]);
-        self.disk.read_into(address, &mut bits).map(|()| bits[0])
+        self.disk().read_into(address, &mut bits).map(|()| bits[0])
     }
 
     /// That of the last flushed row, if the stream has any.
@@ -216,7 +246,7 @@ impl Writer {
         };
         for (address, part) in stretches {
             let part = &mut values[part.start - first..part.end - first];
-            self.checked(self.disk.read_into(address, part))?;
+            self.checked(self.disk().read_into(address, part))?;
         }
         Ok(values)
     }
@@ -229,14 +259,14 @@ impl Writer {
         self.push(Stream::Series, &bits.collect::<Vec<_>>())
     }
 
-    /// Writes a piece of one array of the next snapshot.
-    pub fn write_snapshot(
-        &mut self,
-        array: usize,
-        first_site: usize,
-        values: &[f64],
-    ) -> Result<()> {
-        self.write_array(Stream::Fields, array, first_site, values)
+    pub fn next_row(&self, stream: Stream) -> NextRow {
+        NextRow {
+            disk: self.disk.clone(),
+            path: self.claim.path().to_owned(),
+            table: self.layout.arrays(stream).clone(),
+            shape: self.plan.row_shape(stream),
+            row: self.rows(stream),
+        }
     }
 
     /// Completes the snapshot whose fields have been written.
@@ -256,26 +286,11 @@ impl Writer {
         expansion_state: &ExpansionState,
         arrays: &[Vec<f64>],
     ) -> Result<()> {
+        let row = self.next_row(stream);
         for (column, array) in arrays.iter().enumerate() {
-            self.write_array(stream, column, 0, array)?;
+            row.write(column, 0, array)?;
         }
         self.push_time(stream, moment, expansion_state)
-    }
-
-    pub(super) fn write_array(
-        &self,
-        stream: Stream,
-        column: usize,
-        first: usize,
-        values: &[f64],
-    ) -> Result<()> {
-        let (shape, row) = (self.plan.row_shape(stream), self.rows(stream));
-        let table = self.layout.arrays(stream);
-        let mut stretches = table.stretches(column, row, &shape, first..first + values.len());
-        self.checked(stretches.try_for_each(|(address, part)| {
-            let values = &values[part.start - first..part.end - first];
-            self.disk.write(address, &table.encode(values))
-        }))
     }
 
     fn push_time(
@@ -321,7 +336,7 @@ impl Writer {
                 .collect();
             for column in (TIME_COLUMN..table.columns()).rev() {
                 let values: Vec<u64> = rows.iter().map(|row| row[column]).collect();
-                self.disk
+                self.disk()
                     .write(table.address(column, block.start), &values)?;
             }
         }
@@ -346,7 +361,7 @@ impl Writer {
             .address(&self.plan, array)
             .expect("a running file has both slots");
         self.checked(
-            self.disk
+            self.disk()
                 .write(address + first_site as u64 * VALUE_BYTES, values),
         )
     }
@@ -356,11 +371,13 @@ impl Writer {
         self.flush()?;
         let spare = self.spare_slot();
         let record = self.layout.slots[spare].record.start;
+        let disk = self.disk();
         self.checked(
-            (self.disk.sync())
-                .and_then(|()| self.disk.write(record, &checkpoint.to_record()))
-                .and_then(|()| self.disk.sync()),
+            (disk.sync())
+                .and_then(|()| disk.write(record, &checkpoint.to_record()))
+                .and_then(|()| disk.sync()),
         )?;
+        drop(disk);
         self.newest = spare;
         self.holds_fields[spare] = matches!(checkpoint.fields, Source::Slot(_));
         Ok(())
@@ -388,7 +405,7 @@ impl Writer {
             },
             rows: self.written,
         })?;
-        self.disk.release(&self.layout);
+        self.disk().release(&self.layout);
         self.refresh_side_file();
         Ok(())
     }

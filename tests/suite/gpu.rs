@@ -3,6 +3,7 @@
 mod choice;
 mod long_steps;
 mod portability;
+mod report;
 mod runs;
 
 use crate::support::{Printed, Run, Sandbox, bits, expect_status, gpu_wanted};

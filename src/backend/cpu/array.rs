@@ -4,6 +4,8 @@ use std::hint::black_box;
 use std::ops::Range;
 use std::sync::Mutex;
 
+use rayon::prelude::*;
+
 use super::lanes::WIDEST;
 use super::layout::Layout;
 use super::plane::{Output, Plane, Shape, Stack};
@@ -129,6 +131,39 @@ impl Array {
         &values[start.wrapping_add_signed(column)..][..length]
     }
 
+    /// Each stretch of `sites` that lies in one row: its place in `sites`, and where it starts in the memory.
+    fn rows_of(
+        &self,
+        layout: &Layout,
+        field: usize,
+        sites: Range<usize>,
+    ) -> impl Iterator<Item = (Range<usize>, usize)> {
+        assert!(sites.end <= layout.sites() && field < layout.stored_fields);
+        let rows = sites.start / layout.columns..sites.end.div_ceil(layout.columns);
+        rows.map(move |row| {
+            let first = sites.start.max(row * layout.columns);
+            let end = sites.end.min((row + 1) * layout.columns);
+            let start = self.row_start(layout, row / layout.rows, field, row % layout.rows);
+            (
+                first - sites.start..end - sites.start,
+                start + first % layout.columns,
+            )
+        })
+    }
+
+    /// Copies the sites of a field from `first_site` on, with all threads.
+    pub fn read(&mut self, layout: &Layout, field: usize, first_site: usize, values: &mut [f64]) {
+        const TASK_SITES: usize = 1 << 16;
+        // SAFETY: the memory is ours, and no plane is in use while the array is borrowed mutably.
+        let memory = unsafe { &*self.memory };
+        (values.par_chunks_mut(TASK_SITES).enumerate()).for_each(|(task, values)| {
+            let first = first_site + task * TASK_SITES;
+            for (place, start) in self.rows_of(layout, field, first..first + values.len()) {
+                values[place.clone()].copy_from_slice(&memory[start..][..place.len()]);
+            }
+        });
+    }
+
     /// Calls `visit` with each stretch of `sites` that lies in one row, and its place in `sites`.
     pub fn visit(
         &mut self,
@@ -137,18 +172,10 @@ impl Array {
         sites: Range<usize>,
         mut visit: impl FnMut(Range<usize>, &mut [f64]),
     ) {
-        assert!(sites.end <= layout.sites() && field < layout.stored_fields);
-        let mut site = sites.start;
-        while site < sites.end {
-            let (row, column) = (site / layout.columns, site % layout.columns);
-            let count = (layout.columns - column).min(sites.end - site);
-            let start =
-                self.row_start(layout, row / layout.rows, field, row % layout.rows) + column;
-            visit(
-                site - sites.start..site - sites.start + count,
-                &mut self.values()[start..start + count],
-            );
-            site += count;
+        // SAFETY: as in `values`. Finding the rows does not touch the memory.
+        let memory = unsafe { &mut *self.memory };
+        for (place, start) in self.rows_of(layout, field, sites) {
+            visit(place.clone(), &mut memory[start..][..place.len()]);
         }
     }
 

@@ -154,6 +154,14 @@ impl Grid {
         array.visit(&self.layout, component.field, sites, visit);
     }
 
+    pub fn read(&mut self, component: Component, first_site: usize, values: &mut [f64]) {
+        let array = match component.kind {
+            Variable::Phi => &mut self.phi,
+            Variable::Psi => &mut self.psi,
+        };
+        array.read(&self.layout, component.field, first_site, values);
+    }
+
     pub fn swap_in_spares(&mut self) {
         let [new_phi, new_psi] = &mut self.spare;
         std::mem::swap(&mut self.phi, new_phi);

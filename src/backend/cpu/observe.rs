@@ -46,7 +46,11 @@ impl Grid {
                 sites,
             })
         };
-        let mut found = Vec::new();
+        let kept_sites = tasks
+            .iter()
+            .filter(|_| work.combines.is_empty())
+            .map(Range::len);
+        let mut found = Vec::with_capacity(kept_sites.sum::<usize>() * work.program.outputs.len());
         (self.workers).run(tasks.len(), run, |values| found.extend(values));
         Combine::totals(&work.combines, found)
     }

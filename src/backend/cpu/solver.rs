@@ -13,6 +13,7 @@ use crate::model::solve::{MaxNorms, Solve, SweepSchedule};
 use crate::model::{Component, ExpansionState, Measurement, PerField, Problem, Substep, Timing};
 use crate::{Error, Result};
 use std::ops::Range;
+use std::time::{Duration, Instant};
 
 /// The work between two questions to the observer: a few milliseconds.
 const SITE_SWEEPS_BETWEEN_POLLS: u64 = 1 << 22;
@@ -46,12 +47,14 @@ pub struct Solver {
     expansion_state: Option<ExpansionState>,
     totals: Totals,
     exponents: SumExponents,
+    measuring: Duration,
 }
 
 impl Solver {
     pub fn new(grid: Grid, strategy: Strategy) -> Result<Self> {
         Ok(Self {
             polish: strategy == Strategy::PolishedPasses,
+            measuring: Duration::ZERO,
             wavefront: (strategy == Strategy::Wavefront)
                 .then(|| Wavefront::new(&grid))
                 .transpose()?,
@@ -154,13 +157,14 @@ impl Solver {
 
     /// Collective.
     fn measure(&mut self) -> (Measurement, PerField<MaxNorms>) {
-        let scale_factor = self.scale_factor();
+        let (started, scale_factor) = (Instant::now(), self.scale_factor());
         self.grid.set_time(self.grid.problem.time(self.step));
         let (mut measurement, norms) = self.grid.measure(scale_factor);
         if self.expansion_state.is_some() {
             measurement.expansion_state = self.expansion_state;
             measurement.energies = self.totals.energies(&self.grid.problem, scale_factor);
         }
+        self.measuring += started.elapsed();
         (measurement, norms)
     }
 
@@ -263,6 +267,10 @@ impl Backend for Solver {
         sites: Range<usize>,
     ) -> Result<Vec<f64>> {
         Ok(self.grid.evaluate(work, parameters, sites))
+    }
+
+    fn measuring_time(&self) -> Duration {
+        self.measuring
     }
 
     fn advance(&mut self, leg: Leg, observer: &mut dyn Observer) -> Result<Progress> {

@@ -72,7 +72,12 @@ impl Stages {
             update.set(row);
         }
         let updates = &self.updates[..rows.len() / width];
-        let drifts = Vec::from_iter(self.stage.leads.iter().map(|&lead| Drift::new(lead, rows)));
+        let drifts = Vec::from_iter(
+            self.stage
+                .leads()
+                .iter()
+                .map(|&lead| Drift::new(lead, rows)),
+        );
         let sums = match self.tiling {
             None => self.run_on_a_line(&drifts),
             Some(tiling) if drifts.is_empty() => {
@@ -163,10 +168,7 @@ impl StageRunner for Stages {
     }
 
     fn read(&mut self, component: Component, first_site: usize, values: &mut [f64]) -> Result<()> {
-        let sites = first_site..first_site + values.len();
-        (self.grid).visit(component, sites, |place, stored| {
-            values[place].copy_from_slice(stored)
-        });
+        self.grid.read(component, first_site, values);
         Ok(())
     }
 

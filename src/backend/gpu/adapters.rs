@@ -6,7 +6,8 @@ use std::path::Path;
 use serde::Serialize;
 use wgpu::{DeviceType, Features};
 
-use super::allotment::{Allotment, Card, allot, missing_driver};
+use super::allotment::{Allotment, Card, allot};
+use super::missing_driver::{Machine, library_loads};
 use super::switches::Switches;
 use super::vulkan::{self, Facts};
 use crate::backend::Precision;
@@ -65,9 +66,12 @@ pub fn adapters(warns: bool) -> Result<Vec<Adapter>> {
     let cards: Vec<_> = adapters.iter().map(Adapter::card).collect();
     let lookup = |name: &str| Some(std::env::var_os(name)?.to_string_lossy().into_owned());
     let (allotments, mut warnings) = allot(&cards, &lookup);
-    warnings.extend(missing_driver(&cards, &lookup, &|path| {
-        Path::new(path).exists()
-    }));
+    let machine = Machine {
+        lookup: &lookup,
+        exists: &|path| Path::new(path).exists(),
+        loads: &library_loads,
+    };
+    warnings.extend(machine.missing_driver(&cards));
     for (adapter, allotment) in adapters.iter_mut().zip(allotments) {
         adapter.allotment = allotment;
     }
@@ -188,7 +192,7 @@ impl Adapter {
         (kind, !self.has(Precision::F64), api, Reverse(gibibytes))
     }
 
-    pub(super) fn is_software(&self) -> bool {
+    pub fn is_software(&self) -> bool {
         self.kind() == DeviceType::Cpu
     }
 

@@ -67,7 +67,7 @@ fn named<'a>(cards: &[&'a Card], value: &str, by_bus: bool) -> Result<Vec<&'a Ca
 }
 
 /// CUDA's list ends at an entry that names nothing on purpose.
-fn entries(value: &str) -> impl Iterator<Item = &str> {
+pub fn entries(value: &str) -> impl Iterator<Item = &str> {
     let entries = value.split(',').map(str::trim);
     entries.take_while(|entry| !["", "-1", "NoDevFiles"].contains(entry))
 }
@@ -108,60 +108,6 @@ pub fn allot(cards: &[Card], lookup: Lookup) -> (Vec<Allotment>, Vec<String>) {
         }
     }
     (allotments, warnings)
-}
-
-/// A warning if the job has been given a card and none of `cards` can be it. A container often has
-/// the card's compute driver alone.
-pub fn missing_driver(
-    cards: &[Card],
-    lookup: Lookup,
-    exists: &dyn Fn(&str) -> bool,
-) -> Option<String> {
-    let given = |name: &str| {
-        let value = lookup(name)?;
-        entries(&value)
-            .next()
-            .map(|_| format!("{name}={value} gives this job a card"))
-    };
-    let has_node = lookup("CUDA_VISIBLE_DEVICES").is_none() && exists("/dev/nvidia0");
-    let nvidia =
-        given("CUDA_VISIBLE_DEVICES").or(has_node.then(|| "/dev/nvidia0 is a card".into()));
-    let amd = given("ROCR_VISIBLE_DEVICES").or(given("HIP_VISIBLE_DEVICES"));
-    // Slurm sets the variables of both vendors for a card of either.
-    let is_amd = amd.is_some() && (nvidia.is_none() || exists("/dev/kfd"));
-    let is_found = |card: &Card| card.vendor == NVIDIA || (card.vendor == AMD && !has_node);
-    if cards.iter().any(is_found) {
-        return None;
-    }
-    let (sign, file, remedy) = match is_amd {
-        true => (
-            amd?,
-            "radeon_icd.x86_64.json",
-            "Install mesa-vulkan-drivers",
-        ),
-        false => (
-            nvidia?,
-            "nvidia_icd.json",
-            "Install the graphics part of NVIDIA's driver, or start a container with NVIDIA_DRIVER_CAPABILITIES=all",
-        ),
-    };
-    let folders = ["/usr/share/vulkan/icd.d", "/etc/vulkan/icd.d"];
-    let found = folders
-        .iter()
-        .map(|folder| format!("{folder}/{file}"))
-        .find(|path| exists(path));
-    let cause = match found {
-        Some(path) => format!(
-            "the driver in {path} finds none. Check that its library and libvulkan.so.1 load"
-        ),
-        None => format!(
-            "its Vulkan driver file {file} is in neither {}. {remedy}",
-            folders.join(" nor ")
-        ),
-    };
-    Some(format!(
-        "{sign}, which cannot be used: {cause}. --backend cpu does without it"
-    ))
 }
 
 #[cfg(test)]
@@ -222,30 +168,6 @@ mod tests {
         assert_eq!(outcome(&cards, "CUDA_V=1"), "ff!");
         assert_eq!(outcome(&cards, "CUDA_V=1 CUDA_D=PCI_BUS_ID"), "-G");
         assert_eq!(outcome(&cards[1..], "CUDA_V=0"), "G");
-    }
-
-    #[test]
-    fn a_card_that_was_given_and_is_not_found_names_its_driver_file() {
-        let warning = |vendor, (variable, value): (&str, &str), file: &str| {
-            let lookup = |name: &str| name.starts_with(variable).then(|| value.to_owned());
-            missing_driver(&[card(vendor, 1, 1)], &lookup, &|path| path.ends_with(file))
-        };
-        const INTEL: u32 = 0x8086;
-        for (variable, file, words) in [
-            (("CUDA_V", "0"), "none", "nvidia_icd.json is in neither"),
-            (
-                ("CUDA_V", "0"),
-                "nvidia_icd.json",
-                "nvidia_icd.json finds none",
-            ),
-            (("none", ""), "nvidia0", "/dev/nvidia0"),
-            (("ROCR", "1"), "none", "radeon_icd"),
-        ] {
-            assert!(warning(INTEL, variable, file).unwrap().contains(words));
-        }
-        assert_eq!(warning(INTEL, ("CUDA_V", ""), "nvidia0"), None);
-        assert_eq!(warning(NVIDIA, ("CUDA_V", "0"), "none"), None);
-        assert_eq!(warning(AMD, ("CUDA_V", "0"), "none"), None);
     }
 
     #[test]

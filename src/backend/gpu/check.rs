@@ -260,8 +260,8 @@ impl Check {
     }
 }
 
-/// The arithmetic, and every case on both paths, at each precision.
-pub fn cross_check(adapter: &Adapter) -> Vec<Finding> {
+/// The arithmetic, and every case on both paths, at each of these `precisions`.
+pub fn cross_check(adapter: &Adapter, precisions: &[Precision]) -> Vec<Finding> {
     log::info!("checking adapter {}", adapter.index);
     let runs = (cases().into_iter()).map(|(name, problem)| Check::Run(name, problem.into()));
     let checks: Vec<_> = [Check::Arithmetic, Check::Functions]
@@ -270,13 +270,13 @@ pub fn cross_check(adapter: &Adapter) -> Vec<Finding> {
         .collect();
     let groups = || checks.chunk_by(Check::shares_kernels_with);
     let at = |precision| groups().map(move |group| (group, precision));
-    let all: Vec<_> = adapter.precisions().into_iter().flat_map(at).collect();
+    let all: Vec<_> = precisions.iter().copied().flat_map(at).collect();
     if !adapter.is_software() {
         let at = |precision| {
             let gpu = Gpu::open(adapter, precision, 1);
             (checks.iter()).map(move |check| check.make(&gpu, precision))
         };
-        return adapter.precisions().into_iter().flat_map(at).collect();
+        return precisions.iter().copied().flat_map(at).collect();
     }
     // Most of the time goes into compiling, on the host.
     let threads = rayon::ThreadPoolBuilder::new()

@@ -38,6 +38,10 @@ pub struct Commands<'a> {
     // Declared before its encoder, so that it ends first.
     pass: Option<wgpu::ComputePass<'static>>,
     encoder: Option<wgpu::CommandEncoder>,
+    /// The compute passes and the dispatches that have been recorded since the last submission.
+    passes: u32,
+    dispatches: u32,
+    most_dispatches: u32,
 }
 
 impl<'a> Commands<'a> {
@@ -46,11 +50,39 @@ impl<'a> Commands<'a> {
             context,
             pass: None,
             encoder: None,
+            passes: 0,
+            dispatches: 0,
+            most_dispatches: u32::MAX,
         }
     }
 
+    /// It submits by itself whenever it has so many `dispatches`.
+    pub fn submitting_every(self, dispatches: u32) -> Self {
+        Self {
+            most_dispatches: dispatches,
+            ..self
+        }
+    }
+
+    fn end_pass(&mut self) {
+        if self.pass.is_some() {
+            let context = self.context;
+            self.select(&context.tally().kernel)
+                .dispatch_workgroups(1, 1, 1);
+            self.pass = None;
+            self.passes += 1;
+        }
+    }
+
+    /// Makes sure that the device's tally moves on here.
+    pub fn sign_off(&mut self) {
+        let context = self.context;
+        self.select(&context.tally().kernel);
+        self.end_pass();
+    }
+
     pub fn encoder(&mut self) -> &mut wgpu::CommandEncoder {
-        self.pass = None;
+        self.end_pass();
         let device = &self.context.device;
         self.encoder
             .get_or_insert_with(|| device.create_command_encoder(&Default::default()))
@@ -69,6 +101,10 @@ impl<'a> Commands<'a> {
 
     pub fn dispatch(&mut self, bound: &Bound, [across, down]: [u32; 2]) {
         self.select(bound).dispatch_workgroups(across, down, 1);
+        self.dispatches += 1;
+        if self.dispatches == self.most_dispatches {
+            self.submit();
+        }
     }
 
     /// The device reads the size from `sizes`, at `offset`, when it gets there.
@@ -87,11 +123,20 @@ impl<'a> Commands<'a> {
         );
     }
 
-    /// Hands the device what has been recorded and written so far, without waiting.
-    pub fn submit(&mut self) {
-        self.pass = None;
+    /// Hands the device what has been recorded and written so far, without waiting. It gives the tally that
+    /// the device is to have after that.
+    pub fn submit(&mut self) -> u32 {
+        self.end_pass();
         let recorded = self.encoder.take().map(wgpu::CommandEncoder::finish);
-        self.context.queue.submit(recorded);
+        let mut submitted = self.context.tally().submitted.lock().unwrap();
+        let passes = *submitted..submitted.wrapping_add(self.passes);
+        let is_abandoned =
+            (self.context.switches.abandon_pass).is_some_and(|pass| passes.contains(&pass));
+        self.context
+            .queue
+            .submit(recorded.filter(|_| !is_abandoned));
+        (*submitted, self.passes, self.dispatches) = (passes.end, 0, 0);
+        passes.end
     }
 }
 

@@ -21,10 +21,21 @@ pub struct Context {
     /// Whether the adapter is a CPU in disguise, which wants few threads with many sites each.
     pub software: bool,
     pub switches: Switches,
+    /// This rank's share of the device's memory.
+    pub capacity: Option<f64>,
     api: wgpu::Backend,
     /// The first thing that went wrong. Nothing from the device is trusted after it.
     fault: Arc<OnceLock<String>>,
     kernels: Mutex<HashMap<String, Kernel>>,
+    tally: OnceLock<Tally>,
+}
+
+/// Counts the compute passes that have run to their end. wgpu does not tell of those that Metal abandons.
+pub struct Tally {
+    pub kernel: Bound,
+    pub finished: Buffer,
+    /// What that is to come to.
+    pub submitted: Mutex<u32>,
 }
 
 #[derive(Clone)]
@@ -43,7 +54,8 @@ pub struct Bound {
 }
 
 impl Context {
-    pub fn open(adapter: &Adapter, precision: Precision, switches: Switches) -> Result<Self> {
+    /// `sharers` ranks use the adapter at once.
+    pub fn open(adapter: &Adapter, precision: Precision, sharers: usize) -> Result<Self> {
         let descriptor = wgpu::DeviceDescriptor {
             required_features: match precision {
                 Precision::F64 => F64_FEATURES,
@@ -75,9 +87,28 @@ impl Context {
             limits: adapter.limits.clone(),
             software: adapter.is_software(),
             api: adapter.info.backend,
-            switches,
+            switches: adapter.switches,
+            capacity: (adapter.free_memory()).map(|bytes| bytes as f64 / sharers as f64),
             fault,
             kernels: Mutex::default(),
+            tally: OnceLock::new(),
+        })
+    }
+
+    pub fn tally(&self) -> &Tally {
+        self.tally.get_or_init(|| {
+            let finished = self.device.create_buffer(&wgpu::BufferDescriptor {
+                label: None,
+                size: size_of::<u32>() as u64,
+                usage: BufferUsages::STORAGE | BufferUsages::COPY_SRC,
+                mapped_at_creation: false,
+            });
+            let compile = || self.compile(include_str!("../../../shaders/tally.wgsl"));
+            Tally {
+                kernel: self.bind(&driver_thread::run(self.software, compile), &[&finished]),
+                finished,
+                submitted: Mutex::default(),
+            }
         })
     }
 

@@ -266,7 +266,7 @@ fn instructions(work: Work, precision: Precision) -> f64 {
 pub fn counted(problem: &Problem, precision: Precision, sweeps: f64, rounds: f64) -> Cost {
     let (choices, variant) = (Choices::new(problem), Variant::new(problem, precision));
     if problem.is_explicit() {
-        return super::stages::kernels::counted(problem, &variant);
+        return super::stages::cost::counted(problem, &variant);
     }
     let pairs = (variant.counts.len() * choices.reach.count_ones() as usize) as f64;
     let (expands, driven) = (choices.expands, variant.driven);

@@ -7,6 +7,8 @@ use super::bandwidth;
 use super::case::Trace;
 use super::context::Context;
 use super::engine::Engine;
+use super::grid::budget::{Budget, OTHER_BYTES};
+use super::grid::inventory::Inventory;
 use super::grid::{self, Grid};
 use super::operations;
 use super::resident::{MOST_MEMBERS, Resident, RunBatches, WorkgroupLayout};
@@ -24,9 +26,6 @@ use crate::{Error, Result, text};
 use crate::model::ExpansionState;
 use crate::model::observables::Observables;
 
-/// Tables, records and staging.
-const OTHER_BYTES: f64 = (32 << 20) as f64;
-
 const MOST_TRIAL_SITES: usize = 1 << 18;
 
 pub struct Gpu {
@@ -34,23 +33,44 @@ pub struct Gpu {
     run_batches: RunBatches,
     name: String,
     has_own_memory: bool,
-    /// This rank's share of the device's memory.
-    capacity: Option<f64>,
 }
 
 impl Gpu {
     /// Opens `adapter` unchecked. `sharers` ranks use it at once.
     pub fn open(adapter: &Adapter, precision: Precision, sharers: usize) -> Result<Self> {
-        let context = Arc::new(Context::open(adapter, precision, adapter.switches)?);
-        Ok(Self {
+        Ok(Self::of(
+            adapter,
+            Context::open(adapter, precision, sharers)?,
+        ))
+    }
+
+    /// The same, with such limits that `problem` takes so many `blocks`, and steps in place if memory `is_short`.
+    pub fn confined(
+        adapter: &Adapter,
+        problem: &Problem,
+        blocks: usize,
+        is_short: bool,
+    ) -> Result<Self> {
+        let mut context = Context::open(adapter, adapter.precisions()[0], 1)?;
+        let inventory = Inventory::new(problem, context.precision, is_short);
+        let layers = problem.lattice.layers().div_ceil(blocks) + 2 * problem.stencil().halo();
+        let bytes = layers * problem.lattice.layer_sites() * inventory.widest();
+        context.limits.max_storage_buffer_binding_size = bytes as u64;
+        if is_short {
+            context.capacity = Some(0.0);
+            context.capacity = Some(Budget::new(&context, problem, &Communicator::alone()).bytes);
+        }
+        Ok(Self::of(adapter, context))
+    }
+
+    pub fn of(adapter: &Adapter, context: Context) -> Self {
+        let context = Arc::new(context);
+        Self {
             run_batches: RunBatches::new(context.clone()),
             context,
             name: adapter.name(),
             has_own_memory: adapter.has_own_memory(),
-            capacity: adapter
-                .free_memory()
-                .map(|bytes| bytes as f64 / sharers as f64),
-        })
+        }
     }
 
     /// `Some` if `problem` can take the resident path.
@@ -111,7 +131,11 @@ impl Gpu {
             *count = count.div_ceil(2);
         }
         let need = self.footprint(&trial, &comm).device_bytes;
-        if self.capacity.is_some_and(|capacity| need > capacity) {
+        if self
+            .context
+            .capacity
+            .is_some_and(|capacity| need > capacity)
+        {
             // The run is refused for that, with the size that fits.
             return Ok(());
         }
@@ -171,7 +195,7 @@ impl Gpu {
             )));
         }
         let need = self.footprint(problem, comm).device_bytes;
-        match self.capacity {
+        match self.context.capacity {
             Some(capacity) if need > capacity => Err(Error::input(format!(
                 "this grid needs {} of GPU memory and {} is free. Use a smaller --grid, or --backend cpu",
                 text::bytes(need),
@@ -192,8 +216,7 @@ impl Device for Gpu {
     }
 
     fn footprint(&self, problem: &Problem, comm: &Communicator) -> Footprint {
-        let arrays = grid::array_bytes(&self.context, problem, comm);
-        let device_bytes = arrays + OTHER_BYTES.min(arrays);
+        let device_bytes = Budget::new(&self.context, problem, comm).bytes;
         Footprint {
             host_bytes: if self.has_own_memory {
                 OTHER_BYTES
@@ -201,7 +224,7 @@ impl Device for Gpu {
                 device_bytes
             },
             device_bytes,
-            device_capacity: self.capacity,
+            device_capacity: self.context.capacity,
         }
     }
 

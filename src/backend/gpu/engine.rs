@@ -74,7 +74,7 @@ pub struct StateBuffers {
 
 /// Holds a slab's fields as `Real`s.
 pub trait Memory {
-    fn read(&mut self, component: Component, sites: Range<usize>) -> Result<Vec<u8>>;
+    fn read(&mut self, component: Component, first_site: usize, reals: &mut [u8]) -> Result<()>;
 
     fn write(&mut self, component: Component, first_site: usize, reals: &[u8]) -> Result<()>;
 }

@@ -3,12 +3,18 @@
 
 use std::ops::Range;
 
+use rayon::prelude::*;
+
 use super::engine::Memory;
 use super::number::{NO_EXPONENT, split, times_two_to};
 use crate::Result;
 use crate::backend::{Precision, TRANSFER_SITES};
 use crate::model::Component;
 use crate::model::lattice::pieces;
+
+/// The sites of one download, which is long beside the wait for it, and those of one thread's task.
+const READ_SITES: usize = 1 << 21;
+const TASK_SITES: usize = 1 << 15;
 
 /// From the largest magnitude to the exponent of a unit; `None` for 0.
 type UnitFor = fn(Precision, f64) -> Option<i32>;
@@ -63,12 +69,26 @@ impl StoredField {
     }
 
     pub fn read(&self, memory: &mut dyn Memory, first: usize, values: &mut [f64]) -> Result<()> {
+        for piece in pieces(0..values.len(), READ_SITES) {
+            let (first, values) = (first + piece.start, &mut values[piece]);
+            if self.precision == Precision::F64 {
+                memory.read(self.component, first, bytemuck::cast_slice_mut(values))?;
+            } else {
+                let bytes = self.precision.bytes();
+                let mut reals = vec![0; values.len() * bytes];
+                memory.read(self.component, first, &mut reals)?;
+                let reals = reals.par_chunks(TASK_SITES * bytes);
+                (values.par_chunks_mut(TASK_SITES).zip(reals)).for_each(|(values, reals)| {
+                    let stored = self.precision.decode_all(reals);
+                    (values.iter_mut().zip(stored)).for_each(|(value, stored)| *value = stored);
+                });
+            }
+        }
         for (chunk, piece) in in_chunks(first..first + values.len()) {
-            let unit = self.units[chunk].unwrap_or(0);
-            let reals = memory.read(self.component, piece.clone())?;
-            let values = &mut values[piece.start - first..piece.end - first];
-            for (value, stored) in values.iter_mut().zip(self.precision.decode_all(&reals)) {
-                *value = times_two_to(stored, unit);
+            if let Some(unit) = self.units[chunk].filter(|&unit| unit != 0) {
+                let values = values[piece.start - first..piece.end - first].par_iter_mut();
+                (values.with_min_len(TASK_SITES))
+                    .for_each(|value| *value = times_two_to(*value, unit));
             }
         }
         Ok(())

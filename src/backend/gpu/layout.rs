@@ -267,7 +267,21 @@ shared_structs! {
         layer_offset: u32,
     }
 
-    /// The same for a declared program.
+    /// Where two blocks meet, in words of their buffers.
+    struct Joint {
+        /// The start of the first field's last layers in the lower block, and of its first in the upper.
+        top: u32,
+        bottom: u32,
+        /// From one field to the next in each.
+        stride_below: u32,
+        stride_above: u32,
+        /// Those of one field's halo.
+        words: u32,
+        words_a_group: u32,
+        padding: [u32; 2],
+    }
+
+    /// The sites that a declared program covers.
     struct Stretch {
         /// Where the first field starts in each buffer, and how far the next lies from it.
         phi_first: u32,

@@ -20,6 +20,7 @@ mod field;
 mod formula;
 mod grid;
 mod layout;
+mod missing_driver;
 mod number;
 mod observe;
 mod operations;
@@ -43,10 +44,11 @@ use std::sync::Arc;
 
 pub use self::adapters::{Adapter, Listing, adapters, named, quieten_drivers};
 use self::allotment::{Allotment, Card};
-pub use self::check::{Finding, cross_check};
+pub use self::check::{Finding, allowed_difference, cross_check};
 use self::device::Gpu;
 use super::{BackendChoice, Device, Hardware, Job, Precision, cpu};
 use crate::communicator::Communicator;
+use crate::model::Problem;
 use crate::{Error, Result};
 
 /// What to do when the machine shows no adapter.
@@ -85,6 +87,21 @@ pub fn open(
         );
     }
     Ok(gpu.map(|gpu| Arc::new(gpu) as Arc<dyn Device>))
+}
+
+/// At its best precision, and unchecked.
+pub fn open_as_it_is(adapter: &Adapter) -> Result<Box<dyn Device>> {
+    Ok(Box::new(Gpu::open(adapter, adapter.precisions()[0], 1)?))
+}
+
+/// The same with such limits that `problem` takes so many `blocks`, and steps in place if memory `is_short`.
+pub fn open_confined(
+    adapter: &Adapter,
+    problem: &Problem,
+    blocks: usize,
+    is_short: bool,
+) -> Result<Box<dyn Device>> {
+    Ok(Box::new(Gpu::confined(adapter, problem, blocks, is_short)?))
 }
 
 /// Leaves the cards that a scheduler has given this job, or else those that it has not withheld.

@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::ops::Range;
 
 use bytemuck::Zeroable;
+use rayon::prelude::*;
 use wgpu::BufferUsages;
 
 use super::commands::{Commands, Span};
@@ -155,7 +156,7 @@ impl Evaluator {
         }
         let spans: Vec<_> = results.iter().map(Span::whole).collect();
         let bytes = self.staging.read(&mut commands, &spans)?;
-        let values = bytes.chunks(size_of::<Wide>());
+        let values = bytes.par_chunks(size_of::<Wide>()).with_min_len(1 << 14);
         let values =
             values.map(|bytes| bytemuck::pod_read_unaligned::<Wide>(bytes).value(precision));
         Ok(Combine::totals(&work.combines, values.collect()))

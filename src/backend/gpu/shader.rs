@@ -37,7 +37,9 @@ pub enum Entry {
     FormulaProbe,
     Observe,
     Stage,
+    StageDrift,
     StageTotals,
+    Joint,
 }
 
 impl Entry {
@@ -70,7 +72,9 @@ impl Entry {
             Self::FormulaProbe => "formula::probe",
             Self::Observe => "observe",
             Self::Stage => "explicit::stage",
+            Self::StageDrift => "explicit::drift",
             Self::StageTotals => "explicit::totals",
+            Self::Joint => "grid::joint",
         }
     }
 }
@@ -96,7 +100,7 @@ impl Source {
         let source = source
             .lattice(variant)
             .form(variant)
-            .arithmetic()
+            .arithmetic(variant)
             .steering()
             .expansion(variant)
             .waves(variant)
@@ -154,7 +158,7 @@ impl Source {
             .collect()
     }
 
-    fn constant(mut self, name: &str, value: impl Display) -> Self {
+    pub fn constant(mut self, name: &str, value: impl Display) -> Self {
         writeln!(self.constants, "const {name} = {value};").expect("a string takes any text");
         self
     }
@@ -231,12 +235,13 @@ impl Source {
             .loop_bound("SUMS", variant.sums())
     }
 
-    fn arithmetic(self) -> Self {
+    fn arithmetic(self, variant: &Variant) -> Self {
         let precision = self.precision;
         self.constant("LEAST_EXPONENT", precision.least_exponent())
             .count("UNDEFINED_RANK", UNDEFINED_RANK as usize)
             .flag("F64", precision == Precision::F64)
             .flag("F32", precision == Precision::F32)
+            .flag("PLAIN", precision == Precision::F64 || variant.is_bounded)
             .flag("PAIRS", precision == Precision::F32x2)
             .constant("DIGITS", precision.digits())
             .constant("INVERSE_PI", precision.literal(FRAC_1_PI))
@@ -251,7 +256,7 @@ impl Source {
     fn expansion(self, variant: &Variant) -> Self {
         let precision = self.precision;
         let source = match self.entry {
-            Entry::Stage | Entry::StageTotals => self,
+            Entry::Stage | Entry::StageDrift | Entry::StageTotals | Entry::GatherFixedSums => self,
             _ => self.loop_bound("FIXED_SUMS", FIXED_SUMS),
         };
         source

@@ -4,6 +4,7 @@ use std::cell::{Cell, RefCell};
 use std::sync::mpsc::{Receiver, RecvTimeoutError, channel};
 use std::time::Duration;
 
+use rayon::prelude::*;
 use wgpu::util::StagingBelt;
 use wgpu::{Buffer, BufferSize, BufferUsages};
 
@@ -13,6 +14,12 @@ use crate::{Error, Result};
 
 /// A larger upload gets a buffer of its own size.
 const BELT_BYTES: u64 = 1 << 16;
+
+/// A download starts with the device's tally, and some padding.
+const HEADER_BYTES: usize = 16;
+
+/// Those that one thread copies out of a download.
+const TASK_BYTES: usize = 1 << 20;
 
 #[derive(Default)]
 pub struct Staging {
@@ -25,24 +32,29 @@ pub struct Download {
     staging: Buffer,
     bytes: u64,
     mapped: Receiver<bool>,
+    /// What the device's must be, unless work was abandoned or the bytes are those of an earlier download.
+    tally: u32,
 }
 
 impl Staging {
     /// Submits, and asks for the bytes that `spans` hold once that work is done, end to end.
     pub fn download(&self, commands: &mut Commands, spans: &[Span]) -> Result<Download> {
-        let total: usize = spans.iter().map(|span| span.bytes.len()).sum();
+        let total = HEADER_BYTES + spans.iter().map(|span| span.bytes.len()).sum::<usize>();
         let staging = match self.spare.take() {
             Some(spare) if spare.size() >= total as u64 => spare,
             _ => commands.context.buffer(total, BufferUsages::MAP_READ)?,
         };
-        let mut filled = 0;
+        commands.sign_off();
+        let mut filled = HEADER_BYTES;
         for span in spans.iter().filter(|span| !span.bytes.is_empty()) {
             let bytes = filled..filled + span.bytes.len();
             filled = bytes.end;
             let buffer = &staging;
             commands.copy(span, &Span { buffer, bytes });
         }
-        commands.submit();
+        let finished = Span::whole(&commands.context.tally().finished);
+        commands.copy(&finished, &Span::whole(&staging));
+        let tally = commands.submit();
         let ((sender, mapped), bytes) = (channel(), total as u64);
         staging.map_async(wgpu::MapMode::Read, ..bytes, move |result| {
             sender.send(result.is_ok()).ok();
@@ -51,25 +63,27 @@ impl Staging {
             staging,
             bytes,
             mapped,
+            tally,
         })
     }
 
     /// Waits for all the work that has been submitted.
     pub fn take(&self, context: &Context, download: Download) -> Result<Vec<u8>> {
-        self.take_with(context, download, Context::wait)
+        self.take_with(context, download, Context::wait, <[u8]>::to_vec)
     }
 
     /// Returns as soon as these bytes are there, while later work goes on.
     pub fn take_early(&self, context: &Context, download: Download) -> Result<Vec<u8>> {
-        self.take_with(context, download, Context::glance)
+        self.take_with(context, download, Context::glance, <[u8]>::to_vec)
     }
 
-    fn take_with(
+    fn take_with<T>(
         &self,
         context: &Context,
         download: Download,
         poll: fn(&Context) -> Result<()>,
-    ) -> Result<Vec<u8>> {
+        take: impl FnOnce(&[u8]) -> T,
+    ) -> Result<T> {
         let mapped = loop {
             poll(context)?;
             // Another thread's poll may have taken over the job of telling us.
@@ -79,13 +93,30 @@ impl Staging {
             }
         };
         let view = mapped.then(|| download.staging.get_mapped_range(..download.bytes).ok());
-        let bytes = view.flatten().map(|view| view.to_vec());
         context.healthy()?;
-        let bytes = bytes
+        let view = (view.flatten())
             .ok_or_else(|| Error::failed("the GPU device was lost: it returned no results"))?;
+        if !view.starts_with(&download.tally.to_ne_bytes()) {
+            return Err(Error::failed(
+                "the GPU's driver abandoned some work without a word, as its watchdog may",
+            ));
+        }
+        let taken = take(&view[HEADER_BYTES..]);
+        drop(view);
         download.staging.unmap();
         self.spare.set(Some(download.staging));
-        Ok(bytes)
+        Ok(taken)
+    }
+
+    /// Waits for the bytes that `spans` hold, and puts them end to end into `contents`.
+    pub fn read_into(&self, context: &Context, spans: &[Span], contents: &mut [u8]) -> Result<()> {
+        let download = self.download(&mut Commands::new(context), spans)?;
+        self.take_with(context, download, Context::wait, |bytes| {
+            (contents
+                .par_chunks_mut(TASK_BYTES)
+                .zip(bytes.par_chunks(TASK_BYTES)))
+            .for_each(|(to, from)| to.copy_from_slice(from));
+        })
     }
 
     /// Submits and waits.

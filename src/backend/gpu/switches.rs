@@ -60,6 +60,8 @@ pub struct Switches {
     pub vendor: Option<u32>,
     pub sabotage: Option<Sabotage>,
     pub lose_device_at: Option<u64>,
+    /// The compute pass that is abandoned in silence, with the rest of its submission.
+    pub abandon_pass: Option<u32>,
 }
 
 impl Switches {
@@ -92,6 +94,7 @@ impl Switches {
             vendor: word("KGDS_GPU_VENDOR", [("nvidia", NVIDIA), ("amd", AMD)])?,
             sabotage: word("KGDS_GPU_BREAK", sabotages)?,
             lose_device_at: number("KGDS_GPU_LOSE_DEVICE_AT")?,
+            abandon_pass: number("KGDS_GPU_ABANDON_PASS")?,
         })
     }
 }

@@ -21,6 +21,8 @@ pub struct Variant {
     pub counts: Vec<usize>,
     /// Whether the slowest axis ends in halos rather than wrapping round.
     pub halos: bool,
+    /// Whether the host makes sure that f32 has the range for every value of a declared program.
+    pub is_bounded: bool,
     pub pointwise: bool,
     pub waves: bool,
     pub wave_kick: Option<Arc<Declared>>,
@@ -91,6 +93,7 @@ impl Variant {
                 .map(|axis| lattice.sites[axis])
                 .collect(),
             halos: false,
+            is_bounded: false,
             pointwise: problem.is_pointwise(),
             waves: problem.waves.is_some(),
             wave_kick: (problem.wave_kick())

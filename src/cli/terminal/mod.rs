@@ -11,7 +11,8 @@ mod sweep;
 pub use layout::{fields, table};
 pub use progress::Progress;
 pub use report::{
-    conclude, describe_config, describe_forecast, describe_records, describe_result, exit_status,
+    clock, conclude, describe_config, describe_forecast, describe_phases, describe_records,
+    describe_result, exit_status, rate,
 };
 pub use signals::stop_flag;
 pub use streams::{mute, note, print, print_json, report, start_logging, usage};

@@ -8,7 +8,7 @@ use crate::cli::Context;
 use crate::config::Base;
 use crate::config::{Config, Key, Lineage, Setting};
 use crate::model::{Lattice, Order};
-use crate::simulation::{Forecast, SetUp, Summary};
+use crate::simulation::{Forecast, Phases, SetUp, Summary};
 use crate::store::{Status, resume_command};
 use crate::text::{rounded, rounded_to};
 
@@ -311,6 +311,7 @@ pub fn conclude(summary: &Summary, context: &Context) -> Result<u8> {
                 clock(summary.wall_seconds),
             );
             rows.push(("speed", format!("{rate} a second; {took} in all")));
+            rows.push(("time spent", describe_phases(summary.phase_seconds)));
         }
         print(&format!(
             "{}: {}\n{}",
@@ -322,6 +323,15 @@ pub fn conclude(summary: &Summary, context: &Context) -> Result<u8> {
     Ok(exit_status(summary.status))
 }
 
+/// The share of each that has one to speak of.
+pub fn describe_phases(phases: Phases) -> String {
+    let shares = phases
+        .named()
+        .map(|(name, seconds)| (name, (100.0 * seconds / phases.total()).round()));
+    let shown = shares.iter().filter(|(_, share)| *share > 0.0);
+    Vec::from_iter(shown.map(|(name, share)| format!("{name} {share}%"))).join(", ")
+}
+
 /// What the program returns after a run, or a folder of runs, has ended in `status`.
 pub fn exit_status(status: Status) -> u8 {
     match status {
@@ -331,14 +341,14 @@ pub fn exit_status(status: Status) -> u8 {
     }
 }
 
-pub(super) fn rate(site_steps: f64) -> String {
+pub fn rate(site_steps: f64) -> String {
     let millions = site_steps / 1e6;
     let decimals = if millions < 10.0 { 2 } else { 0 };
     format!("{millions:.decimals$} M site-steps")
 }
 
 /// A wall-clock span in its two largest units.
-pub(super) fn clock(seconds: f64) -> String {
+pub fn clock(seconds: f64) -> String {
     match seconds as u64 {
         0..60 => format!("{}s", (seconds * 100.0).round() / 100.0),
         whole @ 60..3600 => format!("{}m{:02}s", whole / 60, whole % 60),

@@ -10,7 +10,7 @@ use crate::model::forces::Forces;
 use crate::model::lattice_energy::{GRADIENT, POTENTIAL};
 use crate::model::{Problem, Stepper};
 
-/// The drift of one pair ahead of a stage's kicks, by the columns of the stage's row.
+/// The drift of one pair, by the columns of a stage's row.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Lead {
     /// φ += this·ψ
@@ -22,8 +22,8 @@ pub enum Lead {
 /// The programs of every stage of a run. Their parameters are the stage's row.
 #[derive(Clone)]
 pub struct Stage {
-    /// One for each pair, or none if the update drifts.
-    pub leads: Vec<Lead>,
+    /// One for each pair. They lead the kicks, unless the update makes them afterwards.
+    pub drifts: Vec<Lead>,
     pub update: Update,
     /// Where the fields drive the expansion.
     pub flow: Option<Flow>,
@@ -77,11 +77,10 @@ impl Stage {
                 None => Lead::Shear(columns.drift(pairs[pair].kinetic.power)),
             }
         };
-        let led_pairs = if update.drifts { 0 } else { pairs.len() };
         let has_only_the_potential =
             matches!(&forces.other_terms[..], [term] if term.part == POTENTIAL);
         Self {
-            leads: (0..led_pairs).map(lead).collect(),
+            drifts: (0..pairs.len()).map(lead).collect(),
             flow: (problem.background.friedmann())
                 .map(|law| Flow::new(law, problem.lattice.site_count(), &columns)),
             has_the_plain_energy: has_only_the_potential
@@ -90,6 +89,15 @@ impl Stage {
                 && !problem.is_coupled(),
             update,
             columns,
+        }
+    }
+
+    /// The drifts that come ahead of the kicks: all or none.
+    pub fn leads(&self) -> &[Lead] {
+        if self.update.drifts {
+            &[]
+        } else {
+            &self.drifts
         }
     }
 

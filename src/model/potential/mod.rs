@@ -4,6 +4,7 @@
 //! gradient and the bounds for a stiff solve are derived once, as [`Program`]s, which each back end
 //! only translates.
 
+mod derivative;
 mod expression;
 mod function;
 mod gradient;

@@ -1,6 +1,7 @@
 //! The loop of a run: step, record, checkpoint, and end the file whatever happens.
 
 mod automatic;
+mod backlog;
 mod given;
 mod pinning;
 mod records;
@@ -8,9 +9,12 @@ mod salvage;
 
 use std::collections::HashSet;
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::time::Instant;
 
+use self::backlog::Backlog;
 use super::measures::Measures;
+use super::phases::{CHECKPOINTS, Phase, STEPS, Stopwatch};
 use super::stepping::{self, Pilot};
 use super::tally::Tally;
 use super::watch::{Pause, Watch};
@@ -53,6 +57,9 @@ struct Saved {
 
 /// Its methods are collective.
 pub struct Driver<'a> {
+    /// First, so that its threads end before the file is closed.
+    backlog: Backlog,
+    stopwatch: Stopwatch,
     backend: Box<dyn Backend>,
     watch: Watch<'a>,
     pilot: Pilot<'a>,
@@ -61,7 +68,7 @@ pub struct Driver<'a> {
     path: PathBuf,
     description: Description,
     measurements: Measurements,
-    bins: Option<Bins>,
+    bins: Option<Arc<Bins>>,
     /// The step and the checksum of the last snapshot that holds the whole state.
     whole_snapshot: Option<(u64, u32)>,
     saved: Option<Saved>,
@@ -99,7 +106,15 @@ impl<'a> Driver<'a> {
         let mut watch = Watch::new(config, comm, monitor, (problem, tally), writer, started);
         watch.latest = Some((tally.step, measured));
         watch.holds_rows = measures.need_each_row();
+        // A CPU has no cores to spare, and ranks make their records together.
+        let steps_by_itself = description.backend == "gpu" && comm.is_alone();
         Self {
+            backlog: Backlog::new(if steps_by_itself {
+                pilot.spare_bytes / 2.0
+            } else {
+                0.0
+            }),
+            stopwatch: Stopwatch::new(started, backend.measuring_time()),
             measures,
             pilot,
             known_stiffness: None,
@@ -109,11 +124,22 @@ impl<'a> Driver<'a> {
             path,
             description,
             measurements,
-            bins,
+            bins: bins.map(Arc::new),
             whole_snapshot: None,
             saved: None,
             has_warned_of_range: false,
         }
+    }
+
+    /// Counts the time of `work` toward a `phase`, but for any that it counts toward another.
+    fn during<T>(&mut self, phase: Phase, work: impl FnOnce(&mut Self) -> T) -> T {
+        let outer = self
+            .stopwatch
+            .switch_to(phase, self.backend.measuring_time());
+        let result = work(self);
+        self.stopwatch
+            .switch_to(outer, self.backend.measuring_time());
+        result
     }
 
     /// Records the start, so that a file can be resumed from the moment that it has its name.
@@ -137,10 +163,12 @@ impl<'a> Driver<'a> {
     /// Shows that the run can step before it replaces an older file.
     pub fn try_first_step(&mut self) -> Result<()> {
         let next = self.watch.tally.step + 1;
-        let outcome = self.advance(next).and_then(|()| match self.watch.poll() {
-            Pause::Asked => Err(Error::failed("stopped before the run had begun")),
-            _ => Ok(()),
-        });
+        let outcome = self
+            .during(STEPS, |driver| driver.advance(next))
+            .and_then(|()| match self.watch.poll() {
+                Pause::Asked => Err(Error::failed("stopped before the run had begun")),
+                _ => Ok(()),
+            });
         outcome.map_err(|error| {
             Error::failed(format!(
                 "{error}. The older {} is untouched",
@@ -173,6 +201,8 @@ impl<'a> Driver<'a> {
 
         self.watch.beat();
 
+        self.stopwatch
+            .switch_to(STEPS, self.backend.measuring_time());
         let mut ending = match self.step_to_the_end() {
             Ok(Pause::Asked) => Ending::interrupted("stopped on request"),
             Ok(Pause::WallTime) => Ending::interrupted("stopped at the wall-time limit"),
@@ -189,6 +219,12 @@ impl<'a> Driver<'a> {
             }
         };
         self.warn_of_rounding();
+        if let Err(cause) = self.finish_all_records() {
+            log::debug!("a record of the failed run was not kept: {cause}");
+        }
+        self.backlog = Backlog::new(0.0);
+        self.stopwatch
+            .switch_to(CHECKPOINTS, self.backend.measuring_time());
         let ended = (self.watch.writer.take()).map_or(Ok(()), |writer| writer.end(&ending));
         if let Err(error) = comm.agree(ended)
             && ending.status != Status::Failed
@@ -346,7 +382,9 @@ impl<'a> Driver<'a> {
         }
     }
 
-    fn summary(self, ending: Ending) -> Summary {
+    fn summary(mut self, ending: Ending) -> Summary {
+        self.stopwatch
+            .switch_to(STEPS, self.backend.measuring_time());
         let (heartbeat, extremes) = (self.watch.heartbeat(), self.watch.tally.extremes);
         let scale_factor = (self.measurements.has_series("scale_factor"))
             .then(|| self.expansion_state().scale_factor.value());
@@ -369,7 +407,8 @@ impl<'a> Driver<'a> {
             device: self.description.device,
             precision: self.description.precision.to_string(),
             site_steps_per_second: heartbeat.site_steps_per_second,
-            wall_seconds: self.watch.started.elapsed().as_secs_f64(),
+            wall_seconds: self.stopwatch.phases.total(),
+            phase_seconds: self.stopwatch.phases,
         }
     }
 }

@@ -20,6 +20,7 @@ impl Driver<'_> {
     /// has nothing as late.
     pub(super) fn keep_last_sound_state(&mut self, failed_at: f64) -> Result<()> {
         let (config, comm) = (self.watch.config, self.watch.comm);
+        self.finish_all_records()?;
         self.watch.write(Writer::flush);
         let written = self.watch.writer.as_ref().map(|writer| {
             [Stream::Series, Stream::Spectra, Stream::Fields].map(|stream| writer.last_step(stream))

@@ -76,8 +76,9 @@ pub struct Pilot<'a> {
     config: &'a Config,
     /// The relative size of a rounding in the fields.
     rounding: f64,
-    /// The memory that one copy may take, and where it goes otherwise.
-    room: (f64, PathBuf),
+    /// The memory that the run may take beyond its needs, and where a copy goes that would take much of it.
+    pub spare_bytes: f64,
+    folder: PathBuf,
     held: Option<Held>,
     /// The stretches that have been taken from there.
     since_held: Vec<Timing>,
@@ -98,7 +99,8 @@ impl<'a> Pilot<'a> {
         Self {
             config,
             rounding,
-            room: ((spare_bytes / 8.0).max(1e6), folder.to_owned()),
+            spare_bytes,
+            folder: folder.to_owned(),
             held: None,
             since_held: Vec::new(),
             course: config.accuracy().and_then(course),
@@ -111,7 +113,7 @@ impl<'a> Pilot<'a> {
     }
 
     fn arrays(&self) -> Arrays {
-        Arrays::new(self.room.0, &self.room.1)
+        Arrays::new((self.spare_bytes / 8.0).max(1e6), &self.folder)
     }
 
     /// Keeps the present state, for trials and for [`Self::go_back`].

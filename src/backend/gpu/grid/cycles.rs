@@ -8,9 +8,11 @@ use super::super::commands::Commands;
 use super::super::context::Bound;
 use super::super::engine::Batch;
 use super::super::layout::SolveForecast;
+use super::halos::Border;
 use super::inventory::Array;
-use super::passes::Pass;
+use super::parts::Pass;
 use super::{Grid, Rounds, Slot, Stepping};
+use crate::Result;
 
 /// A cycle takes no further round once it has this many passes.
 const MOST_PASSES_A_CYCLE: u32 = 64;
@@ -58,17 +60,19 @@ impl Recorder<'_, '_> {
     }
 
     /// Copying is harmless for arrays that the pass turned out not to write.
-    fn copy_halos(&mut self, arrays: &[Array]) {
-        (self.grid.workspace.blocks).copy_halos(self.commands, arrays);
+    fn copy_halos<const N: usize>(&mut self, arrays: [Array; N]) -> Result<()> {
+        let workspace = &self.grid.workspace;
+        (workspace.halos).copy(self.commands, &workspace.blocks, &arrays.map(Border::from))
     }
 
-    fn take_turn(&mut self, pass: &Pass, writes: &[Array]) {
+    fn take_turn<const N: usize>(&mut self, pass: &Pass, writes: [Array; N]) -> Result<()> {
         for dispatch in pass {
             (self.commands).dispatch(&dispatch.bound[self.turn], dispatch.size);
         }
-        self.copy_halos(writes);
+        self.copy_halos(writes)?;
         self.turn = 1 - self.turn;
         self.count_dispatch();
+        Ok(())
     }
 
     fn gather_for_ledger(&mut self) {
@@ -77,20 +81,21 @@ impl Recorder<'_, '_> {
         }
     }
 
-    fn sweeps(&mut self, rounds: &Rounds, sweeps: u32) {
+    fn sweeps(&mut self, rounds: &Rounds, sweeps: u32) -> Result<()> {
         for _ in 2..sweeps {
-            self.take_turn(&rounds.sweep, &[0, 1].map(Array::Correction));
+            self.take_turn(&rounds.sweep, [0, 1].map(Array::Correction))?;
         }
-        self.take_turn(&rounds.update, &[Array::Means, Array::PHI, Array::PSI]);
+        self.take_turn(&rounds.update, [Array::Means, Array::PHI, Array::PSI])
     }
 
-    fn waves(&mut self) {
+    fn waves(&mut self) -> Result<()> {
         if let Some(waves) = &self.grid.waves {
             self.offer(&waves.drift, Slot::Waves);
-            self.copy_halos(&[Array::U]);
+            self.copy_halos([Array::U])?;
             self.offer(&waves.kick, Slot::Waves);
             self.control();
         }
+        Ok(())
     }
 
     fn survey(&mut self) {
@@ -100,25 +105,26 @@ impl Recorder<'_, '_> {
         }
     }
 
-    fn solve(&mut self, forecast: SolveForecast, later_rounds: u32) {
+    fn solve(&mut self, forecast: SolveForecast, later_rounds: u32) -> Result<()> {
         match &self.grid.stepping {
             Stepping::Pointwise(step) => {
                 self.offer(step, Slot::Step);
                 self.gather_for_ledger();
-                self.copy_halos(&[Array::PHI, Array::PSI]);
+                self.copy_halos([Array::PHI, Array::PSI])?;
             }
             Stepping::Implicit(rounds) => {
-                self.take_turn(&rounds.first_residual, &[Array::Sources]);
+                self.take_turn(&rounds.first_residual, [Array::Sources])?;
                 self.gather_for_ledger();
-                self.sweeps(rounds, forecast.first_sweeps);
+                self.sweeps(rounds, forecast.first_sweeps)?;
                 for _ in 0..later_rounds {
-                    self.take_turn(&rounds.residual, &[Array::Sources]);
-                    self.sweeps(rounds, forecast.later_sweeps);
+                    self.take_turn(&rounds.residual, [Array::Sources])?;
+                    self.sweeps(rounds, forecast.later_sweeps)?;
                 }
             }
         }
         self.control();
         self.fixed_sum();
+        Ok(())
     }
 
     fn fixed_sum(&mut self) {
@@ -138,7 +144,7 @@ impl Recorder<'_, '_> {
 
 impl Grid {
     /// Returns the count of dispatches that the state will have.
-    pub(super) fn record_cycles(&self, commands: &mut Commands, batch: &Batch) -> u32 {
+    pub(super) fn record_cycles(&self, commands: &mut Commands, batch: &Batch) -> Result<u32> {
         let forecast = batch.forecast;
         let (mut later_rounds, mut cycles_a_solve, mut passes) = (0, 1, 1);
         if let Stepping::Implicit(_) = self.stepping {
@@ -165,17 +171,17 @@ impl Grid {
             recorder.measure();
         }
         for cycle in 0..cycles.min((self.pace.passes() / passes).max(1)) {
-            recorder.waves();
+            recorder.waves()?;
             if cycle == 0 || forecast.surveys != 0 {
                 recorder.survey();
             }
-            recorder.solve(forecast, later_rounds);
+            recorder.solve(forecast, later_rounds)?;
             // A device that has fallen behind waits for the next of these.
             let is_solved = (cycle + 1).is_multiple_of(cycles_a_solve);
             if is_solved && batch.table.rows[(cycle / cycles_a_solve) as usize].measure_after != 0 {
                 recorder.measure();
             }
         }
-        recorder.dispatches_done
+        Ok(recorder.dispatches_done)
     }
 }

@@ -4,8 +4,8 @@ use crate::backend::Precision;
 use crate::model::{Problem, Stepper, Variable};
 
 /// What a block holds of every field, one after another. The other steppers need only φ and ψ, and
-/// instead have room for a second state behind the first.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+/// instead have room for a second state behind the first, unless they step in place.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Array {
     Field(Variable),
     /// The mean momenta of an implicit solve.
@@ -43,13 +43,13 @@ pub struct Inventory {
 }
 
 impl Inventory {
-    pub fn new(problem: &Problem, precision: Precision) -> Self {
+    pub fn new(problem: &Problem, precision: Precision, in_place: bool) -> Self {
         let pairs = problem.stepped_pairs();
         let separate_waves = problem.pairs().len() - pairs;
         let reals = pairs * precision.bytes();
         let singles = pairs * size_of::<f32>();
         let has_a_solve = problem.stepper == Stepper::Implicit;
-        let states = if has_a_solve { 1 } else { 2 };
+        let states = if has_a_solve || in_place { 1 } else { 2 };
         let mut buffers = vec![(Array::PHI, states * reals), (Array::PSI, states * reals)];
         if has_a_solve {
             buffers.extend([
@@ -69,5 +69,12 @@ impl Inventory {
             separate_waves,
             buffers,
         }
+    }
+
+    /// The most bytes that any buffer takes for a site.
+    pub fn widest(&self) -> usize {
+        self.buffers
+            .iter()
+            .fold(1, |widest, &(_, bytes)| bytes.max(widest))
     }
 }

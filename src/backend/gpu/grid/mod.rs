@@ -1,26 +1,27 @@
 //! The path for large lattices: a dispatch for each pass over the sites, steered on the device.
 
 pub mod blocks;
+pub mod budget;
+mod cut;
 mod cycles;
-mod halos;
+pub mod halos;
 pub mod inventory;
-pub mod passes;
+pub mod parts;
+mod passes;
 mod ranks;
 pub mod shape;
 
-use std::ops::Range;
 use std::sync::Arc;
 use std::time::Instant;
 
 use wgpu::{Buffer, BufferUsages};
 
-use self::blocks::Cut;
-use self::inventory::Inventory;
-use self::passes::{Pass, Workspace};
+use self::parts::Pass;
+use self::passes::Workspace;
 use super::commands::{Commands, Span};
 use super::context::{Bound, Context};
 use super::engine::{Batch, Engine, Memory, Pace, Report, StateBuffers};
-use super::layout::{FIXED_SUMS, FixedPointSum, State, phase};
+use super::layout::{FIXED_SUMS, State, phase};
 use super::shader::{Entry, Source};
 use super::staging::{Download, Staging};
 use super::variant::Variant;
@@ -97,18 +98,6 @@ struct Pending {
     submitted: Instant,
 }
 
-/// The device memory for this rank's slab, and for its partial sums.
-pub fn array_bytes(context: &Context, problem: &Problem, comm: &Communicator) -> f64 {
-    let inventory = Inventory::new(problem, context.precision);
-    let cut = Cut::new(context, problem, &inventory, comm);
-    let variant = Variant::new(problem, context.precision);
-    let summing = passes::area(context, &cut, &variant).summing_shape(&variant);
-    let fixed_sums = usize::from(variant.driven) * size_of::<[FixedPointSum; FIXED_SUMS]>();
-    let sums = variant.sums() + fixed_sums / context.precision.bytes();
-    let partials = (sums * context.precision.bytes()) as f64 / summing.sites_a_group() as f64;
-    cut.bytes(&inventory) + cut.stored_sites() * partials
-}
-
 /// The seconds of one pass of the stencil in full precision.
 pub fn bare_sweep_seconds(context: &Arc<Context>, problem: &Problem) -> Result<f64> {
     let workspace = Workspace::new(context, problem, &Communicator::alone())?;
@@ -121,8 +110,9 @@ pub fn gather_source(variant: &Variant) -> Source {
     Source::new(Entry::Gather, variant).count("THREADS", 128)
 }
 
-pub fn gather_fixed_sums_source(variant: &Variant) -> Source {
-    Source::new(Entry::GatherFixedSums, variant).count("THREADS", 128)
+pub fn gather_fixed_sums_source(variant: &Variant, sums: usize) -> Source {
+    (Source::new(Entry::GatherFixedSums, variant).count("THREADS", 128))
+        .loop_bound("FIXED_SUMS", sums)
 }
 
 pub fn control_source(variant: &Variant) -> Source {
@@ -196,7 +186,8 @@ impl Grid {
             .map(|_| pass(Entry::Survey, workspace.survey_shape()))
             .transpose()?;
         let fixed_sum = || -> Result<_> {
-            let kernel = context.kernel(&gather_fixed_sums_source(&workspace.variant))?;
+            let kernel =
+                context.kernel(&gather_fixed_sums_source(&workspace.variant, FIXED_SUMS))?;
             let buffers = [&workspace.partial_fixed_sums, &workspace.signals];
             Ok((
                 pass(Entry::FixedPointSum, summing)?,
@@ -235,8 +226,8 @@ impl Grid {
 }
 
 impl Memory for Grid {
-    fn read(&mut self, component: Component, sites: Range<usize>) -> Result<Vec<u8>> {
-        self.workspace.blocks.read(component, sites)
+    fn read(&mut self, component: Component, first_site: usize, reals: &mut [u8]) -> Result<()> {
+        self.workspace.blocks.read(component, first_site, reals)
     }
 
     fn write(&mut self, component: Component, first_site: usize, reals: &[u8]) -> Result<()> {
@@ -260,7 +251,7 @@ impl Engine for Grid {
     fn prepare(&mut self) -> Result<()> {
         let signals = self.workspace.findings();
         signals.write(&self.context, &vec![0; signals.bytes.len()]);
-        self.workspace.blocks.fill_state_halos(&self.comm)
+        (self.workspace.halos).fill_those_of_the_state(&self.workspace.blocks, &self.comm)
     }
 
     fn passes(&self) -> u32 {
@@ -281,7 +272,7 @@ impl Engine for Grid {
         Span::whole(table).write(&self.context, &batch.table.bytes());
         let mut commands = Commands::new(&self.context);
         let dispatches_done = if self.comm.is_alone() {
-            self.record_cycles(&mut commands, &batch)
+            self.record_cycles(&mut commands, &batch)?
         } else {
             self.run_in_step_with_ranks(&mut commands, batch.state)?
         };

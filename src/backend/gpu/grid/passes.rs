@@ -1,23 +1,24 @@
 //! The whole-grid kernels, bound to the parts of a slab.
 
-use std::ops::Range;
 use std::sync::Arc;
 
 use wgpu::{Buffer, BufferUsages};
 
 use super::super::coefficients;
-use super::super::commands::{Commands, Span, seconds_each};
-use super::super::context::{Bound, Context};
+use super::super::commands::{Span, seconds_each};
+use super::super::context::Context;
 use super::super::layout::{self, State, phase};
 use super::super::shader::Entry;
 use super::super::variant::Variant;
-use super::blocks::{Blocks, Cut};
+use super::blocks::Blocks;
+use super::halos::Halos;
 use super::inventory::Array;
 use super::inventory::Array::{Correction, Means, Sources};
+use super::parts::{Cover, Dispatch, Pass, parts};
 use super::shape::{Area, Shape};
 use crate::Result;
 use crate::communicator::Communicator;
-use crate::model::{Lattice, Problem};
+use crate::model::Problem;
 
 /// On a smaller lattice a trial would take longer than it saves.
 const TRIAL_SITES: usize = 1 << 21;
@@ -25,117 +26,10 @@ const TRIAL_SITES: usize = 1 << 21;
 /// A trial is long beside the host's wait for it.
 const TRIAL_SECONDS: f64 = 0.01;
 
-/// The sites of one block that one dispatch covers.
-pub struct Part {
-    pub block: usize,
-    sites: Range<usize>,
-    /// Whether another rank is waiting for these sites.
-    pub edge: bool,
-    /// The sites that its dispatches are sized for.
-    pub covered: usize,
-}
-
-/// A rank's outermost layers are parts of their own, so that they can be done and sent first.
-fn parts(blocks: &Blocks, comm: &Communicator) -> Vec<Part> {
-    let (halo, layer) = (blocks.cut.halo, blocks.cut.layer_sites);
-    let edge_layers = |outermost: bool| {
-        if outermost && !comm.is_alone() {
-            halo
-        } else {
-            0
-        }
-    };
-    let mut parts = Vec::new();
-    for (index, block) in blocks.blocks.iter().enumerate() {
-        let layers = block.layers.len();
-        let lower = edge_layers(index == 0);
-        let upper = (layers - edge_layers(index + 1 == blocks.blocks.len())).max(lower);
-        for (range, edge) in [
-            (0..lower, true),
-            (lower..upper, false),
-            (upper..layers, true),
-        ] {
-            // Indirect dispatches share one size, that of the first and thickest block.
-            let sized_for = if comm.is_alone() {
-                &blocks.blocks[0].layers
-            } else {
-                &range
-            };
-            parts.push(Part {
-                block: index,
-                sites: (halo + range.start) * layer..(halo + range.end) * layer,
-                edge,
-                covered: sized_for.len() * layer,
-            });
-        }
-    }
-    parts.retain(|part| !part.sites.is_empty());
-    parts
-}
-
-/// Each part, and the buffer that describes it in each turn.
-type Parts = Vec<(Part, [Buffer; 2])>;
-
-/// Those of a slab, and the workgroups of this `summing` shape that they have in all.
-pub fn described_parts(
-    context: &Context,
-    blocks: &Blocks,
-    (comm, lattice): (&Communicator, &Lattice),
-    area: Area,
-    summing: Shape,
-) -> Result<(Parts, usize)> {
-    let first_layer = comm.slab(lattice).layers.start;
-    let parts = parts(blocks, comm);
-    let groups = |part: &Part| area.dispatch(summing, part.covered).iter().product::<u32>();
-    let (partials, mut first_partial) = (parts.iter().map(groups).sum(), 0);
-    let describe = |part: Part| {
-        let described = layout::Part {
-            first: part.sites.start as u32,
-            end: part.sites.end as u32,
-            first_partial,
-            partials,
-            field_stride: blocks.blocks[part.block].field_stride as u32,
-            trim: (blocks.cut.trim * blocks.cut.layer_sites) as u32,
-            turn: 0,
-            layer_offset: (first_layer + blocks.blocks[part.block].layers.start)
-                .wrapping_sub(blocks.cut.halo) as u32,
-        };
-        first_partial += groups(&part);
-        let in_turn = |turn| {
-            let described = layout::Part { turn, ..described };
-            context.filled(bytemuck::bytes_of(&described), BufferUsages::UNIFORM)
-        };
-        Ok((part, [in_turn(0)?, in_turn(1)?]))
-    };
-    Ok((
-        parts.into_iter().map(describe).collect::<Result<_>>()?,
-        partials as usize,
-    ))
-}
-
-pub struct Dispatch {
-    /// By the copy of the state that it starts from; see `shaders/grid/turn.wgsl`.
-    pub bound: [Bound; 2],
-    pub size: [u32; 2],
-    pub edge: bool,
-}
-
-/// One kernel over the whole slab.
-pub type Pass = Vec<Dispatch>;
-
-pub fn area(context: &Context, cut: &Cut, variant: &Variant) -> Area {
-    Area {
-        sites: cut.block_sites(),
-        layer_sites: cut.layer_sites,
-        software: context.software,
-        most_groups_across: context.limits.max_compute_workgroups_per_dimension as usize,
-        turns: variant.formula_turns()[1],
-    }
-}
-
 /// A slab on the device, with the small buffers that every pass needs.
 pub struct Workspace {
     pub blocks: Blocks,
+    pub halos: Halos,
     pub variant: Variant,
     pub run: Buffer,
     pub plan: Buffer,
@@ -143,7 +37,7 @@ pub struct Workspace {
     pub partials: Buffer,
     pub partial_fixed_sums: Buffer,
     area: Area,
-    parts: Parts,
+    cover: Cover,
 }
 
 impl Workspace {
@@ -153,11 +47,11 @@ impl Workspace {
             halos: blocks.cut.halo > 0,
             ..Variant::new(problem, context.precision)
         };
-        let area = area(context, &blocks.cut, &variant);
+        let area = Area::new(context, &blocks.cut, &variant);
 
         let summing = area.summing_shape(&variant);
-        let (parts, partials) =
-            described_parts(context, &blocks, (comm, &problem.lattice), area, summing)?;
+        let cover = Cover::new(&blocks, parts(&blocks, comm), area, summing)?;
+        let partials = cover.groups;
         let partial_bytes = partials * variant.sums() * context.precision.bytes();
         let summing_groups = if variant.driven { partials } else { 1 };
         let fixed_sum_bytes =
@@ -166,7 +60,8 @@ impl Workspace {
         let signals_bytes = variant.signals_bytes() + 2 * State::bytes(&variant);
         let plan_usage = BufferUsages::UNIFORM | BufferUsages::STORAGE;
         Ok(Self {
-            parts,
+            cover,
+            halos: Halos::new(&variant, problem.stencil().radius(), comm),
             run: context.filled(&run, BufferUsages::UNIFORM)?,
             plan: context.buffer(variant.plan_bytes(), plan_usage)?,
             signals: context.buffer(signals_bytes.next_multiple_of(16), BufferUsages::STORAGE)?,
@@ -192,21 +87,13 @@ impl Workspace {
             _ => (&[], None),
         };
         let arrays = [&[Array::PHI, Array::PSI], arrays].concat();
-        let dispatch = |(part, described): &(Part, [Buffer; 2])| {
-            let block = &self.blocks.blocks[part.block];
-            let bind = |described| {
-                let mut buffers = vec![&self.run, &self.plan, described, &self.signals];
-                buffers.extend(arrays.iter().map(|&array| block.buffer(array)));
-                buffers.extend(partials);
-                context.bind(&kernel, &buffers)
-            };
-            Dispatch {
-                bound: described.each_ref().map(bind),
-                size: self.area.dispatch(shape, part.covered),
-                edge: part.edge,
-            }
-        };
-        Ok(self.parts.iter().map(dispatch).collect())
+        Ok(self.cover.pass(shape, |block, described| {
+            let block = &self.blocks.blocks[block];
+            let mut buffers = vec![&self.run, &self.plan, described, &self.signals];
+            buffers.extend(arrays.iter().map(|&array| block.buffer(array)));
+            buffers.extend(partials);
+            context.bind(&kernel, &buffers)
+        }))
     }
 
     /// What ranks have to share of the signals.
@@ -285,31 +172,4 @@ impl Workspace {
         }
         Ok(best.1)
     }
-}
-
-/// Collective: records a pass, and the filling of the halos of the arrays that it `writes`. The interior is
-/// submitted before the host waits for the edges, and runs while they travel to other ranks.
-pub fn run_with_halos(
-    commands: &mut Commands,
-    blocks: &Blocks,
-    comm: &Communicator,
-    (pass, writes): (&Pass, &[Array]),
-    turn: usize,
-) -> Result<()> {
-    let dispatch = |commands: &mut Commands, edge: bool| {
-        for dispatch in pass.iter().filter(|one| one.edge == edge) {
-            commands.dispatch(&dispatch.bound[turn], dispatch.size);
-        }
-    };
-    dispatch(commands, true);
-    let is_sent = !writes.is_empty() && !comm.is_alone();
-    let edges = is_sent
-        .then(|| blocks.download_edges(commands, writes))
-        .transpose()?;
-    dispatch(commands, false);
-    blocks.copy_halos(commands, writes);
-    edges.map_or(Ok(()), |edges| {
-        commands.submit();
-        blocks.exchange_edges(commands, writes, edges, comm)
-    })
 }

@@ -3,8 +3,9 @@
 
 use super::super::commands::Commands;
 use super::super::layout::{FIXED_SUMS, FixedPointSum, State, phase};
+use super::halos::Border;
 use super::inventory::Array;
-use super::passes::{Pass, run_with_halos};
+use super::parts::{Pass, run_with_halos};
 use super::{Grid, Stepping};
 use crate::Result;
 
@@ -84,12 +85,13 @@ impl Grid {
         let mut dispatches_done = 1;
         while state.work_is_due() && state.passes <= self.pace.passes() {
             let takes_turns = matches!(self.stepping, Stepping::Implicit(_)) && state.is_solving();
-            for (index, pass) in self.due(&state).into_iter().enumerate() {
+            for (index, (pass, writes)) in self.due(&state).into_iter().enumerate() {
+                let borders = Vec::from_iter(writes.iter().copied().map(Border::from));
                 run_with_halos(
                     commands,
-                    &self.workspace.blocks,
+                    (&self.workspace.blocks, &self.workspace.halos),
                     &self.comm,
-                    pass,
+                    (pass, &borders),
                     index % 2,
                 )?;
                 dispatches_done += u32::from(takes_turns);

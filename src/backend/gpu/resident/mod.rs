@@ -6,7 +6,6 @@
 mod launch;
 mod run_batch;
 
-use std::ops::Range;
 use std::sync::mpsc::Receiver;
 
 use self::launch::{Done, Job};
@@ -162,9 +161,9 @@ impl Resident {
 }
 
 impl Memory for Resident {
-    fn read(&mut self, component: Component, sites: Range<usize>) -> Result<Vec<u8>> {
-        let bytes = sites.len() * self.real_bytes;
-        Ok(self.place(component, sites.start, bytes).to_vec())
+    fn read(&mut self, component: Component, first_site: usize, reals: &mut [u8]) -> Result<()> {
+        reals.copy_from_slice(self.place(component, first_site, reals.len()));
+        Ok(())
     }
 
     fn write(&mut self, component: Component, first_site: usize, reals: &[u8]) -> Result<()> {

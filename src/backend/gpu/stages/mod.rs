@@ -1,30 +1,30 @@
 //! Schedules explicit stages on a GPU: a dispatch for each, and one more where it takes sums.
 
+pub mod bounds;
+pub mod cost;
 pub mod kernels;
+mod passes;
 mod units;
 
 use std::ops::Range;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use wgpu::{Buffer, BufferUsages};
-
-use self::kernels::Translated;
+use self::passes::{CURSORS, Passes};
 use super::commands::{Commands, Span};
-use super::context::{Bound, Context, Kernel};
+use super::context::Context;
 use super::engine::Pace;
 use super::field::StoredField;
 use super::grid::blocks::Blocks;
+use super::grid::halos::{Border, Halos};
 use super::grid::inventory::Array;
-use super::grid::passes::{self, Dispatch};
-use super::grid::shape::Area;
+use super::grid::parts::{Pass, run_with_halos};
 use super::layout::{FixedPointSum, Padded, Scales, Unit, Wide};
 use super::number::{split, times_two_to};
 use super::observe::{Evaluator, Request};
-use super::operations;
 use super::variant::Variant;
 use crate::backend::Precision;
-use crate::backend::explicit::{FEWEST_STAGES, MOST_STAGES, StageRunner};
+use crate::backend::explicit::{FEWEST_STAGES, StageRunner};
 use crate::communicator::Communicator;
 use crate::model::explicit::Stage;
 use crate::model::potential::Program;
@@ -32,17 +32,11 @@ use crate::model::site_program::SiteProgram;
 use crate::model::{Component, Problem};
 use crate::{Error, Result};
 
-/// The device starts on a batch after this many stages, while the host records the rest.
-const STAGES_A_SUBMISSION: usize = 16;
-
-/// With the one that closes the last step, and the two that carry a universe.
-const MOST_ROWS: usize = MOST_STAGES + 3;
+/// The device starts on a batch after at most this many dispatches, while the host records the rest.
+const MOST_DISPATCHES_A_SUBMISSION: u32 = 32;
 
 /// A stage needs at most a few tries to find the units of φ and then of ψ.
 const MOST_REPEATS: usize = 8;
-
-/// The words of `Progress` before its ranks.
-const CURSORS: usize = 2;
 
 /// The fields on the device.
 struct Slab {
@@ -50,6 +44,7 @@ struct Slab {
     problem: Problem,
     comm: Communicator,
     blocks: Blocks,
+    halos: Halos,
     /// Both in the order of the components.
     arrays: Vec<StoredField>,
     units: Vec<i32>,
@@ -61,26 +56,10 @@ pub struct Stages {
     slab: Slab,
     stage: Stage,
     coefficients: Program,
-    pass: Vec<Dispatch>,
-    /// By the copy of the fields that the stage started from.
-    totals: Option<[Bound; 2]>,
-    table: Buffer,
-    progress: Buffer,
-    scales: Buffer,
-    partials: Buffer,
+    passes: Passes,
+    /// The stages of a batch, and the dispatches that one submission can have. A watchdog times the latter.
     pace: Pace,
-}
-
-/// A kernel, and the buffer of its program's constants.
-fn compiled(context: &Context, problem: &Problem, kernel: Translated) -> Result<(Kernel, Buffer)> {
-    operations::vouch(context, problem, "the GPU", &kernel.functions)?;
-    // No buffer may be empty.
-    let constants = kernel.constants.into_iter().chain([0.0]);
-    let constants: Vec<_> = constants
-        .map(|value| Wide::constant(context.precision, value))
-        .collect();
-    let constants = context.filled(bytemuck::cast_slice(&constants), BufferUsages::STORAGE)?;
-    Ok((context.kernel(&kernel.source)?, constants))
+    submission: Pace,
 }
 
 impl Stages {
@@ -95,75 +74,26 @@ impl Stages {
             halos: blocks.cut.halo > 0,
             ..Variant::new(problem, precision)
         };
-        let area = passes::area(&context, &blocks.cut, &variant);
-        let turns = kernels::stage(problem, stage, &variant, area).turns;
-        let area = Area { turns, ..area };
-        let shape = kernels::shape(problem, area);
-        let (parts, groups) =
-            passes::described_parts(&context, &blocks, (comm, &problem.lattice), area, shape)?;
-        let coefficients = kernels::coefficients(stage, precision);
-
-        let storage = |bytes| context.buffer(bytes, BufferUsages::STORAGE);
         let arrays = 2 * stage.update.pairs.len();
-        let sums = stage.sums().len();
-        let table =
-            storage(MOST_ROWS * (stage.width() + coefficients.outputs.len()) * size_of::<Wide>())?;
-        let progress = storage((CURSORS + MOST_ROWS * arrays) * size_of::<u32>())?;
-        let scales = context.buffer(size_of::<Scales>(), BufferUsages::UNIFORM)?;
-        let partials = storage((groups * sums).max(1) * size_of::<FixedPointSum>())?;
-
-        let (kernel, constants) = compiled(
-            &context,
-            problem,
-            kernels::stage(problem, stage, &variant, area),
-        )?;
-        let dispatch = |(part, described): &(passes::Part, [Buffer; 2])| {
-            let [phi, psi] =
-                [Array::PHI, Array::PSI].map(|array| blocks.blocks[part.block].buffer(array));
-            let bind = |part| {
-                context.bind(
-                    &kernel,
-                    &[
-                        part, &constants, &table, &progress, &scales, phi, psi, &partials,
-                    ],
-                )
-            };
-            Dispatch {
-                bound: described.each_ref().map(bind),
-                size: area.dispatch(shape, part.covered),
-                edge: part.edge,
-            }
-        };
-        let pass = parts.iter().map(dispatch).collect();
-        let totals = || {
-            let (kernel, constants) =
-                compiled(&context, problem, kernels::totals(stage, &variant))?;
-            let bind =
-                |part| context.bind(&kernel, &[part, &constants, &table, &progress, &partials]);
-            Ok::<_, Error>(parts[0].1.each_ref().map(bind))
-        };
         let sites = comm.slab(&problem.lattice).sites().len();
         let stored = |component| StoredField::new(component, precision, sites, units::for_largest);
         Ok(Self {
-            totals: (sums > 0).then(totals).transpose()?,
+            passes: Passes::new(&blocks, (problem, stage), &variant, comm)?,
             stage: stage.clone(),
             slab: Slab {
                 problem: problem.clone(),
                 comm: comm.clone(),
                 arrays: problem.components().map(stored).collect(),
-                units: vec![units::usual(precision); arrays],
+                units: vec![units::of_zeros(precision); arrays],
+                halos: Halos::new(&variant, problem.stencil().radius(), comm),
                 is_prepared: false,
                 evaluator: Evaluator::default(),
                 blocks,
                 context,
             },
-            coefficients,
+            coefficients: kernels::coefficients(stage, precision),
             pace: Pace::new(FEWEST_STAGES as u32),
-            pass,
-            table,
-            progress,
-            scales,
-            partials,
+            submission: Pace::new(1),
         })
     }
 
@@ -197,7 +127,7 @@ impl Stages {
     /// The words of `Progress` from `first` on.
     fn progress(&self, first: usize, count: usize) -> Span<'_> {
         Span {
-            buffer: &self.progress,
+            buffer: &self.passes.progress,
             bytes: first * size_of::<u32>()..(first + count) * size_of::<u32>(),
         }
     }
@@ -207,10 +137,13 @@ impl Stages {
         let (Slab { blocks, comm, .. }, arrays) = (&self.slab, self.slab.units.len());
         let spans = [
             self.progress(CURSORS + row * arrays, arrays),
-            Span::whole(&self.partials),
+            Span::whole(&self.passes.sums),
         ];
+        if let Some(gather) = &self.passes.gather {
+            commands.dispatch(gather, [1, 1]);
+        }
         let bytes = blocks.staging.read(commands, &spans)?;
-        let (ranks, partials) = bytes.split_at(spans[0].bytes.len());
+        let (ranks, sums) = bytes.split_at(spans[0].bytes.len());
         let all = comm.all_gather(&bytemuck::pod_collect_to_vec::<_, u32>(ranks));
         let ranks = (0..arrays).map(|array| {
             all[array..]
@@ -219,25 +152,75 @@ impl Stages {
                 .copied()
                 .fold(0, u32::max)
         });
-        let count = self.stage.sums().len();
-        let total = |parts: Vec<FixedPointSum>| -> Vec<_> {
-            let of_sum = |sum: usize| {
-                parts[sum..]
-                    .iter()
-                    .step_by(count)
-                    .copied()
-                    .fold(FixedPointSum::default(), FixedPointSum::merged)
-            };
-            (0..count).map(of_sum).collect()
+        let own: Vec<FixedPointSum> = bytemuck::pod_collect_to_vec(sums);
+        let all_sums = comm.all_gather(&own);
+        let total = |sum: usize| {
+            let of_ranks = all_sums[sum..].iter().step_by(own.len()).copied();
+            of_ranks.fold(FixedPointSum::default(), FixedPointSum::merged)
         };
-        let sums = total(comm.all_gather(&total(bytemuck::pod_collect_to_vec(partials))));
-        let mut shared = [
-            bytemuck::cast_slice(&ranks.collect::<Vec<_>>()),
+        let sums = Vec::from_iter((0..own.len()).map(total));
+        let ranks = Vec::from_iter(ranks);
+        let shared = [
+            bytemuck::cast_slice(&ranks),
             bytemuck::cast_slice::<_, u8>(&sums),
-        ]
-        .concat();
-        shared.resize(bytes.len(), 0);
-        blocks.staging.upload(commands, &spans, &shared);
+        ];
+        blocks.staging.upload(commands, &spans, &shared.concat());
+        Ok(())
+    }
+
+    /// The kernel for the stage in `row`, which has these `columns`.
+    fn kick(&self, row: usize, columns: &[f64], scales: &Scales) -> &Pass {
+        let is_usual =
+            |unit: &Unit| unit.after == units::USUAL && (row > 0 || unit.before == units::USUAL);
+        match &self.passes.bounded_kick {
+            Some((bounds, pass))
+                if scales.units[..self.slab.units.len()].iter().all(is_usual)
+                    && bounds.hold(&columns[self.stage.width()..]) =>
+            {
+                pass
+            }
+            _ => &self.passes.kick,
+        }
+    }
+
+    /// Collective: records the stage in `row`, which is the last of its batch if it `is_measured`.
+    fn record(
+        &self,
+        commands: &mut Commands,
+        row: usize,
+        kick: &Pass,
+        is_measured: bool,
+    ) -> Result<()> {
+        let Slab {
+            comm,
+            blocks,
+            halos,
+            ..
+        } = &self.slab;
+        let turn = (blocks.current + row) % 2;
+        let borders = [Array::PHI, Array::PSI].map(|array| Border {
+            array,
+            state: Some((turn + 1) % blocks.inventory.states),
+            is_measured,
+        });
+        // Only a drift that leads reads ψ in the halos.
+        let is_led = !self.stage.leads().is_empty();
+        let borders = &borders[..1 + usize::from(is_led)];
+        let (first, last) = match &self.passes.drift {
+            None => (None, kick),
+            Some(drift) if is_led => (Some(drift), kick),
+            Some(drift) => (Some(kick), drift),
+        };
+        for dispatch in first.into_iter().flatten() {
+            commands.dispatch(&dispatch.bound[turn], dispatch.size);
+        }
+        run_with_halos(commands, (blocks, halos), comm, (last, borders), turn)?;
+        if !comm.is_alone() {
+            self.share_findings(commands, row)?;
+        }
+        if let Some(totals) = &self.passes.totals {
+            commands.dispatch(&totals[turn], [1, 1]);
+        }
         Ok(())
     }
 
@@ -251,7 +234,6 @@ impl Stages {
     ) -> Result<(usize, Vec<u32>)> {
         let Slab {
             context,
-            comm,
             blocks,
             units,
             ..
@@ -261,38 +243,30 @@ impl Stages {
             .collect();
         let (table, progress) = (
             Span {
-                buffer: &self.table,
+                buffer: &self.passes.table,
                 bytes: 0..size_of_val(&rows[..]),
             },
             self.progress(0, CURSORS + count * units.len()),
         );
         table.write(context, bytemuck::cast_slice(&rows));
         progress.write(context, &vec![0; progress.bytes.len()]);
-        Span::whole(&self.scales).write(context, bytemuck::bytes_of(scales));
+        Span::whole(&self.passes.scales).write(context, bytemuck::bytes_of(scales));
 
-        let mut commands = Commands::new(context);
-        // Only a lead reads ψ at other sites.
-        let read_around: &[Array] = match self.stage.leads[..] {
-            [] => &[Array::PHI],
-            _ => &[Array::PHI, Array::PSI],
-        };
-        for row in 0..count {
-            let turn = (blocks.current + row) % 2;
-            passes::run_with_halos(&mut commands, blocks, comm, (&self.pass, read_around), turn)?;
-            if !comm.is_alone() {
-                self.share_findings(&mut commands, row)?;
-            }
-            if let Some(totals) = &self.totals {
-                commands.dispatch(&totals[turn], [1, 1]);
-            }
-            if (row + 1).is_multiple_of(STAGES_A_SUBMISSION) {
-                commands.submit();
-            }
+        let dispatches = self.submission.passes().min(MOST_DISPATCHES_A_SUBMISSION);
+        let mut commands = Commands::new(context).submitting_every(dispatches);
+        let width = self.stage.width() + self.coefficients.outputs.len();
+        for (row, columns) in columns.chunks(width).take(count).enumerate() {
+            self.record(
+                &mut commands,
+                row,
+                self.kick(row, columns, scales),
+                row + 1 == count,
+            )?;
         }
         let spans = [progress, table];
         let bytes = (blocks.staging).read(
             &mut commands,
-            &spans[..1 + usize::from(self.totals.is_some())],
+            &spans[..1 + usize::from(self.passes.totals.is_some())],
         )?;
         let (words, rows) = bytes.split_at(spans[0].bytes.len());
         for (value, wide) in columns
@@ -329,7 +303,7 @@ impl Stages {
             let scales = self.scales(&after);
             let attempt = self.attempt(&mut table[first * width..], count - first, &scales);
             let (done, ranks) = attempt.map_err(|error| self.slab.comm.abandon(error))?;
-            // The fields that the last stage started from are still there.
+            // Where units can change, the fields that the last stage started from are still there.
             let (kept, slab) = (done - usize::from(!scales.hold(&ranks)), &mut self.slab);
             if kept > 0 {
                 slab.blocks.current = (slab.blocks.current + kept) % 2;
@@ -418,6 +392,7 @@ impl StageRunner for Stages {
             context,
             comm,
             blocks,
+            halos,
             arrays,
             units,
             is_prepared,
@@ -432,12 +407,12 @@ impl StageRunner for Stages {
                 let mut largest = [comm.agree(array.largest(blocks))?];
                 comm.max(&mut largest);
                 *unit = units::for_largest(context.precision, largest[0])
-                    .unwrap_or(units::usual(context.precision));
+                    .unwrap_or(units::of_zeros(context.precision));
             }
             comm.agree(array.unify(blocks, *unit))?;
         }
-        blocks
-            .fill_state_halos(comm)
+        halos
+            .fill_those_of_the_state(blocks, comm)
             .map_err(|error| comm.abandon(error))
     }
 
@@ -464,8 +439,12 @@ impl StageRunner for Stages {
         // Ranks must cut their batches alike.
         let mut seconds = [started.elapsed().as_secs_f64()];
         self.slab.comm.max(&mut seconds);
-        self.pace
-            .learn(count as u32, Duration::from_secs_f64(seconds[0]));
+        let taken = Duration::from_secs_f64(seconds[0]);
+        self.pace.learn(count as u32, taken);
+        // Batches that halt end early, and would make the dispatches seem quicker than they are.
+        if failed.is_none() {
+            (self.submission).learn((count * self.passes.kick.len()) as u32, taken);
+        }
         Ok(failed)
     }
 }

@@ -1,30 +1,43 @@
 //! The power of two that each array is stored in units of, under the explicit stepper.
 //!
 //! It follows from the array's largest value alone, so stops and restarts change no bit. f64 needs none.
-//! In f32, one unit serves all largest values from 1e-15 to 1e21, and a ladder of others the rest.
+//! Otherwise the usual unit serves all largest values in a wide range about 1, and a ladder of others the rest.
 
 use super::super::layout::{UNDEFINED_RANK, Unit};
 use super::super::number::{NO_EXPONENT, split};
 use crate::backend::Precision;
 
-const USUAL: i32 = -40;
+pub const USUAL: i32 = -40;
 const RUNG: i32 = 64;
 
-/// The exponents of the largest stored value: the least on any rung, and the most on the usual one.
+/// That of an array of zeros, so that one in the usual unit is known not to be tiny.
+const OF_ZEROS: i32 = USUAL - 1;
+
+/// The least exponent of the largest stored value, on any rung.
 const LEAST_STORED: i32 = -10;
-const MOST_STORED: i32 = 110;
+
+/// The most, on the usual one. In f32 a few powers of such a value must still lie in range; see `bounds.rs`.
+fn most_stored(precision: Precision) -> i32 {
+    if precision == Precision::F32 { 56 } else { 110 }
+}
+
+/// The exponents of the largest values that have the usual unit.
+pub fn usual_exponents(precision: Precision) -> [i32; 2] {
+    [USUAL + LEAST_STORED, USUAL + most_stored(precision)]
+}
 
 /// Below this unit the host's f64 would lose bits.
 const LOWEST: i32 = USUAL - 13 * RUNG;
 
 fn of_exponent(precision: Precision, exponent: i32) -> i32 {
+    let most = most_stored(precision);
     match exponent - USUAL {
         _ if precision == Precision::F64 => 0,
-        LEAST_STORED..=MOST_STORED => USUAL,
         stored @ ..LEAST_STORED => {
             (USUAL + (stored - LEAST_STORED).div_euclid(RUNG) * RUNG).max(LOWEST)
         }
-        stored => USUAL + MOST_STORED + 1 - LEAST_STORED + (stored - MOST_STORED - 1) / RUNG * RUNG,
+        stored if stored <= most => USUAL,
+        stored => USUAL + most + 1 - LEAST_STORED + (stored - most - 1) / RUNG * RUNG,
     }
 }
 
@@ -34,9 +47,12 @@ pub fn for_largest(precision: Precision, largest: f64) -> Option<i32> {
     (exponent != NO_EXPONENT).then(|| of_exponent(precision, exponent))
 }
 
-/// That of an array of zeros.
-pub fn usual(precision: Precision) -> i32 {
-    of_exponent(precision, 0)
+pub fn of_zeros(precision: Precision) -> i32 {
+    if precision == Precision::F64 {
+        0
+    } else {
+        OF_ZEROS
+    }
 }
 
 /// For an array whose largest value has this `rank` in the shaders. `None` beyond the range of f64.
@@ -50,7 +66,8 @@ impl Unit {
     pub fn new(precision: Precision, before: i32, after: i32) -> Self {
         let [least, most] = match after {
             _ if precision == Precision::F64 => [NO_EXPONENT, f64::MAX_EXP],
-            USUAL => [USUAL + LEAST_STORED, USUAL + MOST_STORED],
+            OF_ZEROS => [NO_EXPONENT; 2],
+            USUAL => usual_exponents(precision),
             LOWEST => [NO_EXPONENT, LOWEST + LEAST_STORED + RUNG - 1],
             _ => [after + LEAST_STORED, after + LEAST_STORED + RUNG - 1],
         };
@@ -75,7 +92,7 @@ mod tests {
     #[test]
     fn the_device_keeps_a_unit_for_just_the_values_that_the_host_gives_it() {
         let ranks = || (-1100..1030).map(|exponent| (exponent - NO_EXPONENT) as u32);
-        for precision in [Precision::F64, Precision::F32] {
+        for precision in [Precision::F64, Precision::F32x2, Precision::F32] {
             for unit in ranks().filter_map(|rank| for_rank(precision, rank)) {
                 let own = Unit::new(precision, unit, unit);
                 assert!(

@@ -141,7 +141,7 @@ impl Driver {
         let body = |end: usize| {
             let label = self.branch_target(&lines[end])?;
             let start = (lines[..end].iter()).position(|line| self.label(line) == Some(label))?;
-            Some(self.count(&lines[start..end]))
+            Some(self.count(&self.leading_back(&lines[start..end], label)))
         };
         let loops = (0..lines.len()).filter_map(body);
         Compiled {
@@ -150,6 +150,22 @@ impl Driver {
             registers,
             spills,
         }
+    }
+
+    /// Those `lines` of a loop that lead back to its `head`. NVK puts what follows the loop among them.
+    fn leading_back<'a>(self, lines: &[Vec<&'a str>], head: &'a str) -> Vec<Vec<&'a str>> {
+        let (mut kept, mut labels, mut leads_back) = (Vec::new(), vec![head], true);
+        for line in lines.iter().rev() {
+            let always_leaves = self == Self::Nvk && matches!(line.first(), Some(&"bra" | &"exit"));
+            let target = self.branch_target(line);
+            leads_back = leads_back && !always_leaves
+                || target.is_some_and(|target| labels.contains(&target));
+            if leads_back {
+                labels.extend(self.label(line));
+                kept.push(line.clone());
+            }
+        }
+        kept
     }
 
     fn label<'a>(self, words: &[&'a str]) -> Option<&'a str> {

@@ -5,6 +5,7 @@ use super::super::cost::counted;
 use super::super::grid::shape::Area;
 use super::super::resident::WorkgroupLayout;
 use super::super::shader::Entry;
+use super::super::stages::bounds::Bounds;
 use super::super::stages::kernels;
 use super::super::variant::Variant;
 use super::drivers::{Compiled, Driver, Instructions};
@@ -29,15 +30,19 @@ fn shown(driver: Driver, name: &str, text: &str) -> Compiled {
     compiled
 }
 
-/// AMD's code, which the counts are held against. NVIDIA's is shown beside it where there is NVK.
-fn compile(name: &str, variant: &Variant, kernel: &str, text: &str) -> Compiled {
+/// AMD's code, and NVIDIA's where there is NVK.
+fn compiled_by_each(name: &str, variant: &Variant, kernel: &str, text: &str) -> Vec<Compiled> {
     let name = format!("{name} {} {kernel}", variant.precision);
-    let compiled = shown(Driver::Radv, &name, text);
-    assert_eq!(compiled.spills, 0, "{name}");
-    if std::env::var_os("KGDS_NVK").is_some() {
-        assert_eq!(shown(Driver::Nvk, &name, text).spills, 0, "{name}");
-    }
+    let nvk = std::env::var_os("KGDS_NVK").map(|_| Driver::Nvk);
+    let drivers = [Driver::Radv].into_iter().chain(nvk);
+    let compiled = Vec::from_iter(drivers.map(|driver| shown(driver, &name, text)));
+    assert!(compiled.iter().all(|one| one.spills == 0), "{name}");
     compiled
+}
+
+/// AMD's, which the counts are held against.
+fn compile(name: &str, variant: &Variant, kernel: &str, text: &str) -> Compiled {
+    compiled_by_each(name, variant, kernel, text)[0]
 }
 
 fn area(variant: &Variant) -> Area {
@@ -128,27 +133,46 @@ fn an_explicit_kick_is_light_and_never_spills() {
     ] {
         for precision in [Precision::F64, Precision::F32x2, Precision::F32] {
             let problem = workload(name);
-            let variant = Variant::new(&problem, precision);
-            let text = kernels::stage(
-                &problem,
-                &kernels::declared(&problem, precision),
-                &variant,
-                area(&variant),
-            )
-            .source
-            .text();
-            let [site, _] = compile(name, &variant, "stage", &text).site_and_whole();
-            let cost = counted(&problem, precision, 1.0, 0.0);
-            println!(
-                "    counted: {} operations, {} instructions",
-                cost.operations, cost.instructions
+            let stage = kernels::declared(&problem, precision);
+            let variant = Variant {
+                is_bounded: Bounds::new(&problem, &stage, precision).is_some(),
+                ..Variant::new(&problem, precision)
+            };
+            let text = kernels::stage(&stage, &variant, area(&variant), false)
+                .source
+                .text();
+            // What a thread does once, such as taking its sums to fixed point, is shared among its sites.
+            let depth = kernels::shape(&stage, &variant, area(&variant)).depth as f64;
+            let shared = |compiled: &Compiled, count: fn(Instructions) -> usize| {
+                let [site, whole] = compiled.site_and_whole().map(|part| count(part) as f64);
+                site + (whole - site) / depth
+            };
+            let compiled = compiled_by_each(name, &variant, "stage", &text);
+            for one in &compiled {
+                let [all, conversions] = [
+                    shared(one, |part| part.all),
+                    shared(one, |part| part.conversions),
+                ];
+                println!(
+                    "    with a share of the rest: {all:.0} instructions, {conversions:.1} conversions"
+                );
+                let most = match (name, precision) {
+                    ("rough-explicit", Precision::F64 | Precision::F32) => 150.0,
+                    ("explicit-expanding", Precision::F64) => 300.0,
+                    (_, Precision::F64) => 550.0,
+                    _ => f64::INFINITY,
+                };
+                assert!(all <= most && conversions <= 2.0, "{name} in {precision}");
+            }
+            let (cost, [site, _]) = (
+                counted(&problem, precision, 1.0, 0.0),
+                compiled[0].site_and_whole(),
             );
-            let is_close =
-                |counted: f64, compiled: usize| (counted / compiled as f64 - 1.0).abs() <= 0.15;
-            assert!(name != "rough-explicit" || site.f64s + site.conversions <= 20);
-            assert!(precision != Precision::F64 || is_close(cost.operations, site.f64s));
+            let is_close = |counted: f64, compiled: f64| (counted / compiled - 1.0).abs() <= 0.15;
+            assert!(name != "rough-explicit" || site.f64s + site.conversions <= 17);
+            assert!(precision != Precision::F64 || is_close(cost.operations, site.f64s as f64));
             assert!(
-                is_close(cost.instructions, site.all),
+                is_close(cost.instructions, shared(&compiled[0], |part| part.all)),
                 "{name} in {precision}"
             );
         }

@@ -16,6 +16,7 @@ mod precisions;
 mod rounds;
 mod shaders;
 mod sharing;
+mod stages;
 mod waves;
 
 use super::adapters::adapters_with;

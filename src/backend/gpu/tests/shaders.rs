@@ -38,6 +38,7 @@ fn every_kernel(variant: &Variant) -> Vec<Source> {
         gather_source(variant),
         control_source(variant),
         probe_source(variant),
+        super::super::grid::halos::joint_source(variant),
         super::super::bandwidth::copy_source(variant),
     ];
     if variant.waves {
@@ -71,7 +72,7 @@ fn every_kernel(variant: &Variant) -> Vec<Source> {
     }
     if variant.driven {
         sources.push(AREA.source(Entry::FixedPointSum, variant, AREA.summing_shape(variant)));
-        sources.push(gather_fixed_sums_source(variant));
+        sources.push(gather_fixed_sums_source(variant, layout::FIXED_SUMS));
     }
     sources
 }
@@ -188,19 +189,32 @@ fn changing_sources() -> impl Iterator<Item = (Precision, Source)> {
         .flat_map(|(problem, precision)| {
             let variant = Variant::new(&problem, precision);
             let sources: Vec<_> = match problem.is_explicit() {
-                true => stage_kernels(&problem, &variant).into(),
+                true => stage_kernels(&problem, &variant),
                 false => every_kernel(&variant).into_iter().collect(),
             };
             sources.into_iter().map(move |source| (precision, source))
         })
 }
 
-fn stage_kernels(problem: &Problem, variant: &Variant) -> [Source; 2] {
+fn stage_kernels(problem: &Problem, variant: &Variant) -> Vec<Source> {
     let stage = kernels::declared(problem, variant.precision);
-    [
-        kernels::stage(problem, &stage, variant, AREA).source,
-        kernels::totals(&stage, variant).source,
-    ]
+    let mut all = vec![
+        kernels::stage(&stage, variant, AREA, false),
+        kernels::totals(&stage, variant),
+    ];
+    if variant.precision == Precision::F64 {
+        all.extend([
+            kernels::stage(&stage, variant, AREA, true),
+            kernels::drift(&stage, variant, AREA),
+        ]);
+    } else if variant.precision == Precision::F32 && stage.sums().is_empty() {
+        let bounded = Variant {
+            is_bounded: true,
+            ..variant.clone()
+        };
+        all.push(kernels::stage(&stage, &bounded, AREA, false));
+    }
+    all.into_iter().map(|kernel| kernel.source).collect()
 }
 
 fn explicit_sources() -> impl Iterator<Item = (Precision, Source)> {
@@ -210,7 +224,8 @@ fn explicit_sources() -> impl Iterator<Item = (Precision, Source)> {
         PRECISIONS
             .map(|precision| {
                 let variant = Variant::new(&problem, precision);
-                stage_kernels(&problem, &variant).map(|source| (precision, source))
+                (stage_kernels(&problem, &variant).into_iter())
+                    .map(move |source| (precision, source))
             })
             .into_iter()
             .flatten()
