@@ -10,7 +10,7 @@ import contextlib as _contextlib
 import importlib.metadata as _metadata
 
 from . import _engine
-from ._commands import branch, resume, run, sweep
+from ._commands import branch, delta_n, resume, run, sweep
 from ._errors import InputError, RunError, RunWarning
 from ._pictures import Picture, plot
 from ._results import Run, Sweep, open
@@ -28,6 +28,7 @@ __all__ = [
     "RunWarning",
     "Sweep",
     "branch",
+    "delta_n",
     "open",
     "plot",
     "resume",

@@ -78,4 +78,27 @@ def sweep(**settings: Any) -> Sweep:
     return Sweep(folder, [key for key in listed if key not in ("grid", "length")])
 
 
+def delta_n(
+    run: str | os.PathLike[str],
+    /,
+    *,
+    output: str | os.PathLike[str] | None = None,
+    efolds: float | None = None,
+    from_: float | None = None,
+    force: bool = False,
+    threads: int | None = None,
+    quiet: bool = False,
+) -> Run:
+    """Takes each site of an inflating run to a common density, and returns a run with the field `zeta`.
+
+    That density is where the mean fields stop inflating, or have gone `efolds` further.
+    The summary of the result has `rms`, `skewness` and `f_nl`.
+    """
+    path = None if output is None else Path(output).expanduser()
+    given = {"output": path, "efolds": efolds, "from": from_, "threads": threads}
+    flags = [f"--{name}={value}" for name, value in given.items() if value is not None] + ["--force"] * force
+    found = _program.call(["delta-n", "--json", *flags, str(Path(run).expanduser().absolute())], quiet=quiet)
+    return Run(found["output"], found)
+
+
 run.__doc__ = inspect.cleandoc(run.__doc__ or "") + "\n" + _settings.listing()

@@ -65,6 +65,11 @@ pub fn levels(coarsest: &Config, refine: Refine, count: u32) -> Result<Vec<Confi
             ))
         })
     };
+    if coarsest.is_linear {
+        return Err(Error::input(
+            "--linear has no lattice to refine, and states the error of its own steps. Leave it out",
+        ));
+    }
     let mut coarsest = coarsest.clone();
     if coarsest.accuracy().is_some() {
         let finest = refined(&coarsest, if refine == Refine::Dx { count - 1 } else { 0 })?;

@@ -59,6 +59,13 @@ impl Findings {
     }
 
     pub fn read(run: &RunFile, summary: &Summary) -> Result<Self> {
+        if run.config().is_linear {
+            return Ok(Self {
+                drift: None,
+                onset: Onset::None,
+                is_explicit: true,
+            });
+        }
         let rows = run.rows(Stream::Series);
         let problem = &run.config().problem;
         let fields = 0..problem.equation.field_count();

@@ -11,8 +11,11 @@ use crate::model::background::lapse;
 use crate::model::coupling::Coupling;
 use crate::model::declared_row::DeclaredRow;
 use crate::model::explicit::{Breakdown, Stage};
+use crate::model::lattice::{TRANSFER_SITES, pieces};
+use crate::model::metric::Outlook;
 use crate::model::site_program::SiteProgram;
-use crate::model::{Component, ExpansionState, Measurement, Problem, Timing};
+use crate::model::sum::OrderlessSum;
+use crate::model::{Component, ExpansionState, Measurement, Problem, Timing, Variable};
 
 /// Each batch repeats one kick, so it should have many.
 pub const FEWEST_STAGES: usize = 48;
@@ -93,7 +96,43 @@ impl<R: StageRunner> Explicit<R> {
         Ok(lapse * self.measure()?.energies.total())
     }
 
+    /// Collective. It is the same to the bit for any ranks.
+    fn mean(&mut self, component: Component) -> Result<f64> {
+        let lattice = &self.problem.lattice;
+        let (mut sum, mut values) = (OrderlessSum::default(), Vec::new());
+        let sites = self.comm.slab(lattice).sites().len();
+        let read = pieces(0..sites, TRANSFER_SITES).try_for_each(|piece| {
+            values.resize(piece.len(), 0.0);
+            self.runner.read(component, piece.start, &mut values)?;
+            sum.add_all(&values);
+            Ok(())
+        });
+        self.comm.agree(read)?;
+        let total = OrderlessSum::total(self.comm.all_gather(&[sum]));
+        Ok(total.unwrap_or(f64::NAN) / lattice.site_count() as f64)
+    }
+
+    /// Collective: gives a linear metric its first outlook. The stages make the later ones.
+    fn look_ahead(&mut self) -> Result<()> {
+        let lacks_one = |universe: &ExpansionState| {
+            self.problem.has_a_linear_metric() && universe.outlook.is_none()
+        };
+        let Some(mut universe) = self.expansion_state.filter(lacks_one) else {
+            return Ok(());
+        };
+        let outlook = universe.outlook.insert(Outlook::default());
+        outlook.hubble = universe.hubble.value();
+        for field in 0..self.problem.equation.field_count() {
+            outlook.means[field] = self.mean(Variable::Phi.of(field))?;
+            outlook.velocities[field] =
+                self.mean(Variable::Psi.of(field))? / universe.scale_factor.value().powi(3);
+        }
+        self.expansion_state = Some(universe);
+        Ok(())
+    }
+
     fn step_to(&mut self, end: u64, book: &mut dyn FnMut(f64)) -> Result<()> {
+        self.look_ahead()?;
         let mut table = self.table(end);
         let failed = self.runner.run(&mut table)?;
         let Self { stage, problem, .. } = self;
@@ -109,6 +148,7 @@ impl<R: StageRunner> Explicit<R> {
                 followed.map_err(|breakdown| match breakdown {
                     Breakdown::BlowUp(t) => failure::of_blow_up(problem, t),
                     Breakdown::Repulsion(t, coupling) => failure::of_coupling(t, coupling),
+                    Breakdown::Turnaround(t) => failure::of_turnaround(t),
                     Breakdown::TooFast(t) => failure::of_expansion(problem, t, universe),
                 })?;
             }
@@ -150,8 +190,11 @@ impl<R: StageRunner> Explicit<R> {
             }
         };
         self.measuring += started.elapsed();
+        let work = state.metric_work.unwrap_or_default().value();
         Ok(Measurement {
             expansion_state: self.expansion_state,
+            coupling_energy: measured.coupling_energy
+                - work / lapse(scale_factor, self.problem.background.clock),
             ..measured
         })
     }

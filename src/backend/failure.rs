@@ -144,6 +144,17 @@ pub fn of_coupling(t: f64, coupling: Coupling) -> Error {
     )
 }
 
+/// H nears 0 at the time `t`, with a linear metric.
+pub fn of_turnaround(t: f64) -> Error {
+    Error::breakdown(
+        t,
+        format!(
+            "at t = {}, a negative potential is about to bring H to 0, where the linear metric has no value. End the run earlier with --t-end, or go on with --metric homogeneous, as `kgds-gpu branch` can",
+            rounded(t)
+        ),
+    )
+}
+
 /// Why a step that has a limit cannot go on from the time `t`.
 pub fn of_instability(problem: &Problem, t: f64, expansion_state: &ExpansionState) -> Error {
     let (part, remedy) = step_limit(problem);

@@ -145,6 +145,7 @@ pub fn start_on_constraint(
     if !problem.is_coupled() {
         expansion_state.canonical_hubble = None;
     }
+    (expansion_state.metric_work, expansion_state.outlook) = (None, None);
     backend.write_expansion_state(expansion_state);
     let measurement = backend.start(step)?;
     let (energy, coupling) = backend.steering(&measurement)?;

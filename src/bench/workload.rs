@@ -8,8 +8,8 @@ use crate::backend::Backend;
 use crate::communicator::Communicator;
 use crate::model::lattice::{TRANSFER_SITES, pieces};
 use crate::model::{
-    Background, Component, Cosine, Equation, Expansion, Form, Lattice, Order, Problem, Stepper,
-    Terms, Variable, Waves,
+    Background, Component, Cosine, Equation, Expansion, Form, Lattice, Metric, Order, Problem,
+    Stepper, Terms, Variable, Waves,
 };
 use crate::{Result, formula};
 
@@ -35,6 +35,7 @@ pub struct Workload {
     p: u32,
     hubble: f64,
     expansion: Expansion,
+    metric: Metric,
     /// The potential, in place of the built-in one.
     formula: Option<&'static str>,
     cosine: Option<Cosine>,
@@ -57,6 +58,7 @@ const SMOOTH: Workload = Workload {
     p: 3,
     hubble: 0.0,
     expansion: Expansion::DeSitter,
+    metric: Metric::Homogeneous,
     formula: None,
     cosine: None,
     stepper: Stepper::Implicit,
@@ -102,7 +104,7 @@ const COSINE: Option<Cosine> = Some(Cosine {
 const DRIVEN: Expansion = Expansion::Friedmann { planck_mass: 108.0 };
 
 /// The most telling first, since a slow device does not get through them all.
-pub const WORKLOADS: [Workload; 31] = [
+pub const WORKLOADS: [Workload; 32] = [
     EXPLICIT,
     Workload {
         name: "explicit-expanding",
@@ -141,6 +143,12 @@ pub const WORKLOADS: [Workload; 31] = [
         name: "explicit-order-6",
         time_order: Order::Sixth,
         ..EXPLICIT
+    },
+    Workload {
+        name: "preheating-metric",
+        stepper: Stepper::Explicit,
+        metric: Metric::Linear,
+        ..PREHEATING
     },
     Workload {
         name: "explicit-formula",
@@ -271,6 +279,7 @@ impl Workload {
             },
             equation,
             background,
+            metric: self.metric,
             stepper: self.stepper,
             dt: self.courant * self.length / self.sites.into_iter().fold(1, usize::max) as f64,
             waves: self.has_waves.then_some(Waves::new(100.0)),

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use super::{Context, run};
 use crate::config::{Fork, Key, Settings};
+use crate::notice::muted;
 use crate::{Result, simulation};
 
 const EXAMPLES: &str = "\
@@ -47,13 +48,25 @@ pub fn execute(Arguments { file, changes }: Arguments, context: &Context) -> Res
         "Give every rank the same file and --from",
     )?;
     let trunk = simulation::Trunk::open(&file, from, comm)?;
-    let config = comm.agree(changes.resolve_branch(&Fork {
+    let fork = Fork {
         path: &file,
         parent: &trunk.config,
         moment: trunk.moment,
         hubble: trunk.expansion_state.hubble.value(),
         lacks_waves: trunk.lacks_waves,
-    }))?;
+    };
+    let is_open = !changes.has(Key::Metric) && (changes.names(Key::Metric) || trunk.is_metric_open);
+    let mut changes = changes;
+    if is_open
+        && trunk
+            .needs_a_linear_metric(&comm.agree(muted(|| changes.resolve_branch(&fork)))?, comm)?
+    {
+        changes = changes.with_default(Key::Metric, "linear")?;
+    }
+    let mut config = comm.agree(changes.resolve_branch(&fork))?;
+    config.is_metric_open = is_open
+        && !config.problem.has_a_linear_metric()
+        && config.problem.background.friedmann().is_some();
     let device = run::open_device(&config, comm)?;
     if changes.is_on(Key::DryRun)? {
         let foresight = trunk.foresee(&config, device.as_ref(), comm)?;

@@ -6,6 +6,7 @@ mod card_report;
 mod compare;
 mod completions;
 mod converge;
+mod delta_n;
 mod devices;
 mod export;
 mod flags;
@@ -96,6 +97,8 @@ enum Command {
     Plot(Box<plot::Arguments>),
     /// Refine the step or the grid, and print the observed order of accuracy
     Converge(converge::Arguments),
+    /// Take each site of an inflating run to a common density, and write the curvature zeta
+    DeltaN(delta_n::Arguments),
     /// Run the cases of arXiv:2203.09074 and check its claims
     Reproduce(reproduce::Arguments),
     /// List the GPUs, and check their arithmetic
@@ -120,6 +123,7 @@ impl Command {
             Self::Compare(arguments) => compare::execute(arguments, context),
             Self::Plot(arguments) => plot::execute(*arguments, context),
             Self::Converge(arguments) => converge::execute(arguments, context),
+            Self::DeltaN(arguments) => delta_n::execute(arguments, context),
             Self::Reproduce(arguments) => reproduce::execute(arguments, context),
             Self::Devices(arguments) => devices::execute(arguments, context),
             Self::Bench(arguments) => bench::execute(arguments, context),

@@ -163,7 +163,10 @@ fn table(outcomes: &[Outcome]) -> String {
                 },
             ),
             summary.and_then(|summary| Some(format!("{:.1e}", summary.step_error?))),
-            summary.map(|summary| format!("{:.1e}", summary.max_energy_error)),
+            (summary
+                .map(|summary| summary.max_energy_error)
+                .filter(|error| !error.is_nan()))
+            .map(|error| format!("{error:.1e}")),
             findings.and_then(|findings| match findings.drift? {
                 Drift::OfStart(error) => Some(format!("{error:.1e}")),
                 Drift::OfLargest(error, _) => Some(format!("{error:.1e} of largest")),

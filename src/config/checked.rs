@@ -16,6 +16,10 @@ use crate::{Error, Result};
 pub struct Config {
     pub(crate) problem: Problem,
     pub(crate) stepping: Stepping,
+    /// Whether linear theory takes the place of the lattice.
+    pub(crate) is_linear: bool,
+    /// Whether the metric is homogeneous only because the fields do not inflate by the end.
+    pub(crate) is_metric_open: bool,
     pub(crate) allows_unresolved: bool,
     /// In the order of their names.
     pub(crate) constants: Vec<Constant>,
@@ -93,7 +97,9 @@ impl Config {
                 ..
             }
         );
-        match is_open && self.problem.is_explicit() && !self.problem.is_damped() {
+        // The sixth order needs kicks that do not depend on the velocities.
+        let has_plain_kicks = !self.problem.is_damped() && !self.problem.has_a_linear_metric();
+        match is_open && self.problem.is_explicit() && has_plain_kicks {
             true => vec![Order::Fourth, Order::Sixth],
             false => vec![self.problem.time_order],
         }
@@ -135,6 +141,7 @@ impl Config {
     /// The same with all that a file of an earlier release may hold.
     pub(crate) fn possible_measurements(&self) -> Measurements {
         let extras = Extras {
+            is_linear: self.is_linear,
             dt: self.accuracy().is_some(),
             spectra: self.schedule.spectrum_every.is_some(),
             density: self.schedule.snapshot_density,
@@ -160,6 +167,7 @@ impl Config {
             && !self.schedule.has_rounded_snapshots
             && self.problem.waves.is_none()
             && !self.problem.is_coupled()
+            && !self.problem.has_a_linear_metric()
     }
 
     /// The files that the initial data are read from.

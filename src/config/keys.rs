@@ -166,6 +166,9 @@ keys! {
         #[shown(Caption)]
         #[column(BeyondThePapersBackground)]
         Clock: Parameter "clock" "CLOCK" = "cosmic";
+        /// Under friedmann: linear adds the metric's scalar perturbation, and homogeneous does not. auto is linear where fields that vary inflate
+        #[shown(Caption)]
+        Metric: Parameter "metric" "NAME" = "auto", or "auto";
         /// Evolve the gravitational waves that the fields make, and record their spectrum; needs a 3D grid
         GravitationalWaves: Toggle "gravitational-waves" "BOOL";
         /// The differences in their source: staggered, or forward for CosmoLattice's conventions
@@ -187,6 +190,9 @@ keys! {
         /// Time to run to; a given --dt rounds it up to a whole number of steps
         #[shown(Never)]
         TEnd: Parameter "t-end" "TIME" = "1000";
+        /// In place of the lattice, evolve the mean fields and one linear mode for each shell of its spectra
+        #[shown(Caption)]
+        Linear: Toggle "linear" "BOOL";
     }
     "Initial data" {
         /// A in the paper's wave phi = A cos kx, psi = kA sin kx; with noise there is no wave unless this is given

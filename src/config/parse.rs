@@ -230,6 +230,13 @@ impl Word for crate::model::waves::WaveSource {
     ];
 }
 
+impl Word for crate::model::Metric {
+    const WORDS: &[(Self, &[&str])] = &[
+        (Self::Linear, &["linear"]),
+        (Self::Homogeneous, &["homogeneous"]),
+    ];
+}
+
 impl Word for NoiseKind {
     const WORDS: &[(Self, &[&str])] = &[
         (Self::Vacuum, &["vacuum"]),

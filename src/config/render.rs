@@ -94,6 +94,7 @@ impl Config {
             Key::Expansion | Key::Clock => return !self.problem.background.is_the_papers(),
             Key::Stepper => "implicit",
             Key::Boundary => "auto",
+            Key::Metric => "homogeneous",
             key if key.kind() == Kind::Toggle => "false",
             _ => "",
         };
@@ -158,9 +159,10 @@ impl Config {
             None => format!("H{}", text::rounded(background.initial_hubble())),
         };
         format!(
-            "kgds-form{}-{potential}-{expansion}-{}",
+            "kgds-form{}-{potential}-{expansion}-{}{}",
             equation.form,
-            self.value_text(Key::Grid)
+            self.value_text(Key::Grid),
+            if self.is_linear { "-linear" } else { "" }
         )
     }
 }

@@ -81,6 +81,11 @@ pub fn of(config: &Config, key: Key) -> Option<Value> {
         Key::PlanckMass => (background.friedmann().map(|law| law.planck_mass))
             .or(problem.waves.map(|waves| waves.planck_mass))?
             .into(),
+        Key::Metric => background
+            .friedmann()
+            .map(|_| problem.metric.word())?
+            .into(),
+        Key::Linear => config.is_linear.into(),
         Key::GwSource => problem.waves?.source.word().into(),
         Key::GravitationalWaves => problem.waves.is_some().into(),
         Key::Expansion | Key::EquationOfState => match (key, background.expansion) {

@@ -5,13 +5,18 @@ mod file;
 #[cfg(test)]
 mod fuzz;
 mod masses;
+mod means;
 mod noise;
+mod oscillators;
 mod philox;
 mod resolution;
 mod resolve;
 mod source;
 #[cfg(test)]
 mod tests;
+
+pub use self::means::{oscillators, uniform_fields};
+pub use self::oscillators::Oscillators;
 
 use self::edges::Edges;
 use self::noise::RandomField;

@@ -7,14 +7,14 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::masses::normal_modes;
+use super::oscillators::Oscillators;
 use super::philox::normal_pair;
 use super::source::Source;
 use crate::communicator::Communicator;
 use crate::config::{Config, Noise, NoiseShape};
 use crate::formula::Formula;
 use crate::model::lattice::pieces;
-use crate::model::vacuum::{Curvature, Vacuum};
+use crate::model::vacuum::Curvature;
 use crate::model::{Component, Lattice, Variable};
 use crate::spectrum::{Mode, Modes, Symbol, transform};
 use crate::table;
@@ -24,7 +24,7 @@ use crate::{Error, Result, pages};
 const BATCH_MODES: usize = 4096;
 
 /// Keeps a mode that lies on the cut-off but for rounding.
-const CUTOFF_SLACK: f64 = 1.0 + 1e-12;
+pub const CUTOFF_SLACK: f64 = 1.0 + 1e-12;
 
 pub struct RandomField<'a> {
     lattice: &'a Lattice,
@@ -40,54 +40,10 @@ pub struct RandomField<'a> {
 }
 
 enum Spectrum {
-    Oscillators(Oscillators),
+    Oscillators(Oscillators, Symbol),
     PowerLaw { index: f64 },
     Formula(Formula),
     Table(table::Spectrum),
-}
-
-/// Free waves on the other data, in their vacuum or at a temperature.
-struct Oscillators {
-    symbol: Symbol,
-    /// Each normal mode, with its direction among the fields that get noise.
-    modes: Vec<(Vacuum, Vec<f64>)>,
-    temperature: Option<f64>,
-    hubble: f64,
-}
-
-impl Oscillators {
-    /// φ and φ_t of the noisy field at `place`. `normals` gives those of the field at any place.
-    ///
-    /// Each normal mode takes its share of every field's random numbers, so the result does not depend on
-    /// the signs of the eigenvectors, and fields that do not mix keep their own.
-    fn draw(&self, place: usize, mode: Mode, normals: impl Fn(usize) -> [f64; 2]) -> [f64; 2] {
-        let waves = mode.numbers.map(|number| number.unsigned_abs() as usize);
-        let k_squared = self.symbol.of(waves);
-        let mut drawn = [None; crate::model::MAX_FIELDS];
-        let (mut phi, mut velocity) = (0.0, 0.0);
-        for (vacuum, direction) in self.modes.iter().filter(|mode| mode.1[place] != 0.0) {
-            let Some(oscillator) = vacuum.mode(k_squared) else {
-                continue;
-            };
-            let (mut first, mut second) = (0.0, 0.0);
-            for (other, &share) in direction.iter().enumerate().filter(|one| *one.1 != 0.0) {
-                let pair: &[f64; 2] = drawn[other].get_or_insert_with(|| normals(other));
-                first += share * pair[0];
-                second += share * pair[1];
-            }
-            let frequency = oscillator.frequency;
-            let occupation = (self.temperature).map_or(0.5, |temperature| {
-                (frequency / temperature).exp_m1().recip()
-            });
-            let value = first * (occupation / frequency).sqrt();
-            // These are oscillators of aφ in conformal time, whose velocity is φ_t + Hφ.
-            let rate = second * (occupation * frequency).sqrt()
-                + (oscillator.growth - self.hubble) * value;
-            phi += direction[place] * value;
-            velocity += direction[place] * rate;
-        }
-        [phi, velocity]
-    }
 }
 
 impl<'a> RandomField<'a> {
@@ -100,30 +56,15 @@ impl<'a> RandomField<'a> {
         comm: &Communicator,
     ) -> Result<Self> {
         let problem = &config.problem;
-        let oscillators = |temperature: Option<f64>| -> Result<_> {
-            let symbol = Symbol::new(&problem.lattice, problem.stencil());
-            let modes = normal_modes(
-                problem,
-                &noise.fields,
-                background,
-                curvature.ricci_scalar,
-                comm,
-            )?;
-            let state = |mass_squared| match temperature {
-                None => Vacuum::new(mass_squared, curvature, symbol.least().sqrt()),
-                Some(_) => Vacuum::adiabatic(mass_squared, curvature),
-            };
-            let modes = modes.into_iter();
-            Ok(Spectrum::Oscillators(Oscillators {
-                modes: (modes.map(|mode| (state(mode.mass_squared), mode.direction))).collect(),
-                symbol,
-                temperature,
-                hubble: curvature.hubble,
-            }))
-        };
         let spectrum = match &noise.shape {
-            NoiseShape::Vacuum => oscillators(None)?,
-            &NoiseShape::Thermal { temperature } => oscillators(Some(temperature))?,
+            NoiseShape::Vacuum | NoiseShape::Thermal { .. } => {
+                let symbol = Symbol::new(&problem.lattice, problem.stencil());
+                let universe = (curvature, symbol.least().sqrt());
+                Spectrum::Oscillators(
+                    Oscillators::new(problem, noise, background, universe, comm)?,
+                    symbol,
+                )
+            }
             NoiseShape::Spectrum(text) => Spectrum::Formula(formula(text, config)?),
             &NoiseShape::PowerLaw { index } => Spectrum::PowerLaw { index },
             NoiseShape::Table(path) => Spectrum::Table(comm.agree(table::Spectrum::read(path))?),
@@ -296,9 +237,11 @@ impl<'a> RandomField<'a> {
     fn draw(&self, field: usize, mode: Mode, power: f64) -> [f64; 2] {
         let normals = |field| normal_pair(self.seed, field, mode.numbers);
         let size = match &self.spectrum {
-            Spectrum::Oscillators(oscillators) => {
+            Spectrum::Oscillators(oscillators, symbol) => {
+                let k_squared =
+                    symbol.of(mode.numbers.map(|number| number.unsigned_abs() as usize));
                 let place = self.fields.partition_point(|&other| other < field);
-                return oscillators.draw(place, mode, |place| normals(self.fields[place]));
+                return oscillators.draw(place, k_squared, |place| normals(self.fields[place]));
             }
             Spectrum::Formula(_) => power.sqrt(),
             Spectrum::PowerLaw { index } => mode.k.powf(index / 2.0),

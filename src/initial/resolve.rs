@@ -1,7 +1,7 @@
 //! Settings become a [`Config`] here, because the files that they name have a say in it.
 
 use super::file::InitialFile;
-use super::source;
+use super::{means, source};
 use crate::Result;
 use crate::config::{Base, Config, Key, NoiseShape, Settings};
 use crate::notice::Notice;
@@ -45,7 +45,22 @@ fn with_inputs(settings: &Settings) -> Result<(Config, Vec<Notice>, Vec<Notice>)
         let note = |note| Notice::note(format!("--noise-table {}: {note}", path.display()));
         notices.extend(Spectrum::read(path)?.notes.into_iter().map(note));
     }
-    let (config, warnings) = settings.with_shape(file.as_ref().map(InitialFile::shape))?;
+    let shape = file.as_ref().map(InitialFile::shape);
+    let (mut config, mut warnings) = settings.with_shape(shape)?;
+    if config.is_metric_open && means::needs_a_linear_metric(&config) {
+        (config, warnings) = settings
+            .with_default(Key::Metric, "linear")?
+            .with_shape(shape)?;
+    }
+    if config.is_linear {
+        means::uniform_fields(&config)?;
+        if settings.has(Key::Measure) || settings.is_on(Key::GravitationalWaves)? {
+            notices.push(Notice::note(
+                "--linear records no measures and no gravitational waves, which need the lattice"
+                    .into(),
+            ));
+        }
+    }
     if let Base::Formulas(texts) = &initial.base {
         let formulas = source::formulas(texts, &config)?;
         if !settings.has(Key::Grid) {

@@ -96,7 +96,7 @@ pub struct Measurement {
     pub fields: PerField<FieldMeasurement>,
     /// Where the fields drive the expansion.
     pub expansion_state: Option<ExpansionState>,
-    /// What their coupling to R then adds to the energy in Friedmann's constraint.
+    /// What their coupling to R then adds to the energy in Friedmann's constraint, or the work of a linear metric takes from it.
     pub coupling_energy: f64,
 }
 

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::metric::Outlook;
 use super::sum::Sum;
 
 /// The universe at one step. Where the fields drive it, it is part of the state.
@@ -20,6 +21,11 @@ pub struct ExpansionState {
     /// The u of a [coupling](super::coupling), from which H then follows.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub canonical_hubble: Option<Sum>,
+    /// With a linear metric: the work that it has done on a^α times the energy, and its outlook once there has been a step.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub metric_work: Option<Sum>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub outlook: Option<Outlook>,
 }
 
 impl ExpansionState {

@@ -12,7 +12,7 @@ pub struct Column {
     pub long_name: String,
     /// Whether a file may lack it, as those of earlier releases do. Every new one is.
     pub is_optional: bool,
-    /// Whether it is a measure's, which is NaN where it has no value.
+    /// Whether it is NaN where it has no value, as a measure's is.
     pub is_a_measure: bool,
 }
 
@@ -44,6 +44,10 @@ pub enum Spectrum {
     Occupation(usize),
     /// ρ/⟨ρ⟩ − 1
     Contrast,
+    /// ℛ
+    Curvature,
+    /// In linear theory, the exponent of a field's amplitude.
+    Growth(usize),
     WavePower,
     /// Over the fields' density, and over the critical one.
     WaveOmega,
@@ -93,6 +97,8 @@ pub struct Vintage {
 /// What a run records beyond that which follows from its problem.
 #[derive(Debug, Clone, Copy)]
 pub struct Extras<'a> {
+    /// Whether linear theory takes the place of the lattice.
+    pub is_linear: bool,
     /// Whether the step changes, and so is recorded.
     pub dt: bool,
     pub spectra: bool,
@@ -166,6 +172,17 @@ pub const EXACT_UNIVERSE: [Entry<ExpansionState>; 4] = [
     ("hubble_low", "remainder of H", |expansion_state| expansion_state.hubble.parts()[1]),
 ];
 
+/// The series that linear theory lacks, of the run and of each field.
+const OF_A_LATTICE: [&str; 6] = [
+    "hamiltonian",
+    "hamiltonian_modified",
+    "energy_error",
+    "roughness",
+    "iterations",
+    "dt",
+];
+const OF_A_FIELD_ON_A_LATTICE: [&str; 2] = ["min", "max"];
+
 /// What lies beside the state in a snapshot or a checkpoint.
 const BESIDE_THE_STATE: [&str; 6] = ["t", "step", "x", "y", "z", "record"];
 
@@ -200,6 +217,14 @@ impl Spectrum {
                 "density_power".into(),
                 "power spectrum of the density contrast".into(),
             ),
+            Self::Curvature => (
+                "curvature_power".into(),
+                "power spectrum of the comoving curvature".into(),
+            ),
+            Self::Growth(field) => (
+                format!("{}_growth", equation.field_name(field)),
+                format!("exponent of the growth of {}", symbol(equation, field)),
+            ),
             Self::WavePower => (
                 "gw_power".into(),
                 "energy density of gravitational waves".into(),
@@ -218,6 +243,7 @@ impl Spectrum {
                 self,
                 Self::Occupation(_) | Self::Contrast | Self::WaveOmega | Self::WaveOmegaCritical
             ),
+            is_a_measure: self == Self::Curvature,
             ..column(name, long_name)
         }
     }
@@ -383,10 +409,23 @@ impl Measurements {
                 spectra.extend([Spectrum::WavePower, Spectrum::WaveOmega]);
                 spectra.extend(problem.expands().then_some(Spectrum::WaveOmegaCritical));
             }
-            counted.extend(fields.map(|field| Quantity::State(Variable::Phi.of(field))));
+            counted.extend(
+                fields
+                    .clone()
+                    .map(|field| Quantity::State(Variable::Phi.of(field))),
+            );
             counted.push(Quantity::Density);
             spectra.extend(varying.clone().map(Spectrum::Measure));
             counted.extend(varying.clone().map(Quantity::Measure));
+            // A field or a measure of that name keeps its own spectrum.
+            let name = |one: Spectrum| one.column(equation, measures).name;
+            let is_hidden = spectra
+                .iter()
+                .any(|&one| name(one) == name(Spectrum::Curvature));
+            spectra.extend(
+                (problem.has_a_linear_metric() && !is_hidden).then_some(Spectrum::Curvature),
+            );
+            spectra.extend(fields.filter(|_| extras.is_linear).map(Spectrum::Growth));
         }
         let histogram = |quantity: Quantity| {
             let of = quantity.column(problem, measures);
@@ -417,7 +456,7 @@ impl Measurements {
             .map(Quantity::State)
             .chain([Quantity::Density]);
         let snapshots = snapshots.chain(varying.map(Quantity::Measure));
-        Self {
+        let mut all = Self {
             series: series(problem, extras),
             universe,
             spectra: spectra
@@ -437,7 +476,21 @@ impl Measurements {
                 .map(|one| (Quantity::State(one).column(problem, measures), one))
                 .collect(),
             has_earlier_estimators: false,
+        };
+        if extras.is_linear {
+            all.leave_out_the_lattice(equation);
         }
+        all
+    }
+
+    fn leave_out_the_lattice(&mut self, equation: &Equation) {
+        self.series.retain(|(column, series)| match *series {
+            Series::Field(field, _) => !(OF_A_FIELD_ON_A_LATTICE.iter())
+                .any(|quantity| column.name == series_of(equation, field, quantity)),
+            _ => !OF_A_LATTICE.contains(&column.name.as_str()),
+        });
+        self.histograms.clear();
+        self.state.clear();
     }
 
     /// The paths of the datasets that a file may lack.

@@ -1,7 +1,9 @@
 //! The discrete problem and the implicit solves that make up each step.
 
 use super::background::{Interval, Moment, Origin, Stretch};
-use super::{Background, Equation, ExpansionState, Lattice, Order, Stencil, Substep, Waves};
+use super::{
+    Background, Equation, ExpansionState, Lattice, Metric, Order, Stencil, Substep, Waves,
+};
 
 /// Up to here, step × Δt in f64 still tells one step from the next.
 pub const MAX_STEPS: f64 = 1e15;
@@ -23,6 +25,7 @@ pub struct Problem {
     pub lattice: Lattice,
     pub equation: Equation,
     pub background: Background,
+    pub metric: Metric,
     pub waves: Option<Waves>,
     pub stepper: Stepper,
     pub dt: f64,
@@ -143,6 +146,10 @@ impl Problem {
     /// The scale factor at `step`, if it is prescribed.
     pub fn expansion(&self, step: u64) -> f64 {
         self.background.scale_factor(self.time(step))
+    }
+
+    pub fn has_a_linear_metric(&self) -> bool {
+        self.metric == Metric::Linear && self.background.friedmann().is_some()
     }
 
     pub fn expands(&self) -> bool {

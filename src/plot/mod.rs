@@ -5,6 +5,7 @@ pub mod chart;
 mod ensemble;
 mod expansion;
 mod fields;
+mod growth;
 mod histograms;
 mod isosurface;
 mod moments;

@@ -46,6 +46,10 @@ pub enum Kind {
     Occupation,
     /// The variance per ln k of the density contrast
     Density,
+    /// The variance per ln k of the comoving curvature, with --metric linear or from delta-n
+    Curvature,
+    /// The exponent of each mode's growth, with --linear; for a sweep, as a chart over k and its parameter
+    Growth,
     /// The distribution of each field and of the density
     Histogram,
     /// The spectrum of the gravitational waves, as their share of the critical density per ln k; where H = 0, as their density
@@ -72,6 +76,8 @@ impl Kind {
                 | Variance
                 | Occupation
                 | Density
+                | Curvature
+                | Growth
                 | Histogram
                 | Gw
                 | GwToday
@@ -96,7 +102,7 @@ impl Kind {
         use Kind::*;
         matches!(
             self,
-            Statistics | Std | Spectrum | Variance | Occupation | Histogram
+            Statistics | Std | Spectrum | Variance | Occupation | Growth | Histogram
         )
     }
 }

@@ -4,8 +4,8 @@ use super::chart::{Figure, Label, Panel, share_values};
 use super::section::Section;
 use super::subject::Subject;
 use super::{
-    Kind, Request, Source, ensemble, expansion, fields, histograms, naming, series, spectra,
-    summary, volumes,
+    Kind, Request, Source, ensemble, expansion, fields, growth, histograms, naming, series,
+    spectra, summary, volumes,
 };
 use crate::model::Variable;
 use crate::model::measurements::DENSITY;
@@ -75,8 +75,11 @@ pub fn compose(sources: &[Source], request: &Request) -> Result<Figure> {
         if let [source] = sources {
             figure.heading = Label::plain(source.file_name());
         }
-        figure.remarks.extend(naming::shared_potential(sources));
-        figure.remarks.extend(naming::shared_settings(sources));
+        // The settings of ζ are not those of the run that it came from.
+        if !sources.iter().any(Source::is_zeta) {
+            figure.remarks.extend(naming::shared_potential(sources));
+            figure.remarks.extend(naming::shared_settings(sources));
+        }
     }
     if let Some(title) = &request.title {
         figure.heading = Label::plain(title);
@@ -137,7 +140,24 @@ fn overview(sources: &[Source], request: &Request, subjects: usize) -> Result<Ve
     } else {
         Kind::Expansion
     };
+    if sources.iter().all(Source::is_zeta) {
+        let picture = if have_planes(sources, request)? {
+            Kind::Slice
+        } else {
+            Kind::Profile
+        };
+        return Ok(vec![picture, Kind::Curvature, Kind::Histogram]);
+    }
+    let curvature = sources
+        .iter()
+        .any(Source::has_a_curvature)
+        .then_some(Kind::Curvature);
+    if sources.iter().any(Source::is_linear) {
+        let of_the_fields = [Kind::Std, Kind::Variance, Kind::Growth].into_iter();
+        return Ok(of_the_fields.chain(curvature).collect());
+    }
     let mut kinds = vec![Kind::Errors, Kind::Energy, third];
+    kinds.extend(curvature);
     kinds.extend((!series::of_measures(sources).is_empty()).then_some(Kind::Series));
     if subjects == 0 {
         return Ok(kinds);
@@ -190,8 +210,8 @@ fn check_options(kinds: &[Kind], request: &Request, subjects: &[Subject]) -> Res
     let has_summary = kinds.contains(&Kind::Summary);
     let refusal = if !request.series.is_empty() && !kinds.contains(&Kind::Series) {
         "--series applies to the kind series, and this picture has none"
-    } else if request.y.is_some() && !has_summary {
-        "--y applies to a summary; --series names the series to draw"
+    } else if request.y.is_some() && !has_summary && !kinds.contains(&Kind::Growth) {
+        "--y applies to a summary or a chart of growth; --series names the series to draw"
     } else if has_summary && kinds.len() > 1 {
         "a summary is drawn alone, as its --x is a parameter"
     } else if request.x.is_some() && !has_summary && !kinds.iter().any(|kind| kind.shows_series()) {
@@ -248,7 +268,8 @@ fn panels_for_all(
     subjects: &[Subject],
 ) -> Result<Vec<Panel>> {
     let mut fields = Subject::fields_of(subjects);
-    if kind == Kind::Histogram && request.fields.is_empty() {
+    if kind == Kind::Histogram && request.fields.is_empty() && !sources.iter().any(Source::is_zeta)
+    {
         fields.push(Subject::density());
     }
     let subjects = match (kind, sources) {
@@ -275,6 +296,11 @@ fn panels_for_all(
 }
 
 fn panels_of(kind: Kind, sources: &[Source], request: &Request) -> Result<Vec<Panel>> {
+    if matches!(kind, Kind::Errors | Kind::Roughness)
+        && let Some(linear) = sources.iter().find(|source| source.is_linear())
+    {
+        return Err(linear.predates("the errors and the roughness"));
+    }
     Ok(match kind {
         Kind::Overview => unreachable!("an overview is spelt out first"),
         Kind::Series => series::named(sources, &request.series)?,
@@ -286,7 +312,37 @@ fn panels_of(kind: Kind, sources: &[Source], request: &Request) -> Result<Vec<Pa
         Kind::Statistics => vec![series::statistics(sources, &request.subject)?],
         Kind::Shares => sources.iter().map(series::shares).collect::<Result<_>>()?,
         Kind::Std => vec![series::deviations(sources, &request.subject)?],
-        Kind::Histogram => vec![histograms::panel(&with_spectra(sources)?, request)?],
+        Kind::Histogram => {
+            with_spectra(sources)?;
+            let held = holding(
+                sources,
+                Source::has_histograms,
+                "histograms",
+                "--linear=false",
+            )?;
+            vec![histograms::panel(&held, request)?]
+        }
+        Kind::Curvature => {
+            let held = holding(
+                sources,
+                Source::has_a_curvature,
+                "spectra of the curvature",
+                "--metric linear",
+            )?;
+            vec![spectra::spectrum(kind, &held, request)?]
+        }
+        Kind::Growth => {
+            let held = Vec::from_iter(sources.iter().filter(|source| source.is_linear()));
+            if held.is_empty() {
+                holding(
+                    sources,
+                    Source::is_linear,
+                    "exponents of growth",
+                    "--linear",
+                )?;
+            }
+            vec![growth::panel(&held, request)?]
+        }
         Kind::Gw | Kind::GwToday => {
             let held = holding(
                 sources,

@@ -8,6 +8,7 @@ use std::rc::Rc;
 use super::chart::Label;
 use crate::analysis::findings::Findings;
 use crate::model::Equation;
+use crate::model::measurements::Spectrum;
 use crate::simulation::Summary;
 use crate::store::{OpenFiles, RunFile, Status, Stream};
 use crate::{Error, Result};
@@ -125,6 +126,30 @@ impl Source {
         self.has_spectra() && self.file.config().problem.waves.is_some()
     }
 
+    pub fn is_linear(&self) -> bool {
+        self.file.config().is_linear
+    }
+
+    /// Whether `delta-n` made it.
+    pub fn is_zeta(&self) -> bool {
+        let config = self.file.config();
+        self.equation().names == ["zeta"] && config.schedule.start == config.schedule.end
+    }
+
+    pub fn has_histograms(&self) -> bool {
+        self.has_spectra() && !self.is_linear()
+    }
+
+    pub fn has_a_curvature(&self) -> bool {
+        self.has_spectra()
+            && (self.is_zeta()
+                || self
+                    .file
+                    .measurements()
+                    .spectrum_name(Spectrum::Curvature)
+                    .is_some())
+    }
+
     pub fn spectrum_times(&self) -> Result<Vec<f64>> {
         let mut times = self.file.written(Stream::Spectra, "t")?;
         times.truncate(self.spectrum_rows());
@@ -133,6 +158,12 @@ impl Source {
 
     /// The refusal for a file that is older than `what`.
     pub fn predates(&self, what: &str) -> Error {
+        if self.is_linear() || self.is_zeta() {
+            return Error::input(format!(
+                "{} lacks {what}, which only a run on the lattice has. Choose another --kind",
+                self.path.display()
+            ));
+        }
         Error::input(format!(
             "{} lacks {what}, as files begun by an earlier release do. `kgds-gpu branch` goes on in a file that has everything",
             self.path.display()

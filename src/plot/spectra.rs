@@ -87,6 +87,8 @@ fn spectrum_of(kind: Kind, source: &Source, request: &Request) -> Result<Spectru
     Ok(match kind {
         Kind::Gw | Kind::GwToday => Spectrum::WavePower,
         Kind::Density => Spectrum::Contrast,
+        Kind::Curvature if source.is_zeta() => Spectrum::Power(0),
+        Kind::Curvature => Spectrum::Curvature,
         _ => match (kind, request.subject.of(source)?) {
             (_, Quantity::Density) => Spectrum::Contrast,
             (_, Quantity::Measure(index)) => Spectrum::Measure(index),
@@ -105,7 +107,7 @@ pub fn spectrum(kind: Kind, sources: &[&Source], request: &Request) -> Result<Pa
         false => Ok([1.0; 2]),
     };
     let is_critical = (sources.iter()).all(|source| source.file.config().problem.expands());
-    let is_per_log = matches!(kind, Kind::Variance | Kind::Density);
+    let is_per_log = matches!(kind, Kind::Variance | Kind::Density | Kind::Curvature);
     for source in sources {
         let spectrum = spectrum_of(kind, source, request)?;
         let (shells, lattice) = (source.file.shells()?, &source.file.config().problem.lattice);
@@ -166,6 +168,7 @@ pub fn spectrum(kind: Kind, sources: &[&Source], request: &Request) -> Result<Pa
         _ if is_today => (Label::plain("Gravitational waves today"), "Ω_{GW}*h*^{2}"),
         Kind::Gw if is_critical => (Label::plain("Gravitational waves"), "Ω_{GW}(*k*)"),
         Kind::Gw => (Label::plain("Gravitational waves"), "d*ρ*_{GW}/d ln *k*"),
+        Kind::Curvature => (Label::plain("Comoving curvature"), "Δ^{2}(*k*)"),
         Kind::Occupation => (titled("Occupation number"), "*n*(*k*)"),
         Kind::Spectrum => (titled("Power spectrum"), "*P*(*k*)"),
         _ => (titled("Variance per ln *k*"), "Δ^{2}(*k*)"),
@@ -186,20 +189,10 @@ pub fn spectrum(kind: Kind, sources: &[&Source], request: &Request) -> Result<Pa
     Ok(panel)
 }
 
-/// The wave number that the Laplacian sees in each shell after the mean, up to π/Δx and for as long as it
-/// rises. A mode evolves by that one, and the shells beyond hold only some directions.
+/// Those of the shells after the mean.
 fn seen_wave_numbers(problem: &Problem) -> Vec<f64> {
-    let (lattice, bins) = (
-        &problem.lattice,
-        Bins::new(&problem.lattice, problem.stencil()),
-    );
-    let coarsest = (lattice.active_axes().map(|axis| lattice.spacing(axis))).fold(0.0, f64::max);
-    let is_kept = |&shell: &usize| {
-        let is_within = bins.k[shell] < PI / coarsest + bins.width / 2.0;
-        shell == 1 || is_within && bins.k_lattice[shell] > bins.k_lattice[shell - 1]
-    };
-    let kept = (1..bins.k.len()).take_while(is_kept);
-    kept.map(|shell| bins.k_lattice[shell]).collect()
+    let bins = Bins::new(&problem.lattice, problem.stencil());
+    bins.rising_k_lattice(&problem.lattice).split_off(1)
 }
 
 /// Whether all that a field has beside its mean is rounding.

@@ -66,14 +66,14 @@ pub fn panel(ensembles: &[Source], request: &Request) -> Result<Panel> {
 }
 
 /// A grid or a box counts by its first side.
-fn value_of(run: &Source, parameter: &Setting) -> Option<f64> {
+pub fn value_of(run: &Source, parameter: &Setting) -> Option<f64> {
     let config = run.file.config();
     let first_side = || config.value_text(parameter).split('x').next()?.parse().ok();
     config.number(parameter).or_else(first_side)
 }
 
 /// The one that is `named`, or else the only one that differs.
-fn parameter(runs: &[Source], named: Option<&str>) -> Result<Setting> {
+pub fn parameter(runs: &[Source], named: Option<&str>) -> Result<Setting> {
     let mut all = Setting::all(runs.iter().map(|run| run.file.config()));
     all.retain(|one| one.key.is_parameter() && runs.iter().all(|run| value_of(run, one).is_some()));
     let is_named = |one: &&Setting| {

@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use super::tally::Tally;
 use super::{
     Foresight, Monitor, Summary, begin, from_root, on_root, opening, start, stepping, transfer,
     warn_of_precision,
@@ -9,9 +10,10 @@ use super::{
 use crate::backend::{Backend, Device, shift_momenta, start_with_hubble};
 use crate::communicator::Communicator;
 use crate::config::Config;
-use crate::model::background::Origin;
+use crate::model::background::{Origin, lapse};
 use crate::model::lattice::{TRANSFER_SITES, pieces};
-use crate::model::{ExpansionState, Problem};
+use crate::model::mean_fields::would_inflate;
+use crate::model::{ExpansionState, Measurement, Problem};
 use crate::store::Parent;
 use crate::text::rounded;
 use crate::{Result, spectrum};
@@ -26,6 +28,8 @@ pub struct Trunk {
     pub expansion_state: ExpansionState,
     /// Whether the run has gravitational waves by then, which the state does not hold.
     pub lacks_waves: bool,
+    /// Whether the run had no metric to choose, or left that to `--metric auto` and got the homogeneous one.
+    pub is_metric_open: bool,
     /// The components that it holds, counted.
     held: usize,
     /// On the root only.
@@ -64,7 +68,15 @@ impl Trunk {
         let (config, moment, expansion_state, held): (String, Origin, _, _) =
             from_root(comm, file.as_ref().map(found));
         let config = Config::from_stored(&config)?;
+        let was_left_open = |parent: &Parent| {
+            let saved = parent.run.checkpoints().into_iter();
+            saved
+                .flat_map(|saved| Tally::restore(&saved.checkpoint))
+                .any(|tally| tally.is_metric_open)
+        };
         Ok(Self {
+            is_metric_open: comm.any(file.as_ref().is_some_and(was_left_open))
+                || config.problem.background.friedmann().is_none(),
             lacks_waves: held < config.problem.components().count() && moment.t > 0.0,
             held,
             config,
@@ -72,6 +84,19 @@ impl Trunk {
             expansion_state,
             file,
         })
+    }
+
+    /// Collective: whether `--metric auto` is linear for a branch with `config`.
+    pub fn needs_a_linear_metric(&self, config: &Config, comm: &Communicator) -> Result<bool> {
+        if config.problem.background.friedmann().is_none() {
+            return Ok(false);
+        }
+        let sample = comm.agree(self.file.as_ref().map(Parent::means).transpose())?;
+        let (moment, end) = (self.moment, config.end_time());
+        let inflates = |means: &[f64]| {
+            would_inflate(&config.problem, moment.scale_factor, means, end - moment.t)
+        };
+        Ok(comm.any(sample.is_some_and(|(means, varies)| varies && inflates(&means))))
     }
 
     /// Collective: the first step of a branch with `config`, unless its lattice is too large for a quick look.
@@ -165,7 +190,7 @@ pub fn branch(
         let t = rounded(trunk.moment.t);
         log::info!("the gravitational waves start from zero at t = {t}, without any made before");
     }
-    begin(config, device, comm, monitor, |_| {
+    begin(config, config.measurements(), device, comm, monitor, |_| {
         trunk.start(config, device, comm)
     })
 }
@@ -199,8 +224,8 @@ impl Trunk {
             let started = start_with_hubble(backend, &config.problem, comm, step, expansion_state);
             return comm.agree(started).map(|measurement| (opened, measurement));
         } else if keeps_hubble {
-            backend.write_expansion_state(expansion_state);
-            return (comm.agree(backend.start(step))).map(|measurement| (opened, measurement));
+            let started = start_in(backend, &config.problem, step, expansion_state);
+            return comm.agree(started).map(|measurement| (opened, measurement));
         }
         if is_canonical {
             comm.agree(shift_momenta(
@@ -230,11 +255,34 @@ impl Trunk {
     }
 }
 
+/// Collective: starts in the parent's `universe`. A snapshot lacks the work of a linear metric, which is then
+/// whatever Friedmann's constraint misses.
+fn start_in(
+    backend: &mut dyn Backend,
+    problem: &Problem,
+    step: u64,
+    mut universe: ExpansionState,
+) -> Result<Measurement> {
+    backend.write_expansion_state(universe);
+    let measured = backend.start(step)?;
+    let law = problem.background.friedmann();
+    let Some(law) = law.filter(|_| problem.has_a_linear_metric() && universe.metric_work.is_none())
+    else {
+        return Ok(measured);
+    };
+    let gravity = universe.hubble.value().powi(2) / law.hubble_squared(problem, &universe, 1.0);
+    let excess = backend.steering(&measured)?.0 - gravity;
+    universe.metric_work = Some((lapse(universe.scale_factor.value(), law.clock) * excess).into());
+    backend.write_expansion_state(universe);
+    backend.start(step)
+}
+
 /// Whether the fields drive both expansions, with the same density for the same state.
 fn has_constraint_of(problem: &Problem, parent: &Problem, is_automatic: bool) -> bool {
     let correction = |one: &Problem| one.is_pointwise().then_some((one.dt, one.background.clock));
     problem.background.friedmann().is_some()
         && (problem.is_explicit() || !parent.is_explicit())
+        && (problem.has_a_linear_metric() || !parent.has_a_linear_metric())
         && correction(problem) == correction(parent)
         && !(problem.is_pointwise() && is_automatic)
         && problem.background.expansion == parent.background.expansion

@@ -26,6 +26,13 @@ pub struct Needs {
 /// Allocates nothing, and is not collective.
 pub fn needs(config: &Config, device: &dyn Device, comm: &Communicator) -> Needs {
     let (problem, lattice) = (&config.problem, &config.problem.lattice);
+    if config.is_linear {
+        return Needs {
+            host_bytes: BASE_BYTES,
+            device_bytes: 0.0,
+            disk_bytes: store::bytes_needed(config),
+        };
+    }
     let mut footprint = device.footprint(problem, comm);
     if config.initial.relax.is_some() && config.lineage.is_none() {
         // The results of two flows wait on the host while one back end takes the place of another.
@@ -87,8 +94,28 @@ pub fn check_limits(config: &Config, device: &dyn Device, comm: &Communicator) -
 
 /// Collective: every limit but the disk's.
 pub fn check_machine(config: &Config, device: &dyn Device, comm: &Communicator) -> Result<()> {
+    if config.is_linear {
+        return check_linear(config);
+    }
     check_ranks(config, comm.size())?;
     comm.agree(check_memory(config, device, comm, host_bytes(comm)))
+}
+
+/// Linear theory holds no sites, but counts the modes of each shell one by one.
+fn check_linear(config: &Config) -> Result<()> {
+    let fits = |config: &Config| {
+        let lattice = &config.problem.lattice;
+        lattice.site_count() as f64 <= 2f64.powi(33)
+            && lattice.sites.iter().all(|&sites| sites <= 1 << 24)
+    };
+    match fits(config) {
+        true => Ok(()),
+        false => Err(Error::input(format!(
+            "the grid {} has too many modes for --linear to count. {}",
+            grid_text(config.problem.lattice.sites),
+            largest_grid(config, fits)
+        ))),
+    }
 }
 
 /// What this rank may take beyond its needs.

@@ -3,8 +3,10 @@
 //! Every function here that takes a [`Communicator`] is collective, and gives every rank the same result.
 
 mod branch;
+pub mod delta_n;
 mod driver;
 mod limits;
+mod linear;
 mod measures;
 mod memory;
 mod monitor;
@@ -36,10 +38,11 @@ pub use summary::Summary;
 use crate::backend::Device;
 use crate::communicator::Communicator;
 use crate::config::{Config, Key};
+use crate::model::mean_fields::would_inflate;
 use crate::model::measurements::Vintage;
-use crate::model::{Moment, Problem, Row, Timing};
+use crate::model::{Measurements, Moment, Problem, Row, Timing};
 use crate::spectrum::Bins;
-use crate::store::{Claim, Plan, RunFile, Writer, folder_of};
+use crate::store::{Checkpoint, Claim, Plan, RunFile, Writer, folder_of};
 use crate::text::rounded;
 use crate::{Error, Result};
 use driver::{Driver, Output, Outset};
@@ -56,14 +59,25 @@ pub fn run(
     comm: &Communicator,
     monitor: &mut dyn Monitor,
 ) -> Result<Summary> {
-    begin(config, device, comm, monitor, |monitor| {
-        load_and_start(config, device, comm, monitor)
-    })
+    if config.is_linear {
+        check_limits(config, device, comm)?;
+        let summary = on_root(comm, || linear::run(config, device.description(), monitor))?;
+        return Ok(from_root(comm, summary));
+    }
+    begin(
+        config,
+        config.measurements(),
+        device,
+        comm,
+        monitor,
+        |monitor| load_and_start(config, device, comm, monitor),
+    )
 }
 
 /// Runs `config` in a new file, on the back end that `start` gives.
 fn begin(
     config: &Config,
+    measurements: Measurements,
     device: &dyn Device,
     comm: &Communicator,
     monitor: &mut dyn Monitor,
@@ -85,7 +99,6 @@ fn begin(
     let (outset, row) = set_out(config, comm, start(monitor)?, pilot, rounding)?;
 
     let (bins, description) = (bins_of(config), device.description());
-    let measurements = config.measurements();
     let plan = Plan::new(config, &measurements, description.clone(), bins.as_ref());
     let writer = comm.agree(
         claim
@@ -159,6 +172,7 @@ fn set_out<'a>(
         (tally, row) = Tally::begin(&problem, &measured, rounding)?;
         tally.pace = Some(pace);
     }
+    tally.is_metric_open = config.is_metric_open;
     Ok((
         Outset {
             backend,
@@ -192,6 +206,15 @@ pub fn resume(
     comm: &Communicator,
     monitor: &mut dyn Monitor,
 ) -> Result<Summary> {
+    if config.is_linear {
+        // It has no state to go on from, and is soon made again.
+        let again = Config {
+            output: Some(path.to_owned()),
+            force: true,
+            ..config.clone()
+        };
+        return run(&again, device, comm, monitor);
+    }
     let started = Instant::now();
     check_machine(config, device, comm)?;
     let opened = on_root(comm, || {
@@ -201,6 +224,9 @@ pub fn resume(
         limits::check_disk_to_resume(config, &run, &run.past(saved.checkpoint.moment())?)?;
         check_same_run(run.config(), config, saved.checkpoint.moment())?;
         let tally = Tally::restore(&saved.checkpoint).map_err(|cause| run.damaged(cause))?;
+        if tally.is_metric_open && config.schedule.end > run.config().schedule.end {
+            refuse_inflating(&run, &saved.checkpoint, config)?;
+        }
         let expansion_state = run.expansion_state_of_checkpoint(&saved.checkpoint)?;
         let vintage = run.vintage().clone();
         let moment = saved.checkpoint.moment();
@@ -259,6 +285,23 @@ pub fn resume(
         driver.note_saved(|_| fields.expect("the root has the checkpoint"));
     }
     driver.run()
+}
+
+/// A run that was too short to need a linear metric must not be taken on to where it does.
+fn refuse_inflating(run: &RunFile, checkpoint: &Checkpoint, wanted: &Config) -> Result<()> {
+    let scale_factor = run
+        .expansion_state_of_checkpoint(checkpoint)?
+        .scale_factor
+        .value();
+    let (means, varies) = run.means(checkpoint.fields, scale_factor)?;
+    let end = wanted.end_time();
+    if !varies || !would_inflate(&wanted.problem, scale_factor, &means, end - checkpoint.t) {
+        return Ok(());
+    }
+    Err(Error::input(format!(
+        "--t-end {end}: by then the fields inflate for over an e-fold, and need the linear metric, which {} was too short to get. `kgds-gpu branch` with --t-end {end} goes on with it, or with --metric homogeneous without",
+        run.path().display()
+    )))
 }
 
 fn bins_of(config: &Config) -> Option<Bins> {

@@ -32,6 +32,8 @@ pub struct Summary {
     /// earlier release has none.
     #[serde(default)]
     pub step_error: Option<f64>,
+    /// NaN for linear theory, which has no lattice to balance.
+    #[serde(deserialize_with = "null_as_nan")]
     pub max_energy_error: f64,
     /// Where the fields drive the expansion.
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -56,7 +58,15 @@ pub struct Summary {
     pub phase_seconds: Phases,
 }
 
+fn null_as_nan<'de, D: serde::Deserializer<'de>>(
+    deserializer: D,
+) -> std::result::Result<f64, D::Error> {
+    Ok(Option::deserialize(deserializer)?.unwrap_or(f64::NAN))
+}
+
 impl Summary {
+    /// All that the checkpoint of linear theory has in place of a tally.
+    pub(crate) const STEP_ERROR: &str = "step_error";
     /// The members that a file does not hold.
     pub(crate) const TIMINGS: [&str; 3] =
         ["site_steps_per_second", "wall_seconds", "phase_seconds"];
@@ -71,19 +81,21 @@ impl Summary {
         let (mut extremes, mut reached, mut scale_factor) =
             (Extremes::default(), run.config().problem.start(), None);
         for rows in pieces(0..run.rows(Stream::Series), TRANSFER_SITES) {
-            let names = [
-                "t",
-                "step",
-                "energy_error",
-                "hamiltonian_modified",
-                "roughness",
-            ];
-            let [t, step, error, hamiltonian, roughness] =
-                names.map(|name| run.series_rows(name, rows.clone()));
-            let (t, error, hamiltonian, roughness) = (t?, error?, hamiltonian?, roughness?);
-            (0..rows.len()).for_each(|row| {
-                extremes.note(t[row], error[row], hamiltonian[row], roughness[row])
-            });
+            let (t, step) = (
+                run.series_rows("t", rows.clone())?,
+                run.series_rows("step", rows.clone()),
+            );
+            if run.config().is_linear {
+                extremes.energy_error = f64::NAN;
+            } else {
+                let names = ["energy_error", "hamiltonian_modified", "roughness"];
+                let [error, hamiltonian, roughness] =
+                    names.map(|name| run.series_rows(name, rows.clone()));
+                let (error, hamiltonian, roughness) = (error?, hamiltonian?, roughness?);
+                (0..rows.len()).for_each(|row| {
+                    extremes.note(t[row], error[row], hamiltonian[row], roughness[row])
+                });
+            }
             reached = Moment {
                 step: step?[rows.len() - 1] as u64,
                 t: t[rows.len() - 1],
@@ -117,7 +129,10 @@ impl Summary {
             scale_factor = scale_factor.map(|_| expansion_state.scale_factor.value());
             reached = checkpoint.moment();
         }
-        let tally = newest.and_then(|newest| Tally::restore(&newest).ok());
+        let step_error = newest.and_then(|newest| match Tally::restore(&newest) {
+            Ok(tally) => Some(tally.pace?.step_error(tally.step)),
+            Err(_) => newest.tally.get(Self::STEP_ERROR)?.as_f64(),
+        });
         let text = |name| run.attribute(name).unwrap_or_default();
         Ok(Self {
             status: run.status(),
@@ -127,7 +142,7 @@ impl Summary {
             output: run.path().to_owned(),
             steps: reached.step,
             t: reached.t,
-            step_error: tally.and_then(|tally| Some(tally.pace?.step_error(tally.step))),
+            step_error,
             max_energy_error: extremes.energy_error,
             max_friedmann_error: extremes.friedmann_error,
             max_step_correction: extremes.step_correction,

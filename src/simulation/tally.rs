@@ -30,6 +30,9 @@ pub struct Tally {
     /// Whether the test of `--stop-when` holds at this step.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub is_stopped: bool,
+    /// Whether `--metric auto` left the metric homogeneous. The config only says that it is.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_metric_open: bool,
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
@@ -93,6 +96,7 @@ impl Tally {
             step,
             sweeps: 0,
             is_stopped: false,
+            is_metric_open: false,
             pace: None,
             ledger,
             extremes: Extremes::default(),

@@ -28,19 +28,12 @@ impl Bins {
         let width = Self::width(lattice);
         let mut shells = vec![(0, Sum::default(), Sum::default()); Self::most(lattice)];
         let symbol = Symbol::new(lattice, stencil);
-        let modes = Modes::new(lattice, 0);
-        let [along_x, along_y, along_z] = lattice.sites.map(up_to_sign);
-        for (l, signs_z) in along_z {
-            for (j, signs_y) in along_y.clone() {
-                for (i, signs_x) in along_x.clone() {
-                    let (k, copies) = (modes.at([i, j, l]).k, signs_x * signs_y * signs_z);
-                    let (count, sum, seen_sum) = &mut shells[shell(k, width)];
-                    *count += copies;
-                    sum.add(k * copies as f64);
-                    seen_sum.add(symbol.of([i, j, l]).sqrt() * copies as f64);
-                }
-            }
-        }
+        each_mode_up_to_signs(lattice, |waves, k, copies| {
+            let (count, sum, seen_sum) = &mut shells[shell(k, width)];
+            *count += copies;
+            sum.add(k * copies as f64);
+            seen_sum.add(symbol.of(waves).sqrt() * copies as f64);
+        });
 
         let mut bins = Self {
             width,
@@ -56,6 +49,31 @@ impl Bins {
             }
         }
         bins
+    }
+
+    /// The modes of each shell whose |k| is not above a `cutoff`.
+    pub fn counts_up_to(&self, lattice: &Lattice, cutoff: f64) -> Vec<u64> {
+        if cutoff >= Modes::highest(lattice) {
+            return self.counts.clone();
+        }
+        let mut counts = vec![0; self.counts.len()];
+        each_mode_up_to_signs(lattice, |_, k, copies| {
+            counts[self.of(k)] += copies * u64::from(k <= cutoff)
+        });
+        counts
+    }
+
+    /// The first of `k_lattice`, up to π/Δx and for as long as they rise. A mode evolves by that wave number, and
+    /// the shells beyond hold only some directions.
+    pub fn rising_k_lattice(&self, lattice: &Lattice) -> Vec<f64> {
+        let coarsest =
+            (lattice.active_axes().map(|axis| lattice.spacing(axis))).fold(0.0, f64::max);
+        let is_kept = |&shell: &usize| {
+            let is_within = self.k[shell] < std::f64::consts::PI / coarsest + self.width / 2.0;
+            shell <= 1 || is_within && self.k_lattice[shell] > self.k_lattice[shell - 1]
+        };
+        let kept = (0..self.k.len()).take_while(is_kept);
+        kept.map(|shell| self.k_lattice[shell]).collect()
     }
 
     pub fn width(lattice: &Lattice) -> f64 {
@@ -79,6 +97,23 @@ impl Bins {
 fn shell(k: f64, width: f64) -> usize {
     // The excess keeps rounding from splitting the modes that lie just between two shells.
     ((k / width + (0.5 + 1e-9)) as u32 as usize).max(usize::from(k > 0.0))
+}
+
+/// `visit` gets the whole waves along each axis, |k|, and how many modes have those but for their signs.
+fn each_mode_up_to_signs(lattice: &Lattice, mut visit: impl FnMut([usize; 3], f64, u64)) {
+    let modes = Modes::new(lattice, 0);
+    let [along_x, along_y, along_z] = lattice.sites.map(up_to_sign);
+    for (l, signs_z) in along_z {
+        for (j, signs_y) in along_y.clone() {
+            for (i, signs_x) in along_x.clone() {
+                visit(
+                    [i, j, l],
+                    modes.at([i, j, l]).k,
+                    signs_x * signs_y * signs_z,
+                );
+            }
+        }
+    }
 }
 
 /// The wave numbers from 0 up on an axis of `count` sites, and how many signs each comes in.

@@ -43,6 +43,12 @@ impl Parent {
         for _ in 0..COPY_ATTEMPTS {
             let run = RunFile::open(path)?;
             run.check_config()?;
+            if run.config().is_linear {
+                return Err(Error::input(format!(
+                    "{} was made with --linear, so it holds no fields to go on from. `kgds-gpu info --toml` prints its config, which --linear=false runs on the lattice",
+                    path.display()
+                )));
+            }
             let state = match from {
                 Some(t) => Some(state_at(&run, t)?),
                 None => latest_state(&run)?,
@@ -155,6 +161,12 @@ impl Parent {
             Some(copy) => Ok(copy[component.index()][sites].to_vec()),
             None => self.run.read_state(self.state.fields, component, sites),
         }
+    }
+
+    /// As [`RunFile::means`].
+    pub fn means(&self) -> Result<(Vec<f64>, bool)> {
+        self.run
+            .means(self.state.fields, self.expansion_state.scale_factor.value())
     }
 
     /// Called after the last [`Self::read`]: a state that is intact now was intact all along.

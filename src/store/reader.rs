@@ -17,7 +17,7 @@ use super::{FORMAT, FORMAT_VERSION, Status, claim};
 use crate::config::Config;
 use crate::model::lattice::{TRANSFER_SITES, pieces};
 use crate::model::measurements::Vintage;
-use crate::model::{Component, Lattice, Measurements, Moment};
+use crate::model::{Component, Lattice, Measurements, Moment, Sum};
 use crate::{Error, Result};
 use handles::Handle;
 pub use handles::OpenFiles;
@@ -360,6 +360,23 @@ impl RunFile {
         let dataset = format!("{}/{name}", stream.group());
         let length = self.dataset(&dataset)?.shape().iter().skip(1).product();
         self.read(&dataset, Some(row), 0..length)
+    }
+
+    /// The mean of each field and then of its velocity in a state with this `scale_factor`, and whether any varies in space.
+    pub fn means(&self, source: Source, scale_factor: f64) -> Result<(Vec<f64>, bool)> {
+        let (problem, mut means, mut varies) = (&self.config.problem, Vec::new(), false);
+        let sites = problem.lattice.site_count();
+        for component in problem.equation.components() {
+            let (first, mut sum) = (self.read_state(source, component, 0..1)?[0], Sum::default());
+            for piece in pieces(0..sites, TRANSFER_SITES) {
+                let values = self.read_state(source, component, piece)?;
+                varies |= values.iter().any(|&value| value != first);
+                sum.add(Sum::of(values));
+            }
+            let unit = [1.0, scale_factor.powi(3)][component.kind as usize];
+            means.push(sum.value() / sites as f64 / unit);
+        }
+        Ok((means, varies))
     }
 
     /// Consecutive sites of a snapshot or of a checkpoint's fields.

@@ -26,7 +26,8 @@ const FREE_KEYS: [Key; 8] = [
 
 /// Where a command leaves one of these open, the runs in the folder decide it. Their defaults have not
 /// always been the same, and a sweep must not mix them.
-pub const OF_THE_FOLDER: [Key; 8] = [
+pub const OF_THE_FOLDER: [Key; 9] = [
+    Key::Metric,
     Key::Dt,
     Key::Accuracy,
     Key::Stepper,
@@ -40,7 +41,8 @@ pub const OF_THE_FOLDER: [Key; 8] = [
 /// That of the paper's wave, which lay under the noise before format 4.
 const FORMER_AMPLITUDE: f64 = 4.0;
 
-const FORMER_SCHEME: [(Key, &str); 3] = [
+const FORMER_SCHEME: [(Key, &str); 4] = [
+    (Key::Metric, "homogeneous"),
     (Key::Dt, "0.001"),
     (Key::Stepper, "implicit"),
     (Key::TimeOrder, "2"),
@@ -104,6 +106,7 @@ impl Member {
             Key::Dt,
             Key::Stepper,
             Key::TimeOrder,
+            Key::Metric,
             Key::GwSource,
             Key::Amplitude,
             Key::Length,

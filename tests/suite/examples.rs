@@ -215,6 +215,42 @@ fn inflation_ends_after_the_e_folds_of_slow_roll() {
 }
 
 #[test]
+fn ultra_slow_roll_amplifies_the_curvature_and_skews_it() {
+    let sandbox = Sandbox::new();
+    let run = example(&sandbox, "ultra-slow-roll.toml", "--grid 24^3");
+    // Slow roll alone would give Δ² = (H²/2πv)².
+    let slow_roll = (1e-4 / TAU / 0.03).powi(2);
+    let variance: f64 = run.spectrum("curvature_power").iter().sum();
+    assert!(variance > 100.0 * slow_roll, "{variance}");
+    let zeta = sandbox
+        .exits(
+            0,
+            &format!("delta-n {} --efolds 3 --json", run.path.display()),
+        )
+        .json();
+    assert!((zeta["rms"].as_f64().unwrap().powi(2) / variance - 1.0).abs() < 0.01);
+    assert!(zeta["skewness"].as_f64().unwrap() > 0.05, "{zeta}");
+}
+
+#[test]
+fn the_resonance_chart_has_the_known_band_at_q_1() {
+    let (sandbox, config) = (Sandbox::new(), repository().join("configs/resonance.toml"));
+    let run = sandbox.run(&format!("--config '{}' --set n=10", config.display()));
+    // Lamé's equation is unstable for 0 < k² < 1/2.
+    for (k, exponent) in run
+        .values("spectra/k_lattice")
+        .into_iter()
+        .zip(run.spectrum("chi_growth"))
+    {
+        assert!(
+            !(0.1..0.68).contains(&k) || exponent > 0.04,
+            "{k}: {exponent}"
+        );
+        assert!(k < 0.74 || exponent.abs() < 0.005, "{k}: {exponent}");
+    }
+}
+
+#[test]
 fn preheating_begins_as_in_cosmolattice() {
     let (sandbox, theirs) = (Sandbox::new(), &cosmolattice()["preheating"]);
     // This grid has the same modes below the cut-off, which are all that matter so early.

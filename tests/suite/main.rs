@@ -19,6 +19,7 @@ mod expansion;
 mod explicit;
 mod friedmann;
 mod gpu;
+mod inflation;
 mod initial_data;
 mod library;
 mod measurements;

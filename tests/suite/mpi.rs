@@ -100,6 +100,36 @@ mod several_ranks {
         }
     }
 
+    #[test]
+    fn a_linear_metric_has_the_same_bits_on_any_ranks() {
+        let sandbox = Sandbox::new();
+        for (grid, backend) in ["11", "4x3x7"]
+            .into_iter()
+            .flat_map(|grid| backends().into_iter().map(move |backend| (grid, backend)))
+        {
+            let flags = format!(
+                "{} --grid {grid} --dt 0.005 --t-end 0.2 --backend {backend}",
+                crate::inflation::TWO_FIELDS
+            );
+            let (alone, shared) = (sandbox.run(&flags), run_on(&sandbox, 3, &flags));
+            assert!(
+                bits(&alone.field("w")) == bits(&shared.field("w")),
+                "{grid} on {backend}"
+            );
+            assert!(
+                relative_difference(
+                    &shared.spectrum("curvature_power"),
+                    &alone.spectrum("curvature_power")
+                ) < 1e-9
+            );
+        }
+        let flags = "--linear --t-end 1";
+        assert_eq!(
+            run_on(&sandbox, 2, flags).spectrum("power"),
+            sandbox.run(flags).spectrum("power")
+        );
+    }
+
     fn with_random_fields(sites: [usize; 3]) -> Sandbox {
         let (sandbox, count) = (Sandbox::new(), sites.iter().product());
         sandbox.write_initial(

@@ -6,6 +6,7 @@
 
 mod array;
 mod band;
+mod batch;
 mod cache;
 mod crossing;
 mod driven;
@@ -49,6 +50,7 @@ use std::time::Instant;
 use pulp::Arch;
 use sysinfo::{CpuRefreshKind, RefreshKind, System};
 
+pub use self::batch::Batch;
 use self::grid::Grid;
 use self::layout::Layout;
 use self::solver::{Solver, Strategy};

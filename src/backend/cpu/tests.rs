@@ -60,6 +60,7 @@ fn problem(sites: [usize; 3], form: Form, order: Order, p: u32) -> Problem {
         ),
         stepper: Stepper::Implicit,
         dt: 0.01,
+        metric: Default::default(),
         waves: None,
         time_order: order,
         space_order: order,

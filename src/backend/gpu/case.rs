@@ -27,6 +27,7 @@ pub fn problem(sites: [usize; 3], form: Form, p: u32, hubble: f64) -> Problem {
             },
         ),
         background: Background::de_sitter(hubble),
+        metric: Default::default(),
         waves: None,
         stepper: Stepper::Implicit,
         dt: 0.011,

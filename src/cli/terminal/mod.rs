@@ -9,7 +9,7 @@ mod streams;
 mod sweep;
 
 pub use layout::{fields, table};
-pub use progress::Progress;
+pub use progress::{Gauge, Progress};
 pub use report::{
     clock, conclude, describe_config, describe_forecast, describe_phases, describe_records,
     describe_result, exit_status, rate,

@@ -123,12 +123,14 @@ impl Monitor for Progress {
 
     fn progress(&mut self, heartbeat: &Heartbeat) {
         if let Some(gauge) = &self.gauge {
-            let mut details = format!(
-                "t = {}  {}/s  energy error {:.1e}",
-                crate::text::rounded(heartbeat.t),
-                rate(heartbeat.site_steps_per_second),
-                heartbeat.max_energy_error
-            );
+            let mut details = format!("t = {}", crate::text::rounded(heartbeat.t));
+            if !heartbeat.max_energy_error.is_nan() {
+                details += &format!(
+                    "  {}/s  energy error {:.1e}",
+                    rate(heartbeat.site_steps_per_second),
+                    heartbeat.max_energy_error
+                );
+            }
             if let Some(error) = heartbeat.max_friedmann_error {
                 details += &format!("  Friedmann error {error:.1e}");
             }

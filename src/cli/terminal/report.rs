@@ -57,6 +57,7 @@ pub fn describe_config(config: &Config) -> Rows {
         EquationOfState,
         PlanckMass,
         Clock,
+        Metric,
         GravitationalWaves,
         GwSource,
     ];
@@ -78,7 +79,13 @@ pub fn describe_config(config: &Config) -> Rows {
     };
     let mut rows = vec![
         ("equation", assignments(config, &equation)),
-        ("scheme", assignments(config, &scheme)),
+        (
+            "scheme",
+            match config.is_linear {
+                true => "linear theory: the mean fields, and one mode for each shell".to_owned(),
+                false => assignments(config, &scheme),
+            },
+        ),
         (
             "lattice",
             format!("{} {sites} in a box of {lengths}", config.value_text(Grid)),
@@ -220,17 +227,38 @@ pub(super) fn describe_set_up(set_up: &SetUp) -> String {
     format!("kgds-gpu {}\n{}", env!("CARGO_PKG_VERSION"), fields(&rows))
 }
 
+fn describe_reach(summary: &Summary) -> (&'static str, String) {
+    (
+        "reached",
+        format!("t = {} in {} steps", rounded(summary.t), summary.steps),
+    )
+}
+
+fn describe_scale_factor(a: f64) -> (&'static str, String) {
+    ("scale factor", format!("{a:.6e}, or {:.4} e-folds", a.ln()))
+}
+
+fn describe_linear_theory(summary: &Summary) -> Rows {
+    let mut rows = vec![describe_reach(summary)];
+    rows.extend(
+        (summary.step_error).map(|error| ("step error", format!("below {error:.1e} of the modes"))),
+    );
+    rows.extend((summary.stopped_by.iter()).map(|test| ("stopped by", test.clone())));
+    rows.extend(summary.scale_factor.map(describe_scale_factor));
+    rows
+}
+
 pub fn describe_result(summary: &Summary, findings: &Findings) -> Rows {
+    if summary.max_energy_error.is_nan() {
+        return describe_linear_theory(summary);
+    }
     let meaning = if findings.is_explicit {
         "; it falls with the step"
     } else {
         ""
     };
     let mut rows = vec![
-        (
-            "reached",
-            format!("t = {} in {} steps", rounded(summary.t), summary.steps),
-        ),
+        describe_reach(summary),
         (
             "energy error",
             format!("{:.1e} at most{meaning}", summary.max_energy_error),
@@ -254,11 +282,7 @@ pub fn describe_result(summary: &Summary, findings: &Findings) -> Rows {
         (summary.max_friedmann_error)
             .map(|error| ("Friedmann error", format!("{error:.1e} at most{meaning}"))),
     );
-    rows.extend(
-        summary
-            .scale_factor
-            .map(|a| ("scale factor", format!("{a:.6e}, or {:.4} e-folds", a.ln()))),
-    );
+    rows.extend(summary.scale_factor.map(describe_scale_factor));
     rows.extend(findings.drift.map(|drift| {
         let text = match drift {
             Drift::OfStart(error) => format!("changed by {error:.1e} at most"),

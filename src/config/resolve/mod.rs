@@ -6,7 +6,9 @@ mod constants;
 mod equation;
 mod initial;
 mod lineage;
+mod linear;
 mod measures;
+mod metric;
 mod mistakes;
 mod names;
 mod problem;
@@ -40,7 +42,7 @@ fn prepared(layer: &Layer) -> Result<(Vec<Constant>, Vec<Function>, Layer)> {
     layer.refuse_rivals()?;
     let (constants, (tables, _)) = (constants::constants(layer)?, changing::tables(layer)?);
     let layer = layer.knowing(Constant::pairs(&constants), Function::pairs(&tables));
-    Ok((constants, tables, layer))
+    Ok((constants, tables, linear::adapted(layer)?))
 }
 
 /// What was passed over in the tables that the user has just given.
@@ -97,6 +99,8 @@ pub fn with_shape(
     let config = Config {
         schedule: schedule::schedule(layer, &problem, stepping, &measures, &mut notices)?,
         stepping,
+        is_linear: layer.switch(Key::Linear)?,
+        is_metric_open: problem.background.friedmann().is_some() && !layer.has(Key::Metric),
         allows_unresolved: layer.switch(Key::AllowUnresolved)?,
         fields_with_xi: (layer
             .members(Key::Xi)
@@ -123,6 +127,7 @@ pub fn with_shape(
             measure.map_or_else(|| layer.error(Key::Fields, &why), |entry| entry.error(&why))
         );
     }
+    linear::check(layer, &config)?;
     measures::check_stop(layer, &config)?;
     changing::check_times(layer, &config)?;
     config.refuse_overwriting(config.input_files())?;

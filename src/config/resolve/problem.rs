@@ -3,6 +3,7 @@
 use super::background::background;
 use super::changing::{check_stepper, damping};
 use super::equation::equation;
+use super::metric::{check_metric, metric};
 use super::stepping::{Given, settle};
 use crate::Result;
 use crate::config::layer::Layer;
@@ -69,6 +70,7 @@ pub fn problem(layer: &Layer, lattice: Lattice) -> Result<(Problem, Stepping)> {
     };
     let mut problem = Problem {
         lattice,
+        metric: metric(layer, &background)?,
         background,
         waves: waves(layer, &lattice)?,
         // These three are settled below.
@@ -82,6 +84,7 @@ pub fn problem(layer: &Layer, lattice: Lattice) -> Result<(Problem, Stepping)> {
     };
     problem.equation.damping = damping(layer, &problem)?;
     let stepping = settle(layer, given, &mut problem)?;
+    check_metric(layer, &problem)?;
     check_stepper(layer, &problem)?;
     let has_no_solve = "the explicit stepper solves no equation, so this would have no effect";
     let (key, why) = match (problem.stepper, problem.time_order) {

@@ -117,6 +117,8 @@ pub fn schedule(
         idle.extend(snapshot_density.then_some(Key::SnapshotDensity));
         layer.refuse_idle(&idle, Key::SnapshotEvery, "without snapshots")?;
     }
+    let needs_spectra =
+        problem.waves.is_some() || problem.has_a_linear_metric() || layer.switch(Key::Linear)?;
     Ok(Schedule {
         counts_steps,
         start,
@@ -129,7 +131,7 @@ pub fn schedule(
         has_rounded_snapshots: has_rounded_snapshots && snapshot_every.is_some(),
         snapshot_density: snapshot_density && snapshot_every.is_some(),
         snapshot_fields: snapshot_every.and(snapshot_fields),
-        spectrum_every: spectrum_every.or(problem.waves.map(|_| Schedule::ENDS_ONLY)),
+        spectrum_every: spectrum_every.or(needs_spectra.then_some(Schedule::ENDS_ONLY)),
         checkpoint_every: layer.value(Key::CheckpointEvery, parse::span)?,
         max_wall_time: layer.unless(Key::MaxWallTime, NEVER, parse::span)?,
     })

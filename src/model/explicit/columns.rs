@@ -1,7 +1,7 @@
 //! The numbers of a stage. A batch of stages is a table, with a row for each.
 //!
 //! A row has the [`Instant`] of its kicks and their spans, then its *weights*, which follow from the
-//! expansion, and last the sums that its pass finds.
+//! expansion, and the sums that its pass finds. With a linear metric, the spans of the next row's kicks come last.
 
 use std::ops::Range;
 
@@ -42,7 +42,34 @@ pub enum Total {
     /// What damping takes from ψ²/a³ in one of the kicks.
     Lost(usize),
     /// φ², φψ/a³ and ψ²/a³ of a coupled field.
-    Moment { field: usize, index: usize },
+    Moment {
+        field: usize,
+        index: usize,
+    },
+    /// With a linear metric: a field's ψ after the kicks, and twice what the metric takes from ψ²/2a³ in one.
+    Momentum(usize),
+    LostToTheMetric(usize),
+}
+
+/// The weights of a linear metric. The first six are the members of its `Outlook`.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Ahead {
+    Mean(usize),
+    Velocity(usize),
+    Hubble,
+    ExcessSlope(usize),
+    ExcessRate,
+    Elapsed,
+    /// V and its slopes at the mean fields.
+    Potential,
+    Slope(usize),
+    /// a³
+    Volume,
+    /// ∫𝓜dt over a kick, for two fields of which the first is not the later.
+    Impulse {
+        kick: usize,
+        fields: [usize; 2],
+    },
 }
 
 #[derive(Debug, Clone)]
@@ -54,6 +81,9 @@ pub struct Columns {
     pub coupled: Vec<(usize, f64)>,
     /// Beside those, that of the tensor modes is one too.
     pub has_a_wave_matrix: bool,
+    /// All the fields or none, and the weights of their metric.
+    pub fields_with_a_metric: usize,
+    pub outlook: Vec<Ahead>,
     pub totals: Vec<Total>,
 }
 
@@ -77,13 +107,39 @@ pub fn number(column: usize) -> Value {
 impl Columns {
     /// With no totals yet.
     pub fn new(problem: &Problem, pairs: &[Pair], energy: &Energy) -> Self {
-        Self {
+        let mut columns = Self {
             powers: distinct(energy.terms.iter().map(|term| term.part.power)),
             kinetic_powers: distinct(pairs.iter().map(|pair| pair.kinetic.power)),
             coupled: problem.coupled_fields(),
             has_a_wave_matrix: problem.is_coupled() && problem.waves.is_some(),
+            fields_with_a_metric: 0,
+            outlook: Vec::new(),
             totals: Vec::new(),
+        };
+        if problem.has_a_linear_metric() {
+            columns.add_a_metric(problem.equation.field_count());
         }
+        columns
+    }
+
+    fn add_a_metric(&mut self, fields: usize) {
+        use Ahead::*;
+        self.fields_with_a_metric = fields;
+        self.outlook = vec![Hubble, ExcessRate, Elapsed, Potential, Volume];
+        for entry in [Mean, Velocity, ExcessSlope, Slope] {
+            self.outlook.extend((0..fields).map(entry));
+        }
+        for kick in 0..KICKS.len() {
+            (self.outlook).extend(
+                self.pairs_of_fields()
+                    .map(|fields| Impulse { kick, fields }),
+            );
+        }
+    }
+
+    /// The entries of a symmetric matrix.
+    pub fn pairs_of_fields(&self) -> impl Iterator<Item = [usize; 2]> + use<> {
+        (0..self.fields_with_a_metric).flat_map(|j| (0..=j).map(move |i| [i, j]))
     }
 
     /// a^{α+r}
@@ -117,8 +173,12 @@ impl Columns {
         self.coupling().end + MATRIX * index
     }
 
+    pub fn ahead(&self, entry: Ahead) -> usize {
+        self.matrix(self.matrices()) + place(&self.outlook, entry)
+    }
+
     pub fn weights(&self) -> Range<usize> {
-        SCALE_FACTOR[0]..self.matrix(self.matrices())
+        SCALE_FACTOR[0]..self.matrix(self.matrices()) + self.outlook.len()
     }
 
     pub fn sums(&self) -> Range<usize> {
@@ -129,7 +189,18 @@ impl Columns {
         self.sums().start + place(&self.totals, total)
     }
 
+    pub fn next_kicks(&self) -> Range<usize> {
+        let first = self.sums().end;
+        first
+            ..first
+                + if self.outlook.is_empty() {
+                    0
+                } else {
+                    KICKS.len()
+                }
+    }
+
     pub fn width(&self) -> usize {
-        self.sums().end
+        self.next_kicks().end
     }
 }

@@ -5,17 +5,10 @@
 //! the share ξ of the drift. All is relative to a₀, so α = 3 is no special case.
 
 use super::columns::{Columns, SPAN, Total};
-use super::drift;
-use super::universe::{Drifted, Kicked, given, power_of};
+use super::universe::{Drifted, Kicked, QUADRATURE, given, power_of};
+use super::{drift, outlook};
 use crate::model::background::Friedmann;
-use crate::model::potential::{Builder, Op, Program, Value};
-
-/// Gauss and Legendre's rule of sixth order on [0, 1].
-const QUADRATURE: [(f64, f64); 3] = [
-    (0.112_701_665_379_258_31, 5.0 / 18.0),
-    (0.5, 8.0 / 18.0),
-    (0.887_298_334_620_741_7, 5.0 / 18.0),
-];
+use crate::model::potential::{Builder, Graph, Op, Program, Value};
 
 /// From the row of a stage that has its sums to the next one's weights.
 ///
@@ -29,18 +22,19 @@ pub struct Flow {
 }
 
 impl Flow {
-    pub(super) fn new(law: Friedmann, sites: usize, columns: &Columns) -> Self {
+    pub(super) fn new(law: Friedmann, sites: usize, columns: &Columns, potential: &Graph) -> Self {
         match columns.coupled.is_empty() && columns.kinetic_powers == [-3] {
-            true => Self::in_closed_form(law, sites, columns),
-            false => Self::by_the_system(law, sites, columns),
+            true => Self::in_closed_form(law, sites, columns, potential),
+            false => Self::by_the_system(law, sites, columns, potential),
         }
     }
 
-    fn by_the_system(law: Friedmann, sites: usize, columns: &Columns) -> Self {
+    fn by_the_system(law: Friedmann, sites: usize, columns: &Columns, potential: &Graph) -> Self {
         let mut b = Builder::default();
         let kicked = Kicked::new(&mut b, law, sites, columns);
         let (drifted, registers) = drift::turn(&mut b, kicked);
-        let weights = kicked.weights(&mut b, drifted);
+        let mut weights = kicked.weights(&mut b, drifted);
+        outlook::extend(&mut b, kicked, potential, &mut weights);
         Self {
             registers: registers.len(),
             program: b.finish([weights, registers].concat()),
@@ -48,11 +42,12 @@ impl Flow {
         }
     }
 
-    fn in_closed_form(law: Friedmann, sites: usize, columns: &Columns) -> Self {
+    fn in_closed_form(law: Friedmann, sites: usize, columns: &Columns, potential: &Graph) -> Self {
         let mut b = Builder::default();
         let kicked = Kicked::new(&mut b, law, sites, columns);
         let drifted = parabola(&mut b, kicked);
-        let weights = kicked.weights(&mut b, drifted);
+        let mut weights = kicked.weights(&mut b, drifted);
+        outlook::extend(&mut b, kicked, potential, &mut weights);
         Self {
             program: b.finish(weights),
             registers: 0,
@@ -137,6 +132,8 @@ mod tests {
             kinetic_powers: vec![-3],
             coupled: Vec::new(),
             has_a_wave_matrix: false,
+            fields_with_a_metric: 0,
+            outlook: Vec::new(),
             totals: vec![Total::Kinetic(-3), Total::Virial(1), Total::Density(3)],
         };
         let mut row = vec![0.0; columns.width()];
@@ -150,7 +147,7 @@ mod tests {
                 clock,
             };
             let [closed, general] = [Flow::in_closed_form, Flow::by_the_system].map(|flow| {
-                let flow = flow(law, 10, &columns);
+                let flow = flow(law, 10, &columns, &Graph::new(1));
                 let mut next = row.clone();
                 next[columns.weights()].copy_from_slice(&flow.evaluate(&row));
                 let path = PATH.map(|column| next[column]);

@@ -4,6 +4,7 @@
 mod columns;
 mod drift;
 mod flow;
+mod outlook;
 mod splitting;
 mod stage;
 mod table;

@@ -81,8 +81,14 @@ impl Stage {
             matches!(&forces.other_terms[..], [term] if term.part == POTENTIAL);
         Self {
             drifts: (0..pairs.len()).map(lead).collect(),
-            flow: (problem.background.friedmann())
-                .map(|law| Flow::new(law, problem.lattice.site_count(), &columns)),
+            flow: (problem.background.friedmann()).map(|law| {
+                Flow::new(
+                    law,
+                    problem.lattice.site_count(),
+                    &columns,
+                    &problem.equation.potential.graph(),
+                )
+            }),
             has_the_plain_energy: has_only_the_potential
                 && forces.pairs.len() == problem.equation.field_count()
                 && (forces.laplacians.iter().flatten()).all(|&power| power == GRADIENT.power)

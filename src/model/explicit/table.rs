@@ -2,12 +2,13 @@
 
 use std::ops::Range;
 
-use super::columns::{HUBBLE, KICKS, MATRIX, PATH, SCALE_FACTOR, SPAN, TIME, Total};
+use super::columns::{Ahead, HUBBLE, KICKS, MATRIX, PATH, SCALE_FACTOR, SPAN, TIME, Total};
 use super::splitting::shares;
 use super::stage::Stage;
 use crate::model::background::{Friedmann, lapse};
 use crate::model::coupling::Coupling;
 use crate::model::friedmann::FASTEST_COLLAPSE;
+use crate::model::metric::{LARGEST_SLOWING, Outlook};
 use crate::model::potential::{Instant, Op};
 use crate::model::{ExpansionState, Problem, Sum};
 
@@ -16,6 +17,8 @@ pub enum Breakdown {
     BlowUp(f64),
     Repulsion(f64, Coupling),
     TooFast(f64),
+    /// H is about to reach 0, where a linear metric has no value.
+    Turnaround(f64),
 }
 
 fn instant_of(row: &[f64]) -> Instant {
@@ -52,6 +55,11 @@ impl Stage {
             for index in 0..self.columns.matrices() {
                 row[self.columns.matrix(index)..][..MATRIX].copy_from_slice(&[1.0, 0.0, 0.0, 1.0]);
             }
+            if let Some(mut outlook) = universe.outlook {
+                for (column, number) in self.columns.places_in(&mut outlook) {
+                    row[column] = *number;
+                }
+            }
         }
         let mut carried = 0.0;
         for step in steps.clone() {
@@ -72,6 +80,11 @@ impl Stage {
         self.add_row(&mut table, problem, end, [carried, 0.0, 0.0]);
         if universe.is_some() {
             self.add_row(&mut table, problem, end, [0.0; 3]);
+        }
+        for (own, kick) in self.columns.next_kicks().zip(KICKS) {
+            for next in (self.width()..table.len()).step_by(self.width()) {
+                table[next - self.width() + own] = table[next + kick];
+            }
         }
         table
     }
@@ -137,7 +150,7 @@ impl Stage {
                     let thinning = ((clock + f64::from(power)) * e_folds).exp_m1();
                     in_the_drift += instant.lapse * sum / 2.0 * thinning;
                 }
-                Total::Moment { .. } => {}
+                Total::Moment { .. } | Total::Momentum(_) | Total::LostToTheMetric(_) => {}
             }
         }
         let [first, second] = KICKS.map(|span| row[span] * per_time);
@@ -168,6 +181,33 @@ impl Stage {
         }
     }
 
+    /// The part of [`Self::follow`] that a linear metric adds. It comes before a moves on.
+    fn follow_the_metric(
+        &self,
+        problem: &Problem,
+        law: Friedmann,
+        [row, next]: [&[f64]; 2],
+        universe: &mut ExpansionState,
+    ) -> Result<(), Breakdown> {
+        let mut outlook = Outlook::default();
+        for (column, number) in self.columns.places_in(&mut outlook) {
+            *number = next[column];
+        }
+        let kinetic: f64 = outlook.velocities.iter().map(|v| v * v / 2.0).sum();
+        let least_hubble = (kinetic / LARGEST_SLOWING).sqrt() / law.planck_mass;
+        if outlook.hubble <= least_hubble && next[self.columns.ahead(Ahead::Potential)] < 0.0 {
+            return Err(Breakdown::Turnaround(row[TIME]));
+        }
+        let weight =
+            lapse(universe.scale_factor.value(), law.clock) * problem.lattice.cell_volume() / 2.0;
+        let work = universe.metric_work.get_or_insert_default();
+        for kick in 0..KICKS.len() {
+            work.add(-weight * row[self.columns.sum(Total::LostToTheMetric(kick))]);
+        }
+        universe.outlook = Some(outlook);
+        Ok(())
+    }
+
     /// Takes the `universe` through the stage in `row`, whose flow made the weights of the `next`.
     pub fn follow(
         &self,
@@ -194,6 +234,9 @@ impl Stage {
                 true => coupling.hubble(law, rate.value()).into(),
                 false => universe.hubble,
             };
+        }
+        if problem.has_a_linear_metric() {
+            self.follow_the_metric(problem, law, [row, next], universe)?;
         }
         let e_folds = hubble.value() * lapse(scale_factor.value(), law.clock) * problem.dt;
         let mut drifts =

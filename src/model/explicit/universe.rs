@@ -4,6 +4,13 @@ use super::columns::{Columns, HUBBLE, KICKS, SCALE_FACTOR, Total};
 use crate::model::background::Friedmann;
 use crate::model::potential::{Builder, Op, Operand, Value};
 
+/// Gauss and Legendre's rule of sixth order on [0, 1].
+pub const QUADRATURE: [(f64, f64); 3] = [
+    (0.112_701_665_379_258_31, 5.0 / 18.0),
+    (0.5, 8.0 / 18.0),
+    (0.887_298_334_620_741_7, 5.0 / 18.0),
+];
+
 /// A parameter. One thread runs these programs, so there is nothing to gain by calling it uniform.
 pub fn given(index: usize) -> Value {
     Operand::Parameter(index).into()
@@ -58,6 +65,8 @@ pub struct Kicked<'a> {
     pub a: Value,
     pub rate: Value,
     pub lapse: Value,
+    /// The rate at which the kicks changed H.
+    pub pull: Value,
 }
 
 /// What a drift does to it.
@@ -105,6 +114,7 @@ impl<'a> Kicked<'a> {
             a,
             rate: b.apply(Op::Add, hubble),
             lapse,
+            pull,
         }
     }
 

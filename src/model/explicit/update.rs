@@ -5,11 +5,12 @@
 //! ```
 //!
 //! The last kick of a step and the first of the next share one F. Since they are added one after the other,
-//! a run that stops between them gets the same bits.
+//! a run that stops between them gets the same bits. A [linear metric](crate::model::metric) adds its own
+//! impulse to each.
 
 use std::ops::Range;
 
-use super::columns::{Columns, KICKS, Total, number};
+use super::columns::{Ahead, Columns, KICKS, Total, number};
 use crate::model::forces::{Forces, Slope, term_at};
 use crate::model::potential::{Builder, HERE, Op, Source, Value, instant_member};
 use crate::model::site_program::{SiteProgram, Sources};
@@ -142,6 +143,35 @@ impl Site {
         [b.apply(Op::Add, [psi, change]), b.add(lost, dragged)]
     }
 
+    /// The ψ of a `field` after one of the kicks, given that before it and that which F alone would leave.
+    fn with_the_metric(
+        &mut self,
+        columns: &Columns,
+        field: usize,
+        kick: usize,
+        [before, kicked]: [Value; 2],
+    ) -> Value {
+        let ahead = |entry| number(columns.ahead(entry));
+        let mut slowing = Value::ZERO;
+        for other in 0..columns.fields_with_a_metric {
+            let phi = self.load(Variable::Phi, other);
+            let fluctuation = self.b.apply(Op::Sub, [phi, ahead(Ahead::Mean(other))]);
+            let fields = [field.min(other), field.max(other)];
+            let term = self
+                .b
+                .mul(fluctuation, ahead(Ahead::Impulse { kick, fields }));
+            slowing = self.b.add(slowing, term);
+        }
+        let slowing = self.b.settle(slowing).into();
+        let after = self
+            .b
+            .apply(Op::MulAdd, [slowing, -ahead(Ahead::Volume), kicked]);
+        let both = self.b.apply(Op::Add, [before, after]);
+        let lost = self.b.apply(Op::Mul, [slowing, both]);
+        self.terms.push((Total::LostToTheMetric(kick), lost));
+        after
+    }
+
     /// Adds the terms of `forces` that are not in a Laplacian to the sums.
     fn sum_other_terms(&mut self, forces: &Forces, clock: f64) {
         for term in &forces.other_terms {
@@ -221,7 +251,7 @@ pub fn of_a_stage(
                     .b
                     .apply(Op::Stored(Variable::Psi.of(pair).index() as u32), [psi]);
             }
-            psi = match frictions {
+            let kicked = match frictions {
                 None => site.b.apply(Op::MulAdd, [span, force, psi]),
                 Some(frictions) => {
                     let [kicked, lost] =
@@ -230,8 +260,15 @@ pub fn of_a_stage(
                     kicked
                 }
             };
+            psi = match pair < columns.fields_with_a_metric {
+                true => site.with_the_metric(columns, pair, kick, [psi, kicked]),
+                false => kicked,
+            };
         }
         psis.push(psi);
+        if pair < columns.fields_with_a_metric {
+            site.terms.push((Total::Momentum(pair), psi));
+        }
         if !problem.drifts_ahead_of_its_kicks() {
             phis.push(
                 site.b

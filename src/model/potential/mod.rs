@@ -31,6 +31,7 @@ pub use function::Function;
 pub use gradient::Pulls;
 pub use graph::{Affine, Graph, HERE, Id, Input, MAX_OPERATIONS, Offset, Source, along};
 pub use neighbours::moved;
+pub use point::Jet;
 pub use program::{Builder, Instruction, Op, Operand, Program, Value};
 pub use spline::{Slopes, Spline};
 pub use terms::{Cosine, Power, Terms};

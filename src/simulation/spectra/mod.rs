@@ -13,7 +13,9 @@ use crate::backend::Backend;
 use crate::communicator::Communicator;
 use crate::model::lattice::TRANSFER_SITES;
 use crate::model::measurements::{Quantity, Spectrum};
+use crate::model::metric::curvature_weights;
 use crate::model::observables::Observables;
+use crate::model::potential::Affine;
 use crate::model::vacuum::Curvature;
 use crate::model::waves::{COMPONENTS, WaveSource};
 use crate::model::{ExpansionState, Measurements, PerField, Problem, Sum, Variable, Waves};
@@ -41,6 +43,41 @@ pub struct Analysis {
     planck_share: f64,
     /// Each field's ⟨∂²V/∂φ²⟩, or NaN where the back end could not tell.
     curvatures: PerField<f64>,
+    /// With a linear metric: each field's mean, and its weight in ℛ.
+    shares_of_the_curvature: Vec<(f64, f64)>,
+}
+
+/// Mean velocities below this share of their rms are the rounding of 0.
+const AT_REST: f64 = 1e-12;
+
+/// Collective.
+fn shares_of_the_curvature(
+    problem: &Problem,
+    backend: &mut dyn Backend,
+    comm: &Communicator,
+    step: u64,
+) -> Result<Vec<(f64, f64)>> {
+    if !problem.has_a_linear_metric() {
+        return Ok(Vec::new());
+    }
+    let declare = |observables: &mut Observables| {
+        let of_field = |field| {
+            let velocity = observables.velocity(field);
+            let square = observables.graph.square(velocity.clone());
+            [Affine::node(field), velocity, square].map(|value| observables.mean(value))
+        };
+        (0..problem.equation.field_count())
+            .flat_map(of_field)
+            .collect()
+    };
+    let numbers = measures::several_numbers(problem, declare, backend, comm, step)?;
+    let fields = numbers.as_chunks::<3>().0.iter();
+    let moving = |&[_, velocity, square]: &[f64; 3]| {
+        velocity * f64::from(velocity.abs() > AT_REST * square.sqrt())
+    };
+    let hubble = backend.expansion_state().unwrap_or_default().hubble.value();
+    let weights = curvature_weights(hubble, &Vec::from_iter(fields.clone().map(moving)));
+    Ok(fields.map(|numbers| numbers[0]).zip(weights).collect())
 }
 
 /// Its methods are collective. They take turns with one slab.
@@ -87,6 +124,7 @@ impl Analysis {
             ricci_scalar: numbers[0],
             planck_share: numbers[1],
             curvatures: numbers[2..].iter().copied().collect(),
+            shares_of_the_curvature: shares_of_the_curvature(problem, backend, comm, step)?,
         })
     }
 
@@ -194,6 +232,9 @@ impl Analyser<'_> {
                 keep(spectrum, power);
             }
         }
+        if problem.has_a_linear_metric() {
+            keep(Spectrum::Curvature, self.curvature()?);
+        }
         if let Some(waves) = problem.waves {
             let power = self.wave_power(waves)?;
             let per_log = |relative: &dyn Fn(f64) -> f64| {
@@ -266,6 +307,29 @@ impl Analyser<'_> {
             .for_each(|part| part.iter_mut().for_each(|value| *value = contrast(*value)));
         let [power] = self.spectra(|_| [1.0]);
         power
+    }
+
+    fn curvature(&mut self) -> Result<Vec<f64>> {
+        let mut phi = Vec::new();
+        let mut pieces = self.slab.chunks_mut(TRANSFER_SITES).enumerate();
+        let read = pieces.try_for_each(|(index, piece)| {
+            piece.fill(0.0);
+            phi.resize(piece.len(), 0.0);
+            for (field, (mean, weight)) in self.of.shares_of_the_curvature.iter().enumerate() {
+                (self.read)(
+                    Quantity::State(Variable::Phi.of(field)),
+                    index * TRANSFER_SITES,
+                    &mut phi,
+                )?;
+                (piece.iter_mut().zip(&phi)).for_each(|(sum, phi)| *sum += weight * (phi - mean));
+            }
+            Ok(())
+        });
+        self.comm.agree(read)?;
+        let [mut power] = self.spectra(|_| [1.0]);
+        // ℛ has no mean, but for rounding.
+        power[0] *= 0.0;
+        Ok(power)
     }
 
     /// `potential` is each shell's sum of (ω/a)|φ_k|².

@@ -62,6 +62,9 @@ fn sample(config: &Config, most_sites: usize, runs: usize) -> Result<Option<(Con
 
 /// For one of so many new `runs`. An unstable step is refused.
 pub fn foresee(config: &Config, runs: usize) -> Result<Option<Foresight>> {
+    if config.is_linear {
+        return Ok(None);
+    }
     let most_sites = config.initial.relax.map_or(MOST_SITES, |_| FEWER_SITES);
     match sample(config, most_sites, runs)? {
         Some((sampled, opened)) => {

@@ -603,6 +603,11 @@ impl<'a> Pilot<'a> {
         let is_driven = problem.background.friedmann().is_some();
         let is_the_expansions = is_driven
             && stiffness.hubble.powi(2) > stiffness.stiffest.max(-stiffness.softest) / 100.0;
+        let energies = &measured.energies;
+        let is_turning = energies.mass + energies.potential < -0.9 * energies.kinetic;
+        if problem.has_a_linear_metric() && is_turning && energies.kinetic > 0.0 {
+            return crate::backend::failure::of_turnaround(t);
+        }
         let cause = if is_driven && stiffness.hubble < 0.0 {
             format!(
                 "the universe has turned round and is collapsing: at t = {time} it has a = {:.3e}",

@@ -98,7 +98,10 @@ impl Invocation {
         let t_end = config["t_end"].as_f64().unwrap();
         let short =
             (config["dt"].as_f64()).map_or(SHARE_OF_AN_AUTOMATIC_RUN * t_end, |dt| STEPS * dt);
-        self.set("--t-end", t_end.min(short));
+        // A shorter run would not inflate, and so would have no curvature.
+        if config["metric"] != "linear" {
+            self.set("--t-end", t_end.min(short));
+        }
         let sites = [0, 1, 2].map(|axis| config["grid"][axis].as_u64().unwrap());
         if sites.iter().product::<u64>() > MOST_SITES && config["initial"] == "none" {
             self.set(

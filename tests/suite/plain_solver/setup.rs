@@ -40,6 +40,8 @@ pub struct Setup {
     /// The height and scale of the cosine term.
     pub cosine: Option<(f64, f64)>,
     pub expansion: Expansion,
+    /// Only `integrate` has it.
+    pub linear_metric: bool,
     pub hubble: f64,
     pub clock: f64,
     pub mass_squared: f64,
@@ -64,6 +66,7 @@ impl Setup {
             powers: vec![(1.0, p)],
             cosine: None,
             expansion: Expansion::DeSitter,
+            linear_metric: false,
             hubble: 0.0,
             clock: 0.0,
             mass_squared: 1.0,
@@ -123,6 +126,9 @@ impl Setup {
             }
             Expansion::Friedmann(mass) => format!(" --expansion=friedmann --planck-mass={mass}"),
         };
+        if matches!(self.expansion, Expansion::Friedmann(_)) {
+            flags += [" --metric=homogeneous", " --metric=linear"][usize::from(self.linear_metric)];
+        }
         if self.pointwise {
             flags += " --stepper=pointwise";
         }

@@ -130,6 +130,7 @@ fn an_explicit_kick_is_light_and_never_spills() {
         "rough-explicit",
         "explicit-expanding",
         "preheating-explicit",
+        "preheating-metric",
     ] {
         for precision in [Precision::F64, Precision::F32x2, Precision::F32] {
             let problem = workload(name);
