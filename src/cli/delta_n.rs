@@ -35,7 +35,7 @@ pub struct Arguments {
     force: bool,
     /// CPU threads [default: all]
     #[arg(long, value_name = "N")]
-    threads: Option<NonZero<u8>>,
+    threads: Option<NonZero<u16>>,
 }
 
 fn e_folds(text: &str) -> std::result::Result<f64, String> {

@@ -56,7 +56,7 @@ pub struct Arguments {
     /// A series, or efolds, in place of the time; for a summary, a parameter [default: t]
     #[arg(long, value_name = "NAME")]
     x: Option<String>,
-    /// For a summary: one of its numbers, such as max_energy_error, or a series for its last value
+    /// For a summary: one of its numbers, such as max_energy_error, or a series for its last value. For a chart of growth: the parameter to label it by
     #[arg(long, value_name = "NAME")]
     y: Option<String>,
     /// The ends of the value axis or colour bar [default: those of the data]

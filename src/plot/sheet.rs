@@ -21,7 +21,12 @@ const MOST_SHORTFALLS: usize = 8;
 
 pub fn compose(sources: &[Source], request: &Request) -> Result<Figure> {
     let is_overview = asked(request).contains(&Kind::Overview);
-    let subjects = Subject::chosen(sources, &request.fields)?;
+    // Beside the runs that it came from, ζ is the field that is meant.
+    let zetas = Vec::from_iter(sources.iter().filter(|source| source.is_zeta()).cloned());
+    let subjects = Subject::chosen(
+        if zetas.is_empty() { sources } else { &zetas },
+        &request.fields,
+    )?;
     let kinds = kinds(sources, request, subjects.len())?;
     check_options(&kinds, request, &subjects)?;
     let is_by_seed = kinds == [Kind::Summary] && request.x.as_deref() == Some("seed");
@@ -38,6 +43,8 @@ pub fn compose(sources: &[Source], request: &Request) -> Result<Figure> {
         // The mean of a field over seeds would show nothing of any.
         let drawn = if kind.shows_field() {
             sources
+        } else if kind == Kind::Histogram && !zetas.is_empty() {
+            &zetas
         } else {
             &ensembles
         };
@@ -147,6 +154,8 @@ fn overview(sources: &[Source], request: &Request, subjects: usize) -> Result<Ve
             Kind::Profile
         };
         return Ok(vec![picture, Kind::Curvature, Kind::Histogram]);
+    } else if sources.iter().any(Source::is_zeta) {
+        return Ok(vec![Kind::Curvature, Kind::Histogram]);
     }
     let curvature = sources
         .iter()

@@ -207,13 +207,12 @@ pub fn resume(
     monitor: &mut dyn Monitor,
 ) -> Result<Summary> {
     if config.is_linear {
-        // It has no state to go on from, and is soon made again.
-        let again = Config {
-            output: Some(path.to_owned()),
-            force: true,
-            ..config.clone()
-        };
-        return run(&again, device, comm, monitor);
+        return run(
+            &comm.agree(linear::repetition(path, config))?,
+            device,
+            comm,
+            monitor,
+        );
     }
     let started = Instant::now();
     check_machine(config, device, comm)?;

@@ -43,12 +43,6 @@ impl Parent {
         for _ in 0..COPY_ATTEMPTS {
             let run = RunFile::open(path)?;
             run.check_config()?;
-            if run.config().is_linear {
-                return Err(Error::input(format!(
-                    "{} was made with --linear, so it holds no fields to go on from. `kgds-gpu info --toml` prints its config, which --linear=false runs on the lattice",
-                    path.display()
-                )));
-            }
             let state = match from {
                 Some(t) => Some(state_at(&run, t)?),
                 None => latest_state(&run)?,

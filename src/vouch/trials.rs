@@ -56,7 +56,7 @@ const ONE_FIELD: &str = "value.phi = 0.8";
 const WAVES: &str = "gravitational_waves = true\nplanck_mass = 3";
 const DRIVEN: &str = "expansion = 'friedmann'";
 
-const CASES: [Case; 7] = [
+const CASES: [Case; 8] = [
     case(
         "implicit, with waves",
         &[ONE_FIELD, WAVES, "stepper = 'implicit'\nhubble = 0.2"],
@@ -90,6 +90,10 @@ const CASES: [Case; 7] = [
         is_short_of_memory: true,
         ..case("the same in place", &[TWO_FIELDS, EXPLICIT, WAVES, DRIVEN])
     },
+    case(
+        "explicit, with a linear metric",
+        &[TWO_FIELDS, EXPLICIT, DRIVEN, "metric = 'linear'"],
+    ),
     Case {
         is_short_of_memory: true,
         ..case(

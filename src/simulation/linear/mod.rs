@@ -6,18 +6,40 @@ mod growth;
 mod modes;
 mod theory;
 
+use std::path::Path;
 use std::time::{Duration, Instant};
 
 use self::theory::Theory;
 use super::{Heartbeat, Monitor, Phases, SetUp, Summary};
 use crate::backend::Description;
-use crate::config::Config;
+use crate::config::{Config, Key};
 use crate::model::{Measurements, Row};
 use crate::spectrum::Bins;
 use crate::store::{Checkpoint, Claim, Ending, Plan, RunFile, Source, Status, Stream, Writer};
-use crate::{Error, Result};
+use crate::{Error, Result, initial};
 
 const BETWEEN_HEARTBEATS: Duration = Duration::from_millis(100);
+
+/// In its checkpoint, as in the tally of a lattice.
+const IS_METRIC_OPEN: &str = "is_metric_open";
+
+/// The config that makes the run at `path` again, which takes the place of resuming it. `wanted` may have a later end.
+pub fn repetition(path: &Path, wanted: &Config) -> Result<Config> {
+    let saved = RunFile::open(path)?.checkpoints();
+    let is_metric_open = saved
+        .iter()
+        .any(|saved| saved.checkpoint.tally[IS_METRIC_OPEN] == true);
+    let again = Config {
+        output: Some(path.to_owned()),
+        force: true,
+        is_metric_open,
+        ..wanted.clone()
+    };
+    match is_metric_open && initial::needs_a_linear_metric(&again) {
+        true => again.with(&[(Key::Metric, "linear")]),
+        false => Ok(again),
+    }
+}
 
 pub fn run(
     config: &Config,
@@ -58,7 +80,7 @@ pub fn run(
         fields: Source::Slot(writer.spare_slot()),
         fields_crc32: 0,
         expansion_state: None,
-        tally: serde_json::json!({ Summary::STEP_ERROR: theory.path.error }),
+        tally: serde_json::json!({ Summary::STEP_ERROR: theory.path.error, IS_METRIC_OPEN: config.is_metric_open }),
     })?;
     writer.begin()?;
     writer.end(&ending)?;

@@ -67,8 +67,14 @@ impl RunFile {
             }
     }
 
-    /// Refuses a file whose settings may not be those that its fields were made with.
+    /// Refuses a file that has no fields, or whose settings may not be those that they were made with.
     pub(in crate::store) fn check_config(&self) -> Result<()> {
+        if self.config.is_linear {
+            return Err(crate::Error::input(format!(
+                "{} was made with --linear, so it holds no fields to go on from. `kgds-gpu info --toml` prints its config, which --linear=false runs on the lattice",
+                self.path.display()
+            )));
+        }
         let known = self.has_original_config.then_some(());
         known.ok_or_else(|| edits::unknown_config(&self.path))
     }

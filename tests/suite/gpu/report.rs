@@ -27,7 +27,7 @@ fn a_report_vouches_for_a_sound_adapter_and_names_nobody() {
     let text = std::fs::read_to_string(sandbox.path("card.json")).unwrap();
     assert!(!text.contains(sandbox.path("").to_str().unwrap()));
     let report: serde_json::Value = serde_json::from_str(&text).unwrap();
-    assert_eq!(report["runs"].as_array().unwrap().len(), 7);
+    assert_eq!(report["runs"].as_array().unwrap().len(), 8);
     assert!(
         report["bench"]["workloads"][0]["bandwidth_share"]
             .as_f64()

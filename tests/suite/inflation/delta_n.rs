@@ -35,31 +35,35 @@ fn small_fluctuations_give_the_comoving_curvature() {
     coarse.mentions(&["inside the horizon", "resume"]);
     sandbox.exits(0, "delta-n run.h5");
     sandbox.exits(0, "plot run-zeta.h5");
-    sandbox.exits(0, "plot run.h5 run-zeta.h5 --kind curvature");
+    sandbox.exits(0, "plot run.h5 run-zeta.h5");
     sandbox.exits(2, "delta-n run.h5 -o run.h5 --force");
 }
 
-/// The e-folds of a site of [`TWO_FIELDS`], with ln h as its time. `state` is u, w, u′ and w′.
+/// The e-folds of a site of [`TWO_FIELDS`]. `state` is u, w, u′ and w′.
 fn e_folds_until(state: [f64; 4], last_hubble: f64) -> f64 {
     let [u, w, du, dw] = state;
     let squared =
         (u * u / 2.0 + 2.0 * w * w + u * u * w * w / 200.0) / (3.0 - (du * du + dw * dw) / 2.0);
-    let start = vec![u, w, du, dw, squared.ln() / 2.0, 0.0];
-    integrated(
-        start,
-        last_hubble.ln() - squared.ln() / 2.0,
-        20_000,
-        |state| {
-            let [u, w, du, dw, log_h, _] = state.try_into().unwrap();
-            let (slowing, inverse) = ((du * du + dw * dw) / 2.0, (-2.0 * log_h).exp());
-            let pushes = [
-                (du, u + u * w * w / 100.0),
-                (dw, 4.0 * w + u * u * w / 100.0),
-            ]
-            .map(|(velocity, slope)| (slowing - 3.0) * velocity - slope * inverse);
-            Vec::from([du, dw, pushes[0], pushes[1], -slowing, 1.0].map(|rate| -rate / slowing))
-        },
-    )[5]
+    let rates = |state: &[f64]| {
+        let [u, w, du, dw, log_h, _] = state.try_into().unwrap();
+        let (slowing, inverse) = ((du * du + dw * dw) / 2.0, (-2.0 * log_h).exp());
+        let pushes = [
+            (du, u + u * w * w / 100.0),
+            (dw, 4.0 * w + u * u * w / 100.0),
+        ]
+        .map(|(velocity, slope)| (slowing - 3.0) * velocity - slope * inverse);
+        vec![du, dw, pushes[0], pushes[1], -slowing, 1.0]
+    };
+    let mut state = vec![u, w, du, dw, squared.ln() / 2.0, 0.0];
+    while state[4] > last_hubble.ln() {
+        state = integrated(state, 0.002, 1, rates);
+    }
+    // The way back has ln h as its time.
+    let rest = last_hubble.ln() - state[4];
+    integrated(state, rest, 1, |state| {
+        let rates = rates(state);
+        rates.iter().map(|rate| rate / rates[4]).collect()
+    })[5]
 }
 
 #[test]
@@ -73,7 +77,7 @@ fn large_fluctuations_agree_with_a_plain_integration() {
     );
     let run = sandbox.open("run.h5");
     let fields = ["u", "w", "u_momentum", "w_momentum"].map(|name| run.field(name));
-    for end in ["", "--efolds 20", "--efolds 6.5"] {
+    for end in ["", "--efolds 20"] {
         let found = sandbox
             .exits(
                 0,

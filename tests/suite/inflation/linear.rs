@@ -26,8 +26,9 @@ fn the_exponents_are_floquets_and_survive_growth_beyond_the_range() {
 
 #[test]
 fn a_massless_field_freezes_at_the_power_of_bunch_and_davies() {
-    let run = Sandbox::new()
-        .run("--linear --mass 0 --lambda 0 --hubble 1 --grid 16^3 --length 3 --t-end 12");
+    let sandbox = Sandbox::new();
+    let run =
+        sandbox.run("--linear --mass 0 --lambda 0 --hubble 1 --grid 16^3 --length 3 --t-end 12");
     let [k, counts] = ["k_lattice", "counts"].map(|name| run.values(&format!("spectra/{name}")));
     for (shell, power) in run.spectrum("power").into_iter().enumerate().skip(1) {
         let expected = counts[shell] / 27.0 / (2.0 * k[shell].powi(3));
@@ -67,7 +68,7 @@ fn a_lattice_scatters_about_linear_theory() {
     );
     let changing = "--potential '(1 + 0.3*sin(2*t))*phi^2/2' --xi phi=0.1 --hubble 0.2 --expansion power-law --damping '0.1*t' \
         --clock conformal --temperature 2 --length 30 --t-end 3 --spectrum-every 1";
-    let coupled = "--fields u,w --potential 'u^2/2 + w^4' --xi u=0.05 --xi w=-2 --value u=1 --expansion friedmann \
+    let coupled = "--fields u,w --potential 'u^2/2 + w^4' --xi u=0.05 --xi w=0.4 --value u=1 --expansion friedmann \
         --noise vacuum --noise-amplitude 1e-6 --length 40 --t-end 4 --spectrum-every 4";
     for (flags, spectra, mean) in [
         (
@@ -101,7 +102,8 @@ fn a_lattice_scatters_about_linear_theory() {
 
 #[test]
 fn a_mass_that_jumps_makes_the_particles_of_a_quench() {
-    let run = Sandbox::new()
+    let sandbox = Sandbox::new();
+    let run = sandbox
         .run("--linear --potential '(t > 1.3 ? 8 : 0)*phi^2/2' --grid 2 --length 4 --t-end 3");
     // The frequency goes from 1 to 3.
     assert!((run.spectrum("phi_occupation")[1] - (3.0 + 1.0 / 3.0) / 4.0).abs() < 1e-7);

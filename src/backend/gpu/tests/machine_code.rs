@@ -163,7 +163,16 @@ fn an_explicit_kick_is_light_and_never_spills() {
                     (_, Precision::F64) => 550.0,
                     _ => f64::INFINITY,
                 };
-                assert!(all <= most && conversions <= 2.0, "{name} in {precision}");
+                // A metric has four more sums.
+                let most_conversions = if problem.has_a_linear_metric() {
+                    3.0
+                } else {
+                    2.0
+                };
+                assert!(
+                    all <= most && conversions <= most_conversions,
+                    "{name} in {precision}"
+                );
             }
             let (cost, [site, _]) = (
                 counted(&problem, precision, 1.0, 0.0),
