@@ -22,6 +22,7 @@ mod analysis;
 mod api;
 mod backend;
 mod bench;
+mod bounce;
 mod cli;
 mod communicator;
 mod config;

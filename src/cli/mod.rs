@@ -1,6 +1,7 @@
 //! The command line: arguments in, terminal output and an exit status out.
 
 mod bench;
+mod bounce;
 mod branch;
 mod card_report;
 mod compare;
@@ -99,6 +100,8 @@ enum Command {
     Converge(converge::Arguments),
     /// Take each site of an inflating run to a common density, and write the curvature zeta
     DeltaN(delta_n::Arguments),
+    /// Find the critical bubble of a false vacuum, with its action
+    Bounce(bounce::Arguments),
     /// Run the cases of arXiv:2203.09074 and check its claims
     Reproduce(reproduce::Arguments),
     /// List the GPUs, and check their arithmetic
@@ -124,6 +127,7 @@ impl Command {
             Self::Plot(arguments) => plot::execute(*arguments, context),
             Self::Converge(arguments) => converge::execute(arguments, context),
             Self::DeltaN(arguments) => delta_n::execute(arguments, context),
+            Self::Bounce(arguments) => bounce::execute(arguments, context),
             Self::Reproduce(arguments) => reproduce::execute(arguments, context),
             Self::Devices(arguments) => devices::execute(arguments, context),
             Self::Bench(arguments) => bench::execute(arguments, context),

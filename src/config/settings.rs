@@ -199,7 +199,12 @@ impl Settings {
         self.merged().is_ok_and(|layer| layer.has(key))
     }
 
-    /// The same, even if only as `none`.
+    /// Whether a flag does.
+    pub fn is_a_flag(&self, key: Key) -> bool {
+        self.flags.as_ref().is_ok_and(|flags| flags.has(key))
+    }
+
+    /// Whether a flag or the file names `key`, even if only as `none`.
     pub fn names(&self, key: Key) -> bool {
         self.merged()
             .is_ok_and(|layer| layer.written(key).is_some())

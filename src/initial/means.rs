@@ -64,6 +64,11 @@ pub fn needs_a_linear_metric(config: &Config) -> bool {
     })
 }
 
+/// Each field and then its velocity.
+pub fn means(config: &Config) -> Result<Vec<f64>> {
+    Ok(sample(config)?.means)
+}
+
 /// For `--linear`: each field and then its velocity, unless they vary in space.
 pub fn uniform_fields(config: &Config) -> Result<Vec<f64>> {
     let Sample { means, varying } = sample(config)?;

@@ -15,7 +15,7 @@ mod source;
 #[cfg(test)]
 mod tests;
 
-pub use self::means::{needs_a_linear_metric, oscillators, uniform_fields};
+pub use self::means::{means, needs_a_linear_metric, oscillators, uniform_fields};
 pub use self::oscillators::Oscillators;
 
 use self::edges::Edges;

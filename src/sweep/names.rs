@@ -10,7 +10,12 @@ const LONGEST_VALUE: usize = 24;
 /// The parameters that are not the same in every config.
 pub fn varied_settings<'a>(configs: impl Iterator<Item = &'a Config> + Clone) -> Vec<Setting> {
     let varies = |setting: &Setting| {
-        let mut values = configs.clone().map(|config| config.value_text(setting));
+        // That a run has a metric to choose is told by its expansion.
+        let counts = |value: &String| setting.key != Key::Metric || !value.is_empty();
+        let mut values = configs
+            .clone()
+            .map(|config| config.value_text(setting))
+            .filter(counts);
         values
             .next()
             .is_some_and(|first| values.any(|value| value != first))

@@ -259,7 +259,7 @@ fn runs_from_formulas_match_cosmolattice() {
 #[test]
 fn sixty_e_folds_of_inflation_keep_the_constraint() {
     let sandbox = Sandbox::new();
-    let flags = "--lambda 0 --mass 6e-6 --grid 8 --length 1e6 --phi '16 + 1e-5*cos(2*pi*x/Lx)' --expansion friedmann --dt 1000 --t-end 4e6";
+    let flags = "--lambda 0 --mass 6e-6 --grid 8 --length 1e6 --phi '16 + 1e-5*cos(2*pi*x/Lx)' --expansion friedmann --metric homogeneous --dt 1000 --t-end 4e6";
     for (device, allowed) in precisions() {
         let run = sandbox.run(&format!("{flags} {device}"));
         assert!(

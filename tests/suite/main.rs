@@ -3,6 +3,7 @@
 mod advice;
 mod analysis;
 mod automatic;
+mod bounce;
 mod branch;
 mod changing;
 mod combinations;

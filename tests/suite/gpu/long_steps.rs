@@ -94,7 +94,7 @@ fn a_card_without_a_vulkan_driver_gets_a_warning() {
             ("VK_ICD_FILENAMES", "none"),
         ];
         let printed = exits(&sandbox, 0, &hidden, &format!("--t-end 0 --quiet {flags}"));
-        printed.stderr.starts_with("warning") && printed.stderr.contains("nvidia_icd.json")
+        printed.stderr.starts_with("warning") && printed.stderr.contains("the driver in none")
     };
     assert!(warns("0", "") && !warns("", "") && !warns("0", "--backend cpu"));
 }
