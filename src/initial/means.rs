@@ -25,10 +25,8 @@ struct Sample {
 /// The same box with fewer sites, unless a file gives them.
 fn coarsened(config: &Config) -> Config {
     let mut config = config.clone();
-    let lattice = &mut config.problem.lattice;
-    while lattice.site_count() > MOST_SITES && !matches!(config.initial.base, Base::File(_)) {
-        let longest = lattice.sites.iter_mut().max().expect("there are three");
-        *longest = longest.div_ceil(2);
+    if !matches!(config.initial.base, Base::File(_)) {
+        config.problem.lattice.coarsen_to(MOST_SITES);
     }
     config
 }

@@ -14,6 +14,14 @@ pub struct Lattice {
 }
 
 impl Lattice {
+    /// Halves the axis with the most sites until the same box has no more than `most_sites`.
+    pub fn coarsen_to(&mut self, most_sites: usize) {
+        while self.site_count() > most_sites {
+            let longest = self.sites.iter_mut().max().expect("there are three");
+            *longest = longest.div_ceil(2);
+        }
+    }
+
     pub fn site_count(&self) -> usize {
         self.sites.iter().product()
     }

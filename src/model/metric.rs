@@ -11,7 +11,12 @@ use serde::{Deserialize, Serialize};
 use super::{MAX_FIELDS, PerField};
 
 /// 𝓜 diverges as H goes to 0, so a run ends where ε = −Ḣ/H² passes this. It is at most 3 unless V is negative.
-pub const LARGEST_SLOWING: f64 = 300.0;
+const LARGEST_SLOWING: f64 = 300.0;
+
+/// The H at which mean fields with this `kinetic` density come to that.
+pub fn least_hubble(kinetic: f64, planck_mass: f64) -> f64 {
+    (kinetic / LARGEST_SLOWING).sqrt() / planck_mass
+}
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub enum Metric {

@@ -8,7 +8,7 @@ use super::stage::Stage;
 use crate::model::background::{Friedmann, lapse};
 use crate::model::coupling::Coupling;
 use crate::model::friedmann::FASTEST_COLLAPSE;
-use crate::model::metric::{LARGEST_SLOWING, Outlook};
+use crate::model::metric::{Outlook, least_hubble};
 use crate::model::potential::{Instant, Op};
 use crate::model::{ExpansionState, Problem, Sum};
 
@@ -194,7 +194,7 @@ impl Stage {
             *number = next[column];
         }
         let kinetic: f64 = outlook.velocities.iter().map(|v| v * v / 2.0).sum();
-        let least_hubble = (kinetic / LARGEST_SLOWING).sqrt() / law.planck_mass;
+        let least_hubble = least_hubble(kinetic, law.planck_mass);
         if outlook.hubble <= least_hubble && next[self.columns.ahead(Ahead::Potential)] < 0.0 {
             return Err(Breakdown::Turnaround(row[TIME]));
         }

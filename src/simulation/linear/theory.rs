@@ -7,7 +7,7 @@ use crate::config::Config;
 use crate::model::extrapolation::Path;
 use crate::model::mean_fields::{MeanFields, Means};
 use crate::model::measurements::Spectrum;
-use crate::model::metric::{LARGEST_SLOWING, curvature_weights};
+use crate::model::metric::{curvature_weights, least_hubble};
 use crate::model::{Energies, FieldMeasurement, Measurement, Moment, Problem, Row};
 use crate::spectrum::Bins;
 use crate::text::rounded;
@@ -217,7 +217,7 @@ fn check_range(problem: &Problem, t: f64, means: &Means) -> Result<()> {
     let Some(law) = problem.background.friedmann() else {
         return Ok(());
     };
-    let least_hubble = (means.kinetic() / LARGEST_SLOWING).sqrt() / law.planck_mass;
+    let least_hubble = least_hubble(means.kinetic(), law.planck_mass);
     if problem.has_a_linear_metric() && means.curvature.hubble < least_hubble {
         return Err(failure::of_turnaround(t));
     } else if (means.scale_factor.powi(3) * problem.lattice.volume() * means.density()).abs()

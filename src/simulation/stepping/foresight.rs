@@ -42,11 +42,7 @@ fn sample(config: &Config, most_sites: usize, runs: usize) -> Result<Option<(Con
     let most_sites = most_sites.min(8 * most_sites / runs);
     let is_whole = config.problem.lattice.site_count() <= most_sites;
     let mut config = config.clone();
-    let lattice = &mut config.problem.lattice;
-    while lattice.site_count() > most_sites {
-        let longest = lattice.sites.iter_mut().max().expect("there are three");
-        *longest = longest.div_ceil(2);
-    }
+    config.problem.lattice.coarsen_to(most_sites);
     config.problem.waves = None;
     config.hardware.precision = None;
     let comm = Communicator::alone();
