@@ -3,38 +3,67 @@
 
 import form;
 import lattice;
+@if(POSITIONAL) import position;
+@if(RADIAL) import position;
 import scheme;
 import sums;
 @if(FORMULA) import formula::force;
 @if(!FORMULA) import terms::force;
 @if(DRIVEN) import friedmann::fixed_sum;
 
+// Tells the potential where it is.
+fn locate(site: u32) {
+    @if(POSITIONAL) {
+        @unroll for (var axis = 0u; axis < AXES; axis++) {
+            fractions[axis] = load_fraction(axis, site).value;
+        }
+    }
+}
+
+fn phi_beside(field: u32, site: u32, axis: u32, distance: i32) -> Real {
+    return mirrored(phi_at(field, neighbour(site, axis, distance)), site, axis, distance);
+}
+
 fn rise(field: u32, site: u32, axis: u32, distance: i32, phi: Real) -> Real {
-    return sub(phi_at(field, neighbour(site, axis, distance)), phi);
+    return sub(phi_beside(field, site, axis, distance), phi);
 }
 
 fn add_weighted_square(index: u32, weight: Real, x: Real) {
-    sums[index] = mad(weight, mul(x, x), sums[index]);
+    sums[index] = mad(weighted(weight), mul(x, x), sums[index]);
 }
 
+fn add_link(field: u32, site: u32, axis: u32, distance: i32, weight: Real, phi: Real, psi: Real) {
+    add_weighted_square(GRADIENT + field, weight, rise(field, site, axis, distance, phi));
+    @if(POINTWISE) {
+        let there = mirrored(psi_at(field, neighbour(site, axis, distance)), site, axis, distance);
+        add_weighted_square(MOMENTUM_GRADIENT + field, weight, sub(there, psi));
+    }
+}
+
+// A site has its links ahead. Half of a link through a wall lies in the mirror, and the site has those behind it too.
 fn add_gradients(field: u32, site: u32, phi: Real, psi: Real) {
     @unroll for (var axis = 0u; axis < AXES; axis++) {
         @unroll for (var j = 0u; j < RADIUS; j++) {
             if reaches(j + 1u) {
-                let forward = rise(field, site, axis, i32(j + 1u), phi);
-                add_weighted_square(GRADIENT + field, run.weights[4u * axis + j].value, forward);
-                @if(POINTWISE) {
-                    let faster = sub(psi_at(field, neighbour(site, axis, i32(j + 1u))), psi);
-                    add_weighted_square(MOMENTUM_GRADIENT + field, run.weights[4u * axis + j].value, faster);
+                var weight = run.weights[4u * axis + j].value;
+                @if(RADIAL) weight = mul(weight, as_real(shell_at(site).outer, 0));
+                @if(HAS_WALLS) {
+                    if is_beyond_a_wall(site, axis, -i32(j + 1u)) {
+                        add_link(field, site, axis, -i32(j + 1u), weight * 0.5, phi, psi);
+                    }
+                    weight = select(weight, weight * 0.5, is_beyond_a_wall(site, axis, i32(j + 1u)));
                 }
+                add_link(field, site, axis, i32(j + 1u), weight, phi, psi);
             }
         }
-        let central = rise(field, site, axis, 1, phi_at(field, neighbour(site, axis, -1)));
+        let central = rise(field, site, axis, 1, phi_beside(field, site, axis, -1));
         add_weighted_square(CENTRAL_GRADIENT + field, run.central_weights[axis].value, central);
     }
 }
 
 fn add_energy(site: u32, fields: Site) {
+    locate(site);
+    @if(RADIAL) site_weight = as_real(shell_at(site).weight, 0);
     @unroll for (var field = 0u; field < FIELDS; field++) {
         add_square(KINETIC + field, fields.psi[field]);
         add_gradients(field, site, fields.phi[field], fields.psi[field]);
@@ -43,6 +72,7 @@ fn add_energy(site: u32, fields: Site) {
     add_potential_energy(fields.phi);
 }
 
+// It follows `add_energy`.
 fn add_diagnostics(site: u32, fields: Site) {
     @unroll for (var field = 0u; field < FIELDS; field++) {
         let phi = fields.phi[field];
@@ -51,9 +81,9 @@ fn add_diagnostics(site: u32, fields: Site) {
             let far = add(rise(field, site, axis, 2, phi), rise(field, site, axis, -2, phi));
             add_square(RIPPLE + field, sub(far, near * 4.0));
         }
-        sums[TOTAL + field] = add(sums[TOTAL + field], phi);
+        sums[TOTAL + field] = add(sums[TOTAL + field], weighted(phi));
         let shortfall = add_single(-magnitude(phi), plan.fields[field].norm);
-        sums[SHORTFALL + field] = add(sums[SHORTFALL + field], shortfall);
+        sums[SHORTFALL + field] = add(sums[SHORTFALL + field], weighted(shortfall));
         add_square(SQUARED_SHORTFALL + field, shortfall);
         sums[MAXIMUM + field] = larger(sums[MAXIMUM + field], phi);
         sums[NEGATED_MINIMUM + field] = larger(sums[NEGATED_MINIMUM + field], -phi);

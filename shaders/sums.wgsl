@@ -30,8 +30,16 @@ fn combine(index: u32, a: Real, b: Real) -> Real {
     return select(add(a, b), larger(a, b), (index >= MAXIMUM) | (FORMULA & (index == POTENTIAL_RANK)));
 }
 
+// What the site at hand counts for.
+@if(RADIAL) var<private> site_weight: Real;
+
+fn weighted(x: Real) -> Real {
+    @if(RADIAL) return mul(site_weight, x);
+    @if(!RADIAL) return x;
+}
+
 fn add_square(index: u32, x: Real) {
-    sums[index] = mad(x, x, sums[index]);
+    sums[index] = mad(weighted(x), x, sums[index]);
 }
 
 fn clear_sums() {

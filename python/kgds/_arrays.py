@@ -204,7 +204,7 @@ def _evaluated(
             for key, ending in ENDINGS.items():
                 start[key] = {name: formulas.get(name + ending, 0) for name in names}
         bare = {"potential": 0, "t_end": 0, "backend": "cpu", "output": output}
-        bare["boundary"] = settings.get("boundary", "auto")
+        bare |= {key: found["config"][key] for key in ("boundary", "radial")}
         _program.call(["--json", *_settings.flags({**box, **start, **bare})], warns=False)
         fields = Run(output).fields.isel(t=0)
         idle = [axis for axis in "xyz" if axis not in data.dims]

@@ -53,14 +53,18 @@ fn phi_unit(pair: u32) -> i32 { return select(old_unit(2u * pair), new_unit(2u *
 
 fn load_phi(pair: u32, site: u32) -> Checked { return Checked(from_unit(phi_at(pair, site), phi_unit(pair)), false); }
 
+fn phi_beside(pair: u32, site: u32, axis: u32, distance: i32) -> Real {
+    return mirrored(phi_at(pair, neighbour(site, axis, distance)), site, axis, distance);
+}
+
 fn load_laplacian(pair: u32, site: u32) -> Checked {
     let centre = phi_at(pair, site);
     var sum = real(0.0);
     @unroll for (var axis = 0u; axis < AXES; axis++) {
         @unroll for (var j = 0u; j < RADIUS; j++) {
             if (REACH & (1u << j)) != 0u {
-                let ahead = phi_at(pair, neighbour(site, axis, i32(j + 1u)));
-                let behind = phi_at(pair, neighbour(site, axis, -i32(j + 1u)));
+                let ahead = phi_beside(pair, site, axis, i32(j + 1u));
+                let behind = phi_beside(pair, site, axis, -i32(j + 1u));
                 @if(F64) let difference = mad(real(-2.0), centre, add(ahead, behind));
                 @if(!F64) let difference = second_difference(ahead, centre, behind);
                 let weight = scales.weights[4u * axis + j].value;

@@ -3,6 +3,9 @@
 
 import formula::operations;
 
+// Those of the site at hand along each axis.
+@if(POSITIONAL) var<private> fractions: array<Number, 3>;
+
 // What the latest kick has to report of each field; see `formula/plan.wgsl`.
 var<private> outgrown_bits: array<u32, FIELDS>;
 
@@ -62,7 +65,8 @@ fn take_survey(old: Site) {
 fn add_potential_energy(phi: Reals) {
     undefined = false;
     let old = in_users_units(phi);
-    potential_sum = op_add(potential_sum, energy(old, old)[0]);
+    @if(!RADIAL) potential_sum = op_add(potential_sum, energy(old, old)[0]);
+    @if(RADIAL) potential_sum = op_mul_add(number(site_weight, 0), energy(old, old)[0], potential_sum);
     potential_undefined |= undefined;
 }
 

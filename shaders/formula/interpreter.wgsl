@@ -5,7 +5,7 @@
 // operands' registers.
 @group(0) @binding(CODE_BINDING) var<storage, read> instructions: array<vec4<u32>>;
 
-// The midpoints, the old values, the constants and the coefficients come first.
+// The midpoints, the old values, the constants, the coefficients and any fractions come first.
 var<private> registers: array<Number, REGISTERS>;
 var<private> loaded_constants: u32;
 
@@ -20,6 +20,11 @@ fn interpret(first: u32, end: u32, midpoint: Numbers, old: Numbers) {
     @if(CHANGING) {
         for (var index = 0u; index < POTENTIAL_COEFFICIENTS; index++) {
             registers[2u * FIELDS + CONSTANT_SLOTS + index] = constant(plan.coefficients[index]);
+        }
+    }
+    @if(POSITIONAL) {
+        @unroll for (var axis = 0u; axis < AXES; axis++) {
+            registers[2u * FIELDS + CONSTANT_SLOTS + POTENTIAL_COEFFICIENTS + axis] = fractions[axis];
         }
     }
     for (var next = first; next < end; next++) {

@@ -9,6 +9,7 @@ import grid::walk;
 fn work(group: vec3<u32>, thread: u32) {
     let sites = walk(group, thread);
     for (var site = sites.x; site < sites.y; site += STRIDE) {
+        locate(site);
         take_survey(fields_at(site));
     }
     offer_largest(thread);

@@ -11,18 +11,25 @@
 
 import form;
 import lattice;
+@if(RADIAL) import position;
 import scheme;
 @if(FORMULA) import formula::slope;
 @if(!FORMULA) import terms::slope;
+
+fn single_beside(field: u32, site: u32, axis: u32, distance: i32) -> f32 {
+    return mirrored_single(single_at(field, neighbour(site, axis, distance)), site, axis, distance);
+}
 
 fn single_laplacian(field: u32, site: u32, own: f32) -> f32 {
     var sum = 0.0;
     @unroll for (var axis = 0u; axis < AXES; axis++) {
         @unroll for (var j = 0u; j < RADIUS; j++) {
             if reaches(j + 1u) {
-                let ahead = single_at(field, neighbour(site, axis, i32(j + 1u)));
-                let behind = single_at(field, neighbour(site, axis, -i32(j + 1u)));
-                sum = plus(sum, times(run.weights[4u * axis + j].single_value, plus(plus(ahead, behind), -2.0 * own)));
+                let ahead = single_beside(field, site, axis, i32(j + 1u));
+                let behind = single_beside(field, site, axis, -i32(j + 1u));
+                @if(!RADIAL) let difference = plus(plus(ahead, behind), -2.0 * own);
+                @if(RADIAL) let difference = single_radial_difference(site, ahead, own, behind);
+                sum = plus(sum, times(run.weights[4u * axis + j].single_value, difference));
             }
         }
     }

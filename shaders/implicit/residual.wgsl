@@ -20,13 +20,13 @@ struct Residual {
 // that of all the rest of v, each in f32.
 fn midpoint(field: u32, phi: Real, w: Real, is_first: bool) -> Real {
     var v = drifted(field, phi, w);
-    @if(PAIRS) v = select(v, Real(phi.x, plus(phi.y, times(plan.fields[field].drift.x, w.x))), is_first);
+    @if(PAIRS) @if(!RADIAL) v = select(v, Real(phi.x, plus(phi.y, times(plan.fields[field].drift.x, w.x))), is_first);
     return v;
 }
 
 fn lattice_kick(field: u32, site: u32, v: Real, rest: Real, is_first: bool) -> Real {
     @if(PAIRS) {
-        if is_first {
+        if is_first & !RADIAL {
             return add_single(rest, times(plan.fields[field].gradient.x, laplacian_of_parts(field, site)));
         }
     }
@@ -39,6 +39,7 @@ fn residual_at(site: u32, w: Reals, old: Site, is_first: bool) -> Residual {
     @unroll for (var field = 0u; field < FIELDS; field++) {
         v[field] = drifted(field, old.phi[field], w[field]);
     }
+    locate(site);
     let potential = potential_kick(v, old.phi);
     var found: Residual;
     @unroll for (var field = 0u; field < FIELDS; field++) {

@@ -103,6 +103,7 @@ fn stepped(site: u32, old: Site) -> Site {
         curvature[field] = laplacian(field, site, drifted(field, old.phi[field], old.psi[field]));
         free[field] = drifted(field, old.phi[field], mad(plan.fields[field].gradient, curvature[field], old.psi[field]));
     }
+    locate(site);
     var kick = solved_kick(free, old.phi);
     @unroll for (var field = 0u; field < FIELDS; field++) {
         kick[field] = mad(plan.fields[field].gradient, curvature[field], kick[field]);

@@ -125,6 +125,7 @@ fn survey_sites(thread: u32) {
         largest = Maxima();
         @unroll for (var slot = 0u; slot < SLOTS; slot++) {
             if slot * THREADS + thread < SITES {
+                locate(slot * THREADS + thread);
                 take_survey(own_fields(slot));
             }
         }

@@ -1,8 +1,8 @@
 // Kicks π, and finds the largest |u′| and |π′|. The host supplies `program(site)`: the `wave_kick` of
 // `model/explicit/update.rs`, in which the tensor modes are the pairs after the fields.
 
-import formula::checked;
 import laplacian;
+import position;
 import waves::arrays;
 
 fn midpoint_at(wave: u32, site: u32) -> Real { return modes[solve_place(wave, site)]; }

@@ -292,7 +292,14 @@ impl SharedSites {
             let sites = [a.sites[axis], b.sites[axis]];
             let finer = sites[0].max(sites[1]);
             let nests = a.lengths == b.lengths && sites.iter().all(|&sites| finer % sites == 0);
-            if sites[0] != sites[1] && !nests {
+            let has_walls = a.axis(axis).has_walls();
+            if !a.has_the_shape_of(&b) || has_walls && sites[0] != sites[1] {
+                return Err(Error::input(format!(
+                    "{} and {} share no sites, since between walls those lie at the centres of the cells. To be compared, runs need walls along the same axes, the same --radial and the same grid there. `kgds-gpu converge --refine dx` allows for sites that move",
+                    runs[0].path().display(),
+                    runs[1].path().display()
+                )));
+            } else if sites[0] != sites[1] && !nests {
                 return Err(mismatch(runs));
             }
             let gaps = [0, 1].map(|side| {

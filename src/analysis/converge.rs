@@ -8,13 +8,13 @@ use std::f64::consts::PI;
 
 use serde::Serialize;
 
-use crate::backend::{Backend, Device, Leg, Observer, Precision, Progress, failure};
+use super::restriction::restricted;
+use crate::backend::{Device, Leg, Observer, Precision, Progress, failure};
 use crate::communicator::Communicator;
 use crate::config::{Base, Key, Stepping, round_up};
-use crate::model::lattice::{TRANSFER_SITES, pieces};
 use crate::model::measurements::Quantity;
 use crate::model::scheme::MAX_STEPS;
-use crate::model::{Energies, Lattice, Measurement, Substep, Variable};
+use crate::model::{Energies, Lattice, Measurement, Substep};
 use crate::simulation::Analysis;
 use crate::spectrum::Bins;
 use crate::text::rounded;
@@ -68,6 +68,11 @@ pub fn levels(coarsest: &Config, refine: Refine, count: u32) -> Result<Vec<Confi
     if coarsest.is_linear {
         return Err(Error::input(
             "--linear has no lattice to refine, and states the error of its own steps. Leave it out",
+        ));
+    }
+    if coarsest.nucleation_rate()?.is_some() {
+        return Err(Error::input(
+            "--nucleation-rate forms each bubble at the next whole step, so the levels would not converge at their order. Study --bubbles instead",
         ));
     }
     let mut coarsest = coarsest.clone();
@@ -266,27 +271,6 @@ fn final_fields(config: &Config, coarsest: &Lattice, device: &dyn Device) -> Res
         );
     }
     Ok(results)
-}
-
-fn restricted(
-    backend: &mut dyn Backend,
-    field: usize,
-    fine: &Lattice,
-    coarse: &Lattice,
-) -> Result<Vec<f64>> {
-    let factors = [0, 1, 2].map(|axis| fine.sites[axis] / coarse.sites[axis]);
-    let is_shared = |site: &usize| {
-        let mut indices = fine.indices(*site).into_iter().zip(factors);
-        indices.all(|(index, factor)| index.is_multiple_of(factor))
-    };
-    let (mut kept, mut values) = (Vec::with_capacity(coarse.site_count()), Vec::new());
-    for piece in pieces(0..fine.site_count(), TRANSFER_SITES) {
-        let first = piece.start;
-        values.resize(piece.len(), 0.0);
-        backend.read(Variable::Phi.of(field), first, &mut values)?;
-        kept.extend(piece.filter(is_shared).map(|site| values[site - first]));
-    }
-    Ok(kept)
 }
 
 /// Relative to the larger of the two, and 0 between two zero fields.

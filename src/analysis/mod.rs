@@ -3,4 +3,5 @@
 pub mod compare;
 pub mod converge;
 pub mod findings;
+mod restriction;
 pub mod today;

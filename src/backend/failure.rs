@@ -245,6 +245,7 @@ fn find_breach(
         return Ok(());
     };
     let (slab, fields) = (comm.slab(&problem.lattice).sites(), equation.field_count());
+    let is_positional = graph.depends_on_the_position();
     let searched = pieces(0..slab.len(), TRANSFER_SITES / fields).try_for_each(|piece| {
         let mut state = vec![[vec![0.0; piece.len()], vec![0.0; piece.len()]]; fields];
         for (field, pair) in state.iter_mut().enumerate() {
@@ -257,8 +258,10 @@ fn find_breach(
                 let moved = |[phi, psi]: &[Vec<f64>; 2]| phi[site] + drift * psi[site];
                 state.iter().map(moved).collect()
             });
-            if let Some(cause) = graph.breach(&old, &new) {
-                let [x, y, z] = problem.lattice.position(slab.start + piece.start + site);
+            let site = slab.start + piece.start + site;
+            let placed = is_positional.then(|| graph.placed(problem.lattice.fractions(site)));
+            if let Some(cause) = placed.as_ref().unwrap_or(&graph).breach(&old, &new) {
+                let [x, y, z] = problem.lattice.position(site);
                 let places = [("x", x), ("y", y), ("z", z)].into_iter();
                 let values = (0..fields).map(|field| (equation.field_name(field), old[field]));
                 let show = |(name, value)| format!("{name} = {}", rounded(value));

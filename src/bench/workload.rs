@@ -269,13 +269,14 @@ impl Workload {
                 fields: &equation.field_names(),
                 ..Default::default()
             };
-            let potential = formula::potential(text, scope, &background);
+            let potential = formula::potential(text, scope, &background, &Lattice::POINT);
             equation.potential = potential.expect("the formula is ours");
         }
         Problem {
             lattice: Lattice {
                 sites: self.sites,
                 lengths: [self.length; 3],
+                ..Lattice::POINT
             },
             equation,
             background,

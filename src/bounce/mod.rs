@@ -33,6 +33,11 @@ impl Potential for Graph {
 
 /// That of the potential at t = 0, out of the false vacuum that the means of the initial fields roll to.
 pub fn bounce(config: &Config, dimensions: u32) -> Result<Bounce> {
+    if config.problem.equation.potential.depends_on_the_position() {
+        return Err(Error::input(
+            "a bounce needs a potential that is the same everywhere, and this one depends on the position",
+        ));
+    }
     let values = Vec::from_iter(initial::means(config)?.into_iter().step_by(2));
     let potential = config.problem.potential_at(0.0);
     let place = |point: &[f64]| {
@@ -51,7 +56,7 @@ pub fn bounce(config: &Config, dimensions: u32) -> Result<Bounce> {
                 place(&minimum)
             ),
             Failure::NoBounce(minimum) => format!(
-                "no bounce was found out of the false vacuum at {} in {dimensions} dimensions. There is none where a bubble gains by shrinking to a point, as in phi^2/2 - phi^4/4 from four dimensions on; nor can one be found if the barrier is lost in the rounding of V. Try fewer --dimensions, or change the potential",
+                "no bounce was found out of the false vacuum at {} in {dimensions} dimensions. There is none where a bubble gains by shrinking to a point, as in phi^2/2 - phi^4/4 from four dimensions on; nor can one be found if the barrier is lost in the rounding of V. Try fewer dimensions, or change the potential",
                 place(&minimum)
             ),
         })

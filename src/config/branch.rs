@@ -195,6 +195,18 @@ fn refuse_other_fields(layer: &Layer, parent: &Problem) -> Result<()> {
 /// The fields do not vary along an axis of one site, so its length is free.
 fn refuse_another_box(layer: &Layer, parent: &Problem, problem: &Problem) -> Result<()> {
     let (old, new) = (&parent.lattice, &problem.lattice);
+    if !new.has_the_shape_of(old) {
+        let key = if old.radial == new.radial {
+            Key::Boundary
+        } else {
+            Key::Radial
+        };
+        let why = "a branch keeps its parent's walls and any radius, since the sites would move. It may change a wall's kind. Start a new run";
+        return Err(layer.error(key, why));
+    } else if old.has_walls() && old.sites != new.sites {
+        let why = "a branch interpolates by a Fourier transform, which needs a periodic box. Keep the parent's grid";
+        return Err(layer.error(Key::Grid, why));
+    }
     if (old.active_axes()).all(|axis| old.lengths[axis] == new.lengths[axis]) {
         return Ok(());
     }

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use crate::backend::Hardware;
 use crate::formula::Scope;
 use crate::model::measurements::{Extras, Measure};
-use crate::model::{Measurements, Order, Problem};
+use crate::model::{Boundary, Measurements, Order, Problem};
 use crate::table::{Function, TableFile};
 use crate::{Error, Result};
 
@@ -28,8 +28,8 @@ pub struct Config {
     pub(crate) fields_with_xi: Vec<usize>,
     /// So do other numbers that were given but leave the run as it is, such as a damping of 0.
     pub(crate) idle_numbers: Vec<(Key, f64)>,
-    /// The axes along which `--boundary` takes the data as periodic, whether or not they join up.
-    pub(crate) insists_on_periodic: [bool; 3],
+    /// What `--boundary` says of each axis. If that is periodic, data are taken whether or not they join up.
+    pub(crate) given_boundaries: [Option<Boundary>; 3],
     pub(crate) initial: Initial,
     /// `None` for a run that starts from its initial data.
     pub(crate) lineage: Option<Lineage>,
@@ -130,6 +130,7 @@ impl Config {
             constants: &Constant::pairs(&self.constants),
             fields: &self.problem.equation.field_names(),
             tables: &Function::pairs(&self.tables),
+            is_radial: self.problem.lattice.radial.is_some(),
         })
     }
 
@@ -143,6 +144,7 @@ impl Config {
         let extras = Extras {
             is_linear: self.is_linear,
             dt: self.accuracy().is_some(),
+            bubbles: self.initial.bubbles.is_some(),
             spectra: self.schedule.spectrum_every.is_some(),
             density: self.schedule.snapshot_density,
             snapshot_fields: self.schedule.snapshot_fields.as_deref(),

@@ -10,6 +10,18 @@ pub struct Initial {
     pub noise: Option<Noise>,
     /// The span of the gradient flow that the fields then take.
     pub relax: Option<f64>,
+    pub bubbles: Option<Bubbles>,
+}
+
+#[derive(Debug, Clone, PartialEq)]
+pub struct Bubbles {
+    /// Those at the start, which come after any flow.
+    pub count: u64,
+    /// The formula for later ones.
+    pub rate: Option<String>,
+    /// Those of the bounce.
+    pub dimensions: u32,
+    pub seed: u64,
 }
 
 #[derive(Debug, Clone, PartialEq)]

@@ -105,7 +105,7 @@ keys! {
         /// Names of up to 8 real fields, such as phi,chi; needs --potential [default: one field, phi]
         #[shown(ByFile)]
         Fields: Repeated "fields" "NAMES", or "none";
-        /// The whole potential as a formula in the fields, and perhaps t, a, H and R, in place of --p, --lambda, --mass, --term and --cosine
+        /// The whole potential as a formula in the fields, and perhaps x, y, z, t, a, H and R, in place of --p, --lambda, --mass, --term and --cosine
         #[shown(ByFile)]
         Potential: Parameter "potential" "EXPR", or "none";
         /// A constant for every formula; may be repeated
@@ -181,8 +181,11 @@ keys! {
         /// Size of the box: 1x0.7x1.3, or 2 for x and each other axis of several sites
         #[shown(Caption)]
         Length: Axes "length" "SIZE" = "1";
-        /// The box is periodic, and auto refuses data that do not join up across it; periodic, or x=periodic, takes them
+        /// periodic, neumann (no slope) or dirichlet (fields of 0), or by axis as in x=neumann. auto is periodic, and refuses data that do not join up
         Boundary: Single "boundary" "KIND" = "auto";
+        /// Make the line of sites the radius r of a ball in D dimensions, from 1 to 16, with a neumann wall by default
+        #[shown(Caption)]
+        Radial: Parameter "radial" "D", or "none";
         /// Time step. auto follows the run, to --accuracy; in the paper's experiment it is 0.001
         #[shown(Headline("Δ*t*"))]
         #[column(Always)]
@@ -242,7 +245,14 @@ keys! {
         /// Leave modes with a larger |k| empty
         #[column(Always)]
         NoiseCutoff: Parameter "noise-cutoff" "K" = "none", or "none";
-        /// Seed of the random field
+        /// Add so many critical bubbles of the potential, at random places in its false vacuum
+        Bubbles: Parameter "bubbles" "N", or "none";
+        /// Form such bubbles at this rate per physical volume and cosmic time, as a formula in t, a and H
+        #[shown(ByFile)]
+        NucleationRate: Parameter "nucleation-rate" "EXPR", or "none";
+        /// Their symmetry: 4 for tunnelling in the vacuum, 3 at a high temperature or on a 2D grid
+        BounceDimensions: Parameter "bounce-dimensions" "D" = "4", or "none";
+        /// Seed of the random field and of the bubbles
         #[column(Always)]
         Seed: Parameter "seed" "N" = "0", or "none";
         /// First let the fields, noise included, flow down their energy's gradient for this span

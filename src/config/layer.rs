@@ -46,6 +46,7 @@ impl Layer {
             constants: &self.constants,
             fields,
             tables: &self.tables,
+            is_radial: self.has(Key::Radial),
         }
     }
 

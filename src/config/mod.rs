@@ -25,7 +25,7 @@ mod values;
 
 pub use branch::Fork;
 pub use checked::{Config, Constant, Lineage, Stepping};
-pub use initial::{Base, Files, Location, Noise, NoiseShape, Shape};
+pub use initial::{Base, Bubbles, Files, Location, Noise, NoiseShape, Shape};
 pub use keys::{Column, Key, Kind, Setting, Shown};
 pub use resolve::PAPERS_STEP;
 pub use round::{round_down, round_up};

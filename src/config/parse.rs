@@ -6,7 +6,7 @@ pub use super::list::list;
 use super::number::decimal;
 pub use super::number::{Parsed, grid, lengths, number, one_length, positive, whole};
 use crate::backend::{BackendChoice, Precision};
-use crate::model::{Form, Order, Power, Stepper};
+use crate::model::{Boundary, Form, Order, Power, Stepper};
 
 /// Whether `text` is one of `words`, in any letter case.
 pub fn is_one_of(text: &str, words: &[&str]) -> bool {
@@ -38,20 +38,29 @@ pub fn term(text: &str) -> Parsed<Power> {
     })
 }
 
-/// `KIND` or `x=KIND,y=KIND`: whether each axis is said to be periodic.
-pub fn boundary(text: &str) -> Parsed<[bool; 3]> {
-    const FORM: &str = "expected periodic or auto, or the same by axis, as in x=periodic,y=auto";
-    let is_periodic = |kind: &str| match is_one_of(kind, &["periodic", "auto"]) {
-        true => Ok(is_one_of(kind, &["periodic"])),
-        false => Err(FORM),
+pub fn seed(text: &str) -> Parsed<u64> {
+    whole(text, 0..=u64::MAX)
+}
+
+/// A formula, or a number as it will be spelt when it is read back.
+pub fn one_spelling(text: &str) -> String {
+    (text.parse()).map_or(text.trim().into(), |number: f64| number.to_string())
+}
+
+/// `KIND` or `x=KIND,y=KIND`: what is said of each axis.
+pub fn boundary(text: &str) -> Parsed<[Option<Boundary>; 3]> {
+    const FORM: &str = "expected periodic, neumann, dirichlet or auto, or the same by axis, as in x=neumann,y=periodic";
+    let kind_of = |kind: &str| match is_one_of(kind, &["auto"]) {
+        true => Ok(None),
+        false => word(kind).map(Some).map_err(|_| FORM),
     };
     if !text.contains('=') {
-        return Ok([is_periodic(text)?; 3]);
+        return Ok([kind_of(text)?; 3]);
     }
-    let mut axes = [false; 3];
+    let mut axes = [None; 3];
     for (name, kind) in super::list::assignments(text)? {
         let axis = ["x", "y", "z"].iter().position(|axis| *axis == name);
-        axes[axis.ok_or(FORM)?] = is_periodic(&kind)?;
+        axes[axis.ok_or(FORM)?] = kind_of(&kind)?;
     }
     Ok(axes)
 }
@@ -177,6 +186,14 @@ impl Word for ExpansionKind {
         (Self::DeSitter, &["de-sitter"]),
         (Self::PowerLaw, &["power-law"]),
         (Self::Friedmann, &["friedmann"]),
+    ];
+}
+
+impl Word for Boundary {
+    const WORDS: &[(Self, &[&str])] = &[
+        (Self::Periodic, &["periodic"]),
+        (Self::Neumann, &["neumann"]),
+        (Self::Dirichlet, &["dirichlet"]),
     ];
 }
 

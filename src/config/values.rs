@@ -9,7 +9,7 @@ use super::parse::{self, ExpansionKind, NoiseKind, Word};
 use super::{Config, Constant, Key, Stepping};
 use crate::model::potential::Written;
 use crate::model::scheme::whole_steps;
-use crate::model::{Expansion, Potential, Power, Variable};
+use crate::model::{Boundary, Expansion, Potential, Power, Variable};
 use crate::text;
 
 /// `None` for a setting that is left open or does not apply. A table has its label for its rows.
@@ -28,7 +28,7 @@ pub fn of(config: &Config, key: Key) -> Option<Value> {
         equation.potential.written_terms(),
         !equation.names.is_empty(),
     );
-    let background = &problem.background;
+    let (background, bubbles) = (&problem.background, config.initial.bubbles.as_ref());
     let (noise, lineage) = (config.initial.noise.as_ref(), config.lineage.as_ref());
     let formula = |kind: Variable, field| match base {
         Base::Formulas(formulas) => formulas[kind.of(field).index()].clone().map(Value::from),
@@ -61,11 +61,7 @@ pub fn of(config: &Config, key: Key) -> Option<Value> {
                     .map(|&field| (equation.field_name(field).to_owned(), xi(field).into())),
             )?
         }
-        Key::Damping => {
-            let text = equation.damping.as_ref()?.text.as_deref()?;
-            let number = text.parse().ok().filter(|number: &f64| number.is_finite());
-            number.map_or(text.into(), Value::from)
-        }
+        Key::Damping => number_or_formula(equation.damping.as_ref()?.text.as_deref()?),
         Key::Absorb => equation.damping.as_ref()?.width?.into(),
         Key::Set => table(config.constants.iter().map(constant))?,
         Key::P => whole(terms?.powers[0].p),
@@ -103,7 +99,8 @@ pub fn of(config: &Config, key: Key) -> Option<Value> {
 
         Key::Grid => problem.lattice.sites.map(whole).to_vec().into(),
         Key::Length => problem.lattice.lengths.to_vec().into(),
-        Key::Boundary => boundary(config.insists_on_periodic).into(),
+        Key::Boundary => boundary(config.given_boundaries).into(),
+        Key::Radial => whole(problem.lattice.radial?),
         Key::Dt => schedule.counts_steps.then_some(problem.dt)?.into(),
         Key::Accuracy => config.accuracy()?.into(),
         Key::AllowUnresolved => config.allows_unresolved.into(),
@@ -145,7 +142,12 @@ pub fn of(config: &Config, key: Key) -> Option<Value> {
         }
         Key::NoiseAmplitude => noise?.amplitude.into(),
         Key::NoiseCutoff => noise?.cutoff?.into(),
-        Key::Seed => whole(noise?.seed),
+        Key::Bubbles => whole(bubbles?.count),
+        Key::NucleationRate => number_or_formula(bubbles?.rate.as_deref()?),
+        Key::BounceDimensions => whole(bubbles?.dimensions),
+        Key::Seed => {
+            whole((noise.map(|noise| noise.seed)).or(bubbles.map(|bubbles| bubbles.seed))?)
+        }
 
         Key::Stepper => problem.stepper.word().into(),
         Key::TimeOrder
@@ -207,14 +209,18 @@ pub fn of(config: &Config, key: Key) -> Option<Value> {
     })
 }
 
-fn boundary(insists_on_periodic: [bool; 3]) -> String {
-    let axes = ["x=periodic", "y=periodic", "z=periodic"].into_iter();
-    let named = axes.zip(insists_on_periodic).filter(|axis| axis.1);
-    match Vec::from_iter(named.map(|axis| axis.0))[..] {
-        [] => "auto".into(),
-        [_, _, _] => "periodic".into(),
-        ref some => some.join(","),
+fn boundary(given: [Option<Boundary>; 3]) -> String {
+    if given == [given[0]; 3] {
+        return given[0].map_or("auto", Word::word).into();
     }
+    let axes = ["x", "y", "z"].into_iter().zip(given);
+    Vec::from_iter(axes.filter_map(|(axis, kind)| Some(format!("{axis}={}", kind?.word()))))
+        .join(",")
+}
+
+fn number_or_formula(text: &str) -> Value {
+    let number = text.parse().ok().filter(|number: &f64| number.is_finite());
+    number.map_or(text.into(), Value::from)
 }
 
 /// TOML's integers end at 2^63, so a larger seed is written as a string.

@@ -80,7 +80,7 @@ pub fn compile(
                 return Err(fault(name, complaint));
             }
             Item::Number(value) => program.push(Instruction::Number(value)),
-            Item::Variable(name) => program.push(variable(name, &defined)?),
+            Item::Variable(name) => program.push(of_a_lattice(name, &defined, scope.is_radial)?),
             Item::Call(name, 1)
                 if spelling::unqualified(name.text)
                     .0
@@ -116,6 +116,14 @@ fn built_in(table: &[(&[&str], Instruction)], name: &str) -> Option<Instruction>
     entry.map(|(_, instruction)| instruction.clone())
 }
 
+/// As [`variable`], with the r of a radius.
+pub fn of_a_lattice(name: Name, defined: &[&str], is_radial: bool) -> Result<Instruction, Fault> {
+    variable(name, defined).or_else(|fault| match is_radial && name.text == "r" {
+        true => Ok(Instruction::Coordinate(0)),
+        false => Err(fault),
+    })
+}
+
 pub fn variable(name: Name, defined: &[&str]) -> Result<Instruction, Fault> {
     if let Some(height) = defined.iter().position(|&other| other == name.text) {
         return Ok(Instruction::Recall(height));
@@ -128,7 +136,7 @@ pub fn variable(name: Name, defined: &[&str]) -> Result<Instruction, Fault> {
         (Some(_), _) => format!("is a function; write `{}(...)`", name.text),
         _ if spelling::is_random(bare) => spelling::NOT_RANDOM.into(),
         (_, "r") => {
-            "is not known. Define it first, as in `r = hypot(x - Lx/2, y - Ly/2); ...`".into()
+            "is not known. Define it first, as in `r = hypot(x - Lx/2, y - Ly/2); ...`, or give --radial".into()
         }
         _ => format!(
             "is not known. Use x, y, z, Lx, Ly, Lz, pi or e, or define it first: `{bare} = ...; ...` or --set {bare}=..."

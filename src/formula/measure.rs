@@ -6,11 +6,11 @@ use super::grammar::{Item, Name};
 use super::lowering::{self, Vocabulary};
 use super::spelling::Dialect;
 use super::{Formula, Scope, parse_with};
-use crate::model::Lattice;
 use crate::model::defects::Defect;
 use crate::model::measurements::DENSITY;
 use crate::model::observables::Observables;
 use crate::model::potential::{Affine, Graph, Input};
+use crate::model::{Boundary, Lattice};
 
 /// The names that a measure has beside a potential's. A user's own name hides one.
 pub const OF_A_MEASURE: [&str; 5] = ["t", "a", "H", "R", DENSITY];
@@ -64,6 +64,9 @@ impl Measuring<'_> {
             "H" => observables.graph.input(Input::Hubble),
             "R" => observables.ricci_scalar(),
             DENSITY => observables.density(),
+            "kinetic" | "gradient" => observables.density_of(name),
+            "V" => observables.density_of("potential"),
+            "volume" => Affine::constant(observables.problem().lattice.volume()),
             _ if moving.is_some() => observables.velocity(moving?),
             _ => observables.momentum(carrying?),
         })
@@ -94,6 +97,7 @@ impl Measuring<'_> {
 impl Measuring<'_> {
     fn defects(&mut self, name: Name, defect: Defect, parts: &[Affine]) -> Result<Affine, Fault> {
         let observables = &mut *self.observables;
+        let lattice = observables.problem().lattice;
         let varies = parts.iter().any(|part| observables.varies(part));
         let nodes = parts
             .iter()
@@ -101,8 +105,11 @@ impl Measuring<'_> {
         let (nodes, fewest): (Vec<_>, _) = (nodes.collect(), defect.fewest_axes());
         let complaint = match observables.graph.operations_on_fields_alone(&nodes) {
             _ if parts.len() != fewest => ["takes one formula, whose zero is the wall, as in area(phi)", "takes the real and the imaginary part, as in string_length(re, im)"][defect as usize].into(),
-            _ if observables.problem().lattice.active_axes().count() < fewest => {
+            _ if lattice.active_axes().count() < fewest => {
                 format!("needs a --grid with several sites along at least {fewest} of its axes")
+            }
+            _ if lattice.radial.is_some() || lattice.boundaries.contains(&Boundary::Dirichlet) => {
+                "cannot be had with --radial or a dirichlet wall. The volume inside a wall is mean(phi > 0)*volume".into()
             }
             Some(_) if !varies => "needs a formula in the fields, and this one is the same at every site".into(),
             Some(..=MOST_OPERATIONS_OF_A_DEFECT) => return Ok(observables.defects(defect, nodes)),
@@ -134,14 +141,14 @@ impl Vocabulary for Measuring<'_> {
             return Ok(value);
         }
         let lattice = self.observables.problem().lattice;
-        match compile::variable(name, &[]) {
+        match compile::of_a_lattice(name, &[], lattice.radial.is_some()) {
             Ok(Instruction::Coordinate(axis)) => Ok(self.graph().coordinate(&lattice, axis)),
             Ok(Instruction::Length(axis)) => Ok(Affine::constant(lattice.lengths[axis])),
             Err(fault) if Formula::is_function(name.text) => Err(fault),
             _ => Err(fault(
                 name,
                 &format!(
-                    "is not known. A measure may use the fields ({}), {1}_dot, {1}_momentum, density, x, y, z, t, a, H, R, constants and other measures",
+                    "is not known. A measure may use the fields ({}), {1}_dot, {1}_momentum, density, kinetic, gradient, V, volume, x, y, z, t, a, H, R, constants and other measures",
                     self.fields.join(", "),
                     self.fields[0]
                 ),
@@ -155,7 +162,7 @@ impl Vocabulary for Measuring<'_> {
             ("area", _) => return Some(self.defects(name, Defect::Wall, arguments)),
             ("string_length", _) => return Some(self.defects(name, Defect::String, arguments)),
             ("sum" | "integral" | "integrate" | "total", _) => {
-                "is not known. The integral of f over the comoving box is mean(f)*Lx*Ly*Lz"
+                "is not known. The integral of f over the comoving box is mean(f)*volume"
             }
             ("min" | "max" | "std" | "rms" | "var", 1) => {
                 "over the lattice needs no function. A measure that varies from site to site gets the series NAME_min, _max, _rms and _std"
@@ -228,10 +235,6 @@ impl Test {
         for (slot, value) in self.0.program.iter_mut().zip(values) {
             *slot = Instruction::Number(value);
         }
-        let point = Lattice {
-            sites: [1; 3],
-            lengths: [1.0; 3],
-        };
-        self.0.evaluate(&point, 0..1)[0] == 1.0
+        self.0.evaluate(&Lattice::POINT, 0..1)[0] == 1.0
     }
 }

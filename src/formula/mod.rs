@@ -71,11 +71,7 @@ impl Formula {
         if formula.program.iter().any(of_lattice) {
             return Err("must be a constant here, without x, y, z, Lx, Ly or Lz".into());
         }
-        let point = Lattice {
-            sites: [1; 3],
-            lengths: [1.0; 3],
-        };
-        Ok(formula.evaluate(&point, 0..1)[0])
+        Ok(formula.evaluate(&Lattice::POINT, 0..1)[0])
     }
 
     /// One in a `variable` of its own instead of x, y and z. A refusal goes on from "the formula".
@@ -84,7 +80,37 @@ impl Formula {
         text: &str,
         scope: Scope,
     ) -> std::result::Result<Self, String> {
-        let constants = &[&[(variable.to_owned(), 0.0)], scope.constants].concat();
+        Self::of_variables(&[variable], variable, text, scope)
+    }
+
+    /// The same in t, a and H, unless the user's constants hide them.
+    pub fn of_the_time(text: &str, scope: Scope) -> std::result::Result<Self, String> {
+        let is_free = |name: &&str| scope.constants.iter().all(|constant| constant.0 != *name);
+        let variables = ["t", "a", "H"].map(|name| Some(name).filter(is_free).unwrap_or(""));
+        let formula = Self::of_variables(&variables, "t, a and H", text, scope)?;
+        match (formula.program.iter()).any(|step| matches!(step, Instruction::Length(_))) {
+            true => Err("is for a unit of volume, and so has no Lx, Ly or Lz".into()),
+            false => Ok(formula),
+        }
+    }
+
+    /// Its value where its variables have these `values`.
+    pub fn at(&self, values: &[f64]) -> f64 {
+        self.run(
+            &Lattice::POINT,
+            0..1,
+            values.iter().map(|&value| vec![value]).collect(),
+        )[0]
+    }
+
+    fn of_variables(
+        variables: &[&str],
+        variable: &str,
+        text: &str,
+        scope: Scope,
+    ) -> std::result::Result<Self, String> {
+        let slots = variables.iter().map(|&name| (name.to_owned(), 0.0));
+        let constants = &Vec::from_iter(slots.chain(scope.constants.iter().cloned()));
         let formula = Self::compile(text, Scope { constants, ..scope })?;
         match (formula.program.iter()).any(|step| matches!(step, Instruction::Coordinate(_))) {
             true => Err(format!("may depend on {variable}, but not on x, y or z")),
@@ -184,7 +210,8 @@ fn coordinates(lattice: &Lattice, axis: usize, sites: Range<usize>) -> Column {
     let stride: usize = lattice.sites[..axis].iter().product();
     let count = lattice.sites[axis];
     // Dividing last puts the middle site at exactly L/2, so symmetric data stay symmetric.
-    let at = |site: usize| (site / stride % count) as f64 / count as f64 * lattice.lengths[axis];
+    let along = lattice.axis(axis);
+    let at = |site: usize| along.fraction(site / stride % count) * lattice.lengths[axis];
     if count == 1 || sites.start / stride == (sites.end - 1) / stride {
         vec![at(sites.start)]
     } else {

@@ -16,17 +16,28 @@ pub const OF_THE_BACKGROUND: [&str; 4] = ["t", "a", "H", "R"];
 const OTHER_NAMES_OF_TIME: [&str; 8] = ["time", "tau", "τ", "eta", "η", "scale_factor", "hubble", "Hubble"];
 
 /// The potential that `text` gives. A refusal goes on from "the formula".
-pub fn potential(text: &str, scope: Scope, background: &Background) -> Result<Potential, String> {
+pub fn potential(
+    text: &str,
+    scope: Scope,
+    background: &Background,
+    lattice: &Lattice,
+) -> Result<Potential, String> {
     let mut graph = Graph::new(scope.fields.len());
     let mut vocabulary = OfTheEquation::<true> {
         graph: &mut graph,
         fields: scope.fields,
         background,
-        lattice: None,
+        lattice,
     };
     let whole = lowering::lower(text, scope, &mut vocabulary)?;
-    let written = Written::Text(text.to_owned());
-    Ok(Potential::formula(written, graph.ending_in(whole)))
+    let graph = graph.ending_in(whole);
+    if graph.depends_on_the_position() && !graph.moving()[graph.last()] {
+        return Err(format!(
+            "depends on the position but on no field, so it would exert no force. The fields are {}",
+            scope.fields.join(", ")
+        ));
+    }
+    Ok(Potential::formula(Written::Text(text.to_owned()), graph))
 }
 
 /// The friction that `text` gives, in a `graph` that has no fields. A refusal goes on from "the formula".
@@ -36,7 +47,7 @@ pub fn damping(
     problem: &Problem,
     graph: &mut Graph,
 ) -> Result<Affine, String> {
-    let (background, lattice) = (&problem.background, Some(&problem.lattice));
+    let (background, lattice) = (&problem.background, &problem.lattice);
     let mut vocabulary = OfTheEquation::<false> {
         graph,
         fields: scope.fields,
@@ -57,13 +68,12 @@ struct OfTheEquation<'a, const IS_A_POTENTIAL: bool> {
     graph: &'a mut Graph,
     fields: &'a [&'a str],
     background: &'a Background,
-    /// For one that may differ from site to site.
-    lattice: Option<&'a Lattice>,
+    lattice: &'a Lattice,
 }
 
 impl<const IS_A_POTENTIAL: bool> Vocabulary for OfTheEquation<'_, IS_A_POTENTIAL> {
     const SUBJECT: &'static str = if IS_A_POTENTIAL {
-        "a field or the time in a potential"
+        "a field, a coordinate or the time in a potential"
     } else {
         "a coordinate or the time in a damping"
     };
@@ -77,7 +87,10 @@ impl<const IS_A_POTENTIAL: bool> Vocabulary for OfTheEquation<'_, IS_A_POTENTIAL
             self.fields.join(", "),
             self.background.friedmann().is_some(),
         );
-        let complaint = match (compile::variable(name, &[]), self.lattice) {
+        let lattice = self.lattice;
+        // In a potential, X is more likely a field that was not named.
+        let is_a_coordinate = !IS_A_POTENTIAL || name.text.starts_with(char::is_lowercase);
+        let complaint = match compile::of_a_lattice(name, &[], lattice.radial.is_some()) {
             _ if self.fields.contains(&name.text) => {
                 "is a field, and a damping is the same for all of them. It may depend on x, y, z, t, a, H, R and constants".into()
             }
@@ -93,12 +106,10 @@ impl<const IS_A_POTENTIAL: bool> Vocabulary for OfTheEquation<'_, IS_A_POTENTIAL
                 "cannot be in a potential with --expansion friedmann: one that changes in time would break Friedmann's constraint. Use a prescribed --expansion, or --xi for a term in R. If it is a constant, give it with --set {}=...",
                 name.text
             ),
-            (Ok(Instruction::Coordinate(axis)), Some(lattice)) => return Ok(self.graph.coordinate(lattice, axis)),
-            (Ok(Instruction::Length(axis)), Some(lattice)) => return Ok(Affine::constant(lattice.lengths[axis])),
-            (Ok(_), _) => format!(
-                "belongs to the lattice, and a potential is the same everywhere. It may depend on the fields ({fields}), on t, a, H and R, and on constants from --set"
-            ),
-            (Err(fault), _) if Formula::is_function(name.text) => return Err(fault),
+            Ok(Instruction::Coordinate(axis)) if is_a_coordinate => return Ok(self.graph.coordinate(lattice, axis)),
+            Ok(Instruction::Length(axis)) => return Ok(Affine::constant(lattice.lengths[axis])),
+            Err(fault) if name.text == "r" => return Err(fault),
+            Err(fault) if Formula::is_function(name.text) => return Err(fault),
             _ if OTHER_NAMES_OF_TIME.contains(&name.text) => {
                 "is not known. The clock's time is t, the scale factor a and the Hubble rate H. If this is a constant, write its value".into()
             }

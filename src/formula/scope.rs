@@ -11,6 +11,8 @@ pub struct Scope<'a> {
     /// These have no value yet in initial data.
     pub fields: &'a [&'a str],
     pub tables: &'a [(String, Spline)],
+    /// Whether x is also called r.
+    pub is_radial: bool,
 }
 
 impl Scope<'_> {

@@ -5,6 +5,7 @@ use super::*;
 const LATTICE: Lattice = Lattice {
     sites: [2, 2, 2],
     lengths: [6.0, 10.0, 14.0],
+    ..Lattice::POINT
 };
 
 /// The value at (x, y, z) = (3, 5, 7).
@@ -226,6 +227,7 @@ fn every_site_gets_its_own_coordinates_however_the_batches_fall() {
     let lattice = Lattice {
         sites: [700, 3, 2],
         lengths: [0.7, 3.0, 5.0],
+        ..Lattice::POINT
     };
     let formula =
         Formula::parse("phi", "if(z > 1, x, -x) + 10*y + 100*z", Default::default()).unwrap();

@@ -1,4 +1,4 @@
-//! Notices data that do not join up across the periodic edges.
+//! Notices data that do not join up across the periodic edges, or are not 0 on a Dirichlet wall.
 //!
 //! It looks along a sample of the lines through each face. A formula must have the same value on both
 //! faces, unless it is rough anyway. For a file, the step across the edge is compared with the steps on
@@ -8,7 +8,7 @@ use std::fmt;
 
 use crate::communicator::Communicator;
 use crate::formula::Formula;
-use crate::model::Lattice;
+use crate::model::{Boundary, Lattice};
 
 /// The sites sampled on each side of an edge.
 const REACH: usize = 8;
@@ -35,6 +35,7 @@ pub struct Edges<'a> {
 #[derive(Debug)]
 pub struct Jump {
     pub axis: usize,
+    pub is_at_a_wall: bool,
     size: f64,
 }
 
@@ -79,16 +80,45 @@ impl<'a> Edges<'a> {
         }
         // With fewer sites there are too few other steps to judge by.
         let axes = (0..3).filter(|&axis| self.lattice.sites[axis] >= REACH);
-        axes.filter_map(|axis| self.jump(axis, formula)).collect()
+        let jump = |axis: usize| match self.lattice.axis(axis).has_walls() {
+            true => self.jump_at_a_wall(axis),
+            false => self.jump(axis, formula),
+        };
+        axes.filter_map(jump).collect()
+    }
+
+    fn values_on(&self, line: &[usize]) -> Vec<f64> {
+        let value = |site: &usize| self.values[self.sites.partition_point(|other| other < site)];
+        line.iter().map(value).collect()
+    }
+
+    /// Data that vanish on a wall are about half a step from 0 at the site beside it.
+    fn jump_at_a_wall(&self, axis: usize) -> Option<Jump> {
+        let (mut size, mut step) = (0.0_f64, 0.0_f64);
+        for line in lines(self.lattice, axis) {
+            let (values, middle) = (self.values_on(&line), line.len() / 2);
+            let beside = [[middle, middle + 1], [middle - 1, middle - 2]];
+            for (end, [first, second]) in self.lattice.axis(axis).ends.into_iter().zip(beside) {
+                if end == Boundary::Dirichlet {
+                    size = size.max((1.5 * values[first] - 0.5 * values[second]).abs());
+                    step = step.max((values[second] - values[first]).abs());
+                }
+            }
+        }
+        let largest = self.extremes[0].max(self.extremes[1]);
+        (size > step && size > NOTICEABLE * largest).then_some(Jump {
+            axis,
+            size,
+            is_at_a_wall: true,
+        })
     }
 
     fn jump(&self, axis: usize, formula: Option<&Formula>) -> Option<Jump> {
-        let value = |site: &usize| self.values[self.sites.partition_point(|other| other < site)];
         let (mut across, mut mismatch) = (0.0_f64, 0.0_f64);
         // The largest first and second differences before the edge, and after it.
         let (mut steps, mut bends) = ([0.0_f64; 2], [0.0_f64; 2]);
         for line in lines(self.lattice, axis) {
-            let values: Vec<f64> = line.iter().map(value).collect();
+            let values = self.values_on(&line);
             let (before, after) = values.split_at(line.len() / 2);
             across = across.max((after[0] - before[before.len() - 1]).abs());
             for (side, values) in [before, after].into_iter().enumerate() {
@@ -112,7 +142,11 @@ impl<'a> Edges<'a> {
         };
         let range = self.extremes[0] + self.extremes[1];
         let rounding = 1e-12 * self.extremes[0].max(self.extremes[1]);
-        (stands_out && size > NOTICEABLE * range + rounding).then_some(Jump { axis, size })
+        (stands_out && size > NOTICEABLE * range + rounding).then_some(Jump {
+            axis,
+            size,
+            is_at_a_wall: false,
+        })
     }
 }
 
@@ -140,9 +174,16 @@ fn lines(lattice: &Lattice, axis: usize) -> impl Iterator<Item = Vec<usize>> {
 impl fmt::Display for Jump {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         let axis = ["x", "y", "z"][self.axis];
+        if self.is_at_a_wall {
+            return write!(
+                formatter,
+                "is {:.2e} on a dirichlet wall across {axis}, where it must be 0. That jump sends out waves which no grid resolves. Make the data vanish there, or use --boundary neumann",
+                self.size
+            );
+        }
         write!(
             formatter,
-            "jumps by {:.2e} across the periodic edge from {axis} = L{axis} to {axis} = 0, which would send out waves. The box runs from 0 to L{axis}, so centre the data at L{axis}/2 or make them periodic. --boundary periodic takes them as they are",
+            "jumps by {:.2e} across the periodic edge from {axis} = L{axis} to {axis} = 0, which would send out waves. The box runs from 0 to L{axis}, so centre the data at L{axis}/2 or make them periodic. --boundary periodic takes them as they are, and --boundary neumann gives the box walls",
             self.size
         )
     }
@@ -165,6 +206,7 @@ mod tests {
         let lattice = Lattice {
             sites,
             lengths: [1.0; 3],
+            ..Lattice::POINT
         };
         let formula = Formula::parse("phi", text, Default::default()).unwrap();
         let found = |ranks| -> Vec<usize> {

@@ -110,6 +110,7 @@ fn a_formula_is_the_same_in_brackets() {
     let lattice = Lattice {
         sites: [3, 2, 2],
         lengths: [1.0, 2.0, 3.0],
+        ..Lattice::POINT
     };
     let values = |text: &str| {
         let mut values = [0.0; 12];

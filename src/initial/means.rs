@@ -57,8 +57,12 @@ fn sample(config: &Config) -> Result<Sample> {
 /// Whether `--metric auto` is linear for a new run. Data that are refused are left to the run.
 pub fn needs_a_linear_metric(config: &Config) -> bool {
     crate::notice::muted(|| sample(config)).is_ok_and(|Sample { means, varying }| {
-        let varies = varying.is_some() || config.initial.noise.is_some();
-        varies && would_inflate(&config.problem, 1.0, &means, config.end_time())
+        let varies =
+            varying.is_some() || config.initial.noise.is_some() || config.initial.bubbles.is_some();
+        let mut problem = config.problem.clone();
+        let is_positional = problem.equation.potential.depends_on_the_position();
+        problem.equation.potential = problem.typical_potential(0.0);
+        (varies || is_positional) && would_inflate(&problem, 1.0, &means, config.end_time())
     })
 }
 

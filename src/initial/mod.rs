@@ -17,6 +17,7 @@ mod tests;
 
 pub use self::means::{means, needs_a_linear_metric, oscillators, uniform_fields};
 pub use self::oscillators::Oscillators;
+pub use self::philox::uniforms;
 
 use self::edges::Edges;
 use self::noise::RandomField;
@@ -70,13 +71,16 @@ pub fn load(
             }
             backend.write(component, offset, values)
         })?;
-        let mut jumps = edges.jumps(source.formula(component), comm).into_iter();
-        let jump =
-            jumps.find(|jump| !source.is_periodic() && !config.insists_on_periodic[jump.axis]);
-        comm.agree(jump.map_or(Ok(()), |jump| {
-            let subject = source::subject(equation, component);
-            Err(Error::input(format!("the initial {subject} {jump}")))
-        }))?;
+        let (mut refusal, subject) = (Ok(()), source::subject(equation, component));
+        for jump in edges.jumps(source.formula(component), comm) {
+            let complaint = format!("the initial {subject} {jump}");
+            if jump.is_at_a_wall {
+                crate::notice::say_once(log::Level::Warn, complaint);
+            } else if !source.is_periodic() && config.given_boundaries[jump.axis].is_none() {
+                refusal = refusal.and(Err(Error::input(complaint)));
+            }
+        }
+        comm.agree(refusal)?;
     }
     Ok(())
 }

@@ -27,12 +27,15 @@ fn words(mut key: [u64; 2], [x, y, z]: [i64; 3]) -> [u64; 4] {
 /// Two independent normal deviates of unit variance, by the Box–Muller method. Each field has a
 /// stream of its own.
 pub fn normal_pair(seed: u64, field: usize, mode: [i64; 3]) -> [f64; 2] {
-    let [first, second, ..] = words([seed, field as u64], mode);
-    // In (0, 1], so that the logarithm is finite.
-    let uniform = |word: u64| ((word >> 11) + 1) as f64 / (1u64 << 53) as f64;
-    let radius = (-2.0 * uniform(first).ln()).sqrt();
-    let (sine, cosine) = (TAU * uniform(second)).sin_cos();
+    let [first, second, ..] = uniforms(seed, field as u64, mode);
+    let radius = (-2.0 * first.ln()).sqrt();
+    let (sine, cosine) = (TAU * second).sin_cos();
     [radius * cosine, radius * sine]
+}
+
+/// In (0, 1], so that their logarithms are finite.
+pub fn uniforms(seed: u64, stream: u64, counter: [i64; 3]) -> [f64; 4] {
+    words([seed, stream], counter).map(|word| ((word >> 11) + 1) as f64 / (1u64 << 53) as f64)
 }
 
 #[cfg(test)]

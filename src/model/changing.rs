@@ -37,8 +37,12 @@ impl Graph {
         lattice
             .active_axes()
             .fold(Affine::constant(0.0), |sum, axis| {
-                let half = lattice.lengths[axis] / 2.0;
-                let offset = self.coordinate(lattice, axis).plus(Affine::constant(-half));
+                // From the middle of a box, or the centre of a ball.
+                let middle = lattice.radial.map_or(lattice.lengths[axis] / 2.0, |_| 0.0);
+                let half = lattice.lengths[axis] - middle;
+                let offset = self
+                    .coordinate(lattice, axis)
+                    .plus(Affine::constant(-middle));
                 let depth = self
                     .apply(Function::Abs, offset)
                     .plus(Affine::constant(width - half));
@@ -67,7 +71,7 @@ impl Graph {
 pub(super) fn of_an_instant(work: SiteProgram, combine: Combine) -> SiteProgram {
     SiteProgram {
         parameters: vec![0; Instant::NUMBERS],
-        combines: vec![combine],
+        combines: vec![combine; work.program.outputs.len()],
         ..work
     }
 }
@@ -111,6 +115,12 @@ impl Problem {
     /// The potential as it is at the time `t`.
     pub fn potential_at(&self, t: f64) -> super::Potential {
         self.equation.potential.frozen(&self.instant(t))
+    }
+
+    /// The same in the middle of the box, for a rough scale.
+    pub fn typical_potential(&self, t: f64) -> super::Potential {
+        let middle = self.lattice.fractions(self.lattice.middle_site());
+        self.potential_at(t).placed(middle)
     }
 
     /// The first of `steps` in which the potential may jump in time.

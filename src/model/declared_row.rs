@@ -2,7 +2,7 @@
 
 use super::lattice_energy::{GRADIENT, KINETIC};
 use super::observables::{Observables, Pass};
-use super::potential::{Affine, HERE, Id};
+use super::potential::{Affine, Graph, Id};
 use super::{FieldMeasurement, Measurement, Part, Problem, Stencil};
 
 pub struct DeclaredRow {
@@ -45,9 +45,9 @@ impl DeclaredRow {
             let energy = all.kinetic_energy(index);
             kinetic_parts.push((pair.kinetic, mean(&mut all, energy)));
         }
-        let parts = all.parts(problem.stencil(), |_| vec![HERE]).into_iter();
+        let parts = all.parts_to_average().into_iter();
         let other_parts = Vec::from_iter(parts.map(|(part, sum)| (part, mean(&mut all, sum))));
-        let central = all.parts(Stencil::Wide, |_| vec![HERE]).into_iter();
+        let central = all.parts(Stencil::Wide, Graph::middle).into_iter();
         let central = central.filter(|(part, _)| part.name == GRADIENT.name);
         let central = central.fold(Affine::constant(0.0), |sum, (_, share)| sum.plus(share));
         let central_gradient = mean(&mut all, central);

@@ -68,7 +68,14 @@ pub fn term_at(
     term: &Term,
     neighbour: Offset,
 ) -> (Value, Pulls) {
-    let mut load = |pair, offset| sources.load(Source::field_at(pair, moved(offset, neighbour)));
+    let mut load = |source| match source {
+        Source::Own(own) => sources.load(Source::field_at(own.field, neighbour)),
+        Source::Neighbour { field, offset } => {
+            sources.load(Source::field_at(field, moved(offset, neighbour)))
+        }
+        // Only a term of one site may depend on where that is.
+        _ => sources.load(source),
+    };
     term.density.slopes(b, &mut load)
 }
 

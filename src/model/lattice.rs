@@ -1,6 +1,9 @@
-//! The periodic box, and the slabs that buffers and ranks cut it into.
+//! The box or the ball, and the slabs that buffers and ranks cut it into.
 
 use std::ops::Range;
+
+use super::boundary::{Axis, Boundary};
+use super::radial;
 
 /// Fields move in pieces of at most this many sites, so no second copy is ever held.
 pub const TRANSFER_SITES: usize = 1 << 19;
@@ -11,9 +14,44 @@ pub struct Lattice {
     /// Sites along x, y and z.
     pub sites: [usize; 3],
     pub lengths: [f64; 3],
+    /// An axis of one site is periodic.
+    pub boundaries: [Boundary; 3],
+    /// The dimensions of a ball whose radius is x. Its boundary is that at the far end.
+    pub radial: Option<u32>,
 }
 
 impl Lattice {
+    /// One site in a periodic box.
+    pub const POINT: Self = Self {
+        sites: [1; 3],
+        lengths: [1.0; 3],
+        boundaries: [Boundary::Periodic; 3],
+        radial: None,
+    };
+
+    pub fn axis(&self, axis: usize) -> Axis {
+        let mut ends = [self.boundaries[axis]; 2];
+        if axis == 0 && self.radial.is_some() {
+            ends[0] = Boundary::Neumann;
+        }
+        let count = self.sites[axis];
+        Axis { count, ends }
+    }
+
+    /// What an axis is called in pictures and messages.
+    pub fn axis_name(&self, axis: usize) -> &'static str {
+        [if self.radial.is_some() { "r" } else { "x" }, "y", "z"][axis]
+    }
+
+    pub fn has_walls(&self) -> bool {
+        self.boundaries != [Boundary::Periodic; 3]
+    }
+
+    /// Whether its sites lie as those of an `other` one would, given the same grid and lengths.
+    pub fn has_the_shape_of(&self, other: &Self) -> bool {
+        let is_alike = |axis: usize| self.axis(axis).has_walls() == other.axis(axis).has_walls();
+        self.radial == other.radial && (0..3).all(is_alike)
+    }
     /// Halves the axis with the most sites until the same box has no more than `most_sites`.
     pub fn coarsen_to(&mut self, most_sites: usize) {
         while self.site_count() > most_sites {
@@ -36,20 +74,34 @@ impl Lattice {
     }
 
     pub fn volume(&self) -> f64 {
-        self.lengths.iter().product()
+        match self.radial {
+            Some(dimensions) => radial::volume_of_a_ball(dimensions, self.lengths[0]),
+            None => self.lengths.iter().product(),
+        }
     }
 
-    /// The box is periodic, so any finite position has one.
+    /// A position beyond a wall has none.
     pub fn nearest_site(&self, position: [f64; 3]) -> Option<usize> {
         (0..3).rev().try_fold(0, |site, axis| {
             let (index, count) = (position[axis] / self.spacing(axis), self.sites[axis]);
-            let nearest = index.round().rem_euclid(count as f64) as usize;
-            index.is_finite().then_some(site * count + nearest)
+            let nearest = match self.axis(axis).has_walls() {
+                true => (0.0..=self.lengths[axis])
+                    .contains(&position[axis])
+                    .then_some((index as usize).min(count - 1)),
+                false => {
+                    (index.is_finite()).then(|| index.round().rem_euclid(count as f64) as usize)
+                }
+            };
+            Some(site * count + nearest?)
         })
     }
 
+    /// The mean of all.
     pub fn cell_volume(&self) -> f64 {
-        (0..3).map(|axis| self.spacing(axis)).product()
+        match self.radial {
+            Some(_) => self.volume() / self.site_count() as f64,
+            None => (0..3).map(|axis| self.spacing(axis)).product(),
+        }
     }
 
     /// The (i, j, k) of a flat site index.
@@ -60,7 +112,24 @@ impl Lattice {
 
     pub fn position(&self, site: usize) -> [f64; 3] {
         let indices = self.indices(site);
-        [0, 1, 2].map(|axis| indices[axis] as f64 * self.spacing(axis))
+        [0, 1, 2].map(|axis| self.coordinate(axis, indices[axis]))
+    }
+
+    pub fn coordinate(&self, axis: usize, index: usize) -> f64 {
+        (index as f64 + self.axis(axis).offset()) * self.spacing(axis)
+    }
+
+    /// A site's `Source::Fraction` along each active axis.
+    pub fn fractions(&self, site: usize) -> [f64; 3] {
+        let (indices, mut fractions) = (self.indices(site), [0.0; 3]);
+        for (rank, axis) in self.active_axes().enumerate() {
+            fractions[rank] = self.axis(axis).fraction(indices[axis]);
+        }
+        fractions
+    }
+
+    pub fn middle_site(&self) -> usize {
+        (self.sites.iter().rev()).fold(0, |site, count| site * count + count / 2)
     }
 
     /// The axes that have a derivative, fastest first.
@@ -127,6 +196,7 @@ mod tests {
         let lattice = Lattice {
             sites: [4, 7, 1],
             lengths: [1.0; 3],
+            ..Lattice::POINT
         };
         let slabs: Vec<_> = (0..3).map(|index| lattice.slab(index, 3).sites()).collect();
         assert_eq!(slabs, [0..12, 12..20, 20..28]);

@@ -16,6 +16,9 @@ const SHARE_OF_A_WHOLE_WAVE: f64 = 1e-4;
 /// A source is looked at up to 2^this steps ahead.
 const DOUBLINGS_AHEAD: u32 = 10;
 
+/// One that depends on the position is looked at in so many places.
+const PLACES: usize = 16;
+
 /// Both integrals are trapezoid sums, so each state enters once, with a share of the substep
 /// before it and of the one after. A back end therefore only sums the state that a substep
 /// *starts* from, which it is reading anyway.
@@ -47,7 +50,18 @@ pub struct Row {
     pub friedmann_error: Option<f64>,
     pub expansion_state: ExpansionState,
     pub iterations: f64,
+    /// Those that have formed so far.
+    pub bubbles: u64,
     pub measured: Measurement,
+}
+
+struct Balance {
+    /// What the energy has gained beyond the work.
+    imbalance: f64,
+    hamiltonian_modified: f64,
+    /// At the start, and now.
+    lapses: [f64; 2],
+    expansion_state: ExpansionState,
 }
 
 impl Ledger {
@@ -107,15 +121,16 @@ impl Ledger {
         }
     }
 
-    /// The row for the state at `step`, when every substep before it has been entered.
-    pub fn row(
-        &self,
-        problem: &Problem,
-        step: u64,
-        measured: &Measurement,
-        iterations: f64,
-        rounding: f64,
-    ) -> Row {
+    /// Books as work a change of the fields at `step`, between these two measurements.
+    pub fn book_a_change(&mut self, problem: &Problem, step: u64, measured: [&Measurement; 2]) {
+        let [before, after] = measured.map(|measured| self.balance(problem, step, measured));
+        self.work.add(after.imbalance - before.imbalance);
+        (self.hamiltonian_work).add(after.hamiltonian_modified - before.hamiltonian_modified);
+        self.largest_work = self.largest_work.max(self.work.value().abs());
+    }
+
+    /// That of the state at `step`, when every substep before it has been entered.
+    fn balance(&self, problem: &Problem, step: u64, measured: &Measurement) -> Balance {
         let energies = &measured.energies;
         let mut closed = *self;
         let (background, expansion_state) = (
@@ -151,13 +166,35 @@ impl Ledger {
             power => lapse(background.scale_factor(problem.start().t), power),
         };
 
-        let hamiltonian = energies.hamiltonian();
-        let imbalance = now * energies.total() - closed.work.value() - first * self.initial.total();
+        Balance {
+            imbalance: now * energies.total() - closed.work.value() - first * self.initial.total(),
+            hamiltonian_modified: now * energies.hamiltonian() - closed.hamiltonian_work.value(),
+            lapses: [first, now],
+            expansion_state,
+        }
+    }
+
+    /// The row for that state.
+    pub fn row(
+        &self,
+        problem: &Problem,
+        step: u64,
+        measured: &Measurement,
+        iterations: f64,
+        rounding: f64,
+    ) -> Row {
+        let Balance {
+            imbalance,
+            hamiltonian_modified,
+            lapses: [first, now],
+            expansion_state,
+        } = self.balance(problem, step, measured);
+        let (energies, background) = (&measured.energies, &problem.background);
         let share = match problem.is_explicit() {
             true => rounding / SHARE_OF_A_WHOLE_WAVE,
             false => SHARE_OF_A_WHOLE_WAVE,
         };
-        let a = passage.scale_factor;
+        let a = expansion_state.scale_factor.value();
         let least_density = (share * whole_wave(problem, step, measured))
             .max(first_push(problem, step, a, measured));
         let sizes = [
@@ -172,8 +209,9 @@ impl Ledger {
             t: problem.time(step),
             step,
             dt: problem.dt,
-            hamiltonian,
-            hamiltonian_modified: now * hamiltonian - closed.hamiltonian_work.value(),
+            hamiltonian: energies.hamiltonian(),
+            hamiltonian_modified,
+            bubbles: 0,
             friedmann_error: (background.friedmann())
                 .map(|law| law.error(problem, &expansion_state, measured)),
             expansion_state,
@@ -186,7 +224,7 @@ impl Ledger {
 
 /// The energy density of a wave as large as the fields.
 fn whole_wave(problem: &Problem, step: u64, measured: &Measurement) -> f64 {
-    let potential = problem.potential_at(problem.time(step));
+    let potential = problem.typical_potential(problem.time(step));
     let means: PerField<f64> = measured.fields.iter().map(|field| field.mean).collect();
     let of_field = |(index, field): (usize, &FieldMeasurement)| {
         let mut point = means;
@@ -206,9 +244,20 @@ fn first_push(problem: &Problem, step: u64, a: f64, measured: &Measurement) -> f
     }
     let means: PerField<f64> = measured.fields.iter().map(|field| field.mean).collect();
     let zeros: PerField<f64> = means.iter().map(|_| 0.0).collect();
-    let now = problem.potential_at(problem.time(step));
-    let squared_change = |doublings: u32| {
-        let later = problem.potential_at(problem.time(step + (1 << doublings)));
+    let lattice = &problem.lattice;
+    let places = match problem.equation.potential.depends_on_the_position() {
+        true => PLACES,
+        false => 1,
+    };
+    let squared_change = |(doublings, place): (u32, usize)| {
+        // Steps of the golden ratio, from the middle.
+        let share = (place as f64 * 0.618_033_988_749_895 * lattice.site_count() as f64) as usize;
+        let fractions = lattice.fractions((lattice.middle_site() + share) % lattice.site_count());
+        let [now, later] = [0, 1 << doublings].map(|ahead| {
+            problem
+                .potential_at(problem.time(step + ahead))
+                .placed(fractions)
+        });
         let of_field = |field: usize| {
             let change = |point: &[f64]| {
                 later.graph().jet(point, field).slope - now.graph().jet(point, field).slope
@@ -218,7 +267,9 @@ fn first_push(problem: &Problem, step: u64, a: f64, measured: &Measurement) -> f
         };
         (0..means.len()).map(of_field).sum::<f64>()
     };
-    let changes = (0..=DOUBLINGS_AHEAD).map(squared_change);
+    let looks = (0..=DOUBLINGS_AHEAD)
+        .flat_map(|doublings| (0..places).map(move |place| (doublings, place)));
+    let changes = looks.map(squared_change);
     let largest = changes
         .filter(|change| change.is_finite())
         .fold(0.0, f64::max);

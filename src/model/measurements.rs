@@ -101,6 +101,7 @@ pub struct Extras<'a> {
     pub is_linear: bool,
     /// Whether the step changes, and so is recorded.
     pub dt: bool,
+    pub bubbles: bool,
     pub spectra: bool,
     pub density: bool,
     pub snapshot_fields: Option<&'a [String]>,
@@ -135,6 +136,8 @@ const FRIEDMANN_ERROR: Entry<Row> = (
     |row| row.friedmann_error.unwrap_or(f64::NAN),
 );
 const STEP_IN_USE: Entry<Row> = ("dt", "time step in use", |row| row.dt);
+
+const BUBBLES: Entry<Row> = ("bubbles", "bubbles formed so far", |row| row.bubbles as f64);
 
 const STEP_CORRECTION: Entry<Row> = ("step_correction", "step correction", |row| {
     row.measured.energies.step_correction
@@ -385,8 +388,10 @@ fn series(problem: &Problem, extras: Extras) -> Vec<(Column, Series)> {
     }
     series.extend(of_fields(&[SPREAD]).map(optional));
     series.extend((measures.iter().flat_map(Measure::series)).zip((0..).map(Series::Measure)));
-    let is_hidden = measures.iter().any(|measure| measure.name == STEP_IN_USE.0);
-    series.extend((extras.dt && !is_hidden).then(|| of_a_row(STEP_IN_USE)));
+    for (is_wanted, entry) in [(extras.dt, STEP_IN_USE), (extras.bubbles, BUBBLES)] {
+        let is_hidden = measures.iter().any(|measure| measure.name == entry.0);
+        series.extend((is_wanted && !is_hidden).then(|| of_a_row(entry)));
+    }
     series
 }
 

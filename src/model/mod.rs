@@ -32,6 +32,7 @@ pub mod observables;
 mod pinning;
 pub mod pointwise;
 pub mod potential;
+pub mod radial;
 pub mod scheme;
 pub mod site_program;
 pub mod solve;
@@ -46,6 +47,7 @@ pub mod vacuum;
 pub mod waves;
 
 pub use background::{Background, Expansion, Friedmann, Moment, Substep};
+pub use boundary::Boundary;
 pub use damping::Damping;
 pub use energy::{Energies, FieldMeasurement, Measurement};
 pub use equation::Equation;

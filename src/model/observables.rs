@@ -7,6 +7,7 @@
 use super::defects::Defect;
 use super::lattice_energy::GRADIENT;
 use super::potential::{Affine, Function, Graph, HERE, Id, Input, Offset, Source, along};
+use super::radial::Shell;
 use super::site_program::{Combine, SiteProgram};
 use super::{ExpansionState, Part, Problem, Stencil, Timing, Variable};
 
@@ -119,7 +120,18 @@ impl Observables {
                 let whole = self
                     .graph
                     .import(&term.density, term.density.last(), origin);
-                whole.times((owners.len() as f64).recip())
+                let share = whole.times((owners.len() as f64).recip());
+                if self.problem.lattice.radial.is_none() || owners.len() == 1 {
+                    return share;
+                }
+                // A link between shells counts by the area of the face that it crosses.
+                let face = if *owner == HERE {
+                    Shell::Outer
+                } else {
+                    Shell::Inner
+                };
+                let face = self.graph.input(Input::Site(Source::Shell(face)));
+                self.graph.multiply(share, face)
             };
             let shares = sum(owners.iter().map(share));
             match parts.iter_mut().find(|(part, _)| *part == term.part) {
@@ -130,8 +142,16 @@ impl Observables {
         parts
     }
 
+    /// The same with the problem's stencil, shared in the cheapest way that gives the right means.
+    pub(super) fn parts_to_average(&mut self) -> Vec<(Part, Affine)> {
+        match self.problem.lattice.has_walls() {
+            true => self.parts(self.problem.stencil(), Graph::corners),
+            false => self.parts(self.problem.stencil(), |_| vec![HERE]),
+        }
+    }
+
     /// The density of each part, with its power of a. A site has an equal share of each link that ends at it.
-    fn densities(&mut self) -> Vec<(i32, Affine)> {
+    fn densities(&mut self) -> Vec<(Part, Affine)> {
         let mut densities = Vec::new();
         for (index, pair) in self.problem.pairs()[..self.problem.wave_pairs().start]
             .iter()
@@ -140,11 +160,11 @@ impl Observables {
             let momentum = self.momentum(index);
             let dilution = self.scale_factor_to(f64::from(pair.kinetic.power - 3) / 2.0);
             let speed = self.graph.multiply(momentum, dilution);
-            densities.push((pair.kinetic.power, self.graph.square(speed).times(0.5)));
+            densities.push((pair.kinetic, self.graph.square(speed).times(0.5)));
         }
         for (part, energy) in self.parts(self.problem.stencil(), Graph::corners) {
             let redshift = self.scale_factor_to(f64::from(part.power - 3));
-            densities.push((part.power, self.graph.multiply(energy, redshift)));
+            densities.push((part, self.graph.multiply(energy, redshift)));
         }
         densities
     }
@@ -154,6 +174,15 @@ impl Observables {
         sum(self.densities().into_iter().map(|(_, density)| density))
     }
 
+    /// The share of that which belongs to the parts with this `name`.
+    pub fn density_of(&mut self, name: &str) -> Affine {
+        let named = self
+            .densities()
+            .into_iter()
+            .filter(|(part, _)| part.name == name);
+        sum(named.map(|(_, density)| density))
+    }
+
     /// R, which is (ρ − 3p)/M² where fields with no coupling drive the expansion.
     pub fn ricci_scalar(&mut self) -> Affine {
         let Some(law) = self.problem.background.friedmann() else {
@@ -161,13 +190,11 @@ impl Observables {
         };
         // A part with the weight aʳ has the pressure −rρ/3.
         let parts = self.densities().into_iter();
-        let mut trace = sum(parts.map(|(power, density)| density.times(f64::from(1 + power))));
+        let mut trace = sum(parts.map(|(part, density)| density.times(f64::from(1 + part.power))));
         let mut inertia = Affine::constant(law.planck_mass.powi(2));
         for (field, xi) in self.problem.coupled_fields() {
             let velocity = self.velocity(field);
-            let parts = self
-                .parts(self.problem.stencil(), |_| vec![HERE])
-                .into_iter();
+            let parts = self.parts_to_average().into_iter();
             let gradient = parts.filter(|(part, _)| *part == GRADIENT.of(field));
             let links = sum(gradient.map(|(_, energy)| energy.times(2.0)));
             let redshift = self.scale_factor_to(-2.0);
@@ -230,7 +257,12 @@ impl Observables {
         if !self.varies(&value) {
             return value;
         }
-        self.over(Combine::Sum, value)
+        let weight = match self.problem.lattice.radial {
+            Some(_) => self.graph.input(Input::Site(Source::Shell(Shell::Weight))),
+            None => Affine::constant(1.0),
+        };
+        let weighted = self.graph.multiply(value, weight);
+        self.over(Combine::Sum, weighted)
     }
 
     /// The `position` must not vary.

@@ -11,28 +11,36 @@ impl Problem {
     /// The sum over the links of what V at the mean of their ends exceeds V at both by, from an `Instant`.
     pub fn hidden_barriers(&self) -> SiteProgram {
         let (mut b, mut sources): (Builder, Sources) = Default::default();
-        let mut fields_at = |offset| -> Vec<Value> {
+        let fields_at = |sources: &mut Sources, offset| -> Vec<Value> {
             let load = |field| sources.load(Source::field_at(field, offset));
             (0..self.equation.field_count()).map(load).collect()
         };
         let graph = self.equation.potential.graph();
-        let potential =
-            |b: &mut Builder, fields: &[Value]| graph.slopes(b, &mut |field, _| fields[field]).0;
-        let here = fields_at(along(0, 0));
-        let (own, mut sum) = (potential(&mut b, &here), Value::ZERO);
+        let potential = |b: &mut Builder, sources: &mut Sources, fields: &[Value]| {
+            let mut load = |source| match source {
+                Source::Own(own) => fields[own.field],
+                _ => sources.load(source),
+            };
+            graph.slopes(b, &mut load).0
+        };
+        let here = fields_at(&mut sources, along(0, 0));
+        let (own, mut sum) = (potential(&mut b, &mut sources, &here), Value::ZERO);
         for axis in 0..self.lattice.active_axes().count() {
-            let there = fields_at(along(axis, 1));
+            let there = fields_at(&mut sources, along(axis, 1));
             let middle = here
                 .iter()
                 .zip(&there)
                 .map(|(&one, &other)| b.add(one, other) * 0.5);
             let middle: Vec<_> = middle.collect();
-            let [barrier, other] = [&middle, &there].map(|fields| potential(&mut b, fields));
+            let [barrier, other] =
+                [&middle, &there].map(|fields| potential(&mut b, &mut sources, fields));
             let higher = b.apply(Op::Max, [own, other]);
             let excess = b.add(barrier, -higher);
             let hidden = b.apply(Op::Max, [excess, Value::ZERO]);
             sum = b.add(sum, hidden);
         }
+        let weight = sources.weight(&self.lattice);
+        let sum = b.mul(sum, weight);
         of_an_instant(sources.program(b, vec![sum]), Combine::Sum)
     }
 }

@@ -2,7 +2,7 @@
 
 use super::background::{Interval, Moment, Origin, Stretch};
 use super::{
-    Background, Equation, ExpansionState, Lattice, Metric, Order, Stencil, Substep, Waves,
+    Background, Equation, ExpansionState, Lattice, Metric, Order, Stencil, Substep, Waves, radial,
 };
 
 /// Up to here, step × Δt in f64 still tells one step from the next.
@@ -209,8 +209,15 @@ impl Problem {
         })
     }
 
-    /// An upper bound on the eigenvalues of −L.
+    /// An upper bound on the eigenvalues of −L. A solve is steered by maxima, so its bound holds for those too.
     pub fn laplacian_bound(&self) -> f64 {
+        if let Some(dimensions) = self.lattice.radial {
+            let bound = match self.is_explicit() {
+                true => radial::largest_eigenvalue(dimensions, self.lattice.axis(0)),
+                false => radial::largest_row_sum(dimensions),
+            };
+            return bound / self.lattice.spacing(0).powi(2);
+        }
         let inverse_squares = self
             .lattice
             .active_axes()

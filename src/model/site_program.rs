@@ -1,7 +1,8 @@
 //! What a back end runs at each site: a program, what it loads, and what becomes of its outputs.
 
-use super::Sum;
 use super::potential::{Builder, Id, Offset, Operand, Program, Source, Value};
+use super::radial::Shell;
+use super::{Lattice, Sum};
 
 /// How the values at the sites become one.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
@@ -100,6 +101,11 @@ pub struct Sources(Vec<Source>);
 impl Sources {
     pub fn load(&mut self, source: Source) -> Value {
         Operand::Input(self.place(source)).into()
+    }
+
+    /// What a site counts for in a sum.
+    pub fn weight(&mut self, lattice: &Lattice) -> Value {
+        (lattice.radial).map_or(Value::ONE, |_| self.load(Source::Shell(Shell::Weight)))
     }
 
     fn place(&mut self, source: Source) -> usize {

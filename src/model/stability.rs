@@ -2,6 +2,9 @@
 //! the gravitational waves. In all, w(−3)·w(1)·λ_max(−L) is the square of the Courant number.
 
 use super::background::{Interval, lapse};
+use super::changing::of_an_instant;
+use super::potential::{Affine, Builder, Function};
+use super::site_program::{Combine, SiteProgram, Sources};
 use super::{ExpansionState, FieldMeasurement, Order, PerField, Problem, Stepper};
 
 /// Keeps rounding from admitting a step that is just at the limit.
@@ -131,7 +134,7 @@ impl Problem {
         // Where a field varies, no site need have its mean.
         let points = &points[usize::from(points.len() > 1)..];
 
-        let (potential, count) = (self.potential_at(t), fields.len());
+        let (potential, count) = (self.typical_potential(t), fields.len());
         let (graph, all, mut jets) = (potential.graph(), Vec::from_iter(0..count), Vec::new());
         let mut range = [0.0_f64; 2];
         for point in points {
@@ -150,6 +153,31 @@ impl Problem {
             }
         }
         range
+    }
+
+    /// Where V depends on the position, the same at the sites as they are, from an `Instant`: the largest of each
+    /// field's upper bound, and then of minus its lower one.
+    pub fn curvatures_at_the_sites(&self) -> Option<SiteProgram> {
+        let potential = Some(&self.equation.potential).filter(|v| v.depends_on_the_position())?;
+        let (mut graph, count) = (potential.graph().into_owned(), self.equation.field_count());
+        let (whole, mut outputs) = (Affine::node(graph.last()), Vec::new());
+        let (mut b, mut sources): (Builder, Sources) = Default::default();
+        for field in 0..count {
+            let slope = graph.derivative(whole.clone(), field)?;
+            let mut others = Affine::constant(0.0);
+            for other in (0..count).filter(|&other| other != field) {
+                let entry = graph.derivative(slope.clone(), other)?;
+                others = others.plus(graph.apply(Function::Abs, entry));
+            }
+            let own = graph.derivative(slope, field)?;
+            for sign in [1.0, -1.0] {
+                let bound = graph
+                    .clone()
+                    .ending_in(own.clone().times(sign).plus(others.clone()));
+                outputs.push(bound.value_in(&mut b, &mut sources));
+            }
+        }
+        Some(of_an_instant(sources.program(b, outputs), Combine::Max))
     }
 
     /// Δt over the longest that is stable at this scale factor.

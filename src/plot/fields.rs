@@ -43,7 +43,7 @@ pub fn profile(sources: &[&Source], request: &Request) -> Result<Panel> {
             let mut thinner = Thinner::new();
             section.read_line(snapshot, axis, |index, value| {
                 let index = index as f64;
-                let point = [index * section.spacing[axis], value];
+                let point = [section.position(axis, index), value];
                 thinner.push(index / section.sites[axis] as f64, point);
             })?;
             let time = source.snapshot_times[snapshot];

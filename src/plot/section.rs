@@ -38,9 +38,11 @@ impl<'a> Section<'a> {
                     name = AXIS_NAMES[axis],
                 )));
             }
-            let index = ((position / spacing[axis]).round() as usize).min(sites[axis] - 1);
-            // The box is periodic, so its far edge is site 0.
-            let wraps = length - position < position - index as f64 * spacing[axis];
+            let cells = (position - lattice.coordinate(axis, 0)) / spacing[axis];
+            let index = (cells.round() as usize).min(sites[axis] - 1);
+            // The far edge of a periodic box is site 0.
+            let wraps = !lattice.axis(axis).has_walls()
+                && length - position < position - index as f64 * spacing[axis];
             through[axis] = if wraps { 0 } else { index };
         }
         Ok(Self {
@@ -89,22 +91,43 @@ impl<'a> Section<'a> {
     pub fn place(&self, free: &[usize]) -> Label {
         let mut fixed = self.active_axes();
         fixed.retain(|axis| !free.contains(axis));
-        Label::list(fixed.into_iter().map(|axis| {
-            let position = self.through[axis] as f64 * self.spacing[axis];
-            Label::equation(&symbol(axis), position)
-        }))
+        let equation = |axis: usize| {
+            Label::equation(
+                &self.symbol(axis),
+                self.position(axis, self.through[axis] as f64),
+            )
+        };
+        Label::list(fixed.into_iter().map(equation))
+    }
+
+    /// That of a snapshot's site with this `index`.
+    pub fn position(&self, axis: usize, index: f64) -> f64 {
+        self.source
+            .file
+            .config()
+            .problem
+            .lattice
+            .coordinate(axis, 0)
+            + index * self.spacing[axis]
+    }
+
+    fn symbol(&self, axis: usize) -> String {
+        format!(
+            "*{}*",
+            self.source.file.config().problem.lattice.axis_name(axis)
+        )
     }
 
     /// An axis over the whole box.
     pub fn box_axis(&self, axis: usize) -> Axis {
         let length = self.source.file.config().problem.lattice.lengths[axis];
-        Axis::linear(&symbol(axis)).covering([0.0, length])
+        Axis::linear(&self.symbol(axis)).covering([0.0, length])
     }
 
     /// An axis on which each site is the centre of its cell.
     pub fn cell_axis(&self, axis: usize) -> Axis {
         let ends = [-0.5, self.sites[axis] as f64 - 0.5];
-        Axis::linear(&symbol(axis)).covering(ends.map(|end| end * self.spacing[axis]))
+        Axis::linear(&self.symbol(axis)).covering(ends.map(|end| self.position(axis, end)))
     }
 
     /// Gives `visit` each index along `axis` and the value there.
@@ -179,8 +202,4 @@ impl<'a> Section<'a> {
         }
         Ok(())
     }
-}
-
-fn symbol(axis: usize) -> String {
-    format!("*{}*", AXIS_NAMES[axis])
 }

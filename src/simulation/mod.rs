@@ -3,6 +3,7 @@
 //! Every function here that takes a [`Communicator`] is collective, and gives every rank the same result.
 
 mod branch;
+mod bubbles;
 pub mod delta_n;
 mod driver;
 mod limits;
@@ -35,6 +36,7 @@ pub use spectra::Analysis;
 pub use stepping::{Forecast, Foresight, check_given_step, foresee, settle_steppers, stiffness};
 pub use summary::Summary;
 
+use self::bubbles::Nucleation;
 use crate::backend::Device;
 use crate::communicator::Communicator;
 use crate::config::{Config, Key};
@@ -145,6 +147,13 @@ fn set_out<'a>(
     rounding: f64,
 ) -> Result<(Outset<'a>, Row)> {
     let (mut problem, first) = (config.problem.clone(), config.problem.start());
+    let nucleation = comm.agree(Nucleation::new(config))?;
+    if let Some(nucleation) = &nucleation {
+        (nucleation
+            .bubble
+            .check(config, problem.expansion(first.step)))
+        .map_err(Error::input)?;
+    }
     let (mut tally, mut row) = Tally::begin(&problem, &measured, rounding)?;
     let stiffness = stiffness(&problem, backend.as_mut(), comm, first.step, &measured)?;
     if config.schedule.counts_steps {
@@ -173,8 +182,12 @@ fn set_out<'a>(
         tally.pace = Some(pace);
     }
     tally.is_metric_open = config.is_metric_open;
+    let first_bubbles = (config.initial.bubbles.as_ref()).filter(|_| config.lineage.is_none());
+    tally.bubbles = first_bubbles.map_or(0, |bubbles| bubbles.count);
+    row.bubbles = tally.bubbles;
     Ok((
         Outset {
+            nucleation,
             backend,
             problem,
             tally,
@@ -243,6 +256,7 @@ pub fn resume(
     if let Some(pace) = tally.pace.filter(|_| config.accuracy().is_some()) {
         problem.retime(Timing::new(pace.dt, pace.order, moment, 0));
     }
+    let nucleation = comm.agree(Nucleation::new(config))?;
     let mut backend = comm.agree(device.backend(&problem, comm))?;
     for component in config.problem.components() {
         let read = (opened.as_ref()).map(|(_, run, saved, _)| {
@@ -271,6 +285,7 @@ pub fn resume(
         writer,
     };
     let outset = Outset {
+        nucleation,
         backend,
         problem,
         tally,

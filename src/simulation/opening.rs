@@ -2,7 +2,7 @@
 
 use super::limits::spare_bytes;
 use super::start::start;
-use super::{Monitor, measures, relaxation};
+use super::{Monitor, bubbles, measures, relaxation};
 use crate::backend::{Backend, Device};
 use crate::communicator::Communicator;
 use crate::config::{Config, NoiseShape};
@@ -50,6 +50,7 @@ pub fn load_and_start(
             };
             comm.agree(pieces(0..slab.len(), TRANSFER_SITES).try_for_each(write))?;
         }
+        bubbles::add_the_first(config, backend, comm)?;
         start(problem, 0, device, comm, backend, None)
     };
     let prescribed = Some(Curvature::at_the_start(&problem.background));

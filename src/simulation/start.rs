@@ -1,6 +1,6 @@
 //! Starts a back end from the fields that were written to it, and refuses those that the equation cannot take.
 
-use crate::backend::{Backend, Device, failure, start_on_constraint};
+use crate::backend::{Backend, Device, Precision, failure, start_on_constraint};
 use crate::communicator::Communicator;
 use crate::model::{ExpansionState, Measurement, Problem};
 use crate::{Error, Result};
@@ -28,6 +28,22 @@ fn check_damping(
     }
 }
 
+/// A conserving step sums in the precision's own range, which must hold the volume of the innermost shell.
+fn check_shells(problem: &Problem, precision: Precision) -> Result<()> {
+    let Some(dimensions) =
+        (problem.lattice.radial).filter(|_| precision != Precision::F64 && !problem.is_explicit())
+    else {
+        return Ok(());
+    };
+    let shells = problem.lattice.sites[0];
+    match (shells as f64).powi(dimensions as i32 - 1) > 1e20 {
+        true => Err(Error::input(format!(
+            "--radial {dimensions}: the volumes of {shells} shells span more than {precision} has the range for. Use --backend cpu, or --stepper explicit"
+        ))),
+        false => Ok(()),
+    }
+}
+
 /// Starts `backend` from the fields written to it, unless the potential has no value for them.
 /// Where they drive the expansion, they do so with the H of the constraint, in `expansion_state` or at a = 1.
 pub(super) fn start(
@@ -38,6 +54,7 @@ pub(super) fn start(
     backend: &mut dyn Backend,
     expansion_state: Option<ExpansionState>,
 ) -> Result<Measurement> {
+    check_shells(problem, device.description().precision)?;
     let universe = expansion_state.unwrap_or(ExpansionState::new(1.0, 0.0, 0.0));
     let measured = comm.agree(start_on_constraint(backend, problem, comm, step, universe));
     if measured.is_ok() {

@@ -33,6 +33,11 @@ pub struct Tally {
     /// Whether `--metric auto` left the metric homogeneous. The config only says that it is.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub is_metric_open: bool,
+    /// Those that have formed, and whether no site is left at which another could.
+    #[serde(default)]
+    pub bubbles: u64,
+    #[serde(default)]
+    pub lacks_a_false_vacuum: bool,
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
@@ -97,6 +102,8 @@ impl Tally {
             sweeps: 0,
             is_stopped: false,
             is_metric_open: false,
+            bubbles: 0,
+            lacks_a_false_vacuum: false,
             pace: None,
             ledger,
             extremes: Extremes::default(),
@@ -146,9 +153,10 @@ impl Tally {
     fn finite_row(&mut self, problem: &Problem, measurement: &Measurement) -> Option<Row> {
         let iterations = (self.sweeps - self.last_row.sweeps) as f64
             / (self.step - self.last_row.step).max(1) as f64;
-        let row = self
-            .ledger
-            .row(problem, self.step, measurement, iterations, self.rounding);
+        let row = Row {
+            bubbles: self.bubbles,
+            ..(self.ledger).row(problem, self.step, measurement, iterations, self.rounding)
+        };
         // Every other column is a term of one of these.
         let (energy, roughness) = (measurement.energies.total(), measurement.roughness());
         let sums = [

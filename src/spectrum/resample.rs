@@ -198,6 +198,7 @@ mod tests {
         let [from, to] = [6, 10].map(|sites| Lattice {
             sites: [sites, 1, 1],
             lengths: [1.0; 3],
+            ..Lattice::POINT
         });
         let wave = |sites: usize| {
             (0..sites).map(move |site| (2.0 * TAU * (site as f64 + 0.5) / sites as f64 + 1.0).sin())
@@ -219,6 +220,7 @@ mod tests {
             let [from, to] = [(); 2].map(|()| Lattice {
                 sites: [(); 3].map(|()| random.usize(1..=6)),
                 lengths: [1.0, 0.7, 1.3],
+                ..Lattice::POINT
             });
             let values: Vec<f64> = (0..from.site_count()).map(|_| random.f64()).collect();
             let alone = resample(&from, &to, [0.0; 3], &Communicator::alone(), values.clone());

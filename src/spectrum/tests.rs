@@ -22,6 +22,7 @@ fn lattice(sites: [usize; 3]) -> Lattice {
     Lattice {
         sites,
         lengths: [1.0, 0.7, 1.3],
+        ..Lattice::POINT
     }
 }
 
@@ -131,6 +132,7 @@ fn extreme_boxes_have_few_shells_and_keep_the_mean_apart() {
     let flat = Lattice {
         sites: [4, 4, 1],
         lengths: [1e9, 1e-9, 1.0],
+        ..Lattice::POINT
     };
     assert_eq!(
         Bins::new(&flat, crate::model::Stencil::Compact).counts,

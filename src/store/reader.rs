@@ -315,7 +315,7 @@ impl RunFile {
         self.written(Stream::Fields, "t")
     }
 
-    /// The sites that snapshots keep. Site i of an axis is at i × `spacing(axis)`.
+    /// The sites that snapshots keep. The first lies where the run's own does, and the others `spacing(axis)` apart.
     pub fn snapshot_lattice(&self) -> Lattice {
         thinned(
             &self.config.problem.lattice,

@@ -125,7 +125,12 @@ fn fixed(name: &str, long_name: &str, shape: Vec<u64>, address: u64) -> Dataset 
 
 fn coordinates(plan: &Plan, layout: &Layout) -> Vec<Dataset> {
     let names = [
-        ("x", "comoving x"),
+        (
+            "x",
+            plan.lattice()
+                .radial
+                .map_or("comoving x", |_| "comoving radius r"),
+        ),
         ("y", "comoving y"),
         ("z", "comoving z"),
     ];

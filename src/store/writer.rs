@@ -155,12 +155,11 @@ impl Writer {
     fn write_axes(&self, bins: Option<&Bins>) -> io::Result<()> {
         let stride = self.plan.config.schedule.snapshot_stride;
         for (axis, sites) in self.plan.snapshot_lattice().sites.into_iter().enumerate() {
-            let spacing = self.plan.lattice().spacing(axis);
             for piece in pieces(0..sites, TRANSFER_SITES) {
                 let address =
                     self.layout.coordinates[axis].start + piece.start as u64 * VALUE_BYTES;
                 let positions: Vec<f64> = piece
-                    .map(|index| (index * stride) as f64 * spacing)
+                    .map(|index| self.plan.lattice().coordinate(axis, index * stride))
                     .collect();
                 self.disk().write(address, &positions)?;
             }

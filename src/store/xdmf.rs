@@ -114,6 +114,9 @@ fn write(out: &mut impl Write, run: &str, plan: &Plan, listed: &[(u64, f64)]) ->
     let spacing = [2, 1, 0]
         .map(|axis| format!("{:e}", lattice.spacing(axis)))
         .join(" ");
+    let origin = [2, 1, 0]
+        .map(|axis| format!("{:e}", plan.lattice().coordinate(axis, 0)))
+        .join(" ");
     // "FILE:./" below keeps a colon or a leading space in the name from being misread.
     let real = r#"NumberType="Float" Precision="8""#;
     let stored = match plan.config.schedule.has_rounded_snapshots {
@@ -142,7 +145,7 @@ fn write(out: &mut impl Write, run: &str, plan: &Plan, listed: &[(u64, f64)]) ->
   <Time Value="{listed}"/>
   <Topology TopologyType="3DCoRectMesh" Dimensions="{shape}"/>
   <Geometry GeometryType="ORIGIN_DXDYDZ">
-    <DataItem Dimensions="3" {real} Format="XML">0 0 0</DataItem>
+    <DataItem Dimensions="3" {real} Format="XML">{origin}</DataItem>
     <DataItem Dimensions="3" {real} Format="XML">{spacing}</DataItem>
   </Geometry>"#
         )?;

@@ -13,9 +13,8 @@ use crate::store::{RunFile, Status};
 use crate::{Error, Result};
 
 /// These may change from one start to the next: no result depends on them.
-const FREE_KEYS: [Key; 8] = [
+const FREE_KEYS: [Key; 7] = [
     Key::AllowUnresolved,
-    Key::Boundary,
     Key::Backend,
     Key::Adapter,
     Key::Threads,
@@ -167,6 +166,10 @@ pub fn places(
         let fixed = Key::ALL.iter().filter(|key| !FREE_KEYS.contains(key));
         let text = |key: &Key| match has_own(key) || *key == Key::TEnd {
             true => "auto".to_owned(),
+            // Whether data may jump across a periodic edge changes no result.
+            false if *key == Key::Boundary && !config.problem.lattice.has_walls() => {
+                "periodic".to_owned()
+            }
             // Files before format 4 do not hold these.
             false
                 if config

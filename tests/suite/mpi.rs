@@ -66,6 +66,63 @@ mod several_ranks {
         sandbox.open(&name)
     }
 
+    #[test]
+    fn ranks_change_no_bit_between_walls_on_a_radius_or_among_bubbles() {
+        let sandbox = Sandbox::new();
+        let (steps, driven) = (
+            "--dt 0.02 --t-end 0.2",
+            "--expansion friedmann --metric homogeneous",
+        );
+        let walls = |sites: &[usize], kinds| crate::walls::case(sites, kinds, false, true);
+        let ball = "--radial 3 --boundary dirichlet --phi 'cos(pi*r/8)' --length 4 --grid 50";
+        for (flags, is_for_both) in [
+            (
+                format!(
+                    "{} {steps} --stepper implicit --space-order 4",
+                    walls(&[14], "d")
+                ),
+                true,
+            ),
+            (
+                format!(
+                    "{} {steps} --stepper explicit {driven}",
+                    walls(&[6, 5, 9], "ndd")
+                ),
+                true,
+            ),
+            (
+                format!(
+                    "{} {steps} --stepper implicit {driven}",
+                    walls(&[48, 40, 60], "ddd")
+                ),
+                false,
+            ),
+            (
+                format!("{} {steps} --stepper explicit", walls(&[64, 40, 60], "pnd")),
+                false,
+            ),
+            (format!("{ball} {steps} --stepper implicit {driven}"), true),
+            (format!("{ball} {steps} --stepper explicit {driven}"), false),
+            (format!("{} --bubbles 2", crate::bubbles::NUCLEATING), true),
+        ] {
+            for backend in backends()
+                .into_iter()
+                .filter(|&backend| is_for_both || backend == "cpu")
+            {
+                let flags = format!("{flags} --backend {backend}");
+                let (alone, shared) = (sandbox.run(&flags), run_on(&sandbox, 3, &flags));
+                assert!(
+                    bits(&shared.field("phi")) == bits(&alone.field("phi")),
+                    "{flags}"
+                );
+                assert!(
+                    (shared.last("gradient") / alone.last("gradient") - 1.0).abs() < 1e-13,
+                    "{flags}"
+                );
+            }
+        }
+    }
+
     #[track_caller]
     fn assert_same(actual: &Run, expected: &Run, what: &str) {
         for dataset in [

@@ -11,7 +11,7 @@ use super::layout::Layout;
 use super::plane::{Output, Plane, Shape, Stack};
 use super::workers::Workers;
 use crate::communicator::Communicator;
-use crate::model::boundary;
+use crate::model::boundary::Axis;
 use crate::model::stencil::MAX_RADIUS;
 use crate::pages::prefer_huge_pages;
 use crate::{Error, Result, text};
@@ -25,6 +25,8 @@ pub struct Array {
     shape: Shape,
     planes: usize,
     halo_planes: usize,
+    /// Where walls end the planes: those of the lattice, and the slab's first.
+    walls: Option<(Axis, isize)>,
 }
 
 // SAFETY: an array owns its memory as a `Box` would.
@@ -51,12 +53,15 @@ impl Array {
             shape,
             planes,
             halo_planes,
+            walls: None,
         })
     }
 
     pub fn for_slab(layout: &Layout, stagger: usize) -> Result<Self> {
         let shape = Shape::new(layout, layout.rows);
-        Self::new(shape, layout.planes, layout.halo_planes, stagger)
+        let mut array = Self::new(shape, layout.planes, layout.halo_planes, stagger)?;
+        array.walls = Some((layout.axes[2], layout.firsts[2])).filter(|(axis, _)| axis.has_walls());
+        Ok(array)
     }
 
     /// Has the system supply the pages of a new array now, so that the first steps run at their true rate.
@@ -81,7 +86,10 @@ impl Array {
     #[inline]
     fn plane_start(&self, index: isize) -> usize {
         let count = self.planes + 2 * self.halo_planes;
-        let stored = boundary::image(index + self.halo_planes as isize, count);
+        let index = (self.walls).map_or(index, |(axis, first)| {
+            axis.image(first + index) as isize - first
+        });
+        let stored = Axis::periodic(count).image(index + self.halo_planes as isize);
         self.start + stored * self.shape.plane_stride()
     }
 
@@ -181,19 +189,23 @@ impl Array {
 
     /// Sets every row's ghost columns. In 2D and 3D the kernels then keep them up to date.
     pub fn fill_ghosts(&mut self, layout: &Layout) {
-        self.fill_ghosts_to(layout, MAX_RADIUS);
+        self.fill_ghosts_to(layout, [MAX_RADIUS; 2]);
     }
 
-    fn fill_ghosts_to(&mut self, layout: &Layout, depth: usize) {
-        let images = self.shape.images;
+    /// So many before each row, and after it.
+    fn fill_ghosts_to(&mut self, layout: &Layout, depths: [usize; 2]) {
+        let Shape { images, signs, .. } = self.shape;
         for plane in 0..self.planes {
             for field in 0..layout.stored_fields {
                 for row in 0..layout.rows {
                     let start = self.row_start(layout, plane, field, row) - MAX_RADIUS;
                     let padded = &mut self.values()[start..][..layout.columns + 2 * MAX_RADIUS];
-                    for (ghost, [before, after]) in images.into_iter().enumerate().take(depth) {
-                        padded[MAX_RADIUS - 1 - ghost] = padded[MAX_RADIUS + before];
-                        padded[MAX_RADIUS + layout.columns + ghost] = padded[MAX_RADIUS + after];
+                    for (ghost, [before, _]) in images.into_iter().enumerate().take(depths[0]) {
+                        padded[MAX_RADIUS - 1 - ghost] = signs[0] * padded[MAX_RADIUS + before];
+                    }
+                    for (ghost, [_, after]) in images.into_iter().enumerate().take(depths[1]) {
+                        padded[MAX_RADIUS + layout.columns + ghost] =
+                            signs[1] * padded[MAX_RADIUS + after];
                     }
                 }
             }
@@ -203,13 +215,20 @@ impl Array {
     /// Collective: makes `depth` layers beyond each end of the slab readable.
     pub fn fill_halos(&mut self, layout: &Layout, comm: &Communicator, depth: usize) {
         match (layout.dimensions, comm.is_alone()) {
-            (1, true) => self.fill_ghosts_to(layout, depth),
+            (1, true) => self.fill_ghosts_to(layout, [depth; 2]),
             (_, true) => {}
             (1, false) => {
                 for field in 0..layout.stored_fields {
                     let start = self.row_start(layout, 0, field, 0);
                     self.exchange(comm, start, layout.columns, depth);
                 }
+                let (axis, first) = (layout.axes[0], layout.firsts[0]);
+                let is_a_wall = |beyond: isize| axis.has_walls() && !axis.contains(first + beyond);
+                let ends = [-1, layout.columns as isize];
+                self.fill_ghosts_to(
+                    layout,
+                    ends.map(|end| if is_a_wall(end) { depth } else { 0 }),
+                );
             }
             (_, false) => {
                 // A plane's first ghost columns lie just before it.

@@ -14,7 +14,9 @@ use super::cache::{prefetch, stream};
 use super::lanes::{Lanes, Live, WIDEST};
 use super::layout::Layout;
 use super::plane::{Output, Plane, Shape, Stack};
-use crate::model::boundary;
+use super::scheme::Scheme;
+use super::walls::{self, Shifts};
+use crate::model::radial::Shell;
 use crate::model::stencil::MAX_RADIUS;
 
 /// Makes `'b` invariant.
@@ -23,6 +25,8 @@ type Brand<'b> = PhantomData<fn(&'b ()) -> &'b ()>;
 /// The sites of one call of a kernel: some rows of one plane. Rows beyond either end stand for their images.
 pub struct Patch<'a> {
     pub layout: &'a Layout,
+    /// Its index in the slab.
+    pub plane: isize,
     pub rows: Range<isize>,
     /// They start at a whole vector.
     pub columns: Range<usize>,
@@ -51,9 +55,10 @@ impl Patch<'_> {
         };
         let mut row = self.rows.start;
         while row < self.rows.end {
-            // Rows are consecutive in memory up to where they wrap.
-            let place = boundary::image(row, self.layout.rows) as isize;
-            let until_wrap = match place < reach {
+            // Rows are consecutive in memory up to where they wrap. In a mirror they run backward.
+            let axis = self.layout.axes[1];
+            let place = axis.image(row) as isize;
+            let until_wrap = match place < reach || axis.has_walls() && !axis.contains(row) {
                 true => 1,
                 false => (all_rows - reach - place).max(1),
             };
@@ -62,6 +67,8 @@ impl Patch<'_> {
             while column < self.columns.end {
                 let end = self.columns.end.min(column.saturating_add(most));
                 body(&Band {
+                    layout: self.layout,
+                    plane: self.plane,
                     first_row: row,
                     rows,
                     stride,
@@ -80,6 +87,8 @@ pub const WHOLE: usize = usize::MAX / WIDEST * WIDEST;
 
 /// Rows that follow each other in memory, or part of one long row.
 pub struct Band<'b> {
+    layout: &'b Layout,
+    plane: isize,
     first_row: isize,
     rows: usize,
     stride: usize,
@@ -120,11 +129,20 @@ impl<'b> Band<'b> {
         move |field| [self.lines(planes[0], field), self.lines(planes[1], field)]
     }
 
-    /// Lays out in `values` what `fill` gives for the columns of each row.
-    pub fn lay_out(&self, values: &mut [f64], fill: impl Fn(isize, Range<usize>, &mut [f64])) {
+    /// Lays out in `values` the `Source::Fraction(rank)` of its sites.
+    #[inline(never)]
+    pub fn locate(&self, rank: usize, values: &mut [f64]) {
         for (row, values) in (self.first_row..).zip(values.chunks_mut(self.stride)) {
-            fill(row, self.columns.clone(), &mut values[..self.columns.len()]);
+            let place = [self.columns.start as isize, row, self.plane];
+            self.layout
+                .locate(rank, place, &mut values[..self.columns.len()]);
         }
+    }
+
+    /// On a radius, that number of its shells.
+    #[inline(always)]
+    pub fn shells(&self, number: Shell) -> Lines<'b, 'b> {
+        self.lines_in(self.layout.shells(number, self.columns.start))
     }
 
     /// The values of each of its rows, where `values` hold its span.
@@ -165,6 +183,9 @@ impl<'b> Band<'b> {
             centre: self.lines(stack.centre, field),
             row_offsets: stack.centre.row_offsets(self.first_row, self.rows),
             plane_distances: stack.distances(),
+            layout: self.layout,
+            place: [self.first_row, self.plane],
+            radius: stack.radius as isize,
         }
     }
 
@@ -337,10 +358,52 @@ impl<'b> OutputLines<'_, 'b> {
             // SAFETY: the row is this thread's, an image lies within it, and padding holds `MAX_RADIUS`
             // ghosts a side.
             unsafe {
-                *to.wrapping_sub(1 + ghost) = *from.wrapping_add(before);
-                *to.wrapping_add(shape.columns + ghost) = *from.wrapping_add(after);
+                *to.wrapping_sub(1 + ghost) = shape.signs[0] * *from.wrapping_add(before);
+                *to.wrapping_add(shape.columns + ghost) =
+                    shape.signs[1] * *from.wrapping_add(after);
             }
         }
+    }
+}
+
+/// What a band's sites have as spherical shells, if `M` makes them that.
+#[derive(Clone, Copy)]
+pub struct Shells<'b>(Option<[Lines<'b, 'b>; 3]>);
+
+impl<'b> Shells<'b> {
+    #[inline(always)]
+    pub fn of<M: Scheme>(band: &Band<'b>) -> Self {
+        Self::of_a_radius(band, M::IS_RADIAL)
+    }
+
+    #[inline(always)]
+    pub fn of_a_radius(band: &Band<'b>, is_radial: bool) -> Self {
+        Self(is_radial.then(|| Shell::ALL.map(|number| band.shells(number))))
+    }
+
+    /// `x` times that number of the shells.
+    #[inline(always)]
+    pub fn times<S: Simd>(self, number: Shell, at: Sites<'b, S>, x: Lanes<S>) -> Lanes<S> {
+        match self.0 {
+            Some(all) => all[number as usize].load(at) * x,
+            None => x,
+        }
+    }
+
+    /// `x` as it counts in a sum.
+    #[inline(always)]
+    pub fn weighted<S: Simd>(self, at: Sites<'b, S>, x: Lanes<S>) -> Lanes<S> {
+        self.times(Shell::Weight, at, x)
+    }
+
+    /// The sum of what belongs to the links ahead and behind, each by its face.
+    #[inline(always)]
+    pub fn over_both_faces<S: Simd>(
+        self,
+        at: Sites<'b, S>,
+        [ahead, behind]: [Lanes<S>; 2],
+    ) -> Lanes<S> {
+        self.times(Shell::Outer, at, ahead) + self.times(Shell::Inner, at, behind)
     }
 }
 
@@ -350,10 +413,15 @@ pub struct Stencil<'a, 'b> {
     centre: Lines<'a, 'b>,
     row_offsets: &'a [usize],
     plane_distances: [isize; 2 * MAX_RADIUS + 1],
+    layout: &'b Layout,
+    /// The band's first row and its plane, and how far from a site it is read.
+    place: [isize; 2],
+    radius: isize,
 }
 
 impl<'a, 'b> Stencil<'a, 'b> {
-    /// The values so many columns, rows and planes away, in a band that was made with such neighbours.
+    /// The values so many columns, rows and planes away, in a band that was made with such neighbours. Only
+    /// the columns may cross an odd wall.
     #[inline(always)]
     pub fn beside(&self, [columns, rows, planes]: [isize; 3]) -> Lines<'a, 'b> {
         let [index, plane] =
@@ -386,11 +454,27 @@ impl<'a, 'b> Stencil<'a, 'b> {
 
     #[inline(always)]
     pub fn around(&self, row: Row<'b>) -> AroundRow<'a, 'b> {
-        let rows = self.row_offsets[row.index..].first_chunk();
+        let rows: &[usize; 2 * MAX_RADIUS + 1] = (self.row_offsets[row.index..].first_chunk())
+            .expect("the offsets reach beyond the band");
+        let mut shifts = [self.plane_distances; 2];
+        for index in 0..rows.len() {
+            shifts[0][index] = rows[index].wrapping_sub(rows[MAX_RADIUS]) as isize;
+        }
+        let (place, mut copies) = (
+            [self.place[0] + row.index as isize, self.place[1]],
+            Vec::new(),
+        );
+        if walls::is_near_an_odd_wall(self.layout, place, self.radius) {
+            let line = (self.centre.as_ptr().wrapping_add(row.offset), row.columns);
+            // SAFETY: each shift leads to the same columns of another row or plane, with their padding.
+            (shifts, copies) = unsafe {
+                walls::with_negated_copies(self.layout, place, self.radius, line, shifts)
+            };
+        }
         AroundRow {
             centre: self.centre,
-            rows: *rows.expect("the offsets reach beyond the band"),
-            planes: self.plane_distances,
+            shifts,
+            _copies: copies,
         }
     }
 }
@@ -398,9 +482,9 @@ impl<'a, 'b> Stencil<'a, 'b> {
 /// The values around one row.
 pub struct AroundRow<'a, 'b> {
     centre: Lines<'a, 'b>,
-    /// The offsets of the rows around, and the distances of the planes around.
-    rows: [usize; 2 * MAX_RADIUS + 1],
-    planes: [isize; 2 * MAX_RADIUS + 1],
+    shifts: Shifts,
+    /// Some of those lead here.
+    _copies: Vec<f64>,
 }
 
 impl<'b> AroundRow<'_, 'b> {
@@ -428,9 +512,12 @@ impl<S: Simd> Around<'_, '_, S> {
     #[inline(always)]
     pub fn along(self, axis: usize, distance: isize) -> Lanes<S> {
         let index = (MAX_RADIUS as isize + distance) as usize;
-        let across_rows = self.row.rows[index].wrapping_sub(self.row.rows[MAX_RADIUS]) as isize;
-        let shift = [distance, across_rows, self.row.planes[index]][axis];
-        // SAFETY: these are the same columns of another row or plane of the array, or else the
+        let shift = [
+            distance,
+            self.row.shifts[0][index],
+            self.row.shifts[1][index],
+        ][axis];
+        // SAFETY: these are the same columns of another row or plane, or of its copy, or else the
         // padding covers a vector that starts up to `MAX_RADIUS` beyond either end of a row.
         unsafe {
             let line = self.row.centre.0.wrapping_offset(shift);

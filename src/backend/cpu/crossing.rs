@@ -110,7 +110,6 @@ impl Crossing<'_> {
                     _ => [psi; 2],
                 },
                 update,
-                plane,
                 earlier_phi: &phi,
                 phi: &phi,
                 psi,
@@ -118,7 +117,7 @@ impl Crossing<'_> {
                 new_psi,
             };
             let all = self.rows(tile, margin);
-            let run = |rows, summing| kick.run(&grid.kernels, &tile.patch(rows), summing);
+            let run = |rows, summing| kick.run(&grid.kernels, &tile.patch(plane, rows), summing);
             if sums.is_empty() || !tile.planes.contains(&plane) {
                 run(all, Summing::No);
                 continue;

@@ -50,12 +50,12 @@ impl DrivenStage<'_> {
         let [phi, psi] =
             [&tile.grid.phi, &tile.grid.psi].map(|array| unsafe { array.output(plane) });
         let drifts = self.drifts;
-        (tile.grid.kernels).run(&DriftAll { drifts, phi, psi }, &tile.patch(rows));
+        (tile.grid.kernels).run(&DriftAll { drifts, phi, psi }, &tile.patch(plane, rows));
     }
 
     fn march(&self, tile: &Tile) -> Vec<f64> {
         let (grid, radius) = (tile.grid, self.tiling.radius);
-        let ([rows, planes], patch) = (self.interior(tile), tile.patch(tile.rows.clone()));
+        let [rows, planes] = self.interior(tile);
         let mut sums = Vec::new();
         for plane in tile.planes.clone() {
             let front = plane + radius as isize;
@@ -65,7 +65,6 @@ impl DrivenStage<'_> {
             let phi = &grid.phi.stack(plane, radius);
             let kick = Kick {
                 update: self.update,
-                plane,
                 earlier_phi: phi,
                 phi,
                 psi: grid.psi.plane(plane),
@@ -75,6 +74,7 @@ impl DrivenStage<'_> {
                 streamed: None,
                 upcoming: [&grid.phi, &grid.psi].map(|array| array.plane(front + 1)),
             };
+            let patch = tile.patch(plane, tile.rows.clone());
             sums.extend(kick.run(&grid.kernels, &patch, Summing::InOrder).in_order);
         }
         sums

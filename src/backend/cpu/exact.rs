@@ -5,6 +5,7 @@
 
 use pulp::Simd;
 
+use super::band::{Around, Shells};
 use super::grid::Grid;
 use super::kernel::{Kernel, Task, Uses};
 use super::lanes::{Lanes, Peak};
@@ -125,6 +126,14 @@ impl<S: Simd> Digits<S> {
     }
 }
 
+/// Those of the magnified values, to the sites at a `distance` ahead and behind.
+#[inline(always)]
+fn squared_rises<S: Simd>(around: Around<S>, distance: isize, lens: Lanes<S>) -> [Lanes<S>; 2] {
+    let ahead = around.along(0, distance) * lens - around.centre() * lens;
+    let behind = around.along(0, -distance) * lens - around.centre() * lens;
+    [ahead * ahead, behind * behind]
+}
+
 impl Kernel for SumExactly<'_> {
     const USES: Uses = Uses::Nothing;
     type Output = ([[f64; 2]; SUMS], [f64; SUMS]);
@@ -144,17 +153,19 @@ impl Kernel for SumExactly<'_> {
             task.patch.layout.inverse_squares[0],
         );
         let weights = task.stencil.weights();
+        let is_radial = task.patch.layout.radial.is_some();
         task.patch.each_band(
             machine.capacity(),
             #[inline(always)]
             |band| {
                 let outputs = machine.run(simd, task.registers, band, band.pairs([phi.centre; 2]));
                 let potential = outputs.lines(band, 0);
+                let shells = Shells::of_a_radius(band, is_radial);
                 for row in band.rows() {
                     row.each_vector(
                         simd,
                         #[inline(always)]
-                        |at| sums[4].add(at.live.keep(potential.load(at))),
+                        |at| sums[4].add(at.live.keep(shells.weighted(at, potential.load(at)))),
                     );
                     for field in 0..fields {
                         let around = [
@@ -171,22 +182,25 @@ impl Kernel for SumExactly<'_> {
                                 let [mut gradient, mut momentum_gradient] = [zero; 2];
                                 for (distance, weight) in (1..).zip(weights) {
                                     if weight != 0.0 {
-                                        let weight = zero.constant(weight * per_area);
-                                        let rise = around.along(0, distance) * lens - phi;
-                                        gradient = (rise * rise).mul_add(weight, gradient);
-                                        let rise = psi.along(0, distance) * dilution - speed;
+                                        // A site has half of each link, which holds at a wall too.
+                                        let weight = zero.constant(weight * per_area / 2.0);
+                                        let links = squared_rises(around, distance, lens);
+                                        gradient = shells
+                                            .over_both_faces(at, links)
+                                            .mul_add(weight, gradient);
+                                        let [ahead, behind] =
+                                            squared_rises(psi, distance, dilution);
                                         momentum_gradient =
-                                            (rise * rise).mul_add(weight, momentum_gradient);
+                                            (ahead + behind).mul_add(weight, momentum_gradient);
                                     }
                                 }
-                                let central = around.along(0, 2) * lens - phi;
-                                sums[0].add(at.live.keep(speed * speed));
-                                sums[1].add(at.live.keep(gradient));
-                                sums[2].add(
-                                    at.live
-                                        .keep(central * central * zero.constant(per_area / 4.0)),
-                                );
-                                sums[3].add(at.live.keep(phi * phi));
+                                let central =
+                                    around.along(0, 1) * lens - around.along(0, -1) * lens;
+                                let central = central * central * zero.constant(per_area / 4.0);
+                                let terms = [speed * speed, gradient, central, phi * phi];
+                                for sum in 0..terms.len() {
+                                    sums[sum].add(at.live.keep(shells.weighted(at, terms[sum])));
+                                }
                                 if self.is_pointwise {
                                     sums[5].add(at.live.keep(momentum_gradient));
                                 }

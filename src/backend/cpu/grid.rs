@@ -231,6 +231,7 @@ impl Grid {
             let rows = signed(rows);
             let patch = Patch {
                 layout,
+                plane: plane as isize,
                 rows,
                 columns,
             };

@@ -8,7 +8,7 @@ use pulp::{Arch, Simd, WithSimd};
 use super::band::Patch;
 use super::force::Potential;
 use super::machine::Registers;
-use super::scheme::{Evaluation, MACHINE, POWER, QUARTIC, Scheme, Variant};
+use super::scheme::{Evaluation, MACHINE, POWER, QUARTIC, Radial, Scheme, Variant};
 use crate::model::potential::Instant;
 use crate::model::{Problem, Stencil};
 
@@ -86,6 +86,7 @@ impl Kernels {
             return self.dispatch::<K, Variant<0, 1, MACHINE>>(kernel, patch);
         }
         match patch.layout.dimensions {
+            1 if patch.layout.radial.is_some() => self.dispatch::<K, Radial>(kernel, patch),
             1 => self.with_stencil::<K, 1>(kernel, patch),
             2 => self.with_stencil::<K, 2>(kernel, patch),
             _ => self.with_stencil::<K, 3>(kernel, patch),

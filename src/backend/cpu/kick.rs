@@ -14,10 +14,10 @@ use super::machine::{CacheLine, Machine, Outputs};
 use super::plane::{Output, Plane, Stack};
 use super::recognition::{Recognise, Recognised, Route};
 use super::scheme::Scheme;
+use crate::model::Variable;
 use crate::model::explicit::Update;
 use crate::model::potential::Source;
 use crate::model::sum::OrderlessSum;
-use crate::model::{Variable, boundary};
 
 /// A little more than the first cache holds, since each band costs every pair some setting up.
 const REGISTER_VALUES: usize = 6144;
@@ -34,13 +34,10 @@ pub struct Prepared {
     sums: usize,
     /// The rows beside a band that the machine reads.
     reach: isize,
-    /// The sites along each axis that has several, and the slab's first.
-    axes: Vec<[usize; 2]>,
 }
 
 impl Prepared {
     pub fn new(update: &Update, grid: &Grid, recognises: bool) -> Self {
-        let lattice = &grid.problem.lattice;
         let recognise = match has_quartic_kernel(grid.problem.stencil(), grid.layout.dimensions) {
             _ if !recognises => Recognise::Nothing,
             true => Recognise::AlsoQuartics,
@@ -48,15 +45,6 @@ impl Prepared {
         };
         let recognised = Recognised::new(update, recognise);
         let rest = &recognised.rest;
-        let first_layer = grid.comm.slab(lattice).layers.start;
-        let axes = lattice.active_axes().map(|axis| {
-            let first = if axis == lattice.cut_axis() {
-                first_layer
-            } else {
-                0
-            };
-            [lattice.sites[axis], first]
-        });
         let rows = rest
             .neighbours()
             .map(|offset| grid.layout.place(offset)[1].abs());
@@ -67,7 +55,6 @@ impl Prepared {
             first_pair: update.pairs.start,
             sums: update.sums(),
             reach: rows.max().unwrap_or(0),
-            axes: axes.collect(),
             recognised,
         }
     }
@@ -96,27 +83,12 @@ impl Prepared {
     pub fn can_stream(&self, columns: usize) -> bool {
         columns.is_multiple_of(WIDEST) && columns <= self.capacity()
     }
-
-    /// The `values` of `Source::Fraction(rank)` in a `band` of a `plane`.
-    fn locate(&self, rank: usize, band: &Band, plane: isize, values: &mut [f64]) {
-        let [count, first] = self.axes[rank];
-        let fraction =
-            |index: isize| boundary::image(first as isize + index, count) as f64 / count as f64;
-        band.lay_out(values, |row, columns, values| match rank {
-            0 => (values.iter_mut().zip(columns))
-                .for_each(|(value, column)| *value = fraction(column as isize)),
-            _ if rank + 1 == self.axes.len() => values.fill(fraction(plane)),
-            _ => values.fill(fraction(row)),
-        });
-    }
 }
 
 /// One plane of a stage. The new ψ may be the old, and the new φ a plane that no later band reads.
 #[derive(Clone, Copy)]
 pub struct Kick<'a> {
     pub update: &'a Prepared,
-    /// Its index in the slab.
-    pub plane: isize,
     /// The pairs before those that it updates.
     pub earlier_phi: &'a Stack<'a>,
     pub phi: &'a Stack<'a>,
@@ -259,7 +231,7 @@ impl Kernel for AllPairs<'_> {
                     CacheLine::values(&mut memory, made_sources.clone().count() * band.span());
                 for (source, values) in made_sources.clone().zip(made.chunks_mut(band.span())) {
                     match *source {
-                        Source::Fraction(rank) => update.locate(rank, band, kick.plane, values),
+                        Source::Fraction(rank) => band.locate(rank, values),
                         Source::Laplacian(pair) => {
                             let (stack, index) = kick.stack_of(pair);
                             let output = band.output_in(Cell::from_mut(values).as_slice_of_cells());
@@ -289,6 +261,7 @@ impl Kernel for AllPairs<'_> {
                         let (stack, index) = kick.stack_of(field);
                         band.stencil(stack, index).beside(layout.place(offset))
                     }
+                    Source::Shell(number) => band.shells(number),
                     Source::Laplacian(_) | Source::Fraction(_) => {
                         band.lines_in(made.next().unwrap_or_default())
                     }

@@ -5,12 +5,15 @@
 //! holds its own and the next row's ghost columns. A plane holds one field after another.
 
 use std::ops::Range;
+use std::sync::OnceLock;
 
 use super::lanes::WIDEST;
 use crate::communicator::Communicator;
 use crate::model::Problem;
+use crate::model::boundary::Axis;
 use crate::model::lattice::share;
 use crate::model::potential::Offset;
+use crate::model::radial::{self, Shell};
 
 /// The farthest that all the sweeps of one wavefront may reach, in sites.
 pub const MAX_DEPTH: usize = 32;
@@ -40,6 +43,11 @@ pub struct Layout {
     /// The parts of a plane, by rows or in 1D by columns. They depend on the lattice alone, so
     /// sums are formed in one order whatever the threads.
     pub blocks: usize,
+    /// Those of the whole lattice along the columns, rows and planes, and the slab's first site on each.
+    pub axes: [Axis; 3],
+    pub firsts: [isize; 3],
+    pub radial: Option<u32>,
+    pub shells: OnceLock<[Vec<f64>; 3]>,
 }
 
 impl Layout {
@@ -62,7 +70,19 @@ impl Layout {
         };
         let fields = problem.equation.field_count();
         let thinnest_slab = lattice.layers() / comm.size();
+        let (mut rules, mut firsts) = ([Axis::periodic(1); 3], [0; 3]);
+        for (rank, &axis) in axes.iter().enumerate() {
+            let along = along(rank, axes.len());
+            rules[along] = lattice.axis(axis);
+            if axis == lattice.cut_axis() {
+                firsts[along] = comm.slab(lattice).layers.start as isize;
+            }
+        }
         Self {
+            axes: rules,
+            firsts,
+            radial: lattice.radial,
+            shells: OnceLock::new(),
             dimensions: axes.len().max(1),
             fields,
             stored_fields: problem.stepped_pairs(),
@@ -92,6 +112,35 @@ impl Layout {
         }
     }
 
+    /// Fills `values` with the `Source::Fraction(rank)` of a row, from the site at `place` on.
+    pub fn locate(&self, rank: usize, place: [isize; 3], values: &mut [f64]) {
+        let along = along(rank, self.dimensions);
+        let (axis, first) = (self.axes[along], self.firsts[along] + place[along]);
+        match along {
+            0 => (values.iter_mut().zip(first as usize..))
+                .for_each(|(value, index)| *value = axis.fraction(index)),
+            _ => values.fill(axis.fraction(axis.image(first))),
+        }
+    }
+
+    /// On a radius: that number of each shell from the slab's `column` on, and of some beyond its end.
+    #[inline]
+    pub fn shells(&self, number: Shell, column: usize) -> &[f64] {
+        let all = self.shells.get_or_init(|| {
+            let dimensions = self.radial.expect("only a radius has shells");
+            let indices = (self.firsts[0] as usize..).take(self.row_stride);
+            let shells = indices.map(|index| radial::shell(dimensions, index, self.axes[0].count));
+            Shell::ALL.map(|number| shells.clone().map(|shell| shell[number as usize]).collect())
+        });
+        &all[number as usize][column..]
+    }
+
+    pub fn shell_bytes(&self) -> f64 {
+        (self.radial).map_or(0.0, |_| {
+            8.0 * Shell::ALL.len() as f64 * self.row_stride as f64
+        })
+    }
+
     pub fn sites(&self) -> usize {
         self.columns * self.rows * self.planes
     }
@@ -119,6 +168,15 @@ impl Layout {
             ),
             _ => (share(self.rows, index, self.blocks), 0..self.columns),
         }
+    }
+}
+
+/// Whether the active axis of this `rank` is that of the columns, the rows or the planes.
+fn along(rank: usize, dimensions: usize) -> usize {
+    if rank > 0 && rank + 1 == dimensions {
+        2
+    } else {
+        rank
     }
 }
 

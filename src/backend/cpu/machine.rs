@@ -40,12 +40,14 @@ pub struct Registers {
     values: Vec<CacheLine>,
     /// Room for the addresses of a program's inputs, which are not kept between its runs.
     blocks: Vec<*const f64>,
+    /// Those of a band's sites along each axis, for a potential that depends on the position.
+    fractions: Vec<CacheLine>,
 }
 
 // SAFETY: the addresses are written and used within one call.
 unsafe impl Send for Registers {}
 
-/// The blocks of memory that operands lie in. The inputs follow, or each field's midpoint and old value.
+/// The blocks of memory that operands lie in. Any fields' midpoints and old values follow, and then the inputs.
 const REGISTERS: usize = 0;
 const CONSTANTS: usize = 1;
 const FIRST_FIELD: usize = 2;
@@ -72,8 +74,9 @@ pub struct Machine {
     results: Vec<f64>,
     constants: Vec<CacheLine>,
     outputs: Vec<usize>,
-    /// How many of them it reads.
-    blocks: usize,
+    /// How many of each it reads.
+    fields: usize,
+    inputs: usize,
     registers: usize,
     capacity: usize,
 }
@@ -86,6 +89,15 @@ impl Machine {
     /// One whose registers aim to hold so many `values` in all.
     pub fn holding(program: &Program, values: usize) -> Self {
         let [coefficients, program] = program.hoisted();
+        let (mut fields, mut inputs) = (0, 0);
+        let operands = program.instructions.iter().flat_map(|one| &one.operands);
+        for operand in operands.chain(&program.outputs) {
+            match *operand {
+                Operand::Midpoint(field) | Operand::Old(field) => fields = fields.max(field + 1),
+                Operand::Input(index) => inputs = inputs.max(index + 1),
+                _ => {}
+            }
+        }
         let (loops, outputs) = fuse(&program);
         let kept = loops.iter().enumerate();
         let kept = kept.filter_map(|(index, fused)| Some((index, (*fused)?)));
@@ -111,7 +123,7 @@ impl Machine {
                     Operand::Result(result) => (REGISTERS, register_of[result]),
                     Operand::Midpoint(field) => (FIRST_FIELD + 2 * field, 0),
                     Operand::Old(field) => (FIRST_FIELD + 2 * field + 1, 0),
-                    Operand::Input(index) => (FIRST_FIELD + index, 0),
+                    Operand::Input(index) => (FIRST_FIELD + 2 * fields + index, 0),
                     Operand::Parameter(index) => (CONSTANTS, index),
                     Operand::Constant(bits) => {
                         let known = constants.iter().position(|&other| other == bits);
@@ -160,8 +172,8 @@ impl Machine {
                 .collect(),
             coefficients,
             results: Vec::new(),
-            blocks: (steps.iter().flat_map(|step| step.sources))
-                .fold(FIRST_FIELD, |count, source| count.max(source.block + 1)),
+            fields,
+            inputs,
             steps,
             registers,
             capacity,
@@ -182,7 +194,7 @@ impl Machine {
         self.capacity
     }
 
-    /// The program's outputs at the sites of `band`, from each field's midpoint and old value.
+    /// The outputs of a potential's program at the sites of `band`, from each field's midpoint and old value.
     #[inline(always)]
     pub fn run<'a, 'b, 'i, S: Simd>(
         &'a self,
@@ -191,8 +203,15 @@ impl Machine {
         band: &Band<'b>,
         inputs: impl Fn(usize) -> [Lines<'i, 'b>; 2],
     ) -> Outputs<'a> {
-        let fields = 0..(self.blocks - FIRST_FIELD).div_ceil(2);
-        self.run_in(simd, registers, band, fields.flat_map(inputs))
+        let span = band.span();
+        let fractions = CacheLine::values(&mut registers.fractions, self.inputs * span);
+        for rank in 0..self.inputs {
+            band.locate(rank, &mut fractions[rank * span..][..span]);
+        }
+        let first = fractions.as_ptr();
+        let fractions = (0..self.inputs).map(|rank| first.wrapping_add(rank * span));
+        let fields = (0..self.fields).flat_map(inputs).map(Lines::as_ptr);
+        self.execute(simd, registers, span, fields.chain(fractions), &[])
     }
 
     /// The program's outputs at `span` sites, a multiple of a cache line, from its `inputs` there.
@@ -227,7 +246,7 @@ impl Machine {
     fn execute<'a, S: Simd>(
         &'a self,
         simd: S,
-        Registers { values, blocks }: &'a mut Registers,
+        Registers { values, blocks, .. }: &'a mut Registers,
         span: usize,
         inputs: impl Iterator<Item = *const f64>,
         upcoming: &[*const f64],

@@ -6,9 +6,10 @@ use super::grid::Grid;
 use super::maxima;
 use super::sums::{EnergySums, SumEnergies, SumMomentumGradient, TraceOutline, magnification};
 use super::totals::Totals;
+use super::walls::lacking_gradients;
 use crate::model::solve::MaxNorms;
 use crate::model::sum::Sum;
-use crate::model::{Measurement, PerField};
+use crate::model::{Measurement, PerField, Stencil};
 
 impl Grid {
     pub fn sum_patch(&self, plane: isize, patch: &Patch, scale_factor: f64) -> EnergySums {
@@ -23,6 +24,25 @@ impl Grid {
             let psi = self.stack(&self.psi, plane, stencil.radius());
             sums.momentum_gradient =
                 (self.kernels).run(&SumMomentumGradient { psi, magnification }, patch);
+        }
+        // On a radius the kernel has counted both faces of each shell.
+        if self.problem.lattice.has_walls() && self.layout.radial.is_none() {
+            for (field, [_, gradient, central, _]) in sums.fields.iter_mut().enumerate() {
+                let lacking = lacking_gradients(
+                    &self.phi,
+                    field,
+                    patch,
+                    magnification,
+                    [stencil, Stencil::Wide],
+                );
+                *gradient += lacking[0];
+                *central += lacking[1];
+                if self.problem.is_pointwise() {
+                    let dilution = magnification.powi(-2);
+                    sums.momentum_gradient +=
+                        lacking_gradients(&self.psi, field, patch, dilution, [stencil])[0];
+                }
+            }
         }
         sums
     }

@@ -40,6 +40,7 @@ mod tests;
 mod tile;
 mod tiling;
 mod totals;
+mod walls;
 mod wavefront;
 mod waves;
 mod workers;
@@ -164,7 +165,7 @@ impl Device for Cpu {
             }
         };
         let arrays = Grid::ARRAYS - 2 * usize::from(!Grid::has_spares(problem));
-        let host_bytes = arrays as f64 * layout.array_bytes() + others;
+        let host_bytes = arrays as f64 * layout.array_bytes() + layout.shell_bytes() + others;
         Footprint {
             host_bytes,
             ..Footprint::default()

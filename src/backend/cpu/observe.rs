@@ -9,7 +9,7 @@ use super::lanes::WIDEST;
 use super::machine::{Machine, Outputs, Registers};
 use crate::model::Variable;
 use crate::model::lattice::pieces;
-use crate::model::potential::Source;
+use crate::model::potential::{Offset, Source};
 use crate::model::site_program::{Combine, SiteProgram};
 
 /// The sites of one thread's task. It sets the order of the sums, which the threads do not.
@@ -74,6 +74,14 @@ struct Stretch {
     span: usize,
 }
 
+/// The sources of a stretch that lie in no array.
+#[derive(Default)]
+struct Made {
+    fractions: [Vec<f64>; 3],
+    /// The neighbours beyond an odd wall.
+    negated: Vec<(Source, Vec<f64>)>,
+}
+
 impl Stretch {
     /// Each of its rows in `values`, which are a `stride` apart.
     #[inline(always)]
@@ -128,7 +136,7 @@ impl<'a> Task<'a> {
                 field,
                 offset: [x, y, z],
             } => Some((Variable::Phi.of(field), [z, y, x])),
-            Source::Laplacian(_) | Source::Fraction(_) => None,
+            _ => None,
         };
         let is_leading = |source: &Source| {
             place(source).is_some_and(|(component, offset)| {
@@ -147,12 +155,12 @@ impl<'a> Task<'a> {
         (work, machine): (&SiteProgram, &Machine),
         mut visit: impl FnMut(&Stretch, Outputs),
     ) {
-        let (mut registers, mut fractions) = (Registers::default(), Default::default());
+        let (mut registers, mut made) = (Registers::default(), Made::default());
         let (leading, mut upcoming) = (Self::leading(&work.sources), Vec::new());
         for stretch in self.stretches(machine.capacity()) {
             let Stretch { indices, span, .. } = stretch;
-            self.locate(indices, &mut fractions, span);
-            let load = |&source: &Source| self.load(source, indices, &fractions, span);
+            self.make(work, indices, &mut made, span);
+            let load = |&source: &Source| self.load(source, indices, &made, span);
             upcoming.clear();
             upcoming.extend(leading.iter().map(|source| load(source).as_ptr_range().end));
             let inputs = work.sources.iter().map(load);
@@ -179,39 +187,57 @@ impl<'a> Task<'a> {
         &self,
         source: Source,
         indices: [usize; 3],
-        fractions: &'f [Vec<f64>; 3],
+        made: &'f Made,
         span: usize,
     ) -> &'f [f64]
     where
         'a: 'f,
     {
+        let grid = self.grid;
+        if let Some((_, values)) = made.negated.iter().find(|known| known.0 == source) {
+            return values;
+        }
         let (component, offset) = match source {
             Source::Own(component) => (component, [0; 3]),
             Source::Neighbour { field, offset } => (Variable::Phi.of(field), offset),
-            Source::Fraction(axis) => return &fractions[axis],
+            Source::Fraction(axis) => return &made.fractions[axis],
+            Source::Shell(number) => return &grid.layout.shells(number, indices[0])[..span],
             Source::Laplacian(_) => unreachable!("only a stage loads it"),
         };
-        let grid = self.grid;
-        let place =
-            (grid.layout).place([0, 1, 2].map(|axis| indices[axis] as isize + offset[axis]));
         let array = [&grid.phi, &grid.psi][component.kind as usize];
-        array.stretch(component.field, place, span)
+        array.stretch(component.field, self.place(indices, offset), span)
     }
 
-    /// Fills each axis's `fractions` that the program loads.
-    fn locate(&self, indices: [usize; 3], fractions: &mut [Vec<f64>; 3], span: usize) {
-        let lattice = &self.grid.problem.lattice;
-        for (rank, axis) in lattice.active_axes().enumerate() {
-            if self.work.sources.contains(&Source::Fraction(rank)) {
-                let is_cut = axis == lattice.cut_axis();
-                let first =
-                    indices[rank] + usize::from(is_cut) * self.grid.comm.slab(lattice).layers.start;
-                let fraction = |index: usize| index as f64 / lattice.sites[axis] as f64;
-                fractions[rank].clear();
-                match rank {
-                    0 => fractions[0].extend((first..first + span).map(fraction)),
-                    _ => fractions[rank].resize(span, fraction(first)),
+    #[inline(always)]
+    fn place(&self, indices: [usize; 3], offset: Offset) -> [isize; 3] {
+        (self.grid.layout).place([0, 1, 2].map(|axis| indices[axis] as isize + offset[axis]))
+    }
+
+    fn make(&self, work: &SiteProgram, indices: [usize; 3], made: &mut Made, span: usize) {
+        let layout = &self.grid.layout;
+        let has_odd_walls = layout.axes[1..].iter().any(|axis| axis.has_an_odd_wall());
+        made.negated.clear();
+        for &source in &work.sources {
+            match source {
+                Source::Fraction(rank) => {
+                    made.fractions[rank].resize(span, 0.0);
+                    layout.locate(rank, self.place(indices, [0; 3]), &mut made.fractions[rank]);
                 }
+                Source::Neighbour { offset, .. } if has_odd_walls => {
+                    let place = self.place(indices, offset);
+                    let is_negated = |along: usize| {
+                        layout.axes[along].is_negated(layout.firsts[along] + place[along])
+                    };
+                    if is_negated(1) != is_negated(2) {
+                        let values = self
+                            .load(source, indices, made, span)
+                            .iter()
+                            .map(|value| -value);
+                        let values = values.collect();
+                        made.negated.push((source, values));
+                    }
+                }
+                _ => {}
             }
         }
     }
@@ -274,7 +300,8 @@ impl Task<'_> {
     /// Gathers the inputs of the sites that the shortcut leaves, and runs the program on those alone.
     #[inline(always)]
     fn sum_few<S: Simd>(&self, simd: S, shortcut: (&SiteProgram, &Machine)) -> Vec<f64> {
-        let (mut registers, no_fractions) = (Registers::default(), Default::default());
+        // Defects are refused wherever anything would have to be made.
+        let (mut registers, nothing) = (Registers::default(), Made::default());
         let mut gathered = vec![Vec::new(); self.work.sources.len()];
         let (mut sites_left, mut left) = (self.sites.len(), Vec::new());
         let (mut total, stride) = (Total::new(Combine::Sum), self.grid.layout.row_stride);
@@ -299,7 +326,7 @@ impl Task<'_> {
                 for (values, &source) in
                     (gathered.iter_mut().zip(&self.work.sources)).filter(|_| !left.is_empty())
                 {
-                    let all = self.load(source, stretch.indices, &no_fractions, stretch.span);
+                    let all = self.load(source, stretch.indices, &nothing, stretch.span);
                     values.extend(left.iter().map(|&place| all[place]));
                 }
                 sites_left -= stretch.rows * stretch.columns;

@@ -1,6 +1,6 @@
 //! Views of one plane of an array. Kernels reach their values through a `Band`.
 
-use crate::model::boundary::image;
+use crate::model::boundary::Axis;
 use crate::model::stencil::MAX_RADIUS;
 
 use super::layout::{Layout, MAX_DEPTH};
@@ -12,6 +12,8 @@ pub struct Shape {
     pub columns: usize,
     /// For each distance beyond a row's ends, the columns that the ghosts before and after it copy.
     pub images: [[usize; 2]; MAX_RADIUS],
+    /// What they multiply those by.
+    pub signs: [f64; 2],
     /// Of every row, and of the images of `MARGIN` more on each side.
     row_offsets: Vec<usize>,
 }
@@ -20,15 +22,20 @@ const MARGIN: isize = (MAX_DEPTH + MAX_RADIUS) as isize;
 
 impl Shape {
     pub fn new(layout: &Layout, rows: usize) -> Self {
-        let offset = |row: isize| image(row, rows) * layout.row_stride;
+        let [of_columns, of_rows] = [(0, layout.columns), (1, rows)].map(|(along, count)| Axis {
+            count,
+            ..layout.axes[along]
+        });
+        let offset = |row: isize| of_rows.image(row) * layout.row_stride;
         let ghosts = |ghost: usize| [-1 - ghost as isize, (layout.columns + ghost) as isize];
         Self {
             fields: layout.stored_fields,
             field_stride: layout.field_stride(rows),
             columns: layout.columns,
             images: std::array::from_fn(|ghost| {
-                ghosts(ghost).map(|column| image(column, layout.columns))
+                ghosts(ghost).map(|column| of_columns.image(column))
             }),
+            signs: ghosts(0).map(|column| of_columns.sign(column)),
             row_offsets: (-MARGIN..rows as isize + MARGIN).map(offset).collect(),
         }
     }
@@ -103,6 +110,7 @@ impl<'a> Output<'a> {
 #[derive(Clone, Copy)]
 pub struct Stack<'a> {
     pub centre: Plane<'a>,
+    pub radius: usize,
     /// From the centre to each, in values.
     distances: [isize; 2 * MAX_RADIUS + 1],
 }
@@ -123,7 +131,11 @@ impl<'a> Stack<'a> {
             distances[MAX_RADIUS - distance] = values_to(-(distance as isize));
             distances[MAX_RADIUS + distance] = values_to(distance as isize);
         }
-        Self { centre, distances }
+        Self {
+            centre,
+            radius,
+            distances,
+        }
     }
 
     #[inline(always)]

@@ -24,6 +24,7 @@ pub trait Scheme {
     const AXES: &'static [usize];
     /// A 1D lattice's ghost columns are its halos, which kernels leave alone.
     const WRAPS_ROWS: bool = Self::AXES.len() > 1;
+    const IS_RADIAL: bool = false;
     const EVALUATION: Evaluation;
     const IS_PAPER: bool = !matches!(Self::EVALUATION, Evaluation::Machine);
 }
@@ -34,6 +35,16 @@ pub const QUARTIC: usize = 2;
 
 /// For code that looks at the potential alone.
 pub type OfPotential<const EVALUATION: usize> = Variant<0, 1, EVALUATION>;
+
+/// A line of spherical shells.
+pub struct Radial;
+
+impl Scheme for Radial {
+    const STENCIL: Stencil = Stencil::Compact;
+    const AXES: &'static [usize] = &[0];
+    const IS_RADIAL: bool = true;
+    const EVALUATION: Evaluation = Evaluation::Machine;
+}
 
 pub struct Variant<const STENCIL: usize, const DIMENSIONS: usize, const EVALUATION: usize>;
 

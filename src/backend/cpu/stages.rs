@@ -119,7 +119,6 @@ impl Stages {
             };
             let kick = Kick {
                 update: &self.updates[0],
-                plane,
                 earlier_phi: phi,
                 phi,
                 psi: grid.psi.plane(plane),

@@ -2,7 +2,7 @@
 
 use pulp::Simd;
 
-use super::band::{Around, Lines, Sites, WHOLE};
+use super::band::{Around, Lines, Shells, Sites, WHOLE};
 use super::cache::end_streaming;
 use super::force::Gradient;
 use super::kernel::{Kernel, Task, Uses};
@@ -86,6 +86,7 @@ struct Midpoint<'a, 'b> {
     phi: Lines<'a, 'b>,
     psi: Lines<'a, 'b>,
     gradient: Gradient<Lines<'a, 'b>>,
+    shells: Shells<'b>,
 }
 
 impl<'b> Midpoint<'_, 'b> {
@@ -96,6 +97,9 @@ impl<'b> Midpoint<'_, 'b> {
         let mut sum = v
             .constant(weights.drift)
             .mul_add(self.psi.load(at), phi - v);
+        if const { M::IS_RADIAL } {
+            return at.live.keep(sum + self.force::<M, S>(at, iterate));
+        }
         each_pair::<M>(
             #[inline(always)]
             |axis, index| {
@@ -113,11 +117,16 @@ impl<'b> Midpoint<'_, 'b> {
     #[inline(always)]
     fn force<M: Scheme, S: Simd>(&self, at: Sites<'b, S>, iterate: Around<S>) -> Lanes<S> {
         let (weights, phi, v) = (&self.weights, self.phi.load(at), iterate.centre());
-        let sum = weights.lattice_force::<M, S>(
-            v,
-            #[inline(always)]
-            |axis, distance| iterate.along(axis, distance),
-        );
+        let sum = if const { M::IS_RADIAL } {
+            let rises = [iterate.along(0, 1) - v, iterate.along(0, -1) - v];
+            self.shells.over_both_faces(at, rises) * v.constant(weights.differences[0][0])
+        } else {
+            weights.lattice_force::<M, S>(
+                v,
+                #[inline(always)]
+                |axis, distance| iterate.along(axis, distance),
+            )
+        };
         self.gradient
             .add_to::<M, S>(sum, [0.0, weights.potential], at, [v, phi])
     }
@@ -219,6 +228,7 @@ impl Sweep<'_> {
                         phi: band.lines(state.phi, field),
                         psi: band.lines(state.psi, field),
                         gradient: gradient.of(band, field),
+                        shells: Shells::of::<M>(band),
                     };
                     let (iterate, output) = (
                         band.stencil(&self.iterate, field),
@@ -293,6 +303,7 @@ impl Kernel for Finish<'_> {
                         phi: band.lines(state.phi, field),
                         psi: band.lines(state.psi, field),
                         gradient: gradient.of(band, field),
+                        shells: Shells::of::<M>(band),
                     };
                     let iterate = band.stencil(&self.iterate, field);
                     let (phi_output, psi_output) = (

@@ -2,7 +2,7 @@
 
 use pulp::Simd;
 
-use super::band::WHOLE;
+use super::band::{Shells, WHOLE};
 use super::kernel::{Kernel, Task, Uses};
 use super::lanes::{Lanes, Peak};
 use super::plane::{Plane, Stack};
@@ -59,6 +59,7 @@ impl Kernel for SumEnergies<'_> {
                 #[inline(always)]
                 |band| {
                     let (phi, psi) = (band.stencil(&self.phi, field), band.lines(self.psi, field));
+                    let shells = Shells::of::<M>(band);
                     for row in band.rows() {
                         // Summing each row apart keeps the rounding error of a uniform field small.
                         let [mut row_kinetic, mut row_squares, mut row_energy] = [zero; 3];
@@ -70,9 +71,27 @@ impl Kernel for SumEnergies<'_> {
                             |at, around| {
                                 let phi = at.live.keep(around.centre());
                                 let speed = at.live.keep(psi.load(at)) * dilution;
-                                row_kinetic = speed.mul_add(speed, row_kinetic);
+                                row_kinetic =
+                                    shells.weighted(at, speed).mul_add(speed, row_kinetic);
                                 let minus_magnified = zero - phi * lens;
-                                row_squares = minus_magnified.mul_add(minus_magnified, row_squares);
+                                row_squares = shells
+                                    .weighted(at, minus_magnified)
+                                    .mul_add(minus_magnified, row_squares);
+                                if const { M::IS_RADIAL } {
+                                    let ahead = around.along(0, 1).mul_add(lens, minus_magnified);
+                                    let behind = around.along(0, -1).mul_add(lens, minus_magnified);
+                                    let links = shells
+                                        .over_both_faces(at, [ahead * ahead, behind * behind]);
+                                    let squares = [
+                                        links * zero.constant(0.5),
+                                        (ahead - behind) * (ahead - behind),
+                                    ];
+                                    for index in 0..squares.len() {
+                                        rises[0][index] = rises[0][index]
+                                            + at.live.keep(shells.weighted(at, squares[index]));
+                                    }
+                                    return;
+                                }
                                 if const { M::IS_PAPER } {
                                     row_energy = paper.add_energy::<M, S>(row_energy, phi);
                                 }
@@ -109,7 +128,7 @@ impl Kernel for SumEnergies<'_> {
         let potential = if const { M::IS_PAPER } {
             energy.sum()
         } else {
-            sum_potential(simd, task, self.phi.centre)
+            sum_potential::<M, S>(simd, task, self.phi.centre)
         };
         EnergySums {
             fields,
@@ -120,7 +139,7 @@ impl Kernel for SumEnergies<'_> {
 }
 
 #[inline(always)]
-fn sum_potential<S: Simd>(simd: S, task: Task, phi: Plane) -> f64 {
+fn sum_potential<M: Scheme, S: Simd>(simd: S, task: Task, phi: Plane) -> f64 {
     let (machine, zero) = (&task.potential.energy, Lanes::splat(simd, 0.0));
     let mut sum = zero;
     task.patch.each_band(
@@ -130,12 +149,13 @@ fn sum_potential<S: Simd>(simd: S, task: Task, phi: Plane) -> f64 {
             let potential = machine
                 .run(simd, task.registers, band, band.pairs([phi; 2]))
                 .lines(band, 0);
+            let shells = Shells::of::<M>(band);
             for row in band.rows() {
                 let mut row_sum = zero;
                 row.each_vector(
                     simd,
                     #[inline(always)]
-                    |at| row_sum = row_sum + at.live.keep(potential.load(at)),
+                    |at| row_sum = row_sum + at.live.keep(shells.weighted(at, potential.load(at))),
                 );
                 sum = sum + row_sum;
             }
@@ -242,6 +262,7 @@ impl Kernel for TraceOutline<'_> {
                     band.stencil(&self.phi, self.field),
                     band.lines(self.psi, self.field),
                 );
+                let shells = Shells::of::<M>(band);
                 for row in band.rows() {
                     let [mut row_sum, mut row_distances, mut row_squared] = [zero; 3];
                     phi.each_vector(
@@ -250,10 +271,11 @@ impl Kernel for TraceOutline<'_> {
                         #[inline(always)]
                         |at, around| {
                             let phi = at.live.keep(around.centre());
-                            row_sum = row_sum + phi;
+                            row_sum = row_sum + shells.weighted(at, phi);
                             let distance = at.live.keep((phi - pivot) * lens);
-                            row_distances = row_distances + distance;
-                            row_squared = distance.mul_add(distance, row_squared);
+                            let weighted = shells.weighted(at, distance);
+                            row_distances = row_distances + weighted;
+                            row_squared = weighted.mul_add(distance, row_squared);
                             min = min.min(at.live.keep_or(phi, min));
                             max = max.max(at.live.keep_or(phi, max));
                             largest_phi.include(phi);
@@ -267,7 +289,7 @@ impl Kernel for TraceOutline<'_> {
                                 let ripple = near.mul_add(zero.constant(-4.0), far) * lens;
                                 squares = ripple.mul_add(ripple, squares);
                             }
-                            ripples = ripples + at.live.keep(squares);
+                            ripples = ripples + at.live.keep(shells.weighted(at, squares));
                         },
                     );
                     sum = sum + row_sum;

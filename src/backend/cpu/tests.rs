@@ -48,6 +48,7 @@ fn problem(sites: [usize; 3], form: Form, order: Order, p: u32) -> Problem {
         lattice: Lattice {
             sites,
             lengths: sites.map(|count| count as f64 * 0.1),
+            ..Lattice::POINT
         },
         // A quick expansion changes the sweeps from step to step, so some forecasts are wrong.
         background: Background::de_sitter(20.0),

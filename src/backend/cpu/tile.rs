@@ -109,11 +109,12 @@ impl<'a> Tile<'a> {
     }
 
     /// The tile's rows, with `margin` more on each side unless they wrap round by themselves.
-    fn patch(&self, margin: isize) -> Patch<'_> {
+    fn patch(&self, plane: isize, margin: isize) -> Patch<'_> {
         let layout = &self.grid.layout;
         let margin = if layout.blocks == 1 { 0 } else { margin };
         Patch {
             layout,
+            plane,
             rows: self.rows.start - margin..self.rows.end + margin,
             columns: 0..layout.columns,
         }
@@ -144,7 +145,7 @@ impl<'a> Tile<'a> {
             state: grid.state(front),
             output: fresh,
         };
-        grid.kernels.run(&guess, &self.patch(depth));
+        grid.kernels.run(&guess, &self.patch(front, depth));
 
         let has_momentum = self.weights.last().is_some_and(|last| last.momentum != 0.0);
         let mut earlier = None;
@@ -176,7 +177,7 @@ impl<'a> Tile<'a> {
                     output: fresh,
                     prefetch: prefetch.copied().unwrap_or(state.phi),
                 };
-                grid.kernels.run(&sweep, &self.patch(depth - lag))
+                grid.kernels.run(&sweep, &self.patch(plane, depth - lag))
             } else {
                 free.push(fresh);
                 self.finish(plane, iterate, found)
@@ -188,7 +189,7 @@ impl<'a> Tile<'a> {
 
     /// Returns the residuals.
     fn finish(&self, plane: isize, iterate: Stack, found: &mut Findings) -> PerField<f64> {
-        let (grid, substep, patch) = (self.grid, self.substep, self.patch(0));
+        let (grid, substep, patch) = (self.grid, self.substep, self.patch(plane, 0));
         if grid.sums_while_solving() {
             (found.sums).push(grid.sum_patch(plane, &patch, substep.passage.scale_factor));
         }

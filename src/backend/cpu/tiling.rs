@@ -41,11 +41,12 @@ pub struct Tile<'a> {
 }
 
 impl Tile<'_> {
-    pub fn patch(&self, rows: Range<isize>) -> Patch<'_> {
+    pub fn patch(&self, plane: isize, rows: Range<isize>) -> Patch<'_> {
         let layout = &self.grid.layout;
         let columns = 0..layout.columns;
         Patch {
             layout,
+            plane,
             rows,
             columns,
         }

@@ -73,7 +73,6 @@ impl TensorModes {
         let kick = |plane, patch: &Patch| {
             let kick = Kick {
                 update: &self.kick,
-                plane,
                 earlier_phi: &grid.spare[0].stack(plane, 1),
                 phi: &self.u.stack(plane, radius),
                 psi: self.momenta.plane(plane),

@@ -17,6 +17,7 @@ pub fn problem(sites: [usize; 3], form: Form, p: u32, hubble: f64) -> Problem {
         lattice: Lattice {
             sites,
             lengths: [0, 1, 2].map(|axis| sites[axis] as f64 * [0.1, 0.09, 0.13][axis]),
+            ..Lattice::POINT
         },
         equation: Equation::of_terms(
             form,
@@ -47,6 +48,7 @@ pub fn with_formula(mut problem: Problem, fields: &[&str], text: &str) -> Proble
             ..Scope::default()
         },
         &problem.background,
+        &problem.lattice,
     );
     problem.equation.potential = potential.expect("a case's formula is sound");
     problem.equation.names = fields.iter().map(|&name| name.to_owned()).collect();

@@ -13,7 +13,7 @@ use crate::model::solve::{
     BELIEVED_STIFFNESS, ESCALATION, HOPED_STIFFNESS, MAX_ESCALATIONS, MILD_STIFFNESS,
     SURVEYED_MARGIN, TRUSTED_POTENTIAL_STIFFNESS,
 };
-use crate::model::waves;
+use crate::model::{Boundary, waves};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Entry {
@@ -200,7 +200,30 @@ impl Source {
         let strides = (0..counts.len()).map(|axis| counts[..axis].iter().product());
         // With halos the slowest axis never wraps, and may be longer than a u32.
         let wrapping = counts.len() - usize::from(variant.halos);
+        let ends = |end: usize, test: fn(Boundary) -> bool| {
+            let found = variant
+                .ends
+                .iter()
+                .map(move |ends| usize::from(test(ends[end])));
+            found.chain(std::iter::repeat(0))
+        };
+        let (is_a_wall, is_odd) = (
+            |end| end != Boundary::Periodic,
+            |end| end == Boundary::Dirichlet,
+        );
+        let angles = variant
+            .radial
+            .map_or(0, |dimensions| dimensions as usize - 1);
         self.loop_bound("AXES", counts.len())
+            .flag(
+                "HAS_WALLS",
+                variant.ends.iter().any(|ends| is_a_wall(ends[0])),
+            )
+            .counts("WALLS", ends(0, is_a_wall), 3)
+            .counts("NEAR_WALL_IS_ODD", ends(0, is_odd), 3)
+            .counts("FAR_WALL_IS_ODD", ends(1, is_odd), 3)
+            .flag("RADIAL", variant.radial.is_some())
+            .loop_bound("ANGLES", angles)
             .counts("COUNTS", counts[..wrapping].iter().copied(), 3)
             .counts("STRIDES", strides, 3)
             .constant("HALOS", variant.halos)
@@ -225,6 +248,10 @@ impl Source {
             .count("TERM_SLOTS", variant.term_slots())
             .flag("COSINE", variant.cosine)
             .flag("FORMULA", variant.formula.is_some())
+            .flag(
+                "POSITIONAL",
+                (variant.formula.as_ref()).is_some_and(|formula| formula.is_positional),
+            )
             .loop_bound("CONSTANT_SLOTS", variant.constant_slots())
             .loop_bound("FIELDS", variant.fields)
             .loop_bound("STEPPED_PAIRS", variant.stepped_pairs)

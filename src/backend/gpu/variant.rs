@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::formula::{Declared, Formula};
 use crate::backend::Precision;
 use crate::model::stencil::MAX_RADIUS;
-use crate::model::{Cosine, Equation, Order, Power, Problem, Terms};
+use crate::model::{Boundary, Cosine, Equation, Order, Power, Problem, Terms};
 
 /// A field's ripple, total, two sums for its spread, maximum and minimum.
 pub const DIAGNOSTIC_SUMS: usize = 6;
@@ -19,6 +19,9 @@ pub struct Variant {
     pub precision: Precision,
     /// The sites along each axis that has more than one.
     pub counts: Vec<usize>,
+    /// What lies before each of those axes and after it, and the dimensions of a ball.
+    pub ends: Vec<[Boundary; 2]>,
+    pub radial: Option<u32>,
     /// Whether the slowest axis ends in halos rather than wrapping round.
     pub halos: bool,
     /// Whether the host makes sure that f32 has the range for every value of a declared program.
@@ -92,6 +95,11 @@ impl Variant {
                 .active_axes()
                 .map(|axis| lattice.sites[axis])
                 .collect(),
+            ends: lattice
+                .active_axes()
+                .map(|axis| lattice.axis(axis).ends)
+                .collect(),
+            radial: lattice.radial,
             halos: false,
             is_bounded: false,
             pointwise: problem.is_pointwise(),

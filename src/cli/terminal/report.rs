@@ -6,6 +6,7 @@ use crate::Result;
 use crate::analysis::findings::{Drift, Findings, Onset};
 use crate::cli::Context;
 use crate::config::Base;
+use crate::config::parse::Word;
 use crate::config::{Config, Key, Lineage, Setting};
 use crate::model::{Lattice, Order};
 use crate::simulation::{Forecast, Phases, SetUp, Summary};
@@ -71,7 +72,6 @@ pub fn describe_config(config: &Config) -> Rows {
     };
     let mut initial = vec![wave.to_owned(), assignments(config, &initial)];
     initial.retain(|part| !part.is_empty());
-    let lengths = problem.lattice.lengths.map(rounded).join("x");
     let end = rounded(config.end_time());
     let sites = match problem.lattice.sites {
         [1, 1, 1] => "site",
@@ -88,7 +88,11 @@ pub fn describe_config(config: &Config) -> Rows {
         ),
         (
             "lattice",
-            format!("{} {sites} in a box of {lengths}", config.value_text(Grid)),
+            format!(
+                "{} {sites} {}",
+                config.value_text(Grid),
+                describe_box(&problem.lattice)
+            ),
         ),
         ("energies", describe_volume(&problem.lattice)),
         (
@@ -123,8 +127,24 @@ pub fn describe_config(config: &Config) -> Rows {
     rows
 }
 
+fn describe_box(lattice: &Lattice) -> String {
+    let kind = |axis: usize| lattice.boundaries[axis].word();
+    if let Some(dimensions) = lattice.radial {
+        let radius = rounded(lattice.lengths[0]);
+        return format!(
+            "along the radius {radius} of a ball in {dimensions} dimensions, with a {} wall",
+            kind(0)
+        );
+    }
+    let mut text = format!("in a box of {}", lattice.lengths.map(rounded).join("x"));
+    for axis in (0..3).filter(|&axis| lattice.axis(axis).has_walls()) {
+        text += &format!(", {} in {}", kind(axis), lattice.axis_name(axis));
+    }
+    text
+}
+
 fn describe_volume(lattice: &Lattice) -> String {
-    let volume = rounded(lattice.lengths.iter().product());
+    let volume = rounded(lattice.volume());
     let counts = |axis: &usize| lattice.sites[*axis] == 1 && lattice.lengths[*axis] != 1.0;
     let axes: Vec<_> = (0..3)
         .filter(counts)

@@ -61,13 +61,7 @@ pub fn couple(layer: &Layer, equation: &mut Equation, background: &Background) -
 }
 
 pub fn damping(layer: &Layer, problem: &Problem) -> Result<Option<Damping>> {
-    // A number has one spelling, as it will have when it is read back.
-    let spelling = |text: &str| {
-        Ok(text
-            .parse()
-            .map_or(text.trim().into(), |x: f64| x.to_string()))
-    };
-    let text = layer.given(Key::Damping, spelling)?;
+    let text = layer.given(Key::Damping, |text| Ok(parse::one_spelling(text)))?;
     let text = text.filter(|_| !layer.is_zero(Key::Damping));
     let width = layer.unless_zero(Key::Absorb, parse::positive)?;
     let (lattice, key) = (
@@ -100,11 +94,12 @@ pub fn damping(layer: &Layer, problem: &Problem) -> Result<Option<Damping>> {
             )
         })?;
         let coarsest = axes().map(|axis| lattice.spacing(axis)).fold(0.0, f64::max);
-        if width > shortest / 2.0 || width < coarsest {
+        let widest = lattice.radial.map_or(shortest / 2.0, |_| shortest);
+        if width > widest || width < coarsest {
             let why = format!(
-                "the layer inside each face must be between one cell and half of the box wide, here from {} to {}. It is a length, and no count of sites",
+                "the layer inside each face must be between one cell and the distance to the centre wide, here from {} to {}. It is a length, and no count of sites",
                 rounded(coarsest),
-                rounded(shortest / 2.0)
+                rounded(widest)
             );
             return Err(layer.error(Key::Absorb, why));
         }

@@ -5,19 +5,21 @@ use super::names::listed;
 use crate::config::Key;
 use crate::config::layer::Layer;
 use crate::config::parse::{self, Parsed};
-use crate::model::{Background, Cosine, Equation, Form, MAX_FIELDS, Potential, Power, Terms};
+use crate::model::{
+    Background, Cosine, Equation, Form, Lattice, MAX_FIELDS, Potential, Power, Terms,
+};
 use crate::{Error, Result, formula};
 
 /// One for each power from 2 to 32.
 const MAX_TERMS: usize = 31;
 
-/// Without its damping, which needs the lattice.
-pub fn equation(layer: &Layer, background: &Background) -> Result<Equation> {
-    let mut equation = uncoupled(layer, background)?;
+/// Without its damping, which needs the whole problem.
+pub fn equation(layer: &Layer, background: &Background, lattice: &Lattice) -> Result<Equation> {
+    let mut equation = uncoupled(layer, background, lattice)?;
     couple(layer, &mut equation, background).map(|()| equation)
 }
 
-fn uncoupled(layer: &Layer, background: &Background) -> Result<Equation> {
+fn uncoupled(layer: &Layer, background: &Background, lattice: &Lattice) -> Result<Equation> {
     let form: Form = layer.value(Key::Form, parse::word)?;
     let names = field_names(layer)?;
     let Some(text) = layer.given(Key::Potential, |text| Ok(text.trim().to_owned()))? else {
@@ -34,7 +36,7 @@ fn uncoupled(layer: &Layer, background: &Background) -> Result<Equation> {
         return Err(layer.error(Key::Form, why));
     }
     Ok(Equation {
-        potential: potential(layer, &text, &names, background)?,
+        potential: potential(layer, &text, &names, background, lattice)?,
         form,
         names,
         couplings: Vec::new(),
@@ -49,6 +51,7 @@ fn potential(
     text: &str,
     names: &[String],
     background: &Background,
+    lattice: &Lattice,
 ) -> Result<Potential> {
     let named = names.iter().map(String::as_str);
     let fields: Vec<_> = named.chain(names.is_empty().then_some("phi")).collect();
@@ -58,7 +61,7 @@ fn potential(
     {
         return Err(entry.error("that is a field, and no constant. --value gives its start"));
     }
-    formula::potential(text, layer.scope(&fields), background)
+    formula::potential(text, layer.scope(&fields), background, lattice)
         .map_err(|cause| Error::input(format!("the formula for the potential {cause}")))
 }
 

@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
+use super::bubbles::bubbles;
 use super::names::{field, listed};
 use crate::Result;
 use crate::config::Key;
@@ -22,15 +23,21 @@ pub enum Inputs {
 }
 
 pub fn initial(layer: &Layer, equation: &Equation, inputs: Inputs) -> Result<Initial> {
-    let noise = noise(layer, equation, inputs)?;
+    let (noise, bubbles) = (noise(layer, equation, inputs)?, bubbles(layer)?);
+    let is_random = noise.is_some() || bubbles.is_some();
+    if !is_random {
+        let why = "without a random field or bubbles. Add one with --noise";
+        layer.refuse_idle(&[Key::Seed], Key::Noise, why)?;
+    }
     Ok(Initial {
-        base: base(layer, equation, noise.is_some(), inputs)?,
+        base: base(layer, equation, is_random, inputs)?,
+        bubbles,
         noise,
         relax: layer.unless_zero(Key::Relax, parse::scale)?,
     })
 }
 
-fn base(layer: &Layer, equation: &Equation, has_noise: bool, inputs: Inputs) -> Result<Base> {
+fn base(layer: &Layer, equation: &Equation, is_random: bool, inputs: Inputs) -> Result<Base> {
     if let Some(path) = layer.path(Key::Initial)? {
         let fields = location(layer, Key::Initial, Location(path), inputs)?;
         let momenta = momenta(layer, &fields, inputs)?;
@@ -42,7 +49,7 @@ fn base(layer: &Layer, equation: &Equation, has_noise: bool, inputs: Inputs) -> 
         let why = "with --fields, which start from 0. Give each its own with --value";
         layer.refuse_idle(&[Key::Amplitude], Key::Fields, why)?;
     } else if formulas.iter().all(Option::is_none) {
-        if !has_noise || layer.has(Key::Amplitude) {
+        if !is_random || layer.has(Key::Amplitude) {
             layer.refuse_blank(Key::Amplitude)?;
             let amplitude = layer.value(Key::Amplitude, parse::number)?;
             return Ok(Base::Wave { amplitude });
@@ -176,12 +183,7 @@ fn noise(layer: &Layer, equation: &Equation, inputs: Inputs) -> Result<Option<No
                 .ok_or_else(lacking("give P(k) with --noise-spectrum"))?,
         ),
         NoiseKind::None => {
-            let idle = [
-                Key::NoiseFields,
-                Key::NoiseAmplitude,
-                Key::NoiseCutoff,
-                Key::Seed,
-            ];
+            let idle = [Key::NoiseFields, Key::NoiseAmplitude, Key::NoiseCutoff];
             let why = "without a random field. Add one with --noise";
             return layer.refuse_idle(&idle, decider, why).map(|()| None);
         }
@@ -199,6 +201,6 @@ fn noise(layer: &Layer, equation: &Equation, inputs: Inputs) -> Result<Option<No
         fields: noise_fields(layer, equation)?,
         amplitude: layer.value(Key::NoiseAmplitude, parse::number)?,
         cutoff: layer.unless(Key::NoiseCutoff, &["none"], parse::positive)?,
-        seed: layer.value(Key::Seed, |text| parse::whole(text, 0..=u64::MAX))?,
+        seed: layer.value(Key::Seed, parse::seed)?,
     }))
 }

@@ -8,7 +8,8 @@ use crate::config::layer::Layer;
 use crate::config::{Config, Key};
 use crate::formula::{takes_e_for_a_factor, uses};
 
-const OF_THE_SITES: [Key; 6] = [
+const OF_THE_SITES: [Key; 7] = [
+    Key::Potential,
     Key::Phi,
     Key::Psi,
     Key::Value,

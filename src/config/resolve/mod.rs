@@ -1,9 +1,11 @@
 //! From text to a [`Config`]: every default and every check.
 
 mod background;
+mod bubbles;
 mod changing;
 mod constants;
 mod equation;
+mod geometry;
 mod initial;
 mod lineage;
 mod linear;
@@ -30,7 +32,7 @@ use super::{Config, Constant, Key, Shape, Stepping, parse};
 use crate::Result;
 use crate::backend::{BackendChoice, Hardware};
 use crate::formula::mentions;
-use crate::model::{Equation, Form, Problem};
+use crate::model::{Equation, Form, Lattice, Problem};
 use crate::notice::Notice;
 use crate::table::Function;
 
@@ -73,7 +75,13 @@ pub fn notices_of_tables(layer: &Layer) -> Result<Vec<Notice>> {
 pub fn start(layer: &Layer) -> Result<(Equation, Initial)> {
     constants::refuse_misplaced_keys(layer)?;
     let (.., layer) = prepared(layer)?;
-    let equation = equation::equation(&layer, &background::background(&layer)?)?;
+    // The files have yet to say what the lattice is.
+    let any_lattice = Lattice {
+        sites: [2; 3],
+        radial: geometry::radial(&layer)?,
+        ..Lattice::POINT
+    };
+    let equation = equation::equation(&layer, &background::background(&layer)?, &any_lattice)?;
     let initial = initial::initial(&layer, &equation, Inputs::Read)?;
     Ok((equation, initial))
 }
@@ -107,7 +115,7 @@ pub fn with_shape(
             .filter_map(|entry| problem.equation.field_named(entry.name())))
         .collect(),
         idle_numbers: idle_numbers(layer, &problem)?,
-        insists_on_periodic: layer.value(Key::Boundary, parse::boundary)?,
+        given_boundaries: layer.value(Key::Boundary, parse::boundary)?,
         stop_when: measures::stop_when(layer)?,
         measures,
         hardware: hardware(layer)?,
@@ -127,6 +135,8 @@ pub fn with_shape(
             measure.map_or_else(|| layer.error(Key::Fields, &why), |entry| entry.error(&why))
         );
     }
+    geometry::check(layer, &config)?;
+    bubbles::check(layer, &config)?;
     linear::check(layer, &config)?;
     measures::check_stop(layer, &config)?;
     changing::check_times(layer, &config)?;

@@ -3,6 +3,7 @@
 use super::background::background;
 use super::changing::{check_stepper, damping};
 use super::equation::equation;
+use super::geometry::shaped;
 use super::metric::{check_metric, metric};
 use super::stepping::{Given, settle};
 use crate::Result;
@@ -43,7 +44,7 @@ pub fn lattice(layer: &Layer, file: Option<Shape>) -> Result<Lattice> {
     if let Some(file) = file.filter(|_| !layer.has(Key::Length)) {
         lengths = [0, 1, 2].map(|axis| file.lengths[axis].unwrap_or(lengths[axis]));
     }
-    let lattice = Lattice { sites, lengths };
+    let lattice = shaped(layer, sites, lengths)?;
     let in_range = |axis| (1e-100..=1e100).contains(&lattice.spacing(axis));
     if !(0..3).all(in_range) {
         let why = "the cells must measure between 1e-100 and 1e100. Change the units";
@@ -61,7 +62,7 @@ pub fn countable(sites: [f64; 3]) -> Parsed<[usize; 3]> {
 
 pub fn problem(layer: &Layer, lattice: Lattice) -> Result<(Problem, Stepping)> {
     let background = background(layer)?;
-    let equation = equation(layer, &background)?;
+    let equation = equation(layer, &background, &lattice)?;
     let max_iterations = |text: &str| parse::whole(text, 1..=1_000_000_000);
     let given = Given {
         stepper: layer.given(Key::Stepper, |text| stepper(text, equation.form))?,
@@ -82,6 +83,10 @@ pub fn problem(layer: &Layer, lattice: Lattice) -> Result<(Problem, Stepping)> {
         max_iterations: layer.value(Key::MaxIterations, max_iterations)? as u32,
         equation,
     };
+    if lattice.radial.is_some() {
+        // Only the kernels of a formula know the volume of a shell.
+        problem.equation.potential = problem.equation.potential.as_a_formula();
+    }
     problem.equation.damping = damping(layer, &problem)?;
     let stepping = settle(layer, given, &mut problem)?;
     check_metric(layer, &problem)?;

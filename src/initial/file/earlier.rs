@@ -172,6 +172,15 @@ impl Earlier {
                 lattice.lengths.map(rounded).join("x")
             )));
         }
+        let (old, new) = (&earlier.problem.lattice, lattice);
+        if (old.boundaries, old.radial) != (new.boundaries, new.radial)
+            && !given(Key::Boundary)
+            && !given(Key::Radial)
+        {
+            return Err(Error::input(format!(
+                "{name} has walls or a radius, and --initial takes its fields alone. Give its --boundary or --radial again. {branch} keeps every setting"
+            )));
+        }
         notices.extend(differences(earlier, config, given, &branch)?);
         Ok(notices)
     }

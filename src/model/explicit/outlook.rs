@@ -92,7 +92,7 @@ impl Next<'_> {
     }
 
     fn take_the_potential(&mut self, b: &mut Builder, potential: &Graph) {
-        let (value, slopes) = potential.slopes(b, &mut |field, _| self.of(Ahead::Mean(field)));
+        let (value, slopes) = potential.slopes_at(b, |field| self.of(Ahead::Mean(field)));
         self.entries.push((Ahead::Potential, value));
         let slopes = slopes.into_iter();
         (self.entries).extend(slopes.map(|((field, _), slope)| (Ahead::Slope(field), slope)));

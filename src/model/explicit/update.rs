@@ -12,9 +12,10 @@ use std::ops::Range;
 
 use super::columns::{Ahead, Columns, KICKS, Total, number};
 use crate::model::forces::{Forces, Slope, term_at};
-use crate::model::potential::{Builder, HERE, Op, Source, Value, instant_member};
+use crate::model::potential::{Builder, HERE, Op, Source, Value, along, instant_member};
+use crate::model::radial::Shell;
 use crate::model::site_program::{SiteProgram, Sources};
-use crate::model::{Pair, Problem, Variable};
+use crate::model::{Lattice, Pair, Problem, Variable};
 
 /// Below this |z|, five terms of a series give (eᶻ − 1 − z)/z² more exactly than the quotient does.
 const SERIES_BELOW: f64 = 0.01;
@@ -49,8 +50,8 @@ pub enum Storage {
 }
 
 /// An [`Update`] in the making.
-#[derive(Default)]
 struct Site {
+    lattice: Lattice,
     b: Builder,
     sources: Sources,
     terms: Vec<(Total, Value)>,
@@ -67,6 +68,30 @@ struct Friction {
 }
 
 impl Site {
+    fn new(problem: &Problem) -> Self {
+        Self {
+            lattice: problem.lattice,
+            b: Builder::default(),
+            sources: Sources::default(),
+            terms: Vec::new(),
+        }
+    }
+
+    fn laplacian(&mut self, pair: usize) -> Value {
+        if self.lattice.radial.is_none() {
+            return self.sources.load(Source::Laplacian(pair));
+        }
+        let (phi, mut sum) = (self.load(Variable::Phi, pair), Value::ZERO);
+        for (distance, face) in [(1, Shell::Outer), (-1, Shell::Inner)] {
+            let neighbour = self
+                .sources
+                .load(Source::field_at(pair, along(0, distance)));
+            let rise = self.b.apply(Op::Sub, [neighbour, phi]);
+            let flux = self.b.mul(rise, self.sources.load(Source::Shell(face)));
+            sum = self.b.add(sum, flux);
+        }
+        sum * self.lattice.spacing(0).powi(-2)
+    }
     fn load(&mut self, kind: Variable, pair: usize) -> Value {
         self.sources.load(Source::Own(kind.of(pair)))
     }
@@ -91,7 +116,7 @@ impl Site {
                 found.push([self.b.settle(pull).into(), Value::ZERO]);
                 continue;
             };
-            let laplacian = self.sources.load(Source::Laplacian(pair));
+            let laplacian = self.laplacian(pair);
             let of_the_lattice = self.b.apply(Op::Mul, [laplacian, weight(power)]);
             let [varying, uniform] = pull.factors();
             let force = self.b.apply(Op::MulAdd, [varying, uniform, of_the_lattice]);
@@ -178,7 +203,7 @@ impl Site {
             let power = term.part.power;
             if term.density.changes_in_time() {
                 let growth = instant_member!(growth_rate) * (clock + f64::from(power));
-                let load = &mut |pair, offset| self.sources.load(Source::field_at(pair, offset));
+                let load = &mut |source| self.sources.load(source);
                 let rate = term.density.rate(&mut self.b, load, growth);
                 self.terms.push((Total::Rate(power), rate));
             } else {
@@ -189,7 +214,7 @@ impl Site {
     }
 
     fn finish(
-        self,
+        mut self,
         pairs: Range<usize>,
         psis: Vec<Value>,
         phis: Vec<Value>,
@@ -203,7 +228,7 @@ impl Site {
                 totals.push(total);
             }
             sum_of_term.extend(totals.iter().position(|known| *known == total));
-            outputs.push(value);
+            outputs.push(self.b.mul(value, self.sources.weight(&self.lattice)));
         }
         Update {
             work: self.sources.program(self.b, outputs),
@@ -224,7 +249,7 @@ pub fn of_a_stage(
     columns: &mut Columns,
     storage: Storage,
 ) -> Update {
-    let mut site = Site::default();
+    let mut site = Site::new(problem);
     let weight = |power| number(columns.weight(power));
     let mut found = site.forces(forces, weight);
     found.extend(
@@ -317,7 +342,7 @@ impl Problem {
     pub fn wave_kick(&self) -> Option<Update> {
         let waves = self.waves.filter(|_| !self.is_explicit())?;
         let forces = Forces::new(self, self.wave_energy(waves), self.wave_pairs());
-        let mut site = Site::default();
+        let mut site = Site::new(self);
         let found = site.forces(&forces, |_| number(0));
         let mut psis = Vec::new();
         for (pair, [force, _]) in self.wave_pairs().zip(found) {

@@ -82,7 +82,7 @@ impl Graph {
 mod tests {
     use super::*;
     use crate::formula::{Scope, potential};
-    use crate::model::Background;
+    use crate::model::{Background, Lattice};
 
     #[test]
     fn second_derivatives_are_those_of_the_jets() {
@@ -97,7 +97,7 @@ mod tests {
             "tanh(u + 2*w)^2 + sinh(u)*cosh(w) + (cosh(u) - 1)*(exp(w) - 1)",
             "u > w ? u^3 : u*w^2",
         ] {
-            let graph = potential(text, scope, &Background::de_sitter(0.0))
+            let graph = potential(text, scope, &Background::de_sitter(0.0), &Lattice::POINT)
                 .unwrap()
                 .graph()
                 .into_owned();

@@ -5,7 +5,7 @@
 //! so D·(φ′ − φ) = V(φ′) − V(φ).
 
 use super::function::{Ends, Function};
-use super::graph::{Affine, Graph, Id, Input, Node, Offset};
+use super::graph::{Affine, Graph, HERE, Id, Input, Node, Offset, Source};
 use super::program::{Builder, Op, Operand, Program, Value};
 use crate::model::Form;
 
@@ -26,8 +26,7 @@ pub fn discrete_gradient(graph: &Graph, form: Form) -> Program {
 /// The derivative by each pair and offset.
 pub type Pulls = Vec<((usize, Offset), Value)>;
 
-/// Gives the array of a pair at an offset.
-pub type Load<'a> = &'a mut dyn FnMut(usize, Offset) -> Value;
+pub type Load<'a> = &'a mut dyn FnMut(Source) -> Value;
 
 impl Graph {
     /// The last node, and its derivative by each pair and offset that the graph has, the fields first.
@@ -38,6 +37,14 @@ impl Graph {
         let by_array = |(id, pull)| Some((self.array_of(id)?, pull));
         let slopes = pulls.into_iter().enumerate().filter_map(by_array);
         (ends[self.last()].old, slopes.collect())
+    }
+
+    /// The same for a potential that is the same everywhere, where each `field` has some value.
+    pub fn slopes_at(&self, b: &mut Builder, field: impl Fn(usize) -> Value) -> (Value, Pulls) {
+        self.slopes(b, &mut |source| match source {
+            Source::Own(own) => field(own.field),
+            _ => unreachable!("a position is refused wherever this is needed"),
+        })
     }
 
     /// ∂V/∂τ + `growth`·V for the last node V.
@@ -53,11 +60,16 @@ fn at_rest(b: &mut Builder, graph: &Graph, load: Load) -> Vec<Ends> {
         mean: value,
         half_rise: Value::ZERO,
     };
-    let values = evaluate(b, graph, |b, id, input| match graph.array_of(id) {
-        Some((pair, offset)) => load(pair, offset),
-        None => input.expect("a field is an array").with_rate(b)[0],
-    });
-    values.into_iter().map(at_rest).collect()
+    loaded(b, graph, load).into_iter().map(at_rest).collect()
+}
+
+/// Every node, from what a site has and an `Instant`.
+pub(super) fn loaded(b: &mut Builder, graph: &Graph, load: Load) -> Vec<Value> {
+    evaluate(b, graph, |b, id, input| match input {
+        None => load(Source::field_at(id, HERE)),
+        Some(Input::Site(source)) => load(source),
+        Some(input) => input.with_rate(b)[0],
+    })
 }
 
 /// By forward differentiation, so that a term c(τ)·f(φ) costs one multiplication.
@@ -114,7 +126,7 @@ fn pulls(
     let mut per_midpoint = vec![Value::ZERO; graph.fields];
     pulls[graph.nodes.len() - 1] = Value::ONE;
     // A branch that a test passes over has no pull, and may have no slope either.
-    let (varying, mut is_in_a_branch) = (graph.varying(), vec![false; graph.nodes.len()]);
+    let (varying, mut is_in_a_branch) = (graph.moving(), vec![false; graph.nodes.len()]);
 
     for (id, node) in graph
         .nodes
@@ -196,13 +208,14 @@ fn of_fields(
     field: impl Fn(&mut Builder, usize) -> Value,
 ) -> Vec<Value> {
     evaluate(b, graph, |b, id, input| match input {
+        Some(Input::Site(Source::Fraction(rank))) => Operand::Input(rank).into(),
         Some(input) => input.with_rate(b)[0],
         None => field(b, id),
     })
 }
 
 /// Every node, with a way to `load` each field or other input.
-pub(super) fn evaluate(
+fn evaluate(
     b: &mut Builder,
     graph: &Graph,
     mut load: impl FnMut(&mut Builder, Id, Option<Input>) -> Value,
@@ -236,7 +249,7 @@ fn ends(b: &mut Builder, graph: &Graph) -> Vec<Ends> {
     let inputs = |field| [Operand::Midpoint(field), Operand::Old(field)].map(Value::from);
     let (old, varying) = (
         of_fields(b, graph, |_, field| inputs(field)[1]),
-        graph.varying(),
+        graph.moving(),
     );
     let new = of_fields(b, graph, |b, field| {
         let [midpoint, old] = inputs(field);

@@ -1,6 +1,7 @@
 //! A potential or a measure as a graph of operations, in which constants are folded and equal parts are one.
 
 use super::function::Function;
+use crate::model::radial::Shell;
 use crate::model::{Component, Variable};
 
 /// The most operations that a formula may come to. It keeps shaders quick to compile.
@@ -72,8 +73,10 @@ pub enum Source {
     },
     /// The stencil's Lφ of a pair. Only a stage loads it.
     Laplacian(usize),
-    /// The site's index along an axis, over the count.
+    /// The share of the box that lies before the site, along an axis.
     Fraction(usize),
+    /// On a radius.
+    Shell(Shell),
 }
 
 /// The sites from one to another, along each of those axes.

@@ -80,6 +80,11 @@ impl Potential {
         Self::formula(written, graph.ending_in(whole))
     }
 
+    /// The same with no built-in terms, and so none of their shortcuts.
+    pub fn as_a_formula(&self) -> Self {
+        self.plus(|_| Affine::constant(0.0))
+    }
+
     /// The same with ξRφ²/2 for each of `couplings`, on a prescribed `background`.
     pub fn coupled(&self, couplings: &[f64], background: &Background) -> Self {
         self.plus(|graph| {
@@ -110,6 +115,20 @@ impl Potential {
 
     pub fn changes_in_time(&self) -> bool {
         matches!(self, Self::Formula { changes: true, .. })
+    }
+
+    pub fn depends_on_the_position(&self) -> bool {
+        matches!(self, Self::Formula { graph, .. } if graph.depends_on_the_position())
+    }
+
+    /// As it is at a site with these `fractions`.
+    pub fn placed(self, fractions: [f64; 3]) -> Self {
+        match self {
+            Self::Formula { written, graph, .. } if graph.depends_on_the_position() => {
+                Self::formula(written, graph.placed(fractions))
+            }
+            uniform => uniform,
+        }
     }
 
     pub fn frozen(&self, instant: &Instant) -> Self {

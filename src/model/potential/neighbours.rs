@@ -56,6 +56,12 @@ impl Graph {
         corners
     }
 
+    /// The site halfway between the first and the last of those.
+    pub fn middle(&self) -> Vec<Offset> {
+        let corners = self.corners();
+        vec![moved(corners[0], corners[corners.len() - 1]).map(|sum| sum / 2)]
+    }
+
     /// A `node` of an `other` graph, as it is at the neighbour `offset`.
     pub fn import(&mut self, other: &Self, node: Id, offset: Offset) -> Affine {
         let live = other.live(&[node]);

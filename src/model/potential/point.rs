@@ -147,7 +147,7 @@ impl Graph {
 
     /// Whether no values of the fields can be a [`Self::breach`].
     pub fn is_defined_everywhere(&self) -> bool {
-        let varying = self.varying();
+        let varying = self.moving();
         self.nodes.iter().all(|node| match *node {
             Node::Apply(function, x) => !varying[x] || function.breach(2.0, f64::MIN).is_none(),
             _ => true,

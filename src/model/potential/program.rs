@@ -104,8 +104,9 @@ pub enum Operand {
     Midpoint(usize),
     /// A field's φ.
     Old(usize),
-    /// In a `SiteProgram`: one of its sources, and a number that is given for each run of it.
+    /// In a `SiteProgram`, one of its sources. In a potential, the `Source::Fraction` along that axis.
     Input(usize),
+    /// A number that is given for each run of the program.
     Parameter(usize),
     /// What an earlier instruction gave.
     Result(usize),

@@ -1,7 +1,7 @@
 //! The program that works out some nodes of a graph at each site.
 
-use super::gradient::{evaluate, operation};
-use super::graph::{Graph, Id, Input, Node, Offset, Source};
+use super::gradient::{loaded, operation};
+use super::graph::{Affine, Graph, Id, Input, Node, Offset, Source};
 use super::program::{Builder, Operand, Value};
 use crate::model::defects::Parts;
 use crate::model::site_program::{SiteProgram, Sources};
@@ -17,12 +17,40 @@ impl Graph {
         })
     }
 
-    /// The last node of one that has no fields, from an `Instant`.
+    /// Which of those change with the state, and not with the position alone.
+    pub fn moving(&self) -> Vec<bool> {
+        self.depending_on(|node| match node {
+            Node::Input(Input::Site(Source::Fraction(_) | Source::Shell(_))) => false,
+            _ => matches!(
+                node,
+                Node::Field | Node::Input(Input::Site(_) | Input::Slope { .. })
+            ),
+        })
+    }
+
+    pub fn depends_on_the_position(&self) -> bool {
+        let is_a_coordinate =
+            |node: &Node| matches!(node, Node::Input(Input::Site(Source::Fraction(_))));
+        self.depending_on(is_a_coordinate)[self.last()]
+    }
+
+    /// The same, as it is at a site with these `fractions`.
+    pub fn placed(&self, fractions: [f64; 3]) -> Self {
+        let placed = |node: &Node| match *node {
+            Node::Input(Input::Site(Source::Fraction(rank))) => {
+                Node::Sum(Affine::constant(fractions[rank]))
+            }
+            _ => node.clone(),
+        };
+        Self {
+            nodes: self.nodes.iter().map(placed).collect(),
+            ..*self
+        }
+    }
+
+    /// The last node, from an `Instant`.
     pub fn value_in(&self, b: &mut Builder, sources: &mut Sources) -> Value {
-        evaluate(b, self, |b, _, input| match input {
-            Some(Input::Site(source)) => sources.load(source),
-            _ => input.expect("it has no fields").with_rate(b)[0],
-        })[self.last()]
+        loaded(b, self, &mut |source| sources.load(source))[self.last()]
     }
 
     pub(super) fn depending_on(&self, is_a_cause: impl Fn(&Node) -> bool) -> Vec<bool> {
@@ -97,8 +125,7 @@ impl Graph {
                         nodes: self.nodes[..=of].to_vec(),
                         ..*self
                     };
-                    let load = &mut |pair, offset| load(Source::field_at(pair, offset));
-                    let (_, slopes) = potential.slopes(builder, load);
+                    let (_, slopes) = potential.slopes(builder, &mut load);
                     slopes[field].1
                 }
                 _ if changing[id] && !varying[id] => {

@@ -92,7 +92,7 @@ impl Graph {
 
     /// Whether a test on the fields decides its value.
     pub fn has_a_condition_on_the_fields(&self) -> bool {
-        let varying = self.varying();
+        let varying = self.moving();
         self.depending_on(|node| node.test().is_some_and(|test| varying[test]))[self.last()]
     }
 

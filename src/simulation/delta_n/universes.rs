@@ -58,7 +58,7 @@ fn input(index: usize) -> Value {
 fn rates(potential: &Graph, fields: usize, destination: &Destination) -> Program {
     let mut b = Builder::default();
     let [thinning, step] = [0, 1].map(|index| input(2 * fields + index));
-    let (_, slopes) = potential.slopes(&mut b, &mut |field, _| input(field));
+    let (_, slopes) = potential.slopes_at(&mut b, input);
     let mut squares = Value::ZERO;
     for velocity in (fields..2 * fields).map(input) {
         let square = b.mul(velocity, velocity);
@@ -79,7 +79,7 @@ fn rates(potential: &Graph, fields: usize, destination: &Destination) -> Program
 impl<'a> Universes<'a> {
     pub fn new(potential: &Graph, fields: usize, destination: &'a Destination) -> Self {
         let mut b = Builder::default();
-        let (value, _) = potential.slopes(&mut b, &mut |field, _| input(field));
+        let (value, _) = potential.slopes_at(&mut b, input);
         Self {
             destination,
             fields,

@@ -38,12 +38,25 @@ enum Verdict {
 impl Driver<'_> {
     pub(super) fn take_stretch(&mut self) -> Result<()> {
         let started = Instant::now();
-        let measured = self.measurement()?;
-        let stiffness = self.stiffness(&measured)?;
+        let mut measured = self.measurement()?;
+        let mut stiffness = self.stiffness(&measured)?;
         let mut pace = (self.watch.tally.pace).unwrap_or(Pace::new(self.watch.problem.start()));
         if self.is_time_to_look(&pace) {
             self.look_for_pinning(&measured, &stiffness)?;
             pace.looked = self.watch.now();
+        }
+        if self.nucleate()? {
+            measured = self.measurement()?;
+            stiffness = self.stiffness(&measured)?;
+            self.pilot
+                .hold(&mut self.watch.motion(self.backend.as_mut()))?;
+            // No trial has seen this state.
+            pace.known_rate = 0.0;
+            pace.energy_error = (self
+                .watch
+                .tally
+                .passing_row(&self.watch.problem, &measured)?)
+            .energy_error;
         }
         self.pilot.steer(
             &mut self.watch.motion(self.backend.as_mut()),
@@ -57,6 +70,10 @@ impl Driver<'_> {
             (self.watch.now(), self.watch.tally, pace.longest, 0);
         let in_range = self.last_step_in_range(u64::MAX)? - now.step;
         pace.most_steps = pace.most_steps.min(in_range);
+        let next_record = self.watch.config.schedule.next_record(now.t);
+        let end = self
+            .next_nucleation(now.t, next_record)
+            .unwrap_or(next_record);
         loop {
             if self.pilot.is_too_short(now, pace.longest) {
                 return Err(self.pilot.dead_end(
@@ -65,7 +82,7 @@ impl Driver<'_> {
                     &stiffness,
                 ));
             }
-            let timing = self.pilot.plan(&self.watch.problem, now, &pace);
+            let timing = self.pilot.plan(&self.watch.problem, now, end, &pace);
             let steps = last_of(timing).step - now.step;
             let verdict = self.attempt(timing, &pace, true)?;
             let shortened = match verdict {

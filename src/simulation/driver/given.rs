@@ -30,6 +30,8 @@ impl Driver<'_> {
             .min(due as u64)
             .min(next_look)
             .min(limit);
+        self.nucleate()?;
+        let until = self.step_of_next_nucleation(now.step, until);
         loop {
             let step = self.watch.tally.step;
             let next = if self.measures.has_a_stop() {

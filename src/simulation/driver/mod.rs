@@ -3,6 +3,7 @@
 mod automatic;
 mod backlog;
 mod given;
+mod nucleation;
 mod pinning;
 mod records;
 mod salvage;
@@ -13,6 +14,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use self::backlog::Backlog;
+use super::bubbles::Nucleation;
 use super::measures::Measures;
 use super::phases::{CHECKPOINTS, Phase, STEPS, Stopwatch};
 use super::stepping::{self, Pilot};
@@ -44,6 +46,7 @@ pub struct Outset<'a> {
     pub tally: Tally,
     pub measured: Measurement,
     pub pilot: Pilot<'a>,
+    pub nucleation: Option<Nucleation>,
 }
 
 /// The latest state that the file holds whole.
@@ -63,6 +66,7 @@ pub struct Driver<'a> {
     backend: Box<dyn Backend>,
     watch: Watch<'a>,
     pilot: Pilot<'a>,
+    nucleation: Option<Nucleation>,
     /// That of the state at a step.
     known_stiffness: Option<(u64, Stiffness)>,
     path: PathBuf,
@@ -93,6 +97,7 @@ impl<'a> Driver<'a> {
             tally,
             measured,
             pilot,
+            nucleation,
         } = outset;
         let Output {
             path,
@@ -117,6 +122,7 @@ impl<'a> Driver<'a> {
             stopwatch: Stopwatch::new(started, backend.measuring_time()),
             measures,
             pilot,
+            nucleation,
             known_stiffness: None,
             undefined: HashSet::new(),
             backend,

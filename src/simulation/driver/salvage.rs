@@ -58,8 +58,18 @@ impl Driver<'_> {
     fn replay_while_sound(&mut self, saved: &Saved, failed_at: f64) -> Result<Tally> {
         let (problem, end) = (&self.watch.problem, self.watch.config.schedule.end as u64);
         let steps_to_failure = (failed_at - problem.time(saved.tally.step)) / problem.dt + 1e-6;
-        let limit = (saved.tally.step + steps_to_failure as u64).min(end);
-        let tally = self.replay(saved, self.watch.last_sound_row.max(saved.tally.step))?;
+        let mut limit = (saved.tally.step + steps_to_failure as u64).min(end);
+        let mut known_sound = self.watch.last_sound_row.max(saved.tally.step);
+        if self.nucleation.is_some() && !saved.tally.lacks_a_false_vacuum {
+            // Steps alone would leave out the bubbles.
+            self.watch.tally.lacks_a_false_vacuum = false;
+            limit = match self.places_due(saved.tally.step).is_empty() {
+                true => self.step_of_next_nucleation(saved.tally.step, limit),
+                false => saved.tally.step,
+            };
+            known_sound = known_sound.min(limit);
+        }
+        let tally = self.replay(saved, known_sound)?;
         let last = self.last_sound_step(tally, limit)?;
         let mut tally = self.replay(saved, last)?;
         tally.pace = self.watch.tally.pace;

@@ -41,6 +41,8 @@ pub fn site_by_site(
     let (graph, count) = (potential.graph(), problem.equation.field_count());
     let (mut fields, mut sums) = (vec![Vec::new(); count], vec![Sum::default(); count]);
     let own_sites = comm.slab(&problem.lattice).sites().len();
+    let first_site = comm.slab(&problem.lattice).sites().start;
+    let is_positional = graph.depends_on_the_position();
     let summed = pieces(0..own_sites, TRANSFER_SITES / count).try_for_each(|piece| {
         for (field, values) in fields.iter_mut().enumerate() {
             values.resize(piece.len(), 0.0);
@@ -56,7 +58,11 @@ pub fn site_by_site(
                 let mut jets = Vec::new();
                 let curvatures = sites.clone().map(|site| {
                     let point: PerField<f64> = fields.iter().map(|values| values[site]).collect();
-                    graph.jet_with(&mut jets, &point, field).curvature
+                    let place = || problem.lattice.fractions(first_site + piece.start + site);
+                    let placed = is_positional.then(|| graph.placed(place()));
+                    (placed.as_ref().unwrap_or(&graph))
+                        .jet_with(&mut jets, &point, field)
+                        .curvature
                 });
                 curvatures
                     .filter(|curvature| curvature.is_finite())

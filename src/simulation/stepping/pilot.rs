@@ -515,9 +515,8 @@ impl<'a> Pilot<'a> {
         (1e-3 * accuracy * pace.longest).max(1e-12 * self.config.end_time())
     }
 
-    /// The next stretch, which ends at the next record or before.
-    pub fn plan(&self, problem: &Problem, now: Moment, pace: &Pace) -> Timing {
-        let end = self.config.schedule.next_record(now.t);
+    /// The next stretch, which ends at the time `end` or before.
+    pub fn plan(&self, problem: &Problem, now: Moment, end: f64, pace: &Pace) -> Timing {
         let (left, fitting) = (end - now.t, ((end - now.t) / pace.dt).round());
         let fewest = (left / pace.longest * (1.0 - 1e-9)).ceil().max(1.0);
         let fits = (fitting * pace.dt - left).abs() <= 1e-14 * end;

@@ -3,6 +3,7 @@
 use crate::backend::{Backend, failure};
 use crate::communicator::Communicator;
 use crate::model::observables::Observables;
+use crate::model::site_program::SiteProgram;
 use crate::model::{Measurement, Problem, Row, Stiffness};
 use crate::simulation::measures;
 use crate::text::{rounded, rounded_to};
@@ -28,19 +29,32 @@ pub fn stiffness(
         problem.time(step),
         problem.expansion_state(step, measured.expansion_state),
     );
-    let mut friction = [0.0];
-    if let Some(work) = problem.largest_friction() {
+    // One that has no value counts as 0.
+    let mut largest = |work: SiteProgram| -> Result<Vec<f64>> {
         let sites = 0..comm.slab(&problem.lattice).sites().len();
-        friction[0] =
-            comm.agree(backend.evaluate(&work, problem.instant(t).parameters(), sites))?[0];
-        comm.max(&mut friction);
+        let mut found =
+            comm.agree(backend.evaluate(&work, problem.instant(t).parameters(), sites))?;
+        found
+            .iter_mut()
+            .filter(|one| !one.is_finite())
+            .for_each(|one| *one = f64::INFINITY);
+        comm.max(&mut found);
+        Ok(found
+            .into_iter()
+            .map(|one| if one.is_finite() { one } else { 0.0 })
+            .collect())
+    };
+    let mut stiffness = Stiffness::of(problem, (t, &universe), &measured.fields, ricci_scalar);
+    if let Some(work) = problem.largest_friction() {
+        stiffness.friction = largest(work)?[0];
     }
-    Ok(Stiffness {
-        friction: Some(friction[0])
-            .filter(|friction| friction.is_finite())
-            .unwrap_or(0.0),
-        ..Stiffness::of(problem, (t, &universe), &measured.fields, ricci_scalar)
-    })
+    if let Some(work) = problem.curvatures_at_the_sites() {
+        for bounds in largest(work)?.chunks(2) {
+            stiffness.stiffest = stiffness.stiffest.max(bounds[0]);
+            stiffness.softest = stiffness.softest.min(-bounds[1]);
+        }
+    }
+    Ok(stiffness)
 }
 
 /// Three digits that are not above `limit`.

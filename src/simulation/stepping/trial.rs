@@ -40,7 +40,7 @@ impl Scales {
         stiffness: &Stiffness,
         rounding: f64,
     ) -> Self {
-        let (a, potential) = (stiffness.scale_factor, problem.potential_at(t));
+        let (a, potential) = (stiffness.scale_factor, problem.typical_potential(t));
         let lapse = lapse(a, problem.background.clock);
         let means: PerField<f64> = measured.fields.iter().map(|field| field.mean).collect();
         let mut frequencies = Vec::new();

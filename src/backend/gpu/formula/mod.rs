@@ -230,6 +230,7 @@ pub struct Formula {
     pub survey: Routine,
     pub constants: usize,
     pub coefficients: usize,
+    pub is_positional: bool,
 }
 
 /// Whether the result of instruction `index` only ever scales an exponent, so that −∞ is harmless.
@@ -273,6 +274,7 @@ impl Formula {
             survey: routine(potential.survey(equation.form), false, longest / 4),
             constants: constants.values.len(),
             coefficients: constants.coefficient_count(),
+            is_positional: potential.depends_on_the_position(),
         };
         Some((formula, constants))
     }

@@ -61,7 +61,7 @@ fn written_out(routine: &Routine) -> (String, Vec<String>) {
         Operand::Old(field) => format!("old[{field}]"),
         Operand::Result(index) => format!("r{index}"),
         Operand::Parameter(index) => format!("constant(plan.coefficients[{index}])"),
-        Operand::Input(_) => unreachable!("a potential has none"),
+        Operand::Input(axis) => format!("fractions[{axis}]"),
     };
     let statement = |(index, (operation, operands)): (usize, &(Operation, Vec<Operand>))| {
         let power = operation.integer().map(|n| format!("{n}u"));
@@ -182,12 +182,23 @@ impl Translation {
                 }
                 Source::Neighbour { field, offset } => {
                     let steps = offset.iter().enumerate().filter(|step| *step.1 != 0);
-                    let site = steps.fold("site".into(), |site: String, (axis, distance)| {
-                        format!("neighbour({site}, {axis}u, {distance})")
-                    });
-                    format!("load_phi({field}u, {site})")
+                    let site =
+                        steps
+                            .clone()
+                            .fold("site".into(), |site: String, (axis, distance)| {
+                                format!("neighbour({site}, {axis}u, {distance})")
+                            });
+                    steps.fold(
+                        format!("load_phi({field}u, {site})"),
+                        |load, (axis, distance)| {
+                            format!("mirrored_load({load}, site, {axis}u, {distance})")
+                        },
+                    )
                 }
                 Source::Laplacian(pair) => format!("load_laplacian({pair}u, site)"),
+                Source::Shell(number) => {
+                    format!("Checked(shell_at(site).{}, false)", number.name())
+                }
                 Source::Fraction(axis) => format!("load_fraction({axis}u, site)"),
             },
             Operand::Midpoint(_) | Operand::Old(_) => unreachable!("only a potential has these"),
@@ -258,13 +269,15 @@ impl Translation {
     ) -> (String, Vec<String>) {
         let (first, results) = (self.instructions.len(), allocate(routine));
         let coefficients = 2 * fields + formula.constants.max(1);
+        let fractions = coefficients + formula.coefficients;
+        let first_result = fractions + if formula.is_positional { 3 } else { 0 };
         let register = |operand: &Operand| match *operand {
             Operand::Midpoint(field) => field,
             Operand::Old(field) => fields + field,
             Operand::Constant(place) => 2 * fields + place as usize,
             Operand::Parameter(index) => coefficients + index,
-            Operand::Result(index) => coefficients + formula.coefficients + results[index],
-            Operand::Input(_) => unreachable!("a potential has none"),
+            Operand::Input(axis) => fractions + axis,
+            Operand::Result(index) => first_result + results[index],
         };
         for (index, (operation, operands)) in routine.steps.iter().enumerate() {
             let result = register(&Operand::Result(index));
