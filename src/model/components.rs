@@ -18,6 +18,12 @@ impl Problem {
         end - self.waves.map_or(0, |_| COMPONENTS.len())..end
     }
 
+    /// Whether any of those that make up the energy lives between the sites. A site's density then has a share of
+    /// its neighbours' momenta.
+    pub fn has_arrays_on_links(&self) -> bool {
+        (self.pairs()[..self.wave_pairs().start].iter()).any(|pair| pair.displacement != [0.0; 3])
+    }
+
     /// How many pairs the stepper itself moves. A conserving one has the tensor modes moved apart.
     pub fn stepped_pairs(&self) -> usize {
         match self.is_explicit() {

@@ -79,6 +79,13 @@ impl Observables {
         )
     }
 
+    /// That of a pair on links, at the site before this one along an axis.
+    pub(super) fn momentum_behind(&mut self, pair: usize, axis: usize) -> Affine {
+        let offset = along(axis, -1);
+        self.graph
+            .input(Input::Site(Source::Momentum { pair, offset }))
+    }
+
     /// φ_t = ψ/a³
     pub fn velocity(&mut self, field: usize) -> Affine {
         let (momentum, dilution) = (self.momentum(field), self.scale_factor_to(-3.0));
@@ -157,10 +164,18 @@ impl Observables {
             .iter()
             .enumerate()
         {
-            let momentum = self.momentum(index);
+            let lattice = self.problem.lattice;
+            let link = (lattice.active_axes()).position(|axis| pair.displacement[axis] != 0.0);
+            let mut momenta = vec![self.momentum(index)];
+            momenta.extend(link.map(|rank| self.momentum_behind(index, rank)));
             let dilution = self.scale_factor_to(f64::from(pair.kinetic.power - 3) / 2.0);
-            let speed = self.graph.multiply(momentum, dilution);
-            densities.push((pair.kinetic, self.graph.square(speed).times(0.5)));
+            for momentum in &momenta {
+                let speed = self.graph.multiply(momentum.clone(), dilution.clone());
+                densities.push((
+                    pair.kinetic,
+                    self.graph.square(speed).times(0.5 / momenta.len() as f64),
+                ));
+            }
         }
         for (part, energy) in self.parts(self.problem.stencil(), Graph::corners) {
             let redshift = self.scale_factor_to(f64::from(part.power - 3));

@@ -88,7 +88,7 @@ impl SiteProgram {
     /// The offsets of the neighbours that it loads.
     pub fn neighbours(&self) -> impl Iterator<Item = Offset> + '_ {
         self.sources.iter().filter_map(|source| match *source {
-            Source::Neighbour { offset, .. } => Some(offset),
+            Source::Neighbour { offset, .. } | Source::Momentum { offset, .. } => Some(offset),
             _ => None,
         })
     }

@@ -33,6 +33,7 @@ pub struct Grid {
     pub psi: Array,
     /// Two iterates, or the next φ and ψ, according to how a step is taken.
     pub spare: [Array; 2],
+    has_arrays_on_links: bool,
 }
 
 /// The outcome of a solve that converged.
@@ -90,6 +91,7 @@ impl Grid {
             phi: Array::for_slab(&layout, 0)?,
             psi: Array::for_slab(&layout, 1)?,
             spare: [spare(2)?, spare(3)?],
+            has_arrays_on_links: problem.has_arrays_on_links(),
             kernels: Kernels::new(problem, arch),
             problem: problem.clone(),
             comm: comm.clone(),
@@ -135,7 +137,11 @@ impl Grid {
     pub fn fill_state_halos(&mut self) {
         let stencil = self.problem.stencil();
         (self.phi).fill_halos(&self.layout, &self.comm, stencil.halo());
-        if self.problem.is_pointwise() {
+        if self.has_arrays_on_links {
+            // No stage keeps those of ψ.
+            self.psi.fill_ghosts(&self.layout);
+        }
+        if self.problem.is_pointwise() || self.has_arrays_on_links {
             (self.psi).fill_halos(&self.layout, &self.comm, stencil.radius());
         }
     }

@@ -261,6 +261,7 @@ impl Kernel for AllPairs<'_> {
                         let (stack, index) = kick.stack_of(field);
                         band.stencil(stack, index).beside(layout.place(offset))
                     }
+                    Source::Momentum { .. } => unreachable!("no stage loads it"),
                     Source::Shell(number) => band.shells(number),
                     Source::Laplacian(_) | Source::Fraction(_) => {
                         band.lines_in(made.next().unwrap_or_default())

@@ -200,6 +200,7 @@ impl<'a> Task<'a> {
         let (component, offset) = match source {
             Source::Own(component) => (component, [0; 3]),
             Source::Neighbour { field, offset } => (Variable::Phi.of(field), offset),
+            Source::Momentum { pair, offset } => (Variable::Psi.of(pair), offset),
             Source::Fraction(axis) => return &made.fractions[axis],
             Source::Shell(number) => return &grid.layout.shells(number, indices[0])[..span],
             Source::Laplacian(_) => unreachable!("only a stage loads it"),

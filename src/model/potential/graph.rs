@@ -71,6 +71,11 @@ pub enum Source {
         field: usize,
         offset: Offset,
     },
+    /// The same of its ψ, in a state that has arrays on links. A stage cannot load it, since it changes ψ in place.
+    Momentum {
+        pair: usize,
+        offset: Offset,
+    },
     /// The stencil's Lφ of a pair. Only a stage loads it.
     Laplacian(usize),
     /// The share of the box that lies before the site, along an axis.

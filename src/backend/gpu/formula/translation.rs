@@ -2,7 +2,8 @@
 //! `shaders/formula/interpreter.wgsl`.
 
 use super::{Declared, Formula, Operation, Routine};
-use crate::model::potential::{Op, Operand, Source, Spline};
+use crate::model::potential::{Offset, Op, Operand, Source, Spline};
+use crate::model::{Component, Variable};
 
 #[derive(Default)]
 pub struct Translation {
@@ -51,6 +52,20 @@ impl Repertoire {
 fn call(operation: Operation, arguments: impl Iterator<Item = String>) -> String {
     let arguments: Vec<_> = arguments.collect();
     format!("{}({})", operation.name(), arguments.join(", "))
+}
+
+/// The load of a `component` at a neighbour.
+fn beside(Component { field, kind }: Component, offset: Offset) -> String {
+    let steps = offset.iter().enumerate().filter(|step| *step.1 != 0);
+    let site = steps
+        .clone()
+        .fold("site".into(), |site: String, (axis, distance)| {
+            format!("neighbour({site}, {axis}u, {distance})")
+        });
+    let load = format!("load_{}({field}u, {site})", kind.name());
+    steps.fold(load, |load, (axis, distance)| {
+        format!("mirrored_load({load}, site, {axis}u, {distance})")
+    })
 }
 
 /// The statements, and the expression of each output.
@@ -180,21 +195,8 @@ impl Translation {
                 Source::Own(component) => {
                     format!("load_{}({}u, site)", component.kind.name(), component.field)
                 }
-                Source::Neighbour { field, offset } => {
-                    let steps = offset.iter().enumerate().filter(|step| *step.1 != 0);
-                    let site =
-                        steps
-                            .clone()
-                            .fold("site".into(), |site: String, (axis, distance)| {
-                                format!("neighbour({site}, {axis}u, {distance})")
-                            });
-                    steps.fold(
-                        format!("load_phi({field}u, {site})"),
-                        |load, (axis, distance)| {
-                            format!("mirrored_load({load}, site, {axis}u, {distance})")
-                        },
-                    )
-                }
+                Source::Neighbour { field, offset } => beside(Variable::Phi.of(field), offset),
+                Source::Momentum { pair, offset } => beside(Variable::Psi.of(pair), offset),
                 Source::Laplacian(pair) => format!("load_laplacian({pair}u, site)"),
                 Source::Shell(number) => {
                     format!("Checked(shell_at(site).{}, false)", number.name())

@@ -203,9 +203,10 @@ impl Stages {
             state: Some((turn + 1) % blocks.inventory.states),
             is_measured,
         });
-        // Only a drift that leads reads ψ in the halos.
+        // Only a drift that leads reads ψ in the halos, and the measures of arrays on links.
         let is_led = !self.stage.leads().is_empty();
-        let borders = &borders[..1 + usize::from(is_led)];
+        let reads_psi = is_led || is_measured && self.slab.problem.has_arrays_on_links();
+        let borders = &borders[..1 + usize::from(reads_psi)];
         let (first, last) = match &self.passes.drift {
             None => (None, kick),
             Some(drift) if is_led => (Some(drift), kick),
