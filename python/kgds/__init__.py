@@ -12,7 +12,7 @@ import importlib.metadata as _metadata
 from . import _engine
 from ._commands import branch, delta_n, resume, run, sweep
 from ._errors import InputError, RunError, RunWarning
-from ._pictures import Picture, plot
+from ._pictures import Picture, curves, plot
 from ._results import Run, Sweep, open
 
 _engine.register()
@@ -28,6 +28,7 @@ __all__ = [
     "RunWarning",
     "Sweep",
     "branch",
+    "curves",
     "delta_n",
     "open",
     "plot",

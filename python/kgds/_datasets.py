@@ -137,7 +137,20 @@ def open_group(path: Path, name: str, rows: int, info: Mapping[str, Any]) -> xr.
             stored = _Stored(extract, identity, dataset.name, shape, dataset.dtype)
             attrs = {attr: dataset.attrs[attr] for attr in ["long_name"] if attr in dataset.attrs}
             variables[key] = stored.variable([*axes], attrs, path)
+    if name == "spectra" and "scale_factor" not in variables:
+        variables |= _de_sitter_space(variables["t"].values, info["config"])
     return xr.Dataset(variables)
+
+
+def _de_sitter_space(t: NDArray[Any], config: Mapping[str, Any]) -> dict[str, xr.Variable]:
+    """a and H on the paper's background, where a file leaves them out."""
+    _, start, scale_factor, _ = config.get("origin", (0, 0, 1, 0))
+    hubble = np.full_like(t, config["hubble"])
+    scale_factors = scale_factor * np.exp(hubble * (t - start))
+    return {
+        "scale_factor": xr.Variable("t", scale_factors, {"long_name": "scale factor a"}),
+        "hubble": xr.Variable("t", hubble, {"long_name": "Hubble rate H"}),
+    }
 
 
 def root_attributes(path: Path) -> dict[str, Any]:

@@ -13,7 +13,7 @@ import xarray as xr
 
 from . import _datasets, _program, _settings
 from ._errors import InputError
-from ._pictures import Picture, plot
+from ._pictures import curves, plot
 
 # Each group, and what `info` calls the number of its rows.
 ROWS = {"series": "rows", "fields": "snapshots", "spectra": "spectra", "histograms": "histograms"}
@@ -43,7 +43,7 @@ class _Result:
 
     @property
     def spectra(self) -> xr.Dataset:
-        """Against t and k. It is empty without spectrum_every or gravitational_waves."""
+        """Against t and k, with a and H. It is empty without spectrum_every or gravitational_waves."""
         return self._group("spectra")
 
     @property
@@ -51,9 +51,13 @@ class _Result:
         """Against t and bin, at the times of the spectra."""
         return self._group("histograms")
 
-    def plot(self, kind: str | Sequence[str] | None = None, **options: Any) -> Picture:
-        """Draws it; `kgds.plot` has the options."""
+    def plot(self, kind: str | Sequence[str] | None = None, **options: Any) -> Any:
+        """Draws it, as a `Picture` or with `ax` on matplotlib's axes; `kgds.plot` has the rest."""
         return plot(self, kind=kind, **options)
+
+    def curves(self, kind: str | Sequence[str] | None = None, **options: Any) -> xr.Dataset:
+        """The numbers behind what `plot` draws; see `kgds.curves`."""
+        return curves(self, kind=kind, **options)
 
     def __fspath__(self) -> str:
         return str(self.path)

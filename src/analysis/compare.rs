@@ -5,6 +5,7 @@ use std::ops::Range;
 use serde::Serialize;
 
 use crate::config::{self, Key};
+use crate::model::Component;
 use crate::model::Lattice;
 use crate::model::lattice::{TRANSFER_SITES, pieces};
 use crate::model::measurements::{CLOCK, Quantity};
@@ -91,7 +92,9 @@ pub fn compare(runs: [&RunFile; 2]) -> Result<Comparison> {
     let snapshots = shared_times(&a.snapshot_times()?, &b.snapshot_times()?);
     // Fields go by their names, so `psi` meets `phi_momentum`.
     let [ours, theirs] = runs.map(|run| &run.config().problem.equation);
-    let fields = ours.components().filter_map(|own| {
+    let of_the_gauge_field = (ours.gauge_quantities().into_iter())
+        .filter_map(|(name, own)| Some([own, theirs.gauge_quantity(&name)?]));
+    let fields = Component::all(ours.field_count()).filter_map(|own| {
         let other = theirs.field_named(ours.field_name(own.field))?;
         Some([own, own.kind.of(other)].map(Quantity::State))
     });
@@ -109,7 +112,11 @@ pub fn compare(runs: [&RunFile; 2]) -> Result<Comparison> {
                 (b.config().measures.iter()).position(|other| other.name == measure.name)?;
             Some([own, other].map(Quantity::Measure))
         });
-    let fields = (fields.chain([[Quantity::Density; 2]]).chain(measures)).filter_map(names);
+    let fields = (fields
+        .chain(of_the_gauge_field)
+        .chain([[Quantity::Density; 2]])
+        .chain(measures))
+    .filter_map(names);
     let fields = fields.map(|pair| field_difference(runs, pair, &snapshots, &sites));
     let [series, others] = runs.map(|run| run.measurements().series_names());
     let series = series

@@ -10,10 +10,10 @@ use crate::{Result, backend, text};
 
 const EXAMPLES: &str = "\
 Examples:
+  # Every workload that fits in a minute, as a report to send us
   kgds-gpu bench --json
-      Every workload that fits in a minute, as a report to send us
-  kgds-gpu bench --workload smooth,rough --grid 400^3 --backend cpu
-      Two workloads on another lattice";
+  # Two workloads on another lattice
+  kgds-gpu bench --workload smooth,rough --grid 64^3 --backend cpu";
 
 #[derive(Debug, clap::Args)]
 #[command(after_help = EXAMPLES)]

@@ -9,10 +9,11 @@ use crate::plot::write_whole;
 use crate::text::rounded_to;
 use crate::{Error, Result};
 
-const EXAMPLES: &str = "\
-Examples:
-  kgds-gpu bounce --potential 'phi^2/2 - 2.6*phi^3/3 + phi^4/4' --value phi=0 -o bounce.txt
-  kgds-gpu bounce --potential 'phi^4 - phi^2 - phi/4' --value phi=-0.6 --dimensions 3 --json";
+const EXAMPLES: &str = r"Examples:
+  kgds-gpu bounce --potential 'phi^2/2 - 2.6*phi^3/3 + phi^4/4' \
+    --value phi=0 -o bounce.txt
+  kgds-gpu bounce --potential 'phi^4 - phi^2 - phi/4' \
+    --value phi=-0.6 --dimensions 3 --json";
 
 const OFFERED: [Key; 6] = [
     Key::Fields,

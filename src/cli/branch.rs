@@ -11,10 +11,10 @@ const EXAMPLES: &str = "\
 Every setting that is not given is that of FILE, and --t-end counts from the start of the first run.
 
 Examples:
+  # Go on from the latest state with another step
   kgds-gpu branch run.h5 --dt 0.0005 --t-end 2000 -o finer-step.h5
-      Go on from the latest state with another step
-  kgds-gpu branch run.h5 --from 100 --grid 400 -o finer-grid.h5
-      Repeat the run from its snapshot at t = 100, on another grid";
+  # Repeat the run from its snapshot at t = 100, on another grid
+  kgds-gpu branch run.h5 --from 100 --grid 400 -o finer-grid.h5";
 
 #[derive(Debug, clap::Args)]
 #[command(

@@ -37,22 +37,46 @@ pub struct Context {
     pub quiet: bool,
 }
 
-const EXAMPLES: &str = "\
-Examples:
+/// No line of an example is wider than a narrow terminal, which would break it.
+const EXAMPLES: &str = r"Examples:
+  # The case of arXiv:2203.09074, to t = 1000
   kgds-gpu --form 2 --p 6
-      The case of arXiv:2203.09074, to t = 1000
-  kgds-gpu --grid 128^3 --hubble 0.5 --t-end 2 --phi 'cos(2*pi*x)*sin(2*pi*y)' -o wave.h5
-      A 3D run in an expanding box
-  kgds-gpu --fields phi,chi --potential 'phi^4/4 + phi^2*chi^2' --value phi=1 --value chi=1e-6 --t-end 50
-      Two fields in a potential of your own
-  kgds-gpu --config configs/paper.toml --p 5 --dry-run
-      Show what a config file and a flag come to, and run nothing
+  # A 3D run in an expanding box, and the same run taken further
+  kgds-gpu --grid 64^3 --hubble 0.5 --t-end 2 -o wave.h5 \
+    --phi 'cos(2*pi*x)*sin(2*pi*y)'
   kgds-gpu resume wave.h5 --t-end 4
-      Take a run further
-  kgds-gpu sweep --form 1,2 --p 3,6 -o forms
-      Four runs, and a table of their results
+  # Two fields in a potential of your own
+  kgds-gpu --fields phi,chi --potential 'phi^4/4 + phi^2*chi^2' \
+    --value phi=1 --value chi=1e-6 --t-end 50
+  # Write a config file of every setting, and run nothing
+  kgds-gpu --p 5 --dry-run > p5.toml
+  # Four runs, and a table of their results
+  kgds-gpu sweep --form 1,2 --p 3,6 --t-end 10 -o forms
 
 Exit status: 0 done, 1 the run failed, 2 bad input (nothing written), 3 stopped early and resumable.";
+
+/// What `-h` prints: one screen.
+const SHORT_HELP: &str = r"Solves Klein-Gordon equations in an expanding box, and writes an HDF5 file.
+
+  kgds-gpu --form 2 --p 6 -o paper.h5
+  kgds-gpu --potential '(phi^2 - 1)^2/4' --phi '0.1*cos(2*pi*x/40)' \
+    --length 40 --t-end 50 -o well.h5
+  kgds-gpu plot well.h5
+
+The first is the case of arXiv:2203.09074; the second has its own potential.
+
+  --form 1|2|3         The paper's discrete form [default: 2]
+  --p P                Power of its term lambda |phi|^(p-1) phi [default: 3]
+  --potential EXPR     A formula in phi, in place of the paper's potential
+  --hubble H           Hubble rate of the de Sitter space [default: 0]
+  --phi EXPR           The field at the start, as a formula in x, y and z
+  --grid SITES         200, 64x48 or 128^3 [default: 200]
+  --length SIZE        Side of the box [default: 1]
+  --t-end TIME         Time to run to [default: 1000]
+  -o, --output FILE    [default: a free name made from the parameters]
+
+Commands include plot, info, resume, branch and sweep, each with its own help.
+kgds-gpu --help has them all, and every flag.";
 
 const ABOUT: &str = "\
 Solves the semilinear Klein-Gordon equation in de Sitter spacetime, on a GPU or the CPU:
@@ -153,7 +177,12 @@ fn run_command() -> ExitCode {
     if let Some(answered) = package::answer() {
         return ExitCode::from(answered.map_or_else(|error| terminal::report(&error), |()| 0));
     }
-    let parsed = CommandLine::command()
+    let is_brief = std::env::args_os().any(|word| word == "-h");
+    let program = match is_brief {
+        true => CommandLine::command().override_help(SHORT_HELP),
+        false => CommandLine::command(),
+    };
+    let parsed = program
         .try_get_matches()
         .and_then(|matches| Ok((CommandLine::from_arg_matches(&matches)?, matches)));
     // The help and the version do not depend on how the process was started.

@@ -11,14 +11,19 @@ use crate::{Error, Result};
 
 const EXAMPLES: &str = "\
 Examples:
-  kgds-gpu plot run.h5                                  an overview, as run.png
-  kgds-gpu plot a.h5 b.h5 --kind errors -o errors.svg   two runs overlaid
+  # An overview, as run.png, and the field in motion
+  kgds-gpu plot run.h5
+  kgds-gpu plot run.h5 -o run.gif
+  # Two runs overlaid
+  kgds-gpu plot a.h5 b.h5 --kind errors -o errors.svg
+  # A measure against ln a
+  kgds-gpu plot run.h5 --series charge --x efolds
+  # A plane of a 3D field, and its walls shaded in their box
   kgds-gpu plot box.h5 --kind slice --slice y=0.25 --time 0,1,2
-  kgds-gpu plot seeds --kind gw -o waves.pdf            a sweep's mean and spread
-  kgds-gpu plot run.h5 --series charge --x efolds       a measure against ln a
-  kgds-gpu plot sweep --kind summary --x p --y onset    one number of each run
-  kgds-gpu plot box.h5 --kind surface --level 0         walls, shaded in their box
-  kgds-gpu plot run.h5 -o run.gif                       the field in motion";
+  kgds-gpu plot box.h5 --kind surface --level 0
+  # A sweep's mean and spread, as numbers; and one number of each run
+  kgds-gpu plot seeds --kind gw -o waves.csv
+  kgds-gpu plot sweep --kind summary --x p --y onset";
 
 #[derive(Debug, clap::Args)]
 #[command(after_help = EXAMPLES)]
@@ -26,7 +31,7 @@ pub struct Arguments {
     /// Run files, finished or not. Several are overlaid, and a folder stands for its runs
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
-    /// The picture: .png, .svg, .pdf, or .gif for an animation [default: a free name ending in .png]
+    /// The picture: .png, .svg, .pdf, or .gif for an animation; or its numbers, as .csv or .json [default: a free name ending in .png]
     #[arg(short, long, value_name = "PICTURE")]
     output: Option<PathBuf>,
     /// Replace the picture if it exists
@@ -62,7 +67,7 @@ pub struct Arguments {
     /// The ends of the value axis or colour bar [default: those of the data]
     #[arg(long, value_name = "LOW,HIGH", value_parser = parse_range, allow_hyphen_values = true)]
     range: Option<[f64; 2]>,
-    /// Make the colour bar, or else the value axis, logarithmic. A field with negative values shows its magnitude
+    /// Make the colour bar, or else the value axis, logarithmic; in a summary, both axes. A field with negative values shows its magnitude
     #[arg(long)]
     log: bool,
     /// The field's value on a surface [default: 0 if it has both signs, else the middle of its range]

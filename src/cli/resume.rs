@@ -24,10 +24,10 @@ const MAY_CHANGE: [Key; 9] = [
 
 const EXAMPLES: &str = "\
 Examples:
+  # Go on from the last checkpoint, with the settings that the file holds
   kgds-gpu resume run.h5
-      Go on from the last checkpoint, with the settings that the file holds
-  kgds-gpu resume run.h5 --t-end 2000 --backend cpu
-      Extend the run to t = 2000, on the CPU";
+  # Extend the run to t = 2000, on the CPU
+  kgds-gpu resume run.h5 --t-end 2000 --backend cpu";
 
 #[derive(Debug, clap::Args)]
 #[command(after_help = EXAMPLES)]

@@ -57,6 +57,7 @@ pub fn config(fork: &Fork, mut changes: Layer) -> Result<(Config, Vec<String>)> 
         layer.insert(Entry::stored(Key::Length, lengths.to_vec()));
     }
     refuse_another_box(&layer, &parent.problem, &problem)?;
+    refuse_breaking_gauss(&layer, &parent.problem, &problem)?;
     if fork.lacks_waves && problem.waves.is_some() && !changes.has(Key::GravitationalWaves) {
         return Err(Error::input(format!(
             "--from {}: a snapshot does not hold the gravitational waves of {}. Leave --from out to go on with them from its latest state, or add --gravitational-waves to start them again from zero, or --gravitational-waves=false",
@@ -190,6 +191,26 @@ fn refuse_other_fields(layer: &Layer, parent: &Problem) -> Result<()> {
         parent.equation.field_names().join(",")
     );
     Err(layer.error(Key::Fields, why))
+}
+
+fn refuse_breaking_gauss(layer: &Layer, parent: &Problem, problem: &Problem) -> Result<()> {
+    let [old, new] = [parent, problem].map(|problem| problem.equation.gauge.as_ref());
+    let (key, why) = match old.zip(new) {
+        _ if old.map(|old| &old.charged) != new.map(|new| &new.charged) => (
+            Key::Charged,
+            "a branch keeps its parent's charges, for which Gauss's law holds. Start a new run",
+        ),
+        Some(_) if parent.lattice != problem.lattice => (
+            Key::Grid,
+            "interpolating a gauge field would break Gauss's law. Keep the parent's grid and box",
+        ),
+        Some((old, new)) if (old.unit() == 0.0) != (new.unit() == 0.0) => (
+            Key::GaugeCoupling,
+            "a branch keeps eA and E/e, and so cannot turn the coupling on or off. Start a new run",
+        ),
+        _ => return Ok(()),
+    };
+    Err(layer.error(key, why))
 }
 
 /// The fields do not vary along an axis of one site, so its length is free.

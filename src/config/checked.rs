@@ -168,6 +168,7 @@ impl Config {
         self.snapshots_are_whole()
             && !self.schedule.has_rounded_snapshots
             && self.problem.waves.is_none()
+            && !(self.problem.equation.gauge.as_ref()).is_some_and(|gauge| gauge.changes_in_time())
             && !self.problem.is_coupled()
             && !self.problem.has_a_linear_metric()
     }

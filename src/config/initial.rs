@@ -39,6 +39,8 @@ pub struct Noise {
     pub shape: NoiseShape,
     /// The fields that get it, in their order.
     pub fields: Vec<usize>,
+    /// Whether its transverse part does too.
+    pub has_the_gauge_field: bool,
     /// Multiplies the field, so the power goes with its square.
     pub amplitude: f64,
     /// Modes with a larger |k| are left empty.

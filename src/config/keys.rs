@@ -143,6 +143,11 @@ keys! {
         CosineScale: Parameter "cosine-scale" "F" = "1", or "none";
         /// A field's coupling xi R phi^2/2 to the curvature, such as phi=1/6; may be repeated
         Xi: Table "xi" "NAME=VALUE";
+        /// Two fields that are a complex one of whole charge Q, 1 by default, under a U(1) gauge field; may be repeated
+        #[shown(ByFile)]
+        Charged: Repeated "charged" "RE,IM[=Q]", or "none";
+        /// The coupling e of that gauge field, as a formula in t, a, H and R
+        GaugeCoupling: Parameter "gauge-coupling" "EXPR" = "1", or "none";
         /// A friction beside 3H for all fields, as a formula in x, y, z, t, a, H and R
         #[shown(ByFile)]
         Damping: Parameter "damping" "EXPR", or "none";
@@ -225,7 +230,7 @@ keys! {
         #[shown(ByFile)]
         #[column(Always)]
         Noise: Parameter "noise" "SHAPE" = "none";
-        /// The fields that get a random field, each its own [default: all]
+        /// The fields that get a random field, each its own; A is a gauge field [default: all]
         #[shown(ByFile)]
         NoiseFields: Repeated "noise-fields" "NAMES", or "auto";
         /// Temperature of the Bose-Einstein spectrum; implies --noise thermal

@@ -164,8 +164,14 @@ impl Layer {
     /// Each text that may be a formula, with its entry.
     pub fn formulas(&self) -> impl Iterator<Item = (&Entry, &str)> {
         let entries = self.entries().filter(|entry| {
-            let is_a_name =
-                [Key::Parent, Key::Adapter, Key::Table, Key::Boundary].contains(&entry.key);
+            let is_a_name = [
+                Key::Parent,
+                Key::Adapter,
+                Key::Table,
+                Key::Boundary,
+                Key::Charged,
+            ]
+            .contains(&entry.key);
             entry.key.kind() != Kind::Path && !is_a_name
         });
         entries.flat_map(|entry| entry.items.iter().map(move |text| (entry, text.as_str())))

@@ -7,6 +7,7 @@ use toml::Value;
 use super::initial::{Base, NoiseShape};
 use super::parse::{self, ExpansionKind, NoiseKind, Word};
 use super::{Config, Constant, Key, Stepping};
+use crate::model::gauge::Charged;
 use crate::model::potential::Written;
 use crate::model::scheme::whole_steps;
 use crate::model::{Boundary, Expansion, Potential, Power, Variable};
@@ -35,8 +36,9 @@ pub fn of(config: &Config, key: Key) -> Option<Value> {
         _ => None,
     };
     let formulas = |kind| {
-        let names = equation.names.iter().enumerate();
-        table(names.filter_map(|(field, name)| Some((name.clone(), formula(kind, field)?))))
+        let pairs = (0..equation.gauge_pairs().end).filter(|_| is_named);
+        let name = |pair| equation.component_name(Variable::Phi.of(pair));
+        table(pairs.filter_map(|pair| Some((name(pair), formula(kind, pair)?))))
     };
     Some(match key {
         Key::Form => equation.form.word().into(),
@@ -62,6 +64,14 @@ pub fn of(config: &Config, key: Key) -> Option<Value> {
             )?
         }
         Key::Damping => number_or_formula(equation.damping.as_ref()?.text.as_deref()?),
+        Key::Charged => {
+            let text = |one: &Charged| {
+                let [re, im] = one.parts.map(|part| equation.field_name(part));
+                format!("{re},{im}={}", one.charge)
+            };
+            Vec::from_iter(equation.gauge.as_ref()?.charged.iter().map(text)).into()
+        }
+        Key::GaugeCoupling => number_or_formula(&equation.gauge.as_ref()?.text),
         Key::Absorb => equation.damping.as_ref()?.width?.into(),
         Key::Set => table(config.constants.iter().map(constant))?,
         Key::P => whole(terms?.powers[0].p),
@@ -132,13 +142,13 @@ pub fn of(config: &Config, key: Key) -> Option<Value> {
             }
         }
         Key::NoiseFields => {
-            let names = noise?
-                .fields
-                .iter()
-                .map(|&field| equation.field_name(field));
-            (names.len() < equation.field_count())
-                .then(|| names.collect::<Vec<_>>())?
-                .into()
+            let noise = noise?;
+            let is_usual = noise.fields.len() == equation.field_count()
+                && noise.has_the_gauge_field
+                    == (equation.gauge.is_some() && noise.shape.has_velocities());
+            let names = noise.fields.iter().map(|&field| equation.field_name(field));
+            let names = names.chain(noise.has_the_gauge_field.then_some("A"));
+            (!is_usual).then(|| Vec::from_iter(names))?.into()
         }
         Key::NoiseAmplitude => noise?.amplitude.into(),
         Key::NoiseCutoff => noise?.cutoff?.into(),

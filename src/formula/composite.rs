@@ -16,7 +16,7 @@ fn difference(a: &Affine, b: &Affine) -> Affine {
 }
 
 /// The angle of the point (x, y). Its tangent or its cotangent is at most 1.
-fn angle(graph: &mut Graph, y: Affine, x: Affine) -> Affine {
+pub fn angle(graph: &mut Graph, y: Affine, x: Affine) -> Affine {
     let [tangent, cotangent] = [(&y, &x), (&x, &y)].map(|(over, under)| {
         let ratio = graph.divide(over.clone(), under.clone());
         graph.apply(Function::Atan, ratio)

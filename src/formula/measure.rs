@@ -5,8 +5,9 @@ use super::fault::{Fault, fault};
 use super::grammar::{Item, Name};
 use super::lowering::{self, Vocabulary};
 use super::spelling::Dialect;
-use super::{Formula, Scope, parse_with};
+use super::{Formula, Scope, composite, parse_with};
 use crate::model::defects::Defect;
+use crate::model::gauge::Charged;
 use crate::model::measurements::DENSITY;
 use crate::model::observables::Observables;
 use crate::model::potential::{Affine, Graph, Input};
@@ -56,6 +57,10 @@ impl Measuring<'_> {
         let observables = &mut *self.observables;
         let equation = &observables.problem().equation;
         let owner = |ending| equation.field_named(name.strip_suffix(ending)?);
+        if let Some(quantity) = equation.gauge_quantity(name) {
+            return Some(observables.of_the_gauge_field(quantity));
+        }
+        let has_a_gauge_field = equation.gauge.is_some();
         let is_psi = equation.names.is_empty() && name == "psi";
         let (moving, carrying) = (owner("_dot"), owner("_momentum").or(is_psi.then_some(0)));
         Some(match name {
@@ -65,6 +70,7 @@ impl Measuring<'_> {
             "R" => observables.ricci_scalar(),
             DENSITY => observables.density(),
             "kinetic" | "gradient" => observables.density_of(name),
+            "electric" | "magnetic" if has_a_gauge_field => observables.density_of(name),
             "V" => observables.density_of("potential"),
             "volume" => Affine::constant(observables.problem().lattice.volume()),
             _ if moving.is_some() => observables.velocity(moving?),
@@ -95,7 +101,41 @@ impl Measuring<'_> {
 }
 
 impl Measuring<'_> {
+    /// `None` unless the two `parts` depend on a charged field.
+    fn local_strings(&mut self, name: Name, parts: &[Affine]) -> Option<Result<Affine, Fault>> {
+        let (gauge, [re, im]) = (self.observables.problem().equation.gauge.clone()?, parts) else {
+            return None;
+        };
+        let graph = self.graph();
+        let is_the_field = |one: &&Charged| [re, im] == one.parts.map(Affine::node).each_ref();
+        let Some(&charged) = gauge.charged.iter().find(is_the_field) else {
+            let mut uses = |field| {
+                parts.iter().any(|part| {
+                    graph.derivative(part.clone(), field) != Some(Affine::constant(0.0))
+                })
+            };
+            let complaint = "takes a charged field as --charged names it, as in string_length(re, im). Any other formula in it would depend on the gauge";
+            return (gauge
+                .charged
+                .iter()
+                .flat_map(|one| one.parts)
+                .any(&mut uses))
+            .then(|| Err(fault(name, complaint)));
+        };
+        let before = graph.operations();
+        let phase = composite::angle(graph, im.clone(), re.clone());
+        let length = self.observables.length_of_local_strings(charged, phase);
+        self.unwritten += self.graph().operations() - before;
+        Some(Ok(length))
+    }
+
     fn defects(&mut self, name: Name, defect: Defect, parts: &[Affine]) -> Result<Affine, Fault> {
+        if let Some(length) = self
+            .local_strings(name, parts)
+            .filter(|_| defect == Defect::String)
+        {
+            return length;
+        }
         let observables = &mut *self.observables;
         let lattice = observables.problem().lattice;
         let varies = parts.iter().any(|part| observables.varies(part));

@@ -24,7 +24,7 @@ pub use self::ambiguity::{check_unambiguous, takes_e_for_a_factor};
 pub use self::grammar::MINUS_SIGNS;
 pub use self::measure::{OF_A_MEASURE, Test, measure};
 pub use self::names::{check_name, mentions, substituted, uses};
-pub use self::potential::{OF_THE_BACKGROUND, damping, potential};
+pub use self::potential::{OF_THE_BACKGROUND, coefficient, potential};
 pub use self::scope::Scope;
 
 use self::compile::Instruction;
@@ -132,6 +132,22 @@ impl Formula {
         });
         let program = moved.collect();
         Self { program }.evaluate(lattice, site..site + 1)[0]
+    }
+
+    /// The same, for values that lie a `distance` beyond their sites along an `axis`.
+    pub fn displaced(self, axis: usize, distance: f64) -> Self {
+        let moved = self
+            .program
+            .into_iter()
+            .flat_map(|instruction| match instruction {
+                Instruction::Coordinate(own) if own == axis => {
+                    let add = Instruction::Apply(Operation::Binary(|x, distance| x + distance), 2);
+                    vec![instruction, Instruction::Number(distance), add]
+                }
+                _ => vec![instruction],
+            });
+        let program = moved.collect();
+        Self { program }
     }
 
     /// Whether it uses a table that has no value beyond one of its ends.

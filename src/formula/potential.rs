@@ -6,7 +6,7 @@ use super::grammar::Name;
 use super::lowering::{self, Vocabulary};
 use super::{Formula, Scope};
 use crate::model::potential::{Affine, Graph, Input, Potential, Written};
-use crate::model::{Background, Lattice, Problem};
+use crate::model::{Background, Lattice};
 
 /// The names of a prescribed background. A user's own name hides one.
 pub const OF_THE_BACKGROUND: [&str; 4] = ["t", "a", "H", "R"];
@@ -40,14 +40,14 @@ pub fn potential(
     Ok(Potential::formula(Written::Text(text.to_owned()), graph))
 }
 
-/// The friction that `text` gives, in a `graph` that has no fields. A refusal goes on from "the formula".
-pub fn damping(
+/// The friction or the gauge coupling that `text` gives, in a `graph` that has no fields. A refusal goes on from
+/// "the formula".
+pub fn coefficient(
     text: &str,
     scope: Scope,
-    problem: &Problem,
+    (background, lattice): (&Background, &Lattice),
     graph: &mut Graph,
 ) -> Result<Affine, String> {
-    let (background, lattice) = (&problem.background, &problem.lattice);
     let mut vocabulary = OfTheEquation::<false> {
         graph,
         fields: scope.fields,
@@ -75,7 +75,7 @@ impl<const IS_A_POTENTIAL: bool> Vocabulary for OfTheEquation<'_, IS_A_POTENTIAL
     const SUBJECT: &'static str = if IS_A_POTENTIAL {
         "a field, a coordinate or the time in a potential"
     } else {
-        "a coordinate or the time in a damping"
+        "a coordinate or the time in a damping or a coupling"
     };
 
     fn graph(&mut self) -> &mut Graph {
@@ -103,7 +103,7 @@ impl<const IS_A_POTENTIAL: bool> Vocabulary for OfTheEquation<'_, IS_A_POTENTIAL
                 });
             }
             _ if OF_THE_BACKGROUND.contains(&name.text) => format!(
-                "cannot be in a potential with --expansion friedmann: one that changes in time would break Friedmann's constraint. Use a prescribed --expansion, or --xi for a term in R. If it is a constant, give it with --set {}=...",
+                "cannot be in the equation with --expansion friedmann: one that changes in time would break Friedmann's constraint. Use a prescribed --expansion, or --xi for a term in R. If it is a constant, give it with --set {}=...",
                 name.text
             ),
             Ok(Instruction::Coordinate(axis)) if is_a_coordinate => return Ok(self.graph.coordinate(lattice, axis)),

@@ -35,7 +35,7 @@ fn sample(config: &Config) -> Result<Sample> {
     let config = coarsened(config);
     let (source, lattice) = (Source::open(&config)?, &config.problem.lattice);
     let (mut means, mut varying) = (Vec::new(), None);
-    for component in config.problem.equation.components() {
+    for component in Component::all(config.problem.equation.field_count()) {
         let (mut first, mut rises, mut varies) = (None, Sum::default(), false);
         source.stream(component, &Communicator::alone(), |_, values| {
             let first = *first.get_or_insert(values[0]);

@@ -4,6 +4,7 @@ mod edges;
 mod file;
 #[cfg(test)]
 mod fuzz;
+mod gauge;
 mod masses;
 mod means;
 mod noise;
@@ -15,6 +16,7 @@ mod source;
 #[cfg(test)]
 mod tests;
 
+pub use self::gauge::obey_gauss;
 pub use self::means::{means, needs_a_linear_metric, oscillators, uniform_fields};
 pub use self::oscillators::Oscillators;
 pub use self::philox::uniforms;
@@ -55,13 +57,34 @@ pub fn load(
         random.check_range(comm)?;
     }
     let own_start = comm.slab(lattice).sites().start;
-    for component in equation
-        .components()
-        .filter(|one| loading.variables.contains(&one.kind))
-    {
-        let noise = random
-            .as_mut()
-            .and_then(|random| random.slab(component, comm, loading.spare_bytes));
+    let has_a_noisy_gauge_field =
+        (config.initial.noise.as_ref()).is_some_and(|noise| noise.has_the_gauge_field);
+    let mut components = Vec::from_iter(
+        equation
+            .components()
+            .filter(|one| loading.variables.contains(&one.kind)),
+    );
+    // The noise of a vector is made whole, so all of A comes before E.
+    components.sort_by_key(|one| {
+        equation
+            .gauge_pairs()
+            .contains(&one.field)
+            .then_some(one.kind as usize)
+    });
+    let mut vector = Vec::new().into_iter();
+    for component in components {
+        let noise = match &mut random {
+            Some(random)
+                if component.field == equation.field_count() && has_a_noisy_gauge_field =>
+            {
+                vector = gauge::noise(&config.problem, random, &source, component.kind, comm)?
+                    .into_iter();
+                vector.next()
+            }
+            _ if component.field >= equation.field_count() => vector.next(),
+            random => (random.as_mut())
+                .and_then(|random| random.slab(component, comm, loading.spare_bytes)),
+        };
         let mut edges = Edges::new(lattice);
         source.stream(component, comm, |first_site, values| {
             edges.sample(first_site, values);

@@ -37,6 +37,8 @@ pub struct RandomField<'a> {
     seed: u64,
     /// Coefficients that were drawn before they were asked for.
     kept: Option<(Component, Vec<f64>)>,
+    /// While a vector is drawn.
+    vector_mass_squared: Option<f64>,
 }
 
 enum Spectrum {
@@ -79,6 +81,7 @@ impl<'a> RandomField<'a> {
             cutoff: noise.cutoff.unwrap_or(f64::INFINITY),
             seed: noise.seed,
             kept: None,
+            vector_mass_squared: None,
         })
     }
 
@@ -199,6 +202,20 @@ impl<'a> RandomField<'a> {
         Some(slab)
     }
 
+    /// Collective: the same for a component of a gauge field with this mass, before it is made transverse.
+    pub fn of_a_vector(
+        &mut self,
+        Component { field, kind }: Component,
+        mass_squared: f64,
+        comm: &Communicator,
+    ) -> Vec<f64> {
+        self.vector_mass_squared = Some(mass_squared);
+        let [mut slab] = self.coefficients(field, [kind], comm.slab(self.lattice).sites());
+        self.vector_mass_squared = None;
+        transform(self.lattice, comm, &mut slab);
+        slab
+    }
+
     fn coefficients<const N: usize>(
         &self,
         field: usize,
@@ -240,6 +257,9 @@ impl<'a> RandomField<'a> {
             Spectrum::Oscillators(oscillators, symbol) => {
                 let k_squared =
                     symbol.of(mode.numbers.map(|number| number.unsigned_abs() as usize));
+                if let Some(mass_squared) = self.vector_mass_squared {
+                    return oscillators.draw_a_photon(k_squared + mass_squared, normals(field));
+                }
                 let place = self.fields.partition_point(|&other| other < field);
                 return oscillators.draw(place, k_squared, |place| normals(self.fields[place]));
             }

@@ -48,6 +48,22 @@ impl Oscillators {
         })
     }
 
+    fn occupation(&self, frequency: f64) -> f64 {
+        (self.temperature).map_or(0.5, |temperature| {
+            (frequency / temperature).exp_m1().recip()
+        })
+    }
+
+    /// A and E of one polarisation, which does not feel the expansion in conformal time.
+    pub fn draw_a_photon(&self, frequency_squared: f64, [first, second]: [f64; 2]) -> [f64; 2] {
+        let frequency = frequency_squared.sqrt();
+        let occupation = self.occupation(frequency);
+        [
+            first * (occupation / frequency).sqrt(),
+            second * (occupation * frequency).sqrt(),
+        ]
+    }
+
     /// φ and φ_t of the noisy field at `place`. `normals` gives the random numbers of the field at any place.
     ///
     /// Each normal mode takes its share of every field's random numbers, so the result does not depend on
@@ -71,9 +87,7 @@ impl Oscillators {
                 second += share * pair[1];
             }
             let frequency = oscillator.frequency;
-            let occupation = (self.temperature).map_or(0.5, |temperature| {
-                (frequency / temperature).exp_m1().recip()
-            });
+            let occupation = self.occupation(frequency);
             let value = first * (occupation / frequency).sqrt();
             // These are oscillators of aφ in conformal time, whose velocity is φ_t + Hφ.
             let rate = second * (occupation * frequency).sqrt()

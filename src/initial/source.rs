@@ -167,13 +167,17 @@ pub fn subject(equation: &Equation, component: Component) -> String {
 pub fn formulas(texts: &[Option<String>], config: &Config) -> Result<Vec<Formula>> {
     let equation = &config.problem.equation;
     let parse = |(component, text): (Component, &Option<String>)| {
-        config.in_scope(|scope| {
-            Formula::parse(
-                &subject(equation, component),
-                text.as_deref().unwrap_or("0"),
-                scope,
-            )
-        })
+        let text = text.as_deref().unwrap_or("0");
+        let formula =
+            config.in_scope(|scope| Formula::parse(&subject(equation, component), text, scope))?;
+        let (lattice, displacement) = (
+            &config.problem.lattice,
+            config.problem.pairs()[component.field].displacement,
+        );
+        let moved = (0..3).filter(|&axis| displacement[axis] != 0.0);
+        Ok(moved.fold(formula, |formula, axis| {
+            formula.displaced(axis, displacement[axis] * lattice.spacing(axis))
+        }))
     };
     equation.components().zip(texts).map(parse).collect()
 }

@@ -83,7 +83,7 @@ impl Problem {
 
     /// Whether the equation does work of its own.
     pub fn is_changing(&self) -> bool {
-        self.is_damped() || self.equation.potential.changes_in_time()
+        self.is_damped() || self.equation.changes_in_time()
     }
 
     /// Whether the ledger needs sums from every substep or stage.
@@ -123,13 +123,18 @@ impl Problem {
         self.potential_at(t).placed(middle)
     }
 
-    /// The first of `steps` in which the potential may jump in time.
+    /// The first of `steps` in which the potential, or a gauge coupling, may jump in time.
     pub fn first_jump(&self, mut steps: Range<u64>) -> Option<u64> {
-        if !self.equation.potential.changes_in_time() {
+        if !self.equation.changes_in_time() {
             return None;
         }
         let graph = self.equation.potential.graph();
-        let sides = |step| graph.sides_at(&self.instant(self.time(step)));
+        let graphs = || (self.equation.gauge.iter().map(|gauge| &gauge.coupling)).chain([&*graph]);
+        let sides = |step| {
+            Vec::from_iter(
+                graphs().flat_map(|graph| graph.sides_at(&self.instant(self.time(step)))),
+            )
+        };
         let first = Some(sides(steps.start)).filter(|sides| !sides.is_empty())?;
         steps.find(|step| sides(step + 1) != first)
     }

@@ -1,5 +1,6 @@
 //! A row's [`Measurement`] as observables, for a back end that has no kernels of its own for it.
 
+use super::gauge::GaugeMeasurement;
 use super::lattice_energy::{GRADIENT, KINETIC};
 use super::observables::{Observables, Pass};
 use super::potential::{Affine, Graph, Id};
@@ -16,6 +17,8 @@ pub struct DeclaredRow {
     other_parts: Vec<(Part, Id)>,
     central_gradient: Id,
     coupling: Id,
+    /// The members of any `GaugeMeasurement`.
+    gauge: Option<[Id; 3]>,
 }
 
 struct OfAField {
@@ -54,7 +57,13 @@ impl DeclaredRow {
         let coupling = all.coupling_density();
         let coupling = all.graph.node_of(coupling);
 
+        let gauge = (problem.equation.gauge.as_ref()).map(|_| {
+            all.gauge_measurement()
+                .map(|value| all.graph.node_of(value))
+        });
+
         let mut wanted = vec![central_gradient, coupling];
+        wanted.extend(gauge.into_iter().flatten());
         wanted.extend(
             kinetic_parts
                 .iter()
@@ -83,6 +92,7 @@ impl DeclaredRow {
             other_parts,
             central_gradient,
             coupling,
+            gauge,
         }
     }
 
@@ -94,6 +104,15 @@ impl DeclaredRow {
             coupling_energy: numbers[self.coupling] * growth * volume,
             ..Measurement::default()
         };
+        if let Some([violation, terms, size]) =
+            self.gauge.map(|nodes| nodes.map(|node| numbers[node]))
+        {
+            measurement.gauge = GaugeMeasurement {
+                violation,
+                terms,
+                size,
+            };
+        }
         let energies = &mut measurement.energies;
         energies.central_gradient = numbers[self.central_gradient] * scale_factor * volume;
         for field in &self.fields {

@@ -110,6 +110,14 @@ fn area(b: &mut Builder, lattice: &Lattice, parts: Parts) -> Value {
     area
 }
 
+/// That of a string through one plaquette, which lies across the axis `normal`.
+pub(super) fn length_of_a_turn(lattice: &Lattice, normal: usize) -> f64 {
+    match lattice.sites[normal] {
+        1 => lattice.spacing(normal),
+        _ => LENGTH_OF_A_TURN * lattice.spacing(normal),
+    }
+}
+
 /// The phase turns round a plaquette as often as its links cross the positive real axis.
 fn length(b: &mut Builder, lattice: &Lattice, parts: Parts) -> Value {
     let axes: Vec<_> = lattice.active_axes().collect();
@@ -138,12 +146,7 @@ fn length(b: &mut Builder, lattice: &Lattice, parts: Parts) -> Value {
             b.add(legs[0], legs[1])
         });
         let turns = difference(b, one_way, other_way);
-        let normal = lattice.spacing(3 - axes[first] - axes[second]);
-        let of_a_turn = if axes.len() == 3 {
-            LENGTH_OF_A_TURN * normal
-        } else {
-            normal
-        };
+        let of_a_turn = length_of_a_turn(lattice, 3 - axes[first] - axes[second]);
         let own = b.apply(Op::Abs, [turns]) * of_a_turn;
         b.add(length, own)
     })

@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::gauge::GaugeMeasurement;
 use super::{ExpansionState, PerField};
 
 /// The weighted parts aʳ·P of the energy, over the whole lattice and all fields.
@@ -98,6 +99,7 @@ pub struct Measurement {
     pub expansion_state: Option<ExpansionState>,
     /// What their coupling to R then adds to the energy in Friedmann's constraint, or the work of a linear metric takes from it.
     pub coupling_energy: f64,
+    pub gauge: GaugeMeasurement,
 }
 
 #[derive(Debug, Clone, Copy, Default, PartialEq)]

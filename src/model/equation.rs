@@ -1,5 +1,8 @@
 //! The fields, their potential and the choice of discrete form.
 
+use std::ops::Range;
+
+use super::gauge::Gauge;
 use super::{Component, Damping, Form, Potential, Terms, Variable};
 
 #[derive(Debug, Clone, PartialEq)]
@@ -12,6 +15,7 @@ pub struct Equation {
     /// Each field's ξ; empty if all are 0.
     pub couplings: Vec<f64>,
     pub damping: Option<Damping>,
+    pub gauge: Option<Gauge>,
     #[cfg(test)]
     pub has_the_toy: bool,
 }
@@ -24,6 +28,7 @@ impl Equation {
             potential: Potential::Terms(terms),
             couplings: Vec::new(),
             damping: None,
+            gauge: None,
             #[cfg(test)]
             has_the_toy: false,
         }
@@ -37,8 +42,20 @@ impl Equation {
         self.names.get(field).map_or("phi", String::as_str)
     }
 
+    /// They follow those of the fields.
+    pub fn gauge_pairs(&self) -> Range<usize> {
+        let first = self.field_count();
+        first..first + self.gauge.as_ref().map_or(0, |gauge| gauge.axes.len())
+    }
+
+    /// Whether the potential or a gauge coupling does.
+    pub fn changes_in_time(&self) -> bool {
+        self.potential.changes_in_time() || self.gauge.as_ref().is_some_and(Gauge::changes_in_time)
+    }
+
+    /// Those of the fields, and of any gauge field.
     pub fn components(&self) -> impl Iterator<Item = Component> + Clone + use<> {
-        Component::all(self.field_count())
+        Component::all(self.gauge_pairs().end)
     }
 
     pub fn field_names(&self) -> Vec<&str> {
@@ -59,6 +76,12 @@ impl Equation {
 
     /// What files and messages call it.
     pub fn component_name(&self, Component { field, kind }: Component) -> String {
+        let of_the_gauge_field = field.checked_sub(self.field_count());
+        if let Some(pair) =
+            of_the_gauge_field.and_then(|index| self.gauge.as_ref()?.pairs().nth(index))
+        {
+            return pair.names[kind as usize].clone();
+        }
         match (self.names.get(field), kind) {
             (None, _) => kind.name().to_owned(),
             (Some(name), Variable::Phi) => name.clone(),

@@ -6,10 +6,10 @@
 
 use std::ops::Range;
 
-use super::Problem;
 use super::potential::{Builder, HERE, Offset, Pulls, Source, Value, along, moved};
 use super::site_program::Sources;
 use super::terms::{Energy, Term};
+use super::{Problem, Variable};
 
 /// Coefficients that agree to this share differ only by the order of their roundings.
 const ROUNDING: f64 = 1e-14;
@@ -69,11 +69,13 @@ pub fn term_at(
     neighbour: Offset,
 ) -> (Value, Pulls) {
     let mut load = |source| match source {
-        Source::Own(own) => sources.load(Source::field_at(own.field, neighbour)),
+        Source::Own(own) if own.kind == Variable::Phi => {
+            sources.load(Source::field_at(own.field, neighbour))
+        }
         Source::Neighbour { field, offset } => {
             sources.load(Source::field_at(field, moved(offset, neighbour)))
         }
-        // Only a term of one site may depend on where that is.
+        // Only a term of one site may depend on a momentum, or on where that site is.
         _ => sources.load(source),
     };
     term.density.slopes(b, &mut load)

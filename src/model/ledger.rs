@@ -52,6 +52,7 @@ pub struct Row {
     pub iterations: f64,
     /// Those that have formed so far.
     pub bubbles: u64,
+    pub gauss_error: f64,
     pub measured: Measurement,
 }
 
@@ -212,6 +213,7 @@ impl Ledger {
             hamiltonian: energies.hamiltonian(),
             hamiltonian_modified,
             bubbles: 0,
+            gauss_error: 0.0,
             friedmann_error: (background.friedmann())
                 .map(|law| law.error(problem, &expansion_state, measured)),
             expansion_state,

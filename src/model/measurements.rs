@@ -3,6 +3,7 @@
 
 use std::collections::HashSet;
 
+use super::gauge::along_an_axis;
 use super::{Component, Equation, ExpansionState, FieldMeasurement, Problem, Row, Variable};
 
 /// A dataset of a run file.
@@ -52,6 +53,9 @@ pub enum Spectrum {
     /// Over the fields' density, and over the critical one.
     WaveOmega,
     WaveOmegaCritical,
+    /// The energy densities of a gauge field.
+    Electric,
+    Magnetic,
     Measure(usize),
 }
 
@@ -60,7 +64,33 @@ pub enum Spectrum {
 pub enum Quantity {
     State(Component),
     Density,
+    /// B along an axis.
+    Magnetic(usize),
     Measure(usize),
+}
+
+impl Equation {
+    /// The components of any A, E and B, with their names.
+    pub fn gauge_quantities(&self) -> Vec<(String, Quantity)> {
+        let state = self.components().skip(2 * self.field_count());
+        let plaquettes = self.gauge.iter().flat_map(|gauge| gauge.plaquettes());
+        (state.map(|one| (self.component_name(one), Quantity::State(one))))
+            .chain(plaquettes.map(|(axis, _)| (along_an_axis("B", axis), Quantity::Magnetic(axis))))
+            .collect()
+    }
+
+    pub fn gauge_quantity(&self, name: &str) -> Option<Quantity> {
+        (self.gauge_quantities().into_iter())
+            .find_map(|(own, quantity)| (own == name).then_some(quantity))
+    }
+
+    pub fn magnetic_quantities(&self) -> impl Iterator<Item = Quantity> + use<> {
+        let all = self
+            .gauge_quantities()
+            .into_iter()
+            .map(|(_, quantity)| quantity);
+        all.filter(|quantity| matches!(quantity, Quantity::Magnetic(_)))
+    }
 }
 
 pub const DENSITY: &str = "density";
@@ -138,6 +168,10 @@ const FRIEDMANN_ERROR: Entry<Row> = (
 const STEP_IN_USE: Entry<Row> = ("dt", "time step in use", |row| row.dt);
 
 const BUBBLES: Entry<Row> = ("bubbles", "bubbles formed so far", |row| row.bubbles as f64);
+
+const GAUSS_ERROR: Entry<Row> = ("gauss_error", "relative violation of Gauss's law", |row| {
+    row.gauss_error
+});
 
 const STEP_CORRECTION: Entry<Row> = ("step_correction", "step correction", |row| {
     row.measured.energies.step_correction
@@ -228,6 +262,14 @@ impl Spectrum {
                 format!("{}_growth", equation.field_name(field)),
                 format!("exponent of the growth of {}", symbol(equation, field)),
             ),
+            Self::Electric => (
+                "electric_power".into(),
+                "energy density of the electric field".into(),
+            ),
+            Self::Magnetic => (
+                "magnetic_power".into(),
+                "energy density of the magnetic field".into(),
+            ),
             Self::WavePower => (
                 "gw_power".into(),
                 "energy density of gravitational waves".into(),
@@ -284,12 +326,16 @@ impl Quantity {
         let component = match self {
             Self::State(component) => component,
             Self::Density => return column(DENSITY, "energy density ρ"),
+            Self::Magnetic(axis) => return column(along_an_axis("B", axis), "magnetic field"),
             Self::Measure(index) => return measures[index].column("", ""),
         };
         let (equation, field) = (&problem.equation, component.field);
         let long_name = match (component.kind, problem.wave_of(component)) {
             (Variable::Phi, Some(_)) => "tensor mode".into(),
             (Variable::Psi, Some(_)) => "momentum of a tensor mode".into(),
+            (kind, _) if equation.gauge_pairs().contains(&field) => {
+                ["gauge field", "electric field"][kind as usize].into()
+            }
             _ if field >= equation.field_count() => problem.component_name(component),
             (Variable::Phi, _) => format!("field {}", symbol(equation, field)),
             (Variable::Psi, _) if equation.names.is_empty() => "momentum ψ".into(),
@@ -386,6 +432,7 @@ fn series(problem: &Problem, extras: Extras) -> Vec<(Column, Series)> {
             Series::Part(index),
         ));
     }
+    series.extend(equation.gauge.as_ref().map(|_| of_a_row(GAUSS_ERROR)));
     series.extend(of_fields(&[SPREAD]).map(optional));
     series.extend((measures.iter().flat_map(Measure::series)).zip((0..).map(Series::Measure)));
     for (is_wanted, entry) in [(extras.dt, STEP_IN_USE), (extras.bubbles, BUBBLES)] {
@@ -410,6 +457,12 @@ impl Measurements {
         if extras.spectra {
             spectra.extend(fields.clone().map(Spectrum::Occupation));
             spectra.push(Spectrum::Contrast);
+            spectra.extend(
+                equation
+                    .gauge
+                    .iter()
+                    .flat_map(|_| [Spectrum::Electric, Spectrum::Magnetic]),
+            );
             if problem.waves.is_some() {
                 spectra.extend([Spectrum::WavePower, Spectrum::WaveOmega]);
                 spectra.extend(problem.expands().then_some(Spectrum::WaveOmegaCritical));
@@ -459,7 +512,8 @@ impl Measurements {
         let snapshots = equation
             .components()
             .map(Quantity::State)
-            .chain([Quantity::Density]);
+            .chain([Quantity::Density])
+            .chain(equation.magnetic_quantities());
         let snapshots = snapshots.chain(varying.map(Quantity::Measure));
         let mut all = Self {
             series: series(problem, extras),

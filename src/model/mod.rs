@@ -22,6 +22,8 @@ pub mod extrapolation;
 mod forces;
 mod form;
 pub mod friedmann;
+pub mod gauge;
+mod gauge_observables;
 pub mod lattice;
 mod lattice_energy;
 pub mod ledger;

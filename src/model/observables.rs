@@ -63,12 +63,12 @@ impl Observables {
         self.problem.retime(timing);
     }
 
-    /// That of a pair as it would be with no coupling, which for a field is a³φ_t.
+    /// That of a pair as it would be with no coupling: a³φ_t of a field, or E.
     pub fn momentum(&mut self, field: usize) -> Affine {
         let stored = (self.graph).input(Input::Site(Source::Own(Variable::Psi.of(field))));
         let shift = self.problem.momentum_shift(field);
         if shift == 0.0 {
-            return stored;
+            return self.gained(stored, field);
         }
         let (volume, hubble) = (self.scale_factor_to(3.0), self.graph.input(Input::Hubble));
         let factor = self.graph.multiply(volume, hubble);
@@ -82,8 +82,21 @@ impl Observables {
     /// That of a pair on links, at the site before this one along an axis.
     pub(super) fn momentum_behind(&mut self, pair: usize, axis: usize) -> Affine {
         let offset = along(axis, -1);
-        self.graph
-            .input(Input::Site(Source::Momentum { pair, offset }))
+        let stored = self
+            .graph
+            .input(Input::Site(Source::Momentum { pair, offset }));
+        self.gained(stored, pair)
+    }
+
+    fn gained(&mut self, momentum: Affine, pair: usize) -> Affine {
+        let equation = &self.problem.equation;
+        let Some(gauge) =
+            (equation.gauge.as_ref()).filter(|_| equation.gauge_pairs().contains(&pair))
+        else {
+            return momentum;
+        };
+        let gain = gauge.gain_in(&mut self.graph);
+        self.graph.multiply(momentum, gain)
     }
 
     /// φ_t = ψ/a³

@@ -4,17 +4,14 @@
 
 use super::Problem;
 use super::changing::of_an_instant;
-use super::potential::{Builder, Op, Source, Value, along};
+use super::potential::{Builder, HERE, Op, Source, Value};
 use super::site_program::{Combine, SiteProgram, Sources};
+use super::terms::Draft;
 
 impl Problem {
     /// The sum over the links of what V at the mean of their ends exceeds V at both by, from an `Instant`.
     pub fn hidden_barriers(&self) -> SiteProgram {
         let (mut b, mut sources): (Builder, Sources) = Default::default();
-        let fields_at = |sources: &mut Sources, offset| -> Vec<Value> {
-            let load = |field| sources.load(Source::field_at(field, offset));
-            (0..self.equation.field_count()).map(load).collect()
-        };
         let graph = self.equation.potential.graph();
         let potential = |b: &mut Builder, sources: &mut Sources, fields: &[Value]| {
             let mut load = |source| match source {
@@ -23,10 +20,17 @@ impl Problem {
             };
             graph.slopes(b, &mut load).0
         };
-        let here = fields_at(&mut sources, along(0, 0));
+        let here = Vec::from_iter(
+            (0..self.equation.field_count())
+                .map(|field| sources.load(Source::field_at(field, HERE))),
+        );
         let (own, mut sum) = (potential(&mut b, &mut sources, &here), Value::ZERO);
         for axis in 0..self.lattice.active_axes().count() {
-            let there = fields_at(&mut sources, along(axis, 1));
+            let draft = Draft::new(here.len());
+            let beside = |field| self.beside(&draft, field, HERE, (axis, 1)).alone();
+            let there = Vec::from_iter(
+                (0..here.len()).map(|field| beside(field).value_in(&mut b, &mut sources)),
+            );
             let middle = here
                 .iter()
                 .zip(&there)

@@ -78,7 +78,7 @@ impl SiteProgram {
         }
         Self {
             program,
-            sources: used.0,
+            sources: used.loaded,
             parameters: Vec::new(),
             combines: Vec::new(),
             shortcut: None,
@@ -96,11 +96,18 @@ impl SiteProgram {
 
 /// What a [`SiteProgram`] in the making loads.
 #[derive(Default)]
-pub struct Sources(Vec<Source>);
+pub struct Sources {
+    loaded: Vec<Source>,
+    /// Values that take the place of some for now.
+    pub stand_ins: Vec<(Source, Value)>,
+}
 
 impl Sources {
     pub fn load(&mut self, source: Source) -> Value {
-        Operand::Input(self.place(source)).into()
+        match self.stand_ins.iter().find(|known| known.0 == source) {
+            Some(&(_, value)) => value,
+            None => Operand::Input(self.place(source)).into(),
+        }
     }
 
     /// What a site counts for in a sum.
@@ -109,12 +116,12 @@ impl Sources {
     }
 
     fn place(&mut self, source: Source) -> usize {
-        let known = self.0.iter().position(|other| *other == source);
-        self.0.extend(known.is_none().then_some(source));
-        known.unwrap_or(self.0.len() - 1)
+        let known = self.loaded.iter().position(|other| *other == source);
+        self.loaded.extend(known.is_none().then_some(source));
+        known.unwrap_or(self.loaded.len() - 1)
     }
 
     pub fn program(self, builder: Builder, outputs: Vec<Value>) -> SiteProgram {
-        SiteProgram::new(builder.finish(outputs), &self.0)
+        SiteProgram::new(builder.finish(outputs), &self.loaded)
     }
 }

@@ -111,7 +111,7 @@ impl Problem {
     }
 
     /// Gershgorin's bounds on 0 and the eigenvalues of V's Hessian at the time `t`, while each of the `fields`
-    /// in turn runs between its extremes, and the others have their means.
+    /// in turn runs between its extremes, and the others have their means. A gauge field's mass counts among them.
     pub fn curvature_range(
         &self,
         t: f64,
@@ -136,7 +136,11 @@ impl Problem {
 
         let (potential, count) = (self.typical_potential(t), fields.len());
         let (graph, all, mut jets) = (potential.graph(), Vec::from_iter(0..count), Vec::new());
-        let mut range = [0.0_f64; 2];
+        let largest_square = |field: usize| fields[field].max.max(-fields[field].min).powi(2);
+        let of_the_photon = (self.equation.gauge.as_ref()).map_or(0.0, |gauge| {
+            gauge.mass_squared(&self.instant(t), largest_square)
+        });
+        let mut range = [0.0, of_the_photon];
         for point in points {
             let mut hessian = graph.hessian(&mut jets, &all, point);
             for (field, xi) in self.coupled_fields() {

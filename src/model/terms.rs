@@ -2,8 +2,9 @@
 
 use std::cell::RefCell;
 
-use super::Part;
-use super::potential::{Expression, Graph, Offset};
+use super::gauge::Gauge;
+use super::potential::{Affine, Expression, Graph, Input, Offset, Source};
+use super::{Part, Variable};
 
 /// A function of a site and of neighbours that lie within the stencil's radius along each axis.
 #[derive(Debug, Clone)]
@@ -37,6 +38,25 @@ impl Draft {
     pub fn at(&self, pair: usize, offset: Offset) -> Expression<'_> {
         let value = self.graph.borrow_mut().array_at(pair, offset);
         Expression::new(&self.graph, value)
+    }
+
+    /// Its momentum, at the site itself.
+    pub fn momentum(&self, pair: usize) -> Expression<'_> {
+        let source = Source::Own(Variable::Psi.of(pair));
+        let value = self.graph.borrow_mut().input(Input::Site(source));
+        Expression::new(&self.graph, value)
+    }
+
+    /// `x` times a `power` of the gain of a `gauge` field.
+    pub fn gained<'a>(&'a self, x: Expression<'a>, gauge: &Gauge, power: f64) -> Expression<'a> {
+        let mut graph = self.graph.borrow_mut();
+        let gain = gauge.gain_in(&mut graph);
+        let factor = graph.power(gain, Affine::constant(power));
+        drop(graph);
+        match factor.as_constant() {
+            Some(factor) => x * factor,
+            None => x * Expression::new(&self.graph, factor),
+        }
     }
 
     pub fn zero(&self) -> Expression<'_> {

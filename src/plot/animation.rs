@@ -1,18 +1,19 @@
 //! A figure for each moment, on axes that hold still.
 
 use super::chart::{Extent, Figure, render};
-use super::{Kind, Request, Source, sheet};
+use super::{Kind, Request, Source, overview, sheet};
 use crate::{Error, Result};
 
 const MOST_FRAMES: usize = 200;
 
 pub fn animate(sources: &[Source], request: &Request) -> Result<Vec<u8>> {
     let kinds = match sheet::asked(request) {
-        [Kind::Overview] if request.kinds.is_empty() => match sheet::have_planes(sources, request)?
-        {
-            true => vec![Kind::Slice],
-            false => vec![Kind::Profile],
-        },
+        [Kind::Overview] if request.kinds.is_empty() => {
+            match overview::have_planes(sources, request)? {
+                true => vec![Kind::Slice],
+                false => vec![Kind::Profile],
+            }
+        }
         kinds
             if kinds.iter().any(|kind| kind.takes_times())
                 && kinds

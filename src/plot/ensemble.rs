@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use super::Source;
-use super::chart::{Label, Line, Thinner};
+use super::chart::{Extent, Label, Line, Thinner};
 use super::naming;
 use crate::Result;
 use crate::config::{Config, Key, Setting};
@@ -77,7 +77,27 @@ pub fn by_seed(runs: &[Source]) -> Vec<Source> {
 }
 
 /// Says what the lines are, if any is a mean.
-pub fn remark(ensembles: &[Source]) -> Option<Label> {
+pub fn remarks(ensembles: &[Source]) -> Result<Vec<Label>> {
+    let mut uneven = Extent::EMPTY;
+    for ensemble in ensembles.iter().filter(|one| !one.other_seeds.is_empty()) {
+        let mut ends = Extent::EMPTY;
+        for run in ensemble.runs() {
+            ends.add(run.file.series("t")?.pop().unwrap_or(f64::NAN));
+        }
+        if ends.high - ends.low > 1e-9 * ends.high.abs() {
+            uneven = uneven.union(ends);
+        }
+    }
+    let ending = (uneven.low < uneven.high).then(|| {
+        let [first, last] = [uneven.low, uneven.high].map(|end| ensembles[0].at_time(end));
+        (Label::plain("The runs end at different times, from ").then(first))
+            .then(Label::plain(" to ").then(last))
+            .then(Label::plain("; a mean ends with its shortest run"))
+    });
+    Ok(sizes_of(ensembles).into_iter().chain(ending).collect())
+}
+
+fn sizes_of(ensembles: &[Source]) -> Option<Label> {
     let sizes = || ensembles.iter().map(|ensemble| ensemble.runs().count());
     let count = match (sizes().min()?, sizes().max()?) {
         (_, 1) => return None,
@@ -94,6 +114,7 @@ pub struct Spread {
     pub means: Vec<f64>,
     /// The sample's standard deviation and its least value. Empty for a single run.
     scatter: Vec<[f64; 2]>,
+    keeps_every_point: bool,
 }
 
 impl Spread {
@@ -123,7 +144,12 @@ impl Spread {
         for [root, _] in &mut scatter {
             *root /= (others.len() as f64).sqrt();
         }
-        Ok(Self { means, scatter })
+        let keeps_every_point = runs.iter().any(|run| run.keeps_every_point);
+        Ok(Self {
+            means,
+            scatter,
+            keeps_every_point,
+        })
     }
 
     /// Those of single `points`, one after another.
@@ -138,13 +164,18 @@ impl Spread {
         };
         let has_scatter = points.iter().any(|point| !point.scatter.is_empty());
         let scatter = points.iter().filter(|_| has_scatter).map(scatter).collect();
-        Self { means, scatter }
+        let keeps_every_point = points.iter().any(|point| point.keeps_every_point);
+        Self {
+            means,
+            scatter,
+            keeps_every_point,
+        }
     }
 
     /// Its line over `xs`, whose places `across` the axis go from 0 to 1. Where a `logarithmic` axis
     /// has no room for the band's lower edge, that is the least value.
     pub fn line(&self, xs: &[f64], across: impl Fn(f64) -> f64, logarithmic: bool) -> Line {
-        self.drawn(logarithmic, |ys| {
+        self.drawn(xs, logarithmic, |ys| {
             let mut thinner = Thinner::new();
             (xs.iter().zip(ys)).for_each(|(&x, y)| thinner.push(across(x), [x, y]));
             thinner.finish()
@@ -153,7 +184,7 @@ impl Spread {
 
     /// The same for `xs` in any order.
     pub fn whole_line(&self, xs: &[f64], logarithmic: bool) -> Line {
-        self.drawn(logarithmic, |ys| {
+        self.drawn(xs, logarithmic, |ys| {
             let points = (xs.iter().zip(ys)).step_by(xs.len() / MOST_POINTS + 1);
             let points = points.map(|(&x, y)| [x, y]);
             points.filter(|[x, y]| (x + y).is_finite()).collect()
@@ -162,9 +193,25 @@ impl Spread {
 
     fn drawn(
         &self,
+        xs: &[f64],
         logarithmic: bool,
         thinned: impl Fn(&mut dyn Iterator<Item = f64>) -> Vec<[f64; 2]>,
     ) -> Line {
+        if self.keeps_every_point {
+            let points: Vec<_> = xs.iter().zip(&self.means).map(|(&x, &y)| [x, y]).collect();
+            let spreads = self
+                .scatter
+                .iter()
+                .take(points.len())
+                .map(|[deviation, _]| *deviation)
+                .collect();
+            return Line {
+                points,
+                spreads,
+                has_every_point: true,
+                ..Line::default()
+            };
+        }
         let both = || self.means.iter().zip(&self.scatter);
         let mut band = thinned(&mut both().map(|(mean, [deviation, _])| mean + deviation));
         let lower = thinned(
@@ -177,6 +224,7 @@ impl Spread {
         Line {
             points: thinned(&mut self.means.iter().copied()),
             band,
+            ..Line::default()
         }
     }
 }

@@ -4,8 +4,6 @@ use super::Source;
 use super::chart::{Axis, Extent, Panel};
 use super::series::{against_time, overlay, parts};
 use crate::Result;
-use crate::model::Energies;
-use crate::model::pointwise::correction_rate;
 use crate::store::Stream;
 
 /// A positive quantity that ranges over more than this factor is drawn on a logarithmic axis.
@@ -25,9 +23,16 @@ pub fn panels(sources: &[Source]) -> Result<Vec<Panel>> {
             true => Axis::logarithmic(symbol),
             false => Axis::linear(symbol).covering([0.0; 2]),
         };
+        let axis = if name == "hubble" {
+            axis
+        } else {
+            axis.without_units()
+        };
         panels.push(overlay(against_time(title, axis, sources), sources, read)?);
     }
-    let axis = Axis::linear("*w* = *p*/*ρ*").covering([-1.0, 1.0]);
+    let axis = Axis::linear("*w* = *p*/*ρ*")
+        .without_units()
+        .covering([-1.0, 1.0]);
     let mut panel = overlay(
         against_time("Equation of state", axis, sources),
         sources,
@@ -45,9 +50,8 @@ fn equation_of_state(source: &Source) -> Result<Vec<f64>> {
     let mut ratios = vec![0.0; source.file.rows(Stream::Series)];
     let energy = source.file.series("energy")?;
     // A part that goes as aʳ has w = −r/3.
-    let clock = source.file.config().problem.background.clock;
-    let rates = Energies::RATES.into_iter().chain([correction_rate(clock)]);
-    for (name, pressure) in parts(source).zip(rates.map(|rate| -rate / 3.0)) {
+    for (name, rate) in parts(source) {
+        let pressure = -rate / 3.0;
         for ((ratio, part), &total) in ratios
             .iter_mut()
             .zip(source.file.series(name)?)

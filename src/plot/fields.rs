@@ -1,6 +1,6 @@
 //! Panels of a field's snapshots: profiles, space-time maps and slices.
 
-use super::chart::{Axis, Label, Panel, Raster, Thinner};
+use super::chart::{Axis, Label, Line, Panel, Raster, Thinner};
 use super::moments::Moments;
 use super::request::AXIS_NAMES;
 use super::section::Section;
@@ -40,14 +40,24 @@ pub fn profile(sources: &[&Source], request: &Request) -> Result<Panel> {
         }
         across.extent = across.extent.union(section.box_axis(axis).extent);
         for snapshot in chosen_snapshots(source, request, default)? {
-            let mut thinner = Thinner::new();
+            let (mut thinner, mut points) = (Thinner::new(), Vec::new());
+            let has_every_point = source.keeps_every_point;
             section.read_line(snapshot, axis, |index, value| {
                 let index = index as f64;
                 let point = [section.position(axis, index), value];
-                thinner.push(index / section.sites[axis] as f64, point);
+                match has_every_point {
+                    true => points.push(point),
+                    false => thinner.push(index / section.sites[axis] as f64, point),
+                }
             })?;
+            points.extend(thinner.finish());
+            let line = Line {
+                points,
+                has_every_point,
+                ..Line::default()
+            };
             let time = source.snapshot_times[snapshot];
-            moments.add(source, time, section.place(&[axis]), thinner.finish());
+            moments.add(source, time, section.place(&[axis]), line);
         }
     }
     let title = request.subject.titled("Profile");
@@ -94,7 +104,11 @@ pub fn map(source: &Source, request: &Request) -> Result<Panel> {
         section.place(&[axis]),
     ]);
     let panel = Panel::new(title, section.cell_axis(axis), request.subject.axis());
-    Ok(panel.with_map(raster, Axis::linear("*t*").covering([start, end]), None))
+    Ok(panel.with_map(
+        raster,
+        Axis::linear(source.time_symbol()).covering([start, end]),
+        None,
+    ))
 }
 
 /// The field on a plane, a panel for each time.
@@ -102,7 +116,7 @@ pub fn slices(source: &Source, request: &Request) -> Result<Vec<Panel>> {
     let section = Section::new(source, request)?;
     let axes = section.plane_axes()?;
     let slice = |snapshot: usize| {
-        let time = Label::equation("*t*", source.snapshot_times[snapshot]);
+        let time = source.at_time(source.snapshot_times[snapshot]);
         let title = Label::list([
             name_or(source, request, "Slice"),
             section.place(&axes),

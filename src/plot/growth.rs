@@ -1,6 +1,6 @@
 //! The exponents of linear theory: a curve for each run, or for a sweep a chart over k and its parameter.
 
-use super::chart::{Axis, Extent, Label, Panel, Raster};
+use super::chart::{Axis, Extent, Label, Line, Panel, Raster};
 use super::moments::Moments;
 use super::spectra::chosen_rows;
 use super::{Request, Source, ensemble, naming, summary};
@@ -52,30 +52,35 @@ pub fn panel(sources: &[&Source], request: &Request) -> Result<Panel> {
                 .y
                 .as_deref()
                 .map(|name| summary::parameter(&runs, Some(name)));
-            chart(title, &runs, &named.unwrap_or(Ok(swept))?, request)
+            let chart = chart(title, &runs, &named.unwrap_or(Ok(swept))?, request)?;
+            match sources[0].keeps_every_point {
+                true => with_curves(chart, sources, request),
+                false => Ok(chart),
+            }
         }
         None if request.y.is_some() => Err(Error::input(format!(
             "--y labels a chart, which needs {FEWEST_IN_A_CHART} or more runs that differ in one number"
         ))),
         None => {
-            let mut moments = Moments::default();
-            for source in sources {
-                for (row, time) in chosen_rows(source, request, 1, 0)? {
-                    moments.add(
-                        source,
-                        time,
-                        Label::default(),
-                        points(source, request, row)?,
-                    );
-                }
-            }
-            Ok(moments.draw_on(Panel::new(
-                title,
-                Axis::linear(ACROSS),
-                Axis::linear(EXPONENT),
-            )))
+            let panel = Panel::new(title, Axis::linear(ACROSS), Axis::linear(EXPONENT));
+            with_curves(panel, sources, request)
         }
     }
+}
+
+fn with_curves(panel: Panel, sources: &[&Source], request: &Request) -> Result<Panel> {
+    let mut moments = Moments::default();
+    for source in sources {
+        for (row, time) in chosen_rows(source, request, 1, 0)? {
+            let line = Line {
+                points: points(source, request, row)?,
+                has_every_point: source.keeps_every_point,
+                ..Line::default()
+            };
+            moments.add(source, time, Label::default(), line);
+        }
+    }
+    Ok(moments.draw_on(panel))
 }
 
 /// Each cell shows the run and the shell that are nearest to it.

@@ -120,6 +120,9 @@ fn are_narrow(sources: &[&Source], request: &Request) -> Result<bool> {
 }
 
 pub fn panel(sources: &[&Source], request: &Request) -> Result<Panel> {
+    if request.subject.is_of_the_gauge_field(sources[0]) {
+        return Err(request.subject.only_in_snapshots());
+    }
     let (mut moments, mut of_one_site) = (Moments::default(), f64::INFINITY);
     let (is_density, is_centred) = (request.subject.is_density(), are_narrow(sources, request)?);
     for (row, time, source) in chosen(sources, request)? {

@@ -8,6 +8,7 @@ pub struct Moments(Vec<Moment>);
 
 struct Moment {
     run: usize,
+    pen: Pen,
     /// How many of the same run came before it.
     order: usize,
     /// The run's name, the place and the time.
@@ -17,17 +18,20 @@ struct Moment {
 
 impl Moments {
     pub fn add(&mut self, source: &Source, time: f64, place: Label, line: impl Into<Line>) {
-        let run = source.index;
+        let (run, mut line) = (source.index, line.into());
+        line.facts.push(("t".into(), time));
+        line.facts.extend(source.parameters.iter().cloned());
         self.0.push(Moment {
             run,
+            pen: source.pen,
             order: self
                 .0
                 .iter()
                 .rev()
                 .take_while(|moment| moment.run == run)
                 .count(),
-            facts: [source.name.clone(), place, Label::equation("*t*", time)],
-            line: line.into(),
+            facts: [source.name.clone(), place, source.at_time(time)],
+            line,
         });
     }
 
@@ -49,8 +53,8 @@ impl Moments {
         for moment in self.0 {
             let pen = match moment.order {
                 order if is_one_run => Pen::ordered(order, count),
-                0 => Pen::distinct(moment.run),
-                order => Pen::distinct(moment.run).dashed(order),
+                0 => moment.pen,
+                order => moment.pen.dashed(order),
             };
             panel.add_curve(facts(&moment, false), pen, moment.line);
         }

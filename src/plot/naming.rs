@@ -3,14 +3,17 @@
 use std::cmp::Ordering;
 use std::collections::HashSet;
 
-use super::Source;
-use super::chart::Label;
+use super::chart::{Label, Pen};
+use super::{Source, summary};
 use crate::config::{Key, Setting, Shown};
 use crate::model::Form;
 use crate::text::rounded_to;
 use crate::{Error, Result};
 
 const MOST_SETTINGS_IN_A_NAME: usize = 3;
+
+/// Fewer values of a parameter are told apart more easily by unrelated colours.
+const FEWEST_ORDERED: usize = 5;
 
 /// The form as the paper numbers it.
 pub fn form_name(form: Form) -> &'static str {
@@ -49,6 +52,46 @@ pub fn name_apart_from(sources: &mut [Source], parameter: &Setting) {
     match sources {
         [alone] => alone.name = Label::default(),
         _ => rename(sources, telling_names(sources, Some(parameter))),
+    }
+}
+
+/// Gives each run the numbers that set it apart, other than the one that is `drawn` across, and its
+/// pen. The colours are ordered if one of those numbers tells many runs apart.
+pub fn tell_apart(sources: &mut [Source], drawn: Option<&Setting>) {
+    let mut numbers = differing(sources, &summary::numeric_parameters(sources));
+    numbers.retain(|one| can_name(one.key) && Some(one) != drawn);
+    let of_all = |one: &Setting| {
+        Vec::from_iter(
+            sources
+                .iter()
+                .map(|source| summary::value_of(source, one).unwrap_or(f64::NAN)),
+        )
+    };
+    let values: Vec<_> = numbers.iter().map(of_all).collect();
+    let is_telling = |values: &&Vec<f64>| {
+        values.len() >= FEWEST_ORDERED
+            && values
+                .iter()
+                .map(|value| value.to_bits())
+                .collect::<HashSet<_>>()
+                .len()
+                == values.len()
+    };
+    let telling = values.iter().find(is_telling);
+    for (index, source) in sources.iter_mut().enumerate() {
+        let name = |one: &Setting| one.member.clone().unwrap_or_else(|| one.identifier());
+        source.parameters = numbers
+            .iter()
+            .map(name)
+            .zip(values.iter().map(|all| all[index]))
+            .collect();
+        source.pen = match telling {
+            Some(all) => Pen::ordered(
+                all.iter().filter(|&&other| other < all[index]).count(),
+                all.len(),
+            ),
+            None => Pen::distinct(index),
+        };
     }
 }
 

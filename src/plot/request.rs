@@ -16,7 +16,7 @@ pub enum Kind {
     Overview,
     /// The errors of the energy balance, and of the paper's Hamiltonian or Friedmann's constraint
     Errors,
-    /// The energy and its four parts
+    /// The energy and its parts
     Energy,
     /// Each field's kinetic and gradient energy, and the potential, as shares of the whole
     Shares,
@@ -46,6 +46,10 @@ pub enum Kind {
     Occupation,
     /// The variance per ln k of the density contrast
     Density,
+    /// The energy density per ln k of the electric field, with --charged
+    Electric,
+    /// The same of the magnetic field
+    Magnetic,
     /// The variance per ln k of the comoving curvature, with --metric linear or from delta-n
     Curvature,
     /// The exponent of each mode's growth, with --linear; for a sweep, as a chart over k and its parameter
@@ -76,6 +80,8 @@ impl Kind {
                 | Variance
                 | Occupation
                 | Density
+                | Electric
+                | Magnetic
                 | Curvature
                 | Growth
                 | Histogram

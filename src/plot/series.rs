@@ -9,6 +9,7 @@ use crate::analysis::findings::{Drift, Onset};
 use crate::model::Energies;
 use crate::model::ledger::ONSET_ROUGHNESS;
 use crate::model::measurements::Series;
+use crate::model::pointwise::correction_rate;
 use crate::{Error, Result};
 
 /// Energies that range over more than this factor are drawn on a logarithmic axis.
@@ -30,6 +31,8 @@ pub enum Accuracy {
     HamiltonianOfLargest,
     /// `friedmann_error`
     Constraint,
+    /// `gauss_error`
+    Gauss,
 }
 
 impl Accuracy {
@@ -39,9 +42,10 @@ impl Accuracy {
             Self::Balance => "energy_error",
             Self::Hamiltonian | Self::HamiltonianOfLargest => "hamiltonian_modified",
             Self::Constraint => "friedmann_error",
+            Self::Gauss => "gauss_error",
         })?;
         let start = match self {
-            Self::Balance | Self::Constraint => 0.0,
+            Self::Balance | Self::Constraint | Self::Gauss => 0.0,
             _ => values.first().copied().unwrap_or(0.0),
         };
         let mut size = start;
@@ -63,6 +67,7 @@ impl Accuracy {
         match self {
             Self::Balance => "|energy error|",
             Self::Constraint => "|Friedmann error|",
+            Self::Gauss => "Gauss error",
             Self::HamiltonianOfLargest => "|change of *H\u{303}*_{C}| / largest energy",
             Self::Hamiltonian if expands => "|*H\u{303}*_{C}(*t*) / *H\u{303}*_{C}(0) − 1|",
             Self::Hamiltonian => "|*H*_{C}(*t*) / *H*_{C}(0) − 1|",
@@ -73,7 +78,7 @@ impl Accuracy {
 pub fn against_time(title: &str, values: Axis, sources: &[Source]) -> Panel {
     let across = match &sources[0].abscissa[..] {
         "t" => (sources.iter().map(|source| [source.start(); 2]))
-            .fold(Axis::linear("*t*"), Axis::covering),
+            .fold(Axis::linear(sources[0].time_symbol()), Axis::covering),
         name => {
             let all = sources.iter().flat_map(|source| source.series(name));
             Axis::suiting(label_of(name), all.flatten().collect())
@@ -100,22 +105,16 @@ fn add(
 ) -> Result<()> {
     let xs = Spread::of(source, |run| run.series(&source.abscissa))?.means;
     let spread = Spread::of(source, values)?;
-    let (means, logarithmic) = (&spread.means, panel.values.logarithmic);
-    // On a logarithmic axis such a curve lies hidden along the bottom edge.
-    let is_hidden = logarithmic && means.iter().all(|&value| value == 0.0);
-    let label = if is_hidden && !label.is_empty() && !means.is_empty() {
-        label.then(Label::plain(" (zero)"))
-    } else {
-        label
-    };
+    let logarithmic = panel.values.logarithmic;
     let place = |x: f64| if panel.across.logarithmic { x.ln() } else { x };
-    let line = match xs[..] {
+    let mut line = match xs[..] {
         [start, .., end] if xs.is_sorted() => {
             let across = |x| (place(x) - place(start)) / (place(end) - place(start));
             spread.line(&xs, across, logarithmic)
         }
         _ => spread.whole_line(&xs, logarithmic),
     };
+    line.facts.clone_from(&source.parameters);
     panel.add_curve(label, pen, line);
     Ok(())
 }
@@ -159,14 +158,7 @@ pub fn named(sources: &[Source], names: &[String]) -> Result<Vec<Panel>> {
             }
             return Ok(panel);
         };
-        let mut columns = sources[0]
-            .file
-            .measurements()
-            .series
-            .iter()
-            .map(|entry| &entry.0);
-        let column = columns.find(|column| column.name == *name);
-        panel.title = Label::plain(column.map_or("", |column| &column.long_name));
+        panel.title = Label::plain(title_of(&sources[0], name));
         overlay(panel, sources, |run| run.series(name))
     };
     match (sources, names, &of_measures(sources)[..]) {
@@ -180,6 +172,23 @@ pub fn named(sources: &[Source], names: &[String]) -> Result<Vec<Panel>> {
     }
 }
 
+/// The name of the measure that a `series` is of, or else its description.
+fn title_of<'a>(source: &'a Source, series: &str) -> &'a str {
+    let mut measures = source.file.config().measures.iter();
+    let mut columns = source
+        .file
+        .measurements()
+        .series
+        .iter()
+        .map(|entry| &entry.0);
+    match measures.find(|measure| measure.series().iter().any(|column| column.name == series)) {
+        Some(measure) => &measure.name,
+        None => columns
+            .find(|column| column.name == series)
+            .map_or("", |column| &column.long_name),
+    }
+}
+
 /// A curve for each run.
 pub fn overlay(
     mut panel: Panel,
@@ -187,8 +196,7 @@ pub fn overlay(
     values: impl Fn(&Source) -> Result<Vec<f64>>,
 ) -> Result<Panel> {
     for source in sources {
-        let (label, pen) = (source.name.clone(), Pen::distinct(source.index));
-        add(&mut panel, source, label, pen, &values)?;
+        add(&mut panel, source, source.name.clone(), source.pen, &values)?;
     }
     Ok(panel)
 }
@@ -213,24 +221,37 @@ fn second_measure(sources: &[Source]) -> Result<Option<(Accuracy, &'static str)>
 pub fn errors(sources: &[Source]) -> Result<Vec<Panel>> {
     let expands = (sources.iter()).any(|source| source.file.config().problem.expands());
     let second = second_measure(sources)?;
+    let has_gauss = sources
+        .iter()
+        .all(|source| source.equation().gauge.is_some());
+    let gauss = has_gauss.then_some((Accuracy::Gauss, "Gauss’s law"));
     let measures = [(Accuracy::Balance, "Energy balance")]
         .into_iter()
-        .chain(second);
+        .chain(second)
+        .chain(gauss);
     let [source] = sources else {
         let panel = |(measure, title): (Accuracy, &str)| {
-            let panel = against_time(title, Axis::logarithmic(measure.formula(expands)), sources);
+            let panel = against_time(
+                title,
+                Axis::logarithmic(measure.formula(expands)).without_units(),
+                sources,
+            );
             overlay(panel, sources, |source| measure.of(source)).map(with_rounding_in_view)
         };
         return measures.map(panel).collect();
     };
-    let mut panel = against_time("Errors", Axis::logarithmic("relative error"), sources);
-    // Where the two coincide, the wider line shows round the other.
-    let second = second.map(|(measure, _)| (measure, Pen::distinct(3).with_width(2.4)));
-    for (measure, pen) in second
-        .into_iter()
-        .chain([(Accuracy::Balance, Pen::distinct(0))])
-    {
-        let label = Label::math(measure.formula(expands));
+    let mut panel = against_time(
+        "Errors",
+        Axis::logarithmic("relative error").without_units(),
+        sources,
+    );
+    let coloured = [
+        second.map(|one| (one.0, 3)),
+        gauss.map(|one| (one.0, 2)),
+        Some((Accuracy::Balance, 0)),
+    ];
+    for (measure, colour) in coloured.into_iter().flatten() {
+        let (label, pen) = (Label::math(measure.formula(expands)), Pen::distinct(colour));
         add(&mut panel, source, label, pen, |run| measure.of(run))?;
     }
     Ok(vec![with_rounding_in_view(panel)])
@@ -269,9 +290,9 @@ pub fn energy(sources: &[Source]) -> Result<Panel> {
     };
     // A formula's mass terms are part of its potential.
     let has_mass = source.equation().potential.written_terms().is_some();
-    for (index, name) in parts(source)
+    for (index, (name, _)) in parts(source)
         .enumerate()
-        .filter(|&(_, name)| has_mass || name != "mass")
+        .filter(|&(_, (name, _))| has_mass || name != "mass")
     {
         let (label, pen) = (Label::plain(name.replace('_', " ")), Pen::distinct(index));
         add(&mut panel, source, label, pen, |run| read(run, name))?;
@@ -281,15 +302,20 @@ pub fn energy(sources: &[Source]) -> Result<Panel> {
     Ok(panel)
 }
 
-/// The series that add up to a run's energy.
-pub fn parts(source: &Source) -> impl Iterator<Item = &'static str> {
-    (Energies::NAMES.into_iter()).filter(|name| source.file.measurements().has_series(name))
+/// The series that add up to a run's energy, each with the power of a that weighs it.
+pub fn parts(source: &Source) -> impl Iterator<Item = (&'static str, f64)> {
+    let problem = &source.file.config().problem;
+    let rates = (Energies::RATES.into_iter()).chain([correction_rate(problem.background.clock)]);
+    let further =
+        (problem.further_parts().into_iter()).map(|part| (part.name, f64::from(part.power)));
+    (Energies::NAMES.into_iter().zip(rates).chain(further))
+        .filter(|(name, _)| source.file.measurements().has_series(name))
 }
 
 /// The sum of the parts' magnitudes, which unlike the total cannot pass through zero.
 fn energy_sizes(source: &Source) -> Result<Vec<f64>> {
     let mut sizes = vec![0.0; source.file.series("t")?.len()];
-    for name in parts(source) {
+    for (name, _) in parts(source) {
         for (size, part) in sizes.iter_mut().zip(source.file.series(name)?) {
             *size += part.abs();
         }
@@ -304,7 +330,9 @@ fn energy_ranges_widely(source: &Source) -> Result<bool> {
 
 /// Where one run's energy is.
 pub fn shares(source: &Source) -> Result<Panel> {
-    let axis = Axis::linear("share of the energy").covering([0.0, 1.0]);
+    let axis = Axis::linear("share of the energy")
+        .without_units()
+        .covering([0.0, 1.0]);
     let mut panel = against_time("Shares of the energy", axis, std::slice::from_ref(source));
     panel.title = Label::list([panel.title, source.name.clone()]);
     let share = |run: &Source, part: Vec<f64>| {
@@ -324,6 +352,16 @@ pub fn shares(source: &Source) -> Result<Panel> {
         add(&mut panel, source, label, Pen::distinct(index), |run| {
             share(run, field.series(run, part)?)
         })?;
+    }
+    let further = source.file.config().problem.further_parts();
+    for (part, index) in further.iter().zip(2 * fields.len()..) {
+        add(
+            &mut panel,
+            source,
+            Label::plain(part.name),
+            Pen::distinct(index),
+            |run| share(run, run.file.series(part.name)?),
+        )?;
     }
     add(
         &mut panel,
@@ -345,7 +383,7 @@ pub fn shares(source: &Source) -> Result<Panel> {
 pub fn roughness(sources: &[Source]) -> Result<Panel> {
     let panel = against_time(
         "Grid-scale vibration",
-        Axis::logarithmic("roughness"),
+        Axis::logarithmic("roughness").without_units(),
         sources,
     );
     let panel = overlay(panel, sources, |source| source.file.series("roughness"))?;

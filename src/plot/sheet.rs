@@ -1,20 +1,16 @@
 //! From a request to the figure that answers it.
 
 use super::chart::{Figure, Label, Panel, share_values};
-use super::section::Section;
 use super::subject::Subject;
 use super::{
-    Kind, Request, Source, ensemble, expansion, fields, growth, histograms, naming, series,
-    spectra, summary, volumes,
+    Kind, Request, Source, ensemble, expansion, fields, growth, histograms, naming, overview,
+    series, spectra, summary, volumes,
 };
 use crate::model::Variable;
-use crate::model::measurements::DENSITY;
 use crate::{Error, Result};
 
 /// More would be too small to read, and slow to draw.
 const MOST_PANELS: usize = 48;
-/// An overview of more runs than this leaves out the panel that each would get to itself.
-const MOST_MAPS_IN_OVERVIEW: usize = 3;
 
 /// More runs that ended early are counted, and not listed.
 const MOST_SHORTFALLS: usize = 8;
@@ -29,13 +25,18 @@ pub fn compose(sources: &[Source], request: &Request) -> Result<Figure> {
     )?;
     let kinds = kinds(sources, request, subjects.len())?;
     check_options(&kinds, request, &subjects)?;
-    let is_by_seed = kinds == [Kind::Summary] && request.x.as_deref() == Some("seed");
-    let mut ensembles =
-        match request.averages && !is_by_seed && !kinds.iter().all(|kind| kind.shows_field()) {
-            true => ensemble::by_seed(sources),
-            false => sources.to_vec(),
-        };
-    if let Some(name) = request.x.as_ref().filter(|_| kinds != [Kind::Summary]) {
+    let has_summary = kinds.contains(&Kind::Summary);
+    let is_by_seed = has_summary && request.x.as_deref() == Some("seed");
+    let mut sources = sources.to_vec();
+    naming::tell_apart(&mut sources, None);
+    let sources = &sources[..];
+    let mut ensembles = sources.to_vec();
+    if request.averages && !is_by_seed && !kinds.iter().all(|kind| kind.shows_field()) {
+        ensembles = ensemble::by_seed(sources);
+        naming::tell_apart(&mut ensembles, None);
+    }
+    // Beside a summary, whose parameter it names, the series are drawn against the time.
+    if let Some(name) = request.x.as_ref().filter(|_| !has_summary) {
         (ensembles.iter_mut()).for_each(|ensemble| ensemble.abscissa.clone_from(name));
     }
     let mut panels = Vec::new();
@@ -78,7 +79,7 @@ pub fn compose(sources: &[Source], request: &Request) -> Result<Figure> {
         figure.columns = times.min(figure.panels.len());
     }
     // A picture of chosen kinds is likely bound for a paper, whose caption does this job.
-    if is_overview {
+    if is_overview && !sources[0].keeps_every_point {
         if let [source] = sources {
             figure.heading = Label::plain(source.file_name());
         }
@@ -91,7 +92,14 @@ pub fn compose(sources: &[Source], request: &Request) -> Result<Figure> {
     if let Some(title) = &request.title {
         figure.heading = Label::plain(title);
     }
-    figure.remarks.extend(ensemble::remark(&ensembles));
+    let mut remarks = ensemble::remarks(&ensembles)?;
+    // A summary's points are each run's own last values.
+    remarks.truncate(if kinds == [Kind::Summary] {
+        1
+    } else {
+        remarks.len()
+    });
+    figure.remarks.extend(remarks);
     let mut shortfalls: Vec<_> = sources.iter().filter_map(Source::shortfall).collect();
     if shortfalls.len() > MOST_SHORTFALLS {
         let (short, all) = (shortfalls.len(), sources.len());
@@ -121,7 +129,7 @@ fn kinds(sources: &[Source], request: &Request, subjects: usize) -> Result<Vec<K
     let mut kinds = Vec::new();
     for &kind in asked(request) {
         let members = match kind {
-            Kind::Overview => overview(sources, request, subjects)?,
+            Kind::Overview => overview::kinds(sources, request, subjects)?,
             _ => vec![kind],
         };
         for member in members {
@@ -133,85 +141,6 @@ fn kinds(sources: &[Source], request: &Request, subjects: usize) -> Result<Vec<K
     Ok(kinds)
 }
 
-fn overview(sources: &[Source], request: &Request, subjects: usize) -> Result<Vec<Kind>> {
-    let is_plain = |source: &Source| {
-        source
-            .file
-            .config()
-            .problem
-            .background
-            .is_exponential_from_zero()
-    };
-    let third = if sources.iter().all(is_plain) {
-        Kind::Roughness
-    } else {
-        Kind::Expansion
-    };
-    if sources.iter().all(Source::is_zeta) {
-        let picture = if have_planes(sources, request)? {
-            Kind::Slice
-        } else {
-            Kind::Profile
-        };
-        return Ok(vec![picture, Kind::Curvature, Kind::Histogram]);
-    } else if sources.iter().any(Source::is_zeta) {
-        return Ok(vec![Kind::Curvature, Kind::Histogram]);
-    }
-    let curvature = sources
-        .iter()
-        .any(Source::has_a_curvature)
-        .then_some(Kind::Curvature);
-    if sources.iter().any(Source::is_linear) {
-        let of_the_fields = [Kind::Std, Kind::Variance, Kind::Growth].into_iter();
-        return Ok(of_the_fields.chain(curvature).collect());
-    }
-    let mut kinds = vec![Kind::Errors, Kind::Energy, third];
-    kinds.extend(curvature);
-    kinds.extend((!series::of_measures(sources).is_empty()).then_some(Kind::Series));
-    if subjects == 0 {
-        return Ok(kinds);
-    }
-    let has_spectra = sources.iter().any(Source::has_spectra);
-    let has_density = request.fields.iter().any(|name| name.trim() == DENSITY);
-    kinds.extend(((subjects > 1 || !has_spectra) && !has_density).then_some(Kind::Statistics));
-    kinds.extend(has_spectra.then_some(Kind::Spectrum));
-    kinds.extend(sources.iter().any(Source::has_waves).then_some(Kind::Gw));
-    let mut line_axes = Vec::new();
-    // Snapshots may leave out the fields.
-    let shown = Subject::chosen(sources, &request.fields)?;
-    let has_all = |source: &Source| shown.iter().all(|one| one.snapshots(source).is_ok());
-    let can_show = !request.fields.is_empty() || sources.iter().all(has_all);
-    for source in sources
-        .iter()
-        .filter(|source| can_show && source.has_snapshots())
-    {
-        line_axes.push(Section::new(source, request)?.line_axis()?);
-    }
-    if let Some(axis) = line_axes.first() {
-        let has_maps = sources.len() <= MOST_MAPS_IN_OVERVIEW;
-        // Several fields get one picture each.
-        if (subjects == 1 || !has_maps) && line_axes.iter().all(|other| other == axis) {
-            kinds.push(Kind::Profile);
-        }
-        if has_maps {
-            kinds.push(match have_planes(sources, request)? {
-                true => Kind::Slice,
-                false => Kind::Map,
-            });
-        }
-    }
-    Ok(kinds)
-}
-
-pub fn have_planes(sources: &[Source], request: &Request) -> Result<bool> {
-    for source in sources {
-        if Section::new(source, request)?.active_axes().len() < 2 {
-            return Ok(false);
-        }
-    }
-    Ok(true)
-}
-
 /// An option that would change nothing is refused, lest the picture be taken for what was asked.
 fn check_options(kinds: &[Kind], request: &Request, subjects: &[Subject]) -> Result<()> {
     let measures_field = kinds.iter().any(|kind| kind.measures_field());
@@ -221,8 +150,6 @@ fn check_options(kinds: &[Kind], request: &Request, subjects: &[Subject]) -> Res
         "--series applies to the kind series, and this picture has none"
     } else if request.y.is_some() && !has_summary && !kinds.contains(&Kind::Growth) {
         "--y applies to a summary or a chart of growth; --series names the series to draw"
-    } else if has_summary && kinds.len() > 1 {
-        "a summary is drawn alone, as its --x is a parameter"
     } else if request.x.is_some() && !has_summary && !kinds.iter().any(|kind| kind.shows_series()) {
         "--x applies to a summary or a kind that draws series, and this picture has none"
     } else if !request.times.is_empty() && !kinds.iter().any(|kind| kind.takes_times()) {
@@ -254,7 +181,7 @@ fn check_options(kinds: &[Kind], request: &Request, subjects: &[Subject]) -> Res
     } else if subjects.iter().any(|subject| subject.kind.is_none())
         && kinds.contains(&Kind::Occupation)
     {
-        "the density has no occupation number, nor has a measure"
+        "the density has no occupation number, nor has a measure or the gauge field"
     } else if !request.fields.is_empty()
         && request.fields != ["phi"]
         && !shows_field
@@ -351,6 +278,16 @@ fn panels_of(kind: Kind, sources: &[Source], request: &Request) -> Result<Vec<Pa
                 )?;
             }
             vec![growth::panel(&held, request)?]
+        }
+        Kind::Electric | Kind::Magnetic => {
+            with_spectra(sources)?;
+            let held = holding(
+                sources,
+                Source::has_gauge_spectra,
+                "spectra of a gauge field",
+                "--charged RE,IM",
+            )?;
+            vec![spectra::spectrum(kind, &held, request)?]
         }
         Kind::Gw | Kind::GwToday => {
             let held = holding(

@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use std::path::PathBuf;
 use std::rc::Rc;
 
-use super::chart::Label;
+use super::chart::{Label, Pen};
 use crate::analysis::findings::Findings;
 use crate::model::Equation;
 use crate::model::measurements::Spectrum;
@@ -23,8 +23,13 @@ const DERIVED: [&str; 3] = ["scale_factor", "hubble", E_FOLDS];
 pub struct Source {
     pub file: Rc<RunFile>,
     pub path: PathBuf,
-    /// Its place among the runs drawn, which decides its colour.
+    /// Its place among the runs drawn.
     pub index: usize,
+    pub pen: Pen,
+    /// The numbers in which it differs from the others, by name.
+    pub parameters: Vec<(String, f64)>,
+    /// Whether its curves are wanted for their numbers, and not thinned for a picture.
+    pub keeps_every_point: bool,
     /// What tells it from the other runs drawn; empty if it is alone.
     pub name: Label,
     pub snapshot_times: Vec<f64>,
@@ -46,6 +51,9 @@ impl Source {
             Ok(Self {
                 path: path.clone(),
                 index,
+                pen: Pen::distinct(index),
+                parameters: Vec::new(),
+                keeps_every_point: false,
                 name: Label::default(),
                 snapshot_times: file.snapshot_times()?,
                 abscissa: "t".into(),
@@ -91,6 +99,15 @@ impl Source {
         }
     }
 
+    /// That of its clock.
+    pub fn time_symbol(&self) -> &'static str {
+        time_symbol(&self.file)
+    }
+
+    pub fn at_time(&self, time: f64) -> Label {
+        Label::equation(self.time_symbol(), time)
+    }
+
     pub fn file_name(&self) -> String {
         let name = self.path.file_name().unwrap_or_default();
         name.to_string_lossy().into_owned()
@@ -124,6 +141,10 @@ impl Source {
 
     pub fn has_waves(&self) -> bool {
         self.has_spectra() && self.file.config().problem.waves.is_some()
+    }
+
+    pub fn has_gauge_spectra(&self) -> bool {
+        self.has_spectra() && self.equation().gauge.is_some()
     }
 
     pub fn is_linear(&self) -> bool {
@@ -187,6 +208,14 @@ impl Source {
     }
 }
 
+fn time_symbol(file: &RunFile) -> &'static str {
+    if file.config().problem.background.clock == 0.0 {
+        "*t*"
+    } else {
+        "*τ*"
+    }
+}
+
 fn early_ending(file: &RunFile) -> Result<Option<Label>> {
     let what = match file.status() {
         Status::Complete => return Ok(None),
@@ -195,7 +224,10 @@ fn early_ending(file: &RunFile) -> Result<Option<Label>> {
         Status::Running | Status::Interrupted => "stopped early",
     };
     Ok(Some(match file.series("t")?.last() {
-        Some(&time) => Label::equation(&format!("{what}; the last row is at *t*"), time),
+        Some(&time) => Label::equation(
+            &format!("{what}; the last row is at {}", time_symbol(file)),
+            time,
+        ),
         None => Label::plain(format!("{what}, with no row written")),
     }))
 }

@@ -8,6 +8,7 @@ use super::moments::Moments;
 use super::{Kind, Request, Source};
 use crate::Result;
 use crate::analysis::today;
+use crate::config::NoiseShape;
 use crate::model::measurements::{Quantity, Spectrum};
 use crate::model::{Lattice, Problem};
 use crate::spectrum::Bins;
@@ -87,9 +88,15 @@ fn spectrum_of(kind: Kind, source: &Source, request: &Request) -> Result<Spectru
     Ok(match kind {
         Kind::Gw | Kind::GwToday => Spectrum::WavePower,
         Kind::Density => Spectrum::Contrast,
+        Kind::Electric => Spectrum::Electric,
+        Kind::Magnetic => Spectrum::Magnetic,
         Kind::Curvature if source.is_zeta() => Spectrum::Power(0),
         Kind::Curvature => Spectrum::Curvature,
         _ => match (kind, request.subject.of(source)?) {
+            _ if request.subject.is_of_the_gauge_field(source) => {
+                return Err(request.subject.only_in_snapshots());
+            }
+            (_, Quantity::Magnetic(_)) => Spectrum::Magnetic,
             (_, Quantity::Density) => Spectrum::Contrast,
             (_, Quantity::Measure(index)) => Spectrum::Measure(index),
             (Kind::Occupation, Quantity::State(of)) => Spectrum::Occupation(of.field),
@@ -107,7 +114,8 @@ pub fn spectrum(kind: Kind, sources: &[&Source], request: &Request) -> Result<Pa
         false => Ok([1.0; 2]),
     };
     let is_critical = (sources.iter()).all(|source| source.file.config().problem.expands());
-    let is_per_log = matches!(kind, Kind::Variance | Kind::Density | Kind::Curvature);
+    let is_per_log = !matches!(kind, Kind::Spectrum | Kind::Occupation | Kind::Gw);
+    let counts_particles = sources.iter().all(|source| quantum(source).is_some());
     for source in sources {
         let spectrum = spectrum_of(kind, source, request)?;
         let (shells, lattice) = (source.file.shells()?, &source.file.config().problem.lattice);
@@ -118,7 +126,8 @@ pub fn spectrum(kind: Kind, sources: &[&Source], request: &Request) -> Result<Pa
         };
         let (k, counts) = (&k[..], &shells.counts[1..]);
         let weigh = |(&value, (&k, count)): (&f64, (&f64, &f64))| match kind {
-            Kind::Occupation | Kind::Gw => value,
+            Kind::Occupation => value / quantum(source).filter(|_| counts_particles).unwrap_or(1.0),
+            Kind::Gw => value,
             Kind::Spectrum => value / count * lattice.volume(),
             _ => value / count * modes_per_log(lattice, k),
         };
@@ -156,7 +165,16 @@ pub fn spectrum(kind: Kind, sources: &[&Source], request: &Request) -> Result<Pa
             }
             let k = &k.iter().map(|k| unit * k).collect::<Vec<_>>();
             let across = |x: f64| (x / k[0]).ln() / (k[k.len() - 1] / k[0]).ln();
-            moments.add(source, time, Label::default(), spread.line(k, across, true));
+            let mut line = spread.line(k, across, true);
+            let universe =
+                Spread::of(source, |run| Ok(run.file.universe_of_spectrum(row)?.into()))?;
+            line.facts.extend(
+                ["scale_factor", "hubble"]
+                    .map(String::from)
+                    .into_iter()
+                    .zip(universe.means),
+            );
+            moments.add(source, time, Label::default(), line);
         }
     }
     let of_the_contrast = spectrum_of(kind, sources[0], request)? == Spectrum::Contrast;
@@ -169,7 +187,13 @@ pub fn spectrum(kind: Kind, sources: &[&Source], request: &Request) -> Result<Pa
         Kind::Gw if is_critical => (Label::plain("Gravitational waves"), "Ω_{GW}(*k*)"),
         Kind::Gw => (Label::plain("Gravitational waves"), "d*ρ*_{GW}/d ln *k*"),
         Kind::Curvature => (Label::plain("Comoving curvature"), "Δ^{2}(*k*)"),
-        Kind::Occupation => (titled("Occupation number"), "*n*(*k*)"),
+        Kind::Electric => (Label::plain("Electric energy"), "d*ρ*_{E}/d ln *k*"),
+        Kind::Magnetic => (Label::plain("Magnetic energy"), "d*ρ*_{B}/d ln *k*"),
+        Kind::Occupation if counts_particles => (titled("Occupation number"), "*n*(*k*)"),
+        Kind::Occupation => (
+            titled("Occupation number"),
+            "*n*(*k*) × (noise amplitude)^{2}",
+        ),
         Kind::Spectrum => (titled("Power spectrum"), "*P*(*k*)"),
         _ => (titled("Variance per ln *k*"), "Δ^{2}(*k*)"),
     };
@@ -178,7 +202,14 @@ pub fn spectrum(kind: Kind, sources: &[&Source], request: &Request) -> Result<Pa
         (_, true) => "comoving *k* of the lattice",
         _ => "comoving *k*",
     };
-    let [across, values] = [across, quantity].map(Axis::logarithmic);
+    let [mut across, mut values] = [across, quantity].map(Axis::logarithmic);
+    if is_today {
+        across.units = "Hz";
+    }
+    let is_a_share = (kind == Kind::Gw && is_critical) || (is_per_log && of_the_contrast);
+    if is_a_share || matches!(kind, Kind::Occupation | Kind::Curvature) {
+        values = values.without_units();
+    }
     let mut panel = moments.draw_on(Panel::new(title, across, values));
     let extent = &mut panel.values.extent;
     extent.ignore_below(if floor.is_finite() { floor } else { 0.0 });
@@ -187,6 +218,22 @@ pub fn spectrum(kind: Kind, sources: &[&Source], request: &Request) -> Result<Pa
     }
     panel.uprights = marks(limits);
     Ok(panel)
+}
+
+/// What one particle adds to a stored occupation number: the square of any factor on the vacuum's noise.
+/// A branch does not record that of its parent.
+fn quantum(source: &Source) -> Option<f64> {
+    let config = source.file.config();
+    let noise = config.initial.noise.as_ref();
+    match noise
+        .filter(|noise| matches!(noise.shape, NoiseShape::Vacuum | NoiseShape::Thermal { .. }))
+    {
+        Some(noise) if noise.amplitude != 0.0 => Some(noise.amplitude.powi(2)),
+        _ => config
+            .value_text(crate::config::Key::Parent)
+            .is_empty()
+            .then_some(1.0),
+    }
 }
 
 /// Those of the shells after the mean.

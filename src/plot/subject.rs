@@ -10,7 +10,7 @@ use crate::{Error, Result};
 #[derive(Debug, Clone, PartialEq)]
 pub struct Subject {
     field: String,
-    /// `None` for the density or a measure.
+    /// `None` for the density, a measure or a component of the gauge field.
     pub kind: Option<Variable>,
     /// Whether the name is the user's, and so is shown as it was written.
     is_named: bool,
@@ -68,7 +68,10 @@ impl Subject {
         }
         let mut chosen = Vec::new();
         for name in names.iter().map(|name| name.trim()) {
-            let subject = match first.component_named(name) {
+            let subject = match first
+                .component_named(name)
+                .filter(|one| one.field < first.field_count())
+            {
                 Some(component) => Self::new(first, component),
                 None => Self::derived(name),
             };
@@ -101,12 +104,24 @@ impl Subject {
             return match measures.position(|one| one.varies && one.name == self.field) {
                 Some(index) => Ok(Quantity::Measure(index)),
                 None if self.is_density() => Ok(Quantity::Density),
-                None => Err(absent(source, &self.field)),
+                None => (source.equation().gauge_quantity(&self.field))
+                    .ok_or_else(|| absent(source, &self.field)),
             };
         };
         let field = source.equation().field_named(&self.field);
         let field = field.ok_or_else(|| absent(source, &self.field))?;
         Ok(Quantity::State(kind.of(field)))
+    }
+
+    pub fn is_of_the_gauge_field(&self, source: &Source) -> bool {
+        source.equation().gauge_quantity(&self.field).is_some()
+    }
+
+    pub fn only_in_snapshots(&self) -> Error {
+        Error::input(format!(
+            "--field {} applies to a profile, map, slice, surface or projection. The gauge field's spectra are --kind electric,magnetic, and --measure records more of it",
+            self.field
+        ))
     }
 
     /// Its dataset among the snapshots.
@@ -132,6 +147,10 @@ impl Subject {
     /// Its series of a `quantity` such as `rms`.
     pub fn series(&self, source: &Source, quantity: &str) -> Result<Vec<f64>> {
         let name = match self.of(source)? {
+            Quantity::State(_) if self.is_of_the_gauge_field(source) => {
+                return Err(self.only_in_snapshots());
+            }
+            Quantity::Magnetic(_) => return Err(self.only_in_snapshots()),
             Quantity::State(component) => series_of(source.equation(), component.field, quantity),
             Quantity::Measure(_) => format!("{}_{quantity}", self.field),
             Quantity::Density => {
@@ -185,6 +204,13 @@ fn absent(source: &Source, name: &str) -> Error {
     let state = (equation.components()).map(|component| equation.component_name(component));
     let varying = measures.iter().filter(|measure| measure.varies);
     let held = state
+        .chain(
+            equation
+                .gauge_quantities()
+                .into_iter()
+                .filter(|one| matches!(one.1, Quantity::Magnetic(_)))
+                .map(|one| one.0),
+        )
         .chain([DENSITY.into()])
         .chain(varying.map(|measure| measure.name.clone()));
     Error::input(format!(

@@ -19,6 +19,7 @@ pub fn panel(ensembles: &[Source], request: &Request) -> Result<Panel> {
     let mut lines = ensemble::along(ensembles, &parameter);
     let mut firsts: Vec<_> = lines.iter().map(|line| line[0].clone()).collect();
     naming::name_apart_from(&mut firsts, &parameter);
+    naming::tell_apart(&mut firsts, Some(&parameter));
 
     let is_a_bound = |run: &&Source| {
         let has_a_test = run.file.config().stop_when.is_some();
@@ -42,19 +43,28 @@ pub fn panel(ensembles: &[Source], request: &Request) -> Result<Panel> {
     let xs: Extent = curves.iter().flat_map(|curve| curve.0.clone()).collect();
     let means = curves.iter().flat_map(|curve| curve.1.means.clone());
     let ys: Extent = means.chain(bounds.iter().map(|bound| bound[1])).collect();
-    let across = Axis::suiting(naming::symbol(&parameter), xs).with_margin(xs);
-    let values = Axis::suiting(Label::plain(name), ys);
+    let mut across = Axis::suiting(naming::symbol(&parameter), xs);
+    let mut values = Axis::suiting(Label::plain(name), ys);
+    across.logarithmic |= request.logarithmic && xs.low > 0.0;
+    values.logarithmic |= request.logarithmic && ys.low > 0.0;
+    let across = across.with_margin(xs);
     let is_a_series = summary_of(&ensembles[0])?.get(name).is_none();
     let title = Label::plain(if is_a_series { "At the last row" } else { "" });
     let mut panel = Panel::new(title, across, values);
-    for (index, ((xs, spread), first)) in curves.into_iter().zip(firsts).enumerate() {
-        let line = spread.whole_line(&xs, panel.values.logarithmic);
-        panel.add_curve(first.name, Pen::distinct(index), line);
+    for ((xs, spread), first) in curves.into_iter().zip(firsts) {
+        let mut line = spread.whole_line(&xs, panel.values.logarithmic);
+        line.facts = first.parameters;
+        panel.add_curve(first.name, first.pen, line);
     }
-    let mut label = Label::plain("never stopped: a bound, in no mean");
-    for bound in bounds {
+    for (index, bound) in bounds.into_iter().enumerate() {
+        // The legend says it once, and a table at each point.
+        let is_named = index == 0 || ensembles[0].keeps_every_point;
         panel.add_curve(
-            std::mem::take(&mut label),
+            Label::plain(if is_named {
+                "never stopped: a bound, in no mean"
+            } else {
+                ""
+            }),
             Pen::solid(Colour::GREY).dashed(2),
             vec![bound],
         );
@@ -72,10 +82,16 @@ pub fn value_of(run: &Source, parameter: &Setting) -> Option<f64> {
     config.number(parameter).or_else(first_side)
 }
 
-/// The one that is `named`, or else the only one that differs.
-pub fn parameter(runs: &[Source], named: Option<&str>) -> Result<Setting> {
+/// The parameters that are a number in each of the `runs`.
+pub fn numeric_parameters(runs: &[Source]) -> Vec<Setting> {
     let mut all = Setting::all(runs.iter().map(|run| run.file.config()));
     all.retain(|one| one.key.is_parameter() && runs.iter().all(|run| value_of(run, one).is_some()));
+    all
+}
+
+/// The one that is `named`, or else the only one that differs.
+pub fn parameter(runs: &[Source], named: Option<&str>) -> Result<Setting> {
+    let all = numeric_parameters(runs);
     let is_named = |one: &&Setting| {
         named.is_some_and(|name| {
             one.member.as_deref() == Some(name) || one.identifier() == name.replace('-', "_")

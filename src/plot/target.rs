@@ -5,6 +5,7 @@ use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
 
 use super::chart::render::{DEFAULT_DPI, SCENE_DPI};
+use crate::sweep::is_a_summary;
 use crate::{Error, Result};
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -13,9 +14,14 @@ pub enum Format {
     Svg,
     Pdf,
     Gif,
+    Csv,
+    Json,
 }
 
 impl Format {
+    pub fn holds_numbers(self) -> bool {
+        matches!(self, Self::Csv | Self::Json)
+    }
     pub fn usual_dpi(self) -> u32 {
         if self == Self::Gif {
             SCENE_DPI
@@ -42,12 +48,22 @@ impl Target {
             Some("svg") => Format::Svg,
             Some("pdf") => Format::Pdf,
             Some("gif") => Format::Gif,
-            _ => return refuse("names no picture format; end it in .png, .svg, .pdf or .gif"),
+            Some("csv") => Format::Csv,
+            Some("json") => Format::Json,
+            _ => {
+                return refuse(
+                    "names no picture format; end it in .png, .svg, .pdf or .gif, or in .csv or .json for the numbers",
+                );
+            }
         };
         if path.is_dir() {
             return refuse("is a folder; name a file with -o");
         } else if is_hdf5(&path) {
             return refuse("is an HDF5 file, which a picture never replaces; choose another name");
+        } else if is_a_summary(&path) {
+            return refuse(
+                "is a sweep's own table, which a picture never replaces; choose another name",
+            );
         } else if is_taken(&path) && !force {
             return refuse("exists; choose another name, or replace it with --force");
         } else if let Err(cause) = tempfile::tempfile_in(folder_of(&path)) {

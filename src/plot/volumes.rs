@@ -91,7 +91,7 @@ pub fn surfaces(source: &Source, request: &Request) -> Result<Vec<Panel>> {
         let title = Label::list([
             source.name.clone(),
             request.subject.label().then(Label::equation("", level)),
-            Label::equation("*t*", source.snapshot_times[snapshot]),
+            source.at_time(source.snapshot_times[snapshot]),
         ]);
         let pixels = (INCHES * f64::from(request.dpi)).min(MOST_PIXELS);
         let mut panel = Panel::of_view(title, request.subject.axis(), volume.view(camera, pixels));
@@ -141,7 +141,7 @@ pub fn projections(source: &Source, request: &Request) -> Result<Vec<Panel>> {
         let title = Label::list([
             source.name.clone(),
             Label::math(&format!("{words} along *{}*", AXIS_NAMES[along])),
-            Label::equation("*t*", source.snapshot_times[snapshot]),
+            source.at_time(source.snapshot_times[snapshot]),
         ]);
         Ok(section.panel(title, axes, raster.finish()))
     };

@@ -121,10 +121,30 @@ impl Trunk {
         )
     }
 
+    /// Collective: what the state's A is multiplied by, and its E divided by, for eA and E/e to stay as they are.
+    fn ratio_of_couplings(&self, problem: &Problem, comm: &Communicator) -> f64 {
+        let parent = &self.config.problem;
+        let Some((old, new)) =
+            (parent.equation.gauge.as_ref()).zip(problem.equation.gauge.as_ref())
+        else {
+            return 1.0;
+        };
+        let unit = match comm.any(self.file.as_ref().is_some_and(Parent::is_a_snapshot)) {
+            true => old.coupling_at(&parent.instant(self.moment.t)),
+            false => old.unit(),
+        };
+        if unit == new.unit() {
+            1.0
+        } else {
+            unit / new.unit()
+        }
+    }
+
     /// Collective: fills this rank's slab of the new `problem`, and closes the file.
     fn load(self, problem: &Problem, comm: &Communicator, backend: &mut dyn Backend) -> Result<()> {
         let (own, lattice) = (&self.config.problem.lattice, &problem.lattice);
         let mut losses = Vec::new();
+        let coupling_ratio = self.ratio_of_couplings(problem, comm);
         for component in problem.components().take(self.held) {
             // The tensor modes go as 1/M², so they become those that the new M would have given.
             let masses = self.config.problem.waves.zip(problem.waves);
@@ -132,6 +152,10 @@ impl Trunk {
             let factor = masses.map_or(1.0, |(old, new)| {
                 (old.planck_mass / new.planck_mass).powi(2)
             });
+            let factor = match problem.equation.gauge_pairs().contains(&component.field) {
+                true => [coupling_ratio, coupling_ratio.recip()][component.kind as usize],
+                false => factor,
+            };
             let read = self.file.as_ref().map(|file| {
                 move |sites| {
                     let values = file.read(component, sites)?.into_iter();
@@ -289,4 +313,5 @@ fn has_constraint_of(problem: &Problem, parent: &Problem, is_automatic: bool) ->
         && (problem.lattice, problem.stencil()) == (parent.lattice, parent.stencil())
         && problem.equation.potential == parent.equation.potential
         && problem.equation.couplings == parent.equation.couplings
+        && problem.equation.gauge == parent.equation.gauge
 }

@@ -37,7 +37,7 @@ pub fn needs(config: &Config, device: &dyn Device, comm: &Communicator) -> Needs
     if config.initial.relax.is_some() && config.lineage.is_none() {
         // The results of two flows wait on the host while one back end takes the place of another.
         let flow = device.footprint(&relaxation::problem_of(problem, 1.0), comm);
-        let slabs = problem.equation.field_count() * lattice.layers().div_ceil(comm.size());
+        let slabs = problem.equation.gauge_pairs().end * lattice.layers().div_ceil(comm.size());
         footprint.host_bytes = footprint.host_bytes.max(flow.host_bytes)
             + 16.0 * slabs as f64 * lattice.layer_sites() as f64;
         footprint.device_bytes = footprint.device_bytes.max(flow.device_bytes);
@@ -59,6 +59,8 @@ fn transform_bytes(config: &Config, comm: &Communicator) -> f64 {
     let has_spectra = config.schedule.spectrum_every.is_some();
     let at_the_start = match config.lineage.as_ref().map(|lineage| lineage.parent_sites) {
         Some(sites) if sites != lattice.sites => bytes(sites) + bytes(lattice.sites),
+        // Gauss's law takes E, the charge and the transformed slab.
+        None if problem.equation.gauge.is_some() => 5.0 * bytes(lattice.sites),
         None if config.initial.noise.is_some() => bytes(lattice.sites),
         _ => 0.0,
     };

@@ -31,8 +31,8 @@ pub struct Measures {
     /// The node of each `Quantity::Measure`, and that of the density.
     values: Vec<Id>,
     density: Id,
-    /// That of each field's a³φ_t.
-    momenta: Vec<Id>,
+    /// Those of the other quantities that the state does not hold as they are recorded.
+    derived: Vec<(Quantity, Id)>,
     stop: Option<Stop>,
 }
 
@@ -136,12 +136,26 @@ impl Measures {
             );
         }
         let density = observables.density();
-        let momenta = (0..config.problem.equation.field_count()).map(|field| {
-            let momentum = observables.momentum(field);
-            observables.graph.node_of(momentum)
-        });
+        let (problem, mut derived) = (&config.problem, Vec::new());
+        for field in (0..problem.equation.field_count())
+            .filter(|&field| problem.momentum_shift(field) != 0.0)
+        {
+            derived.push((
+                Quantity::State(Variable::Psi.of(field)),
+                observables.momentum(field),
+            ));
+        }
+        let is_rescaled =
+            (problem.equation.gauge.as_ref()).is_some_and(|gauge| gauge.changes_in_time());
+        for (_, quantity) in problem.equation.gauge_quantities() {
+            if is_rescaled || !matches!(quantity, Quantity::State(_)) {
+                derived.push((quantity, observables.of_the_gauge_field(quantity)));
+            }
+        }
         Self {
-            momenta: momenta.collect(),
+            derived: (derived.into_iter())
+                .map(|(quantity, value)| (quantity, observables.graph.node_of(value)))
+                .collect(),
             stop: Stop::new(config, measurements, &mut observables, &series),
             density: observables.graph.node_of(density),
             passes: observables.passes(&series),
@@ -228,14 +242,12 @@ impl Measures {
         comm: &Communicator,
         step: u64,
     ) -> Result<Reader> {
-        let node = match quantity {
-            Quantity::State(Component {
-                field,
-                kind: Variable::Psi,
-            }) if self.observables.problem().momentum_shift(field) != 0.0 => self.momenta[field],
-            Quantity::State(component) => return Ok(Reader::State(component)),
-            Quantity::Density => self.density,
-            Quantity::Measure(index) => self.values[index],
+        let derived = self.derived.iter().find(|known| known.0 == quantity);
+        let node = match (derived, quantity) {
+            (Some(&(_, node)), _) => node,
+            (_, Quantity::State(component)) => return Ok(Reader::State(component)),
+            (_, Quantity::Measure(index)) => self.values[index],
+            _ => self.density,
         };
         let numbers = numbers(
             &self.observables,

@@ -51,6 +51,7 @@ pub fn load_and_start(
             comm.agree(pieces(0..slab.len(), TRANSFER_SITES).try_for_each(write))?;
         }
         bubbles::add_the_first(config, backend, comm)?;
+        initial::obey_gauss(config, backend, comm)?;
         start(problem, 0, device, comm, backend, None)
     };
     let prescribed = Some(Curvature::at_the_start(&problem.background));

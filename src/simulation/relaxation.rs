@@ -9,6 +9,7 @@ use super::start::start;
 use crate::backend::{Backend, Device, Leg, Observer, Progress};
 use crate::communicator::Communicator;
 use crate::config::Config;
+use crate::model::gauge::Gauge;
 use crate::model::potential::{Affine, Graph};
 use crate::model::sum::OrderlessSum;
 use crate::model::vacuum::Curvature;
@@ -56,6 +57,10 @@ pub fn problem_of(problem: &Problem, span: f64) -> Problem {
                 .unwrap_or(Form::One),
             potential: problem.potential_at(0.0),
             couplings: Vec::new(),
+            gauge: equation.gauge.clone().map(|gauge| Gauge {
+                coupling: gauge.coupling.frozen(&problem.instant(0.0)),
+                ..gauge
+            }),
             damping: Some(Damping {
                 text: None,
                 width: None,
@@ -72,7 +77,7 @@ pub fn problem_of(problem: &Problem, span: f64) -> Problem {
     }
 }
 
-/// This rank's slab of each field.
+/// This rank's slab of each field, and of any gauge field's components.
 type Slabs = Vec<Vec<f64>>;
 
 /// Collective: the fields after the flow over `span`.
@@ -226,7 +231,7 @@ fn fields_of(backend: &mut dyn Backend, problem: &Problem, comm: &Communicator) 
             .read(Variable::Phi.of(field), 0, &mut slab)
             .map(|()| slab)
     };
-    (0..problem.equation.field_count()).map(read).collect()
+    (0..problem.equation.gauge_pairs().end).map(read).collect()
 }
 
 /// Ends a flow whose step has become too long.
@@ -243,7 +248,14 @@ impl Observer for Flow<'_> {
     fn substep(&mut self, _: &Substep, _: &Energies) {}
 
     fn measured(&mut self, progress: Progress, measured: &Measurement) -> Result<()> {
-        let parts = |energies: Energies| [energies.gradient, energies.mass, energies.potential];
+        let parts = |energies: Energies| {
+            [
+                energies.gradient,
+                energies.mass,
+                energies.potential,
+                energies.further.iter().sum(),
+            ]
+        };
         let [before, now] = [self.last, measured.energies].map(parts);
         let allowed: f64 = (before.iter().map(|part| part + NOTABLE_RISE * part.abs())).sum();
         // Near a minimum the parts may cancel, but not the energy of a wave as large as the fields.

@@ -55,6 +55,9 @@ pub struct Extremes {
     pub step_correction: Option<f64>,
     first_hamiltonian: Option<f64>,
     hamiltonian_change: f64,
+    /// Those of Gauss's law, which its error is relative to.
+    #[serde(default)]
+    gauss_terms: f64,
     pub onset: Option<f64>,
 }
 
@@ -153,8 +156,10 @@ impl Tally {
     fn finite_row(&mut self, problem: &Problem, measurement: &Measurement) -> Option<Row> {
         let iterations = (self.sweeps - self.last_row.sweeps) as f64
             / (self.step - self.last_row.step).max(1) as f64;
+        let gauss_terms = self.extremes.gauss_terms.max(measurement.gauge.terms);
         let row = Row {
             bubbles: self.bubbles,
+            gauss_error: measurement.gauge.violation / gauss_terms.max(f64::MIN_POSITIVE),
             ..(self.ledger).row(problem, self.step, measurement, iterations, self.rounding)
         };
         // Every other column is a term of one of these.
@@ -173,6 +178,7 @@ impl Tally {
         sums.into_iter().chain(sizes).all(f64::is_finite).then(|| {
             self.extremes
                 .note(row.t, row.energy_error, row.hamiltonian_modified, roughness);
+            self.extremes.gauss_terms = gauss_terms;
             if let Some(error) = row.friedmann_error {
                 self.extremes.note_constraint(error);
             }

@@ -80,6 +80,13 @@ impl Parent {
             return Ok(());
         }
         let problem = &config.problem;
+        if problem.equation.gauge.is_some() {
+            return Err(Error::input(format!(
+                "--from {}: the snapshots of {} are in f32, which breaks Gauss's law. Leave --from out to go on from the latest state, which is whole",
+                rounded(self.moment().t),
+                self.run.path().display()
+            )));
+        }
         let row = self.run.row_at_or_before(self.state.step)?;
         let has_its_row = self.run.series_rows("step", row..row + 1)? == [self.state.step as f64];
         for component in self.components() {

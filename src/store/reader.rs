@@ -366,7 +366,7 @@ impl RunFile {
     pub fn means(&self, source: Source, scale_factor: f64) -> Result<(Vec<f64>, bool)> {
         let (problem, mut means, mut varies) = (&self.config.problem, Vec::new(), false);
         let sites = problem.lattice.site_count();
-        for component in problem.equation.components() {
+        for component in Component::all(problem.equation.field_count()) {
             let (first, mut sum) = (self.read_state(source, component, 0..1)?[0], Sum::default());
             for piece in pieces(0..sites, TRANSFER_SITES) {
                 let values = self.read_state(source, component, piece)?;

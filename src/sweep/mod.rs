@@ -12,6 +12,7 @@ use std::sync::Arc;
 
 pub use members::OF_THE_FOLDER;
 pub use names::{file_names, varied_settings};
+pub use survey::is_a_summary;
 pub use table::records;
 
 use crate::backend::{self, Device, Hardware};

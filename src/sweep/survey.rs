@@ -116,6 +116,11 @@ fn members_of(folder: &Path, outcomes: &[Outcome]) -> Result<Vec<Member>> {
     Ok(members)
 }
 
+/// Whether a file is the table that a sweep keeps of its runs.
+pub fn is_a_summary(path: &Path) -> bool {
+    path.ends_with(SUMMARY) && tabled_names(path).is_some()
+}
+
 fn tabled_names(summary: &Path) -> Option<BTreeSet<String>> {
     let mut table = csv::Reader::from_path(summary).ok()?;
     let column = table

@@ -105,13 +105,7 @@ pub fn to_csv(outcomes: &[Outcome]) -> io::Result<Vec<u8>> {
 fn cell(value: &Value) -> String {
     match value {
         Value::Null => String::new(),
-        // A spreadsheet would evaluate a formula such as -x^2; the apostrophe keeps it text.
-        Value::String(text)
-            if text.starts_with(['=', '+', '-', '@']) && text.parse::<f64>().is_err() =>
-        {
-            format!("'{text}")
-        }
-        Value::String(text) => text.clone(),
+        Value::String(text) => crate::text::spreadsheet_text(text),
         _ => value.to_string(),
     }
 }

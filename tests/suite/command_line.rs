@@ -313,6 +313,28 @@ fn help_and_completions_know_the_flags() {
     let sandbox = Sandbox::new();
     let help = sandbox.exits(0, "--help").stdout;
     assert!(help.contains("Examples:") && help.contains("exp(-2Ht)"));
+    let brief = sandbox.exits(0, "-h").stdout;
+    assert!(brief.lines().count() <= 24 && brief.lines().all(|line| line.len() <= 80));
+    let flags = brief
+        .split_whitespace()
+        .filter(|word| word.starts_with("--"));
+    assert!(flags.into_iter().all(|flag| help.contains(flag)));
+    for text in [&brief, &help] {
+        let joined = text.replace("\\\n", "");
+        for example in joined
+            .lines()
+            .filter_map(|line| line.strip_prefix("  kgds-gpu "))
+        {
+            let example = example.split(" > ").next().unwrap();
+            // The paper's whole run has a test of its own.
+            sandbox.exits(
+                0,
+                &example
+                    .replace("--p 6", "--p 6 --dry-run")
+                    .replace("64^3", "8^3"),
+            );
+        }
+    }
     for shell in ["bash", "zsh", "fish", "powershell"] {
         let script = sandbox.exits(0, &format!("completions {shell}")).stdout;
         assert!(

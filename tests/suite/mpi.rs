@@ -67,7 +67,7 @@ mod several_ranks {
     }
 
     #[test]
-    fn ranks_change_no_bit_between_walls_on_a_radius_or_among_bubbles() {
+    fn ranks_change_no_bit_with_walls_a_radius_bubbles_or_a_gauge_field() {
         let sandbox = Sandbox::new();
         let (steps, driven) = (
             "--dt 0.02 --t-end 0.2",
@@ -104,6 +104,20 @@ mod several_ranks {
             (format!("{ball} {steps} --stepper implicit {driven}"), true),
             (format!("{ball} {steps} --stepper explicit {driven}"), false),
             (format!("{} --bubbles 2", crate::bubbles::NUCLEATING), true),
+            (
+                format!(
+                    "{} --grid 6x5x9 --gauge-coupling 1.5 {steps} {driven} --gravitational-waves --noise vacuum --noise-amplitude 0.1",
+                    crate::gauge::STIRRED
+                ),
+                true,
+            ),
+            (
+                format!(
+                    "{} --grid 8x12 --gauge-coupling 1/a --hubble 0.1 --relax 0.2 --t-end 1",
+                    crate::gauge::STIRRED
+                ),
+                false,
+            ),
         ] {
             for backend in backends()
                 .into_iter()

@@ -81,8 +81,13 @@ pub fn damping(layer: &Layer, problem: &Problem) -> Result<Option<Damping>> {
     let (mut graph, mut friction) = (Graph::new(0), Affine::constant(0.0));
     if let Some(text) = &text {
         let fields = problem.equation.field_names();
-        friction = formula::damping(text, layer.scope(&fields), problem, &mut graph)
-            .map_err(|cause| Error::input(format!("the formula for the damping {cause}")))?;
+        friction = formula::coefficient(
+            text,
+            layer.scope(&fields),
+            (&problem.background, lattice),
+            &mut graph,
+        )
+        .map_err(|cause| Error::input(format!("the formula for the damping {cause}")))?;
     }
     if let Some(width) = width {
         let axes = || lattice.active_axes();

@@ -1,6 +1,7 @@
 //! The settings of the fields and their potential.
 
 use super::changing::couple;
+use super::gauge::gauge;
 use super::names::listed;
 use crate::config::Key;
 use crate::config::layer::Layer;
@@ -16,6 +17,7 @@ const MAX_TERMS: usize = 31;
 /// Without its damping, which needs the whole problem.
 pub fn equation(layer: &Layer, background: &Background, lattice: &Lattice) -> Result<Equation> {
     let mut equation = uncoupled(layer, background, lattice)?;
+    equation.gauge = gauge(layer, &equation, background, lattice)?;
     couple(layer, &mut equation, background).map(|()| equation)
 }
 
@@ -41,6 +43,7 @@ fn uncoupled(layer: &Layer, background: &Background, lattice: &Lattice) -> Resul
         names,
         couplings: Vec::new(),
         damping: None,
+        gauge: None,
         #[cfg(test)]
         has_the_toy: false,
     })

@@ -39,6 +39,10 @@ pub fn initial(layer: &Layer, equation: &Equation, inputs: Inputs) -> Result<Ini
 
 fn base(layer: &Layer, equation: &Equation, is_random: bool, inputs: Inputs) -> Result<Base> {
     if let Some(path) = layer.path(Key::Initial)? {
+        if equation.gauge.is_some() && inputs == Inputs::Read {
+            let why = "a file gives no gauge field, and a charged field means nothing without its own. Use --value, or `kgds-gpu branch` for an earlier run";
+            return Err(layer.error(Key::Initial, why));
+        }
         let fields = location(layer, Key::Initial, Location(path), inputs)?;
         let momenta = momenta(layer, &fields, inputs)?;
         return Ok(Base::File(Files { fields, momenta }));
@@ -74,25 +78,44 @@ fn formulas(layer: &Layer, equation: &Equation) -> Result<Vec<Option<String>>> {
         }
         for entry in layer.members(alone).chain(layer.members(by_name)) {
             let name = entry.member.as_deref().unwrap_or("phi");
-            let field = field(equation, name).map_err(|why| entry.error(why))?;
+            let of_the_gauge_field = (equation.gauge_pairs())
+                .find(|&pair| equation.component_name(Variable::Phi.of(pair)) == name);
+            let field = of_the_gauge_field
+                .map_or_else(|| field(equation, name), Ok)
+                .map_err(|why| entry.error(why))?;
             formulas[kind.of(field).index()] = Some(entry.text()?.trim().to_owned());
         }
     }
     Ok(formulas)
 }
 
-fn noise_fields(layer: &Layer, equation: &Equation) -> Result<Vec<usize>> {
+/// And whether the gauge field is among them. By default it has a vacuum or a temperature, and no other noise.
+fn noise_fields(
+    layer: &Layer,
+    equation: &Equation,
+    shape: &NoiseShape,
+) -> Result<(Vec<usize>, bool)> {
     let all = 0..equation.field_count();
     let means_all =
         |names: &Vec<String>| *names == ["all"] && equation.field_named("all").is_none();
-    let Some(names) = listed(layer, Key::NoiseFields, crate::model::MAX_FIELDS)?
+    let Some(names) = listed(layer, Key::NoiseFields, crate::model::MAX_FIELDS + 1)?
         .filter(|names| !means_all(names))
     else {
-        return Ok(all.collect());
+        return Ok((
+            all.collect(),
+            equation.gauge.is_some() && shape.has_velocities(),
+        ));
     };
-    let named: Parsed<Vec<_>> = names.iter().map(|name| field(equation, name)).collect();
+    let is_the_gauge_field = |name: &&String| {
+        *name == "A" && equation.gauge.is_some() && equation.field_named(name).is_none()
+    };
+    let (of_the_gauge_field, others): (Vec<_>, Vec<_>) = names.iter().partition(is_the_gauge_field);
+    let named: Parsed<Vec<_>> = others.iter().map(|name| field(equation, name)).collect();
     let named = named.map_err(|why| layer.error(Key::NoiseFields, why))?;
-    Ok(all.filter(|field| named.contains(field)).collect())
+    Ok((
+        all.filter(|field| named.contains(field)).collect(),
+        !of_the_gauge_field.is_empty(),
+    ))
 }
 
 /// What names no file, and looks like none, is a dataset in the file of the fields.
@@ -196,9 +219,11 @@ fn noise(layer: &Layer, equation: &Equation, inputs: Inputs) -> Result<Option<No
                 .ok_or_else(lacking("name the file with --noise-table"))?,
         ),
     };
+    let (fields, has_the_gauge_field) = noise_fields(layer, equation, &shape)?;
     Ok(Some(Noise {
         shape,
-        fields: noise_fields(layer, equation)?,
+        fields,
+        has_the_gauge_field,
         amplitude: layer.value(Key::NoiseAmplitude, parse::number)?,
         cutoff: layer.unless(Key::NoiseCutoff, &["none"], parse::positive)?,
         seed: layer.value(Key::Seed, parse::seed)?,

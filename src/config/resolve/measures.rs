@@ -9,7 +9,7 @@ use crate::formula::{self, Test, check_name, mentions};
 use crate::model::measurements::{DENSITY, Measure};
 use crate::model::observables::Observables;
 use crate::model::potential::Affine;
-use crate::model::{MAX_FIELDS, Measurements, Problem};
+use crate::model::{MAX_PAIRS, Measurements, Problem};
 
 const MAX_MEASURES: usize = 16;
 
@@ -86,12 +86,7 @@ pub fn snapshot_fields(
     problem: &Problem,
     measures: &[Measure],
 ) -> Result<Option<Vec<String>>> {
-    let Some(names) = listed(
-        layer,
-        Key::SnapshotFields,
-        2 * MAX_FIELDS + 1 + MAX_MEASURES,
-    )?
-    else {
+    let Some(names) = listed(layer, Key::SnapshotFields, 3 * MAX_PAIRS + MAX_MEASURES)? else {
         return Ok(None);
     };
     let equation = &problem.equation;
@@ -107,6 +102,13 @@ pub fn snapshot_fields(
         .iter()
         .cloned()
         .chain([DENSITY.to_owned()])
+        .chain(
+            equation
+                .gauge_quantities()
+                .into_iter()
+                .map(|(name, _)| name)
+                .filter(|name| !state.contains(name)),
+        )
         .chain(varying)
         .collect();
     let Some(unknown) = names.iter().find(|name| !known.contains(name)) else {

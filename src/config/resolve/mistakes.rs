@@ -44,7 +44,7 @@ pub fn refuse_mistakes(layer: &Layer, config: &Config) -> Result<()> {
         }
         let of_the_background = [("a", 1), ("H", 0), ("R", 0)];
         if let Some((name, value)) = of_the_background.into_iter().find(|(name, _)| takes(name))
-            && [Key::Potential, Key::Damping].contains(&entry.key)
+            && [Key::Potential, Key::Damping, Key::GaugeCoupling].contains(&entry.key)
             && has_no_expansion
         {
             return Err(entry.error(format!(

@@ -5,6 +5,7 @@ mod bubbles;
 mod changing;
 mod constants;
 mod equation;
+mod gauge;
 mod geometry;
 mod initial;
 mod lineage;
@@ -135,6 +136,7 @@ pub fn with_shape(
             measure.map_or_else(|| layer.error(Key::Fields, &why), |entry| entry.error(&why))
         );
     }
+    gauge::check(layer, &config)?;
     geometry::check(layer, &config)?;
     bubbles::check(layer, &config)?;
     linear::check(layer, &config)?;

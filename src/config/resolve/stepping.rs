@@ -99,6 +99,7 @@ pub fn settle(layer: &Layer, given: Given, problem: &mut Problem) -> Result<Step
 
 fn needs_the_explicit_stepper(problem: &Problem, order: Option<Order>) -> bool {
     problem.is_coupled()
+        || problem.equation.gauge.is_some()
         || problem.has_a_linear_metric()
         || problem
             .equation

@@ -59,10 +59,14 @@ impl Stage {
         let forces = sorted(problem, energy, 0..wave_pairs.start);
         let passive = (problem.waves)
             .map(|waves| sorted(problem, problem.wave_energy(waves), wave_pairs.clone()));
+        let electric = (problem
+            .waves
+            .and_then(|waves| problem.electric_source(waves)))
+        .map(|energy| sorted(problem, energy, wave_pairs.clone()));
         let update = update::of_a_stage(
             problem,
             &pairs,
-            (&forces, passive.as_ref()),
+            (&forces, [passive.as_ref(), electric.as_ref()]),
             &mut columns,
             storage,
         );

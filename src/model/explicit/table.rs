@@ -5,9 +5,11 @@ use std::ops::Range;
 use super::columns::{Ahead, HUBBLE, KICKS, MATRIX, PATH, SCALE_FACTOR, SPAN, TIME, Total};
 use super::splitting::shares;
 use super::stage::Stage;
+use super::universe::QUADRATURE;
 use crate::model::background::{Friedmann, lapse};
 use crate::model::coupling::Coupling;
 use crate::model::friedmann::FASTEST_COLLAPSE;
+use crate::model::gauge::{ELECTRIC, Gauge};
 use crate::model::metric::{Outlook, least_hubble};
 use crate::model::potential::{Instant, Op};
 use crate::model::{ExpansionState, Problem, Sum};
@@ -31,6 +33,12 @@ fn exposure_and_e_folds(problem: &Problem, row: &[f64]) -> (f64, f64) {
     let bend = (problem.background.slowing() - problem.background.clock) * rate * row[SPAN];
     let exposure = row[SPAN] * Op::Logrel.of([bend, 0.0, 0.0]);
     (exposure, rate * exposure)
+}
+
+/// The gauge field, if its kinetic part has this `power` and goes with the square of a coupling that changes.
+fn changing_gauge(problem: &Problem, power: i32) -> Option<&Gauge> {
+    (problem.equation.gauge.as_ref())
+        .filter(|gauge| power == ELECTRIC.power && gauge.changes_in_time())
 }
 
 impl Stage {
@@ -116,6 +124,15 @@ impl Stage {
             let mean = Op::Exprel.of([thinning, 0.0, 0.0]);
             row[self.columns.dilution(power)] = dilution;
             row[self.columns.drift(power)] = instant.lapse * dilution * exposure * mean;
+            if let Some(gauge) = changing_gauge(problem, power) {
+                let span = row[SPAN];
+                let at = |(share, weight): (f64, f64)| {
+                    let then = problem.instant(t + share * span);
+                    weight * then.lapse * then.scale_factor.powi(power) * gauge.gain(&then).powi(2)
+                };
+                row[self.columns.dilution(power)] *= gauge.gain(&instant).powi(2);
+                row[self.columns.drift(power)] = span * QUADRATURE.map(at).iter().sum::<f64>();
+            }
         }
         row
     }
@@ -147,7 +164,11 @@ impl Stage {
                 Total::Lost(kick) => lost[kick] = instant.lapse * sum / 2.0,
                 Total::Kinetic(power) => {
                     let (_, e_folds) = exposure_and_e_folds(problem, row);
-                    let thinning = ((clock + f64::from(power)) * e_folds).exp_m1();
+                    let gained = changing_gauge(problem, power).map_or(0.0, |gauge| {
+                        let after = problem.instant(instant.t + row[SPAN]);
+                        2.0 * (gauge.gain(&after) / gauge.gain(&instant)).ln()
+                    });
+                    let thinning = ((clock + f64::from(power)) * e_folds + gained).exp_m1();
                     in_the_drift += instant.lapse * sum / 2.0 * thinning;
                 }
                 Total::Moment { .. } | Total::Momentum(_) | Total::LostToTheMetric(_) => {}

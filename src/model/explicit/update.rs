@@ -125,6 +125,28 @@ impl Site {
         found
     }
 
+    /// That on a `pair` while each ψ goes along its `path`, by Gauss's rule of two points.
+    fn mean_force(
+        &mut self,
+        forces: &Forces,
+        pair: usize,
+        path: &[[Value; 2]],
+        weight: impl Fn(i32) -> Value,
+    ) -> Value {
+        let mut mean = Value::ZERO;
+        for side in [-1.0, 1.0] {
+            for (other, &[before, after]) in path[..forces.pairs.start].iter().enumerate() {
+                let change = self.b.apply(Op::Sub, [after, before]);
+                let value = self.b.add(before, change * (0.5 + side / 12f64.sqrt()));
+                (self.sources.stand_ins).push((Source::Own(Variable::Psi.of(other)), value));
+            }
+            let [force, _] = self.forces(forces, &weight)[pair - forces.pairs.start];
+            mean = self.b.add(mean, force * 0.5);
+            self.sources.stand_ins.clear();
+        }
+        mean
+    }
+
     fn friction(&mut self, gamma: Value, span: Value) -> Friction {
         let b = &mut self.b;
         let cosmic_span = b.mul(span, instant_member!(lapse));
@@ -241,11 +263,12 @@ impl Site {
 
 /// That of the explicit stepper, whose parameters are a row's `columns`. It adds its sums to those.
 ///
-/// `forces` are those of the lattice energy, and `passive` those on any tensor modes.
+/// `forces` are those of the lattice energy, and `passive` those on any tensor modes. The `electric` ones on them
+/// are quadratic in momenta that change during a kick.
 pub fn of_a_stage(
     problem: &Problem,
     pairs: &[Pair],
-    (forces, passive): (&Forces, Option<&Forces>),
+    (forces, [passive, electric]): (&Forces, [Option<&Forces>; 2]),
     columns: &mut Columns,
     storage: Storage,
 ) -> Update {
@@ -264,10 +287,12 @@ pub fn of_a_stage(
 
     let mut psis = Vec::new();
     let mut phis = Vec::new();
+    // For each kick, the ψ of the pairs so far before it and after it.
+    let mut paths = KICKS.map(|_| Vec::new());
     for (pair, [force, of_the_lattice]) in found.into_iter().enumerate() {
         let power = pairs[pair].kinetic.power;
         let dilution = number(columns.dilution(power));
-        let frictions = frictions.filter(|_| pair < problem.equation.field_count());
+        let frictions = frictions.filter(|_| pair < problem.equation.gauge_pairs().end);
         let phi = site.load(Variable::Phi, pair);
         let mut psi = site.load(Variable::Psi, pair);
         for (kick, span) in KICKS.map(number).into_iter().enumerate() {
@@ -276,6 +301,13 @@ pub fn of_a_stage(
                     .b
                     .apply(Op::Stored(Variable::Psi.of(pair).index() as u32), [psi]);
             }
+            let force = match electric.filter(|electric| electric.pairs.contains(&pair)) {
+                Some(electric) => {
+                    let mean = site.mean_force(electric, pair, &paths[kick], weight);
+                    site.b.add(force, mean)
+                }
+                None => force,
+            };
             let kicked = match frictions {
                 None => site.b.apply(Op::MulAdd, [span, force, psi]),
                 Some(frictions) => {
@@ -285,6 +317,7 @@ pub fn of_a_stage(
                     kicked
                 }
             };
+            paths[kick].push([psi, kicked]);
             psi = match pair < columns.fields_with_a_metric {
                 true => site.with_the_metric(columns, pair, kick, [psi, kicked]),
                 false => kicked,

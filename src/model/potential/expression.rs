@@ -5,6 +5,7 @@
 use std::cell::RefCell;
 use std::ops::{Add, Div, Mul, Sub};
 
+use super::function::Function;
 use super::graph::{Affine, Graph, Id};
 
 /// A multiple of a node.
@@ -38,6 +39,11 @@ impl<'a> Expression<'a> {
 
     pub fn squared(self) -> Self {
         self * self
+    }
+
+    pub fn apply(self, function: Function) -> Self {
+        let value = self.graph.borrow_mut().apply(function, self.value());
+        Self::new(self.graph, value)
     }
 
     /// A graph that ends in it, and has nothing else.

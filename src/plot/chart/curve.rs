@@ -10,11 +10,17 @@ pub struct Curve {
     pub line: Line,
 }
 
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Default)]
 pub struct Line {
     pub points: Vec<[f64; 2]>,
     /// The outline of a shaded area around it; empty for none.
     pub band: Vec<[f64; 2]>,
+    /// Whether it is wanted for its numbers, and so is never thinned.
+    pub has_every_point: bool,
+    /// Of such a line: the standard deviation at each point, if it is a mean.
+    pub spreads: Vec<f64>,
+    /// The numbers that belong to all of it, such as its time, by name.
+    pub facts: Vec<(String, f64)>,
 }
 
 impl Line {
@@ -31,8 +37,10 @@ impl Line {
 
 impl From<Vec<[f64; 2]>> for Line {
     fn from(points: Vec<[f64; 2]>) -> Self {
-        let band = Vec::new();
-        Self { points, band }
+        Self {
+            points,
+            ..Self::default()
+        }
     }
 }
 

@@ -85,6 +85,41 @@ impl Label {
         self.length() == 0
     }
 
+    /// Without typesetting, as in `H_C` or `10^−7`.
+    pub fn text(&self) -> String {
+        let (mut text, mut baseline) = (String::new(), 0.0);
+        for span in self.0.iter().filter(|span| !span.text.is_empty()) {
+            if span.drop != baseline && span.drop != 0.0 {
+                text.push(if span.drop == SUBSCRIPT { '_' } else { '^' });
+            }
+            baseline = span.drop;
+            text += &span.text;
+        }
+        text
+    }
+
+    /// In matplotlib's markup.
+    pub(super) fn mathtext(&self) -> String {
+        let (mut text, mut is_math) = (String::new(), false);
+        for span in self.0.iter().filter(|span| !span.text.is_empty()) {
+            if is_math != (span.italic || span.drop != 0.0) {
+                is_math = !is_math;
+                text.push('$');
+            }
+            let symbols = match span.italic {
+                true => span.text.replace("H\u{303}", r"\tilde{H}"),
+                false => format!(r"\mathrm{{{}}}", span.text),
+            };
+            text += &match span.drop {
+                SUBSCRIPT => format!("_{{{symbols}}}"),
+                SUPERSCRIPT => format!("^{{{symbols}}}"),
+                _ if is_math => symbols,
+                _ => span.text.replace('$', r"\$"),
+            };
+        }
+        text + if is_math { "$" } else { "" }
+    }
+
     /// In characters.
     pub(super) fn length(&self) -> usize {
         self.0.iter().map(|span| span.text.chars().count()).sum()

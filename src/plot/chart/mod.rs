@@ -8,6 +8,7 @@ mod figure;
 mod fonts;
 mod label;
 mod legend;
+mod numbers;
 mod panel;
 mod pdf;
 mod plotted;

@@ -38,6 +38,8 @@ pub struct Map {
 }
 
 impl Panel {
+    /// The share of the curves' range that is left free above and below them.
+    pub(super) const MARGIN: f64 = 0.05;
     pub fn new(title: Label, across: Axis, values: Axis) -> Self {
         Self {
             title,
@@ -84,7 +86,7 @@ impl Panel {
 
     pub fn add_curve(&mut self, label: Label, pen: Pen, line: impl Into<Line>) {
         let mut line = line.into();
-        if self.curves.len() >= CROWD {
+        if self.curves.len() >= CROWD && !line.has_every_point {
             line.coarsen();
         }
         for &[x, y] in line.points.iter().chain(&line.band) {
@@ -111,11 +113,21 @@ impl Panel {
         self
     }
 
+    /// Whether any of a `curve` lies within the frame.
+    pub(super) fn shows(&self, curve: &Curve) -> bool {
+        let [low, high] = self.values.scale(Self::MARGIN).ends();
+        let values = || curve.line.points.iter().map(|point| point[1]);
+        values().any(|value| value >= low) && values().any(|value| value <= high)
+    }
+
     pub(super) fn legend(&self) -> Vec<Entry> {
         if self.is_a_view() {
             return View::sides(&self.values.label).into();
         }
-        let named = self.curves.iter().filter(|curve| !curve.label.is_empty());
+        let named = self
+            .curves
+            .iter()
+            .filter(|curve| !curve.label.is_empty() && self.shows(curve));
         let mut entries: Vec<_> = named
             .map(|curve| (Some(curve.pen), curve.label.clone()))
             .collect();

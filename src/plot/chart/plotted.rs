@@ -20,6 +20,11 @@ const MOST_DOTS: usize = 24;
 
 const BAND_OPACITY: f64 = 0.22;
 
+/// A line is this much wider for each that hides it, among so many lines at most.
+const RIM: f64 = 2.0;
+const MOST_RIMS: usize = 4;
+const MOST_COMPARED: usize = 24;
+
 /// An axis ready to draw.
 struct Ruler {
     label: Label,
@@ -134,7 +139,7 @@ impl<'a> Plotted<'a> {
                 let bar = (ramp, Ruler::upright(&axis, 0.0, size[1]));
                 (Ruler::upright(&map.up, 0.0, size[1].min(300.0)), Some(bar))
             }
-            None => (Ruler::upright(&panel.values, 0.05, size[1]), None),
+            None => (Ruler::upright(&panel.values, Panel::MARGIN, size[1]), None),
         };
         Self {
             panel,
@@ -207,17 +212,28 @@ impl<'a> Plotted<'a> {
             canvas.polygon(&outline, curve.pen.colour, BAND_OPACITY);
         }
         let mut lines: Vec<(Pen, Vec<_>)> = (self.panel.curves.iter())
+            .filter(|curve| self.panel.shows(curve))
             .map(|curve| (curve.pen, curve.line.points.iter().map(locate).collect()))
             .collect();
         // A busy line would blot out the others, so it goes beneath them and is finer.
         lines.sort_by_key(|(_, points)| !is_busy(points, frame));
-        for (pen, points) in lines {
-            let share = if is_busy(&points, frame) { 0.55 } else { 1.0 };
+        for (index, (pen, points)) in lines.iter().enumerate() {
+            let share = if is_busy(points, frame) { 0.55 } else { 1.0 };
+            let above = lines[index + 1..]
+                .iter()
+                .filter(|_| lines.len() <= MOST_COMPARED);
+            let rims = above
+                .filter(|(_, other)| hides(other, points))
+                .take(MOST_RIMS)
+                .count();
             if points.len() > 1 {
-                canvas.line(&points, pen.with_width(share * pen.width));
+                canvas.line(
+                    points,
+                    pen.with_width(share * pen.width + RIM * rims as f64),
+                );
             }
             if points.len() <= MOST_DOTS {
-                for point in points {
+                for &point in points {
                     canvas.dot(point, pen.colour);
                 }
             }
@@ -271,6 +287,23 @@ fn draw_map(canvas: &mut Canvas, frame: Rectangle, map: &Map, ramp: Ramp, scale:
             _ => Colour::GREY,
         }
     });
+}
+
+/// Whether the `upper` line passes within its own width of most points of the `lower`.
+fn hides(upper: &[[f64; 2]], lower: &[[f64; 2]]) -> bool {
+    let is_hidden = |&&[x, y]: &&[f64; 2]| {
+        let after = upper.partition_point(|point| point[0] < x).max(1);
+        let Some(&[[left, start], [right, end]]) = upper.get(after - 1..after + 1) else {
+            return false;
+        };
+        let share = if right > left {
+            (x - left) / (right - left)
+        } else {
+            1.0
+        };
+        share >= 0.0 && (start + share * (end - start) - y).abs() < 1.0
+    };
+    4 * lower.iter().filter(is_hidden).count() >= 3 * lower.len()
 }
 
 /// Whether a line swings up and down so often that it fills an area.

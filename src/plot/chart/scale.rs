@@ -54,6 +54,8 @@ pub struct Axis {
     /// What the axis must cover, unless it has limits.
     pub extent: Extent,
     pub limits: Option<[f64; 2]>,
+    /// For those who read its numbers.
+    pub units: &'static str,
 }
 
 impl Axis {
@@ -63,6 +65,7 @@ impl Axis {
             logarithmic: false,
             extent: Extent::EMPTY,
             limits: None,
+            units: "code units",
         }
     }
 
@@ -81,6 +84,10 @@ impl Axis {
             logarithmic: extent.low > 0.0 && extent.high > LINEAR_RANGE * extent.low,
             ..Self::linear("")
         }
+    }
+
+    pub fn without_units(self) -> Self {
+        Self { units: "1", ..self }
     }
 
     /// With room for a dot at each end of `extent`.
@@ -167,6 +174,17 @@ impl Scale {
             false => value,
         };
         (position - self.low) / (self.high - self.low)
+    }
+
+    /// The values at its ends.
+    pub fn ends(&self) -> [f64; 2] {
+        [self.low, self.high].map(|end| {
+            if self.logarithmic {
+                10f64.powf(end)
+            } else {
+                end
+            }
+        })
     }
 
     /// Ticks with at most `most` intervals between labels, or more if that leaves a lone label.

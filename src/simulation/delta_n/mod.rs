@@ -104,7 +104,11 @@ pub fn delta_n(request: Request, progress: &mut dyn FnMut(f64) -> bool) -> Resul
 /// Refuses a state whose sites are not universes of their own.
 fn check(parent: &Parent) -> Result<Friedmann> {
     let (problem, name) = (&parent.run.config().problem, parent.run.path().display());
-    if problem.lattice.has_walls() || problem.equation.potential.depends_on_the_position() {
+    if problem.equation.gauge.is_some() {
+        return Err(Error::input(format!(
+            "delta-n follows scalar fields alone, and {name} has a gauge field"
+        )));
+    } else if problem.lattice.has_walls() || problem.equation.potential.depends_on_the_position() {
         return Err(Error::input(format!(
             "delta-n needs a periodic box and a potential that is the same everywhere, and {name} has walls, a radius or a position in its potential"
         )));

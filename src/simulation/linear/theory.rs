@@ -277,6 +277,7 @@ fn row(problem: &Problem, log_weights: &[f64], path: &mut Path<Modes>) -> Row {
         expansion_state: system.mean_fields.universe(*t, state),
         iterations: 0.0,
         bubbles: 0,
+        gauss_error: 0.0,
         measured: Measurement {
             energies,
             fields: (0..means.values.len()).map(of_field).collect(),

@@ -144,6 +144,7 @@ impl Analysis {
             .chain(waves)
             .map(Quantity::State))
         .chain([Quantity::Density])
+        .chain(self.problem.equation.magnetic_quantities())
         .chain(wanted.spectra.iter().filter_map(of_measure))
         .collect()
     }
@@ -232,6 +233,15 @@ impl Analyser<'_> {
                 keep(spectrum, power);
             }
         }
+        if problem.equation.gauge.is_some() {
+            let electric = (problem.equation.gauge_pairs())
+                .map(|pair| Quantity::State(Variable::Psi.of(pair)));
+            keep(Spectrum::Electric, self.energy_of_a_vector(electric)?);
+            keep(
+                Spectrum::Magnetic,
+                self.energy_of_a_vector(problem.equation.magnetic_quantities())?,
+            );
+        }
         if problem.has_a_linear_metric() {
             keep(Spectrum::Curvature, self.curvature()?);
         }
@@ -261,6 +271,24 @@ impl Analyser<'_> {
         let lattice = &self.of.problem.lattice;
         transform(lattice, self.comm, &mut self.slab);
         binned(lattice, &self.of.bins, self.comm, &self.slab, weights)
+    }
+
+    /// Each shell's share of E²/2a⁴ or B²/2a⁴.
+    fn energy_of_a_vector(
+        &mut self,
+        components: impl Iterator<Item = Quantity>,
+    ) -> Result<Vec<f64>> {
+        let weight = self.of.expansion_state.scale_factor.value().powi(-4) / 2.0;
+        let mut total = vec![0.0; self.of.bins.k.len()];
+        for component in components {
+            self.comm.agree((self.read)(component, 0, &mut self.slab))?;
+            let [power] = self.spectra(|_| [weight]);
+            total
+                .iter_mut()
+                .zip(power)
+                .for_each(|(total, power)| *total += power);
+        }
+        Ok(total)
     }
 
     fn mean(&self) -> f64 {

@@ -25,7 +25,7 @@ impl Course {
     pub fn new(problem: &Problem, end: f64, accuracy: f64) -> Option<Self> {
         let damping = problem.equation.damping.as_ref();
         let changes = damping.is_some_and(|damping| damping.graph.changes_in_time());
-        let coefficients = (changes || problem.equation.potential.changes_in_time())
+        let coefficients = (changes || problem.equation.changes_in_time())
             .then(|| problem.coefficients_in_time())?;
         let mut course = Self {
             sizes: vec![0.0; coefficients.outputs.len()],

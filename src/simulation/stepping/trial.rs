@@ -4,12 +4,14 @@
 //! the field. Each field has two parts: the whole, and its fluctuations about its mean.
 
 use std::f64::consts::TAU;
+use std::ops::Range;
 
 use super::held::{Arrays, Held, Spread};
 use super::{Motion, scratch_ledger};
 use crate::Result;
 use crate::model::background::lapse;
-use crate::model::{Measurement, Order, PerField, Problem, Stiffness, Timing};
+use crate::model::gauge::MAGNETIC;
+use crate::model::{Measurement, Order, PerField, Problem, Stiffness, Timing, Variable};
 
 /// A part that is within this factor of the rounding has no error worth knowing.
 const CLEAR_OF_ROUNDING: f64 = 1e3;
@@ -20,13 +22,81 @@ const BIRTH: f64 = 100.0;
 /// A precision's floor is so many times a typical rounding.
 const ROUNDINGS_IN_THE_FLOOR: f64 = 8.0;
 
+/// A field, or a gauge field with all its components.
+struct Sector {
+    pairs: Range<usize>,
+    /// The cosmic ω of the whole and of the fluctuations.
+    frequencies: [f64; 2],
+    /// ψ/φ_t
+    inertia: f64,
+    /// For a gauge field, the size at which it would rival the charged fields, whose rounding it inherits.
+    inherited: f64,
+}
+
+impl Sector {
+    /// The rms and the standard deviation of φ or ψ, given the `spreads` of all components.
+    fn sizes(&self, kind: Variable, spreads: &[Spread]) -> [f64; 2] {
+        let own = self
+            .pairs
+            .clone()
+            .map(|pair| spreads[kind.of(pair).index()]);
+        own.fold([0.0; 2], |[rms, std], one| {
+            [one.rms().hypot(rms), one.std.hypot(std)]
+        })
+    }
+
+    /// Those of its two parts.
+    fn norms(&self, spreads: &[Spread]) -> [f64; 2] {
+        let [phi, psi] = Variable::BOTH.map(|kind| self.sizes(kind, spreads));
+        [0, 1].map(|part| (self.frequencies[part] * phi[part]).hypot(psi[part] / self.inertia))
+    }
+
+    /// No ω is below the `least`.
+    fn of_a_gauge_field(
+        problem: &Problem,
+        t: f64,
+        measured: &Measurement,
+        stiffness: &Stiffness,
+        least: f64,
+    ) -> Option<Self> {
+        let (gauge, instant, a) = (
+            problem.equation.gauge.as_ref()?,
+            problem.instant(t),
+            stiffness.scale_factor,
+        );
+        let (gain, square) = (gauge.gain(&instant).abs(), |field: usize| {
+            measured.fields[field].rms.powi(2)
+        });
+        let magnetic = problem
+            .further_parts()
+            .iter()
+            .position(|&part| part == MAGNETIC)?;
+        let curl = gain
+            * (2.0 * measured.energies.further[magnetic] * a / problem.lattice.volume()).sqrt();
+        let waves = (curl / measured.gauge.size.max(f64::MIN_POSITIVE) / a)
+            .min(stiffness.of_the_lattice(problem));
+        let charged: f64 = gauge
+            .charged
+            .iter()
+            .flat_map(|one| one.parts)
+            .map(square)
+            .sum();
+        Some(Self {
+            pairs: problem.equation.gauge_pairs(),
+            frequencies: [least
+                .hypot(waves)
+                .hypot(gauge.mass_squared(&instant, square).sqrt()); 2],
+            inertia: a / (gain * gain),
+            inherited: gain * a * charged.sqrt(),
+        })
+    }
+}
+
 /// What the errors of a state are measured by.
 pub struct Scales {
-    /// For each field, the cosmic ω of the whole and of the fluctuations.
-    frequencies: Vec<[f64; 2]>,
+    sectors: Vec<Sector>,
     /// The highest that the lattice and the potential have.
     highest: f64,
-    scale_factor: f64,
     lapse: f64,
     rounding: f64,
 }
@@ -43,7 +113,7 @@ impl Scales {
         let (a, potential) = (stiffness.scale_factor, problem.typical_potential(t));
         let lapse = lapse(a, problem.background.clock);
         let means: PerField<f64> = measured.fields.iter().map(|field| field.mean).collect();
-        let mut frequencies = Vec::new();
+        let (mut sectors, slowest) = (Vec::new(), stiffness.hubble.hypot((lapse * span).recip()));
         for (index, field) in measured.fields.iter().enumerate() {
             let curvatures = [-1.0, 1.0].map(|side| {
                 let mut point = means;
@@ -55,20 +125,27 @@ impl Scales {
                 .filter(|one| one.is_finite())
                 .fold(0.0, f64::max)
                 .sqrt();
-            let least = mass.hypot(stiffness.hubble).hypot((lapse * span).recip());
+            let least = mass.hypot(slowest);
             let slope = (2.0 * field.gradient.max(0.0) / (a * problem.lattice.volume())).sqrt() / a;
             let with_waves = |size: f64| match size > 0.0 {
                 true => least.hypot((slope / size).min(stiffness.of_the_lattice(problem))),
                 false => least,
             };
-            frequencies.push([field.rms, field.std].map(with_waves));
+            sectors.push(Sector {
+                pairs: index..index + 1,
+                frequencies: [field.rms, field.std].map(with_waves),
+                inertia: a.powi(3),
+                inherited: 0.0,
+            });
         }
+        sectors.extend(Sector::of_a_gauge_field(
+            problem, t, measured, stiffness, slowest,
+        ));
         Self {
-            frequencies,
+            sectors,
             highest: stiffness
                 .of_the_lattice(problem)
                 .hypot(stiffness.stiffest.sqrt()),
-            scale_factor: a,
             lapse,
             rounding: rounding.max(problem.tolerance.unwrap_or(0.0)),
         }
@@ -76,22 +153,8 @@ impl Scales {
 
     /// The highest typical frequency of a whole field, in the clock's time.
     pub fn rate(&self) -> f64 {
-        self.lapse
-            * self
-                .frequencies
-                .iter()
-                .map(|[whole, _]| *whole)
-                .fold(0.0, f64::max)
-    }
-
-    /// The norms of the two parts of `field`, given the `spreads` of all components.
-    fn norms(&self, field: usize, spreads: &[Spread]) -> [f64; 2] {
-        let ([whole, fluctuating], volume) = (self.frequencies[field], self.scale_factor.powi(3));
-        let (phi, psi) = (spreads[2 * field], spreads[2 * field + 1]);
-        [
-            (whole * phi.rms()).hypot(psi.rms() / volume),
-            (fluctuating * phi.std).hypot(psi.std / volume),
-        ]
+        let wholes = self.sectors.iter().map(|sector| sector.frequencies[0]);
+        self.lapse * wholes.fold(0.0, f64::max)
     }
 }
 
@@ -186,21 +249,22 @@ impl Trial {
             TAU / scales.rate(),
         );
         let (mut newborn, mut rounding) = (None::<f64>, 0.0_f64);
-        for (field, frequencies) in scales.frequencies.iter().enumerate() {
+        for sector in &scales.sectors {
             let [first, last, difference] =
-                [&held.spreads, &after, &differences].map(|spreads| scales.norms(field, spreads));
+                [&held.spreads, &after, &differences].map(|spreads| sector.norms(spreads));
             if !(last[0] + difference[0]).is_finite() {
                 return Ok(None);
             }
             // The force turns the rounding of φ into a velocity.
             let turn = (scales.highest * scales.lapse * dt).min(1.0);
-            let noise =
-                scales.rounding * (last[0] + after[2 * field].rms() * scales.highest * turn);
+            let size = sector.sizes(Variable::Phi, &after)[0] + sector.inherited;
+            let noise = scales.rounding * (last[0] + size * scales.highest * turn);
             let floor = noise * steps.sqrt();
-            for part in (0..2).filter(|&part| {
-                part == 0 && last[0] > 0.0 || last[part] > CLEAR_OF_ROUNDING * floor
-            }) {
-                let period = TAU / (frequencies[part] * scales.lapse);
+            let is_its_own = sector.inherited == 0.0 && last[0] > 0.0;
+            for part in (0..2)
+                .filter(|&part| part == 0 && is_its_own || last[part] > CLEAR_OF_ROUNDING * floor)
+            {
+                let period = TAU / (sector.frequencies[part] * scales.lapse);
                 // An unstable step makes a part grow too, but then differs by as much.
                 let has_grown =
                     last[part] > BIRTH * first[part] && difference[part] < last[part] / 2.0;
@@ -210,7 +274,7 @@ impl Trial {
                     note(difference[part], floor, first[part].max(last[part]), period);
                 }
             }
-            if last[0] > 0.0 {
+            if is_its_own {
                 rounding = rounding.max(noise / last[0] / ROUNDINGS_IN_THE_FLOOR);
             }
         }
