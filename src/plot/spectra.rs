@@ -8,7 +8,7 @@ use super::moments::Moments;
 use super::{Kind, Request, Source};
 use crate::Result;
 use crate::analysis::today;
-use crate::config::NoiseShape;
+use crate::config::{Base, NoiseShape};
 use crate::model::measurements::{Quantity, Spectrum};
 use crate::model::{Lattice, Problem};
 use crate::spectrum::Bins;
@@ -221,7 +221,7 @@ pub fn spectrum(kind: Kind, sources: &[&Source], request: &Request) -> Result<Pa
 }
 
 /// What one particle adds to a stored occupation number: the square of any factor on the vacuum's noise.
-/// A branch does not record that of its parent.
+/// It is not known of fields that come from a file.
 fn quantum(source: &Source) -> Option<f64> {
     let config = source.file.config();
     let noise = config.initial.noise.as_ref();
@@ -229,10 +229,7 @@ fn quantum(source: &Source) -> Option<f64> {
         .filter(|noise| matches!(noise.shape, NoiseShape::Vacuum | NoiseShape::Thermal { .. }))
     {
         Some(noise) if noise.amplitude != 0.0 => Some(noise.amplitude.powi(2)),
-        _ => config
-            .value_text(crate::config::Key::Parent)
-            .is_empty()
-            .then_some(1.0),
+        _ => (!matches!(config.initial.base, Base::File(_))).then_some(1.0),
     }
 }
 

@@ -125,8 +125,13 @@ mod several_ranks {
             {
                 let flags = format!("{flags} --backend {backend}");
                 let (alone, shared) = (sandbox.run(&flags), run_on(&sandbox, 3, &flags));
+                let name = if flags.contains("--charged") {
+                    "A_x"
+                } else {
+                    "phi"
+                };
                 assert!(
-                    bits(&shared.field("phi")) == bits(&alone.field("phi")),
+                    bits(&shared.field(name)) == bits(&alone.field(name)),
                     "{flags}"
                 );
                 assert!(

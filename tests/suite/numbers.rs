@@ -81,15 +81,21 @@ fn occupation_numbers_count_particles_whatever_the_amplitude_of_the_noise() {
     });
     assert!((counts[0] / counts[1] - 1.0).abs() < 1e-12);
     sandbox.exits(0, "branch run.h5 --t-end 2 -o branch.h5");
+    let at_the_joint = |name| points(&sandbox, &format!("{name} --kind occupation --time 1"))[3].3;
+    assert!((at_the_joint("branch.h5") / at_the_joint("run.h5") - 1.0).abs() < 1e-12);
+    sandbox.exits(
+        0,
+        "--initial run.h5 --t-end 1 --spectrum-every 1 -o later.h5",
+    );
     assert!(
-        written(&sandbox, "branch.h5 --kind occupation", "branch.svg").contains("noise amplitude")
+        written(&sandbox, "later.h5 --kind occupation", "later.svg").contains("noise amplitude")
     );
 }
 
 #[test]
 fn labels_name_the_clock_and_the_measure_and_only_curves_that_show() {
     let sandbox = Sandbox::new();
-    sandbox.exits(0, "--hubble 1 --clock conformal --lambda 0 --t-end 0.99 --grid 16 --measure 'square=mean(phi^2)' -o run.h5");
+    sandbox.exits(0, "--hubble 1 --clock conformal --lambda 0 --t-end 0.99 --grid 16 --measure 'spread=mean(phi^2)' -o run.h5");
     let panel = &panels(&sandbox, "run.h5 --kind series")[0];
     assert_eq!(
         [
@@ -97,7 +103,7 @@ fn labels_name_the_clock_and_the_measure_and_only_curves_that_show() {
             &panel["x"]["label"],
             &panel["x"]["mathtext"]
         ],
-        ["square", "τ", "$τ$"]
+        ["spread", "τ", "$τ$"]
     );
     let legend = written(&sandbox, "run.h5 --kind energy --log", "energy.svg");
     assert!(legend.contains("gradient") && !legend.contains("potential"));
@@ -122,7 +128,11 @@ fn a_sweep_has_ordered_colours_and_a_summary_among_its_panels() {
     assert_eq!(curves[4]["facts"]["lambda"], 5.0);
 
     // On this scale they coincide, so each line must be wider than the next.
-    let picture = written(&sandbox, "sweep --series phi_rms --range 0,100", "rims.svg");
+    let picture = written(
+        &sandbox,
+        "sweep --series phi_rms --range 0,1000",
+        "rims.svg",
+    );
     assert!(
         ["9.3", "7.3", "5.3", "3.3"]
             .iter()

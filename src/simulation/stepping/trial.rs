@@ -4,7 +4,6 @@
 //! the field. Each field has two parts: the whole, and its fluctuations about its mean.
 
 use std::f64::consts::TAU;
-use std::ops::Range;
 
 use super::held::{Arrays, Held, Spread};
 use super::{Motion, scratch_ledger};
@@ -22,9 +21,9 @@ const BIRTH: f64 = 100.0;
 /// A precision's floor is so many times a typical rounding.
 const ROUNDINGS_IN_THE_FLOOR: f64 = 8.0;
 
-/// A field, or a gauge field with all its components.
+/// A neutral field, a charged one with both its parts, or a gauge field with all its components.
 struct Sector {
-    pairs: Range<usize>,
+    pairs: Vec<usize>,
     /// The cosmic ω of the whole and of the fluctuations.
     frequencies: [f64; 2],
     /// ψ/φ_t
@@ -38,8 +37,8 @@ impl Sector {
     fn sizes(&self, kind: Variable, spreads: &[Spread]) -> [f64; 2] {
         let own = self
             .pairs
-            .clone()
-            .map(|pair| spreads[kind.of(pair).index()]);
+            .iter()
+            .map(|pair| spreads[kind.of(*pair).index()]);
         own.fold([0.0; 2], |[rms, std], one| {
             [one.rms().hypot(rms), one.std.hypot(std)]
         })
@@ -82,7 +81,7 @@ impl Sector {
             .map(square)
             .sum();
         Some(Self {
-            pairs: problem.equation.gauge_pairs(),
+            pairs: problem.equation.gauge_pairs().collect(),
             frequencies: [least
                 .hypot(waves)
                 .hypot(gauge.mass_squared(&instant, square).sqrt()); 2],
@@ -114,26 +113,40 @@ impl Scales {
         let lapse = lapse(a, problem.background.clock);
         let means: PerField<f64> = measured.fields.iter().map(|field| field.mean).collect();
         let (mut sectors, slowest) = (Vec::new(), stiffness.hubble.hypot((lapse * span).recip()));
-        for (index, field) in measured.fields.iter().enumerate() {
-            let curvatures = [-1.0, 1.0].map(|side| {
-                let mut point = means;
-                point[index] += side * field.std;
-                potential.curvatures(&point)[index].abs()
+        for index in 0..measured.fields.len() {
+            // How a charged field splits into its parts depends on the gauge, and one may be only rounding.
+            let pairs = match (problem.equation.gauge.as_ref())
+                .and_then(|gauge| gauge.charged_with(index))
+            {
+                Some(charged) if charged.parts[0] != index => continue,
+                Some(charged) => charged.parts.to_vec(),
+                None => vec![index],
+            };
+            let parts = || pairs.iter().map(|&part| &measured.fields[part]);
+            let curvatures = pairs.iter().flat_map(|&part| {
+                [-1.0, 1.0].map(|side| {
+                    let mut point = means;
+                    point[part] += side * measured.fields[part].std;
+                    potential.curvatures(&point)[part].abs()
+                })
             });
             let mass = curvatures
-                .into_iter()
                 .filter(|one| one.is_finite())
                 .fold(0.0, f64::max)
                 .sqrt();
             let least = mass.hypot(slowest);
-            let slope = (2.0 * field.gradient.max(0.0) / (a * problem.lattice.volume())).sqrt() / a;
+            let gradient: f64 = parts().map(|part| part.gradient).sum();
+            let sizes = parts().fold([0.0; 2], |[rms, std], part| {
+                [part.rms.hypot(rms), part.std.hypot(std)]
+            });
+            let slope = (2.0 * gradient.max(0.0) / (a * problem.lattice.volume())).sqrt() / a;
             let with_waves = |size: f64| match size > 0.0 {
                 true => least.hypot((slope / size).min(stiffness.of_the_lattice(problem))),
                 false => least,
             };
             sectors.push(Sector {
-                pairs: index..index + 1,
-                frequencies: [field.rms, field.std].map(with_waves),
+                pairs,
+                frequencies: sizes.map(with_waves),
                 inertia: a.powi(3),
                 inherited: 0.0,
             });
