@@ -41,7 +41,8 @@ class Picture:
 
 def _flags(options: Mapping[str, Any]) -> list[str]:
     arguments = []
-    for key, value in options.items():
+    for keyword, value in options.items():
+        key = keyword.replace("_", "-")
         if isinstance(value, bool):
             arguments += [f"--{key}"] * value
             continue

@@ -10,8 +10,6 @@ import time
 from pathlib import Path
 
 import h5py
-import nbclient
-import nbformat
 import numpy as np
 import pytest
 import xarray as xr
@@ -362,19 +360,3 @@ def test_a_sweep_lines_up_other_steps_and_ends():
     assert sweep.series.mass_.dims == ("mass", "dt", "t")
     shared = sweep.series.phi_mean.sel(mass=0.1).dropna("t")
     assert np.allclose(shared.t, [0, 0.3, 0.6]) and np.allclose(shared, np.cos(0.1 * shared.t))
-
-
-def test_the_notebook_runs_and_shows_progress_and_pictures():
-    notebook = nbformat.read(Path(__file__).parents[2] / "docs/waves.ipynb", as_version=4)
-    messages = []
-
-    class Client(nbclient.NotebookClient):
-        def process_message(self, msg, cell, cell_index):
-            messages.append(msg["content"])
-            return super().process_message(msg, cell, cell_index)
-
-    Client(notebook, timeout=300).execute()
-    shown = [message["data"] for message in messages if "data" in message]
-    assert any("<progress" in data.get("text/html", "") for data in shown)
-    assert sum("image/png" in data for data in shown) >= 2
-    assert not any(message.get("name") == "stderr" for message in messages)

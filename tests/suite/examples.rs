@@ -349,11 +349,90 @@ fn strings_keep_a_length_of_the_order_of_the_horizon() {
 }
 
 #[test]
-fn a_bubble_from_the_table_grows_along_its_hyperbola() {
+fn a_bubble_grows_along_its_hyperbola() {
     let sandbox = Sandbox::new();
-    let lone = "--grid 64^3 --length 28 --phi 'bounce(hypot(x - 14, y - 14, z - 14))' --measure 'wall=area(phi - 1)' --t-end 5 --hubble 0 --gravitational-waves=false";
+    let lone = "--grid 64^3 --length 28 --bubbles 1 --measure 'wall=area(phi - 1)' --t-end 5 --hubble 0 --gravitational-waves=false";
     // The bounce is a function of r² − t² alone.
     let areas = example(&sandbox, "bubbles.toml", lone).series("wall");
     let growth = (areas[areas.len() - 1] - areas[0]) / (4.0 * PI);
     assert!((growth / 25.0 - 1.0).abs() < 0.03, "{growth}");
+}
+
+#[test]
+fn the_round_bubble_ends_with_the_wall_of_a_kink() {
+    let sandbox = Sandbox::new();
+    let phi = example(&sandbox, "higgs-ball.toml", "").field("phi");
+    assert!((phi[0] - 2.0).abs() < 0.02 && (phi[3999] + 2.0).abs() < 0.05);
+    // In flat space it would be 2 tanh 2r, and so have |φ| < 1 over 0.55 in physical length.
+    let width = phi.iter().filter(|phi| phi.abs() < 1.0).count() as f64 * 0.001 * 5f64.exp();
+    assert!((0.4..1.0).contains(&width), "{width}");
+}
+
+#[test]
+fn an_oscillon_of_radius_3_lives_for_5700() {
+    let sandbox = Sandbox::new();
+    let lifetime = example(&sandbox, "lifetimes.toml", "--set radius=3").last("t");
+    assert!((lifetime / 5700.0 - 1.0).abs() < 0.015, "{lifetime}");
+}
+
+#[test]
+fn a_tall_lump_blows_up_when_a_uniform_field_would() {
+    let sandbox = Sandbox::new();
+    let time = example(&sandbox, "blow-up.toml", "--set height=64").last("t");
+    // K(1/√2), less the √2/1000 that remain at the stop.
+    assert!(
+        (64.0 * time / (1.854075 - 0.001414) - 1.0).abs() < 1e-3,
+        "{time}"
+    );
+}
+
+#[test]
+fn the_ring_shrinks_as_a_thin_wall_does() {
+    let sandbox = Sandbox::new();
+    let run = example(
+        &sandbox,
+        "ring.toml",
+        "--t-end 5 --measure 'wall=area(phi - pi)'",
+    );
+    let radius = run.last("wall") / TAU;
+    assert!(
+        (radius / (6.0 * f64::cos(5.0 / 6.0)) - 1.0).abs() < 0.04,
+        "{radius}"
+    );
+}
+
+#[test]
+fn at_its_step_the_gauge_field_is_amplified_as_in_cosmolattice() {
+    let sandbox = Sandbox::new();
+    let config = repository().join("configs/gauge-preheating.toml");
+    let run = sandbox.run(&format!(
+        "--config '{}' --backend cpu --grid 16^3 --dt 0.01 --time-order 2 --t-end 80",
+        config.display()
+    ));
+    let [t, electric, magnetic, energy] =
+        ["t", "electric", "magnetic", "energy"].map(|name| run.series(name));
+    let row = (0..t.len())
+        .find(|&row| electric[row] + magnetic[row] > 0.01 * energy[row])
+        .unwrap();
+    assert!((t[row] - 74.0).abs() < 2.5, "{}", t[row]);
+}
+
+#[test]
+fn local_strings_carry_a_quantum_of_flux_each() {
+    let sandbox = Sandbox::new();
+    let flags = "--grid 64^2 --length 44.8x44.8x1 --relax 30 --t-end 0 --snapshot-fields re --measure flux=none --measure 'quanta=mean(abs(B_z))*volume/(2*pi*string_length(re, im))'";
+    let quanta = example(&sandbox, "local-strings.toml", flags).last("quanta");
+    assert!((0.8..1.02).contains(&quanta), "{quanta}");
+}
+
+#[test]
+fn the_inflaton_breaks_up_into_dense_lumps() {
+    let sandbox = Sandbox::new();
+    let flags = "--grid 32^3 --length 24 --t-end 120 --measure 'dense=mean(density*(density > 5*mean(density)))/mean(density)'";
+    let dense = example(&sandbox, "oscillons.toml", flags).series("dense");
+    assert!(
+        dense[0] == 0.0 && dense[dense.len() - 1] > 0.1,
+        "{}",
+        dense[dense.len() - 1]
+    );
 }

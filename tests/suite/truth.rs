@@ -88,7 +88,10 @@ fn the_paper_and_the_examples_are_free_of_warnings() {
         let name = path.file_name().unwrap().to_str().unwrap();
         // The networks take long to relax, so they have a smaller box, of the same spacing.
         let flags = match name {
-            "paper-sweep.toml" | "bounce.txt" => continue,
+            "paper-sweep.toml" => continue,
+            "lifetimes.toml" => "--set radius=3",
+            "blow-up.toml" => "--set height=8",
+            "local-strings.toml" => "--grid 20^3 --length 14",
             "walls.toml" => "--grid 32^3 --length 25 --seed 1 --set bias=1e-3",
             "strings.toml" => "--grid 40^3 --length 28",
             _ => "",

@@ -289,7 +289,7 @@ fn draw_map(canvas: &mut Canvas, frame: Rectangle, map: &Map, ramp: Ramp, scale:
     });
 }
 
-/// Whether the `upper` line passes within its own width of most points of the `lower`.
+/// Whether the `upper` line passes within its own width of nearly all points of the `lower`.
 fn hides(upper: &[[f64; 2]], lower: &[[f64; 2]]) -> bool {
     let is_hidden = |&&[x, y]: &&[f64; 2]| {
         let after = upper.partition_point(|point| point[0] < x).max(1);
@@ -303,7 +303,7 @@ fn hides(upper: &[[f64; 2]], lower: &[[f64; 2]]) -> bool {
         };
         share >= 0.0 && (start + share * (end - start) - y).abs() < 1.0
     };
-    4 * lower.iter().filter(is_hidden).count() >= 3 * lower.len()
+    50 * lower.iter().filter(is_hidden).count() >= 49 * lower.len()
 }
 
 /// Whether a line swings up and down so often that it fills an area.
