@@ -71,10 +71,11 @@ def _map(panel: Mapping[str, Any], ax: "Axes") -> "list[Artist]":
 
     plane = panel["map"]
     colours = plane["colours"]
+    low, high = colours["limits"]
     image = ax.imshow(
         np.array(plane["values"], float),
         cmap="RdBu_r" if plane["is_diverging"] else "viridis",
-        norm=(LogNorm if colours["is_logarithmic"] else Normalize)(*colours["limits"], clip=True),
+        norm=(LogNorm if colours["is_logarithmic"] else Normalize)(low, high, clip=True),
         aspect="equal" if plane["is_to_scale"] else "auto",
         origin="lower",
         extent=(*panel["x"]["limits"], *plane["up"]["limits"]),

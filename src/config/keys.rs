@@ -418,6 +418,12 @@ impl Key {
         self.declaration().heading == Self::Amplitude.declaration().heading
     }
 
+    /// Whether it says what is solved, and not how.
+    pub fn is_of_the_equation(self) -> bool {
+        let headings = [Self::Potential, Self::Expansion].map(|key| key.declaration().heading);
+        self != Self::Form && headings.contains(&self.declaration().heading)
+    }
+
     pub fn declaration(self) -> &'static Declaration {
         &DECLARATIONS[self as usize]
     }

@@ -18,6 +18,8 @@ const OTHER_NAMES: &[(Key, &[&str])] = &[
     (Key::Potential, &["v", "vphi", "model"]),
     (Key::Set, &["param", "params", "parameter", "parameters", "const", "constant", "constants", "define"]),
     (Key::Xi, &["ξ", "nonminimal", "nmc", "xis"]),
+    (Key::Charged, &["charge", "charges", "gauge", "u1"]),
+    (Key::GaugeCoupling, &["e", "gu1s"]),
     (Key::Damping, &["friction", "gamma", "dissipation"]),
     (Key::Absorb, &["sponge", "pml", "absorbing"]),
     (Key::Hubble, &["h", "h0", "hubbleconstant", "hubblerate", "hubbleparameter"]),

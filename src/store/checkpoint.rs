@@ -7,8 +7,10 @@ use crate::model::{ExpansionState, Moment};
 pub const GROUP: &str = "checkpoint";
 pub const SLOTS: [&str; 2] = ["a", "b"];
 pub const CONFIG_CHECKSUM: &str = "config_crc32";
-/// A line of JSON, a line with its CRC-32, and spaces.
-pub const RECORD_BYTES: usize = 2048;
+/// A line of JSON, a line with its CRC-32, and spaces. That of eight fields and a linear metric needs under 3000.
+pub const RECORD_BYTES: usize = 4096;
+/// The room that older files have, and keep. Their runs have less to record.
+pub const SHORT_RECORD_BYTES: usize = 2048;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 pub struct Checkpoint {
@@ -56,14 +58,15 @@ impl Checkpoint {
             t: self.t,
         }
     }
-    pub(super) fn to_record(&self) -> Vec<u8> {
+    pub(super) fn to_record(&self, room: usize) -> std::io::Result<Vec<u8>> {
         let json = serde_json::json!(self).to_string();
         let text = format!("{json}\n{:08x}\n", crc32fast::hash(json.as_bytes()));
-        assert!(
-            text.len() <= RECORD_BYTES,
-            "a checkpoint record outgrew its place"
-        );
-        format!("{text:RECORD_BYTES$}").into_bytes()
+        match text.len() <= room {
+            true => Ok(format!("{text:room$}").into_bytes()),
+            false => Err(std::io::Error::other(
+                "the checkpoint's record has outgrown its place",
+            )),
+        }
     }
 
     /// `None` for a record that is blank, torn or damaged.
@@ -94,7 +97,7 @@ mod tests {
             fields_crc32: 7,
             tally: serde_json::json!({ "work": [0.1, -0.0, 5e-324] }),
         };
-        let record = checkpoint.to_record();
+        let record = checkpoint.to_record(RECORD_BYTES).unwrap();
         assert_eq!(Checkpoint::from_record(&record), Some(checkpoint));
         for index in 0..record.trim_ascii_end().len() {
             let mut damaged = record.clone();

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use super::checkpoint::RECORD_BYTES;
+use super::checkpoint::{RECORD_BYTES, SHORT_RECORD_BYTES};
 use super::plan::{Plan, Stream};
 use super::table::{Table, VALUE_BYTES};
 use crate::model::measurements::HISTOGRAM_BINS;
@@ -88,7 +88,9 @@ impl Layout {
                         .suits(plan.arrays(stream).len(), &plan.row_shape(stream))
             });
         let slots_suit = self.slots.iter().all(|slot| {
-            has_size(&slot.record, RECORD_BYTES as u64)
+            [RECORD_BYTES, SHORT_RECORD_BYTES]
+                .iter()
+                .any(|&bytes| has_size(&slot.record, bytes as u64))
                 && (slot.fields.iter()).all(|place| has_size(place, state_bytes(plan)))
         });
         let mut others = self
@@ -119,8 +121,10 @@ impl Layout {
         self.headers
             .iter_mut()
             .for_each(|header| provide(header, header_bytes));
+        // A record that holds a checkpoint must stay where it is.
         self.slots
             .iter_mut()
+            .filter(|slot| slot.record.is_empty())
             .for_each(|slot| provide(&mut slot.record, RECORD_BYTES as u64));
         for (place, sites) in self
             .coordinates

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::checkpoint::{self, RECORD_BYTES};
+use super::checkpoint;
 use super::encode::{Dataset, Element, Group, Storage, Value};
 use super::layout::Layout;
 use super::plan::{Plan, STEP_COLUMN, Stream, shape_of};
@@ -180,7 +180,7 @@ fn checkpoints(plan: &Plan, layout: &Layout, config: &str) -> Group {
             ..fixed(
                 "record",
                 "checkpoint record",
-                vec![RECORD_BYTES as u64],
+                vec![slot.record.end - slot.record.start],
                 slot.record.start,
             )
         };

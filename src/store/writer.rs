@@ -369,11 +369,12 @@ impl Writer {
     pub fn commit_checkpoint(&mut self, checkpoint: &Checkpoint) -> Result<()> {
         self.flush()?;
         let spare = self.spare_slot();
-        let record = self.layout.slots[spare].record.start;
+        let record = self.layout.slots[spare].record.clone();
+        let room = (record.end - record.start) as usize;
         let disk = self.disk();
         self.checked(
             (disk.sync())
-                .and_then(|()| disk.write(record, &checkpoint.to_record()))
+                .and_then(|()| disk.write(record.start, &checkpoint.to_record(room)?))
                 .and_then(|()| disk.sync()),
         )?;
         drop(disk);

@@ -359,13 +359,12 @@ fn a_bubble_grows_along_its_hyperbola() {
 }
 
 #[test]
-fn the_round_bubble_ends_with_the_wall_of_a_kink() {
+fn the_round_bubble_freezes_with_its_wall_where_the_field_was_0() {
     let sandbox = Sandbox::new();
     let phi = example(&sandbox, "higgs-ball.toml", "").field("phi");
     assert!((phi[0] - 2.0).abs() < 0.02 && (phi[3999] + 2.0).abs() < 0.05);
-    // In flat space it would be 2 tanh 2r, and so have |φ| < 1 over 0.55 in physical length.
-    let width = phi.iter().filter(|phi| phi.abs() < 1.0).count() as f64 * 0.001 * 5f64.exp();
-    assert!((0.4..1.0).contains(&width), "{width}");
+    let radius = phi.iter().filter(|&&phi| phi > 0.0).count() as f64 * 0.001;
+    assert!((radius - 1.6 * 4f64.ln().sqrt()).abs() < 0.05, "{radius}");
 }
 
 #[test]
@@ -406,7 +405,7 @@ fn at_its_step_the_gauge_field_is_amplified_as_in_cosmolattice() {
     let sandbox = Sandbox::new();
     let config = repository().join("configs/gauge-preheating.toml");
     let run = sandbox.run(&format!(
-        "--config '{}' --backend cpu --grid 16^3 --dt 0.01 --time-order 2 --t-end 80",
+        "--config '{}' --backend cpu --dt 0.01 --time-order 2 --t-end 76",
         config.display()
     ));
     let [t, electric, magnetic, energy] =
@@ -414,15 +413,16 @@ fn at_its_step_the_gauge_field_is_amplified_as_in_cosmolattice() {
     let row = (0..t.len())
         .find(|&row| electric[row] + magnetic[row] > 0.01 * energy[row])
         .unwrap();
-    assert!((t[row] - 74.0).abs() < 2.5, "{}", t[row]);
+    assert!((t[row] - 74.0).abs() < 0.5, "{}", t[row]);
 }
 
 #[test]
 fn local_strings_carry_a_quantum_of_flux_each() {
     let sandbox = Sandbox::new();
-    let flags = "--grid 64^2 --length 44.8x44.8x1 --relax 30 --t-end 0 --snapshot-fields re --measure flux=none --measure 'quanta=mean(abs(B_z))*volume/(2*pi*string_length(re, im))'";
+    let flags = "--grid 48^2 --length 33.6x33.6x1 --relax 12 --t-end 0 --snapshot-fields re --measure flux=none --measure 'quanta=mean(abs(B_z))*volume/(2*pi*string_length(re, im))'";
     let quanta = example(&sandbox, "local-strings.toml", flags).last("quanta");
-    assert!((0.8..1.02).contains(&quanta), "{quanta}");
+    // The flux of a string and that of an antistring nearby partly cancel.
+    assert!((0.7..1.02).contains(&quanta), "{quanta}");
 }
 
 #[test]

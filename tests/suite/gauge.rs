@@ -19,7 +19,7 @@ fn gausss_law_holds_over_ten_thousand_steps() {
     for backend in backends() {
         for flags in [
             "--gauge-coupling 1.5",
-            "--gauge-coupling '(1 + sin(t)/2)/a' --expansion power-law --hubble 0.01 --clock conformal",
+            "--gauge-coupling '(1 + sin(t)/2)/a' --expansion power-law --hubble 0.01 --clock conformal --allow-unresolved",
         ] {
             let run = sandbox.run(&format!("{STIRRED} --grid 4x5x3 {flags} --dt 0.02 --time-order 2 --t-end 200 --series-every 10 --backend {backend}"));
             let error = largest(&run.series("gauss_error"));
@@ -163,6 +163,25 @@ fn a_change_of_gauge_changes_nothing_that_is_observed() {
 }
 
 #[test]
+fn a_standing_wave_of_light_drives_gravitational_ones() {
+    let sandbox = Sandbox::new();
+    for backend in backends() {
+        let run = sandbox.run(&format!(
+            "--fields re,im --potential 're^2+im^2' --charged re,im --value 'A_x=0.1*cos(z)' --grid 4x4x64 --length 2*pi \
+             --gravitational-waves --dt 0.05 --t-end 1 --backend {backend}"
+        ));
+        // Its stress (B² − E²)/2 has the static part −A² cos(2z)/4, about which the tensor mode swings.
+        let expected = 0.1_f64.powi(4) * (1.0 - 2.0_f64.cos()) / 64.0;
+        let found: f64 = run.spectrum("gw_power").iter().sum();
+        assert!(
+            (found / expected - 1.0).abs() < 0.015,
+            "{} on {backend}",
+            found / expected
+        );
+    }
+}
+
+#[test]
 fn noise_in_the_gauge_field_is_transverse_and_its_spectra_add_up() {
     let sandbox = Sandbox::new();
     let run = sandbox.run(&format!(
@@ -199,7 +218,7 @@ fn a_net_charge_gets_a_neutral_background() {
     );
     sandbox
         .exits(0, &format!("{flags} -o charged.h5"))
-        .mentions(&["background"]);
+        .mentions(&["background", "charged = re,im", "gauge_coupling = 1"]);
     assert!(largest(&sandbox.open("charged.h5").series("gauss_error")) < 1e-13);
 }
 

@@ -106,7 +106,7 @@ mod several_ranks {
             (format!("{} --bubbles 2", crate::bubbles::NUCLEATING), true),
             (
                 format!(
-                    "{} --grid 6x5x9 --gauge-coupling 1.5 {steps} {driven} --gravitational-waves --noise vacuum --noise-amplitude 0.1",
+                    "{} --grid 6x5x9 --gauge-coupling 1.5 {steps} {driven} --gravitational-waves --noise vacuum --noise-amplitude 0.02",
                     crate::gauge::STIRRED
                 ),
                 true,

@@ -85,7 +85,7 @@ fn occupation_numbers_count_particles_whatever_the_amplitude_of_the_noise() {
     assert!((at_the_joint("branch.h5") / at_the_joint("run.h5") - 1.0).abs() < 1e-12);
     sandbox.exits(
         0,
-        "--initial run.h5 --t-end 1 --spectrum-every 1 -o later.h5",
+        "--initial run.h5 --lambda 0 --t-end 1 --spectrum-every 1 -o later.h5",
     );
     assert!(
         written(&sandbox, "later.h5 --kind occupation", "later.svg").contains("noise amplitude")

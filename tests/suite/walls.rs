@@ -294,7 +294,7 @@ fn files_and_probes_have_the_centres_of_the_cells() {
         [7.5, 32.0, 0.0]
     );
     assert!(
-        std::fs::read_to_string(sandbox.path("run.xmf"))
+        std::fs::read_to_string(sandbox.path("run.xdmf"))
             .unwrap()
             .contains(">0e0 0e0 5e-1<")
     );

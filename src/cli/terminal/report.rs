@@ -39,29 +39,7 @@ pub fn describe_config(config: &Config) -> Rows {
         scheme.extend([TimeOrder, SpaceOrder]);
     }
     scheme.extend(problem.tolerance.map(|_| Tolerance));
-    let equation = [
-        Fields,
-        Potential,
-        Set,
-        Table,
-        P,
-        Hubble,
-        Lambda,
-        MassSquared,
-        Term,
-        Cosine,
-        CosineScale,
-        Xi,
-        Damping,
-        Absorb,
-        Expansion,
-        EquationOfState,
-        PlanckMass,
-        Clock,
-        Metric,
-        GravitationalWaves,
-        GwSource,
-    ];
+    let equation = Vec::from_iter(Key::of_a_run().filter(|key| key.is_of_the_equation()));
     let initial: Vec<_> = Key::of_a_run()
         .filter(|key| key.is_initial_data())
         .collect();

@@ -11,6 +11,7 @@ use serde_json::{Value, json};
 use super::{AT_ONCE, CASE, bytes};
 use crate::support::{Sandbox, bits};
 
+/// The start of a record, which holds all of this run's.
 const RECORD_BYTES: usize = 2048;
 /// The seal follows the superblock with the header's address, its length and its checksum.
 const SEAL: [Range<usize>; 3] = [48..56, 56..64, 68..72];
