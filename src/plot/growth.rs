@@ -87,7 +87,7 @@ fn with_curves(panel: Panel, sources: &[&Source], request: &Request) -> Result<P
 fn chart(title: Label, runs: &[Source], parameter: &Setting, request: &Request) -> Result<Panel> {
     let mut curves = Vec::new();
     for run in runs {
-        let place = summary::value_of(run, parameter).unwrap_or(f64::NAN);
+        let place = naming::value_of(run, parameter).unwrap_or(f64::NAN);
         for (row, _) in chosen_rows(run, request, 1, 0)? {
             curves.push((place, points(run, request, row)?));
         }

@@ -3,8 +3,8 @@
 use std::cmp::Ordering;
 use std::collections::HashSet;
 
+use super::Source;
 use super::chart::{Label, Pen};
-use super::{Source, summary};
 use crate::config::{Key, Setting, Shown};
 use crate::model::Form;
 use crate::text::rounded_to;
@@ -58,13 +58,13 @@ pub fn name_apart_from(sources: &mut [Source], parameter: &Setting) {
 /// Gives each run the numbers that set it apart, other than the one that is `drawn` across, and its
 /// pen. The colours are ordered if one of those numbers tells many runs apart.
 pub fn tell_apart(sources: &mut [Source], drawn: Option<&Setting>) {
-    let mut numbers = differing(sources, &summary::numeric_parameters(sources));
+    let mut numbers = differing(sources, &numeric_parameters(sources));
     numbers.retain(|one| can_name(one.key) && Some(one) != drawn);
     let of_all = |one: &Setting| {
         Vec::from_iter(
             sources
                 .iter()
-                .map(|source| summary::value_of(source, one).unwrap_or(f64::NAN)),
+                .map(|source| value_of(source, one).unwrap_or(f64::NAN)),
         )
     };
     let values: Vec<_> = numbers.iter().map(of_all).collect();
@@ -111,6 +111,20 @@ fn headline() -> impl Iterator<Item = Key> {
 pub fn differing(sources: &[Source], settings: &[Setting]) -> Vec<Setting> {
     let differs = |one: &&Setting| varies(sources, *one) && one.key != Key::Seed;
     settings.iter().filter(differs).cloned().collect()
+}
+
+/// A grid or a box counts by its first side.
+pub fn value_of(run: &Source, parameter: &Setting) -> Option<f64> {
+    let config = run.file.config();
+    let first_side = || config.value_text(parameter).split('x').next()?.parse().ok();
+    config.number(parameter).or_else(first_side)
+}
+
+/// The parameters that are a number in each of the `runs`.
+pub fn numeric_parameters(runs: &[Source]) -> Vec<Setting> {
+    let mut all = Setting::all(runs.iter().map(|run| run.file.config()));
+    all.retain(|one| one.key.is_parameter() && runs.iter().all(|run| value_of(run, one).is_some()));
+    all
 }
 
 pub fn symbol(setting: &Setting) -> Label {

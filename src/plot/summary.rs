@@ -4,7 +4,8 @@ use serde_json::{Value, json};
 
 use super::chart::{Axis, Colour, Extent, Label, Panel, Pen};
 use super::ensemble::{self, Spread};
-use super::{Request, Source, naming};
+use super::naming::{self, numeric_parameters, value_of};
+use super::{Request, Source};
 use crate::config::Setting;
 use crate::simulation::Summary;
 use crate::{Error, Result};
@@ -73,20 +74,6 @@ pub fn panel(ensembles: &[Source], request: &Request) -> Result<Panel> {
         panel.note = Label::plain("no run has a value");
     }
     Ok(panel)
-}
-
-/// A grid or a box counts by its first side.
-pub fn value_of(run: &Source, parameter: &Setting) -> Option<f64> {
-    let config = run.file.config();
-    let first_side = || config.value_text(parameter).split('x').next()?.parse().ok();
-    config.number(parameter).or_else(first_side)
-}
-
-/// The parameters that are a number in each of the `runs`.
-pub fn numeric_parameters(runs: &[Source]) -> Vec<Setting> {
-    let mut all = Setting::all(runs.iter().map(|run| run.file.config()));
-    all.retain(|one| one.key.is_parameter() && runs.iter().all(|run| value_of(run, one).is_some()));
-    all
 }
 
 /// The one that is `named`, or else the only one that differs.

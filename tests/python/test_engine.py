@@ -30,8 +30,9 @@ def test_xarray_opens_groups_and_trees_with_the_values_of_its_own_reader():
     for group in tree.children:
         ours = xr.open_dataset("run.h5", engine="kgds", group=f"/{group}", decode_cf=False)
         with xr.open_dataset("run.h5", engine="h5netcdf", group=group) as theirs:
-            assert ours.identical(theirs) and getattr(run, group).identical(theirs)
-            assert tree[group].to_dataset().identical(theirs)
+            added = ["scale_factor", "hubble"] if group == "spectra" else []
+            for one in (ours, getattr(run, group), tree[group].to_dataset()):
+                assert one.drop_vars(added).identical(theirs)
     assert "psi" not in xr.open_dataset(run, engine="kgds", group="fields", drop_variables="psi")
     assert pickle.loads(pickle.dumps(run.fields)).identical(run.fields)
     with pytest.raises(kgds.InputError, match="no group 'field'"):

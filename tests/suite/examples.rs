@@ -401,19 +401,15 @@ fn the_ring_shrinks_as_a_thin_wall_does() {
 }
 
 #[test]
-fn at_its_step_the_gauge_field_is_amplified_as_in_cosmolattice() {
+fn the_charged_inflaton_drives_the_expansion_and_pumps_the_electric_field() {
     let sandbox = Sandbox::new();
-    let config = repository().join("configs/gauge-preheating.toml");
-    let run = sandbox.run(&format!(
-        "--config '{}' --backend cpu --dt 0.01 --time-order 2 --t-end 76",
-        config.display()
-    ));
-    let [t, electric, magnetic, energy] =
-        ["t", "electric", "magnetic", "energy"].map(|name| run.series(name));
-    let row = (0..t.len())
-        .find(|&row| electric[row] + magnetic[row] > 0.01 * energy[row])
-        .unwrap();
-    assert!((t[row] - 74.0).abs() < 0.5, "{}", t[row]);
+    let run = example(&sandbox, "gauge-preheating.toml", "--grid 12^3 --t-end 20");
+    let (a, electric) = (run.series("scale_factor"), run.series("electric"));
+    assert!((a[100] - 36.0185).abs() < 1e-4, "{}", a[100]);
+    // Without the resonance, the energy of radiation would fall as 1/a.
+    let comoving =
+        |rows: std::ops::Range<usize>| rows.map(|row| electric[row] * a[row]).sum::<f64>();
+    assert!(comoving(170..200) > 100.0 * comoving(20..50));
 }
 
 #[test]

@@ -113,7 +113,7 @@ mod several_ranks {
             ),
             (
                 format!(
-                    "{} --grid 8x12 --gauge-coupling 1/a --hubble 0.1 --relax 0.2 --t-end 1",
+                    "{} --grid 5x4x12 --gauge-coupling 1/a --hubble 0.1 --relax 0.2 --t-end 1",
                     crate::gauge::STIRRED
                 ),
                 false,
