@@ -6,7 +6,7 @@ use super::grid::Grid;
 use super::maxima;
 use super::sums::{EnergySums, SumEnergies, SumMomentumGradient, TraceOutline, magnification};
 use super::totals::Totals;
-use super::walls::lacking_gradients;
+use super::wall_links::lacking_gradients;
 use crate::model::solve::MaxNorms;
 use crate::model::sum::Sum;
 use crate::model::{Measurement, PerField, Stencil};

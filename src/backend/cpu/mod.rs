@@ -40,6 +40,7 @@ mod tests;
 mod tile;
 mod tiling;
 mod totals;
+mod wall_links;
 mod walls;
 mod wavefront;
 mod waves;
