@@ -76,8 +76,8 @@ pub fn by_seed(runs: &[Source]) -> Vec<Source> {
     ensembles
 }
 
-/// Says what the lines are, if any is a mean.
-pub fn remarks(ensembles: &[Source]) -> Result<Vec<Label>> {
+/// Says so if the runs of any mean end at different times.
+pub fn remark_on_ends(ensembles: &[Source]) -> Result<Option<Label>> {
     let mut uneven = Extent::EMPTY;
     for ensemble in ensembles.iter().filter(|one| !one.other_seeds.is_empty()) {
         let mut ends = Extent::EMPTY;
@@ -94,10 +94,11 @@ pub fn remarks(ensembles: &[Source]) -> Result<Vec<Label>> {
             .then(Label::plain(" to ").then(last))
             .then(Label::plain("; a mean ends with its shortest run"))
     });
-    Ok(sizes_of(ensembles).into_iter().chain(ending).collect())
+    Ok(ending)
 }
 
-fn sizes_of(ensembles: &[Source]) -> Option<Label> {
+/// Says what the lines are, if any is a mean.
+pub fn remark(ensembles: &[Source]) -> Option<Label> {
     let sizes = || ensembles.iter().map(|ensemble| ensemble.runs().count());
     let count = match (sizes().min()?, sizes().max()?) {
         (_, 1) => return None,

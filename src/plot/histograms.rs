@@ -108,7 +108,7 @@ fn are_narrow(sources: &[&Source], request: &Request) -> Result<bool> {
     }
     for (row, _, source) in rows {
         for run in source.runs() {
-            let [low, high] = Histogram::read(run, request.subject.of(run)?, row)?.ends;
+            let [low, high] = Histogram::read(run, request.subject.measured(run)?, row)?.ends;
             (all, widest) = (
                 all.union([low, high].into_iter().collect()),
                 widest.max(high - low),
@@ -120,14 +120,11 @@ fn are_narrow(sources: &[&Source], request: &Request) -> Result<bool> {
 }
 
 pub fn panel(sources: &[&Source], request: &Request) -> Result<Panel> {
-    if request.subject.is_of_the_gauge_field(sources[0]) {
-        return Err(request.subject.only_in_snapshots());
-    }
     let (mut moments, mut of_one_site) = (Moments::default(), f64::INFINITY);
     let (is_density, is_centred) = (request.subject.is_density(), are_narrow(sources, request)?);
     for (row, time, source) in chosen(sources, request)? {
         let read = |run: &Source| {
-            let histogram = Histogram::read(run, request.subject.of(run)?, row)?;
+            let histogram = Histogram::read(run, request.subject.measured(run)?, row)?;
             Ok(if is_centred {
                 histogram.about_its_mean()
             } else {

@@ -92,14 +92,11 @@ pub fn compose(sources: &[Source], request: &Request) -> Result<Figure> {
     if let Some(title) = &request.title {
         figure.heading = Label::plain(title);
     }
-    let mut remarks = ensemble::remarks(&ensembles)?;
+    figure.remarks.extend(ensemble::remark(&ensembles));
     // A summary's points are each run's own last values.
-    remarks.truncate(if kinds == [Kind::Summary] {
-        1
-    } else {
-        remarks.len()
-    });
-    figure.remarks.extend(remarks);
+    if kinds != [Kind::Summary] {
+        figure.remarks.extend(ensemble::remark_on_ends(&ensembles)?);
+    }
     let mut shortfalls: Vec<_> = sources.iter().filter_map(Source::shortfall).collect();
     if shortfalls.len() > MOST_SHORTFALLS {
         let (short, all) = (shortfalls.len(), sources.len());

@@ -92,10 +92,7 @@ fn spectrum_of(kind: Kind, source: &Source, request: &Request) -> Result<Spectru
         Kind::Magnetic => Spectrum::Magnetic,
         Kind::Curvature if source.is_zeta() => Spectrum::Power(0),
         Kind::Curvature => Spectrum::Curvature,
-        _ => match (kind, request.subject.of(source)?) {
-            _ if request.subject.is_of_the_gauge_field(source) => {
-                return Err(request.subject.only_in_snapshots());
-            }
+        _ => match (kind, request.subject.measured(source)?) {
             (_, Quantity::Magnetic(_)) => Spectrum::Magnetic,
             (_, Quantity::Density) => Spectrum::Contrast,
             (_, Quantity::Measure(index)) => Spectrum::Measure(index),

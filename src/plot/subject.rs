@@ -113,15 +113,15 @@ impl Subject {
         Ok(Quantity::State(kind.of(field)))
     }
 
-    pub fn is_of_the_gauge_field(&self, source: &Source) -> bool {
-        source.equation().gauge_quantity(&self.field).is_some()
-    }
-
-    pub fn only_in_snapshots(&self) -> Error {
-        Error::input(format!(
+    /// The same, for its series, spectra or histograms. A component of the gauge field has none.
+    pub fn measured(&self, source: &Source) -> Result<Quantity> {
+        if source.equation().gauge_quantity(&self.field).is_none() {
+            return self.of(source);
+        }
+        Err(Error::input(format!(
             "--field {} applies to a profile, map, slice, surface or projection. The gauge field's spectra are --kind electric,magnetic, and --measure records more of it",
             self.field
-        ))
+        )))
     }
 
     /// Its dataset among the snapshots.
@@ -146,13 +146,9 @@ impl Subject {
 
     /// Its series of a `quantity` such as `rms`.
     pub fn series(&self, source: &Source, quantity: &str) -> Result<Vec<f64>> {
-        let name = match self.of(source)? {
-            Quantity::State(_) if self.is_of_the_gauge_field(source) => {
-                return Err(self.only_in_snapshots());
-            }
-            Quantity::Magnetic(_) => return Err(self.only_in_snapshots()),
+        let name = match self.measured(source)? {
             Quantity::State(component) => series_of(source.equation(), component.field, quantity),
-            Quantity::Measure(_) => format!("{}_{quantity}", self.field),
+            Quantity::Measure(_) | Quantity::Magnetic(_) => format!("{}_{quantity}", self.field),
             Quantity::Density => {
                 return Err(Error::input(format!(
                     "--field {DENSITY} applies to a spectrum, variance, histogram, profile, map or slice; choose with --kind"
